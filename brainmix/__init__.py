@@ -1,0 +1,1 @@
+"""Cluster brain regions with SpectralMix, compare cohorts, and draw the result."""
