@@ -1,0 +1,91 @@
+"""All modalities of a graph as one weighted adjacency matrix W, which is seldom formed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from brainmix._errors import BrainmixError
+from brainmix.core._attributes import Attributes
+from brainmix.core._checks import check_amount
+from brainmix.core._graph import MultiGraph
+from brainmix.core._relations import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Affinity:
+    """W = sum of alpha_r W_r + sum of alpha_j G_j (G_j' G_j)^-1 G_j' + a uniform link."""
+
+    n_nodes: int
+    relations: list[tuple[float, Matrix]]  # Each with its alpha.
+    attributes: Attributes | None = None
+    attribute_alphas: np.ndarray | None = None
+    uniform_link: float = 0.0
+
+    @classmethod
+    def of(cls, graph: MultiGraph, weights: Mapping[str, float] | None = None) -> "Affinity":
+        """Give each modality its share of a total weight of one a node."""
+        volumes = graph.n_nodes * _shares(graph, weights)
+        relations = [
+            (volume / matrix.sum(), matrix)
+            for volume, matrix in zip(volumes, graph.relations.values(), strict=False)
+            if volume > 0
+        ]
+        attributes, attribute_volumes = graph._attributes, volumes[len(graph.relations) :]
+        if attributes is None or not attribute_volumes.any():
+            return cls(graph.n_nodes, relations)
+        alphas = attribute_volumes / attributes.sum_by_attribute(attributes.sizes)
+        return cls(graph.n_nodes, relations, attributes, alphas)
+
+    def regularized(self, regularization: float) -> "Affinity":
+        """Link all nodes, so that each degree grows by this fraction of the mean degree."""
+        link = regularization * self.degrees.mean() / self.n_nodes
+        return Affinity(self.n_nodes, self.relations, self.attributes, self.attribute_alphas, link)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        return (self @ np.ones((self.n_nodes, 1)))[:, 0]
+
+    def __matmul__(self, values: np.ndarray) -> np.ndarray:
+        product = np.tile(self.uniform_link * values.sum(axis=0), (self.n_nodes, 1))
+        for alpha, matrix in self.relations:
+            product += alpha * (matrix @ values)
+        return product + self._attribute_product(values)
+
+    def _attribute_product(self, values: np.ndarray) -> np.ndarray | float:
+        if self.attributes is None or self.attribute_alphas is None:
+            return 0.0
+        alphas = self.attribute_alphas[self.attributes.owners, None]
+        return self.attributes.sum_by_node(alphas * self.attributes.mean_by_category(values))
+
+    def toarray(self) -> np.ndarray:
+        matrix = np.full((self.n_nodes, self.n_nodes), self.uniform_link)
+        for alpha, relation in self.relations:
+            matrix += alpha * (relation.toarray() if sparse.issparse(relation) else relation)
+        if self.attributes is not None:
+            matrix += self._attribute_product(np.eye(self.n_nodes))
+        return matrix
+
+    def objective(self, embedding: np.ndarray) -> float:
+        """The paper's Eq. 1 with every category at its best position: tr(O' (D - W) O)."""
+        return float(np.vdot(embedding, self.degrees[:, None] * embedding - self @ embedding))
+
+
+def _shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> np.ndarray:
+    """Each modality's fraction of the total weight, relations first."""
+    shares = dict.fromkeys([*graph.relations, *graph.attribute_names], 1.0)
+    if weights is not None and not isinstance(weights, Mapping):
+        raise BrainmixError(
+            f"weights must be a dict from modality name to weight; got {weights!r}."
+        )
+    for name, weight in (weights or {}).items():
+        if name not in shares:
+            known = ", ".join(list(shares)[:10]) + (", ..." if len(shares) > 10 else "")
+            raise BrainmixError(f"weights names {name!r}, and the graph has only: {known}.")
+        shares[name] = check_amount(f"The weight of {name!r}", weight)
+    total = sum(shares.values())
+    if total == 0:
+        raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
+    return np.array(list(shares.values())) / total

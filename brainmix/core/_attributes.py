@@ -1,0 +1,145 @@
+"""Categorical attributes, held as one sparse node-by-category indicator matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from brainmix._errors import BrainmixError
+
+
+@dataclass(frozen=True, eq=False)
+class Attributes:
+    """The indicator matrix G of all attributes, and products with it.
+
+    Binary attributes store their 1s only. Their 0 categories, which would fill the matrix, follow
+    from column sums and come after all the stored ones.
+    """
+
+    names: tuple[str, ...]
+    categories: tuple[Any, ...]
+    owners: np.ndarray  # The attribute that each category belongs to.
+    stored: sparse.csr_array
+    implicit_zeros: bool = False
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The number of nodes in each category."""
+        return self.sum_by_category(np.ones((self.stored.shape[0], 1)))[:, 0]
+
+    def sum_by_category(self, node_values: np.ndarray) -> np.ndarray:
+        """G.T @ node_values."""
+        sums = self.stored.T @ node_values
+        return np.vstack([sums, node_values.sum(axis=0) - sums]) if self.implicit_zeros else sums
+
+    def mean_by_category(self, node_values: np.ndarray) -> np.ndarray:
+        """The mean of each category's nodes; 0 for a category that has none."""
+        return self.sum_by_category(node_values) / np.maximum(self.sizes, 1)[:, None]
+
+    def sum_by_node(self, category_values: np.ndarray) -> np.ndarray:
+        """G @ category_values."""
+        if not self.implicit_zeros:
+            return self.stored @ category_values
+        ones, zeros = np.split(category_values, 2)
+        return self.stored @ (ones - zeros) + zeros.sum(axis=0)
+
+    def sum_by_attribute(self, category_values: np.ndarray) -> np.ndarray:
+        """Add up the rows that belong to the same attribute."""
+        sums = np.zeros((len(self.names), *category_values.shape[1:]))
+        np.add.at(sums, self.owners, category_values)
+        return sums
+
+    def occurring(self) -> np.ndarray:
+        """The positions of the categories that have nodes, attribute by attribute."""
+        order = np.argsort(self.owners, kind="stable")
+        return order[self.sizes[order] > 0]
+
+    def index(self) -> pd.MultiIndex:
+        """The (attribute, category) pair of each category."""
+        attributes = pd.Index([self.names[owner] for owner in self.owners])
+        categories = pd.Index(self.categories, dtype=object, tupleize_cols=False)
+        return pd.MultiIndex.from_arrays([attributes, categories], names=["attribute", "category"])
+
+
+def as_attributes(values: Any, nodes: pd.Index | range) -> Attributes:
+    """Encode a table of categories, or a sparse 0/1 matrix, with one row for each of `nodes`."""
+    if not sparse.issparse(values):
+        values = _as_table(values)
+    if values.shape[0] != len(nodes):
+        raise BrainmixError(
+            f"The attributes have {values.shape[0]} rows, and the graph has {len(nodes)} nodes. "
+            "Give one row a node, in the order of the relations."
+        )
+    if sparse.issparse(values):
+        return _from_binary(values)
+    return _from_table(values)
+
+
+def _as_table(values: Any) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(values)
+    except (TypeError, ValueError) as error:
+        raise BrainmixError(
+            f"The attributes must be a table with one row a node: {error}."
+        ) from error
+    if isinstance(table.columns, pd.RangeIndex):
+        return table.add_prefix("attribute_")
+    return table
+
+
+def _from_binary(matrix: Any) -> Attributes:
+    stored = sparse.csr_array(matrix.reshape(matrix.shape[0], -1), dtype=float, copy=True)
+    stored.sum_duplicates()
+    if not ((stored.data == 0) | (stored.data == 1)).all():
+        raise BrainmixError(
+            "A sparse attribute matrix must hold only 0 and 1. "
+            "Pass `matrix > 0` for presence, or a table for other categories."
+        )
+    count = stored.shape[1]
+    return Attributes(
+        names=tuple(f"attribute_{column}" for column in range(count)),
+        categories=(1,) * count + (0,) * count,
+        owners=np.tile(np.arange(count), 2),
+        stored=stored,
+        implicit_zeros=True,
+    )
+
+
+def _from_table(table: pd.DataFrame) -> Attributes:
+    names = tuple(map(str, table.columns))
+    categories: list[Any] = []
+    owners: list[int] = []
+    columns = np.empty(table.shape, dtype=np.int32)
+    for owner, name in enumerate(names):
+        codes, values = _encode(name, table.iloc[:, owner])
+        columns[:, owner] = np.where(codes < 0, -1, codes + len(categories))
+        categories.extend(values)
+        owners.extend([owner] * len(values))
+    known = columns >= 0
+    row_starts = np.concatenate([[0], np.cumsum(known.sum(axis=1))]).astype(np.int32)
+    stored = sparse.csr_array(
+        (np.ones(row_starts[-1]), columns[known], row_starts), shape=(len(table), len(categories))
+    )
+    return Attributes(names, tuple(categories), np.array(owners, dtype=int), stored)
+
+
+def _encode(name: str, column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """Return each node's category code, -1 where missing, and the categories that occur."""
+    codes, found = pd.factorize(column, sort=True)
+    values = found.tolist()
+    if not values:
+        raise BrainmixError(f"Attribute {name!r} is missing for every node. Leave it out.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return codes, values
+    fractional = any(isinstance(value, float) and not value.is_integer() for value in values)
+    mostly_unique = len(values) > max(10, (codes >= 0).sum() / 2)
+    if fractional or mostly_unique:
+        raise BrainmixError(
+            f"Attribute {name!r} looks continuous or like an identifier: it has {len(values)} "
+            f"distinct values, such as {values[-1]!r}. Bin it with brainmix.core.discretize, or, "
+            "if these really are categories, say so with .astype('category')."
+        )
+    return codes, values

@@ -1,0 +1,65 @@
+"""Checks of the arguments that several public functions share."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from brainmix._errors import BrainmixError
+
+
+def check_count(name: str, value: object, minimum: int) -> int:
+    """Return `value`, which must be a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise BrainmixError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_amount(name: str, value: object, maximum: float = np.inf) -> float:
+    """Return `value`, which must be a finite number from 0 to `maximum`."""
+    if (
+        not isinstance(value, Real)
+        or not np.isfinite(float(value))
+        or not 0 <= float(value) <= maximum
+    ):
+        allowed = "of at least 0" if maximum == np.inf else f"from 0 to {maximum:g}"
+        raise BrainmixError(f"{name} must be a finite number {allowed}; got {value!r}.")
+    return float(value)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a `value` that is not among `choices`."""
+    if value not in list(choices):
+        raise BrainmixError(
+            f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
+        )
+
+
+def encode_labels(
+    labels: ArrayLike, n_nodes: int, *, allow_missing: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's code, from 0 and -1 where missing, and the label of each code."""
+    if np.shape(labels) != (n_nodes,):
+        raise BrainmixError(
+            f"labels must hold one value for each of the {n_nodes} nodes; "
+            f"got shape {np.shape(labels)}."
+        )
+    codes, values = pd.factorize(pd.Series(labels), sort=True)
+    if not allow_missing and (codes < 0).any():
+        raise BrainmixError(f"Every node needs a label, and node {codes.argmin()} has none.")
+    return codes, np.asarray(values)
+
+
+def check_embedding(embedding: ArrayLike, n_nodes: int) -> np.ndarray:
+    """Return `embedding` as an array with one finite row a node."""
+    coordinates = np.asarray(embedding, dtype=float)
+    if coordinates.ndim != 2 or len(coordinates) != n_nodes:
+        raise BrainmixError(
+            f"embedding must hold one row for each of the {n_nodes} nodes; "
+            f"got shape {coordinates.shape}."
+        )
+    if not np.isfinite(coordinates).all():
+        raise BrainmixError("embedding holds NaN or infinite values.")
+    return coordinates

@@ -1,0 +1,40 @@
+"""The normalised cut, and what it says about the number of clusters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brainmix.core._affinity import Affinity
+from brainmix.core._checks import encode_labels
+from brainmix.core._graph import as_graph
+
+
+def ncut(graph: Any, labels: ArrayLike) -> float:
+    """Measure how much weight a partition cuts."""
+    affinity = Affinity.of(as_graph(graph))
+    return normalized_cut(affinity, encode_labels(labels, affinity.n_nodes)[0])
+
+
+def indicators(codes: np.ndarray) -> np.ndarray:
+    """The node-by-cluster 0/1 matrix. A code of -1 gives an empty row."""
+    return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
+
+
+def normalized_cut(affinity: Affinity, codes: np.ndarray) -> float:
+    members = indicators(codes)
+    inside = (members * (affinity @ members)).sum(axis=0)
+    return float(cut_fractions(inside, affinity.degrees @ members).sum())
+
+
+def cut_fractions(inside: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """The fraction of each cluster's weight that leaves it: all, if it has none to keep."""
+    kept = np.divide(inside, volumes, out=np.zeros_like(inside), where=volumes > 0)
+    return np.maximum(1 - kept, 0)
+
+
+def elbow(curve: Mapping[int, float], candidates: Sequence[int]) -> int:
+    """The candidate after which one more cluster costs the most, against the one before."""
+    cuts = {1: 0.0, **curve}
+    return max(candidates, key=lambda k: cuts[k + 1] - 2 * cuts[k] + cuts[k - 1])

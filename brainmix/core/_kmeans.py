@@ -1,0 +1,57 @@
+"""k-means whose restarts run side by side, and whose result ignores the order of the rows.
+
+scikit-learn's runs its restarts one after another, which takes most of a small fit's time.
+"""
+
+import numpy as np
+
+MAX_STEPS = 100
+SAMPLE_SIZE = 2000
+
+
+def kmeans(points: np.ndarray, n_clusters: int, n_init: int, seed: int) -> np.ndarray:
+    """Return the labels of the best of `n_init` runs."""
+    # Starts are drawn by row number, so put the rows in an order that the data decide.
+    order = np.argsort(np.linalg.norm(points - points.mean(axis=0), axis=1))
+    stride = -(-len(points) // max(SAMPLE_SIZE, 50 * n_clusters))
+    sample = points[order[::stride]]
+    starts = _spread_starts(sample, n_clusters, n_init, np.random.default_rng(seed))
+    centres, labels = _lloyd(sample, starts)
+    explained = (_members(labels, n_clusters).sum(axis=2) * (centres**2).sum(axis=2)).sum(axis=1)
+    return _lloyd(points, centres[None, explained.argmax()])[1][0]
+
+
+def _spread_starts(
+    points: np.ndarray, n_clusters: int, n_init: int, rng: np.random.Generator
+) -> np.ndarray:
+    """k-means++: draw each centre with probability proportional to squared distance."""
+    norms = (points**2).sum(axis=1)
+    centres = np.empty((n_init, n_clusters, points.shape[1]))
+    chances = np.ones((n_init, len(points)))
+    for number in range(n_clusters):
+        cumulative = chances.cumsum(axis=1)
+        drawn = (cumulative < rng.random((n_init, 1)) * cumulative[:, -1:]).sum(axis=1)
+        centres[:, number] = points[drawn]
+        distances = np.maximum(norms + norms[drawn, None] - 2 * points[drawn] @ points.T, 0)
+        chances = np.minimum(chances, distances) if number else distances
+    return centres
+
+
+def _lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move `centres`, of shape (runs, clusters, dimensions), until no point changes cluster."""
+    n_runs, n_clusters, n_dimensions = centres.shape
+    labels = np.full((n_runs, len(points)), -1)
+    for _ in range(MAX_STEPS):
+        flat = centres.reshape(-1, n_dimensions)
+        closeness = points @ flat.T - (flat**2).sum(axis=1) / 2
+        previous, labels = labels, closeness.reshape(-1, n_runs, n_clusters).argmax(axis=2).T
+        if np.array_equal(labels, previous):
+            break
+        members = _members(labels, n_clusters)
+        sizes = members.sum(axis=2, keepdims=True)
+        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
+    return centres, labels
+
+
+def _members(labels: np.ndarray, n_clusters: int) -> np.ndarray:
+    return (labels[:, None, :] == np.arange(n_clusters)[:, None]).astype(float)
