@@ -1,1 +1,82 @@
 """Cluster brain regions with SpectralMix, compare cohorts, and draw the result."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from brainmix import core, datasets
+    from brainmix._analysis import (
+        Agreement,
+        Clustering,
+        Comparison,
+        cluster_regions,
+        compare_groups,
+        load_result,
+    )
+    from brainmix._atlas import Atlas, list_atlases, load_atlas
+    from brainmix._cohort import Cohort, load_cohort
+    from brainmix._errors import BrainmixError, BrainmixWarning
+    from brainmix._inputs import inspect_file
+    from brainmix._plotting import (
+        plot_clusters,
+        plot_coassignment,
+        plot_contributions,
+        plot_effects,
+        plot_embedding,
+        plot_groups,
+        plot_matrix,
+        plot_moves,
+        plot_ncut,
+        plot_null,
+    )
+    from brainmix.core import MultiGraph, SpectralMix
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Agreement",
+    "Atlas",
+    "BrainmixError",
+    "BrainmixWarning",
+    "Clustering",
+    "Cohort",
+    "Comparison",
+    "MultiGraph",
+    "SpectralMix",
+    "cluster_regions",
+    "compare_groups",
+    "core",
+    "datasets",
+    "inspect_file",
+    "list_atlases",
+    "load_atlas",
+    "load_cohort",
+    "load_result",
+    "plot_clusters",
+    "plot_coassignment",
+    "plot_contributions",
+    "plot_effects",
+    "plot_embedding",
+    "plot_groups",
+    "plot_matrix",
+    "plot_moves",
+    "plot_ncut",
+    "plot_null",
+]
+
+_LAYERS = "_errors", "core", "_atlas", "_inputs", "_cohort", "_analysis", "_plotting"
+
+
+def __getattr__(name: str) -> Any:
+    """Load the layers from the bottom up as far as `name`, so that importing costs nothing."""
+    if name in ("core", "datasets"):
+        return import_module(f"{__name__}.{name}")
+    if name in __all__:
+        for layer in _LAYERS:
+            if found := getattr(import_module(f"{__name__}.{layer}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -16,10 +16,3 @@ def warn(messages: Iterable[str]) -> None:
     """Issue warnings from a public function, pointing at the line that called it."""
     for message in messages:
         warnings.warn(message, BrainmixWarning, stacklevel=3)
-
-
-def listing(items: Iterable[object], most: int = 10) -> str:
-    """Join items for a message, and count those beyond the first few."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest

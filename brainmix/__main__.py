@@ -1,0 +1,3 @@
+from brainmix._cli import main
+
+raise SystemExit(main())

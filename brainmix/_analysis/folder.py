@@ -1,0 +1,97 @@
+"""Replace a result folder's contents whole or not at all, and spare files that are not ours.
+
+``summary.json`` lists each file of a result with its SHA-256. A file is ours only while it
+still has that digest, so a table that a user has edited is theirs.
+"""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from os.path import lexists
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from brainmix._errors import BrainmixError
+from brainmix._text import listing
+
+SUMMARY = "summary.json"
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """Write ``summary.json``, which must come last as it lists the other files."""
+    files = {path.name: digest(path) for path in sorted(folder.iterdir())}
+    content = {"software": "brainmix", **summary, "files": files}
+    text = json.dumps(content, indent=2, ensure_ascii=False)
+    (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """Return the folder's summary, or None if it has none that brainmix wrote."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        return None
+    ours = isinstance(summary, dict) and summary.get("software") == "brainmix"
+    return summary if ours and isinstance(summary.get("files"), dict) else None
+
+
+def check_destination(folder: Path, names: Collection[str]) -> list[str]:
+    """Refuse to write `names` over a user's files. Return the files of an earlier result."""
+    existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
+    if not existing.is_dir():
+        raise BrainmixError(f"Cannot write a result to {folder}: {existing} is not a folder.")
+    ours = []
+    if summary := read_summary(folder):
+        # Going by the listing means that no name in a summary can lead out of the folder.
+        listed = (p for p in folder.iterdir() if p.name in summary["files"] and p.is_file())
+        ours = [SUMMARY, *(p.name for p in listed if digest(p) == summary["files"][p.name])]
+    if theirs := [name for name in names if lexists(folder / name) and name not in ours]:
+        raise BrainmixError(
+            f"{folder} holds {listing(theirs)}, which brainmix did not write or which changed "
+            "since. Move that away, or choose another folder."
+        )
+    return ours
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the result in `folder` if all goes well."""
+    check_destination(folder, [SUMMARY])
+    exists = folder.is_dir()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    # Staging on the same file system makes each move a rename.
+    with TemporaryDirectory(prefix=".brainmix-", dir=folder if exists else folder.parent) as stage:
+        new, old = Path(stage, "new"), Path(stage, "old")
+        new.mkdir()
+        old.mkdir()
+        yield new
+        if not exists:
+            new.rename(folder)
+            return
+        # The summary leaves first and arrives last: while files move, there is no result.
+        arriving = sorted((path.name for path in new.iterdir()), key=lambda name: name == SUMMARY)
+        leaving = check_destination(folder, arriving)
+        _move_all(
+            [(folder / name, old / name) for name in leaving]
+            + [(new / name, folder / name) for name in arriving]
+        )
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not lexists(source):
+                target.rename(source)
+        raise

@@ -1,0 +1,38 @@
+"""Result tables hold plain columns only, so that they are saved and loaded unchanged."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def plain(column: Any) -> Any:
+    """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
+    values = column.array if isinstance(column, pd.Series) else column
+    if isinstance(values, list):
+        values = pd.Series(values).array
+    if values.dtype.kind in "biuf":
+        return values
+    return text(np.asarray(values, dtype=object))
+
+
+def text(values: Any) -> pd.Series:
+    missing = pd.isna(values)
+    return pd.Series([np.nan if gone else str(v) for v, gone in zip(values, missing, strict=True)])
+
+
+def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({str(name): plain(values) for name, values in columns.items()})
+
+
+def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.DataFrame:
+    """Add our columns to a user's table. Theirs get the prefix where the names would clash."""
+    taken = {*ours, *theirs}
+    columns = {}
+    for name, values in theirs.items():
+        if name in ours:
+            while name in taken:
+                name = f"{prefix}{name}"
+        columns[name] = values
+    return table(columns | dict(ours))

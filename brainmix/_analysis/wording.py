@@ -1,0 +1,138 @@
+"""A result in plain words, for the terminal, Jupyter and the report."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING, cast
+
+import pandas as pd
+
+from brainmix._text import listing
+
+if TYPE_CHECKING:
+    from brainmix._analysis.results import Clustering, Comparison
+
+_ALPHA = 0.05
+
+
+def finding(result: Clustering) -> str:
+    prefix = "Simulated data. " if result.inputs["simulated"] else ""
+    if comparison := _as_comparison(result):
+        return f"{prefix}{_global_finding(comparison)} {_regional_finding(comparison)}"
+    n_subjects = len(result.subjects)
+    source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
+    n_regions = result.regions["cluster"].count()
+    return f"{prefix}The {n_regions} regions of {source} fall into {result.n_clusters} clusters."
+
+
+def why_k(result: Clustering) -> str:
+    asked, k = result.parameters["n_clusters"], result.n_clusters
+    if asked != "auto" and len(result.ncut_curve) == 1:
+        return f"k = {k}, as requested (NCut {result.ncut_curve[k]:.2f})."
+    tried = range(2, result.ncut_curve.index.max()) if asked == "auto" else sorted(set(asked))
+    unbroken = len(tried) == tried[-1] - tried[0] + 1
+    among = f"{tried[0]} to {tried[-1]}" if unbroken else listing(tried)
+    curve = ", ".join(f"{size}: {value:.2f}" for size, value in result.ncut_curve.items())
+    return f"k = {k}, where NCut bends most sharply among {among} (NCut at {curve})."
+
+
+def cluster_makeup(result: Clustering) -> pd.DataFrame:
+    """Return each cluster's size, mean stability, and commonest networks or lobes."""
+    regions = result.regions
+    column = next((name for name in ("network", "lobe") if name in regions), None)
+
+    def make_up(members: pd.DataFrame) -> str:
+        if column is None:
+            return listing(members["name"], 3)
+        counts = members[column].value_counts()
+        rest = [f"other {counts.iloc[4:].sum()}"] * (len(counts) > 4)
+        return ", ".join([f"{label} {count}" for label, count in counts.iloc[:4].items()] + rest)
+
+    return pd.DataFrame(
+        [
+            (cluster, len(members), members["stability"].mean(), make_up(members))
+            for cluster, members in regions.groupby("cluster")
+        ],
+        columns=["cluster", "regions", "stability", "make_up"],
+    )
+
+
+def describe(result: Clustering) -> str:
+    lines = [finding(result), "", *_facts(result), ""]
+    for row in cluster_makeup(result).itertuples():
+        stability = "" if pd.isna(row.stability) else f", stability {row.stability:.2f}"
+        lines.append(f"Cluster {row.cluster}: {row.regions} regions{stability} ({row.make_up})")
+    if result.warnings:
+        lines += ["", *(f"Warning: {warning}" for warning in result.warnings)]
+    return "\n".join(lines)
+
+
+def summary_html(result: Clustering) -> str:
+    clusters = cluster_makeup(result).dropna(axis=1, how="all")
+    items = [*_facts(result), *(f"Warning: {warning}" for warning in result.warnings)]
+    return (
+        f"<p><b>{escape(finding(result))}</b></p>"
+        + clusters.to_html(index=False, float_format="{:.2f}".format)
+        + f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+    )
+
+
+def _as_comparison(result: Clustering) -> Comparison | None:
+    return cast("Comparison", result) if result._group_names else None
+
+
+def _global_finding(result: Comparison) -> str:
+    groups = [f"{row.group} (n = {row.n_subjects})" for row in result.groups.itertuples()]
+    between = f"{', '.join(groups[:-1])} and {groups[-1]}"
+    settings = result.parameters
+    adjusted = dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])])
+    evidence = (
+        f"p = {result.p_value:.3g}, {settings['n_permutations']:,} permutations, "
+        f"effect size {result.effect_size:.2f}"
+        + (f", adjusted for {', '.join(adjusted)}" if adjusted else "")
+    )
+    if result.p_value <= _ALPHA:
+        return f"The groups {between} differ ({evidence})."
+    return f"There is no evidence of a difference between {between} ({evidence})."
+
+
+def _regional_finding(result: Comparison) -> str:
+    found = result.regions[result.regions["p_fwe"] <= _ALPHA].sort_values("effect", ascending=False)
+    if found.empty:
+        return "No single region differs after family-wise correction."
+    count = "1 region differs" if len(found) == 1 else f"{len(found)} regions differ"
+    lead = "" if result.p_value <= _ALPHA else "In the separate regional test, "
+    order = ", largest effect first" * (len(found) > 1)
+    return f"{lead}{count} after family-wise correction{order}: {listing(found['name'], 6)}."
+
+
+def _facts(result: Clustering) -> list[str]:
+    inputs = result.inputs
+    kinds = result.contributions.groupby("kind")["modality"].agg(", ".join)
+    read = [
+        f"{inputs['n_subjects']} subject{'s' * (inputs['n_subjects'] > 1)}",
+        f"{inputs['n_regions']} regions ({inputs['atlas'] or 'no atlas'})",
+        f"inputs {kinds['relation']}",
+        *([f"attributes {kinds['attribute']}"] if "attribute" in kinds else []),
+    ]
+    facts = [f"Read {'; '.join(read)}.", *(f"  {note}" for note in result.notes), why_k(result)]
+    if score := result.reference:
+        facts.append(f"Against {score.name}: NMI {score.nmi:.2f}, ARI {score.ari:.2f}.")
+    if comparison := _as_comparison(result):
+        facts += map(_pair_agreement, comparison.group_agreement.to_dict("records"))
+        spreads = (f"{row.group} {row.spread:.2f}" for row in comparison.groups.itertuples())
+        facts.append(f"Spread of subjects about their group: {', '.join(spreads)}.")
+    return facts
+
+
+def _pair_agreement(pair: dict) -> str:
+    text = (
+        f"{pair['group_a']} and {pair['group_b']}: {pair['n_changed']} regions change cluster, "
+        f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"
+    )
+    if pd.isna(pair["nmi_null"]):
+        return f"{text}."
+    return (
+        f"{text}; permuted groups give NMI {pair['nmi_null']:.2f} ({pair['nmi_null_low']:.2f} to "
+        f"{pair['nmi_null_high']:.2f}), ARI {pair['ari_null']:.2f}."
+    )

@@ -1,0 +1,123 @@
+"""Matching the names in a file to an atlas's regions."""
+
+import difflib
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from brainmix._atlas.atlas import Atlas
+from brainmix._atlas.builtin import atlases_of_size
+from brainmix._atlas.names import name_key, number_repeats, numbering, only_counts, with_side
+from brainmix._errors import BrainmixError
+from brainmix._io import Names
+from brainmix._text import listing
+
+
+@dataclass(frozen=True)
+class RegionIndex:
+    """What joining needs of an atlas: small to pickle, and fit to key a cache."""
+
+    title: str
+    names: Names
+    hemispheres: tuple[str, ...] = ()
+    indices: tuple[int, ...] = ()
+    codes: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, atlas: Atlas) -> Self:
+        columns = ("name", "hemisphere", "index", "code")
+        title = f"atlas {atlas.name}" if atlas.name else "the first input"
+        return cls(title, *(tuple(atlas.regions.get(column, ())) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def size_error(self, found: str, *sizes: int) -> BrainmixError:
+        message = f"{found}, but {self.title} has {len(self)} regions."
+        if fitting := [name for name in atlases_of_size(*sizes) if name not in self.title.split()]:
+            message += f" Built-in atlases that would fit (--atlas): {listing(fitting)}."
+        else:
+            message += " No built-in atlas fits: give a table of your regions with --atlas."
+        if set(sizes) == {len(self) + 1}:
+            message += " If its first row is the background (MRtrix's -keep_unassigned), remove it."
+        return BrainmixError(message)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Where each of an atlas's regions is among a file's names."""
+
+    positions: np.ndarray  # -1 where the file lacks the region
+    unmatched: Names = ()
+    absent: Names = ()
+    by_index: bool = False  # by row numbers, which say nothing of the atlas that they count
+
+    @property
+    def count(self) -> int:
+        return len(self.positions) - len(self.absent)
+
+    def nearest(self, name: str, cutoff: float = 0.5) -> str | None:
+        """The region left without a match whose name is most like this one."""
+        spellings = {" ".join(name_key(region)): region for region in self.absent}
+        found = difflib.get_close_matches(" ".join(name_key(name)), spellings, 1, cutoff)
+        return spellings[found[0]] if found else None
+
+    def describe_unmatched(self, most: int = 8) -> str:
+        shown = [
+            f"{name!r} (nearest: {near})" if (near := self.nearest(name)) else repr(name)
+            for name in self.unmatched[:most]
+        ]
+        return listing([*shown, *self.unmatched[most:]], most)
+
+
+@lru_cache(maxsize=64)
+def match_names(names: Names, regions: RegionIndex) -> Match | None:
+    """Match by name, else by label number; None if the labels only count the rows."""
+    if only_counts(names):
+        return None
+    if tuple(number_repeats(names)) == regions.names:
+        return Match(np.arange(len(names)))
+    rows = _rows_by_name(names, regions)
+    by_index = False
+    if rows.count(None) > 0 and (numbers := numbering(names)):
+        by_number, by_index = _rows_by_number(numbers, regions)
+        if by_number.count(None) < len(names) == rows.count(None):
+            rows = by_number
+        else:
+            by_index = False
+    counts = Counter(row for row in rows if row is not None)
+    if repeats := [
+        name
+        for name, row in zip(names, rows, strict=True)
+        if counts[row or 0] > 1 and row is not None
+    ]:
+        raise BrainmixError(f"it names a region more than once: {listing(map(repr, repeats))}.")
+    positions = np.full(len(regions), -1)
+    for position, row in enumerate(rows):
+        if row is not None:
+            positions[row] = position
+    unmatched = tuple(name for name, row in zip(names, rows, strict=True) if row is None)
+    absent = tuple(regions.names[row] for row in np.flatnonzero(positions < 0))
+    return Match(positions, unmatched, absent, by_index)
+
+
+def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
+    exact = {name: row for row, name in enumerate(regions.names)}
+    keyed: dict[tuple[str, str], int | None] = {}
+    for row, name in enumerate(regions.names):
+        sided = with_side(name, regions.hemispheres[row] if regions.hemispheres else None)
+        for key in {name_key(name), name_key(sided)}:
+            keyed[key] = None if key in keyed else row  # a shared key identifies neither
+    return [exact.get(name, keyed.get(name_key(name))) for name in names]
+
+
+def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int | None], bool]:
+    by_index = not set(numbers) & set(regions.codes)
+    labels = (regions.indices or range(1, len(regions) + 1)) if by_index else regions.codes
+    if by_index and sorted(numbers) == list(range(len(regions))):
+        labels = range(len(regions))  # counted from 0, as pandas does
+    rows = {label: row for row, label in enumerate(labels)}
+    return [rows.get(number) for number in numbers], by_index

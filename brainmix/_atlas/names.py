@@ -1,0 +1,75 @@
+"""The usual spellings of a region's name, reduced to one."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+
+SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
+
+_FILLERS = {"ctx", "7networks"}
+_ENIGMA = {
+    "accumb": "accumbens",
+    "amyg": "amygdala",
+    "caud": "caudate",
+    "hippo": "hippocampus",
+    "pal": "pallidum",
+    "put": "putamen",
+    "thal": "thalamus",
+}
+_SYNONYMS = _ENIGMA | {
+    "accumbensarea": "accumbens",
+    "cerebellumcortex": "cerebellum",
+    "hyppocampus": "hippocampus",
+    "thalamusproper": "thalamus",
+}
+
+
+@lru_cache(maxsize=2**16)
+def name_key(name: str) -> tuple[str, str]:
+    """A name's hemisphere ("L", "R" or "") and the rest of it, in one spelling."""
+    words = [word for word in re.findall(r"[^\W_]+", name.casefold()) if word not in _FILLERS]
+    if len(words) > 2 and words[-1] == "roi":  # Glasser's L_V1_ROI
+        words.pop()
+    side = ""
+    if len(words) == 1 and words[0][0] in "lr" and words[0][1:] in _ENIGMA:
+        words = [words[0][0], words[0][1:]]
+    if len(words) > 1:
+        for place in (0, -1, 1):
+            if words[place] in SIDES:
+                side = SIDES[words.pop(place)]
+                break
+    # Only between digits does a separator matter: 1_12 is not 11_2.
+    stem = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words)).replace("cerebelum", "cerebellum")
+    return ("" if stem == "brainstem" else side), _SYNONYMS.get(stem, stem or name)
+
+
+def with_side(name: str, hemisphere: str | None) -> str:
+    """A name that says its hemisphere, for tables that keep it in a column."""
+    return f"{name}_{hemisphere}" if hemisphere in ("L", "R") and not name_key(name)[0] else name
+
+
+def number_repeats(names: Iterable[str]) -> list[str]:
+    """Make names unique: a second "Insula" becomes "Insula (2)"."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return unique
+
+
+def numbering(names: Iterable[str]) -> list[int] | None:
+    """The numbers in labels that hold nothing else, such as 2001, V1 or ROI_1."""
+    matches = [re.fullmatch(r"(\D*)(\d{1,9})(?:\.0+)?", name) for name in names]
+    if not all(matches) or len({match[1].casefold() for match in matches if match}) != 1:
+        return None
+    return [int(match[2]) for match in matches if match]
+
+
+def only_counts(names: Iterable[str]) -> bool:
+    """Whether labels merely count from 0 or 1, which says nothing about the regions."""
+    numbers = numbering(names)
+    if not numbers or numbers[0] > 1:
+        return False
+    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))

@@ -1,0 +1,149 @@
+"""Any table of regions to the columns that brainmix uses."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas.names import SIDES, name_key, number_repeats, with_side
+from brainmix._errors import BrainmixError
+from brainmix._io import UNNAMED, first_column, is_number, text_column, typed_column
+from brainmix._text import listing, loose
+
+NAME_COLUMNS = (
+    *("name", "regionname", "roiname", "labelname", "parcelname", "structname", "label"),
+    *("region", "roi", "parcel", "node", "names", "labels", "regions", "structure"),
+)
+INDEX_COLUMNS = ("index", "id", "roilabel", "labelid", "regionid", "roiid", "number", "no", "idx")
+SIDE_COLUMNS = ("hemisphere", "hemi", "side")
+_AXES = (
+    ("x", "y", "z"),
+    ("mnix", "mniy", "mniz"),
+    ("xmni", "ymni", "zmni"),
+    ("r", "a", "s"),
+    ("x.mni", "y.mni", "z.mni"),
+    ("x(mm)", "y(mm)", "z(mm)"),
+    ("xcog", "ycog", "zcog"),
+)
+HEADINGS = frozenset((*NAME_COLUMNS, *INDEX_COLUMNS, *SIDE_COLUMNS, "x", "code"))
+
+_BACKGROUND = {"background", "unknown", "???", "none", "clearlabel"}
+_MIDLINE = 2.0  # mm
+
+
+def name_column(table: pd.DataFrame) -> str | None:
+    """The column of names: by its heading, else the first whose text tells regions apart."""
+    texts = [name for name in table if not _is_numeric(table[name])]
+    distinct = (name for name in texts if 2 * table[name].nunique() >= len(table))
+    headed = first_column(table[texts], NAME_COLUMNS)
+    return headed or next((name for name in distinct if loose(name) not in SIDE_COLUMNS), None)
+
+
+def index_column(table: pd.DataFrame) -> str | None:
+    """The column of label numbers."""
+    whole = [name for name in table if all(str(cell).isdecimal() for cell in table[name])]
+    return first_column(table[whole], (*INDEX_COLUMNS, *NAME_COLUMNS))
+
+
+def sides(table: pd.DataFrame) -> list[str | None]:
+    """L, R or M for each row, from a column that gives the hemisphere."""
+    if (column := first_column(table, SIDE_COLUMNS)) is None:
+        return [None] * len(table)
+    midline = dict.fromkeys(("m", "b", "midline", "bilateral", "both"), "M")
+    return [(SIDES | midline).get(str(cell).casefold()) for cell in table[column]]
+
+
+def tidy_regions(table: pd.DataFrame) -> pd.DataFrame:
+    """Standard columns from a table of text; any others follow them."""
+    table = _with_headings(table)
+    named, indexed, axes = name_column(table), index_column(table), _axes(table)
+    if named is None and indexed is None and not axes:
+        raise BrainmixError(
+            "an atlas needs a column of names ('name') or coordinates ('x', 'y', 'z'). "
+            f"The columns are: {listing(table.columns)}."
+        )
+    if named and loose(table[named].iloc[0]) in _BACKGROUND:
+        if indexed is None or int(table[indexed].iloc[0]) == 0:
+            table = table.iloc[1:].reset_index(drop=True)
+
+    regions = pd.DataFrame(index=table.index)
+    if indexed:
+        regions["index"] = table[indexed].astype(int)
+        if len(twice := regions["index"][regions["index"].duplicated()]):
+            raise BrainmixError(f"column {indexed!r} has {listing(twice)} more than once.")
+    numbers = regions.get("index", regions.index + 1)
+    given = table[named] if named else [None] * len(table)
+    names = [name or f"region_{n}" for name, n in zip(given, numbers, strict=True)]
+    hemispheres = sides(table)
+    if len(set(names)) < len(names):
+        names = list(map(with_side, names, hemispheres))
+    regions["name"] = number_repeats(names)
+    regions["hemisphere"] = [
+        h or name_key(n)[0] or None for h, n in zip(hemispheres, names, strict=True)
+    ]
+    for axis, column in zip("xyz", axes, strict=False):
+        regions[axis] = typed_column(table, column)
+        if regions[axis].dtype != float:
+            raise BrainmixError(f"column {column!r} must hold coordinates in millimetres.")
+
+    used = {named, indexed, first_column(table, SIDE_COLUMNS), *axes}
+    for column in (column for column in table if column not in used):
+        standard = loose(column) if loose(column) in ("code", "lobe", "network") else column
+        is_taken = loose(standard) in ("name", "index", "hemisphere", "x", "y", "z")
+        regions[f"atlas_{column}" if is_taken else standard] = _typed(table, column)
+    return with_hemispheres(regions)
+
+
+def with_hemispheres(regions: pd.DataFrame) -> pd.DataFrame:
+    """Fill unknown hemispheres from x, and leave out the column if nothing is known."""
+    known = regions.get("hemisphere", pd.Series(None, regions.index, dtype=object)).astype(object)
+    if "x" in regions:
+        x = regions["x"]
+        from_x = np.select([x < -_MIDLINE, x > _MIDLINE], ["L", "R"], "M")
+        known = known.where(known.notna() | x.isna(), from_x)
+    if known.isna().all():
+        return regions.drop(columns="hemisphere", errors="ignore")
+    return regions.assign(hemisphere=known)
+
+
+def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of a table without a header: a lookup table, or coordinates."""
+    if not all(str(name).startswith(UNNAMED) or str(name).isdecimal() for name in table):
+        return table
+    layout = "".join("n" if _is_numeric(table[name]) else "t" for name in table)
+    layouts = {
+        "t": ["name"],
+        "nt": ["index", "name"],
+        "tn": ["name", "index"],
+        "ntn": ["index", "name", "code"],
+        "nnn": [*"xyz"],
+        "tnnn": ["name", *"xyz"],
+        "nnnt": [*"xyz", "name"],
+        "ntnnnn": ["index", "name"],  # FreeSurfer's colour table
+        "nttnnnn": ["index", "abbreviation", "name"],  # MRtrix's
+    }
+    if layout not in layouts:
+        raise BrainmixError("it has no header. Add one that names the columns: name, x, y, z.")
+    return table.iloc[:, : len(layouts[layout])].set_axis(layouts[layout], axis=1)
+
+
+def _axes(table: pd.DataFrame) -> list[str]:
+    for spelling in _AXES:
+        found = [column for axis in spelling if (column := first_column(table, [axis]))]
+        if len(found) == 3:
+            return found
+    if first_column(table, "xyz"):
+        raise BrainmixError(f"coordinates need x, y and z. It has: {listing(table.columns)}.")
+    return []
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return 2 * sum(map(is_number, column.dropna())) >= column.count()
+
+
+def _typed(table: pd.DataFrame, name: str) -> pd.Series:
+    """An extra column must not stop the atlas from loading: it is checked again if it is used."""
+    with suppress(BrainmixError):
+        column = typed_column(table, name)
+        return column.astype(int) if column.dtype == float and (column % 1 == 0).all() else column
+    return text_column(table[name])

@@ -1,0 +1,35 @@
+"""The ``brainmix`` command: arguments to calls, and errors to messages."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from brainmix._cli.parser import build_parser
+from brainmix._errors import BrainmixError, BrainmixWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = vars(build_parser().parse_args(argv))
+    # A batch scheduler stops a job with SIGTERM, which must clean up as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from brainmix._cli import commands  # after parsing, so that --help is immediate
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BrainmixWarning)  # the summary lists them
+            getattr(commands, options.pop("command"))(**options)
+    except (BrainmixError, OSError) as error:
+        return _stop(f"error: {error}", 1)
+    except MemoryError as error:
+        return _stop(f"error: out of memory. {error}", 1)
+    except KeyboardInterrupt:
+        return _stop("interrupted", 130)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"brainmix: {message}", file=sys.stderr)
+    return status

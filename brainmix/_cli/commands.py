@@ -1,0 +1,157 @@
+"""One function a command, named after it."""
+
+import shlex
+import shutil
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from brainmix._analysis import Clustering, cluster_regions, compare_groups, load_result
+from brainmix._analysis.folder import SUMMARY, check_destination
+from brainmix._atlas import list_atlases
+from brainmix._cli.dask import on_cluster
+from brainmix._cli.keywords import accepted_by, gather
+from brainmix._cli.parser import build_parser
+from brainmix._cohort import load_cohort
+from brainmix._errors import BrainmixError
+from brainmix._inputs import inspect_file
+from brainmix._text import listing
+from brainmix.datasets import _simulated as simulated
+
+
+def cluster(**options: Any) -> Clustering:
+    return _analyse(cluster_regions, **options)
+
+
+def compare(**options: Any) -> Clustering:
+    if "participants" not in options:
+        raise BrainmixError("compare needs --participants, a table with each subject's group.")
+    return _analyse(compare_groups, **options)
+
+
+def _analyse(
+    analysis: Callable[..., Clustering],
+    out: Path,
+    report: bool = True,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Clustering:
+    check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
+    options = gather(options)
+    with on_cluster(scheduler):
+        cohort = load_cohort(**accepted_by(load_cohort, options))
+        result = analysis(cohort, **accepted_by(analysis, options))
+    result.save(out, report=report)
+    main_files = [n for n in ("report.html", "clusters.png", "regions.tsv") if (out / n).exists()]
+    _show(f"{result}\n\nSaved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
+    return result
+
+
+def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
+    participants = simulated.write_simulated_cohort(out / "inputs")
+    _show(
+        f"This cohort is simulated, with {len(simulated.NETWORKS)} planted networks. Its files "
+        f"are in {participants.parent}."
+    )
+    template = participants.parent / simulated.TEMPLATE
+    shared = ["--participants", str(participants), "--input", f"sc={template}"]
+    shared += ["--atlas", simulated.ATLAS] + ["--no-report"] * (not report)
+    _run(cluster, [*shared, "--where", "group=control", "--out", str(out)])
+    test = ["--group", "group", "--covariates", "age,sex", "--permutations", "999"]
+    result = _run(compare, [*shared, *test, "--out", str(out / "comparison")])
+    strongest = result.regions.nlargest(len(simulated.MOVED), "effect")["name"]
+    _show(
+        f"\nThe simulation moved {listing(simulated.MOVED)} in the patients. "
+        f"{strongest.isin(simulated.MOVED).sum()} of these are among the {len(strongest)} regions "
+        "with the largest effects."
+    )
+
+
+def _run(command: Callable[..., Clustering], arguments: list[str]) -> Clustering:
+    """Print a command as a user would type it, and run it."""
+    arguments = [command.__name__, *arguments]
+    print(f"\n$ brainmix {shlex.join(arguments)}\n", flush=True)
+    options = vars(build_parser().parse_args(arguments))
+    del options["command"]
+    return command(**options)
+
+
+def plot(
+    folder: Path,
+    out: Path,
+    force: bool = False,
+    figure: str | None = None,
+    beside: Path | None = None,
+    **options: Any,
+) -> None:
+    from brainmix._plotting import FIGURES
+
+    result = load_result(folder)
+    by_group = beside or (result._group_names and "group" not in options)
+    if figure is None:
+        fits = accepted_by(FIGURES["groups"], options) == options
+        figure = "groups" if by_group and (fits or beside) else "clusters"
+    if figure not in FIGURES:
+        raise BrainmixError(f"There is no figure {figure!r}. Choose from: {', '.join(FIGURES)}.")
+    unused = sorted(set(options) - set(accepted_by(FIGURES[figure], options)))
+    if beside and figure != "groups":
+        unused.append("beside")
+    if unused:
+        flags = (f"--{name.replace('volume', 'atlas-volume').replace('_', '-')}" for name in unused)
+        raise BrainmixError(f"The figure {figure!r} does not take {listing(flags)}.")
+    if beside:
+        same_name = folder.name == beside.name
+        titles = [str(path) if same_name else path.name for path in (folder, beside)]
+        result = dict(zip(titles, [result, load_result(beside)], strict=True))
+    with _new_file(out, force) as path:
+        FIGURES[figure](result, output_file=path, **options)
+
+
+def export(
+    folder: Path, out: Path, force: bool = False, group: str | None = None, volume: Any = None
+) -> None:
+    result = load_result(folder)
+    with _new_file(out, force) as path:
+        if out.suffix == ".node":
+            result.to_node(path, group=group)
+        elif out.name.endswith((".nii", ".nii.gz")):
+            result.to_nifti(volume, group=group).to_filename(path)
+        else:
+            raise BrainmixError(f"{out} must end in .nii, .nii.gz or .node.")
+
+
+def inspect(source: str, atlas: str | None = None) -> None:
+    facts = inspect_file(source, atlas)
+    width = max(map(len, facts))
+    print("\n".join(f"{label:<{width}}  {text}" for label, text in facts.items()))
+
+
+def atlases() -> None:
+    table = list_atlases()
+    rows = [list(table), *table.astype(str).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+@contextmanager
+def _new_file(target: Path, force: bool) -> Iterator[Path]:
+    """Yield a path that becomes `target` once it is written whole."""
+    if target.exists() and not force:
+        raise BrainmixError(f"{target} exists. Choose another name, or replace it with --force.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".brainmix-", dir=target.parent) as stage:
+        yield Path(stage, target.name)
+        Path(stage, target.name).replace(target)
+    print(f"Saved {target}")
+
+
+def _show(text: str) -> None:
+    """Print text wrapped to the terminal. A log gets whole lines, which can be searched."""
+    width = shutil.get_terminal_size(fallback=(10**6, 0)).columns
+    for line in text.split("\n"):
+        unbroken = {"break_long_words": False, "break_on_hyphens": False}
+        print(textwrap.fill(line, width, subsequent_indent="    ", **unbroken))

@@ -1,0 +1,65 @@
+"""Parsed options to the keyword arguments of the Python calls."""
+
+from collections.abc import Callable
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from brainmix._atlas import load_atlas
+from brainmix._cli.values import maybe_named
+from brainmix._errors import BrainmixError
+
+Named = list[tuple[str | None, Any]]
+
+
+def accepted_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    parameters = signature(function).parameters
+    return {name: value for name, value in options.items() if name in parameters}
+
+
+def gather(options: dict[str, Any]) -> dict[str, Any]:
+    """Merge repeated flags into the dicts that `load_cohort` takes."""
+    options = dict(options)
+    options["inputs"] = [*map(maybe_named, options.pop("files", [])), *options.get("inputs", [])]
+    if not options["inputs"]:
+        raise BrainmixError("There is no input. Give FILE, or --participants with --input.")
+    for key in {"inputs", "edge_attributes", "weights"} & set(options):
+        options[key] = _by_name(options[key])
+    for key in {"kind", "bins"} & set(options):
+        options[key] = _for_all_or_by_name(options[key], f"--{key}")
+    if "attributes" in options:
+        sources = options["attributes"]
+        options["attributes"] = [path if name is None else {name: path} for name, path in sources]
+    if "where" in options:
+        conditions, options["where"] = options["where"], {}
+        for column, values in conditions:
+            options["where"].setdefault(column, []).extend(values)
+    if volume := options.pop("volume", None):
+        if "atlas" not in options:
+            raise BrainmixError("--atlas-volume goes with --atlas. Alone, give it as --atlas.")
+        options["atlas"] = load_atlas(options["atlas"], volume=volume)
+    return options
+
+
+def _by_name(pairs: Named) -> dict[str, Any]:
+    named = {}
+    for name, value in pairs:
+        name = name or _name_from_path(value)
+        if name in named:
+            raise BrainmixError(f"The name {name!r} stands twice. Give each its own: NAME={value}")
+        named[name] = value
+    return named
+
+
+def _name_from_path(path: str) -> str:
+    file, _, key = path.partition("::")
+    name = key or Path(file.removesuffix(".gz")).stem
+    return "connectivity" if {"{", "*"} & set(name) or not name else name
+
+
+def _for_all_or_by_name(pairs: Named, flag: str) -> Any:
+    if all(name for name, _ in pairs):
+        return _by_name(pairs)
+    if len(pairs) > 1:
+        raise BrainmixError(f"Give {flag} once without a name, or each time as NAME=VALUE.")
+    return pairs[0][1]

@@ -1,0 +1,171 @@
+"""The command line's grammar.
+
+An option's ``dest`` is the Python argument that it sets. One that is not given is left out, so
+that each default is stated once, in the Python function.
+"""
+
+from argparse import SUPPRESS, ArgumentParser
+from pathlib import Path
+
+from brainmix import __version__
+from brainmix._cli import values
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="brainmix",
+        description="Cluster brain regions with SpectralMix, compare cohorts, and draw the result.",
+        epilog="Start with: brainmix demo --out brainmix-demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"brainmix {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> ArgumentParser:
+        # Abbreviations would stop working whenever a release adds a similar option.
+        return commands.add_parser(
+            name, help=text, description=text, argument_default=SUPPRESS, allow_abbrev=False
+        )
+
+    cluster = command("cluster", "Cluster the regions of one brain or of a cohort.")
+    compare = command("compare", "Test whether groups differ, and in which regions.")
+    _add_test(compare)
+    for analysis in cluster, compare:
+        _add_inputs(analysis)
+        _add_graph(analysis)
+        _add_clustering(analysis)
+        _add_running(analysis)
+
+    demo = command("demo", "Simulate a cohort, cluster it and compare its two groups.")
+    demo.add_argument("--out", type=Path, metavar="DIR", help="default: brainmix-demo")
+    demo.add_argument("--no-report", dest="report", action="store_false", help="skip report.html")
+
+    _add_plot(command("plot", "Redraw a figure from a saved result."))
+
+    export = command("export", "Write a saved result's clusters for other tools.")
+    _add_saved_result(export, "a NIfTI label volume (.nii, .nii.gz) or a BrainNet .node file")
+
+    inspect = command("inspect", "Show what a file holds, and how it will be read.")
+    inspect.add_argument("source", metavar="FILE", help="a file, or FILE::KEY")
+    inspect.add_argument("--atlas", help="also show how it joins this atlas")
+
+    command("atlases", "List the built-in atlases.")
+    return parser
+
+
+def _add_test(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("test").add_argument
+    add("--group", required=True, metavar="COLUMN", help="the column that holds the groups")
+    add("--covariates", type=values.names, action="extend", metavar="A,B", help="adjust for these")
+    add("--strata", metavar="COLUMN", help="permute only within these, such as sites")
+    add("--permutations", dest="n_permutations", type=int, metavar="N", help="default: 9999")
+
+
+def _add_inputs(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("inputs").add_argument
+    named = {"type": values.maybe_named, "action": "append", "metavar": "[NAME=]PATH"}
+    add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
+    add("--participants", metavar="TABLE", help="a row a subject")
+    add("--input", dest="inputs", **named, help="a path template, such as 'fc={participant_id}.1D'")
+    add(
+        "--where",
+        type=values.condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep these participants; separate several values by commas",
+    )
+    add("--atlas", metavar="NAME|FILE", help="see 'brainmix atlases'; brain figures need one")
+    add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
+    add("--attributes", **named, help="a table, a template, a NIfTI map, or an atlas column")
+    add("--edge-attribute", dest="edge_attributes", **named, help="a measure such as fibre length")
+    add("--categorical", type=values.names, action="extend", metavar="A,B", help="numeric codes")
+    add("--kind", **named | {"metavar": "[NAME=]KIND"}, help="matrix or timeseries, if ambiguous")
+    add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")
+    add("--skip-missing", action="store_true", help="go on without subjects that lack a file")
+    add("--average", action="store_true", help="average the files of a subject that has several")
+    add("--by-position", action="store_true", help="ignore the region names in the inputs")
+
+
+def _add_graph(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("graph").add_argument
+    add("--density", type=float, help="the share of possible edges to keep (default: 0.2)")
+    add("--negatives", choices=["drop", "absolute"], help="default: drop")
+    add(
+        "--attribute-share",
+        type=values.share,
+        metavar="SHARE|equal",
+        help="the attributes' joint share of the weight (default: 0.2); equal is the paper's",
+    )
+    add(
+        "--weight",
+        dest="weights",
+        type=values.weight,
+        action="append",
+        metavar="NAME=NUMBER",
+        help="the relative weight of an input or an attribute (default: 1)",
+    )
+    add(
+        "--bins",
+        type=values.bins,
+        action="append",
+        metavar="[NAME=]N|EDGES",
+        help="categories for continuous attributes (default: 3), or their edges, as in 0,2.5,inf",
+    )
+    add("--binning", choices=["quantile", "uniform", "kmeans"], help="default: quantile")
+
+
+def _add_clustering(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("clusters").add_argument
+    add(
+        "-k",
+        dest="n_clusters",
+        type=values.cluster_count,
+        metavar="N|A-B|auto",
+        help="the number of clusters, or the range to choose from (default: auto, 2-6)",
+    )
+    add("--bootstraps", dest="n_bootstraps", type=int, metavar="N", help="default: 100")
+    add(
+        "--no-subject-clusters",
+        dest="subject_clusters",
+        action="store_false",
+        help="do not cluster each subject alone",
+    )
+    add("--reference", metavar="COLUMN|FILE", help="score the clusters against this partition")
+    add("--seed", dest="random_state", type=int, metavar="N", help="default: 0")
+
+
+def _add_running(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="the result folder")
+    add("--no-report", dest="report", action="store_false", help="skip report.html")
+    add("--jobs", dest="n_jobs", type=int, metavar="N", help="cores; -1 for all (default: 1)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--scratch", metavar="DIR", help="where a large cohort's graphs are kept while it runs")
+
+
+def _add_saved_result(parser: ArgumentParser, formats: str) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a result folder")
+    add("--out", type=Path, required=True, metavar="FILE", help=formats)
+    add("--force", action="store_true", help="replace FILE if it exists")
+    add("--group", help="one group of a comparison, in place of all pooled")
+    add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
+
+
+def _add_plot(parser: ArgumentParser) -> None:
+    _add_saved_result(parser, "a .png, .svg or .pdf file")
+    add = parser.add_argument
+    add(
+        "--figure",
+        metavar="NAME",
+        help="clusters (the default), groups, effects, null, moves, ncut, embedding, matrix, "
+        "contributions or coassignment",
+    )
+    add("--beside", type=Path, metavar="DIR", help="draw a second result below, in matched colours")
+    add("--display-mode", metavar="MODE", help="any of nilearn's, such as xz or lyrz")
+    add("--edges", type=int, metavar="N", help="draw the N strongest edges")
+    add("--size-by-stability", action="store_true", help="draw stable regions larger")
+    add("--per-cluster", action="store_true", help="one panel a cluster")
+    add("--dimensions", type=int, choices=[2, 3], help="of the embedding")
+    add("--tsne", action="store_true", help="lay the embedding out with t-SNE")
+    add("--title")

@@ -1,0 +1,49 @@
+"""Arguments' text to Python values."""
+
+import re
+from argparse import ArgumentTypeError
+from pathlib import Path
+
+
+def cluster_count(text: str) -> int | str | range:
+    if text == "auto":
+        return text
+    match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
+    if match and not match[2]:
+        return int(text)
+    if match and int(match[1]) <= int(match[2]):
+        return range(int(match[1]), int(match[2]) + 1)
+    raise ArgumentTypeError(f"expected auto, a number, or a range such as 2-10, not {text!r}")
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def maybe_named(text: str) -> tuple[str | None, str]:
+    """Split NAME=VALUE. A path that has an equals sign of its own stays whole."""
+    match = re.fullmatch(r"(\w[\w .-]*)=(.+)", text)
+    return (match[1], match[2]) if match and not Path(text).exists() else (None, text)
+
+
+def condition(text: str) -> tuple[str, list[str]]:
+    column, _, values = text.partition("=")
+    if not (column and names(values)):
+        raise ArgumentTypeError(f"expected COLUMN=VALUE, not {text!r}")
+    return column, names(values)
+
+
+def weight(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    if not name:
+        raise ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
+    return name, float(number)
+
+
+def share(text: str) -> float | str:
+    return text if text == "equal" else float(text)
+
+
+def bins(text: str) -> tuple[str | None, int | list[float]]:
+    name, value = maybe_named(text)
+    return name, [float(edge) for edge in names(value)] if "," in value else int(value)

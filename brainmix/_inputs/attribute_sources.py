@@ -1,0 +1,95 @@
+"""What a user gave for attributes, dealt out to the subjects."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from brainmix._atlas import Atlas, RegionIndex
+from brainmix._errors import BrainmixError
+from brainmix._inputs.attributes import read_attributes
+from brainmix._inputs.joining import Remarks
+from brainmix._inputs.region_tables import Values
+from brainmix._inputs.sources import Roster, atlas_columns
+from brainmix._inputs.templates import find_files, is_template
+from brainmix._inputs.volumes import Parcels
+
+NamedSources = list[tuple[str | None, Any]]
+Columns = dict[str, np.ndarray]
+
+
+def name_attributes(given: Any) -> NamedSources:
+    """Flatten one source, a dict of them by name, or a list of either."""
+    if given is None:
+        return []
+    if isinstance(given, Mapping):
+        return [(str(name), source) for name, source in given.items()]
+    if isinstance(given, list | tuple) and not any(isinstance(item, int | float) for item in given):
+        return [pair for item in given for pair in name_attributes(item)]
+    return [(None, given)]
+
+
+def deal_attributes(
+    sources: NamedSources,
+    roster: Roster,
+    atlas: Atlas,
+    parcels: Parcels | None,
+    categorical: Collection[str],
+    remarks: Remarks,
+) -> tuple[list[list[Columns]], list[NamedSources]]:
+    """For each subject: the values that are known now, and the files that are theirs to read."""
+    values: list[list[Columns]] = [[] for _ in roster.rows]
+    files: list[NamedSources] = [[] for _ in roster.rows]
+    regions = RegionIndex.of(atlas)
+    for name, source in sources:
+        if is_template(source):
+            for own, found in zip(files, roster.files(source), strict=True):
+                own += [(name, file) for file in found]
+            continue
+        for item in _items(source, atlas, roster):
+            place = os.fspath(item) if isinstance(item, str | os.PathLike) else "the attributes"
+            if _is_subjects_by_regions(item):
+                read = Values({name or "attribute": _checked(item, atlas)}, [""] * len(item))
+            else:
+                read = read_attributes(item, name, regions, parcels, categorical, remarks)
+            for dealt, columns in zip(values, _deal(read, roster, place), strict=True):
+                dealt += [columns] if columns else []
+    return values, files
+
+
+def _items(source: Any, atlas: Atlas, roster: Roster) -> list[Any]:
+    if (columns := atlas_columns(source, atlas)) is not None:
+        return [columns[column].set_axis(list(atlas.regions["name"])) for column in columns]
+    if not isinstance(source, str | os.PathLike):
+        return [source]
+    return find_files(os.fspath(source), [{}], roster.folder)[0] or [source]
+
+
+def _is_subjects_by_regions(item: Any) -> bool:
+    return isinstance(item, np.ndarray) and item.ndim == 2
+
+
+def _checked(values: np.ndarray, atlas: Atlas) -> np.ndarray:
+    if values.shape[1] != len(atlas):
+        raise BrainmixError(
+            f"A 2-D array of attributes is subjects x {len(atlas)} regions, not {values.shape}. "
+            "For several attributes of the regions, give a DataFrame or a dict."
+        )
+    return values.astype(float if values.dtype.kind in "iuf" else object)
+
+
+def _deal(read: Values, roster: Roster, place: str) -> list[Columns | None]:
+    def row(position: int) -> Columns:
+        return {name: values[position] for name, values in read.columns.items()}
+
+    if read.subjects is None:
+        return [read.columns] * len(roster.rows)
+    if not any(read.subjects) or len(read.subjects) == len(roster.table) == 1:
+        return roster.by_row(len(read.subjects), row, place)
+    if roster.is_numbered:
+        raise BrainmixError(
+            f"{place} has a row for each of {len(read.subjects)} subjects. Say who is wanted "
+            "with --participants."
+        )
+    return roster.by_id(read.subjects, row, place)

@@ -1,0 +1,174 @@
+"""What a file holds, and how it will be read."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas import Atlas, RegionIndex, atlases_of_size, load_atlas, order_warning
+from brainmix._errors import BrainmixError
+from brainmix._inputs.connectome import own_regions, settled_kind, to_connectome
+from brainmix._inputs.layout import subject_axis
+from brainmix._io import (
+    LabelledArray,
+    PathLike,
+    candidates,
+    describe,
+    extension,
+    grid_table,
+    is_binary,
+    is_volume,
+    is_workbook,
+    load_volume,
+    open_container,
+    read_array,
+    read_grid,
+    read_node,
+    read_stats,
+    reading,
+    shape_text,
+    sheet_names,
+    split_key,
+    voxels,
+)
+from brainmix._text import count, listing
+
+Facts = dict[str, str]
+
+
+def inspect_file(source: PathLike, atlas: Any = None) -> Facts:
+    """Say what a file holds, and how brainmix will read it.
+
+    Parameters
+    ----------
+    source : path
+        A file, or ``FILE::KEY``.
+    atlas : optional
+        Anything that `load_atlas` takes, to see how the file joins it.
+
+    Returns
+    -------
+    dict of str
+        Those that apply of: format, keys, shape, range, symmetry, density, missing regions,
+        read as, and more.
+    """
+    path, key = split_key(source)
+    atlas = None if atlas is None else load_atlas(atlas)
+    facts = {"file": str(source)}
+    if is_volume(path):
+        return facts | _volume_facts(path)
+    if extension(path) == ".stats":
+        return facts | _table_facts("FreeSurfer stats", read_stats(path), "regional attributes")
+    if extension(path) == ".node":
+        return facts | _table_facts("BrainNet .node", read_node(path), "an atlas")
+    with reading(path):
+        keys, n_choices = _keys(path)
+    facts |= keys
+    if key is None and n_choices > 1:
+        return facts | {"read as": f"one of its keys: name it, as in '{path.name}::KEY'"}
+    try:
+        array = read_array(source)
+    except BrainmixError as error:
+        if is_binary(path):
+            raise
+        grid = read_grid(source)
+        table = _table_facts(grid.format, grid_table(grid), "participants, attributes or an atlas")
+        return facts | table | {"not a matrix": str(error).removeprefix(f"{path}: ")}
+    return facts | _array_facts(array, atlas)
+
+
+def _keys(path: Path) -> tuple[Facts, int]:
+    if is_workbook(path):
+        sheets = sheet_names(path)
+        return {"format": "Excel workbook", "keys": listing(sheets, 60)}, len(sheets)
+    if container := open_container(path):
+        with container[1] as variables:
+            return {"format": container[0], "keys": describe(variables)}, len(candidates(variables))
+    return {}, 1
+
+
+def _table_facts(format: str, table: pd.DataFrame, use: str) -> Facts:
+    return {
+        "format": format,
+        "shape": f"{count(len(table), 'row')}, {count(table.shape[1], 'column')}",
+        "columns": listing(table.columns, 30),
+        "read as": f"a table: {use}",
+    }
+
+
+def _volume_facts(path: Path) -> Facts:
+    values = voxels(load_volume(path))
+    use = "time series, averaged within the parcels of a label volume"
+    if values.ndim == 3:
+        use = "a map, averaged within the parcels of a label volume (--attributes)"
+        if values.min() >= 0 and (values == np.rint(values)).all():
+            use = f"a label volume of {len(np.unique(values[values > 0]))} parcels (--atlas), or {use}"
+    return {"format": "NIfTI", **_value_facts(values), "read as": use}
+
+
+def _value_facts(values: np.ndarray) -> Facts:
+    finite = values[np.isfinite(values)].astype(float)
+    span = f"{finite.min():.6g} to {finite.max():.6g}" if finite.size else "no finite value"
+    if n_unknown := values.size - finite.size:
+        span += f"; {n_unknown:,} NaN or Inf"
+    return {"shape": shape_text(values.shape), "range": span}
+
+
+def _array_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
+    facts = {"format": array.format, **_value_facts(array.values)}
+    facts["names"] = listing(array.columns or array.rows or ["none"], 5)
+    if array.kind == "maps" or array.values.ndim == 1:
+        return facts | {"read as": "regional attributes (--attributes)"}
+    try:
+        if array.values.ndim == 3:
+            axis = subject_axis(array, None, len(atlas) if atlas else None)
+            n_subjects = array.values.shape[axis]
+            facts["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
+            array = array.subject(axis, 0)
+        return facts | _connectome_facts(array, atlas)
+    except BrainmixError as error:
+        return facts | {"read as": f"not connectivity as it stands: {error}"}
+
+
+def _connectome_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
+    if atlas is None:
+        size, names = own_regions(array, "auto")
+        unique = names if names and len(set(names)) == size else None
+        regions = RegionIndex("the file", unique or tuple(f"region {i + 1}" for i in range(size)))
+    else:
+        regions = RegionIndex.of(atlas)
+    connectome = to_connectome(array, regions, "auto")
+    edges = np.nan_to_num(connectome.values, posinf=0, neginf=0).astype(float)
+    np.fill_diagonal(edges, 0)
+    linked = (edges != 0) | (edges.T != 0)
+    missing = np.array(regions.names)[~linked.any(axis=1)]
+    is_matrix = settled_kind(array, "auto") == "matrix"
+    facts = {
+        "symmetry": _symmetry(edges) if is_matrix else "symmetric, once correlated",
+        "density": f"{linked.sum() / (edges.size - len(edges)):.1%} of pairs are not 0; "
+        f"{(edges < 0).sum() / max(np.count_nonzero(edges), 1):.1%} of those are negative",
+        "missing regions": listing(missing) or "none",
+        "read as": "; ".join(
+            [
+                f"{'a matrix' if is_matrix else 'time series'} of {len(regions)} regions",
+                *connectome.remarks.notes,
+            ]
+        ),
+    }
+    warnings = connectome.remarks.warnings
+    if atlas is None:
+        facts["atlases of this size"] = listing(atlases_of_size(len(regions))) or "none built in"
+    else:
+        facts["joined"] = f"to {regions.title}, by {'name' if connectome.by_name else 'position'}"
+        if not connectome.by_name and (doubt := order_warning(edges + edges.T, atlas)):
+            warnings.append(doubt)
+    return facts | ({"warnings": "; ".join(warnings)} if warnings else {})
+
+
+def _symmetry(edges: np.ndarray) -> str:
+    if np.abs(edges - edges.T).max() <= 1e-5 * np.abs(edges).max():
+        return "symmetric"
+    if not (np.triu(edges).any() and np.tril(edges).any()):
+        return "triangular, so it will be mirrored"
+    return "asymmetric, so it will be averaged with its transpose"

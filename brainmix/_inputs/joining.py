@@ -1,0 +1,61 @@
+"""Put a file's regions in the atlas's order: by name if it has names, else by position."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from brainmix._atlas import RegionIndex, match_names
+from brainmix._errors import BrainmixError
+from brainmix._io import Names
+from brainmix._text import count, listing
+
+
+@dataclass
+class Remarks:
+    """What was done to some data, and what to know before trusting it."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, other: "Remarks", about: str = "") -> None:
+        prefix = f"{about}: " if about else ""
+        for ours, theirs in (self.notes, other.notes), (self.warnings, other.warnings):
+            ours += [prefix + text for text in dict.fromkeys(theirs) if prefix + text not in ours]
+
+
+def named_positions(
+    names: Names | None, regions: RegionIndex, remarks: Remarks
+) -> tuple[np.ndarray | None, bool]:
+    """Where a connectome has each region (-1 if nowhere), and whether names said so.
+
+    The positions are None if there is only the order to go by.
+    """
+    match = match_names(names, regions) if names else None
+    if match is None:
+        return None, False
+    if match.by_index and match.unmatched:
+        return None, False  # label numbers of a volume, such as 1001, 1002, in the order given
+    if match.unmatched and match.absent:
+        raise BrainmixError(
+            f"{count(len(match.unmatched), 'name')} in it are not in {regions.title}: "
+            f"{match.describe_unmatched()}. Correct them, or give the file's own --atlas. If the "
+            "order is the atlas's, --by-position ignores the names."
+        )
+    if 2 * match.count < len(regions):
+        raise regions.size_error(f"it names {match.count} regions", match.count)
+    if match.unmatched:
+        remarks.warnings.append(
+            f"left out, as {regions.title} lacks them: {listing(match.unmatched)}"
+        )
+    if (np.diff(match.positions[match.positions >= 0]) < 0).any():
+        remarks.notes.append("regions reordered to the atlas, by their labels")
+    return match.positions, not match.by_index
+
+
+def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:
+    """Take the regions from their positions along an axis, with NaN for those that have none."""
+    if positions is None:
+        return values
+    taken = values.take(positions, axis=axis).astype(object if values.dtype == object else float)
+    taken.swapaxes(0, axis)[positions < 0] = np.nan
+    return taken

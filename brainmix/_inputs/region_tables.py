@@ -1,0 +1,151 @@
+"""Attributes from a table with a row a region, or with a row a subject and a column a region."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas import (
+    SIDE_COLUMNS,
+    Match,
+    RegionIndex,
+    index_column,
+    match_names,
+    name_column,
+    sides,
+    with_side,
+)
+from brainmix._errors import BrainmixError
+from brainmix._inputs.joining import Remarks, rearranged
+from brainmix._inputs.participants import ID_COLUMNS
+from brainmix._io import UNNAMED, find_column, first_column, text_column, typed_column
+from brainmix._text import listing, loose
+
+# FreeSurfer writes 0 for a region that it could not measure.
+_MORPHOMETRY = re.compile(r"thickness|thickavg|area|surfavg|volume|[lr]h\.\w*aparc.*|measure:.*")
+
+
+@dataclass(frozen=True)
+class Values:
+    """Attributes by name. Each has a value a region, or a row of them for each of `subjects`."""
+
+    columns: dict[str, np.ndarray]
+    subjects: list[str] | None = None
+
+
+def table_values(
+    table: pd.DataFrame,
+    regions: RegionIndex,
+    *,
+    name: str,
+    chosen: Collection[str],
+    categorical: Collection[str],
+    remarks: Remarks,
+) -> Values:
+    """`name` is for values that the table does not name; `chosen` limits the columns."""
+    measures = _measures(table, regions)
+    if max(map(len, measures.values()), default=0) >= min(4, len(regions)):
+        return _by_subject(table, measures, regions, name, categorical, remarks)
+
+    positions, keys = _row_positions(table, regions, remarks)
+    places = [column for column in table if loose(column) in ("x", "y", "z")]
+    names = [find_column(table, column) for column in chosen]
+    names = names or [column for column in table if column not in (*keys, *places)]
+    if places and not chosen:
+        remarks.notes.append("coordinates are not used as attributes")
+    if not names:
+        raise BrainmixError(f"it has no column of values, only: {listing(table.columns)}.")
+    columns = {}
+    for column in names:
+        own = name if column.startswith(UNNAMED) and len(names) == 1 else column
+        values = _typed(table, column, {loose(own), loose(name)} & set(categorical))
+        columns[own] = rearranged(values, positions)
+    return Values(columns)
+
+
+def _typed(table: pd.DataFrame, column: str, is_declared: object) -> np.ndarray:
+    values = text_column(table[column]) if is_declared else typed_column(table, column)
+    return values.to_numpy(dtype=float if values.dtype == float else object)
+
+
+def _row_positions(
+    table: pd.DataFrame, regions: RegionIndex, remarks: Remarks
+) -> tuple[np.ndarray | None, list[str | None]]:
+    """Each region's row, or None to go by position; and the columns that only identify rows."""
+    named, indexed = name_column(table), index_column(table)
+    if indexed is None and table.columns[0].startswith(UNNAMED) and table.shape[1] > 1:
+        numbers = table.iloc[:, 0]
+        indexed = table.columns[0] if numbers.is_unique and numbers.str.isdecimal().all() else None
+    side = first_column(table, SIDE_COLUMNS)
+    needs_side = named is not None and not table[named].is_unique
+    keys = [named, indexed, side if needs_side else None]
+
+    match = None
+    if named is not None:
+        names = tuple(map(with_side, table[named].fillna(""), sides(table)))
+        match = match_names(names, regions)
+    if match is None and indexed is not None:
+        match = match_names(tuple(table[indexed]), regions)
+    if match is not None:
+        _check_match(match, regions, remarks)
+        return match.positions, keys
+    if len(table) != len(regions):
+        raise regions.size_error(f"it has {len(table)} rows and no region names", len(table))
+    remarks.notes.append("no region names, so the rows are taken in the atlas's order")
+    return None, keys
+
+
+def _check_match(match: Match, regions: RegionIndex, remarks: Remarks) -> None:
+    if not match.count:
+        raise BrainmixError(
+            f"none of its names is in {regions.title}: {match.describe_unmatched()}."
+        )
+    if any(match.nearest(name, cutoff=0.85) for name in match.unmatched):
+        remarks.warnings.append(
+            f"not in {regions.title}, so left out: {match.describe_unmatched()}"
+        )
+    elif match.unmatched:
+        remarks.notes.append(f"not in {regions.title}, so left out: {listing(match.unmatched, 4)}")
+
+
+def _measures(table: pd.DataFrame, regions: RegionIndex) -> dict[str, dict[str, str]]:
+    """The columns that name a region, by the measure that ends them: ``lh_insula_thickness``."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for column in table:
+        region, _, measure = column.rpartition("_")
+        for stem, ending in (column, ""), (region, measure.casefold()):
+            match = match_names((stem,), regions) if stem else None
+            if match and match.count and not match.by_index:
+                found[ending][column] = stem
+                break
+    return found
+
+
+def _by_subject(
+    table: pd.DataFrame,
+    measures: dict[str, dict[str, str]],
+    regions: RegionIndex,
+    name: str,
+    categorical: Collection[str],
+    remarks: Remarks,
+) -> Values:
+    used = {column for columns in measures.values() for column in columns}
+    ids = first_column(table, ID_COLUMNS) or table.columns[0]
+    others = [column for column in table if column not in used and column != ids]
+    columns = {}
+    for measure, stems in measures.items():
+        spare = {column: column.removesuffix(f"_{measure}") for column in others}
+        match = match_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
+        assert match is not None
+        _check_match(match, regions, remarks)
+        is_declared = {loose(measure), loose(name)} & set(categorical)
+        values = np.column_stack([_typed(table, column, is_declared) for column in stems])
+        is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))
+        if is_morphometry and values.dtype == float:
+            values[values == 0] = np.nan
+        positions = np.where(match.positions < len(stems), match.positions, -1)
+        columns[measure or name] = rearranged(values, positions, axis=1)
+    return Values(columns, [""] * len(table) if ids in used else list(table[ids].fillna("")))

@@ -1,0 +1,145 @@
+"""Read all that belongs to one subject. This runs on the workers."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas import RegionIndex
+from brainmix._errors import BrainmixError
+from brainmix._inputs.attributes import merged, read_attributes
+from brainmix._inputs.connectome import Connectome, to_connectome, without_names
+from brainmix._inputs.joining import Remarks
+from brainmix._inputs.participants import find_subjects
+from brainmix._inputs.sources import Named
+from brainmix._inputs.volumes import Parcels, parcel_series
+from brainmix._io import LabelledArray, cell_text, is_volume, located, read_array
+from brainmix._text import listing, loose
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's choices on how files are read."""
+
+    kinds: dict[str, str]  # by input
+    categorical: tuple[str, ...]  # loose names
+    average: bool
+    by_position: bool
+
+
+@dataclass
+class Subject(Remarks):
+    """A subject's data in the atlas's order, not yet cleaned."""
+
+    id: str = ""
+    matrices: dict[str, np.ndarray] = field(default_factory=dict)
+    edge_measures: dict[str, np.ndarray] = field(default_factory=dict)
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or text
+    origins: dict[str, str] = field(default_factory=dict)
+    positional: set[str] = field(default_factory=set)  # inputs that carry no region names
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Where one subject's data are. Calling it reads them."""
+
+    id: str
+    regions: RegionIndex
+    parcels: Parcels | None
+    reading: Reading
+    inputs: dict[str, list[Any]]
+    edge_measures: dict[str, list[Any]]
+    confounds: list[Any]
+    attribute_values: list[dict[str, np.ndarray]]
+    attribute_files: list[tuple[str | None, str]]
+    label: str | None  # how errors name the subject; None for a lone brain
+
+    def __call__(self) -> Subject:
+        subject = Subject(id=self.id)
+        with located(self.label):
+            for name, items in self.inputs.items():
+                connectome = self._read_input(items, self.reading.kinds[name])
+                subject.matrices[name] = connectome.values
+                subject.origins[name] = listing(map(origin, items))
+                subject.add(connectome.remarks, about=name)
+                if not connectome.by_name:
+                    subject.positional.add(name)
+            for name, items in self.edge_measures.items():
+                connectome = self._read_input(items, "matrix")
+                subject.edge_measures[name] = connectome.values
+                subject.add(connectome.remarks, about=name)
+            subject.attributes = self.read_attributes(subject)
+        return subject
+
+    def read_attributes(self, remarks: Remarks) -> dict[str, np.ndarray]:
+        parts, declared = list(self.attribute_values), self.reading.categorical
+        for name, file in self.attribute_files:
+            values = read_attributes(file, name, self.regions, self.parcels, declared, remarks)
+            if values.subjects is None:
+                parts.append(values.columns)
+                continue
+            [row] = [0] if len(values.subjects) == 1 else find_subjects([self.id], values.subjects)
+            if row is None:
+                raise BrainmixError(f"{file} has no row for this subject.")
+            parts.append({column: rows[row] for column, rows in values.columns.items()})
+        return {
+            name: _as_codes(values) if loose(name) in declared else values
+            for name, values in merged(parts, average=self.reading.average).items()
+        }
+
+    def _read_input(self, items: list[Any], kind: str) -> Connectome:
+        runs = [self._read_run(item, run, len(items), kind) for run, item in enumerate(items)]
+        if len(runs) == 1:
+            return runs[0]
+        remarks = Remarks(notes=[f"{len(runs)} files averaged"])
+        for run in runs:
+            remarks.add(run.remarks)
+        return Connectome(
+            _mean([run.values for run in runs]), all(r.by_name for r in runs), remarks
+        )
+
+    def _read_run(self, item: Any, run: int, n_runs: int, kind: str) -> Connectome:
+        with located(origin(item)):
+            if is_volume(item):
+                if self.confounds and len(self.confounds) != n_runs:
+                    raise BrainmixError(
+                        f"{n_runs} scans cannot be paired with the confounds {listing(self.confounds)}."
+                    )
+                confounds = self.confounds[run] if self.confounds else None
+                series = parcel_series(item, self.parcels, confounds)
+                connectome = to_connectome(series, self.regions, "timeseries")
+                return Connectome(connectome.values, True, connectome.remarks)
+            array = load(item)
+            array = without_names(array) if self.reading.by_position else array
+            return to_connectome(array, self.regions, kind)
+
+
+def load(item: Any) -> LabelledArray:
+    if isinstance(item, Named):
+        return item.array
+    return item if isinstance(item, LabelledArray) else read_array(item)
+
+
+def origin(item: Any) -> str:
+    if isinstance(item, Named):
+        return item.origin
+    return os.fspath(item) if isinstance(item, str | os.PathLike) else "array"
+
+
+def _mean(matrices: list[np.ndarray]) -> np.ndarray:
+    """Average each edge over the runs that have data for it."""
+    stacked = np.array(matrices, dtype=float)
+    known = np.isfinite(stacked)
+    stacked[~known] = 0
+    edges = (stacked != 0) & ~np.eye(stacked.shape[1], dtype=bool)
+    present = edges.any(axis=1) | edges.any(axis=2)
+    counts = (known & present[:, :, None] & present[:, None, :]).sum(axis=0)
+    return stacked.sum(axis=0) / np.where(counts, counts, np.nan)
+
+
+def _as_codes(values: np.ndarray) -> np.ndarray:
+    return np.array(
+        [None if pd.isna(value) else cell_text(value) for value in values], dtype=object
+    )

@@ -1,0 +1,68 @@
+"""An array with the names that its file gave it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from brainmix._errors import BrainmixError
+from brainmix._io.files import check_size
+
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LabelledArray:
+    """Numbers as stored, and whatever the file says about them."""
+
+    values: np.ndarray
+    format: str = "array"
+    rows: Names | None = None
+    columns: Names | None = None
+    kind: str | None = None  # "matrix", "timeseries" or "maps", where the format settles it
+    subject_axis: int | None = None
+    subjects: Names | None = None
+    notes: tuple[str, ...] = ()
+
+    def named(self, regions: Sequence[str] | None) -> Self:
+        """Give region names to each axis that has as many entries."""
+        if regions is None:
+            return self
+        if self.values.ndim != 2:
+            return replace(self, columns=tuple(regions))
+        rows, columns = (tuple(regions) if n == len(regions) else None for n in self.values.shape)
+        return replace(self, rows=rows, columns=columns)
+
+    def transposed(self) -> Self:
+        return replace(self, values=self.values.T, rows=self.columns, columns=self.rows)
+
+    def subject(self, axis: int, position: int) -> "LabelledArray":
+        """One subject of a 3-D stack, as a view."""
+        values = self.values[(slice(None),) * axis + (position,)]
+        one = LabelledArray(values, self.format, kind=self.kind, notes=self.notes)
+        return one.named(self.columns)
+
+
+def real_array(values: Any) -> np.ndarray:
+    """A dense array of real numbers without axes of length 1, copied only if it must be."""
+    if sparse.issparse(values):
+        check_size(values.shape)
+        values = values.toarray()
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asanyarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise BrainmixError(f"it is not a rectangular array of numbers ({error}).") from error
+    if array.dtype.kind not in "biuf":
+        found = "complex numbers" if array.dtype.kind == "c" else "text or records"
+        raise BrainmixError(f"it holds {found}, where real numbers are needed.")
+    return (np.asarray(array) if isinstance(array, np.matrix) else array).squeeze()
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "1"

@@ -1,0 +1,73 @@
+"""Finding a table's columns, and telling numbers from categories."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._io.files import located
+from brainmix._io.numbers import is_missing, is_number, plain_numbers
+from brainmix._io.table import cell_text
+from brainmix._text import listing, loose
+
+_CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
+_MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
+
+
+def find_column(frame: pd.DataFrame, name: str) -> str:
+    """The column that a user means, whatever its letter case and spaces."""
+    if name in frame.columns:
+        return name
+    found = [column for column in frame.columns if loose(column) == loose(name)]
+    if len(found) == 1:
+        return found[0]
+    problem = f"{name!r} fits several columns" if found else f"there is no column {name!r}"
+    raise BrainmixError(f"{problem}. The columns are: {listing(frame.columns, 60)}.")
+
+
+def first_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
+    """The column that has the earliest of these loose names, if any does."""
+    columns = {loose(column): column for column in reversed(frame.columns)}
+    return next((columns[name] for name in names if name in columns), None)
+
+
+def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
+    """A column as floats if it holds numbers, and as text otherwise.
+
+    Numbers with stray text among them are an error, so that they never turn into categories.
+    """
+    column = frame[find_column(frame, name)]
+    if column.dtype.kind in "iuf":
+        return column.astype(float)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return text_column(column)
+    cells = [cell_text(value) for value in column]
+    cells = [match[1] if (match := _CAPPED.fullmatch(cell)) else cell for cell in cells]
+    present = [cell for cell in cells if not is_missing(cell)]
+    strays = [cell for cell in present if not is_number(cell)]
+    if not strays:
+        with located(f"column {column.name!r}"):
+            numbers = [np.nan if is_missing(c) else float(c) for c in plain_numbers(cells)]
+        return pd.Series(numbers, index=column.index, name=column.name, dtype=float)
+    with_units = {cell for cell in present if _MEASUREMENT.fullmatch(cell)}
+    if 2 * len(strays) <= len(present) or len(with_units) > max(5, len(set(present)) / 2):
+        row = cells.index(strays[0])
+        raise BrainmixError(
+            f"column {column.name!r} holds numbers, but row {row + 1} ({frame.iloc[row, 0]}) has "
+            f"the text {strays[0]!r}. Correct it or write n/a; if the values are codes, declare "
+            "the column with --categorical."
+        )
+    return text_column(column)
+
+
+def text_column(column: pd.Series) -> pd.Series:
+    """Text or None, with spellings that differ only in letter case made the commonest one."""
+    cells = [cell_text(value) for value in column]
+    spelling: dict[str, str] = {}
+    for cell, _ in Counter(cells).most_common():
+        spelling.setdefault(cell.casefold(), cell)
+    unified = [None if is_missing(cell) else spelling[cell.casefold()] for cell in cells]
+    return pd.Series(unified, index=column.index, name=column.name, dtype=object)

@@ -1,0 +1,109 @@
+"""Finding and opening files, and the limits on their size."""
+
+import gzip
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+from brainmix._errors import BrainmixError
+
+PathLike = str | os.PathLike[str]
+
+MAX_VALUES = 2**34  # 16 dense matrices of 32k vertices
+MAX_EXPANDED_BYTES = 2**35
+GZIP_MAGIC = b"\x1f\x8b"
+
+
+def split_key(source: PathLike) -> tuple[Path, str | None]:
+    """Take ``FILE::KEY`` apart."""
+    file, _, key = os.fspath(source).partition("::")
+    return Path(os.path.expanduser(file)), key.strip() or None  # noqa: PTH111 (never raises)
+
+
+def extension(path: Path) -> str:
+    """The lower-case suffix, looking through ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Begin the message of any error inside with the place that it concerns."""
+    try:
+        yield
+    except BrainmixError as error:
+        if where is None or str(error).startswith(f"{str(where).partition('::')[0]}: "):
+            raise
+        raise BrainmixError(f"{where}: {error}") from error.__cause__
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Check that a file can be read, and turn a failure to parse it into a plain error."""
+    with located(path):
+        try:
+            if path.is_dir():
+                raise BrainmixError("this is a folder, where a file is needed.")
+            if path.stat().st_size == 0:
+                raise BrainmixError("the file is empty.")
+            yield
+        except BrainmixError:
+            raise
+        except (FileNotFoundError, NotADirectoryError):
+            raise BrainmixError("no such file.") from None
+        except PermissionError:
+            raise BrainmixError("you have no permission to read this file.") from None
+        except MemoryError:
+            raise BrainmixError("the file does not fit in this machine's memory.") from None
+        except Exception as error:  # each parser has its own exceptions for damaged bytes
+            detail = " ".join(str(error).split()) or type(error).__name__
+            raise BrainmixError(
+                f"the file is truncated, corrupt or not what its name says ({detail})."
+            ) from error
+
+
+def first_bytes(path: Path, count: int = 8) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, expanded if it is gzipped."""
+    if not first_bytes(path).startswith(GZIP_MAGIC):
+        check_bytes(path.stat().st_size)
+        return path.read_bytes()
+    content = bytearray()
+    with gzip.open(path) as file:
+        while block := file.read(2**24):
+            check_bytes(len(content) + len(block))
+            content += block
+    return bytes(content)
+
+
+def check_size(shape: Sequence[int], *, in_memory: bool = True) -> None:
+    """Refuse an array from its declared shape, before any of it is allocated."""
+    count = math.prod(int(length) for length in shape)
+    declared = f"it declares {' x '.join(map(str, shape))} values ({count * 8 / 1e9:,.0f} GB)"
+    if count > MAX_VALUES:
+        raise BrainmixError(f"{declared}, past the limit of {MAX_VALUES:,} values an array.")
+    if in_memory and count * 8 > _memory():
+        raise BrainmixError(f"{declared}, too large for this machine's memory.")
+
+
+def check_bytes(count: int) -> None:
+    """Refuse text or a workbook that is too large once expanded."""
+    limit = min(MAX_EXPANDED_BYTES, _memory() // 4)  # parsing holds several copies
+    if count > limit:
+        raise BrainmixError(
+            f"it holds more than {limit / 1e9:,.1f} GB of text, the limit on this machine. "
+            "Save large arrays as .npy."
+        )
+
+
+@cache
+def _memory() -> int:
+    return psutil.virtual_memory().total

@@ -1,0 +1,82 @@
+"""One entry point for arrays, which works out the format."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._io.array import LabelledArray, real_array
+from brainmix._io.containers import Variables, choose_array
+from brainmix._io.excel import is_workbook, read_sheet
+from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
+from brainmix._io.grid_array import grid_array, read_text_array
+from brainmix._io.images import is_image, read_cifti
+from brainmix._io.matlab import open_hdf5, open_mat
+from brainmix._io.npy import open_npz, read_npy
+from brainmix._io.table import cell_text
+from brainmix._io.ucla import with_side_names
+
+_BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nii")
+_PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
+
+
+def read_array(source: PathLike) -> LabelledArray:
+    """The array in ``FILE`` or ``FILE::KEY``, with the names that the file carries."""
+    path, key = split_key(source)
+    with reading(path):
+        if extension(path) in _PICKLES:
+            raise BrainmixError(
+                "brainmix never loads pickles, as they can run code. Save the array as .npy."
+            )
+        if is_workbook(path):
+            return grid_array(read_sheet(path, key))
+        if container := open_container(path):
+            format, opened = container
+            with opened as variables:
+                return choose_array(path, key, variables, format)
+        if key is not None:
+            raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
+        if is_image(path):
+            return read_cifti(path)
+        if extension(path) == ".npy" or first_bytes(path).startswith(b"\x93NUMPY"):
+            return read_npy(path)
+        return with_side_names(path, read_text_array(path))
+
+
+def open_container(path: Path) -> tuple[str, AbstractContextManager[Variables]] | None:
+    """The format's name and its variables, for a file that can hold several arrays."""
+    start = first_bytes(path, 10)
+    if start == b"MATLAB 7.3":
+        return "MATLAB v7.3", open_hdf5(path)
+    if start.startswith(b"\x89HDF") or extension(path) in (".h5", ".hdf5"):
+        return "HDF5", open_hdf5(path)
+    if extension(path) == ".npz":
+        return "NumPy .npz", open_npz(path)
+    is_ascii = start.isascii() and not start.translate(None, b"0123456789+-.eE \t\r\n")
+    if extension(path) == ".mat" and not is_ascii:  # 'save -ascii' writes text
+        return "MATLAB", open_mat(path)
+    return None
+
+
+def is_binary(path: Path) -> bool:
+    """Whether the file's name says that it holds arrays, and not a table."""
+    return extension(path) in _BINARY
+
+
+def as_array(data: Any) -> LabelledArray:
+    """An array or data frame in memory, with the names that it carries."""
+    if isinstance(data, LabelledArray):
+        return data
+    if not isinstance(data, pd.DataFrame):
+        return LabelledArray(real_array(data))
+    if not pd.api.types.is_numeric_dtype(data.iloc[:, 0]) and isinstance(data.iloc[0, 0], str):
+        data = data.set_index(data.columns[0])
+    rows, columns = (tuple(map(cell_text, axis)) for axis in data.axes)
+    values = real_array(data.astype(object).where(data.notna()) if _has_na(data) else data)
+    return LabelledArray(values, "data frame", rows, columns)
+
+
+def _has_na(frame: pd.DataFrame) -> bool:
+    return any(isinstance(dtype, pd.api.extensions.ExtensionDtype) for dtype in frame.dtypes)

@@ -1,0 +1,75 @@
+"""Numbers as people write them: decimal commas, thousands marks and missing values."""
+
+import re
+from collections.abc import Sequence
+
+from brainmix._errors import BrainmixError
+
+MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
+
+_STYLE = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?([eE][+-]?\d+)?"
+_DECIMAL = {".": re.compile(_STYLE.format(".", ",")), ",": re.compile(_STYLE.format(",", "."))}
+_OTHER = {".": ",", ",": "."}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_marks(_tidy(cell)) or _INFINITY.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    return not (is_missing(cell) or is_number(cell))
+
+
+def plain_numbers(cells: Sequence[str], *, semicolons: bool = False) -> list[str]:
+    """Respell the numbers among cells so that ``float`` reads them; other cells stay.
+
+    Only ``1,234`` and ``1.234`` can mean two things. The cells beside them decide, then the
+    file's separator, since semicolons go with decimal commas. Failing both, it is an error.
+    """
+    tidy = {cell: _tidy(cell) for cell in dict.fromkeys(cells)}
+    marks = {text: _marks(text) for text in tidy.values()}
+    used = {fits for fits in marks.values() if len(fits) == 1}
+    grouped = {fits for text, fits in marks.items() if fits in used and _OTHER[fits] in text}
+    has_counts = any(text.isdecimal() and len(text) in (2, 3) for text in marks)
+
+    def decimal_mark(text: str) -> str:
+        if len(marks[text]) == 1:
+            return marks[text]
+        mark = "," if "," in text else "."
+        if mark not in text or mark in used:
+            return mark
+        if _OTHER[mark] in grouped:
+            return _OTHER[mark]
+        usual = semicolons if mark == "," else not (semicolons and has_counts)
+        if usual and not used:
+            return mark
+        raise BrainmixError(
+            f"{text!r} could be {text.replace(mark, '.')} or {text.replace(mark, '')}. "
+            "Save the file with decimal points and without thousands separators."
+        )
+
+    def respelled(cell: str) -> str:
+        text = tidy[cell]
+        if not marks[text]:
+            return cell
+        mark = decimal_mark(text)
+        return text.replace(_OTHER[mark], "").replace(mark, ".")
+
+    spelling = {cell: respelled(cell) for cell in tidy}
+    return [spelling[cell] for cell in cells]
+
+
+def _marks(text: str) -> str:
+    """The decimal marks under which a text is a number."""
+    return "".join(mark for mark, style in _DECIMAL.items() if style.fullmatch(text))
+
+
+def _tidy(cell: str) -> str:
+    text = cell.replace("\u2212", "-")
+    return re.sub(r"[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text

@@ -1,0 +1,151 @@
+"""The one table reader, for participants, attributes, atlases and confounds alike."""
+
+from collections import Counter
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._io.excel import is_workbook, read_sheet
+from brainmix._io.files import PathLike, reading, split_key
+from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
+from brainmix._io.text import Grid, read_text
+from brainmix._text import listing, loose
+
+UNNAMED = "column_"
+
+
+def read_grid(source: PathLike) -> Grid:
+    """The cells of a text file or of a worksheet (``FILE::SHEET``)."""
+    path, key = split_key(source)
+    with reading(path):
+        if is_workbook(path):
+            return read_sheet(path, key)
+        if key is not None:
+            raise BrainmixError(f"a text file has no part named {key!r}: leave out '::{key}'.")
+        return read_text(path).grid()
+
+
+def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
+    """A table of trimmed text, with None where a value is missing.
+
+    ``known`` holds loose column names that mark a row as the header. Columns without a
+    heading are called ``column_1`` and so on.
+    """
+    numbered = [(n, row) for n, row in zip(grid.line_numbers, grid.rows, strict=True) if any(row)]
+    if not numbered:
+        raise BrainmixError("it holds no values.")
+    header, start = _header([row for _, row in numbered], grid.commented_header, known)
+    body = [(line, row) for line, row in numbered[start:] if row != header]
+    if not body:
+        raise BrainmixError("it has a header, but no rows.")
+    width = max(_extent(header), Counter(_extent(row) for _, row in body).most_common(1)[0][0])
+    for line, row in body:
+        if _extent(row) > max(width, len(header)):
+            raise BrainmixError(
+                f"line {line} has {_extent(row)} values, but the table has {width} columns. "
+                "A value that contains the separator needs quotation marks."
+            )
+    if len(body[-1][1]) < width <= min(len(row) for _, row in body[:-1] or body):
+        raise BrainmixError(
+            f"line {body[-1][0]}, the last, has {len(body[-1][1])} of {width} values: the file "
+            "is truncated, or the line does not belong to the table."
+        )
+    columns = [[row[j] if j < len(row) else "" for _, row in body] for j in range(width)]
+    if grid.semicolons:
+        columns = [_with_decimal_points(cells) for cells in columns]
+    return _frame((header + [""] * width)[:width], columns)
+
+
+def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """A data frame as the same table would be read from a file; a telling index is a column."""
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        if not set(frame.index.names) & set(frame.columns):
+            frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+    columns = [[cell_text(value) for value in column] for _, column in frame.items()]
+    return _frame([str(name).strip() for name in frame.columns], columns)
+
+
+def cell_text(value: Any) -> str:
+    """A value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def _header(
+    rows: list[list[str]], commented: list[str], known: Collection[str]
+) -> tuple[list[str], int]:
+    """The header's cells, and the position of the first row of data."""
+    width = Counter(map(_extent, rows)).most_common(1)[0][0]
+    wide = [i for i, row in enumerate(rows[:30]) if _extent(row) >= max(width - 1, min(width, 2))]
+    for i in wide:
+        if any(loose(cell) in known for cell in rows[i]):
+            return _with_corner(rows[i], rows[i + 1 :], known), i + 1
+    if _extent(commented) == width and any(loose(cell) in known for cell in commented):
+        return commented, 0
+    # A row that is short by one is a title if a full row of text follows it.
+    first, *others = wide
+    if others and _extent(rows[first]) < width and all(map(is_text, rows[others[0]])):
+        first = others[0]
+    below = rows[first + 1 :]
+    if width == 1 and len(below) > 1 and is_text(below[0][0]) and is_number(below[1][0]):
+        first, below = first + 1, below[1:]
+    if _is_data(rows[first], below):
+        return (commented if _extent(commented) == width > 1 else []), first
+    return _with_corner(rows[first], below, known), first + 1
+
+
+def _is_data(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row is like those below it, so that the table has no header."""
+    numbers = [cell for cell in row if is_number(cell)]
+    if len(numbers) > 3 and all(map(str.isdecimal, numbers)):
+        if all(int(a) < int(b) for a, b in pairwise(numbers)):
+            return False  # regions' numbers
+    if numbers and row[0]:
+        return True
+    return any(
+        cell and cell == other for rest in below for cell, other in zip(row, rest, strict=False)
+    )
+
+
+def _with_corner(header: list[str], body: list[list[str]], known: Collection[str]) -> list[str]:
+    """R writes row names without a heading for them."""
+    if not all(len(row) == len(header) + 1 for row in body) or not any(row[-1] for row in body):
+        return header
+    is_counted = all(row[0] == str(i) for i, row in enumerate(body, start=1))
+    if is_counted or loose(header[0]) not in known:
+        return ["", *header]
+    raise BrainmixError(
+        f"the header has {len(header)} names, but every row has {len(header) + 1} values. Name "
+        "each column, and put quotation marks around values that contain the separator."
+    )
+
+
+def _extent(row: list[str]) -> int:
+    return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
+
+
+def _with_decimal_points(cells: list[str]) -> list[str]:
+    return cells if any(map(is_text, cells)) else plain_numbers(cells, semicolons=True)
+
+
+def _frame(header: list[str], columns: list[list[str]]) -> pd.DataFrame:
+    named = [
+        (" ".join(name.split()) or f"{UNNAMED}{j + 1}", cells)
+        for j, (name, cells) in enumerate(zip(header, columns, strict=True))
+        if name or any(cells)
+    ]
+    if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
+        raise BrainmixError(f"more than one column is called {listing(map(repr, twice))}.")
+    data = {name: [None if is_missing(c) else c for c in cells] for name, cells in named}
+    return pd.DataFrame(data, dtype=object)

@@ -1,0 +1,161 @@
+"""Delimited text to cells: encodings, comments and separators are settled here, once."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from brainmix._errors import BrainmixError
+from brainmix._io.files import read_bytes
+from brainmix._io.numbers import is_number
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # first, as it begins like UTF-16's
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
+_COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
+_SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of trimmed cells, from text, a worksheet or a data frame."""
+
+    rows: list[list[str]]
+    line_numbers: list[int]
+    format: str
+    semicolons: bool = False
+    commented_header: list[str] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Text:
+    """A text file's lines of data, not yet split."""
+
+    lines: list[str]
+    line_numbers: list[int]
+    comments: dict[int, str]
+    separator: str
+    notes: tuple[str, ...]
+
+    @property
+    def format(self) -> str:
+        return f"text, separated by {SEPARATORS[self.separator]}"
+
+    @property
+    def commented_header(self) -> list[str]:
+        """The cells of the last comment above the data, where AFNI and numpy put names."""
+        above = [line for number, line in self.comments.items() if number < self.line_numbers[0]]
+        if not above:
+            return []
+        return [cell.lstrip("# ") for cell in _split([above[-1].lstrip("# ")], self.separator)[0]]
+
+    def grid(self) -> Grid:
+        rows = _split(self.lines, self.separator)
+        numbers = self.line_numbers[: len(rows)]
+        semicolons = self.separator == ";"
+        return Grid(rows, numbers, self.format, semicolons, self.commented_header, self.notes)
+
+
+def read_text(path: Path) -> Text:
+    content, notes = decode(read_bytes(path))
+    lines, numbers, comments, declared = [], [], {}, None
+    for number, line in enumerate(content.split("\n"), start=1):
+        if _COMMENT.match(line):
+            comments[number] = line
+        elif number == 1 and re.fullmatch(r'"?sep=[\t;|,]"?', line):  # Excel's hint
+            declared = line.strip('"')[-1]
+        elif line.strip(" "):
+            lines.append(line)
+            numbers.append(number)
+    if not any(line.strip() for line in lines):
+        raise BrainmixError("the file is empty, apart from blank lines and comments.")
+    if inside := sum(number > numbers[0] for number in comments):
+        notes += (f"{inside} line(s) that begin with # were skipped as comments",)
+    return Text(lines, numbers, comments, declared or _separator(lines), notes)
+
+
+def decode(content: bytes) -> tuple[str, tuple[str, ...]]:
+    """Text with plain line ends and spaces, and a note if its encoding was assumed."""
+    notes: tuple[str, ...] = ()
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        notes = ("the text is not Unicode, and was read as Windows-1252",)
+    if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
+        raise BrainmixError(
+            "the file is corrupt, or in a binary format that brainmix does not read. It reads "
+            "text, .xlsx, .npy, .npz, .mat, HDF5, NIfTI and CIFTI, and never unpickles."
+        )
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a"), notes
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    start = content[:200]
+    for encoding, zeros in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return encoding
+    return "utf-8"
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that splits the most lines into equally many cells."""
+    sample = lines if len(lines) <= 24 else lines[:: len(lines) // 12]
+    sample = [re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in sample]
+    sample = [line for line in sample if line.strip("\t;|, ")] or sample
+
+    def agreement(separator: str) -> int:
+        counts = Counter(line.count(separator) for line in sample)
+        splits = [line for line in sample if separator in line.rstrip().rstrip(separator)]
+        if 2 * len(splits) < len(sample):
+            return 0
+        return len(splits) + max(n for count, n in counts.items() if count)
+
+    best = max("\t;|,", key=agreement)
+    if not agreement(best):
+        return " " if _has_columns(sample) else "\t"
+    last = sample[-1]
+    if best == "," and " " in last and _SPLIT_DECIMALS.search(last):
+        return " " if all(map(is_number, last.split()[1:])) else ","
+    if best == "\t" and " " in last.strip() and all(map(is_number, last.split())):
+        return "\t" if all(is_number(c.strip()) or not c for c in last.split("\t")) else " "
+    return best
+
+
+def _has_columns(lines: list[str]) -> bool:
+    """Whether spaces part columns, rather than the words of one column."""
+    widths = [len(line.split()) for line in lines]
+    if 2 * sum(width > 1 for width in widths) <= len(widths):
+        return False
+    return widths[0] == widths[-1] or any(map(is_number, lines[-1].split())) or min(widths) > 1
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    if not any('"' in line for line in lines):
+        if separator == " ":
+            return [line.split() for line in lines]
+        return [[cell.strip() for cell in line.split(separator)] for line in lines]
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows = [[" ".join(cell.split()) for cell in row] for row in reader]
+    if len(rows) < len(lines) and sum(line.count('"') for line in lines) % 2:
+        raise BrainmixError('a quotation mark (") is opened and never closed.')
+    return rows

@@ -1,0 +1,57 @@
+"""Run batches of work through joblib, with results that do not depend on the back end."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import cache, partial
+from typing import TypeVar
+from warnings import catch_warnings, filterwarnings
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from brainmix._errors import BrainmixError
+
+T = TypeVar("T")
+
+
+def batches(total: int, size: int) -> list[range]:
+    """Cut ``range(total)`` into pieces. Their size must never depend on the number of workers."""
+    size = max(size, 1)
+    return [range(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def run(
+    task: Callable[[range], Callable[[], T]], pieces: list[range], label: str, n_jobs: int | None
+) -> Iterator[T]:
+    """Yield ``task(piece)()`` for each piece, in order, with a progress bar on a terminal.
+
+    `task` runs here and the callable that it returns runs on a worker, so a worker is sent only
+    what its piece needs.
+    """
+    if n_jobs == 0:
+        raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
+    # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
+    calls = (delayed(partial(_on_one_thread, task(piece)))() for piece in pieces)
+    results = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(calls)
+    total = sum(map(len, pieces))
+    try:
+        with tqdm(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar:
+            for result, piece in zip(results, pieces, strict=True):
+                bar.update(len(piece))
+                yield result
+    finally:
+        # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
+        with catch_warnings(), closing(results):
+            filterwarnings("ignore", module="joblib")
+
+
+def _on_one_thread(call: Callable[[], T]) -> T:
+    # Workers do not fight over cores, and sums round the same way wherever they run.
+    with _thread_pools().limit(limits=1):
+        return call()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,171 @@
+"""What every figure shares: its style, its panels, its heading and its file."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure, FigureBase
+
+from brainmix._analysis.results import Clustering
+from brainmix._errors import BrainmixError
+
+Panels = Axes | Sequence[Axes] | np.ndarray
+OutputFile = str | PathLike[str]
+
+# Inches: figures are made at the size of a journal's page or column, so text keeps its size.
+PAGE, COLUMN = 7.0, 3.4
+FORMATS = ("png", "svg", "pdf")
+SMALL = 7
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": SMALL,
+    "legend.title_fontsize": SMALL,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.3,
+    "legend.borderaxespad": 0.2,
+    # A "$" in the name of a region or a group is a dollar sign.
+    "text.parse_math": False,
+}
+_STYLED = ("axes.", "font.", "grid.", "image.", "legend.", "lines.", "patch.", "text.")
+_STYLED += ("xtick.", "ytick.", "scatter.", "figure.facecolor")
+_TYPEFACE = ("font.family", "font.sans-serif", "font.serif")
+
+
+class PaperFigure(Figure):
+    """A figure that pyplot does not track, which saves for print and shows in Jupyter."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        _save(self, fname, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        # Twice the pixels that it is shown at, for sharp text on dense screens.
+        image = to_png(self, dpi=240)
+        return image, {"width": int.from_bytes(image[16:20]) // 2}
+
+
+def to_png(figure: Figure, dpi: int) -> bytes:
+    buffer = BytesIO()
+    _save(figure, buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def _save(figure: Figure, target: Any, **options: Any) -> None:
+    # Journals edit the text of a figure, so it stays text.
+    with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+        defaults = {"dpi": 300, "bbox_inches": "tight", "pad_inches": 0.05}
+        Figure.savefig(figure, target, **defaults | options)
+
+
+def heading(title: str | None, *results: Clustering) -> str:
+    """The title, which owns up to simulated data whatever the caller asked for."""
+    if not any(result.inputs.get("simulated") for result in results):
+        return title or ""
+    return f"{title} (simulated data)" if title else "Simulated data"
+
+
+def figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.get_figure(root=True))
+
+
+@contextmanager
+def canvas(
+    size: tuple[float, float],
+    title: str,
+    figure: FigureBase | None,
+    axes: Panels | None,
+    output_file: OutputFile | None,
+    *,
+    n_panels: int = 1,
+    n_columns: int = 1,
+    widths: Sequence[float] | None = None,
+    projection: str | None = None,
+) -> Iterator[list[Axes]]:
+    """Yield panels to draw in, under the house style; then add the title and write the file."""
+    path = None if output_file is None else _check_format(Path(output_file))
+    with mpl.rc_context(_house_style()):
+        if axes is None:
+            figure = _new_figure(size) if figure is None else _adopt(figure)
+            grid = figure.add_gridspec(-(-n_panels // n_columns), n_columns, width_ratios=widths)
+            panels = [figure.add_subplot(grid[i], projection=projection) for i in range(n_panels)]
+        else:
+            panels = _check_panels(axes, n_panels, projection)
+        yield panels
+        _add_title(panels[0], title)
+        for panel in panels:
+            # Ticks are made when the figure is drawn, by which time the style has been lifted.
+            panel.tick_params(labelsize=SMALL)
+    if path is not None:
+        _write(figure_of(panels[0]), path)
+
+
+def _house_style() -> dict[Any, Any]:
+    """matplotlib's defaults and ours, in the user's typeface."""
+    defaults = {
+        key: mpl.rcParamsDefault[key]
+        for key in mpl.rcParamsDefault
+        if key.startswith(_STYLED) and key not in _TYPEFACE
+    }
+    return defaults | _STYLE
+
+
+def _new_figure(size: tuple[float, float]) -> Figure:
+    figure = PaperFigure(figsize=size, layout="compressed")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def _adopt(figure: FigureBase) -> FigureBase:
+    """Make room for legends in the caller's figure, unless it has a layout of its own."""
+    if isinstance(figure, Figure) and not figure.axes and figure.get_layout_engine() is None:
+        figure.set_layout_engine("compressed")
+    return figure
+
+
+def _check_panels(axes: Panels, n_panels: int, projection: str | None) -> list[Axes]:
+    panels = list(np.array(axes, dtype=object).flat)
+    if len(panels) != n_panels:
+        raise BrainmixError(
+            f"This figure has {n_panels} panels, so it needs as many axes, not {len(panels)}."
+        )
+    if projection is not None and panels[0].name != projection:
+        raise BrainmixError(f"This figure needs axes made with projection={projection!r}.")
+    return panels
+
+
+def _add_title(first: Axes, title: str) -> None:
+    if not title:
+        return
+    if first.get_title(loc="left"):
+        first.annotate(
+            title, (0, 1), (0, 22), "axes fraction", "offset points", size=10, weight="bold"
+        )
+    else:
+        first.set_title(title)
+
+
+def _check_format(path: Path) -> Path:
+    if path.suffix.lower().removeprefix(".") not in FORMATS:
+        raise BrainmixError(f"Cannot write a figure to {path}: end it in .png, .svg or .pdf.")
+    return path
+
+
+def _write(figure: Figure, path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _save(figure, path)
+    except OSError as error:
+        raise BrainmixError(f"Cannot write a figure to {path}: {error.strerror}.") from error

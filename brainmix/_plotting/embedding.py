@@ -1,0 +1,109 @@
+"""Regions and the categories of their attributes, in the space where they were clustered."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from sklearn.manifold import TSNE
+
+from brainmix._analysis.results import Clustering
+from brainmix._errors import BrainmixError
+from brainmix._plotting import palette
+from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading
+from brainmix._plotting.labels import label_markers
+from brainmix._text import shorten
+
+_MOST_NAMED = 20
+
+
+def plot_embedding(
+    result: Clustering,
+    *,
+    dimensions: int = 2,
+    tsne: bool = False,
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Axes | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw the embedding: regions by cluster, and attribute categories among them.
+
+    A category is a star at the mean of its regions. The 20 farthest from the origin are named.
+
+    Parameters
+    ----------
+    result : Clustering or Comparison
+    dimensions : {2, 3}, default=2
+    tsne : bool, default=False
+        Lay out all dimensions by t-SNE, with a fixed seed, in place of showing the first ones.
+        Distances between far-apart groups of points then mean little.
+    title, figure, axes, output_file
+        As in `plot_clusters`. Axes for three dimensions need ``projection="3d"``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if dimensions not in (2, 3):
+        raise BrainmixError(f"dimensions must be 2 or 3, not {dimensions!r}.")
+    if result.embedding.shape[1] < dimensions:
+        raise BrainmixError(
+            f"Drawing {dimensions} dimensions needs n_components of at least {dimensions}; "
+            f"this result has {result.embedding.shape[1]}."
+        )
+    clusters = palette.cluster_numbers(result)
+    known = clusters != palette.NO_DATA
+    categories = result.category_embedding
+    positions = categories.filter(regex=r"^dim_\d+$").to_numpy(dtype=float)
+    points = np.vstack([result.embedding[known], positions.reshape(-1, result.embedding.shape[1])])
+    points = _tsne(points, result, dimensions) if tsne else points[:, :dimensions]
+    regions, stars = np.split(points, [known.sum()])
+    target = heading(title, result), figure, axes, output_file
+    size = (5.2, 4.1) if len(stars) or dimensions == 3 else (4.2, 3.2)
+    with canvas(size, *target, projection="3d" if dimensions == 3 else None) as (panel,):
+        _draw_regions(panel, regions, clusters[known])
+        _name_axes(panel, dimensions, tsne)
+        palette.cluster_legend(panel, clusters[known], gap=0.1 if dimensions == 3 else 0)
+        markers = [
+            panel.plot(*star, "*", ms=9, mfc="white", mec="black", mew=0.8, zorder=5)[0]
+            for star in stars
+        ]
+        names = [f"{a}: {c}" for a, c in categories[["attribute", "category"]].to_numpy()]
+        farthest = np.argsort(-np.linalg.norm(positions, axis=1))[:_MOST_NAMED]
+        label_markers(panel, {markers[i]: shorten(names[i]) for i in farthest})
+    return figure_of(panel)
+
+
+def _tsne(points: np.ndarray, result: Clustering, dimensions: int) -> np.ndarray:
+    # Scaled as for k-means, or the many weak dimensions would drown the few strong ones.
+    scaled = points * np.maximum(result.eigenvalues, 0)
+    layout = TSNE(dimensions, perplexity=min(30, (len(points) - 1) / 3), random_state=0)
+    return layout.fit_transform(scaled / scaled.std())
+
+
+def _draw_regions(axes: Any, points: np.ndarray, clusters: np.ndarray) -> None:
+    area = palette.marker_area(len(points)) * 0.6
+    if points.shape[1] == 2:
+        palette.scatter_clusters(axes, points, clusters, area)
+        return
+    # matplotlib sorts a 3-D scatter's colours by depth but not its shapes, so one a shape.
+    shapes = np.array([palette.shape(cluster) for cluster in clusters])
+    for shape in np.unique(shapes):
+        colours = [palette.colour(cluster) for cluster in clusters[shapes == shape]]
+        style = {"marker": shape, "edgecolors": palette.INK, "lw": 0.35, "depthshade": False}
+        axes.scatter(*points[shapes == shape].T, s=area, c=colours, **style)
+    axes.computed_zorder = False
+    axes.set_box_aspect(None, zoom=0.9)
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.set_pane_color("white")
+
+
+def _name_axes(axes: Axes, dimensions: int, tsne: bool) -> None:
+    for number, letter in enumerate("xyz"[:dimensions], 1):
+        axis = getattr(axes, f"{letter}axis")
+        axis.set_label_text(f"{'t-SNE' if tsne else 'Dimension'} {number}")
+        if tsne:
+            axis.set_ticks([])
+        else:
+            axis.get_major_locator().set_params(nbins=4)

@@ -1,0 +1,60 @@
+"""Names beside markers, placed where they cover the least."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
+
+from brainmix._plotting.canvas import SMALL, figure_of
+from brainmix._plotting.palette import INK
+
+_ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+_HEADINGS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))
+_DISTANCES = np.repeat([5, 9, 14, 22, 32, 44], len(_ANGLES))  # points
+
+
+def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
+    """Name single markers, the most important first, clear of each other and of the scatter."""
+    if not names:
+        return
+    figure = figure_of(axes)
+    figure.draw_without_rendering()  # Settles the layout, and so what is near what.
+    to_points = 72 / figure.dpi
+    frame = axes.get_window_extent().get_points() * to_points
+    dots = [c.get_offsets() for c in axes.collections if isinstance(c, PathCollection)]
+    crowd = axes.transData.transform(np.vstack(dots)) * to_points
+    anchors = np.array([m.get_window_extent().get_points().mean(axis=0) for m in names]) * to_points
+    taken, taken_halves = anchors, np.full_like(anchors, 4)
+    for (marker, name), anchor in zip(names.items(), anchors, strict=True):
+        label = axes.annotate(
+            name,
+            (0.5, 0.5),
+            (0, 0),
+            xycoords=marker,
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=SMALL,
+            zorder=6,
+            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
+            arrowprops={"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 3},
+            in_layout=False,
+        )
+        half = label.get_window_extent().size * to_points / 2 + 1
+        offsets = _HEADINGS * (_DISTANCES[:, None] + half)
+        spots = anchor + offsets
+        outside = ((spots - half < frame[0]) | (spots + half > frame[1])).any(axis=1)
+        cost = (
+            _DISTANCES / 6
+            + _n_covered(spots, crowd, half + 2)
+            + 100 * (_n_covered(spots, taken, half + taken_halves) + outside)
+        )
+        best = cost.argmin()
+        label.xyann = tuple(offsets[best])
+        taken, taken_halves = np.vstack([taken, spots[best]]), np.vstack([taken_halves, half])
+
+
+def _n_covered(spots: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    return (np.abs(spots[:, None] - others) < reach).all(axis=2).sum(axis=1)

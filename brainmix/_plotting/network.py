@@ -1,0 +1,97 @@
+"""Regions as coloured markers on a glass brain, with their strongest edges."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Self
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+
+from brainmix._analysis.agreement import match_labels
+from brainmix._analysis.results import Clustering
+from brainmix._errors import BrainmixError
+from brainmix._plotting import palette
+from brainmix._plotting.glass import GlassBrain, coordinates
+from brainmix._plotting.matrices import connectivity_of
+from brainmix._text import count
+
+
+@dataclass(frozen=True)
+class Network:
+    """What one panel shows. ``edges`` has a row an edge, holding the indices of its two ends."""
+
+    points: np.ndarray
+    clusters: np.ndarray
+    edges: np.ndarray
+    stability: np.ndarray | None
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, result: Clustering, group: str | None, n_edges: int, stability: bool) -> Self:
+        return cls(
+            coordinates(result),
+            palette.cluster_numbers(result, group),
+            _strongest(connectivity_of(result, group), n_edges),
+            _stability(result, group) if stability else None,
+        )
+
+    def matched_to(self, other: Self) -> Self:
+        return replace(self, clusters=match_labels(self.clusters - 1, other.clusters - 1) + 1)
+
+    def only(self, members: np.ndarray) -> Self:
+        return replace(self, points=np.where(members[:, None], self.points, np.nan))
+
+    def draw(self, axes: Axes, brain: GlassBrain) -> None:
+        brain.draw(axes, self.scale)
+        areas = self._area(np.ones(len(self.points)) if self.stability is None else self.stability)
+        for view in brain.views:
+            flat, shown = view.project(self.points), view.visible(self.points)
+            edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
+            colours = [
+                palette.colour(a) if a == b else palette.GREY for a, b in self.clusters[edges]
+            ]
+            lines = LineCollection(list(flat[edges]), colors=colours, lw=0.8 * self.scale, zorder=2)
+            axes.add_collection(lines, autolim=False)
+            palette.scatter_clusters(axes, flat[shown], self.clusters[shown], areas[shown])
+
+    def add_key(self, axes: Axes) -> None:
+        """Explain marker sizes and edges, under the brains."""
+        entries = []
+        if self.stability is not None:
+            entries += [
+                palette.swatch("o", "white", label, np.sqrt(self._area(np.array(level))))
+                for level, label in [(0.25, "Stability 0.25"), (0.5, "0.5"), (1, "1")]
+            ]
+        if len(self.edges):
+            label = f"{count(len(self.edges), 'strongest edge')}; grey between clusters"
+            entries.append(Line2D([], [], color=palette.GREY, lw=0.8, label=label))
+        if entries:
+            labels = [str(entry.get_label()) for entry in entries]
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(entries)}
+            axes.add_artist(Legend(axes, entries, labels, columnspacing=1, **place)).set_clip_on(
+                False
+            )
+
+    def _area(self, stability: np.ndarray) -> np.ndarray:
+        # Most regions are fairly stable, so the diameter follows stability, and not the area.
+        full = palette.marker_area(len(self.points)) * self.scale**2
+        return full * np.maximum(stability, 0.2) ** 2
+
+
+def _strongest(connectivity: np.ndarray, n_edges: int) -> np.ndarray:
+    if not isinstance(n_edges, Integral) or isinstance(n_edges, bool) or n_edges < 0:
+        raise BrainmixError(f"edges is how many edges to draw, such as 100, not {n_edges!r}.")
+    ends = np.argwhere(np.triu(connectivity, 1) > 0)
+    return ends[np.argsort(-connectivity[tuple(ends.T)], kind="stable")[:n_edges]]
+
+
+def _stability(result: Clustering, group: str | None) -> np.ndarray:
+    stability = result.regions.get("stability" if group is None else f"stability_{group}")
+    if stability is None or stability.isna().all():
+        raise BrainmixError(
+            "This result has no stability: that takes several subjects, and n_bootstraps above 0."
+        )
+    return stability.fillna(1).to_numpy(dtype=float)

@@ -1,0 +1,32 @@
+"""Numbers and names as messages print them, and names compared as people type them."""
+
+import re
+from collections.abc import Iterable
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
+    """Join items, and count those beyond the first few."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def p_text(p: float) -> str:
+    """Two significant digits, and more where rounding would cross the 0.05 line."""
+    text = f"{p:.2g}" if p >= 1e-4 else f"{p:.0e}"
+    return f"{p:.4g}" if p > 0.05 >= float(text) else text
+
+
+def shorten(name: str, limit: int = 32) -> str:
+    """A name on one line, cut in the middle: atlases tell regions apart at both ends."""
+    name = " ".join(str(name).split())
+    return name if len(name) <= limit else f"{name[: limit // 2]}…{name[1 - limit // 2 :]}"
+
+
+def loose(name: object) -> str:
+    """A column's or key's name without letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "", str(name)).casefold()
