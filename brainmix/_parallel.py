@@ -1,7 +1,7 @@
 """Run batches of work through joblib, with results that do not depend on the back end."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from functools import cache, partial
 from typing import TypeVar
 from warnings import catch_warnings, filterwarnings
@@ -46,9 +46,16 @@ def run(
             filterwarnings("ignore", module="joblib")
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread, so that sums round the same way wherever they run.
+
+    It is faster too: workers do not fight over cores, nor do numpy's and scipy's own pools.
+    """
+    return _thread_pools().limit(limits=1)
+
+
 def _on_one_thread(call: Callable[[], T]) -> T:
-    # Workers do not fight over cores, and sums round the same way wherever they run.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return call()
 
 

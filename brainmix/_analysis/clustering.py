@@ -102,10 +102,11 @@ def cluster_pooled(
     shares = cohort._settings.shares(modalities.relations, modalities.attributes)
     stability, coassignment = bootstrap(graphs.operators, labels, model.n_clusters_, draws)
     subjects, own_clusters = describe_subjects(cohort, pooled, labels, subject_clusters, draws)
+    outliers = outlier_scores(graph, model.labels_)["outlier_score"]
     columns = {
         "cluster": numbered(labels),
         "stability": stability,
-        "outlier_score": _pad(outlier_scores(graph, model.labels_), present, np.nan),
+        "outlier_score": _pad(outliers.to_numpy(), present, np.nan),
         "n_subjects": np.sum([record.present for record in graphs.records], axis=0),
     }
     doubts += attribute_warnings(modalities, connectivity, labels, draws.seed)

@@ -17,7 +17,7 @@ from brainmix._analysis.clustering import (
     region_table,
 )
 from brainmix._analysis.design import Columns, Design, make_design
-from brainmix._analysis.draws import Draws, whole_number
+from brainmix._analysis.draws import Draws
 from brainmix._analysis.partitions import numbered
 from brainmix._analysis.permutation import permutation_test
 from brainmix._analysis.results import Clustering, Comparison
@@ -29,6 +29,7 @@ from brainmix._cohort.reading import Graphs
 from brainmix._errors import BrainmixError, warn
 from brainmix._resources import require_memory
 from brainmix._text import listing
+from brainmix.core._checks import check_count
 
 
 def compare_groups(
@@ -77,7 +78,7 @@ def compare_groups(
     """
     check_cohort(cohort)
     draws = Draws.checked(random_state, n_bootstraps, n_jobs)
-    n_permutations = whole_number("n_permutations (--permutations)", n_permutations, 1)
+    n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
     columns = Columns.find(cohort.participants, group, covariates, strata)
     already_warned = set(cohort.warnings)
     cohort = cohort._without(columns.incomplete(cohort.participants))

@@ -1,13 +1,12 @@
 """Random draws that depend on the seed alone, and never on which worker makes them."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
+from brainmix.core._checks import as_seed, check_count
 
 
 @dataclass(frozen=True)
@@ -20,19 +19,8 @@ class Draws:
 
     @classmethod
     def checked(cls, random_state: Any, n_bootstraps: int, n_jobs: int | None) -> "Draws":
-        if random_state is None or isinstance(
-            random_state, np.random.Generator | np.random.RandomState
-        ):
-            # The result records this number, so that the run can be repeated.
-            random_state = int.from_bytes((random_state or np.random.default_rng()).bytes(4))
-        seed = whole_number("random_state (--seed)", random_state, 0)
-        return cls(seed, whole_number("n_bootstraps (--bootstraps)", n_bootstraps, 0), n_jobs)
+        n_bootstraps = check_count("n_bootstraps (--bootstraps)", n_bootstraps, 0)
+        return cls(as_seed(random_state), n_bootstraps, n_jobs)
 
     def generator(self, purpose: str, batch: range) -> np.random.Generator:
         return np.random.default_rng([self.seed, crc32(purpose.encode()), batch.start])
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise BrainmixError(f"{name} must be a whole number from {least} up, not {value!r}.")
-    return int(value)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.stack import Stack, unpack
-from brainmix.core._estimator import partition
+from brainmix.core._assign import partition
 
 
 def partition_packed(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:

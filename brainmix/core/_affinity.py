@@ -1,13 +1,15 @@
 """All modalities of a graph as one weighted adjacency matrix W, which is seldom formed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from brainmix._errors import BrainmixError
+from brainmix._text import listing
 from brainmix.core._attributes import Attributes
 from brainmix.core._checks import check_amount
 from brainmix.core._graph import MultiGraph
@@ -21,28 +23,33 @@ class Affinity:
     n_nodes: int
     relations: list[tuple[float, Matrix]]  # Each with its alpha.
     attributes: Attributes | None = None
-    attribute_alphas: np.ndarray | None = None
+    attribute_alphas: np.ndarray = field(default_factory=lambda: np.zeros(0))
     uniform_link: float = 0.0
+    alphas: pd.Series | None = None  # Of every modality, by name.
 
     @classmethod
     def of(cls, graph: MultiGraph, weights: Mapping[str, float] | None = None) -> "Affinity":
         """Give each modality its share of a total weight of one a node."""
-        volumes = graph.n_nodes * _shares(graph, weights)
+        attributes = graph._attributes
+        totals = [matrix.sum() for matrix in graph.relations.values()]
+        totals += [] if attributes is None else list(attributes.sum_by_attribute(attributes.sizes))
+        alphas = graph.n_nodes * pd.Series(modality_shares(graph, weights), name="alpha") / totals
+        of_relations, of_attributes = np.split(alphas.to_numpy(), [len(graph.relations)])
         relations = [
-            (volume / matrix.sum(), matrix)
-            for volume, matrix in zip(volumes, graph.relations.values(), strict=False)
-            if volume > 0
+            pair for pair in zip(of_relations, graph.relations.values(), strict=True) if pair[0]
         ]
-        attributes, attribute_volumes = graph._attributes, volumes[len(graph.relations) :]
-        if attributes is None or not attribute_volumes.any():
-            return cls(graph.n_nodes, relations)
-        alphas = attribute_volumes / attributes.sum_by_attribute(attributes.sizes)
-        return cls(graph.n_nodes, relations, attributes, alphas)
+        attributes = attributes if of_attributes.any() else None
+        return cls(graph.n_nodes, relations, attributes, of_attributes, alphas=alphas)
 
     def regularized(self, regularization: float) -> "Affinity":
-        """Link all nodes, so that each degree grows by this fraction of the mean degree."""
-        link = regularization * self.degrees.mean() / self.n_nodes
-        return Affinity(self.n_nodes, self.relations, self.attributes, self.attribute_alphas, link)
+        """Link all nodes, so that each degree grows by this fraction of the mean degree, 1."""
+        return replace(self, uniform_link=regularization / self.n_nodes)
+
+    @cached_property
+    def lowest_eigenvalue(self) -> float:
+        """A lower bound for D^-1 W. Only the relations' terms have negative eigenvalues."""
+        of_relations = sum(alpha * matrix.sum(axis=1) for alpha, matrix in self.relations)
+        return -float(np.max(of_relations / self.degrees))
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -55,7 +62,7 @@ class Affinity:
         return product + self._attribute_product(values)
 
     def _attribute_product(self, values: np.ndarray) -> np.ndarray | float:
-        if self.attributes is None or self.attribute_alphas is None:
+        if self.attributes is None:
             return 0.0
         alphas = self.attribute_alphas[self.attributes.owners, None]
         return self.attributes.sum_by_node(alphas * self.attributes.mean_by_category(values))
@@ -73,7 +80,7 @@ class Affinity:
         return float(np.vdot(embedding, self.degrees[:, None] * embedding - self @ embedding))
 
 
-def _shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> np.ndarray:
+def modality_shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> dict[str, float]:
     """Each modality's fraction of the total weight, relations first."""
     shares = dict.fromkeys([*graph.relations, *graph.attribute_names], 1.0)
     if weights is not None and not isinstance(weights, Mapping):
@@ -82,10 +89,11 @@ def _shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> np.ndarra
         )
     for name, weight in (weights or {}).items():
         if name not in shares:
-            known = ", ".join(list(shares)[:10]) + (", ..." if len(shares) > 10 else "")
-            raise BrainmixError(f"weights names {name!r}, and the graph has only: {known}.")
+            raise BrainmixError(
+                f"weights names {name!r}, and the graph has only: {listing(shares)}."
+            )
         shares[name] = check_amount(f"The weight of {name!r}", weight)
     total = sum(shares.values())
     if total == 0:
         raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
-    return np.array(list(shares.values())) / total
+    return {name: share / total for name, share in shares.items()}

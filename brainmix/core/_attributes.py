@@ -30,9 +30,13 @@ class Attributes:
         """The number of nodes in each category."""
         return self.sum_by_category(np.ones((self.stored.shape[0], 1)))[:, 0]
 
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.stored.T
+
     def sum_by_category(self, node_values: np.ndarray) -> np.ndarray:
         """G.T @ node_values."""
-        sums = self.stored.T @ node_values
+        sums = self._transposed @ node_values
         return np.vstack([sums, node_values.sum(axis=0) - sums]) if self.implicit_zeros else sums
 
     def mean_by_category(self, node_values: np.ndarray) -> np.ndarray:
@@ -48,9 +52,12 @@ class Attributes:
 
     def sum_by_attribute(self, category_values: np.ndarray) -> np.ndarray:
         """Add up the rows that belong to the same attribute."""
-        sums = np.zeros((len(self.names), *category_values.shape[1:]))
-        np.add.at(sums, self.owners, category_values)
-        return sums
+        return self._ownership @ category_values
+
+    @cached_property
+    def _ownership(self) -> sparse.csr_array:
+        categories = np.arange(len(self.owners))
+        return sparse.csr_array((np.ones(len(categories)), (self.owners, categories)))
 
     def occurring(self) -> np.ndarray:
         """The positions of the categories that have nodes, attribute by attribute."""
@@ -64,13 +71,13 @@ class Attributes:
         return pd.MultiIndex.from_arrays([attributes, categories], names=["attribute", "category"])
 
 
-def as_attributes(values: Any, nodes: pd.Index | range) -> Attributes:
-    """Encode a table of categories, or a sparse 0/1 matrix, with one row for each of `nodes`."""
+def as_attributes(values: Any, n_nodes: int) -> Attributes:
+    """Encode a table of categories, or a sparse 0/1 matrix, with one row a node."""
     if not sparse.issparse(values):
         values = _as_table(values)
-    if values.shape[0] != len(nodes):
+    if values.shape[0] != n_nodes:
         raise BrainmixError(
-            f"The attributes have {values.shape[0]} rows, and the graph has {len(nodes)} nodes. "
+            f"The attributes have {values.shape[0]} rows, and the graph has {n_nodes} nodes. "
             "Give one row a node, in the order of the relations."
         )
     if sparse.issparse(values):

@@ -37,17 +37,24 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
         )
 
 
-def encode_labels(
-    labels: ArrayLike, n_nodes: int, *, allow_missing: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each node's code, from 0 and -1 where missing, and the label of each code."""
+def as_seed(random_state: object) -> int:
+    """A seed, drawn if `random_state` is None or a generator."""
+    if random_state is None or isinstance(
+        random_state, np.random.Generator | np.random.RandomState
+    ):
+        return int.from_bytes((random_state or np.random.default_rng()).bytes(4))
+    return check_count("random_state (--seed)", random_state, 0)
+
+
+def encode_labels(labels: ArrayLike, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's code, from 0, and the label of each code."""
     if np.shape(labels) != (n_nodes,):
         raise BrainmixError(
             f"labels must hold one value for each of the {n_nodes} nodes; "
             f"got shape {np.shape(labels)}."
         )
     codes, values = pd.factorize(pd.Series(labels), sort=True)
-    if not allow_missing and (codes < 0).any():
+    if (codes < 0).any():
         raise BrainmixError(f"Every node needs a label, and node {codes.argmin()} has none.")
     return codes, np.asarray(values)
 

@@ -11,10 +11,24 @@ from brainmix.core._checks import encode_labels
 from brainmix.core._graph import as_graph
 
 
-def ncut(graph: Any, labels: ArrayLike) -> float:
-    """Measure how much weight a partition cuts."""
-    affinity = Affinity.of(as_graph(graph))
-    return normalized_cut(affinity, encode_labels(labels, affinity.n_nodes)[0])
+def ncut(graph: Any, labels: ArrayLike, weights: Mapping[str, float] | None = None) -> float:
+    """Sum, over the clusters, the fraction of each one's weight that leaves it.
+
+    Parameters
+    ----------
+    graph : MultiGraph or matrix
+    labels : array-like of shape (n_nodes,)
+    weights : dict, optional
+        As for `SpectralMix`.
+
+    Returns
+    -------
+    float
+        0 if no edge is cut, and about k - 1 for k clusters that ignore the graph.
+    """
+    affinity = Affinity.of(as_graph(graph), weights)
+    codes, clusters = encode_labels(labels, affinity.n_nodes)
+    return normalized_cut(affinity, codes, len(clusters))
 
 
 def indicators(codes: np.ndarray) -> np.ndarray:
@@ -22,8 +36,8 @@ def indicators(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
 
 
-def normalized_cut(affinity: Affinity, codes: np.ndarray) -> float:
-    members = indicators(codes)
+def normalized_cut(affinity: Affinity, codes: np.ndarray, n_clusters: int) -> float:
+    members = np.eye(n_clusters)[codes]
     inside = (members * (affinity @ members)).sum(axis=0)
     return float(cut_fractions(inside, affinity.degrees @ members).sum())
 

@@ -1,25 +1,95 @@
 """The SpectralMix estimator."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted
 
-from brainmix._errors import BrainmixError, BrainmixWarning
-from brainmix.core._affinity import Affinity
-from brainmix.core._checks import check_count
+from brainmix._errors import BrainmixError, warn
+from brainmix._parallel import one_thread
+from brainmix.core._affinity import Affinity, modality_shares
+from brainmix.core._assign import (
+    N_INIT,
+    REGULARIZATION,
+    SCALINGS,
+    default_components,
+    kmeans_space,
+    numbered_by_size,
+)
+from brainmix.core._checks import as_seed, check_amount, check_choice, check_count
 from brainmix.core._cuts import elbow, normalized_cut
 from brainmix.core._explain import category_positions
 from brainmix.core._graph import MultiGraph, as_graph
 from brainmix.core._kmeans import kmeans
-from brainmix.core._solvers import Spectrum, solve
+from brainmix.core._noise import is_structureless
+from brainmix.core._predict import infer_labels, score_links
+from brainmix.core._refine import refine
+from brainmix.core._solvers import SOLVERS, Spectrum, solve
 
 
 class SpectralMix(ClusterMixin, BaseEstimator):
-    """Cluster the nodes of an attributed multi-relational graph."""
+    """Embed and cluster the nodes of an attributed multi-relational graph.
+
+    Parameters
+    ----------
+    n_clusters : int, "auto" or range, default="auto"
+        A number, or the candidates among which the elbow of NCut chooses. "auto" is 2 to 6.
+    n_components : int, optional
+        The number of dimensions, by default 3 (k - 1). The constant vector is left out, so the
+        paper's d is ``n_components + 1``.
+    weights : dict, optional
+        Relative weights of relations and attributes, by name. Each is 1 by default, which gives
+        every modality the same total weight.
+    regularization : float, default=0.05
+        A uniform link between all nodes, as a fraction of the mean degree. It keeps small
+        components from taking the first dimensions.
+    scaling : {"diffusion", "unit", "raw"}, default="diffusion"
+        What k-means sees. "diffusion" weighs the dimensions by their eigenvalues and brings each
+        row to unit length; "unit" only does the latter; "raw" is the paper's way.
+    refine : bool, default=True
+        With several modalities, improve the clusters of k-means by fitting a block model.
+    solver : {"auto", "dense", "sparse", "iterative"}, default="auto"
+        LAPACK, ARPACK, or the paper's Algorithm 1. "auto" is "dense" up to 1,200 nodes, and
+        beyond that "sparse" with a looser `tol`.
+    tol : float, optional
+        For ARPACK the relative residual: 1e-12, or 1e-3 under "auto". For Algorithm 1 the fall
+        of the objective in one step, relative to the sum of the eigenvalues: 1e-9.
+    max_iter : int, default=2000
+        The most steps of Algorithm 1, or restarts of ARPACK.
+    n_init : int, default=20
+        The number of k-means runs, of which the best is kept.
+    random_state : int, Generator, RandomState or None, default=0
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_nodes,)
+        From 0, largest cluster first.
+    n_clusters_ : int
+    ncut_curve_ : Series
+        NCut for each number of clusters that was tried, before any refinement.
+    embedding_ : ndarray of shape (n_nodes, n_components)
+        O, with O' D O = I for D = diag(``degrees_``).
+    category_embedding_ : DataFrame
+        The position of each category, indexed by attribute and category.
+    eigenvalues_ : ndarray of shape (n_components,)
+    degrees_ : ndarray of shape (n_nodes,)
+    alphas_ : Series
+        The paper's weighting factor of each modality.
+    objective_ : float
+        The paper's Eq. 1 at ``embedding_``, without the uniform link.
+    objective_history_ : ndarray of shape (n_iter_,)
+        For Algorithm 1, the objective after each step, with the uniform link. Otherwise empty.
+    n_iter_ : int
+
+    References
+    ----------
+    Sadikaj, Velaj, Behzadi and Plant (2021). Spectral Clustering of Attributed Multi-relational
+    Graphs. KDD.
+    """
 
     def __init__(
         self,
@@ -27,17 +97,21 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         *,
         n_components: int | None = None,
         weights: Mapping[str, float] | None = None,
-        regularization: float = 0.05,
+        regularization: float = REGULARIZATION,
+        scaling: str = "diffusion",
+        refine: bool = True,
         solver: str = "auto",
-        tol: float = 1e-4,
-        max_iter: int = 1000,
-        n_init: int = 20,
-        random_state: int | None = None,
+        tol: float | None = None,
+        max_iter: int = 2000,
+        n_init: int = N_INIT,
+        random_state: Any = 0,
     ) -> None:
         self.n_clusters = n_clusters
         self.n_components = n_components
         self.weights = weights
         self.regularization = regularization
+        self.scaling = scaling
+        self.refine = refine
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
@@ -45,59 +119,128 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Embed and cluster a graph."""
+        """Embed and cluster a `MultiGraph`, or anything that makes one. `y` is ignored."""
         graph = as_graph(X)
-        affinity = Affinity.of(graph, self.weights)
-        candidates = self._candidates(graph.n_nodes)
-        seed = int(np.random.default_rng(self.random_state).integers(2**32))
-        sizes = candidates
-        if len(candidates) > 1:
-            sizes = sorted({k + step for k in candidates for step in (-1, 0, 1)} - {1})
-        spectrum = self._embed(affinity, sizes[-1], seed)
-        labels = {k: self._assign(spectrum, k, seed) for k in sizes}
-        curve = {k: normalized_cut(affinity, labels[k]) for k in sizes}
-        k = elbow(curve, candidates) if len(candidates) > 1 else candidates[0]
-        width = self._width(k, graph.n_nodes)
-        self.n_clusters_ = k
-        self.labels_ = labels[k]
-        self.embedding_ = spectrum.embedding[:, :width]
-        self.eigenvalues_ = spectrum.eigenvalues[:width]
-        self.category_embedding_ = category_positions(graph, self.embedding_)
-        self.objective_ = affinity.objective(self.embedding_)
-        self.ncut_curve_ = pd.Series(curve, name="ncut").rename_axis("k")
-        if curve[k] / (k - 1) > 0.9:
-            warnings.warn("The graph shows no cluster structure.", BrainmixWarning, stacklevel=2)
+        self._check_settings(graph.n_nodes)
+        candidates = _candidates(self.n_clusters, graph.n_nodes)
+        tried = candidates
+        if len(candidates) > 1:  # an elbow needs both of its neighbours
+            tried = sorted({k + step for k in candidates for step in (-1, 0, 1)} - {1})
+        seed = as_seed(self.random_state)
+
+        with one_thread():
+            affinity = Affinity.of(graph, self.weights)
+            linked = affinity.regularized(self.regularization)
+            widths = {k: self.n_components or default_components(k, graph.n_nodes) for k in tried}
+            spectrum = solve(linked, widths[tried[-1]], self.solver, self.tol, self.max_iter, seed)
+            labels = {k: self._assign(spectrum.leading(widths[k]), k, seed) for k in tried}
+            curve = {k: normalized_cut(affinity, labels[k], k) for k in tried}
+            k = elbow(curve, candidates) if len(candidates) > 1 else candidates[0]
+            spectrum = spectrum.leading(widths[k])
+
+            self.labels_ = numbered_by_size(self._refined(graph, labels[k]))
+            self.n_clusters_ = int(self.labels_.max()) + 1
+            self.ncut_curve_ = pd.Series(curve, name="ncut").rename_axis("k")
+            self.embedding_, self.eigenvalues_ = spectrum.embedding, spectrum.eigenvalues
+            self.category_embedding_ = category_positions(graph, self.embedding_)
+            self.degrees_, self.alphas_ = linked.degrees, affinity.alphas
+            self.objective_ = affinity.objective(self.embedding_)
+            self.objective_history_ = np.array(spectrum.history)
+            self.n_iter_ = len(spectrum.history)
+            self._nodes = graph.nodes
+            doubts = self._doubts(linked, spectrum, k)
+        warn(doubts)
         return self
 
-    def _candidates(self, n_nodes: int) -> list[int]:
-        asked = self.n_clusters
-        if isinstance(asked, str):
-            asked = range(2, min(6, n_nodes - 2) + 1)
-        values = asked if isinstance(asked, Iterable) else [asked]
-        candidates = sorted({check_count("n_clusters", k, 2) for k in values})
-        if not candidates or candidates[-1] >= n_nodes:
-            raise BrainmixError(f"n_clusters={self.n_clusters} is too many for {n_nodes} nodes.")
-        return candidates
+    def score_links(self, pairs: ArrayLike) -> np.ndarray:
+        """Score pairs of nodes by the weight that the embedding expects between them.
 
-    def _width(self, n_clusters: int, n_nodes: int) -> int:
-        return self.n_components or min(3 * n_clusters, n_nodes - 1)
+        Parameters
+        ----------
+        pairs : array-like of shape (n_pairs, 2)
+            Entries of the graph's ``nodes``: names if it has them, else positions.
 
-    def _embed(self, affinity: Affinity, n_clusters: int, seed: int) -> Spectrum:
-        width = self._width(n_clusters, affinity.n_nodes)
-        linked = affinity.regularized(self.regularization)
-        return solve(linked, width, self.solver, self.tol, self.max_iter, seed)
+        Returns
+        -------
+        ndarray of shape (n_pairs,)
+            For ranking missing links, likeliest highest. They are not probabilities.
+        """
+        check_is_fitted(self)
+        return score_links(self._spectrum, self.degrees_, self._nodes, pairs)
 
-    def _assign(self, spectrum: Spectrum, n_clusters: int, seed: int) -> np.ndarray:
-        width = self._width(n_clusters, len(spectrum.embedding))
-        points = spectrum.embedding[:, :width] * np.maximum(spectrum.eigenvalues[:width], 0)
-        points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
-        labels = kmeans(points, n_clusters, self.n_init, seed)
-        return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
+    def infer_labels(self, known: Any) -> pd.Series:
+        """Label every node from a few labelled ones, by logistic regression on the embedding.
+
+        Parameters
+        ----------
+        known : dict, Series or array-like of shape (n_nodes,)
+            Labels by node; or a label a node, with None, NaN or -1 where there is none.
+
+        Returns
+        -------
+        Series
+            A label for each node. Those that were given stay as they are.
+        """
+        check_is_fitted(self)
+        points = kmeans_space(self._spectrum, self.n_clusters_, "diffusion")
+        return infer_labels(points, self._nodes, known)
+
+    @property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum(self.eigenvalues_, self.embedding_)
+
+    def _check_settings(self, n_nodes: int) -> None:
+        check_choice("solver", self.solver, SOLVERS)
+        check_choice("scaling", self.scaling, SCALINGS)
+        check_amount("regularization", self.regularization)
+        check_amount("tol", 0 if self.tol is None else self.tol)
+        check_count("max_iter", self.max_iter, 1)
+        check_count("n_init", self.n_init, 1)
+        asked = self.n_components
+        if asked is not None and check_count("n_components", asked, 1) >= n_nodes:
+            raise BrainmixError(
+                f"n_components={asked} is too large for {n_nodes} nodes. Ask for at most "
+                f"{n_nodes - 1}, or leave it out."
+            )
+
+    def _assign(self, spectrum: Spectrum, k: int, seed: int) -> np.ndarray:
+        points = kmeans_space(spectrum, k, self.scaling)
+        return numbered_by_size(kmeans(points, k, self.n_init, seed))
+
+    def _refined(self, graph: MultiGraph, labels: np.ndarray) -> np.ndarray:
+        shares = modality_shares(graph, self.weights)
+        if self.refine and np.count_nonzero(list(shares.values())) > 1 and labels.any():
+            return refine(graph, shares, labels)
+        return labels
+
+    def _doubts(self, affinity: Affinity, spectrum: Spectrum, k: int) -> list[str]:
+        doubts, ncut = [], self.ncut_curve_[k]
+        if not spectrum.converged:
+            doubts.append(
+                f"Algorithm 1 did not converge in {self.max_iter} steps. Raise max_iter or tol, "
+                "or use solver='auto'."
+            )
+        elif is_structureless(affinity, spectrum.eigenvalues[0], ncut, k):
+            doubts.append(
+                f"The graph shows no clear cluster structure (NCut {ncut:.2f} for k = {k}): a "
+                "random graph splits about as well. Do not interpret these clusters."
+            )
+        if self.n_clusters_ < k:
+            doubts.append(f"The embedding has room for only {self.n_clusters_} of {k} clusters.")
+        return doubts
 
 
-def partition(matrix: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
-    """The labels of a default fit of `matrix`, diagonal included, and nothing else."""
-    model = SpectralMix(n_clusters)
-    affinity = Affinity.of(MultiGraph(matrix, self_loops=True))
-    seed = int(np.random.default_rng(seed).integers(2**32))
-    return model._assign(model._embed(affinity, n_clusters, seed), n_clusters, seed)
+def _candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:
+    if isinstance(asked, str):
+        check_choice("n_clusters, unless it is a number or a range,", asked, ["auto"])
+        asked = range(2, max(min(6, n_nodes - 2), 2) + 1)
+    values = asked if isinstance(asked, Iterable) else [asked]
+    candidates = sorted({check_count("n_clusters (-k)", k, 2) for k in values})
+    if not candidates:
+        raise BrainmixError(f"n_clusters={asked} holds no number of clusters to try.")
+    most = n_nodes - min(len(candidates), 2)
+    if candidates[-1] > most:
+        raise BrainmixError(
+            f"k = {candidates[-1]} clusters are too many for {n_nodes} nodes: ask for at most {most}."
+        )
+    return candidates

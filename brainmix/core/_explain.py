@@ -156,7 +156,7 @@ def category_profile(graph: Any, labels: ArrayLike) -> pd.DataFrame:
     )
 
 
-def outlier_scores(graph: Any, labels: ArrayLike) -> np.ndarray:
+def outlier_scores(graph: Any, labels: ArrayLike) -> pd.DataFrame:
     """Score each node by how little it belongs to its cluster.
 
     Parameters
@@ -166,20 +166,22 @@ def outlier_scores(graph: Any, labels: ArrayLike) -> np.ndarray:
 
     Returns
     -------
-    numpy.ndarray of shape (n_nodes,)
-        From 0 to 1. A node's *profile* is the fraction of its weight that goes to each cluster,
-        all modalities weighted equally. The score is the total variation distance from the mean
-        profile of its cluster. A node with no edge and no attribute scores 1.
+    pandas.DataFrame
+        A row a node: its ``cluster``, and its ``outlier_score`` from 0 to 1. A node's *profile*
+        is the fraction of its weight that goes to each cluster, all modalities weighted equally.
+        The score is the total variation distance from the mean profile of its cluster. A node
+        with no edge and no attribute scores 1.
     """
-    affinity = Affinity.of(as_graph(graph))
-    codes = encode_labels(labels, affinity.n_nodes)[0]
+    graph = as_graph(graph)
+    affinity = Affinity.of(graph)
+    codes, clusters = encode_labels(labels, graph.n_nodes)
     linked = affinity.degrees > 0
     members = indicators(codes)
     profiles = (affinity @ members)[linked] / affinity.degrees[linked, None]
     typical = members[linked].T @ profiles / np.maximum(members[linked].sum(axis=0), 1)[:, None]
     scores = np.ones(affinity.n_nodes)
     scores[linked] = np.abs(profiles - typical[codes[linked]]).sum(axis=1) / 2
-    return scores
+    return pd.DataFrame({"cluster": clusters[codes], "outlier_score": scores}, index=graph.nodes)
 
 
 def category_positions(graph: MultiGraph, embedding: ArrayLike) -> pd.DataFrame:

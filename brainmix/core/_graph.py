@@ -1,15 +1,17 @@
 """The attributed multi-relational graph."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from brainmix._errors import BrainmixError
+from brainmix.core import _edges
 from brainmix.core._attributes import Attributes, as_attributes
+from brainmix.core._nodes import aligned_attributes, aligned_relation, as_nodes, is_named
 from brainmix.core._relations import Matrix, as_relation
 
 
@@ -17,17 +19,43 @@ class MultiGraph:
     """Nodes joined by one or more kinds of edge, and described by categorical attributes.
 
     Each relation and each attribute is one *modality*, known by its name. The input is copied.
+
+    Parameters
+    ----------
+    relations : dict, list, matrix or None
+        Symmetric matrices of non-negative weights, dense or sparse. DataFrames with a labelled
+        index name the nodes, and are joined by those names.
+    attributes : DataFrame, array or sparse matrix, optional
+        A row a node. A table holds categories, with None or NaN where one is missing. A sparse
+        matrix holds 0 and 1, with one binary attribute a column.
+    self_loops : bool, default=False
+        Keep the diagonals, which are otherwise ignored.
+
+    Attributes
+    ----------
+    relations : dict of ndarray or csr_array
+    attribute_names : tuple of str
+    nodes : Index
+        The nodes' names, or else their positions.
+    n_nodes : int
     """
 
     def __init__(self, relations: Any, attributes: Any = None, *, self_loops: bool = False) -> None:
+        matrices = _by_name(relations)
+        nodes = next((as_nodes(m.index) for m in matrices.values() if is_named(m)), None)
+        if nodes is not None:
+            matrices = {name: aligned_relation(name, m, nodes) for name, m in matrices.items()}
+            attributes = (
+                aligned_attributes(attributes, nodes) if is_named(attributes) else attributes
+            )
         self.relations: dict[str, Matrix] = {
-            name: as_relation(name, matrix, self_loops)
-            for name, matrix in _by_name(relations).items()
+            name: as_relation(name, matrix, self_loops) for name, matrix in matrices.items()
         }
         self.n_nodes = _count_nodes(self.relations, attributes)
+        self.nodes = pd.RangeIndex(self.n_nodes) if nodes is None else nodes
         self._attributes: Attributes | None = None
         if attributes is not None:
-            encoded = as_attributes(attributes, range(self.n_nodes))
+            encoded = as_attributes(attributes, self.n_nodes)
             self._attributes = encoded if encoded.names else None
         self.attribute_names = self._attributes.names if self._attributes else ()
         names = Counter([*self.relations, *self.attribute_names])
@@ -35,6 +63,95 @@ class MultiGraph:
             raise BrainmixError("A graph needs at least one relation or attribute.")
         if repeated := [name for name, count in names.items() if count > 1]:
             raise BrainmixError(f"Two modalities are named {repeated[0]!r}. Rename one of them.")
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: Any,
+        attributes: pd.DataFrame | None = None,
+        *,
+        nodes: Iterable[Any] | None = None,
+    ) -> Self:
+        """Build a graph from a table with a row an edge.
+
+        Parameters
+        ----------
+        edges : DataFrame or list of tuples
+            ``source``, ``target`` and, optionally, ``relation`` and ``weight``. Direction is
+            ignored, and an edge that is listed again, either way round, adds to its weight.
+        attributes : DataFrame, optional
+            Indexed by node.
+        nodes : list, optional
+            All nodes, in order. By default, those of the edges and attributes, sorted.
+        """
+        table = _edges.edge_table(edges)
+        if attributes is not None and not isinstance(attributes, pd.DataFrame | pd.Series):
+            raise BrainmixError("With an edge table, give the attributes as a DataFrame by node.")
+        if nodes is None:
+            nodes = as_nodes(pd.concat([table["source"], table["target"]]).unique())
+            # Attributes may add nodes, but not only new ones: their index would be the wrong one.
+            if attributes is not None and attributes.index.isin(nodes).any():
+                nodes = nodes.union(attributes.index)
+            nodes = pd.factorize(nodes, sort=True)[1]
+        nodes = as_nodes(nodes)
+        attributes = None if attributes is None else aligned_attributes(attributes, nodes)
+        graph = cls(_edges.relations_of(table, nodes), attributes)
+        graph.nodes = nodes
+        return graph
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graphs: Any,
+        attributes: Iterable[str] = (),
+        *,
+        weight: str = "weight",
+        relation: str | None = None,
+    ) -> Self:
+        """Build a graph from NetworkX graphs, whose nodes are joined by name.
+
+        Parameters
+        ----------
+        graphs : graph, or dict or list of graphs
+            One a relation. Direction is ignored, and parallel edges add up.
+        attributes : list of str
+            The node attributes to use.
+        weight : str, default="weight"
+            The edge attribute that holds the weight, which is 1 where there is none.
+        relation : str, optional
+            An edge attribute that names each edge's relation, in place of its graph.
+        """
+        named = _by_name(graphs)
+        nodes = as_nodes(dict.fromkeys(node for graph in named.values() for node in graph))
+        edges = _edges.networkx_edges(named, weight, relation)
+        names = [attributes] if isinstance(attributes, str) else attributes
+        table = _edges.networkx_attributes(named.values(), names, nodes)
+        return cls.from_edges(edges, table, nodes=nodes)
+
+    @classmethod
+    def from_layers(
+        cls,
+        layers: Mapping[str, Any],
+        between: Mapping[tuple[str, str], Any] | None = None,
+        attributes: Any = None,
+    ) -> Self:
+        """Build a graph from a multi-layer one, as in section 3 of the paper.
+
+        Parameters
+        ----------
+        layers : dict of matrix
+            Each becomes a relation. All have the same nodes.
+        between : dict of matrix, optional
+            For a pair of layers ``(a, b)``: entry i, j is the edge from node i in a to node j in
+            b. Each pair becomes one more relation, ``"a-b"``.
+        attributes : optional
+            As for `MultiGraph`.
+        """
+        layers = _by_name(layers)
+        crossing = _edges.inter_layer_relations(between or {}, layers)
+        if taken := layers.keys() & crossing.keys():
+            raise BrainmixError(f"The name {taken.pop()!r} is needed for edges between layers.")
+        return cls(layers | crossing, attributes)
 
     def __repr__(self) -> str:
         return (
@@ -45,7 +162,10 @@ class MultiGraph:
 
 def as_graph(graph: Any) -> MultiGraph:
     """Accept, in place of a graph, whatever makes one."""
-    return graph if isinstance(graph, MultiGraph) else MultiGraph(graph)
+    if isinstance(graph, MultiGraph):
+        return graph
+    is_networkx = any(map(_edges.is_networkx, _by_name(graph).values()))
+    return MultiGraph.from_networkx(graph) if is_networkx else MultiGraph(graph)
 
 
 def _by_name(relations: Any) -> dict[str, Any]:
@@ -54,9 +174,9 @@ def _by_name(relations: Any) -> dict[str, Any]:
     if isinstance(relations, Mapping):
         return {str(name): matrix for name, matrix in relations.items()}
     if isinstance(relations, list | tuple):
-        several = not relations or sparse.issparse(relations[0]) or np.ndim(relations[0]) == 2
+        several = not relations or _edges.is_networkx(relations[0]) or np.ndim(relations[0]) == 2
     else:
-        several = np.ndim(relations) == 3
+        several = getattr(relations, "ndim", None) == 3
     matrices = relations if several else [relations]
     return {f"relation_{number}": matrix for number, matrix in enumerate(matrices)}
 
