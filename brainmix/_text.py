@@ -17,7 +17,7 @@ def count(number: int, noun: str) -> str:
 
 def p_text(p: float) -> str:
     """Two significant digits, and more where rounding would cross the 0.05 line."""
-    text = f"{p:.2g}" if p >= 1e-4 else f"{p:.0e}"
+    text = f"{p:.2g}"
     return f"{p:.4g}" if p > 0.05 >= float(text) else text
 
 

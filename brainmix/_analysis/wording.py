@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
-from brainmix._text import listing
+from brainmix._text import count, listing, p_text
 
 if TYPE_CHECKING:
     from brainmix._analysis.results import Clustering, Comparison
@@ -25,13 +25,20 @@ def finding(result: Clustering) -> str:
     return f"{prefix}The {n_regions} regions of {source} fall into {result.n_clusters} clusters."
 
 
-def why_k(result: Clustering) -> str:
-    asked, k = result.parameters["n_clusters"], result.n_clusters
-    if asked != "auto" and len(result.ncut_curve) == 1:
-        return f"k = {k}, as requested (NCut {result.ncut_curve[k]:.2f})."
+def candidates_text(result: Clustering) -> str | None:
+    """The numbers of clusters among which NCut chose, if there was a choice."""
+    if len(result.ncut_curve) == 1:
+        return None
+    asked = result.parameters["n_clusters"]
     tried = range(2, result.ncut_curve.index.max()) if asked == "auto" else sorted(set(asked))
     unbroken = len(tried) == tried[-1] - tried[0] + 1
-    among = f"{tried[0]} to {tried[-1]}" if unbroken else listing(tried)
+    return f"{tried[0]} to {tried[-1]}" if unbroken else listing(tried)
+
+
+def why_k(result: Clustering) -> str:
+    k, among = result.n_clusters, candidates_text(result)
+    if among is None:
+        return f"k = {k}, as requested (NCut {result.ncut_curve.iloc[0]:.2f})."
     curve = ", ".join(f"{size}: {value:.2f}" for size, value in result.ncut_curve.items())
     return f"k = {k}, where NCut bends most sharply among {among} (NCut at {curve})."
 
@@ -46,7 +53,7 @@ def cluster_makeup(result: Clustering) -> pd.DataFrame:
             return listing(members["name"], 3)
         counts = members[column].value_counts()
         rest = [f"other {counts.iloc[4:].sum()}"] * (len(counts) > 4)
-        return ", ".join([f"{label} {count}" for label, count in counts.iloc[:4].items()] + rest)
+        return ", ".join([f"{label} {size}" for label, size in counts.iloc[:4].items()] + rest)
 
     return pd.DataFrame(
         [
@@ -58,7 +65,7 @@ def cluster_makeup(result: Clustering) -> pd.DataFrame:
 
 
 def describe(result: Clustering) -> str:
-    lines = [finding(result), "", *_facts(result), ""]
+    lines = [finding(result), "", *facts(result), ""]
     for row in cluster_makeup(result).itertuples():
         stability = "" if pd.isna(row.stability) else f", stability {row.stability:.2f}"
         lines.append(f"Cluster {row.cluster}: {row.regions} regions{stability} ({row.make_up})")
@@ -69,7 +76,7 @@ def describe(result: Clustering) -> str:
 
 def summary_html(result: Clustering) -> str:
     clusters = cluster_makeup(result).dropna(axis=1, how="all")
-    items = [*_facts(result), *(f"Warning: {warning}" for warning in result.warnings)]
+    items = [*facts(result), *(f"Warning: {warning}" for warning in result.warnings)]
     return (
         f"<p><b>{escape(finding(result))}</b></p>"
         + clusters.to_html(index=False, float_format="{:.2f}".format)
@@ -87,7 +94,7 @@ def _global_finding(result: Comparison) -> str:
     settings = result.parameters
     adjusted = dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])])
     evidence = (
-        f"p = {result.p_value:.3g}, {settings['n_permutations']:,} permutations, "
+        f"p = {p_text(result.p_value)}, {settings['n_permutations']:,} permutations, "
         f"effect size {result.effect_size:.2f}"
         + (f", adjusted for {', '.join(adjusted)}" if adjusted else "")
     )
@@ -100,29 +107,29 @@ def _regional_finding(result: Comparison) -> str:
     found = result.regions[result.regions["p_fwe"] <= _ALPHA].sort_values("effect", ascending=False)
     if found.empty:
         return "No single region differs after family-wise correction."
-    count = "1 region differs" if len(found) == 1 else f"{len(found)} regions differ"
+    how_many = "1 region differs" if len(found) == 1 else f"{len(found)} regions differ"
     lead = "" if result.p_value <= _ALPHA else "In the separate regional test, "
     order = ", largest effect first" * (len(found) > 1)
-    return f"{lead}{count} after family-wise correction{order}: {listing(found['name'], 6)}."
+    return f"{lead}{how_many} after family-wise correction{order}: {listing(found['name'], 6)}."
 
 
-def _facts(result: Clustering) -> list[str]:
+def facts(result: Clustering) -> list[str]:
     inputs = result.inputs
     kinds = result.contributions.groupby("kind")["modality"].agg(", ".join)
     read = [
-        f"{inputs['n_subjects']} subject{'s' * (inputs['n_subjects'] > 1)}",
+        count(inputs["n_subjects"], "subject"),
         f"{inputs['n_regions']} regions ({inputs['atlas'] or 'no atlas'})",
         f"inputs {kinds['relation']}",
         *([f"attributes {kinds['attribute']}"] if "attribute" in kinds else []),
     ]
-    facts = [f"Read {'; '.join(read)}.", *(f"  {note}" for note in result.notes), why_k(result)]
+    lines = [f"Read {'; '.join(read)}.", *(f"  {note}" for note in result.notes), why_k(result)]
     if score := result.reference:
-        facts.append(f"Against {score.name}: NMI {score.nmi:.2f}, ARI {score.ari:.2f}.")
+        lines.append(f"Against {score.name}: NMI {score.nmi:.2f}, ARI {score.ari:.2f}.")
     if comparison := _as_comparison(result):
-        facts += map(_pair_agreement, comparison.group_agreement.to_dict("records"))
+        lines += map(_pair_agreement, comparison.group_agreement.to_dict("records"))
         spreads = (f"{row.group} {row.spread:.2f}" for row in comparison.groups.itertuples())
-        facts.append(f"Spread of subjects about their group: {', '.join(spreads)}.")
-    return facts
+        lines.append(f"Spread of subjects about their group: {', '.join(spreads)}.")
+    return lines
 
 
 def _pair_agreement(pair: dict) -> str:

@@ -18,7 +18,7 @@ from brainmix._cohort.reading import Graphs, read_graphs
 from brainmix._cohort.settings import Bins, GraphSettings
 from brainmix._errors import warn
 from brainmix._inputs import plan_inputs, select_rows
-from brainmix._text import listing
+from brainmix._text import count, listing
 
 _MOST_SUBJECT_WARNINGS = 20
 
@@ -73,8 +73,8 @@ class Cohort:
     def notes(self) -> list[str]:
         counts = Counter(note for record in self._graphs.records for note in record.notes)
         return self._notes + [
-            note if count == len(self) else f"{note} ({count} of {len(self)} subjects)"
-            for note, count in counts.items()
+            note if n == len(self) else f"{note} ({n} of {len(self)} subjects)"
+            for note, n in counts.items()
         ]
 
     @property
@@ -91,8 +91,7 @@ class Cohort:
             lines[-n_more:] = [f"{n_more} more warnings are in the result's table of subjects."]
         if reasons:
             causes = listing([f"{listing(ids, 30)} ({why})" for why, ids in reasons.items()])
-            count = f"{len(self.dropped)} subject{'s' * (len(self.dropped) > 1)}"
-            lines.insert(0, f"{count} left out: {causes}")
+            lines.insert(0, f"{count(len(self.dropped), 'subject')} left out: {causes}")
         return self._warnings + lines
 
     def __len__(self) -> int:

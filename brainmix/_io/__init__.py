@@ -5,7 +5,7 @@ from brainmix._io.brainnet import read_node, write_node
 from brainmix._io.columns import find_column, first_column, text_column, typed_column
 from brainmix._io.containers import candidates, describe
 from brainmix._io.excel import is_workbook, sheet_names
-from brainmix._io.files import PathLike, extension, located, reading, split_key
+from brainmix._io.files import PathLike, check_size, extension, located, reading, split_key
 from brainmix._io.freesurfer import MEASURES, read_stats
 from brainmix._io.images import is_volume, load_volume, voxels
 from brainmix._io.load import as_array, is_binary, open_container, read_array

@@ -1,0 +1,68 @@
+"""Fill the report's template."""
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from brainmix._analysis import Clustering, Comparison
+from brainmix._analysis.wording import cluster_makeup, facts, finding
+from brainmix._report.figures import figures, rotatable_view
+from brainmix._report.methods import methods, references
+from brainmix._text import p_text
+
+_MOST_SUBJECTS = 200
+
+
+def render_report(result: Clustering) -> str:
+    environment = Environment(
+        loader=PackageLoader("brainmix._report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    is_comparison = isinstance(result, Comparison)
+    subjects = result.subjects
+    flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
+    regions = result.regions.drop(columns=["index", "code"], errors="ignore")
+    paragraph = methods(result)
+    return environment.get_template("report.html.jinja").render(
+        result=result,
+        title="Comparison of groups" if is_comparison else "Clusters of brain regions",
+        finding=finding(result),
+        is_null=isinstance(result, Comparison) and result.p_value > 0.05,
+        facts=facts(result),
+        figures=figures(result),
+        view=rotatable_view(result),
+        clusters=_cells(cluster_makeup(result)),
+        regions=_cells(
+            regions.sort_values("effect", ascending=False) if is_comparison else regions
+        ),
+        n_flagged=len(flagged),
+        flagged=_cells(
+            flagged[["participant_id", "agreement", "unusual", "warnings"]][:_MOST_SUBJECTS]
+        ),
+        absent=list(result.regions["name"][result.regions["cluster"].isna()]),
+        methods=paragraph,
+        references=references(paragraph),
+    )
+
+
+def _cells(table: pd.DataFrame) -> dict[str, list]:
+    """Each cell as the text to show and, if it is a number, the value to sort by."""
+    table = table.dropna(axis=1, how="all")
+    columns = [[_cell(str(name), value) for value in column] for name, column in table.items()]
+    return {"headings": list(table.columns), "rows": list(zip(*columns, strict=True))}
+
+
+def _cell(column: str, value: object) -> tuple[str, float | None]:
+    if pd.isna(value):
+        return "n/a", None
+    if isinstance(value, bool):
+        return "yes" if value else "no", None
+    if not pd.api.types.is_number(value):
+        return str(value), None
+    number = float(value)  # type: ignore[arg-type]
+    if column.startswith("p_"):
+        return p_text(number), number
+    digits = 0 if pd.api.types.is_integer(value) else 1 if column in ("x", "y", "z") else 2
+    return f"{number:.{digits}f}", number

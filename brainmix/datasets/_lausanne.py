@@ -1,0 +1,75 @@
+"""The paper's second study: structure and function in schizophrenia."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._cohort import Cohort, load_cohort
+from brainmix._errors import BrainmixError
+from brainmix._io import check_size, reading
+from brainmix._text import listing
+
+_GROUPS = ("ctrl", "schz")
+_INPUTS = {"sc": "SC_density", "fc": "FC_correlation"}
+_ATTRIBUTES = {
+    "adc": "SC_ADC",
+    "density": "SC_density",
+    "gfa": "SC_gFA",
+    "length": "SC_length_of_fibers",
+    "fibres": "SC_number_of_fibers",
+}
+
+
+def load_lausanne_schizophrenia(
+    path: str | PathLike[str], n_regions: int = 83, **options: Any
+) -> Cohort:
+    """Load 27 controls and 27 patients from your copy of ``27_SCHZ_CTRL_dataset.mat``.
+
+    The file is from Vohryzek et al. 2020, doi:10.5281/zenodo.3758534.
+
+    Parameters
+    ----------
+    path : path
+    n_regions : {83, 129, 234, 463, 1015}, default=83
+        The scale, which is the only one read. Only 83 has a built-in atlas.
+    **options
+        Options of `load_cohort`, such as ``atlas`` or ``attribute_share``.
+
+    Returns
+    -------
+    Cohort
+        With ``group`` ("ctrl" or "schz"), the inputs ``sc`` and ``fc``, and the paper's five
+        attributes: ``adc``, ``density``, ``gfa``, ``length`` and ``fibres``.
+    """
+    import h5py
+
+    path = Path(path).expanduser()
+    with reading(path), h5py.File(path, "r") as file:
+        stacks = {
+            measure: [_read_scale(file, f"{measure}/{group}", n_regions) for group in _GROUPS]
+            for measure in (_INPUTS | _ATTRIBUTES).values()
+        }
+
+    def both_groups(measures: dict[str, str]) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(stacks[measure]) for name, measure in measures.items()}
+
+    groups = np.repeat(_GROUPS, [len(stack) for stack in stacks["SC_density"]])
+    defaults: dict[str, Any] = {
+        "atlas": "lausanne83" if n_regions == 83 else None,
+        "edge_attributes": both_groups(_ATTRIBUTES),
+    }
+    participants = pd.DataFrame({"group": groups})
+    return load_cohort(participants, inputs=both_groups(_INPUTS), **defaults | options)
+
+
+def _read_scale(file: Any, key: str, n_regions: int) -> np.ndarray:
+    if (references := file.get(f"SC_FC_Connectomes/{key}")) is None:
+        raise BrainmixError(f"it has no SC_FC_Connectomes/{key}: is it 27_SCHZ_CTRL_dataset.mat?")
+    scales = {file[scale].shape[-1]: file[scale] for scale in references[()].ravel()}
+    if n_regions not in scales:
+        raise BrainmixError(f"it has scales of {listing(scales)} regions, not {n_regions}.")
+    check_size(scales[n_regions].shape)
+    return scales[n_regions][()]
