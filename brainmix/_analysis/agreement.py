@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+from scipy.special import entr
 
 from brainmix._atlas import Atlas
 from brainmix._errors import BrainmixError
@@ -46,23 +46,32 @@ def score_partition(atlas: Atlas, clusters: pd.Series, reference: Any) -> Agreem
     return Agreement(name, nmi(*pair), ari(*pair), table)
 
 
+# scikit-learn has both scores, but checks its input for longer than a clustering takes.
 def nmi(first: np.ndarray, second: np.ndarray) -> float:
-    return float(normalized_mutual_info_score(*_in_both(first, second)))
+    counts = _overlap(first, second)
+    shares = counts / max(counts.sum(), 1)
+    apart = entr(shares.sum(axis=0)).sum() + entr(shares.sum(axis=1)).sum()
+    return float(np.clip(2 - 2 * entr(shares).sum() / apart, 0, 1)) if apart > 1e-12 else 1.0
 
 
 def ari(first: np.ndarray, second: np.ndarray) -> float:
-    return float(adjusted_rand_score(*_in_both(first, second)))
+    counts = _overlap(first, second)
+    both, ours, theirs, every = (
+        np.sum(sizes * (sizes - 1))
+        for sizes in (counts, counts.sum(axis=1), counts.sum(axis=0), counts.sum())
+    )
+    chance, best = ours * theirs / max(every, 1), (ours + theirs) / 2
+    return float((both - chance) / (best - chance)) if best > chance else 1.0
 
 
 def match_labels(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Renumber `labels` to overlap most with `reference`. Extra clusters get new numbers."""
-    size = max(labels.max(), reference.max()) + 1
-    overlap = np.zeros((size, size))
-    np.add.at(overlap, _in_both(labels, reference), 1)
-    new_numbers = linear_sum_assignment(overlap, maximize=True)[1]
+    new_numbers = linear_sum_assignment(_overlap(labels, reference), maximize=True)[1]
     return np.where(labels >= 0, new_numbers[labels], -1)
 
 
-def _in_both(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    both = (first >= 0) & (second >= 0)
-    return first[both], second[both]
+def _overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How many regions each pair of clusters shares, as a square table."""
+    both, size = (first >= 0) & (second >= 0), int(max(first.max(), second.max(), 0)) + 1
+    cells = first[both].astype(int) * size + second[both]
+    return np.bincount(cells, minlength=size**2).reshape(size, size).astype(float)

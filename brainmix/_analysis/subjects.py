@@ -81,12 +81,12 @@ def _score_batch(operators: Stack, template: _Template) -> dict[str, np.ndarray]
 
 
 def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndarray:
-    own = packed.astype(float)
-    rest = total - own
-    own -= own.mean(axis=1, keepdims=True)
-    rest -= rest.mean(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore"):  # one brain has no others
-        return np.vecdot(own, rest) / np.sqrt(np.vecdot(own, own) * np.vecdot(rest, rest))
+    own, total = packed.astype(float), total - total.mean()
+    squares = np.vecdot(own, own) - own.sum(axis=1) ** 2 / own.shape[1]
+    with_total = own @ total
+    of_rest = total @ total - 2 * with_total + squares
+    has_others = of_rest > 1e-9 * squares
+    return (with_total - squares) / np.sqrt(np.where(has_others, squares * of_rest, np.nan))
 
 
 def _unusually_low(values: np.ndarray) -> np.ndarray:

@@ -10,11 +10,13 @@ import pandas as pd
 def plain(column: Any) -> Any:
     """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
     values = column.array if isinstance(column, pd.Series) else column
+    if isinstance(values, pd.arrays.NumpyExtensionArray):
+        values = values.to_numpy()
     if isinstance(values, list):
         values = pd.Series(values).array
     if values.dtype.kind in "biuf":
         return values
-    return text(np.asarray(values, dtype=object))
+    return text(np.asarray(values, dtype=object)).array
 
 
 def text(values: Any) -> pd.Series:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from brainmix._analysis.results import Clustering, Comparison
 
 _ALPHA = 0.05
+_CLEAR_BEND = 0.03
 
 
 def finding(result: Clustering) -> str:
@@ -40,7 +41,14 @@ def why_k(result: Clustering) -> str:
     if among is None:
         return f"k = {k}, as requested (NCut {result.ncut_curve.iloc[0]:.2f})."
     curve = ", ".join(f"{size}: {value:.2f}" for size, value in result.ncut_curve.items())
-    return f"k = {k}, where NCut bends most sharply among {among} (NCut at {curve})."
+    text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {curve})."
+    bends = (
+        result.ncut_curve.reindex(range(1, len(result.regions) + 1)).fillna({1: 0}).diff().diff()
+    )
+    bends = bends.shift(-1).dropna()
+    if rivals := list(bends.index[bends > bends[k] - _CLEAR_BEND].drop(k)):
+        return f"{text} It is no clear choice: the bend is nearly as sharp at {listing(rivals)}."
+    return text
 
 
 def cluster_makeup(result: Clustering) -> pd.DataFrame:

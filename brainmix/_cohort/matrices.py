@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import squareform
+
+from brainmix._cohort.stack import upper_triangle
+from brainmix._inputs import is_symmetric
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,13 @@ class Symmetric:
 def symmetrize(raw: np.ndarray) -> Symmetric:
     values = np.array(raw, dtype=float, order="C")
     np.fill_diagonal(values, 0)
-    notes = []
-    if not np.array_equal(values, values.T):
-        values, notes = _reconcile_triangles(values)
+    if is_symmetric(values):  # and so finite: the usual case, which a large cohort wants fast
+        values += values.T.copy()
+        values *= 0.5
+        present = (values != 0).any(axis=1)
+        n_edges = present.sum() * (present.sum() - 1)
+        return Symmetric(values, present, present & False, values.sum() / max(n_edges, 1), [])
+    values, notes = _reconcile_triangles(values)
     unknown = ~np.isfinite(values)
     values[unknown] = 0
     present = values.any(axis=1)
@@ -40,8 +46,7 @@ def _reconcile_triangles(values: np.ndarray) -> tuple[np.ndarray, list[str]]:
             return half(values) + half(values).T, ["triangular matrix mirrored"]
     # Averaging would give a region without a row half of its column.
     values[~known.any(axis=1)] = np.nan
-    rounding_only = np.abs(known - known.T).max() <= 1e-5 * np.abs(known).max()
-    notes = [] if rounding_only else ["asymmetric matrix averaged with its transpose"]
+    notes = [] if is_symmetric(known) else ["asymmetric matrix averaged with its transpose"]
     return (values + values.T) / 2, notes
 
 
@@ -50,13 +55,13 @@ def threshold(matrix: Symmetric, density: float, negatives: str) -> tuple[np.nda
     values, notes = matrix.values, []
     if values.min() < 0:
         absolute = negatives == "absolute"
-        values = np.abs(values) if absolute else values.clip(min=0)
+        values = np.abs(values) if absolute else np.maximum(values, 0)
         notes.append(f"negative weights {'made absolute' if absolute else 'dropped'}")
 
     n_present = int(matrix.present.sum())
     wanted = max(round(density * n_present * (n_present - 1) / 2), 1)
-    edges = squareform(values, checks=False)
-    if np.count_nonzero(edges) <= wanted:
+    edges = values.take(upper_triangle(len(values)))
+    if np.count_nonzero(edges > 0) <= wanted:
         return values, [*notes, f"all edges kept, as they are at most {density * 100:g}% of pairs"]
 
     cutoff = np.partition(edges, -wanted)[-wanted]
@@ -65,7 +70,8 @@ def threshold(matrix: Symmetric, density: float, negatives: str) -> tuple[np.nda
     if np.count_nonzero(keep) > 2 * wanted:
         # Choosing among ties would make the graph depend on the order of the regions.
         notes.append("edges tied at the threshold all kept")
-    cut_off = np.flatnonzero(~keep.any(axis=1) & values.any(axis=1))
+    cut_off = np.flatnonzero(~keep.any(axis=1))
+    cut_off = cut_off[values[cut_off].any(axis=1)]
     if len(cut_off):
         # Without an edge, a region that has data would land in an arbitrary cluster.
         strongest = values[cut_off] == values[cut_off].max(axis=1, keepdims=True)

@@ -18,7 +18,7 @@ def packed_bytes(n_regions: int) -> int:
 
 def pack(matrix: np.ndarray) -> np.ndarray:
     """Return the upper triangle, diagonal included, in single precision."""
-    return matrix.take(_triangle(len(matrix))).astype(np.float32)
+    return matrix.take(upper_triangle(len(matrix))).astype(np.float32)
 
 
 def unpack(packed: np.ndarray) -> np.ndarray:
@@ -30,13 +30,13 @@ def unpack(packed: np.ndarray) -> np.ndarray:
 def positions(n_regions: int) -> np.ndarray:
     """For each cell of a matrix, its place in the packed form."""
     places = np.zeros((n_regions, n_regions), dtype=np.intp)
-    upper = _triangle(n_regions)
+    upper = upper_triangle(n_regions)
     places.flat[upper] = np.arange(len(upper))
     return np.maximum(places, places.T)
 
 
 @lru_cache(maxsize=2)
-def _triangle(n_regions: int) -> np.ndarray:
+def upper_triangle(n_regions: int) -> np.ndarray:
     return np.flatnonzero(np.triu(np.ones((n_regions, n_regions), dtype=bool)))
 
 

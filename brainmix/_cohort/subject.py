@@ -50,12 +50,12 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
     for name, raw in subject.matrices.items():
         matrix = symmetrize(raw)
         edges, notes = threshold(matrix, settings.density, settings.negatives)
-        linked = edges.any(axis=1)
+        linked = (edges > 0).any(axis=1)
         if not linked.any():
             raise NoConnections(
                 f"{name} ({subject.origins.get(name, 'array')}) has no positive connections"
             )
-        relations[name] = pack(edges / edges.sum())
+        relations[name] = pack(edges * (1 / edges.sum()))
         if name in subject.positional:
             unnamed[name] = matrix.values
         record.present |= linked

@@ -9,7 +9,7 @@ import pandas as pd
 from brainmix._atlas import Atlas, RegionIndex, atlases_of_size, load_atlas, order_warning
 from brainmix._errors import BrainmixError
 from brainmix._inputs.connectome import own_regions, settled_kind, to_connectome
-from brainmix._inputs.layout import subject_axis
+from brainmix._inputs.layout import is_symmetric, subject_axis
 from brainmix._io import (
     LabelledArray,
     PathLike,
@@ -167,7 +167,7 @@ def _connectome_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
 
 
 def _symmetry(edges: np.ndarray) -> str:
-    if np.abs(edges - edges.T).max() <= 1e-5 * np.abs(edges).max():
+    if is_symmetric(edges):
         return "symmetric"
     if not (np.triu(edges).any() and np.tril(edges).any()):
         return "triangular, so it will be mirrored"

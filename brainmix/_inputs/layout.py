@@ -30,17 +30,24 @@ def kind_of(array: LabelledArray) -> str:
     )
 
 
+def is_symmetric(square: np.ndarray) -> bool:
+    """Whether all values are finite, and symmetric but for rounding."""
+    largest = max(float(square.max()), -float(square.min()))
+    return (
+        np.isfinite(largest) and np.subtract(square, square.T, dtype=float).max() <= 1e-5 * largest
+    )
+
+
 def mirrors_itself(values: np.ndarray) -> bool:
     """Whether the leading square is triangular, symmetric or nearly so."""
     size = min(values.shape)
     square = values[:size, :size]
-    if np.array_equal(square, square.T):
+    corner = square[:24, :24]  # enough to settle the usual case
+    if corner.min() < corner.max() and is_symmetric(corner):
         return True
     square = np.where(np.isfinite(square), square, 0.0)
     np.fill_diagonal(square, 0)
-    if not (np.triu(square).any() and np.tril(square).any()) or np.allclose(
-        square, square.T, atol=0
-    ):
+    if not (np.triu(square).any() and np.tril(square).any()) or is_symmetric(square):
         return True
     # Means that whole rows and columns share would pass for symmetry.
     centred = square - square.mean(axis=0) - square.mean(axis=1, keepdims=True) + square.mean()

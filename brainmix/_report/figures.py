@@ -21,11 +21,11 @@ _CAPTIONS = {
     "region also moves its neighbours a little, so read the largest effects first.",
     "null": "The difference between the real groups, against that between permuted groups.",
     "moves": "How regions move between the groups' clusters.",
-    "clusters": "The clusters, on a glass brain.",
+    "clusters": "The clusters of all subjects together.",
     "ncut": "The normalised cut for each number of clusters.",
     "matrix": "The connectivity that was clustered, sorted by cluster.",
     "coassignment": "How often two regions share a cluster when the subjects are resampled.",
-    "embedding": "The first two dimensions of the embedding. Stars are categories of attributes.",
+    "embedding": "The first two dimensions of the embedding. Any stars are categories of attributes.",
     "contributions": "What each input and attribute contributed.",
 }
 

@@ -87,7 +87,7 @@ def _clusters(result: Clustering) -> list[str]:
 
 def _test(result: Comparison) -> list[str]:
     settings = result.parameters
-    groups = ", ".join(f"{row.group}, n = {row.n_subjects}" for row in result.groups.itertuples())
+    groups = "; ".join(f"{row.group}, n = {row.n_subjects}" for row in result.groups.itertuples())
     within = f" within levels of {settings['strata']}" if settings["strata"] else ""
     sentences = [
         f"The groups ({groups}) were compared by the size-weighted scatter of the Gram matrices "

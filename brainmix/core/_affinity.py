@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from brainmix._text import listing
 from brainmix.core._attributes import Attributes
 from brainmix.core._checks import check_amount
 from brainmix.core._graph import MultiGraph
-from brainmix.core._relations import Matrix
+from brainmix.core._relations import Matrix, in_single_precision, times
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +46,39 @@ class Affinity:
         """Link all nodes, so that each degree grows by this fraction of the mean degree, 1."""
         return replace(self, uniform_link=regularization / self.n_nodes)
 
+    def approximate(self) -> "Affinity":
+        """The same but for rounding, and faster."""
+        # Scaled first, as single precision cannot hold every unit of weight.
+        terms = [(1.0, in_single_precision(matrix, alpha)) for alpha, matrix in self.relations]
+        return replace(self, relations=terms)
+
     @cached_property
     def lowest_eigenvalue(self) -> float:
         """A lower bound for D^-1 W. Only the relations' terms have negative eigenvalues."""
-        of_relations = sum(alpha * matrix.sum(axis=1) for alpha, matrix in self.relations)
-        return -float(np.max(of_relations / self.degrees))
+        return -float(np.max(self._relation_degrees / self.degrees))
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        return (self @ np.ones((self.n_nodes, 1)))[:, 0]
+        ones = np.ones((self.n_nodes, 1))
+        of_attributes = np.ravel(ones * self._attribute_product(ones))
+        return self._relation_degrees + of_attributes + self.uniform_link * self.n_nodes
+
+    @property
+    def _relation_degrees(self) -> np.ndarray | float:
+        return sum(alpha * matrix.sum(axis=1) for alpha, matrix in self.relations)
 
     def __matmul__(self, values: np.ndarray) -> np.ndarray:
-        product = np.tile(self.uniform_link * values.sum(axis=0), (self.n_nodes, 1))
-        for alpha, matrix in self.relations:
-            product += alpha * (matrix @ values)
-        return product + self._attribute_product(values)
+        product = self._attribute_product(values) + self.uniform_link * values.sum(axis=0)
+        for alpha, matrix in self._terms:
+            product = product + alpha * times(matrix, values)
+        return product
+
+    @cached_property
+    def _terms(self) -> list[tuple[float, Matrix]]:
+        """The relations, added up if they are so sparse that a product's overhead would count."""
+        if len(self.relations) < 2 or any(m.size > 200_000 for _, m in self.relations):
+            return self.relations
+        return [(1.0, reduce(add, (alpha * matrix for alpha, matrix in self.relations)))]
 
     def _attribute_product(self, values: np.ndarray) -> np.ndarray | float:
         if self.attributes is None:
@@ -75,9 +94,10 @@ class Affinity:
             matrix += self._attribute_product(np.eye(self.n_nodes))
         return matrix
 
-    def objective(self, embedding: np.ndarray) -> float:
-        """The paper's Eq. 1 with every category at its best position: tr(O' (D - W) O)."""
-        return float(np.vdot(embedding, self.degrees[:, None] * embedding - self @ embedding))
+    def objective(self, embedding: np.ndarray, eigenvalues: np.ndarray) -> float:
+        """The paper's Eq. 1 at a solution: tr(O' (D - W) O), less the uniform link's part."""
+        spread = self.n_nodes * np.vdot(embedding, embedding) - np.sum(embedding.sum(axis=0) ** 2)
+        return float(np.sum(1 - eigenvalues) - self.uniform_link * spread)
 
 
 def modality_shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> dict[str, float]:

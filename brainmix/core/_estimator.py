@@ -53,11 +53,12 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     refine : bool, default=True
         With several modalities, improve the clusters of k-means by fitting a block model.
     solver : {"auto", "dense", "sparse", "iterative"}, default="auto"
-        LAPACK, ARPACK, or the paper's Algorithm 1. "auto" is "dense" up to 1,200 nodes, and
-        beyond that "sparse" with a looser `tol`.
+        LAPACK, ARPACK, or the paper's Algorithm 1. "auto" is "dense" up to 1,200 nodes.
+        Beyond that it is a Lanczos iteration that resolves the last dimensions only roughly.
     tol : float, optional
-        For ARPACK the relative residual: 1e-12, or 1e-3 under "auto". For Algorithm 1 the fall
-        of the objective in one step, relative to the sum of the eigenvalues: 1e-9.
+        For "sparse", each residual against its eigenvalue: 1e-12. For "auto", against the range
+        of the eigenvalues: 0.05. For "iterative", the objective's fall in one step, against the
+        sum of the eigenvalues: 1e-9.
     max_iter : int, default=2000
         The most steps of Algorithm 1, or restarts of ARPACK.
     n_init : int, default=20
@@ -144,7 +145,7 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             self.embedding_, self.eigenvalues_ = spectrum.embedding, spectrum.eigenvalues
             self.category_embedding_ = category_positions(graph, self.embedding_)
             self.degrees_, self.alphas_ = linked.degrees, affinity.alphas
-            self.objective_ = affinity.objective(self.embedding_)
+            self.objective_ = linked.objective(self.embedding_, self.eigenvalues_)
             self.objective_history_ = np.array(spectrum.history)
             self.n_iter_ = len(spectrum.history)
             self._nodes = graph.nodes

@@ -6,7 +6,7 @@ scikit-learn's runs its restarts one after another, which takes most of a small 
 import numpy as np
 
 MAX_STEPS = 100
-SAMPLE_SIZE = 2000
+SAMPLE_SIZE = 1200
 
 
 def kmeans(points: np.ndarray, n_clusters: int, n_init: int, seed: int) -> np.ndarray:
@@ -39,17 +39,22 @@ def _spread_starts(
 
 def _lloyd(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Move `centres`, of shape (runs, clusters, dimensions), until no point changes cluster."""
-    n_runs, n_clusters, n_dimensions = centres.shape
-    labels = np.full((n_runs, len(points)), -1)
+    centres, n_clusters = centres.copy(), centres.shape[1]
+    labels, running = np.full((len(centres), len(points)), -1), np.arange(len(centres))
+    # With a column of ones, one product gives both sums and counts, or distances less a constant.
+    padded = np.column_stack([points, np.ones(len(points))])
     for _ in range(MAX_STEPS):
-        flat = centres.reshape(-1, n_dimensions)
-        closeness = points @ flat.T - (flat**2).sum(axis=1) / 2
-        previous, labels = labels, closeness.reshape(-1, n_runs, n_clusters).argmax(axis=2).T
-        if np.array_equal(labels, previous):
+        own = centres[running]
+        planes = np.concatenate([own, -(own**2).sum(axis=2, keepdims=True) / 2], axis=2)
+        nearest = (padded @ planes.swapaxes(1, 2)).argmax(axis=2)
+        moved = (nearest != labels[running]).any(axis=1)
+        labels[running] = nearest
+        if not moved.any():
             break
-        members = _members(labels, n_clusters)
-        sizes = members.sum(axis=2, keepdims=True)
-        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
+        running = running[moved]
+        totals = _members(nearest[moved], n_clusters) @ padded
+        sums, sizes = totals[..., :-1], totals[..., -1:]
+        centres[running] = np.where(sizes > 0, sums / np.maximum(sizes, 1), own[moved])
     return centres, labels
 
 

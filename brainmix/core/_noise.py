@@ -10,7 +10,7 @@ from brainmix.core._affinity import Affinity
 
 _MARGIN = 1.05
 _FLAT_CUT = 0.9  # of NCut / (k - 1), which is 1 for clusters that ignore the graph
-_LARGEST_SAMPLE = 2000
+_LARGEST_SAMPLE = 500
 
 
 def is_structureless(affinity: Affinity, eigenvalue: float, ncut: float, n_clusters: int) -> bool:

@@ -6,81 +6,93 @@ cluster has its own frequencies of the categories.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from brainmix.core._attributes import Attributes
 from brainmix.core._graph import MultiGraph
-from brainmix.core._relations import Matrix
+from brainmix.core._relations import Matrix, times
 
 _MAX_STEPS = 30
 _INERTIA = 0.2  # all nodes move at once, so two neighbours could swap places for ever
-_SETTLED = 1e-3  # the mean change in a node's membership
+_SMALLEST_MOVE = 0.02  # of a node's membership; most nodes soon rest, and then cost nothing
+_SETTLED = 0.02  # the share of nodes that may still be moving at the end
 
 
 def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -> np.ndarray:
     """Return better labels, or the same ones if a cluster would vanish."""
     n_clusters, most = labels.max() + 1, max(shares.values())
     members = np.eye(n_clusters)[labels]
-    relations = [
-        (shares[name] / most, matrix, _edge_unit(matrix))
+    witnesses: list[_Edges | _Categories] = [
+        _Edges(matrix, shares[name] / most, members)
         for name, matrix in graph.relations.items()
         if shares[name]
     ]
-    attributes = graph._attributes
     trust = np.array([shares[name] / most for name in graph.attribute_names])
-    if attributes is not None and trust.any():
-        redundancy = _redundancy(_category_evidence(attributes, trust, members), members)
-        trust /= redundancy
+    if graph._attributes is not None and trust.any():
+        witnesses.append(_Categories(graph._attributes, trust, members))
 
     for _ in range(_MAX_STEPS):
-        evidence = np.tile(np.log(members.mean(axis=0)), (len(members), 1))
-        for share, matrix, unit in relations:
-            evidence += share * _edge_evidence(matrix, unit, members)
-        if attributes is not None and trust.any():
-            evidence += _category_evidence(attributes, trust, members)
+        prior = np.log(np.ones(len(members)) @ members)
+        evidence = sum((witness.evidence(members) for witness in witnesses), prior)
         step = (1 - _INERTIA) * (_softmax(evidence) - members)
-        members += step
-        if np.abs(step).sum() / 2 < _SETTLED * len(members):
+        moving = np.flatnonzero(np.abs(step) @ np.ones(n_clusters) > 2 * _SMALLEST_MOVE)
+        step = step[moving]
+        members[moving] += step
+        if len(moving) <= _SETTLED * len(members):
             break
+        for witness in witnesses:
+            witness.move(moving, step)
     refined = members.argmax(axis=1)
     return refined if np.bincount(refined, minlength=n_clusters).all() else labels
 
 
-def _edge_unit(matrix: Matrix) -> float:
-    """The weight that counts as one edge, so that the unit of the weights does not matter."""
-    weights = matrix.data if sparse.issparse(matrix) else np.ravel(matrix)
-    return float(weights @ weights / weights.sum())
+class _Edges:
+    """What one relation says: the log-likelihood of each node's edges under each cluster."""
+
+    def __init__(self, matrix: Matrix, trust: float, members: np.ndarray) -> None:
+        self.matrix, self.trust, self.links = matrix, trust, times(matrix, members)
+        self.degrees = self.links @ np.ones(members.shape[1])
+        weights = matrix.data if sparse.issparse(matrix) else np.ravel(matrix)
+        self.one_edge = weights @ weights / self.degrees.sum()  # in the unit of the weights
+
+    def move(self, nodes: np.ndarray, step: np.ndarray) -> None:
+        self.links += self.matrix[nodes].T @ step
+
+    def evidence(self, members: np.ndarray) -> np.ndarray:
+        blocks = members.T @ self.links
+        blocks += 1e-3 * blocks.mean()  # no link is impossible
+        rates = blocks / blocks.sum(axis=1, keepdims=True)
+        # The edges of a clique say one thing many times. Pearson's dispersion measures how many.
+        linked = self.degrees > 0
+        squares = (members.T / np.where(linked, self.degrees, np.inf)) @ self.links**2
+        pearson = (squares / rates).sum() - self.degrees.sum()
+        dispersion = max(pearson / (linked.sum() * (len(rates) - 1)), self.one_edge)
+        return self.links @ (self.trust / dispersion * np.log(rates).T)
 
 
-def _edge_evidence(matrix: Matrix, unit: float, members: np.ndarray) -> np.ndarray:
-    """The log-likelihood of each node's edges under each cluster."""
-    n_clusters = members.shape[1]
-    links = matrix @ members
-    degrees = links @ np.ones(n_clusters)
-    blocks = members.T @ links
-    blocks += 1e-3 * blocks.mean()  # no link is impossible
-    rates = blocks / blocks.sum(axis=1, keepdims=True)
-    # The edges of a clique say one thing many times. Pearson's dispersion measures how many.
-    squares = members.T @ (links**2 / np.where(degrees > 0, degrees, np.inf)[:, None])
-    pearson = (squares / rates).sum() - degrees.sum()
-    dispersion = pearson / (np.count_nonzero(degrees) * (n_clusters - 1))
-    return links @ (np.log(rates).T / max(dispersion, unit))
+class _Categories:
+    """What the attributes say: the log-likelihood of each node's categories under each cluster."""
 
+    def __init__(self, attributes: Attributes, trust: np.ndarray, members: np.ndarray) -> None:
+        self.attributes, self.trust = attributes, trust[attributes.owners, None]
+        smoothing = 0.1 + 2 * attributes.sizes[:, None] / len(members)
+        self.counts = attributes.sum_by_category(members) + smoothing
+        self.redundancy = 1.0
+        self.redundancy = _redundancy(self.evidence(members), members)
 
-def _category_evidence(
-    attributes: Attributes, trust: np.ndarray, members: np.ndarray
-) -> np.ndarray:
-    """The log-likelihood of each node's categories under each cluster."""
-    counts = (
-        attributes.sum_by_category(members) + 0.1 + 2 * attributes.sizes[:, None] / len(members)
-    )
-    totals = attributes.sum_by_attribute(counts)[attributes.owners]
-    weights = trust[attributes.owners, None]
-    # A node must not vouch for itself, which with rare categories would hold it where it is.
-    own_part = members * attributes.sum_by_node(weights * (1 / counts - 1 / totals))
-    return attributes.sum_by_node(weights * np.log(counts / totals)) - own_part
+    def move(self, nodes: np.ndarray, step: np.ndarray) -> None:
+        moved = replace(self.attributes, stored=self.attributes.stored[nodes])
+        self.counts += moved.sum_by_category(step)
+
+    def evidence(self, members: np.ndarray) -> np.ndarray:
+        totals = self.attributes.sum_by_attribute(self.counts)[self.attributes.owners]
+        terms = np.hstack([np.log(self.counts / totals), 1 / self.counts - 1 / totals])
+        likelihood, own_part = np.hsplit(self.attributes.sum_by_node(self.trust * terms), 2)
+        # A node must not vouch for itself, which with rare categories would hold it where it is.
+        return (likelihood - members * own_part) / self.redundancy
 
 
 def _redundancy(evidence: np.ndarray, members: np.ndarray) -> float:

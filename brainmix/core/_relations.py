@@ -11,6 +11,7 @@ Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 # Relative to a node's degree. It forgives the rounding of single precision.
 SYMMETRY_TOLERANCE = 1e-6
+_CACHE_BYTES = 8_000_000
 
 
 def as_relation(name: str, matrix: Any, self_loops: bool) -> Matrix:
@@ -21,6 +22,22 @@ def as_relation(name: str, matrix: Any, self_loops: bool) -> Matrix:
     _check_weights(name, relation.data if sparse.issparse(relation) else relation)
     _check_symmetry(name, relation)
     return relation
+
+
+def in_single_precision(matrix: Matrix, factor: float) -> Matrix:
+    """A sparse product jumps about in its vector, and runs twice as fast if that fits the cache."""
+    if isinstance(matrix, np.ndarray):
+        return (factor * matrix).astype(np.float32)
+    weights = np.multiply(matrix.data, factor, out=np.empty(matrix.nnz, np.float32))
+    return sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def times(matrix: Matrix, values: np.ndarray) -> np.ndarray:
+    """matrix @ values, a column at a time if together they would not fit the cache."""
+    values = values.astype(matrix.dtype, copy=False)
+    if values.nbytes <= _CACHE_BYTES:
+        return matrix @ values
+    return np.column_stack([matrix @ column for column in np.ascontiguousarray(values.T)])
 
 
 def _square_copy(name: str, matrix: Any) -> Matrix:

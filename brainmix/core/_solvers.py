@@ -13,6 +13,7 @@ from brainmix.core._affinity import Affinity
 
 SOLVERS = ("auto", "dense", "sparse", "iterative")
 _LARGEST_SMALL_GRAPH = 1200
+_LARGEST_BASIS = 200_000_000  # values
 _SPARE_COLUMNS = 8  # without them, Algorithm 1 stalls wherever two eigenvalues are close
 
 Product = Callable[[np.ndarray], np.ndarray]
@@ -54,9 +55,10 @@ def solve(
     is_small = n_nodes <= _LARGEST_SMALL_GRAPH
     rng = np.random.default_rng(seed)
 
-    def product(vectors: np.ndarray) -> np.ndarray:
-        return scale * (affinity @ (scale * vectors))
+    def normalized(weights: Affinity) -> Product:
+        return lambda vectors: scale * (weights @ (scale * vectors))
 
+    product = normalized(affinity)
     if solver == "iterative":
         found = _orthogonal_iteration(
             product, trivial, affinity.lowest_eigenvalue, n_components, tol or 1e-9, max_iter, rng
@@ -65,10 +67,13 @@ def solve(
         if not is_small:
             require_memory(32 * n_nodes**2, "The dense solver", "Use solver='sparse'.")
         found = _lapack(scale * affinity.toarray() * scale.T, trivial, n_components)
+    elif solver == "auto" and (
+        quick := _quick_lanczos(normalized(affinity.approximate()), trivial, n_components, tol, rng)
+    ):
+        found = quick
     else:
-        # A large graph's last dimensions are noise, which is slow to resolve and of no use.
-        tol = tol or (1e-12 if solver == "sparse" else 1e-3)
-        found = _lanczos(product, trivial, n_components, tol, max_iter, rng)
+        tol = tol or (1e-12 if solver == "sparse" else 1e-4)
+        found = _arpack(product, trivial, n_components, tol, max_iter, rng)
     embedding = scale * found.embedding
     peaks = embedding[np.abs(embedding).argmax(axis=0), np.arange(n_components)]
     return replace(found, embedding=embedding * np.sign(peaks))
@@ -83,7 +88,52 @@ def _lapack(matrix: np.ndarray, trivial: np.ndarray, n_components: int) -> Spect
     return Spectrum(values[::-1], vectors[:, ::-1]).leading(n_components)
 
 
-def _lanczos(
+def _quick_lanczos(
+    product: Product,
+    trivial: np.ndarray,
+    n_components: int,
+    tol: float | None,
+    rng: np.random.Generator,
+) -> Spectrum | None:
+    """Lanczos without restarts, or None if it needs more steps than memory should hold.
+
+    It stops when every residual is small against the *range* of the eigenvalues. ARPACK measures
+    each against its own eigenvalue, and so spends most of its time resolving the noise in a large
+    graph's last dimensions.
+    """
+    n_nodes = len(trivial)
+    n_steps = min(10 * n_components + 300, _LARGEST_BASIS // n_nodes, n_nodes // 2)
+    basis = np.empty((n_steps + 1, n_nodes), dtype=np.float32)
+    basis[0], vector = trivial[:, 0], rng.standard_normal(n_nodes, dtype=np.float32)
+    vector -= (basis[0] @ vector) * basis[0]
+    diagonal, beside = [], [np.linalg.norm(vector)]
+    for step in range(1, n_steps + 1):
+        basis[step] = vector / beside[-1]
+        vector = product(basis[step, :, None])[:, 0].astype(np.float32)
+        diagonal.append(basis[step] @ vector)
+        vector -= diagonal[-1] * basis[step] + (step > 1) * beside[-1] * basis[step - 1]
+        vector -= (basis[: step + 1] @ vector) @ basis[: step + 1]
+        beside.append(np.linalg.norm(vector))
+        if (
+            beside[-1] < 1e-5 * np.abs(diagonal).max()
+        ):  # eigenvalues repeat exactly, and one start cannot find them all
+            return None
+        if step >= 2 * n_components + 10 and step % (2 + step // 16) == 0:
+            values, axes = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
+            values, axes = values[::-1][: n_components + 1], axes[:, ::-1][:, :n_components]
+            if beside[-1] * np.abs(axes[-1]).max() <= (tol or 0.05) * np.ptp(values):
+                vectors = (basis[1 : step + 1].T @ axes.astype(np.float32)).astype(float)
+                return Spectrum(values[:-1].astype(float), _orthonormal(vectors, trivial))
+    return None
+
+
+def _orthonormal(vectors: np.ndarray, trivial: np.ndarray) -> np.ndarray:
+    """Clear the rounding errors from vectors that are nearly orthonormal."""
+    vectors -= trivial @ (trivial.T @ vectors)
+    return vectors @ linalg.inv(linalg.cholesky(vectors.T @ vectors))
+
+
+def _arpack(
     product: Product,
     trivial: np.ndarray,
     n_components: int,

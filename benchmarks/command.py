@@ -1,0 +1,28 @@
+"""What the benchmark commands share: their arguments and their tables."""
+
+import warnings
+from argparse import ArgumentParser
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from brainmix import BrainmixWarning
+
+Row = dict[str, object]
+Part = Callable[[Path], Iterable[Row]]
+
+
+def main(description: str | None, parts: list[Part]) -> None:
+    """Print a Markdown table for each part that is asked for."""
+    by_name = {part.__name__: part for part in parts}
+    parser = ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", BrainmixWarning)
+    warnings.filterwarnings("ignore", module="sklearn")
+    for name in arguments.only:
+        print(f"\n### {name}\n")
+        for number, row in enumerate(by_name[name](arguments.data.resolve())):
+            if number == 0:
+                print(f"| {' | '.join(row)} |\n|{'---|' * len(row)}")
+            print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
