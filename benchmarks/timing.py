@@ -19,7 +19,7 @@ class Cost(NamedTuple):
 
 
 def alternate(*calls: Callable[[], object], rounds: int = 5) -> list[Cost]:
-    """Median times, in turns. A first round warms up, and finds the peak of Python's allocations."""
+    """Median times, in turns. A first round warms up, and finds the peak of allocations."""
     peaks = []
     for call in calls:
         tracemalloc.start()

@@ -126,12 +126,13 @@ def cohorts(data: Path) -> Iterator[Row]:
         ),
     }.items():
         pair = result.group_agreement.iloc[0]
+        chance = f"{pair.nmi_null_low:.2f} to {pair.nmi_null_high:.2f}"
         yield {
             "Cohort": label,
             "p": f"{result.p_value:.2g}",
             "Effect size": f"{result.effect_size:.2f}",
             "Smallest `p_fwe`": f"{result.regions['p_fwe'].min():.2g}",
-            "NMI (permuted)": f"{pair.nmi:.2f} ({pair.nmi_null_low:.2f} to {pair.nmi_null_high:.2f})",
+            "NMI (permuted)": f"{pair.nmi:.2f} ({chance})",
         }
 
 

@@ -92,7 +92,7 @@ def cluster_pooled(
 
     pooled = graphs.operators.mean()
     operator = unpack(pooled)
-    present = operator.any(axis=1)
+    present = np.any(operator, axis=1)
     graph = MultiGraph(operator[np.ix_(present, present)], self_loops=True)
     model, doubts = _fit(graph, n_clusters, draws.seed)
     labels, embedding = _pad(model.labels_, present, -1), _pad(model.embedding_, present, np.nan)

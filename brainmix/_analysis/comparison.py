@@ -1,7 +1,6 @@
 """Test whether groups differ, and where."""
 
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -87,7 +86,7 @@ def compare_groups(
         cohort._graphs.take(np.flatnonzero(design.groups == i)) for i in range(len(design.names))
     ]
     covered = np.array([np.any([r.present for r in graphs.records], axis=0) for graphs in members])
-    tested = covered.all(axis=0)
+    tested = np.all(covered, axis=0)
     _check_feasible(tested, len(members), n_permutations, n_jobs)
 
     pooled = cluster_pooled(cohort, n_clusters, subject_clusters, reference, draws)
@@ -112,7 +111,7 @@ def compare_groups(
         "strata": columns.strata,
         "n_permutations": n_permutations,
     }
-    extended = {field.name: getattr(pooled, field.name) for field in fields(pooled)} | {
+    extended: dict[str, Any] = vars(pooled) | {
         "regions": region_table(cohort.atlas.regions, findings),
         "parameters": pooled.parameters | asked,
         "notes": pooled.notes + design.notes,

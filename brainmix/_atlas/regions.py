@@ -62,9 +62,9 @@ def tidy_regions(table: pd.DataFrame) -> pd.DataFrame:
             "an atlas needs a column of names ('name') or coordinates ('x', 'y', 'z'). "
             f"The columns are: {listing(table.columns)}."
         )
-    if named and loose(table[named].iloc[0]) in _BACKGROUND:
-        if indexed is None or int(table[indexed].iloc[0]) == 0:
-            table = table.iloc[1:].reset_index(drop=True)
+    may_be_background = indexed is None or int(table[indexed].iloc[0]) == 0
+    if named and may_be_background and loose(table[named].iloc[0]) in _BACKGROUND:
+        table = table.iloc[1:].reset_index(drop=True)
 
     regions = pd.DataFrame(index=table.index)
     if indexed:

@@ -2,11 +2,11 @@
 
 import shlex
 import shutil
-import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from textwrap import TextWrapper
 from typing import Any
 
 from brainmix._analysis import Clustering, cluster_regions, compare_groups, load_result
@@ -152,6 +152,7 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
 def _show(text: str) -> None:
     """Print text wrapped to the terminal. A log gets whole lines, which can be searched."""
     width = shutil.get_terminal_size(fallback=(10**6, 0)).columns
-    for line in text.split("\n"):
-        unbroken = {"break_long_words": False, "break_on_hyphens": False}
-        print(textwrap.fill(line, width, subsequent_indent="    ", **unbroken))
+    wrapper = TextWrapper(
+        width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    print("\n".join(map(wrapper.fill, text.split("\n"))))

@@ -5,6 +5,7 @@ that each default is stated once, in the Python function.
 """
 
 from argparse import SUPPRESS, ArgumentParser
+from functools import partial
 from pathlib import Path
 
 from brainmix import __version__
@@ -63,10 +64,10 @@ def _add_test(parser: ArgumentParser) -> None:
 
 def _add_inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("inputs").add_argument
-    named = {"type": values.maybe_named, "action": "append", "metavar": "[NAME=]PATH"}
+    named = partial(add, type=values.maybe_named, action="append", metavar="[NAME=]PATH")
     add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
     add("--participants", metavar="TABLE", help="a row a subject")
-    add("--input", dest="inputs", **named, help="a path template, such as 'fc={participant_id}.1D'")
+    named("--input", dest="inputs", help="a path template, such as 'fc={participant_id}.1D'")
     add(
         "--where",
         type=values.condition,
@@ -76,10 +77,10 @@ def _add_inputs(parser: ArgumentParser) -> None:
     )
     add("--atlas", metavar="NAME|FILE", help="see 'brainmix atlases'; brain figures need one")
     add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
-    add("--attributes", **named, help="a table, a template, a NIfTI map, or an atlas column")
-    add("--edge-attribute", dest="edge_attributes", **named, help="a measure such as fibre length")
+    named("--attributes", help="a table, a template, a NIfTI map, or an atlas column")
+    named("--edge-attribute", dest="edge_attributes", help="a measure such as fibre length")
     add("--categorical", type=values.names, action="extend", metavar="A,B", help="numeric codes")
-    add("--kind", **named | {"metavar": "[NAME=]KIND"}, help="matrix or timeseries, if ambiguous")
+    named("--kind", metavar="[NAME=]KIND", help="matrix or timeseries, if ambiguous")
     add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")
     add("--skip-missing", action="store_true", help="go on without subjects that lack a file")
     add("--average", action="store_true", help="average the files of a subject that has several")

@@ -25,13 +25,13 @@ def symmetrize(raw: np.ndarray) -> Symmetric:
     if is_symmetric(values):  # and so finite: the usual case, which a large cohort wants fast
         values += values.T.copy()
         values *= 0.5
-        present = (values != 0).any(axis=1)
+        present = np.any(values != 0, axis=1)
         n_edges = present.sum() * (present.sum() - 1)
         return Symmetric(values, present, present & False, values.sum() / max(n_edges, 1), [])
     values, notes = _reconcile_triangles(values)
     unknown = ~np.isfinite(values)
     values[unknown] = 0
-    present = values.any(axis=1)
+    present = np.any(values, axis=1)
     unknown &= present
     unknown[~present] = False
     n_edges = present.sum() * (present.sum() - 1) - np.count_nonzero(unknown)

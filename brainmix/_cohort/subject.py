@@ -50,7 +50,7 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
     for name, raw in subject.matrices.items():
         matrix = symmetrize(raw)
         edges, notes = threshold(matrix, settings.density, settings.negatives)
-        linked = (edges > 0).any(axis=1)
+        linked = np.any(edges > 0, axis=1)
         if not linked.any():
             raise NoConnections(
                 f"{name} ({subject.origins.get(name, 'array')}) has no positive connections"
@@ -112,7 +112,7 @@ def _add_attributes(
             record.notes.append(f"{name}: cut into {len(categories.categories)} levels by {rule}")
         else:
             known = record.present & ~pd.isna(values)
-            categories = pd.Categorical(np.where(known, values.astype(str).astype(object), None))
+            categories = pd.Categorical(pd.Series(values.astype(str)).where(known))
         record.categories[name] = categories
         lacking = record.present & categories.isna()
         if lacking.any():

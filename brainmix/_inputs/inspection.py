@@ -103,7 +103,8 @@ def _volume_facts(path: Path) -> Facts:
     if values.ndim == 3:
         use = "a map, averaged within the parcels of a label volume (--attributes)"
         if values.min() >= 0 and (values == np.rint(values)).all():
-            use = f"a label volume of {len(np.unique(values[values > 0]))} parcels (--atlas), or {use}"
+            n_parcels = len(np.unique(values[values > 0]))
+            use = f"a label volume of {n_parcels} parcels (--atlas), or {use}"
     return {"format": "NIfTI", **_value_facts(values), "read as": use}
 
 

@@ -105,7 +105,8 @@ class Reader:
             if is_volume(item):
                 if self.confounds and len(self.confounds) != n_runs:
                     raise BrainmixError(
-                        f"{n_runs} scans cannot be paired with the confounds {listing(self.confounds)}."
+                        f"{n_runs} scans cannot be paired with the confounds "
+                        f"{listing(self.confounds)}."
                     )
                 confounds = self.confounds[run] if self.confounds else None
                 series = parcel_series(item, self.parcels, confounds)

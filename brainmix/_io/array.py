@@ -51,7 +51,7 @@ def real_array(values: Any) -> np.ndarray:
         check_size(values.shape)
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asanyarray(values)
         if array.dtype.kind == "O":

@@ -65,7 +65,7 @@ def read_cifti(path: Path) -> LabelledArray:
         else None
         for axis in axes
     )
-    kinds = {cifti2.SeriesAxis: "timeseries", cifti2.ScalarAxis: "maps"}
+    kinds: dict[Any, str] = {cifti2.SeriesAxis: "timeseries", cifti2.ScalarAxis: "maps"}
     kind = kinds.get(type(axes[0]), "matrix")
     if kind != "matrix" and columns is None:
         raise BrainmixError(

@@ -62,9 +62,9 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
 
 def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
     """A data frame as the same table would be read from a file; a telling index is a column."""
-    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        if not set(frame.index.names) & set(frame.columns):
-            frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+    is_telling = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    if is_telling and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
     columns = [[cell_text(value) for value in column] for _, column in frame.items()]
     return _frame([str(name).strip() for name in frame.columns], columns)
 
@@ -108,9 +108,9 @@ def _header(
 def _is_data(row: list[str], below: list[list[str]]) -> bool:
     """Whether a first row is like those below it, so that the table has no header."""
     numbers = [cell for cell in row if is_number(cell)]
-    if len(numbers) > 3 and all(map(str.isdecimal, numbers)):
-        if all(int(a) < int(b) for a, b in pairwise(numbers)):
-            return False  # regions' numbers
+    are_whole = len(numbers) > 3 and all(map(str.isdecimal, numbers))
+    if are_whole and all(int(a) < int(b) for a, b in pairwise(numbers)):
+        return False  # regions' numbers
     if numbers and row[0]:
         return True
     return any(

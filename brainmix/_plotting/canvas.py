@@ -40,8 +40,10 @@ _STYLE: dict[Any, Any] = {
     # A "$" in the name of a region or a group is a dollar sign.
     "text.parse_math": False,
 }
-_STYLED = ("axes.", "font.", "grid.", "image.", "legend.", "lines.", "patch.", "text.")
-_STYLED += ("xtick.", "ytick.", "scatter.", "figure.facecolor")
+_STYLED = (
+    *("axes.", "font.", "grid.", "image.", "legend.", "lines.", "patch.", "text."),
+    *("xtick.", "ytick.", "scatter.", "figure.facecolor"),
+)
 _TYPEFACE = ("font.family", "font.sans-serif", "font.serif")
 
 
@@ -66,7 +68,7 @@ def to_png(figure: Figure, dpi: int) -> bytes:
 def _save(figure: Figure, target: Any, **options: Any) -> None:
     # Journals edit the text of a figure, so it stays text.
     with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        defaults = {"dpi": 300, "bbox_inches": "tight", "pad_inches": 0.05}
+        defaults: dict[str, Any] = {"dpi": 300, "bbox_inches": "tight", "pad_inches": 0.05}
         Figure.savefig(figure, target, **defaults | options)
 
 

@@ -72,8 +72,8 @@ def plot_effects(
         for view in brain.views:
             flat, shown = view.project(points), view.visible(points)
             shown = ranked[np.isin(ranked, shown) & ~np.isnan(effects[ranked])][::-1]
-            faces = scale.to_rgba(effects[shown])
-            panel.scatter(*flat[shown].T, area, faces, edgecolors=palette.GREY, lw=0.35, zorder=3)
+            (x, y), faces = flat[shown].T, scale.to_rgba(effects[shown])
+            panel.scatter(x, y, area, faces, edgecolors=palette.GREY, lw=0.35, zorder=3)
             for region in shown[np.isin(shown, significant)]:
                 face = scale.to_rgba(effects[region])
                 (ring,) = panel.plot(

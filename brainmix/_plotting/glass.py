@@ -122,7 +122,8 @@ def _outline(direction: str) -> tuple[list[tuple[Path, str, float]], np.ndarray]
     if direction in "lr":
         side, box = _outline("x")
         mirror = Affine2D().scale(-1 if direction == "l" else 1, 1)
-        return [(path.transformed(mirror), *rest) for path, *rest in side], mirror.transform(box)
+        strokes = [(path.transformed(mirror), shade, width) for path, shade, width in side]
+        return strokes, mirror.transform(box)
     scratch = Figure().add_subplot(facecolor="white")
     GlassBrainAxes(scratch, direction, None)
     curves = defaultdict(list)

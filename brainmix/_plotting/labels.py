@@ -42,7 +42,7 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
             arrowprops={"arrowstyle": "-", "lw": 0.5, "color": INK, "shrinkA": 0, "shrinkB": 3},
             in_layout=False,
         )
-        half = label.get_window_extent().size * to_points / 2 + 1
+        half = np.array(label.get_window_extent().size) * to_points / 2 + 1
         offsets = _HEADINGS * (_DISTANCES[:, None] + half)
         spots = anchor + offsets
         outside = ((spots - half < frame[0]) | (spots + half > frame[1])).any(axis=1)

@@ -98,8 +98,7 @@ def _draw_ribbons(
 def _agreement(result: Comparison, first: str, second: str) -> str:
     pairs = result.group_agreement
     pair = pairs[pairs[["group_a", "group_b"]].isin([first, second]).all(axis=1)].iloc[0]
-    return (
-        f"{count(pair['n_changed'], 'region')} in another cluster\n"
-        f"NMI {pair['nmi']:.2f}; by chance "
-        f"{pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"
-    )
+    text = f"{count(pair['n_changed'], 'region')} in another cluster\nNMI {pair['nmi']:.2f}"
+    if pd.isna(pair["nmi_null"]):
+        return text
+    return f"{text}; by chance {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"

@@ -70,10 +70,11 @@ class Network:
             entries.append(Line2D([], [], color=palette.GREY, lw=0.8, label=label))
         if entries:
             labels = [str(entry.get_label()) for entry in entries]
-            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": len(entries)}
-            axes.add_artist(Legend(axes, entries, labels, columnspacing=1, **place)).set_clip_on(
-                False
+            key = Legend(
+                axes, entries, labels, loc="upper center", ncols=len(entries), columnspacing=1
             )
+            key.set_bbox_to_anchor((0.5, 0))
+            axes.add_artist(key).set_clip_on(False)
 
     def _area(self, stability: np.ndarray) -> np.ndarray:
         # Most regions are fairly stable, so the diameter follows stability, and not the area.

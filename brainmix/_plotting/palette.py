@@ -49,7 +49,8 @@ def marker_area(n_regions: int) -> float:
 def scatter_clusters(axes: Axes, points: np.ndarray, clusters: np.ndarray, areas: Any) -> None:
     """Draw markers in the order given, so that no cluster is always on top."""
     colours = [colour(cluster) for cluster in clusters]
-    dots = axes.scatter(*points.T, s=areas, c=colours, edgecolors=INK, linewidths=0.35, zorder=3)
+    x, y = points.T
+    dots = axes.scatter(x, y, areas, colours, edgecolors=INK, linewidths=0.35, zorder=3)
     markers = {cluster: MarkerStyle(shape(cluster)) for cluster in set(clusters)}
     paths = {c: style.get_path().transformed(style.get_transform()) for c, style in markers.items()}
     dots.set_paths([paths[cluster] for cluster in clusters])

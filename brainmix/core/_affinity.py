@@ -7,7 +7,6 @@ from operator import add
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from brainmix._errors import BrainmixError
 from brainmix._text import listing
@@ -89,7 +88,7 @@ class Affinity:
     def toarray(self) -> np.ndarray:
         matrix = np.full((self.n_nodes, self.n_nodes), self.uniform_link)
         for alpha, relation in self.relations:
-            matrix += alpha * (relation.toarray() if sparse.issparse(relation) else relation)
+            matrix += alpha * (relation if isinstance(relation, np.ndarray) else relation.toarray())
         if self.attributes is not None:
             matrix += self._attribute_product(np.eye(self.n_nodes))
         return matrix

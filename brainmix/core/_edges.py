@@ -31,8 +31,8 @@ def edge_table(edges: Any) -> pd.DataFrame:
     faulty = table.isna().any(axis=1) | ~np.isfinite(weights) | (weights < 0)
     if faulty.any():
         raise BrainmixError(
-            f"The edge {tuple(table[faulty].iloc[0].tolist())} lacks a value, or its weight is negative or "
-            "not a finite number. Correct it or leave it out."
+            f"The edge {tuple(table[faulty].iloc[0].tolist())} lacks a value, or its weight is "
+            "negative or not a finite number. Correct it or leave it out."
         )
     return table
 

@@ -242,6 +242,7 @@ def _candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:
     most = n_nodes - min(len(candidates), 2)
     if candidates[-1] > most:
         raise BrainmixError(
-            f"k = {candidates[-1]} clusters are too many for {n_nodes} nodes: ask for at most {most}."
+            f"k = {candidates[-1]} clusters are too many for {n_nodes} nodes: "
+            f"ask for at most {most}."
         )
     return candidates

@@ -88,11 +88,11 @@ class MultiGraph:
         if attributes is not None and not isinstance(attributes, pd.DataFrame | pd.Series):
             raise BrainmixError("With an edge table, give the attributes as a DataFrame by node.")
         if nodes is None:
-            nodes = as_nodes(pd.concat([table["source"], table["target"]]).unique())
+            found = as_nodes(pd.concat([table["source"], table["target"]]).unique())
             # Attributes may add nodes, but not only new ones: their index would be the wrong one.
-            if attributes is not None and attributes.index.isin(nodes).any():
-                nodes = nodes.union(attributes.index)
-            nodes = pd.factorize(nodes, sort=True)[1]
+            if attributes is not None and attributes.index.isin(found).any():
+                found = found.union(attributes.index)
+            nodes = pd.factorize(found, sort=True)[1]
         nodes = as_nodes(nodes)
         attributes = None if attributes is None else aligned_attributes(attributes, nodes)
         graph = cls(_edges.relations_of(table, nodes), attributes)

@@ -20,8 +20,9 @@ def positions_of(names: Any, nodes: pd.Index, source: str) -> np.ndarray:
     names = pd.Index(names, tupleize_cols=False)
     positions = nodes.get_indexer(names)
     if (positions < 0).any():
+        unknown = listing(map(repr, names[positions < 0].unique()), 5)
         raise BrainmixError(
-            f"{source}: the graph has no node {listing(map(repr, names[positions < 0].unique()), 5)}. "
+            f"{source}: the graph has no node {unknown}. "
             f"Its nodes are {listing(map(repr, nodes[:4]))} and so on."
         )
     return positions

@@ -4,7 +4,6 @@ from functools import reduce
 from operator import add
 
 import numpy as np
-from scipy import sparse
 
 from brainmix.core._affinity import Affinity
 
@@ -23,7 +22,7 @@ def is_structureless(affinity: Affinity, eigenvalue: float, ncut: float, n_clust
 
 
 def chance_eigenvalue(affinity: Affinity) -> float:
-    """About the largest eigenvalue of a graph like this one whose edges and categories are random."""
+    """About the largest eigenvalue of a like graph whose edges and categories are random."""
     variance = min(_edge_variance(affinity), 0.5)
     spike = 0.0
     if affinity.attributes is not None:
@@ -42,7 +41,6 @@ def _edge_variance(affinity: Affinity) -> float:
         return 0.0
     rows = slice(None, None, -(-affinity.n_nodes // _LARGEST_SAMPLE))
     weights = reduce(add, (alpha * matrix[rows] for alpha, matrix in affinity.relations))
-    squares = weights.power(2) if sparse.issparse(weights) else weights**2
     degrees = affinity.degrees
-    lengths = squares @ (1 / degrees) - weights.sum(axis=1) ** 2 / degrees.sum()
+    lengths = weights**2 @ (1 / degrees) - weights.sum(axis=1) ** 2 / degrees.sum()
     return max(float(np.mean(lengths / degrees[rows])), 0.0)

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from brainmix.core._attributes import Attributes
 from brainmix.core._graph import MultiGraph
@@ -55,7 +54,7 @@ class _Edges:
     def __init__(self, matrix: Matrix, trust: float, members: np.ndarray) -> None:
         self.matrix, self.trust, self.links = matrix, trust, times(matrix, members)
         self.degrees = self.links @ np.ones(members.shape[1])
-        weights = matrix.data if sparse.issparse(matrix) else np.ravel(matrix)
+        weights = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
         self.one_edge = weights @ weights / self.degrees.sum()  # in the unit of the weights
 
     def move(self, nodes: np.ndarray, step: np.ndarray) -> None:
