@@ -70,6 +70,6 @@ def numbering(names: Iterable[str]) -> list[int] | None:
 def only_counts(names: Iterable[str]) -> bool:
     """Whether labels merely count from 0 or 1, which says nothing about the regions."""
     numbers = numbering(names)
-    if not numbers or numbers[0] > 1:
+    if not numbers or len(numbers) == 1 or numbers[0] > 1:
         return False
     return numbers == list(range(numbers[0], numbers[0] + len(numbers)))

@@ -100,7 +100,7 @@ def _array_table(array: LabelledArray) -> pd.DataFrame:
         raise BrainmixError(f"it is {shape_text(array.values.shape)}, not a value a region.")
     if array.values.ndim == 1:
         array = replace(array, values=array.values[:, None], rows=array.columns, columns=None)
-    elif array.kind == "maps":
+    elif array.kind in ("maps", "timeseries"):  # CIFTI files hold maps under either name
         array = array.transposed()
     elif array.values.shape[0] == array.values.shape[1]:
         raise BrainmixError("it is a square matrix. Give a measure of edges with --edge-attribute.")

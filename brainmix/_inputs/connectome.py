@@ -7,7 +7,7 @@ import numpy as np
 from brainmix._atlas import RegionIndex, match_names, numbering
 from brainmix._errors import BrainmixError
 from brainmix._inputs.joining import Remarks, named_positions, rearranged
-from brainmix._inputs.layout import kind_of, mirrors_itself, smoothness
+from brainmix._inputs.layout import kind_of, mirrors_itself, time_axis
 from brainmix._io import LabelledArray, shape_text
 
 _FEWEST_TIME_POINTS = 10
@@ -88,7 +88,7 @@ def _time_by_regions(
     if array.kind == "timeseries" or not _has_regions_in_rows(array, regions):
         return array
     remarks.notes.append("read with a row for each region")
-    if not array.rows and smoothness(array.values) > smoothness(array.values.T) + 0.2:
+    if not array.rows and time_axis(array.values) == 0:
         remarks.warnings.append(
             "its rows were read as regions, to fit the atlas, though they follow each other like "
             "time points. Check the atlas"
@@ -102,7 +102,13 @@ def _has_regions_in_rows(array: LabelledArray, regions: RegionIndex | None) -> b
             return in_rows
     n_rows, n_columns = array.values.shape
     if regions is None:
-        return n_rows < n_columns and smoothness(array.values.T) > smoothness(array.values)
+        axis = time_axis(array.values)
+        if axis is None and n_rows < n_columns:
+            raise BrainmixError(
+                f"it is {shape_text(array.values.shape)}, and it is unclear which axis is time. "
+                "Say what the regions are with --atlas."
+            )
+        return axis == 1
     match = match_names(array.columns, regions) if array.columns else None
     return n_rows == len(regions) != n_columns and (match is None or match.by_index)
 

@@ -9,7 +9,7 @@ from brainmix._io import LabelledArray, shape_text
 
 KINDS = ("auto", "matrix", "timeseries")
 _MIRRORED = 0.5  # correlation between the two triangles
-_SMOOTH = 0.3  # correlation between one time point and the next
+_SMOOTH = 0.3  # by how much time points follow each other more closely than regions do
 
 
 def kind_of(array: LabelledArray) -> str:
@@ -21,8 +21,7 @@ def kind_of(array: LabelledArray) -> str:
         return "timeseries"
     if mirrors_itself(values) or _has_blank_diagonal(values):
         return "matrix"
-    down, across = smoothness(values), smoothness(values.T)
-    if down > max(across, _SMOOTH) or (array.columns and not array.rows):
+    if time_axis(values) == 0 or (array.columns and not array.rows):
         return "timeseries"
     raise BrainmixError(
         "it is square but far from symmetric, so it could be a matrix, or time series with a row "
@@ -49,11 +48,13 @@ def mirrors_itself(values: np.ndarray) -> bool:
     np.fill_diagonal(square, 0)
     if not (np.triu(square).any() and np.tril(square).any()) or is_symmetric(square):
         return True
-    # Means that whole rows and columns share would pass for symmetry.
-    centred = square - square.mean(axis=0) - square.mean(axis=1, keepdims=True) + square.mean()
-    np.fill_diagonal(centred, 0)
+    # Means that whole rows and columns share would pass for symmetry. Each pass leaves 1/size
+    # of them, as the diagonal takes no part, and raw BOLD's dwarf its signal.
+    for axis in 0, 1, 0, 1, 0, 1:
+        square = square - square.sum(axis=axis, keepdims=True) / (size - 1)
+        np.fill_diagonal(square, 0)
     enough = _MIRRORED if size >= 20 else 0.95
-    return bool((centred * centred.T).sum() > enough * (centred**2).sum())
+    return bool((square * square.T).sum() > enough * (square**2).sum())
 
 
 def _has_blank_diagonal(values: np.ndarray) -> bool:
@@ -61,10 +62,20 @@ def _has_blank_diagonal(values: np.ndarray) -> bool:
     return bool(np.ptp(diagonal) == 0 or (values.min() == 0 and (values == 0).mean() > 0.1))
 
 
-def smoothness(values: np.ndarray) -> float:
+def time_axis(series: np.ndarray) -> int | None:
+    """The axis along which time runs, where the values make that clear."""
+    series = np.where(np.isfinite(series), series, 0.0)
+    for axis in 0, 1:
+        # In raw BOLD each region has a mean of its own, which dwarfs its changes over time.
+        if series.mean(axis=axis).var() > 0.9 * series.var():
+            return axis
+    gap = _smoothness(series.T) - _smoothness(series)
+    return int(gap > 0) if abs(gap) > _SMOOTH else None
+
+
+def _smoothness(values: np.ndarray) -> float:
     """The columns' mean correlation between one row and the next."""
-    values = values[:, np.isfinite(values).all(axis=0)].astype(float)
-    values -= values.mean(axis=0)
+    values = values - values.mean(axis=0)
     lagged, squares = (values[1:] * values[:-1]).sum(axis=0), (values**2).sum(axis=0)
     return float(np.mean(lagged[squares > 0] / squares[squares > 0])) if squares.any() else 0.0
 

@@ -72,7 +72,7 @@ def read_cifti(path: Path) -> LabelledArray:
             "this CIFTI file has a value for each vertex. Parcellate it first, for example "
             "with 'wb_command -cifti-parcellate'."
         )
-    return LabelledArray(np.array(image.dataobj), "CIFTI", rows, columns, kind)
+    return LabelledArray(np.asarray(image.dataobj), "CIFTI", rows, columns, kind)
 
 
 def _load(path: Path) -> Any:

@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = {
 }
 _ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
+_QUOTED = '""'  # stands for a cell in quotation marks
 _SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
 
 
@@ -118,7 +119,7 @@ def _encoding(content: bytes) -> str:
 def _separator(lines: list[str]) -> str:
     """The separator that splits the most lines into equally many cells."""
     sample = lines if len(lines) <= 24 else lines[:: len(lines) // 12]
-    sample = [re.sub(r'"[^"]*"', "q", line) if '"' in line else line for line in sample]
+    sample = [re.sub(r'"[^"]*"', _QUOTED, line) if '"' in line else line for line in sample]
     sample = [line for line in sample if line.strip("\t;|, ")] or sample
 
     def agreement(separator: str) -> int:
@@ -144,7 +145,8 @@ def _has_columns(lines: list[str]) -> bool:
     widths = [len(line.split()) for line in lines]
     if 2 * sum(width > 1 for width in widths) <= len(widths):
         return False
-    return widths[0] == widths[-1] or any(map(is_number, lines[-1].split())) or min(widths) > 1
+    has_cells = any(word == _QUOTED or is_number(word) for word in lines[-1].split())
+    return has_cells or widths[0] == widths[-1] or min(widths) > 1
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
