@@ -1,0 +1,75 @@
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import brainmix as bm
+from benchmarks.brains import load_children
+from tests.helpers import QUICK, refuses, study
+from tests.writers import matlab_v73
+
+MEASURES = [
+    "FC_correlation",
+    "SC_density",
+    "SC_number_of_fibers",
+    "SC_length_of_fibers",
+    "SC_ADC",
+    "SC_gFA",
+]
+
+
+def test_the_abide_children_are_those_of_the_table(data):
+    children, matrices = load_children(data)
+    result = bm.cluster_regions(bm.datasets.fetch_abide_children(data), 3, **QUICK)
+    found = result.subjects.set_index("participant_id").loc[children["participant_id"]]
+    assert len(result.subjects) == 101
+    for column in "group", "sex", "site":
+        assert list(found[column]) == list(children[column])
+    np.testing.assert_allclose(found["mean_fc"], (matrices.sum(axis=(1, 2)) - 116) / (116 * 115))
+
+
+@pytest.fixture
+def lausanne(tmp_path):
+    """The documented layout of 27_SCHZ_CTRL_dataset.mat. Its finest scale is too large to read."""
+    stacks = {name: study((3, 3), 83, seed=seed)[0] for seed, name in enumerate(MEASURES)}
+
+    def fill(file):
+        finest = file.create_dataset("#refs#/finest", (3, 10**6, 10**6), "f8", chunks=(1, 8, 8))
+        for name, stack in stacks.items():
+            for group, own in ("ctrl", stack[:3]), ("schz", stack[3:]):
+                coarse = file.create_dataset(f"#refs#/{name}{group}", data=own)
+                scales = np.array([[coarse.ref], [finest.ref]], dtype=h5py.ref_dtype)
+                file[f"SC_FC_Connectomes/{name}/{group}"] = scales
+        file["SC_FC_Connectomes/demographics"] = np.zeros((1, 6), np.uint32)
+
+    return matlab_v73(tmp_path / "27_SCHZ_CTRL_dataset.mat", fill), stacks
+
+
+def test_the_lausanne_file_gives_two_relations_and_five_attributes(lausanne):
+    path, stacks = lausanne
+    result = bm.cluster_regions(bm.datasets.load_lausanne_schizophrenia(path), 3, **QUICK)
+    assert list(result.contributions["modality"]) == [
+        "sc",
+        "fc",
+        "adc",
+        "density",
+        "gfa",
+        "length",
+        "fibres",
+    ]
+    assert list(result.subjects["group"]) == ["ctrl"] * 3 + ["schz"] * 3
+    for name, measure in ("sc", "SC_density"), ("fc", "FC_correlation"):
+        expected = stacks[measure].sum(axis=(1, 2)) / (83 * 82)
+        np.testing.assert_allclose(result.subjects[f"mean_{name}"], expected)
+    with refuses("scales of 83, 1000000 regions, not 100"):
+        bm.datasets.load_lausanne_schizophrenia(path, 100)
+
+
+def test_the_simulated_files_are_the_simulated_cohort(tmp_path):
+    table = bm.datasets.write_simulated_cohort(tmp_path)
+    read = bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
+    first, second = (bm.cluster_regions(c, **QUICK) for c in (read, bm.datasets.simulate_cohort()))
+    pd.testing.assert_frame_equal(first.regions, second.regions)
+    assert str(first).startswith("Simulated data.")
+    with refuses("holds other files"):
+        bm.datasets.write_simulated_cohort(tmp_path, random_state=1)

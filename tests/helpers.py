@@ -1,0 +1,92 @@
+"""Small brains with known clusters, and comparisons that several test files make."""
+
+from contextlib import contextmanager
+from warnings import catch_warnings, simplefilter
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import subspace_angles
+from sklearn.metrics import adjusted_rand_score
+
+import brainmix as bm
+from brainmix._inputs import plan_inputs
+from brainmix._inputs.participants import read_participants
+
+QUICK = {"n_bootstraps": 0, "subject_clusters": False}
+
+
+def blocks(labels, rng, noise=0.1):
+    """A symmetric matrix with a zero diagonal, stronger inside the clusters, to four decimals."""
+    labels = np.asarray(labels)
+    edges = 0.25 + 0.5 * (labels[:, None] == labels) + noise * rng.normal(size=(len(labels),) * 2)
+    upper = np.triu(edges.clip(min=0.01).round(4), 1)
+    return upper + upper.T
+
+
+def brain(n_regions=68, n_clusters=3, seed=0):
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(n_regions) % n_clusters
+    return blocks(labels, rng), labels
+
+
+def study(sizes=(10, 10), n_regions=30, moved=(), seed=0, noise=0.2):
+    """Matrices and participants. In the last group, the `moved` regions change cluster."""
+    rng = np.random.default_rng(seed)
+    labels = np.arange(n_regions) % 3
+    changed = labels.copy()
+    changed[list(moved)] = (labels[list(moved)] + 1) % 3
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    matrices = [blocks(changed if g == len(sizes) - 1 else labels, rng, noise) for g in groups]
+    participants = {
+        "participant_id": [f"sub-{i + 1:02}" for i in range(len(groups))],
+        "group": np.array(list("abcd"))[groups],
+        "age": rng.uniform(20, 60, len(groups)).round(1),
+        "sex": rng.permutation(np.resize(["F", "M"], len(groups))),
+        "site": np.resize(["north", "south"], len(groups)),
+    }
+    return np.array(matrices), pd.DataFrame(participants)
+
+
+def names_of(atlas):
+    return list(bm.load_atlas(atlas).regions["name"])
+
+
+def clustered(inputs, n_clusters=3, **options):
+    return bm.cluster_regions(bm.load_cohort(inputs=inputs, **options), n_clusters, **QUICK)
+
+
+def attributes_of(attributes, atlas, participants=None, categorical=()):
+    """For each subject, a table of regions by attributes, as read and before any binning."""
+    n_subjects = 1 if participants is None else len(read_participants(participants))
+    plan = plan_inputs(
+        participants,
+        {"sc": [brain(len(bm.load_atlas(atlas)))[0]] * n_subjects},
+        atlas=atlas,
+        attributes=attributes,
+        categorical=categorical,
+        edge_attributes={},
+        where={},
+        kind="auto",
+        **dict.fromkeys(["skip_missing", "average", "by_position", "confounds"]),
+    )
+    return [pd.DataFrame(read().attributes, plan.atlas.regions["name"]) for read in plan.readers]
+
+
+def same_partition(first, second):
+    return adjusted_rand_score(first, second) == 1
+
+
+def largest_angle(first, second):
+    return subspace_angles(first, second).max()
+
+
+def refuses(message):
+    return pytest.raises(bm.BrainmixError, match=message)
+
+
+@contextmanager
+def no_warning():
+    with catch_warnings():
+        simplefilter("error", bm.BrainmixWarning)
+        yield

@@ -1,0 +1,138 @@
+"""Participants, path templates and stacks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+import brainmix as bm
+from tests.helpers import QUICK, refuses, study
+from tests.writers import lines, write
+
+MATRICES, PARTICIPANTS = study((3, 3), n_regions=12)
+TEMPLATE = "{participant_id}/ses-*/func/{participant_id}_*_relmat.tsv"
+
+
+def means(cohort):
+    """A number that tells the subjects apart."""
+    return bm.cluster_regions(cohort, 3, **QUICK).subjects["mean_fc"].to_numpy()
+
+
+EXPECTED = MATRICES.sum(axis=(1, 2)) / (12 * 11)
+
+
+@pytest.fixture
+def bids(tmp_path):
+    for subject, matrix in zip(PARTICIPANTS["participant_id"], MATRICES, strict=True):
+        write(tmp_path / f"{subject}/ses-1/func/{subject}_run-1_relmat.tsv", lines(matrix, "\t"))
+    return write(tmp_path / "participants.tsv", PARTICIPANTS.to_csv(sep="\t", index=False))
+
+
+def test_a_template_finds_each_subjects_file_beside_the_table(bids):
+    np.testing.assert_allclose(means(bm.load_cohort(bids, inputs={"fc": TEMPLATE})), EXPECTED)
+
+
+def test_several_files_are_listed_or_averaged(bids):
+    write(bids.parent / "sub-02/ses-2/func/sub-02_run-1_relmat.tsv", lines(3 * MATRICES[1], "\t"))
+    with refuses(r"(?s)Several files.*--average.*sub-02, fc: .*ses-1.*ses-2"):
+        bm.load_cohort(bids, inputs={"fc": TEMPLATE})
+    averaged = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, average=True)
+    np.testing.assert_allclose(means(averaged), EXPECTED * [1, 2, 1, 1, 1, 1])
+
+
+def test_all_missing_files_are_listed_at_once_or_skipped(bids):
+    for file in bids.parent.glob("sub-0[25]/**/*.tsv"):
+        file.unlink()
+    with refuses(r"(?s)2 of 6 subjects. --skip-missing.*sub-02: no such file.*sub-05: no such"):
+        bm.load_cohort(bids, inputs={"fc": TEMPLATE})
+    with pytest.warns(bm.BrainmixWarning, match="2 subjects left out: sub-02.*sub-05"):
+        cohort = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, skip_missing=True)
+    np.testing.assert_allclose(means(cohort), EXPECTED[[0, 2, 3, 5]])
+    assert list(cohort.participants["group"]) == list("aabb")
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_bad_file_names_the_subject_the_file_and_the_cause(bids, n_jobs):
+    write(bids.parent / "sub-04/ses-1/func/sub-04_run-1_relmat.tsv", "")
+    with refuses("subject sub-04: .*sub-04_run-1_relmat.tsv: the file is empty"):
+        bm.load_cohort(bids, inputs={"fc": TEMPLATE}, n_jobs=n_jobs)
+
+
+def test_a_wildcard_does_not_lengthen_an_id(tmp_path):
+    for subject, matrix in zip(["1", "10"], MATRICES, strict=False):
+        write(tmp_path / f"sub-{subject}_fc.csv", lines(matrix, ","))
+    cohort = bm.load_cohort({"id": ["1", "10"]}, inputs={"fc": tmp_path / "sub-{id}*.csv"})
+    np.testing.assert_allclose(means(cohort), EXPECTED[:2])
+
+
+def test_where_forgives_letter_case_and_lists_the_real_values(bids):
+    chosen = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, where={" Group": "B"})
+    np.testing.assert_allclose(means(chosen), EXPECTED[3:])
+    np.testing.assert_allclose(means(chosen.select(site="south")), EXPECTED[[3, 5]])
+    with refuses("No participant has group = c. Its values are: a, b"):
+        bm.load_cohort(bids, inputs={"fc": TEMPLATE}, where={"group": "c"})
+
+
+def test_participants_are_tidied_and_ids_stay_text(tmp_path):
+    text = (
+        "participant_id\tGroup\tage\tsex\n007\tTD\t89+\tF\n008\t td\t20\tfemale\n009\tTD\tn/a\tM\n"
+    )
+    cohort = bm.Cohort.from_arrays(MATRICES[:3], write(tmp_path / "p.tsv", text))
+    table = cohort.participants
+    assert list(table["participant_id"]) == ["007", "008", "009"]
+    assert set(table["Group"]) == {"TD"}
+    assert table["sex"].nunique() == 2
+    np.testing.assert_array_equal(table["age"], [89, 20, np.nan])
+
+
+def test_a_duplicate_participant_is_refused():
+    with refuses("duplicate participant: sub-01"):
+        bm.Cohort.from_arrays(MATRICES, PARTICIPANTS.replace("sub-04", "sub-01"))
+
+
+@pytest.mark.parametrize("n_subjects", [6, 12])
+@pytest.mark.parametrize("axis", [0, 1, 2])
+@pytest.mark.parametrize("suffix", ["npy", "mat"])
+def test_a_stack_is_a_cohort_whichever_axis_holds_the_subjects(axis, suffix, n_subjects, tmp_path):
+    matrices, participants = study((n_subjects,), n_regions=12)
+    path, stack = tmp_path / f"stack.{suffix}", np.moveaxis(matrices, 0, axis)
+    np.save(path, stack) if suffix == "npy" else savemat(path, {"all": stack})
+    cohort = bm.load_cohort(participants, inputs={"fc": path}, where={"site": "south"})
+    np.testing.assert_allclose(means(cohort), matrices[1::2].sum(axis=(1, 2)) / (12 * 11))
+
+
+def test_a_stack_must_have_a_matrix_for_each_row():
+    with refuses("holds 5 subjects, where there are 6"):
+        bm.Cohort.from_arrays({"fc": MATRICES[:5]}, PARTICIPANTS)
+
+
+def test_a_stack_that_lists_its_subjects_is_paired_by_id(tmp_path):
+    ids = list(PARTICIPANTS["participant_id"])
+    np.savez(tmp_path / "all.npz", fc=MATRICES[::-1], subjects=ids[::-1])
+    cohort = bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "all.npz"})
+    np.testing.assert_allclose(means(cohort), EXPECTED)
+
+
+def test_a_subject_that_conn_did_not_process_is_left_out_by_name(tmp_path):
+    z = np.moveaxis(MATRICES, 0, 2).copy()
+    z[:, :, 2] = z[np.diag_indices(12)] = np.nan
+    names = np.array([f"atlas.{letter}" for letter in "ABCDEFGHIJKL"], dtype=object)
+    savemat(tmp_path / "resultsROI_Condition001.mat", {"Z": z, "names": names, "names2": names})
+    cohort = bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "resultsROI_Condition001.mat"})
+    assert list(cohort.dropped) == ["sub-03"]
+    np.testing.assert_allclose(means(cohort), np.delete(EXPECTED, 2))
+
+
+def test_one_file_cannot_stand_for_every_subject(bids):
+    with refuses("gives several subjects the same file"):
+        bm.load_cohort(PARTICIPANTS.assign(n=1), inputs={"fc": bids.parent / "sub-0{n}/*/*/*.tsv"})
+
+
+def test_data_frames_in_a_list_are_joined_by_name():
+    names = list("ABCDEFGHIJKL")
+    frames = [pd.DataFrame(matrix, names, names) for matrix in MATRICES]
+    frames[2] = frames[2].iloc[::-1, ::-1]
+    ours, plain = (
+        bm.cluster_regions(bm.Cohort.from_arrays(given), 3, **QUICK) for given in (frames, MATRICES)
+    )
+    np.testing.assert_array_equal(ours.connectivity, plain.connectivity)

@@ -1,0 +1,84 @@
+"""Seeded properties of the text reader: however a table is saved, the same values come back."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+from brainmix._inputs.participants import read_participants
+from brainmix._io import read_array
+from tests.helpers import refuses
+from tests.writers import write
+
+
+def saved_somehow(rows, rng, *, title):
+    """Rows of cells as bytes, in a random dialect."""
+    separator = rng.choice([",", ";", "\t", "|", " "])
+    if separator in ";\t" and rng.random() < 0.5:
+        rows = [[cell.replace(".", ",") for cell in row] for row in rows]
+    if separator != " " and rng.random() < 0.3:
+        rows = [[f" {cell} " for cell in row] for row in rows]
+    elif rng.random() < 0.2:
+        rows = [[f'"{cell}"' for cell in row] for row in rows]
+    trailing = separator * int(rng.random() < 0.3)
+    lines = [separator.join(row) + trailing for row in rows]
+    if rng.random() < 0.3:
+        lines.insert(rng.integers(len(lines) + 1), "")
+    if rng.random() < 0.3:
+        lines.insert(0, "# exported; today, by a script")
+    if title and rng.random() < 0.3:
+        lines.insert(0, "Données")
+    text = rng.choice(["\n", "\r\n", "\r"]).join([*lines, ""][: len(lines) + rng.integers(2)])
+    content = text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
+    return gzip.compress(content) if rng.random() < 0.2 else content
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_a_matrix_survives_any_dialect(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    size, (has_header, has_index) = rng.integers(5, 30), rng.random(2) < 0.5
+    values = (rng.normal(size=(size, size)) * 10.0 ** rng.integers(-6, 4)).round(8)
+    values[rng.integers(size), rng.integers(size)] = np.nan
+    missing, names = (
+        rng.choice(["n/a", "NA", "NaN", "nan"]),
+        tuple(f"Aire_é{chr(65 + i % 26)}{i}" for i in range(size)),
+    )
+    rows = [
+        [missing if np.isnan(value) else repr(value) for value in row] for row in values.tolist()
+    ]
+    if has_index:
+        rows = [[name, *row] for name, row in zip(names, rows, strict=True)]
+    if has_header:
+        rows.insert(0, ["Node"] * int(has_index) + list(names))
+
+    array = read_array(write(tmp_path / "m.txt", saved_somehow(rows, rng, title=has_header)))
+    np.testing.assert_array_equal(array.values, values)
+    assert array.columns == (names if has_header else None)
+    assert array.rows == (names if has_index else None)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_a_table_survives_any_dialect(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    rows = [[f"00{i}", rng.choice(["témoin", "patient"]), str(20 + i)] for i in range(12)]
+    rows[3][2] = rng.choice(["n/a", "NA", "NaN"])
+    content = saved_somehow([["Participant_ID", "group", "age"], *rows], rng, title=True)
+    rows[3][2] = None
+    assert read_participants(write(tmp_path / "p.txt", content)).to_numpy().tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "the file is empty"),
+        ("# only this\n\n", "empty, apart from"),
+        ("0,1,2\n1,0,oops\n2,3,0\n", "line 2, column 3 has the text 'oops'"),
+        ("0,1,2\n1,0,#DIV/0!\n2,3,0\n", "'#DIV/0!'"),
+        ("0,1,2,4\n1,0,3,5\n2,3,0,6\n4,5", "line 4 has 2 values.*truncated"),
+        ("a,b,c\n", "no numbers"),
+        ("0\t1,234\t5\n1,234\t0\t7\n5\t7\t0\n", "'1,234' could be 1.234 or 1234"),
+    ],
+)
+def test_what_cannot_be_read_names_the_file_and_the_cause(text, message, tmp_path):
+    with refuses(f"m.csv: .*{message}"):
+        read_array(write(tmp_path / "m.csv", text))
