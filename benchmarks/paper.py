@@ -186,7 +186,7 @@ def split_half(data: Path) -> Iterator[Row]:
             for k in range(2, 8)
         }
         cells = {k: f"{np.mean(ari):.2f} ± {np.std(ari):.2f}" for k, ari in agreement.items()}
-        yield {"ARI": label, **cells, "Mean": f"{np.mean(list(agreement.values())):.2f}"}
+        yield {"ARI": label, **cells, "Mean": f"{np.mean(list(agreement.values())):.3f}"}
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Small brains with known clusters, and comparisons that several test files make."""
 
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from warnings import catch_warnings, simplefilter
 
 import numpy as np
@@ -90,3 +91,28 @@ def no_warning():
     with catch_warnings():
         simplefilter("error", bm.BrainmixWarning)
         yield
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def assert_same_result(first, second):
+    """Every field of two results, or of their parts, is exactly equal."""
+    assert type(first) is type(second)
+    if isinstance(first, pd.DataFrame):
+        pd.testing.assert_frame_equal(first, second, check_exact=True)
+    elif isinstance(first, pd.Series):
+        pd.testing.assert_series_equal(first, second, check_exact=True)
+    elif isinstance(first, dict):
+        assert first.keys() == second.keys()
+        for key in first:
+            assert_same_result(first[key], second[key])
+    elif is_dataclass(first):
+        assert_same_result(vars(first), vars(second))
+    elif hasattr(first, "affine"):
+        np.testing.assert_equal(
+            (first.get_fdata(), first.affine), (second.get_fdata(), second.affine)
+        )
+    else:
+        np.testing.assert_equal(first, second)

@@ -129,8 +129,11 @@ def _regional_tests(norms: np.ndarray) -> dict[str, np.ndarray]:
     scores = (norms - norms.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
     reached = scores[0] - _TIE * (1 + np.abs(scores[0]))
     uncorrected = (scores >= reached).mean(axis=0)
+    chance = norms[1:].mean(axis=0)
     return {
-        "effect": scores[0],
+        # A large change widens its own null, so z levels off, and can rank its neighbours first.
+        "effect": (norms[0] - chance) / np.where(chance > 0, chance, np.inf),
+        "z": scores[0],
         "p_uncorrected": uncorrected,
         "p_fwe": (scores.max(axis=1, keepdims=True) >= reached).mean(axis=0),
         "p_fdr": false_discovery_control(uncorrected),

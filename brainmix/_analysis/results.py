@@ -151,8 +151,9 @@ class Comparison(Clustering):
     """A test of whether groups differ, from `compare_groups` or `load_result`.
 
     It is also the `Clustering` of all groups pooled. ``regions`` gains ``cluster_<group>`` and
-    ``stability_<group>`` for each group, ``changed``, ``effect`` (standard deviations above the
-    region's own null), ``p_uncorrected``, ``p_fwe`` and ``p_fdr``.
+    ``stability_<group>`` for each group, ``changed``, ``effect`` (0 if the region differs as much
+    as between permuted groups, and 1 if twice as much), ``z``, ``p_uncorrected``, ``p_fwe`` and
+    ``p_fdr``.
 
     Attributes
     ----------

@@ -60,8 +60,8 @@ def plot_effects(
     ranked = np.argsort(-effects, kind="stable")
     significant = ranked[p_fwe[ranked] <= ALPHA]
     named = significant[:_MOST_NAMED]
-    # Chance alone reaches about 3, so a scale that ended there would paint noise as a finding.
-    scale = ScalarMappable(Normalize(0, max(5, np.nanmax(effects))), colormaps["YlOrRd"])
+    # Chance alone reaches about 0.5, so a scale that ended there would paint noise as a finding.
+    scale = ScalarMappable(Normalize(0, max(1, np.nanmax(effects))), colormaps["YlOrRd"])
     area = palette.marker_area(len(regions))
     width, height = brain.size(PAGE - 0.7)
     n_columns = max(1, int(width // 2))
@@ -93,7 +93,7 @@ def plot_effects(
 
 def _add_colour_bar(axes: Axes, scale: ScalarMappable) -> None:
     place = axes.inset_axes((1.01, 0.12, 0.015, 0.76))
-    axes.figure.colorbar(scale, cax=place, extend="min", label="Effect (SD above chance)")
+    axes.figure.colorbar(scale, cax=place, extend="min", label="Effect (excess over chance)")
     place.tick_params(labelsize=SMALL)
 
 
