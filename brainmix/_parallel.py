@@ -1,6 +1,7 @@
 """Run batches of work through joblib, with results that do not depend on the back end."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
 from functools import cache, partial
 from typing import TypeVar
@@ -40,6 +41,10 @@ def run(
             for result, piece in zip(results, pieces, strict=True):
                 bar.update(len(piece))
                 yield result
+    except BrokenExecutor as error:
+        raise BrainmixError(
+            "A worker process died, most often for lack of memory. Use fewer jobs."
+        ) from error
     finally:
         # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
         with catch_warnings(), closing(results):

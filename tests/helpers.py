@@ -15,6 +15,7 @@ from brainmix._inputs import plan_inputs
 from brainmix._inputs.participants import read_participants
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
+AWKWARD = "</script><img src=x onerror=alert('\\')> $^ & $"
 
 
 def blocks(labels, rng, noise=0.1):
@@ -116,3 +117,13 @@ def assert_same_result(first, second):
         )
     else:
         np.testing.assert_equal(first, second)
+
+
+def awkward_comparison():
+    """A comparison with everything to draw, where a region and a group have a hostile name."""
+    matrices, participants = study(n_regions=68, moved=[0])
+    regions = bm.load_atlas("desikan68").regions
+    regions.loc[0, "name"] = AWKWARD
+    participants = participants.replace({"group": {"a": AWKWARD}})
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, atlas=regions, attributes="lobe")
+    return bm.compare_groups(cohort, "group", n_permutations=199, n_bootstraps=10)

@@ -16,7 +16,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
         yield
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise BrainmixError("--scheduler needs Dask: install the extra brainmix[dask].") from None
     try:
@@ -24,4 +24,9 @@ def on_cluster(address: str | None) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise BrainmixError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     with client, parallel_config(backend="dask", wait_for_workers_timeout=_WAIT_SECONDS):
-        yield
+        try:
+            yield
+        except KilledWorker:
+            raise BrainmixError(
+                "Several workers in a row died on one piece of work. Give them more memory."
+            ) from None

@@ -23,6 +23,7 @@ from brainmix._inputs.participants import (
 )
 from brainmix._inputs.sources import Roster, Source, open_source
 from brainmix._inputs.subject import Reader, Reading, load, origin
+from brainmix._inputs.templates import anchored
 from brainmix._inputs.volumes import Parcels
 from brainmix._io import is_volume, located, split_key
 from brainmix._text import count, listing, loose
@@ -152,7 +153,7 @@ def _deal_confounds(
             raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
         return roster.files(confounds)
     tables = confounds if isinstance(confounds, list) else [confounds]
-    return roster.by_row(len(tables), lambda row: [tables[row]], "confounds")
+    return roster.by_row(len(tables), lambda row: [anchored(tables[row])], "confounds")
 
 
 def _check_single_files(dealt: dict[str, list[list[Any]]], roster: Roster) -> None:

@@ -14,7 +14,7 @@ from brainmix._atlas import Atlas
 from brainmix._errors import BrainmixError
 from brainmix._inputs.layout import subject_axis
 from brainmix._inputs.participants import ID, find_subjects
-from brainmix._inputs.templates import fields, fill, find_files, is_template
+from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
 from brainmix._io import LabelledArray, as_array, is_volume, located, read_array, split_key
 from brainmix._text import count, listing, loose
 
@@ -91,7 +91,7 @@ def open_source(
         return Source(os.fspath(given), template=os.fspath(given))
     if isinstance(given, list | tuple) and given and not _is_row_of_numbers(given[0]):
         with located(name):
-            items = [item if _is_lazy(item) else as_array(item) for item in given]
+            items = [anchored(item) if _is_lazy(item) else as_array(item) for item in given]
         return Source(f"the list for {name}", size=len(items), get=lambda row: [items[row]])
 
     description = os.fspath(given) if isinstance(given, str | os.PathLike) else f"the array {name}"

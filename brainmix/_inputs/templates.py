@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,14 @@ _WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}
 
 def is_template(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and bool(_FIELD.search(os.fspath(source)))
+
+
+def anchored(source: Any) -> Any:
+    """A path made absolute, as a worker's folder may be another; anything else as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path, key = split_key(source)
+    return f"{path.absolute()}::{key}" if key else str(path.absolute())
 
 
 def fill(template: str, row: dict[str, str | None]) -> str:
@@ -66,7 +75,7 @@ def _find_in(folder: Path, template: str, rows: list[dict[str, str | None]]) -> 
         names = sorted(Path(name).as_posix() for name in walked)
         found = [_matching(names, pieces, row) for row in rows]
     return [
-        [f"{folder / name}{fill(suffix, row)}" for name in own]
+        [anchored(f"{folder / name}{fill(suffix, row)}") for name in own]
         for own, row in zip(found, rows, strict=True)
     ]
 

@@ -1,0 +1,102 @@
+"""Progress, Ctrl-C, and work on a Dask cluster."""
+
+import os
+import pty
+import shlex
+import signal
+import subprocess
+import sys
+import termios
+import threading
+from functools import partial
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+
+import brainmix as bm
+from brainmix._parallel import batches, run
+from tests.helpers import assert_same_result, contents, refuses
+
+TEST = "--group group --covariates age --no-report"
+
+
+def command(line):
+    return [sys.executable, "-m", "brainmix", *shlex.split(line)]
+
+
+@pytest.mark.parametrize(("stop", "n_jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
+def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, stop, n_jobs):
+    bm.cluster_regions(bm.load_cohort(inputs="sub-01.csv")).save("out", report=False)
+    Path("scratch").mkdir()
+    before = contents(Path())
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    line = f"compare {files} {TEST} --permutations 500000 --jobs {n_jobs} --scratch scratch"
+    with subprocess.Popen(
+        command(f"{line} --out out"),
+        stderr=theirs,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        while b"Permuting subjects" not in shown:
+            shown += os.read(ours, 4096)
+        assert list(Path("scratch").iterdir())
+        os.killpg(process.pid, stop)
+        while b"brainmix: interrupted" not in shown:
+            shown += os.read(ours, 4096)
+        assert process.wait() == 130
+    os.close(ours)
+    assert b"Traceback" not in shown
+    assert contents(Path()) == before
+
+
+def test_a_log_gets_no_progress_bar(files):
+    line = f"compare {files} {TEST} --permutations 30000 --out out"
+    assert subprocess.run(command(line), capture_output=True, check=True).stderr == b""
+
+
+@pytest.fixture
+def client(files):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    # Without its dashboard the scheduler still opens a port, which must be a free one.
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, files, client):
+    line = f"compare {files} {TEST} --permutations 30000 --scratch ."
+    scheduler, killed = client.cluster.scheduler, []
+
+    def kill_a_busy_worker():
+        while not finished.wait(0.01):
+            if scheduler.n_tasks > 60 and scheduler.tasks:
+                killed.append(client.cluster.workers[0].pid)
+                return os.kill(killed[0], signal.SIGKILL)
+
+    finished, killer = threading.Event(), threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    status, text = brainmix(f"{line} --scheduler {scheduler.address} --out remote")
+    finished.set()
+    killer.join()
+    assert status == 0, text
+    assert killed
+    brainmix(f"{line} --out local")
+    assert_same_result(bm.load_result("remote"), bm.load_result("local"))
+
+
+def test_workers_need_not_share_the_working_folder(brainmix, files, client):
+    client.run(os.chdir, Path.cwd().parent)
+    line = f"compare {files} {TEST} --permutations 999"
+    status, text = brainmix(f"{line} --scheduler {client.cluster.scheduler_address} --out remote")
+    assert status == 0, text
+    brainmix(f"{line} --out local")
+    assert_same_result(bm.load_result("remote"), bm.load_result("local"))
+
+
+def test_a_local_worker_that_dies_gets_a_message():
+    with refuses("worker process died"):
+        list(run(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))

@@ -1,0 +1,138 @@
+import subprocess
+import sys
+from itertools import combinations
+
+import matplotlib as mpl
+import nibabel as nib
+import numpy as np
+import pytest
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import brainmix as bm
+from brainmix._plotting import FIGURES, palette
+from tests.helpers import awkward_comparison, brain, clustered, refuses
+
+
+@pytest.fixture(scope="module")
+def result():
+    return awkward_comparison()
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def dots(axes):
+    return [found for found in axes.collections if isinstance(found, PathCollection)]
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_each_figure_is_written_and_leaves_matplotlib_alone(result, name, tmp_path):
+    import matplotlib.pyplot as plt
+
+    before = dict(mpl.rcParams.copy()), plt.get_fignums()
+    figure = FIGURES[name](result, title="$5 or $^6", output_file=tmp_path / "figure.svg")
+    assert isinstance(figure, Figure)
+    assert ">$5 or $^6<" in (tmp_path / "figure.svg").read_text()
+    assert (dict(mpl.rcParams.copy()), plt.get_fignums()) == before
+
+
+def test_the_first_figure_changes_no_setting_and_needs_no_display():
+    script = """
+import matplotlib as mpl, brainmix as bm
+before = mpl.rcParams.copy()
+bm.plot_clusters(bm.cluster_regions(bm.datasets.simulate_cohort(), n_bootstraps=0))
+print([key for key in before if key != "backend" and before[key] != mpl.rcParams[key]])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_each_figure_draws_into_the_callers_axes_or_figure(result, name):
+    n_panels = {"groups": 2, "contributions": 3}.get(name, 1)
+    figure = Figure()
+    *axes, spare = figure.subplots(n_panels + 1)
+    assert FIGURES[name](result, axes=axes) is figure
+    assert all(panel.has_data() for panel in axes)
+    assert not spare.has_data()
+    figure = Figure()
+    assert FIGURES[name](result, figure=figure) is figure
+    assert len(figure.axes) == n_panels
+
+
+def test_regions_are_where_they_belong_in_their_clusters_colours(result):
+    [axes] = bm.plot_clusters(result, display_mode="z").axes
+    [drawn], regions = dots(axes), result.regions.sort_values("z", kind="stable")
+    shifts = drawn.get_offsets() - regions[["x", "y"]].to_numpy()
+    np.testing.assert_allclose(np.ptp(shifts, axis=0), 0, atol=1e-9)
+    assert list(map(to_hex, drawn.get_facecolors())) == list(
+        map(palette.colour, regions["cluster"])
+    )
+    places = {text.get_text(): text.get_position()[0] for text in axes.texts}
+    assert places["L"] < shifts[0, 0] < places["R"]
+    sizes = regions["cluster"].value_counts()
+    assert {f"{cluster} ({size})" for cluster, size in sizes.items()} <= set(texts(axes))
+
+
+@pytest.mark.parametrize("mode", ["ortho", "x", "xz", "lr", "lyrz", "lzry"])
+def test_any_display_mode_of_nilearns_glass_brain(result, mode):
+    [axes] = bm.plot_clusters(result, display_mode=mode, edges=20, size_by_stability=True).axes
+    assert len(dots(axes)) == (3 if mode == "ortho" else len(mode))
+
+
+def test_a_panel_a_cluster(result):
+    assert len(bm.plot_clusters(result, per_cluster=True).axes) == result.n_clusters
+
+
+def test_two_results_are_drawn_in_matched_colours():
+    matrix, labels = brain()
+    order = np.arange(68)
+    order[labels == 0] = np.where(np.arange(23) < 3, labels.argmax(), order[labels == 0])
+    first, second = (
+        clustered(m, atlas="desikan68") for m in (matrix, matrix[np.ix_(order, order)])
+    )
+    assert (first.clusters() == second.clusters()).mean() < 0.5
+    rows = bm.plot_groups({"control": first, "patient": second}, display_mode="z").axes
+    above, below = (dots(row)[0].get_facecolors() for row in rows)
+    assert (above != below).any(axis=1).sum() == 3
+
+
+def test_significant_regions_are_named_as_they_are_spelled(result):
+    assert any(result.regions["name"][0][:12] in text for text in texts(bm.plot_effects(result)))
+
+
+@pytest.mark.parametrize("options", [{}, {"dimensions": 3}, {"tsne": True}])
+def test_categories_are_named_among_the_regions(result, options):
+    assert "lobe: frontal" in texts(bm.plot_embedding(result, **options))
+
+
+def test_filled_parcels_on_slices():
+    labels = (
+        np.arange(1, 28, dtype=np.int16).reshape(3, 3, 3).repeat(6, 0).repeat(6, 1).repeat(6, 2)
+    )
+    volume = nib.Nifti1Image(labels, nib.affines.from_matvec(4 * np.eye(3), [-34, -50, -20]))
+    [axes] = bm.plot_clusters(clustered(brain(27)[0], atlas=volume), volume=True).axes
+    shown = {to_hex(pixel) for image in axes.images for pixel in image.get_array()[::4, 9]}
+    assert set(map(palette.colour, [1, 2, 3])) <= shown
+
+
+def test_no_two_clusters_look_alike():
+    colours = np.array([mpl.colors.to_rgb(palette.colour(k)) for k in range(1, 15)])
+    assert min(np.linalg.norm(a - b) for a, b in combinations(colours, 2)) > 0.2
+
+
+def test_a_figure_that_the_result_cannot_give_says_why(result):
+    one = clustered(brain()[0])
+    for draw, message in [
+        (bm.plot_clusters, "needs the coordinates"),
+        (bm.plot_null, "needs a comparison"),
+        (bm.plot_groups, "needs a comparison"),
+        (bm.plot_coassignment, "several subjects"),
+    ]:
+        with refuses(message):
+            draw(one)
+    with refuses("no group 'c'"):
+        bm.plot_clusters(result, group="c")
