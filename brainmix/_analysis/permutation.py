@@ -131,9 +131,9 @@ def _regional_tests(norms: np.ndarray) -> dict[str, np.ndarray]:
     uncorrected = (scores >= reached).mean(axis=0)
     chance = norms[1:].mean(axis=0)
     return {
-        # A large change widens its own null, so z levels off, and can rank its neighbours first.
+        # A large change widens its own null, so its score levels off, even below its neighbours'.
         "effect": (norms[0] - chance) / np.where(chance > 0, chance, np.inf),
-        "z": scores[0],
+        "z_score": scores[0],
         "p_uncorrected": uncorrected,
         "p_fwe": (scores.max(axis=1, keepdims=True) >= reached).mean(axis=0),
         "p_fdr": false_discovery_control(uncorrected),

@@ -152,8 +152,8 @@ class Comparison(Clustering):
 
     It is also the `Clustering` of all groups pooled. ``regions`` gains ``cluster_<group>`` and
     ``stability_<group>`` for each group, ``changed``, ``effect`` (0 if the region differs as much
-    as between permuted groups, and 1 if twice as much), ``z``, ``p_uncorrected``, ``p_fwe`` and
-    ``p_fdr``.
+    as between permuted groups, and 1 if twice as much), ``z_score``, ``p_uncorrected``,
+    ``p_fwe`` and ``p_fdr``.
 
     Attributes
     ----------

@@ -172,5 +172,5 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
             members = network.clusters == number
             network.only(members).draw(panel, brain)
             panel.set_title(f"Cluster {number} ({count(members.sum(), 'region')})")
-        network.add_key(panel)
+        network.add_key(panel, crossing="those between clusters are left out")
     return figure_of(panel)

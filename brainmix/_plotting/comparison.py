@@ -82,8 +82,9 @@ def plot_effects(
                 if region in named:
                     numbers[ring] = str(list(named).index(region) + 1)
         _add_colour_bar(panel, scale)
+        short = regions["name"].str.replace(r"^\d+Networks_", "", regex=True)  # Schaefer's
         names = [
-            f"{rank}  {shorten(regions['name'].iloc[region], 28)} ({p_text(p_fwe[region])})"
+            f"{rank}  {shorten(short.iloc[region], 28)} ({p_text(p_fwe[region])})"
             for rank, region in enumerate(named, 1)
         ]
         _list_significant(panel, names, len(significant), n_columns)

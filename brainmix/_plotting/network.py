@@ -57,7 +57,7 @@ class Network:
             axes.add_collection(lines, autolim=False)
             palette.scatter_clusters(axes, flat[shown], self.clusters[shown], areas[shown])
 
-    def add_key(self, axes: Axes) -> None:
+    def add_key(self, axes: Axes, crossing: str = "grey between clusters") -> None:
         """Explain marker sizes and edges, under the brains."""
         entries = []
         if self.stability is not None:
@@ -66,7 +66,7 @@ class Network:
                 for level, label in [(0.25, "Stability 0.25"), (0.5, "0.5"), (1, "1")]
             ]
         if len(self.edges):
-            label = f"{count(len(self.edges), 'strongest edge')}; grey between clusters"
+            label = f"{count(len(self.edges), 'strongest edge')}; {crossing}"
             entries.append(Line2D([], [], color=palette.GREY, lw=0.8, label=label))
         if entries:
             labels = [str(entry.get_label()) for entry in entries]

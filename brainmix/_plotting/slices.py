@@ -13,7 +13,7 @@ from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.glass import directions
 from brainmix._plotting.palette import colour
 
-_GAP = 14  # mm between rows, which holds each slice's position
+_GAP = 24  # mm between rows, which holds each slice's position
 # Where to cut, as quantiles of the labelled voxels. An even number misses the midline.
 _CUTS = {
     0: (0.1, 0.42, 0.58, 0.9),
@@ -59,7 +59,7 @@ class Slices:
                 )
                 position = f"{'xyz'[axis]} = {self.origin[axis] + cut * self.step[axis]:.0f}"
                 position = position.replace("-", "\N{MINUS SIGN}")
-                axes.text(middle, top - height, position, ha="center", va="top", size=SMALL)
+                axes.text(middle, top - height - 3, position, ha="center", va="top", size=SMALL)
                 if place == 0:
                     first, second = "LR" if axis else "PA"
                     axes.text(left, top, first, ha="left", va="top")

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import brainmix as bm
@@ -37,6 +38,12 @@ def test_the_effect_size_follows_the_change_and_not_the_number_of_subjects():
     )
     assert small == pytest.approx(large, rel=0.15)
     assert more > 1.5 * small
+
+
+def test_the_findings_leave_the_atlases_columns_as_they_are():
+    cohort = bm.Cohort.from_arrays({"sc": study(n_regions=68)[0]}, study()[1], atlas="desikan68")
+    regions = bm.compare_groups(cohort, "group", n_permutations=19, **QUICK).regions
+    pd.testing.assert_frame_equal(regions[list(cohort.atlas.regions)], cohort.atlas.regions)
 
 
 def test_p_values_do_not_depend_on_k():

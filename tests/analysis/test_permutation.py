@@ -75,7 +75,7 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     totals, norms = np.sum(scatter, axis=1), np.sqrt(scatter)
     scores = (norms - norms.mean(axis=0)) / norms.std(axis=0)
     np.testing.assert_allclose([result.statistic, *result.null], totals, rtol=1e-4)
-    np.testing.assert_allclose(result.regions["z"], scores[0], atol=1e-3)
+    np.testing.assert_allclose(result.regions["z_score"], scores[0], atol=1e-3)
     np.testing.assert_allclose(result.regions["effect"] + 1, norms[0] / norms[1:].mean(0), 1e-4)
     assert result.p_value == np.mean(totals >= totals[0])
     for name, null in ("p_fwe", scores.max(axis=1, keepdims=True)), ("p_uncorrected", scores):
