@@ -4,6 +4,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from io import TextIOWrapper
 
 from brainmix._cli.parser import build_parser
 from brainmix._errors import BrainmixError, BrainmixWarning
@@ -11,6 +12,8 @@ from brainmix._errors import BrainmixError, BrainmixWarning
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(argv))
+    if isinstance(sys.stdout, TextIOWrapper):  # a name must not crash a console that lacks a letter
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A batch scheduler stops a job with SIGTERM, which must clean up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -37,7 +37,7 @@ def named_positions(
         return None, False  # label numbers of a volume, such as 1001, 1002, in the order given
     if match.unmatched and match.absent:
         raise BrainmixError(
-            f"{count(len(match.unmatched), 'name')} in it are not in {regions.title}: "
+            f"{regions.title} lacks {count(len(match.unmatched), 'name')} that it has: "
             f"{match.describe_unmatched()}. Correct them, or give the file's own --atlas. If the "
             "order is the atlas's, --by-position ignores the names."
         )

@@ -20,6 +20,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Whole words outside ASCII, a letter of UTF-8, or a byte that Windows-1252 does not use.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x83\x8d\x8f\x90\x9d]")
 _ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
 _QUOTED = '""'  # stands for a cell in quotation marks
@@ -92,6 +94,12 @@ def decode(content: bytes) -> tuple[str, tuple[str, ...]]:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
+        if (doubt := _NOT_WESTERN.search(content)) and "\x00" not in text:
+            line = text.count("\n", 0, doubt.start()) + 1
+            raise BrainmixError(
+                f"line {line} is neither Unicode nor Western European text (Windows-1252), so its "
+                "letters are unknown. Save the file as UTF-8."
+            ) from None
         notes = ("the text is not Unicode, and was read as Windows-1252",)
     if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
         raise BrainmixError(

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -133,6 +134,12 @@ def test_starting_loads_no_heavy_library(arguments):
     loaded = {line.split("|")[-1].strip() for line in run.stderr.decode().splitlines()}
     assert "brainmix" in loaded
     assert not {"nilearn", "matplotlib", "numpy"} & loaded
+
+
+def test_a_console_without_accents_still_gets_the_summary(files):
+    command = [sys.executable, "-m", "brainmix", "cluster", "é=sub-01.csv", "--out", "out"]
+    shown = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"inputs \xe9" in shown
 
 
 def test_the_typical_children_of_abide(brainmix, data, tmp_path, monkeypatch):

@@ -82,3 +82,17 @@ def test_a_table_survives_any_dialect(seed, tmp_path):
 def test_what_cannot_be_read_names_the_file_and_the_cause(text, message, tmp_path):
     with refuses(f"m.csv: .*{message}"):
         read_array(write(tmp_path / "m.csv", text))
+
+
+@pytest.mark.parametrize(
+    "group",
+    [
+        "пациент".encode("cp1251"),
+        "患者".encode("gbk"),
+        "グループ".encode("cp932"),
+        "témoin".encode() + b"\xff",
+    ],
+)
+def test_an_unknown_code_page_is_not_guessed(group, tmp_path):
+    with refuses("line 3 is neither Unicode nor Western.*Save the file as UTF-8"):
+        read_participants(write(tmp_path / "p.csv", b"participant_id,group\n1,a\n2," + group))
