@@ -63,19 +63,25 @@ def cohort(data: Path) -> Iterator[Row]:
     import leidenalg
 
     _, matrices = load_children(data)
-    layers = [igraph.Graph.Weighted_Adjacency(m, mode="upper") for m in strongest_edges(matrices)]
+
+    def layers() -> list[igraph.Graph]:
+        return [igraph.Graph.Weighted_Adjacency(m, mode="upper") for m in strongest_edges(matrices)]
 
     def ours(subject_clusters: bool = False) -> None:
         children = bm.Cohort.from_arrays({"fc": matrices})
         bm.cluster_regions(children, 3, n_bootstraps=0, subject_clusters=subject_clusters)
 
-    def theirs() -> None:
+    def theirs(graphs: list[igraph.Graph]) -> None:
         method = leidenalg.ModularityVertexPartition
-        leidenalg.find_partition_multiplex(layers, method, weights="weight", seed=0)
+        leidenalg.find_partition_multiplex(graphs, method, weights="weight", seed=0)
 
-    mine, each, peer = alternate(ours, lambda: ours(True), theirs, rounds=9)
-    yield _row("Cluster the 101 children", mine, "leidenalg, its graphs ready", peer)
-    yield _row("The same, and each child alone", each, "the same", peer)
+    ready = layers()
+    mine, each, peer, prepared = alternate(
+        ours, lambda: ours(True), lambda: theirs(layers()), lambda: theirs(ready), rounds=15
+    )
+    yield _row("Cluster the 101 children", mine, "leidenalg, from the matrices", peer)
+    yield _row("The same", mine, "leidenalg, its graphs ready", prepared)
+    yield _row("The same, and each child alone", each, "leidenalg, from the matrices", peer)
 
 
 def permutations(data: Path) -> Iterator[Row]:

@@ -11,6 +11,8 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
+from brainmix._cohort.matrices import symmetrize, threshold
+from brainmix._cohort.stack import unpack
 from brainmix._inputs import plan_inputs
 from brainmix._inputs.participants import read_participants
 
@@ -48,6 +50,10 @@ def study(sizes=(10, 10), n_regions=30, moved=(), seed=0, noise=0.2):
         "site": np.resize(["north", "south"], len(groups)),
     }
     return np.array(matrices), pd.DataFrame(participants)
+
+
+def edges_of(matrix, density=0.2, negatives="drop"):
+    return unpack(threshold(symmetrize(matrix), density, negatives)[0])
 
 
 def names_of(atlas):

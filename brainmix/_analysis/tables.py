@@ -9,19 +9,13 @@ import pandas as pd
 
 def plain(column: Any) -> Any:
     """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
-    values = column.array if isinstance(column, pd.Series) else column
-    if isinstance(values, pd.arrays.NumpyExtensionArray):
-        values = values.to_numpy()
-    if isinstance(values, list):
-        values = pd.Series(values).array
-    if values.dtype.kind in "biuf":
-        return values
-    return text(np.asarray(values, dtype=object)).array
+    values = column.values if isinstance(column, pd.Series) else column
+    values = np.array(values) if isinstance(values, list) else values
+    return values if values.dtype.kind in "biuf" else text(np.asarray(column, dtype=object))
 
 
-def text(values: Any) -> pd.Series:
-    missing = pd.isna(values)
-    return pd.Series([np.nan if gone else str(v) for v, gone in zip(values, missing, strict=True)])
+def text(values: Any) -> list[Any]:
+    return [np.nan if gone else str(v) for v, gone in zip(values, pd.isna(values), strict=True)]
 
 
 def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:

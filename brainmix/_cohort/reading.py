@@ -11,7 +11,7 @@ from joblib import effective_n_jobs
 
 from brainmix._atlas import order_warning
 from brainmix._cohort.settings import GraphSettings
-from brainmix._cohort.stack import Stack, packed_bytes
+from brainmix._cohort.stack import Stack, packed_bytes, unpack
 from brainmix._cohort.subject import NoConnections, Record, build_graph
 from brainmix._errors import BrainmixError
 from brainmix._inputs import Plan, Reader
@@ -134,7 +134,8 @@ def _read_batch(
 
 def _check_order(total: _Batch, plan: Plan) -> list[str]:
     warnings = []
-    for name, summed in total.raw_sums.items():
+    for name, packed in total.raw_sums.items():
+        summed = unpack(packed)
         present = summed.any(axis=1)
         mean = np.where(np.outer(present, present), summed / len(total.records), np.nan)
         if warning := order_warning(mean, plan.atlas):

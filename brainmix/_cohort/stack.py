@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import isqrt
+from math import comb, isqrt
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ def packed_bytes(n_regions: int) -> int:
 
 def pack(matrix: np.ndarray) -> np.ndarray:
     """Return the upper triangle, diagonal included, in single precision."""
-    return matrix.take(upper_triangle(len(matrix))).astype(np.float32)
+    return matrix.take(_both_triangles(len(matrix))[0]).astype(np.float32)
 
 
 def unpack(packed: np.ndarray) -> np.ndarray:
@@ -26,18 +26,35 @@ def unpack(packed: np.ndarray) -> np.ndarray:
     return packed.astype(float).take(positions(n_regions))
 
 
+def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pack a matrix and its transpose in double precision, with zeros for the diagonal."""
+    both = matrix.take(_both_triangles(len(matrix))).astype(float, copy=False)
+    both[:, positions(len(matrix)).diagonal()] = 0
+    return both[0], both[1]
+
+
+def regions_with(flags: np.ndarray) -> np.ndarray:
+    """Which regions have any of the edges that a packed matrix flags."""
+    n_regions = isqrt(2 * len(flags))
+    if np.count_nonzero(flags) > comb(n_regions - 1, 2):  # too many to leave a whole row out
+        return np.ones(n_regions, dtype=bool)
+    return np.any(flags.take(positions(n_regions)), axis=1)
+
+
 @lru_cache(maxsize=2)
 def positions(n_regions: int) -> np.ndarray:
     """For each cell of a matrix, its place in the packed form."""
     places = np.zeros((n_regions, n_regions), dtype=np.intp)
-    upper = upper_triangle(n_regions)
+    upper = _both_triangles(n_regions)[0]
     places.flat[upper] = np.arange(len(upper))
     return np.maximum(places, places.T)
 
 
 @lru_cache(maxsize=2)
-def upper_triangle(n_regions: int) -> np.ndarray:
-    return np.flatnonzero(np.triu(np.ones((n_regions, n_regions), dtype=bool)))
+def _both_triangles(n_regions: int) -> np.ndarray:
+    """The flat indices of the upper triangle's cells, and of their mirror images."""
+    rows, columns = np.triu_indices(n_regions)
+    return np.stack([rows * n_regions + columns, columns * n_regions + rows])
 
 
 @dataclass(frozen=True)

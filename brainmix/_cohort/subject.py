@@ -49,13 +49,12 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
     relations, unnamed = {}, {}
     for name, raw in subject.matrices.items():
         matrix = symmetrize(raw)
-        edges, notes = threshold(matrix, settings.density, settings.negatives)
-        linked = np.any(edges > 0, axis=1)
+        edges, linked, notes = threshold(matrix, settings.density, settings.negatives)
         if not linked.any():
             raise NoConnections(
                 f"{name} ({subject.origins.get(name, 'array')}) has no positive connections"
             )
-        relations[name] = pack(edges * (1 / edges.sum()))
+        relations[name] = (edges * (0.5 / edges.sum())).astype(np.float32)
         if name in subject.positional:
             unnamed[name] = matrix.values
         record.present |= linked

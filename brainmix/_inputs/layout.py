@@ -1,6 +1,7 @@
 """What an array is: a matrix or time series, and which of its axes is which."""
 
 from itertools import combinations
+from math import isfinite
 
 import numpy as np
 
@@ -30,10 +31,14 @@ def kind_of(array: LabelledArray) -> str:
 
 
 def is_symmetric(square: np.ndarray) -> bool:
-    """Whether all values are finite, and symmetric but for rounding."""
-    largest = max(float(square.max()), -float(square.min()))
+    return nearly_equal(square, square.T)
+
+
+def nearly_equal(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether all values are finite, and equal but for rounding."""
+    largest = max(float(first.max()), -float(first.min()))
     return (
-        np.isfinite(largest) and np.subtract(square, square.T, dtype=float).max() <= 1e-5 * largest
+        isfinite(largest) and abs(np.subtract(first, second, dtype=float)).max() <= 1e-5 * largest
     )
 
 

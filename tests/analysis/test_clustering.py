@@ -5,13 +5,13 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import brainmix as bm
 from brainmix._analysis.agreement import ari, match_labels, nmi
-from brainmix._cohort.matrices import symmetrize, threshold
 from brainmix.core import ncut
 from tests.helpers import (
     QUICK,
     blocks,
     brain,
     clustered,
+    edges_of,
     no_warning,
     refuses,
     same_partition,
@@ -61,7 +61,7 @@ def test_one_brain_has_no_stability():
 def test_the_table_of_subjects_equals_plain_computations():
     matrices, participants = study(moved=[0], noise=0.1)
     result = bm.cluster_regions(bm.Cohort.from_arrays({"sc": matrices}, participants), 3)
-    graphs = np.array([threshold(symmetrize(matrix), 0.2, "drop")[0] for matrix in matrices])
+    graphs = np.array([edges_of(matrix) for matrix in matrices])
     packed = (graphs / graphs.sum(axis=(1, 2), keepdims=True))[:, *np.triu_indices(30)]
     expected = {
         "ncut": [ncut(graph, result.clusters()) for graph in graphs],

@@ -8,8 +8,7 @@ from scipy.stats import false_discovery_control
 import brainmix as bm
 from brainmix._analysis.design import Columns, make_design
 from brainmix._analysis.draws import Draws
-from brainmix._cohort.matrices import symmetrize, threshold
-from tests.helpers import QUICK, study
+from tests.helpers import QUICK, edges_of, study
 
 N_PERMUTATIONS = 99
 
@@ -57,7 +56,7 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     design = {"covariates": covariates, "strata": strata, "n_permutations": N_PERMUTATIONS}
     result = bm.compare_groups(cohort, "group", **design, **QUICK)
 
-    graphs = np.array([threshold(symmetrize(matrix), 0.2, "drop")[0] for matrix in matrices])
+    graphs = np.array([edges_of(matrix) for matrix in matrices])
     graphs /= graphs.sum(axis=(1, 2), keepdims=True)
     groups, shares = pd.factorize(table["group"])[0], np.divide(sizes, sum(sizes))
     numeric = table.assign(sex=table["sex"] == "F", site=table["site"] == "north")

@@ -5,15 +5,20 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._cohort.matrices import edge_mean, symmetrize, threshold
+from brainmix._cohort.matrices import edge_mean, symmetrize
 from brainmix._cohort.stack import unpack
-from tests.helpers import QUICK, brain, clustered, names_of, refuses, same_partition, study
+from tests.helpers import (
+    QUICK,
+    brain,
+    clustered,
+    edges_of,
+    names_of,
+    refuses,
+    same_partition,
+    study,
+)
 
 NAMES = names_of("desikan68")
-
-
-def edges_of(matrix, density=0.2, negatives="drop"):
-    return threshold(symmetrize(matrix), density, negatives)[0]
 
 
 def operator_of(cohort):
