@@ -1,6 +1,7 @@
 """The paper's first study: children from ABIDE Preprocessed."""
 
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -33,7 +34,7 @@ def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options:
     from nilearn.datasets import fetch_abide_pcp
 
     fetched = fetch_abide_pcp(
-        data_dir=data_dir,
+        data_dir=None if data_dir is None else Path(data_dir).expanduser(),
         pipeline="dparsf",
         band_pass_filtering=True,
         global_signal_regression=True,

@@ -1,0 +1,67 @@
+"""The README's examples, the tutorials and the script run as they are written."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import brainmix as bm
+from brainmix._cli import main
+
+ROOT = Path(__file__).parents[2]
+ON_REAL_DATA = ("2", "3")
+
+
+def test_the_readmes_code_blocks_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    readme, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+    set_up, *examples = re.findall(r"```(\w+)\n(.*?)```", readme, re.DOTALL)
+    # These would run the tests again, so CI runs them.
+    for command in "pip.* install", "make demo", "make test":
+        assert re.search(command, set_up[1])
+        assert re.search(command, (ROOT / ".ci/run").read_text())
+    for language, code in examples:
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            program, *arguments = shlex.split(line)
+            assert (program, main(arguments)) == ("brainmix", 0)
+    assert names["result"].p_value < 0.05
+    assert names["model"].n_clusters_ == 3
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
+    if path.name.startswith(ON_REAL_DATA):
+        monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "commit it without outputs"
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and "bm.plot_" in cell.source:
+            assert "image/png" in cell.outputs[-1].data
+
+
+def test_the_comparison_script_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bm.datasets.write_simulated_cohort("brainmix-demo/inputs")
+    runpy.run_path(str(ROOT / "tutorials/compare_cohorts.py"), run_name="__main__")
+    assert bm.load_result("comparison").p_value < 0.05
+    assert Path("comparison/effects.pdf").exists()
+
+
+def test_the_reference_has_every_public_name():
+    words = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
+    assert {*bm.__all__, *bm.core.__all__, *bm.datasets.__all__} <= words
+
+
+def test_links_between_the_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md")]:
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
