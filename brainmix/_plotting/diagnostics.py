@@ -101,7 +101,7 @@ def plot_contributions(
         chance = result.n_clusters - 1
         bars = cut.barh(rows, table["ncut"], 0.7, color=colours)
         cut.bar_label(
-            bars, fmt="{:.2f}", padding=2, size=SMALL, bbox={"fc": "w", "lw": 0, "pad": 0}
+            bars, fmt="{:.2f}", padding=2, size=SMALL, bbox={"fc": "w", "lw": 0, "pad": 1.5}
         )
         cut.axvline(chance, ls="--", color=palette.GREY, lw=0.8)
         cut.set(xlim=(0, 1.3 * max(chance, table["ncut"].max())), xlabel="NCut (dashed: random)")
