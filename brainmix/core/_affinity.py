@@ -62,6 +62,11 @@ class Affinity:
         of_attributes = np.ravel(ones * self._attribute_product(ones))
         return self._relation_degrees + of_attributes + self.uniform_link * self.n_nodes
 
+    @cached_property
+    def isolated(self) -> np.ndarray:
+        """Flags for the nodes that have nothing but the uniform link."""
+        return self.degrees <= self.uniform_link * self.n_nodes
+
     @property
     def _relation_degrees(self) -> np.ndarray | float:
         return sum(alpha * matrix.sum(axis=1) for alpha, matrix in self.relations)

@@ -3,18 +3,49 @@
 import numpy as np
 
 from brainmix.core._affinity import Affinity
+from brainmix.core._cuts import normalized_cut
 from brainmix.core._kmeans import kmeans
 from brainmix.core._solvers import Spectrum, solve
 
 SCALINGS = ("diffusion", "unit", "raw")
 REGULARIZATION = 0.05
 N_INIT = 20
+_CROWDED = 1 / 3
+_SMALLEST_SHARE = 0.02
+_FAR_BETTER = 0.8  # as a ratio of two normalised cuts
 _LAST_DIMENSION = 1 / 3  # at most this weight, against the last one that k clusters need
 
 
 def default_components(n_clusters: int, n_nodes: int) -> int:
     """k clusters need k - 1 dimensions. More guard against a small clique taking one of them."""
     return min(3 * (n_clusters - 1), n_nodes - 1)
+
+
+def assign(
+    affinity: Affinity, spectrum: Spectrum, n_clusters: int, scaling: str, n_init: int, seed: int
+) -> np.ndarray:
+    """Cluster the embedding. Nodes that nothing places join the largest cluster."""
+    placed = (
+        ~affinity.isolated if np.count_nonzero(~affinity.isolated) > n_clusters else slice(None)
+    )
+
+    def cluster(points: np.ndarray) -> np.ndarray:
+        labels = np.zeros(affinity.n_nodes, dtype=int)
+        labels[placed] = numbered_by_size(kmeans(points[placed], n_clusters, n_init, seed))
+        return labels
+
+    labels = cluster(kmeans_space(spectrum, n_clusters, scaling))
+    # A cluster with most of the nodes lies near the origin, where unit length blows up its noise.
+    needed = spectrum.leading(n_clusters - 1).embedding
+    squares = np.vecdot(needed, needed)
+    if scaling == "raw" or np.median(squares) > _CROWDED * squares.mean():
+        return labels
+    raw = cluster(needed)
+    # A handful of tightly knit nodes has a low cut too, and is no cluster.
+    if np.bincount(raw, minlength=n_clusters).min() < max(_SMALLEST_SHARE * len(raw), 10):
+        return labels
+    cut, raw_cut = (normalized_cut(affinity, found, n_clusters) for found in (labels, raw))
+    return raw if raw_cut < _FAR_BETTER * cut else labels
 
 
 def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarray:
@@ -49,6 +80,6 @@ def partition(matrix: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
     """The labels of a default fit of a valid matrix, without the checks and the by-products."""
     affinity = Affinity(len(matrix), [(len(matrix) / matrix.sum(), matrix)])
     n_components = default_components(n_clusters, len(matrix))
-    spectrum = solve(affinity.regularized(REGULARIZATION), n_components, max_iter=2000, seed=seed)
-    points = kmeans_space(spectrum, n_clusters, "diffusion")
-    return numbered_by_size(kmeans(points, n_clusters, N_INIT, seed))
+    linked = affinity.regularized(REGULARIZATION)
+    spectrum = solve(linked, n_components, max_iter=2000, seed=seed)
+    return assign(linked, spectrum, n_clusters, "diffusion", N_INIT, seed)

@@ -18,12 +18,17 @@ def edge_table(edges: Any) -> pd.DataFrame:
     """All four columns, checked."""
     table = pd.DataFrame(edges)
     if isinstance(table.columns, pd.RangeIndex):
-        table = table.rename(columns=dict(enumerate(_COLUMNS)))
+        table = _with_headings(table)
     table = table.rename(columns=lambda name: str(name).strip().lower())
     if not {"source", "target"} <= set(table):
         raise BrainmixError(
             "An edge table needs the columns source and target, and may have relation and weight. "
             f"It has: {listing(table.columns) or 'none'}."
+        )
+    if (unused := set(table) - set(_COLUMNS)) and not set(_COLUMNS) <= set(table):
+        raise BrainmixError(
+            f"The edge table has the columns {listing(sorted(unused))}, which would go unused. "
+            "Rename them to relation or weight, or leave them out."
         )
     table = table.assign(relation=table.get("relation", "edges"), weight=table.get("weight", 1.0))
     weights = pd.to_numeric(table["weight"], errors="coerce").astype(float)
@@ -35,6 +40,16 @@ def edge_table(edges: Any) -> pd.DataFrame:
             "negative or not a finite number. Correct it or leave it out."
         )
     return table
+
+
+def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of tuples, where a third of numbers is the weight, as in NetworkX."""
+    if table.shape[1] != 3:
+        return table.rename(columns=dict(enumerate(_COLUMNS)))
+    if isinstance(table.iloc[0, 2], Mapping):
+        raise BrainmixError("These are NetworkX's edges: use MultiGraph.from_networkx.")
+    third = "weight" if table[2].dtype.kind in "iuf" else "relation"
+    return table.set_axis(["source", "target", third], axis=1)
 
 
 def relations_of(table: pd.DataFrame, nodes: pd.Index) -> dict[str, sparse.csr_array]:

@@ -16,16 +16,16 @@ from brainmix.core._assign import (
     N_INIT,
     REGULARIZATION,
     SCALINGS,
+    assign,
     default_components,
     kmeans_space,
     numbered_by_size,
 )
 from brainmix.core._checks import as_seed, check_amount, check_choice, check_count
 from brainmix.core._cuts import elbow, normalized_cut
+from brainmix.core._doubts import fit_doubts
 from brainmix.core._explain import category_positions
 from brainmix.core._graph import MultiGraph, as_graph
-from brainmix.core._kmeans import kmeans
-from brainmix.core._noise import is_structureless
 from brainmix.core._predict import infer_labels, score_links
 from brainmix.core._refine import refine
 from brainmix.core._solvers import SOLVERS, Spectrum, solve
@@ -133,11 +133,14 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             affinity = Affinity.of(graph, self.weights)
             linked = affinity.regularized(self.regularization)
             widths = {k: self.n_components or default_components(k, graph.n_nodes) for k in tried}
-            spectrum = solve(linked, widths[tried[-1]], self.solver, self.tol, self.max_iter, seed)
-            labels = {k: self._assign(spectrum.leading(widths[k]), k, seed) for k in tried}
+            widest = solve(linked, widths[tried[-1]], self.solver, self.tol, self.max_iter, seed)
+            labels = {
+                k: assign(linked, widest.leading(widths[k]), k, self.scaling, self.n_init, seed)
+                for k in tried
+            }
             curve = {k: normalized_cut(affinity, labels[k], k) for k in tried}
             k = elbow(curve, candidates) if len(candidates) > 1 else candidates[0]
-            spectrum = spectrum.leading(widths[k])
+            spectrum = widest.leading(widths[k])
 
             self.labels_ = numbered_by_size(self._refined(graph, labels[k]))
             self.n_clusters_ = int(self.labels_.max()) + 1
@@ -149,7 +152,7 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             self.objective_history_ = np.array(spectrum.history)
             self.n_iter_ = len(spectrum.history)
             self._nodes = graph.nodes
-            doubts = self._doubts(linked, spectrum, k)
+            doubts = fit_doubts(linked, widest, curve[k], k, candidates, self.labels_)
         warn(doubts)
         return self
 
@@ -204,31 +207,11 @@ class SpectralMix(ClusterMixin, BaseEstimator):
                 f"{n_nodes - 1}, or leave it out."
             )
 
-    def _assign(self, spectrum: Spectrum, k: int, seed: int) -> np.ndarray:
-        points = kmeans_space(spectrum, k, self.scaling)
-        return numbered_by_size(kmeans(points, k, self.n_init, seed))
-
     def _refined(self, graph: MultiGraph, labels: np.ndarray) -> np.ndarray:
         shares = modality_shares(graph, self.weights)
         if self.refine and np.count_nonzero(list(shares.values())) > 1 and labels.any():
             return refine(graph, shares, labels)
         return labels
-
-    def _doubts(self, affinity: Affinity, spectrum: Spectrum, k: int) -> list[str]:
-        doubts, ncut = [], self.ncut_curve_[k]
-        if not spectrum.converged:
-            doubts.append(
-                f"Algorithm 1 did not converge in {self.max_iter} steps. Raise max_iter or tol, "
-                "or use solver='auto'."
-            )
-        elif is_structureless(affinity, spectrum.eigenvalues[0], ncut, k):
-            doubts.append(
-                f"The graph shows no clear cluster structure (NCut {ncut:.2f} for k = {k}): a "
-                "random graph splits about as well. Do not interpret these clusters."
-            )
-        if self.n_clusters_ < k:
-            doubts.append(f"The embedding has room for only {self.n_clusters_} of {k} clusters.")
-        return doubts
 
 
 def _candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:

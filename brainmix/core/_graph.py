@@ -11,7 +11,14 @@ from scipy import sparse
 from brainmix._errors import BrainmixError
 from brainmix.core import _edges
 from brainmix.core._attributes import Attributes, as_attributes
-from brainmix.core._nodes import aligned_attributes, aligned_relation, as_nodes, is_named
+from brainmix.core._nodes import (
+    aligned_attributes,
+    aligned_relation,
+    as_nodes,
+    is_named,
+    nodes_of,
+    with_described,
+)
 from brainmix.core._relations import Matrix, as_relation
 
 
@@ -42,11 +49,11 @@ class MultiGraph:
 
     def __init__(self, relations: Any, attributes: Any = None, *, self_loops: bool = False) -> None:
         matrices = _by_name(relations)
-        nodes = next((as_nodes(m.index) for m in matrices.values() if is_named(m)), None)
+        nodes = nodes_of(matrices.values(), attributes)
         if nodes is not None:
             matrices = {name: aligned_relation(name, m, nodes) for name, m in matrices.items()}
             attributes = (
-                aligned_attributes(attributes, nodes) if is_named(attributes) else attributes
+                aligned_attributes(attributes, nodes) if is_named(attributes, nodes) else attributes
             )
         self.relations: dict[str, Matrix] = {
             name: as_relation(name, matrix, self_loops) for name, matrix in matrices.items()
@@ -68,7 +75,7 @@ class MultiGraph:
     def from_edges(
         cls,
         edges: Any,
-        attributes: pd.DataFrame | None = None,
+        attributes: Any = None,
         *,
         nodes: Iterable[Any] | None = None,
     ) -> Self:
@@ -77,8 +84,9 @@ class MultiGraph:
         Parameters
         ----------
         edges : DataFrame or list of tuples
-            ``source``, ``target`` and, optionally, ``relation`` and ``weight``. Direction is
-            ignored, and an edge that is listed again, either way round, adds to its weight.
+            ``source``, ``target`` and, optionally, ``relation`` and ``weight``. In tuples of
+            three, a number is the weight. Direction is ignored, and an edge that is listed again,
+            either way round, adds to its weight.
         attributes : DataFrame, optional
             Indexed by node.
         nodes : list, optional
@@ -89,9 +97,7 @@ class MultiGraph:
             raise BrainmixError("With an edge table, give the attributes as a DataFrame by node.")
         if nodes is None:
             found = as_nodes(pd.concat([table["source"], table["target"]]).unique())
-            # Attributes may add nodes, but not only new ones: their index would be the wrong one.
-            if attributes is not None and attributes.index.isin(found).any():
-                found = found.union(attributes.index)
+            found = found if attributes is None else with_described(found, attributes)
             nodes = pd.factorize(found, sort=True)[1]
         nodes = as_nodes(nodes)
         attributes = None if attributes is None else aligned_attributes(attributes, nodes)

@@ -1,5 +1,6 @@
 """Nodes that are known by name, whatever order each table lists them in."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,15 +29,41 @@ def positions_of(names: Any, nodes: pd.Index, source: str) -> np.ndarray:
     return positions
 
 
-def is_named(table: Any) -> bool:
+def nodes_of(relations: Iterable[Any], attributes: Any) -> pd.Index | None:
+    """The nodes that the relations name, or None if there is only the order to go by."""
+    frames = [matrix for matrix in relations if isinstance(matrix, pd.DataFrame)]
+    if named := [frame for frame in frames if is_named(frame, None)]:
+        nodes = as_nodes(named[0].index)
+        return as_nodes(frames[0].index) if _are_positions(nodes) else nodes
+    is_shuffled = frames and is_named(attributes, None) and _are_positions(attributes.index)
+    return frames[0].index if is_shuffled else None
+
+
+def is_named(table: Any, nodes: pd.Index | None) -> bool:
+    """pandas' default index only counts the rows, unless the nodes are those very numbers."""
     if not isinstance(table, pd.DataFrame | pd.Series):
         return False
-    return not table.index.equals(pd.RangeIndex(len(table)))
+    is_default = table.index.equals(pd.RangeIndex(len(table)))
+    return not is_default or (nodes is not None and _are_positions(nodes))
+
+
+def _are_positions(names: pd.Index) -> bool:
+    return set(names) == set(range(len(names)))
+
+
+def with_described(linked: pd.Index, attributes: pd.DataFrame | pd.Series) -> pd.Index:
+    """Add the nodes that have attributes but no edge, unless the index is plainly not of nodes."""
+    if not is_named(attributes, None) and not linked.isin(attributes.index).all():
+        raise BrainmixError(
+            "The attributes' rows are numbered from 0, and the nodes of the edges are not. "
+            "Index the attributes by node."
+        )
+    return linked.union(attributes.index) if attributes.index.isin(linked).any() else linked
 
 
 def aligned_relation(name: str, matrix: Any, nodes: pd.Index) -> Any:
     """A labelled matrix in the order of `nodes`; any other as it is."""
-    if not is_named(matrix) or matrix.shape != (len(nodes),) * 2:
+    if not is_named(matrix, nodes) or matrix.shape != (len(nodes),) * 2:
         return matrix
     rows = np.argsort(positions_of(as_nodes(matrix.index), nodes, f"Relation {name!r}"))
     if set(matrix.columns) == set(nodes):

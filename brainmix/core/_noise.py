@@ -7,18 +7,17 @@ import numpy as np
 
 from brainmix.core._affinity import Affinity
 
-_MARGIN = 1.05
+_MARGIN, _FLAT_MARGIN = 1.05, 1.5
 _FLAT_CUT = 0.9  # of NCut / (k - 1), which is 1 for clusters that ignore the graph
 _LARGEST_SAMPLE = 500
 
 
 def is_structureless(affinity: Affinity, eigenvalue: float, ncut: float, n_clusters: int) -> bool:
     """Judge by the leading eigenvalue, since chance alone gives a sparse graph a low NCut."""
-    if affinity.attributes is None and ncut / (n_clusters - 1) > _FLAT_CUT:
-        return True
     if not affinity.relations and np.count_nonzero(affinity.attribute_alphas) == 1:
         return False  # a lone attribute is its own partition
-    return eigenvalue < _MARGIN * chance_eigenvalue(affinity)
+    is_flat = affinity.attributes is None and ncut / (n_clusters - 1) > _FLAT_CUT
+    return eigenvalue < (_FLAT_MARGIN if is_flat else _MARGIN) * chance_eigenvalue(affinity)
 
 
 def chance_eigenvalue(affinity: Affinity) -> float:
@@ -42,5 +41,6 @@ def _edge_variance(affinity: Affinity) -> float:
     rows = slice(None, None, -(-affinity.n_nodes // _LARGEST_SAMPLE))
     weights = reduce(add, (alpha * matrix[rows] for alpha, matrix in affinity.relations))
     degrees = affinity.degrees
-    lengths = weights**2 @ (1 / degrees) - weights.sum(axis=1) ** 2 / degrees.sum()
+    others = degrees.sum() - degrees[rows]  # an empty diagonal is no noise
+    lengths = weights**2 @ (1 / degrees) - weights.sum(axis=1) ** 2 / others
     return max(float(np.mean(lengths / degrees[rows])), 0.0)

@@ -31,8 +31,8 @@ def infer_labels(points: np.ndarray, nodes: pd.Index, known: Any) -> pd.Series:
         if np.shape(known) != (len(nodes),):
             raise BrainmixError(f"Give a dict of labels, or one for each of {len(nodes)} nodes.")
         known = pd.Series(list(known), index=nodes)
+        known = known[known != -1]
     known = pd.Series(known).dropna()
-    known = known[known != -1]
     codes, classes = pd.factorize(known, sort=True)
     if len(classes) < 2:
         raise BrainmixError("Label nodes of at least two classes.")

@@ -17,11 +17,12 @@ from brainmix.core._relations import Matrix, times
 _MAX_STEPS = 30
 _INERTIA = 0.2  # all nodes move at once, so two neighbours could swap places for ever
 _SMALLEST_MOVE = 0.02  # of a node's membership; most nodes soon rest, and then cost nothing
+_LEAST_KEPT = 1 / 3  # of a cluster's size
 _SETTLED = 0.02  # the share of nodes that may still be moving at the end
 
 
 def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -> np.ndarray:
-    """Return better labels, or the same ones if a cluster would vanish."""
+    """Return better labels, or the same ones if a cluster would collapse."""
     n_clusters, most = labels.max() + 1, max(shares.values())
     members = np.eye(n_clusters)[labels]
     witnesses: list[_Edges | _Categories] = [
@@ -45,7 +46,9 @@ def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -
         for witness in witnesses:
             witness.move(moving, step)
     refined = members.argmax(axis=1)
-    return refined if np.bincount(refined, minlength=n_clusters).all() else labels
+    # Where the evidence is weak, as with a few huge weights, the largest cluster swallows the rest.
+    kept = np.bincount(refined, minlength=n_clusters) / np.bincount(labels)
+    return refined if kept.min() >= _LEAST_KEPT else labels
 
 
 class _Edges:

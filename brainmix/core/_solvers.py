@@ -15,6 +15,7 @@ SOLVERS = ("auto", "dense", "sparse", "iterative")
 _LARGEST_SMALL_GRAPH = 1200
 _LARGEST_BASIS = 200_000_000  # values
 _SPARE_COLUMNS = 8  # without them, Algorithm 1 stalls wherever two eigenvalues are close
+_REPEATED = 1e-5  # eigenvalues this close count as equal, and one start cannot find them all
 
 Product = Callable[[np.ndarray], np.ndarray]
 
@@ -95,7 +96,7 @@ def _quick_lanczos(
     tol: float | None,
     rng: np.random.Generator,
 ) -> Spectrum | None:
-    """Lanczos without restarts, or None if it needs more steps than memory should hold.
+    """Lanczos without restarts, or None if eigenvalues repeat or its steps outgrow memory.
 
     It stops when every residual is small against the *range* of the eigenvalues. ARPACK measures
     each against its own eigenvalue, and so spends most of its time resolving the noise in a large
@@ -114,14 +115,14 @@ def _quick_lanczos(
         vector -= diagonal[-1] * basis[step] + (step > 1) * beside[-1] * basis[step - 1]
         vector -= (basis[: step + 1] @ vector) @ basis[: step + 1]
         beside.append(np.linalg.norm(vector))
-        if (
-            beside[-1] < 1e-5 * np.abs(diagonal).max()
-        ):  # eigenvalues repeat exactly, and one start cannot find them all
+        if beside[-1] < _REPEATED * np.abs(diagonal).max():
             return None
         if step >= 2 * n_components + 10 and step % (2 + step // 16) == 0:
             values, axes = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
             values, axes = values[::-1][: n_components + 1], axes[:, ::-1][:, :n_components]
             if beside[-1] * np.abs(axes[-1]).max() <= (tol or 0.05) * np.ptp(values):
+                if np.diff(values[:-1]).max(initial=-1) > -_REPEATED * values[0]:
+                    return None
                 vectors = (basis[1 : step + 1].T @ axes.astype(np.float32)).astype(float)
                 return Spectrum(values[:-1].astype(float), _orthonormal(vectors, trivial))
     return None
