@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from joblib import effective_n_jobs
 
 from brainmix._analysis import groups
@@ -15,6 +14,7 @@ from brainmix._analysis.clustering import (
     cluster_pooled,
     region_table,
 )
+from brainmix._analysis.confounds import confound_warnings
 from brainmix._analysis.design import Columns, Design, make_design
 from brainmix._analysis.draws import Draws
 from brainmix._analysis.partitions import numbered
@@ -99,7 +99,7 @@ def compare_groups(
     for name in "cluster", "stability", "outlier_score", "n_subjects":
         findings[name] = pooled.regions[name]
 
-    doubts = design.warnings + _confound_warnings(cohort, design, pooled.subjects, spreads)
+    doubts = design.warnings + confound_warnings(cohort, design, pooled.subjects, spreads)
     if (untested := covered.any(axis=0) & ~tested).any():
         names = listing(pooled.regions["name"][untested])
         doubts.append(f"Left out of the test, as a whole group has no data there: {names}.")
@@ -182,30 +182,3 @@ def _describe_groups(
     }
     columns = clusters | stabilities | {"changed": groups.changed(labels)}
     return columns, described, np.sqrt(squares)
-
-
-def _confound_warnings(
-    cohort: Cohort, design: Design, subjects: pd.DataFrame, spreads: np.ndarray
-) -> list[str]:
-    """Warn of differences between the groups that can pass for a difference in networks."""
-    suspects = [
-        (
-            f"mean connectivity of {name}",
-            subjects[f"mean_{name}"].to_numpy(),
-            "Thresholds of equal density can then create a difference.",
-        )
-        for name in cohort._graphs.relations
-    ]
-    suspects += [
-        ("spread", spreads, "A group that is merely noisier can trigger the test."),
-        (
-            "their number of regions with no data",
-            subjects["missing_regions"].to_numpy(),
-            "A difference in coverage can pass for one in connectivity.",
-        ),
-    ]
-    return [
-        f"The groups differ in {what} ({evidence}). {risk}"
-        for what, values, risk in suspects
-        if (evidence := groups.imbalance(values, design))
-    ]

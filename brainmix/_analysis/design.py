@@ -1,5 +1,6 @@
 """Groups, covariates and strata: who is compared, and whether the test can be made."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from brainmix._io import cell_text, find_column, typed_column
 from brainmix._text import listing
 
 _TOLERANCE = 1e-8
+_PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,10 @@ class Columns:
         strata: str | None,
     ) -> "Columns":
         names = [covariates] if isinstance(covariates, str) else covariates
+        names = () if names is None else names
         return cls(
             find_column(participants, group),
-            list(dict.fromkeys(find_column(participants, name) for name in names or ())),
+            list(dict.fromkeys(find_column(participants, name) for name in names)),
             None if strata is None else find_column(participants, strata),
         )
 
@@ -82,11 +85,12 @@ def make_design(participants: pd.DataFrame, columns: Columns) -> Design:
         )
     _check_sizes(names, groups, np.zeros_like(groups), columns)
 
-    terms, notes = {}, []
+    terms, notes, warnings = {}, [], []
     for name in columns.covariates:
         values = typed_column(participants, name)
         terms[f"covariate {name!r}"], note = _encode(values, name)
         notes.append(f"covariate {name}: {note}")
+        warnings += _covariate_warnings(values, name)
     strata = np.zeros_like(groups)
     if columns.strata:
         strata = _levels(participants[columns.strata])[0]
@@ -102,7 +106,7 @@ def make_design(participants: pd.DataFrame, columns: Columns) -> Design:
         )
     _check_sizes(names, groups, strata, columns)
 
-    warnings = [
+    warnings += [
         f"Group {name} has only {size} subjects: the test has little power, and the group's "
         "clusters and their stability are unreliable."
         for name, size in zip(names, np.bincount(groups), strict=True)
@@ -135,6 +139,25 @@ def _encode(values: pd.Series, name: str) -> tuple[np.ndarray, str]:
         raise BrainmixError(f"The covariate {name!r} holds a value that is not finite.")
     standardised = ((values - values.mean()) / values.std()).to_numpy()
     return standardised[:, None], f"numeric, {values.min():g} to {values.max():g}"
+
+
+def _covariate_warnings(values: pd.Series, name: str) -> list[str]:
+    """Warn of numbers that are probably codes."""
+    if values.dtype.kind != "f" or values.nunique() < 3:
+        return []
+    if (values % 1 == 0).all() and (values.nunique() <= 5 or _PLACE.search(name)):
+        return [
+            f"The covariate {name} enters as a straight line. If its numbers are codes, declare "
+            "it with --categorical, or give a site as --strata."
+        ]
+    low, high = values.quantile([0.25, 0.75])
+    far = values[~values.between(low - 20 * (high - low), high + 20 * (high - low))]
+    if high == low or far.empty:
+        return []
+    return [
+        f"The covariate {name} holds {far.iloc[0]:g}, far from its other values. If that stands "
+        "for a missing value, write n/a."
+    ]
 
 
 def _basis(terms: Iterable[np.ndarray], n_subjects: int) -> np.ndarray:

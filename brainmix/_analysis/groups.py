@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kruskal
 
 from brainmix._analysis.agreement import ari, match_labels, nmi
 from brainmix._analysis.design import Design
@@ -68,15 +67,3 @@ def squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:
     gaps = (block - mean.astype(np.float32) for _, block in operators.blocks())
     squares = np.concatenate([np.vecdot(gap, gap) for gap in gaps], dtype=float)
     return squares * len(operators) / (len(operators) - 1)
-
-
-def imbalance(values: np.ndarray, design: Design) -> str | None:
-    """Describe how the groups differ in `values`, or return None if they do not at 0.05."""
-    if np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return None
-    samples = [values[design.groups == group] for group in range(len(design.names))]
-    p_value = kruskal(*samples).pvalue
-    if p_value > 0.05:
-        return None
-    means = (f"{name} {s.mean():.3g}" for name, s in zip(design.names, samples, strict=True))
-    return f"{', '.join(means)}; Kruskal-Wallis p = {p_value:.2g}"

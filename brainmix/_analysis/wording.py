@@ -26,6 +26,11 @@ def finding(result: Clustering) -> str:
     return f"{prefix}The {n_regions} regions of {source} fall into {result.n_clusters} clusters."
 
 
+def group_title(result: Clustering, group: str) -> str:
+    """A group's name, with its column where a bare code would be mistaken for a number."""
+    return f"{result.parameters['group']} = {group}" if group.lstrip("-").isdecimal() else group
+
+
 def candidates_text(result: Clustering) -> str | None:
     """The numbers of clusters among which NCut chose, if there was a choice."""
     if len(result.ncut_curve) == 1:
@@ -39,7 +44,8 @@ def candidates_text(result: Clustering) -> str | None:
 def why_k(result: Clustering) -> str:
     k, among = result.n_clusters, candidates_text(result)
     if among is None:
-        return f"k = {k}, as requested (NCut {result.ncut_curve.iloc[0]:.2f})."
+        why = "the only choice" if result.parameters["n_clusters"] == "auto" else "as requested"
+        return f"k = {k}, {why} (NCut {result.ncut_curve.iloc[0]:.2f})."
     curve = ", ".join(f"{size}: {value:.2f}" for size, value in result.ncut_curve.items())
     text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {curve})."
     bends = (
@@ -97,7 +103,10 @@ def _as_comparison(result: Clustering) -> Comparison | None:
 
 
 def _global_finding(result: Comparison) -> str:
-    groups = [f"{row.group} (n = {row.n_subjects})" for row in result.groups.itertuples()]
+    groups = [
+        f"{group_title(result, row.group)} (n = {row.n_subjects})"
+        for row in result.groups.itertuples()
+    ]
     between = f"{', '.join(groups[:-1])} and {groups[-1]}"
     settings = result.parameters
     adjusted = dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])])
@@ -134,15 +143,19 @@ def facts(result: Clustering) -> list[str]:
     if score := result.reference:
         lines.append(f"Against {score.name}: NMI {score.nmi:.2f}, ARI {score.ari:.2f}.")
     if comparison := _as_comparison(result):
-        lines += map(_pair_agreement, comparison.group_agreement.to_dict("records"))
-        spreads = (f"{row.group} {row.spread:.2f}" for row in comparison.groups.itertuples())
+        lines += [_pair(result, row) for row in comparison.group_agreement.to_dict("records")]
+        spreads = (
+            f"{row.spread:.2f} ({group_title(result, row.group)})"
+            for row in comparison.groups.itertuples()
+        )
         lines.append(f"Spread of subjects about their group: {', '.join(spreads)}.")
     return lines
 
 
-def _pair_agreement(pair: dict) -> str:
+def _pair(result: Clustering, pair: dict) -> str:
+    first, second = (group_title(result, pair[key]) for key in ("group_a", "group_b"))
     text = (
-        f"{pair['group_a']} and {pair['group_b']}: {pair['n_changed']} regions change cluster, "
+        f"{first} and {second}: {pair['n_changed']} regions change cluster, "
         f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"
     )
     if pd.isna(pair["nmi_null"]):

@@ -10,7 +10,14 @@ import numpy as np
 
 from brainmix._atlas.atlas import Atlas
 from brainmix._atlas.builtin import atlases_of_size
-from brainmix._atlas.names import name_key, number_repeats, numbering, only_counts, with_side
+from brainmix._atlas.names import (
+    name_key,
+    number_repeats,
+    numbering,
+    only_counts,
+    schaefer_size,
+    with_side,
+)
 from brainmix._errors import BrainmixError
 from brainmix._io import Names
 from brainmix._text import listing
@@ -76,10 +83,14 @@ class Match:
 @lru_cache(maxsize=64)
 def match_names(names: Names, regions: RegionIndex) -> Match | None:
     """Match by name, else by label number; None if the labels only count the rows."""
-    if only_counts(names):
-        return None
+    return None if only_counts(names) else match_known_names(names, regions)
+
+
+def match_known_names(names: Names, regions: RegionIndex) -> Match:
+    """Match labels that are names for certain, though they may be like region_1, region_2."""
     if tuple(number_repeats(names)) == regions.names:
         return Match(np.arange(len(names)))
+    _check_resolution(names, regions)
     rows = _rows_by_name(names, regions)
     by_index = False
     if rows.count(None) > 0 and (numbers := numbering(names)):
@@ -104,6 +115,15 @@ def match_names(names: Names, regions: RegionIndex) -> Match | None:
     return Match(positions, unmatched, absent, by_index)
 
 
+def _check_resolution(names: Names, regions: RegionIndex) -> None:
+    """Schaefer's atlases share their names, for parcels that lie centimetres apart."""
+    if (theirs := schaefer_size(names)) < 100:
+        return
+    ours = schaefer_size(regions.names)
+    if ours and ours % 100 == 0 and theirs != ours and (theirs > ours or theirs % 100 == 0):
+        raise regions.size_error(f"its names are those of {theirs} Schaefer parcels", theirs)
+
+
 def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
     exact = {name: row for row, name in enumerate(regions.names)}
     keyed: dict[tuple[str, str], int | None] = {}
@@ -111,7 +131,12 @@ def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
         sided = with_side(name, regions.hemispheres[row] if regions.hemispheres else None)
         for key in {name_key(name), name_key(sided)}:
             keyed[key] = None if key in keyed else row  # a shared key identifies neither
-    return [exact.get(name, keyed.get(name_key(name))) for name in names]
+    rows = [exact.get(name, keyed.get(name_key(name))) for name in names]
+    atlases, _, bare = zip(*(name.partition(".") for name in names), strict=True)
+    if rows.count(None) == len(rows) > 1 and len(set(atlases)) == 1 and all(bare):
+        _check_resolution(bare, regions)
+        return _rows_by_name(bare, regions)  # CONN writes ATLAS.region
+    return rows
 
 
 def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int | None], bool]:

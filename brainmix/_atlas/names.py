@@ -7,7 +7,8 @@ from functools import lru_cache
 
 SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 
-_FILLERS = {"ctx", "7networks"}
+_FILLERS = {"ctx", "7networks", "x7networks"}  # R and MATLAB put an x before a digit
+_SCHAEFER = re.compile(r"(vis|sommot|dorsattn|salventattn|limbic|cont|default)[a-z]*\d+")
 _ENIGMA = {
     "accumb": "accumbens",
     "amyg": "amygdala",
@@ -42,6 +43,12 @@ def name_key(name: str) -> tuple[str, str]:
     # Only between digits does a separator matter: 1_12 is not 11_2.
     stem = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words)).replace("cerebelum", "cerebellum")
     return ("" if stem == "brainstem" else side), _SYNONYMS.get(stem, stem or name)
+
+
+def schaefer_size(names: Iterable[str]) -> int:
+    """The size of the Schaefer atlas that these names would fill, going by one hemisphere."""
+    sides = Counter(side for side, stem in map(name_key, names) if _SCHAEFER.fullmatch(stem))
+    return 2 * max(sides["L"], sides["R"])
 
 
 def with_side(name: str, hemisphere: str | None) -> str:

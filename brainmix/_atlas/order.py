@@ -1,4 +1,4 @@
-"""A check on region order, for files that carry no names."""
+"""Checks of a matrix against its atlas, which use that near regions connect more strongly."""
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -12,7 +12,13 @@ _FAR_BETTER = 0.12
 
 
 def order_warning(matrix: np.ndarray, atlas: Atlas) -> str | None:
-    """Warn if another atlas explains the matrix far better: near regions connect more strongly."""
+    """For a matrix without names, warn if the atlas's order is in doubt."""
+    index = atlas.regions.get("index")
+    if not atlas.credit and index is not None and not index.is_monotonic_increasing:
+        return (
+            f"check the region order: the rows of {atlas.name} are not sorted by their index, and "
+            "were taken as they stand. Sort them if the files follow the index."
+        )
     others = [name for name in atlases_of_size(len(atlas)) if name != atlas.name]
     if not others or "x" not in atlas.regions:
         return None
@@ -25,6 +31,20 @@ def order_warning(matrix: np.ndarray, atlas: Atlas) -> str | None:
         f"check the region order: near regions connect more strongly, and the weights fit "
         f"{name} (rank correlation with distance {best:.2f}) far better than {atlas.name} "
         f"({own:.2f}). If the files are in that order, use --atlas {name}."
+    )
+
+
+def length_warning(matrix: np.ndarray, atlas: Atlas) -> str | None:
+    """Warn of a matrix whose existing edges grow with distance."""
+    if "x" not in atlas.regions:
+        return None
+    weights = matrix[np.triu_indices(len(matrix), k=1)]
+    rise = _distance_correlation(np.where(weights == 0, np.nan, weights), atlas)
+    if rise < max(-_CLEAR_FIT, 4 / np.sqrt(np.count_nonzero(weights) + 1)):  # or mere chance
+        return None
+    return (
+        f"its weights grow with the distance between regions (rank correlation {rise:.2f}), as "
+        "lengths do. An input must hold strengths; give lengths with --edge-attribute."
     )
 
 

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -151,7 +152,7 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
 
 def _show(text: str) -> None:
     """Print text wrapped to the terminal. A log gets whole lines, which can be searched."""
-    width = shutil.get_terminal_size(fallback=(10**6, 0)).columns
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     wrapper = TextWrapper(
         width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )

@@ -215,7 +215,7 @@ def load_cohort(
         by_position=by_position,
     )
     folder = None if scratch is None else Path(scratch)
-    graphs, empty, order_warnings = read_graphs(plan, settings, folder, n_jobs)
+    graphs, empty, doubts = read_graphs(plan, settings, folder, n_jobs)
     kept = ~plan.participants["participant_id"].isin(empty)
     cohort = Cohort(
         participants=plan.participants[kept].reset_index(drop=True),
@@ -225,7 +225,7 @@ def load_cohort(
         _settings=settings,
         _sources=plan.sources,
         _notes=plan.remarks.notes,
-        _warnings=plan.remarks.warnings + order_warnings,
+        _warnings=plan.remarks.warnings + doubts,
     )
     warn(cohort.warnings)
     return cohort

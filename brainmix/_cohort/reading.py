@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory, gettempdir
 import numpy as np
 from joblib import effective_n_jobs
 
-from brainmix._atlas import order_warning
+from brainmix._atlas import coordinate_warnings, length_warning, order_warning
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.stack import Stack, packed_bytes, unpack
 from brainmix._cohort.subject import NoConnections, Record, build_graph
@@ -46,7 +46,8 @@ class Graphs:
 class _Batch:
     records: list[Record] = field(default_factory=list)
     rows: dict[str, list[np.ndarray]] = field(default_factory=dict)
-    raw_sums: dict[str, np.ndarray] = field(default_factory=dict)
+    raw_sums: dict[str, np.ndarray] = field(default_factory=dict)  # of matrices without names
+    samples: dict[str, np.ndarray] = field(default_factory=dict)  # one subject's raw matrices
     dropped: dict[str, str] = field(default_factory=dict)
 
     def add_raw(self, matrices: dict[str, np.ndarray]) -> None:
@@ -57,7 +58,7 @@ class _Batch:
 def read_graphs(
     plan: Plan, settings: GraphSettings, scratch: Path | None, n_jobs: int | None
 ) -> tuple[Graphs, dict[str, str], list[str]]:
-    """Return the graphs, the subjects dropped with the reason, and warnings on region order."""
+    """Return the graphs, the subjects dropped with the reason, and doubts about the atlas."""
     inputs = list(plan.sources["inputs"])
     # A lone input is its subject's whole graph, so it is not stored twice.
     lone = len(inputs) == 1 and not (plan.sources["attributes"] or plan.sources["edge_attributes"])
@@ -83,6 +84,7 @@ def read_graphs(
             total.records += batch.records
             total.dropped |= batch.dropped
             total.add_raw(batch.raw_sums)
+            total.samples |= batch.samples
         if not total.records:
             reasons = [f"{subject}: {why}" for subject, why in total.dropped.items()]
             raise BrainmixError(f"There is nothing to cluster. {listing(reasons)}.")
@@ -93,7 +95,7 @@ def read_graphs(
 
     relations = {name: stacks[_OPERATOR if lone else name] for name in inputs}
     graphs = Graphs(total.records, stacks[_OPERATOR], relations, folder)
-    return graphs.take(np.arange(len(total.records))), total.dropped, _check_order(total, plan)
+    return graphs.take(np.arange(len(total.records))), total.dropped, _check_with_atlas(total, plan)
 
 
 def _reserve(
@@ -126,14 +128,18 @@ def _read_batch(
             batch.dropped[subject.id] = str(reason)
             continue
         batch.records.append(graph.record)
-        batch.add_raw(graph.unnamed)
+        batch.add_raw({name: raw for name, raw in graph.raw.items() if name in subject.positional})
+        batch.samples = graph.raw
         for key in keys:
             batch.rows.setdefault(key, []).append(graph.relations.get(key, graph.operator))
     return batch
 
 
-def _check_order(total: _Batch, plan: Plan) -> list[str]:
-    warnings = []
+def _check_with_atlas(total: _Batch, plan: Plan) -> list[str]:
+    warnings = coordinate_warnings(plan.atlas.regions)
+    for name, packed in total.samples.items():
+        if warning := length_warning(unpack(packed), plan.atlas):
+            warnings.append(f"{name}: {warning}")
     for name, packed in total.raw_sums.items():
         summed = unpack(packed)
         present = summed.any(axis=1)

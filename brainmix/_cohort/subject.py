@@ -32,7 +32,7 @@ class SubjectGraph:
     record: Record
     operator: np.ndarray  # packed, as are the relations; each has a total weight of 1
     relations: dict[str, np.ndarray]
-    unnamed: dict[str, np.ndarray]  # the raw matrices that were joined to the atlas by position
+    raw: dict[str, np.ndarray]  # the relations before thresholding
 
 
 class NoConnections(BrainmixError):
@@ -46,7 +46,7 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
     record.notes += subject.notes
     record.warnings += subject.warnings
 
-    relations, unnamed = {}, {}
+    relations, unthresholded = {}, {}
     for name, raw in subject.matrices.items():
         matrix = symmetrize(raw)
         edges, linked, notes = threshold(matrix, settings.density, settings.negatives)
@@ -55,8 +55,7 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
                 f"{name} ({subject.origins.get(name, 'array')}) has no positive connections"
             )
         relations[name] = (edges * (0.5 / edges.sum())).astype(np.float32)
-        if name in subject.positional:
-            unnamed[name] = matrix.values
+        unthresholded[name] = matrix.values
         record.present |= linked
         record.incomplete |= ~linked
         record.mean_connectivity[name] = matrix.mean
@@ -71,7 +70,7 @@ def build_graph(subject: Subject, names: np.ndarray, settings: GraphSettings) ->
     }
     shares = settings.shares(relations, attributes)
     terms = [np.float32(shares[name]) * term for name, term in (relations | attributes).items()]
-    return SubjectGraph(record, sum(terms[1:], terms[0]), relations, unnamed)
+    return SubjectGraph(record, sum(terms[1:], terms[0]), relations, unthresholded)
 
 
 def attribute_operator(categories: pd.Categorical) -> np.ndarray:

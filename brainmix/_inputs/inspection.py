@@ -126,6 +126,7 @@ def _array_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
             axis = subject_axis(array, None, len(atlas) if atlas else None)
             n_subjects = array.values.shape[axis]
             facts["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
+            facts["ids"] = listing(array.subjects or ["none, so it pairs with a table by row"], 5)
             array = array.subject(axis, 0)
         return facts | _connectome_facts(array, atlas)
     except BrainmixError as error:

@@ -82,7 +82,7 @@ def plan_inputs(
     if len(roster.missing) == len(roster.ids):
         raise _missing_error(roster.missing, len(roster.ids))
 
-    remarks = Remarks()
+    remarks = roster.remarks
     atlas = _settle_atlas(atlas, matrices, reading, remarks)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     named = name_attributes(attributes)

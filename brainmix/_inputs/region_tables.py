@@ -13,6 +13,7 @@ from brainmix._atlas import (
     Match,
     RegionIndex,
     index_column,
+    match_known_names,
     match_names,
     name_column,
     sides,
@@ -89,6 +90,11 @@ def _row_positions(
         match = match_names(names, regions)
     if match is None and indexed is not None:
         match = match_names(tuple(table[indexed]), regions)
+    if match is not None and not match.count and named and named == first_column(table, ID_COLUMNS):
+        raise BrainmixError(
+            f"its rows are subjects, but its columns are not the regions of {regions.title}: "
+            f"{listing(table.columns.drop(named), 6)}."
+        )
     if match is not None:
         _check_match(match, regions, remarks)
         return match.positions, keys
@@ -138,8 +144,7 @@ def _by_subject(
     columns = {}
     for measure, stems in measures.items():
         spare = {column: column.removesuffix(f"_{measure}") for column in others}
-        match = match_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
-        assert match is not None
+        match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
         _check_match(match, regions, remarks)
         is_declared = {loose(measure), loose(name)} & set(categorical)
         values = np.column_stack([_typed(table, column, is_declared) for column in stems])

@@ -12,6 +12,7 @@ import pandas as pd
 
 from brainmix._atlas import Atlas
 from brainmix._errors import BrainmixError
+from brainmix._inputs.joining import Remarks
 from brainmix._inputs.layout import subject_axis
 from brainmix._inputs.participants import ID, find_subjects
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
@@ -28,6 +29,7 @@ class Roster:
     folder: Path | None  # where the table is
     is_numbered: bool  # no table was given, so the ids are made up
     missing: dict[str, list[str]] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def ids(self) -> list[str]:
@@ -48,7 +50,8 @@ class Roster:
             positions = find_subjects(self.ids, listed)
         for subject, position in zip(self.ids, positions, strict=True):
             if position is None:
-                self.missing.setdefault(subject, []).append(f"not listed in {place}")
+                reason = f"not listed in {place}, whose ids are like {listed[0]!r}"
+                self.missing.setdefault(subject, []).append(reason)
         return [None if position is None else get(position) for position in positions]
 
     def by_row(self, n_entries: int, get: Callable[[int], Any], place: str) -> list[Any]:
@@ -70,6 +73,7 @@ class Source:
     size: int = 1
     get: Callable[[int], list[Any]] = lambda _: []  # a subject's files, arrays or images
     subjects: tuple[str, ...] | None = None
+    is_file: bool = False
 
     def deal(self, roster: Roster) -> list[list[Any]]:
         if self.template is not None:
@@ -81,6 +85,13 @@ class Source:
         ):
             entries = roster.by_id(list(self.subjects), self.get, self.description)
             return [entry or [] for entry in entries]
+        if self.subjects:
+            roster.remarks.warnings.append(
+                f"{self.description} was paired with the participants by row, as none of its ids "
+                f"({listing(self.subjects, 3)}) is theirs. Check that the order is the same."
+            )
+        elif self.is_file and self.size > 1 and not roster.is_numbered:
+            roster.remarks.notes.append(f"{self.description} has no ids, so it is paired by row")
         return roster.by_row(self.size, self.get, self.description)
 
 
@@ -94,8 +105,9 @@ def open_source(
             items = [anchored(item) if _is_lazy(item) else as_array(item) for item in given]
         return Source(f"the list for {name}", size=len(items), get=lambda row: [items[row]])
 
-    description = os.fspath(given) if isinstance(given, str | os.PathLike) else f"the array {name}"
-    if isinstance(given, str | os.PathLike):
+    is_file = isinstance(given, str | os.PathLike)
+    description = os.fspath(given) if is_file else f"the array {name}"
+    if is_file:
         [files] = find_files(description, [{}], folder)
         if not files:
             raise BrainmixError(f"{description}: no such file.")
@@ -116,6 +128,7 @@ def open_source(
         size=size,
         get=lambda row: [Named(description, array.subject(axis, row))],
         subjects=array.subjects if array.subjects and len(array.subjects) == size else None,
+        is_file=is_file,
     )
 
 

@@ -41,4 +41,5 @@ def write_node(regions: pd.DataFrame, values: Sequence[float] | ArrayLike, path:
             np.nan_to_num(coordinates), colours, placed, regions["name"], strict=True
         )
     ]
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text("".join(lines), encoding="utf-8")

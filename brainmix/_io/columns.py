@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
 
 def find_column(frame: pd.DataFrame, name: str) -> str:
     """The column that a user means, whatever its letter case and spaces."""
+    if not isinstance(name, Hashable):
+        raise BrainmixError(f"expected the name of one column, not {name!r}.")
     if name in frame.columns:
         return name
     found = [column for column in frame.columns if loose(column) == loose(name)]

@@ -1,7 +1,11 @@
 """Choosing an array, and the names that go with it, in a file that holds several."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +20,10 @@ _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
     *("parcelnames", "labels", "names", "name", "regions", "rois"),
 )
-_SUBJECT_KEYS = ("participantid", "participantids", "subjectids", "subjectid", "subjects", "ids")
+_CONN_KEYS = {"Z", "names", "names2"}
+_SUBJECT_KEY = re.compile(
+    r"(^|/)(participant|subj(ect)?|sub|(?=e?ids?$))s?[ _-]?(e?ids?|list|names?|codes?)?$", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,8 @@ def describe(variables: Variables) -> str:
 
 def candidates(variables: Variables) -> dict[str, Variable]:
     """The variables that could be meant: matrices before coordinates, those before vectors."""
+    if variables.keys() >= _CONN_KEYS:
+        return {"Z": variables["Z"]}
     numeric = {key: variable for key, variable in variables.items() if not variable.is_text}
     for axes, least in ((2, 4), (2, 2), (1, 2)):
         found = {k: v for k, v in numeric.items() if sum(n >= least for n in v.shape) >= axes}
@@ -53,13 +62,16 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
     key = _choose_key(path, key, variables)
     variable = variables[key]
     check_size(variable.shape)
-    if key == "Z" and {"names", "names2"} <= variables.keys():
+    if key == "Z" and variables.keys() >= _CONN_KEYS:
         return _conn_results(variable, _names(variables["names"]))
     values = real_array(variable.load())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
-    if values.ndim == 3:
-        array = replace(array, subjects=_sibling(key, variables, _SUBJECT_KEYS, values.shape))
-    return array.named(_sibling(key, variables, _REGION_KEYS, values.shape))
+    sizes = list(values.shape)
+    if values.ndim == 3 and (subjects := _subject_ids(variables, values.shape)):
+        array = replace(array, subjects=subjects)
+        sizes.remove(len(subjects))
+    others = {name: v for name, v in variables.items() if not _SUBJECT_KEY.search(name)}
+    return array.named(_region_names(key, others, sizes))
 
 
 def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
@@ -82,21 +94,43 @@ def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
     return near[0]
 
 
-def _sibling(
-    key: str, variables: Variables, endings: tuple[str, ...], shape: tuple[int, ...]
-) -> Names | None:
-    """The names stored for a variable: beside it, or under a prefix that it shares."""
+def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
+    """The ids stored beside a stack: by their key, or else any list of text that counts them."""
+    once = [length for length in shape if shape.count(length) == 1]
+    for key, variable in variables.items():
+        if _SUBJECT_KEY.search(key) and sum(length > 1 for length in variable.shape) == 1:
+            ids = _names(variable) if variable.is_text else _numbers(variable)
+            if len(set(ids)) == len(ids) in (once or shape):
+                return ids
+    return next(_distinct_texts(variables.values(), once if len(once) == 1 else []), None)
+
+
+def _region_names(key: str, variables: Variables, sizes: Collection[int]) -> Names | None:
+    """The names stored for a variable: by a usual key, or else any list of text that fits."""
     found = []
     for other, variable in variables.items():
-        ending = next((ending for ending in endings if loose(other).endswith(ending)), None)
+        ending = next((ending for ending in _REGION_KEYS if loose(other).endswith(ending)), None)
         if ending is None or other == key:
             continue
         prefix = _without_ending(other, ending)
         # DSI Studio stores its names as bytes.
         if key.startswith(prefix) and (variable.is_text or other == "name"):
-            found.append((-len(prefix), endings.index(ending), other))
-    named = (_names(variables[other]) for *_, other in sorted(found))
-    return next((names for names in named if len(names) in shape), None)
+            found.append((-len(prefix), _REGION_KEYS.index(ending), other))
+    usual = (_names(variables[other]) for *_, other in sorted(found))
+    nearest = sorted(variables, key=lambda other: -len(commonprefix([key, other])))  # noqa: RUF071
+    others = _distinct_texts((variables[other] for other in nearest), sizes)
+    return next(chain((names for names in usual if len(names) in sizes), others), None)
+
+
+def _distinct_texts(variables: Iterable[Variable], sizes: Collection[int]) -> Iterator[Names]:
+    for variable in variables:
+        with suppress(BrainmixError):  # pickled, and perhaps no list of names at all
+            if variable.is_text and len(set(names := _names(variable))) == len(names) in sizes:
+                yield names
+
+
+def _numbers(variable: Variable) -> Names:
+    return tuple(f"{number:.15g}" for number in np.ravel(variable.load()))
 
 
 def _without_ending(key: str, ending: str) -> str:

@@ -72,9 +72,17 @@ def _save(figure: Figure, target: Any, **options: Any) -> None:
         Figure.savefig(figure, target, **defaults | options)
 
 
+def as_result(result: Any) -> Clustering:
+    if not isinstance(result, Clustering):
+        raise BrainmixError(
+            f"Expected a result, not {type(result).__name__}. load_result opens a saved one."
+        )
+    return result
+
+
 def heading(title: str | None, *results: Clustering) -> str:
     """The title, which owns up to simulated data whatever the caller asked for."""
-    if not any(result.inputs.get("simulated") for result in results):
+    if not any(as_result(result).inputs.get("simulated") for result in results):
         return title or ""
     return f"{title} (simulated data)" if title else "Simulated data"
 
@@ -161,7 +169,7 @@ def _add_title(first: Axes, title: str) -> None:
 
 def _check_format(path: Path) -> Path:
     if path.suffix.lower().removeprefix(".") not in FORMATS:
-        raise BrainmixError(f"Cannot write a figure to {path}: end it in .png, .svg or .pdf.")
+        raise BrainmixError(f"Cannot write a figure to {path.name}: end it in .png, .svg or .pdf.")
     return path
 
 

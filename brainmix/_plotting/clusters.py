@@ -8,9 +8,18 @@ import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
 from brainmix._analysis.results import Clustering, Comparison
+from brainmix._analysis.wording import group_title
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
+from brainmix._plotting.canvas import (
+    PAGE,
+    OutputFile,
+    Panels,
+    as_result,
+    canvas,
+    figure_of,
+    heading,
+)
 from brainmix._plotting.glass import GlassBrain
 from brainmix._plotting.network import Network
 from brainmix._plotting.slices import Slices
@@ -113,7 +122,9 @@ def plot_groups(
     if isinstance(results, Comparison):
         title = heading(title, results)
         rows = {
-            f"{group} (n = {size})": Network.of(results, group, edges, size_by_stability)
+            f"{group_title(results, group)} (n = {size})": Network.of(
+                results, group, edges, size_by_stability
+            )
             for group, size in results.groups[["group", "n_subjects"]].to_numpy()
         }
     else:
@@ -144,7 +155,7 @@ def _check_comparable(results: Any) -> None:
             "The groups figure needs a comparison, or results by title, such as "
             "{'control': first, 'patient': second}."
         )
-    if len({tuple(result.regions["name"]) for result in results.values()}) > 1:
+    if len({tuple(as_result(result).regions["name"]) for result in results.values()}) > 1:
         raise BrainmixError("Results drawn together must have the same regions in the same order.")
 
 

@@ -85,6 +85,7 @@ def plot_effects(
         short = regions["name"].str.replace(r"^\d+Networks_", "", regex=True)  # Schaefer's
         names = [
             f"{rank}  {shorten(short.iloc[region], 28)} ({p_text(p_fwe[region])})"
+            + ", not drawn" * bool(np.isnan(points[region]).any())
             for rank, region in enumerate(named, 1)
         ]
         _list_significant(panel, names, len(significant), n_columns)

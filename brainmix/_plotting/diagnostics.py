@@ -14,6 +14,7 @@ from brainmix._plotting.canvas import (
     SMALL,
     OutputFile,
     Panels,
+    as_result,
     canvas,
     figure_of,
     heading,
@@ -46,13 +47,15 @@ def plot_ncut(
     -------
     matplotlib.figure.Figure
     """
-    curve, k = result.ncut_curve.sort_index(), result.n_clusters
+    curve, k = as_result(result).ncut_curve.sort_index(), result.n_clusters
     span = np.array([curve.index[0] - 0.5, curve.index[-1] + 0.5])
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
         panel.plot(span, span - 1, "--", color=palette.GREY, lw=0.8, label="Random clusters")
         panel.plot(curve.index, curve, "o-", color=_SLATE, lw=1.2, ms=3.5, label="SpectralMix")
-        used = f"{'Chosen' if len(curve) > 1 else 'Given'}: k = {k}"
-        panel.plot(k, curve[k], "o", ms=9, mfc="none", mec="#b2182b", mew=1.3, label=used)
+        used = f"{'Chosen' if len(curve) > 1 else 'Used'}: k = {k}"
+        panel.plot(
+            k, curve[k], "o", ms=9, mfc="none", mec="#b2182b", mew=1.3, label=used, clip_on=False
+        )
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.set(xlim=span, ylim=(0, None), xlabel="Number of clusters, k", ylabel="NCut")
         panel.legend(loc="upper left" if len(curve) > 1 else "lower right")
@@ -82,7 +85,7 @@ def plot_contributions(
     -------
     matplotlib.figure.Figure
     """
-    table = result.contributions
+    table = as_result(result).contributions
     is_attribute = (table["kind"] == "attribute").to_numpy()
     names = [
         shorten(name, 24) + " (attribute)" * bool(attribute)

@@ -10,7 +10,7 @@ from sklearn.manifold import TSNE
 from brainmix._analysis.results import Clustering
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading
+from brainmix._plotting.canvas import OutputFile, as_result, canvas, figure_of, heading
 from brainmix._plotting.labels import label_markers
 from brainmix._text import shorten
 
@@ -47,7 +47,7 @@ def plot_embedding(
     """
     if dimensions not in (2, 3):
         raise BrainmixError(f"dimensions must be 2 or 3, not {dimensions!r}.")
-    if result.embedding.shape[1] < dimensions:
+    if as_result(result).embedding.shape[1] < dimensions:
         raise BrainmixError(
             f"Drawing {dimensions} dimensions needs n_components of at least {dimensions}; "
             f"this result has {result.embedding.shape[1]}."

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
 from brainmix._analysis.results import Comparison
+from brainmix._analysis.wording import group_title
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.comparison import as_comparison
@@ -54,7 +55,9 @@ def plot_moves(
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
             _draw_bars(panel, x, table[group], tops[group])
-            panel.text(x, -gap / 2, shorten(group, 20), ha="center", va="bottom")
+            panel.text(
+                x, -gap / 2, shorten(group_title(result, group), 20), ha="center", va="bottom"
+            )
         for x, (first, second) in enumerate(pairwise(groups)):
             _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second])
             text = _agreement(result, first, second)
@@ -78,7 +81,9 @@ def _draw_bars(axes: Axes, x: int, clusters: pd.Series, tops: pd.Series) -> None
         top = tops[number]
         axes.add_patch(Rectangle((x - _BAR, top), 2 * _BAR, size, fc=palette.colour(number)))
         label = f"{number} ({size})"
-        axes.text(x + side * 1.7 * _BAR, top + size / 2, label, ha=align, va="center", size=SMALL)
+        place = x + side * 1.7 * _BAR, top + size / 2
+        backing = {"fc": "white", "lw": 0, "pad": 0.6, "alpha": 0.85}  # ribbons may pass behind
+        axes.text(*place, label, ha=align, va="center", size=SMALL, bbox=backing)
 
 
 def _draw_ribbons(

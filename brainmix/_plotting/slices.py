@@ -40,7 +40,7 @@ class Slices:
         self.crop = [slice(indices.min(), indices.max() + 1) for indices in inside]
         extent = (np.ptp(inside, axis=1) + 1) * self.step
         self.faces = {axis: np.delete(extent, axis) for axis in self.rows}
-        self.width = max(len(_CUTS[axis]) * (self.faces[axis][0] + 4) for axis in self.rows)
+        self.width = max(len(_CUTS[axis]) * (self.faces[axis][0] + 10) for axis in self.rows)
         self.height = sum(self.faces[axis][1] + _GAP for axis in self.rows)
 
     def draw(self, axes: Axes) -> None:

@@ -25,7 +25,7 @@ _CAPTIONS = {
     "ncut": "The normalised cut for each number of clusters.",
     "matrix": "The connectivity that was clustered, sorted by cluster.",
     "coassignment": "How often two regions share a cluster when the subjects are resampled.",
-    "embedding": "The first two dimensions of the embedding. Stars are attributes' categories.",
+    "embedding": "The first two dimensions of the embedding, with any categories as stars.",
     "contributions": "What each input and attribute contributed.",
 }
 

@@ -1,5 +1,7 @@
 """A methods paragraph from a result's real parameters, and the works that it cites."""
 
+import numpy as np
+
 from brainmix._analysis import Clustering, Comparison
 from brainmix._analysis.wording import candidates_text
 from brainmix._text import count, listing
@@ -45,6 +47,9 @@ def _graphs(result: Clustering) -> list[str]:
         f"We analysed the connectivity ({', '.join(relations['modality'])}) of {subjects}, over "
         f"{inputs['n_regions']} regions{atlas}{credit}."
     ]
+    if where := inputs["where"]:
+        chosen = (f"{c} {' or '.join(map(str, np.ravel(values)))}" for c, values in where.items())
+        sentences.append(f"Subjects were selected for {' and '.join(chosen)}.")
     if dropped := inputs["dropped"]:
         sentences.append(f"We left out {count(len(dropped), 'further subject')} for missing data.")
     # The notes record what really happened to the data, which the settings alone do not.
@@ -73,8 +78,8 @@ def _clusters(result: Clustering) -> list[str]:
         choice = f"was the elbow of the normalised cut (Shi and Malik, 2000) among {among}"
     sentences = [
         f"Regions were embedded in {settings['n_components']} dimensions with SpectralMix "
-        "(Sadikaj et al., 2021), solved exactly. They were clustered by k-means, with dimensions "
-        "weighted by their eigenvalues and each region's coordinates scaled to unit length.",
+        "(Sadikaj et al., 2021). They were clustered by k-means, with dimensions weighted by "
+        "their eigenvalues, those beyond k - 1 faded, and each region scaled to unit length.",
         f"The number of clusters, {result.n_clusters}, {choice}.",
     ]
     if result.coassignment is not None:
@@ -99,10 +104,13 @@ def _test(result: Comparison) -> list[str]:
             f"We adjusted for {', '.join(adjusted)} by permuting residuals (Freedman and Lane, "
             "1983), with each permuted contrast rescaled to the length of the observed one."
         )
+        sentences += [f"C{note[1:]}." for note in result.notes if note.startswith("covariate ")]
+    if n_untested := result.regions["p_fwe"].isna().sum():
+        sentences.append(f"We did not test {count(n_untested, 'region')} that a group lacked.")
     sentences.append(
         "Each region's statistic was standardised by its own permutation distribution; the "
-        "family-wise error was controlled by the maximum over regions, and the false discovery "
-        "rate separately (Benjamini and Hochberg, 1995). The number of clusters was the same for "
-        "all groups, and does not enter the test."
+        "family-wise error was controlled, in the weak sense, by the maximum over regions, and "
+        "the false discovery rate separately (Benjamini and Hochberg, 1995). The number of "
+        "clusters was the same for all groups, and does not enter the test."
     )
     return sentences

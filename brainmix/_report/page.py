@@ -24,6 +24,10 @@ def render_report(result: Clustering) -> str:
     subjects = result.subjects
     flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
     regions = result.regions.drop(columns=["index", "code"], errors="ignore")
+    if is_comparison:
+        first = ["name", "effect", "p_fwe", "p_fdr", "changed"]
+        regions = regions[list(dict.fromkeys([*first, *regions]))]
+        regions = regions.sort_values("effect", ascending=False)
     paragraph = methods(result)
     return environment.get_template("report.html.jinja").render(
         result=result,
@@ -34,9 +38,7 @@ def render_report(result: Clustering) -> str:
         figures=figures(result),
         view=rotatable_view(result),
         clusters=_cells(cluster_makeup(result)),
-        regions=_cells(
-            regions.sort_values("effect", ascending=False) if is_comparison else regions
-        ),
+        regions=_cells(regions),
         n_flagged=len(flagged),
         flagged=_cells(
             flagged[["participant_id", "agreement", "unusual", "warnings"]][:_MOST_SUBJECTS]

@@ -123,3 +123,10 @@ def test_the_yeo_networks_come_back_from_the_hcp_matrices(data):
         cohort = bm.load_cohort(inputs=file, atlas=f"schaefer{size}")
         scores.append(bm.cluster_regions(cohort, 7, reference="network", **QUICK).reference.nmi)
     assert np.mean(scores) >= 0.70
+
+
+def test_a_subject_who_lacks_a_whole_cluster_has_no_ncut():
+    matrices, _ = study()
+    matrices[4, ::3] = matrices[4, :, ::3] = np.nan
+    cuts = clustered(matrices).subjects["ncut"]
+    assert list(cuts.index[cuts.isna()]) == [4]

@@ -117,3 +117,31 @@ def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
     table = table.assign(ward="ward " + table["group"], dose=dose, sum=dose + table["age"])
     with refuses(message):
         compared(matrices, table, **options)
+
+
+@pytest.mark.parametrize("of_attribute", [False, True])
+def test_groups_that_lack_different_regions_get_a_warning(of_attribute):
+    matrices, participants = study((20, 20))
+    sizes = np.random.default_rng(0).random((40, 30))
+    for subjects, region in (slice(0, 8), 0), (slice(20, 28), 15):
+        if of_attribute:
+            sizes[subjects, region] = np.nan
+        else:
+            matrices[subjects, region] = matrices[subjects, :, region] = np.nan
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, attributes={"size": sizes})
+    with pytest.warns(bm.BrainmixWarning, match="attribute lacks region_1, region_16\\."):
+        bm.compare_groups(cohort, "group", n_permutations=19, **QUICK)
+
+
+def test_covariates_that_look_like_codes_get_a_warning():
+    matrices, table = study()
+    table = table.assign(clinic=np.arange(20) % 3, age=[-9999, *table["age"][1:]])
+    line, code = compared(matrices, table, covariates=table.columns[[5, 2]]).warnings
+    assert "clinic enters as a straight line" in line
+    assert "age holds -9999" in code
+
+
+def test_groups_with_numeric_codes_are_named_with_their_column():
+    matrices, table = study()
+    result = compared(matrices, table.assign(dx=np.repeat([1, 2], 10)), "dx")
+    assert "dx = 1 (n = 10) and dx = 2 (n = 10)" in str(result)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 from scipy.spatial.distance import pdist, squareform
 
 import brainmix as bm
@@ -82,3 +83,48 @@ def test_the_warning_is_quiet_on_real_data_in_the_right_order(data, pattern, atl
     files = list(data.glob(pattern))
     assert files
     assert [file.name for file in files if doubts_order(file, atlas)] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "prefix"), [("ROI", ""), ("parcel_labels", "X"), ("areas", "Schaefer100.")]
+)
+def test_names_are_found_under_any_key_and_as_other_tools_respell_them(key, prefix, tmp_path):
+    matrix, order = brain(100)[0], np.random.default_rng(0).permutation(100)
+    names = [prefix + name for name in np.array(names_of("schaefer100"))[order]]
+    savemat(tmp_path / "m.mat", {"FC": matrix[np.ix_(order, order)], key: names})
+    found, expected = (clustered(m, atlas="schaefer100") for m in (tmp_path / "m.mat", matrix))
+    np.testing.assert_array_equal(found.connectivity, expected.connectivity)
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [(400, 100), (200, 400), (100, 200)])
+def test_one_schaefer_resolution_is_never_joined_to_another(theirs, ours):
+    names, message = names_of(f"schaefer{theirs}"), f"would fit.*schaefer{theirs}"
+    with refuses(message):
+        clustered(pd.DataFrame(brain(theirs)[0], names, names), atlas=f"schaefer{ours}")
+    sizes = pd.DataFrame({"name": names, "size": range(theirs)})
+    with refuses(message):
+        clustered(brain(ours)[0], atlas=f"schaefer{ours}", attributes=sizes)
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        (lambda table: table.sort_values("name"), "not sorted by their index"),
+        (lambda table: table.assign(x=-table["x"]), "mirrored"),
+        (lambda table: table.assign(**table[[*"xyz"]] / 2 + 60), "not voxel indices"),
+        (lambda table: table.assign(x=table["x"][1:]), "no coordinates for lh_bankssts:"),
+    ],
+)
+def test_an_atlas_that_would_mislead_gets_a_warning(changed, message):
+    with pytest.warns(bm.BrainmixWarning, match=message):
+        bm.load_cohort(inputs=brain()[0], atlas=changed(bm.load_atlas("desikan68").regions))
+
+
+def test_lengths_given_as_an_input_get_a_warning(data):
+    def doubted(pattern):
+        files = list(data.glob(f"lausanne_schizophrenia/lausanne68/*_{pattern}.csv"))
+        cohorts = (bm.load_cohort(inputs=file, atlas="lausanne68") for file in files)
+        return ["as lengths do" in " ".join(cohort.warnings) for cohort in cohorts]
+
+    assert doubted("length") == [True] * 54
+    assert doubted("[sf]c") == [False] * 108

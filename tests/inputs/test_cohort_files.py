@@ -136,3 +136,26 @@ def test_data_frames_in_a_list_are_joined_by_name():
         bm.cluster_regions(bm.Cohort.from_arrays(given), 3, **QUICK) for given in (frames, MATRICES)
     )
     np.testing.assert_array_equal(ours.connectivity, plain.connectivity)
+
+
+@pytest.mark.parametrize("key", ["subject_ids", "subID", "sub_list", "ids", "files"])
+def test_a_stack_pairs_by_the_ids_beside_it(key, tmp_path):
+    order, ids = np.array([3, 0, 5, 1, 2, 4]), np.arange(101, 107)
+    stored = ids[order].astype(str if key == "files" else float)
+    savemat(tmp_path / "s.mat", {"fc": MATRICES[order], key: stored})
+    cohort = bm.load_cohort({"participant_id": ids}, inputs={"fc": tmp_path / "s.mat"})
+    np.testing.assert_allclose(means(cohort), EXPECTED)
+    with pytest.warns(bm.BrainmixWarning, match="by row, as none of its ids"):
+        bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "s.mat"})
+
+
+def test_a_table_of_subjects_by_numbered_regions_needs_no_atlas():
+    table = pd.DataFrame(MATRICES[:, 0], columns=[f"region_{i + 1}" for i in range(12)])
+    table = table.assign(participant_id=PARTICIPANTS["participant_id"])
+    found, expected = (
+        bm.cluster_regions(
+            bm.Cohort.from_arrays({"fc": MATRICES}, PARTICIPANTS, attributes={"size": sizes}), 3
+        )
+        for sizes in (table[::-1], MATRICES[:, 0])
+    )
+    np.testing.assert_array_equal(found.embedding, expected.embedding)

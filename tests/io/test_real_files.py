@@ -28,7 +28,7 @@ def test_brainnet_nodes(formats, name):
     path = formats / f"brainnet/{name}.node"
     regions = bm.load_atlas(path).regions
     np.testing.assert_array_equal(regions[["x", "y", "z"]], np.loadtxt(path, usecols=(0, 1, 2)))
-    assert list(regions["name"]) == list(np.loadtxt(path, usecols=5, dtype=str))
+    assert list(regions["name"]) == list(np.genfromtxt(path, usecols=5, dtype=str))
 
 
 @pytest.mark.parametrize("name", ["Binary", "Weighted"])
