@@ -179,9 +179,18 @@ def _data_warnings(absent: pd.Series, subjects: pd.DataFrame, resampled: bool) -
             f"Far less like the others than is usual, but kept: {unusual}. Check the quality of "
             "their data and the order of their regions."
         )
+    if copies := _copies(subjects):
+        found.append(f"These subjects seem to have the very same data: {listing(copies)}.")
     if resampled and len(subjects) < 5:
         found.append(f"With {len(subjects)} subjects, resampling overstates stability.")
     return found
+
+
+def _copies(subjects: pd.DataFrame) -> list[str]:
+    if len(subjects) < 3:  # two subjects always agree with each other equally
+        return []
+    is_copy = subjects["agreement"].round(13).duplicated(keep=False)
+    return list(subjects["participant_id"][is_copy])
 
 
 def _describe_inputs(cohort: Cohort) -> dict[str, Any]:

@@ -130,3 +130,10 @@ def test_a_subject_who_lacks_a_whole_cluster_has_no_ncut():
     matrices[4, ::3] = matrices[4, :, ::3] = np.nan
     cuts = clustered(matrices).subjects["ncut"]
     assert list(cuts.index[cuts.isna()]) == [4]
+
+
+def test_a_file_given_for_two_subjects_gets_a_warning():
+    matrices, _ = study((25, 25))
+    matrices[40] = matrices[2]
+    with pytest.warns(bm.BrainmixWarning, match="very same data: sub-03, sub-41\\."):
+        clustered(matrices)

@@ -59,7 +59,7 @@ def test_a_scan_needs_a_label_volume(scan):
 
 
 def test_a_map_on_another_grid_gives_each_parcels_mean(tmp_path):
-    flipped = nib.Nifti1Image(1.5 * LABELS, AFFINE).slicer[::-1]
+    flipped = nib.Nifti1Image(1.5 * LABELS, AFFINE).as_reoriented([[0, -1], [1, 1], [2, 1]])
     nib.save(flipped, tmp_path / "myelin.nii.gz")
     [found] = attributes_of(tmp_path / "myelin.nii.gz", atlas())
     np.testing.assert_allclose(found["myelin"], 1.5 * np.arange(1, 13))
