@@ -25,6 +25,8 @@ def assign(
     affinity: Affinity, spectrum: Spectrum, n_clusters: int, scaling: str, n_init: int, seed: int
 ) -> np.ndarray:
     """Cluster the embedding. Nodes that nothing places join the largest cluster."""
+    if scaling == "raw":  # the paper's way
+        return numbered_by_size(kmeans(spectrum.embedding, n_clusters, n_init, seed))
     placed = (
         ~affinity.isolated if np.count_nonzero(~affinity.isolated) > n_clusters else slice(None)
     )
@@ -38,7 +40,7 @@ def assign(
     # A cluster with most of the nodes lies near the origin, where unit length blows up its noise.
     needed = spectrum.leading(n_clusters - 1).embedding
     squares = np.vecdot(needed, needed)
-    if scaling == "raw" or np.median(squares) > _CROWDED * squares.mean():
+    if np.median(squares) > _CROWDED * squares.mean():
         return labels
     raw = cluster(needed)
     # A handful of tightly knit nodes has a low cut too, and is no cluster.
@@ -50,8 +52,6 @@ def assign(
 
 def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarray:
     points = spectrum.embedding
-    if scaling == "raw":
-        return points
     if scaling == "diffusion" and spectrum.eigenvalues[0] > 1e-12:
         points = points * _diffusion_weights(spectrum.eigenvalues.clip(min=0), n_clusters)
     lengths = np.linalg.norm(points, axis=1, keepdims=True)
