@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+ALPHA = 0.05  # the level at which findings and warnings are worded
+
 
 def listing(items: Iterable[object], most: int = 10) -> str:
     """Join items, and count those beyond the first few."""
@@ -18,7 +20,7 @@ def count(number: int, noun: str) -> str:
 def p_text(p: float) -> str:
     """Two significant digits, and more where rounding would cross the 0.05 line."""
     text = f"{p:.2g}"
-    return f"{p:.4g}" if p > 0.05 >= float(text) else text
+    return f"{p:.4g}" if p > ALPHA >= float(text) else text
 
 
 def shorten(name: str, limit: int = 32) -> str:

@@ -6,9 +6,8 @@ from scipy.stats import chi2, kruskal
 
 from brainmix._analysis.design import Design
 from brainmix._cohort import Cohort
-from brainmix._text import listing
+from brainmix._text import ALPHA, listing
 
-_ALPHA = 0.05
 _COVERAGE = "A difference in coverage can pass for one in connectivity."
 
 
@@ -46,7 +45,7 @@ def _imbalance(values: np.ndarray, design: Design) -> str | None:
         return None
     samples = [values[design.groups == group] for group in range(len(design.names))]
     p_value = kruskal(*samples).pvalue
-    if p_value > _ALPHA:
+    if p_value > ALPHA:
         return None
     means = (f"{s.mean():.3g} in {name}" for name, s in zip(design.names, samples, strict=True))
     return f"{', '.join(means)}; Kruskal-Wallis p = {p_value:.2g}"
@@ -64,4 +63,4 @@ def _unevenly_covered(cohort: Cohort, design: Design) -> np.ndarray:
     overall = lacking.mean(axis=0)
     variance = overall * (1 - overall)
     statistics = design.sizes @ (rates - overall) ** 2 / np.where(variance > 0, variance, np.inf)
-    return chi2.sf(statistics, len(rates) - 1) * max(np.count_nonzero(variance), 1) <= _ALPHA
+    return chi2.sf(statistics, len(rates) - 1) * max(np.count_nonzero(variance), 1) <= ALPHA

@@ -65,10 +65,10 @@ def describe_subjects(
 def _score_batch(operators: Stack, template: _Template) -> dict[str, np.ndarray]:
     packed = np.concatenate([block for _, block in operators.blocks()])
     members = indicators(template.labels).astype(np.float32)
-    # A subject with no data in a whole cluster has no NCut.
     links = packed.take(positions(len(members)), axis=1) @ members
     inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
     scores = {
+        # A subject with no data in a whole cluster has no NCut.
         "ncut": np.where(volumes > 0, cut_fractions(inside, volumes), np.nan).sum(1, dtype=float),
         "agreement": _correlation_with_the_rest(packed, template.total),
     }

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
-from brainmix._text import count, listing, p_text
+from brainmix._text import ALPHA, count, listing, p_text
 
 if TYPE_CHECKING:
     from brainmix._analysis.results import Clustering, Comparison
 
-_ALPHA = 0.05
 _CLEAR_BEND = 0.03
 
 
@@ -29,6 +28,18 @@ def finding(result: Clustering) -> str:
 def group_title(result: Clustering, group: str) -> str:
     """A group's name, with its column where a bare code would be mistaken for a number."""
     return f"{result.parameters['group']} = {group}" if group.lstrip("-").isdecimal() else group
+
+
+def sized_titles(result: Comparison) -> dict[str, str]:
+    """For each group, its title and its number of subjects."""
+    rows = result.groups.itertuples()
+    return {row.group: f"{group_title(result, row.group)} (n = {row.n_subjects})" for row in rows}
+
+
+def adjusted_for(result: Comparison) -> str:
+    """The covariates and the strata, or an empty text if there are none."""
+    settings = result.parameters
+    return ", ".join(dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])]))
 
 
 def candidates_text(result: Clustering) -> str | None:
@@ -103,29 +114,24 @@ def _as_comparison(result: Clustering) -> Comparison | None:
 
 
 def _global_finding(result: Comparison) -> str:
-    groups = [
-        f"{group_title(result, row.group)} (n = {row.n_subjects})"
-        for row in result.groups.itertuples()
-    ]
+    groups = list(sized_titles(result).values())
     between = f"{', '.join(groups[:-1])} and {groups[-1]}"
-    settings = result.parameters
-    adjusted = dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])])
+    settings, adjusted = result.parameters, adjusted_for(result)
     evidence = (
         f"p = {p_text(result.p_value)}, {settings['n_permutations']:,} permutations, "
-        f"effect size {result.effect_size:.2f}"
-        + (f", adjusted for {', '.join(adjusted)}" if adjusted else "")
+        f"effect size {result.effect_size:.2f}" + (f", adjusted for {adjusted}" if adjusted else "")
     )
-    if result.p_value <= _ALPHA:
+    if result.p_value <= ALPHA:
         return f"The groups {between} differ ({evidence})."
     return f"There is no evidence of a difference between {between} ({evidence})."
 
 
 def _regional_finding(result: Comparison) -> str:
-    found = result.regions[result.regions["p_fwe"] <= _ALPHA].sort_values("effect", ascending=False)
+    found = result.regions[result.regions["p_fwe"] <= ALPHA].sort_values("effect", ascending=False)
     if found.empty:
         return "No single region differs after family-wise correction."
     how_many = "1 region differs" if len(found) == 1 else f"{len(found)} regions differ"
-    lead = "" if result.p_value <= _ALPHA else "In the separate regional test, "
+    lead = "" if result.p_value <= ALPHA else "In the separate regional test, "
     order = ", largest effect first" * (len(found) > 1)
     return f"{lead}{how_many} after family-wise correction{order}: {listing(found['name'], 6)}."
 

@@ -36,6 +36,12 @@ class Atlas:
         return f"Atlas({self.name!r}, {len(self)} regions)"
 
 
+def x_signs(regions: pd.DataFrame) -> np.ndarray:
+    """The sign that each region's hemisphere gives its x, or NaN where it gives none."""
+    sides = regions.reindex(columns=["hemisphere"])["hemisphere"]
+    return sides.map({"L": -1.0, "R": 1.0}).to_numpy(dtype=float)
+
+
 def coordinates(regions: pd.DataFrame) -> np.ndarray:
     """Regions by x, y, z, with NaN where they are unknown."""
     return regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float)

@@ -90,7 +90,6 @@ def match_known_names(names: Names, regions: RegionIndex) -> Match:
     """Match labels that are names for certain, though they may be like region_1, region_2."""
     if tuple(number_repeats(names)) == regions.names:
         return Match(np.arange(len(names)))
-    _check_resolution(names, regions)
     rows = _rows_by_name(names, regions)
     by_index = False
     if rows.count(None) > 0 and (numbers := numbering(names)):
@@ -125,6 +124,7 @@ def _check_resolution(names: Names, regions: RegionIndex) -> None:
 
 
 def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
+    _check_resolution(names, regions)
     exact = {name: row for row, name in enumerate(regions.names)}
     keyed: dict[tuple[str, str], int | None] = {}
     for row, name in enumerate(regions.names):
@@ -134,7 +134,6 @@ def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
     rows = [exact.get(name, keyed.get(name_key(name))) for name in names]
     atlases, _, bare = zip(*(name.partition(".") for name in names), strict=True)
     if rows.count(None) == len(rows) > 1 and len(set(atlases)) == 1 and all(bare):
-        _check_resolution(bare, regions)
         return _rows_by_name(bare, regions)  # CONN writes ATLAS.region
     return rows
 

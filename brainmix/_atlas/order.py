@@ -14,7 +14,7 @@ _FAR_BETTER = 0.12
 def order_warning(matrix: np.ndarray, atlas: Atlas) -> str | None:
     """For a matrix without names, warn if the atlas's order is in doubt."""
     index = atlas.regions.get("index")
-    if not atlas.credit and index is not None and not index.is_monotonic_increasing:
+    if index is not None and not index.is_monotonic_increasing:
         return (
             f"check the region order: the rows of {atlas.name} are not sorted by their index, and "
             "were taken as they stand. Sort them if the files follow the index."

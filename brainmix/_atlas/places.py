@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import coordinates
+from brainmix._atlas.atlas import coordinates, x_signs
 from brainmix._text import listing
 
 # A little more than the MNI brain, in millimetres.
@@ -19,8 +19,7 @@ def coordinate_warnings(regions: pd.DataFrame) -> list[str]:
     if not placed.all():
         names = listing(regions["name"][~placed])
         warnings.append(f"The atlas has no coordinates for {names}: brain figures leave them out.")
-    sides = regions.reindex(columns=["hemisphere"])["hemisphere"].map({"L": -1.0, "R": 1.0})
-    points, crossed = points[placed], sides.to_numpy(dtype=float) * points[:, 0]
+    points, crossed = points[placed], x_signs(regions) * points[:, 0]
     outside = ((points < _LOWEST) | (points > _HIGHEST)).any(axis=1)
     if outside.any() or (len(points) > 10 and points.min() >= 0):
         warnings.append(

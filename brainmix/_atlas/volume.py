@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from brainmix._atlas.atlas import coordinates
+from brainmix._atlas.atlas import coordinates, x_signs
 from brainmix._errors import BrainmixError
 from brainmix._io import load_volume, located, shape_text, voxels
 from brainmix._text import listing
@@ -98,7 +98,7 @@ def _misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
         own, best = distances.diagonal(), distances[linear_sum_assignment(distances**2)]
         misplaced[known] = (own > _FARTHEST) | (own > best + _CLEARLY_NEARER)
     elif "hemisphere" in regions:
-        side = regions["hemisphere"].map({"L": -1.0, "R": 1.0}).to_numpy(dtype=float)
+        side = x_signs(regions)
         x = actual[:, 0] - np.nanmean(actual[:, 0][~np.isnan(side)]) * (np.nansum(side) == 0)
         misplaced = side * x < -_FARTHEST / 2
     return misplaced

@@ -90,12 +90,12 @@ def _row_positions(
         match = match_names(names, regions)
     if match is None and indexed is not None:
         match = match_names(tuple(table[indexed]), regions)
-    if match is not None and not match.count and named and named == first_column(table, ID_COLUMNS):
-        raise BrainmixError(
-            f"its rows are subjects, but its columns are not the regions of {regions.title}: "
-            f"{listing(table.columns.drop(named), 6)}."
-        )
     if match is not None:
+        if not match.count and named and named == first_column(table, ID_COLUMNS):
+            raise BrainmixError(
+                f"its rows are subjects, but its columns are not the regions of {regions.title}: "
+                f"{listing(table.columns.drop(named), 6)}."
+            )
         _check_match(match, regions, remarks)
         return match.positions, keys
     if len(table) != len(regions):

@@ -72,17 +72,17 @@ def _save(figure: Figure, target: Any, **options: Any) -> None:
         Figure.savefig(figure, target, **defaults | options)
 
 
-def as_result(result: Any) -> Clustering:
-    if not isinstance(result, Clustering):
-        raise BrainmixError(
-            f"Expected a result, not {type(result).__name__}. load_result opens a saved one."
-        )
-    return result
-
-
 def heading(title: str | None, *results: Clustering) -> str:
-    """The title, which owns up to simulated data whatever the caller asked for."""
-    if not any(as_result(result).inputs.get("simulated") for result in results):
+    """The title, which owns up to simulated data whatever the caller asked for.
+
+    A figure asks for it before it reads its results, so they are checked here.
+    """
+    for result in results:
+        if not isinstance(result, Clustering):
+            raise BrainmixError(
+                f"Expected a result, not {type(result).__name__}. load_result opens a saved one."
+            )
+    if not any(result.inputs.get("simulated") for result in results):
         return title or ""
     return f"{title} (simulated data)" if title else "Simulated data"
 

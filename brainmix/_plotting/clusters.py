@@ -8,18 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
 from brainmix._analysis.results import Clustering, Comparison
-from brainmix._analysis.wording import group_title
+from brainmix._analysis.wording import sized_titles
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import (
-    PAGE,
-    OutputFile,
-    Panels,
-    as_result,
-    canvas,
-    figure_of,
-    heading,
-)
+from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain
 from brainmix._plotting.network import Network
 from brainmix._plotting.slices import Slices
@@ -122,14 +114,13 @@ def plot_groups(
     if isinstance(results, Comparison):
         title = heading(title, results)
         rows = {
-            f"{group_title(results, group)} (n = {size})": Network.of(
-                results, group, edges, size_by_stability
-            )
-            for group, size in results.groups[["group", "n_subjects"]].to_numpy()
+            label: Network.of(results, group, edges, size_by_stability)
+            for group, label in sized_titles(results).items()
         }
     else:
-        _check_comparable(results)
+        _check_by_title(results)
         title = heading(title, *results.values())
+        _check_same_regions(results)
         rows = {
             str(label): Network.of(result, None, edges, size_by_stability)
             for label, result in results.items()
@@ -149,13 +140,16 @@ def save_figure(result: Clustering, path: OutputFile) -> None:
         plot_clusters(result, output_file=path)
 
 
-def _check_comparable(results: Any) -> None:
+def _check_by_title(results: Any) -> None:
     if not isinstance(results, Mapping) or not results:
         raise BrainmixError(
             "The groups figure needs a comparison, or results by title, such as "
             "{'control': first, 'patient': second}."
         )
-    if len({tuple(as_result(result).regions["name"]) for result in results.values()}) > 1:
+
+
+def _check_same_regions(results: Mapping[str, Clustering]) -> None:
+    if len({tuple(result.regions["name"]) for result in results.values()}) > 1:
         raise BrainmixError("Results drawn together must have the same regions in the same order.")
 
 

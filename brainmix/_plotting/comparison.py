@@ -14,9 +14,8 @@ from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.labels import label_markers
-from brainmix._text import count, p_text, shorten
+from brainmix._text import ALPHA, count, p_text, shorten
 
-ALPHA = 0.05
 _MOST_NAMED = 24
 _OBSERVED = "#b2182b"
 

@@ -14,7 +14,6 @@ from brainmix._plotting.canvas import (
     SMALL,
     OutputFile,
     Panels,
-    as_result,
     canvas,
     figure_of,
     heading,
@@ -47,9 +46,10 @@ def plot_ncut(
     -------
     matplotlib.figure.Figure
     """
-    curve, k = as_result(result).ncut_curve.sort_index(), result.n_clusters
+    target = heading(title, result), figure, axes, output_file
+    curve, k = result.ncut_curve.sort_index(), result.n_clusters
     span = np.array([curve.index[0] - 0.5, curve.index[-1] + 0.5])
-    with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
+    with canvas((COLUMN, 2.4), *target) as (panel,):
         panel.plot(span, span - 1, "--", color=palette.GREY, lw=0.8, label="Random clusters")
         panel.plot(curve.index, curve, "o-", color=_SLATE, lw=1.2, ms=3.5, label="SpectralMix")
         used = f"{'Chosen' if len(curve) > 1 else 'Used'}: k = {k}"
@@ -85,14 +85,14 @@ def plot_contributions(
     -------
     matplotlib.figure.Figure
     """
-    table = as_result(result).contributions
+    target = heading(title, result), figure, axes, output_file
+    table = result.contributions
     is_attribute = (table["kind"] == "attribute").to_numpy()
     names = [
         shorten(name, 24) + " (attribute)" * bool(attribute)
         for name, attribute in zip(table["modality"], is_attribute, strict=True)
     ]
     rows, colours = np.arange(len(table)), np.where(is_attribute, _PALE, _SLATE)
-    target = heading(title, result), figure, axes, output_file
     size = PAGE, 0.8 + 0.27 * len(table)
     with canvas(size, *target, n_panels=3, n_columns=3, widths=(1, 1, 2)) as panels:
         weight, cut, preserved = panels

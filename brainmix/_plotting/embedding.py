@@ -10,7 +10,7 @@ from sklearn.manifold import TSNE
 from brainmix._analysis.results import Clustering
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import OutputFile, as_result, canvas, figure_of, heading
+from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading
 from brainmix._plotting.labels import label_markers
 from brainmix._text import shorten
 
@@ -47,7 +47,8 @@ def plot_embedding(
     """
     if dimensions not in (2, 3):
         raise BrainmixError(f"dimensions must be 2 or 3, not {dimensions!r}.")
-    if as_result(result).embedding.shape[1] < dimensions:
+    target = heading(title, result), figure, axes, output_file
+    if result.embedding.shape[1] < dimensions:
         raise BrainmixError(
             f"Drawing {dimensions} dimensions needs n_components of at least {dimensions}; "
             f"this result has {result.embedding.shape[1]}."
@@ -59,7 +60,6 @@ def plot_embedding(
     points = np.vstack([result.embedding[known], positions.reshape(-1, result.embedding.shape[1])])
     points = _tsne(points, result, dimensions) if tsne else points[:, :dimensions]
     regions, stars = np.split(points, [known.sum()])
-    target = heading(title, result), figure, axes, output_file
     size = (5.2, 4.1) if len(stars) or dimensions == 3 else (4.2, 3.2)
     with canvas(size, *target, projection="3d" if dimensions == 3 else None) as (panel,):
         _draw_regions(panel, regions, clusters[known])

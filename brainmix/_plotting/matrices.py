@@ -38,11 +38,12 @@ def plot_matrix(
     -------
     matplotlib.figure.Figure
     """
+    target = heading(title, result), figure, axes, output_file
     clusters = palette.cluster_numbers(result, group)
     weights = result.connectivity[result.connectivity > 0]
     matrix = connectivity_of(result, group) / weights.mean()
     top = np.percentile(weights, 98) / weights.mean()
-    with canvas(_SIZE, heading(title, result), figure, axes, output_file) as (panel,):
+    with canvas(_SIZE, *target) as (panel,):
         _draw_sorted(panel, matrix, clusters, top, "Edge weight (mean edge = 1)")
     return figure_of(panel)
 
@@ -68,6 +69,7 @@ def plot_coassignment(
     -------
     matplotlib.figure.Figure
     """
+    target = heading(title, result), figure, axes, output_file
     clusters = palette.cluster_numbers(result, group)
     matrix = result.coassignment
     if isinstance(result, Comparison) and group is not None:
@@ -77,7 +79,7 @@ def plot_coassignment(
             "This result has no co-assignment matrix: that takes several subjects, "
             "and n_bootstraps above 0."
         )
-    with canvas(_SIZE, heading(title, result), figure, axes, output_file) as (panel,):
+    with canvas(_SIZE, *target) as (panel,):
         _draw_sorted(panel, matrix, clusters, 1, "Share of draws in the same cluster")
     return figure_of(panel)
 

@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
 from brainmix._analysis.results import Clustering
-from brainmix._plotting.canvas import as_result
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0
@@ -27,7 +26,7 @@ _GOLDEN = 0.618034
 
 def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
     """Each region's cluster, or NO_DATA."""
-    return as_result(result).clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
+    return result.clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
 
 
 def colour(cluster: int) -> str:

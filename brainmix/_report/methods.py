@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainmix._analysis import Clustering, Comparison
-from brainmix._analysis.wording import candidates_text
+from brainmix._analysis.wording import adjusted_for, candidates_text
 from brainmix._text import count, listing
 
 _REFERENCES = {
@@ -99,9 +99,9 @@ def _test(result: Comparison) -> list[str]:
         f"of their eigenvalue-scaled embeddings, against {settings['n_permutations']:,} "
         f"permutations of the subjects{within}.",
     ]
-    if adjusted := dict.fromkeys([*settings["covariates"], *filter(None, [settings["strata"]])]):
+    if adjusted := adjusted_for(result):
         sentences.append(
-            f"We adjusted for {', '.join(adjusted)} by permuting residuals (Freedman and Lane, "
+            f"We adjusted for {adjusted} by permuting residuals (Freedman and Lane, "
             "1983), with each permuted contrast rescaled to the length of the observed one."
         )
         sentences += [f"C{note[1:]}." for note in result.notes if note.startswith("covariate ")]

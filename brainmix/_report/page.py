@@ -7,7 +7,7 @@ from brainmix._analysis import Clustering, Comparison
 from brainmix._analysis.wording import cluster_makeup, facts, finding
 from brainmix._report.figures import figures, rotatable_view
 from brainmix._report.methods import methods, references
-from brainmix._text import p_text
+from brainmix._text import ALPHA, p_text
 
 _MOST_SUBJECTS = 200
 
@@ -33,7 +33,7 @@ def render_report(result: Clustering) -> str:
         result=result,
         title="Comparison of groups" if is_comparison else "Clusters of brain regions",
         finding=finding(result),
-        is_null=isinstance(result, Comparison) and result.p_value > 0.05,
+        is_null=isinstance(result, Comparison) and result.p_value > ALPHA,
         facts=facts(result),
         figures=figures(result),
         view=rotatable_view(result),

@@ -10,8 +10,8 @@ from brainmix.core._solvers import Spectrum, solve
 SCALINGS = ("diffusion", "unit", "raw")
 REGULARIZATION = 0.05
 N_INIT = 20
-_CROWDED = 1 / 3
-_SMALLEST_SHARE = 0.02
+_CROWDED = 1 / 3  # the median squared distance from the origin, against the mean
+_SMALLEST_SHARE = 0.02  # of the nodes, in a cluster of the raw dimensions
 _FAR_BETTER = 0.8  # as a ratio of two normalised cuts
 _LAST_DIMENSION = 1 / 3  # at most this weight, against the last one that k clusters need
 
