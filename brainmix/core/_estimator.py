@@ -178,7 +178,7 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         Parameters
         ----------
         known : dict, Series or array-like of shape (n_nodes,)
-            Labels by node; or a label a node, with None, NaN or -1 where there is none.
+            A dict of labels by node; or a Series or array, with None, NaN or -1 for no label.
 
         Returns
         -------

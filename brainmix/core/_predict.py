@@ -31,6 +31,7 @@ def infer_labels(points: np.ndarray, nodes: pd.Index, known: Any) -> pd.Series:
         if np.shape(known) != (len(nodes),):
             raise BrainmixError(f"Give a dict of labels, or one for each of {len(nodes)} nodes.")
         known = pd.Series(list(known), index=nodes)
+    if isinstance(known, pd.Series):  # a dict leaves unknown nodes out, so its -1 is a class
         known = known[known != -1]
     known = pd.Series(known).dropna()
     codes, classes = pd.factorize(known, sort=True)

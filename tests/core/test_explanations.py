@@ -84,3 +84,12 @@ def test_a_few_labels_spread_to_the_rest():
         model.infer_labels({0: "ant"})
     with refuses("no node 300"):
         model.score_links([(0, 300)])
+
+
+def test_minus_one_is_no_label_except_in_a_dict():
+    graph, planted = make_planted_graph(n_clusters=2, random_state=0)
+    model, known = SpectralMix(2).fit(graph), np.where(np.arange(300) < 30, planted, -1)
+    for given in known, pd.Series(known):
+        assert (model.infer_labels(given) == planted).all()
+    signs = 2 * planted - 1
+    assert (model.infer_labels(dict(enumerate(signs[:30]))) == signs).all()
