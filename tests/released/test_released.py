@@ -1,0 +1,44 @@
+"""Each JSON file here is the surface of a release. Add one for a release, and never edit one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.released.surface import surface
+
+RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+
+
+@pytest.fixture(scope="module")
+def today():
+    return json.loads(json.dumps(surface()))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def test_no_name_field_column_or_file_has_gone(released, today):
+    for owner, names in released["names"].items():
+        assert set(names) <= set(today["names"][owner]), owner
+
+
+def test_every_call_takes_its_arguments_as_it_did(released, today):
+    for name, before in released["calls"].items():
+        now = today["calls"][name]
+        assert now["positional"][: len(before["positional"])] == before["positional"], name
+        assert set(now["required"]) <= set(before["required"]), name
+        assert set(before["required"]) <= {*now["required"], *now["defaults"]}, name
+        assert before["defaults"].items() <= now["defaults"].items(), name
+
+
+def test_every_command_takes_its_flags_as_it_did(released, today):
+    for command, flags in released["flags"].items():
+        for flag, now in today["flags"][command].items():
+            assert not now["required"] or flags[flag]["required"], (command, flag)
+        for flag, before in flags.items():
+            now = today["flags"][command][flag]
+            assert now["takes"] == before["takes"], (command, flag)
+            assert set(before["choices"]) <= set(now["choices"]), (command, flag)
