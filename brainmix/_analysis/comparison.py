@@ -22,13 +22,13 @@ from brainmix._analysis.permutation import permutation_test
 from brainmix._analysis.results import Clustering, Comparison
 from brainmix._analysis.stability import bootstrap
 from brainmix._analysis.tables import table
+from brainmix._checks import check_count
 from brainmix._cohort import Cohort
 from brainmix._cohort.modalities import blend, mean_relations
 from brainmix._cohort.reading import Graphs
 from brainmix._errors import BrainmixError, warn
 from brainmix._resources import require_memory
 from brainmix._text import listing
-from brainmix.core._checks import check_count
 
 
 def compare_groups(

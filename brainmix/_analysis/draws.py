@@ -6,7 +6,7 @@ from zlib import crc32
 
 import numpy as np
 
-from brainmix.core._checks import as_seed, check_count
+from brainmix._checks import as_seed, check_count
 
 
 @dataclass(frozen=True)

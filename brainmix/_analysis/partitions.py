@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.stack import Stack, unpack
-from brainmix.core._assign import partition
+from brainmix.core import Method, Search
 
 
 def partition_packed(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
@@ -15,7 +15,8 @@ def partition_packed(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarr
     present = operator.any(axis=1)
     labels = np.full(len(operator), -1)
     if present.sum() > n_clusters:
-        labels[present] = partition(operator[np.ix_(present, present)], n_clusters, seed)
+        search = Search(operator[np.ix_(present, present)], n_clusters, Method(seed=seed))
+        labels[present] = search.labels(n_clusters)
     return labels
 
 

@@ -1,16 +1,23 @@
-"""SpectralMix for any attributed multi-relational graph."""
+"""SpectralMix for any attributed multi-relational graph.
 
-from brainmix.core._cuts import ncut
+The names in ``__all__`` are public. The others are for brainmix's own layers, and may change.
+"""
+
+from brainmix.core._cuts import cut_fractions, indicators, ncut
 from brainmix.core._discretize import discretize
 from brainmix.core._estimator import SpectralMix
 from brainmix.core._explain import (
+    category_positions,
     category_profile,
     modality_contributions,
     outlier_scores,
     relation_profile,
 )
 from brainmix.core._graph import MultiGraph
+from brainmix.core._operators import category_operator, normalize
 from brainmix.core._planted import make_planted_graph
+from brainmix.core._search import Method, Search, cluster_candidates, with_neighbours
+from brainmix.core._weights import divide_weight
 
 __all__ = [
     "MultiGraph",
@@ -23,3 +30,7 @@ __all__ = [
     "outlier_scores",
     "relation_profile",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,12 +8,10 @@ from operator import add
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._text import listing
 from brainmix.core._attributes import Attributes
-from brainmix.core._checks import check_amount
 from brainmix.core._graph import MultiGraph
 from brainmix.core._relations import Matrix, in_single_precision, times
+from brainmix.core._weights import checked_weights, divide_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +30,21 @@ class Affinity:
         """Give each modality its share of a total weight of one a node."""
         attributes = graph._attributes
         totals = [matrix.sum() for matrix in graph.relations.values()]
-        totals += [] if attributes is None else list(attributes.sum_by_attribute(attributes.sizes))
-        alphas = graph.n_nodes * pd.Series(modality_shares(graph, weights), name="alpha") / totals
+        if attributes is not None:
+            totals.extend(attributes.sum_by_attribute(attributes.sizes))
+        shares = pd.Series(modality_shares(graph, weights), name="alpha")
+        alphas = graph.n_nodes * shares / totals
         of_relations, of_attributes = np.split(alphas.to_numpy(), [len(graph.relations)])
-        relations = [
-            pair for pair in zip(of_relations, graph.relations.values(), strict=True) if pair[0]
-        ]
-        attributes = attributes if of_attributes.any() else None
+        weighted = zip(of_relations, graph.relations.values(), strict=True)
+        relations = [(alpha, matrix) for alpha, matrix in weighted if alpha]
+        if not of_attributes.any():
+            attributes = None
         return cls(graph.n_nodes, relations, attributes, of_attributes, alphas=alphas)
+
+    @classmethod
+    def of_matrix(cls, matrix: np.ndarray) -> "Affinity":
+        """The same for one matrix that is known to be valid, with its diagonal."""
+        return cls(len(matrix), [(len(matrix) / matrix.sum(), matrix)])
 
     def regularized(self, regularization: float) -> "Affinity":
         """Link all nodes, so that each degree grows by this fraction of the mean degree, 1."""
@@ -106,18 +111,5 @@ class Affinity:
 
 def modality_shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> dict[str, float]:
     """Each modality's fraction of the total weight, relations first."""
-    shares = dict.fromkeys([*graph.relations, *graph.attribute_names], 1.0)
-    if weights is not None and not isinstance(weights, Mapping):
-        raise BrainmixError(
-            f"weights must be a dict from modality name to weight; got {weights!r}."
-        )
-    for name, weight in (weights or {}).items():
-        if name not in shares:
-            raise BrainmixError(
-                f"weights names {name!r}, and the graph has only: {listing(shares)}."
-            )
-        shares[name] = check_amount(f"The weight of {name!r}", weight)
-    total = sum(shares.values())
-    if total == 0:
-        raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
-    return {name: share / total for name, share in shares.items()}
+    names = [*graph.relations, *graph.attribute_names]
+    return divide_weight(1, names, graph.weights | checked_weights(weights, names))

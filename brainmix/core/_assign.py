@@ -1,15 +1,15 @@
 """From an embedding to clusters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from brainmix.core._affinity import Affinity
 from brainmix.core._cuts import normalized_cut
 from brainmix.core._kmeans import kmeans
-from brainmix.core._solvers import Spectrum, solve
+from brainmix.core._solvers import Spectrum
 
 SCALINGS = ("diffusion", "unit", "raw")
-REGULARIZATION = 0.05
-N_INIT = 20
 _CROWDED = 1 / 3  # the median squared distance from the origin, against the mean
 _SMALLEST_SHARE = 0.02  # of the nodes, in a cluster of the raw dimensions
 _FAR_BETTER = 0.8  # as a ratio of two normalised cuts
@@ -21,33 +21,47 @@ def default_components(n_clusters: int, n_nodes: int) -> int:
     return min(3 * (n_clusters - 1), n_nodes - 1)
 
 
+class Assignment(NamedTuple):
+    labels: np.ndarray
+    is_raw: bool  # k-means saw the dimensions as they are, neither weighted nor of unit length
+
+
 def assign(
     affinity: Affinity, spectrum: Spectrum, n_clusters: int, scaling: str, n_init: int, seed: int
-) -> np.ndarray:
+) -> Assignment:
     """Cluster the embedding. Nodes that nothing places join the largest cluster."""
     if scaling == "raw":  # the paper's way
-        return numbered_by_size(kmeans(spectrum.embedding, n_clusters, n_init, seed))
-    placed = (
-        ~affinity.isolated if np.count_nonzero(~affinity.isolated) > n_clusters else slice(None)
-    )
+        labels = kmeans(spectrum.embedding, n_clusters, n_init, seed)
+        return Assignment(numbered_by_size(labels), is_raw=True)
+    placed = ~affinity.isolated
+    if np.count_nonzero(placed) <= n_clusters:
+        placed[:] = True
 
     def cluster(points: np.ndarray) -> np.ndarray:
         labels = np.zeros(affinity.n_nodes, dtype=int)
         labels[placed] = numbered_by_size(kmeans(points[placed], n_clusters, n_init, seed))
         return labels
 
-    labels = cluster(kmeans_space(spectrum, n_clusters, scaling))
-    # A cluster with most of the nodes lies near the origin, where unit length blows up its noise.
+    scaled = cluster(kmeans_space(spectrum, n_clusters, scaling))
     needed = spectrum.leading(n_clusters - 1).embedding
-    squares = np.vecdot(needed, needed)
-    if np.median(squares) > _CROWDED * squares.mean():
-        return labels
-    raw = cluster(needed)
+    if _crowds_the_origin(needed):
+        raw = cluster(needed)
+        if _is_far_better(affinity, raw, scaled, n_clusters):
+            return Assignment(raw, is_raw=True)
+    return Assignment(scaled, is_raw=False)
+
+
+def _crowds_the_origin(points: np.ndarray) -> bool:
+    """A cluster with most of the nodes lies there, where unit length blows up its noise."""
+    squares = np.vecdot(points, points)
+    return bool(np.median(squares) <= _CROWDED * squares.mean())
+
+
+def _is_far_better(affinity: Affinity, raw: np.ndarray, scaled: np.ndarray, k: int) -> bool:
     # A handful of tightly knit nodes has a low cut too, and is no cluster.
-    if np.bincount(raw, minlength=n_clusters).min() < max(_SMALLEST_SHARE * len(raw), 10):
-        return labels
-    cut, raw_cut = (normalized_cut(affinity, found, n_clusters) for found in (labels, raw))
-    return raw if raw_cut < _FAR_BETTER * cut else labels
+    if np.bincount(raw, minlength=k).min() < max(_SMALLEST_SHARE * len(raw), 10):
+        return False
+    return normalized_cut(affinity, raw, k) < _FAR_BETTER * normalized_cut(affinity, scaled, k)
 
 
 def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarray:
@@ -74,12 +88,3 @@ def numbered_by_size(labels: np.ndarray) -> np.ndarray:
         labels, return_index=True, return_inverse=True, return_counts=True
     )
     return np.argsort(np.lexsort([first, -sizes]))[codes]
-
-
-def partition(matrix: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
-    """The labels of a default fit of a valid matrix, without the checks and the by-products."""
-    affinity = Affinity(len(matrix), [(len(matrix) / matrix.sum(), matrix)])
-    n_components = default_components(n_clusters, len(matrix))
-    linked = affinity.regularized(REGULARIZATION)
-    spectrum = solve(linked, n_components, max_iter=2000, seed=seed)
-    return assign(linked, spectrum, n_clusters, "diffusion", N_INIT, seed)

@@ -1,6 +1,6 @@
 """The normalised cut, and what it says about the number of clusters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ def cut_fractions(inside: np.ndarray, volumes: np.ndarray) -> np.ndarray:
     return np.maximum(1 - kept, 0)
 
 
-def elbow(curve: Mapping[int, float], candidates: Sequence[int]) -> int:
-    """The candidate after which one more cluster costs the most, against the one before."""
-    cuts = {1: 0.0, **curve}
-    return max(candidates, key=lambda k: cuts[k + 1] - 2 * cuts[k] + cuts[k - 1])
+def bend(cut: Callable[[int], float], k: int) -> float:
+    """How much more the cluster after the k-th adds to NCut than the k-th did."""
+    before = cut(k - 1) if k > 2 else 0.0
+    return cut(k + 1) - 2 * cut(k) + before

@@ -7,28 +7,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from brainmix._checks import as_seed, check_amount, check_choice, check_count
 from brainmix._errors import BrainmixError, warn
 from brainmix._parallel import one_thread
+from brainmix._words import sentence
 from brainmix.core._affinity import Affinity, modality_shares
 from brainmix.core._assign import (
-    N_INIT,
-    REGULARIZATION,
     SCALINGS,
-    assign,
-    default_components,
     kmeans_space,
     numbered_by_size,
 )
-from brainmix.core._checks import as_seed, check_amount, check_choice, check_count
-from brainmix.core._cuts import elbow, normalized_cut
-from brainmix.core._doubts import fit_doubts
 from brainmix.core._explain import category_positions
 from brainmix.core._graph import MultiGraph, as_graph
 from brainmix.core._predict import infer_labels, score_links
 from brainmix.core._refine import refine
-from brainmix.core._solvers import SOLVERS, Spectrum, solve
+from brainmix.core._search import Method, Search, cluster_candidates, with_neighbours
+from brainmix.core._solvers import SOLVERS, Spectrum
 
 
 class SpectralMix(ClusterMixin, BaseEstimator):
@@ -42,8 +39,8 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         The number of dimensions, by default 3 (k - 1). The constant vector is left out, so the
         paper's d is ``n_components + 1``.
     weights : dict, optional
-        Relative weights of relations and attributes, by name. Each is 1 by default, which gives
-        every modality the same total weight.
+        Relative weights of relations and attributes, by name. By default they are the graph's
+        own, or else 1, which gives every modality the same total weight.
     regularization : float, default=0.05
         A uniform link between all nodes, as a fraction of the mean degree. It keeps small
         components from taking the first dimensions.
@@ -85,11 +82,23 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     objective_history_ : ndarray of shape (n_iter_,)
         For Algorithm 1, the objective after each step, with the uniform link. Otherwise empty.
     n_iter_ : int
+    n_features_in_ : int
+        The number of nodes.
 
     References
     ----------
     Sadikaj, Velaj, Behzadi and Plant (2021). Spectral Clustering of Attributed Multi-relational
     Graphs. KDD.
+
+    Examples
+    --------
+    >>> from brainmix.core import make_planted_graph
+    >>> graph, planted = make_planted_graph(n_nodes=300, n_clusters=3, random_state=0)
+    >>> model = SpectralMix(n_clusters="auto").fit(graph)
+    >>> model.n_clusters_
+    3
+    >>> np.bincount(model.labels_)
+    array([100, 100, 100])
     """
 
     def __init__(
@@ -98,13 +107,13 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         *,
         n_components: int | None = None,
         weights: Mapping[str, float] | None = None,
-        regularization: float = REGULARIZATION,
-        scaling: str = "diffusion",
+        regularization: float = Method.regularization,
+        scaling: str = Method.scaling,
         refine: bool = True,
-        solver: str = "auto",
+        solver: str = Method.solver,
         tol: float | None = None,
-        max_iter: int = 2000,
-        n_init: int = N_INIT,
+        max_iter: int = Method.max_iter,
+        n_init: int = Method.n_init,
         random_state: Any = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -122,38 +131,31 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: None = None) -> Self:
         """Embed and cluster a `MultiGraph`, or anything that makes one. `y` is ignored."""
         graph = as_graph(X)
-        self._check_settings(graph.n_nodes)
-        candidates = _candidates(self.n_clusters, graph.n_nodes)
-        tried = candidates
-        if len(candidates) > 1:  # an elbow needs both of its neighbours
-            tried = sorted({k + step for k in candidates for step in (-1, 0, 1)} - {1})
-        seed = as_seed(self.random_state)
+        method = self._checked_method(graph.n_nodes)
+        candidates = cluster_candidates(self.n_clusters, graph.n_nodes)
+        tried = with_neighbours(candidates)
 
         with one_thread():
-            affinity = Affinity.of(graph, self.weights)
-            linked = affinity.regularized(self.regularization)
-            widths = {k: self.n_components or default_components(k, graph.n_nodes) for k in tried}
-            widest = solve(linked, widths[tried[-1]], self.solver, self.tol, self.max_iter, seed)
-            labels = {
-                k: assign(linked, widest.leading(widths[k]), k, self.scaling, self.n_init, seed)
-                for k in tried
-            }
-            curve = {k: normalized_cut(affinity, labels[k], k) for k in tried}
-            k = elbow(curve, candidates) if len(candidates) > 1 else candidates[0]
-            spectrum = widest.leading(widths[k])
+            search = Search(Affinity.of(graph, self.weights), tried[-1], method)
+            k = search.choose(candidates)
+            curve = {size: search.ncut(size) for size in tried}
+            spectrum = search.spectrum(k)
 
-            self.labels_ = numbered_by_size(self._refined(graph, labels[k]))
+            self.labels_ = numbered_by_size(self._refined(graph, search.labels(k)))
             self.n_clusters_ = int(self.labels_.max()) + 1
             self.ncut_curve_ = pd.Series(curve, name="ncut").rename_axis("k")
-            self.embedding_, self.eigenvalues_ = spectrum.embedding, spectrum.eigenvalues
+            self.embedding_ = spectrum.embedding
+            self.eigenvalues_ = spectrum.eigenvalues
             self.category_embedding_ = category_positions(graph, self.embedding_)
-            self.degrees_, self.alphas_ = linked.degrees, affinity.alphas
-            self.objective_ = linked.objective(self.embedding_, self.eigenvalues_)
+            self.degrees_ = search.linked.degrees
+            self.alphas_ = search.affinity.alphas
+            self.objective_ = search.linked.objective(self.embedding_, self.eigenvalues_)
             self.objective_history_ = np.array(spectrum.history)
             self.n_iter_ = len(spectrum.history)
+            self.n_features_in_ = graph.n_nodes
             self._nodes = graph.nodes
-            doubts = fit_doubts(linked, widest, curve[k], k, candidates, self.labels_)
-        warn(doubts)
+            doubts = search.doubts(k, candidates)
+        warn(map(sentence, doubts))
         return self
 
     def score_links(self, pairs: ArrayLike) -> np.ndarray:
@@ -193,7 +195,14 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     def _spectrum(self) -> Spectrum:
         return Spectrum(self.eigenvalues_, self.embedding_)
 
-    def _check_settings(self, n_nodes: int) -> None:
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = True  # so a split takes the same rows and columns
+        tags.input_tags.positive_only = True
+        tags.input_tags.sparse = True
+        return tags
+
+    def _checked_method(self, n_nodes: int) -> Method:
         check_choice("solver", self.solver, SOLVERS)
         check_choice("scaling", self.scaling, SCALINGS)
         check_amount("regularization", self.regularization)
@@ -206,26 +215,19 @@ class SpectralMix(ClusterMixin, BaseEstimator):
                 f"n_components={asked} is too large for {n_nodes} nodes. Ask for at most "
                 f"{n_nodes - 1}, or leave it out."
             )
+        return Method(
+            seed=as_seed(self.random_state),
+            n_components=self.n_components,
+            regularization=self.regularization,
+            scaling=self.scaling,
+            solver=self.solver,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            n_init=self.n_init,
+        )
 
     def _refined(self, graph: MultiGraph, labels: np.ndarray) -> np.ndarray:
         shares = modality_shares(graph, self.weights)
         if self.refine and np.count_nonzero(list(shares.values())) > 1 and labels.any():
             return refine(graph, shares, labels)
         return labels
-
-
-def _candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:
-    if isinstance(asked, str):
-        check_choice("n_clusters, unless it is a number or a range,", asked, ["auto"])
-        asked = range(2, max(min(6, n_nodes - 2), 2) + 1)
-    values = asked if isinstance(asked, Iterable) else [asked]
-    candidates = sorted({check_count("n_clusters (-k)", k, 2) for k in values})
-    if not candidates:
-        raise BrainmixError(f"n_clusters={asked} holds no number of clusters to try.")
-    most = n_nodes - min(len(candidates), 2)
-    if candidates[-1] > most:
-        raise BrainmixError(
-            f"k = {candidates[-1]} clusters are too many for {n_nodes} nodes: "
-            f"ask for at most {most}."
-        )
-    return candidates

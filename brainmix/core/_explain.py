@@ -168,7 +168,7 @@ def outlier_scores(graph: Any, labels: ArrayLike) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row a node: its ``cluster``, and its ``outlier_score`` from 0 to 1. A node's *profile*
-        is the fraction of its weight that goes to each cluster, all modalities weighted equally.
+        is the fraction of its weight that goes to each cluster, under the graph's weights.
         The score is the total variation distance from the mean profile of its cluster. A node
         with no edge and no attribute scores 1.
     """

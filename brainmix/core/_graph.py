@@ -20,6 +20,7 @@ from brainmix.core._nodes import (
     with_described,
 )
 from brainmix.core._relations import Matrix, as_relation
+from brainmix.core._weights import checked_weights
 
 
 class MultiGraph:
@@ -37,6 +38,9 @@ class MultiGraph:
         matrix holds 0 and 1, with one binary attribute a column.
     self_loops : bool, default=False
         Keep the diagonals, which are otherwise ignored.
+    weights : dict, optional
+        Relative weights of the modalities, by name. Each is 1 by default. Everything that takes
+        the graph uses them, unless it is given others.
 
     Attributes
     ----------
@@ -45,16 +49,32 @@ class MultiGraph:
     nodes : Index
         The nodes' names, or else their positions.
     n_nodes : int
+    weights : dict
+        The weights that were given.
+
+    Examples
+    --------
+    >>> friends = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> emails = [[0, 5, 2], [5, 0, 0], [2, 0, 0]]
+    >>> teams = {"team": ["sales", "sales", "design"]}
+    >>> MultiGraph({"friends": friends, "emails": emails}, teams)
+    <MultiGraph: 3 nodes, 2 relations, 1 attributes>
     """
 
-    def __init__(self, relations: Any, attributes: Any = None, *, self_loops: bool = False) -> None:
+    def __init__(
+        self,
+        relations: Any,
+        attributes: Any = None,
+        *,
+        self_loops: bool = False,
+        weights: Mapping[str, float] | None = None,
+    ) -> None:
         matrices = _by_name(relations)
         nodes = nodes_of(matrices.values(), attributes)
         if nodes is not None:
             matrices = {name: aligned_relation(name, m, nodes) for name, m in matrices.items()}
-            attributes = (
-                aligned_attributes(attributes, nodes) if is_named(attributes, nodes) else attributes
-            )
+            if is_named(attributes, nodes):
+                attributes = aligned_attributes(attributes, nodes)
         self.relations: dict[str, Matrix] = {
             name: as_relation(name, matrix, self_loops) for name, matrix in matrices.items()
         }
@@ -70,6 +90,7 @@ class MultiGraph:
             raise BrainmixError("A graph needs at least one relation or attribute.")
         if repeated := [name for name, count in names.items() if count > 1]:
             raise BrainmixError(f"Two modalities are named {repeated[0]!r}. Rename one of them.")
+        self.weights = checked_weights(weights, list(names))
 
     @classmethod
     def from_edges(
@@ -177,7 +198,7 @@ def as_graph(graph: Any) -> MultiGraph:
 def _by_name(relations: Any) -> dict[str, Any]:
     if relations is None:
         return {}
-    if isinstance(relations, Mapping):
+    if isinstance(relations, Mapping) and not sparse.issparse(relations):  # DOK is a dict too
         return {str(name): matrix for name, matrix in relations.items()}
     if isinstance(relations, list | tuple):
         several = not relations or _edges.is_networkx(relations[0]) or np.ndim(relations[0]) == 2

@@ -5,8 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from brainmix._checks import check_amount, check_count
 from brainmix._errors import BrainmixError
-from brainmix.core._checks import check_amount, check_count, encode_labels
+from brainmix.core._checks import encode_labels
 from brainmix.core._graph import MultiGraph
 
 

@@ -43,7 +43,7 @@ def times(matrix: Matrix, values: np.ndarray) -> np.ndarray:
 def _square_copy(name: str, matrix: Any) -> Matrix:
     try:
         if np.iscomplexobj(matrix):
-            raise TypeError("its values are complex")
+            raise TypeError("Complex data not supported")
         if sparse.issparse(matrix):
             relation = sparse.csr_array(matrix, dtype=float, copy=True)
             relation.sum_duplicates()
@@ -78,8 +78,8 @@ def _check_weights(name: str, weights: Any) -> None:
         )
     if lowest < 0:
         raise BrainmixError(
-            f"Relation {name!r} has negative weights, down to {lowest:.3g}. "
-            "Set them to 0, or take absolute values."
+            f"Negative values in data: relation {name!r} has negative weights, down to "
+            f"{lowest:.3g}. Set them to 0, or take absolute values."
         )
     if highest == 0:
         raise BrainmixError(f"Relation {name!r} has no edges. Leave it out.")

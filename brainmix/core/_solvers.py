@@ -10,6 +10,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from brainmix._errors import BrainmixError
 from brainmix._resources import require_memory
 from brainmix.core._affinity import Affinity
+from brainmix.core._operators import normalize
 
 SOLVERS = ("auto", "dense", "sparse", "iterative")
 _LARGEST_SMALL_GRAPH = 1200
@@ -67,7 +68,7 @@ def solve(
     elif solver == "dense" or (solver == "auto" and (is_small or 5 * n_components > n_nodes)):
         if not is_small:
             require_memory(32 * n_nodes**2, "The dense solver", "Use solver='sparse'.")
-        found = _lapack(scale * affinity.toarray() * scale.T, trivial, n_components)
+        found = _lapack(normalize(affinity.toarray(), 0), trivial, n_components)
     elif solver == "auto" and (
         quick := _quick_lanczos(normalized(affinity.approximate()), trivial, n_components, tol, rng)
     ):
@@ -81,7 +82,7 @@ def solve(
 
 
 def _lapack(matrix: np.ndarray, trivial: np.ndarray, n_components: int) -> Spectrum:
-    matrix -= 3 * trivial * trivial.T  # from the top of the spectrum to below its bottom
+    matrix -= 2 * trivial * trivial.T  # to below the bottom of the spectrum
     wanted = len(matrix) - n_components, len(matrix) - 1
     values, vectors = linalg.eigh(matrix, subset_by_index=wanted, check_finite=False)
     if len(values) < n_components:  # LAPACK's search can come back short among equal eigenvalues

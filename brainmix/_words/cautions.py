@@ -1,0 +1,110 @@
+"""The words for each thing to know before trusting a result."""
+
+from brainmix._text import listing
+from brainmix._words.steps import Wording
+
+_COVERAGE = "A difference in coverage can pass for one in connectivity."
+_NO_STRUCTURE = (
+    "The graph shows no clear cluster structure (NCut {ncut:.2f} for k = {k}): a random graph "
+    "splits about as well. "
+)
+
+
+def unmatched_names(pairs: tuple[tuple[str, str | None], ...], most: int = 8) -> str:
+    """Names that an atlas lacks, each with the nearest one that it has."""
+    shown = []
+    for name, nearest in pairs:
+        shown.append(f"{name!r} (nearest: {nearest})" if nearest else repr(name))
+    return listing(shown, most)
+
+
+def _misspelled(atlas: str, names: tuple[tuple[str, str | None], ...]) -> str:
+    return f"not in {atlas}, so left out: {unmatched_names(names)}"
+
+
+def _imbalance(what: str, risk: str) -> Wording:
+    def words(means: tuple[tuple[str, float], ...], p: float, input: str = "") -> str:
+        by_group = ", ".join(f"{mean:.3g} in {group}" for group, mean in means)
+        subject = what.format(input=input)
+        return f"The groups differ in {subject} ({by_group}; Kruskal-Wallis p = {p:.2g}). {risk}"
+
+    return words
+
+
+OF_READING: dict[str, Wording] = {
+    "ids_unmatched": "{source} was paired with the participants by row, as none of its ids "
+    "({ids:list 3}) is theirs. Check that the order is the same.",
+    "regions_left_out": "left out, as {atlas} lacks them: {names:list}",
+    "rows_misspelled": _misspelled,
+    "rows_like_time": "its rows were read as regions, to fit the atlas, though they follow each "
+    "other like time points. Check the atlas",
+    "no_data": "no data for {regions:list}",
+    "edges_missing": "NaN or Inf, read as no data, in some edges of {regions:list}",
+    "only_negative": "only negative weights, which were dropped, for {regions:list}",
+    "no_attribute_value": "no value for {regions:list}",
+    "one_category": "every region is in one category, so it tells nothing",
+    "mixed_kinds": "some subjects' matrices are correlations, and those of {ids:list} are not, as "
+    "they pass 1. Give all in one unit: a difference of units passes for one of connectivity.",
+}
+
+OF_ATLASES: dict[str, Wording] = {
+    "unsorted_index": "check the region order: the rows of {atlas} are not sorted by their index, "
+    "and were taken as they stand. Sort them if the files follow the index.",
+    "other_order": "check the region order: near regions connect more strongly, and the weights "
+    "fit {rival} (rank correlation with distance {rival_fit:.2f}) far better than {atlas} "
+    "({fit:.2f}). If the files are in that order, use --atlas {rival}.",
+    "like_lengths": "its weights grow with the distance between regions (rank correlation "
+    "{rise:.2f}), as lengths do. An input must hold strengths; give lengths with --edge-attribute.",
+    "unplaced": "The atlas has no coordinates for {regions:list}: brain figures leave them out.",
+    "outside_brain": "The atlas's coordinates do not all fit the MNI brain, so brain figures will "
+    "misplace regions. They must be MNI millimetres, and not voxel indices.",
+    "sides_swapped": "The atlas puts left regions at positive x, so brain figures will be "
+    "mirrored. In MNI space, left is negative.",
+}
+
+OF_CLUSTERS: dict[str, Wording] = {
+    "not_converged": "Algorithm 1 did not converge in {n_steps} steps. Raise max_iter or tol, or "
+    "use solver='auto'.",
+    "no_structure": _NO_STRUCTURE + "Do not interpret these clusters.",
+    "no_structure_in_mixture": _NO_STRUCTURE
+    + "A modality of noise can drown the others: fit each relation alone, and see weights.",
+    "no_structure_in_sparse": _NO_STRUCTURE
+    + "It has too few edges a node to tell; for brains, raise the density.",
+    "more_clusters": "The graph seems to have more than {most} clusters, so the choice of k = {k} "
+    "means little. Try a wider range, such as 2 to {wider}.",
+    "fewer_clusters": "The embedding has room for only {found} of {k} clusters.",
+    "isolated_nodes": "Nothing places {n:count node} without an edge or an attribute: their labels "
+    "mean nothing.",
+    "restates_attribute": "The clusters largely restate the attribute {name}: NMI {nmi:.2f}, "
+    "against {unaided:.2f} from connectivity alone. Lower attribute_share (--attribute-share) to "
+    "let connectivity decide.",
+    "splits_hemispheres": "The clusters mostly split the hemispheres (NMI {nmi:.2f} with left and "
+    "right), as structural connectivity often does. Try more clusters, or add a functional input.",
+    "never_present": "No subject has data for {regions:list}: the cluster is n/a.",
+    "unusual_subjects": "Far less like the others than is usual, but kept: {ids:list}. Check the "
+    "quality of their data and the order of their regions.",
+    "copied_subjects": "These subjects seem to have the very same data: {ids:list}.",
+    "few_to_resample": "With {n} subjects, resampling overstates stability.",
+}
+
+OF_TESTS: dict[str, Wording] = {
+    "small_group": "Group {group} has only {n} subjects: the test has little power, and the "
+    "group's clusters and their stability are unreliable.",
+    "little_left": "{share:.0%} of the variance in group membership is explained by {terms:list}, "
+    "so little is left to test.",
+    "covariate_like_codes": "The covariate {name} enters as a straight line. If its numbers are "
+    "codes, declare it with --categorical, or give a site as --strata.",
+    "far_value": "The covariate {name} holds {value:g}, far from its other values. If that stands "
+    "for a missing value, write n/a.",
+    "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
+    "few_permutations": "With {n} permutations, p cannot reach 0.05.",
+    "uneven_strength": _imbalance(
+        "mean connectivity of {input}", "Thresholds of equal density can then create a difference."
+    ),
+    "uneven_spread": _imbalance("spread", "A group that is merely noisier can trigger the test."),
+    "uneven_gaps": _imbalance("their number of regions with no data", _COVERAGE),
+    "uneven_coverage": "The groups differ in how often an input or attribute lacks "
+    "{regions:list}. " + _COVERAGE + " Repeat the test without those regions or those subjects.",
+}
+
+CAUTIONS = OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS

@@ -1,0 +1,71 @@
+"""Facts to the notes and warnings that users read."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from brainmix._facts import Fact, Severity
+from brainmix._text import count, listing
+from brainmix._words.cautions import CAUTIONS
+from brainmix._words.steps import EXCLUSIONS, STEPS
+from brainmix._words.template import fill
+
+_WORDINGS = STEPS | EXCLUSIONS | CAUTIONS
+_MOST_ABOUT_SUBJECTS = 20
+
+
+def phrase(fact: Fact) -> str:
+    """What happened, without saying to what or to whom."""
+    wording = _WORDINGS[fact.kind]
+    return fill(wording, **fact.values) if isinstance(wording, str) else wording(**fact.values)
+
+
+def sentence(fact: Fact) -> str:
+    return f"{fact.about}: {phrase(fact)}" if fact.about else phrase(fact)
+
+
+def extent(fact: Fact, n_subjects: int) -> str:
+    """To how many subjects a step applied, unless to all."""
+    return f" ({len(fact.subjects)} of {n_subjects} subjects)" if fact.subjects else ""
+
+
+def notes(facts: Iterable[Fact], n_subjects: int = 1) -> list[str]:
+    steps = [fact for fact in facts if fact.severity == Severity.NOTE]
+    return [sentence(step) + extent(step, n_subjects) for step in steps]
+
+
+def warnings(facts: Sequence[Fact]) -> list[str]:
+    """Who was left out, and then a line for each gap and each doubt."""
+    lines = _left_out(facts)
+    n_about_subjects = 0
+    for fact in facts:
+        if fact.severity <= Severity.NOTE or fact.severity == Severity.EXCLUSION:
+            continue
+        if not fact.subjects:
+            lines.append(sentence(fact))
+            continue
+        n_about_subjects += 1
+        if n_about_subjects <= _MOST_ABOUT_SUBJECTS:
+            lines.append(f"{sentence(fact)} (subject: {listing(fact.subjects)})")
+    if (n_more := n_about_subjects - _MOST_ABOUT_SUBJECTS) > 0:
+        lines.append(f"{n_more} more warnings are in the result's table of subjects.")
+    return lines
+
+
+def reasons(facts: Iterable[Fact]) -> dict[str, str]:
+    """For each subject who was left out, why."""
+    causes = defaultdict(list)
+    for fact in facts:
+        if fact.severity == Severity.EXCLUSION:
+            causes[fact.subjects[0]].append(sentence(fact))
+    return {subject: "; ".join(own) for subject, own in causes.items()}
+
+
+def _left_out(facts: Iterable[Fact]) -> list[str]:
+    dropped = reasons(facts)
+    if not dropped:
+        return []
+    subjects = defaultdict(list)
+    for subject, reason in dropped.items():
+        subjects[reason].append(subject)
+    causes = listing(f"{listing(ids, 30)} ({reason})" for reason, ids in subjects.items())
+    return [f"{count(len(dropped), 'subject')} left out: {causes}"]

@@ -1,0 +1,53 @@
+"""The words for each step that is taken with the data, and each reason to leave a subject out."""
+
+from collections.abc import Callable
+
+Wording = str | Callable[..., str]
+
+STEPS: dict[str, Wording] = {
+    # Files
+    "windows_text": "the text is not Unicode, and was read as Windows-1252",
+    "comments_skipped": "{n} line(s) that begin with # were skipped as comments",
+    "unassigned_left_out": "MRtrix's row and column of unassigned streamlines were left out",
+    "conn_values": "CONN's Fisher z values are used as they are",
+    "conn_targets_left_out": "{n} of CONN's targets are not sources, and were left out",
+    "paired_by_row": "{source} has no ids, so it is paired by row",
+    "files_averaged": "{n} files averaged",
+    # Regions
+    "names_from_input": "the atlas has no names, so it takes those of {input}, in order",
+    "reordered": "regions reordered to the atlas, by their labels",
+    "rows_in_order": "no region names, so the rows are taken in the atlas's order",
+    "rows_left_out": "not in {atlas}, so left out: {names:list 4}",
+    "coordinates_unused": "coordinates are not used as attributes",
+    # Time series
+    "voxels_averaged": "voxels averaged within each parcel",
+    "confounds_removed": "confounds regressed out: {names:list 12}",
+    "regions_in_rows": "read with a row for each region",
+    "empty_time_points": "time points without any value left out",
+    "correlated": "time series turned into Pearson correlations",
+    # Graphs
+    "mirrored": "triangular matrix mirrored",
+    "symmetrized": "asymmetric matrix averaged with its transpose",
+    "negatives_dropped": "negative weights dropped",
+    "negatives_absolute": "negative weights made absolute",
+    "all_edges_kept": "all edges kept, as they are at most {density:percent} of pairs",
+    "thresholded": "strongest {density:percent} of possible edges kept",
+    "ties_kept": "edges tied at the threshold all kept",
+    "last_edge_kept": "regions left without an edge kept their strongest one",
+    "edge_mean": "averaged over each region's existing edges",
+    "binned": "cut into {n} levels by {binning} bins",
+    "binned_at_edges": "cut into {n} levels by given edges",
+    # Designs
+    "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
+    "categorical_covariate": "covariate {name}: categorical ({levels:list})",
+    "numeric_covariate": "covariate {name}: numeric, {low:g} to {high:g}",
+    # A result of format version 1 kept only the sentence.
+    "as_written": "{text}",
+}
+
+EXCLUSIONS: dict[str, Wording] = {
+    "no_file": "no such file: {path}",
+    "not_listed": "not listed in {source}, whose ids are like {example!r}",
+    "no_connections": "{input} ({origin}) has no positive connections",
+    "no_value": "no value for {columns:list 60}",
+}

@@ -1,0 +1,97 @@
+"""The one route from a graph to its clusters, which the estimator and every analysis take."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from brainmix._checks import check_choice, check_count
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
+from brainmix.core._affinity import Affinity
+from brainmix.core._assign import Assignment, assign, default_components
+from brainmix.core._cuts import bend, normalized_cut
+from brainmix.core._doubts import fit_doubts
+from brainmix.core._solvers import Spectrum, solve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The settings of `SpectralMix` that decide a partition before any refinement."""
+
+    seed: int
+    n_components: int | None = None
+    regularization: float = 0.05
+    scaling: str = "diffusion"
+    solver: str = "auto"
+    tol: float | None = None
+    max_iter: int = 2000
+    n_init: int = 20
+
+
+class Search:
+    """One embedding of a graph, and its partition into any number of clusters up to `most`."""
+
+    def __init__(self, graph: Affinity | np.ndarray, most: int, method: Method) -> None:
+        self.method = method
+        self.affinity = graph if isinstance(graph, Affinity) else Affinity.of_matrix(graph)
+        self.linked = self.affinity.regularized(method.regularization)
+        self.widest = solve(
+            self.linked, self._width(most), method.solver, method.tol, method.max_iter, method.seed
+        )
+        self._assignments: dict[int, Assignment] = {}
+
+    def spectrum(self, k: int) -> Spectrum:
+        return self.widest.leading(self._width(k))
+
+    def assignment(self, k: int) -> Assignment:
+        if k not in self._assignments:
+            method = self.method
+            self._assignments[k] = assign(
+                self.linked, self.spectrum(k), k, method.scaling, method.n_init, method.seed
+            )
+        return self._assignments[k]
+
+    def labels(self, k: int) -> np.ndarray:
+        return self.assignment(k).labels
+
+    def ncut(self, k: int) -> float:
+        return normalized_cut(self.affinity, self.labels(k), k)
+
+    def bend(self, k: int) -> float:
+        return bend(self.ncut, k)
+
+    def choose(self, candidates: list[int]) -> int:
+        """The candidate at which NCut bends most sharply."""
+        return max(candidates, key=self.bend) if len(candidates) > 1 else candidates[0]
+
+    def doubts(self, k: int, candidates: list[int]) -> list[Fact]:
+        return fit_doubts(self.linked, self.widest, self.ncut(k), k, candidates, self.labels(k))
+
+    def _width(self, k: int) -> int:
+        return self.method.n_components or default_components(k, self.affinity.n_nodes)
+
+
+def cluster_candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:
+    """The numbers of clusters that `n_clusters` stands for, rising."""
+    if isinstance(asked, str):
+        check_choice("n_clusters, unless it is a number or a range,", asked, ["auto"])
+        asked = range(2, max(min(6, n_nodes - 2), 2) + 1)
+    values = asked if isinstance(asked, Iterable) else [asked]
+    candidates = sorted({check_count("n_clusters (-k)", k, 2) for k in values})
+    if not candidates:
+        raise BrainmixError(f"n_clusters={asked} holds no number of clusters to try.")
+    most = n_nodes - min(len(candidates), 2)
+    if candidates[-1] > most:
+        raise BrainmixError(
+            f"k = {candidates[-1]} clusters are too many for {n_nodes} nodes: "
+            f"ask for at most {most}."
+        )
+    return candidates
+
+
+def with_neighbours(candidates: list[int]) -> list[int]:
+    """The numbers of clusters that a choice needs: a bend takes both of its neighbours."""
+    if len(candidates) == 1:
+        return candidates
+    return sorted({k + step for k in candidates for step in (-1, 0, 1)} - {1})

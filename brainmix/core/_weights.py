@@ -1,0 +1,32 @@
+"""How the weight of a graph is divided among its modalities."""
+
+from collections.abc import Iterable, Mapping
+
+from brainmix._checks import check_amount
+from brainmix._errors import BrainmixError
+from brainmix._text import listing
+
+
+def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
+    if weights is None:
+        return {}
+    if not isinstance(weights, Mapping):
+        raise BrainmixError(
+            f"weights must be a dict from modality name to weight; got {weights!r}."
+        )
+    if unknown := set(weights).difference(names):
+        raise BrainmixError(
+            f"weights names {unknown.pop()!r}, and the graph has only: {listing(names)}."
+        )
+    return {name: check_amount(f"The weight of {name!r}", weights[name]) for name in weights}
+
+
+def divide_weight(
+    total: float, names: Iterable[str], weights: Mapping[str, float]
+) -> dict[str, float]:
+    """Share `total` among modalities, in proportion to weights that are 1 by default."""
+    own = {name: weights.get(name, 1.0) for name in names}
+    together = sum(own.values())
+    if together == 0:
+        raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
+    return {name: total * weight / together for name, weight in own.items()}
