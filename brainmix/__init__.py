@@ -3,16 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from brainmix._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from brainmix import core, datasets
-    from brainmix._analysis import (
-        Agreement,
-        Clustering,
-        Comparison,
-        cluster_regions,
-        compare_groups,
-        load_result,
-    )
+    from brainmix._analysis import cluster_regions, compare_groups
     from brainmix._atlas import Atlas, list_atlases, load_atlas
     from brainmix._cohort import Cohort, load_cohort
     from brainmix._errors import BrainmixError, BrainmixWarning
@@ -29,9 +24,8 @@ if TYPE_CHECKING:
         plot_ncut,
         plot_null,
     )
+    from brainmix._results import Agreement, Clustering, Comparison, load_result
     from brainmix.core import MultiGraph, SpectralMix
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Agreement",
@@ -64,7 +58,7 @@ __all__ = [
     "plot_null",
 ]
 
-_LAYERS = "_errors", "core", "_atlas", "_inputs", "_cohort", "_analysis", "_plotting"
+_LAYERS = "_errors", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"
 
 
 def __getattr__(name: str) -> Any:

@@ -32,37 +32,45 @@ class Fact:
         return dict(self.items)
 
 
-def make_fact(kind: str, severity: Severity, values: dict[str, Any]) -> Fact:
+def _fact(kind: str, severity: Severity, values: dict[str, Any]) -> Fact:
     return Fact(kind, severity, tuple((name, _frozen(value)) for name, value in values.items()))
 
 
 def detail(kind: str, /, **values: Any) -> Fact:
-    return make_fact(kind, Severity.DETAIL, values)
+    return _fact(kind, Severity.DETAIL, values)
 
 
 def note(kind: str, /, **values: Any) -> Fact:
-    return make_fact(kind, Severity.NOTE, values)
+    return _fact(kind, Severity.NOTE, values)
 
 
 def gap(kind: str, /, **values: Any) -> Fact:
-    return make_fact(kind, Severity.GAP, values)
+    return _fact(kind, Severity.GAP, values)
 
 
 def exclusion(kind: str, subject: str, /, **values: Any) -> Fact:
-    return replace(make_fact(kind, Severity.EXCLUSION, values), subjects=(subject,))
+    return replace(_fact(kind, Severity.EXCLUSION, values), subjects=(subject,))
 
 
 def doubt(kind: str, /, **values: Any) -> Fact:
-    return make_fact(kind, Severity.DOUBT, values)
+    return _fact(kind, Severity.DOUBT, values)
 
 
 def threat(kind: str, /, **values: Any) -> Fact:
-    return make_fact(kind, Severity.THREAT, values)
+    return _fact(kind, Severity.THREAT, values)
 
 
 def about(name: str, facts: Iterable[Fact]) -> list[Fact]:
     """The same facts, each once, as concerning one input or attribute."""
     return [replace(fact, about=name) for fact in dict.fromkeys(facts)]
+
+
+def restore_fact(
+    kind: str, severity: str, values: dict[str, Any], about: str, subjects: list[str]
+) -> Fact:
+    """A fact from its saved form."""
+    fact = _fact(kind, Severity[severity.upper()], values)
+    return replace(fact, about=about, subjects=tuple(subjects))
 
 
 def _frozen(value: Any) -> Any:

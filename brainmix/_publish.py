@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from brainmix._analysis import Clustering
-from brainmix._analysis.folder import replacing
-from brainmix._analysis.spreadsheets import write_spreadsheets
-from brainmix._analysis.storage import write_result
+from brainmix._atlas import has_coordinates
+from brainmix._results import Clustering, replacing, write_result, write_spreadsheets
 
 
 def publish(result: Clustering, folder: Path, *, figures: bool, report: bool) -> Path:
@@ -13,7 +11,7 @@ def publish(result: Clustering, folder: Path, *, figures: bool, report: bool) ->
     with replacing(folder) as stage:
         write_spreadsheets(result, stage)
         # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
-        if figures and {"x", "y", "z"} <= set(result.regions):
+        if figures and has_coordinates(result.regions):
             from brainmix._plotting import save_figure
 
             save_figure(result, stage / "clusters.png")

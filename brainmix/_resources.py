@@ -1,15 +1,24 @@
 """Refuse a job at the start when it cannot fit in memory or scratch space."""
 
 import shutil
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
 
 from brainmix._errors import BrainmixError
 
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_ALL_GROUPS = Path("/sys/fs/cgroup")
+
+
+def available_memory() -> float:
+    return min(psutil.virtual_memory().available, _container_limit())
+
 
 def require_memory(needed: float, job: str, remedy: str) -> None:
-    available = min(psutil.virtual_memory().available, _container_limit())
+    available = available_memory()
     if needed > available:
         raise BrainmixError(
             f"{job} needs about {_size(needed)} of memory, and {_size(available)} is available. "
@@ -29,14 +38,29 @@ def require_scratch(needed: float, folder: Path, job: str) -> None:
         )
 
 
+@cache
 def _container_limit() -> float:
-    """The memory that SLURM or a container allows (cgroup v2), which psutil does not see."""
-    try:
-        own = Path(Path("/proc/self/cgroup").read_text().strip().rpartition("::/")[2])
-        files = [Path("/sys/fs/cgroup", group, "memory.max") for group in (own, *own.parents)]
-        return min(float(f.read_text().replace("max", "inf")) for f in files if f.exists())
-    except (OSError, ValueError):
-        return float("inf")
+    """The memory that SLURM or a container allows, which psutil does not see."""
+    limits = [float("inf")]
+    for file in _limit_files():
+        with suppress(OSError, ValueError):  # a group without a limit has no file, or "max" in it
+            limits.append(float(file.read_text()))
+    return min(limits)
+
+
+def _limit_files() -> list[Path]:
+    """Where cgroups, of version 2 or 1, state a limit for this process or a group above it."""
+    files = []
+    with suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own = Path(path.lstrip("/"))
+            for group in own, *own.parents:
+                if not controllers:
+                    files.append(_ALL_GROUPS / group / "memory.max")
+                elif "memory" in controllers.split(","):
+                    files.append(_ALL_GROUPS / "memory" / group / "memory.limit_in_bytes")
+    return files
 
 
 def _size(n_bytes: float) -> str:

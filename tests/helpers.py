@@ -11,10 +11,10 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from brainmix._cohort.matrices import symmetrize, threshold
-from brainmix._cohort.stack import unpack
+from brainmix import _words
 from brainmix._inputs import plan_inputs
 from brainmix._inputs.participants import read_participants
+from brainmix._results import account_of
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 AWKWARD = "</script><img src=x onerror=alert('\\')> $^ & $"
@@ -53,7 +53,10 @@ def study(sizes=(10, 10), n_regions=30, moved=(), seed=0, noise=0.2):
 
 
 def edges_of(matrix, density=0.2, negatives="drop"):
-    return unpack(threshold(symmetrize(matrix), density, negatives)[0])
+    graph = bm.load_cohort(
+        inputs=matrix, kind="matrix", density=density, negatives=negatives
+    ).to_graph()
+    return graph.relations["connectivity"].toarray()
 
 
 def names_of(atlas):
@@ -133,3 +136,7 @@ def awkward_comparison():
     participants = participants.replace({"group": {"a": AWKWARD}})
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, atlas=regions, attributes="lobe")
     return bm.compare_groups(cohort, "group", n_permutations=199, n_bootstraps=10)
+
+
+def methods(result):
+    return _words.methods(account_of(result))

@@ -38,10 +38,21 @@ class Atlas:
 
 def x_signs(regions: pd.DataFrame) -> np.ndarray:
     """The sign that each region's hemisphere gives its x, or NaN where it gives none."""
-    sides = regions.reindex(columns=["hemisphere"])["hemisphere"]
-    return sides.map({"L": -1.0, "R": 1.0}).to_numpy(dtype=float)
+    if "hemisphere" not in regions:
+        return np.sign(coordinates(regions)[:, 0])
+    return regions["hemisphere"].map({"L": -1.0, "R": 1.0}).to_numpy(dtype=float)
 
 
 def coordinates(regions: pd.DataFrame) -> np.ndarray:
     """Regions by x, y, z, with NaN where they are unknown."""
-    return regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float)
+    return regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float, na_value=np.nan)
+
+
+def placed(regions: pd.DataFrame) -> np.ndarray:
+    """Which regions have all three coordinates."""
+    return np.isfinite(coordinates(regions)).all(axis=1)
+
+
+def has_coordinates(regions: pd.DataFrame) -> bool:
+    """Whether there is anything to draw on a brain."""
+    return bool(placed(regions).any())

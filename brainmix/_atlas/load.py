@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, coordinates
+from brainmix._atlas.atlas import Atlas, has_coordinates
 from brainmix._atlas.builtin import BUILT_IN, built_in
 from brainmix._atlas.bunch import bunch_table, bunch_volume
 from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
 from brainmix._atlas.volume import centroids, parcel_labels
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
 from brainmix._io import (
     Grid,
     PathLike,
@@ -23,7 +23,6 @@ from brainmix._io import (
     is_number,
     is_volume,
     load_volume,
-    located,
     read_grid,
     read_node,
     read_side_files,
@@ -112,7 +111,7 @@ def _list_of_names(grid: Grid) -> pd.DataFrame | None:
         return None
     if len(rows) == 1 and not any(map(is_number, rows[0])):
         return pd.DataFrame({"name": rows[0]}, dtype=object)
-    is_words = grid.format.endswith("spaces") and not any(is_number(row[0]) for row in rows)
+    is_words = grid.separator == " " and not any(is_number(row[0]) for row in rows)
     if (is_words and not all(is_number(row[-1]) for row in rows[1:])) or (
         max(map(len, rows)) == 1 and not is_number(rows[-1][0])
     ):
@@ -133,7 +132,7 @@ def _with_volume(atlas: Atlas, volume: Any) -> Atlas:
     with located(volume.get_filename() or "volume"):
         found = centroids(volume)
         labels = parcel_labels(regions, found)
-    if np.isnan(coordinates(regions)).all():
-        placed = found.reindex(labels).round(2).set_axis(regions.index)
-        regions = with_hemispheres(regions.assign(**placed))
+    if not has_coordinates(regions):
+        centres = found.reindex(labels).round(2).set_axis(regions.index)
+        regions = with_hemispheres(regions.assign(**centres))
     return replace(atlas, regions=regions, volume=volume)

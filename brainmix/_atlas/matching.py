@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Self
 
 import numpy as np
@@ -21,13 +22,14 @@ from brainmix._atlas.names import (
 from brainmix._errors import BrainmixError
 from brainmix._io import Names
 from brainmix._text import listing
+from brainmix._words import unmatched_names
 
 
 @dataclass(frozen=True)
 class RegionIndex:
     """What joining needs of an atlas: small to pickle, and fit to key a cache."""
 
-    title: str
+    atlas: str  # empty if the regions came from the data
     names: Names
     hemispheres: tuple[str, ...] = ()
     indices: tuple[int, ...] = ()
@@ -36,15 +38,18 @@ class RegionIndex:
     @classmethod
     def of(cls, atlas: Atlas) -> Self:
         columns = ("name", "hemisphere", "index", "code")
-        title = f"atlas {atlas.name}" if atlas.name else "the first input"
-        return cls(title, *(tuple(atlas.regions.get(column, ())) for column in columns))
+        return cls(atlas.name, *(tuple(atlas.regions.get(column, ())) for column in columns))
+
+    @property
+    def title(self) -> str:
+        return f"atlas {self.atlas}" if self.atlas else "the first input"
 
     def __len__(self) -> int:
         return len(self.names)
 
     def size_error(self, found: str, *sizes: int) -> BrainmixError:
         message = f"{found}, but {self.title} has {len(self)} regions."
-        if fitting := [name for name in atlases_of_size(*sizes) if name not in self.title.split()]:
+        if fitting := [name for name in atlases_of_size(*sizes) if name != self.atlas]:
             message += f" Built-in atlases that would fit (--atlas): {listing(fitting)}."
         else:
             message += " No built-in atlas fits: give a table of your regions with --atlas."
@@ -72,12 +77,13 @@ class Match:
         found = difflib.get_close_matches(" ".join(name_key(name)), spellings, 1, cutoff)
         return spellings[found[0]] if found else None
 
-    def describe_unmatched(self, most: int = 8) -> str:
-        shown = [
-            f"{name!r} (nearest: {near})" if (near := self.nearest(name)) else repr(name)
-            for name in self.unmatched[:most]
-        ]
-        return listing([*shown, *self.unmatched[most:]], most)
+    def suggestions(self, most: int = 8) -> tuple[tuple[str, str | None], ...]:
+        """Each unmatched name, and for the first few the region that it may mean."""
+        nearest = map(self.nearest, self.unmatched[:most])
+        return tuple(zip_longest(self.unmatched, nearest))
+
+    def describe_unmatched(self) -> str:
+        return unmatched_names(self.suggestions())
 
 
 @lru_cache(maxsize=64)

@@ -3,32 +3,26 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._text import listing
+from brainmix._atlas.atlas import coordinates, placed, x_signs
+from brainmix._facts import Fact, doubt
 
 # A little more than the MNI brain, in millimetres.
 _LOWEST, _HIGHEST = np.array([-85, -120, -80]), np.array([85, 85, 95])
 
 
-def coordinate_warnings(regions: pd.DataFrame) -> list[str]:
-    points = coordinates(regions)
-    placed = np.isfinite(points).all(axis=1)
-    if not placed.any():
+def coordinate_doubts(regions: pd.DataFrame) -> list[Fact]:
+    known = placed(regions)
+    if not known.any():
         return []
-    warnings = []
-    if not placed.all():
-        names = listing(regions["name"][~placed])
-        warnings.append(f"The atlas has no coordinates for {names}: brain figures leave them out.")
-    points, crossed = points[placed], x_signs(regions) * points[:, 0]
-    outside = ((points < _LOWEST) | (points > _HIGHEST)).any(axis=1)
-    if outside.any() or (len(points) > 10 and points.min() >= 0):
-        warnings.append(
-            "The atlas's coordinates do not all fit the MNI brain, so brain figures will misplace "
-            "regions. They must be MNI millimetres, and not voxel indices."
-        )
-    elif (crossed < 0).sum() > (crossed > 0).sum():
-        warnings.append(
-            "The atlas puts left regions at positive x, so brain figures will be mirrored. In MNI "
-            "space, left is negative."
-        )
-    return warnings
+    doubts = []
+    if not known.all():
+        doubts.append(doubt("unplaced", regions=regions["name"][~known]))
+    points = coordinates(regions)[known]
+    is_outside = ((points < _LOWEST) | (points > _HIGHEST)).any()
+    are_voxel_indices = len(points) > 10 and points.min() >= 0
+    on_own_side = x_signs(regions)[known] * points[:, 0]
+    if is_outside or are_voxel_indices:
+        doubts.append(doubt("outside_brain"))
+    elif (on_own_side < 0).sum() > (on_own_side > 0).sum():
+        doubts.append(doubt("sides_swapped"))
+    return doubts

@@ -7,7 +7,7 @@ import pandas as pd
 
 from brainmix._atlas.names import SIDES, name_key, number_repeats, with_side
 from brainmix._errors import BrainmixError
-from brainmix._io import UNNAMED, first_column, is_number, text_column, typed_column
+from brainmix._io import first_column, is_number, is_unnamed, text_column, typed_column
 from brainmix._text import listing, loose
 
 NAME_COLUMNS = (
@@ -108,7 +108,7 @@ def with_hemispheres(regions: pd.DataFrame) -> pd.DataFrame:
 
 def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
     """Name the columns of a table without a header: a lookup table, or coordinates."""
-    if not all(str(name).startswith(UNNAMED) or str(name).isdecimal() for name in table):
+    if not all(is_unnamed(name) or str(name).isdecimal() for name in table):
         return table
     layout = "".join("n" if _is_numeric(table[name]) else "t" for name in table)
     layouts = {

@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._errors import BrainmixError
-from brainmix._io import load_volume, located, shape_text, voxels
+from brainmix._errors import BrainmixError, located
+from brainmix._io import load_volume, shape_text, voxels
 from brainmix._text import listing
 
 # In millimetres.

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from textwrap import TextWrapper
 from typing import Any
 
-from brainmix._analysis import Clustering, cluster_regions, compare_groups, load_result
-from brainmix._analysis.folder import SUMMARY, check_destination
+from brainmix import _simulation as simulated
+from brainmix._analysis import cluster_regions, compare_groups
 from brainmix._atlas import list_atlases
 from brainmix._cli.dask import on_cluster
 from brainmix._cli.keywords import accepted_by, gather
@@ -19,8 +19,9 @@ from brainmix._cli.parser import build_parser
 from brainmix._cohort import load_cohort
 from brainmix._errors import BrainmixError
 from brainmix._inputs import inspect_file
+from brainmix._results import SUMMARY, Clustering, check_destination, group_names, load_result
 from brainmix._text import listing
-from brainmix.datasets import _simulated as simulated
+from brainmix.datasets import write_simulated_cohort
 
 
 def cluster(**options: Any) -> Clustering:
@@ -52,7 +53,7 @@ def _analyse(
 
 
 def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
-    participants = simulated.write_simulated_cohort(out / "inputs")
+    participants = write_simulated_cohort(out / "inputs")
     _show(
         f"This cohort is simulated, with {len(simulated.NETWORKS)} planted networks. Its files "
         f"are in {participants.parent}."
@@ -91,7 +92,7 @@ def plot(
     from brainmix._plotting import FIGURES
 
     result = load_result(folder)
-    by_group = beside or (result._group_names and "group" not in options)
+    by_group = beside or (group_names(result) and "group" not in options)
     if figure is None:
         fits = accepted_by(FIGURES["groups"], options) == options
         figure = "groups" if by_group and (fits or beside) else "clusters"

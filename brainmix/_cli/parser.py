@@ -8,8 +8,8 @@ from argparse import SUPPRESS, ArgumentParser
 from functools import partial
 from pathlib import Path
 
-from brainmix import __version__
 from brainmix._cli import values
+from brainmix._version import __version__
 
 
 def build_parser() -> ArgumentParser:
@@ -80,7 +80,11 @@ def _add_inputs(parser: ArgumentParser) -> None:
     named("--attributes", help="a table, a template, a NIfTI map, or an atlas column")
     named("--edge-attribute", dest="edge_attributes", help="a measure such as fibre length")
     add("--categorical", type=values.names, action="extend", metavar="A,B", help="numeric codes")
-    named("--kind", metavar="[NAME=]KIND", help="matrix or timeseries, if ambiguous")
+    named(
+        "--kind",
+        metavar="[NAME=]KIND",
+        help="matrix or timeseries, if ambiguous; or a matrix's unit: correlation, fisher_z, weights",
+    )
     add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")
     add("--skip-missing", action="store_true", help="go on without subjects that lack a file")
     add("--average", action="store_true", help="average the files of a subject that has several")
@@ -141,7 +145,7 @@ def _add_running(parser: ArgumentParser) -> None:
     add("--no-report", dest="report", action="store_false", help="skip report.html")
     add("--jobs", dest="n_jobs", type=int, metavar="N", help="cores; -1 for all (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--scratch", metavar="DIR", help="where a large cohort's graphs are kept while it runs")
+    add("--scratch", metavar="DIR", help="where a large cohort's data are kept while it runs")
 
 
 def _add_saved_result(parser: ArgumentParser, formats: str) -> None:

@@ -1,39 +1,37 @@
-"""A cohort: one clean graph a subject, on a common atlas."""
+"""A cohort as users hold it."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from html import escape
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from brainmix import _words
 from brainmix._atlas import Atlas
-from brainmix._cohort.reading import Graphs, read_graphs
-from brainmix._cohort.settings import Bins, GraphSettings
-from brainmix._errors import warn
-from brainmix._inputs import plan_inputs, select_rows
-from brainmix._text import count, listing
-
-_MOST_SUBJECT_WARNINGS = 20
+from brainmix._cohort.multigraph import as_multigraph
+from brainmix._cohort.sample import Sample
+from brainmix._errors import BrainmixError
+from brainmix._inputs import select_rows
+from brainmix._text import listing
+from brainmix.core import MultiGraph
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
-    """One or more subjects' graphs. Make one with `load_cohort` or `Cohort.from_arrays`.
+    """One or more subjects' data. Make one with `load_cohort` or `Cohort.from_arrays`.
 
     Attributes
     ----------
     participants : DataFrame
-        A row a subject, ``participant_id`` first.
+        A row a subject, ``participant_id`` first. You may add columns, and sort or drop rows.
     atlas : Atlas
     dropped : dict
         The subjects that were left out, each with the reason.
+    kinds : dict
+        What each input holds: "correlation", "fisher_z" or "weights".
     notes, warnings : list of str
         What was done to the data, and what to know before trusting it.
     """
@@ -41,11 +39,7 @@ class Cohort:
     participants: pd.DataFrame
     atlas: Atlas
     dropped: dict[str, str]
-    _graphs: Graphs
-    _settings: GraphSettings
-    _sources: dict[str, Any]
-    _notes: list[str]
-    _warnings: list[str]
+    _sample: Sample
 
     @classmethod
     def from_arrays(cls, inputs: Any, participants: Any = None, **options: Any) -> Cohort:
@@ -61,171 +55,115 @@ class Cohort:
         **options
             ``atlas`` and every other option of `load_cohort`.
         """
+        from brainmix._cohort.load import load_cohort
+
         return load_cohort(participants, inputs=inputs, **options)
 
     def select(self, /, **where: Any) -> Cohort:
         """Return the subjects that have the given values, as in ``select(group="td")``."""
-        rows = np.flatnonzero(select_rows(self.participants, where))
-        sources = self._sources | {"where": self._sources["where"] | where}
-        return replace(self._take(rows), _sources=sources)
+        sample = sample_of(self)
+        chosen = sample.take(np.flatnonzero(select_rows(sample.participants, where)))
+        sources = sample.sources | {"where": sample.sources["where"] | where}
+        return cohort_of(replace(chosen, sources=sources))
+
+    def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
+        """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.
+
+        The options are those of `load_cohort` that shape a graph, from ``density`` to ``binning``.
+        """
+        sample = sample_of(self)
+        allowed = [field.name for field in fields(sample.settings)]
+        if unknown := [name for name in options if name not in allowed]:
+            raise BrainmixError(f"rebuild takes {listing(allowed)}, and not {listing(unknown)}.")
+        return cohort_of(sample.rebuilt(replace(sample.settings, **options), n_jobs))
+
+    def to_graph(self) -> MultiGraph:
+        """Return the paper's graph: a relation for each subject and input, and the attributes.
+
+        Relations are thresholded, attributes discretised, and both are named as in "fc/sub-01". An
+        attribute that all subjects share comes once. The nodes are the regions that have data, by
+        name, and the graph's ``weights`` give each modality its share.
+
+        Examples
+        --------
+        Without its refinement, `SpectralMix` finds what `cluster_regions` reports, counted from 0:
+
+        >>> import brainmix as bm
+        >>> cohort = bm.datasets.simulate_cohort().select(group="control")
+        >>> graph = cohort.to_graph()
+        >>> graph
+        <MultiGraph: 100 nodes, 20 relations, 0 attributes>
+        >>> model = bm.SpectralMix(4, weights=graph.weights, refine=False).fit(graph)
+        >>> result = bm.cluster_regions(cohort, 4)
+        >>> list(model.labels_ + 1) == list(result.clusters())
+        True
+        """
+        return as_multigraph(sample_of(self))
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return {name: str(unit) for name, unit in self._sample.store.units.items()}
 
     @property
     def notes(self) -> list[str]:
-        counts = Counter(note for record in self._graphs.records for note in record.notes)
-        return self._notes + [
-            note if n == len(self) else f"{note} ({n} of {len(self)} subjects)"
-            for note, n in counts.items()
-        ]
+        return _words.notes(self._sample.facts(), len(self._sample))
 
     @property
     def warnings(self) -> list[str]:
-        subjects, reasons = defaultdict(list), defaultdict(list)
-        for record in self._graphs.records:
-            for warning in record.warnings:
-                subjects[warning].append(record.id)
-        for subject, reason in self.dropped.items():
-            reasons[reason].append(subject)
-
-        lines = [f"{text} (subject: {listing(ids)})" for text, ids in subjects.items()]
-        if (n_more := len(lines) - _MOST_SUBJECT_WARNINGS) > 0:
-            lines[-n_more:] = [f"{n_more} more warnings are in the result's table of subjects."]
-        if reasons:
-            causes = listing([f"{listing(ids, 30)} ({why})" for why, ids in reasons.items()])
-            lines.insert(0, f"{count(len(self.dropped), 'subject')} left out: {causes}")
-        return self._warnings + lines
+        return _words.warnings(self._sample.facts())
 
     def __len__(self) -> int:
         return len(self.participants)
 
     def __repr__(self) -> str:
-        return f"<Cohort: {'; '.join(f'{key} {text}' for key, text in self._facts().items())}>"
+        return f"<Cohort: {'; '.join(f'{key} {text}' for key, text in self._outline())}>"
 
     def _repr_html_(self) -> str:
-        facts = [*self._facts().items(), *(("warning", text) for text in self.warnings)]
-        rows = "".join(f"<tr><th>{key}</th><td>{escape(text)}</td></tr>" for key, text in facts)
+        lines = self._outline() + [("warning", text) for text in self.warnings]
+        rows = "".join(f"<tr><th>{key}</th><td>{escape(text)}</td></tr>" for key, text in lines)
         return f"<table><caption>Cohort</caption>{rows}</table>"
 
-    def _facts(self) -> dict[str, str]:
-        return {
-            "subjects": str(len(self)),
-            "regions": f"{len(self.atlas)} ({self.atlas.name or 'no atlas'})",
-            "inputs": ", ".join(self._graphs.relations),
-            "attributes": ", ".join(self._graphs.records[0].categories) or "none",
-        }
-
-    def _take(self, rows: np.ndarray) -> Cohort:
-        participants = self.participants.iloc[rows].reset_index(drop=True)
-        return replace(self, participants=participants, _graphs=self._graphs.take(rows))
-
-    def _without(self, reasons: dict[str, str]) -> Cohort:
-        rows = np.flatnonzero(~self.participants["participant_id"].isin(reasons))
-        return replace(self._take(rows), dropped=self.dropped | reasons)
+    def _outline(self) -> list[tuple[str, str]]:
+        store = self._sample.store
+        return [
+            ("subjects", str(len(self))),
+            ("regions", f"{len(self.atlas)} ({self.atlas.name or 'no atlas'})"),
+            ("inputs", ", ".join(store.edges)),
+            ("attributes", ", ".join(store.attribute_names) or "none"),
+        ]
 
 
-def load_cohort(
-    participants: Any = None,
-    *,
-    inputs: Any,
-    atlas: Any = None,
-    where: Mapping[str, Any] | None = None,
-    attributes: Any = None,
-    edge_attributes: Mapping[str, Any] | None = None,
-    categorical: Iterable[str] = (),
-    kind: Any = "auto",
-    confounds: Any = None,
-    skip_missing: bool = False,
-    average: bool = False,
-    by_position: bool = False,
-    density: float = 0.2,
-    negatives: str = "drop",
-    attribute_share: float | str = 0.2,
-    weights: Mapping[str, float] | None = None,
-    bins: Bins | Mapping[str, Bins] = 3,
-    binning: str = "quantile",
-    scratch: str | PathLike[str] | None = None,
-    n_jobs: int | None = None,
-) -> Cohort:
-    """Read one brain or a cohort, and turn each subject into a graph.
+def cohort_of(sample: Sample) -> Cohort:
+    dropped = _words.reasons(sample.shared_facts)
+    return Cohort(sample.participants.copy(), sample.atlas, dropped, sample)
 
-    Parameters
-    ----------
-    participants : path or DataFrame, optional
-        A row a subject. Leave it out for one brain.
-    inputs : dict
-        For each relation's name: a path, ``FILE::KEY``, an array, or a path template with ``*``
-        and columns of `participants` in braces. Each holds matrices or time series.
-    atlas : str, path or Atlas, optional
-        Anything that `load_atlas` takes. Without one there are tables but no brain figures.
-    where : dict, optional
-        Keep the participants that have these values, as in ``{"group": "td"}``.
-    attributes : optional
-        One or a list of: an atlas column, a table of regions, a table of subjects by regions,
-        a path template, or a NIfTI map.
-    edge_attributes : dict, optional
-        Like `inputs`, for measures such as fibre length that are averaged over each region's
-        existing edges.
-    categorical : list of str
-        Attributes and columns of `participants` whose numbers are codes and not amounts.
-    kind : str or dict, default="auto"
-        Whether the inputs hold a ``"matrix"`` or a ``"timeseries"``, where that is ambiguous.
-    confounds : optional
-        A path template of fMRIPrep confounds, for 4-D NIfTI inputs.
-    skip_missing : bool, default=False
-        Go on without the subjects whose files are missing.
-    average : bool, default=False
-        Average the files of a subject that has several.
-    by_position : bool, default=False
-        Ignore the region names in the inputs, and trust that their order is the atlas's.
-    density : float, default=0.2
-        The share of possible edges that each relation keeps.
-    negatives : {"drop", "absolute"}, default="drop"
-    attribute_share : float or "equal", default=0.2
-        The attributes' joint share of a subject's graph. ``"equal"`` is the paper's weighting,
-        in which each input and each attribute counts the same.
-    weights : dict, optional
-        Relative weights by name, 1 by default, among the inputs and among the attributes.
-    bins : int, list of float, or a dict of them by attribute, default=3
-        The number of categories for a continuous attribute, or the edges between them.
-    binning : {"quantile", "uniform", "kmeans"}, default="quantile"
-    scratch : path, optional
-        The folder for the subjects' graphs. By default they stay in memory up to 128 MB, and go
-        to the system's temporary folder beyond that.
-    n_jobs : int, optional
-        The number of joblib workers; -1 uses every core.
 
-    Returns
-    -------
-    Cohort
-    """
-    settings = GraphSettings(
-        density, negatives, attribute_share, dict(weights or {}), bins, binning
+def sample_of(cohort: Any) -> Sample:
+    """What a cohort holds, with its table as the user has it now, each row beside its own data."""
+    if not isinstance(cohort, Cohort):
+        raise BrainmixError(
+            f"Expected a Cohort, not {type(cohort).__name__}. Make one with load_cohort or "
+            "Cohort.from_arrays."
+        )
+    sample = cohort._sample
+    rows = _loaded_rows(cohort.participants, sample.participants)
+    table = cohort.participants.iloc[np.argsort(rows)].reset_index(drop=True)
+    return replace(sample.take(np.sort(rows)), participants=table, atlas=cohort.atlas)
+
+
+def _loaded_rows(table: pd.DataFrame, loaded: pd.DataFrame) -> np.ndarray:
+    """For each row of a table that may have been edited, its position when it was loaded."""
+    if "participant_id" not in table or table.empty:
+        raise BrainmixError("cohort.participants has lost its rows, or its participant_id.")
+    ids = table["participant_id"]
+    rows = pd.Index(loaded["participant_id"]).get_indexer(ids)
+    if (rows >= 0).all() and ids.is_unique:
+        return rows
+    others = [name for name in loaded.columns[1:] if name in table]
+    if len(table) == len(loaded) and ids.is_unique and table[others].equals(loaded[others]):
+        return np.arange(len(loaded))  # only the ids were changed
+    strangers = ids[(rows < 0) | ids.duplicated()]
+    raise BrainmixError(
+        f"cohort.participants has rows that match no loaded data, or match twice: "
+        f"{listing(strangers)}. Keep the ids as they were loaded, or load the cohort again."
     )
-    plan = plan_inputs(
-        participants,
-        inputs if isinstance(inputs, Mapping) else {"connectivity": inputs},
-        atlas=atlas,
-        attributes=attributes,
-        edge_attributes=edge_attributes or {},
-        categorical=categorical,
-        where=where or {},
-        kind=kind,
-        confounds=confounds,
-        skip_missing=skip_missing,
-        average=average,
-        by_position=by_position,
-    )
-    folder = None if scratch is None else Path(scratch)
-    graphs, empty, doubts = read_graphs(plan, settings, folder, n_jobs)
-    kept = ~plan.participants["participant_id"].isin(empty)
-    cohort = Cohort(
-        participants=plan.participants[kept].reset_index(drop=True),
-        atlas=plan.atlas,
-        dropped=plan.dropped | empty,
-        _graphs=graphs,
-        _settings=settings,
-        _sources=plan.sources,
-        _notes=plan.remarks.notes,
-        _warnings=plan.remarks.warnings + doubts,
-    )
-    warn(cohort.warnings)
-    return cohort

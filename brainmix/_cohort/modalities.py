@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from brainmix._cohort.reading import Graphs
+from brainmix._arrays import unpack
+from brainmix._cohort.graphs import Graphs
 from brainmix._cohort.settings import GraphSettings
-from brainmix._cohort.stack import unpack
-from brainmix._cohort.subject import attribute_operator
+from brainmix.core import category_operator
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ def mean_modalities(graphs: Graphs) -> Modalities:
     for name in graphs.records[0].categories:
         known = [r.categories[name] for r in graphs.records if r.categories[name].notna().any()]
         if known:
-            attributes[name] = sum(map(attribute_operator, known), np.zeros(())) / len(known)
+            operators = (category_operator(own.codes) for own in known)
+            attributes[name] = sum(operators, np.zeros(())) / len(known)
             categories[name] = _most_common(known)
     return Modalities(mean_relations(graphs), attributes, pd.DataFrame(categories))
 

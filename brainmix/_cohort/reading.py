@@ -1,149 +1,120 @@
-"""Stream a cohort's subjects into stacks of graphs."""
+"""Stream a cohort's subjects into a store."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory, gettempdir
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from brainmix._atlas import coordinate_warnings, length_warning, order_warning
+from brainmix._arrays import Stack, choose_folder, discarded_on_error, edge_matrix, n_edges
+from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
+from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, mean_edge
+from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.settings import GraphSettings
-from brainmix._cohort.stack import Stack, packed_bytes, unpack
-from brainmix._cohort.subject import NoConnections, Record, build_graph
-from brainmix._errors import BrainmixError
+from brainmix._cohort.store import Member, Store
+from brainmix._cohort.units import Evidence, settle_unit
+from brainmix._facts import Fact, about, note
 from brainmix._inputs import Plan, Reader
 from brainmix._parallel import batches, run
-from brainmix._resources import require_memory, require_scratch
-from brainmix._text import listing
+from brainmix._resources import require_memory
 
-_IN_MEMORY_BYTES = 128_000_000
 _BATCH_BYTES = 16_000_000
-_OPERATOR = ""  # the key of the summed graph, beside the inputs' names
 
 
 @dataclass(frozen=True)
-class Graphs:
-    """The graphs of the subjects that have one."""
+class _Read:
+    """One subject as a worker returns them."""
 
-    records: list[Record]
-    operators: Stack
-    relations: dict[str, Stack]
-    scratch: TemporaryDirectory[str] | None  # removed when the last cohort that uses it is gone
-
-    def take(self, rows: np.ndarray) -> "Graphs":
-        return Graphs(
-            [self.records[row] for row in rows],
-            self.operators.take(rows),
-            {name: stack.take(rows) for name, stack in self.relations.items()},
-            self.scratch,
-        )
+    member: Member
+    edges: dict[str, np.ndarray]
+    evidence: dict[str, Evidence]
+    positional: set[str]  # the inputs that carry no region names
 
 
-@dataclass
-class _Batch:
-    records: list[Record] = field(default_factory=list)
-    rows: dict[str, list[np.ndarray]] = field(default_factory=dict)
-    raw_sums: dict[str, np.ndarray] = field(default_factory=dict)  # of matrices without names
-    samples: dict[str, np.ndarray] = field(default_factory=dict)  # one subject's raw matrices
-    dropped: dict[str, str] = field(default_factory=dict)
-
-    def add_raw(self, matrices: dict[str, np.ndarray]) -> None:
-        for name, matrix in matrices.items():
-            self.raw_sums[name] = self.raw_sums.get(name, 0) + matrix
-
-
-def read_graphs(
+def read_store(
     plan: Plan, settings: GraphSettings, scratch: Path | None, n_jobs: int | None
-) -> tuple[Graphs, dict[str, str], list[str]]:
-    """Return the graphs, the subjects dropped with the reason, and doubts about the atlas."""
-    inputs = list(plan.sources["inputs"])
-    # A lone input is its subject's whole graph, so it is not stored twice.
-    lone = len(inputs) == 1 and not (plan.sources["attributes"] or plan.sources["edge_attributes"])
-    keys = [_OPERATOR] if lone else [_OPERATOR, *inputs]
-    n_subjects, n_regions = len(plan.readers), len(plan.atlas)
-    folder = _reserve(n_subjects, n_regions, len(keys), scratch, n_jobs)
-    stacks = {
-        key: Stack.empty(n_subjects, n_regions, Path(folder.name, f"{i}.f32") if folder else None)
-        for i, key in enumerate(keys)
-    }
-
+) -> tuple[Store, list[Fact]]:
+    """Return the store, and doubts about the inputs as a whole."""
     names = plan.atlas.regions["name"].to_numpy(dtype=object)
-    size = min(_BATCH_BYTES // (len(keys) * packed_bytes(n_regions)), 32)
-    total = _Batch()
+    n_subjects, width = len(plan.readers), n_edges(len(names))
+    folder = _reserve(plan, scratch, n_jobs)
+    stacks = {name: Stack.empty(n_subjects, width, float, folder) for name in plan.input_names}
 
-    def task(rows: range) -> Callable[[], _Batch]:
-        return partial(_read_batch, plan.readers[rows.start : rows.stop], names, settings, keys)
+    def task(rows: range) -> Callable[[], list[_Read]]:
+        return partial(_read_batch, plan.readers[rows.start : rows.stop], names, settings)
 
-    try:
-        for batch in run(task, batches(n_subjects, size), "Reading subjects", n_jobs):
-            for key, rows in batch.rows.items():
-                stacks[key].write(len(total.records), np.stack(rows))
-            total.records += batch.records
-            total.dropped |= batch.dropped
-            total.add_raw(batch.raw_sums)
-            total.samples |= batch.samples
-        if not total.records:
-            reasons = [f"{subject}: {why}" for subject, why in total.dropped.items()]
-            raise BrainmixError(f"There is nothing to cluster. {listing(reasons)}.")
-    except BaseException:
-        if folder:
-            folder.cleanup()
-        raise
+    pieces = batches(n_subjects, min(_BATCH_BYTES // max(8 * width * len(stacks), 1), 32))
+    members: list[Member] = []
+    evidence: dict[str, dict[str, Evidence]] = {name: {} for name in stacks}
+    positional: set[str] = set()
+    with discarded_on_error(stacks.values()):
+        for batch in run(task, pieces, "Reading subjects", n_jobs):
+            for name, stack in stacks.items():
+                stack.write(len(members), np.stack([read.edges[name] for read in batch]))
+                evidence[name] |= {read.member.id: read.evidence[name] for read in batch}
+            members += [read.member for read in batch]
+            positional.update(*(read.positional for read in batch))
 
-    relations = {name: stacks[_OPERATOR if lone else name] for name in inputs}
-    graphs = Graphs(total.records, stacks[_OPERATOR], relations, folder)
-    return graphs.take(np.arange(len(total.records))), total.dropped, _check_with_atlas(total, plan)
+        units, doubts = {}, coordinate_doubts(plan.atlas.regions)
+        for name, stack in stacks.items():
+            units[name], mixed = settle_unit(name, evidence[name], plan.units.get(name))
+            doubts += about(name, mixed + _atlas_doubts(stack, plan.atlas, name in positional))
+    _share_attribute_names(members)
+    return Store(members, stacks, units, names, folder), doubts
 
 
-def _reserve(
-    n_subjects: int, n_regions: int, n_stacks: int, scratch: Path | None, n_jobs: int | None
-) -> TemporaryDirectory[str] | None:
-    """Check that the cohort fits, and return a scratch folder if it is too large for memory."""
+def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | None:
+    """Check that the cohort and its graphs fit, and return their folder if they need one."""
+    n_subjects, n_regions, n_inputs = len(plan.readers), len(plan.atlas), len(plan.input_names)
     job = f"A cohort of {n_subjects:,} with {n_regions:,} regions"
-    working_copies = (4 + n_stacks) * min(effective_n_jobs(n_jobs or None), n_subjects)
+    working_copies = (5 + n_inputs) * min(effective_n_jobs(n_jobs or None), n_subjects)
     require_memory(8 * n_regions**2 * working_copies, job, "Use fewer regions or fewer jobs.")
-    stored = n_subjects * n_stacks * packed_bytes(n_regions)
-    if stored <= _IN_MEMORY_BYTES and scratch is None:
-        return None
-    parent = Path(scratch or gettempdir()).resolve()
-    require_scratch(stored, parent, job)
-    return TemporaryDirectory(prefix="brainmix-", dir=parent)
+    of_edges = 8 * n_edges(n_regions) * n_inputs
+    of_graphs = graph_bytes(n_regions, n_inputs, plan.has_attributes)
+    return choose_folder(n_subjects * (of_edges + of_graphs), scratch, job)
 
 
-def _read_batch(
-    readers: list[Reader],
-    names: np.ndarray,
-    settings: GraphSettings,
-    keys: list[str],
-) -> _Batch:
-    batch = _Batch()
-    for read in readers:
-        subject = read()
-        try:
-            graph = build_graph(subject, names, settings)
-        except NoConnections as reason:
-            batch.dropped[subject.id] = str(reason)
-            continue
-        batch.records.append(graph.record)
-        batch.add_raw({name: raw for name, raw in graph.raw.items() if name in subject.positional})
-        batch.samples = graph.raw
-        for key in keys:
-            batch.rows.setdefault(key, []).append(graph.relations.get(key, graph.operator))
-    return batch
+def _read_batch(readers: list[Reader], names: np.ndarray, settings: GraphSettings) -> list[_Read]:
+    return [_read_subject(reader, names, settings) for reader in readers]
 
 
-def _check_with_atlas(total: _Batch, plan: Plan) -> list[str]:
-    warnings = coordinate_warnings(plan.atlas.regions)
-    for name, packed in total.samples.items():
-        if warning := length_warning(unpack(packed), plan.atlas):
-            warnings.append(f"{name}: {warning}")
-    for name, packed in total.raw_sums.items():
-        summed = unpack(packed)
-        present = summed.any(axis=1)
-        mean = np.where(np.outer(present, present), summed / len(total.records), np.nan)
-        if warning := order_warning(mean, plan.atlas):
-            warnings.append(f"{name}: {warning}")
-    return warnings
+def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) -> _Read:
+    subject = reader()
+    settings.check_names(subject.matrices, [*subject.attributes, *subject.edge_measures])
+    facts, attributes = list(subject.facts), dict(subject.attributes)
+    edges, evidence = {}, {}
+    for name, raw in subject.matrices.items():
+        edges[name], steps = clean_edges(raw)
+        evidence[name] = Evidence.of(edges[name], raw.diagonal(), subject.units[name])
+        facts += about(name, steps + find_gaps(edges[name], names))
+    for name, raw in subject.edge_measures.items():
+        measure, steps = clean_edges(raw)
+        attributes[name] = mean_by_region(measure)
+        facts += about(name, [*steps, note("edge_mean")])
+    means = {name: mean_edge(own) for name, own in edges.items()}
+    member = Member(subject.id, subject.origins, means, attributes, facts)
+    return _Read(member, edges, evidence, subject.positional)
+
+
+def _atlas_doubts(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]:
+    total, n_known = np.zeros((2, edges.width))
+    for _, block in edges.blocks():
+        known = ~np.isnan(block)
+        total += block.sum(axis=0, where=known)
+        n_known += known.sum(axis=0)
+    doubts = length_doubts(edge_matrix(block[-1]), atlas)  # a mean would mix in absent edges
+    if is_positional:
+        doubts += order_doubts(edge_matrix(total / np.where(n_known, n_known, np.nan)), atlas)
+    return doubts
+
+
+def _share_attribute_names(members: list[Member]) -> None:
+    """An attribute that only some subjects' files have is missing for the others."""
+    examples: dict[str, np.ndarray] = {}
+    for member in members:
+        examples = examples | member.attributes
+    for member in members:
+        for name in examples.keys() - member.attributes.keys():
+            member.attributes[name] = np.full_like(examples[name], np.nan)

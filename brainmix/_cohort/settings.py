@@ -6,6 +6,7 @@ from math import isfinite
 from numbers import Real
 
 from brainmix._errors import BrainmixError
+from brainmix.core import divide_weight
 
 Bins = int | Sequence[float]
 
@@ -63,11 +64,6 @@ class GraphSettings:
     def shares(self, relations: Collection[str], attributes: Collection[str]) -> dict[str, float]:
         """Return each modality's share of a subject's graph. They sum to 1."""
         if isinstance(self.attribute_share, str) or not attributes:
-            return self._divide(1, [*relations, *attributes])
-        return self._divide(1 - self.attribute_share, relations) | self._divide(
-            self.attribute_share, attributes
-        )
-
-    def _divide(self, share: float, names: Collection[str]) -> dict[str, float]:
-        weights = {name: self.weights.get(name, 1.0) for name in names}
-        return {name: share * weight / sum(weights.values()) for name, weight in weights.items()}
+            return divide_weight(1, [*relations, *attributes], self.weights)
+        of_relations = divide_weight(1 - self.attribute_share, relations, self.weights)
+        return of_relations | divide_weight(self.attribute_share, attributes, self.weights)

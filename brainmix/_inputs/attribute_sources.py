@@ -8,8 +8,8 @@ import numpy as np
 
 from brainmix._atlas import Atlas, RegionIndex
 from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
-from brainmix._inputs.joining import Remarks
 from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Roster, atlas_columns
 from brainmix._inputs.templates import find_files, is_template
@@ -36,7 +36,7 @@ def deal_attributes(
     atlas: Atlas,
     parcels: Parcels | None,
     categorical: Collection[str],
-    remarks: Remarks,
+    facts: list[Fact],
 ) -> tuple[list[list[Columns]], list[NamedSources]]:
     """For each subject: the values that are known now, and the files that are theirs to read."""
     values: list[list[Columns]] = [[] for _ in roster.rows]
@@ -52,7 +52,7 @@ def deal_attributes(
             if _is_subjects_by_regions(item):
                 read = Values({name or "attribute": _checked(item, atlas)}, [""] * len(item))
             else:
-                read = read_attributes(item, name, regions, parcels, categorical, remarks)
+                read = read_attributes(item, name, regions, parcels, categorical, facts)
             for dealt, columns in zip(values, _deal(read, roster, place), strict=True):
                 dealt += [columns] if columns else []
     return values, files

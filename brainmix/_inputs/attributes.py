@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import HEADINGS, RegionIndex
-from brainmix._errors import BrainmixError
-from brainmix._inputs.joining import Remarks
+from brainmix._errors import BrainmixError, located
+from brainmix._facts import Fact, about
 from brainmix._inputs.participants import ID_COLUMNS
 from brainmix._inputs.region_tables import Values, table_values
 from brainmix._inputs.volumes import Parcels, parcel_values
@@ -25,7 +25,6 @@ from brainmix._io import (
     is_binary,
     is_volume,
     is_workbook,
-    located,
     read_array,
     read_grid,
     read_node,
@@ -42,7 +41,7 @@ def read_attributes(
     regions: RegionIndex,
     parcels: Parcels | None,
     categorical: Collection[str],
-    remarks: Remarks,
+    facts: list[Fact],
 ) -> Values:
     """Read a file or an object. `name` picks one of its attributes, or else renames them."""
     is_file = isinstance(source, str | os.PathLike)
@@ -59,16 +58,16 @@ def read_attributes(
         declared = [column for column in table if loose(column) in categorical]
         if isinstance(source, pd.DataFrame | pd.Series):
             declared += list(map(str, pd.DataFrame(source).select_dtypes("category")))
-        own = Remarks()
+        own: list[Fact] = []
         values = table_values(
             table,
             regions,
             name=fallback,
             chosen=chosen,
             categorical=[*categorical, *map(loose, declared)],
-            remarks=own,
+            facts=own,
         )
-    remarks.add(own, about=listing(values.columns))
+    facts += about(listing(values.columns), own)
     return _renamed(values, name)
 
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from brainmix._atlas import RegionIndex, match_names, numbering
 from brainmix._errors import BrainmixError
-from brainmix._inputs.joining import Remarks, named_positions, rearranged
+from brainmix._facts import Fact, note, threat
+from brainmix._inputs.joining import named_positions, rearranged
 from brainmix._inputs.layout import kind_of, mirrors_itself, time_axis
 from brainmix._io import LabelledArray, shape_text
+from brainmix._units import Unit
 
 _FEWEST_TIME_POINTS = 10
 
@@ -17,28 +19,29 @@ _FEWEST_TIME_POINTS = 10
 class Connectome:
     values: np.ndarray  # regions x regions, with NaN where there is no data
     by_name: bool
-    remarks: Remarks
+    facts: list[Fact]
+    unit: Unit | None  # where the source settles it
 
 
 def to_connectome(array: LabelledArray, regions: RegionIndex, kind: str) -> Connectome:
-    remarks = Remarks(list(array.notes))
+    facts = list(array.notes)
     if settled_kind(array, kind) == "matrix":
-        return _from_matrix(array, regions, remarks)
+        return _from_matrix(array, regions, facts)
     if kind == "auto" and array.kind is None:
         _check_not_a_cut_matrix(array.values)
-    series = _time_by_regions(array, regions, remarks)
-    positions, by_name = named_positions(series.columns, regions, remarks)
+    series = _time_by_regions(array, regions, facts)
+    positions, by_name = named_positions(series.columns, regions, facts)
     if positions is None and series.values.shape[1] != len(regions):
         shape = array.values.shape
         raise regions.size_error(f"it is {shape_text(shape)}, read as time series", *shape)
-    correlations = _pearson(rearranged(series.values, positions, axis=1), remarks)
-    return Connectome(correlations, by_name, remarks)
+    correlations = _pearson(rearranged(series.values, positions, axis=1), facts)
+    return Connectome(correlations, by_name, facts, Unit.CORRELATION)
 
 
 def own_regions(array: LabelledArray, kind: str) -> tuple[int, tuple[str, ...] | None]:
     """How many regions an array has, and their names, when no atlas says."""
     if settled_kind(array, kind) == "timeseries":
-        array = _time_by_regions(array, None, Remarks())
+        array = _time_by_regions(array, None, [])
         return array.values.shape[1], array.columns
     return len(array.values), array.columns or array.rows
 
@@ -55,18 +58,19 @@ def settled_kind(array: LabelledArray, kind: str) -> str:
     return kind_of(array) if kind == "auto" else kind
 
 
-def _from_matrix(array: LabelledArray, regions: RegionIndex, remarks: Remarks) -> Connectome:
+def _from_matrix(array: LabelledArray, regions: RegionIndex, facts: list[Fact]) -> Connectome:
     values, rows, columns = array.values, array.rows, array.columns
     if values.shape[0] != values.shape[1]:
         raise BrainmixError(f"it is {shape_text(values.shape)}, and a matrix must be square.")
     if rows and columns and set(rows) != set(columns):  # numbers beside names only count
         rows, columns = (None, columns) if numbering(rows) else (rows, columns)
         columns = None if rows and numbering(columns) else columns
-    down, by_name = named_positions(rows or columns, regions, remarks)
-    across, _ = named_positions(columns or rows, regions, remarks)
+    down, by_name = named_positions(rows or columns, regions, facts)
+    across, _ = named_positions(columns or rows, regions, facts)
     if (down is None or across is None) and len(values) != len(regions):
         raise regions.size_error(f"it is {shape_text(values.shape)}", len(values))
-    return Connectome(rearranged(rearranged(values, down), across, axis=1), by_name, remarks)
+    ordered = rearranged(rearranged(values, down), across, axis=1)
+    return Connectome(ordered, by_name, facts, array.unit)
 
 
 def _check_not_a_cut_matrix(values: np.ndarray) -> None:
@@ -83,16 +87,13 @@ def _check_not_a_cut_matrix(values: np.ndarray) -> None:
 
 
 def _time_by_regions(
-    array: LabelledArray, regions: RegionIndex | None, remarks: Remarks
+    array: LabelledArray, regions: RegionIndex | None, facts: list[Fact]
 ) -> LabelledArray:
     if array.kind == "timeseries" or not _has_regions_in_rows(array, regions):
         return array
-    remarks.notes.append("read with a row for each region")
+    facts.append(note("regions_in_rows"))
     if not array.rows and time_axis(array.values) == 0:
-        remarks.warnings.append(
-            "its rows were read as regions, to fit the atlas, though they follow each other like "
-            "time points. Check the atlas"
-        )
+        facts.append(threat("rows_like_time"))
     return array.transposed()
 
 
@@ -113,13 +114,13 @@ def _has_regions_in_rows(array: LabelledArray, regions: RegionIndex | None) -> b
     return n_rows == len(regions) != n_columns and (match is None or match.by_index)
 
 
-def _pearson(series: np.ndarray, remarks: Remarks) -> np.ndarray:
+def _pearson(series: np.ndarray, facts: list[Fact]) -> np.ndarray:
     finite = np.isfinite(series)
     scanned = finite.any(axis=1)
     if not scanned.any():
         return np.full((series.shape[1],) * 2, np.nan)
     if not scanned.all():
-        remarks.notes.append("time points without any value left out")
+        facts.append(note("empty_time_points"))
     if scanned.sum() < _FEWEST_TIME_POINTS:
         raise BrainmixError(
             f"it is not square, and {scanned.sum()} time points are too few to correlate."
@@ -128,7 +129,7 @@ def _pearson(series: np.ndarray, remarks: Remarks) -> np.ndarray:
     varies = np.ptp(series, axis=0) > 1e-12 * np.abs(series).max(axis=0)
     series -= series.mean(axis=0)
     series /= np.where(varies, np.linalg.norm(series, axis=0), np.nan)
-    remarks.notes.append("time series turned into Pearson correlations")
+    facts.append(note("correlated"))
     return series.T @ series
 
 

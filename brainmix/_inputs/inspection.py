@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas, RegionIndex, atlases_of_size, load_atlas, order_warning
-from brainmix._errors import BrainmixError
+from brainmix._atlas import Atlas, RegionIndex, atlases_of_size, load_atlas, order_doubts
+from brainmix._errors import BrainmixError, cause_of
 from brainmix._inputs.connectome import own_regions, settled_kind, to_connectome
 from brainmix._inputs.layout import is_symmetric, subject_axis
 from brainmix._io import (
@@ -33,11 +33,12 @@ from brainmix._io import (
     voxels,
 )
 from brainmix._text import count, listing
+from brainmix._words import notes, warnings
 
-Facts = dict[str, str]
+Lines = dict[str, str]
 
 
-def inspect_file(source: PathLike, atlas: Any = None) -> Facts:
+def inspect_file(source: PathLike, atlas: Any = None) -> Lines:
     """Say what a file holds, and how brainmix will read it.
 
     Parameters
@@ -55,30 +56,30 @@ def inspect_file(source: PathLike, atlas: Any = None) -> Facts:
     """
     path, key = split_key(source)
     atlas = None if atlas is None else load_atlas(atlas)
-    facts = {"file": str(source)}
+    lines = {"file": str(source)}
     if is_volume(path):
-        return facts | _volume_facts(path)
+        return lines | _volume_lines(path)
     if extension(path) == ".stats":
-        return facts | _table_facts("FreeSurfer stats", read_stats(path), "regional attributes")
+        return lines | _table_lines("FreeSurfer stats", read_stats(path), "regional attributes")
     if extension(path) == ".node":
-        return facts | _table_facts("BrainNet .node", read_node(path), "an atlas")
+        return lines | _table_lines("BrainNet .node", read_node(path), "an atlas")
     with reading(path):
         keys, n_choices = _keys(path)
-    facts |= keys
+    lines |= keys
     if key is None and n_choices > 1:
-        return facts | {"read as": f"one of its keys: name it, as in '{path.name}::KEY'"}
+        return lines | {"read as": f"one of its keys: name it, as in '{path.name}::KEY'"}
     try:
         array = read_array(source)
     except BrainmixError as error:
         if is_binary(path):
             raise
         grid = read_grid(source)
-        table = _table_facts(grid.format, grid_table(grid), "participants, attributes or an atlas")
-        return facts | table | {"not a matrix": str(error).removeprefix(f"{path}: ")}
-    return facts | _array_facts(array, atlas)
+        table = _table_lines(grid.format, grid_table(grid), "participants, attributes or an atlas")
+        return lines | table | {"not a matrix": cause_of(error)}
+    return lines | _array_lines(array, atlas)
 
 
-def _keys(path: Path) -> tuple[Facts, int]:
+def _keys(path: Path) -> tuple[Lines, int]:
     if is_workbook(path):
         sheets = sheet_names(path)
         return {"format": "Excel workbook", "keys": listing(sheets, 60)}, len(sheets)
@@ -88,7 +89,7 @@ def _keys(path: Path) -> tuple[Facts, int]:
     return {}, 1
 
 
-def _table_facts(format: str, table: pd.DataFrame, use: str) -> Facts:
+def _table_lines(format: str, table: pd.DataFrame, use: str) -> Lines:
     return {
         "format": format,
         "shape": f"{count(len(table), 'row')}, {count(table.shape[1], 'column')}",
@@ -97,7 +98,7 @@ def _table_facts(format: str, table: pd.DataFrame, use: str) -> Facts:
     }
 
 
-def _volume_facts(path: Path) -> Facts:
+def _volume_lines(path: Path) -> Lines:
     values = voxels(load_volume(path))
     use = "time series, averaged within the parcels of a label volume"
     if values.ndim == 3:
@@ -105,10 +106,10 @@ def _volume_facts(path: Path) -> Facts:
         if values.min() >= 0 and (values == np.rint(values)).all():
             n_parcels = len(np.unique(values[values > 0]))
             use = f"a label volume of {n_parcels} parcels (--atlas), or {use}"
-    return {"format": "NIfTI", **_value_facts(values), "read as": use}
+    return {"format": "NIfTI", **_value_lines(values), "read as": use}
 
 
-def _value_facts(values: np.ndarray) -> Facts:
+def _value_lines(values: np.ndarray) -> Lines:
     finite = values[np.isfinite(values)].astype(float)
     span = f"{finite.min():.6g} to {finite.max():.6g}" if finite.size else "no finite value"
     if n_unknown := values.size - finite.size:
@@ -116,28 +117,28 @@ def _value_facts(values: np.ndarray) -> Facts:
     return {"shape": shape_text(values.shape), "range": span}
 
 
-def _array_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
-    facts = {"format": array.format, **_value_facts(array.values)}
-    facts["names"] = listing(array.columns or array.rows or ["none"], 5)
+def _array_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
+    lines = {"format": array.format, **_value_lines(array.values)}
+    lines["names"] = listing(array.columns or array.rows or ["none"], 5)
     if array.kind == "maps" or array.values.ndim == 1:
-        return facts | {"read as": "regional attributes (--attributes)"}
+        return lines | {"read as": "regional attributes (--attributes)"}
     try:
         if array.values.ndim == 3:
             axis = subject_axis(array, None, len(atlas) if atlas else None)
             n_subjects = array.values.shape[axis]
-            facts["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
-            facts["ids"] = listing(array.subjects or ["none, so it pairs with a table by row"], 5)
+            lines["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
+            lines["ids"] = listing(array.subjects or ["none, so it pairs with a table by row"], 5)
             array = array.subject(axis, 0)
-        return facts | _connectome_facts(array, atlas)
+        return lines | _connectome_lines(array, atlas)
     except BrainmixError as error:
-        return facts | {"read as": f"not connectivity as it stands: {error}"}
+        return lines | {"read as": f"not connectivity as it stands: {error}"}
 
 
-def _connectome_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
+def _connectome_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
     if atlas is None:
         size, names = own_regions(array, "auto")
         unique = names if names and len(set(names)) == size else None
-        regions = RegionIndex("the file", unique or tuple(f"region {i + 1}" for i in range(size)))
+        regions = RegionIndex("", unique or tuple(f"region {i + 1}" for i in range(size)))
     else:
         regions = RegionIndex.of(atlas)
     connectome = to_connectome(array, regions, "auto")
@@ -146,7 +147,7 @@ def _connectome_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
     linked = (edges != 0) | (edges.T != 0)
     missing = np.array(regions.names)[~linked.any(axis=1)]
     is_matrix = settled_kind(array, "auto") == "matrix"
-    facts = {
+    lines = {
         "symmetry": _symmetry(edges) if is_matrix else "symmetric, once correlated",
         "density": f"{linked.sum() / (edges.size - len(edges)):.1%} of pairs are not 0; "
         f"{(edges < 0).sum() / max(np.count_nonzero(edges), 1):.1%} of those are negative",
@@ -154,18 +155,20 @@ def _connectome_facts(array: LabelledArray, atlas: Atlas | None) -> Facts:
         "read as": "; ".join(
             [
                 f"{'a matrix' if is_matrix else 'time series'} of {len(regions)} regions",
-                *connectome.remarks.notes,
+                *notes(connectome.facts),
             ]
         ),
     }
-    warnings = connectome.remarks.warnings
+    doubts = list(connectome.facts)
     if atlas is None:
-        facts["atlases of this size"] = listing(atlases_of_size(len(regions))) or "none built in"
+        lines["atlases of this size"] = listing(atlases_of_size(len(regions))) or "none built in"
     else:
-        facts["joined"] = f"to {regions.title}, by {'name' if connectome.by_name else 'position'}"
-        if not connectome.by_name and (doubt := order_warning(edges + edges.T, atlas)):
-            warnings.append(doubt)
-    return facts | ({"warnings": "; ".join(warnings)} if warnings else {})
+        lines["joined"] = f"to {regions.title}, by {'name' if connectome.by_name else 'position'}"
+        if not connectome.by_name:
+            doubts += order_doubts(edges + edges.T, atlas)
+    if warned := warnings(doubts):
+        lines["warnings"] = "; ".join(warned)
+    return lines
 
 
 def _symmetry(edges: np.ndarray) -> str:

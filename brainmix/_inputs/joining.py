@@ -1,30 +1,16 @@
 """Put a file's regions in the atlas's order: by name if it has names, else by position."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from brainmix._atlas import RegionIndex, match_names
 from brainmix._errors import BrainmixError
+from brainmix._facts import Fact, doubt, note
 from brainmix._io import Names
-from brainmix._text import count, listing
-
-
-@dataclass
-class Remarks:
-    """What was done to some data, and what to know before trusting it."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def add(self, other: "Remarks", about: str = "") -> None:
-        prefix = f"{about}: " if about else ""
-        for ours, theirs in (self.notes, other.notes), (self.warnings, other.warnings):
-            ours += [prefix + text for text in dict.fromkeys(theirs) if prefix + text not in ours]
+from brainmix._text import count
 
 
 def named_positions(
-    names: Names | None, regions: RegionIndex, remarks: Remarks
+    names: Names | None, regions: RegionIndex, facts: list[Fact]
 ) -> tuple[np.ndarray | None, bool]:
     """Where a connectome has each region (-1 if nowhere), and whether names said so.
 
@@ -44,11 +30,9 @@ def named_positions(
     if 2 * match.count < len(regions):
         raise regions.size_error(f"it names {match.count} regions", match.count)
     if match.unmatched:
-        remarks.warnings.append(
-            f"left out, as {regions.title} lacks them: {listing(match.unmatched)}"
-        )
+        facts.append(doubt("regions_left_out", atlas=regions.title, names=match.unmatched))
     if (np.diff(match.positions[match.positions >= 0]) < 0).any():
-        remarks.notes.append("regions reordered to the atlas, by their labels")
+        facts.append(note("reordered"))
     return match.positions, not match.by_index
 
 

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
 from brainmix._io import (
     cell_text,
     find_column,
     first_column,
     frame_table,
     grid_table,
-    located,
     read_grid,
     text_column,
     typed_column,

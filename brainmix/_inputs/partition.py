@@ -8,7 +8,6 @@ import pandas as pd
 from brainmix._atlas import Atlas, RegionIndex
 from brainmix._errors import BrainmixError
 from brainmix._inputs.attributes import read_attributes
-from brainmix._inputs.joining import Remarks
 from brainmix._inputs.sources import atlas_columns
 from brainmix._inputs.volumes import Parcels
 from brainmix._io import cell_text, first_column, is_volume
@@ -27,7 +26,7 @@ def read_partition(source: Any, atlas: Atlas) -> pd.Series:
             name, parcels = "reference", Parcels.of(atlas)
         else:
             name, parcels = None, None
-        values = read_attributes(source, name, regions, parcels, ["reference"], Remarks())
+        values = read_attributes(source, name, regions, parcels, ["reference"], [])
         if values.subjects is not None:
             raise BrainmixError("A reference partition needs a row for each region.")
         table = pd.DataFrame(values.columns)

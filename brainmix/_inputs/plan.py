@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex, load_atlas, number_repeats, numbering
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
+from brainmix._facts import Fact, note
 from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
 from brainmix._inputs.connectome import own_regions
-from brainmix._inputs.joining import Remarks
 from brainmix._inputs.layout import KINDS
 from brainmix._inputs.participants import (
     ID,
@@ -25,8 +25,10 @@ from brainmix._inputs.sources import Roster, Source, open_source
 from brainmix._inputs.subject import Reader, Reading, load, origin
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import is_volume, located, split_key
+from brainmix._io import is_volume, split_key
 from brainmix._text import count, listing, loose
+from brainmix._units import Unit
+from brainmix._words import sentence
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,17 @@ class Plan:
     participants: pd.DataFrame
     atlas: Atlas
     readers: list[Reader]  # one a participant
-    dropped: dict[str, str]
+    units: dict[str, Unit]  # of the inputs for which the user gave one
     sources: dict[str, Any]  # what was given, in words
-    remarks: Remarks
+    facts: list[Fact]
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(self.sources["inputs"])
+
+    @property
+    def has_attributes(self) -> bool:
+        return bool(self.sources["attributes"] or self.sources["edge_attributes"])
 
 
 def plan_inputs(
@@ -55,7 +65,8 @@ def plan_inputs(
     by_position: bool,
 ) -> Plan:
     declared = tuple(map(loose, [categorical] if isinstance(categorical, str) else categorical))
-    reading = Reading(_kinds(kind, inputs), declared, average, by_position)
+    kinds, units = _kinds(kind, inputs)
+    reading = Reading(kinds, declared, average, by_position)
     atlas = None if atlas is None else load_atlas(atlas)
     table = None if participants is None else read_participants(participants)
     is_file = isinstance(participants, str | os.PathLike)
@@ -82,11 +93,11 @@ def plan_inputs(
     if len(roster.missing) == len(roster.ids):
         raise _missing_error(roster.missing, len(roster.ids))
 
-    remarks = roster.remarks
-    atlas = _settle_atlas(atlas, matrices, reading, remarks)
+    facts = roster.facts
+    atlas = _settle_atlas(atlas, matrices, reading, facts)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     named = name_attributes(attributes)
-    values, files = deal_attributes(named, roster, atlas, parcels, reading.categorical, remarks)
+    values, files = deal_attributes(named, roster, atlas, parcels, reading.categorical, facts)
     if roster.missing and (not skip_missing or len(roster.missing) == len(roster.ids)):
         raise _missing_error(roster.missing, len(roster.ids))
 
@@ -107,7 +118,7 @@ def plan_inputs(
         if subject not in roster.missing
     ]
     if reading.categorical:
-        _check_declared(reading, [*typed.columns, *readers[0].read_attributes(Remarks())])
+        _check_declared(reading, [*typed.columns, *readers[0].read_attributes([])])
     sources = {
         "participants": os.fspath(participants) if is_file else None,
         "inputs": {name: source.description for name, source in relations.items()},
@@ -116,20 +127,30 @@ def plan_inputs(
         "where": dict(where),
     }
     kept = typed[typed[ID].isin([reader.id for reader in readers])].reset_index(drop=True)
-    dropped = {subject: "; ".join(reasons) for subject, reasons in roster.missing.items()}
-    return Plan(kept, atlas, readers, dropped, sources, remarks)
+    for reasons in roster.missing.values():
+        facts += reasons
+    return Plan(kept, atlas, readers, units, sources, list(dict.fromkeys(facts)))
 
 
-def _kinds(kind: str | Mapping[str, str], inputs: Mapping[str, Any]) -> dict[str, str]:
+def _kinds(
+    kind: str | Mapping[str, str], inputs: Mapping[str, Any]
+) -> tuple[dict[str, str], dict[str, Unit]]:
+    """Each input's layout and, where `kind` names one, its unit."""
     if not inputs:
         raise BrainmixError("There is no input: give at least one matrix or time series.")
     given = dict(kind) if isinstance(kind, Mapping) else dict.fromkeys(inputs, kind)
+    allowed = [*KINDS, *map(str, Unit)]
+    layouts, units = dict.fromkeys(inputs, "auto"), {}
     for name, value in given.items():
         if name not in inputs:
             raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(inputs)}.")
-        if value not in KINDS:
-            raise BrainmixError(f"kind must be one of {listing(KINDS)}, not {value!r}.")
-    return dict.fromkeys(inputs, "auto") | given
+        if value not in allowed:
+            raise BrainmixError(f"kind must be one of {listing(allowed)}, not {value!r}.")
+        if value in KINDS:
+            layouts[name] = value
+        else:
+            layouts[name], units[name] = "matrix", Unit(value)
+    return layouts, units
 
 
 def _implied_participants(sources: list[Source]) -> pd.DataFrame:
@@ -170,15 +191,17 @@ def _check_single_files(dealt: dict[str, list[list[Any]]], roster: Roster) -> No
         )
 
 
-def _missing_error(missing: dict[str, list[str]], n_subjects: int) -> BrainmixError:
+def _missing_error(missing: dict[str, list[Fact]], n_subjects: int) -> BrainmixError:
     remedy = "Check the paths." if len(missing) == n_subjects else "--skip-missing leaves them out."
-    lines = [f"  {subject}: {reason}" for subject, reasons in missing.items() for reason in reasons]
+    lines = []
+    for subject, reasons in missing.items():
+        lines += [f"  {subject}: {sentence(reason)}" for reason in reasons]
     heading = f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"
     return BrainmixError("\n".join([heading, *lines]))
 
 
 def _settle_atlas(
-    atlas: Atlas | None, matrices: dict[str, list[list[Any]]], reading: Reading, remarks: Remarks
+    atlas: Atlas | None, matrices: dict[str, list[list[Any]]], reading: Reading, facts: list[Fact]
 ) -> Atlas:
     """Regions without names take those of the first input that has some."""
     if atlas is not None and not atlas.regions["name"].str.fullmatch(r"region_\d+").all():
@@ -193,9 +216,7 @@ def _settle_atlas(
             atlas = Atlas("", pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]}))
         if names and len(names) == len(atlas) and not numbering(names):
             if atlas.name:
-                remarks.notes.append(
-                    f"the atlas has no names, so it takes those of {name}, in order"
-                )
+                facts.append(note("names_from_input", input=name))
             regions = atlas.regions.assign(name=number_repeats(names))
             return Atlas(atlas.name, regions, atlas.credit, atlas.volume)
     if atlas is None:

@@ -20,9 +20,10 @@ from brainmix._atlas import (
     with_side,
 )
 from brainmix._errors import BrainmixError
-from brainmix._inputs.joining import Remarks, rearranged
+from brainmix._facts import Fact, doubt, note
+from brainmix._inputs.joining import rearranged
 from brainmix._inputs.participants import ID_COLUMNS
-from brainmix._io import UNNAMED, find_column, first_column, text_column, typed_column
+from brainmix._io import find_column, first_column, is_unnamed, text_column, typed_column
 from brainmix._text import listing, loose
 
 # FreeSurfer writes 0 for a region that it could not measure.
@@ -44,24 +45,24 @@ def table_values(
     name: str,
     chosen: Collection[str],
     categorical: Collection[str],
-    remarks: Remarks,
+    facts: list[Fact],
 ) -> Values:
     """`name` is for values that the table does not name; `chosen` limits the columns."""
     measures = _measures(table, regions)
     if max(map(len, measures.values()), default=0) >= min(4, len(regions)):
-        return _by_subject(table, measures, regions, name, categorical, remarks)
+        return _by_subject(table, measures, regions, name, categorical, facts)
 
-    positions, keys = _row_positions(table, regions, remarks)
+    positions, keys = _row_positions(table, regions, facts)
     places = [column for column in table if loose(column) in ("x", "y", "z")]
     names = [find_column(table, column) for column in chosen]
     names = names or [column for column in table if column not in (*keys, *places)]
     if places and not chosen:
-        remarks.notes.append("coordinates are not used as attributes")
+        facts.append(note("coordinates_unused"))
     if not names:
         raise BrainmixError(f"it has no column of values, only: {listing(table.columns)}.")
     columns = {}
     for column in names:
-        own = name if column.startswith(UNNAMED) and len(names) == 1 else column
+        own = name if is_unnamed(column) and len(names) == 1 else column
         values = _typed(table, column, {loose(own), loose(name)} & set(categorical))
         columns[own] = rearranged(values, positions)
     return Values(columns)
@@ -73,11 +74,11 @@ def _typed(table: pd.DataFrame, column: str, is_declared: object) -> np.ndarray:
 
 
 def _row_positions(
-    table: pd.DataFrame, regions: RegionIndex, remarks: Remarks
+    table: pd.DataFrame, regions: RegionIndex, facts: list[Fact]
 ) -> tuple[np.ndarray | None, list[str | None]]:
     """Each region's row, or None to go by position; and the columns that only identify rows."""
     named, indexed = name_column(table), index_column(table)
-    if indexed is None and table.columns[0].startswith(UNNAMED) and table.shape[1] > 1:
+    if indexed is None and is_unnamed(table.columns[0]) and table.shape[1] > 1:
         numbers = table.iloc[:, 0]
         indexed = table.columns[0] if numbers.is_unique and numbers.str.isdecimal().all() else None
     side = first_column(table, SIDE_COLUMNS)
@@ -96,25 +97,23 @@ def _row_positions(
                 f"its rows are subjects, but its columns are not the regions of {regions.title}: "
                 f"{listing(table.columns.drop(named), 6)}."
             )
-        _check_match(match, regions, remarks)
+        _check_match(match, regions, facts)
         return match.positions, keys
     if len(table) != len(regions):
         raise regions.size_error(f"it has {len(table)} rows and no region names", len(table))
-    remarks.notes.append("no region names, so the rows are taken in the atlas's order")
+    facts.append(note("rows_in_order"))
     return None, keys
 
 
-def _check_match(match: Match, regions: RegionIndex, remarks: Remarks) -> None:
+def _check_match(match: Match, regions: RegionIndex, facts: list[Fact]) -> None:
     if not match.count:
         raise BrainmixError(
             f"none of its names is in {regions.title}: {match.describe_unmatched()}."
         )
     if any(match.nearest(name, cutoff=0.85) for name in match.unmatched):
-        remarks.warnings.append(
-            f"not in {regions.title}, so left out: {match.describe_unmatched()}"
-        )
+        facts.append(doubt("rows_misspelled", atlas=regions.title, names=match.suggestions()))
     elif match.unmatched:
-        remarks.notes.append(f"not in {regions.title}, so left out: {listing(match.unmatched, 4)}")
+        facts.append(note("rows_left_out", atlas=regions.title, names=match.unmatched))
 
 
 def _measures(table: pd.DataFrame, regions: RegionIndex) -> dict[str, dict[str, str]]:
@@ -136,7 +135,7 @@ def _by_subject(
     regions: RegionIndex,
     name: str,
     categorical: Collection[str],
-    remarks: Remarks,
+    facts: list[Fact],
 ) -> Values:
     used = {column for columns in measures.values() for column in columns}
     ids = first_column(table, ID_COLUMNS) or table.columns[0]
@@ -145,7 +144,7 @@ def _by_subject(
     for measure, stems in measures.items():
         spare = {column: column.removesuffix(f"_{measure}") for column in others}
         match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
-        _check_match(match, regions, remarks)
+        _check_match(match, regions, facts)
         is_declared = {loose(measure), loose(name)} & set(categorical)
         values = np.column_stack([_typed(table, column, is_declared) for column in stems])
         is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import Atlas
-from brainmix._errors import BrainmixError
-from brainmix._inputs.joining import Remarks
+from brainmix._errors import BrainmixError, located
+from brainmix._facts import Fact, doubt, exclusion, note
 from brainmix._inputs.layout import subject_axis
 from brainmix._inputs.participants import ID, find_subjects
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
-from brainmix._io import LabelledArray, as_array, is_volume, located, read_array, split_key
+from brainmix._io import LabelledArray, as_array, is_volume, read_array, split_key
 from brainmix._text import count, listing, loose
 
 
@@ -28,8 +28,8 @@ class Roster:
     rows: np.ndarray  # the rows that are wanted
     folder: Path | None  # where the table is
     is_numbered: bool  # no table was given, so the ids are made up
-    missing: dict[str, list[str]] = field(default_factory=dict)
-    remarks: Remarks = field(default_factory=Remarks)
+    missing: dict[str, list[Fact]] = field(default_factory=dict)
+    facts: list[Fact] = field(default_factory=list)
 
     @property
     def ids(self) -> list[str]:
@@ -41,7 +41,7 @@ class Roster:
         found = find_files(template, rows, self.folder)
         for subject, row, own in zip(self.ids, rows, found, strict=True):
             if not own:
-                self.missing.setdefault(subject, []).append(f"no such file: {fill(template, row)}")
+                self._lacks(exclusion("no_file", subject, path=fill(template, row)))
         return found
 
     def by_id(self, listed: list[str], get: Callable[[int], Any], place: str) -> list[Any]:
@@ -50,8 +50,7 @@ class Roster:
             positions = find_subjects(self.ids, listed)
         for subject, position in zip(self.ids, positions, strict=True):
             if position is None:
-                reason = f"not listed in {place}, whose ids are like {listed[0]!r}"
-                self.missing.setdefault(subject, []).append(reason)
+                self._lacks(exclusion("not_listed", subject, source=place, example=listed[0]))
         return [None if position is None else get(position) for position in positions]
 
     def by_row(self, n_entries: int, get: Callable[[int], Any], place: str) -> list[Any]:
@@ -62,6 +61,9 @@ class Roster:
                 f"{len(self.table)}. They are paired by row.{hint}"
             )
         return [get(row) for row in self.rows]
+
+    def _lacks(self, reason: Fact) -> None:
+        self.missing.setdefault(reason.subjects[0], []).append(reason)
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,9 @@ class Source:
             entries = roster.by_id(list(self.subjects), self.get, self.description)
             return [entry or [] for entry in entries]
         if self.subjects:
-            roster.remarks.warnings.append(
-                f"{self.description} was paired with the participants by row, as none of its ids "
-                f"({listing(self.subjects, 3)}) is theirs. Check that the order is the same."
-            )
+            roster.facts.append(doubt("ids_unmatched", source=self.description, ids=self.subjects))
         elif self.is_file and self.size > 1 and not roster.is_numbered:
-            roster.remarks.notes.append(f"{self.description} has no ids, so it is paired by row")
+            roster.facts.append(note("paired_by_row", source=self.description))
         return roster.by_row(self.size, self.get, self.description)
 
 

@@ -1,22 +1,23 @@
 """Read all that belongs to one subject. This runs on the workers."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._atlas import RegionIndex
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
+from brainmix._facts import Fact, about, note
 from brainmix._inputs.attributes import merged, read_attributes
 from brainmix._inputs.connectome import Connectome, to_connectome, without_names
-from brainmix._inputs.joining import Remarks
 from brainmix._inputs.participants import find_subjects
 from brainmix._inputs.sources import Named
 from brainmix._inputs.volumes import Parcels, parcel_series
-from brainmix._io import LabelledArray, cell_text, is_volume, located, read_array
+from brainmix._io import LabelledArray, cell_text, is_volume, read_array
 from brainmix._text import listing, loose
+from brainmix._units import Unit
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,15 @@ class Reading:
 
 
 @dataclass
-class Subject(Remarks):
+class Subject:
     """A subject's data in the atlas's order, not yet cleaned."""
 
-    id: str = ""
+    id: str
+    facts: list[Fact] = field(default_factory=list)
     matrices: dict[str, np.ndarray] = field(default_factory=dict)
     edge_measures: dict[str, np.ndarray] = field(default_factory=dict)
     attributes: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or text
+    units: dict[str, Unit | None] = field(default_factory=dict)  # where the source settles them
     origins: dict[str, str] = field(default_factory=dict)
     positional: set[str] = field(default_factory=set)  # inputs that carry no region names
 
@@ -63,20 +66,21 @@ class Reader:
                 connectome = self._read_input(items, self.reading.kinds[name])
                 subject.matrices[name] = connectome.values
                 subject.origins[name] = listing(map(origin, items))
-                subject.add(connectome.remarks, about=name)
+                subject.units[name] = connectome.unit
+                subject.facts += about(name, connectome.facts)
                 if not connectome.by_name:
                     subject.positional.add(name)
             for name, items in self.edge_measures.items():
                 connectome = self._read_input(items, "matrix")
                 subject.edge_measures[name] = connectome.values
-                subject.add(connectome.remarks, about=name)
-            subject.attributes = self.read_attributes(subject)
+                subject.facts += about(name, connectome.facts)
+            subject.attributes = self.read_attributes(subject.facts)
         return subject
 
-    def read_attributes(self, remarks: Remarks) -> dict[str, np.ndarray]:
+    def read_attributes(self, facts: list[Fact]) -> dict[str, np.ndarray]:
         parts, declared = list(self.attribute_values), self.reading.categorical
         for name, file in self.attribute_files:
-            values = read_attributes(file, name, self.regions, self.parcels, declared, remarks)
+            values = read_attributes(file, name, self.regions, self.parcels, declared, facts)
             if values.subjects is None:
                 parts.append(values.columns)
                 continue
@@ -93,11 +97,15 @@ class Reader:
         runs = [self._read_run(item, run, len(items), kind) for run, item in enumerate(items)]
         if len(runs) == 1:
             return runs[0]
-        remarks = Remarks(notes=[f"{len(runs)} files averaged"])
+        facts = [note("files_averaged", n=len(runs))]
         for run in runs:
-            remarks.add(run.remarks)
+            facts += run.facts
+        units = {run.unit for run in runs}
         return Connectome(
-            _mean([run.values for run in runs]), all(r.by_name for r in runs), remarks
+            values=_mean([run.values for run in runs]),
+            by_name=all(run.by_name for run in runs),
+            facts=facts,
+            unit=units.pop() if len(units) == 1 else None,
         )
 
     def _read_run(self, item: Any, run: int, n_runs: int, kind: str) -> Connectome:
@@ -111,7 +119,7 @@ class Reader:
                 confounds = self.confounds[run] if self.confounds else None
                 series = parcel_series(item, self.parcels, confounds)
                 connectome = to_connectome(series, self.regions, "timeseries")
-                return Connectome(connectome.values, True, connectome.remarks)
+                return replace(connectome, by_name=True)
             array = load(item)
             array = without_names(array) if self.reading.by_position else array
             return to_connectome(array, self.regions, kind)

@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._io import find_column, located, split_key
+from brainmix._errors import BrainmixError, located
+from brainmix._io import find_column, split_key
+
+Row = dict[str, str | None]  # a subject's value for each field
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 _PIECES = re.compile(r"(\{[^{}]+\}|\*\*/|\*|\?)")
@@ -28,11 +30,11 @@ def anchored(source: Any) -> Any:
     return f"{path.absolute()}::{key}" if key else str(path.absolute())
 
 
-def fill(template: str, row: dict[str, str | None]) -> str:
+def fill(template: str, row: Row) -> str:
     return _FIELD.sub(lambda field: row[field[1]] or "n/a", template)
 
 
-def fields(template: str, participants: pd.DataFrame) -> list[dict[str, str | None]]:
+def fields(template: str, participants: pd.DataFrame) -> list[Row]:
     """For each subject, the values that the template asks for."""
     with located(f"participants, for {template!r}"):
         columns = {
@@ -42,9 +44,7 @@ def fields(template: str, participants: pd.DataFrame) -> list[dict[str, str | No
     return [{name: cells[i] for name, cells in columns.items()} for i in range(len(participants))]
 
 
-def find_files(
-    template: str, rows: list[dict[str, str | None]], beside: Path | None
-) -> list[list[str]]:
+def find_files(template: str, rows: list[Row], beside: Path | None) -> list[list[str]]:
     """Each subject's files, in the working folder or else beside the participants table."""
     here = _find_in(Path(), template, rows)
     if beside is None or split_key(template)[0].is_absolute() or beside.samefile(Path()):
@@ -62,34 +62,54 @@ def _real(files: list[list[str]]) -> list[str]:
     return [os.path.realpath(file) for own in files for file in own]
 
 
-def _find_in(folder: Path, template: str, rows: list[dict[str, str | None]]) -> list[list[str]]:
+def _find_in(folder: Path, template: str, rows: list[Row]) -> list[list[str]]:
     path, key = split_key(template)
-    pattern, suffix = path.as_posix(), f"::{key}" if key else ""
+    pattern = path.as_posix()
     pieces = _PIECES.split(pattern)
-    if not _WILDCARDS.keys() & pieces:
-        found = [[fill(pattern, row)] * (folder / fill(pattern, row)).exists() for row in rows]
-    else:
-        # One walk serves every subject: a walk each would take a biobank's folder hours.
-        anyone = re.sub(r"\**(\{[^{}]+\}\**)+", "*", pattern).replace("[", "[[]")
-        walked = glob.glob(anyone, root_dir=folder, recursive=True)  # noqa: PTH207 (absolute too)
-        names = sorted(Path(name).as_posix() for name in walked)
-        found = [_matching(names, pieces, row) for row in rows]
-    return [
-        [anchored(f"{folder / name}{fill(suffix, row)}") for name in own]
-        for own, row in zip(found, rows, strict=True)
-    ]
+    # One walk serves every subject: a walk each would take a biobank's folder hours.
+    walked = _walk(folder, pattern) if _WILDCARDS.keys() & pieces else None
+    found = []
+    for row in rows:
+        if walked is not None:
+            names = _matching(walked, pieces, row)
+        elif (folder / fill(pattern, row)).exists():
+            names = [fill(pattern, row)]
+        else:
+            names = []
+        suffix = f"::{fill(key, row)}" if key else ""
+        found.append([anchored(f"{folder / name}{suffix}") for name in names])
+    return found
 
 
-def _matching(names: list[str], pieces: list[str], row: dict[str, str | None]) -> list[str]:
+def _walk(folder: Path, pattern: str) -> list[str]:
+    """The files that fit the pattern for anyone, with a wildcard in place of each field."""
+    anyone = re.sub(r"\**(\{[^{}]+\}\**)+", "*", pattern)
+    anyone = anyone.replace("[", "[[]")  # a bracket is a letter, and begins no set
+    names = glob.glob(anyone, root_dir=folder, recursive=True)  # noqa: PTH207 (absolute too)
+    return sorted(Path(name).as_posix() for name in names)
+
+
+def _matching(names: list[str], pieces: list[str], row: Row) -> list[str]:
     expression = ""
-    for i, piece in enumerate(pieces):
-        if not _FIELD.fullmatch(piece):
-            expression += _WILDCARDS.get(piece) or re.escape(piece)
-            continue
-        value = fill(piece, row)
-        names = [name for name in names if value in name]
-        # A wildcard must not lengthen a number: sub-1* is not sub-10.
-        before = r"(?<!\d)0*" * (value[0].isdigit() and pieces[i - 2 : i] == ["*", ""])
-        after = r"(?!\d)" * (value[-1].isdigit() and pieces[i + 1 : i + 3] == ["", "*"])
-        expression += before + re.escape(value) + after
+    for position, piece in enumerate(pieces):
+        if piece in _WILDCARDS:
+            expression += _WILDCARDS[piece]
+        elif _FIELD.fullmatch(piece):
+            value = fill(piece, row)
+            names = [name for name in names if value in name]  # far faster than the expression
+            expression += _value_expression(value, pieces, position)
+        else:
+            expression += re.escape(piece)
     return list(filter(re.compile(expression).fullmatch, names))
+
+
+def _value_expression(value: str, pieces: list[str], position: int) -> str:
+    """A wildcard beside a field must not lengthen its number: sub-1* is not sub-10."""
+    follows_star = pieces[position - 2 : position] == ["*", ""]
+    precedes_star = pieces[position + 1 : position + 3] == ["", "*"]
+    expression = re.escape(value)
+    if follows_star and value[0].isdigit():
+        expression = r"(?<!\d)0*" + expression
+    if precedes_star and value[-1].isdigit():
+        expression += r"(?!\d)"
+    return expression

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
+from brainmix._facts import note
 from brainmix._io import (
     LabelledArray,
     grid_table,
     load_volume,
-    located,
     read_grid,
     shape_text,
     typed_column,
@@ -59,7 +59,7 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
     # Voxels that a brain mask has blanked carry no signal.
     usable = np.isfinite(values).all(axis=1) & (values != values[:, :1]).any(axis=1)
     series = _means(values[usable], regions[usable], n_regions).T
-    notes = ["voxels averaged within each parcel"]
+    notes = [note("voxels_averaged")]
     if confounds is not None:
         from nilearn.signal import clean
 
@@ -71,7 +71,7 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
         names = nuisance.columns.str.replace(
             r"^(cosine|non_steady_state_outlier)_?\d+", r"\1*", regex=True
         )
-        notes.append(f"confounds regressed out: {listing(names.unique(), 12)}")
+        notes.append(note("confounds_removed", names=names.unique()))
     return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(notes))
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
 from brainmix._io.files import check_size
+from brainmix._units import Unit
 
 Names = tuple[str, ...]
 
@@ -24,7 +26,8 @@ class LabelledArray:
     kind: str | None = None  # "matrix", "timeseries" or "maps", where the format settles it
     subject_axis: int | None = None
     subjects: Names | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Fact, ...] = ()
+    unit: Unit | None = None  # where the format settles it
 
     def named(self, regions: Sequence[str] | None) -> Self:
         """Give region names to each axis that has as many entries."""
@@ -41,7 +44,7 @@ class LabelledArray:
     def subject(self, axis: int, position: int) -> "LabelledArray":
         """One subject of a 3-D stack, as a view."""
         values = self.values[(slice(None),) * axis + (position,)]
-        one = LabelledArray(values, self.format, kind=self.kind, notes=self.notes)
+        one = LabelledArray(values, self.format, kind=self.kind, notes=self.notes, unit=self.unit)
         return one.named(self.columns)
 
 

@@ -1,6 +1,6 @@
 """BrainNet Viewer's ``.node`` files. Its ``.edge`` files are plain text matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -28,17 +28,16 @@ def read_node(path: Path) -> pd.DataFrame:
     return table
 
 
-def write_node(regions: pd.DataFrame, values: Sequence[float] | ArrayLike, path: PathLike) -> None:
+def write_node(
+    names: Iterable[str], coordinates: np.ndarray, values: ArrayLike, path: PathLike
+) -> None:
     """Write regions for BrainNet Viewer, with a value each as the colour (0 for NaN)."""
-    coordinates = regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float)
-    placed = np.isfinite(coordinates).all(axis=1)
-    if not placed.any():
-        raise BrainmixError("a .node file needs an atlas with coordinates: give one with --atlas.")
+    sizes = np.isfinite(coordinates).all(axis=1)  # a region without a place is invisible
     colours = np.nan_to_num(pd.Series(values).to_numpy(dtype=float, na_value=np.nan))
     lines = [
         f"{x:g}\t{y:g}\t{z:g}\t{colour:g}\t{int(size)}\t{'_'.join(str(name).split())}\n"
         for (x, y, z), colour, size, name in zip(
-            np.nan_to_num(coordinates), colours, placed, regions["name"], strict=True
+            np.nan_to_num(coordinates), colours, sizes, names, strict=True
         )
     ]
     Path(path).parent.mkdir(parents=True, exist_ok=True)

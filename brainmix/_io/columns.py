@@ -7,8 +7,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._io.files import located
+from brainmix._errors import BrainmixError, located
 from brainmix._io.numbers import is_missing, is_number, plain_numbers
 from brainmix._io.table import cell_text
 from brainmix._text import listing, loose

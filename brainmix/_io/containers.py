@@ -1,10 +1,9 @@
 """Choosing an array, and the names that go with it, in a file that holds several."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 from os.path import commonprefix
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from brainmix._errors import BrainmixError
+from brainmix._facts import note
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
 from brainmix._io.files import check_size
 from brainmix._text import listing, loose
+from brainmix._units import Unit
 
 _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
@@ -38,6 +39,9 @@ class Variable:
     def __str__(self) -> str:
         return "text" if self.is_text else shape_text(self.shape)
 
+    def count_axes(self, at_least: int) -> int:
+        return sum(length >= at_least for length in self.shape)
+
 
 Variables = Mapping[str, Variable]
 
@@ -51,8 +55,8 @@ def candidates(variables: Variables) -> dict[str, Variable]:
     if variables.keys() >= _CONN_KEYS:
         return {"Z": variables["Z"]}
     numeric = {key: variable for key, variable in variables.items() if not variable.is_text}
-    for axes, least in ((2, 4), (2, 2), (1, 2)):
-        found = {k: v for k, v in numeric.items() if sum(n >= least for n in v.shape) >= axes}
+    for n_axes, length in (2, 4), (2, 2), (1, 2):
+        found = {key: v for key, v in numeric.items() if v.count_axes(length) >= n_axes}
         if found:
             return found
     return {}
@@ -96,37 +100,60 @@ def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
 
 def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
     """The ids stored beside a stack: by their key, or else any list of text that counts them."""
-    once = [length for length in shape if shape.count(length) == 1]
+    unpaired = [length for length in shape if shape.count(length) == 1]  # regions come in pairs
     for key, variable in variables.items():
-        if _SUBJECT_KEY.search(key) and sum(length > 1 for length in variable.shape) == 1:
-            ids = _names(variable) if variable.is_text else _numbers(variable)
-            if len(set(ids)) == len(ids) in (once or shape):
-                return ids
-    return next(_distinct_texts(variables.values(), once if len(once) == 1 else []), None)
+        is_list = variable.count_axes(2) == 1
+        if not (is_list and _SUBJECT_KEY.search(key)):
+            continue
+        ids = _names(variable) if variable.is_text else _numbers(variable)
+        if _tells_apart(ids, unpaired or shape):
+            return ids
+    if len(unpaired) != 1:
+        return None
+    return _first_distinct_text(variables.values(), unpaired)
 
 
 def _region_names(key: str, variables: Variables, sizes: Collection[int]) -> Names | None:
     """The names stored for a variable: by a usual key, or else any list of text that fits."""
-    found = []
+    for usual in _usual_name_keys(key, variables):
+        names = _names(variables[usual])
+        if len(names) in sizes:
+            return names
+
+    def shared_start(other: str) -> int:
+        return len(commonprefix([key, other]))  # noqa: RUF071
+
+    nearest_first = sorted(variables, key=shared_start, reverse=True)
+    return _first_distinct_text([variables[other] for other in nearest_first], sizes)
+
+
+def _usual_name_keys(key: str, variables: Variables) -> list[str]:
+    """Keys such as ``atlas_A_region_labels``, first those that share the most with `key`."""
+    ranked = []
     for other, variable in variables.items():
-        ending = next((ending for ending in _REGION_KEYS if loose(other).endswith(ending)), None)
-        if ending is None or other == key:
+        endings = [ending for ending in _REGION_KEYS if loose(other).endswith(ending)]
+        holds_text = variable.is_text or other == "name"  # DSI Studio stores its names as bytes
+        if other == key or not endings or not holds_text:
             continue
-        prefix = _without_ending(other, ending)
-        # DSI Studio stores its names as bytes.
-        if key.startswith(prefix) and (variable.is_text or other == "name"):
-            found.append((-len(prefix), _REGION_KEYS.index(ending), other))
-    usual = (_names(variables[other]) for *_, other in sorted(found))
-    nearest = sorted(variables, key=lambda other: -len(commonprefix([key, other])))  # noqa: RUF071
-    others = _distinct_texts((variables[other] for other in nearest), sizes)
-    return next(chain((names for names in usual if len(names) in sizes), others), None)
+        prefix = _without_ending(other, endings[0])
+        if key.startswith(prefix):
+            ranked.append((-len(prefix), _REGION_KEYS.index(endings[0]), other))
+    return [other for _, _, other in sorted(ranked)]
 
 
-def _distinct_texts(variables: Iterable[Variable], sizes: Collection[int]) -> Iterator[Names]:
+def _first_distinct_text(variables: Iterable[Variable], sizes: Collection[int]) -> Names | None:
     for variable in variables:
+        if not variable.is_text:
+            continue
         with suppress(BrainmixError):  # pickled, and perhaps no list of names at all
-            if variable.is_text and len(set(names := _names(variable))) == len(names) in sizes:
-                yield names
+            names = _names(variable)
+            if _tells_apart(names, sizes):
+                return names
+    return None
+
+
+def _tells_apart(names: Names, sizes: Collection[int]) -> bool:
+    return len(names) in sizes and len(set(names)) == len(names)
 
 
 def _numbers(variable: Variable) -> Names:
@@ -154,9 +181,15 @@ def _conn_results(z: Variable, sources: Names) -> LabelledArray:
     values = real_array(z.load())
     if values.ndim < 2 or len(values) != len(sources) or values.shape[1] < len(sources):
         raise BrainmixError(f"CONN's Z is {z}, which does not fit its {len(sources)} names.")
-    notes = ["CONN's Fisher z values are used as they are"]
-    if extra := values.shape[1] - len(sources):
-        notes.append(f"{extra} of CONN's targets are not sources, and were left out")
-    square = values[:, : len(sources)]
-    array = LabelledArray(square, "CONN results", kind="matrix", subject_axis=2, notes=(*notes,))
+    notes = [note("conn_values")]
+    if n_extra := values.shape[1] - len(sources):
+        notes.append(note("conn_targets_left_out", n=n_extra))
+    array = LabelledArray(
+        values[:, : len(sources)],
+        "CONN results",
+        kind="matrix",
+        subject_axis=2,
+        notes=tuple(notes),
+        unit=Unit.FISHER_Z,
+    )
     return array.named(sources)

@@ -5,17 +5,16 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
-import psutil
-
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, located
+from brainmix._resources import available_memory
 
 PathLike = str | os.PathLike[str]
 
 MAX_VALUES = 2**34  # 16 dense matrices of 32k vertices
 MAX_EXPANDED_BYTES = 2**35
+_SURE_TO_FIT = 2**20  # so a small file is spared the question to the system
 GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -28,17 +27,6 @@ def split_key(source: PathLike) -> tuple[Path, str | None]:
 def extension(path: Path) -> str:
     """The lower-case suffix, looking through ``.gz``."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-@contextmanager
-def located(where: object) -> Iterator[None]:
-    """Begin the message of any error inside with the place that it concerns."""
-    try:
-        yield
-    except BrainmixError as error:
-        if where is None or str(error).startswith(f"{str(where).partition('::')[0]}: "):
-            raise
-        raise BrainmixError(f"{where}: {error}") from error.__cause__
 
 
 @contextmanager
@@ -90,20 +78,17 @@ def check_size(shape: Sequence[int], *, in_memory: bool = True) -> None:
     declared = f"it declares {' x '.join(map(str, shape))} values ({count * 8 / 1e9:,.0f} GB)"
     if count > MAX_VALUES:
         raise BrainmixError(f"{declared}, past the limit of {MAX_VALUES:,} values an array.")
-    if in_memory and count * 8 > _memory():
+    if in_memory and count > _SURE_TO_FIT and count * 8 > available_memory():
         raise BrainmixError(f"{declared}, too large for this machine's memory.")
 
 
 def check_bytes(count: int) -> None:
     """Refuse text or a workbook that is too large once expanded."""
-    limit = min(MAX_EXPANDED_BYTES, _memory() // 4)  # parsing holds several copies
+    if count <= _SURE_TO_FIT:
+        return
+    limit = min(MAX_EXPANDED_BYTES, available_memory() // 4)  # parsing holds several copies
     if count > limit:
         raise BrainmixError(
             f"it holds more than {limit / 1e9:,.1f} GB of text, the limit on this machine. "
             "Save large arrays as .npy."
         )
-
-
-@cache
-def _memory() -> int:
-    return psutil.virtual_memory().total

@@ -2,91 +2,133 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from brainmix._errors import BrainmixError
+from brainmix._facts import note
 from brainmix._io.array import LabelledArray, Names
 from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
-from brainmix._io.text import Grid, read_text
+from brainmix._io.text import Grid, Text, read_text
 from brainmix._text import loose
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _FEWEST_NUMBERED = 4  # shorter runs of rising integers are too likely to be data
 
 
+@dataclass(frozen=True)
+class _Body:
+    """A table's rows of cells, below any title and header."""
+
+    lines: list[int]
+    rows: list[list[str]]
+
+    def without_blank_rows(self) -> "_Body":
+        kept = [position for position, row in enumerate(self.rows) if any(row)]
+        return _Body([self.lines[i] for i in kept], [self.rows[i] for i in kept])
+
+    def column(self, position: int) -> list[str]:
+        return [row[position] for row in self.rows]
+
+
 def read_text_array(path: Path) -> LabelledArray:
     text = read_text(path)
-    array = None
-    if text.separator != ";":  # there, 1.234 may be a thousand and more
-        with suppress(ValueError):
-            delimiter = text.separator.strip(" ") or None
-            values = np.loadtxt(text.lines, delimiter=delimiter, comments=None, ndmin=2)
-            array = LabelledArray(values, text.format, notes=text.notes)
-    array = _labelled(array, text.commented_header) if array else grid_array(text.grid())
+    array = _only_numbers(text) or grid_array(text.grid())
     if any("-keep_unassigned" in comment for comment in text.comments.values()):
-        note = "MRtrix's row and column of unassigned streamlines were left out"
-        return replace(array, values=array.values[1:, 1:], notes=(*array.notes, note))
+        notes = (*array.notes, note("unassigned_left_out"))
+        return replace(array, values=array.values[1:, 1:], notes=notes)
     return array
+
+
+def _only_numbers(text: Text) -> LabelledArray | None:
+    """The usual file, read fast; or None if it holds anything but plain numbers."""
+    if text.separator == ";":  # there, 1.234 may be a thousand and more
+        return None
+    delimiter = text.separator.strip(" ") or None
+    try:
+        values = np.loadtxt(text.lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return _labelled(LabelledArray(values, text.format, notes=text.notes), text.commented_header)
 
 
 def grid_array(grid: Grid) -> LabelledArray:
     """The numbers in a grid, with the names in its header and first column."""
-    lines, rows = _table_rows(grid)
-    filled = [row for row in rows if any(row)]
-    header = filled[0] if _mostly_text(filled[0][1:] or filled[0]) else None
-    if header is not None:
-        start = rows.index(header) + 1
-        lines, rows, filled = lines[start:], rows[start:], filled[1:]
-    if not filled:
-        raise BrainmixError("it holds names, but no numbers.")
-    width = _width(lines, rows, header)
-    if header is not None and len(header) == width - 1 and any(row[-1] for row in filled):
-        header = ["", *header]  # R leaves out the corner
-    cells = [(row + [""] * width)[:width] for row in rows]
-    header = header and (header + [""] * width)[:width]
-
-    used = [j for j in range(width) if (header and header[j]) or any(row[j] for row in cells)]
-    first, last = used[0], used[-1] + 1
-    index = None
-    if _mostly_text([row[first] for row in cells if any(row)]):
-        index, first = first, first + 1
-    elif header is None and len(cells) == width:
+    header, body = _rectangular(*_header_and_body(grid))
+    width = len(body.rows[0])
+    first, last = _used_columns(header, body)
+    row_names = None
+    filled = body.without_blank_rows()
+    if _mostly_text(filled.column(first)):
+        row_names = tuple(filled.column(first))
+        first += 1
+    elif header is None and len(body.rows) == width:
         first, last = 0, width  # a square's blank edges are regions without data
-    if len(cells) != last - first or index is not None:
-        lines = [line for line, row in zip(lines, cells, strict=True) if any(row)]
-        cells = [row for row in cells if any(row)]
     if first == last:
         raise BrainmixError("it holds text, but no numbers.")
+    is_square = len(body.rows) == last - first
+    if row_names or not is_square:
+        body = filled
 
+    cells = [row[first:last] for row in body.rows]
     array = LabelledArray(
-        _numbers([row[first:last] for row in cells], lines, first, grid.semicolons),
+        _numbers(cells, body.lines, first, grid.semicolons),
         grid.format,
-        rows=None if index is None else tuple(row[index] for row in cells),
+        rows=row_names,
         columns=None if header is None else tuple(header[first:last]),
         notes=grid.notes,
     )
     return _labelled(array, grid.commented_header)
 
 
-def _table_rows(grid: Grid) -> tuple[list[int], list[list[str]]]:
-    """The rows below any title, with their line numbers."""
-    counts = [sum(map(bool, row)) for row in grid.rows]
-    if not any(counts):
+def _header_and_body(grid: Grid) -> tuple[list[str] | None, _Body]:
+    start = _end_of_title(grid.rows)
+    top = next(row for row in grid.rows[start:] if any(row))
+    header = None
+    if _mostly_text(top[1:] or top):
+        header = top
+        start = grid.rows.index(top, start) + 1
+    body = _Body(grid.line_numbers[start:], grid.rows[start:])
+    if not any(map(any, body.rows)):
+        raise BrainmixError("it holds names, but no numbers.")
+    return header, body
+
+
+def _rectangular(header: list[str] | None, body: _Body) -> tuple[list[str] | None, _Body]:
+    """Give the header and every row the same number of cells."""
+    width = _width(body.lines, body.rows, header)
+
+    def fitted(row: list[str]) -> list[str]:
+        return (row + [""] * width)[:width]
+
+    if header is not None:
+        lacks_corner = len(header) == width - 1 and any(row and row[-1] for row in body.rows)
+        header = fitted(["", *header] if lacks_corner else header)  # as R writes it
+    return header, _Body(body.lines, list(map(fitted, body.rows)))
+
+
+def _used_columns(header: list[str] | None, body: _Body) -> tuple[int, int]:
+    """The first column that holds anything, and the one after the last."""
+    rows = body.rows if header is None else [header, *body.rows]
+    used = [j for j in range(len(rows[0])) if any(row[j] for row in rows)]
+    return used[0], used[-1] + 1
+
+
+def _end_of_title(rows: list[list[str]]) -> int:
+    """The position of the first row below any title, which is a short row of text."""
+    counts = [sum(map(bool, row)) for row in rows]
+    filled = [position for position, count in enumerate(counts) if count]
+    if not filled:
         raise BrainmixError("it holds no values.")
-    typical = np.median([count for count in counts if count])
-    start = 0
-    for position, (row, count) in enumerate(zip(grid.rows, counts, strict=True)):
-        if count and ((count >= typical - 1 and count > 1) or not any(map(is_text, row))):
-            break
-        if count and position + 1 < len(counts):
-            start = position + 1
-    if start:
-        start = next((i for i in range(start, len(counts)) if counts[i]), start - 1)
-    return grid.line_numbers[start:], grid.rows[start:]
+    typical = np.median([counts[position] for position in filled])
+    for position in filled:
+        is_full = counts[position] >= max(typical - 1, 2)
+        if is_full or not any(map(is_text, rows[position])):
+            return 0 if position == filled[0] else position
+    return filled[-1]
 
 
 def _width(lines: list[int], rows: list[list[str]], header: list[str] | None) -> int:
@@ -135,20 +177,39 @@ def _floats(cells: list[str]) -> np.ndarray:
 
 def _labelled(array: LabelledArray, commented_header: list[str]) -> LabelledArray:
     """Take out labels that look like data: region numbers, and row numbers or times."""
-    values, rows, columns = array.values, array.rows, array.columns
-    names = [name for name in commented_header if name]
-    if columns is None and len(names) == values.shape[1] > 1:
-        columns = tuple(names)
-    if columns is None and len(values) > 1 and _is_numbered_header(values, rows is not None):
-        columns, values, rows = _as_names(values[0]), values[1:], rows and rows[1:]
-    if rows is None and values.shape[1] > 1:
-        corner = None if columns is None else loose(columns[0])
-        is_square_without = values.shape[1] == len(values) + 1
-        if corner == "" or corner in _TIME_COLUMNS or _counts_rows(values, is_square_without):
-            rows, values, columns = _as_names(values[:, 0]), values[:, 1:], columns and columns[1:]
-    same_names = rows is not None and columns is not None and sorted(rows) == sorted(columns)
-    kind = "matrix" if same_names and rows and is_text(rows[0]) else None
-    return replace(array, values=values, rows=rows, columns=columns, kind=kind)
+    if array.columns is None:
+        array = _with_header(array, commented_header)
+    if array.rows is None and _has_index_column(array):
+        array = replace(
+            array,
+            values=array.values[:, 1:],
+            rows=_as_names(array.values[:, 0]),
+            columns=array.columns and array.columns[1:],
+        )
+    rows, columns = array.rows, array.columns
+    if rows and columns and sorted(rows) == sorted(columns) and is_text(rows[0]):
+        return replace(array, kind="matrix")
+    return array
+
+
+def _with_header(array: LabelledArray, commented_header: list[str]) -> LabelledArray:
+    values = array.values
+    names = tuple(name for name in commented_header if name)
+    if len(names) == values.shape[1] > 1:
+        return replace(array, columns=names)
+    if len(values) > 1 and _is_numbered_header(values, array.rows is not None):
+        rows = array.rows and array.rows[1:]
+        return replace(array, values=values[1:], rows=rows, columns=_as_names(values[0]))
+    return array
+
+
+def _has_index_column(array: LabelledArray) -> bool:
+    n_rows, n_columns = array.values.shape
+    if n_columns < 2:
+        return False
+    if array.columns is not None and loose(array.columns[0]) in {"", *_TIME_COLUMNS}:
+        return True
+    return _counts_rows(array.values, is_square_without=n_columns == n_rows + 1)
 
 
 def _is_numbered_header(values: np.ndarray, has_index: bool) -> bool:

@@ -1,5 +1,6 @@
 """The one table reader, for participants, attributes, atlases and confounds alike."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise
@@ -16,6 +17,11 @@ from brainmix._io.text import Grid, read_text
 from brainmix._text import listing, loose
 
 UNNAMED = "column_"
+
+
+def is_unnamed(column: object) -> bool:
+    """Whether this is the name that stands in for a missing heading."""
+    return re.fullmatch(rf"{UNNAMED}\d+", str(column)) is not None
 
 
 def read_grid(source: PathLike) -> Grid:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from brainmix._errors import BrainmixError
+from brainmix._facts import Fact, note
 from brainmix._io.files import read_bytes
 from brainmix._io.numbers import is_number
 
@@ -35,9 +36,13 @@ class Grid:
     rows: list[list[str]]
     line_numbers: list[int]
     format: str
-    semicolons: bool = False
+    separator: str | None = None  # None for a worksheet
     commented_header: list[str] = field(default_factory=list)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Fact, ...] = ()
+
+    @property
+    def semicolons(self) -> bool:
+        return self.separator == ";"
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ class Text:
     line_numbers: list[int]
     comments: dict[int, str]
     separator: str
-    notes: tuple[str, ...]
+    notes: tuple[Fact, ...]
 
     @property
     def format(self) -> str:
@@ -65,8 +70,7 @@ class Text:
     def grid(self) -> Grid:
         rows = _split(self.lines, self.separator)
         numbers = self.line_numbers[: len(rows)]
-        semicolons = self.separator == ";"
-        return Grid(rows, numbers, self.format, semicolons, self.commented_header, self.notes)
+        return Grid(rows, numbers, self.format, self.separator, self.commented_header, self.notes)
 
 
 def read_text(path: Path) -> Text:
@@ -83,13 +87,13 @@ def read_text(path: Path) -> Text:
     if not any(line.strip() for line in lines):
         raise BrainmixError("the file is empty, apart from blank lines and comments.")
     if inside := sum(number > numbers[0] for number in comments):
-        notes += (f"{inside} line(s) that begin with # were skipped as comments",)
+        notes += (note("comments_skipped", n=inside),)
     return Text(lines, numbers, comments, declared or _separator(lines), notes)
 
 
-def decode(content: bytes) -> tuple[str, tuple[str, ...]]:
+def decode(content: bytes) -> tuple[str, tuple[Fact, ...]]:
     """Text with plain line ends and spaces, and a note if its encoding was assumed."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Fact, ...] = ()
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
@@ -100,7 +104,7 @@ def decode(content: bytes) -> tuple[str, tuple[str, ...]]:
                 f"line {line} is neither Unicode nor Western European text (Windows-1252), so its "
                 "letters are unknown. Save the file as UTF-8."
             ) from None
-        notes = ("the text is not Unicode, and was read as Windows-1252",)
+        notes = (note("windows_text"),)
     if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
         raise BrainmixError(
             "the file is corrupt, or in a binary format that brainmix does not read. It reads "

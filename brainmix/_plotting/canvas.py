@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._analysis.results import Clustering
 from brainmix._errors import BrainmixError
+from brainmix._results import Clustering
 
 Panels = Axes | Sequence[Axes] | np.ndarray
 OutputFile = str | PathLike[str]

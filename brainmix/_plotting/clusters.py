@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._analysis.results import Clustering, Comparison
-from brainmix._analysis.wording import sized_titles
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain
 from brainmix._plotting.network import Network
 from brainmix._plotting.slices import Slices
+from brainmix._results import Clustering, Comparison
 from brainmix._text import count
+from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 0.8  # inches
 
@@ -113,10 +113,10 @@ def plot_groups(
     """
     if isinstance(results, Comparison):
         title = heading(title, results)
-        rows = {
-            label: Network.of(results, group, edges, size_by_stability)
-            for group, label in sized_titles(results).items()
-        }
+        rows = {}
+        for group, size in results.groups[["group", "n_subjects"]].to_numpy():
+            label = sized_title(results.parameters["group"], group, size)
+            rows[label] = Network.of(results, group, edges, size_by_stability)
     else:
         _check_by_title(results)
         title = heading(title, *results.values())

@@ -8,12 +8,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
-from brainmix._analysis.results import Clustering, Comparison
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.labels import label_markers
+from brainmix._results import Clustering, Comparison
 from brainmix._text import ALPHA, count, p_text, shorten
 
 _MOST_NAMED = 24

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from brainmix._analysis.results import Clustering
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import (
     COLUMN,
@@ -18,6 +17,7 @@ from brainmix._plotting.canvas import (
     figure_of,
     heading,
 )
+from brainmix._results import Clustering
 from brainmix._text import shorten
 
 _MOST_DIMENSIONS = 8

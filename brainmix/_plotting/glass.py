@@ -16,8 +16,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from brainmix._analysis.results import Clustering
+from brainmix import _atlas
 from brainmix._errors import BrainmixError
+from brainmix._results import Clustering
 
 # Importing nilearn's plots changes rcParams.
 with rc_context():
@@ -36,18 +37,13 @@ _GAP = 8  # mm between views
 _MIDLINE = 3  # mm: a region this close to it, such as the vermis, shows in both hemispheres
 
 
-def has_coordinates(result: Clustering) -> bool:
-    regions = result.regions
-    return {"x", "y", "z"} <= set(regions) and bool(regions["x"].notna().any())
-
-
 def coordinates(result: Clustering) -> np.ndarray:
-    if not has_coordinates(result):
+    if not _atlas.has_coordinates(result.regions):
         raise BrainmixError(
             "A brain figure needs the coordinates of the regions, and this result has none. "
             "Run the analysis with an atlas (--atlas) that has x, y and z."
         )
-    return result.regions[["x", "y", "z"]].to_numpy(dtype=float, na_value=np.nan)
+    return _atlas.coordinates(result.regions)
 
 
 def directions(display_mode: str) -> str:

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._analysis.results import Clustering, Comparison
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
+from brainmix._results import Clustering, Comparison
 
 _SIZE = COLUMN, 2.95
 

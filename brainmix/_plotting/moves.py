@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._analysis.results import Comparison
-from brainmix._analysis.wording import group_title
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.comparison import as_comparison
+from brainmix._results import Comparison
 from brainmix._text import count, shorten
+from brainmix._words import group_title
 
 _BAR = 0.035  # half a bar's width; groups stand 1 apart
 _ALONG = np.linspace(0, 1, 40)
@@ -55,9 +55,8 @@ def plot_moves(
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
             _draw_bars(panel, x, table[group], tops[group])
-            panel.text(
-                x, -gap / 2, shorten(group_title(result, group), 20), ha="center", va="bottom"
-            )
+            label = shorten(group_title(result.parameters["group"], group), 20)
+            panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
             _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second])
             text = _agreement(result, first, second)

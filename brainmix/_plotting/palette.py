@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
-from brainmix._analysis.results import Clustering
+from brainmix._results import Clustering
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0

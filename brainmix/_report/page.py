@@ -3,10 +3,11 @@
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from brainmix._analysis import Clustering, Comparison
-from brainmix._analysis.wording import cluster_makeup, facts, finding
-from brainmix._report.figures import figures, rotatable_view
-from brainmix._report.methods import methods, references
+from brainmix import _words
+from brainmix._atlas import has_coordinates
+from brainmix._plotting import rotatable_view
+from brainmix._report.figures import figures
+from brainmix._results import Clustering, Comparison, account_of, cluster_table
 from brainmix._text import ALPHA, p_text
 
 _MOST_SUBJECTS = 200
@@ -28,24 +29,25 @@ def render_report(result: Clustering) -> str:
         first = ["name", "effect", "p_fwe", "p_fdr", "changed"]
         regions = regions[list(dict.fromkeys([*first, *regions]))]
         regions = regions.sort_values("effect", ascending=False)
-    paragraph = methods(result)
+    account = account_of(result)
+    methods = _words.methods(account)
     return environment.get_template("report.html.jinja").render(
         result=result,
         title="Comparison of groups" if is_comparison else "Clusters of brain regions",
-        finding=finding(result),
+        finding=_words.finding(account),
         is_null=isinstance(result, Comparison) and result.p_value > ALPHA,
-        facts=facts(result),
+        facts=_words.details(account),
         figures=figures(result),
-        view=rotatable_view(result),
-        clusters=_cells(cluster_makeup(result)),
+        view=rotatable_view(result) if has_coordinates(result.regions) else None,
+        clusters=_cells(cluster_table(account)),
         regions=_cells(regions),
         n_flagged=len(flagged),
         flagged=_cells(
             flagged[["participant_id", "agreement", "unusual", "warnings"]][:_MOST_SUBJECTS]
         ),
         absent=list(result.regions["name"][result.regions["cluster"].isna()]),
-        methods=paragraph,
-        references=references(paragraph),
+        methods=methods.text,
+        references=methods.references,
     )
 
 

@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import brainmix as bm
-from brainmix._analysis.agreement import ari, match_labels, nmi
+from brainmix._labels import ari, match_labels, nmi
 from brainmix.core import ncut
 from tests.helpers import (
     QUICK,
@@ -137,3 +137,13 @@ def test_a_file_given_for_two_subjects_gets_a_warning():
     matrices[40] = matrices[2]
     with pytest.warns(bm.BrainmixWarning, match="very same data: sub-03, sub-41\\."):
         clustered(matrices)
+
+
+@pytest.mark.parametrize("column", ["cluster", "stability", "Cluster"])
+def test_a_reference_that_shares_a_name_with_a_finding_is_still_the_atlass(column):
+    theirs = np.arange(68) % 4
+    regions = bm.load_atlas("desikan68").regions.assign(**{column: theirs})
+    cohort = bm.load_cohort(inputs=brain()[0], atlas=regions)
+    result = bm.cluster_regions(cohort, 3, reference=column)
+    expected = adjusted_rand_score(theirs, result.clusters())
+    assert [result.reference.ari, result.score(column).ari] == pytest.approx([expected] * 2)

@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import brainmix as bm
-from brainmix._analysis.design import Columns, make_design
-from brainmix._analysis.draws import Draws
+from brainmix._design import Columns, make_design
+from brainmix._draws import Draws
 from tests.helpers import QUICK, edges_of, study
 
 N_PERMUTATIONS = 99
@@ -61,7 +61,7 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     groups, shares = pd.factorize(table["group"])[0], np.divide(sizes, sum(sizes))
     numeric = table.assign(sex=table["sex"] == "F", site=table["site"] == "north")
     nuisance = numeric[covariates + [strata] * bool(strata)].to_numpy(dtype=float)
-    shuffles = make_design(table, Columns("group", covariates, strata)).shuffles(
+    shuffles = make_design(table, Columns("group", covariates, strata)).grouping.shuffles(
         N_PERMUTATIONS + 1, Draws(0, 0, None).generator("permutation", range(1))
     )
     shuffles[0] = np.arange(len(groups))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._cohort.matrices import edge_mean, symmetrize
-from brainmix._cohort.stack import unpack
+from brainmix._arrays import unpack
+from brainmix._cohort.cleaning import clean_edges, mean_by_region
 from tests.helpers import (
     QUICK,
     brain,
@@ -22,7 +22,7 @@ NAMES = names_of("desikan68")
 
 
 def operator_of(cohort):
-    return unpack(cohort._graphs.operators.mean())
+    return unpack(cohort._sample.graphs.operators.mean())
 
 
 def test_the_strongest_fifth_of_possible_edges_is_kept():
@@ -133,7 +133,7 @@ def test_attributes_share_a_fifth_of_the_weight_by_default():
 
 def test_an_edge_attribute_is_the_mean_over_existing_edges():
     lengths = np.array([[5, 10, 0, 0], [10, 0, 30, 0], [0, 30, 0, 0], [0, 0, 0, 0]])
-    np.testing.assert_array_equal(edge_mean(symmetrize(lengths)), [10, 20, 30, np.nan])
+    np.testing.assert_array_equal(mean_by_region(clean_edges(lengths)[0]), [10, 20, 30, np.nan])
 
 
 def test_select_equals_loading_only_those_subjects():

@@ -1,15 +1,18 @@
 """Cohorts that go to scratch space, or do not fit."""
 
+import copy
 import gc
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import brainmix as bm
 from brainmix import _resources
-from brainmix._cohort import stack
-from tests.helpers import refuses, study
+from brainmix._arrays import n_packed, stack
+from tests.helpers import assert_same_result, refuses, study
 
 
 def compared(**options):
@@ -20,7 +23,7 @@ def compared(**options):
 
 def test_blocks_from_a_scratch_file_give_the_result_of_memory(tmp_path, monkeypatch):
     expected = compared()
-    monkeypatch.setattr(stack, "_BLOCK_BYTES", 3 * stack.packed_bytes(30))
+    monkeypatch.setattr(stack, "_BLOCK_BYTES", 3 * 4 * n_packed(30))
     found = compared(scratch=tmp_path)
     np.testing.assert_allclose(found.null, expected.null, rtol=1e-4)
     pd.testing.assert_frame_equal(found.regions, expected.regions, atol=1e-3)
@@ -48,7 +51,7 @@ def test_a_failed_read_leaves_no_scratch_files(tmp_path):
 
 def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch):
     monkeypatch.setattr(_resources.shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
-    with refuses("needs 0.4 MB of scratch space.*0.1 MB free"):
+    with refuses("needs 1.2 MB of scratch space.*0.1 MB free"):
         bm.Cohort.from_arrays({"sc": study(n_regions=100)[0]}, scratch=tmp_path)
 
 
@@ -57,3 +60,49 @@ def test_too_little_memory_is_refused_with_the_size():
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
     with refuses("needs about 960,000.4 GB of memory"):
         bm.compare_groups(cohort, "group", n_permutations=10**12)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))])
+def test_a_copy_of_a_cohort_on_disk_outlives_the_original(duplicate, tmp_path):
+    cohort = bm.Cohort.from_arrays({"sc": study()[0]}, study()[1], scratch=tmp_path)
+    expected = bm.cluster_regions(cohort.rebuild(density=0.3), 3, n_bootstraps=5)
+    cohort = duplicate(cohort)
+    gc.collect()
+    assert_same_result(bm.cluster_regions(cohort.rebuild(density=0.3), 3, n_bootstraps=5), expected)
+    del cohort
+    gc.collect()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_a_stack_serves_blocks_of_rows_and_of_columns(on_disk, tmp_path, monkeypatch):
+    monkeypatch.setattr(stack, "_BLOCK_BYTES", 800)
+    values, rows = np.random.default_rng(0).normal(size=(9, 45)), np.array([7, 0, 3, 4, 8])
+    whole = stack.Stack.empty(9, 45, float, tmp_path if on_disk else None)
+    whole.write(0, values[:4])
+    whole.write(4, values[4:])
+    for blocks, axis in (whole.take(rows).blocks(), 0), (whole.take(rows).column_blocks(), 1):
+        parts = [block for _, block in blocks]
+        assert max(part.nbytes for part in parts) <= 800
+        np.testing.assert_array_equal(np.concatenate(parts, axis), values[rows])
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/job/step", "job/memory.max"),
+        ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_readers_and_analyses_both_heed_a_containers_limit(line, file, tmp_path, monkeypatch):
+    (tmp_path / "own").write_text(f"1:cpu:/\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("5000000\n")
+    np.save(tmp_path / "large.npy", np.zeros((1100, 1100), dtype=np.uint8))
+    monkeypatch.setattr(_resources, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(_resources, "_ALL_GROUPS", tmp_path)
+    monkeypatch.setattr(_resources, "_container_limit", _resources._container_limit.__wrapped__)
+    with refuses("too large for this machine's memory"):
+        bm.inspect_file(tmp_path / "large.npy")
+    with refuses("5.0 MB is available"):
+        bm.load_cohort(inputs=np.ones((1100, 1100)))

@@ -1,5 +1,6 @@
 """The README's examples, the tutorials and the script run as they are written."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -65,3 +66,15 @@ def test_links_between_the_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md")]:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["load_cohort", "Cohort", "cluster_regions", "compare_groups", "MultiGraph", "SpectralMix"],
+)
+def test_the_example_in_a_docstring_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(getattr(bm, name)):
+        runner.run(example)
+    assert (runner.failures, runner.tries > 1) == (0, True)

@@ -5,8 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import brainmix as bm
-from brainmix._report.methods import methods, references
-from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, study
+from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, study
 
 
 @pytest.fixture(scope="module")
@@ -61,12 +60,12 @@ def test_the_methods_follow_the_real_parameters():
     design = {"covariates": ["age"], "strata": "site", "n_permutations": 1234, "random_state": 7}
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
     for part in "35%", "1,234 permutations", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
-        assert part in adjusted
-    assert len(references(adjusted)) == 4
+        assert part in adjusted.text
+    assert len(adjusted.references) == 4
 
     plain = methods(clustered(brain()[0]))
-    assert not any(word in plain for word in ("permut", "bootstrap", "elbow"))
-    assert [reference[:7] for reference in references(plain)] == ["Sadikaj"]
+    assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))
+    assert [reference[:7] for reference in plain.references] == ["Sadikaj"]
 
 
 def test_jupyter_summaries_escape_names(result):

@@ -1,0 +1,120 @@
+"""What every verb begins and ends with: its checked options, and a result made of parts."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from platform import python_version
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from brainmix import _words
+from brainmix._clusters import ClusterCount, Description, Pooled
+from brainmix._cohort import Cohort, Sample, sample_of
+from brainmix._draws import Draws
+from brainmix._inputs import read_partition
+from brainmix._results import Clustering, facts_of, jsonable, score_partition
+from brainmix._tables import region_table
+from brainmix._version import __version__
+
+Result = TypeVar("Result", bound=Clustering)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that all verbs share."""
+
+    n_clusters: ClusterCount
+    reference: Any
+    draws: Draws
+
+    @classmethod
+    def checked(
+        cls,
+        sample: Sample,
+        n_clusters: ClusterCount,
+        reference: Any,
+        random_state: Any,
+        n_bootstraps: int,
+        n_jobs: int | None,
+    ) -> "Request":
+        if reference is not None:
+            read_partition(reference, sample.atlas)  # a mistyped name should not cost the whole run
+        if isinstance(n_clusters, Iterable) and not isinstance(n_clusters, str):
+            n_clusters = list(n_clusters)
+        return cls(n_clusters, reference, Draws.checked(random_state, n_bootstraps, n_jobs))
+
+
+def assemble(
+    kind: type[Result],
+    sample: Sample,
+    request: Request,
+    pooled: Pooled,
+    parts: list[Description],
+    asked: dict[str, Any] | None = None,
+) -> Result:
+    """Join the parts, with a record of what was read, asked for and done."""
+    fields: dict[str, Any] = {}
+    columns: dict[str, Any] = {}
+    facts = sample.facts()
+    for part in parts:
+        fields |= part.fields
+        columns |= part.region_columns
+        facts += part.facts
+    regions = region_table(sample.atlas.regions, columns)
+    reference = None
+    if request.reference is not None:
+        reference = score_partition(sample.atlas, regions["cluster"], request.reference)
+    return kind(
+        **fields,
+        regions=regions,
+        reference=reference,
+        volume=sample.atlas.volume,
+        parameters=jsonable(_parameters(sample, request, pooled) | (asked or {})),
+        inputs=jsonable(_inputs(sample)),
+        versions=dict(_versions()),
+        notes=_words.notes(facts, len(sample)),
+        warnings=_words.warnings(facts),
+        _facts=tuple(facts),
+    )
+
+
+def new_warnings(result: Clustering, cohort: Cohort) -> list[str]:
+    """The warnings that loading the cohort has not given already."""
+    of_cohort = sample_of(cohort).facts()
+    known = {(fact.kind, fact.about, fact.items) for fact in of_cohort}
+    new = [fact for fact in facts_of(result) if (fact.kind, fact.about, fact.items) not in known]
+    return _words.warnings(new)
+
+
+def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, Any]:
+    return {
+        "n_clusters": request.n_clusters,
+        "n_components": pooled.embedding.shape[1],
+        "regularization": pooled.method.regularization,
+        **asdict(sample.settings),
+        "n_bootstraps": request.draws.n_bootstraps,
+        "random_state": request.draws.seed,
+    }
+
+
+def _inputs(sample: Sample) -> dict[str, Any]:
+    marks = sample.participants.get("simulated", pd.Series(["no"]))
+    return {
+        "atlas": sample.atlas.name,
+        "atlas_credit": sample.atlas.credit,
+        "n_subjects": len(sample),
+        "n_regions": len(sample.atlas),
+        **sample.sources,
+        "kinds": {name: str(unit) for name, unit in sample.store.units.items()},
+        "dropped": _words.reasons(sample.shared_facts),
+        "simulated": bool((marks == "yes").all()),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = "numpy", "scipy", "scikit-learn", "pandas", "nibabel", "nilearn"
+    versions = {"python": python_version(), "brainmix": __version__}
+    return versions | {name: version(name) for name in packages}

@@ -1,0 +1,101 @@
+"""A symmetric matrix as one row of numbers.
+
+*Edges* are the cells above the diagonal, in the order of `numpy.triu_indices`. A *packed* matrix
+has the diagonal too, which the operator of an attribute needs.
+"""
+
+from functools import lru_cache
+from math import isqrt
+
+import numpy as np
+
+
+def n_edges(n_regions: int) -> int:
+    return n_regions * (n_regions - 1) // 2
+
+
+def n_packed(n_regions: int) -> int:
+    return n_edges(n_regions + 1)
+
+
+@lru_cache(maxsize=2)
+def edge_ends(n_regions: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two regions of each edge."""
+    first, second = np.triu_indices(n_regions, 1)
+    return first, second
+
+
+@lru_cache(maxsize=2)
+def edge_numbers(n_regions: int) -> np.ndarray:
+    """For each region, the numbers of its edges: regions x (regions - 1)."""
+    numbers = edge_matrix(np.arange(n_edges(n_regions)))
+    return numbers[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
+
+
+def edge_matrix(edges: np.ndarray) -> np.ndarray:
+    """The symmetric matrix of these edges, with zeros on its diagonal."""
+    n_regions = _regions_of(edges)
+    matrix = np.zeros((n_regions, n_regions), dtype=edges.dtype)
+    matrix.flat[_both_triangles(n_regions)] = edges
+    return matrix
+
+
+def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of a matrix and of its transpose, in double precision."""
+    upper, lower = matrix.take(_both_triangles(len(matrix))).astype(float, copy=False)
+    return upper, lower
+
+
+def regions_with(flags: np.ndarray) -> np.ndarray:
+    """Which regions have any of the flagged edges."""
+    n_regions = _regions_of(flags)
+    if np.count_nonzero(flags) > n_edges(n_regions - 1):  # too many to leave a whole row out
+        return np.ones(n_regions, dtype=bool)
+    return np.any(flags.take(edge_numbers(n_regions)), axis=1)
+
+
+def pack(matrix: np.ndarray) -> np.ndarray:
+    """The upper triangle, diagonal included, in single precision."""
+    return matrix[_upper(len(matrix))].astype(np.float32)
+
+
+def pack_edges(edges: np.ndarray) -> np.ndarray:
+    """The same for a matrix that is given by its edges."""
+    n_regions = _regions_of(edges)
+    packed = np.zeros(n_packed(n_regions), dtype=np.float32)
+    packed[_off_diagonal(n_regions)] = edges
+    return packed
+
+
+def unpack(packed: np.ndarray) -> np.ndarray:
+    n_regions = isqrt(2 * len(packed))
+    return packed.astype(float).take(positions(n_regions))
+
+
+@lru_cache(maxsize=2)
+def positions(n_regions: int) -> np.ndarray:
+    """For each cell of a matrix, its place in the packed form."""
+    places = np.zeros((n_regions, n_regions), dtype=np.intp)
+    places[_upper(n_regions)] = np.arange(n_packed(n_regions))
+    return np.maximum(places, places.T)
+
+
+def _regions_of(edges: np.ndarray) -> int:
+    return isqrt(2 * len(edges)) + 1
+
+
+@lru_cache(maxsize=2)
+def _upper(n_regions: int) -> np.ndarray:
+    return ~np.tri(n_regions, k=-1, dtype=bool)
+
+
+@lru_cache(maxsize=2)
+def _off_diagonal(n_regions: int) -> np.ndarray:
+    return ~np.eye(n_regions, dtype=bool)[_upper(n_regions)]
+
+
+@lru_cache(maxsize=2)
+def _both_triangles(n_regions: int) -> np.ndarray:
+    """The flat indices of the edges' cells, and of their mirror images."""
+    rows, columns = edge_ends(n_regions)
+    return np.stack([rows * n_regions + columns, columns * n_regions + rows])

@@ -1,0 +1,157 @@
+"""Rows of numbers, in memory or in a scratch file, served a block at a time."""
+
+import os
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import gettempdir, mkstemp
+from typing import Any
+
+import numpy as np
+
+from brainmix._resources import require_memory, require_scratch
+
+_IN_MEMORY_BYTES = 256_000_000
+_BLOCK_BYTES = 64_000_000
+_BATCH_BYTES = 128_000_000
+
+
+def choose_folder(n_bytes: int, scratch: Path | None, job: str) -> Path | None:
+    """Where stacks of this size go: None for memory, or a folder that has room for them."""
+    if scratch is None and n_bytes <= _IN_MEMORY_BYTES:
+        return None
+    folder = Path(scratch or gettempdir()).resolve()
+    require_scratch(n_bytes, folder, job)
+    return folder
+
+
+class _ScratchFile(os.PathLike[str]):
+    """A file that lasts as long as any stack needs it."""
+
+    def __init__(self, folder: Path) -> None:
+        handle, self.path = mkstemp(prefix="brainmix-", dir=folder)
+        os.close(handle)
+        self.remove = weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Some rows of a table that is written once, such as a packed matrix for each subject."""
+
+    source: np.ndarray | _ScratchFile | Path  # a worker borrows a file by its path
+    width: int
+    dtype: np.dtype
+    rows: np.ndarray
+
+    @classmethod
+    def empty(cls, n_rows: int, width: int, dtype: type, folder: Path | None) -> "Stack":
+        source: Any = _ScratchFile(folder) if folder else np.empty((n_rows, width), dtype)
+        return cls(source, width, np.dtype(dtype), np.arange(n_rows))
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Stack":
+        return cls(values, values.shape[1], values.dtype, np.arange(len(values)))
+
+    def write(self, start: int, block: np.ndarray) -> None:
+        """Store the next rows. Blocks must come in order."""
+        if isinstance(self.source, np.ndarray):
+            self.source[start : start + len(block)] = block
+            return
+        try:
+            with Path(self.source).open("ab") as file:
+                file.write(np.ascontiguousarray(block, self.dtype).data)
+        except OSError as error:  # a full disk does not say which one it is
+            raise OSError(error.errno, error.strerror, os.fspath(self.source)) from None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, rows: np.ndarray | range) -> "Stack":
+        return replace(self, rows=self.rows[rows])
+
+    def portable(self) -> "Stack":
+        """The stack as a worker should get it: a file's path, or no more rows than it needs."""
+        if not isinstance(self.source, np.ndarray):
+            return replace(self, source=Path(self.source))
+        is_most = 2 * len(self) > len(self.source)
+        return self if is_most else Stack.of(self.read())
+
+    def batch_size(self, most: int) -> int:
+        """How many rows of this width one piece of work should hold at once."""
+        return min(max(_BATCH_BYTES // self._row_bytes, 1), most)
+
+    def read(self, columns: slice = slice(None)) -> np.ndarray:
+        """A copy of these columns of every row."""
+        if isinstance(self.source, np.ndarray):
+            return self.source[self.rows, columns]
+        start, stop, _ = columns.indices(self.width)
+        block = np.empty((len(self), stop - start), self.dtype)
+        # A memory map would keep resident every page near those that it had read.
+        with Path(self.source).open("rb", buffering=0) as file:
+            for target, row in zip(block, self.rows.tolist(), strict=True):
+                file.seek(row * self._row_bytes + start * self.dtype.itemsize)
+                if file.readinto(target) != target.nbytes:
+                    raise OSError(f"The scratch file {os.fspath(self.source)} was cut short.")
+        return block
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield the rows a few at a time, so that memory does not grow with their number."""
+        for rows in _slices(len(self), _BLOCK_BYTES // self._row_bytes):
+            yield rows, replace(self, rows=self.rows[rows]).read()
+
+    def column_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield the columns a few at a time, each for all rows."""
+        column_bytes = len(self) * self.dtype.itemsize
+        for columns in _slices(self.width, _BLOCK_BYTES // 4 // column_bytes):
+            yield columns, self.read(columns)
+
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        """Return a weighted sum of the rows for each row of `weights`."""
+        weights = weights.astype(self.dtype)
+        parts = (weights[:, rows] @ block for rows, block in self.blocks())
+        total = next(parts)
+        for part in parts:
+            total += part
+        return total
+
+    def mean(self) -> np.ndarray:
+        """Return the mean row, in double precision."""
+        totals = (block.sum(axis=0, dtype=float) for _, block in self.blocks())
+        return sum(totals, np.zeros(self.width)) / len(self)
+
+    def __deepcopy__(self, memo: Any) -> "Stack":
+        return self  # it never changes, and the copy keeps its file alive
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not isinstance(self.source, _ScratchFile):
+            return Stack, (self.source, self.width, self.dtype, self.rows)
+        # A pickle may outlive the file, so it holds the numbers themselves.
+        remedy = "Load the cohort where it is needed, or save the result."
+        require_memory(2 * len(self) * self._row_bytes, "Pickling this cohort", remedy)
+        return Stack.of, (self.read(),)
+
+    @property
+    def _row_bytes(self) -> int:
+        return max(self.width, 1) * self.dtype.itemsize
+
+
+@contextmanager
+def discarded_on_error(stacks: Iterable[Stack]) -> Iterator[None]:
+    """Remove half-written files at once: a traceback would keep them for as long as it lives."""
+    try:
+        yield
+    except BaseException:
+        for stack in stacks:
+            if isinstance(stack.source, _ScratchFile):
+                stack.source.remove()
+        raise
+
+
+def _slices(total: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]

@@ -1,0 +1,5 @@
+"""A cohort's clusters, and what describes them: stability, subjects, groups and explanations."""
+
+from brainmix._clusters.description import Description, describe_clusters
+from brainmix._clusters.groups import Groups, describe_groups
+from brainmix._clusters.partitions import ClusterCount, Pooled, cluster_pooled

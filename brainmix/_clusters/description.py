@@ -1,0 +1,70 @@
+"""All that a result says of the pooled clusters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from brainmix._arrays import unpack
+from brainmix._clusters import doubts
+from brainmix._clusters.explanation import explain
+from brainmix._clusters.partitions import Pooled
+from brainmix._clusters.stability import bootstrap
+from brainmix._clusters.subjects import describe_subjects
+from brainmix._cohort import Sample, blend, mean_modalities
+from brainmix._draws import Draws
+from brainmix._facts import Fact
+from brainmix._tables import blanked, numbered, padded
+from brainmix.core import MultiGraph, outlier_scores
+
+
+@dataclass(frozen=True)
+class Description:
+    """One part of a result."""
+
+    fields: dict[str, Any]
+    region_columns: dict[str, Any]
+    facts: list[Fact]
+
+
+def describe_clusters(
+    sample: Sample, pooled: Pooled, subject_clusters: bool, draws: Draws
+) -> Description:
+    graphs, labels = sample.graphs, pooled.labels
+    modalities = mean_modalities(graphs)
+    connectivity = blend(modalities.relations, sample.settings)
+    shares = sample.settings.shares(modalities.relations, modalities.attributes)
+    stability, coassignment = bootstrap(graphs.operators, labels, pooled.n_clusters, draws)
+    subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws)
+    fields = {
+        "n_clusters": pooled.n_clusters,
+        "ncut_curve": pooled.ncut_curve,
+        "connectivity": blanked(connectivity, ~pooled.present),
+        "embedding": pooled.embedding,
+        "eigenvalues": pooled.eigenvalues,
+        **explain(modalities, shares, pooled.embedding, labels),
+        "coassignment": coassignment,
+        "subjects": subjects,
+        "subject_clusters": own_clusters,
+    }
+    columns = {
+        "cluster": numbered(labels),
+        "stability": stability,
+        "outlier_score": _outlier_scores(pooled),
+        "n_subjects": np.sum([record.present for record in graphs.records], axis=0),
+    }
+    facts = [
+        *pooled.facts,
+        *doubts.of_attributes(modalities, connectivity, labels, draws.seed),
+        *doubts.of_hemispheres(sample.atlas.regions, labels),
+        *doubts.of_regions(sample.atlas.regions, labels),
+        *doubts.of_subjects(sample.ids, subjects, is_resampled=coassignment is not None),
+    ]
+    return Description(fields, columns, facts)
+
+
+def _outlier_scores(pooled: Pooled) -> np.ndarray:
+    present = pooled.present
+    graph = MultiGraph(unpack(pooled.operator)[np.ix_(present, present)], self_loops=True)
+    scores = outlier_scores(graph, pooled.labels[present])["outlier_score"]
+    return padded(scores.to_numpy(), present)

@@ -1,0 +1,58 @@
+"""When to doubt a cohort's clusters."""
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import pack
+from brainmix._atlas import x_signs
+from brainmix._clusters.partitions import partition_packed
+from brainmix._cohort import Modalities
+from brainmix._facts import Fact, doubt, gap, threat
+from brainmix._labels import nmi
+
+# Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.
+_RESTATES = 0.7
+_TAKES_OVER = 0.3
+_FEWEST_TO_RESAMPLE = 5
+
+
+def of_attributes(
+    modalities: Modalities, connectivity: np.ndarray, labels: np.ndarray, seed: int
+) -> list[Fact]:
+    if not modalities.attributes:
+        return []
+    without_attributes = partition_packed(pack(connectivity), labels.max() + 1, seed)
+    doubts = []
+    for name, categories in modalities.categories.items():
+        codes = categories.cat.codes.to_numpy()
+        score, unaided = nmi(labels, codes), nmi(without_attributes, codes)
+        if score >= _RESTATES or score - unaided >= _TAKES_OVER:
+            doubts.append(doubt("restates_attribute", name=name, nmi=score, unaided=unaided))
+    return doubts
+
+
+def of_hemispheres(regions: pd.DataFrame, labels: np.ndarray) -> list[Fact]:
+    signs = x_signs(regions)
+    left, right = (signs < 0) & (labels >= 0), (signs > 0) & (labels >= 0)
+    if not (left.any() and right.any()):
+        return []
+    score = nmi(labels, np.select([left, right], [0, 1], -1))
+    return [doubt("splits_hemispheres", nmi=score)] if score >= _RESTATES else []
+
+
+def of_regions(regions: pd.DataFrame, labels: np.ndarray) -> list[Fact]:
+    absent = regions["name"][labels < 0]
+    return [gap("never_present", regions=absent)] if len(absent) else []
+
+
+def of_subjects(ids: list[str], subjects: pd.DataFrame, *, is_resampled: bool) -> list[Fact]:
+    doubts = []
+    unusual = np.array(ids)[subjects["unusual"]]
+    if len(unusual):
+        doubts.append(doubt("unusual_subjects", ids=unusual))
+    copies = np.array(ids)[subjects["agreement"].round(13).duplicated(keep=False)]
+    if len(copies) and len(ids) > 2:  # two subjects always agree with each other equally
+        doubts.append(threat("copied_subjects", ids=copies))
+    if is_resampled and len(ids) < _FEWEST_TO_RESAMPLE:
+        doubts.append(doubt("few_to_resample", n=len(ids)))
+    return doubts

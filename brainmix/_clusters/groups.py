@@ -1,0 +1,122 @@
+"""Each group described: its clusters, its spread, and how far it agrees with the others."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import Stack
+from brainmix._clusters.description import Description
+from brainmix._clusters.partitions import Pooled, partition_means, partition_packed
+from brainmix._clusters.stability import bootstrap
+from brainmix._cohort import Graphs, Sample, blend, mean_relations
+from brainmix._draws import Draws
+from brainmix._inference import Grouping
+from brainmix._labels import ari, match_labels, nmi
+from brainmix._parallel import batches, run
+from brainmix._tables import blanked, numbered, table
+
+_SCORES = {"nmi": nmi, "ari": ari}
+
+
+class Groups:
+    """A cohort's graphs, by group."""
+
+    def __init__(self, sample: Sample, names: list[str], grouping: Grouping) -> None:
+        self.sample, self.names, self.grouping = sample, names, grouping
+        self.rows = [np.flatnonzero(grouping.codes == code) for code in range(len(names))]
+        self.graphs: list[Graphs] = [sample.graphs.take(rows) for rows in self.rows]
+        self.means = [graphs.operators.mean() for graphs in self.graphs]
+
+    def coverage(self) -> np.ndarray:
+        """Groups x regions: where any subject has data."""
+        present = np.array([record.present for record in self.sample.graphs.records])
+        return np.array([present[rows].any(axis=0) for rows in self.rows])
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """Each subject's distance from their group's mean, as a share of the pooled mean's size."""
+        pooled = np.average(self.means, axis=0, weights=self.grouping.sizes)
+        squares = np.empty(len(self.sample))
+        for rows, graphs, mean in zip(self.rows, self.graphs, self.means, strict=True):
+            squares[rows] = _squared_distances(graphs.operators, mean)
+        return np.sqrt(squares / np.sum(pooled**2))
+
+
+def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description:
+    labels = _matched_clusters(groups, pooled, draws.seed)
+    clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
+    for name, graphs, own in zip(groups.names, groups.graphs, labels, strict=True):
+        clusters[f"cluster_{name}"] = numbered(own)
+        stability, together = bootstrap(graphs.operators, own, pooled.n_clusters, draws)
+        stabilities[f"stability_{name}"] = stability
+        if together is not None:
+            coassignment[name] = together
+        connectivity[name] = blanked(blend(mean_relations(graphs), groups.sample.settings), own < 0)
+    fields = {
+        "groups": _summary_table(groups),
+        "group_agreement": _agreement_table(groups, labels, pooled.n_clusters, draws),
+        "group_connectivity": connectivity,
+        "group_coassignment": coassignment,
+    }
+    return Description(fields, clusters | stabilities | {"changed": _changed(labels)}, [])
+
+
+def _matched_clusters(groups: Groups, pooled: Pooled, seed: int) -> np.ndarray:
+    """Cluster each group, with the largest matched to the pooled labels and the rest to it."""
+    own = [partition_packed(mean, pooled.n_clusters, seed) for mean in groups.means]
+    anchor = match_labels(own[groups.grouping.sizes.argmax()], pooled.labels)
+    return np.array([match_labels(labels, anchor) for labels in own])
+
+
+def _summary_table(groups: Groups) -> pd.DataFrame:
+    codes, sizes = groups.grouping.codes, groups.grouping.sizes
+    spread = np.sqrt(np.bincount(codes, groups.spreads**2) / sizes)
+    columns = {"group": groups.names, "n_subjects": sizes, "spread": spread}
+    for name in groups.sample.store.edges:
+        means = [member.means[name] for member in groups.sample.store.members]
+        columns[f"mean_{name}"] = np.bincount(codes, means) / sizes
+    return table(columns)
+
+
+def _agreement_table(
+    groups: Groups, labels: np.ndarray, n_clusters: int, draws: Draws
+) -> pd.DataFrame:
+    """Score each pair of groups, beside what groups of the same sizes give by chance."""
+    operators, grouping = groups.sample.graphs.operators, groups.grouping
+    n_groups = len(groups.names)
+    averages = np.eye(n_groups)[grouping.codes].T / grouping.sizes[:, None]
+
+    def task(batch: range) -> Callable[[], np.ndarray]:
+        shuffles = grouping.shuffles(len(batch), draws.generator("agreement", batch))
+        weights = averages[:, shuffles].swapaxes(0, 1).reshape(-1, len(operators))
+        return partial(partition_means, operators.portable(), weights, n_clusters, draws.seed)
+
+    pieces = batches(draws.n_bootstraps, operators.batch_size(50) // n_groups)
+    permuted: list[np.ndarray] = []
+    for batch in run(task, pieces, "Clustering permuted groups", draws.n_jobs):
+        permuted.extend(batch.reshape(-1, *labels.shape))
+    rows = []
+    for a, b in combinations(range(n_groups), 2):
+        row: dict[str, object] = {"group_a": groups.names[a], "group_b": groups.names[b]}
+        row["n_changed"] = int(_changed(labels[[a, b]]).sum())
+        for name, score in _SCORES.items():
+            null = [score(draw[a], draw[b]) for draw in permuted] or [np.nan]
+            row[name], row[f"{name}_null"] = score(labels[a], labels[b]), np.mean(null)
+            row[f"{name}_null_low"], row[f"{name}_null_high"] = np.quantile(null, [0.025, 0.975])
+        rows.append(row)
+    return table(pd.DataFrame(rows))
+
+
+def _changed(labels: np.ndarray) -> np.ndarray:
+    """Flag the regions that groups with data there put in different clusters."""
+    return ((labels >= 0) & (labels != labels.max(axis=0))).any(axis=0)
+
+
+def _squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:
+    """Each subject's squared distance from the group's mean, unbiased for the group's size."""
+    gaps = (block - mean.astype(np.float32) for _, block in operators.blocks())
+    squares = np.concatenate([np.vecdot(gap, gap) for gap in gaps], dtype=float)
+    return squares * len(operators) / (len(operators) - 1)

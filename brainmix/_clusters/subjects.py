@@ -1,0 +1,103 @@
+"""Each subject beside the pooled clustering.
+
+The template is always the whole cohort, blind to groups: scoring subjects against their own
+group's template makes groups look different when they are not.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from brainmix import _words
+from brainmix._arrays import Stack, positions
+from brainmix._clusters.partitions import Pooled, partition_packed
+from brainmix._cohort import Sample
+from brainmix._draws import Draws
+from brainmix._labels import ari, match_labels
+from brainmix._parallel import batches, run
+from brainmix._tables import beside, numbered, text
+from brainmix.core import cut_fractions, indicators
+
+
+@dataclass(frozen=True)
+class _Template:
+    total: np.ndarray  # the packed sum of all subjects' operators
+    labels: np.ndarray
+    seed: int
+    own_clusters: bool
+
+
+def describe_subjects(
+    sample: Sample, pooled: Pooled, own_clusters: bool, draws: Draws
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the table of subjects and, if asked for, the table of their own clusters."""
+    operators = sample.graphs.operators
+    template = _Template(pooled.operator * len(sample), pooled.labels, draws.seed, own_clusters)
+
+    def task(rows: range) -> Callable[[], dict[str, np.ndarray]]:
+        return partial(_score_batch, operators.take(rows).portable(), template)
+
+    pieces = batches(len(sample), operators.batch_size(32))
+    parts = list(run(task, pieces, "Scoring subjects", draws.n_jobs))
+    scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    own = scores.pop("labels", None)
+    columns = scores | {"unusual": _unusually_low(scores["agreement"])} | _data_columns(sample)
+    table = beside(sample.participants, columns, "participant_")
+    return table, None if own is None else _cluster_table(own, sample)
+
+
+def _data_columns(sample: Sample) -> dict[str, list]:
+    columns: dict[str, list] = {}
+    columns["missing_regions"] = [record.incomplete.sum() for record in sample.graphs.records]
+    for name in sample.store.edges:
+        columns[f"mean_{name}"] = [member.means[name] for member in sample.store.members]
+    warnings = map(_words.warnings, sample.facts_by_subject())
+    columns["warnings"] = ["; ".join(own) or None for own in warnings]
+    return columns
+
+
+def _cluster_table(labels: np.ndarray, sample: Sample) -> pd.DataFrame:
+    by_position = pd.DataFrame(dict(enumerate(map(numbered, labels.T))))
+    clusters = by_position.set_axis(list(sample.atlas.regions["name"]), axis=1)
+    ids = text(sample.participants["participant_id"])
+    clusters.insert(0, "participant_id", ids, allow_duplicates=True)
+    return clusters
+
+
+def _score_batch(operators: Stack, template: _Template) -> dict[str, np.ndarray]:
+    packed = operators.read()
+    members = indicators(template.labels).astype(np.float32)
+    links = packed.take(positions(len(members)), axis=1) @ members
+    inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
+    scores = {
+        # A subject with no data in a whole cluster has no NCut.
+        "ncut": np.where(volumes > 0, cut_fractions(inside, volumes), np.nan).sum(1, dtype=float),
+        "agreement": _correlation_with_the_rest(packed, template.total),
+    }
+    if template.own_clusters:
+        own = [partition_packed(row, members.shape[1], template.seed) for row in packed]
+        scores["labels"] = np.array([match_labels(row, template.labels) for row in own])
+        scores["ari"] = np.array(
+            [ari(row, template.labels) if row.max() >= 0 else np.nan for row in own]
+        )
+    return scores
+
+
+def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndarray:
+    own, total = packed.astype(float), total - total.mean()
+    squares = np.vecdot(own, own) - own.sum(axis=1) ** 2 / own.shape[1]
+    with_total = own @ total
+    of_rest = total @ total - 2 * with_total + squares
+    has_others = of_rest > 1e-9 * squares
+    return (with_total - squares) / np.sqrt(np.where(has_others, squares * of_rest, np.nan))
+
+
+def _unusually_low(values: np.ndarray) -> np.ndarray:
+    """Flag values over 3.5 robust standard deviations below the median of at least 8."""
+    centre = np.median(values)
+    deviation = 1.4826 * np.median(np.abs(values - centre))
+    # The floor keeps near-identical subjects from being flagged over a trifle.
+    return (len(values) >= 8) & (values < centre - max(3.5 * deviation, 0.05))

@@ -1,0 +1,100 @@
+"""One subject's edges and attributes to one operator, with a total weight of 1."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import pack, pack_edges, regions_with
+from brainmix._cohort.cleaning import regions_present
+from brainmix._cohort.settings import GraphSettings
+from brainmix._cohort.store import Member
+from brainmix._cohort.thresholds import strongest_edges
+from brainmix._facts import Fact, about, doubt, exclusion, gap, note
+from brainmix.core import category_operator, discretize
+
+
+@dataclass
+class Record:
+    """How a subject's graph came out."""
+
+    present: np.ndarray  # regions that have an edge in any input
+    incomplete: np.ndarray  # regions that lack one in any input
+    categories: dict[str, pd.Categorical] = field(default_factory=dict)
+    facts: list[Fact] = field(default_factory=list)
+
+    @property
+    def lacking(self) -> np.ndarray:
+        """The regions that lack data in any input or attribute."""
+        return np.any([self.incomplete, *map(pd.isna, self.categories.values())], axis=0)
+
+    @property
+    def known_categories(self) -> dict[str, pd.Categorical]:
+        return {name: own for name, own in self.categories.items() if own.notna().any()}
+
+
+@dataclass(frozen=True)
+class Graph:
+    record: Record
+    operator: np.ndarray  # packed, as are the relations
+    relations: dict[str, np.ndarray]
+
+
+def build_graph(
+    member: Member, edges: dict[str, np.ndarray], names: np.ndarray, settings: GraphSettings
+) -> Graph | Fact:
+    """Return the subject's graph, or the reason why they have none."""
+    nowhere = np.zeros(len(names), dtype=bool)
+    record = Record(nowhere, nowhere.copy())
+    relations = {}
+    for name, own in edges.items():
+        kept, facts = strongest_edges(own, settings)
+        linked = regions_with(kept > 0)
+        if not linked.any():
+            return exclusion("no_connections", member.id, input=name, origin=member.origins[name])
+        if not linked.all() and (unlinked := regions_present(own) & ~linked).any():
+            facts.append(gap("only_negative", regions=names[unlinked]))
+        relations[name] = pack_edges(kept * (0.5 / kept.sum()))
+        record.present |= linked
+        record.incomplete |= ~linked
+        record.facts += about(name, facts)
+
+    for name, values in member.attributes.items():
+        categories, facts = _categorize(name, values, record.present, settings)
+        record.categories[name] = categories
+        record.facts += about(name, facts + _attribute_doubts(categories, record.present, names))
+
+    attributes = {}
+    for name, categories in record.known_categories.items():
+        attributes[name] = pack(category_operator(categories.codes))
+    shares = settings.shares(relations, attributes)
+    terms = [np.float32(shares[name]) * term for name, term in (relations | attributes).items()]
+    return Graph(record, sum(terms[1:], terms[0]), relations)
+
+
+def _categorize(
+    name: str, values: np.ndarray, present: np.ndarray, settings: GraphSettings
+) -> tuple[pd.Categorical, list[Fact]]:
+    # Attributes alone must not place a region whose connectivity is unknown.
+    if values.dtype.kind != "f":
+        known = present & ~pd.isna(values)
+        return pd.Categorical(pd.Series(values.astype(str)).where(known)), []
+    values = np.where(present & np.isfinite(values), values, np.nan)
+    bins = settings.bins_for(name)
+    categories = discretize(values, bins=bins, strategy=settings.binning)
+    n_levels = len(categories.categories)
+    if np.ndim(bins) > 0:
+        return categories, [note("binned_at_edges", n=n_levels)]
+    return categories, [note("binned", n=n_levels, binning=settings.binning)]
+
+
+def _attribute_doubts(
+    categories: pd.Categorical, present: np.ndarray, names: np.ndarray
+) -> list[Fact]:
+    doubts = []
+    lacking = present & categories.isna()
+    if lacking.any():
+        doubts.append(gap("no_attribute_value", regions=names[lacking]))
+    if len(np.unique(categories.codes[categories.notna()])) == 1:
+        doubts.append(doubt("one_category"))
+    return doubts

@@ -1,0 +1,84 @@
+"""Every subject's graph, made from the store and kept for the many sums that resampling takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed
+from brainmix._cohort.graph import Graph, Record, build_graph
+from brainmix._cohort.settings import GraphSettings
+from brainmix._cohort.store import Store
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
+from brainmix._parallel import batches, run
+from brainmix._text import listing
+from brainmix._words import reasons
+
+_BATCH_BYTES = 16_000_000
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """Packed matrices, a row a subject, each with a total weight of 1."""
+
+    records: list[Record]
+    operators: Stack
+    relations: dict[str, Stack]  # a lone input is the whole graph, and shares its stack
+
+    def take(self, rows: np.ndarray) -> "Graphs":
+        stacks = {self.operators, *self.relations.values()}
+        taken = {stack: stack.take(rows) for stack in stacks}
+        relations = {name: taken[stack] for name, stack in self.relations.items()}
+        return Graphs([self.records[row] for row in rows], taken[self.operators], relations)
+
+
+def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
+    """The size of what is kept of one subject's graph."""
+    n_stacks = 1 + n_inputs if n_inputs > 1 or has_attributes else 1
+    return 4 * n_packed(n_regions) * n_stacks
+
+
+def build_graphs(
+    store: Store, settings: GraphSettings, n_jobs: int | None
+) -> tuple[Graphs, list[Fact]]:
+    """Return the graphs of the subjects who have one, and the reasons why the others do not."""
+    n_subjects, n_regions = len(store.members), len(store.names)
+    size = graph_bytes(n_regions, len(store.edges), bool(store.attribute_names))
+    folder = choose_folder(n_subjects * size, store.scratch, f"The graphs of {n_subjects:,}")
+    new_stack = partial(Stack.empty, n_subjects, n_packed(n_regions), np.float32, folder)
+    operators = new_stack()
+    is_lone = len(store.edges) == 1 and not store.attribute_names
+    apart = {} if is_lone else {name: new_stack() for name in store.edges}
+
+    def task(rows: range) -> Callable[[], list[Graph | Fact]]:
+        return partial(_build_batch, store.take(rows).portable(), settings)
+
+    pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
+    records: list[Record] = []
+    exclusions = []
+    with discarded_on_error([operators, *apart.values()]):
+        for batch in run(task, pieces, "Making graphs", n_jobs):
+            exclusions += [outcome for outcome in batch if isinstance(outcome, Fact)]
+            graphs = [outcome for outcome in batch if isinstance(outcome, Graph)]
+            if not graphs:
+                continue
+            operators.write(len(records), np.stack([graph.operator for graph in graphs]))
+            for name, stack in apart.items():
+                stack.write(len(records), np.stack([graph.relations[name] for graph in graphs]))
+            records += [graph.record for graph in graphs]
+        if not records:
+            causes = [f"{subject}: {why}" for subject, why in reasons(exclusions).items()]
+            raise BrainmixError(f"There is nothing to cluster. {listing(causes)}.")
+    relations = apart or dict.fromkeys(store.edges, operators)
+    return Graphs(records, operators, relations).take(np.arange(len(records))), exclusions
+
+
+def _build_batch(store: Store, settings: GraphSettings) -> list[Graph | Fact]:
+    blocks = {name: stack.read() for name, stack in store.edges.items()}
+    outcomes = []
+    for row, member in enumerate(store.members):
+        edges = {name: block[row] for name, block in blocks.items()}
+        outcomes.append(build_graph(member, edges, store.names, settings))
+    return outcomes

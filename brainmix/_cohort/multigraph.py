@@ -1,0 +1,50 @@
+"""A cohort as the paper's graph, for the core."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from brainmix._arrays import edge_matrix, n_edges
+from brainmix._cohort.sample import Sample
+from brainmix._cohort.thresholds import strongest_edges
+from brainmix._resources import require_memory
+from brainmix.core import MultiGraph
+
+
+def as_multigraph(sample: Sample) -> MultiGraph:
+    _check_it_fits(sample)
+    records, ids = sample.graphs.records, sample.ids
+    present = np.any([record.present for record in records], axis=0)
+    shares = [sample.settings.shares(sample.store.edges, r.known_categories) for r in records]
+
+    def label(name: str, row: int) -> str:
+        return f"{name}/{ids[row]}" if len(ids) > 1 else name
+
+    relations, weights = {}, {}
+    for name, stack in sample.store.edges.items():
+        for rows, block in stack.blocks():
+            for row, edges in enumerate(block, rows.start):
+                matrix = edge_matrix(strongest_edges(edges, sample.settings)[0])
+                relations[label(name, row)] = sparse.csr_array(matrix[np.ix_(present, present)])
+                weights[label(name, row)] = shares[row][name] / len(ids)
+
+    attributes = {}
+    for name in sample.store.attribute_names:
+        owners = [row for row in range(len(ids)) if name in shares[row]]
+        versions = [records[row].categories[name] for row in owners]
+        is_shared = all(version.equals(versions[0]) for version in versions)
+        for row, version in zip(owners, versions, strict=True):
+            own = name if is_shared else label(name, row)
+            attributes[own] = version[present]
+            weights[own] = weights.get(own, 0) + shares[row][name] / len(ids)
+
+    graph = MultiGraph(relations, pd.DataFrame(attributes) if attributes else None, weights=weights)
+    graph.nodes = pd.Index(sample.atlas.regions["name"][present])
+    return graph
+
+
+def _check_it_fits(sample: Sample) -> None:
+    n_relations = len(sample) * len(sample.store.edges)
+    n_cells = 2 * sample.settings.density * n_edges(len(sample.atlas))
+    job = f"A graph of {n_relations:,} relations"
+    require_memory(2 * 12 * n_cells * n_relations, job, "Select fewer subjects.")

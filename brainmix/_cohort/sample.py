@@ -1,0 +1,96 @@
+"""What a cohort holds, as the analyses see it. Users get it wrapped, as a `Cohort`."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas import Atlas
+from brainmix._cohort.graphs import Graphs, build_graphs
+from brainmix._cohort.settings import GraphSettings
+from brainmix._cohort.store import Store
+from brainmix._facts import Fact, Severity
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The table, the store and the graphs have the same subjects in the same order."""
+
+    participants: pd.DataFrame
+    atlas: Atlas
+    store: Store
+    settings: GraphSettings
+    graphs: Graphs
+    sources: dict[str, Any]  # what was given, in words
+    shared_facts: list[Fact]  # of the cohort as a whole, and of who is no longer in it
+
+    @classmethod
+    def of(
+        cls, store: Store, settings: GraphSettings, n_jobs: int | None, **others: Any
+    ) -> "Sample":
+        """Make the graphs, and leave out the subjects who have none."""
+        graphs, exclusions = build_graphs(store, settings, n_jobs)
+        rows = _rows_left(store, exclusions)
+        return cls(
+            participants=others.pop("participants").iloc[rows].reset_index(drop=True),
+            store=store.take(rows),
+            settings=settings,
+            graphs=graphs,
+            shared_facts=others.pop("shared_facts") + exclusions,
+            **others,
+        )
+
+    def rebuilt(self, settings: GraphSettings, n_jobs: int | None) -> "Sample":
+        """The same subjects with other graphs. No file is read."""
+        settings.check_names(self.store.edges, self.store.attribute_names)
+        return Sample.of(
+            self.store,
+            settings,
+            n_jobs,
+            participants=self.participants,
+            atlas=self.atlas,
+            sources=self.sources,
+            shared_facts=self.shared_facts,
+        )
+
+    def __len__(self) -> int:
+        return len(self.participants)
+
+    @property
+    def ids(self) -> list[str]:
+        return [member.id for member in self.store.members]
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        return replace(
+            self,
+            participants=self.participants.iloc[rows].reset_index(drop=True),
+            store=self.store.take(rows),
+            graphs=self.graphs.take(rows),
+        )
+
+    def without(self, exclusions: list[Fact]) -> "Sample":
+        taken = self.take(_rows_left(self.store, exclusions))
+        return replace(taken, shared_facts=self.shared_facts + exclusions)
+
+    def facts_by_subject(self) -> list[list[Fact]]:
+        pairs = zip(self.store.members, self.graphs.records, strict=True)
+        return [member.facts + record.facts for member, record in pairs]
+
+    def facts(self) -> list[Fact]:
+        """Everything that happened, each thing once, with the subjects that it happened to."""
+        affected: dict[Fact, list[str]] = defaultdict(list)
+        for subject, facts in zip(self.ids, self.facts_by_subject(), strict=True):
+            for fact in dict.fromkeys(facts):
+                affected[fact].append(subject)
+        merged = []
+        for fact, ids in affected.items():
+            is_routine = fact.severity <= Severity.NOTE and len(ids) == len(self)
+            merged.append(fact if is_routine else replace(fact, subjects=tuple(ids)))
+        return self.shared_facts + merged
+
+
+def _rows_left(store: Store, exclusions: list[Fact]) -> np.ndarray:
+    gone = {fact.subjects[0] for fact in exclusions}
+    return np.flatnonzero([member.id not in gone for member in store.members])

@@ -1,0 +1,45 @@
+"""What was read: each subject's clean matrices and attributes, before any threshold or bin."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from brainmix._arrays import Stack
+from brainmix._facts import Fact
+from brainmix._units import Unit
+
+
+@dataclass(frozen=True)
+class Member:
+    """All that is kept of one subject, besides their edges."""
+
+    id: str
+    origins: dict[str, str]  # by input, as are the means
+    means: dict[str, float]
+    attributes: dict[str, np.ndarray]  # floats or text, a value a region
+    facts: list[Fact]
+
+
+@dataclass(frozen=True)
+class Store:
+    members: list[Member]
+    edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
+    units: dict[str, Unit]
+    names: np.ndarray  # of the regions
+    scratch: Path | None  # where large things that are made from it go too
+
+    @property
+    def attribute_names(self) -> list[str]:
+        return list(self.members[0].attributes)
+
+    def attribute(self, name: str) -> np.ndarray:
+        """Subjects x regions."""
+        return np.array([member.attributes[name] for member in self.members])
+
+    def take(self, rows: np.ndarray | range) -> "Store":
+        edges = {name: stack.take(rows) for name, stack in self.edges.items()}
+        return replace(self, members=[self.members[row] for row in rows], edges=edges)
+
+    def portable(self) -> "Store":
+        return replace(self, edges={name: stack.portable() for name, stack in self.edges.items()})

@@ -1,0 +1,42 @@
+"""Subjects in groups, and the ways to deal the groups out again."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import exp, lgamma
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Each array has a code from 0 for each subject."""
+
+    codes: np.ndarray
+    strata: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.codes)
+
+    def shuffles(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return `count` permutations of the subjects, a row each, that stay within strata."""
+        shuffled = np.empty((count, len(self.codes)), dtype=np.intp)
+        keys = self.strata + rng.random(shuffled.shape)
+        shuffled[:, np.argsort(self.strata, kind="stable")] = np.argsort(keys, axis=1)
+        return shuffled
+
+
+def smallest_p(groups: np.ndarray, strata: np.ndarray) -> float:
+    """Return the share of all relabellings that give the observed split of the subjects."""
+    counts = np.zeros((groups.max() + 1, strata.max() + 1), dtype=int)
+    np.add.at(counts, (groups, strata), 1)
+    counts = counts[:, np.count_nonzero(counts, axis=0) > 1]
+
+    def log_factorials(values: Iterable[int]) -> float:
+        return sum(lgamma(value + 1) for value in values)
+
+    relabellings = log_factorials(counts.sum(axis=0)) - log_factorials(counts.ravel())
+    # Groups of equal size in every stratum can swap names and leave the split as it was.
+    swaps = log_factorials(Counter(map(tuple, counts)).values())
+    return min(exp(swaps - relabellings), 1.0)

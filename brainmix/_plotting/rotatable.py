@@ -1,0 +1,35 @@
+"""The clusters in three dimensions, for a browser."""
+
+from html import escape
+
+import numpy as np
+from matplotlib import rc_context
+
+from brainmix._plotting import palette
+from brainmix._plotting.glass import coordinates
+from brainmix._results import Clustering
+
+
+def rotatable_view(result: Clustering) -> str:
+    """nilearn's 3-D view, as a page of its own."""
+    with rc_context():
+        from nilearn.plotting import view_markers
+
+    points, clusters = coordinates(result), palette.cluster_numbers(result)
+    shown = np.isfinite(points).all(axis=1)
+    # The labels land in a script, and plotly then reads them as HTML.
+    labels = [
+        f"{escape(name, quote=False)} (cluster {cluster or 'n/a'})"
+        for name, cluster in zip(result.regions["name"][shown], clusters[shown], strict=True)
+    ]
+    view = view_markers(
+        points[shown],
+        marker_color=[palette.colour(cluster) for cluster in clusters[shown]],
+        marker_size=1.4 * palette.marker_area(len(points)) ** 0.5,
+        marker_labels=labels,
+    )
+    # nilearn prints every label at once; here they show under the pointer.
+    page = view.get_standalone().replace(
+        "mode: 'markers+text'", "mode: 'markers', hoverinfo: 'text'"
+    )
+    return page.replace("hovermode: false", "hovermode: 'closest'")

@@ -1,0 +1,10 @@
+"""What an analysis returns, and saving, loading and migrating it."""
+
+from brainmix._results.account import account_of
+from brainmix._results.agreement import Agreement, score_partition
+from brainmix._results.classes import Clustering, Comparison, facts_of, group_names
+from brainmix._results.codecs import jsonable
+from brainmix._results.display import cluster_table
+from brainmix._results.folder import SUMMARY, check_destination, replacing
+from brainmix._results.spreadsheets import write_spreadsheets
+from brainmix._results.storage import load_result, write_result

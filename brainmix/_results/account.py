@@ -1,0 +1,67 @@
+"""A result as the plain values that `_words` makes its sentences from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from brainmix._text import ALPHA
+from brainmix._words import Account, Rows, Test
+
+if TYPE_CHECKING:
+    from brainmix._results.classes import Clustering
+
+
+def account_of(result: Clustering) -> Account:
+    score = result.reference
+    return Account(
+        parameters=result.parameters,
+        inputs=result.inputs,
+        versions=result.versions,
+        facts=result._facts,
+        notes=result.notes,
+        warnings=result.warnings,
+        ncut_curve=result.ncut_curve.to_dict(),
+        clusters=_clusters(result.regions),
+        modalities=_rows(result.contributions[["modality", "kind", "weight"]]),
+        is_resampled=result.coassignment is not None,
+        reference=None
+        if score is None
+        else {"name": score.name, "nmi": score.nmi, "ari": score.ari},
+        test=_test(result) if hasattr(result, "p_value") else None,
+    )
+
+
+def _clusters(regions: pd.DataFrame) -> Rows:
+    kind = next((name for name in ("network", "lobe") if name in regions), None)
+    rows = []
+    for cluster, members in regions.groupby("cluster"):
+        stability = members["stability"].mean()
+        rows.append(
+            {
+                "cluster": cluster,
+                "regions": len(members),
+                "stability": None if pd.isna(stability) else stability,
+                "members": list(members["name"]),
+                "kinds": None if kind is None else members[kind].value_counts().to_dict(),
+            }
+        )
+    return rows
+
+
+def _test(result: Any) -> Test:
+    regions = result.regions
+    significant = regions[regions["p_fwe"] <= ALPHA].sort_values("effect", ascending=False)
+    return Test(
+        p_value=result.p_value,
+        effect_size=result.effect_size,
+        groups=_rows(result.groups),
+        group_agreement=_rows(result.group_agreement),
+        regions=_rows(significant),
+        n_untested=int(regions["p_fwe"].isna().sum()),
+    )
+
+
+def _rows(table: pd.DataFrame) -> Rows:
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,0 +1,44 @@
+"""Clusters scored against a reference partition."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from brainmix._atlas import Atlas
+from brainmix._errors import BrainmixError
+from brainmix._inputs import read_partition
+from brainmix._labels import ari, nmi
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Clusters scored against a reference partition, over the regions that are in both.
+
+    Attributes
+    ----------
+    name : str
+        The reference's column or file.
+    nmi, ari : float
+        Normalised mutual information and adjusted Rand index. Both are 1 for equal partitions.
+    table : DataFrame
+        Counts of regions, with a row a cluster and a column for each label of the reference.
+    """
+
+    name: str
+    nmi: float
+    ari: float
+    table: pd.DataFrame
+
+
+def score_partition(atlas: Atlas, clusters: pd.Series, reference: Any) -> Agreement:
+    name = str(reference) if isinstance(reference, str | PathLike) else "reference"
+    labels = read_partition(reference, atlas).reset_index(drop=True)
+    both = labels.notna() & clusters.notna()
+    ours, theirs = clusters[both].astype(int), labels[both].astype(str)
+    if theirs.nunique() < 2:
+        raise BrainmixError(f"The reference {name} has under two labels among clustered regions.")
+    table = pd.crosstab(ours, theirs).rename_axis(index="cluster", columns=None)
+    pair = ours.to_numpy(), pd.factorize(theirs)[0]
+    return Agreement(name, nmi(*pair), ari(*pair), table)

@@ -1,0 +1,207 @@
+"""What an analysis returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix import _words
+from brainmix._atlas import Atlas, coordinates, has_coordinates, paint_volume
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
+from brainmix._io import write_node
+from brainmix._results.account import account_of
+from brainmix._results.agreement import Agreement, score_partition
+from brainmix._results.display import summary_html
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Clustering:
+    """The clusters of a brain or a cohort, from `cluster_regions` or `load_result`.
+
+    Clusters are numbered from 1, largest first. Arrays have a row for every region of the
+    atlas, with NaN where a region has no data.
+
+    Attributes
+    ----------
+    regions : DataFrame
+        A row a region: ``name``, ``cluster``, ``stability``, ``outlier_score``, ``n_subjects``
+        (those with data there), and the atlas's columns.
+    n_clusters : int
+    ncut_curve : Series
+        NCut for each number of clusters that was tried.
+    connectivity : ndarray of shape (n_regions, n_regions)
+        The mean of the subjects' thresholded, normalised matrices, without attributes.
+    embedding : ndarray of shape (n_regions, n_components)
+    eigenvalues : ndarray of shape (n_components,)
+    category_embedding : DataFrame
+        ``attribute``, ``category`` and its position, ``dim_1`` onwards.
+    contributions : DataFrame
+        A row an input or attribute: ``modality``, ``kind``, its share of the ``weight``, its
+        ``ncut`` under the clusters, and how much of it ``dim_1`` onwards preserve.
+    relation_profile, category_profile : DataFrame
+        Which inputs are dense in each cluster, and which categories are over-represented.
+    coassignment : ndarray of shape (n_regions, n_regions) or None
+        The share of bootstrap draws in which two regions share a cluster.
+    subjects : DataFrame
+        A row a subject: the participants table, then ``ncut``, ``agreement``, ``unusual``,
+        ``ari``, ``missing_regions`` and ``mean_<input>``.
+    subject_clusters : DataFrame or None
+        ``participant_id``, then a column a region: each subject's own clusters, numbered to
+        match the pooled ones.
+    reference : Agreement or None
+        The score against the reference partition, if one was given.
+    volume : Nifti1Image or None
+        The atlas's label volume, if it has one.
+    parameters, inputs, versions : dict
+        The settings, what was read, and the packages that did the work.
+    notes, warnings : list of str
+        What was done to the data, and what to know before trusting the result.
+    """
+
+    regions: pd.DataFrame
+    n_clusters: int
+    ncut_curve: pd.Series
+    connectivity: np.ndarray
+    embedding: np.ndarray
+    eigenvalues: np.ndarray
+    category_embedding: pd.DataFrame
+    contributions: pd.DataFrame
+    relation_profile: pd.DataFrame
+    category_profile: pd.DataFrame
+    coassignment: np.ndarray | None
+    subjects: pd.DataFrame
+    subject_clusters: pd.DataFrame | None
+    reference: Agreement | None
+    volume: Any
+    parameters: dict[str, Any]
+    inputs: dict[str, Any]
+    versions: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _facts: tuple[Fact, ...] = ()
+
+    def clusters(self, group: str | None = None) -> pd.Series:
+        """Return each region's cluster: the pooled one, or that of a compared group."""
+        if group is None:
+            return self.regions["cluster"]
+        if group not in group_names(self):
+            known = ", ".join(group_names(self)) or "none, as it is not a comparison"
+            raise BrainmixError(f"The result has no group {group!r}. Its groups: {known}.")
+        return self.regions[f"cluster_{group}"]
+
+    def score(self, reference: Any, *, group: str | None = None) -> Agreement:
+        """Score the clusters against an atlas column, a file, or one label a region."""
+        return score_partition(_atlas_of(self), self.clusters(group), reference)
+
+    def to_nifti(self, volume: Any = None, *, group: str | None = None) -> Any:
+        """Return the clusters as a label image, painted into the atlas's label volume."""
+        volume = self.volume if volume is None else volume
+        if volume is None:
+            raise BrainmixError(
+                "The atlas has no label volume: give one with volume= (--atlas-volume)."
+            )
+        return paint_volume(self.regions, self.clusters(group).astype(float).to_numpy(), volume)
+
+    def to_node(self, path: str | PathLike[str], *, group: str | None = None) -> None:
+        """Write the clusters as a BrainNet Viewer ``.node`` file."""
+        if not has_coordinates(self.regions):
+            raise BrainmixError(
+                "A .node file needs an atlas with coordinates: give one with --atlas."
+            )
+        clusters = self.clusters(group).astype(float).to_numpy()
+        write_node(self.regions["name"], coordinates(self.regions), clusters, Path(path))
+
+    def save(
+        self, folder: str | PathLike[str], *, figures: bool = True, report: bool = True
+    ) -> Path:
+        """Write a result folder that `load_result` reopens, and return its path.
+
+        An earlier result in the folder is replaced once the new one is complete. Files that
+        brainmix did not write are never touched.
+
+        Parameters
+        ----------
+        folder : path
+        figures : bool, default=True
+            Write ``clusters.png``, if the atlas has coordinates.
+        report : bool, default=True
+            Write ``report.html``.
+        """
+        # The one import against the layers, so that results can save their own pictures.
+        from brainmix._publish import publish
+
+        return publish(self, Path(folder), figures=figures, report=report)
+
+    def __str__(self) -> str:
+        return _words.summary(account_of(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {len(self.regions)} regions in {self.n_clusters} clusters, "
+            f"n = {len(self.subjects)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return summary_html(account_of(self))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Clustering):
+    """A test of whether groups differ, from `compare_groups` or `load_result`.
+
+    It is also the `Clustering` of all groups pooled. ``regions`` gains ``cluster_<group>`` and
+    ``stability_<group>`` for each group, ``changed``, ``effect`` (0 if the region differs as much
+    as between permuted groups, and 1 if twice as much), ``z_score``, ``p_uncorrected``,
+    ``p_fwe`` and ``p_fdr``.
+
+    Attributes
+    ----------
+    p_value : float
+        The global permutation test.
+    effect_size : float
+        The distance between the groups' embeddings, less what chance gives, as a share of the
+        size of the pooled embedding.
+    statistic : float
+    null : ndarray of shape (n_permutations,)
+        The statistic under each permutation.
+    groups : DataFrame
+        A row a group: ``group``, ``n_subjects``, ``spread`` and ``mean_<input>``.
+    group_agreement : DataFrame
+        A row a pair of groups: ``group_a``, ``group_b``, ``n_changed``, and ``nmi`` and ``ari``,
+        each with the ``_null`` mean and the ``_null_low`` to ``_null_high`` 95% range of
+        permuted groups.
+    group_connectivity, group_coassignment : dict of ndarray
+        ``connectivity`` and ``coassignment`` for each group.
+    """
+
+    p_value: float
+    effect_size: float
+    statistic: float
+    null: np.ndarray
+    groups: pd.DataFrame
+    group_agreement: pd.DataFrame
+    group_connectivity: dict[str, np.ndarray]
+    group_coassignment: dict[str, np.ndarray]
+
+
+def group_names(result: Clustering) -> list[str]:
+    return list(result.groups["group"]) if isinstance(result, Comparison) else []
+
+
+def facts_of(result: Clustering) -> tuple[Fact, ...]:
+    """The records behind a result's notes, warnings and methods."""
+    return result._facts
+
+
+def _atlas_of(result: Clustering) -> Atlas:
+    """The atlas's own columns win, where the result has moved one aside for a column of its own."""
+    regions = result.regions
+    findings = regions.columns.difference(["name", "index", "hemisphere", "x", "y", "z"])
+    moved = {name: regions[f"atlas_{name}"] for name in findings if f"atlas_{name}" in regions}
+    return Atlas(result.inputs["atlas"], regions.assign(**moved), volume=result.volume)

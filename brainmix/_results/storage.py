@@ -1,0 +1,82 @@
+"""A result to a folder and back. ``docs/results.md`` has the format."""
+
+import json
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brainmix import _words
+from brainmix._errors import BrainmixError
+from brainmix._results.account import account_of
+from brainmix._results.classes import Clustering, Comparison
+from brainmix._results.codecs import Parts, codec_for, decode_table, encode_table, jsonable
+from brainmix._results.folder import SUMMARY, digest, read_summary, write_summary
+from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
+
+TABLES, ARRAYS = "tables.json", "arrays.npz"
+KINDS = {"clustering": Clustering, "comparison": Comparison}
+
+
+def write_result(result: Clustering, folder: Path) -> None:
+    """Write what `load_result` needs, into a folder that has the result's other files."""
+    names = {cls: name for name, cls in KINDS.items()}
+    kind = next(cls for cls in type(result).__mro__ if cls in names)
+    finding = _words.finding(account_of(result))
+    parts = Parts({"format_version": FORMAT_VERSION, "kind": names[kind], "finding": finding})
+    for field in fields(kind):
+        if (value := getattr(result, field.name)) is not None:
+            codec_for(field.name).put(parts, field.name, value)
+
+    tables = {name: encode_table(table) for name, table in parts.tables.items()}
+    (folder / TABLES).write_text(json.dumps(tables), encoding="utf-8")
+    np.savez_compressed(folder / ARRAYS, **parts.arrays)  # type: ignore[arg-type]
+    write_summary(folder, jsonable(parts.summary))
+
+
+def load_result(folder: str | PathLike[str]) -> Any:
+    """Reopen a saved result.
+
+    Parameters
+    ----------
+    folder : path
+        A folder written by ``result.save``, ``brainmix cluster`` or ``brainmix compare``.
+
+    Returns
+    -------
+    Clustering or Comparison
+    """
+    folder = Path(folder).expanduser()
+    summary = read_summary(folder)
+    if summary is None:
+        cause = f"it has no readable {SUMMARY} of brainmix" if folder.is_dir() else "no such folder"
+        raise BrainmixError(f"Cannot open {folder} as a result: {cause}.")
+    if summary.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise BrainmixError(
+            f"{folder} has format version {summary.get('format_version')}, and this brainmix reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade brainmix."
+        )
+    for name in TABLES, ARRAYS:
+        if not (folder / name).is_file() or digest(folder / name) != summary["files"].get(name):
+            raise BrainmixError(f"{folder / name} is missing, or has changed since it was saved.")
+    try:
+        return _read(folder, summary)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise BrainmixError(f"The result in {folder} is damaged: {error!r}.") from error
+
+
+def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
+    encoded = json.loads((folder / TABLES).read_text(encoding="utf-8"))
+    tables = {name: decode_table(columns) for name, columns in encoded.items()}
+    with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
+        parts = Parts(summary, tables, dict(arrays))
+    for version in range(summary["format_version"], FORMAT_VERSION):
+        MIGRATIONS[version](parts)
+    kind = KINDS[summary["kind"]]
+    result = kind(**{f.name: codec_for(f.name).get(parts, f.name) for f in fields(kind)})
+    # Wording it needs all of the summary, so damage shows now and not in a later figure.
+    _words.summary(account_of(result))
+    _words.methods(account_of(result))
+    return result

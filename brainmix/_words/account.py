@@ -1,0 +1,41 @@
+"""What there is to say of a result, as plain values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from brainmix._facts import Fact
+
+Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
+
+
+@dataclass(frozen=True)
+class Test:
+    p_value: float
+    effect_size: float
+    groups: Rows
+    group_agreement: Rows
+    regions: Rows  # the significant ones, largest effect first
+    n_untested: int  # regions
+
+
+@dataclass(frozen=True)
+class Account:
+    parameters: dict[str, Any]
+    inputs: dict[str, Any]
+    versions: dict[str, str]
+    facts: tuple[Fact, ...]
+    notes: list[str]
+    warnings: list[str]
+    ncut_curve: dict[int, float]
+    clusters: Rows  # cluster, regions, stability, and its members' names or their commonest kinds
+    modalities: Rows
+    is_resampled: bool
+    reference: dict[str, Any] | None
+    test: Test | None
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.clusters)
+
+    def modality_names(self, kind: str) -> list[str]:
+        return [row["modality"] for row in self.modalities if row["kind"] == kind]

@@ -1,0 +1,146 @@
+"""A methods paragraph from a result's real parameters and records, and the works that it cites."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from brainmix._facts import Severity
+from brainmix._text import count, listing
+from brainmix._words.account import Account, Test
+from brainmix._words.finding import adjusted_for
+from brainmix._words.references import Bibliography
+from brainmix._words.sentences import extent, phrase
+from brainmix._words.summary import candidates_text
+
+_WHY_LEFT_OUT = {
+    "no_file": "whose files were missing",
+    "not_listed": "whom an input did not list",
+    "no_connections": "with no positive connection in an input",
+    "no_value": "who lacked a value that the model needs",
+}
+_OF_COVARIATES = "constant_covariate", "categorical_covariate", "numeric_covariate"
+
+
+class Methods(NamedTuple):
+    text: str
+    references: list[str]
+
+
+def methods(account: Account) -> Methods:
+    works = Bibliography()
+    sentences = [*_sample(account), *_graphs(account), *_clusters(account, works)]
+    if account.test:
+        sentences += _test(account, account.test, works)
+    versions = account.versions
+    sentences.append(
+        f"The analysis used brainmix {versions['brainmix']} with seed "
+        f"{account.parameters['random_state']}, and the figures nilearn {versions['nilearn']}."
+    )
+    return Methods(" ".join(sentences), works.references())
+
+
+def _sample(account: Account) -> list[str]:
+    inputs = account.inputs
+    atlas = f" of the {inputs['atlas']} atlas" if inputs["atlas"] else ""
+    credit = f" ({inputs['atlas_credit']})" if inputs["atlas_credit"] else ""
+    noun = "simulated subject" if inputs["simulated"] else "subject"
+    sentences = [
+        f"We analysed the connectivity ({', '.join(account.modality_names('relation'))}) of "
+        f"{count(inputs['n_subjects'], noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
+    ]
+    conditions = []
+    for column, wanted in inputs["where"].items():
+        values = wanted if isinstance(wanted, list) else [wanted]
+        conditions.append(f"{column} {' or '.join(map(str, values))}")
+    if conditions:
+        sentences.append(f"Subjects were selected for {' and '.join(conditions)}.")
+    if inputs["dropped"]:
+        sentences.append(_left_out(account))
+    return sentences
+
+
+def _left_out(account: Account) -> str:
+    exclusions = [fact for fact in account.facts if fact.severity == Severity.EXCLUSION]
+    kinds = Counter({fact.subjects[0]: fact.kind for fact in exclusions}.values())
+    reasons = ", ".join(f"{n} {_WHY_LEFT_OUT[kind]}" for kind, n in kinds.items())
+    how_many = count(len(account.inputs["dropped"]), "further subject")
+    return f"We left out {how_many}: {reasons}." if reasons else f"We left out {how_many}."
+
+
+def _graphs(account: Account) -> list[str]:
+    sentences = _preparation(account)
+    if len(account.modalities) > 1:
+        shares = [f"{row['modality']} {row['weight']:.0%}" for row in account.modalities]
+        kinds = "inputs"
+        if account.modality_names("attribute"):
+            kinds += " and regional attributes"
+        sentences.append(f"The {kinds} shared the weight of a graph as: {listing(shares, 30)}.")
+    if account.inputs["n_subjects"] > 1:
+        sentences.append("Subjects' graphs were scaled to equal total weight and averaged.")
+    link = account.parameters["regularization"]
+    return [*sentences, f"A uniform link of {link:.0%} of the mean degree joined all regions."]
+
+
+def _preparation(account: Account) -> list[str]:
+    """What really happened to the data, which the settings alone do not say."""
+    steps = defaultdict(list)
+    for fact in account.facts:
+        if fact.severity == Severity.NOTE and (fact.about or fact.kind == "as_written"):
+            done = phrase(fact) + extent(fact, account.inputs["n_subjects"])
+            steps[fact.about or "the data"].append(done)
+    return [f"Preparation of {name}: {'; '.join(done)}." for name, done in steps.items()]
+
+
+def _clusters(account: Account, works: Bibliography) -> list[str]:
+    settings, among = account.parameters, candidates_text(account)
+    space = (
+        "with dimensions weighted by their eigenvalues, those beyond k - 1 faded, and each region "
+        "scaled to unit length"
+    )
+    if any(fact.kind == "raw_dimensions" for fact in account.facts):
+        space = (
+            "on the first k - 1 dimensions as they are: most regions lay near the origin, and this "
+            "gave a far lower normalised cut than the usual scaling"
+        )
+    choice = "was set beforehand"
+    if among:
+        citation = works.cite("Shi and Malik, 2000")
+        choice = f"was the elbow of the normalised cut {citation} among {among}"
+    sentences = [
+        f"Regions were embedded in {settings['n_components']} dimensions with SpectralMix "
+        f"{works.cite('Sadikaj et al., 2021')}. They were clustered by k-means, {space}.",
+        f"The number of clusters, {account.n_clusters}, {choice}.",
+    ]
+    if account.is_resampled:
+        sentences.append(
+            f"A region's stability is the share of {settings['n_bootstraps']} bootstrap resamples "
+            "of the subjects in which it kept its cluster."
+        )
+    return sentences
+
+
+def _test(account: Account, test: Test, works: Bibliography) -> list[str]:
+    settings = account.parameters
+    groups = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
+    within = f" within levels of {settings['strata']}" if settings["strata"] else ""
+    sentences = [
+        f"The groups ({groups}) were compared by the size-weighted scatter of the Gram matrices "
+        f"of their eigenvalue-scaled embeddings, against {settings['n_permutations']:,} "
+        f"permutations of the subjects{within}.",
+    ]
+    if adjusted := adjusted_for(account):
+        sentences.append(
+            f"We adjusted for {adjusted} by permuting residuals "
+            f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
+            "length of the observed one."
+        )
+        terms = [phrase(fact) for fact in account.facts if fact.kind in _OF_COVARIATES]
+        sentences += [f"The {term}." for term in terms]
+    if test.n_untested:
+        sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
+    sentences.append(
+        "Each region's statistic was standardised by its own permutation distribution; the "
+        "family-wise error was controlled, in the weak sense, by the maximum over regions, and "
+        f"the false discovery rate separately {works.cite('Benjamini and Hochberg, 1995')}. The "
+        "number of clusters was the same for all groups, and does not enter the test."
+    )
+    return sentences

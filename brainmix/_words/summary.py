@@ -1,0 +1,103 @@
+"""A result in plain words, for the terminal, Jupyter and the report."""
+
+from typing import Any
+
+from brainmix._text import count, listing
+from brainmix._words.account import Account, Test
+from brainmix._words.finding import finding, group_title
+
+_CLEAR_BEND = 0.03
+_MOST_KINDS = 4
+
+
+def summary(account: Account) -> str:
+    lines = [finding(account), "", *details(account), ""]
+    lines += map(_cluster_line, account.clusters)
+    if account.warnings:
+        lines += ["", *(f"Warning: {warning}" for warning in account.warnings)]
+    return "\n".join(lines)
+
+
+def details(account: Account) -> list[str]:
+    lines = [_what_was_read(account), *(f"  {note}" for note in account.notes), _why_k(account)]
+    if score := account.reference:
+        lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
+    if account.test:
+        lines += _group_lines(account.parameters["group"], account.test)
+    return lines
+
+
+def make_up(cluster: dict[str, Any]) -> str:
+    """A cluster's commonest networks or lobes, or else its first regions."""
+    if cluster["kinds"] is None:
+        return listing(cluster["members"], 3)
+    counts = list(cluster["kinds"].items())
+    shown = [f"{kind} {size}" for kind, size in counts[:_MOST_KINDS]]
+    if n_others := sum(size for _, size in counts[_MOST_KINDS:]):
+        shown.append(f"other {n_others}")
+    return ", ".join(shown)
+
+
+def candidates_text(account: Account) -> str | None:
+    """The numbers of clusters among which NCut chose, if there was a choice."""
+    if len(account.ncut_curve) == 1:
+        return None
+    asked = account.parameters["n_clusters"]
+    tried = range(2, max(account.ncut_curve)) if asked == "auto" else sorted(set(asked))
+    is_unbroken = len(tried) == tried[-1] - tried[0] + 1
+    return f"{tried[0]} to {tried[-1]}" if is_unbroken else listing(tried)
+
+
+def _cluster_line(cluster: dict[str, Any]) -> str:
+    line = f"Cluster {cluster['cluster']}: {cluster['regions']} regions"
+    if cluster["stability"] is not None:
+        line += f", stability {cluster['stability']:.2f}"
+    return f"{line} ({make_up(cluster)})"
+
+
+def _what_was_read(account: Account) -> str:
+    inputs = account.inputs
+    read = [
+        count(inputs["n_subjects"], "subject"),
+        f"{inputs['n_regions']} regions ({inputs['atlas'] or 'no atlas'})",
+        f"inputs {', '.join(account.modality_names('relation'))}",
+    ]
+    if attributes := account.modality_names("attribute"):
+        read.append(f"attributes {', '.join(attributes)}")
+    return f"Read {'; '.join(read)}."
+
+
+def _why_k(account: Account) -> str:
+    k, among, curve = account.n_clusters, candidates_text(account), account.ncut_curve
+    if among is None:
+        why = "the only choice" if account.parameters["n_clusters"] == "auto" else "as requested"
+        return f"k = {k}, {why} (NCut {next(iter(curve.values())):.2f})."
+    values = ", ".join(f"{size}: {cut:.2f}" for size, cut in curve.items())
+    text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {values})."
+    cuts = {1: 0.0} | curve
+    inner = [size for size in curve if size - 1 in cuts and size + 1 in cuts]
+    bends = {size: cuts[size + 1] - 2 * cuts[size] + cuts[size - 1] for size in inner}
+    sharpest = bends.get(k, max(bends.values()))
+    if rivals := [size for size in bends if size != k and bends[size] > sharpest - _CLEAR_BEND]:
+        return f"{text} It is no clear choice: the bend is nearly as sharp at {listing(rivals)}."
+    return text
+
+
+def _group_lines(column: str, test: Test) -> list[str]:
+    lines = [_agreement_line(column, pair) for pair in test.group_agreement]
+    spreads = [f"{row['spread']:.2f} ({group_title(column, row['group'])})" for row in test.groups]
+    return [*lines, f"Spread of subjects about their group: {', '.join(spreads)}."]
+
+
+def _agreement_line(column: str, pair: dict[str, Any]) -> str:
+    first, second = group_title(column, pair["group_a"]), group_title(column, pair["group_b"])
+    text = (
+        f"{first} and {second}: {pair['n_changed']} regions change cluster, "
+        f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"
+    )
+    if pair["nmi_null"] is None:
+        return f"{text}."
+    return (
+        f"{text}; permuted groups give NMI {pair['nmi_null']:.2f} ({pair['nmi_null_low']:.2f} to "
+        f"{pair['nmi_null_high']:.2f}), ARI {pair['ari_null']:.2f}."
+    )

@@ -1,0 +1,138 @@
+import json
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+
+import brainmix as bm
+from brainmix._results import folder as folders
+from tests.helpers import assert_same_result, brain, clustered, contents, refuses, study
+
+SAVED = Path(__file__).parent / "saved"
+BARE = {"figures": False, "report": False}
+
+
+def compared(groups=("a", "b"), names=None):
+    matrices, participants = study(n_regions=12, moved=[0])
+    matrices[:, 11] = matrices[:, :, 11] = np.nan
+    participants["group"] = np.repeat(groups, 10)
+    options = {"atlas": names, "attributes": {"size": np.arange(12.0)}, "density": 0.4}
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, **options)
+    return bm.compare_groups(
+        cohort, "group", n_permutations=99, n_bootstraps=5, reference=list("xyz" * 4)
+    )
+
+
+def with_volume():
+    volume = nib.Nifti1Image(np.arange(27, dtype=np.int16).reshape(3, 3, 3), np.eye(4))
+    return clustered(brain(26)[0], atlas=volume)
+
+
+@pytest.mark.parametrize("make", [compared, with_volume, lambda: clustered(brain()[0], "auto")])
+def test_a_result_comes_back_whole(make, tmp_path):
+    result = make()
+    assert_same_result(bm.load_result(result.save(tmp_path / "out", **BARE)), result)
+
+
+def test_the_files_have_the_documented_columns_and_keys(tmp_path):
+    result = compared()
+    result.save(tmp_path, **BARE)
+    regions = pd.read_csv(tmp_path / "regions.tsv", sep="\t", keep_default_na=False, dtype=str)
+    assert list(regions["cluster_a"]) == [*map(str, result.clusters("a")[:11]), "n/a"]
+    assert {"name", "cluster_b", "effect", "p_fwe", "p_fdr", "stability"} <= set(regions)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["format_version"], summary["p_value"]) == (2, result.p_value)
+    assert {"n_clusters", "parameters", "inputs", "versions", "warnings"} <= set(summary)
+
+
+@pytest.mark.parametrize("folder", sorted(SAVED.iterdir()), ids=lambda folder: folder.name)
+def test_results_of_every_format_version_open(folder, tmp_path):
+    result = bm.load_result(folder)
+    written = pd.read_csv(folder / "regions.tsv", sep="\t")
+    pd.testing.assert_frame_equal(result.regions.astype(written.dtypes), written)
+    assert json.loads((folder / "summary.json").read_text())["finding"] in str(result)
+    assert_same_result(bm.load_result(result.save(tmp_path)), result)
+
+
+def test_users_text_is_no_formula_and_no_path_and_comes_back_unchanged(tmp_path):
+    names = ["=1+1", "+SUM(A1)", "-x", "@cmd", "'quoted", "007", *"abcdef"]
+    result = compared(groups=("../../up", "=2*3"), names=names)
+    result.save(tmp_path / "a/b/out", **BARE)
+    assert {path.parent for path in tmp_path.rglob("*.*")} == {tmp_path / "a/b/out"}
+    for table in tmp_path.rglob("*.tsv"):
+        cells = pd.read_csv(table, sep="\t", header=None, dtype=str).stack().dropna()
+        assert not cells.str.match(r"[=+@]|-\D").any()
+    loaded = bm.load_result(tmp_path / "a/b/out")
+    assert list(loaded.regions["name"]) == names
+    assert list(loaded.group_connectivity) == ["../../up", "=2*3"]
+
+
+def test_saving_again_replaces_the_result_and_spares_other_files(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    compared().save(tmp_path, **BARE)
+    clustered(brain()[0]).save(tmp_path, **BARE)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert not (tmp_path / "groups.tsv").exists()
+    assert len(bm.load_result(tmp_path).regions) == 68
+
+
+@pytest.mark.parametrize("name", ["regions.tsv", "summary.json", "subjects.tsv"])
+@pytest.mark.parametrize("after_a_result", [False, True])
+def test_a_users_file_is_never_overwritten(name, after_a_result, tmp_path):
+    result = clustered(brain()[0])
+    if after_a_result:
+        result.save(tmp_path, **BARE)
+    (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    with refuses(f"{name}.*brainmix did not write"):
+        result.save(tmp_path, **BARE)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("n_moves", [0, 3, 12])
+def test_an_interrupted_save_leaves_the_earlier_result(n_moves, tmp_path, monkeypatch):
+    clustered(brain()[0]).save(tmp_path, **BARE)
+    before, result, rename, calls = contents(tmp_path), compared(), Path.rename, iter(range(99))
+
+    def interrupted(source, target):
+        if next(calls) == n_moves:
+            raise KeyboardInterrupt
+        return rename(source, target)
+
+    monkeypatch.setattr(folders.Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        result.save(tmp_path, **BARE)
+    assert contents(tmp_path) == before
+
+
+def test_what_cannot_be_opened_says_why(tmp_path):
+    with refuses("no such folder"):
+        bm.load_result(tmp_path / "absent")
+    with refuses("no readable summary.json"):
+        bm.load_result(tmp_path)
+    clustered(brain()[0]).save(tmp_path, **BARE)
+    (tmp_path / "arrays.npz").write_bytes(b"cut")
+    with refuses("arrays.npz is missing, or has changed"):
+        bm.load_result(tmp_path)
+    summary = tmp_path / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"format_version": 99}))
+    with refuses("format version 99.*Upgrade"):
+        bm.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("unknown", ["xyz", "z"])
+def test_an_atlas_whose_coordinates_are_all_missing_saves_without_a_brain(unknown, tmp_path):
+    regions = bm.load_atlas("desikan68").regions.assign(**dict.fromkeys(unknown, np.nan))
+    clustered(brain()[0], atlas=regions).save(tmp_path)
+    assert (tmp_path / "report.html").exists()
+    assert not (tmp_path / "clusters.png").exists()
+
+
+@pytest.mark.parametrize("damage", [{"ncut_curve": None}, {"parameters": {}}, {"kind": "other"}])
+def test_a_damaged_summary_gets_a_plain_error(damage, tmp_path):
+    summary = clustered(brain()[0]).save(tmp_path, **BARE) / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | damage))
+    with refuses("is damaged"):
+        bm.load_result(tmp_path)
