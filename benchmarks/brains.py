@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import brainmix as bm
+
 ABIDE_TEMPLATE = "ABIDE_pcp/dparsf/filt_global/{participant_id}_rois_aal.1D"
 
 
@@ -23,3 +25,28 @@ def strongest_edges(matrices: np.ndarray, density: float = 0.2) -> np.ndarray:
         matrices.shape[1], dtype=bool
     )
     return kept / kept.sum(axis=(1, 2), keepdims=True)
+
+
+def load_half_scans(data: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The children's matrices from the first half of each scan, and from the second."""
+    ids = pd.read_csv(data / "ABIDE_pcp/children.tsv", sep="\t")["participant_id"]
+    series = [np.loadtxt(data / ABIDE_TEMPLATE.format(participant_id=id)) for id in ids]
+    halves = [[np.corrcoef(half.T) for half in np.array_split(own, 2)] for own in series]
+    first, second = np.swapaxes(halves, 0, 1)
+    return first, second
+
+
+def load_abide_half(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return 519 ABIDE subjects of all ages, and their correlation matrices."""
+    edges = np.load(data / "abide_half/edges.npy")
+    matrices = np.ones((len(edges), 116, 116))
+    rows, columns = np.triu_indices(116, 1)
+    matrices[:, rows, columns] = matrices[:, columns, rows] = edges
+    return pd.read_csv(data / "abide_half/participants.tsv", sep="\t"), matrices
+
+
+def load_lausanne(data: Path, n_regions: int, **options: object) -> bm.Cohort:
+    folder = data / "lausanne_schizophrenia"
+    inputs = {name: f"lausanne{n_regions}/{{participant_id}}_{name}.csv" for name in ("sc", "fc")}
+    atlas = f"lausanne{n_regions}"
+    return bm.load_cohort(folder / "participants.tsv", inputs=inputs, atlas=atlas, **options)

@@ -1,140 +1,143 @@
-"""Calibration, confounding and power of the group test, and its verdict on two real cohorts."""
+"""False positives, intervals, power and localisation of the test, on real subjects."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import brainmix as bm
-from benchmarks.brains import ABIDE_TEMPLATE, load_children
+from benchmarks import peers
+from benchmarks.brains import load_abide_half, load_lausanne
 from benchmarks.command import Row, main
+from benchmarks.designs import DESIGNS, SWAPPED, Study, children, random_groups, swapped
 
-SWAPPED = [0, 1, 42, 43]  # regions 1 and 2 trade places with 43 and 44
-
-
-def quick_test(cohort: bm.Cohort, seed: int, **design: Any) -> bm.Comparison:
-    quick = {"n_clusters": 3, "n_bootstraps": 0, "subject_clusters": False}
-    return bm.compare_groups(
-        cohort, "group", n_permutations=199, random_state=seed, **quick, **design
-    )
+LEVELS = {"Overall": "tests", "Pairs": "cluster_pairs", "Regions": "regions", "Edges": "edges"}
+OCCIPITAL = np.isin(np.arange(116), range(42, 56))
+_abide_half = cache(load_abide_half)
 
 
-def swapped(matrices: np.ndarray) -> np.ndarray:
-    order = np.arange(matrices.shape[1])
-    order[SWAPPED] = np.roll(SWAPPED, 2)
-    return matrices[:, order][:, :, order]
+def mean_of(run: Callable[[int], list], n_runs: int, n_jobs: int = -1) -> np.ndarray:
+    """The mean of what a run returns, over the seeds from 0."""
+
+    def quietly(seed: int) -> list:
+        with warnings.catch_warnings(action="ignore", category=bm.BrainmixWarning):
+            return run(seed)
+
+    return np.mean(Parallel(n_jobs)(delayed(quietly)(seed) for seed in range(n_runs)), axis=0)
 
 
-def rejections(results: list[bm.Comparison]) -> tuple[float, float]:
-    """How often the global test, and any region's family-wise test, reject at 0.05."""
-    overall = np.mean([result.p_value <= 0.05 for result in results])
-    regional = np.mean([result.regions["p_fwe"].min() <= 0.05 for result in results])
-    return float(overall), float(regional)
+def draw(data: Path, design: str, seed: int) -> Study:
+    return DESIGNS[design](data, np.random.default_rng([seed, list(DESIGNS).index(design)]))
 
 
-def relabelled(cohort: bm.Cohort, size: int, n_runs: int, **design: Any) -> list[bm.Comparison]:
-    rng = np.random.default_rng(size)
-    tables = (
-        cohort.participants.assign(group=rng.permutation(len(cohort)) < size) for _ in range(n_runs)
-    )
-    return [
-        quick_test(replace(cohort, participants=table), seed, **design)
-        for seed, table in enumerate(tables)
+def rejections(data: Path, design: str, seed: int) -> list[bool]:
+    """Whether each level finds anything."""
+    result = draw(data, design, seed).run(seed)
+    return [getattr(result, table)["p_fwe"].min() <= 0.05 for table in LEVELS.values()]
+
+
+def embedding_rejects(data: Path, design: str, seed: int) -> list[bool]:
+    return [draw(data, design, seed).run(seed, test="embedding").p_value <= 0.05]
+
+
+def interval_hits(data: Path, design: str, seed: int) -> list[bool]:
+    """Lower the occipital edges, and ask of the pair of clusters with most of them whether its
+    interval holds the truth, and whether its sign is right."""
+    study = draw(data, design, seed)
+    table = pd.DataFrame(study.participants)
+    dose = table[study.options.get("predictor", "group")].to_numpy(dtype=float)
+    slope = -0.3 / np.ptp(dose)
+    planted = np.outer(OCCIPITAL, OCCIPITAL) & ~np.eye(116, dtype=bool)
+    matrices = study.matrices + (slope * dose)[:, None, None] * planted
+    result = replace(study, matrices=matrices.clip(-1, 1)).run(seed)
+    cluster = result.clusters()[OCCIPITAL].mode()[0]
+    members = (result.clusters() == cluster).to_numpy(dtype=bool)
+    truth = slope * planted[members][:, members].sum() / (members.sum() * (members.sum() - 1))
+    pair = result.cluster_pairs.set_index(["cluster_a", "cluster_b"]).loc[cluster, cluster]
+    return [pair["ci_low"] <= truth <= pair["ci_high"], pair["estimate"] < 0]
+
+
+def swap_found(data: Path, n_changed: int, seed: int) -> list[float]:
+    """The share of the swapped regions that are flagged, and the number of others."""
+    study = random_groups(50, 51)(data, np.random.default_rng(seed))
+    study.matrices[:n_changed] = swapped(study.matrices[:n_changed])
+    flagged = (study.run(seed).regions["p_fwe"] <= 0.05).to_numpy()
+    return [flagged[SWAPPED].mean(), np.delete(flagged, SWAPPED).sum()]
+
+
+def autism_sample(data: Path, seed: int) -> Study:
+    table, matrices = _abide_half(data)
+    drawn = np.random.default_rng(seed).permutation(len(table))[:200]
+    return Study(matrices[drawn], table.iloc[drawn], peers.ADJUSTED)
+
+
+def autism_found(data: Path, seed: int) -> list[bool]:
+    study = autism_sample(data, seed)
+    given = study.participants, study.matrices, 199, seed
+    p_values = [
+        study.run(seed).p_value,
+        peers.nilearn_ols(*given),
+        peers.network_based("nbs", *given),
+        peers.network_based("tfnbs", *given),
     ]
+    return [p_value <= 0.05 for p_value in p_values]
 
 
-def confounded(matrices: np.ndarray, cause: str, seed: int) -> bm.Cohort:
-    """A cohort in which `cause`, which goes with the group, drives the swap. The group does not."""
-    rng = np.random.default_rng(seed)
-    group = rng.permutation(len(matrices)) % 2
-    age = group + rng.normal(0, 0.7, len(group))
-    site = np.where(rng.random(len(group)) < 0.8, group, 1 - group)
-    share = (age - age.min()) / np.ptp(age) if cause == "age" else site
-    changed = matrices + share[:, None, None] * (swapped(matrices) - matrices)
-    participants = pd.DataFrame({"group": group, "age": age, "site": site})
-    return bm.Cohort.from_arrays({"fc": changed}, participants)
-
-
-def planted(matrices: np.ndarray, seed: int) -> bm.Comparison:
-    """Swap the regions in half of one random group."""
-    ranks = np.random.default_rng(seed).permutation(len(matrices))
-    size = len(matrices) // 2
-    changed = np.where((ranks < size // 2)[:, None, None], swapped(matrices), matrices)
-    return quick_test(
-        bm.Cohort.from_arrays({"fc": changed}, pd.DataFrame({"group": ranks < size})), seed
-    )
-
-
-def finds_the_swap(result: bm.Comparison) -> bool:
-    return set(result.regions["effect"].nlargest(4).index) == set(SWAPPED)
-
-
-def _rates(label: str, results: list[bm.Comparison]) -> Row:
-    overall, regional = rejections(results)
-    return {
-        "Design": label,
-        "Runs": len(results),
-        "Global": f"{overall:.1%}",
-        "Family-wise": f"{regional:.1%}",
-    }
+def _percentages(names: object, shares: np.ndarray) -> Row:
+    return {name: f"{share:.1%}" for name, share in zip(names, shares, strict=True)}
 
 
 def calibration(data: Path) -> Iterator[Row]:
-    children, matrices = load_children(data)
-    cohort = bm.Cohort.from_arrays({"fc": matrices}, children)
-    yield _rates("50 against 51", relabelled(cohort, 50, 1000))
-    yield _rates("25 against 76", relabelled(cohort, 25, 1000))
-    adjusted = relabelled(cohort, 50, 1000, covariates=["age", "sex", "mean_fd"], strata="site")
-    yield _rates("50 against 51, with age, sex, motion and site", adjusted)
+    for design in DESIGNS:
+        rates = mean_of(partial(rejections, data, design), 1000)
+        yield {"Design": design} | _percentages(LEVELS, rates)
 
 
-def confounding(data: Path) -> Iterator[Row]:
-    _, matrices = load_children(data)
-    for cause, remedy in ("age", {"covariates": ["age"]}), ("site", {"strata": "site"}):
-        pairs = [
-            (quick_test(cohort, seed), quick_test(cohort, seed, **remedy))
-            for seed in range(400)
-            for cohort in [confounded(matrices, cause, seed)]
-        ]
-        yield _rates(f"Driven by {cause}, unadjusted", [pair[0] for pair in pairs])
-        yield _rates(f"Driven by {cause}, with `{next(iter(remedy))}`", [pair[1] for pair in pairs])
+def embedding(data: Path) -> Iterator[Row]:
+    for design in list(DESIGNS)[:4]:
+        rate = mean_of(partial(embedding_rejects, data, design), 200)
+        yield {"Design": design} | _percentages(["Overall"], rate)
+
+
+def intervals(data: Path) -> Iterator[Row]:
+    for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9)):
+        rates = mean_of(partial(interval_hits, data, design), 1000)
+        yield {"Design": design} | _percentages(["Covered", "Right sign"], rates)
 
 
 def power(data: Path) -> Iterator[Row]:
-    _, matrices = load_children(data)
-    results = [planted(matrices, seed) for seed in range(200)]
-    found = f"{np.mean(list(map(finds_the_swap, results))):.1%}"
-    yield _rates("Swap in 25 of a group of 50", results) | {"The four lead in effect": found}
+    rates = mean_of(partial(autism_found, data), 60)
+    yield _percentages(["brainmix", "`permuted_ols`", "NBS", "TFNBS"], rates)
 
 
-def cohorts(data: Path) -> Iterator[Row]:
-    folder = data / "lausanne_schizophrenia"
-    inputs = {name: folder / f"lausanne83/{{participant_id}}_{name}.csv" for name in ("sc", "fc")}
-    lausanne = bm.load_cohort(folder / "participants.tsv", inputs=inputs, atlas="lausanne83")
-    abide = bm.load_cohort(
-        data / "ABIDE_pcp/children.tsv", inputs={"fc": data / ABIDE_TEMPLATE}, atlas="aal116"
-    )
-    adjusted: dict[str, Any] = {"covariates": ["age", "sex", "mean_fd"], "strata": "site"}
-    for label, result in {
-        "Schizophrenia, `sc` and `fc`": bm.compare_groups(lausanne, "group"),
-        "ABIDE children, unadjusted": bm.compare_groups(abide, "group"),
-        "ABIDE children, with age, sex, motion and site": bm.compare_groups(
-            abide, "group", **adjusted
-        ),
-    }.items():
-        pair = result.group_agreement.iloc[0]
-        chance = f"{pair.nmi_null_low:.2f} to {pair.nmi_null_high:.2f}"
+def localisation(data: Path) -> Iterator[Row]:
+    for n_changed in 50, 25, 15:
+        found, n_others = mean_of(partial(swap_found, data, n_changed), 200)
         yield {
-            "Cohort": label,
-            "p": f"{result.p_value:.2g}",
-            "Effect size": f"{result.effect_size:.2f}",
-            "Smallest `p_fwe`": f"{result.regions['p_fwe'].min():.2g}",
-            "NMI (permuted)": f"{pair.nmi:.2f} ({chance})",
+            "Swapped in": f"{n_changed} of 50",
+            "Found": f"{found:.1%}",
+            "Others": f"{n_others:.2f}",
         }
 
 
+def cohorts(data: Path) -> Iterator[Row]:
+    def abide(table: pd.DataFrame, matrices: np.ndarray) -> bm.Comparison:
+        cohort = bm.Cohort.from_arrays({"fc": matrices}, table, atlas="aal116")
+        return bm.compare_groups(cohort, "group", levels=["td", "asd"], **peers.ADJUSTED)
+
+    results = {
+        "Schizophrenia": bm.compare_groups(load_lausanne(data, 83), "group"),
+        "`abide_half`": abide(*_abide_half(data)),
+        "The ABIDE children": abide(children(data).table, children(data).whole),
+    }
+    for name, result in results.items():
+        yield {"Cohort": name, "Finding": str(result).partition("\n")[0]}
+
+
 if __name__ == "__main__":
-    main(__doc__, [calibration, confounding, power, cohorts])
+    main(__doc__, [calibration, embedding, intervals, power, localisation, cohorts])

@@ -7,7 +7,7 @@ from brainmix._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from brainmix import core, datasets
-    from brainmix._analysis import cluster_regions, compare_groups
+    from brainmix._analysis import associate, cluster_regions, compare_groups
     from brainmix._atlas import Atlas, list_atlases, load_atlas
     from brainmix._cohort import Cohort, load_cohort
     from brainmix._errors import BrainmixError, BrainmixWarning
@@ -24,11 +24,12 @@ if TYPE_CHECKING:
         plot_ncut,
         plot_null,
     )
-    from brainmix._results import Agreement, Clustering, Comparison, load_result
+    from brainmix._results import Agreement, Association, Clustering, Comparison, load_result
     from brainmix.core import MultiGraph, SpectralMix
 
 __all__ = [
     "Agreement",
+    "Association",
     "Atlas",
     "BrainmixError",
     "BrainmixWarning",
@@ -37,6 +38,7 @@ __all__ = [
     "Comparison",
     "MultiGraph",
     "SpectralMix",
+    "associate",
     "cluster_regions",
     "compare_groups",
     "core",

@@ -32,3 +32,9 @@ def shorten(name: str, limit: int = 32) -> str:
 def loose(name: object) -> str:
     """A column's or key's name without letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", str(name)).casefold()
+
+
+def joined(items: Iterable[str], word: str = "and") -> str:
+    """As prose lists things: a, b and c."""
+    *others, last = items
+    return f"{', '.join(others)} {word} {last}" if others else last

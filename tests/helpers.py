@@ -78,6 +78,7 @@ def attributes_of(attributes, atlas, participants=None, categorical=()):
         categorical=categorical,
         edge_attributes={},
         where={},
+        missing=(),
         kind="auto",
         **dict.fromkeys(["skip_missing", "average", "by_position", "confounds"]),
     )

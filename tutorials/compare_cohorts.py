@@ -11,19 +11,23 @@ PARTICIPANTS = "brainmix-demo/inputs/participants.tsv"
 INPUTS = {"sc": "{participant_id}_sc.csv"}  # one entry for each kind of connectome
 ATLAS = "schaefer100"
 GROUP = "group"
+LEVELS = ["control", "patient"]  # estimates are the second minus the first
 COVARIATES = ["age", "sex"]  # for fMRI, add head motion
 STRATA = None  # "site", if subjects were scanned in several places
+BLOCKS = None  # "participant_id" or "family", if rows are not independent
 OUT = Path("comparison")
 
 
 def main() -> None:
     cohort = bm.load_cohort(PARTICIPANTS, inputs=INPUTS, atlas=ATLAS)
-    result = bm.compare_groups(cohort, GROUP, covariates=COVARIATES, strata=STRATA)
+    result = bm.compare_groups(
+        cohort, GROUP, levels=LEVELS, covariates=COVARIATES, strata=STRATA, blocks=BLOCKS
+    )
     print(result)
 
-    # A changed region moves its neighbours too, so the largest effects come first.
+    print(result.cluster_pairs.query("p_fwe <= 0.05").to_string(index=False))
     significant = result.regions.query("p_fwe <= 0.05").sort_values("effect", ascending=False)
-    print(significant[["name", "effect", "p_fwe", "changed"]].head(20).to_string(index=False))
+    print(significant[["name", "estimate", "effect", "p_fwe"]].head(20).to_string(index=False))
 
     result.save(OUT)
     bm.plot_groups(result, size_by_stability=True, output_file=OUT / "groups.pdf")

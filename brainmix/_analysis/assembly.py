@@ -15,7 +15,7 @@ from brainmix._cohort import Cohort, Sample, sample_of
 from brainmix._draws import Draws
 from brainmix._inputs import read_partition
 from brainmix._results import Clustering, facts_of, jsonable, score_partition
-from brainmix._tables import region_table
+from brainmix._tables import beside, region_table
 from brainmix._version import __version__
 
 Result = TypeVar("Result", bound=Clustering)
@@ -62,6 +62,9 @@ def assemble(
         fields |= part.fields
         columns |= part.region_columns
         facts += part.facts
+    for part in parts:
+        if part.subject_columns:
+            fields["subjects"] = beside(fields["subjects"], part.subject_columns, "participant_")
     regions = region_table(sample.atlas.regions, columns)
     reference = None
     if request.reference is not None:

@@ -5,6 +5,7 @@ from typing import Any
 from brainmix._analysis.assembly import Request, assemble, new_warnings
 from brainmix._clusters import ClusterCount, cluster_pooled, describe_clusters
 from brainmix._cohort import Cohort, sample_of
+from brainmix._design import people_codes
 from brainmix._errors import warn
 from brainmix._results import Clustering
 
@@ -54,7 +55,8 @@ def cluster_regions(
     sample = sample_of(cohort)
     request = Request.checked(sample, n_clusters, reference, random_state, n_bootstraps, n_jobs)
     pooled = cluster_pooled(sample, request.n_clusters, request.draws.seed)
-    clusters = describe_clusters(sample, pooled, subject_clusters, request.draws)
+    people = people_codes(sample.participants)
+    clusters = describe_clusters(sample, pooled, people, subject_clusters, request.draws)
     result = assemble(Clustering, sample, request, pooled, [clusters])
     warn(new_warnings(result, cohort))
     return result

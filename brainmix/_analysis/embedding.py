@@ -3,8 +3,9 @@
 import numpy as np
 from joblib import effective_n_jobs
 
+from brainmix._analysis.confounds import confound_doubts
 from brainmix._clusters import Description, Groups, Pooled
-from brainmix._design import Design, confound_doubts
+from brainmix._design import Design
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
 from brainmix._facts import gap, threat
@@ -24,13 +25,14 @@ def compare_embeddings(
     test = embedding_test(
         sample.graphs.operators,
         groups.grouping,
-        design.nuisance,
+        design.model,
         tested,
         pooled.method.regularization,
         n_permutations,
         draws,
     )
     fields = {
+        "test": "embedding",
         "p_value": test.p_value,
         "effect_size": test.effect_size,
         "statistic": test.statistic,

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from textwrap import TextWrapper
 from typing import Any
 
+from brainmix import _analysis
 from brainmix import _simulation as simulated
-from brainmix._analysis import cluster_regions, compare_groups
 from brainmix._atlas import list_atlases
 from brainmix._cli.dask import on_cluster
 from brainmix._cli.keywords import accepted_by, gather
@@ -25,13 +25,19 @@ from brainmix.datasets import write_simulated_cohort
 
 
 def cluster(**options: Any) -> Clustering:
-    return _analyse(cluster_regions, **options)
+    return _analyse(_analysis.cluster_regions, **options)
 
 
 def compare(**options: Any) -> Clustering:
     if "participants" not in options:
         raise BrainmixError("compare needs --participants, a table with each subject's group.")
-    return _analyse(compare_groups, **options)
+    return _analyse(_analysis.compare_groups, **options)
+
+
+def associate(**options: Any) -> Clustering:
+    if "participants" not in options:
+        raise BrainmixError("associate needs --participants, a table with each subject's score.")
+    return _analyse(_analysis.associate, **options)
 
 
 def _analyse(

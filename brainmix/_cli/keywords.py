@@ -31,14 +31,24 @@ def gather(options: dict[str, Any]) -> dict[str, Any]:
         sources = options["attributes"]
         options["attributes"] = [path if name is None else {name: path} for name, path in sources]
     if "where" in options:
-        conditions, options["where"] = options["where"], {}
-        for column, values in conditions:
-            options["where"].setdefault(column, []).extend(values)
+        options["where"] = _selection(options["where"])
     if volume := options.pop("volume", None):
         if "atlas" not in options:
             raise BrainmixError("--atlas-volume goes with --atlas. Alone, give it as --atlas.")
         options["atlas"] = load_atlas(options["atlas"], volume=volume)
     return options
+
+
+def _selection(conditions: list[tuple[str, list[str]] | str]) -> list[Any]:
+    """Values that are wanted of one column add up, as in --where site=A --where site=B."""
+    wanted: dict[str, list[str]] = {}
+    comparisons = []
+    for condition in conditions:
+        if isinstance(condition, str):
+            comparisons.append(condition)
+        else:
+            wanted.setdefault(condition[0], []).extend(condition[1])
+    return [wanted, *comparisons]
 
 
 def _by_name(pairs: Named) -> dict[str, Any]:

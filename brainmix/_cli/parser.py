@@ -29,9 +29,11 @@ def build_parser() -> ArgumentParser:
         )
 
     cluster = command("cluster", "Cluster the regions of one brain or of a cohort.")
-    compare = command("compare", "Test whether groups differ, and in which regions.")
-    _add_test(compare)
-    for analysis in cluster, compare:
+    compare = command("compare", "Test whether groups differ, where, and which way.")
+    associate = command("associate", "Test whether connectivity goes with a score, and where.")
+    _add_test(compare, "--group", "the column that holds the groups")
+    _add_test(associate, "--predictor", "a column of numbers, or an interaction as in group:age")
+    for analysis in cluster, compare, associate:
         _add_inputs(analysis)
         _add_graph(analysis)
         _add_clustering(analysis)
@@ -54,12 +56,17 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_test(parser: ArgumentParser) -> None:
+def _add_test(parser: ArgumentParser, flag: str, text: str) -> None:
     add = parser.add_argument_group("test").add_argument
-    add("--group", required=True, metavar="COLUMN", help="the column that holds the groups")
+    add(flag, required=True, metavar="COLUMN", help=text)
+    add("--levels", type=values.names, metavar="A,B", help="the groups' order: B minus A")
     add("--covariates", type=values.names, action="extend", metavar="A,B", help="adjust for these")
-    add("--strata", metavar="COLUMN", help="permute only within these, such as sites")
+    add("--strata", metavar="COLUMN", help="adjust for these categories, such as sites")
+    add("--blocks", metavar="COLUMN", help="the person or family, if rows are not independent")
     add("--permutations", dest="n_permutations", type=int, metavar="N", help="default: 9999")
+    if flag == "--group":
+        tests = ["connectivity", "embedding"]
+        add("--test", choices=tests, help="default: connectivity; embedding is that of 0.1")
 
 
 def _add_inputs(parser: ArgumentParser) -> None:
@@ -72,8 +79,15 @@ def _add_inputs(parser: ArgumentParser) -> None:
         "--where",
         type=values.condition,
         action="append",
-        metavar="COLUMN=VALUE",
-        help="keep these participants; separate several values by commas",
+        metavar="CONDITION",
+        help="keep these participants, as in group=a,b or 'age>=6' or 'site!=NYU'",
+    )
+    add(
+        "--missing",
+        type=values.codes,
+        action="extend",
+        metavar="[COLUMN=]A,B",
+        help="codes for a missing value, as in --missing=-9999",
     )
     add("--atlas", metavar="NAME|FILE", help="see 'brainmix atlases'; brain figures need one")
     add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")

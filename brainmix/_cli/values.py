@@ -26,11 +26,17 @@ def maybe_named(text: str) -> tuple[str | None, str]:
     return (match[1], match[2]) if match and not Path(text).exists() else (None, text)
 
 
-def condition(text: str) -> tuple[str, list[str]]:
-    column, _, values = text.partition("=")
-    if not (column and names(values)):
-        raise ArgumentTypeError(f"expected COLUMN=VALUE, not {text!r}")
-    return column, names(values)
+def condition(text: str) -> tuple[str, list[str]] | str:
+    """A column and its wanted values, or a comparison as it stands."""
+    match = re.fullmatch(r"([^<>=!]+)(<=|>=|!=|==|=|<|>)(.+)", text)
+    if not (match and names(match[3])):
+        raise ArgumentTypeError(f"expected COLUMN=VALUE, or <, <=, >, >= or !=, not {text!r}")
+    return (match[1].strip(), names(match[3])) if match[2] in ("=", "==") else text
+
+
+def codes(text: str) -> list[str | dict[str, list[str]]]:
+    column, _, values = text.rpartition("=")
+    return [{column: names(values)}] if column else [*names(values)]
 
 
 def weight(text: str) -> tuple[str, float]:

@@ -1,6 +1,6 @@
 """All that a result says of the pooled clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,17 @@ class Description:
     fields: dict[str, Any]
     region_columns: dict[str, Any]
     facts: list[Fact]
+    subject_columns: dict[str, Any] = field(default_factory=dict)
 
 
 def describe_clusters(
-    sample: Sample, pooled: Pooled, subject_clusters: bool, draws: Draws
+    sample: Sample, pooled: Pooled, blocks: np.ndarray, subject_clusters: bool, draws: Draws
 ) -> Description:
     graphs, labels = sample.graphs, pooled.labels
     modalities = mean_modalities(graphs)
     connectivity = blend(modalities.relations, sample.settings)
     shares = sample.settings.shares(modalities.relations, modalities.attributes)
-    stability, coassignment = bootstrap(graphs.operators, labels, pooled.n_clusters, draws)
+    stability, coassignment = bootstrap(graphs.operators, blocks, labels, pooled.n_clusters, draws)
     subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws)
     fields = {
         "n_clusters": pooled.n_clusters,

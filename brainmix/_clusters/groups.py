@@ -48,9 +48,11 @@ class Groups:
 def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description:
     labels = _matched_clusters(groups, pooled, draws.seed)
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
-    for name, graphs, own in zip(groups.names, groups.graphs, labels, strict=True):
+    for code, name in enumerate(groups.names):
+        graphs, own = groups.graphs[code], labels[code]
+        blocks = groups.grouping.blocks[groups.rows[code]]
         clusters[f"cluster_{name}"] = numbered(own)
-        stability, together = bootstrap(graphs.operators, own, pooled.n_clusters, draws)
+        stability, together = bootstrap(graphs.operators, blocks, own, pooled.n_clusters, draws)
         stabilities[f"stability_{name}"] = stability
         if together is not None:
             coassignment[name] = together

@@ -13,23 +13,23 @@ from brainmix._parallel import batches, run
 
 
 def bootstrap(
-    operators: Stack, labels: np.ndarray, n_clusters: int, draws: Draws
+    operators: Stack, blocks: np.ndarray, labels: np.ndarray, n_clusters: int, draws: Draws
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return each region's stability and the co-assignment matrix.
 
-    Each is a share of the draws in which the regions have data. One subject cannot be
-    resampled, which gives NaN and None, as does asking for no draws.
+    Each is a share of the draws in which the regions have data. Rows of one block are drawn
+    together. One block cannot be resampled, which gives NaN and None, as does asking for no draws.
     """
-    n_subjects = len(operators)
-    if n_subjects < 2 or not draws.n_bootstraps:
+    distinct, blocks = np.unique(blocks, return_inverse=True)
+    n_blocks = len(distinct)
+    if n_blocks < 2 or not draws.n_bootstraps:
         return np.full(len(labels), np.nan), None
 
     def task(batch: range) -> Callable[[], np.ndarray]:
-        chances = np.full(n_subjects, 1 / n_subjects)
-        counts = draws.generator("bootstrap", batch).multinomial(n_subjects, chances, len(batch))
-        return partial(
-            partition_means, operators.portable(), counts / n_subjects, n_clusters, draws.seed
-        )
+        chances = np.full(n_blocks, 1 / n_blocks)
+        counts = draws.generator("bootstrap", batch).multinomial(n_blocks, chances, len(batch))
+        weights = counts[:, blocks] / counts[:, blocks].sum(axis=1, keepdims=True)
+        return partial(partition_means, operators.portable(), weights, n_clusters, draws.seed)
 
     pieces = batches(draws.n_bootstraps, operators.batch_size(25))
     resampled = np.concatenate(list(run(task, pieces, "Resampling subjects", draws.n_jobs)))

@@ -14,7 +14,7 @@ from brainmix._atlas import Atlas
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.sample import Sample
 from brainmix._errors import BrainmixError
-from brainmix._inputs import select_rows
+from brainmix._inputs import ID, Selection, key_columns
 from brainmix._text import listing
 from brainmix.core import MultiGraph
 
@@ -59,11 +59,18 @@ class Cohort:
 
         return load_cohort(participants, inputs=inputs, **options)
 
-    def select(self, /, **where: Any) -> Cohort:
-        """Return the subjects that have the given values, as in ``select(group="td")``."""
-        sample = sample_of(self)
-        chosen = sample.take(np.flatnonzero(select_rows(sample.participants, where)))
-        sources = sample.sources | {"where": sample.sources["where"] | where}
+    def select(self, /, *conditions: str, **where: Any) -> Cohort:
+        """Return the subjects that meet every condition, as in ``select("age>=6", group="td")``.
+
+        Conditions take ``<``, ``<=``, ``>``, ``>=``, ``=`` and ``!=``. A subject who lacks the
+        value meets none.
+        """
+        sample, selection = sample_of(self), Selection.of([*conditions, where])
+        chosen = sample.take(selection.rows(sample.participants))
+        sources = sample.sources | {
+            "where": sample.sources["where"] | selection.values,
+            "conditions": sample.sources["conditions"] + selection.conditions,
+        }
         return cohort_of(replace(chosen, sources=sources))
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
@@ -153,17 +160,18 @@ def sample_of(cohort: Any) -> Sample:
 
 def _loaded_rows(table: pd.DataFrame, loaded: pd.DataFrame) -> np.ndarray:
     """For each row of a table that may have been edited, its position when it was loaded."""
-    if "participant_id" not in table or table.empty:
-        raise BrainmixError("cohort.participants has lost its rows, or its participant_id.")
-    ids = table["participant_id"]
-    rows = pd.Index(loaded["participant_id"]).get_indexer(ids)
-    if (rows >= 0).all() and ids.is_unique:
+    keys = key_columns(loaded)
+    if table.empty or not set(keys) <= set(table):
+        raise BrainmixError(f"cohort.participants needs rows, and the columns {listing(keys)}.")
+    now, before = (pd.MultiIndex.from_frame(own[keys].astype(str)) for own in (table, loaded))
+    rows = before.get_indexer(now)
+    if (rows >= 0).all() and now.is_unique:
         return rows
     others = [name for name in loaded.columns[1:] if name in table]
-    if len(table) == len(loaded) and ids.is_unique and table[others].equals(loaded[others]):
+    if len(table) == len(loaded) and now.is_unique and table[others].equals(loaded[others]):
         return np.arange(len(loaded))  # only the ids were changed
-    strangers = ids[(rows < 0) | ids.duplicated()]
+    strangers = table[ID][(rows < 0) | now.duplicated()]
     raise BrainmixError(
         f"cohort.participants has rows that match no loaded data, or match twice: "
-        f"{listing(strangers)}. Keep the ids as they were loaded, or load the cohort again."
+        f"{listing(strangers)}. Keep {listing(keys)} as loaded, or load the cohort again."
     )

@@ -1,6 +1,6 @@
 """From what a user gives to a cohort."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ def load_cohort(
     *,
     inputs: Any,
     atlas: Any = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | Sequence[Any] | None = None,
+    missing: Any = (),
     attributes: Any = None,
     edge_attributes: Mapping[str, Any] | None = None,
     categorical: Iterable[str] = (),
@@ -41,14 +42,18 @@ def load_cohort(
     Parameters
     ----------
     participants : path or DataFrame, optional
-        A row a subject. Leave it out for one brain.
+        A row a subject, or a row a scan. Leave it out for one brain.
     inputs : dict
         For each relation's name: a path, ``FILE::KEY``, an array, or a path template with ``*``
         and columns of `participants` in braces. Each holds matrices or time series.
     atlas : str, path or Atlas, optional
         Anything that `load_atlas` takes. Without one there are tables but no brain figures.
-    where : dict, optional
-        Keep the participants that have these values, as in ``{"group": "td"}``.
+    where : dict, str or a list of them, optional
+        Keep the participants that have these values, as in ``{"group": "td"}``, or that meet
+        these conditions, as in ``"age>=6"``.
+    missing : list or dict
+        Codes for a missing value in `participants` and in attributes, such as ``[-9999]``; or
+        such lists by column.
     attributes : optional
         One or a list of: an atlas column, a table of regions, a table of subjects by regions,
         a path template, or a NIfTI map.
@@ -106,7 +111,8 @@ def load_cohort(
         attributes=attributes,
         edge_attributes=edge_attributes or {},
         categorical=categorical,
-        where=where or {},
+        where=where,
+        missing=missing,
         kind=kind,
         confounds=confounds,
         skip_missing=skip_missing,

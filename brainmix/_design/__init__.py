@@ -1,4 +1,5 @@
 """From a table of participants to a design that can be tested, or to the reason why not."""
 
-from brainmix._design.confounds import confound_doubts
-from brainmix._design.design import Columns, Design, make_design
+from brainmix._design.blocks import people_codes
+from brainmix._design.columns import Columns
+from brainmix._design.design import Design, make_design

@@ -1,169 +1,148 @@
-"""Groups, covariates and strata: who is compared, and whether the test can be made."""
+"""A checked design: what is tested, what is adjusted for, and which rows belong together."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
 
+from brainmix._design import feasibility, values
+from brainmix._design.blocks import block_codes, check_independent, rows_in_varying_blocks
+from brainmix._design.columns import Columns
+from brainmix._design.terms import Term, interaction
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, exclusion, note
-from brainmix._inference import Grouping, smallest_p
-from brainmix._io import cell_text, find_column, typed_column
-from brainmix._text import listing
+from brainmix._facts import Fact, doubt, note
+from brainmix._inference import Grouping, Model
+from brainmix._inputs import same_values
 
-_TOLERANCE = 1e-8
-_PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The design's columns, spelled as in the participants table."""
-
-    group: str
-    covariates: list[str]
-    strata: str | None
-
-    @classmethod
-    def find(
-        cls,
-        participants: pd.DataFrame,
-        group: str,
-        covariates: str | Iterable[str] | None,
-        strata: str | None,
-    ) -> "Columns":
-        names = [covariates] if isinstance(covariates, str) else covariates
-        names = () if names is None else names
-        return cls(
-            find_column(participants, group),
-            list(dict.fromkeys(find_column(participants, name) for name in names)),
-            None if strata is None else find_column(participants, strata),
-        )
-
-    def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
-        """The subjects that lack a value."""
-        names = dict.fromkeys([self.group, *self.covariates, *filter(None, [self.strata])])
-        missing = participants[list(names)].isna()
-        rows = np.flatnonzero(missing.any(axis=1))
-        return [
-            exclusion("no_value", ids[i], columns=missing.columns[missing.iloc[i]]) for i in rows
-        ]
+_LITTLE_LEFT = 0.8  # the share of the predictor's variance that the nuisance may explain
 
 
 @dataclass(frozen=True)
 class Design:
-    names: list[str]
-    grouping: Grouping
-    nuisance: np.ndarray  # an orthonormal basis of the centred covariates and strata
+    columns: Columns
+    factors: list[Term]
+    model: Model
+    strata: np.ndarray  # a code for each subject
     facts: list[Fact]
 
+    @property
+    def names(self) -> list[str]:
+        """Of the groups, in their order."""
+        return self.factors[0].levels or []
 
-def make_design(participants: pd.DataFrame, columns: Columns) -> Design:
-    groups, names = _levels(participants[columns.group])
-    if len(names) < 2:
-        found = f"only {names[0]!r}" if names else "no value"
-        raise BrainmixError(
-            f"A comparison needs two or more groups, and the column {columns.group!r} has {found} "
-            "among the subjects with complete data."
+    @property
+    def grouping(self) -> Grouping:
+        return Grouping(
+            self.factors[0].values, self.strata, self.model.blocks, self.model.is_within
         )
-    _check_sizes(names, groups, np.zeros_like(groups), columns)
 
-    terms, facts = {}, []
+    def parameters(self) -> dict[str, Any]:
+        columns = self.columns
+        return {
+            "group" if columns.are_groups else "predictor": columns.predictor,
+            "covariates": columns.covariates,
+            "strata": columns.strata,
+            "blocks": columns.blocks,
+            "n_blocks": self.model.blocks.max() + 1,
+            "within_blocks": self.model.is_within,
+            "factors": {factor.name: factor.levels for factor in self.factors},
+        }
+
+
+def make_design(participants: pd.DataFrame, columns: Columns, *, for_flips: bool = True) -> Design:
+    factors, facts = _factors(participants, columns)
+    adjustments, strata, steps = _adjustments(participants, columns, factors)
+    blocks, is_within, of_blocks = _blocks(participants, columns, factors)
+    nuisance = np.hstack([np.ones((len(participants), 1)), *adjustments.values()])
+    model = Model(interaction(factors), nuisance, blocks, is_within)
+    if is_within:
+        adjustments[f"blocks {columns.blocks!r}"] = np.empty((len(model), 0))
+
+    predictor = f"{'group' if columns.are_groups else 'predictor'} {columns.predictor!r}"
+    design = Design(columns, factors, model, strata, facts + steps + of_blocks)
+    are_whole_blocks = columns.are_groups and not rows_in_varying_blocks(factors, blocks).any()
+    if are_whole_blocks:
+        unstratified = replace(design.grouping, strata=np.zeros_like(strata))
+        feasibility.check_group_sizes(factors[0], unstratified, None)
+    feasibility.check_room(model, adjustments)
+    share = feasibility.explained_share(model, adjustments, predictor)
+    if are_whole_blocks:
+        feasibility.check_group_sizes(factors[0], design.grouping, columns.strata)
+    if for_flips:
+        feasibility.check_flips(model, adjustments, predictor)
+    if share > _LITTLE_LEFT and len(factors) == 1:  # an interaction always overlaps its parts
+        design.facts.append(
+            doubt("little_left", share=share, name=predictor, terms=list(adjustments))
+        )
+    return design
+
+
+def _factors(participants: pd.DataFrame, columns: Columns) -> tuple[list[Term], list[Fact]]:
+    if columns.are_groups:
+        factors = [Term.categorical(participants[columns.predictor])]
+    else:
+        factors = [Term.of(participants, name) for name in columns.factors]
+    for factor in factors:
+        feasibility.check_varies(factor, columns.are_groups)
+    ordered = None
+    if columns.levels is not None:
+        ordered = _factor_with(columns.levels, factors)
+        factors[ordered] = factors[ordered].in_order(columns.levels)
+    facts = []
+    for position, factor in enumerate(factors):
+        facts += values.check_factor(factor, is_ordered_by_user=position == ordered)
+    return factors, facts
+
+
+def _factor_with(levels: list[str], factors: list[Term]) -> int:
+    """The position of the factor that `levels` orders."""
+    matches = {}
+    for position, factor in enumerate(factors):
+        if factor.levels is not None:
+            matches[position] = sum(bool(same_values(level, factor.levels)) for level in levels)
+    if not matches:
+        raise BrainmixError(
+            "levels orders categories, and the predictor holds numbers. If they are codes, declare "
+            "the column with --categorical."
+        )
+    return max(matches, key=matches.__getitem__)
+
+
+def _adjustments(
+    participants: pd.DataFrame, columns: Columns, factors: list[Term]
+) -> tuple[dict[str, np.ndarray], np.ndarray, list[Fact]]:
+    """The nuisance's columns by what they stand for, each subject's stratum, and what was done."""
+    adjustments, facts = {}, []
+    for size in range(1, len(factors)):
+        for part in combinations(factors, size):
+            adjustments[f"term {':'.join(term.name for term in part)!r}"] = interaction(part)
     for name in columns.covariates:
-        values = typed_column(participants, name)
-        terms[f"covariate {name!r}"], step = _encode(values, name)
-        facts += [step, *_covariate_doubts(values, name)]
-    strata = np.zeros_like(groups)
-    if columns.strata:
-        strata = _levels(participants[columns.strata])[0]
-        terms[f"stratum {columns.strata!r}"] = _dummies(strata)
-    for label, term in terms.items():
-        _check_separable(groups, _basis([term], len(groups)), f"The {label} coincides", columns)
-    nuisance = _basis(terms.values(), len(groups))
-    overlap = _check_separable(groups, nuisance, f"Together, {listing(terms)} coincide", columns)
-    if nuisance.shape[1] + len(names) >= len(groups):
-        raise BrainmixError(
-            f"{len(groups)} subjects are too few for {len(names)} groups and {listing(terms)}, "
-            f"which take {nuisance.shape[1]} terms. Use fewer covariates."
-        )
-    _check_sizes(names, groups, strata, columns)
-
-    for name, size in zip(names, np.bincount(groups), strict=True):
-        if size < 5:
-            facts.append(doubt("small_group", group=name, n=size))
-    if overlap > 0.8:
-        facts.append(doubt("little_left", share=overlap, terms=list(terms)))
-    return Design(names, Grouping(groups, strata), nuisance, facts)
+        covariate = Term.of(participants, name)
+        adjustments[f"covariate {name!r}"] = covariate.columns
+        facts += values.check_covariate(covariate)
+    if columns.strata is None:
+        return adjustments, np.zeros(len(participants), dtype=int), facts
+    strata = Term.categorical(participants[columns.strata])
+    adjustments[f"stratum {strata.name!r}"] = strata.columns
+    # In the order of their text, so that a seed permutes them alike in every release.
+    codes = pd.factorize(np.array(strata.levels)[strata.values], sort=True)[0]
+    return adjustments, codes, facts + values.check_categories(strata)
 
 
-def _levels(values: pd.Series) -> tuple[np.ndarray, list[str]]:
-    codes, names = pd.factorize(values.astype(object).map(cell_text), sort=True)
-    return codes, list(names)
-
-
-def _dummies(codes: np.ndarray) -> np.ndarray:
-    return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
-
-
-def _encode(values: pd.Series, name: str) -> tuple[np.ndarray, Fact]:
-    if values.nunique() == 1:
-        return np.empty((len(values), 0)), note("constant_covariate", name=name)
-    if values.dtype.kind != "f":
-        codes, levels = _levels(values)
-        return _dummies(codes), note("categorical_covariate", name=name, levels=levels)
-    if not np.isfinite(values).all():
-        raise BrainmixError(f"The covariate {name!r} holds a value that is not finite.")
-    standardised = ((values - values.mean()) / values.std()).to_numpy()
-    return standardised[:, None], note(
-        "numeric_covariate", name=name, low=values.min(), high=values.max()
-    )
-
-
-def _covariate_doubts(values: pd.Series, name: str) -> list[Fact]:
-    """Warn of numbers that are probably codes."""
-    if values.dtype.kind != "f" or values.nunique() < 3:
-        return []
-    if (values % 1 == 0).all() and (values.nunique() <= 5 or _PLACE.search(name)):
-        return [doubt("covariate_like_codes", name=name)]
-    low, high = values.quantile([0.25, 0.75])
-    far = values[~values.between(low - 20 * (high - low), high + 20 * (high - low))]
-    if high == low or far.empty:
-        return []
-    return [doubt("far_value", name=name, value=far.iloc[0])]
-
-
-def _basis(terms: Iterable[np.ndarray], n_subjects: int) -> np.ndarray:
-    matrix = np.hstack([np.empty((n_subjects, 0)), *terms])
-    return orth(matrix - matrix.mean(axis=0), rcond=_TOLERANCE) if matrix.size else matrix
-
-
-def _check_separable(groups: np.ndarray, basis: np.ndarray, what: str, columns: Columns) -> float:
-    """Return the largest share of a contrast between groups that lies in the span of `basis`."""
-    if not basis.size:
-        return 0.0
-    contrasts = _basis([_dummies(groups)], len(groups))
-    overlap = float(np.linalg.norm(contrasts.T @ basis, 2) ** 2)
-    if overlap > 1 - _TOLERANCE:
-        raise BrainmixError(
-            f"{what} with the group {columns.group!r}, so their effects cannot be told apart. "
-            "Leave it out of the model, or add subjects that separate them."
-        )
-    return overlap
-
-
-def _check_sizes(
-    names: list[str], groups: np.ndarray, strata: np.ndarray, columns: Columns
-) -> None:
-    sizes = np.bincount(groups)
-    smallest = smallest_p(groups, strata)
-    if sizes.min() >= 2 and smallest <= 0.05 + _TOLERANCE:
-        return
-    counts = listing(f"{name} ({size})" for name, size in zip(names, sizes, strict=True))
-    within = f" within the strata of {columns.strata!r}" if strata.any() else ""
-    raise BrainmixError(
-        f"The groups in {columns.group!r} are too small to test: {counts}. The smallest p that "
-        f"they allow{within} is {smallest:.2g}. Each group needs at least 2 subjects, and p must "
-        "be able to reach 0.05."
-    )
+def _blocks(
+    participants: pd.DataFrame, columns: Columns, factors: list[Term]
+) -> tuple[np.ndarray, bool, list[Fact]]:
+    """Each row's block, and whether the predictor is tested within blocks."""
+    if columns.blocks is None:
+        return np.arange(len(participants)), False, check_independent(participants, factors)
+    blocks = block_codes(participants, columns.blocks)
+    varies = rows_in_varying_blocks(factors, blocks)
+    # With a few discordant families, testing within them would throw all the others away.
+    is_within = bool(varies.mean() >= 0.5)
+    kind = "within_blocks" if is_within else "across_blocks"
+    facts = [note(kind, name=columns.blocks, n=blocks.max() + 1)]
+    if is_within and not varies.all():
+        facts.append(doubt("idle_rows", n=np.sum(~varies), name=columns.predictor))
+    return blocks, is_within, facts

@@ -14,6 +14,7 @@ from scipy.stats import false_discovery_control
 from brainmix._arrays import Stack, positions
 from brainmix._draws import Draws
 from brainmix._inference.grouping import Grouping
+from brainmix._inference.model import Model, lengths, orthonormal
 from brainmix._parallel import batches, run
 from brainmix.core import normalize
 
@@ -36,13 +37,13 @@ class Test:
 def embedding_test(
     operators: Stack,
     grouping: Grouping,
-    nuisance: np.ndarray,
+    model: Model,
     tested: np.ndarray,
     regularization: float,
     n_permutations: int,
     draws: Draws,
 ) -> Test:
-    """`nuisance` is an orthonormal basis of the centred covariates and strata."""
+    nuisance = orthonormal(model.nuisance - model.nuisance.mean(axis=0), lengths(model.nuisance))
     n_subjects = len(operators)
     shares = grouping.sizes / n_subjects
 

@@ -6,13 +6,12 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
+from brainmix._facts import Fact, note
 from brainmix._io import (
     cell_text,
-    find_column,
     first_column,
     frame_table,
     grid_table,
@@ -31,7 +30,7 @@ _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "
 
 
 def read_participants(source: Any) -> pd.DataFrame:
-    """A table of text as it was written, led by a unique ``participant_id``."""
+    """A table of text as it was written, led by ``participant_id``."""
     if isinstance(source, str | os.PathLike):
         grid = read_grid(source)
         with located(source):
@@ -61,11 +60,9 @@ def _with_ids(table: pd.DataFrame, *, first_is_id: bool) -> pd.DataFrame:
     ids = table[column]
     if ids.isna().any():
         raise BrainmixError(f"row {ids.isna().argmax() + 1} has no {column}.")
-    if len(twice := ids[ids.str.casefold().duplicated()]):
-        raise BrainmixError(
-            f"duplicate participant: {listing(twice.unique())}. Give each person one row, as "
-            "repeated scans are not independent subjects; --average joins a person's files."
-        )
+    spellings = ids.drop_duplicates()
+    if len(twice := spellings[spellings.str.casefold().duplicated()]):
+        raise BrainmixError(f"duplicate participant, in another letter case: {listing(twice)}.")
     others = table.drop(columns=column) if loose(column) == loose(ID) else table
     return pd.concat([ids.rename(ID), others], axis=1)
 
@@ -75,6 +72,34 @@ def typed_participants(table: pd.DataFrame, categorical: Collection[str]) -> pd.
     declared = set(map(loose, categorical))
     columns = {name: _typed(table, name, loose(name) in declared) for name in table.columns[1:]}
     return pd.DataFrame({ID: table[ID], **columns})
+
+
+def with_orders(typed: pd.DataFrame, source: Any) -> pd.DataFrame:
+    """Give back their order to the ordered categories of a table that was given in memory."""
+    if not isinstance(source, pd.DataFrame | Mapping):
+        return typed
+    for name, column in pd.DataFrame(source).select_dtypes("category").items():
+        own = " ".join(str(name).split())
+        if column.cat.ordered and own in typed.columns[1:]:
+            cells = pd.Series(list(map(cell_text, column)), typed.index).where(typed[own].notna())
+            order = [
+                level for level in map(cell_text, column.cat.categories) if level in set(cells)
+            ]
+            typed = typed.assign(**{own: pd.Categorical(cells, order, ordered=True)})
+    return typed
+
+
+def merged_spellings(table: pd.DataFrame, typed: pd.DataFrame) -> list[Fact]:
+    """Which values were taken for one, though they are written in different letter cases."""
+    steps = []
+    for name in typed.columns[1:]:
+        if typed[name].dtype.kind in "iuf":
+            continue
+        pairs = pd.DataFrame({"read": typed[name], "written": table[name]}).drop_duplicates()
+        for _, written in pairs.groupby("read", observed=True)["written"]:
+            if len(written) > 1:
+                steps.append(note("spellings_merged", name=name, spellings=written))
+    return steps
 
 
 def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
@@ -93,30 +118,6 @@ def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
     return cells
 
 
-def select_rows(participants: pd.DataFrame, where: Mapping[str, Any]) -> np.ndarray:
-    """Flag the rows that have one of the given values in each of the given columns."""
-    keep = np.ones(len(participants), dtype=bool)
-    for name, wanted in where.items():
-        with located("participants"):
-            cells = participants[find_column(participants, name)].astype(object).map(cell_text)
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-        values = [cell_text(value) for value in (wanted if several else [wanted])]
-        found = cells.map(_comparable)
-        if unknown := [value for value in values if not (found == _comparable(value)).any()]:
-            raise BrainmixError(
-                f"No participant has {name} = {listing(unknown)}. "
-                f"Its values are: {listing(sorted(set(cells) - {''}), 20)}."
-            )
-        keep &= found.isin([_comparable(value) for value in values]).to_numpy()
-    if not keep.any():
-        raise BrainmixError(f"No participant meets all of the conditions on {listing(where)}.")
-    return keep
-
-
-def _comparable(cell: str) -> str:
-    return re.sub(r"^(\d+)\.0*$", r"\1", cell).casefold()
-
-
 def find_subjects(wanted: Iterable[str], listed: Iterable[str]) -> list[int | None]:
     """Each wanted id's position among those listed, with or without ``sub-`` and leading zeros."""
     exact: dict[str, int] = {}
@@ -127,7 +128,7 @@ def find_subjects(wanted: Iterable[str], listed: Iterable[str]) -> list[int | No
         exact[subject] = position
         similar[_bare(subject)] = None if _bare(subject) in similar else position
     wanted = list(wanted)
-    if len(set(map(_bare, wanted))) < len(wanted):  # 01 and 1 are different people here
+    if len(set(map(_bare, wanted))) < len(set(wanted)):  # 01 and 1 are different people here
         similar = {}
     return [exact.get(subject, similar.get(_bare(subject))) for subject in wanted]
 

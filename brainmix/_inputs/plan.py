@@ -12,18 +12,22 @@ from brainmix._atlas import Atlas, RegionIndex, load_atlas, number_repeats, numb
 from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, note
 from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
+from brainmix._inputs.conditions import Selection
 from brainmix._inputs.connectome import own_regions
 from brainmix._inputs.layout import KINDS
+from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.participants import (
     ID,
+    merged_spellings,
     numbered_participants,
     read_participants,
-    select_rows,
     typed_participants,
+    with_orders,
 )
 from brainmix._inputs.sources import Roster, Source, open_source
 from brainmix._inputs.subject import Reader, Reading, load, origin
 from brainmix._inputs.templates import anchored
+from brainmix._inputs.visits import row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
 from brainmix._io import is_volume, split_key
 from brainmix._text import count, listing, loose
@@ -57,7 +61,8 @@ def plan_inputs(
     attributes: Any,
     edge_attributes: Mapping[str, Any],
     categorical: Iterable[str],
-    where: Mapping[str, Any],
+    where: Any,
+    missing: Any,
     kind: str | Mapping[str, str],
     confounds: Any,
     skip_missing: bool,
@@ -66,7 +71,7 @@ def plan_inputs(
 ) -> Plan:
     declared = tuple(map(loose, [categorical] if isinstance(categorical, str) else categorical))
     kinds, units = _kinds(kind, inputs)
-    reading = Reading(kinds, declared, average, by_position)
+    reading = Reading(kinds, declared, average, by_position, MissingCodes.of(missing))
     atlas = None if atlas is None else load_atlas(atlas)
     table = None if participants is None else read_participants(participants)
     is_file = isinstance(participants, str | os.PathLike)
@@ -81,9 +86,10 @@ def plan_inputs(
         table = _implied_participants([*relations.values(), *measures.values()])
     if isinstance(participants, pd.DataFrame):
         declared += tuple(map(loose, participants.select_dtypes("category")))
-    typed = typed_participants(table, declared)
+    selection = Selection.of(where)
+    typed, rows, steps = _wanted_rows(table, participants, declared, reading.missing, selection)
     is_numbered = participants is None and not any(s.subjects for s in relations.values())
-    roster = Roster(table, np.flatnonzero(select_rows(typed, where)), folder, is_numbered)
+    roster = Roster(table, rows, folder, is_numbered, row_labels(typed), facts=steps)
 
     matrices = {name: source.deal(roster) for name, source in relations.items()}
     edges = {name: source.deal(roster) for name, source in measures.items()}
@@ -101,9 +107,11 @@ def plan_inputs(
     if roster.missing and (not skip_missing or len(roster.missing) == len(roster.ids)):
         raise _missing_error(roster.missing, len(roster.ids))
 
+    ids = roster.ids
     readers = [
         Reader(
             id=subject,
+            participant=ids[i],
             regions=regions,
             parcels=parcels,
             reading=reading,
@@ -114,22 +122,41 @@ def plan_inputs(
             attribute_files=files[i],
             label=None if participants is None and len(table) == 1 else f"subject {subject}",
         )
-        for i, subject in enumerate(roster.ids)
+        for i, subject in enumerate(roster.labels)
         if subject not in roster.missing
     ]
-    if reading.categorical:
-        _check_declared(reading, [*typed.columns, *readers[0].read_attributes([])])
+    for option, names in (
+        ("categorical", reading.categorical),
+        ("missing", reading.missing.by_column),
+    ):
+        if names:
+            _check_declared(option, names, [*typed.columns, *readers[0].read_attributes([])])
     sources = {
         "participants": os.fspath(participants) if is_file else None,
         "inputs": {name: source.description for name, source in relations.items()},
         "edge_attributes": {name: source.description for name, source in measures.items()},
         "attributes": [_describe(name, source) for name, source in named],
-        "where": dict(where),
+        "where": selection.values,
+        "conditions": selection.conditions,
     }
-    kept = typed[typed[ID].isin([reader.id for reader in readers])].reset_index(drop=True)
+    kept = typed[[label not in roster.missing for label in roster.labels]].reset_index(drop=True)
     for reasons in roster.missing.values():
         facts += reasons
     return Plan(kept, atlas, readers, units, sources, list(dict.fromkeys(facts)))
+
+
+def _wanted_rows(
+    table: pd.DataFrame,
+    source: Any,
+    categorical: tuple[str, ...],
+    missing: MissingCodes,
+    selection: Selection,
+) -> tuple[pd.DataFrame, np.ndarray, list[Fact]]:
+    """The selected participants with typed columns, their rows in `table`, and what was done."""
+    table, steps = missing.blank_table(table)
+    typed = with_orders(typed_participants(table, categorical), source)
+    rows = selection.rows(typed)
+    return with_visits(typed.iloc[rows]), rows, steps + merged_spellings(table, typed)
 
 
 def _kinds(
@@ -181,7 +208,7 @@ def _check_single_files(dealt: dict[str, list[list[Any]]], roster: Roster) -> No
     several = [
         f"\n  {subject}, {name}: {listing(own, 20)}"
         for name, files in dealt.items()
-        for subject, own in zip(roster.ids, files, strict=True)
+        for subject, own in zip(roster.labels, files, strict=True)
         if len(own) > 1
     ]
     if several:
@@ -224,10 +251,10 @@ def _settle_atlas(
     return atlas
 
 
-def _check_declared(reading: Reading, known: list[str]) -> None:
-    if unknown := [name for name in reading.categorical if name not in map(loose, known)]:
+def _check_declared(option: str, names: Iterable[str], known: list[str]) -> None:
+    if unknown := [name for name in names if name not in map(loose, known)]:
         raise BrainmixError(
-            f"categorical names {listing(unknown)}, which is no attribute and no column of the "
+            f"{option} names {listing(unknown)}, which is no attribute and no column of the "
             f"participants. There are: {listing(known, 30)}."
         )
 

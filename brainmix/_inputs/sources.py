@@ -28,6 +28,7 @@ class Roster:
     rows: np.ndarray  # the rows that are wanted
     folder: Path | None  # where the table is
     is_numbered: bool  # no table was given, so the ids are made up
+    labels: list[str]  # of the wanted rows, each its own though a person may have several
     missing: dict[str, list[Fact]] = field(default_factory=dict)
     facts: list[Fact] = field(default_factory=list)
 
@@ -39,7 +40,7 @@ class Roster:
         template = os.fspath(template)
         rows = fields(template, self.table.iloc[self.rows])
         found = find_files(template, rows, self.folder)
-        for subject, row, own in zip(self.ids, rows, found, strict=True):
+        for subject, row, own in zip(self.labels, rows, found, strict=True):
             if not own:
                 self._lacks(exclusion("no_file", subject, path=fill(template, row)))
         return found
@@ -48,7 +49,7 @@ class Roster:
         """Each subject's entry in a source that lists its subjects, or None."""
         with located(place):
             positions = find_subjects(self.ids, listed)
-        for subject, position in zip(self.ids, positions, strict=True):
+        for subject, position in zip(self.labels, positions, strict=True):
             if position is None:
                 self._lacks(exclusion("not_listed", subject, source=place, example=listed[0]))
         return [None if position is None else get(position) for position in positions]
@@ -61,6 +62,13 @@ class Roster:
                 f"{len(self.table)}. They are paired by row.{hint}"
             )
         return [get(row) for row in self.rows]
+
+    def refuse_repeats(self, problem: str) -> None:
+        if twice := [subject for subject, n in Counter(self.ids).items() if n > 1]:
+            raise BrainmixError(
+                f"duplicate participant: {listing(twice)}, and {problem}. If the rows are visits, "
+                "put their column in the path, as in {session}, or keep one with --where."
+            )
 
     def _lacks(self, reason: Fact) -> None:
         self.missing.setdefault(reason.subjects[0], []).append(reason)
@@ -80,11 +88,14 @@ class Source:
     def deal(self, roster: Roster) -> list[list[Any]]:
         if self.template is not None:
             files = roster.files(self.template)
-            _check_unshared(files, self.template)
+            _check_unshared(files, self.template, roster)
             return files
+        if self.subjects and list(self.subjects) == list(roster.table[ID]):
+            return roster.by_row(self.size, self.get, self.description)
         if self.subjects and any(
             row is not None for row in find_subjects(roster.ids, self.subjects)
         ):
+            roster.refuse_repeats(f"{self.description} has one entry for each person")
             entries = roster.by_id(list(self.subjects), self.get, self.description)
             return [entry or [] for entry in entries]
         if self.subjects:
@@ -147,9 +158,10 @@ def _is_lazy(item: Any) -> bool:
     return isinstance(item, str | os.PathLike) or is_volume(item)
 
 
-def _check_unshared(files: list[list[str]], template: str) -> None:
+def _check_unshared(files: list[list[str]], template: str, roster: Roster) -> None:
     uses = Counter(file for own in files for file in own)
     if shared := [file for file, n_subjects in uses.items() if n_subjects > 1]:
+        roster.refuse_repeats(f"{template!r} gives their rows the same file")
         raise BrainmixError(
             f"{template!r} gives several subjects the same file: {listing(shared, 3)}. Make it "
             "more specific, with {participant_id}."

@@ -12,6 +12,7 @@ from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, about, note
 from brainmix._inputs.attributes import merged, read_attributes
 from brainmix._inputs.connectome import Connectome, to_connectome, without_names
+from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.participants import find_subjects
 from brainmix._inputs.sources import Named
 from brainmix._inputs.volumes import Parcels, parcel_series
@@ -28,6 +29,7 @@ class Reading:
     categorical: tuple[str, ...]  # loose names
     average: bool
     by_position: bool
+    missing: MissingCodes
 
 
 @dataclass
@@ -48,7 +50,8 @@ class Subject:
 class Reader:
     """Where one subject's data are. Calling it reads them."""
 
-    id: str
+    id: str  # of the row, with its visit if the person has several
+    participant: str
     regions: RegionIndex
     parcels: Parcels | None
     reading: Reading
@@ -84,14 +87,21 @@ class Reader:
             if values.subjects is None:
                 parts.append(values.columns)
                 continue
-            [row] = [0] if len(values.subjects) == 1 else find_subjects([self.id], values.subjects)
+            [row] = (
+                [0]
+                if len(values.subjects) == 1
+                else find_subjects([self.participant], values.subjects)
+            )
             if row is None:
                 raise BrainmixError(f"{file} has no row for this subject.")
             parts.append({column: rows[row] for column, rows in values.columns.items()})
-        return {
-            name: _as_codes(values) if loose(name) in declared else values
-            for name, values in merged(parts, average=self.reading.average).items()
-        }
+        blank = self.reading.missing.blank_values
+        parts = [{name: blank(name, values) for name, values in part.items()} for part in parts]
+        attributes = merged(parts, average=self.reading.average)
+        for name in attributes:
+            if loose(name) in declared:
+                attributes[name] = _as_codes(attributes[name])
+        return attributes
 
     def _read_input(self, items: list[Any], kind: str) -> Connectome:
         runs = [self._read_run(item, run, len(items), kind) for run, item in enumerate(items)]

@@ -13,6 +13,7 @@ from brainmix._io.table import cell_text
 from brainmix._text import listing, loose
 
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
+_GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
 
 
@@ -58,8 +59,8 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
         row = cells.index(strays[0])
         raise BrainmixError(
             f"column {column.name!r} holds numbers, but row {row + 1} ({frame.iloc[row, 0]}) has "
-            f"the text {strays[0]!r}. Correct it or write n/a; if the values are codes, declare "
-            "the column with --categorical."
+            f"the text {strays[0]!r}. Correct it or write n/a, or declare it with --missing; "
+            "if the values are codes, declare the column with --categorical."
         )
     return text_column(column)
 
@@ -69,6 +70,11 @@ def text_column(column: pd.Series) -> pd.Series:
     cells = [cell_text(value) for value in column]
     spelling: dict[str, str] = {}
     for cell, _ in Counter(cells).most_common():
-        spelling.setdefault(cell.casefold(), cell)
-    unified = [None if is_missing(cell) else spelling[cell.casefold()] for cell in cells]
+        spelling.setdefault(without_case(cell), cell)
+    unified = [None if is_missing(cell) else spelling[without_case(cell)] for cell in cells]
     return pd.Series(unified, index=column.index, name=column.name, dtype=object)
+
+
+def without_case(cell: str) -> str:
+    """AA, Aa and aa are three genotypes, so there the case is the value."""
+    return cell if _GENOTYPE.fullmatch(cell) else cell.casefold()

@@ -13,7 +13,7 @@ from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.labels import label_markers
-from brainmix._results import Clustering, Comparison
+from brainmix._results import Clustering, Comparison, Tested
 from brainmix._text import ALPHA, count, p_text, shorten
 
 _MOST_NAMED = 24
@@ -29,8 +29,17 @@ def as_comparison(result: Clustering, figure_name: str) -> Comparison:
     return result
 
 
+def as_tested(result: Clustering, figure_name: str) -> Tested:
+    if not isinstance(result, Tested):
+        raise BrainmixError(
+            f"The {figure_name} figure needs a comparison or an association, from compare_groups "
+            "or associate."
+        )
+    return result
+
+
 def plot_effects(
-    result: Comparison,
+    result: Tested,
     *,
     display_mode: str = "lzr",
     title: str | None = None,
@@ -45,7 +54,7 @@ def plot_effects(
 
     Parameters
     ----------
-    result : Comparison
+    result : Comparison or Association
     display_mode, title, figure, axes, output_file
         As in `plot_clusters`.
 
@@ -53,7 +62,7 @@ def plot_effects(
     -------
     matplotlib.figure.Figure
     """
-    regions = as_comparison(result, "effects").regions
+    regions = as_tested(result, "effects").regions
     points, brain = coordinates(result), GlassBrain(display_mode)
     effects, p_fwe = regions[["effect", "p_fwe"]].to_numpy(dtype=float, na_value=np.nan).T
     ranked = np.argsort(-effects, kind="stable")
@@ -130,18 +139,18 @@ def _list_significant(axes: Axes, names: list[str], n_significant: int, n_column
 
 
 def plot_null(
-    result: Comparison,
+    result: Tested,
     *,
     title: str | None = None,
     figure: FigureBase | None = None,
     axes: Axes | None = None,
     output_file: OutputFile | None = None,
 ) -> Figure:
-    """Draw the global statistic of the real groups against that of permuted groups.
+    """Draw the global statistic against its null distribution.
 
     Parameters
     ----------
-    result : Comparison
+    result : Comparison or Association
     title, figure, axes, output_file
         As in `plot_clusters`.
 
@@ -149,7 +158,10 @@ def plot_null(
     -------
     matplotlib.figure.Figure
     """
-    null = as_comparison(result, "null").null
+    null = as_tested(result, "null").null
+    resample, measure = "sign flip", "Summed squared scores, standardised"
+    if result.test == "embedding":
+        resample, measure = "permutation", "Difference between the groups' embeddings"
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
         span = min(null.min(), result.statistic), max(null.max(), result.statistic)
         panel.hist(
@@ -158,12 +170,12 @@ def plot_null(
             range=span,
             color="#a9b4be",
             histtype="stepfilled",
-            label=count(len(null), "permutation"),
+            label=count(len(null), resample),
         )
         observed = f"Observed, p = {p_text(result.p_value)}"
         panel.axvline(result.statistic, ymax=0.88, color=_OBSERVED, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
-        panel.set(xlabel="Difference between the groups' embeddings", ylabel="Permutations")
+        panel.set(xlabel=measure, ylabel=f"{resample.capitalize()}s")
         panel.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderpad=0)
     return figure_of(panel)

@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 from brainmix._atlas import has_coordinates
 from brainmix._plotting import FIGURES, to_png
-from brainmix._results import Clustering, Comparison
+from brainmix._results import Clustering, Comparison, Tested
 
 _DPI = 200
 _PIXELS_PER_INCH = 125  # as shown
 _CAPTIONS = {
     "groups": "Each group's clusters, in matched colours. Groups drawn from one population differ "
     "by chance too, so this picture is no test.",
-    "effects": "How far each region's difference lies above what permuted groups give. A changed "
-    "region also moves its neighbours a little, so read the largest effects first.",
-    "null": "The difference between the real groups, against that between permuted groups.",
+    "effects": "How far each region's effect lies above what chance gives.",
+    "null": "The observed statistic, against what chance gives.",
     "moves": "How regions move between the groups' clusters.",
     "clusters": "The clusters of all subjects together.",
     "ncut": "The normalised cut for each number of clusters.",
@@ -35,8 +34,8 @@ def figures(result: Clustering) -> list[Picture]:
     is_comparison, on_brain = isinstance(result, Comparison), has_coordinates(result.regions)
     possible = {
         "groups": is_comparison and on_brain,
-        "effects": is_comparison and on_brain,
-        "null": is_comparison,
+        "effects": isinstance(result, Tested) and on_brain,
+        "null": isinstance(result, Tested),
         "moves": is_comparison,
         "clusters": on_brain,
         "coassignment": result.coassignment is not None,

@@ -7,10 +7,11 @@ from brainmix import _words
 from brainmix._atlas import has_coordinates
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import figures
-from brainmix._results import Clustering, Comparison, account_of, cluster_table
+from brainmix._results import Association, Clustering, Comparison, Tested, account_of, cluster_table
 from brainmix._text import ALPHA, p_text
 
 _MOST_SUBJECTS = 200
+_TITLES = {Comparison: "Comparison of groups", Association: "Association with a predictor"}
 
 
 def render_report(result: Clustering) -> str:
@@ -21,25 +22,27 @@ def render_report(result: Clustering) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    is_comparison = isinstance(result, Comparison)
     subjects = result.subjects
     flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
     regions = result.regions.drop(columns=["index", "code"], errors="ignore")
-    if is_comparison:
-        first = ["name", "effect", "p_fwe", "p_fdr", "changed"]
+    if isinstance(result, Tested):
+        first = ["name", "effect", "p_fwe", "p_fdr"]
         regions = regions[list(dict.fromkeys([*first, *regions]))]
         regions = regions.sort_values("effect", ascending=False)
     account = account_of(result)
     methods = _words.methods(account)
     return environment.get_template("report.html.jinja").render(
         result=result,
-        title="Comparison of groups" if is_comparison else "Clusters of brain regions",
+        title=_TITLES.get(type(result), "Clusters of brain regions"),
         finding=_words.finding(account),
-        is_null=isinstance(result, Comparison) and result.p_value > ALPHA,
+        is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         facts=_words.details(account),
         figures=figures(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
         clusters=_cells(cluster_table(account)),
+        pairs=_cells(result.cluster_pairs)
+        if isinstance(result, Tested) and result.tests is not None
+        else None,
         regions=_cells(regions),
         n_flagged=len(flagged),
         flagged=_cells(
@@ -68,5 +71,7 @@ def _cell(column: str, value: object) -> tuple[str, float | None]:
     number = float(value)  # type: ignore[arg-type]
     if column.startswith("p_"):
         return p_text(number), number
+    if column.startswith(("estimate", "ci_", "std_error")):
+        return f"{number:.3g}", number
     digits = 0 if pd.api.types.is_integer(value) else 1 if column in ("x", "y", "z") else 2
     return f"{number:.{digits}f}", number

@@ -2,7 +2,14 @@
 
 from brainmix._results.account import account_of
 from brainmix._results.agreement import Agreement, score_partition
-from brainmix._results.classes import Clustering, Comparison, facts_of, group_names
+from brainmix._results.classes import (
+    Association,
+    Clustering,
+    Comparison,
+    Tested,
+    facts_of,
+    group_names,
+)
 from brainmix._results.codecs import jsonable
 from brainmix._results.display import cluster_table
 from brainmix._results.folder import SUMMARY, check_destination, replacing

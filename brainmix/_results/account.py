@@ -52,16 +52,26 @@ def _clusters(regions: pd.DataFrame) -> Rows:
 
 def _test(result: Any) -> Test:
     regions = result.regions
-    significant = regions[regions["p_fwe"] <= ALPHA].sort_values("effect", ascending=False)
     return Test(
+        name=result.test,
         p_value=result.p_value,
         effect_size=result.effect_size,
-        groups=_rows(result.groups),
-        group_agreement=_rows(result.group_agreement),
-        regions=_rows(significant),
+        n_resamples=len(result.null),
+        groups=_rows(getattr(result, "groups", None)),
+        group_agreement=_rows(getattr(result, "group_agreement", None)),
+        tests=_rows(result.tests),
+        pairs=_rows(result.cluster_pairs),
+        regions=_rows(_significant(regions).sort_values("effect", ascending=False)),
         n_untested=int(regions["p_fwe"].isna().sum()),
+        edge_signs=[] if result.edges is None else list(_significant(result.edges)["z_score"] > 0),
     )
 
 
-def _rows(table: pd.DataFrame) -> Rows:
+def _significant(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["p_fwe"] <= ALPHA]
+
+
+def _rows(table: pd.DataFrame | None) -> Rows:
+    if table is None:
+        return []
     return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -152,24 +152,66 @@ class Clustering:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison(Clustering):
-    """A test of whether groups differ, from `compare_groups` or `load_result`.
+class Tested(Clustering):
+    """What a comparison and an association share. Each is also the `Clustering` of all subjects."""
 
-    It is also the `Clustering` of all groups pooled. ``regions`` gains ``cluster_<group>`` and
-    ``stability_<group>`` for each group, ``changed``, ``effect`` (0 if the region differs as much
-    as between permuted groups, and 1 if twice as much), ``z_score``, ``p_uncorrected``,
-    ``p_fwe`` and ``p_fdr``.
+    p_value: float
+    effect_size: float
+    statistic: float
+    null: np.ndarray
+    test: str = "embedding"
+    tests: pd.DataFrame | None = None
+    cluster_pairs: pd.DataFrame | None = None
+    edges: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Association(Tested):
+    """A test of whether connectivity goes with a predictor, from `associate` or `load_result`.
+
+    It is also the `Clustering` of all subjects. ``regions`` gains ``input``, ``contrast``,
+    ``estimate``, ``effect``, ``z_score``, ``p_uncorrected``, ``p_fwe`` and ``p_fdr``.
 
     Attributes
     ----------
     p_value : float
-        The global permutation test.
+        Whether any input or attribute goes with the predictor: the smallest ``tests.p_fwe``.
     effect_size : float
-        The distance between the groups' embeddings, less what chance gives, as a share of the
-        size of the pooled embedding.
+        In the leading input, the typical edge's partial correlation with the predictor, less what
+        chance gives.
     statistic : float
+        The leading input's summed squared scores, in standard deviations of their null.
     null : ndarray of shape (n_permutations,)
-        The statistic under each permutation.
+        The largest such statistic under each sign flip. It is shorter if there are fewer flips.
+    test : str
+        "connectivity".
+    tests : DataFrame
+        A row an input or attribute: ``name``, ``kind``, ``statistic``, ``effect_size``,
+        ``p_uncorrected`` and ``p_fwe``.
+    cluster_pairs : DataFrame
+        A row for each ``input``, ``cluster_a`` and ``cluster_b``: the ``estimate`` of ``contrast``
+        for the mean of the pair's edges, in the input's units, with ``std_error``, the 95% interval
+        ``ci_low`` to ``ci_high``, ``z_score``, ``p_uncorrected`` and ``p_fwe``.
+    edges : DataFrame
+        The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
+    """
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Tested):
+    """A test of whether groups differ, from `compare_groups` or `load_result`.
+
+    It has all that an `Association` has. ``regions`` also gains ``cluster_<group>`` and
+    ``stability_<group>`` for each group, and ``changed``.
+
+    With three or more groups, p-values are of the overall test. ``estimate_<group>`` is each
+    group minus the first, and ``estimate`` the largest of them, which ``contrast`` names.
+
+    Attributes
+    ----------
+    test : {"connectivity", "embedding"}
+        Under "embedding" there are no estimates, ``tests``, ``cluster_pairs`` and ``edges`` are
+        None, and ``statistic`` and ``effect_size`` measure the distance between the embeddings.
     groups : DataFrame
         A row a group: ``group``, ``n_subjects``, ``spread`` and ``mean_<input>``.
     group_agreement : DataFrame
@@ -180,10 +222,6 @@ class Comparison(Clustering):
         ``connectivity`` and ``coassignment`` for each group.
     """
 
-    p_value: float
-    effect_size: float
-    statistic: float
-    null: np.ndarray
     groups: pd.DataFrame
     group_agreement: pd.DataFrame
     group_connectivity: dict[str, np.ndarray]

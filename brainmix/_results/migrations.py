@@ -7,6 +7,8 @@ from brainmix._results.codecs import Parts
 
 def _from_version_1(parts: Parts) -> None:
     summary = parts.summary
+    if summary["kind"] == "comparison":
+        summary["test"] = "embedding"
     # It kept only the sentences, so the methods text quotes them.
     summary["records"] = [
         {

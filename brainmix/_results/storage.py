@@ -11,13 +11,13 @@ import numpy as np
 from brainmix import _words
 from brainmix._errors import BrainmixError
 from brainmix._results.account import account_of
-from brainmix._results.classes import Clustering, Comparison
+from brainmix._results.classes import Association, Clustering, Comparison
 from brainmix._results.codecs import Parts, codec_for, decode_table, encode_table, jsonable
 from brainmix._results.folder import SUMMARY, digest, read_summary, write_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
-KINDS = {"clustering": Clustering, "comparison": Comparison}
+KINDS = {"clustering": Clustering, "comparison": Comparison, "association": Association}
 
 
 def write_result(result: Clustering, folder: Path) -> None:
@@ -42,11 +42,11 @@ def load_result(folder: str | PathLike[str]) -> Any:
     Parameters
     ----------
     folder : path
-        A folder written by ``result.save``, ``brainmix cluster`` or ``brainmix compare``.
+        A folder written by ``result.save``, or by a command with ``--out``.
 
     Returns
     -------
-    Clustering or Comparison
+    Clustering, Comparison or Association
     """
     folder = Path(folder).expanduser()
     summary = read_summary(folder)

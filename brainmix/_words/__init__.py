@@ -2,7 +2,8 @@
 
 from brainmix._words.account import Account, Rows, Test
 from brainmix._words.cautions import unmatched_names
-from brainmix._words.finding import finding, group_title, sized_title
+from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
+from brainmix._words.finding import UNITS, finding
 from brainmix._words.methods import methods
 from brainmix._words.sentences import notes, reasons, sentence, warnings
 from brainmix._words.summary import details, make_up, summary

@@ -10,12 +10,17 @@ Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
 @dataclass(frozen=True)
 class Test:
+    name: str
     p_value: float
     effect_size: float
-    groups: Rows
+    n_resamples: int
+    groups: Rows  # empty unless groups were compared
     group_agreement: Rows
+    tests: Rows  # empty under the embedding test, as are the pairs
+    pairs: Rows
     regions: Rows  # the significant ones, largest effect first
     n_untested: int  # regions
+    edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
 
 
 @dataclass(frozen=True)

@@ -90,12 +90,28 @@ OF_CLUSTERS: dict[str, Wording] = {
 OF_TESTS: dict[str, Wording] = {
     "small_group": "Group {group} has only {n} subjects: the test has little power, and the "
     "group's clusters and their stability are unreliable.",
-    "little_left": "{share:.0%} of the variance in group membership is explained by {terms:list}, "
+    "little_left": "{share:.0%} of the variance of the {name} is explained by {terms:list}, "
     "so little is left to test.",
     "covariate_like_codes": "The covariate {name} enters as a straight line. If its numbers are "
     "codes, declare it with --categorical, or give a site as --strata.",
-    "far_value": "The covariate {name} holds {value:g}, far from its other values. If that stands "
-    "for a missing value, write n/a.",
+    "far_value": "The column {name} holds {value:g}, far from its other values. If that stands "
+    "for a missing value, declare it with --missing.",
+    "possible_code": "The column {name} holds {value}, which may be a code for a missing value and "
+    "was used as it stands. If it is one, declare it with --missing {name}={value}.",
+    "mark_as_category": "The column {name} holds {value}, which was used as a category of its own. "
+    "If it stands for a missing value, declare it with --missing.",
+    "score_as_group": "The column {name} has {n} different numbers, and each was taken for a "
+    "group. If it is a score, associate (brainmix associate) tests it with more power.",
+    "misspelled": "The column {name} has both {rare!r} and {usual!r}, which were kept apart. If "
+    "they are one, correct the spelling.",
+    "alone_in_category": "In the column {name}, these values have one subject each, "
+    "who adds nothing to the test: {levels:list}",
+    "families": "The column {name} puts several subjects in one family, and relatives are not "
+    "independent. Add --blocks {name}.",
+    "idle_rows": "The test is within blocks, so the {n:count row} of blocks in which {name} does "
+    "not vary tell nothing about it.",
+    "untested_edges": "Left out of the test, as too few subjects have data there to tell the "
+    "predictor from the rest: {regions:list}.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
     "uneven_strength": _imbalance(

@@ -1,26 +1,30 @@
 """The answer, in the first sentences of a summary or a report."""
 
-from brainmix._text import ALPHA, listing, p_text
+from math import floor, log10
+from typing import Any
+
+from brainmix._text import ALPHA, count, joined, listing, p_text
 from brainmix._words.account import Account, Test
+from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
+
+UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
+_MOST_PAIRS = 2
 
 
 def finding(account: Account) -> str:
-    prefix = "Simulated data. " if account.inputs["simulated"] else ""
-    if test := account.test:
-        return f"{prefix}{_overall(account, test)} {_regional(test)}"
-    n_subjects = account.inputs["n_subjects"]
-    source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
-    n_regions = sum(cluster["regions"] for cluster in account.clusters)
-    return f"{prefix}The {n_regions} regions of {source} fall into {account.n_clusters} clusters."
-
-
-def group_title(column: str, group: str) -> str:
-    """A group's name, with its column where a bare code would be mistaken for a number."""
-    return f"{column} = {group}" if group.lstrip("-").isdecimal() else group
-
-
-def sized_title(column: str, group: str, size: int) -> str:
-    return f"{group_title(column, group)} (n = {size})"
+    test = account.test
+    if test is None:
+        sentences = [_clusters(account)]
+    elif test.name == "embedding":
+        sentences = [_overall(account, test), _regions_of_embedding(test)]
+    else:
+        sentences = [
+            _overall(account, test),
+            *_inputs(test),
+            *_pairs(account, test),
+            *_places(test),
+        ]
+    return " ".join(["Simulated data."] * account.inputs["simulated"] + sentences)
 
 
 def adjusted_for(account: Account) -> str:
@@ -30,22 +34,152 @@ def adjusted_for(account: Account) -> str:
     return ", ".join(dict.fromkeys(filter(None, names)))
 
 
-def _overall(account: Account, test: Test) -> str:
-    settings, adjusted = account.parameters, adjusted_for(account)
-    groups = [sized_title(settings["group"], g["group"], g["n_subjects"]) for g in test.groups]
-    between = f"{', '.join(groups[:-1])} and {groups[-1]}"
-    evidence = (
-        f"p = {p_text(test.p_value)}, {settings['n_permutations']:,} permutations, "
-        f"effect size {test.effect_size:.2f}"
+def pair_text(account: Account, pair: dict[str, Any]) -> str:
+    first, second = pair["cluster_a"], pair["cluster_b"]
+    return (
+        f"within cluster {first}" if first == second else f"between clusters {first} and {second}"
     )
-    if adjusted:
-        evidence += f", adjusted for {adjusted}"
-    if test.p_value <= ALPHA:
-        return f"The groups {between} differ ({evidence})."
-    return f"There is no evidence of a difference between {between} ({evidence})."
 
 
-def _regional(test: Test) -> str:
+def _clusters(account: Account) -> str:
+    n_subjects = account.inputs["n_subjects"]
+    source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
+    n_regions = sum(cluster["regions"] for cluster in account.clusters)
+    return f"The {n_regions} regions of {source} fall into {account.n_clusters} clusters."
+
+
+def _overall(account: Account, test: Test) -> str:
+    settings, differs = account.parameters, test.p_value <= ALPHA
+    evidence = _evidence(account, test)
+    if test.groups:
+        groups = joined(
+            sized_title(settings["group"], g["group"], g["n_subjects"]) for g in test.groups
+        )
+        if differs:
+            return f"The groups {groups} differ ({evidence})."
+        return f"There is no evidence of a difference between {groups} ({evidence})."
+    predictor = joined(settings["factors"])
+    if len(settings["factors"]) > 1:
+        predictor = f"the interaction of {predictor}"
+    evidence = f"n = {account.inputs['n_subjects']}, {evidence}"
+    if differs:
+        return f"The networks vary with {predictor} ({evidence})."
+    return f"There is no evidence that the networks vary with {predictor} ({evidence})."
+
+
+def _evidence(account: Account, test: Test) -> str:
+    settings = account.parameters
+    resample = "permutation" if test.name == "embedding" else "sign flip"
+    parts = [f"p = {p_text(test.p_value)}", count(test.n_resamples, resample)]
+    if test.name == "embedding" or test.p_value <= ALPHA:
+        parts.append(f"effect size {test.effect_size:.2f}")
+    if blocks := settings.get("blocks"):
+        how = "within" if settings["within_blocks"] else "across"
+        parts.append(f"{how} {count(settings['n_blocks'], 'block')} of {blocks}")
+    if adjusted := adjusted_for(account):
+        parts.append(f"adjusted for {adjusted}")
+    return ", ".join(parts)
+
+
+def _inputs(test: Test) -> list[str]:
+    """Which of several inputs and attributes carry the effect."""
+    tested = [row for row in test.tests if row["p_fwe"] is not None]
+    if len(tested) < 2 or test.p_value > ALPHA:
+        return []
+    found: list[str] = []
+    others: list[str] = []
+    for row in sorted(tested, key=lambda row: row["p_fwe"]):
+        (found if row["p_fwe"] <= ALPHA else others).append(
+            f"{row['name']} (p = {p_text(row['p_fwe'])})"
+        )
+    noun = "difference" if test.groups else "association"
+    rest = f", with no evidence of one in {joined(others, 'or')}" if others else ""
+    return [f"The {noun} is in {joined(found)}{rest}."]
+
+
+def _pairs(account: Account, test: Test) -> list[str]:
+    pairs = [pair for pair in test.pairs if pair["p_fwe"] is not None]
+    pairs.sort(key=lambda pair: -abs(pair["z_score"]))
+    found = [pair for pair in pairs if pair["p_fwe"] <= ALPHA]
+    if not found:
+        lead = "No pair of clusters shows it on average" if test.p_value <= ALPHA else None
+        return [_bounds(account, pairs, lead)] if pairs else []
+    sentences = [_pair(account, pair) for pair in found[:_MOST_PAIRS]]
+    if n_more := len(found) - len(sentences):
+        sentences.append(f"The same test finds {count(n_more, 'more pair')} of clusters.")
+    if test.p_value > ALPHA:
+        sentences[0] = f"In the separate test of pairs of clusters: {sentences[0]}"
+    return sentences
+
+
+def _pair(account: Account, pair: dict[str, Any]) -> str:
+    contrasts = contrasts_of(account.parameters["factors"])
+    contrast = next(own for own in contrasts if own.label == pair["contrast"])
+    estimate, low, high = _figures(pair["estimate"], pair["ci_low"], pair["ci_high"])
+    unit = UNITS[account.inputs["kinds"][pair["input"]]]
+    where = pair_text(account, pair)
+    claim = _direction(pair["input"], contrast, is_positive=pair["estimate"] > 0)
+    if pair["estimate"] * pair["z_score"] < 0:
+        claim = f"the ranks of {pair['input']} go one way and its mean the other"
+    p_value = f"{'overall ' * (len(contrasts) > 1)}corrected p = {p_text(pair['p_fwe'])}"
+    return (
+        f"{where[0].upper()}{where[1:]}, {claim} ({contrast.label}: {estimate} in {unit}, "
+        f"95% interval {low} to {high}, {p_value})."
+    )
+
+
+def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
+    higher = "higher" if is_positive else "lower"
+    *others, last = sorted(contrast.steps, key=lambda step: step.level is not None)
+    subject = name
+    for step in others:
+        if step.level is None:
+            subject = f"the slope of {subject} on {step.column}"
+        else:
+            subject = f"the difference in {subject} ({step.label})"
+    if last.level is None or last.first is None:
+        return f"{subject} {'rises' if is_positive else 'falls'} with {last.column}"
+    later, first = group_title(last.column, last.level), group_title(last.column, last.first)
+    return f"{subject} is {higher} in {later} than in {first}"
+
+
+def _bounds(account: Account, pairs: list[dict[str, Any]], lead: str | None) -> str:
+    """How large an effect the data leave room for."""
+    contrasts = contrasts_of(account.parameters["factors"])
+    endings = [f"_{contrast.key}" for contrast in contrasts] if len(contrasts) > 1 else [""]
+    ranges = []
+    for name, kind in account.inputs["kinds"].items():
+        own = [pair for pair in pairs if pair["input"] == name]
+        if own:
+            lowest = min(pair[f"ci_low{ending}"] for pair in own for ending in endings)
+            highest = max(pair[f"ci_high{ending}"] for pair in own for ending in endings)
+            low, high = _figures(lowest, highest)
+            ranges.append(f"{low} to {high} for {name} (in {UNITS[kind]})")
+    labels = "; ".join(contrast.label for contrast in contrasts)
+    intervals = f"the 95% intervals ({labels}) all lie within {joined(ranges)}."
+    if lead:
+        return f"{lead}: {intervals}"
+    return f"For the mean connectivity within and between clusters, {intervals}"
+
+
+def _places(test: Test) -> list[str]:
+    found = []
+    if test.regions:
+        names = listing([region["name"] for region in test.regions], 4)
+        found.append(f"{count(len(test.regions), 'region')} ({names})")
+    if signs := test.edge_signs:
+        directions = (
+            f"{sum(signs):,} with a positive estimate, {len(signs) - sum(signs):,} negative"
+        )
+        found.append(f"{count(len(signs), 'edge')} ({directions})")
+    if test.p_value > ALPHA:
+        return [f"The separate tests of regions and edges find {joined(found)}."] if found else []
+    if not found:
+        return ["No single region or edge stands out after family-wise correction."]
+    return [f"After family-wise correction, it shows in {joined(found)}."]
+
+
+def _regions_of_embedding(test: Test) -> str:
     names = [region["name"] for region in test.regions]
     if not names:
         return "No single region differs after family-wise correction."
@@ -56,3 +190,10 @@ def _regional(test: Test) -> str:
         f"{lead}{len(names)} regions differ after family-wise correction, largest effect first: "
         f"{listing(names, 6)}."
     )
+
+
+def _figures(*numbers: float) -> list[str]:
+    """Signed, with the decimals that show two digits of their range."""
+    span = (max(numbers) - min(numbers)) or abs(numbers[0]) or 1
+    decimals = max(1 - floor(log10(span)), 0)
+    return [f"{number:+,.{decimals}f}" if decimals < 7 else f"{number:+.2e}" for number in numbers]

@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from brainmix._facts import Severity
-from brainmix._text import count, listing
+from brainmix._text import count, joined, listing
 from brainmix._words.account import Account, Test
+from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import adjusted_for
 from brainmix._words.references import Bibliography
 from brainmix._words.sentences import extent, phrase
@@ -28,8 +29,9 @@ class Methods(NamedTuple):
 def methods(account: Account) -> Methods:
     works = Bibliography()
     sentences = [*_sample(account), *_graphs(account), *_clusters(account, works)]
-    if account.test:
-        sentences += _test(account, account.test, works)
+    if test := account.test:
+        describe = _embedding_test if test.name == "embedding" else _score_test
+        sentences += describe(account, test, works)
     versions = account.versions
     sentences.append(
         f"The analysis used brainmix {versions['brainmix']} with seed "
@@ -47,7 +49,7 @@ def _sample(account: Account) -> list[str]:
         f"We analysed the connectivity ({', '.join(account.modality_names('relation'))}) of "
         f"{count(inputs['n_subjects'], noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
-    conditions = []
+    conditions = list(inputs.get("conditions", []))
     for column, wanted in inputs["where"].items():
         values = wanted if isinstance(wanted, list) else [wanted]
         conditions.append(f"{column} {' or '.join(map(str, values))}")
@@ -118,7 +120,7 @@ def _clusters(account: Account, works: Bibliography) -> list[str]:
     return sentences
 
 
-def _test(account: Account, test: Test, works: Bibliography) -> list[str]:
+def _embedding_test(account: Account, test: Test, works: Bibliography) -> list[str]:
     settings = account.parameters
     groups = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
     within = f" within levels of {settings['strata']}" if settings["strata"] else ""
@@ -133,8 +135,7 @@ def _test(account: Account, test: Test, works: Bibliography) -> list[str]:
             f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
             "length of the observed one."
         )
-        terms = [phrase(fact) for fact in account.facts if fact.kind in _OF_COVARIATES]
-        sentences += [f"The {term}." for term in terms]
+        sentences += _covariates(account)
     if test.n_untested:
         sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
     sentences.append(
@@ -144,3 +145,49 @@ def _test(account: Account, test: Test, works: Bibliography) -> list[str]:
         "number of clusters was the same for all groups, and does not enter the test."
     )
     return sentences
+
+
+def _covariates(account: Account) -> list[str]:
+    terms = [phrase(fact) for fact in account.facts if fact.kind in _OF_COVARIATES]
+    return [f"The terms were coded as follows: {'; '.join(terms)}."] if terms else []
+
+
+def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
+    settings = account.parameters
+    factors = list(settings["factors"])
+    predictor = joined(factors)
+    if test.groups:
+        sizes = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
+        predictor += f" ({sizes})"
+    elif len(factors) > 1:
+        predictor = f"the interaction of {predictor}, beyond their main effects,"
+    adjusted = f", adjusted for {adjusted_for(account)}" if adjusted_for(account) else ""
+    flips = count(test.n_resamples, "sign flip")
+    if test.n_resamples < settings["n_permutations"]:
+        flips = f"all {test.n_resamples + 1:,} possible sign flips"
+    citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
+    sentences = [
+        f"We tested the effect of {predictor} on every edge{adjusted}, by a sign-flip score test "
+        f"{citation} with {flips}. It does not assume equal variances.",
+        *_covariates(account),
+        "Each subject was weighted by the inverse of their residual variance over the edges, "
+        "estimated blind to the predictor. A missing edge took its fitted value.",
+    ]
+    if blocks := settings["blocks"]:
+        own = " Each block had its own intercept." * settings["within_blocks"]
+        n_blocks = count(settings["n_blocks"], "block")
+        sentences.append(f"Rows that share {blocks} ({n_blocks}) were flipped together.{own}")
+    labels = "; ".join(contrast.label for contrast in contrasts_of(settings["factors"]))
+    errors = "CR2, clustered by block" if settings["blocks"] else "HC2"
+    return [
+        *sentences,
+        "The same flips tested four levels: each input and attribute, by its summed squared "
+        "scores; each pair of the pooled clusters, by the mean of its edges; each region, by the "
+        "summed squared scores of its edges, which were dropped once it was significant; and each "
+        "edge. Within each level, the family-wise error was controlled by the maximum statistic, "
+        "and for regions and edges the false discovery rate separately "
+        f"{works.cite('Benjamini and Hochberg, 1995')}.",
+        f"Estimates ({labels}) are from weighted least squares on the untransformed values, with "
+        f"95% intervals from robust errors ({errors}) and Satterthwaite's degrees of freedom "
+        f"{works.cite('Bell and McCaffrey, 2002')}.",
+    ]

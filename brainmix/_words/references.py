@@ -3,6 +3,14 @@
 from dataclasses import dataclass, field
 
 _WORKS = {
+    "Bell and McCaffrey, 2002": "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors "
+    "for linear regression with multi-stage samples. Survey Methodology 28, 169-181.",
+    "De Santis et al., 2025": "De Santis R, Goeman JJ, Hemerik J, Davenport S, Finos L (2025). "
+    "Inference in generalized linear models with robustness to misspecified variances. Journal of "
+    "the American Statistical Association.",
+    "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
+    "B 82, 841-864.",
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289-300.",

@@ -12,6 +12,8 @@ STEPS: dict[str, Wording] = {
     "conn_values": "CONN's Fisher z values are used as they are",
     "conn_targets_left_out": "{n} of CONN's targets are not sources, and were left out",
     "paired_by_row": "{source} has no ids, so it is paired by row",
+    "codes_blanked": "{codes:list} in the column {name} read as missing ({n:count row})",
+    "spellings_merged": "{spellings:list} in the column {name} taken for one value",
     "files_averaged": "{n} files averaged",
     # Regions
     "names_from_input": "the atlas has no names, so it takes those of {input}, in order",
@@ -41,6 +43,13 @@ STEPS: dict[str, Wording] = {
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",
     "numeric_covariate": "covariate {name}: numeric, {low:g} to {high:g}",
+    "within_blocks": "tested within the {n:count block} of {name}, each flipped as a whole",
+    "across_blocks": "tested across the {n:count block} of {name}, each flipped as a whole",
+    "tested_correlation": "tested as Fisher z, before any threshold",
+    "tested_fisher_z": "tested as the Fisher z that it holds, before any threshold",
+    "tested_weights": "tested as normal scores of ranks, on the {n:count edge} that half of the "
+    "subjects have",
+    "not_tested": "the same in every subject, so not tested",
     # A result of format version 1 kept only the sentence.
     "as_written": "{text}",
 }

@@ -4,7 +4,8 @@ from typing import Any
 
 from brainmix._text import count, listing
 from brainmix._words.account import Account, Test
-from brainmix._words.finding import finding, group_title
+from brainmix._words.contrasts import group_title
+from brainmix._words.finding import finding
 
 _CLEAR_BEND = 0.03
 _MOST_KINDS = 4
@@ -22,7 +23,7 @@ def details(account: Account) -> list[str]:
     lines = [_what_was_read(account), *(f"  {note}" for note in account.notes), _why_k(account)]
     if score := account.reference:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
-    if account.test:
+    if account.test and account.test.groups:
         lines += _group_lines(account.parameters["group"], account.test)
     return lines
 

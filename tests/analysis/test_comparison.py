@@ -17,7 +17,7 @@ def test_moved_regions_are_found_and_named(sizes):
     regions, last = result.regions, "abc"[len(sizes) - 1]
     assert result.p_value == 1 / 200
     assert set(regions["effect"].nlargest(2).index) == {4, 9}
-    assert (regions["p_fwe"][[4, 9]] <= 0.05).all()
+    assert list(regions.index[regions["p_fwe"] <= 0.05]) == [4, 9]
     assert list(regions.index[regions["changed"]]) == [4, 9]
     assert list(regions.index[regions["cluster_a"] != regions[f"cluster_{last}"]]) == [4, 9]
     assert (regions[f"stability_{last}"] > 0.9).all()
@@ -37,7 +37,7 @@ def test_the_effect_size_follows_the_change_and_not_the_number_of_subjects():
         for size, moved in [(10, [0]), (40, [0]), (10, [0, 1, 5, 9])]
     )
     assert small == pytest.approx(large, rel=0.15)
-    assert more > 1.5 * small
+    assert more > 1.5 * small > 0
 
 
 def test_the_findings_leave_the_atlases_columns_as_they_are():
@@ -72,11 +72,12 @@ def test_subjects_without_a_group_or_covariate_are_counted_and_named():
     np.testing.assert_array_equal(result.null, expected.null)
 
 
-def test_a_region_that_a_whole_group_lacks_is_not_tested():
+@pytest.mark.parametrize("test", ["connectivity", "embedding"])
+def test_a_region_that_a_whole_group_lacks_is_not_tested(test):
     matrices, participants = study()
     matrices[10:, 3] = matrices[10:, :, 3] = np.nan
     with pytest.warns(bm.BrainmixWarning, match="Left out of the test.*region_4"):
-        regions = compared(matrices, participants).regions
+        regions = compared(matrices, participants, test=test).regions
     assert regions.loc[3, ["effect", "p_fwe", "cluster_b"]].isna().all()
     assert regions["effect"].count() == 29
 
@@ -85,14 +86,14 @@ def test_groups_that_differ_in_mean_connectivity_get_a_warning():
     matrices, participants = study()
     matrices[10:] *= 1.5
     with pytest.warns(bm.BrainmixWarning, match="differ in mean connectivity of sc"):
-        compared(matrices, participants)
+        compared(matrices, participants, test="embedding")
 
 
 def test_a_noisier_group_has_the_larger_spread_and_gets_a_warning():
     matrices, participants = study(noise=0.1)
     matrices[10:] = study(noise=0.6, seed=1)[0][10:]
     with pytest.warns(bm.BrainmixWarning, match="differ in spread"):
-        first, second = compared(matrices, participants).groups["spread"]
+        first, second = compared(matrices, participants, test="embedding").groups["spread"]
     assert second > 1.3 * first
 
 
@@ -108,6 +109,14 @@ def test_a_noisier_group_has_the_larger_spread_and_gets_a_warning():
         ((9, 9), {"covariates": ["dose"]}, "covariate 'dose' coincides with the group"),
         ((9, 9), {"covariates": ["age", "sum"]}, "Together, .* coincide with the group"),
         ((9, 9), {"strata": "ward"}, "stratum 'ward' coincides with the group"),
+        ((9, 9), {"levels": ["a", "c"]}, "levels names 'c'.*Its values are: a, b"),
+        ((9, 9, 9), {"levels": ["b", "a"]}, "must name each value of 'group' once"),
+        ((9, 9), {"blocks": "ward"}, r"too small to test: a \(1\), b \(1\), in blocks"),
+        ((5, 5), {"blocks": "person"}, "Too few blocks: with 5 blocks.*cannot reach 0.05"),
+        ((9, 9), {"blocks": "person", "test": "embedding"}, "needs independent subjects"),
+        ((4, 4), {"covariates": ["age", "sex", "site"]}, "8 subjects are too few.*fewer cov"),
+        ((9, 9), {"group": "age"}, "looks like a score.*associate"),
+        ((9, 9), {"test": "anova"}, "test must be one of"),
         ((9, 9), {"n_permutations": 0}, "at least 1"),
     ],
 )
@@ -115,6 +124,8 @@ def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
     matrices, table = study(sizes)
     dose = 2.5 * (table["group"] == "a")
     table = table.assign(ward="ward " + table["group"], dose=dose, sum=dose + table["age"])
+    if "blocks" in options:
+        table["person"] = table.index % sizes[0]
     with refuses(message):
         compared(matrices, table, **options)
 
@@ -130,18 +141,125 @@ def test_groups_that_lack_different_regions_get_a_warning(of_attribute):
             matrices[subjects, region] = matrices[subjects, :, region] = np.nan
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, attributes={"size": sizes})
     with pytest.warns(bm.BrainmixWarning, match="attribute lacks region_1, region_16\\."):
-        bm.compare_groups(cohort, "group", n_permutations=19, **QUICK)
+        bm.compare_groups(cohort, "group", test="embedding", n_permutations=19, **QUICK)
 
 
 def test_covariates_that_look_like_codes_get_a_warning():
     matrices, table = study()
-    table = table.assign(clinic=np.arange(20) % 3, age=[-9999, *table["age"][1:]])
+    table = table.assign(clinic=np.arange(20) % 3, age=[4000, *table["age"][1:]])
     line, code = compared(matrices, table, covariates=table.columns[[5, 2]]).warnings
     assert "clinic enters as a straight line" in line
-    assert "age holds -9999" in code
+    assert "age holds 4000" in code
 
 
 def test_groups_with_numeric_codes_are_named_with_their_column():
     matrices, table = study()
     result = compared(matrices, table.assign(dx=np.repeat([1, 2], 10)), "dx")
     assert "dx = 1 (n = 10) and dx = 2 (n = 10)" in str(result)
+
+
+def weakened(sizes=(15, 15), by=0.1):
+    """In the last group, the edges within the cluster of regions 0, 3, 6... are lower."""
+    matrices, table = study(sizes, noise=0.05)
+    members = np.arange(30) % 3 == 0
+    matrices[-sizes[-1] :] -= by * (np.outer(members, members) & ~np.eye(30, dtype=bool))
+    return matrices, table
+
+
+@pytest.mark.parametrize(
+    ("levels", "sign", "words"),
+    [
+        (None, -1, "lower in b than in a (b minus a: -0."),
+        (["B", "a"], 1, "higher in a than in b"),
+    ],
+)
+def test_the_finding_says_where_which_way_and_how_much(levels, sign, words):
+    result = compared(*weakened(), levels=levels, n_clusters=3)
+    cluster = result.clusters()[0]
+    [pair] = result.cluster_pairs.query("p_fwe <= 0.05").to_dict("records")
+    assert (pair["cluster_a"], pair["cluster_b"]) == (cluster, cluster)
+    assert pair["ci_low"] < 0.1 * sign < pair["ci_high"]
+    assert words in str(result)
+    edges = result.edges.query("p_fwe <= 0.05")
+    assert len(edges) > 30
+    assert (np.sign(edges[["estimate", "z_score"]]) == sign).all(axis=None)
+    np.testing.assert_allclose(result.regions["estimate"][::3], sign * 0.1 * 9 / 29, atol=0.012)
+
+
+def test_a_null_result_gives_the_interval_that_bounds_it():
+    result = compared(*study((12, 12)))
+    low, high = result.cluster_pairs["ci_low"].min(), result.cluster_pairs["ci_high"].max()
+    assert f"(b minus a) all lie within {low:+.3f} to {high:+.3f} for sc" in str(result)
+
+
+def test_three_groups_are_each_set_against_the_first():
+    result = compared(*weakened((12, 12, 12)), n_clusters=3)
+    pair = result.cluster_pairs.sort_values("p_fwe").iloc[0]
+    assert pair["contrast"] == "c minus a"
+    estimates = list(pair[["estimate", "estimate_b", "estimate_c"]])
+    assert estimates == pytest.approx([-0.1, 0, -0.1], abs=0.01)
+    assert pair["z_score"] < 0
+
+
+@pytest.mark.parametrize("carrier", ["sc", "fc", "size", "kind"])
+def test_the_result_says_which_input_or_attribute_carries_the_difference(carrier):
+    (changed, table), rng = weakened(), np.random.default_rng(0)
+    inputs = {name: study((15, 15), seed=seed)[0] for seed, name in enumerate(["sc", "fc"], 5)}
+    attributes = {"size": rng.normal(size=(30, 30)), "kind": rng.choice(["x", "y"], (30, 30))}
+    if carrier in inputs:
+        inputs[carrier] = changed
+    else:
+        attributes[carrier][15:, :8] = {"size": 2.5, "kind": "x"}[carrier]
+    attributes["side"] = ["left", "right"] * 15
+    cohort = bm.Cohort.from_arrays(inputs, table, attributes=attributes)
+    result = bm.compare_groups(cohort, "group", n_permutations=199, **QUICK)
+    tests = result.tests.set_index("name")
+    assert list(tests.index[tests["p_fwe"] <= 0.05]) == [carrier]
+    assert np.isnan(tests["p_fwe"]["side"])
+    assert f"The difference is in {carrier} (p = " in str(result)
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "order"),
+    [
+        ([10, 2], {}, ["2", "10"]),
+        (["10", "2"], {"categorical": "dose"}, ["2", "10"]),
+        ([0.5, -2], {}, ["-2", "0.5"]),
+        (["dose10", "dose2"], {}, ["dose2", "dose10"]),
+        (
+            pd.Categorical(["high", "low"], ["low", "mid", "high"], ordered=True),
+            {},
+            ["low", "high"],
+        ),
+    ],
+)
+def test_groups_keep_their_own_order(values, options, order):
+    matrices, table = study()
+    table["dose"] = pd.Series(values).repeat(10).array
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, table, **options)
+    result = bm.compare_groups(cohort, "dose", n_permutations=19, **QUICK)
+    assert list(result.groups["group"]) == order
+
+
+def test_a_noisier_group_is_no_finding_and_no_warning():
+    matrices, participants = study((15, 15), noise=0.02)
+    matrices[15:] = study((15, 15), noise=0.08, seed=1)[0][15:]
+    result = compared(matrices, participants)
+    assert result.p_value > 0.05
+    assert not any("groups differ" in warning for warning in result.warnings)
+
+
+def test_identical_subjects_cannot_be_tested():
+    matrices, participants = study()
+    with refuses("no edge varies"):
+        compared(np.broadcast_to(matrices[0], matrices.shape), participants)
+
+
+def test_the_embedding_test_gives_the_numbers_of_the_first_release():
+    matrices, participants = study((9, 14), moved=[0], noise=0.5)
+    design = {"covariates": ["age"], "strata": "site", "test": "embedding"}
+    result = compared(matrices, participants, **design)
+    assert [result.p_value, result.statistic, result.effect_size] == pytest.approx(
+        [0.005, 0.0109621, 0.454705], 1e-4
+    )
+    assert (result.test, result.tests, result.edges) == ("embedding", None, None)

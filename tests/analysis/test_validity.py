@@ -1,49 +1,54 @@
 """Short runs of `benchmarks.validity`. Each limit fails a valid test under once in a hundred."""
 
+from functools import partial
+
 import pytest
 
 import brainmix as bm
-from benchmarks.brains import load_children
-from benchmarks.validity import (
-    confounded,
-    finds_the_swap,
-    planted,
-    quick_test,
-    rejections,
-    relabelled,
-)
+from benchmarks import validity
+from benchmarks.brains import load_lausanne
+from benchmarks.designs import DESIGNS, QUICK
 
 
-@pytest.fixture(scope="module")
-def children(data):
-    return load_children(data)
+def mean_of(run, n_runs, *given):
+    return validity.mean_of(partial(run, *given), n_runs, n_jobs=1)
 
 
-@pytest.mark.parametrize("size", [50, 25])
-def test_relabelled_children_are_seldom_told_apart(children, size):
-    table, matrices = children
-    results = relabelled(bm.Cohort.from_arrays({"fc": matrices}, table), size, 60)
-    assert max(rejections(results)) <= 8 / 60
-    assert 0.39 < sum(result.p_value for result in results) / 60 < 0.61
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
+    assert mean_of(validity.rejections, 24, data, design).max() <= 5 / 24
+
+
+def test_half_length_scans_do_fool_the_embedding_test(data):
+    assert mean_of(validity.embedding_rejects, 10, data, list(DESIGNS)[2])[0] >= 0.5
 
 
 @pytest.mark.parametrize(
-    ("cause", "remedy"), [("age", {"covariates": ["age"]}), ("site", {"strata": "site"})]
+    ("design", "without"),
+    [("A confounding covariate", "covariates"), ("A noisy, unbalanced site", "strata")],
 )
-def test_adjusting_removes_a_confound(children, cause, remedy):
-    cohorts = [confounded(children[1], cause, seed) for seed in range(20)]
-    assert rejections([quick_test(cohort, 0) for cohort in cohorts])[1] >= 0.75
-    assert max(rejections([quick_test(cohort, 0, **remedy) for cohort in cohorts])) <= 4 / 20
+def test_the_confounds_are_real(data, design, without):
+    p_values = [validity.draw(data, design, s).run(s, **{without: None}).p_value for s in range(5)]
+    assert sum(p <= 0.05 for p in p_values) >= 3
 
 
-def test_swapped_regions_are_found(children):
-    results = [planted(children[1], seed) for seed in range(10)]
-    assert rejections(results)[0] >= 0.9
-    assert sum(map(finds_the_swap, results)) >= 9
+@pytest.mark.parametrize("design", ["20 with half-length scans against 60", "Two scans a person"])
+def test_intervals_cover_a_planted_effect(data, design):
+    covered, has_right_sign = mean_of(validity.interval_hits, 24, data, design)
+    assert covered >= 19 / 24
+    assert has_right_sign >= 22 / 24
 
 
-def test_patients_with_schizophrenia_differ_from_controls(data):
-    folder = data / "lausanne_schizophrenia"
-    inputs = {name: f"lausanne83/{{participant_id}}_{name}.csv" for name in ("sc", "fc")}
-    cohort = bm.load_cohort(folder / "participants.tsv", inputs=inputs, atlas="lausanne83")
-    assert quick_test(cohort, 0).p_value <= 0.01
+def test_swapped_regions_are_found_and_few_others(data):
+    found, n_others = mean_of(validity.swap_found, 10, data, 25)
+    assert found >= 0.9
+    assert n_others <= 0.5
+
+
+def test_autism_shows_in_200_subjects(data):
+    assert sum(validity.autism_sample(data, s).run(s).p_value <= 0.05 for s in range(6)) >= 5
+
+
+def test_patients_with_schizophrenia_differ_in_structure_and_in_function(data):
+    result = bm.compare_groups(load_lausanne(data, 83), "group", **QUICK | {"n_permutations": 999})
+    assert (result.tests["p_fwe"] <= 0.02).all()

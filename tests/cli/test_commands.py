@@ -160,3 +160,20 @@ def test_one_brain_with_structure_function_and_fibres(brainmix, data, tmp_path, 
     )
     assert (status, "inputs sc, fc; attributes length, fibres" in text) == (0, True)
     assert len(bm.load_result(tmp_path).category_embedding) == 6
+
+
+def test_associate_and_the_flags_of_a_design_give_what_python_gives(brainmix, files):
+    table = pd.read_table("p.tsv").assign(family=np.arange(20) // 2)
+    table.loc[3, "age"] = -9999
+    table.to_csv("p.tsv", sep="\t", index=False)
+    flags = (
+        "--blocks family --levels b,a --missing=-9999 --where 'age>=21' --where site=north,south"
+    )
+    status, text = brainmix(f"associate {files} --predictor group:age {flags} --out out")
+    assert (status, "the interaction of group and age" in text) == (0, True)
+    where = [{"site": ["north", "south"]}, "age>=21"]
+    given = {"inputs": {"sc": "{participant_id}.csv"}, "atlas": "desikan68", "missing": ["-9999"]}
+    cohort = bm.load_cohort("p.tsv", **given, where=where)
+    expected = bm.associate(cohort, "group:age", blocks="family", levels=["b", "a"])
+    assert_same_result(bm.load_result("out"), expected)
+    assert brainmix("plot out --figure effects --out effects.png")[0] == 0

@@ -32,7 +32,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, 
     before = contents(Path())
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    line = f"compare {files} {TEST} --permutations 500000 --jobs {n_jobs} --scratch scratch"
+    line = f"compare {files} {TEST} --permutations 400000 --jobs {n_jobs} --scratch scratch"
     with subprocess.Popen(
         command(f"{line} --out out"),
         stderr=theirs,
@@ -41,7 +41,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, 
     ) as process:
         os.close(theirs)
         shown = b""
-        while b"Permuting subjects" not in shown:
+        while b"Flipping signs" not in shown:
             shown += os.read(ours, 4096)
         assert list(Path("scratch").iterdir())
         os.killpg(process.pid, stop)
@@ -68,7 +68,7 @@ def client(files):
 
 
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, files, client):
-    line = f"compare {files} {TEST} --permutations 30000 --scratch ."
+    line = f"compare {files} {TEST} --permutations 100000 --scratch ."
     scheduler, killed = client.cluster.scheduler, []
 
     def kill_a_busy_worker():

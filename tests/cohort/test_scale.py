@@ -58,7 +58,7 @@ def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch
 def test_too_little_memory_is_refused_with_the_size():
     matrices, participants = study()
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
-    with refuses("needs about 960,000.4 GB of memory"):
+    with refuses("needs about 1,320,000.2 GB of memory"):
         bm.compare_groups(cohort, "group", n_permutations=10**12)
 
 

@@ -70,7 +70,15 @@ def test_links_between_the_pages_lead_somewhere():
 
 @pytest.mark.parametrize(
     "name",
-    ["load_cohort", "Cohort", "cluster_regions", "compare_groups", "MultiGraph", "SpectralMix"],
+    [
+        "load_cohort",
+        "Cohort",
+        "cluster_regions",
+        "compare_groups",
+        "associate",
+        "MultiGraph",
+        "SpectralMix",
+    ],
 )
 def test_the_example_in_a_docstring_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -59,9 +59,9 @@ def test_the_methods_follow_the_real_parameters():
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, density=0.35)
     design = {"covariates": ["age"], "strata": "site", "n_permutations": 1234, "random_state": 7}
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
-    for part in "35%", "1,234 permutations", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
+    for part in "35%", "1,234 sign flips", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
         assert part in adjusted.text
-    assert len(adjusted.references) == 4
+    assert len(adjusted.references) == 6
 
     plain = methods(clustered(brain()[0]))
     assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))

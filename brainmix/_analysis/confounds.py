@@ -1,10 +1,10 @@
-"""Differences between groups that can pass for a difference in their networks."""
+"""Differences between groups that the test of embeddings can take for one in their networks."""
 
 import numpy as np
 from scipy.stats import chi2, kruskal
 
 from brainmix._cohort import Sample
-from brainmix._design.design import Design
+from brainmix._design import Design
 from brainmix._facts import Fact, threat
 from brainmix._text import ALPHA
 

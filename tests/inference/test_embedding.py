@@ -54,16 +54,16 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     matrices, table = study(sizes, noise=0.5, moved=[0])
     cohort = bm.Cohort.from_arrays({"sc": matrices}, table)
     design = {"covariates": covariates, "strata": strata, "n_permutations": N_PERMUTATIONS}
-    result = bm.compare_groups(cohort, "group", **design, **QUICK)
+    result = bm.compare_groups(cohort, "group", test="embedding", **design, **QUICK)
 
     graphs = np.array([edges_of(matrix) for matrix in matrices])
     graphs /= graphs.sum(axis=(1, 2), keepdims=True)
     groups, shares = pd.factorize(table["group"])[0], np.divide(sizes, sum(sizes))
     numeric = table.assign(sex=table["sex"] == "F", site=table["site"] == "north")
     nuisance = numeric[covariates + [strata] * bool(strata)].to_numpy(dtype=float)
-    shuffles = make_design(table, Columns("group", covariates, strata)).grouping.shuffles(
-        N_PERMUTATIONS + 1, Draws(0, 0, None).generator("permutation", range(1))
-    )
+    shuffles = make_design(
+        table, Columns.find(table, group="group", covariates=covariates, strata=strata)
+    ).grouping.shuffles(N_PERMUTATIONS + 1, Draws(0, 0, None).generator("permutation", range(1)))
     shuffles[0] = np.arange(len(groups))
     scatter = []
     for shuffle in shuffles:
@@ -88,5 +88,5 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
 def test_a_permutation_that_repeats_the_split_counts():
     matrices, table = study((4, 4), moved=range(0, 30, 2), noise=0.05)
     cohort = bm.Cohort.from_arrays({"sc": matrices}, table)
-    result = bm.compare_groups(cohort, "group", n_permutations=9999, **QUICK)
+    result = bm.compare_groups(cohort, "group", test="embedding", n_permutations=9999, **QUICK)
     assert result.p_value == pytest.approx(2 / 70, abs=0.005)

@@ -1,0 +1,82 @@
+"""Test whether connectivity goes with a score, and where."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from brainmix._analysis.assembly import Request, assemble, new_warnings
+from brainmix._analysis.connectivity import describe_connectivity
+from brainmix._checks import check_count
+from brainmix._clusters import ClusterCount, cluster_pooled, describe_clusters
+from brainmix._cohort import Cohort, sample_of
+from brainmix._design import Columns, make_design
+from brainmix._errors import warn
+from brainmix._results import Association
+
+
+def associate(
+    cohort: Cohort,
+    predictor: str,
+    *,
+    covariates: str | Iterable[str] | None = None,
+    strata: str | None = None,
+    blocks: str | None = None,
+    levels: Iterable[Any] | None = None,
+    n_permutations: int = 9999,
+    n_clusters: ClusterCount = "auto",
+    n_bootstraps: int = 100,
+    subject_clusters: bool = True,
+    reference: Any = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> Association:
+    """Test whether connectivity goes with a score, an age or an interaction, and where.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    predictor : str
+        A column of the participants table; estimates are slopes, for one unit of it. Or columns
+        joined by colons, as in ``"group:age"``: their interaction, adjusted for each alone.
+    levels : list, optional
+        The order of a categorical column in `predictor`.
+    covariates, strata, blocks, n_permutations
+        As for `compare_groups`.
+    n_clusters, n_bootstraps, subject_clusters, reference, random_state, n_jobs
+        As for `cluster_regions`.
+
+    Returns
+    -------
+    Association
+
+    Examples
+    --------
+    >>> import brainmix as bm
+    >>> cohort = bm.datasets.simulate_cohort()  # in which age has no effect
+    >>> result = bm.associate(cohort, "age", covariates=["group"], n_permutations=999)
+    >>> result.p_value > 0.05
+    True
+    >>> result.cluster_pairs["contrast"][0]
+    'per unit of age'
+    """
+    sample = sample_of(cohort)
+    request = Request.checked(sample, n_clusters, reference, random_state, n_bootstraps, n_jobs)
+    draws = request.draws
+    n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
+    columns = Columns.find(
+        sample.participants,
+        predictor=predictor,
+        covariates=covariates,
+        strata=strata,
+        blocks=blocks,
+        levels=levels,
+    )
+    sample = sample.without(columns.exclusions(sample.participants, sample.ids))
+    design = make_design(sample.participants, columns)
+
+    pooled = cluster_pooled(sample, request.n_clusters, draws.seed)
+    tested = describe_connectivity(sample, design, pooled.labels, n_permutations, draws)
+    clusters = describe_clusters(sample, pooled, design.model.blocks, subject_clusters, draws)
+    asked = design.parameters() | {"n_permutations": n_permutations}
+    result = assemble(Association, sample, request, pooled, [tested, clusters], asked)
+    warn(new_warnings(result, cohort))
+    return result

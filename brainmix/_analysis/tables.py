@@ -1,0 +1,133 @@
+"""The sign-flip test's four levels, as tables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import edge_ends, edge_numbers
+from brainmix._cohort import Store
+from brainmix._design import Design
+from brainmix._inference import FeatureTests, ScoreTest, fdr
+from brainmix._tables import table, text
+from brainmix._words import Contrast, contrasts_of
+
+
+@dataclass(frozen=True)
+class Tables:
+    store: Store
+    design: Design
+    test: ScoreTest
+    n_clusters: int
+
+    def tests(self) -> pd.DataFrame:
+        store, overall = self.store, self.test.overall
+        kinds = ["input"] * len(store.edges) + ["attribute"] * len(store.attribute_names)
+        return table(
+            {
+                "name": [*store.edges, *store.attribute_names],
+                "kind": kinds,
+                "statistic": overall.statistic,
+                "effect_size": overall.effect_size,
+                "p_uncorrected": overall.p_uncorrected,
+                "p_fwe": overall.p_fwe,
+            }
+        )
+
+    def cluster_pairs(self) -> pd.DataFrame:
+        first, second = np.triu_indices(self.n_clusters)
+        parts = []
+        for number, estimates in enumerate(self.test.pair_estimates):
+            low, high = estimates.interval()
+            columns = {
+                "estimate": estimates.values,
+                "std_error": estimates.errors,
+                "ci_low": low,
+                "ci_high": high,
+            }
+            ends = {"cluster_a": first + 1, "cluster_b": second + 1}
+            parts.append(self._rows(number, ends, columns, self.test.pairs))
+        return pd.concat(parts, ignore_index=True).drop(columns="p_fdr")
+
+    def edges(self) -> pd.DataFrame:
+        first, second = edge_ends(len(self.store.names))
+        ends = {
+            "region_a": _texts(self.store.names, first),
+            "region_b": _texts(self.store.names, second),
+        }
+        parts = []
+        for number, estimates in enumerate(self.test.edge_estimates):
+            parts.append(self._rows(number, ends, {"estimate": estimates}, self.test.edges))
+        return pd.concat(parts, ignore_index=True)
+
+    def region_columns(self) -> dict[str, Any]:
+        """Each region in the input in which it stands out most."""
+        tests, names = self.test.regions, list(self.store.edges)
+        z_scores = np.nan_to_num(tests.z_score, nan=-np.inf)
+        leader = np.lexsort([-z_scores, np.nan_to_num(tests.p_fwe, nan=2)], axis=0)[0]
+        regions = np.arange(len(leader))
+        means = np.array([_mean_by_region(own, len(regions)) for own in self.test.edge_estimates])
+        # A region has had a chance in each input.
+        n_chances = np.count_nonzero(~np.isnan(tests.p_fwe), axis=0)
+        p_uncorrected = (n_chances * np.fmin.reduce(tests.p_uncorrected)).clip(max=1)
+        return {
+            "input": _texts(names, leader),
+            **self._by_contrast({"estimate": means[leader, :, regions].T}),
+            "effect": tests.effect[leader, regions],
+            "z_score": tests.z_score[leader, regions],
+            "p_uncorrected": p_uncorrected,
+            "p_fwe": tests.p_fwe[leader, regions],
+            "p_fdr": fdr(p_uncorrected),
+        }
+
+    def _rows(
+        self,
+        number: int,
+        ends: dict[str, Any],
+        estimates: dict[str, np.ndarray],
+        tests: FeatureTests,
+    ) -> pd.DataFrame:
+        """The rows of one input."""
+        columns = self._by_contrast(estimates)
+        z_score = tests.z_score[number]
+        if len(self._contrasts) > 1:
+            z_score = np.copysign(z_score, columns["estimate"])
+        return pd.DataFrame(
+            {
+                "input": _texts(self.store.edges, np.full(len(z_score), number)),
+                **ends,
+                **columns,
+                "z_score": z_score,
+                "p_uncorrected": tests.p_uncorrected[number],
+                "p_fwe": tests.p_fwe[number],
+                "p_fdr": tests.p_fdr[number],
+            }
+        )
+
+    def _by_contrast(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Columns for the contrast with the largest estimate and, among several, for each."""
+        largest = np.nan_to_num(np.abs(values["estimate"])).argmax(axis=0)
+        columns = {"contrast": _texts([contrast.label for contrast in self._contrasts], largest)}
+        for name, own in values.items():
+            columns[name] = own[largest, np.arange(len(largest))]
+        if len(self._contrasts) > 1:
+            for number, contrast in enumerate(self._contrasts):
+                columns |= {f"{name}_{contrast.key}": own[number] for name, own in values.items()}
+        return columns
+
+    @cached_property
+    def _contrasts(self) -> list[Contrast]:
+        return contrasts_of(self.design.parameters()["factors"])
+
+
+def _texts(choices: Any, positions: np.ndarray) -> Any:
+    return pd.Series(text(list(choices))).array.take(positions)
+
+
+def _mean_by_region(estimates: np.ndarray, n_regions: int) -> np.ndarray:
+    """For each contrast and region, the mean over its edges that were tested."""
+    own = estimates[:, edge_numbers(n_regions)]
+    n_tested = np.count_nonzero(~np.isnan(own), axis=2)
+    return np.nansum(own, axis=2) / np.where(n_tested, n_tested, np.nan)

@@ -1,0 +1,82 @@
+"""The columns of the participants table that a design names."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact, exclusion
+from brainmix._io import cell_text, find_column
+from brainmix._text import loose
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Spelled as in the table."""
+
+    factors: list[str]  # of the predictor: one, or those of an interaction
+    covariates: list[str]
+    strata: str | None
+    blocks: str | None
+    levels: list[str] | None
+    are_groups: bool  # the predictor's values are groups, even if they are numbers
+
+    @classmethod
+    def find(
+        cls,
+        participants: pd.DataFrame,
+        *,
+        group: str | None = None,
+        predictor: str | None = None,
+        covariates: str | Iterable[str] | None = None,
+        strata: str | None = None,
+        blocks: str | None = None,
+        levels: Iterable[Any] | None = None,
+    ) -> "Columns":
+        def found(names: Iterable[Any]) -> list[str]:
+            return list(dict.fromkeys(find_column(participants, name) for name in names))
+
+        return cls(
+            factors=found([group] if predictor is None else _factors(participants, predictor)),
+            covariates=found(_listed(covariates)),
+            strata=None if strata is None else find_column(participants, strata),
+            blocks=None if blocks is None else find_column(participants, blocks),
+            levels=None if levels is None else list(map(cell_text, _listed(levels))),
+            are_groups=predictor is None,
+        )
+
+    @property
+    def predictor(self) -> str:
+        return ":".join(self.factors)
+
+    def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
+        """The subjects who lack a value."""
+        names = [*self.factors, *self.covariates, *filter(None, [self.strata, self.blocks])]
+        missing = participants[list(dict.fromkeys(names))].isna()
+        exclusions = []
+        for row in np.flatnonzero(missing.any(axis=1)):
+            lacked = missing.columns[missing.iloc[row]]
+            exclusions.append(exclusion("no_value", ids[row], columns=lacked))
+        if len(exclusions) == len(ids):
+            counts = ", ".join(f"{n} lack {name}" for name, n in missing.sum().items() if n)
+            raise BrainmixError(f"No subject has every value that the model needs: {counts}.")
+        return exclusions
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _factors(participants: pd.DataFrame, predictor: Any) -> list[Any]:
+    if not isinstance(predictor, str) or loose(predictor) in map(loose, participants):
+        return [predictor]
+    factors = [factor.strip() for factor in re.split("[:*]", predictor)]
+    if len(set(map(loose, factors))) < len(factors):
+        raise BrainmixError(f"{predictor!r} names a column twice. For a square, add a column.")
+    return factors

@@ -1,0 +1,96 @@
+"""Whether a design can be tested at all."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from brainmix._design.terms import Term
+from brainmix._errors import BrainmixError
+from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
+from brainmix._text import ALPHA, count, listing
+
+_FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
+_FEWEST_DF = 4
+
+
+def check_varies(term: Term, is_group: bool) -> None:
+    if not term.is_constant:
+        return
+    value = repr(term.levels[0]) if term.levels else f"{term.values[0]:g}"
+    needs = "A comparison needs two or more groups" if is_group else "A predictor must vary"
+    raise BrainmixError(
+        f"{needs}, and the column {term.name!r} has only {value} among the subjects with "
+        "complete data."
+    )
+
+
+def check_group_sizes(group: Term, grouping: Grouping, strata: str | None) -> None:
+    """For groups of whole blocks, each of which counts once."""
+    firsts = np.unique(grouping.blocks, return_index=True)[1]
+    codes = grouping.codes[firsts]
+    sizes, smallest = np.bincount(codes), smallest_p(codes, grouping.strata[firsts])
+    if sizes.min() >= 2 and smallest <= ALPHA + NEGLIGIBLE:
+        return
+    unit = "subjects" if len(firsts) == len(grouping.codes) else "blocks"
+    counts = listing(f"{name} ({n})" for name, n in zip(group.levels or [], sizes, strict=True))
+    message = f"The groups in {group.name!r} are too small to test: {counts}"
+    message += ", in blocks." if unit == "blocks" else "."
+    if sizes.min() < 2:
+        raise BrainmixError(f"{message} Each group needs at least 2 {unit}.")
+    within = f" within the strata of {strata!r}" if strata else ""
+    raise BrainmixError(
+        f"{message} The smallest p that they allow{within} is {smallest:.2g}. It must be able to "
+        f"reach {ALPHA}."
+    )
+
+
+def explained_share(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> float:
+    """The largest share of a contrast's variance that the nuisance explains. All is an error."""
+    intercept = np.ones((len(model), 1))
+    alone = Projector(replace(model, nuisance=intercept, is_within=False))
+    if not alone.is_separable:
+        raise BrainmixError(
+            f"The {predictor} cannot be estimated: some combination of its values never occurs."
+        )
+    project = Projector(model)
+    if project.is_separable:
+        return 1 - np.linalg.svd(project(alone.contrast_basis), compute_uv=False).min() ** 2
+    culprit = f"Together, {listing(adjustments)} coincide"
+    for label, columns in adjustments.items():
+        own = replace(model, nuisance=np.hstack([intercept, columns]), is_within=False)
+        if not Projector(own).is_separable:
+            culprit = f"The {label} coincides"
+            break
+    raise BrainmixError(
+        f"{culprit} with the {predictor}, so their effects cannot be told apart. Leave it out of "
+        "the model, or add subjects that separate them."
+    )
+
+
+def check_room(model: Model, adjustments: dict[str, np.ndarray], fewest_df: int = 1) -> None:
+    """Refuse more terms than the subjects can bear."""
+    df = Projector(model).df - model.predictor.shape[1]
+    if df < fewest_df and adjustments:
+        raise BrainmixError(
+            f"{len(model)} subjects are too few for the predictor and {listing(adjustments)}, "
+            f"which take {len(model) - df} terms and must leave at least {fewest_df}. Use fewer "
+            "covariates."
+        )
+
+
+def check_flips(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> None:
+    """What the sign-flip test needs: enough blocks that count, and none that decides alone."""
+    project = Projector(model)
+    n_blocks = len(np.unique(model.blocks[np.sum(project.contrast_basis**2, axis=1) > NEGLIGIBLE]))
+    noun = "subject" if model.blocks.max() + 1 == len(model) else "block"
+    if n_blocks < _FEWEST_BLOCKS:
+        raise BrainmixError(
+            f"Too few {noun}s: with {count(n_blocks, noun)} to inform the test of the {predictor}, "
+            f"p cannot reach {ALPHA}. That takes at least {_FEWEST_BLOCKS}."
+        )
+    check_room(model, adjustments, _FEWEST_DF)
+    if not Estimator(project).is_replicated:
+        raise BrainmixError(
+            f"The effect of the {predictor} rests on a single {noun}, so its error is unknown. "
+            f"Use fewer covariates, or add {noun}s."
+        )

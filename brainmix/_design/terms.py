@@ -1,0 +1,94 @@
+"""One column of the participants table as columns of a linear model."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._inputs import same_values
+from brainmix._io import cell_text, is_number, typed_column
+from brainmix._text import listing
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    values: np.ndarray  # numbers, or codes into `levels`
+    levels: list[str] | None = None
+
+    @classmethod
+    def of(cls, participants: pd.DataFrame, name: str) -> "Term":
+        """Numbers enter as a straight line, and text as categories."""
+        values = typed_column(participants, name)
+        if values.dtype.kind != "f":
+            column = participants[name]
+            return cls.categorical(column if column.dtype == "category" else values)
+        if not np.isfinite(values).all():
+            raise BrainmixError(f"The column {name!r} holds a value that is not finite.")
+        return cls(name, values.to_numpy())
+
+    @classmethod
+    def categorical(cls, column: pd.Series) -> "Term":
+        cells = column.astype(object).map(cell_text)
+        if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+            order = map(cell_text, column.cat.categories)
+            levels = [level for level in order if level in set(cells)]
+        else:
+            levels = _in_natural_order(list(cells.unique()))
+        return cls(str(column.name), pd.Index(levels).get_indexer(cells), levels)
+
+    def in_order(self, asked: list[str]) -> "Term":
+        known = self.levels or []
+        order = []
+        for level in asked:
+            meant = same_values(level, known)
+            if len(meant) != 1:
+                raise BrainmixError(
+                    f"levels names {level!r}, which {self.name!r} does not have among the subjects "
+                    f"with complete data. Its values are: {listing(known, 20)}."
+                )
+            order += meant
+        if sorted(order) != sorted(known):
+            raise BrainmixError(
+                f"levels must name each value of {self.name!r} once: {listing(known, 20)}. To "
+                "compare only some, choose them with --where or Cohort.select."
+            )
+        return Term(self.name, pd.Index(order).get_indexer(known)[self.values], order)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.values)
+
+    @property
+    def is_constant(self) -> bool:
+        return bool(np.ptp(self.values) == 0)
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The centred numbers, or an indicator of each level but the first."""
+        if self.levels is not None:
+            return (self.values[:, None] == np.arange(1, len(self.levels))).astype(float)
+        if self.is_constant:
+            return np.empty((len(self.values), 0))
+        return (self.values - self.values.mean())[:, None]
+
+
+def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:
+    """The products of one column from each term. Of one term, its own columns."""
+    choices = product(*(term.columns.T for term in terms))
+    return np.column_stack([np.prod(chosen, axis=0) for chosen in choices])
+
+
+def _in_natural_order(levels: list[str]) -> list[str]:
+    """2 before 10, and dose2 before dose10."""
+    if all(map(is_number, levels)):
+        numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
+        return [levels[position] for position in numbers.argsort(kind="stable")]
+
+    def with_padded_numbers(level: str) -> str:
+        return re.sub(r"(?<![\d.])\d+", lambda number: number[0].zfill(20), level)
+
+    return sorted(levels, key=with_padded_numbers)

@@ -1,0 +1,125 @@
+"""A linear model of the subjects, and what is left of their data once its nuisance is taken out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+Rows = np.ndarray | slice
+
+NEGLIGIBLE = 1e-9  # as a share of a sum of squares
+
+
+@dataclass(frozen=True)
+class Model:
+    """Each array has a row for each subject."""
+
+    predictor: np.ndarray  # a column for each contrast
+    nuisance: np.ndarray  # with the intercept
+    blocks: np.ndarray  # codes; rows that share one are not independent
+    is_within: bool = False  # each block has an intercept of its own
+
+    def __len__(self) -> int:
+        return len(self.blocks)
+
+    def take(self, rows: Rows) -> "Model":
+        return replace(
+            self,
+            predictor=self.predictor[rows],
+            nuisance=self.nuisance[rows],
+            blocks=self.blocks[rows],
+        )
+
+
+class Projector:
+    """P, which takes the nuisance out of rows that have been multiplied by `scales`, or 1/s."""
+
+    def __init__(self, model: Model, scales: np.ndarray | None = None) -> None:
+        self.model = model
+        self.scales = np.ones(len(model)) if scales is None else scales
+        self.intercepts = self._block_intercepts() if model.is_within else None
+        nuisance = self.scaled(model.nuisance)
+        self.basis = orthonormal(self._within(nuisance), lengths(nuisance))
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        return self.scales[:, None] * values
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        values = self._within(values)
+        return values - (values.T @ self.basis @ self.basis.T).T  # in the order of its columns
+
+    @cached_property
+    def contrasts(self) -> np.ndarray:
+        """c = Px: what the nuisance leaves of the predictor."""
+        return self(self.scaled(self.model.predictor))
+
+    @cached_property
+    def contrast_basis(self) -> np.ndarray:
+        """It has fewer columns than the predictor if the nuisance explains a contrast entirely."""
+        return orthonormal(self.contrasts, lengths(self.scaled(self.model.predictor)))
+
+    @property
+    def is_separable(self) -> bool:
+        return self.contrast_basis.shape[1] == self.model.predictor.shape[1]
+
+    @property
+    def df(self) -> int:
+        n_intercepts = 0 if self.intercepts is None else self.intercepts.shape[0]
+        return len(self.model) - n_intercepts - self.basis.shape[1]
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        """One less each subject's leverage."""
+        of_blocks = 0 if self.intercepts is None else (self.intercepts**2).sum(axis=0)
+        return 1 - of_blocks - np.vecdot(self.basis, self.basis)
+
+    def _block_intercepts(self) -> sparse.csr_array:
+        """Orthonormal rows. As columns of the nuisance, thousands of them would fill the memory."""
+        members = block_sums(self.model.blocks)
+        sizes = np.sqrt(members @ self.scales**2)
+        return sparse.csr_array(members * self.scales / sizes[:, None])
+
+    def _within(self, values: np.ndarray) -> np.ndarray:
+        if self.intercepts is None:
+            return values
+        return values - self.intercepts.T @ (self.intercepts @ values)
+
+
+def block_sums(blocks: np.ndarray) -> sparse.csr_array:
+    """The matrix that adds up the rows of each block."""
+    codes = np.unique(blocks, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
+def blocks_by_size(blocks: np.ndarray) -> list[np.ndarray]:
+    """For each size of block, the rows of all such blocks: blocks x size."""
+    order = np.argsort(blocks, kind="stable")
+    sizes = np.bincount(blocks)[blocks[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
+def lengths(columns: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns))
+
+
+def orthonormal(columns: np.ndarray, full_lengths: np.ndarray) -> np.ndarray:
+    """A basis of the columns, without what is mere rounding beside the lengths they once had."""
+    columns = columns / np.where(full_lengths > 0, full_lengths, np.inf)
+    squares, axes = np.linalg.eigh(columns.T @ columns)
+    real = squares > NEGLIGIBLE
+    return columns @ (axes[:, real] / np.sqrt(squares[real]))
+
+
+def by_pattern(values: np.ndarray) -> Iterator[tuple[Rows, np.ndarray]]:
+    """Yield each set of columns that the same subjects have, as those rows and those columns."""
+    known = ~np.isnan(values)
+    is_complete = known.all(axis=0)
+    if is_complete.any():
+        yield slice(None), np.flatnonzero(is_complete)
+    patterns: dict[bytes, list[int]] = {}
+    for column in np.flatnonzero(~is_complete & known.any(axis=0)).tolist():
+        patterns.setdefault(known[:, column].tobytes(), []).append(column)
+    for columns in patterns.values():
+        yield np.flatnonzero(known[:, columns[0]]), np.array(columns)

@@ -1,0 +1,83 @@
+"""The test of regions, which peels off each region that it finds.
+
+An edge belongs to two regions, so a changed region would light up all its partners. Once a region
+is significant its edges are dropped, and the rest are tested again.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from brainmix._arrays import edge_numbers
+from brainmix._inference.fitting import Residuals
+from brainmix._inference.pvalues import maximum_p, own_p, standardised
+from brainmix._inference.scores import squared_scores
+from brainmix._text import ALPHA
+
+
+@dataclass(frozen=True)
+class RegionTests:
+    """Each array is inputs x regions, with NaN where a region has no edge that was tested."""
+
+    effect: np.ndarray
+    z_score: np.ndarray
+    p_uncorrected: np.ndarray
+    p_fwe: np.ndarray
+
+
+class RegionSums:
+    """One input's Σu² for each region and flip, over the edges that have not been dropped."""
+
+    def __init__(self, edges: Residuals, contrasts: np.ndarray, sums: np.ndarray) -> None:
+        self.edges, self.contrasts, self.sums = edges, contrasts, sums.copy()
+        self.numbers = edge_numbers(len(sums))
+        self.is_left = edges.tested
+        self.is_open = np.any(self.is_left[self.numbers], axis=1)  # still to be decided
+        self.scores = standardised(self.sums)
+
+    def peel(self, region: int) -> None:
+        self.is_open[region] = False
+        is_kept = self.is_left[self.numbers[region]]
+        own = self.numbers[region][is_kept]
+        partners = np.delete(np.arange(len(self.sums)), region)[is_kept]
+        squares = squared_scores(self.edges.rows.take(own).read(), self.contrasts)
+        self.sums[partners] -= self.edges.variances[own, None] * squares
+        self.is_left[own] = False
+        self.sums[~self.is_left[self.numbers].any(axis=1)] = 0  # and not what rounding leaves
+        self.scores = standardised(self.sums)
+
+    def observed(self) -> np.ndarray:
+        return np.where(self.is_open, self.scores[:, 0], -np.inf)
+
+    def largest(self) -> np.ndarray:
+        return self.scores.max(axis=0, initial=-np.inf, where=self.is_open[:, None])
+
+    def describe(self, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The effect, the z score and the uncorrected p of these regions, as they stand."""
+        norms = np.sqrt(self.sums[regions].clip(min=0))
+        chance = norms[:, 1:].mean(axis=1)
+        effect = (norms[:, 0] - chance) / np.where(chance > 0, chance, np.inf)
+        return effect, self.scores[regions, 0], own_p(self.scores[regions])
+
+
+def peel_regions(inputs: list[RegionSums]) -> RegionTests:
+    columns = np.full((4, len(inputs), len(inputs[0].sums)), np.nan)
+    floor = 0.0  # p never falls along the way
+
+    def settle(number: int, regions: np.ndarray, p_fwe: np.ndarray) -> None:
+        columns[:, number, regions] = *inputs[number].describe(regions), p_fwe[number, regions]
+
+    while any(own.is_open.any() for own in inputs):
+        observed = np.array([own.observed() for own in inputs])
+        largest = np.max([own.largest() for own in inputs], axis=0)
+        p_fwe = maximum_p(observed, largest).clip(min=floor)
+        number, region = map(int, np.unravel_index(observed.argmax(), observed.shape))
+        floor = p_fwe[number, region]
+        if floor > ALPHA:
+            break
+        settle(number, np.array([region]), p_fwe)
+        inputs[number].peel(region)
+    for number, own in enumerate(inputs):
+        if own.is_open.any():
+            settle(number, np.flatnonzero(own.is_open), p_fwe)
+    return RegionTests(*columns)

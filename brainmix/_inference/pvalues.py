@@ -1,0 +1,50 @@
+"""From statistics under flips to p-values. The observed data is flip 0, and counts in its null."""
+
+import numpy as np
+from scipy.stats import chi2, false_discovery_control
+
+from brainmix._inference.scores import TIE, Scores
+
+
+def standardised(statistics: np.ndarray) -> np.ndarray:
+    """Each row against its own flips. A row that does not vary becomes 0."""
+    centred = statistics - statistics.mean(axis=1, keepdims=True)
+    spread = np.sqrt(np.vecdot(centred, centred) / centred.shape[1])
+    varies = spread > 1e-6 * np.abs(statistics[:, 0])
+    centred /= np.where(varies, spread, np.inf)[:, None]
+    return centred
+
+
+def own_p(statistics: np.ndarray) -> np.ndarray:
+    """For each row, the share of its flips that reach the observed value."""
+    return (statistics >= _less_rounding(statistics[:, :1])).mean(axis=1)
+
+
+def maximum_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """For each observed value, the share of flips whose largest statistic reaches it."""
+    n_below = np.searchsorted(np.sort(largest), _less_rounding(observed))
+    return (len(largest) - n_below) / len(largest)
+
+
+def feature_p(scores: Scores, n_contrasts: int) -> np.ndarray:
+    """Each feature's uncorrected p-value.
+
+    Among thousands of features, the false discovery rate needs p-values below what the flips can
+    resolve. Where no flip reaches a feature, the normal tail of its own flips stands in.
+    """
+    p_values = scores.n_reached / len(scores.largest)
+    beyond = scores.n_reached == 1
+    tail = chi2.sf(n_contrasts * scores.observed[beyond] / scores.mean[beyond], n_contrasts)
+    p_values[beyond] = np.minimum(p_values[beyond], tail)
+    return p_values
+
+
+def fdr(p_values: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg's correction, over the p-values that are not NaN."""
+    adjusted, known = np.full_like(p_values, np.nan), ~np.isnan(p_values)
+    adjusted[known] = false_discovery_control(p_values[known])
+    return adjusted
+
+
+def _less_rounding(values: np.ndarray) -> np.ndarray:
+    return values - TIE * (1 + np.abs(values))

@@ -1,0 +1,83 @@
+"""The scores of many features under many flips, reduced as they are made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from brainmix._arrays import Stack
+from brainmix._inference.fitting import Residuals
+from brainmix._parallel import batches, run
+
+# A flip that repeats the observed data must count, however single precision rounds it.
+TIE = 1e-4
+_FLIPS_AT_ONCE = 1000
+_VALUES_AT_ONCE = 500_000  # few enough for the processor's cache
+
+
+@dataclass(frozen=True)
+class Scores:
+    """z² is the squared score, summed over the contrasts. Flip 0 is the observed data."""
+
+    observed: np.ndarray  # z² of each feature
+    n_reached: np.ndarray  # by how many flips, for each feature
+    mean: np.ndarray  # of z² over the flips, for each feature
+    largest: np.ndarray  # z² of any feature, for each flip
+    sums: np.ndarray  # of u², over each group of features: groups x flips
+
+
+def squared_scores(residuals: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
+    """z², as features x flips."""
+    n_flips, n_contrasts, n_subjects = contrasts.shape
+    scores = residuals @ contrasts.reshape(-1, n_subjects).T
+    scores *= scores
+    return scores if n_contrasts == 1 else scores.reshape(-1, n_flips, n_contrasts).sum(axis=2)
+
+
+def flip_scores(
+    residuals: Residuals, contrasts: np.ndarray, groups: sparse.csc_array, n_jobs: int | None
+) -> Scores:
+    """`groups` has a column for each feature, with a 1 for each group that it is in."""
+    rows = residuals.rows
+    observed = np.concatenate(
+        [squared_scores(own, contrasts[:1])[:, 0] for _, own in rows.blocks()]
+    )
+    weights = sparse.csc_array(groups * np.nan_to_num(residuals.variances), dtype=np.float32)
+
+    def task(flips: range) -> Callable[[], tuple[np.ndarray, ...]]:
+        own = contrasts[flips.start : flips.stop]
+        return partial(_score_batch, rows.portable(), own, observed, weights)
+
+    n_reached, total = np.zeros((2, len(rows)))
+    largest, sums = [], []
+    pieces = batches(len(contrasts), _FLIPS_AT_ONCE)
+    for own_reached, own_total, own_largest, own_sums in run(
+        task, pieces, "Flipping signs", n_jobs
+    ):
+        n_reached += own_reached
+        total += own_total
+        largest.append(own_largest)
+        sums.append(own_sums)
+    mean = total / len(contrasts)
+    return Scores(observed, n_reached, mean, np.concatenate(largest), np.hstack(sums))
+
+
+def _score_batch(
+    rows: Stack, contrasts: np.ndarray, observed: np.ndarray, weights: sparse.csc_array
+) -> tuple[np.ndarray, ...]:
+    n_flips = len(contrasts)
+    n_reached, total = np.empty((2, len(rows)))
+    largest = np.zeros(n_flips, dtype=np.float32)
+    sums = np.zeros((weights.shape[0], n_flips))
+    to_reach, ones = observed[:, None] * (1 - TIE), np.ones(n_flips, dtype=np.float32)
+    size = max(_VALUES_AT_ONCE // n_flips, 2 * weights.shape[0])
+    for piece in batches(len(rows), size):
+        features = slice(piece.start, piece.stop)
+        squares = squared_scores(rows.take(piece).read(), contrasts)
+        n_reached[features] = (squares >= to_reach[features]).sum(axis=1, dtype=np.uint16)
+        total[features] = squares @ ones
+        np.maximum(largest, squares.max(axis=0), out=largest)
+        sums += weights[:, features] @ squares
+    return n_reached, total, largest, sums

@@ -1,0 +1,122 @@
+"""Choosing rows of the participants table."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError, located
+from brainmix._inputs.missing import sure_codes, undeclared
+from brainmix._io import (
+    cell_text,
+    find_column,
+    is_number,
+    plain_numbers,
+    typed_column,
+    without_case,
+)
+from brainmix._text import listing
+
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_CONDITION = re.compile(r"\s*([^<>=!]*[^<>=!\s])\s*(<=|>=|!=|==|=|<|>)\s*(\S.*?)\s*$")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Rows are kept if they meet everything. One that lacks the value meets nothing."""
+
+    values: dict[str, Any]  # for each column, the value or values that are wanted
+    conditions: list[str]  # as in "age>=6"
+
+    @classmethod
+    def of(cls, given: Any) -> "Selection":
+        """From a dict of values, a condition, or a list of either."""
+        values: dict[str, Any] = {}
+        conditions = []
+        for item in given if isinstance(given, list | tuple) else [given or {}]:
+            if isinstance(item, Mapping):
+                values |= dict(item)
+            elif isinstance(item, str) and _CONDITION.fullmatch(item):
+                conditions.append(item)
+            else:
+                raise BrainmixError(
+                    f"A condition is like 'age>=6', with <, <=, >, >=, = or !=; got {item!r}."
+                )
+        return cls(values, conditions)
+
+    def rows(self, participants: pd.DataFrame) -> np.ndarray:
+        keep = np.ones(len(participants), dtype=bool)
+        for name, wanted in self.values.items():
+            keep &= _has_value(participants, name, wanted)
+        for condition in self.conditions:
+            keep &= _meets(participants, condition)
+        if not keep.any():
+            asked = listing([*self.values, *self.conditions])
+            raise BrainmixError(f"No participant meets all of the conditions on {asked}.")
+        return np.flatnonzero(keep)
+
+
+def _meets(participants: pd.DataFrame, condition: str) -> np.ndarray:
+    name, sign, value = _CONDITION.split(condition)[1:4]
+    if sign in _ORDERS:
+        numbers, limit = _as_numbers(participants, name, value)
+        for code in sure_codes(numbers):
+            if _ORDERS[sign](code, limit):
+                raise undeclared(name, cell_text(code), f"As it is, it meets {condition}.")
+        return _ORDERS[sign](numbers, limit)
+    found = _has_value(participants, name, [part.strip() for part in value.split(",")])
+    return _column(participants, name).notna().to_numpy() & ~found if sign == "!=" else found
+
+
+def _as_numbers(participants: pd.DataFrame, name: str, value: str) -> tuple[np.ndarray, float]:
+    """A column and a limit on one scale: as numbers, or as places in an ordered category."""
+    column = _column(participants, name)
+    if (
+        isinstance(column.dtype, pd.CategoricalDtype)
+        and column.cat.ordered
+        and not is_number(value)
+    ):
+        places = column.cat.codes.where(column.notna()).to_numpy(dtype=float)
+        return places, places[_has_value(participants, name, value)][0]
+    if not is_number(value):
+        raise BrainmixError(f"{name} can be compared with a number, and not with {value!r}.")
+    numbers = typed_column(participants.assign(**{column.name: column.astype(object)}), name)
+    if numbers.dtype != float:
+        raise BrainmixError(f"{name} holds text, so it takes = and !=, and not < or >.")
+    return numbers.to_numpy(), float(plain_numbers([value])[0])
+
+
+def _has_value(participants: pd.DataFrame, name: str, wanted: Any) -> np.ndarray:
+    cells = _column(participants, name).astype(object).map(cell_text)
+    is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    keep = np.zeros(len(cells), dtype=bool)
+    for value in map(cell_text, wanted if is_several else [wanted]):
+        spellings = same_values(value, cells.unique())
+        if not spellings:
+            raise BrainmixError(
+                f"No participant has {name} = {value}. "
+                f"Its values are: {listing(sorted(set(cells) - {''}), 20)}."
+            )
+        keep |= cells.isin(spellings).to_numpy()
+    return keep
+
+
+def same_values(value: str, known: Iterable[str]) -> list[str]:
+    """The known values that a user means: that very one, or else it in another case or format."""
+    known = list(known)
+    if value in known:
+        return [value]
+    return [other for other in known if _comparable(other) == _comparable(value)]
+
+
+def _comparable(cell: str) -> str:
+    return without_case(re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", cell))
+
+
+def _column(participants: pd.DataFrame, name: str) -> pd.Series:
+    with located("participants"):
+        return participants[find_column(participants, name)]

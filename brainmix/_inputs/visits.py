@@ -1,0 +1,87 @@
+"""Rows of a participants table that are scans of one person."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._inputs.participants import ID
+from brainmix._io import cell_text
+from brainmix._text import listing, loose
+
+_VISIT_COLUMN = re.compile(r"ses|visit|run|scan|time|wave|phase|condition|tp$")
+_VISIT = re.compile(
+    r"(?:^|[_. -]|(?<=\d))(?:"
+    r"ses-[a-z0-9]+|"
+    r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
+    r")(?=$|[_. -])|"
+    r"(?<=\d)[_. -]?(?:pre|post|before|after|baseline|bl|follow[_-]?up|fu|test|retest)$",
+    re.IGNORECASE,
+)
+_ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", re.IGNORECASE)
+_MOST_ENDINGS = 4
+
+
+def with_visits(table: pd.DataFrame) -> pd.DataFrame:
+    """Number each person's rows in a column ``scan``, if no column tells them apart."""
+    _refuse_strays(table)
+    if not table.duplicated().any():
+        return table
+    name = "scan"
+    while name in table:
+        name += "_number"
+    return table.assign(**{name: table.groupby(ID).cumcount() + 1})
+
+
+def _refuse_strays(table: pd.DataFrame) -> None:
+    """A few repeated ids, with no column for the visit, are more likely a slip than a design."""
+    ids = table[ID]
+    repeated = ids[ids.duplicated()].unique()
+    if not 0 < len(repeated) < max(2, ids.nunique() / 10):
+        return
+    visits = [name for name in table if _VISIT_COLUMN.search(loose(name))]
+    if table.duplicated([ID, *visits]).any():
+        raise BrainmixError(
+            f"duplicate participant: {listing(repeated)}. If the rows are several scans of one "
+            "person, add a column 'session' that tells them apart."
+        )
+
+
+def key_columns(table: pd.DataFrame) -> list[str]:
+    """The id, and as few further columns as tell all rows apart."""
+    keys = [ID]
+    others = [name for name in table if name != ID]
+    for name in sorted(others, key=lambda name: not _VISIT_COLUMN.search(loose(name))):
+        n_repeats = table.duplicated(keys).sum()
+        if not n_repeats:
+            break
+        if table.duplicated([*keys, name]).sum() < n_repeats:
+            keys.append(name)
+    return keys
+
+
+def row_labels(table: pd.DataFrame) -> list[str]:
+    """What messages call each row: its id and, if people repeat, its visit."""
+    labels = list(table[ID])
+    visits = key_columns(table)[1:]
+    for row in np.flatnonzero(table.duplicated(ID, keep=False)):
+        visit = ", ".join(f"{name} {cell_text(table[name].iloc[row])}" for name in visits)
+        labels[row] += f" ({visit})"
+    return labels
+
+
+def people(ids: pd.Series) -> pd.Series:
+    """Each id without a visit that it spells out, as in sub-01_ses-2 or P07_followup."""
+    stems = ids.astype(str).str.replace(_VISIT, "", regex=True).str.strip("_. -")
+    is_one_name = stems.nunique() == 1 and ids.nunique() > _MOST_ENDINGS
+    # In run1, run2 and so on, the number is all that there is to a name.
+    return ids if is_one_name else stems.where(stems != "", ids)
+
+
+def likely_people(ids: pd.Series) -> pd.Series:
+    """Each id without an ending that may be a visit, as in sub-01_2 or S07b, if few are in use."""
+    ids = people(ids)
+    stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
+    endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
+    return stems if len(endings) <= _MOST_ENDINGS < stems.nunique() else ids

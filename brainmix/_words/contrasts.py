@@ -1,0 +1,59 @@
+"""What was subtracted from what."""
+
+from dataclasses import dataclass
+from itertools import product
+
+
+@dataclass(frozen=True)
+class Step:
+    """Along one column: one unit of a number, or from the first level to another."""
+
+    column: str
+    level: str | None = None
+    first: str | None = None
+
+    @property
+    def label(self) -> str:
+        if self.level is None or self.first is None:
+            return f"per unit of {self.column}"
+        return (
+            f"{group_title(self.column, self.level)} minus {group_title(self.column, self.first)}"
+        )
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One step, or the several steps of an interaction."""
+
+    steps: tuple[Step, ...]
+
+    @property
+    def label(self) -> str:
+        if len(self.steps) == 1:
+            return self.steps[0].label
+        return " x ".join(f"({step.label})" for step in self.steps)
+
+    @property
+    def key(self) -> str:
+        """What ends the names of its columns."""
+        return "_".join(step.level for step in self.steps if step.level)
+
+
+def contrasts_of(factors: dict[str, list[str] | None]) -> list[Contrast]:
+    """In the order of the model's columns, given each factor's levels, or None for numbers."""
+    choices = []
+    for column, levels in factors.items():
+        steps = (
+            [Step(column, level, levels[0]) for level in levels[1:]] if levels else [Step(column)]
+        )
+        choices.append(steps)
+    return [Contrast(steps) for steps in product(*choices)]
+
+
+def group_title(column: str, group: str) -> str:
+    """A group's name, with its column where a bare code would be mistaken for a number."""
+    return f"{column} = {group}" if group.lstrip("-").replace(".", "").isdecimal() else group
+
+
+def sized_title(column: str, group: str, size: int) -> str:
+    return f"{group_title(column, group)} (n = {size})"

@@ -1,0 +1,121 @@
+"""Repeated scans, however a table spells them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import brainmix as bm
+from tests.helpers import QUICK, refuses, study
+
+PERSON, VISIT = np.arange(24) // 2, np.arange(24) % 2
+
+
+def compared(ids, group=PERSON // 6, blocks=None, **columns):
+    table = pd.DataFrame({"participant_id": ids, "group": group, **columns})
+    cohort = bm.Cohort.from_arrays({"sc": study((12, 12), 12)[0]}, table)
+    return bm.compare_groups(
+        cohort, "group", blocks=blocks, n_permutations=99, n_clusters=3, **QUICK
+    )
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ("sub-{}", "sub-{}"),
+        ("sub-{}_ses-1", "sub-{}_ses-2"),
+        ("sub-{}_ses-pre_run-1", "sub-{}_ses-post_run-1"),
+        ("ses-01_sub-{}", "ses-02_sub-{}"),
+        ("P{}_visit1", "P{}_Visit2"),
+        ("P{}_baseline", "P{}_followup"),
+        ("P{}-pre", "P{}-post"),
+        ("S{}_V1", "S{}_V2"),
+        ("S{}T1", "S{}T2"),
+        ("S{}_1", "S{}_2"),
+        ("S{}a", "S{}b"),
+        ("S{}", "S{}_retest"),
+    ],
+)
+def test_people_who_repeat_need_blocks(spellings):
+    ids = [
+        spellings[visit].format(f"{person:02}") for person, visit in zip(PERSON, VISIT, strict=True)
+    ]
+    with refuses("People repeat.*--blocks participant_id"):
+        compared(ids)
+    expected = compared(ids, blocks="who", who=PERSON)
+    np.testing.assert_array_equal(compared(ids, blocks="participant_id").null, expected.null)
+    assert expected.parameters["n_blocks"] == 12
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        [f"scan{i}" for i in range(24)],
+        [f"run-{i}" for i in range(24)],
+        [f"site{i % 2}_{i // 2:02}" for i in range(24)],
+        [f"UM_{i % 2}_00503{i:02}" for i in range(24)],
+        [f"{i % 12:02}_{'CP'[i // 12]}" for i in range(24)],
+        [f"sub-{i}_ses-1" for i in range(24)],
+    ],
+)
+def test_different_people_are_not_taken_for_one(ids):
+    assert compared(ids).parameters["n_blocks"] == 24
+
+
+def test_a_column_of_people_stops_and_one_of_families_warns():
+    ids = [f"scan{i}" for i in range(24)]
+    with refuses("--blocks Subject ID"):
+        compared(ids, **{"Subject ID": PERSON})
+    with pytest.warns(bm.BrainmixWarning, match="Add --blocks Family_ID"):
+        compared(ids, Family_ID=PERSON)
+
+
+def test_the_visit_is_no_block():
+    with refuses("lie in several blocks of 'session'"):
+        compared([f"sub-{person}" for person in PERSON], blocks="session", session=VISIT)
+
+
+def test_a_few_discordant_families_do_not_cost_all_the_others():
+    group = PERSON // 6
+    group[0] = 1
+    result = compared([f"s{i}" for i in range(24)], group, "family", family=PERSON)
+    assert "across 12 blocks of family" in str(result)
+
+
+@pytest.fixture
+def sessions(tmp_path):
+    table = pd.DataFrame({"participant_id": [f"sub-{p}" for p in PERSON], "session": VISIT + 1})
+    table.to_csv(tmp_path / "p.tsv", sep="\t", index=False)
+    for (subject, session), matrix in zip(table.to_numpy(), study((12, 12))[0], strict=True):
+        np.save(tmp_path / f"{subject}_{session}.npy", matrix)
+    return tmp_path / "p.tsv"
+
+
+def test_a_table_may_have_a_row_for_each_session(sessions):
+    (sessions.parent / "sub-3_2.npy").unlink()
+    cohort = bm.load_cohort(sessions, inputs="{participant_id}_{session}.npy", skip_missing=True)
+    assert (len(cohort), list(cohort.dropped)) == (23, ["sub-3 (session 2)"])
+    design = {"blocks": "participant_id", "n_permutations": 99, "n_bootstraps": 4}
+    expected = bm.compare_groups(cohort, "session", **design)
+    reversed_table = replace(cohort, participants=cohort.participants[::-1])
+    np.testing.assert_array_equal(
+        bm.compare_groups(reversed_table, "session", **design).null, expected.null
+    )
+    assert any("the 1 row of blocks in which session does not vary" in w for w in expected.warnings)
+
+
+def test_rows_are_selected_before_duplicates_are_checked(sessions):
+    assert (
+        len(bm.load_cohort(sessions, inputs="{participant_id}_1.npy", where={"session": 1})) == 12
+    )
+    with refuses("duplicate participant: sub-0, .*same file.*--where"):
+        bm.load_cohort(sessions, inputs="{participant_id}_1.npy")
+
+
+def test_a_person_is_resampled_whole():
+    matrices = study((6, 6), moved=[0, 4], noise=0.4)[0]
+    once = bm.cluster_regions(bm.Cohort.from_arrays({"sc": matrices}), 3)
+    twice = bm.Cohort.from_arrays({"sc": matrices.repeat(2, axis=0)}, {"participant_id": PERSON})
+    stability = bm.cluster_regions(twice, 3).regions["stability"]
+    np.testing.assert_allclose(stability, once.regions["stability"], atol=0.011)
