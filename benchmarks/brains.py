@@ -1,5 +1,6 @@
 """The real brains, read from the folder of real data."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,7 @@ def load_half_scans(data: Path) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
+@cache
 def load_abide_half(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
     """Return 519 ABIDE subjects of all ages, and their correlation matrices."""
     edges = np.load(data / "abide_half/edges.npy")

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,6 @@ from benchmarks.designs import DESIGNS, SWAPPED, Study, children, random_groups,
 
 LEVELS = {"Overall": "tests", "Pairs": "cluster_pairs", "Regions": "regions", "Edges": "edges"}
 OCCIPITAL = np.isin(np.arange(116), range(42, 56))
-_abide_half = cache(load_abide_half)
 
 
 def mean_of(run: Callable[[int], list], n_runs: int, n_jobs: int = -1) -> np.ndarray:
@@ -71,7 +70,7 @@ def swap_found(data: Path, n_changed: int, seed: int) -> list[float]:
 
 
 def autism_sample(data: Path, seed: int) -> Study:
-    table, matrices = _abide_half(data)
+    table, matrices = load_abide_half(data)
     drawn = np.random.default_rng(seed).permutation(len(table))[:200]
     return Study(matrices[drawn], table.iloc[drawn], peers.ADJUSTED)
 
@@ -132,7 +131,7 @@ def cohorts(data: Path) -> Iterator[Row]:
 
     results = {
         "Schizophrenia": bm.compare_groups(load_lausanne(data, 83), "group"),
-        "`abide_half`": abide(*_abide_half(data)),
+        "`abide_half`": abide(*load_abide_half(data)),
         "The ABIDE children": abide(children(data).table, children(data).whole),
     }
     for name, result in results.items():

@@ -97,6 +97,8 @@ def _what_was_tested(store: Store, test: ScoreTest, labels: np.ndarray) -> list[
                 Unit.WEIGHTS: note("tested_weights", n=n_tested),
             }
             facts += about(name, [steps[store.units[name]]])
+            if n_pooled := np.count_nonzero(~np.isnan(test.edge_estimates[number][0])) - n_tested:
+                facts += about(name, [note("rare_edges_pooled", n=n_pooled)])
     untested = np.isnan(test.regions.p_fwe).all(axis=0) & (labels >= 0)
     if untested.any():
         facts.append(gap("untested_edges", regions=store.names[untested]))

@@ -22,6 +22,7 @@ class Residuals:
     rows: Stack  # features x subjects
     variances: np.ndarray  # sd²
     df: np.ndarray
+    singles: np.ndarray  # flags the features that are tested on their own, and not only in sums
 
     @property
     def tested(self) -> np.ndarray:
@@ -73,7 +74,9 @@ def fit(model: Model, features: Features, sets: sparse.csr_array, new_stack: New
     errors = np.linalg.norm(by_block, axis=1) / sizes
     return Fitted(
         project=project,
-        features=Residuals(rows, np.where(tested, variances, np.nan), residual_df),
+        features=Residuals(
+            rows, np.where(tested, variances, np.nan), residual_df, tested & features.is_common
+        ),
         estimates=np.where(tested, estimates, np.nan),
         sets=_as_residuals(set_residuals, project.df),
         set_estimates=Estimates(estimates @ sets / sizes, errors, df @ sets / sizes),
@@ -111,7 +114,8 @@ def _fit_block(everyone: Projector, raw: np.ndarray, transformed: np.ndarray) ->
 def _as_residuals(residuals: np.ndarray, df: int) -> Residuals:
     variances = np.sum(residuals**2, axis=1) / df
     rows = Stack.of(_standardised(residuals, variances))
-    return Residuals(rows, np.where(variances > 0, variances, np.nan), np.full(len(rows), df))
+    tested = variances > 0
+    return Residuals(rows, np.where(tested, variances, np.nan), np.full(len(rows), df), tested)
 
 
 def _standardised(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -164,7 +164,7 @@ def _test_features(
         [pvalues.feature_p(own, n_contrasts) for own in scores],
         pvalues.maximum_p(observed, largest),
     ]
-    z_score, p_uncorrected, p_fwe = np.where([own.tested for own in residuals], columns, np.nan)
+    z_score, p_uncorrected, p_fwe = np.where([own.singles for own in residuals], columns, np.nan)
     return FeatureTests(z_score, p_uncorrected, p_fwe, pvalues.fdr(p_uncorrected))
 
 

@@ -24,7 +24,7 @@ class Scores:
     observed: np.ndarray  # z² of each feature
     n_reached: np.ndarray  # by how many flips, for each feature
     mean: np.ndarray  # of z² over the flips, for each feature
-    largest: np.ndarray  # z² of any feature, for each flip
+    largest: np.ndarray  # z² of any feature that is tested singly, for each flip
     sums: np.ndarray  # of u², over each group of features: groups x flips
 
 
@@ -48,7 +48,7 @@ def flip_scores(
 
     def task(flips: range) -> Callable[[], tuple[np.ndarray, ...]]:
         own = contrasts[flips.start : flips.stop]
-        return partial(_score_batch, rows.portable(), own, observed, weights)
+        return partial(_score_batch, rows.portable(), own, observed, weights, residuals.singles)
 
     n_reached, total = np.zeros((2, len(rows)))
     largest, sums = [], []
@@ -65,7 +65,11 @@ def flip_scores(
 
 
 def _score_batch(
-    rows: Stack, contrasts: np.ndarray, observed: np.ndarray, weights: sparse.csc_array
+    rows: Stack,
+    contrasts: np.ndarray,
+    observed: np.ndarray,
+    weights: sparse.csc_array,
+    singles: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     n_flips = len(contrasts)
     n_reached, total = np.empty((2, len(rows)))
@@ -78,6 +82,7 @@ def _score_batch(
         squares = squared_scores(rows.take(piece).read(), contrasts)
         n_reached[features] = (squares >= to_reach[features]).sum(axis=1, dtype=np.uint16)
         total[features] = squares @ ones
-        np.maximum(largest, squares.max(axis=0), out=largest)
         sums += weights[:, features] @ squares
+        squares[~singles[features]] = 0
+        np.maximum(largest, squares.max(axis=0), out=largest)
     return n_reached, total, largest, sums

@@ -110,8 +110,8 @@ OF_TESTS: dict[str, Wording] = {
     "independent. Add --blocks {name}.",
     "idle_rows": "The test is within blocks, so the {n:count row} of blocks in which {name} does "
     "not vary tell nothing about it.",
-    "untested_edges": "Left out of the test, as too few subjects have data there to tell the "
-    "predictor from the rest: {regions:list}.",
+    "untested_edges": "Left out of the test, as too few subjects, or too few of one group, have "
+    "an edge there: {regions:list}.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
     "uneven_strength": _imbalance(

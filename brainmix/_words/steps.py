@@ -49,6 +49,8 @@ STEPS: dict[str, Wording] = {
     "tested_fisher_z": "tested as the Fisher z that it holds, before any threshold",
     "tested_weights": "tested as normal scores of ranks, on the {n:count edge} that half of the "
     "subjects have",
+    "rare_edges_pooled": "{n:count rarer edge} counted in the tests of the input, pairs and "
+    "regions, as they hold much of the weight",
     "not_tested": "the same in every subject, so not tested",
     # A result of format version 1 kept only the sentence.
     "as_written": "{text}",

@@ -228,3 +228,10 @@ def test_weights_for_thousands_of_subjects_are_near_the_exact_ones(monkeypatch):
     quick = analysed(matrices, table, group="group").subjects["weight_fc"]
     np.testing.assert_allclose(quick, exact, rtol=0.05)
     assert not quick.equals(exact)
+
+
+def test_sparse_graphs_that_share_few_edges_are_still_told_apart():
+    result = bm.compare_groups(bm.datasets.simulate_cohort(), "group", n_permutations=199, **QUICK)
+    assert result.p_value == 1 / 200
+    assert result.edges["p_fwe"].count() < 50 < 3000 < result.edges["estimate"].count()
+    assert any("rarer edges counted" in note for note in result.notes)
