@@ -137,6 +137,13 @@ def _lausanne(data: Path) -> bm.Cohort:
     return load_lausanne(data, 68, edge_attributes=measures)
 
 
+def global_signal(data: Path, rng: Generator) -> Study:
+    """All of a subject's edges shift together, as without global signal regression."""
+    study = random_groups(40, 61)(data, rng)
+    shifts = rng.normal(0, np.repeat([0.15, 0.1], [40, 61]))[:, None, None]
+    return replace(study, matrices=np.tanh(np.arctanh(study.matrices.clip(-0.999, 0.999)) + shifts))
+
+
 def dropouts(data: Path, rng: Generator) -> Study:
     """Does the change over time differ between two arms? A fifth miss their second visit."""
     study = before_and_after(data, rng)
@@ -162,4 +169,5 @@ DESIGNS: dict[str, Design] = {
     "SC and FC with two attributes": structure_and_function,
     "6 against 6": random_groups(6, 6),
     "Arm by visit, with dropouts": dropouts,
+    "A shift of all edges in each subject": global_signal,
 }

@@ -14,7 +14,15 @@ import brainmix as bm
 from benchmarks import peers
 from benchmarks.brains import load_abide_half, load_lausanne
 from benchmarks.command import Row, main
-from benchmarks.designs import DESIGNS, SWAPPED, Study, children, random_groups, swapped
+from benchmarks.designs import (
+    DESIGNS,
+    SWAPPED,
+    Study,
+    children,
+    global_signal,
+    random_groups,
+    swapped,
+)
 
 LEVELS = {"Overall": "tests", "Pairs": "cluster_pairs", "Regions": "regions", "Edges": "edges"}
 OCCIPITAL = np.isin(np.arange(116), range(42, 56))
@@ -52,6 +60,8 @@ def interval_hits(data: Path, design: str, seed: int) -> list[bool]:
     dose = table[study.options.get("predictor", "group")].to_numpy(dtype=float)
     slope = -0.3 / np.ptp(dose)
     planted = np.outer(OCCIPITAL, OCCIPITAL) & ~np.eye(116, dtype=bool)
+    if DESIGNS[design] is global_signal:  # the effect lies along what varies most
+        slope, planted = slope / 3, ~np.eye(116, dtype=bool)
     matrices = study.matrices + (slope * dose)[:, None, None] * planted
     result = replace(study, matrices=matrices.clip(-1, 1)).run(seed)
     cluster = result.clusters()[OCCIPITAL].mode()[0]
@@ -104,7 +114,7 @@ def embedding(data: Path) -> Iterator[Row]:
 
 
 def intervals(data: Path) -> Iterator[Row]:
-    for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9)):
+    for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9, 14)):
         rates = mean_of(partial(interval_hits, data, design), 1000)
         yield {"Design": design} | _percentages(["Covered", "Right sign"], rates)
 

@@ -107,8 +107,9 @@ class Tables:
         )
 
     def _by_contrast(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
-        """Columns for the contrast with the largest estimate and, among several, for each."""
-        largest = np.nan_to_num(np.abs(values["estimate"])).argmax(axis=0)
+        """Columns for the contrast that stands out most and, among several, for each."""
+        sizes = np.abs(values["estimate"]) / values.get("std_error", 1)
+        largest = np.nan_to_num(sizes).argmax(axis=0)
         columns = {"contrast": _texts([contrast.label for contrast in self._contrasts], largest)}
         for name, own in values.items():
             columns[name] = own[largest, np.arange(len(largest))]

@@ -13,7 +13,7 @@ from brainmix import _words
 from brainmix._atlas import Atlas
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.sample import Sample
-from brainmix._errors import BrainmixError
+from brainmix._errors import BrainmixError, warn
 from brainmix._inputs import ID, Selection, key_columns
 from brainmix._text import listing
 from brainmix.core import MultiGraph
@@ -71,7 +71,11 @@ class Cohort:
             "where": sample.sources["where"] | selection.values,
             "conditions": sample.sources["conditions"] + selection.conditions,
         }
-        return cohort_of(replace(chosen, sources=sources))
+        doubts = selection.doubts(sample.participants)
+        warn(_words.warnings(doubts))
+        return cohort_of(
+            replace(chosen, sources=sources, shared_facts=sample.shared_facts + doubts)
+        )
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
         """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.

@@ -7,11 +7,12 @@ import pandas as pd
 
 from brainmix._design.terms import Term
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, threat
+from brainmix._facts import Fact, doubt, threat
 from brainmix._inputs import ID, ID_COLUMNS, is_missing_mark, likely_people, people, undeclared
 from brainmix._text import listing, loose
 
 _PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
+_LEAST_WITHIN = 0.05  # of a number's variance
 _FAMILY_COLUMN = re.compile(r"(fam(ily)?|twin(pair)?|sibship|household)(id|no|number)?")
 
 
@@ -40,7 +41,7 @@ def block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
     return pd.factorize(term.values)[0]
 
 
-def check_independent(participants: pd.DataFrame, factors: list[Term]) -> list[Fact]:
+def check_independent(participants: pd.DataFrame, in_model: list[str]) -> list[Fact]:
     """Without blocks: stop if people repeat, and warn of families."""
     ids = participants[ID]
     if (persons := people(ids)).duplicated().any():
@@ -50,24 +51,37 @@ def check_independent(participants: pd.DataFrame, factors: list[Term]) -> list[F
     for name in participants.columns[1:]:
         if loose(name) in _PERSON_COLUMNS and _names_repeated_units(participants[name]):
             raise _repeats(f"the column {name!r} has the same value in several rows", name)
+    doubts = _check_endings(ids, [participants[name] for name in in_model])
+    for name in participants:
+        if _FAMILY_COLUMN.fullmatch(loose(name)) and _names_repeated_units(participants[name]):
+            doubts.append(threat("families", name=name))
+    return doubts
+
+
+def _check_endings(ids: pd.Series, in_model: list[pd.Series]) -> list[Fact]:
     stems = likely_people(ids)
+    if not stems.duplicated().any():
+        return []
+    alike = ids[stems == stems[stems.duplicated()].iloc[0]]
+    endings = pd.Series([id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)])
     # Two groups may each number their people from 1, as in 01_C and 01_P.
-    twice = _table(factors).assign(stem=stems.to_numpy()).duplicated()
-    if twice.any():
-        alike = ids[stems == stems[twice].iloc[0]]
-        raise _repeats(f"{listing(alike)} look like scans of one person", ID)
-    families = [name for name in participants if _FAMILY_COLUMN.fullmatch(loose(name))]
-    return [threat("families", name=n) for n in families if _names_repeated_units(participants[n])]
+    if not endings.str.contains(r"\d").any():
+        for column in in_model:
+            if (pd.factorize(endings)[0] == pd.factorize(column)[0]).all():
+                return [doubt("maybe_paired", ids=alike, name=column.name)]
+    raise _repeats(f"{listing(alike)} look like scans of one person", ID)
 
 
 def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarray:
     """Flag the rows of the blocks within which the predictor takes several values."""
-    n_values = _table(factors).groupby(blocks).transform("nunique")
-    return (n_values > 1).any(axis=1).to_numpy()
-
-
-def _table(factors: list[Term]) -> pd.DataFrame:
-    return pd.DataFrame(dict(enumerate(factor.values for factor in factors)))
+    varies = np.zeros(len(blocks), dtype=bool)
+    for factor in factors:
+        by_block = pd.Series(factor.values).groupby(blocks)
+        # An age that differs by the days between two scans is a property of the person.
+        spread = np.var(factor.values - by_block.transform("mean"))
+        if factor.levels is not None or spread >= _LEAST_WITHIN * np.var(factor.values):
+            varies |= by_block.transform("nunique").to_numpy() > 1
+    return varies
 
 
 def _names_repeated_units(column: pd.Series) -> bool:

@@ -53,10 +53,15 @@ class Columns:
     def predictor(self) -> str:
         return ":".join(self.factors)
 
+    @property
+    def names(self) -> list[str]:
+        """Of every column that the model needs."""
+        names = [*self.factors, *self.covariates, *filter(None, [self.strata, self.blocks])]
+        return list(dict.fromkeys(names))
+
     def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
         """The subjects who lack a value."""
-        names = [*self.factors, *self.covariates, *filter(None, [self.strata, self.blocks])]
-        missing = participants[list(dict.fromkeys(names))].isna()
+        missing = participants[self.names].isna()
         exclusions = []
         for row in np.flatnonzero(missing.any(axis=1)):
             lacked = missing.columns[missing.iloc[row]]

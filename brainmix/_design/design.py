@@ -136,7 +136,7 @@ def _blocks(
 ) -> tuple[np.ndarray, bool, list[Fact]]:
     """Each row's block, and whether the predictor is tested within blocks."""
     if columns.blocks is None:
-        return np.arange(len(participants)), False, check_independent(participants, factors)
+        return np.arange(len(participants)), False, check_independent(participants, columns.names)
     blocks = block_codes(participants, columns.blocks)
     varies = rows_in_varying_blocks(factors, blocks)
     # With a few discordant families, testing within them would throw all the others away.

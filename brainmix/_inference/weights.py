@@ -7,6 +7,7 @@ from brainmix._inference.features import Features
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector, by_pattern
 
 _FLOOR = 0.2  # of the median variance, so that no subject takes over
+_FEWEST_FEATURES = 20  # from which to judge a subject's noise
 _MOST_FOR_EXACT = 1000  # subjects
 _ROUNDING = 1e-20  # as a share of a sum of squares
 
@@ -29,16 +30,35 @@ def residual_variances(residuals: np.ndarray, values: np.ndarray, df: int) -> np
 
 
 def _mean_squares(model: Model, features: Features) -> np.ndarray:
-    """Each subject's mean squared residual over their features, each at unit variance."""
-    totals, counts = np.zeros((2, len(model)))
+    """Each subject's mean squared residual over their features, each at unit variance.
+
+    What all of a subject's features share, a shift or a gain, is taken out first. It may be the
+    very effect under test, and weights that saw it would favour the subjects who show it least.
+    """
+    squares, counts = np.zeros((2, len(model)))
+    crossed, grams = np.zeros((len(model), 3)), np.zeros((len(model), 3, 3))
     for _, _, block in features.blocks():
         for rows, columns in by_pattern(block):
             project, values = Projector(model.take(rows)), block[:, columns][rows]
             residuals = project(values)
-            precisions = np.nan_to_num(1 / residual_variances(residuals, values, project.df))
-            totals[rows] += residuals**2 @ precisions
-            counts[rows] += np.count_nonzero(precisions) * (project.diagonal > NEGLIGIBLE)
-    return totals / np.where(counts > 0, counts, np.nan)
+            units = np.nan_to_num(residual_variances(residuals, values, project.df) ** -0.5)
+            shared = np.column_stack([units > 0, units, units * values.mean(axis=0)])
+            has_residual = project.diagonal > NEGLIGIBLE
+            squares[rows] += residuals**2 @ units**2
+            crossed[rows] += residuals @ (units[:, None] * shared)
+            grams[rows] += has_residual[:, None, None] * (shared.T @ shared)
+            counts[rows] += has_residual * np.count_nonzero(units)
+    own = squares - _explained(grams, crossed)
+    is_known = (counts >= _FEWEST_FEATURES) & (own > NEGLIGIBLE * squares)
+    return own / np.where(is_known, counts - 3, np.nan)
+
+
+def _explained(grams: np.ndarray, crossed: np.ndarray) -> np.ndarray:
+    """The sum of squares that each subject's regression explains, given X'X and X'y."""
+    sizes = np.sqrt(grams.diagonal(axis1=1, axis2=2))
+    sizes = np.where(sizes > 0, sizes, 1)
+    inverses = np.linalg.pinv(grams / sizes[:, None] / sizes[..., None], NEGLIGIBLE, hermitian=True)
+    return np.einsum("si,sij,sj->s", crossed / sizes, inverses, crossed / sizes)
 
 
 def _unmixed(project: Projector, mean_squares: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
-from brainmix._inputs.missing import sure_codes, undeclared
+from brainmix._facts import Fact, threat
+from brainmix._inputs.missing import possible_code, sure_codes, undeclared
 from brainmix._io import (
     cell_text,
     find_column,
@@ -59,9 +60,24 @@ class Selection:
             raise BrainmixError(f"No participant meets all of the conditions on {asked}.")
         return np.flatnonzero(keep)
 
+    def doubts(self, participants: pd.DataFrame) -> list[Fact]:
+        """Of possible codes for missing that meet a comparison."""
+        doubts = []
+        for name, sign, value in map(_parts, self.conditions):
+            if sign in _ORDERS:
+                numbers, limit = _as_numbers(participants, name, value)
+                code = possible_code(numbers)
+                if code is not None and _ORDERS[sign](code, limit):
+                    doubts.append(threat("possible_code", name=name, value=cell_text(code)))
+        return doubts
+
+
+def _parts(condition: str) -> list[str]:
+    return _CONDITION.split(condition)[1:4]
+
 
 def _meets(participants: pd.DataFrame, condition: str) -> np.ndarray:
-    name, sign, value = _CONDITION.split(condition)[1:4]
+    name, sign, value = _parts(condition)
     if sign in _ORDERS:
         numbers, limit = _as_numbers(participants, name, value)
         for code in sure_codes(numbers):

@@ -76,8 +76,9 @@ def sure_codes(numbers: np.ndarray) -> list[float]:
     """Numbers like -9999 that lie far from all real values, however common they are."""
     codes = []
     for code, distance, span in _outlying_codes(numbers):
-        is_one_digit = 0 < code < 10
-        if distance > max(1.5 * span, _SMALLEST_GAP) and not is_one_digit:
+        # 9 and 95 are codes in some studies, and true values in many.
+        is_plain_number = 0 < code < 99 and code not in (77, 88)
+        if distance > max(1.5 * span, _SMALLEST_GAP) and not is_plain_number:
             codes.append(code)
     return codes
 
@@ -88,21 +89,25 @@ def refuse_codes(name: str, numbers: np.ndarray, otherwise: str = _RESCALE) -> N
 
 
 def possible_code(numbers: np.ndarray) -> float | None:
-    """A number that may be a code: -1 among counts, or 99 several times and beyond all others."""
+    """A number that may be a code: the only negative one, or 99 repeated and beyond all others."""
     known = numbers[~np.isnan(numbers)]
     for code, distance, span in _outlying_codes(numbers):
         others = known[known != code]
-        are_counts = (others >= 0).all() and (others % 1 == 0).all() and len(set(others)) > 5
+        is_only_negative = code < 0 <= others.min() and len(set(others)) > 5
         is_repeated = np.count_nonzero(known == code) > 1
-        if (code < 0 and are_counts) or (is_repeated and distance > max(span / 2, _SMALLEST_GAP)):
+        if is_only_negative or (is_repeated and distance > max(span / 2, _SMALLEST_GAP - 2)):
             return code
     return None
 
 
 def undeclared(name: str, code: str, otherwise: str) -> BrainmixError:
+    value = code if is_number(code) else repr(code)
+    remedy = f"--missing={code} (missing=[{value}])"
+    if is_number(code) and not is_missing_mark(code):  # which another column may truly hold
+        remedy = f"--missing {name}={code} (missing={{{name!r}: [{value}]}})"
     return BrainmixError(
         f"{name!r} holds {code}, which looks like a code for a missing value. Declare it with "
-        f"--missing={code} (missing=[{code if is_number(code) else repr(code)}]). {otherwise}"
+        f"{remedy}. {otherwise}"
     )
 
 
@@ -113,13 +118,12 @@ def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:
     for end in 0, -1:
         while len(distinct) > 1 and _CODE.fullmatch(cell_text(distinct[end])):
             codes.append(distinct.pop(end))
-    # A code-like number next to the others is one of them.
     outlying = []
     for code in sorted(codes, key=lambda code: abs(code - np.median(distinct))):
         low, high = min(distinct), max(distinct)
         distance = max(low - code, code - high)
         outlying.append((code, distance, high - low))
-        if distance <= _SMALLEST_GAP:
+        if distance <= min(_SMALLEST_GAP, high - low):  # next to the others, it is one of them
             distinct.append(code)
     return outlying[::-1]
 

@@ -156,7 +156,8 @@ def _wanted_rows(
     table, steps = missing.blank_table(table)
     typed = with_orders(typed_participants(table, categorical), source)
     rows = selection.rows(typed)
-    return with_visits(typed.iloc[rows]), rows, steps + merged_spellings(table, typed)
+    facts = steps + merged_spellings(table, typed) + selection.doubts(typed)
+    return with_visits(typed.iloc[rows]), rows, facts
 
 
 def _kinds(

@@ -16,11 +16,12 @@ _VISIT = re.compile(
     r"ses-[a-z0-9]+|"
     r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
     r")(?=$|[_. -])|"
+    r"(?<=\d)[_. -](?:(?:19|20)\d\d-?[01]\d-?[0-3]\d|mr_d\d+)$|"  # a date, or days as in OASIS
     r"(?<=\d)[_. -]?(?:pre|post|before|after|baseline|bl|follow[_-]?up|fu|test|retest)$",
     re.IGNORECASE,
 )
 _ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", re.IGNORECASE)
-_MOST_ENDINGS = 4
+_MOST_ENDINGS = 6
 
 
 def with_visits(table: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +83,8 @@ def people(ids: pd.Series) -> pd.Series:
 def likely_people(ids: pd.Series) -> pd.Series:
     """Each id without an ending that may be a visit, as in sub-01_2 or S07b, if few are in use."""
     ids = people(ids)
+    if ids.duplicated().any():  # the visits are marked otherwise, so an ending is part of a name
+        return ids
     stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
     endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
-    return stems if len(endings) <= _MOST_ENDINGS < stems.nunique() else ids
+    return stems if len(endings) <= _MOST_ENDINGS and len(endings) < stems.nunique() > 3 else ids

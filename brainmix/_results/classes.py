@@ -205,7 +205,7 @@ class Comparison(Tested):
     ``stability_<group>`` for each group, and ``changed``.
 
     With three or more groups, p-values are of the overall test. ``estimate_<group>`` is each
-    group minus the first, and ``estimate`` the largest of them, which ``contrast`` names.
+    group minus the first, and ``estimate`` the one that stands out most, which ``contrast`` names.
 
     Attributes
     ----------

@@ -106,6 +106,8 @@ OF_TESTS: dict[str, Wording] = {
     "they are one, correct the spelling.",
     "alone_in_category": "In the column {name}, these values have one subject each, "
     "who adds nothing to the test: {levels:list}",
+    "maybe_paired": "{ids:list} were taken for different people, as their endings follow {name}. "
+    "If they are one person, add --blocks participant_id.",
     "families": "The column {name} puts several subjects in one family, and relatives are not "
     "independent. Add --blocks {name}.",
     "idle_rows": "The test is within blocks, so the {n:count row} of blocks in which {name} does "

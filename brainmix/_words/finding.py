@@ -114,18 +114,35 @@ def _pairs(account: Account, test: Test) -> list[str]:
 
 def _pair(account: Account, pair: dict[str, Any]) -> str:
     contrasts = contrasts_of(account.parameters["factors"])
-    contrast = next(own for own in contrasts if own.label == pair["contrast"])
-    estimate, low, high = _figures(pair["estimate"], pair["ci_low"], pair["ci_high"])
     unit = UNITS[account.inputs["kinds"][pair["input"]]]
-    where = pair_text(account, pair)
-    claim = _direction(pair["input"], contrast, is_positive=pair["estimate"] > 0)
-    if pair["estimate"] * pair["z_score"] < 0:
-        claim = f"the ranks of {pair['input']} go one way and its mean the other"
-    p_value = f"{'overall ' * (len(contrasts) > 1)}corrected p = {p_text(pair['p_fwe'])}"
-    return (
-        f"{where[0].upper()}{where[1:]}, {claim} ({contrast.label}: {estimate} in {unit}, "
-        f"95% interval {low} to {high}, {p_value})."
+    where, p_value = pair_text(account, pair), p_text(pair["p_fwe"])
+    lead = f"{where[0].upper()}{where[1:]}"
+    if len(contrasts) == 1:
+        claim = _direction(pair["input"], contrasts[0], is_positive=pair["estimate"] > 0)
+        if pair["estimate"] * pair["z_score"] < 0:
+            claim = f"the ranks of {pair['input']} go one way and its mean the other"
+        return (
+            f"{lead}, {claim} ({_estimate(pair, contrasts[0], '', unit)}, corrected p = {p_value})."
+        )
+
+    # The p-value is of all contrasts together, so a direction needs its own interval's support.
+    claims, estimates = [], []
+    for contrast in contrasts:
+        ending = f"_{contrast.key}"
+        estimates.append(_estimate(pair, contrast, ending, unit))
+        if pair[f"ci_low{ending}"] * pair[f"ci_high{ending}"] > 0:
+            claims.append(
+                _direction(pair["input"], contrast, is_positive=pair[f"estimate{ending}"] > 0)
+            )
+    claim = joined(claims) if claims else f"{pair['input']} differs overall"
+    return f"{lead}, {claim} ({'; '.join(estimates)}; overall corrected p = {p_value})."
+
+
+def _estimate(pair: dict[str, Any], contrast: Contrast, ending: str, unit: str) -> str:
+    estimate, low, high = _figures(
+        *(pair[name + ending] for name in ("estimate", "ci_low", "ci_high"))
     )
+    return f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
 
 
 def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:

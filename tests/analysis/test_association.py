@@ -74,6 +74,6 @@ def test_a_predictor_that_cannot_be_tested_says_why(predictor, options, message)
     matrices, table = study()
     rows = table.index
     table = table.assign(one=1, months=12 * table["age"], ward=table["group"], empty=np.nan)
-    table = table.assign(first=1.0 * (rows == 0), pair=rows // 2, later=rows * 1.0)
+    table = table.assign(first=1.0 * (rows == 0), pair=rows // 2, later=rows % 2 + rows // 2 / 10)
     with refuses(message):
         associated(matrices, table, predictor, **options)

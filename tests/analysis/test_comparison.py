@@ -199,6 +199,8 @@ def test_three_groups_are_each_set_against_the_first():
     estimates = list(pair[["estimate", "estimate_b", "estimate_c"]])
     assert estimates == pytest.approx([-0.1, 0, -0.1], abs=0.01)
     assert pair["z_score"] < 0
+    assert "lower in c than in a" in str(result)
+    assert "in b than" not in str(result)
 
 
 @pytest.mark.parametrize("carrier", ["sc", "fc", "size", "kind"])

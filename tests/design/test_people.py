@@ -34,6 +34,7 @@ def compared(ids, group=PERSON // 6, blocks=None, **columns):
         ("S{}T1", "S{}T2"),
         ("S{}_1", "S{}_2"),
         ("S{}a", "S{}b"),
+        ("S{}_20190304", "S{}_2020-05-11"),
         ("S{}", "S{}_retest"),
     ],
 )
@@ -119,3 +120,18 @@ def test_a_person_is_resampled_whole():
     twice = bm.Cohort.from_arrays({"sc": matrices.repeat(2, axis=0)}, {"participant_id": PERSON})
     stability = bm.cluster_regions(twice, 3).regions["stability"]
     np.testing.assert_allclose(stability, once.regions["stability"], atol=0.011)
+
+
+def test_visits_are_seen_though_the_predictor_changes_between_them():
+    ids = [f"sub{person:02}_v{visit}" for person, visit in zip(PERSON, VISIT, strict=True)]
+    table = pd.DataFrame({"participant_id": ids, "age": 20 + 3 * PERSON + 0.1 * VISIT})
+    cohort = bm.Cohort.from_arrays({"sc": study((12, 12), 12)[0]}, table)
+    with refuses("sub00_v0, sub00_v1 look like scans of one person"):
+        bm.associate(cohort, "age")
+    result = bm.associate(cohort, "age", blocks="participant_id", n_permutations=19, **QUICK)
+    assert "across 12 blocks" in str(result)
+
+
+def test_groups_that_each_count_from_one_are_not_merged():
+    ids = [f"{person % 6:02}_{'CP'[person // 6]}" for person in PERSON]
+    assert compared(ids, blocks="participant_id", session=VISIT).parameters["n_blocks"] == 12

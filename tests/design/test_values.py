@@ -55,6 +55,16 @@ def test_a_doubtful_code_gets_a_warning_and_can_be_declared_for_one_column():
         cohort_with({"iq": [-1]})
 
 
+@pytest.mark.parametrize(
+    ("code", "others"),
+    [(-1, np.linspace(0.05, 0.4, 20)), (-99, np.linspace(0.5, 99.5, 20)), (9, [1, 2, 3, 4] * 5)],
+)
+def test_a_possible_code_gets_a_warning_in_a_test_and_in_a_selection(code, others):
+    cohort = cohort_with(score=[code] * 4 + list(others))
+    assert f"score holds {code}" in warned(compared(cohort, covariates="score"))
+    assert f"score holds {code}" in warned(cohort.select("score<50"))
+
+
 def test_a_code_in_an_attribute_stops_the_test_until_it_is_declared():
     sizes = np.random.default_rng(0).uniform(2, 3, (24, 12))
     sizes[3, 4] = -9999

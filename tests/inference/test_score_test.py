@@ -51,8 +51,13 @@ def residuals_of(features, nuisance):
 
 def plain_scales(features, nuisance):
     residuals, df = residuals_of(features, nuisance)
-    squares = residuals**2 / ((residuals**2).sum(axis=0) / df)
-    mean_squares = squares.sum(axis=1) / (np.abs(residuals) > 1e-12).sum(axis=1)
+    deviations = np.sqrt((residuals**2).sum(axis=0) / df)
+    shared = np.column_stack([deviations, np.ones(len(df)), np.nanmean(features, axis=0)])
+    mean_squares = []
+    for own in residuals:
+        known = np.abs(own) > 1e-12
+        fit = sm.WLS(own[known], shared[known], weights=deviations[known] ** -2).fit()
+        mean_squares.append(fit.scale)
     variances = np.linalg.lstsq(residual_maker(nuisance) ** 2, mean_squares, 1e-6)[0]
     return (variances / np.median(variances)).clip(min=0.2) ** -0.5
 
@@ -235,3 +240,11 @@ def test_sparse_graphs_that_share_few_edges_are_still_told_apart():
     assert result.p_value == 1 / 200
     assert result.edges["p_fwe"].count() < 50 < 3000 < result.edges["estimate"].count()
     assert any("rarer edges counted" in note for note in result.notes)
+
+
+def test_an_effect_along_what_all_edges_share_is_not_shrunk_by_the_weights():
+    matrices, table = study((100, 100), N_REGIONS, noise=0.05)
+    shifts = np.random.default_rng(0).normal(0, 0.05, 200) + 0.05 * (table["group"] == "b")
+    result = analysed(matrices + shifts.to_numpy()[:, None, None], table, "fisher_z", group="group")
+    true = shifts[100:].mean() - shifts[:100].mean()
+    np.testing.assert_allclose(result.cluster_pairs["estimate"], true, atol=0.007)
