@@ -52,3 +52,12 @@ def load_lausanne(data: Path, n_regions: int, **options: object) -> bm.Cohort:
     inputs = {name: f"lausanne{n_regions}/{{participant_id}}_{name}.csv" for name in ("sc", "fc")}
     atlas = f"lausanne{n_regions}"
     return bm.load_cohort(folder / "participants.tsv", inputs=inputs, atlas=atlas, **options)
+
+
+def hcp_file(data: Path, size: int) -> Path:
+    return data / f"hcp_enigma/funcMatrix_ctx_schaefer_{size}.csv"
+
+
+def load_hcp(data: Path, size: int, **options: object) -> bm.Cohort:
+    """The Human Connectome Project's mean functional connectome, on a Schaefer atlas."""
+    return bm.load_cohort(inputs={"fc": hcp_file(data, size)}, atlas=f"schaefer{size}", **options)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -45,9 +46,11 @@ class Study:
         else:
             cohort = bm.Cohort.from_arrays({"fc": self.matrices}, table)
         options = QUICK | self.options | options | {"random_state": seed}
-        if "predictor" in options:
-            return bm.associate(cohort, **options)
-        return bm.compare_groups(cohort, "group", **options)
+        # The clusters at other numbers than 4 would take most of the time, and change no test.
+        with patch("brainmix._clusters.partitions._FINEST_SCALE", 0):
+            if "predictor" in options:
+                return bm.associate(cohort, **options)
+            return bm.compare_groups(cohort, "group", **options)
 
 
 Design = Callable[[Path, Generator], Study]

@@ -12,8 +12,6 @@ from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from sklearn.neighbors import kneighbors_graph
 from sklearn.preprocessing import scale
 
-import brainmix as bm
-from benchmarks.brains import load_children, strongest_edges
 from benchmarks.command import Row, main
 from benchmarks.graphs import GRAPHS, load_graph
 from benchmarks.prediction import labels, links
@@ -156,39 +154,7 @@ def synthetic(data: Path) -> Iterator[Row]:
         yield row
 
 
-def yeo(data: Path) -> Iterator[Row]:
-    for size in 100, 200, 400:
-        matrix = np.loadtxt(data / f"hcp_enigma/funcMatrix_ctx_schaefer_{size}.csv", delimiter=",")
-        cohort = bm.Cohort.from_arrays({"fc": matrix}, atlas=f"schaefer{size}")
-        truth = cohort.atlas.regions["network"]
-        found = (bm.cluster_regions(cohort, 7, random_state=seed).clusters() for seed in SEEDS)
-        yield {
-            "Regions": size,
-            "Defaults": scores(truth, found),
-            "scikit-learn, same edges": theirs(MultiGraph(strongest_edges(matrix[None])), truth),
-        }
-
-
-def split_half(data: Path) -> Iterator[Row]:
-    edges = strongest_edges(load_children(data)[1])
-    orders = [np.random.default_rng(seed).permutation(len(edges)) for seed in range(100)]
-    halves = [(edges[order[:50]].mean(axis=0), edges[order[50:]].mean(axis=0)) for order in orders]
-    methods: dict[str, Callable[..., np.ndarray]] = {
-        "Defaults": lambda matrix, k, seed: SpectralMix(k, random_state=seed).fit_predict(matrix),
-        "scikit-learn": peer,
-    }
-    for label, method in methods.items():
-        agreement = {
-            f"k = {k}": [
-                adjusted_rand_score(method(first, k, seed), method(second, k, seed))
-                for seed, (first, second) in enumerate(halves)
-            ]
-            for k in range(2, 8)
-        }
-        cells = {k: f"{np.mean(ari):.2f} ± {np.std(ari):.2f}" for k, ari in agreement.items()}
-        yield {"ARI": label, **cells, "Mean": f"{np.mean(list(agreement.values())):.3f}"}
-
-
 if __name__ == "__main__":
-    on_graphs = [graphs, other_graphs, ablation, dimensions, convergence, synthetic, links, labels]
-    main(__doc__, [*on_graphs, yeo, split_half])
+    main(
+        __doc__, [graphs, other_graphs, ablation, dimensions, convergence, synthetic, links, labels]
+    )

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.stats import ttest_ind
 
 import brainmix as bm
 from benchmarks import peers
@@ -46,6 +47,18 @@ def rejections(data: Path, design: str, seed: int) -> list[bool]:
     """Whether each level finds anything."""
     result = draw(data, design, seed).run(seed)
     return [getattr(result, table)["p_fwe"].min() <= 0.05 for table in LEVELS.values()]
+
+
+def measures_reject(data: Path, design: str, seed: int) -> list[bool]:
+    """Whether each measure differs: by the result's own test, or participation by Welch's."""
+    result = draw(data, design, seed).run(seed)
+    p_values = list(result.tests.query("kind == 'measure'")["p_uncorrected"])
+    participation = result.network_measures.groupby("participant_id")["participation"].mean()
+    is_first = (result.subjects["group"] == 0).to_numpy()
+    p_values.append(
+        ttest_ind(participation[is_first], participation[~is_first], equal_var=False).pvalue
+    )
+    return [p_value <= 0.05 for p_value in p_values]
 
 
 def embedding_rejects(data: Path, design: str, seed: int) -> list[bool]:
@@ -113,6 +126,14 @@ def embedding(data: Path) -> Iterator[Row]:
         yield {"Design": design} | _percentages(["Overall"], rate)
 
 
+def measures(data: Path) -> Iterator[Row]:
+    for design in list(DESIGNS)[1:3]:
+        rates = mean_of(partial(measures_reject, data, design), 500)
+        yield {"Design": design} | _percentages(
+            ["Within", "Between", "Segregation", "Participation"], rates
+        )
+
+
 def intervals(data: Path) -> Iterator[Row]:
     for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9, 14)):
         rates = mean_of(partial(interval_hits, data, design), 1000)
@@ -149,4 +170,4 @@ def cohorts(data: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(__doc__, [calibration, embedding, intervals, power, localisation, cohorts])
+    main(__doc__, [calibration, measures, embedding, intervals, power, localisation, cohorts])

@@ -1,6 +1,6 @@
 """Run batches of work through joblib, with results that do not depend on the back end."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
 from functools import cache, partial
@@ -49,6 +49,11 @@ def run(
         # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
         with catch_warnings(), closing(results):
             filterwarnings("ignore", module="joblib")
+
+
+def progress(steps: Iterable[T], label: str) -> Iterable[T]:
+    """Count steps on a terminal, where their number is not known beforehand."""
+    return tqdm(steps, desc=label, disable=None, delay=0.5, leave=False)
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -52,9 +52,9 @@ def study(sizes=(10, 10), n_regions=30, moved=(), seed=0, noise=0.2):
     return np.array(matrices), pd.DataFrame(participants)
 
 
-def edges_of(matrix, density=0.2, negatives="drop"):
+def edges_of(matrix, density=0.2, negatives="drop", threshold="global"):
     graph = bm.load_cohort(
-        inputs=matrix, kind="matrix", density=density, negatives=negatives
+        inputs=matrix, kind="matrix", density=density, negatives=negatives, threshold=threshold
     ).to_graph()
     return graph.relations["connectivity"].toarray()
 

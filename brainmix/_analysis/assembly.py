@@ -52,16 +52,16 @@ def assemble(
     request: Request,
     pooled: Pooled,
     parts: list[Description],
-    asked: dict[str, Any] | None = None,
 ) -> Result:
     """Join the parts, with a record of what was read, asked for and done."""
     fields: dict[str, Any] = {}
     columns: dict[str, Any] = {}
-    facts = sample.facts()
+    facts, parameters = sample.facts(), _parameters(sample, request, pooled)
     for part in parts:
         fields |= part.fields
         columns |= part.region_columns
         facts += part.facts
+        parameters |= part.parameters
     for part in parts:
         if part.subject_columns:
             fields["subjects"] = beside(fields["subjects"], part.subject_columns, "participant_")
@@ -74,7 +74,7 @@ def assemble(
         regions=regions,
         reference=reference,
         volume=sample.atlas.volume,
-        parameters=jsonable(_parameters(sample, request, pooled) | (asked or {})),
+        parameters=jsonable(parameters),
         inputs=jsonable(_inputs(sample)),
         versions=dict(_versions()),
         notes=_words.notes(facts, len(sample)),
@@ -96,6 +96,7 @@ def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, A
         "n_clusters": request.n_clusters,
         "n_components": pooled.embedding.shape[1],
         "regularization": pooled.method.regularization,
+        "n_init": pooled.method.n_init,
         **asdict(sample.settings),
         "n_bootstraps": request.draws.n_bootstraps,
         "random_state": request.draws.seed,

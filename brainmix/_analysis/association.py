@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from brainmix._analysis.assembly import Request, assemble, new_warnings
-from brainmix._analysis.connectivity import describe_connectivity
-from brainmix._checks import check_count
-from brainmix._clusters import ClusterCount, cluster_pooled, describe_clusters
+from brainmix._analysis.inquiry import Inquiry
+from brainmix._analysis.investigation import investigate
+from brainmix._clusters import ClusterCount
 from brainmix._cohort import Cohort, sample_of
-from brainmix._design import Columns, make_design
 from brainmix._errors import warn
 from brainmix._results import Association
 
@@ -26,6 +25,7 @@ def associate(
     n_bootstraps: int = 100,
     subject_clusters: bool = True,
     reference: Any = None,
+    robustness: bool = False,
     random_state: Any = 0,
     n_jobs: int | None = None,
 ) -> Association:
@@ -39,7 +39,7 @@ def associate(
         joined by colons, as in ``"group:age"``: their interaction, adjusted for each alone.
     levels : list, optional
         The order of a categorical column in `predictor`.
-    covariates, strata, blocks, n_permutations
+    covariates, strata, blocks, n_permutations, robustness
         As for `compare_groups`.
     n_clusters, n_bootstraps, subject_clusters, reference, random_state, n_jobs
         As for `cluster_regions`.
@@ -60,23 +60,13 @@ def associate(
     """
     sample = sample_of(cohort)
     request = Request.checked(sample, n_clusters, reference, random_state, n_bootstraps, n_jobs)
-    draws = request.draws
-    n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
-    columns = Columns.find(
-        sample.participants,
-        predictor=predictor,
-        covariates=covariates,
-        strata=strata,
-        blocks=blocks,
-        levels=levels,
+    terms = {"covariates": covariates, "strata": strata, "blocks": blocks, "levels": levels}
+    inquiry = Inquiry.checked(sample, "connectivity", n_permutations, predictor=predictor, **terms)
+    sample = inquiry.complete_cases(sample)
+    design = inquiry.design(sample)
+    pooled, parts = investigate(
+        sample, design, inquiry, request, subject_clusters=subject_clusters, robustness=robustness
     )
-    sample = sample.without(columns.exclusions(sample.participants, sample.ids))
-    design = make_design(sample.participants, columns)
-
-    pooled = cluster_pooled(sample, request.n_clusters, draws.seed)
-    tested = describe_connectivity(sample, design, pooled.labels, n_permutations, draws)
-    clusters = describe_clusters(sample, pooled, design.model.blocks, subject_clusters, draws)
-    asked = design.parameters() | {"n_permutations": n_permutations}
-    result = assemble(Association, sample, request, pooled, [tested, clusters], asked)
+    result = assemble(Association, sample, request, pooled, parts)
     warn(new_warnings(result, cohort))
     return result

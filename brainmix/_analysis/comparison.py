@@ -4,19 +4,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from brainmix._analysis.assembly import Request, assemble, new_warnings
-from brainmix._analysis.connectivity import describe_connectivity
-from brainmix._analysis.embedding import compare_embeddings
-from brainmix._checks import check_choice, check_count
+from brainmix._analysis.inquiry import Inquiry
+from brainmix._analysis.investigation import investigate
 from brainmix._clusters import (
     ClusterCount,
     Groups,
-    cluster_pooled,
-    describe_clusters,
     describe_groups,
 )
 from brainmix._cohort import Cohort, sample_of
-from brainmix._design import Columns, make_design
-from brainmix._errors import BrainmixError, warn
+from brainmix._errors import warn
 from brainmix._results import Comparison
 
 
@@ -34,6 +30,7 @@ def compare_groups(
     n_bootstraps: int = 100,
     subject_clusters: bool = True,
     reference: Any = None,
+    robustness: bool = False,
     random_state: Any = 0,
     n_jobs: int | None = None,
 ) -> Comparison:
@@ -64,6 +61,9 @@ def compare_groups(
     n_bootstraps : int, default=100
         Resamples for each group's stability, and permuted groups for the chance level of NMI
         and ARI. 0 skips both.
+    robustness : bool, default=False
+        Also try the variants of `cluster_regions`, and test again without unusual subjects,
+        without each covariate and without each site.
     subject_clusters, reference, random_state, n_jobs
         As for `cluster_regions`.
 
@@ -83,37 +83,14 @@ def compare_groups(
     """
     sample = sample_of(cohort)
     request = Request.checked(sample, n_clusters, reference, random_state, n_bootstraps, n_jobs)
-    draws = request.draws
-    n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
-    _check_test(test, blocks)
-    columns = Columns.find(
-        sample.participants,
-        group=group,
-        covariates=covariates,
-        strata=strata,
-        blocks=blocks,
-        levels=levels,
+    terms = {"covariates": covariates, "strata": strata, "blocks": blocks, "levels": levels}
+    inquiry = Inquiry.checked(sample, test, n_permutations, group=group, **terms)
+    sample = inquiry.complete_cases(sample)
+    design = inquiry.design(sample)
+    pooled, parts = investigate(
+        sample, design, inquiry, request, subject_clusters=subject_clusters, robustness=robustness
     )
-    sample = sample.without(columns.exclusions(sample.participants, sample.ids))
-    design = make_design(sample.participants, columns, for_flips=test == "connectivity")
-    groups = Groups(sample, design.names, design.grouping)
-
-    pooled = cluster_pooled(sample, request.n_clusters, draws.seed)
-    if test == "connectivity":
-        tested = describe_connectivity(sample, design, pooled.labels, n_permutations, draws)
-    else:
-        tested = compare_embeddings(groups, design, pooled, n_permutations, draws)
-    clusters = describe_clusters(sample, pooled, design.model.blocks, subject_clusters, draws)
-    parts = [describe_groups(groups, pooled, draws), tested, clusters]
-    asked = design.parameters() | {"n_permutations": n_permutations}
-    result = assemble(Comparison, sample, request, pooled, parts, asked)
+    groups = describe_groups(Groups(sample, design.names, design.grouping), pooled, request.draws)
+    result = assemble(Comparison, sample, request, pooled, [groups, *parts])
     warn(new_warnings(result, cohort))
     return result
-
-
-def _check_test(test: str, blocks: str | None) -> None:
-    check_choice("test", test, ["connectivity", "embedding"])
-    if test == "embedding" and blocks is not None:
-        raise BrainmixError(
-            "The embedding test needs independent subjects. For blocks, use the default test."
-        )

@@ -8,7 +8,7 @@ from joblib import effective_n_jobs
 
 from brainmix._analysis.tables import Tables
 from brainmix._arrays import Stack, choose_folder
-from brainmix._clusters import Description
+from brainmix._clusters import Description, cluster_names
 from brainmix._cohort import Sample, Store
 from brainmix._design import Design
 from brainmix._draws import Draws
@@ -28,7 +28,7 @@ def describe_connectivity(
 ) -> Description:
     store = sample.store
     test = run_test(sample, design, labels, n_flips, draws)
-    overall, tables = test.overall, Tables(store, design, test, labels.max() + 1)
+    overall, tables = test.overall, Tables(store, design, test, cluster_names(sample.atlas, labels))
     leader = np.nanargmax(overall.statistic)
     fields = {
         "test": "connectivity",
@@ -44,7 +44,7 @@ def describe_connectivity(
     facts = design.facts + _what_was_tested(store, test, labels)
     if n_flips < _FEWEST_FLIPS:
         facts.append(threat("few_permutations", n=n_flips))
-    return Description(fields, tables.region_columns(), facts, weights)
+    return Description(fields, tables.region_columns(), facts, subject_columns=weights)
 
 
 def run_test(

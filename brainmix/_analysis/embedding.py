@@ -4,7 +4,8 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from brainmix._analysis.confounds import confound_doubts
-from brainmix._clusters import Description, Groups, Pooled
+from brainmix._clusters import Description, Groups
+from brainmix._cohort import Sample
 from brainmix._design import Design
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
@@ -12,12 +13,15 @@ from brainmix._facts import gap, threat
 from brainmix._inference import embedding_test
 from brainmix._resources import require_memory
 from brainmix._tables import padded
+from brainmix.core import Method
 
 
 def compare_embeddings(
-    groups: Groups, design: Design, pooled: Pooled, n_permutations: int, draws: Draws
+    sample: Sample, design: Design, labels: np.ndarray, n_permutations: int, draws: Draws
 ) -> Description:
-    sample, coverage = groups.sample, groups.coverage()
+    """It does not use the clusters' `labels`."""
+    groups = Groups(sample, design.names, design.grouping)
+    coverage = groups.coverage()
     tested = np.all(coverage, axis=0)
     if tested.sum() < 3:
         raise BrainmixError("Fewer than three regions have data in every group.")
@@ -27,7 +31,7 @@ def compare_embeddings(
         groups.grouping,
         design.model,
         tested,
-        pooled.method.regularization,
+        Method.regularization,
         n_permutations,
         draws,
     )

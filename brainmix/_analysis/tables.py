@@ -20,7 +20,7 @@ class Tables:
     store: Store
     design: Design
     test: ScoreTest
-    n_clusters: int
+    names: dict[int, str]  # of the clusters
 
     def tests(self) -> pd.DataFrame:
         store, overall = self.store, self.test.overall
@@ -37,7 +37,8 @@ class Tables:
         )
 
     def cluster_pairs(self) -> pd.DataFrame:
-        first, second = np.triu_indices(self.n_clusters)
+        first, second = np.triu_indices(len(self.names))
+        names = list(self.names.values())
         parts = []
         for number, estimates in enumerate(self.test.pair_estimates):
             low, high = estimates.interval()
@@ -47,7 +48,12 @@ class Tables:
                 "ci_low": low,
                 "ci_high": high,
             }
-            ends = {"cluster_a": first + 1, "cluster_b": second + 1}
+            ends = {
+                "cluster_a": first + 1,
+                "cluster_b": second + 1,
+                "name_a": _texts(names, first),
+                "name_b": _texts(names, second),
+            }
             parts.append(self._rows(number, ends, columns, self.test.pairs))
         return pd.concat(parts, ignore_index=True).drop(columns="p_fdr")
 

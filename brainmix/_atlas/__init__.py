@@ -8,4 +8,5 @@ from brainmix._atlas.names import number_repeats, numbering, with_side
 from brainmix._atlas.order import length_doubts, order_doubts
 from brainmix._atlas.places import coordinate_doubts
 from brainmix._atlas.regions import HEADINGS, SIDE_COLUMNS, index_column, name_column, sides
+from brainmix._atlas.systems import lobes, systems
 from brainmix._atlas.volume import centroids, label_voxels, paint_volume, parcel_labels

@@ -64,12 +64,17 @@ def built_in(name: str) -> Atlas:
     return Atlas(name, _regions(name).copy(), BUILT_IN[name].credit)
 
 
+def read_table(name: str) -> pd.DataFrame:
+    packaged = Path(__file__).parent / "tables"
+    folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "atlases"
+    # Gordon has a network that is called None.
+    return pd.read_csv(folder / f"{name}.tsv", sep="\t", keep_default_na=False, na_values="n/a")
+
+
 @cache
 def _regions(name: str) -> pd.DataFrame:
     if not name.startswith(("power", "dosenbach", "seitzman")):
-        packaged = Path(__file__).parent / "tables"
-        folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "atlases"
-        return pd.read_csv(folder / f"{name}.tsv", sep="\t")
+        return read_table(name)
 
     from nilearn import datasets
 

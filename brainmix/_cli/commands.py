@@ -52,9 +52,19 @@ def _analyse(
     with on_cluster(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
         result = analysis(cohort, **accepted_by(analysis, options))
+    result = _styled(result, options)
     result.save(out, report=report)
     main_files = [n for n in ("report.html", "clusters.png", "regions.tsv") if (out / n).exists()]
     _show(f"{result}\n\nSaved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
+    return result
+
+
+def _styled(result: Clustering, options: dict[str, Any]) -> Clustering:
+    """Take the user's names and colours out of the options, and give them to the clusters."""
+    if names := options.pop("names", None):
+        result = result.rename_clusters(dict(names))
+    if colors := options.pop("colors", None):
+        result = result.recolor_clusters(dict(colors))
     return result
 
 
@@ -97,7 +107,7 @@ def plot(
 ) -> None:
     from brainmix._plotting import FIGURES
 
-    result = load_result(folder)
+    result: Any = _styled(load_result(folder), options)
     by_group = beside or (group_names(result) and "group" not in options)
     if figure is None:
         fits = accepted_by(FIGURES["groups"], options) == options

@@ -5,6 +5,7 @@ that each default is stated once, in the Python function.
 """
 
 from argparse import SUPPRESS, ArgumentParser
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -108,6 +109,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
 def _add_graph(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("graph").add_argument
     add("--density", type=float, help="the share of possible edges to keep (default: 0.2)")
+    add("--threshold", choices=["global", "regional"], help="whose strongest (default: global)")
     add("--negatives", choices=["drop", "absolute"], help="default: drop")
     add(
         "--attribute-share",
@@ -150,7 +152,15 @@ def _add_clustering(parser: ArgumentParser) -> None:
         help="do not cluster each subject alone",
     )
     add("--reference", metavar="COLUMN|FILE", help="score the clusters against this partition")
+    add("--robustness", action="store_true", help="check that the result survives other choices")
+    _add_naming(add)
     add("--seed", dest="random_state", type=int, metavar="N", help="default: 0")
+
+
+def _add_naming(add: Callable[..., object]) -> None:
+    by_cluster = partial(add, type=values.of_cluster, action="append")
+    by_cluster("--name", dest="names", metavar="N=NAME", help="name a cluster, as in 1=Default")
+    by_cluster("--color", dest="colors", metavar="N=COLOR", help="colour one, as in 1=red")
 
 
 def _add_running(parser: ArgumentParser) -> None:
@@ -188,3 +198,4 @@ def _add_plot(parser: ArgumentParser) -> None:
     add("--dimensions", type=int, choices=[2, 3], help="of the embedding")
     add("--tsne", action="store_true", help="lay the embedding out with t-SNE")
     add("--title")
+    _add_naming(add)

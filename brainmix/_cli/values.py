@@ -53,3 +53,12 @@ def share(text: str) -> float | str:
 def bins(text: str) -> tuple[str | None, int | list[float]]:
     name, value = maybe_named(text)
     return name, [float(edge) for edge in names(value)] if "," in value else int(value)
+
+
+def of_cluster(text: str) -> tuple[int, str]:
+    number, _, value = text.partition("=")
+    if not (number.strip().isdecimal() and value.strip()):
+        raise ArgumentTypeError(
+            f"expected a cluster's number and a value, as in 1=..., not {text!r}"
+        )
+    return int(number), value.strip()

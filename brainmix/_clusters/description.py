@@ -4,11 +4,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from brainmix._arrays import unpack
 from brainmix._clusters import doubts
 from brainmix._clusters.explanation import explain
+from brainmix._clusters.measures import measure_table
+from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import Pooled
+from brainmix._clusters.scales import partition_table, scale_table
 from brainmix._clusters.stability import bootstrap
 from brainmix._clusters.subjects import describe_subjects
 from brainmix._cohort import Sample, blend, mean_modalities
@@ -25,6 +29,7 @@ class Description:
     fields: dict[str, Any]
     region_columns: dict[str, Any]
     facts: list[Fact]
+    parameters: dict[str, Any] = field(default_factory=dict)
     subject_columns: dict[str, Any] = field(default_factory=dict)
 
 
@@ -35,7 +40,12 @@ def describe_clusters(
     modalities = mean_modalities(graphs)
     connectivity = blend(modalities.relations, sample.settings)
     shares = sample.settings.shares(modalities.relations, modalities.attributes)
-    stability, coassignment = bootstrap(graphs.operators, blocks, labels, pooled.n_clusters, draws)
+    scales = list(pooled.scales["k"])
+    resamples = bootstrap(
+        graphs.operators, blocks, pooled.partitions, scales, pooled.candidates, draws
+    )
+    coassignment = resamples.coassignment(pooled.k)
+    names = cluster_names(sample.atlas, labels)
     subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws)
     fields = {
         "n_clusters": pooled.n_clusters,
@@ -47,16 +57,21 @@ def describe_clusters(
         "coassignment": coassignment,
         "subjects": subjects,
         "subject_clusters": own_clusters,
+        "scales": scale_table(pooled, resamples),
+        "partitions": partition_table(pooled, sample.atlas.regions["name"]),
+        "network_measures": measure_table(sample, labels, names),
     }
     columns = {
         "cluster": numbered(labels),
-        "stability": stability,
+        "cluster_name": pd.Series(labels + 1).map(names),
+        "stability": resamples.stability(pooled.k),
         "outlier_score": _outlier_scores(pooled),
         "n_subjects": np.sum([record.present for record in graphs.records], axis=0),
     }
     facts = [
         *pooled.facts,
         *doubts.of_attributes(modalities, connectivity, labels, draws.seed),
+        *doubts.of_cohesion(pooled, sample.settings.threshold),
         *doubts.of_hemispheres(sample.atlas.regions, labels),
         *doubts.of_regions(sample.atlas.regions, labels),
         *doubts.of_subjects(sample.ids, subjects, is_resampled=coassignment is not None),

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import pack
+from brainmix._arrays import pack, unpack
 from brainmix._atlas import x_signs
-from brainmix._clusters.partitions import partition_packed
+from brainmix._clusters.partitions import Pooled, best_partition
 from brainmix._cohort import Modalities
 from brainmix._facts import Fact, doubt, gap, threat
 from brainmix._labels import nmi
+from brainmix.core import indicators
 
 # Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.
 _RESTATES = 0.7
 _TAKES_OVER = 0.3
+_LOOSE = 0.2  # the share of a cluster's weight that stays inside it
 _FEWEST_TO_RESAMPLE = 5
 
 
@@ -21,13 +23,32 @@ def of_attributes(
 ) -> list[Fact]:
     if not modalities.attributes:
         return []
-    without_attributes = partition_packed(pack(connectivity), labels.max() + 1, seed)
+    without_attributes = best_partition(pack(connectivity), labels.max() + 1, seed)
     doubts = []
     for name, categories in modalities.categories.items():
         codes = categories.cat.codes.to_numpy()
         score, unaided = nmi(labels, codes), nmi(without_attributes, codes)
         if score >= _RESTATES or score - unaided >= _TAKES_OVER:
             doubts.append(doubt("restates_attribute", name=name, nmi=score, unaided=unaided))
+    return doubts
+
+
+def of_cohesion(pooled: Pooled, threshold: str) -> list[Fact]:
+    """Call out a cluster that keeps little of its weight, where the others keep much of theirs."""
+    members = indicators(pooled.labels)
+    links = unpack(pooled.operator) @ members
+    volumes = links.sum(axis=0)
+    inside = (members * links).sum(axis=0) / volumes
+    strengths = volumes / members.sum(axis=0)
+    doubts = []
+    for cluster, share in enumerate(inside):
+        others = np.delete(inside, cluster)
+        if len(others) and share < min(_LOOSE, np.median(others) / 2):
+            is_bare = threshold == "global" and strengths[cluster] < strengths.mean() / 2
+            values = {"cluster": cluster + 1, "share": share}
+            doubts.append(
+                doubt("bare_cluster", **values) if is_bare else doubt("loose_cluster", **values)
+            )
     return doubts
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from brainmix._arrays import Stack
 from brainmix._clusters.description import Description
-from brainmix._clusters.partitions import Pooled, partition_means, partition_packed
+from brainmix._clusters.partitions import Pooled, best_partition, quick_partition
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
 from brainmix._draws import Draws
@@ -46,20 +46,20 @@ class Groups:
 
 
 def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description:
-    labels = _matched_clusters(groups, pooled, draws.seed)
+    labels, k = _matched_clusters(groups, pooled, draws.seed), pooled.k
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
     for code, name in enumerate(groups.names):
         graphs, own = groups.graphs[code], labels[code]
         blocks = groups.grouping.blocks[groups.rows[code]]
         clusters[f"cluster_{name}"] = numbered(own)
-        stability, together = bootstrap(graphs.operators, blocks, own, pooled.n_clusters, draws)
-        stabilities[f"stability_{name}"] = stability
-        if together is not None:
+        resamples = bootstrap(graphs.operators, blocks, {k: own}, [k], [k], draws)
+        stabilities[f"stability_{name}"] = resamples.stability(k)
+        if (together := resamples.coassignment(k)) is not None:
             coassignment[name] = together
         connectivity[name] = blanked(blend(mean_relations(graphs), groups.sample.settings), own < 0)
     fields = {
         "groups": _summary_table(groups),
-        "group_agreement": _agreement_table(groups, labels, pooled.n_clusters, draws),
+        "group_agreement": _agreement_table(groups, labels, pooled.labels, draws),
         "group_connectivity": connectivity,
         "group_coassignment": coassignment,
     }
@@ -68,7 +68,7 @@ def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description
 
 def _matched_clusters(groups: Groups, pooled: Pooled, seed: int) -> np.ndarray:
     """Cluster each group, with the largest matched to the pooled labels and the rest to it."""
-    own = [partition_packed(mean, pooled.n_clusters, seed) for mean in groups.means]
+    own = [best_partition(mean, pooled.k, seed) for mean in groups.means]
     anchor = match_labels(own[groups.grouping.sizes.argmax()], pooled.labels)
     return np.array([match_labels(labels, anchor) for labels in own])
 
@@ -84,7 +84,7 @@ def _summary_table(groups: Groups) -> pd.DataFrame:
 
 
 def _agreement_table(
-    groups: Groups, labels: np.ndarray, n_clusters: int, draws: Draws
+    groups: Groups, labels: np.ndarray, pooled: np.ndarray, draws: Draws
 ) -> pd.DataFrame:
     """Score each pair of groups, beside what groups of the same sizes give by chance."""
     operators, grouping = groups.sample.graphs.operators, groups.grouping
@@ -94,7 +94,7 @@ def _agreement_table(
     def task(batch: range) -> Callable[[], np.ndarray]:
         shuffles = grouping.shuffles(len(batch), draws.generator("agreement", batch))
         weights = averages[:, shuffles].swapaxes(0, 1).reshape(-1, len(operators))
-        return partial(partition_means, operators.portable(), weights, n_clusters, draws.seed)
+        return partial(_partition_means, operators.portable(), weights, pooled, draws.seed)
 
     pieces = batches(draws.n_bootstraps, operators.batch_size(50) // n_groups)
     permuted: list[np.ndarray] = []
@@ -110,6 +110,10 @@ def _agreement_table(
             row[f"{name}_null_low"], row[f"{name}_null_high"] = np.quantile(null, [0.025, 0.975])
         rows.append(row)
     return table(pd.DataFrame(rows))
+
+
+def _partition_means(stack: Stack, weights: np.ndarray, known: np.ndarray, seed: int) -> np.ndarray:
+    return np.array([quick_partition(mean, known, seed) for mean in stack.combine(weights)])
 
 
 def _changed(labels: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Stack, unpack
+from brainmix._arrays import unpack
 from brainmix._cohort import Sample
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, detail
@@ -18,17 +18,29 @@ from brainmix.core import Method, Search, cluster_candidates, with_neighbours
 ClusterCount = int | str | Iterable[int]
 
 
+N_STARTS = 300  # for clusters that are reported; with Hartigan's moves, every seed then agrees
+_QUICK_STARTS = 30  # for a resample; stability is then within 0.02 of that of 300, up to k = 7
+_FINEST_SCALE = 10
+
+
 @dataclass(frozen=True)
 class Pooled:
     """The clusters of all subjects together. Arrays have a row for every region."""
 
     operator: np.ndarray  # packed
-    labels: np.ndarray
+    k: int
+    partitions: dict[int, np.ndarray]  # the labels at each k that is shown, or that a bend needs
+    scales: pd.DataFrame  # k, ncut and bend
+    candidates: list[int]  # among which NCut chose, or would have if it had been asked
     embedding: np.ndarray
     eigenvalues: np.ndarray
     ncut_curve: pd.Series
     method: Method
     facts: list[Fact]
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self.partitions[self.k]
 
     @property
     def n_clusters(self) -> int:
@@ -44,40 +56,80 @@ def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> Poole
     packed = sample.graphs.operators.mean()
     operator, present = _where_present(packed)
     try:
-        candidates = cluster_candidates(n_clusters, len(operator))
+        asked = cluster_candidates(n_clusters, len(operator))
     except BrainmixError as error:
         raise BrainmixError(f"{error} (The nodes are the regions that have data.)") from None
-    tried = with_neighbours(candidates)
+    most = len(operator) - 2  # that has a bend
+    shown = sorted({*range(2, min(_FINEST_SCALE, most) + 1), *with_neighbours(asked)})
+    bending = [k for k in shown if k <= most]
+    needed = sorted({*shown, *(k + step for k in bending for step in (-1, 1))} - {1})
     with one_thread():
-        search = Search(operator, tried[-1], Method(seed=seed))
-        k = search.choose(candidates)
-        curve = pd.Series({size: search.ncut(size) for size in tried}, name="ncut")
-        facts = search.doubts(k, candidates)
+        search = Search(operator, needed[-1], Method(seed=seed, n_init=N_STARTS))
+        k = search.choose(asked)
+        cuts = pd.Series({size: search.ncut(size) for size in needed}, name="ncut")
+        bends = [search.bend(size) if size in bending else np.nan for size in shown]
+        facts = search.doubts(k, asked)
     if search.assignment(k).is_raw:
         facts.append(detail("raw_dimensions"))
     return Pooled(
         operator=packed,
-        labels=padded(search.labels(k), present, -1),
+        k=k,
+        partitions={size: padded(search.labels(size), present, -1) for size in needed},
+        scales=pd.DataFrame({"k": shown, "ncut": cuts[shown].to_numpy(), "bend": bends}),
+        candidates=asked if len(asked) > 1 else bending or asked,
         embedding=padded(search.spectrum(k).embedding, present),
         eigenvalues=search.spectrum(k).eigenvalues,
-        ncut_curve=curve.rename_axis("k"),
+        ncut_curve=cuts[with_neighbours(asked)].rename_axis("k"),
         method=search.method,
         facts=facts,
     )
 
 
-def partition_packed(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
-    """Return labels from 0, or -1 for all regions if too few have data."""
+def best_partition(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
+    """Labels that are worth reporting, or -1 for all regions if too few have data."""
     operator, present = _where_present(packed)
     if len(operator) <= n_clusters:
         return np.full(len(present), -1)
-    search = Search(operator, n_clusters, Method(seed=seed))
-    return padded(search.labels(n_clusters), present, -1)
+    with one_thread():
+        search = Search(operator, n_clusters, Method(seed=seed, n_init=N_STARTS))
+        return padded(search.labels(n_clusters), present, -1)
 
 
-def partition_means(stack: Stack, weights: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
-    """Partition the weighted mean of the subjects, for each row of `weights`."""
-    return np.array([partition_packed(mean, n_clusters, seed) for mean in stack.combine(weights)])
+class QuickPartitions:
+    """The partitions of a resample or a subject, from few starts and from the known clusters.
+
+    A partition leaves the known one only for a better one, and never by the luck of a start.
+    """
+
+    def __init__(
+        self,
+        packed: np.ndarray,
+        known: dict[int, np.ndarray],
+        seed: int,
+        n_starts: int = _QUICK_STARTS,
+    ) -> None:
+        operator, self.present = _where_present(packed)
+        self.most = min(max(known), len(operator) - 1)
+        guesses = {k: labels[self.present] for k, labels in known.items()}
+        if self.most >= 2:
+            self.search = Search(operator, self.most, Method(seed=seed, n_init=n_starts), guesses)
+
+    def labels(self, k: int) -> np.ndarray:
+        if k > self.most or self.most < 2:
+            return np.full(len(self.present), -1)
+        return padded(self.search.labels(k), self.present, -1)
+
+    def choose(self, candidates: list[int]) -> int:
+        """The candidate at which NCut bends most, or 0 if too few regions have data."""
+        possible = [k for k in candidates if k < self.most or len(candidates) == 1]
+        return self.search.choose(possible) if possible else 0
+
+
+def quick_partition(
+    packed: np.ndarray, known: np.ndarray, seed: int, n_starts: int = _QUICK_STARTS
+) -> np.ndarray:
+    k = max(known.max() + 1, 2)
+    return QuickPartitions(packed, {k: known}, seed, n_starts).labels(k)
 
 
 def _where_present(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,13 +13,15 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._arrays import Stack, positions
-from brainmix._clusters.partitions import Pooled, partition_packed
+from brainmix._clusters.partitions import Pooled, quick_partition
 from brainmix._cohort import Sample
 from brainmix._draws import Draws
 from brainmix._labels import ari, match_labels
 from brainmix._parallel import batches, run
 from brainmix._tables import beside, numbered, text
 from brainmix.core import cut_fractions, indicators
+
+_N_STARTS = 20  # a single scan is too noisy to repay more
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def _score_batch(operators: Stack, template: _Template) -> dict[str, np.ndarray]
         "agreement": _correlation_with_the_rest(packed, template.total),
     }
     if template.own_clusters:
-        own = [partition_packed(row, members.shape[1], template.seed) for row in packed]
+        own = [quick_partition(row, template.labels, template.seed, _N_STARTS) for row in packed]
         scores["labels"] = np.array([match_labels(row, template.labels) for row in own])
         scores["ari"] = np.array(
             [ari(row, template.labels) if row.max() >= 0 else np.nan for row in own]

@@ -97,14 +97,15 @@ class Cohort:
 
         Examples
         --------
-        Without its refinement, `SpectralMix` finds what `cluster_regions` reports, counted from 0:
+        Without its refinement and with as many starts, `SpectralMix` finds the clusters that
+        `cluster_regions` reports, counted from 0:
 
         >>> import brainmix as bm
         >>> cohort = bm.datasets.simulate_cohort().select(group="control")
         >>> graph = cohort.to_graph()
         >>> graph
         <MultiGraph: 100 nodes, 20 relations, 0 attributes>
-        >>> model = bm.SpectralMix(4, weights=graph.weights, refine=False).fit(graph)
+        >>> model = bm.SpectralMix(4, weights=graph.weights, refine=False, n_init=300).fit(graph)
         >>> result = bm.cluster_regions(cohort, 4)
         >>> list(model.labels_ + 1) == list(result.clusters())
         True

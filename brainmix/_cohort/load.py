@@ -29,6 +29,7 @@ def load_cohort(
     average: bool = False,
     by_position: bool = False,
     density: float = 0.2,
+    threshold: str = "global",
     negatives: str = "drop",
     attribute_share: float | str = 0.2,
     weights: Mapping[str, float] | None = None,
@@ -75,6 +76,9 @@ def load_cohort(
         Ignore the region names in the inputs, and trust that their order is the atlas's.
     density : float, default=0.2
         The share of possible edges that each relation keeps.
+    threshold : {"global", "regional"}, default="global"
+        Keep the strongest edges of the whole brain, or those of each region. The latter gives
+        weakly connected regions as much say as the others.
     negatives : {"drop", "absolute"}, default="drop"
     attribute_share : float or "equal", default=0.2
         The attributes' joint share of a subject's graph. ``"equal"`` is the paper's weighting,
@@ -102,7 +106,7 @@ def load_cohort(
     <Cohort: subjects 40; regions 100 (schaefer100); inputs sc; attributes none>
     """
     settings = GraphSettings(
-        density, negatives, attribute_share, dict(weights or {}), bins, binning
+        density, threshold, negatives, attribute_share, dict(weights or {}), bins, binning
     )
     plan = plan_inputs(
         participants,

@@ -55,6 +55,16 @@ class Sample:
             shared_facts=self.shared_facts,
         )
 
+    def only(self, inputs: list[str], n_jobs: int | None) -> "Sample":
+        """The same subjects with these inputs alone, and no attributes."""
+        members = [replace(member, attributes={}) for member in self.store.members]
+        edges = {name: self.store.edges[name] for name in inputs}
+        units = {name: self.store.units[name] for name in inputs}
+        store = replace(self.store, members=members, edges=edges, units=units)
+        weights = {name: w for name, w in self.settings.weights.items() if name in inputs}
+        settings = replace(self.settings, weights=weights, bins=3)
+        return replace(self, store=store).rebuilt(settings, n_jobs)
+
     def __len__(self) -> int:
         return len(self.participants)
 

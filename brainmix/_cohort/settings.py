@@ -16,6 +16,7 @@ class GraphSettings:
     """See `load_cohort` for each field."""
 
     density: float
+    threshold: str
     negatives: str
     attribute_share: float | str
     weights: dict[str, float]
@@ -27,6 +28,10 @@ class GraphSettings:
             raise BrainmixError(
                 "density is the share of possible edges to keep, above 0 and at most 1 "
                 f"(0.2 keeps 20%), not {self.density!r}."
+            )
+        if self.threshold not in ("global", "regional"):
+            raise BrainmixError(
+                f"threshold must be 'global' or 'regional', not {self.threshold!r}."
             )
         if self.negatives not in ("drop", "absolute"):
             raise BrainmixError(f"negatives must be 'drop' or 'absolute', not {self.negatives!r}.")

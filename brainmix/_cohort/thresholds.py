@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from brainmix._arrays import edge_numbers, n_edges, regions_with
+from brainmix._arrays import edge_matrix, edge_numbers, n_edges, regions_with, triangles
 from brainmix._cohort.cleaning import regions_present
 from brainmix._cohort.settings import GraphSettings
 from brainmix._facts import Fact, note
@@ -15,7 +15,8 @@ def strongest_edges(edges: np.ndarray, settings: GraphSettings) -> tuple[np.ndar
         is_absolute = settings.negatives == "absolute"
         steps.append(note("negatives_absolute" if is_absolute else "negatives_dropped"))
     strengths = np.fmax(np.abs(edges) if settings.negatives == "absolute" else edges, 0)
-    kept, thresholding = _strongest_overall(strengths, regions_present(edges), settings.density)
+    choose = _strongest_by_region if settings.threshold == "regional" else _strongest_overall
+    kept, thresholding = choose(strengths, regions_present(edges), settings.density)
     return kept, steps + thresholding
 
 
@@ -39,3 +40,14 @@ def _strongest_overall(
         keep[own[is_strongest]] = True
         steps.append(note("last_edge_kept"))
     return strengths * keep, steps
+
+
+def _strongest_by_region(
+    strengths: np.ndarray, present: np.ndarray, density: float
+) -> tuple[np.ndarray, list[Fact]]:
+    wanted = max(round(density * (present.sum() - 1)), 1)
+    rows = edge_matrix(strengths)
+    rows *= rows >= np.partition(rows, -wanted, axis=1)[:, [-wanted]]
+    totals = rows.sum(axis=1, keepdims=True)
+    upper, lower = triangles(rows / np.where(totals > 0, totals, 1))
+    return (upper + lower) / 2, [note("thresholded_by_region", density=density)]

@@ -4,6 +4,6 @@ from brainmix._inference.embedding import embedding_test
 from brainmix._inference.estimates import Estimates, Estimator
 from brainmix._inference.features import Features
 from brainmix._inference.grouping import Grouping, smallest_p
-from brainmix._inference.levels import FeatureTests, ScoreTest, score_test
+from brainmix._inference.levels import FeatureTests, ScoreTest, overall_test, score_test
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.pvalues import fdr

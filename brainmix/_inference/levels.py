@@ -5,11 +5,12 @@ variance of each subject stays their own, so a noisier group cannot pass for a d
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import edge_ends
+from brainmix._arrays import Stack, edge_ends
 from brainmix._draws import Draws
 from brainmix._inference import pvalues
 from brainmix._inference.estimates import Estimates
@@ -76,23 +77,12 @@ def score_test(
     new_stack: NewStack,
 ) -> ScoreTest:
     """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
-
-    def scored(features: Features, sets: sparse.csr_array, regions: sparse.csc_array) -> _Scored:
-        fitted = fit(model, features, sets, new_stack)
-        contrasts = flipped_contrasts(fitted.project, flips)
-        groups = sparse.vstack([regions, np.ones((1, regions.shape[1]))], format="csc")
-        scores = flip_scores(fitted.features, contrasts, groups, draws.n_jobs)
-        return _Scored(fitted, contrasts, scores)
-
     with one_thread():
         flips = draw_flips(model, n_flips, draws)
-        pairs, regions = _pairs_of_edges(labels), _regions_of_edges(len(labels))
-        of_inputs = [scored(features, pairs, regions) for features in inputs]
-        of_attributes = []
-        for features in attributes:
-            no_sets = sparse.csr_array((features.values.width, 0))
-            of_attributes.append(scored(features, no_sets, no_sets.T))
-        no_groups = sparse.csc_array((0, pairs.shape[1]))
+        score = partial(_score, model, flips=flips, new_stack=new_stack, n_jobs=draws.n_jobs)
+        of_inputs = [score(features, labels=labels) for features in inputs]
+        of_attributes = list(map(score, attributes))
+        no_groups = sparse.csc_array((0, len(of_inputs[0].fitted.sets.rows)))
         pair_scores = [flip_scores(s.fitted.sets, s.contrasts, no_groups, None) for s in of_inputs]
         sums = [RegionSums(s.fitted.features, s.contrasts, s.scores.sums[:-1]) for s in of_inputs]
         fits = [own.fitted for own in of_inputs]
@@ -105,6 +95,33 @@ def score_test(
             edge_estimates=[own.estimates for own in fits],
             weights=[own.project.scales**2 for own in fits],
         )
+
+
+def overall_test(model: Model, sets: list[Features], n_flips: int, draws: Draws) -> Overall:
+    """The first level alone, under the same flips, for features that are few and in memory."""
+    new_stack = partial(Stack.empty, dtype=np.float32, folder=None)
+    with one_thread():
+        flips = draw_flips(model, n_flips, draws)
+        return _test_overall([_score(model, own, flips, new_stack, None) for own in sets])
+
+
+def _score(
+    model: Model,
+    features: Features,
+    flips: np.ndarray,
+    new_stack: NewStack,
+    n_jobs: int | None,
+    labels: np.ndarray | None = None,
+) -> _Scored:
+    """With `labels` the features are edges, which also make up pairs of clusters and regions."""
+    width = features.values.width
+    pairs, groups = sparse.csr_array((width, 0)), sparse.csc_array(np.ones((1, width)))
+    if labels is not None:
+        pairs = _pairs_of_edges(labels)
+        groups = sparse.vstack([_regions_of_edges(len(labels)), groups], format="csc")
+    fitted = fit(model, features, pairs, new_stack)
+    contrasts = flipped_contrasts(fitted.project, flips)
+    return _Scored(fitted, contrasts, flip_scores(fitted.features, contrasts, groups, n_jobs))
 
 
 def _pairs_of_edges(labels: np.ndarray) -> sparse.csr_array:

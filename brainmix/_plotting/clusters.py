@@ -17,7 +17,7 @@ from brainmix._results import Clustering, Comparison
 from brainmix._text import count
 from brainmix._words import sized_title
 
-_LEGEND_WIDTH = 0.8  # inches
+_LEGEND_WIDTH = 1.7  # inches
 
 
 def plot_clusters(
@@ -72,11 +72,12 @@ def plot_clusters(
                 "they cannot be combined with volume."
             )
         painted = result.to_nifti(None if volume is True else volume, group=group)
-        slices = Slices(painted, display_mode)
+        style = palette.Palette.of(result)
+        slices = Slices(painted, display_mode, style)
         height = (PAGE - _LEGEND_WIDTH) * slices.height / slices.width + 0.4
         with canvas((PAGE, height), *target) as (panel,):
             slices.draw(panel)
-            palette.cluster_legend(panel, palette.cluster_numbers(result, group), filled=True)
+            style.legend(panel, palette.cluster_numbers(result, group), filled=True)
         return figure_of(panel)
     network = Network.of(result, group, edges, size_by_stability)
     if per_cluster:
@@ -160,7 +161,7 @@ def _plot_rows(rows: Mapping[str, Network], brain: GlassBrain, target: tuple) ->
         for panel, (label, network) in zip(panels, rows.items(), strict=True):
             network.draw(panel, brain)
             panel.set_title(label)
-            palette.cluster_legend(panel, network.clusters)
+            network.style.legend(panel, network.clusters)
         network.add_key(panel)
     return figure_of(panel)
 
@@ -176,6 +177,6 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
         for panel, number in zip(panels, numbers, strict=True):
             members = network.clusters == number
             network.only(members).draw(panel, brain)
-            panel.set_title(f"Cluster {number} ({count(members.sum(), 'region')})")
+            panel.set_title(f"{network.style.label(number)} ({count(members.sum(), 'region')})")
         network.add_key(panel, crossing="those between clusters are left out")
     return figure_of(panel)

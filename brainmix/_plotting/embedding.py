@@ -60,11 +60,12 @@ def plot_embedding(
     points = np.vstack([result.embedding[known], positions.reshape(-1, result.embedding.shape[1])])
     points = _tsne(points, result, dimensions) if tsne else points[:, :dimensions]
     regions, stars = np.split(points, [known.sum()])
-    size = (5.2, 4.1) if len(stars) or dimensions == 3 else (4.2, 3.2)
+    size = (6.0, 4.1) if len(stars) or dimensions == 3 else (5.0, 3.2)
     with canvas(size, *target, projection="3d" if dimensions == 3 else None) as (panel,):
-        _draw_regions(panel, regions, clusters[known])
+        style = palette.Palette.of(result)
+        _draw_regions(panel, regions, clusters[known], style)
         _name_axes(panel, dimensions, tsne)
-        palette.cluster_legend(panel, clusters[known], gap=0.1 if dimensions == 3 else 0)
+        style.legend(panel, clusters[known], gap=0.1 if dimensions == 3 else 0)
         markers = [
             panel.plot(*star, "*", ms=9, mfc="white", mec="black", mew=0.8, zorder=5)[0]
             for star in stars
@@ -82,17 +83,19 @@ def _tsne(points: np.ndarray, result: Clustering, dimensions: int) -> np.ndarray
     return layout.fit_transform(scaled / scaled.std())
 
 
-def _draw_regions(axes: Any, points: np.ndarray, clusters: np.ndarray) -> None:
+def _draw_regions(
+    axes: Any, points: np.ndarray, clusters: np.ndarray, style: palette.Palette
+) -> None:
     area = palette.marker_area(len(points)) * 0.6
     if points.shape[1] == 2:
-        palette.scatter_clusters(axes, points, clusters, area)
+        style.scatter(axes, points, clusters, area)
         return
     # matplotlib sorts a 3-D scatter's colours by depth but not its shapes, so one a shape.
     shapes = np.array([palette.shape(cluster) for cluster in clusters])
     for shape in np.unique(shapes):
-        colours = [palette.colour(cluster) for cluster in clusters[shapes == shape]]
-        style = {"marker": shape, "edgecolors": palette.INK, "lw": 0.35, "depthshade": False}
-        axes.scatter(*points[shapes == shape].T, s=area, c=colours, **style)
+        colours = [style.colour(cluster) for cluster in clusters[shapes == shape]]
+        look = {"marker": shape, "edgecolors": palette.INK, "lw": 0.35, "depthshade": False}
+        axes.scatter(*points[shapes == shape].T, s=area, c=colours, **look)
     axes.computed_zorder = False
     axes.set_box_aspect(None, zoom=0.9)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):

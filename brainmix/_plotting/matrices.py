@@ -44,7 +44,9 @@ def plot_matrix(
     matrix = connectivity_of(result, group) / weights.mean()
     top = np.percentile(weights, 98) / weights.mean()
     with canvas(_SIZE, *target) as (panel,):
-        _draw_sorted(panel, matrix, clusters, top, "Edge weight (mean edge = 1)")
+        _draw_sorted(
+            panel, matrix, clusters, palette.Palette.of(result), top, "Edge weight (mean edge = 1)"
+        )
     return figure_of(panel)
 
 
@@ -80,7 +82,14 @@ def plot_coassignment(
             "and n_bootstraps above 0."
         )
     with canvas(_SIZE, *target) as (panel,):
-        _draw_sorted(panel, matrix, clusters, 1, "Share of draws in the same cluster")
+        _draw_sorted(
+            panel,
+            matrix,
+            clusters,
+            palette.Palette.of(result),
+            1,
+            "Share of draws in the same cluster",
+        )
     return figure_of(panel)
 
 
@@ -91,7 +100,12 @@ def connectivity_of(result: Clustering, group: str | None) -> np.ndarray:
 
 
 def _draw_sorted(
-    axes: Axes, matrix: np.ndarray, clusters: np.ndarray, top: float, label: str
+    axes: Axes,
+    matrix: np.ndarray,
+    clusters: np.ndarray,
+    style: palette.Palette,
+    top: float,
+    label: str,
 ) -> None:
     order = np.argsort(clusters, kind="stable")
     order = order[clusters[order] != palette.NO_DATA]
@@ -102,7 +116,7 @@ def _draw_sorted(
     band = n / 30
     numbers, starts, sizes = np.unique(clusters[order], return_index=True, return_counts=True)
     for number, start, size in zip(numbers, starts, sizes, strict=True):
-        colour = palette.colour(number)
+        colour = style.colour(number)
         axes.add_patch(Rectangle((start, start), size, size, fill=False, ec=colour, lw=0.9))
         axes.add_patch(Rectangle((-1.3 * band, start), band, size, fc=colour))
         axes.add_patch(Rectangle((start, n + 0.3 * band), size, band, fc=colour))

@@ -46,6 +46,7 @@ def plot_moves(
     groups = list(as_comparison(result, "moves").groups["group"])
     table = pd.DataFrame({group: palette.cluster_numbers(result, group) for group in groups})
     table = table[(table != palette.NO_DATA).all(axis=1)]
+    style = palette.Palette.of(result)
     n_bars = table.nunique().max()
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
@@ -54,11 +55,11 @@ def plot_moves(
     size = COLUMN + 1.8 * (len(groups) - 2), height
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
-            _draw_bars(panel, x, table[group], tops[group])
+            _draw_bars(panel, x, table[group], tops[group], style)
             label = shorten(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
-            _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second])
+            _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
             text = _agreement(result, first, second)
             place = panel.get_xaxis_transform()
             panel.text(x + 0.5, -0.02, text, transform=place, ha="center", va="top", size=SMALL)
@@ -74,11 +75,13 @@ def _stack(clusters: pd.Series, gap: float) -> pd.Series:
     return spans.cumsum() - spans
 
 
-def _draw_bars(axes: Axes, x: int, clusters: pd.Series, tops: pd.Series) -> None:
+def _draw_bars(
+    axes: Axes, x: int, clusters: pd.Series, tops: pd.Series, style: palette.Palette
+) -> None:
     side, align = (-1, "right") if x == 0 else (1, "left")
     for number, size in clusters.value_counts().items():
         top = tops[number]
-        axes.add_patch(Rectangle((x - _BAR, top), 2 * _BAR, size, fc=palette.colour(number)))
+        axes.add_patch(Rectangle((x - _BAR, top), 2 * _BAR, size, fc=style.colour(number)))
         label = f"{number} ({size})"
         place = x + side * 1.7 * _BAR, top + size / 2
         backing = {"fc": "white", "lw": 0, "pad": 0.6, "alpha": 0.85}  # ribbons may pass behind
@@ -86,14 +89,19 @@ def _draw_bars(axes: Axes, x: int, clusters: pd.Series, tops: pd.Series) -> None
 
 
 def _draw_ribbons(
-    axes: Axes, x: int, pair: pd.DataFrame, left: pd.Series, right: pd.Series
+    axes: Axes,
+    x: int,
+    pair: pd.DataFrame,
+    left: pd.Series,
+    right: pd.Series,
+    style: palette.Palette,
 ) -> None:
     left, right = left.copy(), right.copy()
     across = x + _BAR + _ALONG * (1 - 2 * _BAR)
     for (source, target), size in pair.value_counts().sort_index().items():
         edge = left[source] + (right[target] - left[source]) * _EASED
         opacity, layer = (0.2, 1) if source == target else (0.75, 2)
-        colour = palette.colour(source)
+        colour = style.colour(source)
         axes.fill_between(across, edge, edge + size, fc=colour, lw=0, alpha=opacity, zorder=layer)
         left[source] += size
         right[target] += size

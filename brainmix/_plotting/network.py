@@ -27,6 +27,7 @@ class Network:
     clusters: np.ndarray
     edges: np.ndarray
     stability: np.ndarray | None
+    style: palette.Palette
     scale: float = 1.0
 
     @classmethod
@@ -36,10 +37,14 @@ class Network:
             palette.cluster_numbers(result, group),
             _strongest(connectivity_of(result, group), n_edges),
             _stability(result, group) if stability else None,
+            palette.Palette.of(result),
         )
 
     def matched_to(self, other: Self) -> Self:
-        return replace(self, clusters=match_labels(self.clusters - 1, other.clusters - 1) + 1)
+        clusters = match_labels(self.clusters - 1, other.clusters - 1) + 1
+        numbers = dict(zip(self.clusters, clusters, strict=True))
+        names = {numbers[c]: name for c, name in self.style.names.items() if name != f"Cluster {c}"}
+        return replace(self, clusters=clusters, style=replace(other.style, names=names))
 
     def only(self, members: np.ndarray) -> Self:
         return replace(self, points=np.where(members[:, None], self.points, np.nan))
@@ -51,11 +56,11 @@ class Network:
             flat, shown = view.project(self.points), view.visible(self.points)
             edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
             colours = [
-                palette.colour(a) if a == b else palette.GREY for a, b in self.clusters[edges]
+                self.style.colour(a) if a == b else palette.GREY for a, b in self.clusters[edges]
             ]
             lines = LineCollection(list(flat[edges]), colors=colours, lw=0.8 * self.scale, zorder=2)
             axes.add_collection(lines, autolim=False)
-            palette.scatter_clusters(axes, flat[shown], self.clusters[shown], areas[shown])
+            self.style.scatter(axes, flat[shown], self.clusters[shown], areas[shown])
 
     def add_key(self, axes: Axes, crossing: str = "grey between clusters") -> None:
         """Explain marker sizes and edges, under the brains."""

@@ -1,15 +1,20 @@
 """A colour and a shape for each cluster, the same in every figure."""
 
+from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import is_color_like, to_hex
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 
-from brainmix._results import Clustering
+from brainmix._errors import BrainmixError
+from brainmix._results import Clustering, colors_of, names_of
+from brainmix._text import shorten
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0
@@ -29,7 +34,69 @@ def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
     return result.clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
 
 
+@dataclass(frozen=True)
+class Palette:
+    """The names of a result's clusters, and the colours that the user has set."""
+
+    names: dict[int, str]
+    colours: dict[int, str]
+
+    @classmethod
+    def of(cls, result: Clustering) -> "Palette":
+        colours = colors_of(result.regions)
+        for cluster, own in colours.items():
+            if not is_color_like(own):
+                raise BrainmixError(
+                    f"{own!r}, for cluster {cluster}, is not a colour of matplotlib."
+                )
+        return cls(names_of(result.regions), {c: to_hex(own) for c, own in colours.items()})
+
+    def colour(self, cluster: int) -> str:
+        return self.colours.get(cluster) or colour(cluster)
+
+    def label(self, cluster: int, most: int = 34) -> str:
+        """Its number, and its name if it has one."""
+        if cluster == NO_DATA:
+            return "No data"
+        name = self.names.get(cluster, f"Cluster {cluster}")
+        return name if name == f"Cluster {cluster}" else f"{cluster}  {shorten(name, most)}"
+
+    def scatter(self, axes: Axes, points: np.ndarray, clusters: np.ndarray, areas: Any) -> None:
+        """Draw markers in the order given, so that no cluster is always on top."""
+        colours = [self.colour(cluster) for cluster in clusters]
+        x, y = points.T
+        dots = axes.scatter(x, y, areas, colours, edgecolors=INK, linewidths=0.35, zorder=3)
+        paths = {cluster: _marker_path(shape(cluster)) for cluster in set(clusters)}
+        dots.set_paths([paths[cluster] for cluster in clusters])
+
+    def legend(
+        self, axes: Axes, clusters: np.ndarray, *, filled: bool = False, gap: float = 0
+    ) -> None:
+        """List the clusters and their sizes, to the right of the axes."""
+        sizes, entries = np.bincount(clusters), []
+        for cluster in [*range(1, len(sizes)), NO_DATA]:
+            if sizes[cluster]:
+                label = fill(
+                    f"{self.label(cluster, 48)} ({sizes[cluster]})", 28, subsequent_indent="    "
+                )
+                entries.append(
+                    swatch("s" if filled else shape(cluster), self.colour(cluster), label)
+                )
+        axes.legend(
+            handles=entries,
+            title="Cluster (regions)",
+            loc="center left",
+            bbox_to_anchor=(1 + gap, 0.5),
+            alignment="left",
+            ncols=-(-len(entries) // 14),
+            handlelength=1,
+            columnspacing=0.8,
+            labelspacing=0.35,
+        )
+
+
 def colour(cluster: int) -> str:
+    """Unless the user has set another."""
     if cluster == NO_DATA:
         return "#ffffff"
     if cluster <= len(_COLOURS):
@@ -46,14 +113,9 @@ def marker_area(n_regions: int) -> float:
     return float(np.clip(380 / np.sqrt(n_regions), 8, 48))
 
 
-def scatter_clusters(axes: Axes, points: np.ndarray, clusters: np.ndarray, areas: Any) -> None:
-    """Draw markers in the order given, so that no cluster is always on top."""
-    colours = [colour(cluster) for cluster in clusters]
-    x, y = points.T
-    dots = axes.scatter(x, y, areas, colours, edgecolors=INK, linewidths=0.35, zorder=3)
-    markers = {cluster: MarkerStyle(shape(cluster)) for cluster in set(clusters)}
-    paths = {c: style.get_path().transformed(style.get_transform()) for c, style in markers.items()}
-    dots.set_paths([paths[cluster] for cluster in clusters])
+def _marker_path(marker: str) -> Path:
+    style = MarkerStyle(marker)
+    return style.get_path().transformed(style.get_transform())
 
 
 def swatch(
@@ -61,25 +123,3 @@ def swatch(
 ) -> Line2D:
     """A legend entry."""
     return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=INK, mew=edge, label=label)
-
-
-def cluster_legend(
-    axes: Axes, clusters: np.ndarray, *, filled: bool = False, gap: float = 0
-) -> None:
-    """List the clusters and their sizes, to the right of the axes."""
-    sizes = np.bincount(clusters)
-    entries = [
-        swatch("s" if filled else shape(c), colour(c), f"{c or 'No data'} ({sizes[c]})")
-        for c in [*range(1, len(sizes)), NO_DATA]
-        if sizes[c]
-    ]
-    axes.legend(
-        handles=entries,
-        title="Cluster\n(regions)",
-        loc="center left",
-        bbox_to_anchor=(1 + gap, 0.5),
-        alignment="left",
-        ncols=-(-len(entries) // (8 if len(entries) <= 16 else 12)),
-        handlelength=1,
-        columnspacing=0.8,
-    )

@@ -16,15 +16,16 @@ def rotatable_view(result: Clustering) -> str:
         from nilearn.plotting import view_markers
 
     points, clusters = coordinates(result), palette.cluster_numbers(result)
+    style = palette.Palette.of(result)
     shown = np.isfinite(points).all(axis=1)
     # The labels land in a script, and plotly then reads them as HTML.
     labels = [
-        f"{escape(name, quote=False)} (cluster {cluster or 'n/a'})"
+        escape(f"{name} ({style.label(cluster)})", quote=False)
         for name, cluster in zip(result.regions["name"][shown], clusters[shown], strict=True)
     ]
     view = view_markers(
         points[shown],
-        marker_color=[palette.colour(cluster) for cluster in clusters[shown]],
+        marker_color=[style.colour(cluster) for cluster in clusters[shown]],
         marker_size=1.4 * palette.marker_area(len(points)) ** 0.5,
         marker_labels=labels,
     )

@@ -11,7 +11,7 @@ from nilearn.image import get_data, reorder_img, resample_to_img
 from brainmix._errors import BrainmixError
 from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.glass import directions
-from brainmix._plotting.palette import colour
+from brainmix._plotting.palette import Palette
 
 _GAP = 24  # mm between rows, which holds each slice's position
 # Where to cut, as quantiles of the labelled voxels. An even number misses the midline.
@@ -25,7 +25,8 @@ _CUTS = {
 class Slices:
     """A row of slices for each of the sagittal, coronal and axial directions that are asked for."""
 
-    def __init__(self, painted: Any, display_mode: str) -> None:
+    def __init__(self, painted: Any, display_mode: str, style: Palette) -> None:
+        self.style = style
         letters = directions(display_mode).replace("l", "x").replace("r", "x")
         self.rows = ["xyz".index(letter) for letter in dict.fromkeys(letters)]
         image = reorder_img(painted, resample="nearest")
@@ -72,6 +73,6 @@ class Slices:
         """One slice as RGBA: clusters over a pale template."""
         index = tuple(cut if other == axis else span for other, span in enumerate(self.crop))
         clusters, anatomy = self.clusters[index].T, self.anatomy[index].T
-        picture = to_rgba_array([colour(c) for c in range(clusters.max() + 1)])[clusters]
+        picture = to_rgba_array([self.style.colour(c) for c in range(clusters.max() + 1)])[clusters]
         picture[clusters == 0, :3] = 1 - 0.2 * anatomy[clusters == 0, None].clip(0, 1)
         return picture

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from brainmix._results.naming import names_of
 from brainmix._text import ALPHA
 from brainmix._words import Account, Rows, Test
 
@@ -25,6 +26,8 @@ def account_of(result: Clustering) -> Account:
         ncut_curve=result.ncut_curve.to_dict(),
         clusters=_clusters(result.regions),
         modalities=_rows(result.contributions[["modality", "kind", "weight"]]),
+        scales=_rows(result.scales),
+        variants=_rows(result.robustness),
         is_resampled=result.coassignment is not None,
         reference=None
         if score is None
@@ -35,12 +38,13 @@ def account_of(result: Clustering) -> Account:
 
 def _clusters(regions: pd.DataFrame) -> Rows:
     kind = next((name for name in ("network", "lobe") if name in regions), None)
-    rows = []
+    names, rows = names_of(regions), []
     for cluster, members in regions.groupby("cluster"):
         stability = members["stability"].mean()
         rows.append(
             {
                 "cluster": cluster,
+                "name": names[cluster],
                 "regions": len(members),
                 "stability": None if pd.isna(stability) else stability,
                 "members": list(members["name"]),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from brainmix._io import write_node
 from brainmix._results.account import account_of
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.display import summary_html
+from brainmix._results.naming import recolored_regions, renamed_tables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -30,11 +32,23 @@ class Clustering:
     Attributes
     ----------
     regions : DataFrame
-        A row a region: ``name``, ``cluster``, ``stability``, ``outlier_score``, ``n_subjects``
-        (those with data there), and the atlas's columns.
+        A row a region: ``name``, ``cluster``, ``cluster_name``, ``stability``, ``outlier_score``,
+        ``n_subjects`` (those with data there), and the atlas's columns.
     n_clusters : int
     ncut_curve : Series
         NCut for each number of clusters that was tried.
+    scales : DataFrame
+        A row for each ``k`` up to 10 or beyond: its ``ncut``, its ``bend``, its ``support`` (the
+        share of bootstrap draws that choose it), and its regions' mean ``stability``.
+    partitions : DataFrame
+        A row a region: its cluster at each k, as ``k2``, ``k3`` and so on. A cluster keeps its
+        number as others split off, and the reported k has the numbers of ``regions``.
+    network_measures : DataFrame
+        A row for each subject, ``input`` and ``cluster``: the mean connectivity ``within`` it and
+        ``between`` it and the rest, its ``segregation``, and its regions' mean ``participation``.
+    robustness : DataFrame or None
+        A row a ``variant`` of the analysis: its ``kind``, ``n_subjects``, ``p_value``, its
+        clusters' ``ari`` with these, and any ``problem`` that kept it from being tested.
     connectivity : ndarray of shape (n_regions, n_regions)
         The mean of the subjects' thresholded, normalised matrices, without attributes.
     embedding : ndarray of shape (n_regions, n_components)
@@ -82,6 +96,10 @@ class Clustering:
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     versions: dict[str, str]
+    scales: pd.DataFrame | None = None
+    partitions: pd.DataFrame | None = None
+    network_measures: pd.DataFrame | None = None
+    robustness: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _facts: tuple[Fact, ...] = ()
@@ -94,6 +112,17 @@ class Clustering:
             known = ", ".join(group_names(self)) or "none, as it is not a comparison"
             raise BrainmixError(f"The result has no group {group!r}. Its groups: {known}.")
         return self.regions[f"cluster_{group}"]
+
+    def rename_clusters(self, names: Mapping[int, str]) -> Self:
+        """Return the result with other names for some clusters, as in ``{1: "Default"}``.
+
+        Its tables, sentences, figures and report then use them.
+        """
+        return replace(self, **renamed_tables(self, names))
+
+    def recolor_clusters(self, colors: Mapping[int, str]) -> Self:
+        """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``."""
+        return replace(self, regions=recolored_regions(self.regions, colors))
 
     def score(self, reference: Any, *, group: str | None = None) -> Agreement:
         """Score the clusters against an atlas column, a file, or one label a region."""
@@ -186,8 +215,8 @@ class Association(Tested):
     test : str
         "connectivity".
     tests : DataFrame
-        A row an input or attribute: ``name``, ``kind``, ``statistic``, ``effect_size``,
-        ``p_uncorrected`` and ``p_fwe``.
+        A row an input, attribute or network measure: ``name``, ``kind``, ``statistic``,
+        ``effect_size``, ``p_uncorrected`` and ``p_fwe``.
     cluster_pairs : DataFrame
         A row for each ``input``, ``cluster_a`` and ``cluster_b``: the ``estimate`` of ``contrast``
         for the mean of the pair's edges, in the input's units, with ``std_error``, the 95% interval

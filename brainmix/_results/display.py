@@ -9,7 +9,7 @@ from brainmix import _words
 
 def cluster_table(account: _words.Account) -> pd.DataFrame:
     """Each cluster's size, mean stability, and commonest networks or lobes."""
-    clusters = pd.DataFrame(account.clusters)[["cluster", "regions", "stability"]]
+    clusters = pd.DataFrame(account.clusters)[["cluster", "name", "regions", "stability"]]
     return clusters.assign(make_up=list(map(_words.make_up, account.clusters)))
 
 

@@ -32,8 +32,10 @@ class Account:
     notes: list[str]
     warnings: list[str]
     ncut_curve: dict[int, float]
-    clusters: Rows  # cluster, regions, stability, and its members' names or their commonest kinds
+    clusters: Rows  # cluster, name, regions, stability, members, and their commonest kinds
     modalities: Rows
+    scales: Rows
+    variants: Rows
     is_resampled: bool
     reference: dict[str, Any] | None
     test: Test | None
@@ -41,6 +43,9 @@ class Account:
     @property
     def n_clusters(self) -> int:
         return len(self.clusters)
+
+    def cluster_name(self, number: int) -> str:
+        return next(cluster["name"] for cluster in self.clusters if cluster["cluster"] == number)
 
     def modality_names(self, kind: str) -> list[str]:
         return [row["modality"] for row in self.modalities if row["kind"] == kind]

@@ -80,6 +80,11 @@ OF_CLUSTERS: dict[str, Wording] = {
     "let connectivity decide.",
     "splits_hemispheres": "The clusters mostly split the hemispheres (NMI {nmi:.2f} with left and "
     "right), as structural connectivity often does. Try more clusters, or add a functional input.",
+    "bare_cluster": "Cluster {cluster} is no network: {share:.0%} of its weight stays inside it. "
+    "It collects regions that the threshold left almost without edges. Use --threshold regional, "
+    "which lets every region keep its strongest.",
+    "loose_cluster": "Cluster {cluster} is no network: {share:.0%} of its weight stays inside it. "
+    "Try fewer clusters.",
     "never_present": "No subject has data for {regions:list}: the cluster is n/a.",
     "unusual_subjects": "Far less like the others than is usual, but kept: {ids:list}. Check the "
     "quality of their data and the order of their regions.",

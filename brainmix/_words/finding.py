@@ -5,6 +5,7 @@ from typing import Any
 
 from brainmix._text import ALPHA, count, joined, listing, p_text
 from brainmix._words.account import Account, Test
+from brainmix._words.choice import doubt_about_k, robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
 
 UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
@@ -24,6 +25,12 @@ def finding(account: Account) -> str:
             *_pairs(account, test),
             *_places(test),
         ]
+    if test is not None and (doubt := doubt_about_k(account)):
+        sentences.append(
+            f"The number of clusters, {account.n_clusters}, is no clear choice: {doubt}."
+        )
+    if summed_up := robustness(account):
+        sentences.append(summed_up)
     return " ".join(["Simulated data."] * account.inputs["simulated"] + sentences)
 
 
@@ -35,17 +42,22 @@ def adjusted_for(account: Account) -> str:
 
 
 def pair_text(account: Account, pair: dict[str, Any]) -> str:
-    first, second = pair["cluster_a"], pair["cluster_b"]
-    return (
-        f"within cluster {first}" if first == second else f"between clusters {first} and {second}"
-    )
+    first, second = (_in_a_sentence(account, pair[end]) for end in ("cluster_a", "cluster_b"))
+    return f"within {first}" if first == second else f"between {first} and {second}"
+
+
+def _in_a_sentence(account: Account, cluster: int) -> str:
+    name = account.cluster_name(cluster)
+    return name.lower() if name == f"Cluster {cluster}" else f"cluster {cluster} ({name})"
 
 
 def _clusters(account: Account) -> str:
     n_subjects = account.inputs["n_subjects"]
     source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
     n_regions = sum(cluster["regions"] for cluster in account.clusters)
-    return f"The {n_regions} regions of {source} fall into {account.n_clusters} clusters."
+    claim = f"The {n_regions} regions of {source} fall into {account.n_clusters} clusters"
+    doubt = doubt_about_k(account)
+    return f"{claim}, but that is no clear choice: {doubt}." if doubt else f"{claim}."
 
 
 def _overall(account: Account, test: Test) -> str:
@@ -83,7 +95,7 @@ def _evidence(account: Account, test: Test) -> str:
 
 def _inputs(test: Test) -> list[str]:
     """Which of several inputs and attributes carry the effect."""
-    tested = [row for row in test.tests if row["p_fwe"] is not None]
+    tested = [row for row in test.tests if row["p_fwe"] is not None and row["kind"] != "measure"]
     if len(tested) < 2 or test.p_value > ALPHA:
         return []
     found: list[str] = []

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from brainmix._facts import Severity
 from brainmix._text import count, joined, listing
 from brainmix._words.account import Account, Test
+from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import adjusted_for
 from brainmix._words.references import Bibliography
 from brainmix._words.sentences import extent, phrase
-from brainmix._words.summary import candidates_text
 
 _WHY_LEFT_OUT = {
     "no_file": "whose files were missing",
@@ -32,6 +32,7 @@ def methods(account: Account) -> Methods:
     if test := account.test:
         describe = _embedding_test if test.name == "embedding" else _score_test
         sentences += describe(account, test, works)
+    sentences += _variants(account)
     versions = account.versions
     sentences.append(
         f"The analysis used brainmix {versions['brainmix']} with seed "
@@ -191,3 +192,17 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
         f"95% intervals from robust errors ({errors}) and Satterthwaite's degrees of freedom "
         f"{works.cite('Bell and McCaffrey, 2002')}.",
     ]
+
+
+def _variants(account: Account) -> list[str]:
+    if not account.variants:
+        return []
+    tried = "; ".join(row["variant"] for row in account.variants)
+    sentences = [
+        f"To check the result, we repeated the analysis with the same number of clusters in "
+        f"{count(len(account.variants), 'variant')} ({tried}), and compared their clusters with "
+        "the main ones by the adjusted Rand index (ARI)."
+    ]
+    if n_resamples := account.parameters.get("n_variant_permutations"):
+        sentences.append(f"Each was tested with up to {n_resamples:,} resamples.")
+    return sentences

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from brainmix._facts import Fact, Severity
 from brainmix._text import count, listing
 from brainmix._words.cautions import CAUTIONS
-from brainmix._words.steps import EXCLUSIONS, STEPS
+from brainmix._words.steps import EXCLUSIONS, STEPS, VARIANTS
 from brainmix._words.template import fill
 
-_WORDINGS = STEPS | EXCLUSIONS | CAUTIONS
+_WORDINGS = STEPS | VARIANTS | EXCLUSIONS | CAUTIONS
 _MOST_ABOUT_SUBJECTS = 20
 
 

@@ -34,6 +34,8 @@ STEPS: dict[str, Wording] = {
     "negatives_absolute": "negative weights made absolute",
     "all_edges_kept": "all edges kept, as they are at most {density:percent} of pairs",
     "thresholded": "strongest {density:percent} of possible edges kept",
+    "thresholded_by_region": "each region kept its strongest {density:percent} of edges, scaled to "
+    "a sum of 1, and the two ends of each edge were averaged",
     "ties_kept": "edges tied at the threshold all kept",
     "last_edge_kept": "regions left without an edge kept their strongest one",
     "edge_mean": "averaged over each region's existing edges",
@@ -54,6 +56,16 @@ STEPS: dict[str, Wording] = {
     "not_tested": "the same in every subject, so not tested",
     # A result of format version 1 kept only the sentence.
     "as_written": "{text}",
+}
+
+VARIANTS: dict[str, Wording] = {
+    "other_density": "density {density}",
+    "other_threshold": "{threshold} threshold",
+    "input_alone": "{name} alone",
+    "without_attributes": "without attributes",
+    "without_unusual": "without {n:count unusual subject}",
+    "without_covariate": "without covariate {name}",
+    "without_site": "without {name} {site}",
 }
 
 EXCLUSIONS: dict[str, Wording] = {

@@ -4,10 +4,10 @@ from typing import Any
 
 from brainmix._text import count, listing
 from brainmix._words.account import Account, Test
+from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import group_title
 from brainmix._words.finding import finding
 
-_CLEAR_BEND = 0.03
 _MOST_KINDS = 4
 
 
@@ -39,18 +39,10 @@ def make_up(cluster: dict[str, Any]) -> str:
     return ", ".join(shown)
 
 
-def candidates_text(account: Account) -> str | None:
-    """The numbers of clusters among which NCut chose, if there was a choice."""
-    if len(account.ncut_curve) == 1:
-        return None
-    asked = account.parameters["n_clusters"]
-    tried = range(2, max(account.ncut_curve)) if asked == "auto" else sorted(set(asked))
-    is_unbroken = len(tried) == tried[-1] - tried[0] + 1
-    return f"{tried[0]} to {tried[-1]}" if is_unbroken else listing(tried)
-
-
 def _cluster_line(cluster: dict[str, Any]) -> str:
-    line = f"Cluster {cluster['cluster']}: {cluster['regions']} regions"
+    number = f"Cluster {cluster['cluster']}"
+    title = number if cluster["name"] == number else f"{number}, {cluster['name']}"
+    line = f"{title}: {cluster['regions']} regions"
     if cluster["stability"] is not None:
         line += f", stability {cluster['stability']:.2f}"
     return f"{line} ({make_up(cluster)})"
@@ -75,13 +67,10 @@ def _why_k(account: Account) -> str:
         return f"k = {k}, {why} (NCut {next(iter(curve.values())):.2f})."
     values = ", ".join(f"{size}: {cut:.2f}" for size, cut in curve.items())
     text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {values})."
-    cuts = {1: 0.0} | curve
-    inner = [size for size in curve if size - 1 in cuts and size + 1 in cuts]
-    bends = {size: cuts[size + 1] - 2 * cuts[size] + cuts[size - 1] for size in inner}
-    sharpest = bends.get(k, max(bends.values()))
-    if rivals := [size for size in bends if size != k and bends[size] > sharpest - _CLEAR_BEND]:
-        return f"{text} It is no clear choice: the bend is nearly as sharp at {listing(rivals)}."
-    return text
+    supports = [
+        row["support"] for row in account.scales if row["k"] == k and row["support"] is not None
+    ]
+    return f"{text} {supports[0]:.0%} of resamples choose it." if supports else text
 
 
 def _group_lines(column: str, test: Test) -> list[str]:

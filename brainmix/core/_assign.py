@@ -27,7 +27,13 @@ class Assignment(NamedTuple):
 
 
 def assign(
-    affinity: Affinity, spectrum: Spectrum, n_clusters: int, scaling: str, n_init: int, seed: int
+    affinity: Affinity,
+    spectrum: Spectrum,
+    n_clusters: int,
+    scaling: str,
+    n_init: int,
+    seed: int,
+    guess: np.ndarray | None = None,
 ) -> Assignment:
     """Cluster the embedding. Nodes that nothing places join the largest cluster."""
     if scaling == "raw":  # the paper's way
@@ -37,9 +43,11 @@ def assign(
     if np.count_nonzero(placed) <= n_clusters:
         placed[:] = True
 
+    start = None if guess is None else guess[placed]
+
     def cluster(points: np.ndarray) -> np.ndarray:
         labels = np.zeros(affinity.n_nodes, dtype=int)
-        labels[placed] = numbered_by_size(kmeans(points[placed], n_clusters, n_init, seed))
+        labels[placed] = numbered_by_size(kmeans(points[placed], n_clusters, n_init, seed, start))
         return labels
 
     scaled = cluster(kmeans_space(spectrum, n_clusters, scaling))

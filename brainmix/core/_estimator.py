@@ -59,7 +59,8 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     max_iter : int, default=2000
         The most steps of Algorithm 1, or restarts of ARPACK.
     n_init : int, default=20
-        The number of k-means runs, of which the best is kept.
+        The number of k-means runs, of which the best is kept. Beyond 20, the best tenth are
+        also polished by Hartigan's moves, and with 300 the seed seldom matters.
     random_state : int, Generator, RandomState or None, default=0
 
     Attributes

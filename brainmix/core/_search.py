@@ -1,6 +1,6 @@
 """The one route from a graph to its clusters, which the estimator and every analysis take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,16 +30,27 @@ class Method:
 
 
 class Search:
-    """One embedding of a graph, and its partition into any number of clusters up to `most`."""
+    """One embedding of a graph, and its partition into any number of clusters up to `most`.
 
-    def __init__(self, graph: Affinity | np.ndarray, most: int, method: Method) -> None:
+    `guesses` has, for some numbers of clusters, labels from which k-means also starts.
+    """
+
+    def __init__(
+        self,
+        graph: Affinity | np.ndarray,
+        most: int,
+        method: Method,
+        guesses: Mapping[int, np.ndarray] | None = None,
+    ) -> None:
         self.method = method
+        self.guesses = guesses or {}
         self.affinity = graph if isinstance(graph, Affinity) else Affinity.of_matrix(graph)
         self.linked = self.affinity.regularized(method.regularization)
         self.widest = solve(
             self.linked, self._width(most), method.solver, method.tol, method.max_iter, method.seed
         )
         self._assignments: dict[int, Assignment] = {}
+        self._cuts: dict[int, float] = {}
 
     def spectrum(self, k: int) -> Spectrum:
         return self.widest.leading(self._width(k))
@@ -48,7 +59,13 @@ class Search:
         if k not in self._assignments:
             method = self.method
             self._assignments[k] = assign(
-                self.linked, self.spectrum(k), k, method.scaling, method.n_init, method.seed
+                self.linked,
+                self.spectrum(k),
+                k,
+                method.scaling,
+                method.n_init,
+                method.seed,
+                self.guesses.get(k),
             )
         return self._assignments[k]
 
@@ -56,7 +73,9 @@ class Search:
         return self.assignment(k).labels
 
     def ncut(self, k: int) -> float:
-        return normalized_cut(self.affinity, self.labels(k), k)
+        if k not in self._cuts:
+            self._cuts[k] = normalized_cut(self.affinity, self.labels(k), k)
+        return self._cuts[k]
 
     def bend(self, k: int) -> float:
         return bend(self.ncut, k)

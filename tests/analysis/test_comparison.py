@@ -215,7 +215,7 @@ def test_the_result_says_which_input_or_attribute_carries_the_difference(carrier
     attributes["side"] = ["left", "right"] * 15
     cohort = bm.Cohort.from_arrays(inputs, table, attributes=attributes)
     result = bm.compare_groups(cohort, "group", n_permutations=199, **QUICK)
-    tests = result.tests.set_index("name")
+    tests = result.tests.query("kind != 'measure'").set_index("name")
     assert list(tests.index[tests["p_fwe"] <= 0.05]) == [carrier]
     assert np.isnan(tests["p_fwe"]["side"])
     assert f"The difference is in {carrier} (p = " in str(result)

@@ -103,7 +103,9 @@ def test_a_subject_without_connections_is_left_out_by_name():
 
 def test_a_cohort_is_the_papers_graph_with_a_relation_a_subject():
     matrices, _ = study(sizes=[6])
-    model = bm.SpectralMix(3, refine=False).fit([edges_of(matrix) for matrix in matrices])
+    model = bm.SpectralMix(3, refine=False, n_init=300).fit(
+        [edges_of(matrix) for matrix in matrices]
+    )
     result = clustered(matrices)
     np.testing.assert_allclose(result.embedding, model.embedding_, atol=1e-5)
     np.testing.assert_array_equal(result.clusters(), model.labels_ + 1)

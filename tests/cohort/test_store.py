@@ -94,7 +94,7 @@ def test_the_core_finds_a_cohorts_clusters_on_its_graph(share):
         {"sc": sc, "fc": fc}, attributes=["lobe", {"size": sizes}], **options
     )
     graph, result = cohort.to_graph(), bm.cluster_regions(cohort, **QUICK)
-    model = bm.SpectralMix(weights=graph.weights, refine=False).fit(graph)
+    model = bm.SpectralMix(weights=graph.weights, refine=False, n_init=300).fit(graph)
     assert list(graph.nodes) == np.delete(names_of("desikan68"), 5).tolist()
     assert list(graph.relations)[7:9] == ["sc/sub-08", "fc/sub-01"]
     assert sum(graph.weights.values()) == pytest.approx(1)

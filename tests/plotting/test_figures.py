@@ -74,7 +74,9 @@ def test_regions_are_where_they_belong_in_their_clusters_colours(result):
     places = {text.get_text(): text.get_position()[0] for text in axes.texts}
     assert places["L"] < shifts[0, 0] < places["R"]
     sizes = regions["cluster"].value_counts()
-    assert {f"{cluster} ({size})" for cluster, size in sizes.items()} <= set(texts(axes))
+    names = dict(result.regions[["cluster", "cluster_name"]].to_numpy())
+    shown = {" ".join(text.split()) for text in texts(axes)}
+    assert {f"{cluster} {names[cluster]} ({size})" for cluster, size in sizes.items()} <= shown
 
 
 @pytest.mark.parametrize("mode", ["ortho", "x", "xz", "lr", "lyrz", "lzry"])

@@ -1,0 +1,89 @@
+"""Clusters of real brains: across seeds, across halves of a cohort, and against known networks."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+
+import brainmix as bm
+from benchmarks.brains import (
+    hcp_file,
+    load_abide_half,
+    load_children,
+    load_hcp,
+    load_lausanne,
+    strongest_edges,
+)
+from benchmarks.command import Row, main
+from benchmarks.paper import SEEDS, peer
+
+QUICK = {"n_bootstraps": 0, "subject_clusters": False}
+THRESHOLDS = "global", "regional"
+
+
+def across_seeds(cohort: bm.Cohort, n_clusters: int | str) -> tuple[set[int], float]:
+    """The numbers of clusters that ten seeds choose, and the lowest ARI between two of them."""
+    results = [bm.cluster_regions(cohort, n_clusters, random_state=seed, **QUICK) for seed in SEEDS]
+    pairs = combinations([result.clusters() for result in results], 2)
+    return {result.n_clusters for result in results}, min(adjusted_rand_score(*p) for p in pairs)
+
+
+def seeds(data: Path) -> Iterator[Row]:
+    cohorts = {f"Lausanne {size}": (load_lausanne(data, size), "auto") for size in (68, 83)}
+    cohorts["The ABIDE children"] = bm.Cohort.from_arrays({"fc": load_children(data)[1]}), "auto"
+    cohorts |= {f"HCP {size}, k given": (load_hcp(data, size), 7) for size in (100, 200, 400)}
+    for name, (cohort, n_clusters) in cohorts.items():
+        chosen, lowest = across_seeds(cohort, n_clusters)
+        yield {
+            "Data": name,
+            "k": ", ".join(map(str, sorted(chosen))),
+            "Lowest ARI": f"{lowest:.3f}",
+        }
+
+
+def yeo(data: Path) -> Iterator[Row]:
+    scores = defaultdict(list)
+    for threshold in THRESHOLDS:
+        for size in 100, 200, 400:
+            cohort = load_hcp(data, size, threshold=threshold)
+            result = bm.cluster_regions(cohort, 7, reference="network", **QUICK)
+            truth = cohort.atlas.regions["network"]
+            edges = result.connectivity
+            if threshold == "global":  # it does better without the edges that keep regions attached
+                edges = strongest_edges(np.loadtxt(hcp_file(data, size), delimiter=",")[None])[0]
+            theirs = [normalized_mutual_info_score(truth, peer(edges, 7, seed)) for seed in SEEDS]
+            scores[f"brainmix, {threshold}"].append(result.reference.nmi)
+            scores[f"scikit-learn, {threshold}"].append(np.mean(theirs))
+    for name, own in scores.items():
+        cells = zip(["100 regions", "200", "400", "Mean"], [*own, np.mean(own)], strict=True)
+        yield {"NMI": name} | {heading: f"{score:.3f}" for heading, score in cells}
+
+
+def split_half(data: Path) -> Iterator[Row]:
+    table, matrices = load_abide_half(data)
+    for threshold in THRESHOLDS:
+        cohort = bm.Cohort.from_arrays({"fc": matrices}, table, threshold=threshold)
+        scores: dict[str, list] = defaultdict(list)
+        for seed in range(50):
+            shuffled = cohort.participants.sample(frac=1, random_state=seed)
+            halves = [
+                replace(cohort, participants=rows) for rows in (shuffled[::2], shuffled[1::2])
+            ]
+            results = [bm.cluster_regions(half, **QUICK) for half in halves]
+            for k in range(2, 8):
+                ours = [result.partitions[f"k{k}"] for result in results]
+                theirs = [peer(result.connectivity, k, seed) for result in results]
+                scores["brainmix"].append(adjusted_rand_score(*ours))
+                scores["scikit-learn"].append(adjusted_rand_score(*theirs))
+        for name, own in scores.items():
+            means = np.reshape(own, (-1, 6)).mean(axis=0)
+            cells = {f"k = {k}": f"{mean:.2f}" for k, mean in enumerate(means, 2)}
+            yield {"ARI": f"{name}, {threshold}", **cells, "Mean": f"{means.mean():.3f}"}
+
+
+if __name__ == "__main__":
+    main(__doc__, [seeds, yeo, split_half])

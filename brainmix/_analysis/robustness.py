@@ -1,0 +1,119 @@
+"""Whether the clusters and the findings survive other choices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._analysis.inquiry import Inquiry
+from brainmix._analysis.variants import Variant, variants
+from brainmix._clusters import Description, Pooled, best_partition
+from brainmix._cohort import Sample
+from brainmix._draws import Draws
+from brainmix._errors import BrainmixError
+from brainmix._labels import ari, match_labels
+from brainmix._parallel import progress
+from brainmix._tables import table
+from brainmix._text import ALPHA
+from brainmix._words import sentence
+
+_MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants
+_PAIR = ["input", "cluster_a", "cluster_b"]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    row: dict[str, Any]
+    pairs: np.ndarray | None = None  # 1 if it holds, 0 if not, and NaN if this variant cannot say
+    regions: np.ndarray | None = None
+
+
+def check_robustness(
+    sample: Sample,
+    pooled: Pooled,
+    clusters: Description,
+    draws: Draws,
+    inquiry: Inquiry | None = None,
+    tested: Description | None = None,
+) -> Description:
+    unusual = clusters.fields["subjects"]["unusual"].to_numpy()
+    columns = None if inquiry is None else inquiry.columns
+    outcomes = []
+    for variant in progress(variants(sample, columns, unusual, draws.n_jobs), "Trying variants"):
+        own = best_partition(variant.sample.graphs.operators.mean(), pooled.k, draws.seed)
+        outcome = _Outcome(_row(variant, ari(own, pooled.labels) if own.max() >= 0 else np.nan))
+        if inquiry is not None and tested is not None:
+            # Another graph has other clusters to test. Other subjects are asked about the same.
+            is_regraphed = variant.kind in ("graph", "inputs")
+            labels = match_labels(own, pooled.labels) if is_regraphed else pooled.labels
+            outcome = _retest(outcome.row, variant, labels, inquiry, tested, draws)
+        outcomes.append(outcome)
+
+    fields = {"robustness": table(pd.DataFrame([outcome.row for outcome in outcomes]))}
+    if inquiry is None or tested is None:
+        return Description(fields, {}, [])
+    if (pairs := tested.fields.get("cluster_pairs")) is not None:
+        shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
+        fields["cluster_pairs"] = pairs.assign(robustness=shares)
+    shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
+    asked = {"n_variant_permutations": min(inquiry.n_permutations, _MOST_PERMUTATIONS)}
+    return Description(fields, {"robustness": shares}, [], parameters=asked)
+
+
+def _row(variant: Variant, agreement: float) -> dict[str, Any]:
+    return {
+        "variant": sentence(variant.fact),
+        "kind": variant.kind,
+        "n_subjects": len(variant.sample),
+        "p_value": np.nan,
+        "ari": agreement,
+        "problem": None,
+    }
+
+
+def _retest(
+    row: dict[str, Any],
+    variant: Variant,
+    labels: np.ndarray,
+    inquiry: Inquiry,
+    main: Description,
+    draws: Draws,
+) -> _Outcome:
+    n_permutations = min(inquiry.n_permutations, _MOST_PERMUTATIONS)
+    inquiry = Inquiry(variant.columns or inquiry.columns, inquiry.test, n_permutations)
+    try:
+        design = inquiry.design(variant.sample)
+        if design.parameters()["factors"] != main.parameters["factors"]:
+            raise BrainmixError("A whole group is gone.")
+        found = inquiry.run(variant.sample, design, labels, draws)
+    except BrainmixError as error:
+        return _Outcome(row | {"problem": str(error)})
+
+    inputs = list(variant.sample.store.edges)
+    pairs = _pairs_hold(main, found, inputs)
+    if variant.kind == "graph" and inquiry.test == "connectivity":
+        # That test sees no threshold, so only the pairs are put to a test here.
+        return _Outcome(row | {"p_value": main.fields["p_value"]}, pairs)
+    regions = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
+    if "input" in main.region_columns:
+        regions[~np.isin(main.region_columns["input"], inputs)] = np.nan
+    return _Outcome(row | {"p_value": found.fields["p_value"]}, pairs, regions)
+
+
+def _pairs_hold(main: Description, found: Description, inputs: list[str]) -> np.ndarray | None:
+    """A pair holds if it is significant again, in the same direction."""
+    if (pairs := main.fields.get("cluster_pairs")) is None:
+        return None
+    again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
+    holds = again["p_fwe"] <= ALPHA
+    is_same_contrast = again["contrast"] == pairs["contrast"]
+    holds &= ~is_same_contrast | (again["z_score"] * pairs["z_score"] > 0)
+    return np.where(pairs["input"].isin(inputs), holds, np.nan)
+
+
+def _shares(outcomes: list[np.ndarray | None], p_fwe: Any) -> np.ndarray:
+    """For each significant finding, the share of the variants that tested it in which it holds."""
+    known = [outcome for outcome in outcomes if outcome is not None]
+    shares = pd.DataFrame(known, columns=range(len(p_fwe)), dtype=float).mean().to_numpy()
+    return np.where(np.asarray(p_fwe) <= ALPHA, shares, np.nan)

@@ -1,0 +1,67 @@
+"""The network or the part of the brain that each region belongs to, in plain words."""
+
+import re
+from functools import cache
+
+import pandas as pd
+
+from brainmix._atlas.atlas import Atlas
+from brainmix._atlas.builtin import BUILT_IN, built_in, read_table
+
+_SPELLED_OUT = {
+    "Vis": "Visual",
+    "VisCent": "Central visual",
+    "VisPeri": "Peripheral visual",
+    "SomMot": "Somatomotor",
+    "SMhand": "Somatomotor hand",
+    "SMmouth": "Somatomotor mouth",
+    "DorsAttn": "Dorsal attention",
+    "DorsalAttn": "Dorsal attention",
+    "SalVentAttn": "Ventral attention",
+    "VentralAttn": "Ventral attention",
+    "Cont": "Control",
+    "TempPar": "Temporoparietal",
+    "CinguloOperc": "Cingulo-opercular",
+    "FrontoParietal": "Frontoparietal",
+    "ParietoOccip": "Parieto-occipital",
+    "None": "Unassigned",
+}
+
+
+def lobes(atlas: Atlas) -> pd.Series:
+    return _in_words(atlas.regions.reindex(columns=["lobe"])["lobe"])
+
+
+def systems(atlas: Atlas) -> pd.Series:
+    """The atlas's own network, else the Yeo network that holds most of a region, else its lobe."""
+    own = atlas.regions.reindex(columns=["network"])["network"].astype(object)
+    for part in atlas.name.split("+"):
+        if part in BUILT_IN:
+            own = own.fillna(atlas.regions["name"].map(_yeo_networks(part)))
+    return _in_words(own).fillna(lobes(atlas))
+
+
+@cache
+def _yeo_networks(name: str) -> dict[str, str]:
+    name = name.replace("aal90", "aal116")  # which it is a part of
+    table = read_table("yeo7_by_region").dropna()
+    networks = table[table["atlas"] == name].set_index("index")["network"]
+    if networks.empty:
+        return {}
+    names = built_in(name).regions.set_index("index")["name"]
+    return dict(zip(names[networks.index], networks, strict=True))
+
+
+def _in_words(labels: pd.Series) -> pd.Series:
+    return labels.astype(object).map(_spelled_out, na_action="ignore").astype(object)
+
+
+def _spelled_out(label: object) -> str:
+    if not isinstance(label, str):
+        return f"Network {label:g}" if isinstance(label, int | float) else str(label)
+    if label in _SPELLED_OUT:
+        return _SPELLED_OUT[label]
+    if part := re.fullmatch(r"(.+[a-z])([ABC])", label):  # of Yeo's 17
+        return f"{_spelled_out(part[1])} {part[2]}"
+    words = re.sub(r"(?<=[a-z]{2})[A-Z](?=[a-z])", lambda letter: f" {letter[0].lower()}", label)
+    return words[0].upper() + words[1:]

@@ -1,0 +1,88 @@
+"""Each subject's connectivity within and between the pooled clusters."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from brainmix._arrays import Stack, edge_ends
+from brainmix._cohort import Sample
+from brainmix._inputs import key_columns
+from brainmix._tables import beside
+
+MEASURES = "within", "between", "segregation", "participation"
+
+
+def network_measures(edges: Stack, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """Each measure as subjects x clusters, over the edges that a subject has."""
+    links = _links(labels)
+    parts = [_measure_block(block, links, labels) for _, block in edges.blocks()]
+    return dict(zip(MEASURES, np.concatenate(parts, axis=1), strict=True))
+
+
+def measure_table(sample: Sample, labels: np.ndarray, names: dict[int, str]) -> pd.DataFrame:
+    inputs = list(sample.store.edges)
+    measures = [network_measures(edges, labels) for edges in sample.store.edges.values()]
+    subjects, numbers, clusters = np.indices((len(sample), len(inputs), len(names))).reshape(3, -1)
+    columns = {
+        "input": np.array(inputs)[numbers],
+        "cluster": clusters + 1,
+        "cluster_name": np.array(list(names.values()))[clusters],
+    }
+    for name in MEASURES:
+        columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
+    keys = sample.participants[["participant_id", *key_columns(sample.participants)[1:]]]
+    return beside(keys.iloc[subjects], columns, "participant_")
+
+
+def pair_means(edges: Stack, labels: np.ndarray) -> np.ndarray:
+    """Subjects x pairs of clusters, in the order of `numpy.triu_indices`."""
+    links, members = _links(labels), _members(labels)
+    first, second = np.triu_indices(members.shape[0])
+    parts = []
+    for _, block in edges.blocks():
+        sums, counts = (members @ _by_region(own, links, labels) for own in _known(block))
+        parts.append(_ratio(sums, counts)[:, first, second])
+    return np.concatenate(parts)
+
+
+def _measure_block(block: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+    members = _members(labels)
+    sums, counts = (members @ _by_region(own, links, labels) for own in _known(block))
+    own_sums, own_counts = sums.diagonal(axis1=1, axis2=2), counts.diagonal(axis1=1, axis2=2)
+    within = _ratio(own_sums, own_counts)
+    between = _ratio(sums.sum(axis=2) - own_sums, counts.sum(axis=2) - own_counts)
+    segregation = _ratio(within - between, within)
+
+    strengths = _by_region(np.fmax(block, 0), links, labels)
+    of_regions = 1 - _ratio((strengths**2).sum(axis=2), strengths.sum(axis=2) ** 2)
+    total, n_regions = (own @ members.T for own in _known(of_regions))
+    return np.array([within, between, segregation, _ratio(total, n_regions)])
+
+
+def _links(labels: np.ndarray) -> sparse.csr_array:
+    """(Regions x clusters) x edges, with a 1 where the edge joins the region to the cluster."""
+    first, second = edge_ends(len(labels))
+    n_clusters = labels.max() + 1
+    edges = np.flatnonzero((labels[first] >= 0) & (labels[second] >= 0))
+    starts, ends = np.r_[first[edges], second[edges]], np.r_[second[edges], first[edges]]
+    cells = starts * n_clusters + labels[ends], np.tile(edges, 2)
+    return sparse.csr_array((np.ones(len(starts)), cells), (len(labels) * n_clusters, len(first)))
+
+
+def _by_region(values: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+    """Subjects x regions x clusters."""
+    return np.array([links @ own for own in values]).reshape(len(values), len(labels), -1)
+
+
+def _members(labels: np.ndarray) -> np.ndarray:
+    return (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
+
+
+def _known(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The values with 0 where one is missing, and 1 for each that is not."""
+    is_known = ~np.isnan(values)
+    return np.where(is_known, values, 0), is_known.astype(float)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.nan)

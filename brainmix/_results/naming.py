@@ -1,0 +1,72 @@
+"""The names and colours of a result's clusters, which users may replace."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from brainmix._errors import BrainmixError
+from brainmix._tables import text
+from brainmix._text import listing
+
+_NAME_COLUMNS = {  # by table: each column of names, and the column of numbers that it follows
+    "regions": {"cluster_name": "cluster"},
+    "network_measures": {"cluster_name": "cluster"},
+    "cluster_pairs": {"name_a": "cluster_a", "name_b": "cluster_b"},
+}
+
+
+def names_of(regions: pd.DataFrame) -> dict[int, str]:
+    """By cluster. Those of a result of format version 1 have only their numbers."""
+    numbers = sorted(map(int, regions["cluster"].dropna().unique()))
+    return {number: f"Cluster {number}" for number in numbers} | _by_cluster(
+        regions, "cluster_name"
+    )
+
+
+def colors_of(regions: pd.DataFrame) -> dict[int, str]:
+    """Those that the user has set."""
+    return _by_cluster(regions, "cluster_color")
+
+
+def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:
+    names = names_of(result.regions) | _checked(result.regions, given)
+    if twice := [name for name, uses in Counter(names.values()).items() if uses > 1]:
+        raise BrainmixError(f"Two clusters would be named {twice[0]!r}.")
+    tables = {}
+    for field, columns in _NAME_COLUMNS.items():
+        if (table := getattr(result, field, None)) is not None:
+            changed = {name: _looked_up(table[numbers], names) for name, numbers in columns.items()}
+            tables[field] = table.assign(**changed)
+    return tables
+
+
+def recolored_regions(regions: pd.DataFrame, given: Mapping[int, str]) -> pd.DataFrame:
+    colors = colors_of(regions) | _checked(regions, given)
+    return regions.assign(cluster_color=_looked_up(regions["cluster"], colors))
+
+
+def _checked(regions: pd.DataFrame, given: Mapping[int, str]) -> dict[int, str]:
+    known = names_of(regions)
+    if not isinstance(given, Mapping):
+        raise BrainmixError(f"Expected a dict by cluster number, not {type(given).__name__}.")
+    for cluster, value in given.items():
+        if cluster not in known:
+            raise BrainmixError(
+                f"There is no cluster {cluster!r}. There are: {listing(known, 30)}."
+            )
+        if not (isinstance(value, str) and value.strip()):
+            raise BrainmixError(f"Cluster {cluster} needs some text, and not {value!r}.")
+    return dict(given)
+
+
+def _by_cluster(regions: pd.DataFrame, column: str) -> dict[int, str]:
+    if column not in regions:
+        return {}
+    known = regions[["cluster", column]].dropna()
+    return dict(zip(map(int, known["cluster"]), map(str, known[column]), strict=True))
+
+
+def _looked_up(clusters: pd.Series, values: dict[int, str]) -> list[Any]:
+    return text(clusters.astype(object).map(values.get))
