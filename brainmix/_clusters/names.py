@@ -52,7 +52,7 @@ def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
             unique[number] = longer
         else:
             seen[name] += 1
-            unique[number] = f"{name} ({seen[name]})"
+            unique[number] = f"{name} {_roman(seen[name])}"
     return unique
 
 
@@ -69,3 +69,9 @@ def _leading(labels: pd.Series) -> list[str]:
 def _lower(name: str) -> str:
     """In the middle of a phrase. An abbreviation keeps its capitals."""
     return " + ".join(p if p[:2].isupper() else p[0].lower() + p[1:] for p in name.split(" + "))
+
+
+def _roman(number: int) -> str:
+    """Digits would pass for the cluster's number or size, and letters for Yeo's 17 networks."""
+    tens, ones = divmod(number, 10)
+    return "X" * tens + ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"][ones]

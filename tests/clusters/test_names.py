@@ -39,7 +39,7 @@ def test_lobes_and_sides_serve_where_no_network_is_known():
 
 def test_names_are_unique():
     names = named("schaefer100", "network == 'Default' and y > 0", "network == 'Default'")
-    assert names[:2] == ["Default (1)", "Default (2)"]
+    assert names[:2] == ["Default I", "Default II"]
 
 
 def test_a_users_names_and_colours_reach_tables_sentences_and_figures(tmp_path):
