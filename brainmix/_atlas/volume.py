@@ -25,7 +25,10 @@ def label_voxels(volume: Any) -> np.ndarray:
         raise BrainmixError(f"a label volume is 3-D, but this image is {shape_text(values.shape)}.")
     labels = np.rint(values).astype(np.int64)
     if np.abs(values - labels).max() > 1e-3 or labels.min() < 0 or not labels.any():
-        raise BrainmixError("this is no label volume: it must hold whole numbers from 1, and 0.")
+        raise BrainmixError(
+            "this is no label volume: it must hold whole numbers from 1, and 0. If it was "
+            "resampled, do so with nearest-neighbour interpolation."
+        )
     return labels
 
 
@@ -64,7 +67,8 @@ def parcel_labels(regions: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
             break  # the table's numbers are in the volume, so no other reading is safe
     raise BrainmixError(
         f"the label volume does not fit the atlas: {problem}. Give the atlas's own volume with "
-        "--atlas-volume, or the volume's own table with --atlas."
+        "--atlas-volume, or the volume's own table with --atlas. A resampled volume needs "
+        "nearest-neighbour interpolation."
     )
 
 

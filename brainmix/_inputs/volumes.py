@@ -8,21 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import note
-from brainmix._io import (
-    LabelledArray,
-    grid_table,
-    load_volume,
-    read_grid,
-    shape_text,
-    typed_column,
-    voxels,
-)
-from brainmix._text import listing
-
-_MOTION = [f"{move}_{axis}" for move in ("trans", "rot") for axis in "xyz"]
-_TISSUES = ["white_matter", "csf"]
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact, note
+from brainmix._inputs.confounds import without_confounds
+from brainmix._inputs.overlap import check_overlap
+from brainmix._io import LabelledArray, load_volume, shape_text, voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,47 +42,61 @@ class Parcels:
             raise BrainmixError("it does not overlap the label volume: they are in other spaces.")
         return regions
 
+    def check_space(self, image: Any, brain: np.ndarray) -> list[Fact]:
+        """Stop or doubt if the voxels where an image has data lie beside the atlas's."""
+        return check_overlap(brain, image.affine, self.volume)
+
 
 def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> LabelledArray:
     """Time by regions, with NaN for a parcel that is empty or outside the scan."""
-    values, regions, n_regions = _voxels_by_region(source, parcels, 4)
+    parcels = _required(parcels)
+    image, values = _load(source, 4)
+    regions = parcels.regions_of_voxels(image)
     # Voxels that a brain mask has blanked carry no signal.
-    usable = np.isfinite(values).all(axis=1) & (values != values[:, :1]).any(axis=1)
-    series = _means(values[usable], regions[usable], n_regions).T
-    notes = [note("voxels_averaged")]
+    lowest, highest = values.min(axis=3), values.max(axis=3)
+    varies = np.isfinite(lowest) & np.isfinite(highest) & (lowest < highest)
+    facts = [note("voxels_averaged"), *parcels.check_space(image, _brain_of_scan(values, varies))]
+    usable = varies & (regions >= 0)
+    series = _means(values[usable], regions[usable], len(parcels.labels)).T
     if confounds is not None:
-        from nilearn.signal import clean
-
-        nuisance = _read_confounds(confounds, len(series))
-        known = np.isfinite(series).all(axis=0)
-        series[:, known] = clean(
-            series[:, known], detrend=False, standardize=None, confounds=nuisance.to_numpy()
-        )
-        names = nuisance.columns.str.replace(
-            r"^(cosine|non_steady_state_outlier)_?\d+", r"\1*", regex=True
-        )
-        notes.append(note("confounds_removed", names=names.unique()))
-    return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(notes))
+        series, steps = without_confounds(series, confounds)
+        facts += steps
+    return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(facts))
 
 
-def parcel_values(source: Any, parcels: Parcels | None, *, codes: bool) -> np.ndarray:
+def parcel_values(
+    source: Any, parcels: Parcels | None, *, codes: bool
+) -> tuple[np.ndarray, list[Fact]]:
     """A map's mean in each parcel or, for a map of codes, its commonest one other than 0."""
-    values, regions, n_regions = _voxels_by_region(source, parcels, 3)
-    usable = np.isfinite(values) & ((values != 0) | (not codes))
-    if not codes:
-        return _means(values[usable, None], regions[usable], n_regions)[:, 0]
-    modes = pd.Series(values[usable]).groupby(regions[usable]).agg(lambda v: v.mode().iloc[0])
-    return modes.reindex(range(n_regions)).to_numpy(dtype=float)
+    parcels = _required(parcels)
+    image, values = _load(source, 3)
+    regions, n_regions = parcels.regions_of_voxels(image), len(parcels.labels)
+    facts = parcels.check_space(image, np.isfinite(values) & (values != 0))
+    usable = np.isfinite(values) & (regions >= 0)
+    values, regions = values[usable], regions[usable]
+    nonzero = values != 0
+    if codes:
+        modes = pd.Series(values[nonzero]).groupby(regions[nonzero]).agg(lambda v: v.mode().iloc[0])
+        return modes.reindex(range(n_regions)).to_numpy(dtype=float), facts
+    if nonzero.any() and not nonzero.all():
+        if _can_be_zero(values[nonzero]):
+            facts.append(note("zeros_kept"))
+        else:
+            facts.append(note("zeros_left_out"))
+            values, regions = values[nonzero], regions[nonzero]
+    return _means(values[:, None], regions, n_regions)[:, 0], facts
 
 
-def _voxels_by_region(
-    source: Any, parcels: Parcels | None, n_dimensions: int
-) -> tuple[np.ndarray, np.ndarray, int]:
+def _required(parcels: Parcels | None) -> Parcels:
     if parcels is None:
         raise BrainmixError(
             "a NIfTI image needs the atlas's label volume: give it with --atlas-volume, or as "
             "--atlas."
         )
+    return parcels
+
+
+def _load(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
     image = load_volume(source)
     values = voxels(image)
     if values.ndim != n_dimensions:
@@ -100,8 +104,24 @@ def _voxels_by_region(
             f"the image is {shape_text(values.shape)}. An input is a 4-D scan, and an attribute "
             "(--attributes) a 3-D map."
         )
-    regions = parcels.regions_of_voxels(image)
-    return values[regions >= 0], regions[regions >= 0], len(parcels.labels)
+    return image, values
+
+
+def _brain_of_scan(values: np.ndarray, varies: np.ndarray) -> np.ndarray:
+    """The voxels with signal, less the dark air around a head that was not masked."""
+    first = values[..., 0]
+    if not varies.any() or np.mean(first[varies] < 0) > 0.4:  # centred, so nothing is dark
+        return varies
+    return varies & (first > 0.15 * np.quantile(first[varies], 0.98))
+
+
+def _can_be_zero(others: np.ndarray) -> bool:
+    """Whether a map's other values are such that 0 is one of them, and not a mask's blank."""
+    low, high = float(others.min()), float(others.max())
+    is_binary = low == high
+    is_count = np.abs(others).min() <= 2 and (others == np.rint(others)).all()
+    is_probability = low > 0 and high < 1.001 and (high > 0.9 or low < high / 10)
+    return bool(is_binary or is_count or is_probability)
 
 
 def _means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarray:
@@ -110,22 +130,3 @@ def _means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarra
     members = sparse.csr_array((ones, (regions, np.arange(len(regions)))), (n_regions, len(ones)))
     sizes = members.sum(axis=1)
     return members @ values.astype(float) / np.where(sizes, sizes, np.nan)[:, None]
-
-
-def _read_confounds(source: Any, n_volumes: int) -> pd.DataFrame:
-    """Of fMRIPrep's hundreds of columns, the usual few; of any other table, all."""
-    if isinstance(source, pd.DataFrame | np.ndarray):
-        table, place = pd.DataFrame(source).rename(columns=str), "confounds"
-    else:
-        table, place = grid_table(read_grid(source)), source
-    with located(place):
-        if len(table) != n_volumes:
-            raise BrainmixError(f"it has {len(table)} rows, and the scan has {n_volumes} volumes.")
-        names = list(table)
-        if set(_MOTION) <= set(names):
-            drifts = ("cosine", "non_steady_state_outlier")
-            names = [n for n in names if n in _MOTION + _TISSUES or n.startswith(drifts)]
-        numbers = pd.DataFrame({name: typed_column(table, name) for name in names})
-        if text := [name for name in names if numbers[name].dtype != float]:
-            raise BrainmixError(f"confounds are numbers, and there is text in {listing(text)}.")
-    return numbers.fillna(numbers.mean()).fillna(0)  # a derivative has no first value

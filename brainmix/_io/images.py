@@ -8,9 +8,23 @@ import numpy as np
 
 from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray
-from brainmix._io.files import PathLike, check_size, extension, reading, split_key
+from brainmix._io.files import PathLike, check_size, extension, read_bytes, reading, split_key
 
-_CIFTI_KINDS = ("pconn", "ptseries", "pscalar", "dconn", "dtseries", "dscalar", "dlabel")
+_CIFTI_KINDS = (
+    "pconn",
+    "ptseries",
+    "pscalar",
+    "dconn",
+    "dtseries",
+    "dscalar",
+    "dlabel",
+    "plabel",
+    "pdconn",
+    "dpconn",
+    "pconnseries",
+    "pconnscalar",
+)
+_CIFTI_XML = 32  # the code of the NIfTI extension that holds CIFTI's axes
 _BEST_COMPRESSION = 1100  # gzip cannot shrink anything further
 
 
@@ -25,24 +39,40 @@ def is_volume(source: Any) -> bool:
     if not isinstance(source, str | Path):
         return False
     path, _ = split_key(source)
-    return is_image(path) and Path(path.stem).suffix[1:].lower() not in _CIFTI_KINDS
+    kind = Path(Path(path.name.lower().removesuffix(".gz")).stem).suffix[1:]
+    return is_image(path) and kind not in _CIFTI_KINDS
+
+
+def is_cifti(source: Any) -> bool:
+    """Whether this is a CIFTI image in memory."""
+    return hasattr(type(source), "nifti_header")
 
 
 def load_volume(source: PathLike | Any) -> Any:
     """An image whose header has been checked; its voxels are not read yet."""
-    if hasattr(source, "affine"):
-        return source
+    if hasattr(source, "affine") or is_cifti(source):
+        return _placed(source)
     path, _ = split_key(source)
     with reading(path):
-        image = _load(path.absolute())
-        if not hasattr(image, "affine"):
-            raise BrainmixError("this is a CIFTI file, where a NIfTI volume is needed.")
-        return image
+        return _placed(_load(path.absolute()))
+
+
+def _placed(image: Any) -> Any:
+    if is_cifti(image):
+        raise BrainmixError("this is a CIFTI file, where a NIfTI volume is needed.")
+    header = image.header
+    has_no_form = "sform_code" in header and not (header["sform_code"] or header["qform_code"])
+    if image.affine is None or has_no_form:
+        raise BrainmixError(
+            "the image has neither an sform nor a qform, so nothing says where it lies or which "
+            "side is left. Copy them from the image that it was made from."
+        )
+    return image
 
 
 def voxels(image: Any) -> np.ndarray:
     """An image's values, which it does not keep, so that it stays small to pickle."""
-    if image.in_memory:
+    if image.in_memory or image.get_filename() is None:
         values = np.asanyarray(image.dataobj)
     else:
         with reading(Path(image.get_filename())):
@@ -51,14 +81,20 @@ def voxels(image: Any) -> np.ndarray:
 
 
 def read_cifti(path: Path) -> LabelledArray:
+    image = _load(path)
+    if not is_cifti(image):
+        raise BrainmixError("this is a NIfTI volume, where a matrix or a table is needed.")
+    return cifti_array(image)
+
+
+def cifti_array(image: Any) -> LabelledArray:
     from nibabel import cifti2
 
-    image = _load(path)
-    if not isinstance(image, cifti2.Cifti2Image):
-        raise BrainmixError("this is a NIfTI volume, where a matrix or a table is needed.")
     axes = [image.header.get_axis(i) for i in range(image.ndim)]
-    if len(axes) != 2 or isinstance(axes[0], cifti2.LabelAxis):
-        raise BrainmixError("this CIFTI file holds no matrix, time series or maps.")
+    if isinstance(axes[0], cifti2.LabelAxis):
+        raise BrainmixError("this CIFTI file holds labels, and no matrix, time series or maps.")
+    if len(axes) != 2:
+        raise BrainmixError(f"this CIFTI file has {len(axes)} axes, where two are needed.")
     rows, columns = (
         tuple(map(str, axis.name))
         if isinstance(axis, cifti2.ParcelsAxis | cifti2.ScalarAxis)
@@ -67,7 +103,8 @@ def read_cifti(path: Path) -> LabelledArray:
     )
     kinds: dict[Any, str] = {cifti2.SeriesAxis: "timeseries", cifti2.ScalarAxis: "maps"}
     kind = kinds.get(type(axes[0]), "matrix")
-    if kind != "matrix" and columns is None:
+    is_dense = [isinstance(axis, cifti2.BrainModelAxis) for axis in axes]
+    if sum(is_dense) == 1 or (kind != "matrix" and columns is None):
         raise BrainmixError(
             "this CIFTI file has a value for each vertex. Parcellate it first, for example "
             "with 'wb_command -cifti-parcellate'."
@@ -83,4 +120,7 @@ def _load(path: Path) -> Any:
     stored = path.stat().st_size * (1 if path.suffix.lower() == ".nii" else _BEST_COMPRESSION)
     if math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize > stored:
         raise BrainmixError("the file is truncated: it is shorter than its header says.")
+    # nibabel takes a gzipped CIFTI file for a volume.
+    if isinstance(image, nibabel.Nifti2Image) and _CIFTI_XML in image.header.extensions.get_codes():
+        return nibabel.Cifti2Image.from_bytes(read_bytes(path))
     return image

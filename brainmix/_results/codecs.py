@@ -68,6 +68,8 @@ def _get_agreement(parts: Parts, name: str) -> Agreement | None:
 def _put_volume(parts: Parts, name: str, volume: Any) -> None:
     parts.arrays[name] = np.asanyarray(volume.dataobj)
     parts.arrays["affine"] = volume.affine
+    if "sform_code" in volume.header:
+        parts.arrays["sform_code"] = np.array(volume.header["sform_code"])
 
 
 def _get_volume(parts: Parts, name: str) -> Any:
@@ -76,7 +78,10 @@ def _get_volume(parts: Parts, name: str) -> Any:
     from nibabel import Nifti1Image
 
     labels = parts.arrays[name]
-    return Nifti1Image(labels, parts.arrays["affine"], dtype=labels.dtype)
+    volume = Nifti1Image(labels, parts.arrays["affine"], dtype=labels.dtype)
+    if code := int(parts.arrays.get("sform_code", 0)):  # older results lack it
+        volume.header["sform_code"] = code
+    return volume
 
 
 def _put_by_group(parts: Parts, name: str, matrices: dict[str, np.ndarray]) -> None:
