@@ -1,9 +1,12 @@
-"""Refuse a job at the start when it cannot fit in memory or scratch space."""
+"""Refuse a job at the start when it cannot fit in memory or scratch space, or cannot be saved."""
 
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from os.path import lexists
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 
@@ -14,7 +17,7 @@ _ALL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def available_memory() -> float:
-    return min(psutil.virtual_memory().available, _container_limit())
+    return min(psutil.virtual_memory().available, _container_limit(), _address_space_left())
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:
@@ -36,6 +39,33 @@ def require_scratch(needed: float, folder: Path, job: str) -> None:
             f"{job} needs {_size(needed)} of scratch space, and {folder} has {_size(free)} free. "
             f"{remedy}"
         )
+
+
+def require_writable(folder: Path) -> None:
+    """Try it, as permissions do not tell of a read-only mount or a quota."""
+    with writing(folder):
+        existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
+        TemporaryDirectory(prefix=".brainmix-", dir=existing).cleanup()
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Name the destination in a failure to write, which names a staged file or none."""
+    try:
+        yield
+    except OSError as error:
+        raise BrainmixError(f"Cannot write to {target}: {error.strerror or error}.") from error
+
+
+def _address_space_left() -> float:
+    """What ``ulimit -v`` leaves, where the system enforces it."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return float("inf")
+    process = psutil.Process()
+    limit, _ = process.rlimit(psutil.RLIMIT_AS)
+    if limit == psutil.RLIM_INFINITY:
+        return float("inf")
+    return max(limit - process.memory_info().vms, 0)
 
 
 @cache

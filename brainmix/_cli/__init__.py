@@ -4,6 +4,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from io import TextIOWrapper
 
 from brainmix._cli.parser import build_parser
@@ -14,8 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(argv))
     if isinstance(sys.stdout, TextIOWrapper):  # a name must not crash a console that lacks a letter
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A batch scheduler stops a job with SIGTERM, which must clean up as Ctrl-C does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in _stop_signals()}
     try:
         from brainmix._cli import commands  # after parsing, so that --help is immediate
 
@@ -29,10 +29,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _stop("interrupted", 130)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
     return 0
 
 
+def _stop_signals() -> list[signal.Signals]:
+    """Those of a batch scheduler and of a closed terminal, which must clean up as Ctrl-C does."""
+    # Windows has no SIGHUP, and under nohup it must stay ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        return [signal.SIGTERM, signal.SIGHUP]
+    return [signal.SIGTERM]
+
+
 def _stop(message: str, status: int) -> int:
-    print(f"brainmix: {message}", file=sys.stderr)
+    with suppress(OSError):  # the terminal may be gone
+        print(f"brainmix: {message}", file=sys.stderr)
     return status

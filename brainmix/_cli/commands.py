@@ -19,6 +19,7 @@ from brainmix._cli.parser import build_parser
 from brainmix._cohort import load_cohort
 from brainmix._errors import BrainmixError
 from brainmix._inputs import inspect_file
+from brainmix._resources import require_writable, writing
 from brainmix._results import SUMMARY, Clustering, check_destination, group_names, load_result
 from brainmix._text import listing
 from brainmix.datasets import write_simulated_cohort
@@ -48,6 +49,7 @@ def _analyse(
     **options: Any,
 ) -> Clustering:
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
+    require_writable(out)
     options = gather(options)
     with on_cluster(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
@@ -69,7 +71,9 @@ def _styled(result: Clustering, options: dict[str, Any]) -> Clustering:
 
 
 def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
-    participants = write_simulated_cohort(out / "inputs")
+    require_writable(out)
+    with writing(out):
+        participants = write_simulated_cohort(out / "inputs")
     _show(
         f"This cohort is simulated, with {len(simulated.NETWORKS)} planted networks. Its files "
         f"are in {participants.parent}."
@@ -107,6 +111,7 @@ def plot(
 ) -> None:
     from brainmix._plotting import FIGURES
 
+    require_writable(out.parent)
     result: Any = _styled(load_result(folder), options)
     by_group = beside or (group_names(result) and "group" not in options)
     if figure is None:
@@ -131,6 +136,7 @@ def plot(
 def export(
     folder: Path, out: Path, force: bool = False, group: str | None = None, volume: Any = None
 ) -> None:
+    require_writable(out.parent)
     result = load_result(folder)
     with _new_file(out, force) as path:
         if out.suffix == ".node":
@@ -160,10 +166,11 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
     """Yield a path that becomes `target` once it is written whole."""
     if target.exists() and not force:
         raise BrainmixError(f"{target} exists. Choose another name, or replace it with --force.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".brainmix-", dir=target.parent) as stage:
-        yield Path(stage, target.name)
-        Path(stage, target.name).replace(target)
+    with writing(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".brainmix-", dir=target.parent) as stage:
+            yield Path(stage, target.name)
+            Path(stage, target.name).replace(target)
     print(f"Saved {target}")
 
 

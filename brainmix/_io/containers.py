@@ -1,5 +1,6 @@
 """Choosing an array, and the names that go with it, in a file that holds several."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
@@ -21,6 +22,9 @@ _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
     *("parcelnames", "labels", "names", "name", "regions", "rois"),
 )
+_MAX_TEXT_BYTES = 2**26  # far more than any list of names, however it is padded
+_STRING_BYTES = 64  # the least that a name takes once it is read
+_WIDEST_NUMBER = 16
 _CONN_KEYS = {"Z", "names", "names2"}
 _SUBJECT_KEY = re.compile(
     r"(^|/)(participant|subj(ect)?|sub|(?=e?ids?$))s?[ _-]?(e?ids?|list|names?|codes?)?$", re.I
@@ -35,6 +39,27 @@ class Variable:
     load: Callable[[], Any]
     is_text: bool = False
     subject_axis: int | None = None
+    itemsize: int = 8
+    listed: bool = True  # if not, it is a part or a view of others, and is read only by its key
+
+    @property
+    def n_bytes(self) -> int:
+        return math.prod(self.shape) * self.itemsize
+
+    def check(self, *, as_text: bool = False) -> None:
+        """Refuse it by its declared size, as a small compressed file can declare any."""
+        if as_text or self.is_text or self.itemsize > _WIDEST_NUMBER:
+            count = math.prod(self.shape)
+            if count * max(self.itemsize, _STRING_BYTES) > _MAX_TEXT_BYTES:
+                raise BrainmixError(
+                    f"it declares {count:,} texts or records of {self.itemsize:,} bytes each, past "
+                    f"the limit of {_MAX_TEXT_BYTES >> 20} MB. Save names as short strings."
+                )
+        check_size(self.shape)
+
+    def read(self) -> Any:
+        self.check()
+        return self.load()
 
     def __str__(self) -> str:
         return "text" if self.is_text else shape_text(self.shape)
@@ -47,14 +72,20 @@ Variables = Mapping[str, Variable]
 
 
 def describe(variables: Variables) -> str:
-    return listing((f"{key} ({variable})" for key, variable in variables.items()), 60)
+    return listing((f"{key} ({v})" for key, v in variables.items() if v.listed), 60)
+
+
+def checked_sparse(matrix: Any) -> Any:
+    matrix = matrix.tocsc()
+    matrix.check_format()  # indices out of range would crash the interpreter
+    return matrix
 
 
 def candidates(variables: Variables) -> dict[str, Variable]:
     """The variables that could be meant: matrices before coordinates, those before vectors."""
     if variables.keys() >= _CONN_KEYS:
         return {"Z": variables["Z"]}
-    numeric = {key: variable for key, variable in variables.items() if not variable.is_text}
+    numeric = {key: v for key, v in variables.items() if v.listed and not v.is_text}
     for n_axes, length in (2, 4), (2, 2), (1, 2):
         found = {key: v for key, v in numeric.items() if v.count_axes(length) >= n_axes}
         if found:
@@ -65,10 +96,9 @@ def candidates(variables: Variables) -> dict[str, Variable]:
 def choose_array(path: Path, key: str | None, variables: Variables, format: str) -> LabelledArray:
     key = _choose_key(path, key, variables)
     variable = variables[key]
-    check_size(variable.shape)
     if key == "Z" and variables.keys() >= _CONN_KEYS:
         return _conn_results(variable, _names(variables["names"]))
-    values = real_array(variable.load())
+    values = real_array(variable.read())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
     sizes = list(values.shape)
     if values.ndim == 3 and (subjects := _subject_ids(variables, values.shape)):
@@ -102,7 +132,7 @@ def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
     """The ids stored beside a stack: by their key, or else any list of text that counts them."""
     unpaired = [length for length in shape if shape.count(length) == 1]  # regions come in pairs
     for key, variable in variables.items():
-        is_list = variable.count_axes(2) == 1
+        is_list = variable.count_axes(2) == 1 and max(variable.shape) in shape
         if not (is_list and _SUBJECT_KEY.search(key)):
             continue
         ids = _names(variable) if variable.is_text else _numbers(variable)
@@ -145,7 +175,7 @@ def _first_distinct_text(variables: Iterable[Variable], sizes: Collection[int]) 
     for variable in variables:
         if not variable.is_text:
             continue
-        with suppress(BrainmixError):  # pickled, and perhaps no list of names at all
+        with suppress(BrainmixError):  # pickled or huge, and perhaps no list of names at all
             names = _names(variable)
             if _tells_apart(names, sizes):
                 return names
@@ -157,7 +187,7 @@ def _tells_apart(names: Names, sizes: Collection[int]) -> bool:
 
 
 def _numbers(variable: Variable) -> Names:
-    return tuple(f"{number:.15g}" for number in np.ravel(variable.load()))
+    return tuple(f"{number:.15g}" for number in np.ravel(variable.read()))
 
 
 def _without_ending(key: str, ending: str) -> str:
@@ -166,7 +196,7 @@ def _without_ending(key: str, ending: str) -> str:
 
 def _names(variable: Variable) -> Names:
     """Names from a list, padded strings, or one newline-joined string, maybe as bytes."""
-    check_size(variable.shape)
+    variable.check(as_text=True)
     stored = np.ravel(variable.load())
     if stored.dtype.kind in "iuf":
         stored = np.array([stored.astype(np.uint8).tobytes()])
@@ -178,7 +208,7 @@ def _names(variable: Variable) -> Names:
 
 def _conn_results(z: Variable, sources: Names) -> LabelledArray:
     """CONN's sources by targets by subjects; targets beyond the sources have no rows."""
-    values = real_array(z.load())
+    values = real_array(z.read())
     if values.ndim < 2 or len(values) != len(sources) or values.shape[1] < len(sources):
         raise BrainmixError(f"CONN's Z is {z}, which does not fit its {len(sources)} names.")
     notes = [note("conn_values")]

@@ -10,6 +10,8 @@ from brainmix._io.files import check_bytes, extension
 from brainmix._io.text import Grid
 from brainmix._text import listing, loose
 
+_SMALL_GRID = 2**20  # cells; a larger one must not be almost all gaps
+
 
 def is_workbook(path: Path) -> bool:
     if extension(path) in (".xls", ".ods"):
@@ -33,13 +35,27 @@ def read_sheet(path: Path, name: str | None) -> Grid:
             if sheets or name
             else "the workbook is empty."
         )
-    [(title, rows)] = sheets.items()
-    if any(cell.value is None for row in rows for cell in row):
-        _check_formulas_have_values(path, title, rows)
-    cells = [[_text(cell) for cell in row] for row in rows]
-    width = max(map(len, cells))
-    cells = [row + [""] * (width - len(row)) for row in cells]
-    return Grid(cells, list(range(1, len(cells) + 1)), f"Excel workbook, sheet {title}")
+    [(title, cells)] = sheets.items()
+    if any(cell.value is None for cell in cells):
+        _check_formulas_have_values(path, title, cells)
+    rows = _rows([cell for cell in cells if cell.value is not None])
+    return Grid(rows, list(range(1, len(rows) + 1)), f"Excel workbook, sheet {title}")
+
+
+def _rows(cells: list[Any]) -> list[list[str]]:
+    """The sheet as far as its last value: formatting alone does not make it larger."""
+    lowest = max(cells, key=lambda cell: cell.row)
+    rightmost = max(cells, key=lambda cell: cell.column)
+    if lowest.row * rightmost.column > max(_SMALL_GRID, 10 * len(cells)):
+        corners = dict.fromkeys([lowest.coordinate, rightmost.coordinate])
+        raise BrainmixError(
+            f"the sheet has only {len(cells):,} values, but they reach as far as "
+            f"{listing(corners)}. Delete what lies outside the table."
+        )
+    rows = [[""] * rightmost.column for _ in range(lowest.row)]
+    for cell in cells:
+        rows[cell.row - 1][cell.column - 1] = _text(cell)
+    return rows
 
 
 def _open(path: Path, *, data_only: bool) -> Any:
@@ -58,32 +74,36 @@ def _read_sheets(path: Path, name: str | None, *, data_only: bool) -> dict[str, 
             for sheet in workbook.worksheets:
                 if loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # the stated size is often wrong
-                    sheets[sheet.title] = list(sheet.iter_rows())
+                    sheets[sheet.title] = _stored_cells(sheet)
         finally:
             workbook.close()
     return {
-        title: rows
-        for title, rows in sheets.items()
-        if any(cell.value is not None for row in rows for cell in row)
+        title: cells
+        for title, cells in sheets.items()
+        if any(cell.value is not None for cell in cells)
     }
 
 
-def _check_formulas_have_values(path: Path, title: str, rows: list[Any]) -> None:
+def _stored_cells(sheet: Any) -> list[Any]:
+    """The cells in the file, without those that openpyxl pads the rows with."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    return [cell for row in sheet.iter_rows() for cell in row if cell is not EMPTY_CELL]
+
+
+def _check_formulas_have_values(path: Path, title: str, cells: list[Any]) -> None:
     """A formula that no spreadsheet has computed would pass for a missing value."""
     written = _read_sheets(path, title, data_only=False)[title]
-    for row, written_row in zip(rows, written, strict=True):
-        for cell, source in zip(row, written_row, strict=True):
-            if cell.value is None and source.data_type == "f" and cell.data_type != "str":
-                raise BrainmixError(
-                    f"cell {source.coordinate} is a formula without a stored result. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
+    for cell, source in zip(cells, written, strict=True):
+        if cell.value is None and source.data_type == "f" and cell.data_type != "str":
+            raise BrainmixError(
+                f"cell {source.coordinate} is a formula without a stored result. "
+                "Open the workbook in a spreadsheet program and save it."
+            )
 
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         if value != int(value):
             return repr(value)

@@ -1,20 +1,21 @@
 """MATLAB files: v4 to v7 through scipy, and v7.3, which is HDF5 with its axes reversed."""
 
+import gzip
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from brainmix._io.containers import Variable, Variables
-from brainmix._io.files import check_size, read_bytes
-
-Entries = Iterator[tuple[str, Variable]]
+from brainmix._io.cells import Entries, cell_entries, check_elements
+from brainmix._io.containers import Variable, Variables, checked_sparse
+from brainmix._io.files import GZIP_MAGIC, first_bytes
+from brainmix._io.matlab_v5 import squeezed, v5_entries
 
 _DEEPEST = 12  # links in HDF5 can form a loop
 
@@ -22,19 +23,13 @@ _DEEPEST = 12  # links in HDF5 can form a loop
 @contextmanager
 def open_mat(path: Path) -> Iterator[Variables]:
     """Fields of structs and items of cells get keys such as ``study/conn/1``."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version
 
-    content = io.BytesIO(read_bytes(path)) if path.suffix == ".gz" else str(path)
-    with warnings.catch_warnings(action="ignore"):  # about MATLAB objects, which are skipped
-        for _, shape, kind in whosmat(content, appendmat=False):
-            check_size(shape if kind != "sparse" else shape[-1:])
-        stored = loadmat(content, appendmat=False, simplify_cells=True)
-    yield {
-        key: variable
-        for name, value in stored.items()
-        if not name.startswith("__")
-        for key, variable in _loaded_entries(name, value)
-    }
+    is_gzipped = first_bytes(path).startswith(GZIP_MAGIC)
+    with gzip.open(path) if is_gzipped else path.open("rb") as opened:
+        file = cast("IO[bytes]", opened)
+        is_v4 = matfile_version(file)[0] == 0
+        yield dict(_v4_entries(file) if is_v4 else v5_entries(file))
 
 
 @contextmanager
@@ -42,27 +37,32 @@ def open_hdf5(path: Path) -> Iterator[Variables]:
     import h5py
 
     with h5py.File(path, "r") as file:
-        yield {key.lstrip("/"): variable for key, variable in _hdf5_entries("", file)}
+        yield dict(_hdf5_entries("", file))
 
 
-def _loaded_entries(key: str, value: Any) -> Entries:
-    if isinstance(value, dict):
-        for field, item in value.items():
-            yield from _loaded_entries(f"{key}/{field}", item)
-    elif sparse.issparse(value):
-        yield key, Variable(value.shape, partial(_checked_sparse, value))
-    elif isinstance(value, list) or np.asarray(value).dtype.kind == "O":
-        items = value if isinstance(value, list) else np.ravel(value, order="F")
-        cells = [dict(_loaded_entries(f"{key}/{i}", item)) for i, item in enumerate(items, 1)]
-        yield from _cell_entries(key, cells)
-    elif (array := np.asarray(value)).dtype.kind in "biufcU":
-        yield key, Variable(array.shape, lambda: array, is_text=array.dtype.kind == "U")
+def _v4_entries(file: IO[bytes]) -> Entries:
+    from scipy.io import whosmat
+
+    variables = whosmat(file)
+    if file.tell() > file.seek(0, io.SEEK_END):  # skipping the last variable led past the end
+        raise EOFError("a variable ends early")
+    for name, shape, kind in variables:
+        shape = shape if kind == "sparse" else squeezed(shape)
+        yield name, Variable(shape, partial(_v4_array, file, name), is_text=kind == "char")
+
+
+def _v4_array(file: IO[bytes], name: str) -> Any:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="ignore"):  # about scipy's sparse types
+        value = loadmat(file, variable_names=[name])[name]
+    return checked_sparse(value) if sparse.issparse(value) else np.squeeze(value)
 
 
 def _hdf5_entries(key: str, node: Any) -> Entries:
     import h5py
 
-    if key.count("/") > _DEEPEST or {"MATLAB_object_decode", "MATLAB_empty"} & set(node.attrs):
+    if key.count("/") >= _DEEPEST or {"MATLAB_object_decode", "MATLAB_empty"} & set(node.attrs):
         return
     matlab_class = node.attrs.get("MATLAB_class")
     if "MATLAB_sparse" in node.attrs:
@@ -72,61 +72,35 @@ def _hdf5_entries(key: str, node: Any) -> Entries:
         for name in node:
             is_inside = isinstance(node.get(name, getlink=True), h5py.HardLink)
             if is_inside and not name.startswith("#"):
-                yield from _hdf5_entries(f"{key}/{name}", node[name])
+                yield from _hdf5_entries(f"{key}/{name}".lstrip("/"), node[name])
     elif not isinstance(node, h5py.Dataset) or node.shape is None or node.external:
         return
     elif h5py.check_ref_dtype(node.dtype):
-        check_size(node.shape)
+        check_elements(node.size)
         items = [node.file[reference] for reference in node[()].ravel()]
         cells = [dict(_hdf5_entries(f"{key}/{i}", item)) for i, item in enumerate(items, 1)]
-        yield from _cell_entries(key, cells)
+        yield from cell_entries(key, node.shape[::-1], cells)
     elif matlab_class == b"char":
-        yield key, Variable(node.shape[1:], partial(_hdf5_text, node), is_text=True)
+        width = len(node) * max(node.dtype.itemsize, 4)
+        yield key, Variable(node.shape[1:], partial(_hdf5_text, node), is_text=True, itemsize=width)
     elif matlab_class is not None:
-        yield key, Variable(node.shape[::-1], lambda: node[()].T)
+        yield key, Variable(node.shape[::-1], lambda: node[()].T, itemsize=node.dtype.itemsize)
     else:
-        yield key, Variable(node.shape, lambda: node[()], bool(h5py.check_string_dtype(node.dtype)))
-
-
-def _cell_entries(key: str, cells: list[dict[str, Variable]]) -> Entries:
-    """A cell of strings is a list of names, and one of equal matrices a stack of subjects."""
-    items = [cell.get(f"{key}/{i}") for i, cell in enumerate(cells, 1)]
-    plain = [item for item in items if item is not None]
-    if plain and len(plain) == len(items):
-        if all(item.is_text for item in plain):
-            yield key, Variable((len(plain),), partial(_joined_text, plain), is_text=True)
-            return
-        shape = plain[0].shape
-        if len(plain) > 1 and len(shape) == 2 and all(item.shape == shape for item in plain):
-            yield key, Variable((len(plain), *shape), partial(_stacked, plain), subject_axis=0)
-            return
-    for cell in cells:
-        yield from cell.items()
-
-
-def _joined_text(items: list[Variable]) -> list[str]:
-    return ["".join(np.ravel(item.load())) for item in items]
-
-
-def _stacked(items: list[Variable]) -> np.ndarray:
-    arrays = (item.load() for item in items)
-    return np.stack([array.toarray() if sparse.issparse(array) else array for array in arrays])
+        is_text = bool(h5py.check_string_dtype(node.dtype))
+        yield key, Variable(node.shape, lambda: node[()], is_text, itemsize=node.dtype.itemsize)
 
 
 def _hdf5_text(node: Any) -> list[str]:
-    check_size(node.shape)
     return ["".join(map(chr, row)) for row in node[()].T]
 
 
 def _hdf5_sparse(node: Any, shape: tuple[int, int]) -> sparse.sparray:
     if "data" not in node:
         return sparse.csc_array(shape)
-    check_size(node["data"].shape)
-    parts = node["data"][()], node["ir"][()].astype(np.int64), node["jc"][()].astype(np.int64)
-    return _checked_sparse(sparse.csc_array(parts, shape=shape))
+    data, rows, starts = (_hdf5_numbers(node[name]) for name in ("data", "ir", "jc"))
+    parts = data, rows.astype(np.int64), starts.astype(np.int64)
+    return checked_sparse(sparse.csc_array(parts, shape=shape))
 
 
-def _checked_sparse(matrix: Any) -> sparse.sparray:
-    matrix = matrix.tocsc()
-    matrix.check_format()  # indices out of range would crash the interpreter
-    return matrix
+def _hdf5_numbers(node: Any) -> np.ndarray:
+    return Variable(node.shape, lambda: node[()], itemsize=node.dtype.itemsize).read()

@@ -28,6 +28,7 @@ def read_npy(path: Path) -> LabelledArray:
         shape, dtype = _header(file, path.stat().st_size)
     if dtype.hasobject:
         raise BrainmixError(_PICKLED)
+    real_array(np.empty(0, dtype))  # text and records, of any width, are refused unread
     is_stack = sum(length > 1 for length in shape) > 2
     check_size(shape, in_memory=not is_stack)
     values = np.load(path, mmap_mode="r" if is_stack else None, allow_pickle=False)
@@ -43,10 +44,11 @@ def open_npz(path: Path) -> Iterator[Variables]:
                 with archive.open(member) as file:
                     shape, dtype = _header(file, member.file_size)
                 load = partial(_load_member, archive, member, dtype)
-                variables[member.filename[:-4]] = Variable(shape, load, dtype.kind in "SUO")
+                variable = Variable(shape, load, dtype.kind in "SUO", itemsize=dtype.itemsize)
+                variables[member.filename[:-4]] = variable
         if {"format", "shape", "data"} <= variables.keys():  # scipy.sparse.save_npz
             for variable in variables.values():
-                check_size(variable.shape)
+                variable.check()
             shape = tuple(variables["shape"].load())
             variables = {"sparse": Variable(shape, partial(_load_sparse, path))}
         yield variables

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from brainmix._errors import BrainmixError
+from brainmix._resources import writing
 from brainmix._text import listing
 
 SUMMARY = "summary.json"
@@ -64,6 +65,12 @@ def check_destination(folder: Path, names: Collection[str]) -> list[str]:
 def replacing(folder: Path) -> Iterator[Path]:
     """Yield an empty folder, whose files replace the result in `folder` if all goes well."""
     check_destination(folder, [SUMMARY])
+    with writing(folder), _staged(folder) as stage:
+        yield stage
+
+
+@contextmanager
+def _staged(folder: Path) -> Iterator[Path]:
     exists = folder.is_dir()
     folder.parent.mkdir(parents=True, exist_ok=True)
     # Staging on the same file system makes each move a rename.

@@ -25,7 +25,9 @@ def command(line):
     return [sys.executable, "-m", "brainmix", *shlex.split(line)]
 
 
-@pytest.mark.parametrize(("stop", "n_jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
+@pytest.mark.parametrize(
+    ("stop", "n_jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGHUP, 1)]
+)
 def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, stop, n_jobs):
     bm.cluster_regions(bm.load_cohort(inputs="sub-01.csv")).save("out", report=False)
     Path("scratch").mkdir()

@@ -1,0 +1,52 @@
+"""Cells and struct arrays."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from brainmix import BrainmixError
+from brainmix._io import read_array
+from tests.writers import matlab_dataset, matlab_v73
+
+MATRICES = np.random.default_rng(0).random((3, 2, 5, 5))  # people by sessions
+
+
+def save_v5(path):
+    cell = np.empty((3, 2), object)
+    for index in np.ndindex(3, 2):
+        cell[index] = MATRICES[index]
+    savemat(path, {"fc": cell}, do_compression=True)
+
+
+def save_v73(path):
+    def fill(file):
+        hidden = file.create_group("#refs#")
+        cell = file.create_dataset("fc", (2, 3), h5py.ref_dtype)
+        for i, j in np.ndindex(3, 2):
+            cell[j, i] = matlab_dataset(hidden, f"{i}{j}", MATRICES[i, j]).ref
+
+    matlab_v73(path, fill)
+
+
+@pytest.mark.parametrize("save", [save_v5, save_v73])
+def test_people_by_sessions_are_read_only_by_column_or_row(tmp_path, save):
+    save(path := tmp_path / "m.mat")
+    with pytest.raises(BrainmixError, match=r"3 x 2 elements.*::fc/:,1"):
+        read_array(path)
+    np.testing.assert_array_equal(read_array(f"{path}::fc/:,2").values, MATRICES[:, 1])
+    np.testing.assert_array_equal(read_array(f"{path}::fc/3,:").values, MATRICES[2])
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("ids", [("c", "a", "b"), (7, 3, 5)])
+def test_a_struct_array_has_one_subject_an_element(tmp_path, compressed, ids):
+    people = [(id, MATRICES[i, 0], np.ones((9 + i, 5))) for i, id in enumerate(ids)]
+    subj = np.array(people, [("id", object), ("fc", object), ("ts", object)])
+    savemat(path := tmp_path / "m.mat", {"subj": subj}, do_compression=compressed)
+    array = read_array(f"{path}::subj/fc")
+    np.testing.assert_array_equal(array.values, MATRICES[:, 0])
+    assert (array.subject_axis, array.subjects) == (0, tuple(map(str, ids)))
+    np.testing.assert_array_equal(read_array(f"{path}::subj/2/fc").values, MATRICES[1, 0])
+    with pytest.raises(BrainmixError, match="element 1 is 9 x 5, and element 2 is 10 x 5"):
+        read_array(f"{path}::subj/ts")
