@@ -80,6 +80,7 @@ def attributes_of(attributes, atlas, participants=None, categorical=()):
         where={},
         missing=(),
         kind="auto",
+        drops_negatives=True,
         **dict.fromkeys(["skip_missing", "average", "by_position", "confounds"]),
     )
     return [pd.DataFrame(read().attributes, plan.atlas.regions["name"]) for read in plan.readers]

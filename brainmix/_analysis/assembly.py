@@ -74,6 +74,7 @@ def assemble(
         regions=regions,
         reference=reference,
         volume=sample.atlas.volume,
+        vertices=sample.atlas.vertices,
         parameters=jsonable(parameters),
         inputs=jsonable(_inputs(sample)),
         versions=dict(_versions()),

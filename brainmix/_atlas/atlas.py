@@ -1,10 +1,14 @@
 """The atlas: regions in order, with their names and places."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from brainmix._atlas.names import number_repeats
+from brainmix._facts import Fact
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,18 +26,47 @@ class Atlas:
         The work to cite.
     volume : nibabel image or None
         The label volume, if one was given.
+    vertices : numpy.ndarray or None
+        For an atlas of the surface: each vertex's row in ``regions``, or -1, left then right.
     """
 
     name: str
     regions: pd.DataFrame
     credit: str = ""
     volume: Any = None
+    vertices: np.ndarray | None = None
+    _facts: tuple[Fact, ...] = ()
 
     def __len__(self) -> int:
         return len(self.regions)
 
     def __repr__(self) -> str:
         return f"Atlas({self.name!r}, {len(self)} regions)"
+
+
+def atlas_facts(atlas: Atlas) -> tuple[Fact, ...]:
+    """What happened while the atlas was read."""
+    return atlas._facts  # noqa: SLF001
+
+
+def with_facts(atlas: Atlas, facts: Iterable[Fact]) -> Atlas:
+    return replace(atlas, _facts=(*atlas_facts(atlas), *facts))
+
+
+def joined(parts: list[Atlas]) -> Atlas:
+    """One atlas after another, numbered anew."""
+    regions = pd.concat([part.regions for part in parts], ignore_index=True)
+    regions = regions.drop(columns=["index", "code"], errors="ignore")
+    regions.insert(0, "index", regions.index + 1)
+    regions["name"] = number_repeats(regions["name"])
+    vertices, start = None, 0
+    for part in parts:
+        if part.vertices is not None and vertices is None:
+            vertices = np.where(part.vertices < 0, -1, part.vertices + start)
+        start += len(part)
+    credit = "; ".join(dict.fromkeys(part.credit for part in parts if part.credit))
+    atlas = Atlas("+".join(part.name for part in parts), regions, credit, vertices=vertices)
+    return with_facts(atlas, [fact for part in parts for fact in atlas_facts(part)])
 
 
 def x_signs(regions: pd.DataFrame) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas
+from brainmix._atlas.atlas import Atlas, joined
 from brainmix._atlas.bunch import bunch_table
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import frame_table
@@ -24,6 +24,12 @@ _LAUSANNE = "Cammoun et al. 2012"
 _SCHAEFER = "Schaefer et al. 2018; Yeo et al. 2011"
 _DOSENBACH = "Dosenbach et al. 2010"
 _SEITZMAN = "Seitzman et al. 2020"
+_GLASSER = "Glasser et al. 2016"
+_HARVARD_OXFORD = (
+    "Desikan et al. 2006; Makris et al. 2006; Frazier et al. 2005; Goldstein et al. 2007"
+)
+_RIGHT_FIRST = "glasser360_right_first"
+_JOINED_TO_TIAN = ("schaefer", "glasser", "gordon")
 
 BUILT_IN = {
     "aal90": Entry(90, "AAL without the cerebellum", _AAL),
@@ -33,9 +39,23 @@ BUILT_IN = {
     "desikan84": Entry(84, "Desikan-Killiany in MRtrix's order (fs_default)", _DESIKAN),
     "lausanne68": Entry(68, "Lausanne scale 33 cortex, right hemisphere first", _LAUSANNE),
     "lausanne83": Entry(83, "Lausanne scale 33, right hemisphere first", _LAUSANNE),
-    "schaefer100": Entry(100, "Schaefer, 7-network order", _SCHAEFER),
-    "schaefer200": Entry(200, "Schaefer, 7-network order", _SCHAEFER),
-    "schaefer400": Entry(400, "Schaefer, 7-network order", _SCHAEFER),
+    **{
+        f"schaefer{size}{ending}": Entry(size, f"Schaefer, {n}-network order", _SCHAEFER)
+        for size in range(100, 1001, 100)
+        for n, ending in ((7, ""), (17, "_17"))
+    },
+    "glasser360": Entry(360, "HCP-MMP1.0, left first, as in ENIGMA and micapipe", _GLASSER),
+    _RIGHT_FIRST: Entry(360, "HCP-MMP1.0, right first, as in HCP's CIFTI and XCP-D", _GLASSER),
+    "gordon333": Entry(333, "Gordon, by parcel number", "Gordon et al. 2016"),
+    "brainnetome246": Entry(246, "Brainnetome, by label number", "Fan et al. 2016"),
+    "destrieux148": Entry(148, "FreeSurfer's aparc.a2009s, left first", "Destrieux et al. 2010"),
+    "harvardoxford111": Entry(111, "Harvard-Oxford, as in ABIDE Preprocessed", _HARVARD_OXFORD),
+    "cc200": Entry(200, "Craddock, as in ABIDE Preprocessed", "Craddock et al. 2012"),
+    "aal3_166": Entry(166, "AAL3, without its four empty labels", "Rolls et al. 2020"),
+    **{
+        f"tian_s{scale}": Entry(size, "Melbourne subcortex, right first", "Tian et al. 2020")
+        for scale, size in enumerate((16, 32, 50, 54), start=1)
+    },
     "power264": Entry(264, "Power's spheres", "Power et al. 2011"),
     "dosenbach160": Entry(160, "Dosenbach's spheres by network, nilearn's default", _DOSENBACH),
     "dosenbach160_numbered": Entry(160, "Dosenbach's spheres by their number", _DOSENBACH),
@@ -60,7 +80,21 @@ def atlases_of_size(*sizes: int) -> list[str]:
     return [name for name, entry in BUILT_IN.items() if entry.size in sizes]
 
 
+def joins_of_size(*sizes: int) -> list[str]:
+    """Tian's subcortex with a cortex, in the order of the official files and then the other."""
+    pairs = [
+        (deep, cortex)
+        for deep, entry in BUILT_IN.items()
+        if deep.startswith("tian")
+        for cortex in atlases_of_size(*(size - entry.size for size in sizes))
+        if cortex.startswith(_JOINED_TO_TIAN)
+    ]
+    return [f"{a}+{b}" for a, b in pairs] + [f"{b}+{a}" for a, b in pairs]
+
+
 def built_in(name: str) -> Atlas:
+    if "+" in name:
+        return joined(list(map(built_in, name.split("+"))))
     return Atlas(name, _regions(name).copy(), BUILT_IN[name].credit)
 
 
@@ -73,6 +107,10 @@ def read_table(name: str) -> pd.DataFrame:
 
 @cache
 def _regions(name: str) -> pd.DataFrame:
+    if name == _RIGHT_FIRST:
+        table = read_table("glasser360")
+        swapped = table.sort_values("hemisphere", ascending=False, kind="stable", ignore_index=True)
+        return swapped.assign(index=table["index"])
     if not name.startswith(("power", "dosenbach", "seitzman")):
         return read_table(name)
 

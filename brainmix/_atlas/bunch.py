@@ -14,6 +14,11 @@ _COLUMNS = {"labels": "name", "indices": "index", "networks": "network", "region
 def bunch_table(bunch: Mapping[str, Any]) -> pd.DataFrame:
     if bunch.get("lut") is not None:
         return bunch["lut"].drop(columns="color", errors="ignore").reset_index(drop=True)
+    if "rsn_indices" in bunch:
+        raise BrainmixError(
+            "this atlas lists networks of overlapping components, and does not name each region. "
+            "Give a table with a row for each component: name, x, y, z."
+        )
     if isinstance(bunch.get("labels"), pd.DataFrame):
         return bunch["labels"].reset_index(drop=True)
     columns = {new: list(bunch[old]) for old, new in _COLUMNS.items() if bunch.get(old) is not None}
@@ -25,7 +30,8 @@ def bunch_table(bunch: Mapping[str, Any]) -> pd.DataFrame:
             columns["name"] = [f"roi_{n}" for n in rois.get("roi", rois.index + 1)]
     elif "region_coords" in bunch:
         columns |= dict(zip("xyz", np.transpose(bunch["region_coords"]), strict=True))
-    if not columns or len({len(column) for column in columns.values()}) > 1:
+    is_nested = any(np.ndim(cell) for column in columns.values() for cell in column)
+    if is_nested or not columns or len({len(column) for column in columns.values()}) > 1:
         raise BrainmixError(
             "this is not an atlas from nilearn: it needs 'lut', 'labels' or 'rois', of one length."
         )

@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, has_coordinates
+from brainmix._atlas.atlas import Atlas, has_coordinates, joined, with_facts
 from brainmix._atlas.builtin import BUILT_IN, built_in
 from brainmix._atlas.bunch import bunch_table, bunch_volume
 from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
+from brainmix._atlas.surface import surface_atlas
 from brainmix._atlas.volume import centroids, parcel_labels
+from brainmix._atlas.volume_doubts import volume_doubts
 from brainmix._errors import BrainmixError, located
+from brainmix._facts import about
 from brainmix._io import (
     Grid,
     PathLike,
+    data_rows,
     extension,
     frame_table,
     grid_table,
     is_number,
+    is_surface_labels,
     is_volume,
     load_volume,
     read_grid,
@@ -40,8 +45,9 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
     ----------
     source : str, path, DataFrame, list of str, nibabel image, Bunch or Atlas
         The name of a built-in atlas (see `list_atlases`); a table of names and coordinates,
-        a BIDS ``dseg.tsv`` or a BrainNet ``.node``; a NIfTI label volume; or what nilearn's
-        ``fetch_atlas_*`` and ``fetch_coords_*`` return.
+        a BIDS ``dseg.tsv``, a BrainNet ``.node`` or a Workbench label list; a NIfTI label volume;
+        a ``.annot``, ``.label.gii`` or ``.dlabel.nii``; or what nilearn's ``fetch_atlas_*`` and
+        ``fetch_coords_*`` return. ``"a+b"`` joins names or files, in that order.
     volume : path or nibabel image, optional
         The label volume that goes with a table. It supplies missing coordinates, and is
         needed to read NIfTI data. One that does not fit the table is refused.
@@ -60,7 +66,7 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
         atlas = _from_name_or_file(source)
     else:
         with located("atlas"):
-            atlas = Atlas(_CUSTOM, tidy_regions(frame_table(_table_in_memory(source))))
+            atlas = _from_table(_CUSTOM, frame_table(_table_in_memory(source)))
         if isinstance(source, Mapping) and volume is None and is_volume(bunch_volume(source)):
             volume = bunch_volume(source)
     return atlas if volume is None else _with_volume(atlas, load_volume(volume))
@@ -71,7 +77,7 @@ def _table_in_memory(source: Any) -> pd.DataFrame:
         table = source
     elif isinstance(source, Mapping):
         is_bunch = {"lut", "labels", "rois", "maps"} & source.keys()
-        table = bunch_table(source) if is_bunch else pd.DataFrame(source)
+        table = bunch_table(source) if is_bunch else _mapping_table(source)
     elif isinstance(source, list | tuple | np.ndarray | pd.Series | pd.Index):
         table = pd.DataFrame(list(source))
     else:
@@ -81,16 +87,37 @@ def _table_in_memory(source: Any) -> pd.DataFrame:
     return table
 
 
+def _mapping_table(source: Mapping[Any, Any]) -> pd.DataFrame:
+    """Columns by their headings, or names by their labels, or labels by their names."""
+    if source and all(map(np.isscalar, source.values())):
+        pairs = pd.DataFrame(list(source.items()), columns=["index", "name"])
+        is_by_label = all(str(key).isdecimal() for key in source)
+        return pairs if is_by_label else pairs.set_axis(["name", "index"], axis=1)
+    try:
+        return pd.DataFrame(source)
+    except ValueError as error:
+        raise BrainmixError(f"the dict does not hold columns of one length ({error}).") from error
+
+
+def _from_table(name: str, table: pd.DataFrame) -> Atlas:
+    table, steps = data_rows(table)
+    return with_facts(Atlas(name, tidy_regions(table)), about("atlas", steps))
+
+
 def _from_name_or_file(source: PathLike) -> Atlas:
     names = {loose(name): name for name in BUILT_IN}
     if isinstance(source, str) and loose(source) in names:
         return built_in(names[loose(source)])
     path, _ = split_key(source)
+    if not path.exists() and "+" in os.fspath(source).strip("+"):
+        return _from_parts([part.strip() for part in os.fspath(source).split("+")])
     if not path.exists():
         raise BrainmixError(
             f"{os.fspath(source)!r} is neither a file nor a built-in atlas. "
             f"The built-in atlases are: {listing(BUILT_IN, len(BUILT_IN))}."
         )
+    if is_surface_labels(path):
+        return surface_atlas(path)
     if extension(path) == ".node":
         table = read_node(path)
     elif (side_files := read_side_files(path)) is not None:
@@ -98,10 +125,34 @@ def _from_name_or_file(source: PathLike) -> Atlas:
     else:
         grid = read_grid(source)
         with located(path):
-            table = _list_of_names(grid)
+            table = _workbench_list(grid)
+            table = _list_of_names(grid) if table is None else table
             table = grid_table(grid, HEADINGS) if table is None else table
     with located(path):
-        return Atlas(path.name, tidy_regions(table))
+        return _from_table(path.name, table)
+
+
+def _from_parts(sources: list[str]) -> Atlas:
+    parts: list[Atlas] = []
+    for atlas in map(load_atlas, sources):
+        if not any(atlas.regions.equals(part.regions) for part in parts):
+            parts.append(atlas)
+        elif atlas.vertices is None:  # a hemisphere's file brings the other with it
+            raise BrainmixError(f"{'+'.join(sources)} names the same atlas twice.")
+    return joined(parts)
+
+
+def _workbench_list(grid: Grid) -> pd.DataFrame | None:
+    """A line with a name, then a line with its key and colour, for each region."""
+    lines = [" ".join(row).split() for row in grid.rows if any(row)]
+    names, keys = lines[::2], lines[1::2]
+    are_keys = all(len(line) == 5 and all(map(is_number, line)) for line in keys)
+    if len(names) != len(keys) or not are_keys or any(is_number("".join(n)) for n in names):
+        return None
+    if any(len(line) == 5 and is_number(line[-1]) for line in names):
+        return None
+    columns = {"index": [line[0] for line in keys], "name": list(map(" ".join, names))}
+    return pd.DataFrame(columns, dtype=object)
 
 
 def _list_of_names(grid: Grid) -> pd.DataFrame | None:
@@ -135,4 +186,4 @@ def _with_volume(atlas: Atlas, volume: Any) -> Atlas:
     if not has_coordinates(regions):
         centres = found.reindex(labels).round(2).set_axis(regions.index)
         regions = with_hemispheres(regions.assign(**centres))
-    return replace(atlas, regions=regions, volume=volume)
+    return with_facts(replace(atlas, regions=regions, volume=volume), volume_doubts(volume))

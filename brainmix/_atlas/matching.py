@@ -4,20 +4,22 @@ import difflib
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 from typing import Self
 
 import numpy as np
 
 from brainmix._atlas.atlas import Atlas
-from brainmix._atlas.builtin import atlases_of_size
+from brainmix._atlas.builtin import atlases_of_size, joins_of_size
 from brainmix._atlas.names import (
+    conn_spellings,
     name_key,
     number_repeats,
     numbering,
     only_counts,
     schaefer_size,
     with_side,
+    yeo_order,
 )
 from brainmix._errors import BrainmixError
 from brainmix._io import Names
@@ -44,13 +46,26 @@ class RegionIndex:
     def title(self) -> str:
         return f"atlas {self.atlas}" if self.atlas else "the first input"
 
+    @property
+    def sided_names(self) -> Names:
+        return tuple(starmap(with_side, zip_longest(self.names, self.hemispheres)))
+
+    @property
+    def is_of_labels(self) -> bool:
+        """Whether the regions are the label numbers that a cohort's files have between them."""
+        return not self.atlas and bool(self.codes)
+
     def __len__(self) -> int:
         return len(self.names)
 
     def size_error(self, found: str, *sizes: int) -> BrainmixError:
         message = f"{found}, but {self.title} has {len(self)} regions."
-        if fitting := [name for name in atlases_of_size(*sizes) if name != self.atlas]:
-            message += f" Built-in atlases that would fit (--atlas): {listing(fitting)}."
+        fitting = [*atlases_of_size(*sizes), *joins_of_size(*sizes)]
+        if fitting := [name for name in fitting if name != self.atlas]:
+            message += (
+                f" Built-in atlases that would fit (--atlas): {listing(fitting)}."
+                " A size does not identify an atlas: check what your pipeline used."
+            )
         else:
             message += " No built-in atlas fits: give a table of your regions with --atlas."
         if set(sizes) == {len(self) + 1}:
@@ -89,7 +104,9 @@ class Match:
 @lru_cache(maxsize=64)
 def match_names(names: Names, regions: RegionIndex) -> Match | None:
     """Match by name, else by label number; None if the labels only count the rows."""
-    return None if only_counts(names) else match_known_names(names, regions)
+    if only_counts(names) and not regions.is_of_labels:
+        return None
+    return match_known_names(names, regions)
 
 
 def match_known_names(names: Names, regions: RegionIndex) -> Match:
@@ -127,27 +144,43 @@ def _check_resolution(names: Names, regions: RegionIndex) -> None:
     ours = schaefer_size(regions.names)
     if ours and ours % 100 == 0 and theirs != ours and (theirs > ours or theirs % 100 == 0):
         raise regions.size_error(f"its names are those of {theirs} Schaefer parcels", theirs)
+    order = yeo_order(names)
+    if {order, yeo_order(regions.names)} == {"7", "17"}:
+        fitting = f"schaefer{ours}" + "_17" * (order == "17")
+        raise BrainmixError(
+            f"its names are those of Schaefer's {order}-network version, which has the parcels of "
+            f"{regions.title} in another order. Use --atlas {fitting}."
+        )
 
 
 def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
-    _check_resolution(names, regions)
     exact = {name: row for row, name in enumerate(regions.names)}
-    keyed: dict[tuple[str, str], int | None] = {}
-    for row, name in enumerate(regions.names):
-        sided = with_side(name, regions.hemispheres[row] if regions.hemispheres else None)
-        for key in {name_key(name), name_key(sided)}:
-            keyed[key] = None if key in keyed else row  # a shared key identifies neither
-    rows = [exact.get(name, keyed.get(name_key(name))) for name in names]
-    atlases, _, bare = zip(*(name.partition(".") for name in names), strict=True)
-    if rows.count(None) == len(rows) > 1 and len(set(atlases)) == 1 and all(bare):
-        return _rows_by_name(bare, regions)  # CONN writes ATLAS.region
+    keyed = _rows_by_key(regions)
+    rows: list[int | None] = [None] * len(names)
+    for spelled in names, *zip(*map(conn_spellings, names), strict=True):
+        _check_resolution(spelled, regions)
+        taken = set(rows)
+        for position, name in enumerate(spelled):
+            row = exact.get(name, keyed.get(name_key(name)))
+            if rows[position] is None and row not in taken:
+                rows[position] = row
     return rows
 
 
+@lru_cache(maxsize=8)
+def _rows_by_key(regions: RegionIndex) -> dict[tuple[str, str], int | None]:
+    keyed: dict[tuple[str, str], int | None] = {}
+    for row, (name, sided) in enumerate(zip(regions.names, regions.sided_names, strict=True)):
+        for key in {name_key(name), name_key(sided)}:
+            keyed[key] = None if key in keyed else row  # a shared key identifies neither
+    return keyed
+
+
 def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int | None], bool]:
-    by_index = not set(numbers) & set(regions.codes)
-    labels = (regions.indices or range(1, len(regions) + 1)) if by_index else regions.codes
-    if by_index and sorted(numbers) == list(range(len(regions))):
-        labels = range(len(regions))  # counted from 0, as pandas does
-    rows = {label: row for row, label in enumerate(labels)}
+    indices = regions.indices or range(1, len(regions) + 1)
+    if min(numbers) == 0 and max(numbers) < len(regions):
+        indices = range(len(regions))  # counted from 0, as pandas does
+    as_codes, as_indices = (len(set(numbers) & set(own)) for own in (regions.codes, indices))
+    by_index = as_indices > as_codes or not as_codes
+    rows = {label: row for row, label in enumerate(indices if by_index else regions.codes)}
     return [rows.get(number) for number in numbers], by_index

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
+from brainmix._text import loose
+
 SIDES = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
 
-_FILLERS = {"ctx", "7networks", "x7networks"}  # R and MATLAB put an x before a digit
-_SCHAEFER = re.compile(r"(vis|sommot|dorsattn|salventattn|limbic|cont|default)[a-z]*\d+")
+_FILLERS = {"ctx", "7networks", "17networks", "x7networks", "x17networks"}  # R adds the x
+_SCHAEFER = re.compile(r"(vis|sommot|dorsattn|salventattn|limbic|cont|default|temppar)[a-z\d ]*\d")
+_BACKGROUND = re.compile(r"([lr]h?)?(background.*|unknown|unassigned)|\?\?\?|none|clearlabel")
 _ENIGMA = {
     "accumb": "accumbens",
     "amyg": "amygdala",
@@ -29,7 +32,8 @@ _SYNONYMS = _ENIGMA | {
 @lru_cache(maxsize=2**16)
 def name_key(name: str) -> tuple[str, str]:
     """A name's hemisphere ("L", "R" or "") and the rest of it, in one spelling."""
-    words = [word for word in re.findall(r"[^\W_]+", name.casefold()) if word not in _FILLERS]
+    spelled = name.casefold().replace("&", " and ")
+    words = [word for word in re.findall(r"[^\W_]+", spelled) if word not in _FILLERS]
     if len(words) > 2 and words[-1] == "roi":  # Glasser's L_V1_ROI
         words.pop()
     side = ""
@@ -49,6 +53,27 @@ def schaefer_size(names: Iterable[str]) -> int:
     """The size of the Schaefer atlas that these names would fill, going by one hemisphere."""
     sides = Counter(side for side, stem in map(name_key, names) if _SCHAEFER.fullmatch(stem))
     return 2 * max(sides["L"], sides["R"])
+
+
+def yeo_order(names: Iterable[str]) -> str | None:
+    """Whether Schaefer's names are of the "7" or the "17" networks."""
+    stems = [stem for _, stem in map(name_key, names) if _SCHAEFER.fullmatch(stem)]
+    if any(stem.startswith(("viscent", "visperi", "sommota", "temppar")) for stem in stems):
+        return "17"
+    return "7" if any(re.fullmatch(r"(vis|sommot)\d+", stem) for stem in stems) else None
+
+
+def conn_spellings(name: str) -> tuple[str, str, str]:
+    """CONN writes ``atlas.FP r (Frontal Pole Right)``: all after the dot, and its two parts."""
+    atlas, _, bare = name.partition(".")
+    if not bare or atlas.casefold() in SIDES or not atlas[:1].isalpha():
+        return name, name, name
+    short, _, long = bare.partition(" (")
+    return bare, long.removesuffix(")") or bare, short
+
+
+def is_background(name: object) -> bool:
+    return _BACKGROUND.fullmatch(loose(name)) is not None
 
 
 def with_side(name: str, hemisphere: str | None) -> str:

@@ -5,7 +5,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.names import SIDES, name_key, number_repeats, with_side
+from brainmix._atlas.axes import with_axes
+from brainmix._atlas.names import SIDES, is_background, name_key, number_repeats, with_side
 from brainmix._errors import BrainmixError
 from brainmix._io import first_column, is_number, is_unnamed, text_column, typed_column
 from brainmix._text import listing, loose
@@ -14,20 +15,23 @@ NAME_COLUMNS = (
     *("name", "regionname", "roiname", "labelname", "parcelname", "structname", "label"),
     *("region", "roi", "parcel", "node", "names", "labels", "regions", "structure"),
 )
-INDEX_COLUMNS = ("index", "id", "roilabel", "labelid", "regionid", "roiid", "number", "no", "idx")
-SIDE_COLUMNS = ("hemisphere", "hemi", "side")
-_AXES = (
-    ("x", "y", "z"),
-    ("mnix", "mniy", "mniz"),
-    ("xmni", "ymni", "zmni"),
-    ("r", "a", "s"),
-    ("x.mni", "y.mni", "z.mni"),
-    ("x(mm)", "y(mm)", "z(mm)"),
-    ("xcog", "ycog", "zcog"),
+INDEX_COLUMNS = (
+    "index",
+    "id",
+    "roilabel",
+    "labelid",
+    "regionid",
+    "roiid",
+    "number",
+    "no",
+    "idx",
+    "parcelid",
+    "nodeid",
 )
+SIDE_COLUMNS = ("hemisphere", "hemi", "hem", "side")
 HEADINGS = frozenset((*NAME_COLUMNS, *INDEX_COLUMNS, *SIDE_COLUMNS, "x", "code"))
 
-_BACKGROUND = {"background", "unknown", "???", "none", "clearlabel"}
+_STANDARD = {"code": "code", "lobe": "lobe", "network": "network", "community": "network"}
 _MIDLINE = 2.0  # mm
 
 
@@ -55,16 +59,14 @@ def sides(table: pd.DataFrame) -> list[str | None]:
 
 def tidy_regions(table: pd.DataFrame) -> pd.DataFrame:
     """Standard columns from a table of text; any others follow them."""
-    table = _with_headings(table)
-    named, indexed, axes = name_column(table), index_column(table), _axes(table)
+    table, axes = with_axes(_with_headings(table))
+    named, indexed = name_column(table), index_column(table)
     if named is None and indexed is None and not axes:
         raise BrainmixError(
             "an atlas needs a column of names ('name') or coordinates ('x', 'y', 'z'). "
             f"The columns are: {listing(table.columns)}."
         )
-    may_be_background = indexed is None or int(table[indexed].iloc[0]) == 0
-    if named and may_be_background and loose(table[named].iloc[0]) in _BACKGROUND:
-        table = table.iloc[1:].reset_index(drop=True)
+    table = table[~_background(table, named, indexed)].reset_index(drop=True)
 
     regions = pd.DataFrame(index=table.index)
     if indexed:
@@ -88,7 +90,9 @@ def tidy_regions(table: pd.DataFrame) -> pd.DataFrame:
 
     used = {named, indexed, first_column(table, SIDE_COLUMNS), *axes}
     for column in (column for column in table if column not in used):
-        standard = loose(column) if loose(column) in ("code", "lobe", "network") else column
+        standard = _STANDARD.get(loose(column), column)
+        if standard in map(loose, table.columns.drop(column)):
+            standard = column
         is_taken = loose(standard) in ("name", "index", "hemisphere", "x", "y", "z")
         regions[f"atlas_{column}" if is_taken else standard] = _typed(table, column)
     return with_hemispheres(regions)
@@ -127,14 +131,17 @@ def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:, : len(layouts[layout])].set_axis(layouts[layout], axis=1)
 
 
-def _axes(table: pd.DataFrame) -> list[str]:
-    for spelling in _AXES:
-        found = [column for axis in spelling if (column := first_column(table, [axis]))]
-        if len(found) == 3:
-            return found
-    if first_column(table, "xyz"):
-        raise BrainmixError(f"coordinates need x, y and z. It has: {listing(table.columns)}.")
-    return []
+def _background(table: pd.DataFrame, named: str | None, indexed: str | None) -> pd.Series:
+    """The row of label 0, if its name says so or the names only repeat the labels."""
+    is_first = pd.Series(table.index == table.index[0], table.index)
+    is_zero = is_first if indexed is None else table[indexed].astype(int) == 0
+    if named is not None:
+        return is_zero & table[named].map(is_background)
+    # Without names, a table may count its regions from 0; a look-up table has a column of names.
+    names = first_column(table.drop(columns=indexed or []), ["name"])
+    if indexed is None or names is None:
+        return is_zero & False
+    return is_zero & (table[names].map(is_background) | (table[names] == "0"))
 
 
 def _is_numeric(column: pd.Series) -> bool:

@@ -98,7 +98,8 @@ def _add_inputs(parser: ArgumentParser) -> None:
     named(
         "--kind",
         metavar="[NAME=]KIND",
-        help="matrix or timeseries; or a matrix's unit: correlation, fisher_z or weights",
+        help="matrix, timeseries or precision; upper or lower, for vectorised edges; "
+        "or a matrix's unit: correlation, fisher_z or weights",
     )
     add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")
     add("--skip-missing", action="store_true", help="go on without subjects that lack a file")

@@ -69,7 +69,7 @@ def describe_clusters(
         "n_subjects": np.sum([record.present for record in graphs.records], axis=0),
     }
     facts = [
-        *pooled.facts,
+        *doubts.of_fit(pooled, sample),
         *doubts.of_attributes(modalities, connectivity, labels, draws.seed),
         *doubts.of_cohesion(pooled, sample.settings.threshold),
         *doubts.of_hemispheres(sample.atlas.regions, labels),

@@ -3,19 +3,35 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import pack, unpack
+from brainmix._arrays import edge_ends, pack, unpack
 from brainmix._atlas import x_signs
 from brainmix._clusters.partitions import Pooled, best_partition
-from brainmix._cohort import Modalities
+from brainmix._cohort import Modalities, Sample
 from brainmix._facts import Fact, doubt, gap, threat
 from brainmix._labels import nmi
 from brainmix.core import indicators
 
 # Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.
 _RESTATES = 0.7
+_ADDS = 0.1
 _TAKES_OVER = 0.3
+_CLEAR_BLOCKS = 0.8  # the correlation of the weights with lying inside a cluster
 _LOOSE = 0.2  # the share of a cluster's weight that stays inside it
 _FEWEST_TO_RESAMPLE = 5
+
+
+def of_fit(pooled: Pooled, sample: Sample) -> list[Fact]:
+    """A small, thresholded graph may look like chance though the weights show clear blocks."""
+    others = [fact for fact in pooled.facts if not fact.kind.startswith("no_structure")]
+    if len(others) == len(pooled.facts):
+        return others
+    first, second = edge_ends(len(pooled.labels))
+    is_inside = pd.Series(pooled.labels[first] == pooled.labels[second], dtype=float)
+    for edges in sample.store.edges.values():
+        mean = pd.DataFrame(next(iter(edges.blocks()))[1]).mean()
+        if mean.nunique() > 2 and is_inside.nunique() > 1 and mean.corr(is_inside) > _CLEAR_BLOCKS:
+            return others
+    return pooled.facts
 
 
 def of_attributes(
@@ -28,7 +44,8 @@ def of_attributes(
     for name, categories in modalities.categories.items():
         codes = categories.cat.codes.to_numpy()
         score, unaided = nmi(labels, codes), nmi(without_attributes, codes)
-        if score >= _RESTATES or score - unaided >= _TAKES_OVER:
+        # Where connectivity finds the same by itself, the attribute has decided nothing.
+        if score - unaided >= (_ADDS if score >= _RESTATES else _TAKES_OVER):
             doubts.append(doubt("restates_attribute", name=name, nmi=score, unaided=unaided))
     return doubts
 

@@ -66,6 +66,8 @@ def load_cohort(
     kind : str or dict, default="auto"
         Whether the inputs hold a ``"matrix"`` or a ``"timeseries"``, where that is ambiguous.
         ``"correlation"``, ``"fisher_z"`` and ``"weights"`` are matrices whose unit you state.
+        ``"upper"`` and ``"lower"`` give the order of vectorised edges, and ``"precision"`` turns
+        an inverse covariance into partial correlations.
     confounds : optional
         A path template of fMRIPrep confounds, for 4-D NIfTI inputs.
     skip_missing : bool, default=False
@@ -122,6 +124,7 @@ def load_cohort(
         skip_missing=skip_missing,
         average=average,
         by_position=by_position,
+        drops_negatives=negatives == "drop",
     )
     folder = None if scratch is None else Path(scratch)
     store, doubts = read_store(plan, settings, folder, n_jobs)

@@ -2,7 +2,6 @@
 
 from brainmix._inputs.conditions import Selection, same_values
 from brainmix._inputs.inspection import inspect_file
-from brainmix._inputs.layout import is_symmetric, nearly_equal
 from brainmix._inputs.missing import is_missing_mark, possible_code, refuse_codes, undeclared
 from brainmix._inputs.participants import ID, ID_COLUMNS
 from brainmix._inputs.partition import read_partition

@@ -1,7 +1,7 @@
 """What a user gave for attributes, dealt out to the subjects."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Roster, atlas_columns
+from brainmix._inputs.subject import Reading
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
 
@@ -35,7 +36,7 @@ def deal_attributes(
     roster: Roster,
     atlas: Atlas,
     parcels: Parcels | None,
-    categorical: Collection[str],
+    reading: Reading,
     facts: list[Fact],
 ) -> tuple[list[list[Columns]], list[NamedSources]]:
     """For each subject: the values that are known now, and the files that are theirs to read."""
@@ -52,7 +53,9 @@ def deal_attributes(
             if _is_subjects_by_regions(item):
                 read = Values({name or "attribute": _checked(item, atlas)}, [""] * len(item))
             else:
-                read = read_attributes(item, name, regions, parcels, categorical, facts)
+                read = read_attributes(
+                    item, name, regions, parcels, reading.categorical, facts, reading.missing
+                )
             for dealt, columns in zip(values, _deal(read, roster, place), strict=True):
                 dealt += [columns] if columns else []
     return values, files

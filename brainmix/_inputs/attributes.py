@@ -12,17 +12,21 @@ import pandas as pd
 from brainmix._atlas import HEADINGS, RegionIndex
 from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, about
-from brainmix._inputs.participants import ID_COLUMNS
+from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.region_tables import Values, table_values
 from brainmix._inputs.volumes import Parcels, parcel_values
 from brainmix._io import (
+    ID_COLUMNS,
     MEASURES,
     UNNAMED,
     LabelledArray,
+    as_array,
+    data_rows,
     extension,
     frame_table,
     grid_table,
     is_binary,
+    is_cifti,
     is_volume,
     is_workbook,
     read_array,
@@ -42,6 +46,7 @@ def read_attributes(
     parcels: Parcels | None,
     categorical: Collection[str],
     facts: list[Fact],
+    missing: MissingCodes | None = None,
 ) -> Values:
     """Read a file or an object. `name` picks one of its attributes, or else renames them."""
     is_file = isinstance(source, str | os.PathLike)
@@ -50,7 +55,9 @@ def read_attributes(
     if is_volume(source):
         with located(place):
             codes = loose(fallback) in categorical
-            return Values({fallback: parcel_values(source, parcels, codes=codes)})
+            means, steps = parcel_values(source, parcels, codes=codes)
+        facts += about(fallback, steps)
+        return Values({fallback: means})
 
     with located(place):
         table, chosen = _read_table(source, name) if is_file else (_as_table(source), [])
@@ -58,7 +65,9 @@ def read_attributes(
         declared = [column for column in table if loose(column) in categorical]
         if isinstance(source, pd.DataFrame | pd.Series):
             declared += list(map(str, pd.DataFrame(source).select_dtypes("category")))
-        own: list[Fact] = []
+        table, own = data_rows(table)
+        if missing is not None:
+            table = missing.blank_marks(table, fallback)
         values = table_values(
             table,
             regions,
@@ -111,6 +120,8 @@ def _array_table(array: LabelledArray) -> pd.DataFrame:
 
 
 def _as_table(source: Any) -> pd.DataFrame:
+    if is_cifti(source):
+        return _array_table(as_array(source))
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "")
     if isinstance(source, pd.DataFrame):

@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas, RegionIndex, atlases_of_size, load_atlas, order_doubts
+from brainmix._atlas import (
+    Atlas,
+    RegionIndex,
+    atlases_of_size,
+    identify,
+    joins_of_size,
+    load_atlas,
+    order_doubts,
+)
 from brainmix._errors import BrainmixError, cause_of
-from brainmix._inputs.connectome import own_regions, settled_kind, to_connectome
-from brainmix._inputs.layout import is_symmetric, subject_axis
+from brainmix._facts import note
+from brainmix._inputs.connectome import own_regions, to_connectome
 from brainmix._io import (
     LabelledArray,
     PathLike,
@@ -18,6 +26,7 @@ from brainmix._io import (
     extension,
     grid_table,
     is_binary,
+    is_surface_labels,
     is_volume,
     is_workbook,
     load_volume,
@@ -32,10 +41,20 @@ from brainmix._io import (
     split_key,
     voxels,
 )
+from brainmix._layout import (
+    is_stack,
+    is_symmetric,
+    one_subject,
+    refuse_precision,
+    subject_axis,
+    unpacked,
+)
 from brainmix._text import count, listing
 from brainmix._words import notes, warnings
 
 Lines = dict[str, str]
+
+_UNREAD = "not connectivity as it stands: "
 
 
 def inspect_file(source: PathLike, atlas: Any = None) -> Lines:
@@ -57,6 +76,8 @@ def inspect_file(source: PathLike, atlas: Any = None) -> Lines:
     path, key = split_key(source)
     atlas = None if atlas is None else load_atlas(atlas)
     lines = {"file": str(source)}
+    if is_surface_labels(path):
+        return lines | _table_lines("labels of the surface", load_atlas(path).regions, "an atlas")
     if is_volume(path):
         return lines | _volume_lines(path)
     if extension(path) == ".stats":
@@ -73,10 +94,17 @@ def inspect_file(source: PathLike, atlas: Any = None) -> Lines:
     except BrainmixError as error:
         if is_binary(path):
             raise
-        grid = read_grid(source)
-        table = _table_lines(grid.format, grid_table(grid), "participants, attributes or an atlas")
-        return lines | table | {"not a matrix": cause_of(error)}
-    return lines | _array_lines(array, atlas)
+        return lines | _other_table_lines(source, cause_of(error))
+    found = _array_lines(array, atlas)
+    if array.texts and found["read as"].startswith(_UNREAD):
+        return lines | _other_table_lines(source, found["read as"].removeprefix(_UNREAD))
+    return lines | found
+
+
+def _other_table_lines(source: PathLike, reason: str) -> Lines:
+    grid = read_grid(source)
+    table = _table_lines(grid.format, grid_table(grid), "participants, attributes or an atlas")
+    return table | {"not a matrix": reason}
 
 
 def _keys(path: Path) -> tuple[Lines, int]:
@@ -120,33 +148,38 @@ def _value_lines(values: np.ndarray) -> Lines:
 def _array_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
     lines = {"format": array.format, **_value_lines(array.values)}
     lines["names"] = listing(array.columns or array.rows or ["none"], 5)
-    if array.kind == "maps" or array.values.ndim == 1:
-        return lines | {"read as": "regional attributes (--attributes)"}
+    n_regions = len(atlas) if atlas else None
     try:
-        if array.values.ndim == 3:
-            axis = subject_axis(array, None, len(atlas) if atlas else None)
+        array = unpacked(array, "auto", n_regions)
+        if array.kind == "maps" or (array.values.ndim == 1 and array.kind is None):
+            return lines | {"read as": "regional attributes (--attributes)"}
+        if is_stack(array):
+            axis = subject_axis(array, None, n_regions)
             n_subjects = array.values.shape[axis]
             lines["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
             lines["ids"] = listing(array.subjects or ["none, so it pairs with a table by row"], 5)
             array = array.subject(axis, 0)
-        return lines | _connectome_lines(array, atlas)
+        return lines | _connectome_lines(one_subject(array, "auto", n_regions), atlas)
     except BrainmixError as error:
-        return lines | {"read as": f"not connectivity as it stands: {error}"}
+        return lines | {"read as": f"{_UNREAD}{error}"}
 
 
 def _connectome_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
     if atlas is None:
-        size, names = own_regions(array, "auto")
+        size, names = own_regions(array)
         unique = names if names and len(set(names)) == size else None
+        if unique and (found := identify(unique)):
+            array = array.noting(note("atlas_identified", atlas=found[0].name))
         regions = RegionIndex("", unique or tuple(f"region {i + 1}" for i in range(size)))
     else:
         regions = RegionIndex.of(atlas)
-    connectome = to_connectome(array, regions, "auto")
+    connectome = to_connectome(array, regions)
     edges = np.nan_to_num(connectome.values, posinf=0, neginf=0).astype(float)
     np.fill_diagonal(edges, 0)
     linked = (edges != 0) | (edges.T != 0)
     missing = np.array(regions.names)[~linked.any(axis=1)]
-    is_matrix = settled_kind(array, "auto") == "matrix"
+    if is_matrix := array.kind == "matrix":
+        refuse_precision(array.values)
     lines = {
         "symmetry": _symmetry(edges) if is_matrix else "symmetric, once correlated",
         "density": f"{linked.sum() / (edges.size - len(edges)):.1%} of pairs are not 0; "
@@ -161,7 +194,8 @@ def _connectome_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
     }
     doubts = list(connectome.facts)
     if atlas is None:
-        lines["atlases of this size"] = listing(atlases_of_size(len(regions))) or "none built in"
+        fitting = [*atlases_of_size(len(regions)), *joins_of_size(len(regions))]
+        lines["atlases of this size"] = listing(fitting) or "none built in"
     else:
         lines["joined"] = f"to {regions.title}, by {'name' if connectome.by_name else 'position'}"
         if not connectome.by_name:

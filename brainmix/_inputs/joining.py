@@ -6,7 +6,9 @@ from brainmix._atlas import RegionIndex, match_names
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note
 from brainmix._io import Names
-from brainmix._text import count
+from brainmix._text import count, listing
+
+_STRAYS = 0.05  # more extra labels than this are those of another atlas
 
 
 def named_positions(
@@ -19,11 +21,26 @@ def named_positions(
     match = match_names(names, regions) if names else None
     if match is None:
         return None, False
-    if match.by_index and match.unmatched:
+    if match.by_index and 2 * match.count <= len(names or ()):
         return None, False  # label numbers of a volume, such as 1001, 1002, in the order given
+    if match.by_index and match.unmatched and match.absent:
+        absent = [
+            (regions.indices or range(1, len(regions) + 1))[row]
+            for row in np.flatnonzero(match.positions < 0)
+        ]
+        if not regions.indices and len(names or ()) == len(regions):
+            facts.append(doubt("labels_unknown", labels=match.unmatched, absent=absent))
+            return None, False
+        raise BrainmixError(
+            f"it has the label {listing(match.unmatched)}, which {regions.title} lacks, and lacks "
+            f"its label {listing(absent)}. Correct the labels. If they are a volume's own, and "
+            "the order is the atlas's, --by-position ignores them."
+        )
+    if match.by_index and len(match.unmatched) > _STRAYS * len(regions):
+        raise regions.size_error(f"it has {len(names or ())} labels", len(names or ()))
     if match.unmatched and match.absent:
         raise BrainmixError(
-            f"{regions.title} lacks {count(len(match.unmatched), 'name')} that it has: "
+            f"it has {count(len(match.unmatched), 'name')} that {regions.title} lacks: "
             f"{match.describe_unmatched()}. Correct them, or give the file's own --atlas. If the "
             "order is the atlas's, --by-position ignores the names."
         )

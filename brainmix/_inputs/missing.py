@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note
-from brainmix._io import cell_text, is_number, plain_numbers
+from brainmix._io import LabelledArray, cell_text, is_number, plain_numbers
 from brainmix._text import loose
 
 _MARKS = re.compile(
@@ -43,6 +43,12 @@ class MissingCodes:
                 by_column[loose(column)] = known + tuple(map(_spelled, _listed(codes)))
         return cls(everywhere, by_column)
 
+    def blank_marks(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+        """Empty the cells of an attribute's table whose code is text, so that it can be typed."""
+        codes = [*self._for(name), *(code for column in table for code in self._for(column))]
+        marks = {code for code in codes if not is_number(code)}
+        return table.mask(table.map(lambda cell: _spelled(cell) in marks), None) if marks else table
+
     def blank_table(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Fact]]:
         """Empty the cells that hold a code, in a table of text. Its first column holds the ids."""
         table, steps = table.copy(), []
@@ -62,6 +68,22 @@ class MissingCodes:
             return values
         is_code = [_spelled(value) in codes for value in values]
         return np.where(is_code, np.nan, values)
+
+    def blank_array(self, name: str, array: LabelledArray) -> LabelledArray:
+        """The same for an input, where only a number far from all others can be a code."""
+        values = array.values
+        ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if not any(_CODE.fullmatch(cell_text(end)) and abs(end) >= 99 for end in map(float, ends)):
+            return array
+        for code in sure_codes(values.ravel()):
+            is_code = values == code
+            n_off_diagonal = is_code.sum() - is_code.diagonal().sum() * (array.kind == "matrix")
+            if _spelled(code) in self._for(name):
+                step = note("codes_in_input", code=cell_text(code))
+                array = replace(array, values=np.where(is_code, np.nan, array.values)).noting(step)
+            elif n_off_diagonal > (2 if code > 0 and (values % 1 == 0).all() else 0):
+                raise undeclared(name, cell_text(code), "")
+        return array
 
     def _for(self, name: str) -> tuple[str, ...]:
         return self.everywhere + self.by_column.get(loose(name), ())
@@ -107,7 +129,7 @@ def undeclared(name: str, code: str, otherwise: str) -> BrainmixError:
         remedy = f"--missing {name}={code} (missing={{{name!r}: [{value}]}})"
     return BrainmixError(
         f"{name!r} holds {code}, which looks like a code for a missing value. Declare it with "
-        f"{remedy}. {otherwise}"
+        f"{remedy}. {otherwise}".rstrip()
     )
 
 

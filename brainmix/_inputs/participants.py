@@ -9,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, note
+from brainmix._facts import Fact, about, note
 from brainmix._io import (
+    ID_COLUMNS,
     cell_text,
+    data_rows,
     first_column,
     frame_table,
     grid_table,
@@ -22,19 +24,18 @@ from brainmix._io import (
 from brainmix._text import listing, loose
 
 ID = "participant_id"
-ID_COLUMNS = (
-    *("participantid", "subjectid", "subjid", "subid", "participant", "subject", "sub", "id"),
-    *("fileid", "eid"),
-)
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
 
 
-def read_participants(source: Any) -> pd.DataFrame:
+def read_participants(source: Any, facts: list[Fact] | None = None) -> pd.DataFrame:
     """A table of text as it was written, led by ``participant_id``."""
     if isinstance(source, str | os.PathLike):
         grid = read_grid(source)
         with located(source):
-            return _with_ids(grid_table(grid, {*ID_COLUMNS, "group"}), first_is_id=True)
+            table, steps = data_rows(grid_table(grid, {*ID_COLUMNS, "group"}))
+            if facts is not None:
+                facts += about("participants", steps)
+            return _with_ids(table, first_is_id=True)
     if not isinstance(source, pd.DataFrame | Mapping):
         raise BrainmixError(
             f"participants must be a path or a DataFrame, not {type(source).__name__}."

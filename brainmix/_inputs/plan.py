@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas, RegionIndex, load_atlas, number_repeats, numbering
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, note
+from brainmix._atlas import Atlas, RegionIndex, atlas_facts, load_atlas
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
 from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
 from brainmix._inputs.conditions import Selection
-from brainmix._inputs.connectome import own_regions
-from brainmix._inputs.layout import KINDS
+from brainmix._inputs.confounds import per_subject
 from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.participants import (
     ID,
@@ -24,12 +23,14 @@ from brainmix._inputs.participants import (
     typed_participants,
     with_orders,
 )
+from brainmix._inputs.regions import settle_atlas
 from brainmix._inputs.sources import Roster, Source, open_source
-from brainmix._inputs.subject import Reader, Reading, load, origin
+from brainmix._inputs.subject import Reader, Reading
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.visits import row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
 from brainmix._io import is_volume, split_key
+from brainmix._layout import KINDS
 from brainmix._text import count, listing, loose
 from brainmix._units import Unit
 from brainmix._words import sentence
@@ -68,18 +69,25 @@ def plan_inputs(
     skip_missing: bool,
     average: bool,
     by_position: bool,
+    drops_negatives: bool,
 ) -> Plan:
     declared = tuple(map(loose, [categorical] if isinstance(categorical, str) else categorical))
     kinds, units = _kinds(kind, inputs)
-    reading = Reading(kinds, declared, average, by_position, MissingCodes.of(missing))
+    reading = Reading(
+        kinds, declared, average, by_position, MissingCodes.of(missing), drops_negatives
+    )
     atlas = None if atlas is None else load_atlas(atlas)
-    table = None if participants is None else read_participants(participants)
+    facts: list[Fact] = []
+    table = None if participants is None else read_participants(participants, facts)
     is_file = isinstance(participants, str | os.PathLike)
     folder = split_key(participants)[0].parent if is_file else None
 
     def opened(given: Mapping[str, Any]) -> dict[str, Source]:
         sizes = [None if known is None else len(known) for known in (table, atlas)]
-        return {name: open_source(name, source, folder, *sizes) for name, source in given.items()}
+        return {
+            name: open_source(name, source, kinds.get(name, "matrix"), folder, *sizes)
+            for name, source in given.items()
+        }
 
     relations, measures = opened(inputs), opened(edge_attributes)
     if table is None:
@@ -88,8 +96,9 @@ def plan_inputs(
         declared += tuple(map(loose, participants.select_dtypes("category")))
     selection = Selection.of(where)
     typed, rows, steps = _wanted_rows(table, participants, declared, reading.missing, selection)
+    facts += steps
     is_numbered = participants is None and not any(s.subjects for s in relations.values())
-    roster = Roster(table, rows, folder, is_numbered, row_labels(typed), facts=steps)
+    roster = Roster(table, rows, folder, is_numbered, row_labels(typed), facts=facts)
 
     matrices = {name: source.deal(roster) for name, source in relations.items()}
     edges = {name: source.deal(roster) for name, source in measures.items()}
@@ -99,11 +108,11 @@ def plan_inputs(
     if len(roster.missing) == len(roster.ids):
         raise _missing_error(roster.missing, len(roster.ids))
 
-    facts = roster.facts
-    atlas = _settle_atlas(atlas, matrices, reading, facts)
+    atlas = settle_atlas(atlas, matrices, reading)
+    facts += atlas_facts(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     named = name_attributes(attributes)
-    values, files = deal_attributes(named, roster, atlas, parcels, reading.categorical, facts)
+    values, files = deal_attributes(named, roster, atlas, parcels, reading, facts)
     if roster.missing and (not skip_missing or len(roster.missing) == len(roster.ids)):
         raise _missing_error(roster.missing, len(roster.ids))
 
@@ -130,7 +139,9 @@ def plan_inputs(
         ("missing", reading.missing.by_column),
     ):
         if names:
-            _check_declared(option, names, [*typed.columns, *readers[0].read_attributes([])])
+            _check_declared(
+                option, names, [*typed.columns, *inputs, *readers[0].read_attributes([])]
+            )
     sources = {
         "participants": os.fspath(participants) if is_file else None,
         "inputs": {name: source.description for name, source in relations.items()},
@@ -201,7 +212,7 @@ def _deal_confounds(
         if len(roster.ids) > 1 and "{" not in os.fspath(confounds):
             raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
         return roster.files(confounds)
-    tables = confounds if isinstance(confounds, list) else [confounds]
+    tables = per_subject(confounds)
     return roster.by_row(len(tables), lambda row: [anchored(tables[row])], "confounds")
 
 
@@ -226,30 +237,6 @@ def _missing_error(missing: dict[str, list[Fact]], n_subjects: int) -> BrainmixE
         lines += [f"  {subject}: {sentence(reason)}" for reason in reasons]
     heading = f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"
     return BrainmixError("\n".join([heading, *lines]))
-
-
-def _settle_atlas(
-    atlas: Atlas | None, matrices: dict[str, list[list[Any]]], reading: Reading, facts: list[Fact]
-) -> Atlas:
-    """Regions without names take those of the first input that has some."""
-    if atlas is not None and not atlas.regions["name"].str.fullmatch(r"region_\d+").all():
-        return atlas
-    for name, dealt in matrices.items():
-        item = next((own[0] for own in dealt if own), None)
-        if item is None or is_volume(item):
-            continue
-        with located(origin(item)):
-            size, names = own_regions(load(item), reading.kinds[name])
-        if atlas is None:
-            atlas = Atlas("", pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]}))
-        if names and len(names) == len(atlas) and not numbering(names):
-            if atlas.name:
-                facts.append(note("names_from_input", input=name))
-            regions = atlas.regions.assign(name=number_repeats(names))
-            return Atlas(atlas.name, regions, atlas.credit, atlas.volume)
-    if atlas is None:
-        raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
-    return atlas
 
 
 def _check_declared(option: str, names: Iterable[str], known: list[str]) -> None:

@@ -12,6 +12,7 @@ from brainmix._atlas import (
     SIDE_COLUMNS,
     Match,
     RegionIndex,
+    axis_columns,
     index_column,
     match_known_names,
     match_names,
@@ -22,8 +23,14 @@ from brainmix._atlas import (
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.joining import rearranged
-from brainmix._inputs.participants import ID_COLUMNS
-from brainmix._io import find_column, first_column, is_unnamed, text_column, typed_column
+from brainmix._io import (
+    ID_COLUMNS,
+    find_column,
+    first_column,
+    is_unnamed,
+    text_column,
+    typed_column,
+)
 from brainmix._text import listing, loose
 
 # FreeSurfer writes 0 for a region that it could not measure.
@@ -53,7 +60,7 @@ def table_values(
         return _by_subject(table, measures, regions, name, categorical, facts)
 
     positions, keys = _row_positions(table, regions, facts)
-    places = [column for column in table if loose(column) in ("x", "y", "z")]
+    places = [c for c in table if loose(c) in ("x", "y", "z")] or axis_columns(table)
     names = [find_column(table, column) for column in chosen]
     names = names or [column for column in table if column not in (*keys, *places)]
     if places and not chosen:

@@ -13,10 +13,10 @@ import pandas as pd
 from brainmix._atlas import Atlas
 from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, doubt, exclusion, note
-from brainmix._inputs.layout import subject_axis
 from brainmix._inputs.participants import ID, find_subjects
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
 from brainmix._io import LabelledArray, as_array, is_volume, read_array, split_key
+from brainmix._layout import is_stack, subject_axis, unpacked
 from brainmix._text import count, listing, loose
 
 
@@ -106,7 +106,12 @@ class Source:
 
 
 def open_source(
-    name: str, given: Any, folder: Path | None, n_subjects: int | None, n_regions: int | None
+    name: str,
+    given: Any,
+    kind: str,
+    folder: Path | None,
+    n_subjects: int | None,
+    n_regions: int | None,
 ) -> Source:
     if is_template(given):
         return Source(os.fspath(given), template=os.fspath(given))
@@ -128,8 +133,8 @@ def open_source(
         return Source(f"the image {name}", get=lambda _: [given])
 
     with located(description):
-        array = as_array(given)
-        if array.values.ndim != 3:
+        array = unpacked(as_array(given), kind, n_regions)
+        if not is_stack(array):
             return Source(description, get=lambda _: [Named(description, array)])
         axis = subject_axis(array, n_subjects, n_regions)
     size = array.values.shape[axis]

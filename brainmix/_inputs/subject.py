@@ -9,14 +9,15 @@ import pandas as pd
 
 from brainmix._atlas import RegionIndex
 from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about, note
+from brainmix._facts import Fact, about, doubt, note
 from brainmix._inputs.attributes import merged, read_attributes
 from brainmix._inputs.connectome import Connectome, to_connectome, without_names
-from brainmix._inputs.missing import MissingCodes
+from brainmix._inputs.missing import MissingCodes, is_missing_mark, refuse_codes
 from brainmix._inputs.participants import find_subjects
 from brainmix._inputs.sources import Named
 from brainmix._inputs.volumes import Parcels, parcel_series
 from brainmix._io import LabelledArray, cell_text, is_volume, read_array
+from brainmix._layout import one_subject, refuse_precision
 from brainmix._text import listing, loose
 from brainmix._units import Unit
 
@@ -30,6 +31,7 @@ class Reading:
     average: bool
     by_position: bool
     missing: MissingCodes
+    drops_negatives: bool
 
 
 @dataclass
@@ -66,7 +68,7 @@ class Reader:
         subject = Subject(id=self.id)
         with located(self.label):
             for name, items in self.inputs.items():
-                connectome = self._read_input(items, self.reading.kinds[name])
+                connectome = self._read_input(name, items, self.reading.kinds[name])
                 subject.matrices[name] = connectome.values
                 subject.origins[name] = listing(map(origin, items))
                 subject.units[name] = connectome.unit
@@ -74,7 +76,7 @@ class Reader:
                 if not connectome.by_name:
                     subject.positional.add(name)
             for name, items in self.edge_measures.items():
-                connectome = self._read_input(items, "matrix")
+                connectome = self._read_input(name, items, "matrix")
                 subject.edge_measures[name] = connectome.values
                 subject.facts += about(name, connectome.facts)
             subject.attributes = self.read_attributes(subject.facts)
@@ -82,8 +84,11 @@ class Reader:
 
     def read_attributes(self, facts: list[Fact]) -> dict[str, np.ndarray]:
         parts, declared = list(self.attribute_values), self.reading.categorical
+        missing = self.reading.missing
         for name, file in self.attribute_files:
-            values = read_attributes(file, name, self.regions, self.parcels, declared, facts)
+            values = read_attributes(
+                file, name, self.regions, self.parcels, declared, facts, missing
+            )
             if values.subjects is None:
                 parts.append(values.columns)
                 continue
@@ -95,16 +100,21 @@ class Reader:
             if row is None:
                 raise BrainmixError(f"{file} has no row for this subject.")
             parts.append({column: rows[row] for column, rows in values.columns.items()})
-        blank = self.reading.missing.blank_values
+        blank = missing.blank_values
         parts = [{name: blank(name, values) for name, values in part.items()} for part in parts]
         attributes = merged(parts, average=self.reading.average)
         for name in attributes:
             if loose(name) in declared:
                 attributes[name] = _as_codes(attributes[name])
+            elif attributes[name].dtype == float:
+                refuse_codes(name, attributes[name])
+            else:
+                marks = filter(is_missing_mark, set(map(cell_text, attributes[name])))
+                facts += [doubt("mark_as_category", name=name, value=mark) for mark in marks]
         return attributes
 
-    def _read_input(self, items: list[Any], kind: str) -> Connectome:
-        runs = [self._read_run(item, run, len(items), kind) for run, item in enumerate(items)]
+    def _read_input(self, name: str, items: list[Any], kind: str) -> Connectome:
+        runs = [self._read_run(name, item, run, len(items), kind) for run, item in enumerate(items)]
         if len(runs) == 1:
             return runs[0]
         facts = [note("files_averaged", n=len(runs))]
@@ -118,7 +128,7 @@ class Reader:
             unit=units.pop() if len(units) == 1 else None,
         )
 
-    def _read_run(self, item: Any, run: int, n_runs: int, kind: str) -> Connectome:
+    def _read_run(self, name: str, item: Any, run: int, n_runs: int, kind: str) -> Connectome:
         with located(origin(item)):
             if is_volume(item):
                 if self.confounds and len(self.confounds) != n_runs:
@@ -128,11 +138,14 @@ class Reader:
                     )
                 confounds = self.confounds[run] if self.confounds else None
                 series = parcel_series(item, self.parcels, confounds)
-                connectome = to_connectome(series, self.regions, "timeseries")
+                connectome = to_connectome(one_subject(series, "timeseries", None), self.regions)
                 return replace(connectome, by_name=True)
-            array = load(item)
+            array = one_subject(load(item), kind, len(self.regions))
+            array = self.reading.missing.blank_array(name, array)
+            if kind == "auto" and array.kind == "matrix" and self.reading.drops_negatives:
+                refuse_precision(array.values)
             array = without_names(array) if self.reading.by_position else array
-            return to_connectome(array, self.regions, kind)
+            return to_connectome(array, self.regions)
 
 
 def load(item: Any) -> LabelledArray:

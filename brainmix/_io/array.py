@@ -28,6 +28,9 @@ class LabelledArray:
     subjects: Names | None = None
     notes: tuple[Fact, ...] = ()
     unit: Unit | None = None  # where the format settles it
+    texts: tuple[tuple[str, Names], ...] = ()  # a table's columns of text, with their headings
+    time_first: bool = False  # where the format settles it
+    chosen: str | None = None  # the column that FILE::KEY asks for
 
     def named(self, regions: Sequence[str] | None) -> Self:
         """Give region names to each axis that has as many entries."""
@@ -42,10 +45,15 @@ class LabelledArray:
         return replace(self, values=self.values.T, rows=self.columns, columns=self.rows)
 
     def subject(self, axis: int, position: int) -> "LabelledArray":
-        """One subject of a 3-D stack, as a view."""
+        """One subject of a stack, as a view."""
         values = self.values[(slice(None),) * axis + (position,)]
-        one = LabelledArray(values, self.format, kind=self.kind, notes=self.notes, unit=self.unit)
+        one = replace(
+            self, values=values, rows=None, columns=None, subject_axis=None, subjects=None
+        )
         return one.named(self.columns)
+
+    def noting(self, *notes: Fact) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def real_array(values: Any) -> np.ndarray:

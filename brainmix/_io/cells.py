@@ -54,8 +54,14 @@ def struct_entries(key: str, shape: Sequence[int], fields: list[str], structs: E
         if any(variable.listed for variable in whole.values()):
             for name, struct in zip(names, structs, strict=True):
                 struct[name] = replace(struct[name], listed=False)
-    for struct in structs:
+    sides = [length for length in shape if length > 1]
+    for i, struct in enumerate(structs):
         yield from struct.items()
+        if len(sides) > 1:  # also by row and column, as in subj/2/1/fc
+            place = "/".join(str(index + 1) for index in np.unravel_index(i, sides, order="F"))
+            for name, variable in struct.items():
+                alias = name.replace(f"{key}/{i + 1}", f"{key}/{place}", 1)
+                yield alias, replace(variable, listed=False)
 
 
 def _gathered(key: str, shape: Sequence[int], items: Items) -> Entries:

@@ -12,6 +12,11 @@ from brainmix._io.numbers import is_missing, is_number, plain_numbers
 from brainmix._io.table import cell_text
 from brainmix._text import listing, loose
 
+ID_COLUMNS = (
+    *("participantid", "subjectid", "subjid", "subid", "participant", "subject", "sub", "id"),
+    *("fileid", "eid"),
+)
+
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")

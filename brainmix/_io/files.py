@@ -15,6 +15,8 @@ PathLike = str | os.PathLike[str]
 MAX_VALUES = 2**34  # 16 dense matrices of 32k vertices
 MAX_EXPANDED_BYTES = 2**35
 _SURE_TO_FIT = 2**20  # so a small file is spared the question to the system
+_COPIES = 10  # of each byte: as read, decoded, split into lines, and as numbers
+_PIECE_BYTES = 130  # for each line or cell that becomes a string of its own
 GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -64,12 +66,11 @@ def read_bytes(path: Path) -> bytes:
     if not first_bytes(path).startswith(GZIP_MAGIC):
         check_bytes(path.stat().st_size)
         return path.read_bytes()
-    content = bytearray()
     with gzip.open(path) as file:
-        while block := file.read(2**24):
-            check_bytes(len(content) + len(block))
-            content += block
-    return bytes(content)
+        while file.read(2**24):  # measured before any of it is kept
+            check_bytes(file.tell())
+        file.seek(0)
+        return file.read()
 
 
 def check_size(shape: Sequence[int], *, in_memory: bool = True) -> None:
@@ -82,13 +83,11 @@ def check_size(shape: Sequence[int], *, in_memory: bool = True) -> None:
         raise BrainmixError(f"{declared}, too large for this machine's memory.")
 
 
-def check_bytes(count: int) -> None:
-    """Refuse text or a workbook that is too large once expanded."""
-    if count <= _SURE_TO_FIT:
-        return
-    limit = min(MAX_EXPANDED_BYTES, available_memory() // 4)  # parsing holds several copies
-    if count > limit:
+def check_bytes(count: int, pieces: int = 0) -> None:
+    """Refuse text or a workbook whose bytes, split into lines or cells, would not fit in memory."""
+    needed = _COPIES * count + _PIECE_BYTES * pieces
+    if needed > 8 * _SURE_TO_FIT and (count > MAX_EXPANDED_BYTES or needed > available_memory()):
         raise BrainmixError(
-            f"it holds more than {limit / 1e9:,.1f} GB of text, the limit on this machine. "
-            "Save large arrays as .npy."
+            f"its text needs {needed / 1e9:,.1f} GB of memory or more to be read, past the limit "
+            "on this machine. Save large arrays as .npy."
         )

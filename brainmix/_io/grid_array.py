@@ -1,5 +1,6 @@
 """Cells to a matrix or time series: which rows and columns are titles, names and numbers."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,12 +11,14 @@ import numpy as np
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
+from brainmix._io.afni import is_afni_blocks, read_block
 from brainmix._io.array import LabelledArray, Names
 from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
 from brainmix._io.text import Grid, Text, read_text
 from brainmix._text import loose
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
+_WORD = re.compile(r"(?!#).*[^\W\d_]")
 _FEWEST_NUMBERED = 4  # shorter runs of rising integers are too likely to be data
 
 
@@ -34,9 +37,15 @@ class _Body:
         return [row[position] for row in self.rows]
 
 
-def read_text_array(path: Path) -> LabelledArray:
+def read_text_array(path: Path, key: str | None = None) -> LabelledArray:
     text = read_text(path)
+    if is_afni_blocks(text):
+        return read_block(text, key)
     array = _only_numbers(text) or grid_array(text.grid())
+    if key is not None:
+        if key not in (array.columns or ()):
+            raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
+        array = replace(array, chosen=key)
     if any("-keep_unassigned" in comment for comment in text.comments.values()):
         notes = (*array.notes, note("unassigned_left_out"))
         return replace(array, values=array.values[1:, 1:], notes=notes)
@@ -57,31 +66,74 @@ def _only_numbers(text: Text) -> LabelledArray | None:
 
 def grid_array(grid: Grid) -> LabelledArray:
     """The numbers in a grid, with the names in its header and first column."""
+    if (triangle := _ragged_triangle(grid.rows)) is not None:
+        return LabelledArray(triangle, grid.format, kind="matrix", notes=grid.notes)
     header, body = _rectangular(*_header_and_body(grid))
     width = len(body.rows[0])
     first, last = _used_columns(header, body)
-    row_names = None
     filled = body.without_blank_rows()
-    if _mostly_text(filled.column(first)):
-        row_names = tuple(filled.column(first))
-        first += 1
-    elif header is None and len(body.rows) == width:
+    labels = [j for j in range(first, last) if _holds_labels(filled, j, j == first, header)]
+    if not labels and header is None and len(body.rows) == width:
         first, last = 0, width  # a square's blank edges are regions without data
-    if first == last:
+    numeric = [j for j in range(first, last) if j not in labels]
+    if not numeric:
         raise BrainmixError("it holds text, but no numbers.")
-    is_square = len(body.rows) == last - first
-    if row_names or not is_square:
+    if labels or len(body.rows) != len(numeric):
         body = filled
 
-    cells = [row[first:last] for row in body.rows]
+    texts = tuple((header[j] if header else "", tuple(filled.column(j))) for j in labels)
+    columns = None if header is None else tuple(header[j] for j in numeric)
+    cells = [[row[j] for j in numeric] for row in body.rows]
     array = LabelledArray(
-        _numbers(cells, body.lines, first, grid.semicolons),
+        _numbers(cells, body.lines, numeric, grid.semicolons),
         grid.format,
-        rows=row_names,
-        columns=None if header is None else tuple(header[first:last]),
+        rows=row_names(texts, columns),
+        columns=columns,
         notes=grid.notes,
+        texts=texts,
     )
     return _labelled(array, grid.commented_header)
+
+
+def row_names(texts: tuple[tuple[str, Names], ...], columns: Names | None) -> Names | None:
+    """The column of text that repeats the header best, else that which tells most rows apart."""
+    header = set(columns or ())
+    options = (cells for _, cells in texts if 2 * len(set(cells)) > len(cells) or len(texts) == 1)
+    return max(options, key=lambda cells: (len(header & set(cells)), len(set(cells))), default=None)
+
+
+def _holds_labels(body: _Body, position: int, is_first: bool, header: list[str] | None) -> bool:
+    if is_first and _mostly_text(body.column(position)):
+        return True
+    if not is_text(body.rows[0][position]):
+        return False
+    # A column of one mark, such as ? or #DIV/0!, is a region without data.
+    cells = set(body.column(position))
+    are_words = all(_WORD.match(cell) or is_missing(cell) for cell in cells)
+    return are_words and all(map(is_text, cells - {""})) and (len(cells) > 1 or bool(header))
+
+
+def _ragged_triangle(rows: list[list[str]]) -> np.ndarray | None:
+    """Half a matrix, whose rows grow or shrink by one value each."""
+    rows = [row for row in rows if any(row)]
+    lengths, rising = list(map(len, rows)), list(range(1, len(rows) + 1))
+    if len(rows) < _FEWEST_NUMBERED or rising not in (lengths, lengths[::-1]):
+        return None
+    if any(map(is_text, chain(*rows))):
+        return None
+    values = _floats(plain_numbers(list(chain(*rows))))
+    is_lower = lengths == rising
+    ends = _floats(plain_numbers([row[-1 if is_lower else 0] for row in rows]))
+    has_diagonal = np.allclose(ends, ends[0], equal_nan=True)
+    if not has_diagonal and np.nanmax(np.abs(values)) > 1:
+        raise BrainmixError(
+            "it is a triangle, and it is unclear whether it has the diagonal. Save it as a square."
+        )
+    offset = int(not has_diagonal)
+    size = len(rows) + offset
+    square = np.zeros((size, size))
+    square[np.tril_indices(size, -offset) if is_lower else np.triu_indices(size, offset)] = values
+    return square
 
 
 def _header_and_body(grid: Grid) -> tuple[list[str] | None, _Body]:
@@ -137,9 +189,11 @@ def _width(lines: list[int], rows: list[list[str]], header: list[str] | None) ->
     needed = width - all(not row[width - 1] for row in rows if len(row) >= width)
     for line, row in zip(lines, rows, strict=True):
         if any(row) and (len(row) < needed or any(row[width:])):
+            cause = "it does not belong to the table"
+            if line == lines[-1] and len(row) < needed:
+                cause = f"the file is truncated, or {cause}"
             raise BrainmixError(
-                f"line {line} has {len(row)} values where most have {needed}: the file is "
-                "truncated, or the line does not belong to the table."
+                f"line {line} has {len(row)} values where most have {needed}: {cause}."
             )
     if header is not None and (len(header) < needed - 1 or any(header[width:])):
         raise BrainmixError(f"the header has {len(header)} names, but rows have {needed} values.")
@@ -151,7 +205,9 @@ def _mostly_text(cells: list[str]) -> bool:
     return 2 * sum(map(is_text, sample)) > len(sample) and len(set(sample)) > len(sample) // 4
 
 
-def _numbers(cells: list[list[str]], lines: list[int], offset: int, semicolons: bool) -> np.ndarray:
+def _numbers(
+    cells: list[list[str]], lines: list[int], columns: list[int], semicolons: bool
+) -> np.ndarray:
     flat = list(chain.from_iterable(cells))
     joined = "".join(flat)
     if "_" not in joined and not (semicolons and "." in joined):  # float() reads 1_0 as 10
@@ -162,7 +218,7 @@ def _numbers(cells: list[list[str]], lines: list[int], offset: int, semicolons: 
         if not is_missing(cell) and not is_number(cell):
             row, column = divmod(position, len(cells[0]))
             raise BrainmixError(
-                f"line {lines[row]}, column {offset + column + 1} has the text {cell!r} among "
+                f"line {lines[row]}, column {columns[column] + 1} has the text {cell!r} among "
                 "the numbers. Write n/a for a missing value."
             )
     return _floats(flat).reshape(len(cells), -1)

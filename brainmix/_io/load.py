@@ -1,9 +1,11 @@
 """One entry point for arrays, which works out the format."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError
@@ -11,14 +13,17 @@ from brainmix._io.array import LabelledArray, real_array
 from brainmix._io.containers import Variables, choose_array
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
-from brainmix._io.grid_array import grid_array, read_text_array
-from brainmix._io.images import is_image, read_cifti
+from brainmix._io.gifti import read_gifti
+from brainmix._io.graphml import read_graphml
+from brainmix._io.grid_array import grid_array, read_text_array, row_names
+from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti
 from brainmix._io.matlab import open_hdf5, open_mat
 from brainmix._io.npy import open_npz, read_npy
+from brainmix._io.numbers import is_number
 from brainmix._io.table import cell_text
 from brainmix._io.ucla import with_side_names
 
-_BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nii")
+_BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
 
 
@@ -36,13 +41,18 @@ def read_array(source: PathLike) -> LabelledArray:
             format, opened = container
             with opened as variables:
                 return choose_array(path, key, variables, format)
+        if extension(path) == ".graphml":
+            return read_graphml(path, key)
+        is_npy = extension(path) == ".npy" or first_bytes(path).startswith(b"\x93NUMPY")
+        if not (is_npy or is_image(path) or extension(path) == ".gii"):
+            return with_side_names(path, read_text_array(path, key))
         if key is not None:
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
         if is_image(path):
             return read_cifti(path)
-        if extension(path) == ".npy" or first_bytes(path).startswith(b"\x93NUMPY"):
-            return read_npy(path)
-        return with_side_names(path, read_text_array(path))
+        if extension(path) == ".gii":
+            return read_gifti(path)
+        return read_npy(path)
 
 
 def open_container(path: Path) -> tuple[str, AbstractContextManager[Variables]] | None:
@@ -69,13 +79,21 @@ def as_array(data: Any) -> LabelledArray:
     """An array or data frame in memory, with the names that it carries."""
     if isinstance(data, LabelledArray):
         return data
+    if is_cifti(data):
+        return cifti_array(data)
     if not isinstance(data, pd.DataFrame):
         return LabelledArray(real_array(data))
-    if not pd.api.types.is_numeric_dtype(data.iloc[:, 0]) and isinstance(data.iloc[0, 0], str):
-        data = data.set_index(data.columns[0])
+    is_text = [isinstance(cell, str) and not is_number(cell) for cell in data.iloc[0]]
+    is_text[0] = isinstance(data.iloc[0, 0], str)
+    texts = tuple(
+        (cell_text(name), tuple(map(cell_text, column)))
+        for name, column in data.loc[:, is_text].items()
+    )
+    data = data.loc[:, np.logical_not(is_text)]
     rows, columns = (tuple(map(cell_text, axis)) for axis in data.axes)
     values = real_array(data.astype(object).where(data.notna()) if _has_na(data) else data)
-    return LabelledArray(values, "data frame", rows, columns)
+    array = LabelledArray(values.reshape(data.shape), "data frame", rows, columns, texts=texts)
+    return replace(array, rows=row_names(texts, columns) or rows)
 
 
 def _has_na(frame: pd.DataFrame) -> bool:

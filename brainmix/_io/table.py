@@ -55,6 +55,8 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
                 f"line {line} has {_extent(row)} values, but the table has {width} columns. "
                 "A value that contains the separator needs quotation marks."
             )
+    if grid.separator == "\t":
+        _check_tabs(body, width)
     if len(body[-1][1]) < width <= min(len(row) for _, row in body[:-1] or body):
         raise BrainmixError(
             f"line {body[-1][0]}, the last, has {len(body[-1][1])} of {width} values: the file "
@@ -64,6 +66,16 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
     if grid.semicolons:
         columns = [_with_decimal_points(cells) for cells in columns]
     return _frame((header + [""] * width)[:width], columns)
+
+
+def _check_tabs(body: list[tuple[int, list[str]]], width: int) -> None:
+    """A short row may lack its last values, or an editor may have typed spaces for a tab."""
+    full = [row for _, row in body if len(row) >= width]
+    for line, row in body:
+        for j, cell in enumerate(row if len(row) < width and full else []):
+            is_odd = " " in cell and not any(" " in other[j] for other in full)
+            if is_odd and (j == 0 or "  " in cell or any(map(is_number, cell.split()))):
+                raise BrainmixError(f"line {line} has spaces in place of a tab, in {cell!r}.")
 
 
 def frame_table(frame: pd.DataFrame) -> pd.DataFrame:

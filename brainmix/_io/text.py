@@ -10,7 +10,7 @@ from pathlib import Path
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note
-from brainmix._io.files import read_bytes
+from brainmix._io.files import check_bytes, read_bytes
 from brainmix._io.numbers import is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -68,6 +68,8 @@ class Text:
         return [cell.lstrip("# ") for cell in _split([above[-1].lstrip("# ")], self.separator)[0]]
 
     def grid(self) -> Grid:
+        n_cells = sum(line.count(self.separator) + 2 for line in self.lines)
+        check_bytes(sum(map(len, self.lines)), pieces=n_cells)
         rows = _split(self.lines, self.separator)
         numbers = self.line_numbers[: len(rows)]
         return Grid(rows, numbers, self.format, self.separator, self.commented_header, self.notes)
@@ -75,6 +77,7 @@ class Text:
 
 def read_text(path: Path) -> Text:
     content, notes = decode(read_bytes(path))
+    check_bytes(len(content), pieces=content.count("\n"))
     lines, numbers, comments, declared = [], [], {}, None
     for number, line in enumerate(content.split("\n"), start=1):
         if _COMMENT.match(line):
@@ -107,8 +110,8 @@ def decode(content: bytes) -> tuple[str, tuple[Fact, ...]]:
         notes = (note("windows_text"),)
     if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
         raise BrainmixError(
-            "the file is corrupt, or in a binary format that brainmix does not read. It reads "
-            "text, .xlsx, .npy, .npz, .mat, HDF5, NIfTI and CIFTI, and never unpickles."
+            "it is binary, where text was expected. Tables are text or .xlsx; arrays may also be "
+            ".npy, .npz, .mat, HDF5, NIfTI, GIFTI or CIFTI. brainmix never unpickles."
         )
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES)

@@ -72,6 +72,8 @@ class Clustering:
         The score against the reference partition, if one was given.
     volume : Nifti1Image or None
         The atlas's label volume, if it has one.
+    vertices : ndarray of shape (2, n_vertices) or None
+        For an atlas of the surface: each vertex's row in ``regions``, or -1.
     parameters, inputs, versions : dict
         The settings, what was read, and the packages that did the work.
     notes, warnings : list of str
@@ -96,6 +98,7 @@ class Clustering:
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     versions: dict[str, str]
+    vertices: np.ndarray | None = None
     scales: pd.DataFrame | None = None
     partitions: pd.DataFrame | None = None
     network_measures: pd.DataFrame | None = None

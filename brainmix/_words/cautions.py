@@ -35,9 +35,18 @@ OF_READING: dict[str, Wording] = {
     "ids_unmatched": "{source} was paired with the participants by row, as none of its ids "
     "({ids:list 3}) is theirs. Check that the order is the same.",
     "regions_left_out": "left out, as {atlas} lacks them: {names:list}",
+    "labels_unknown": "taken in the atlas's order, though it has the labels {labels:list} and "
+    "lacks {absent:list}. Give the atlas a column 'index' to join by label",
     "rows_misspelled": _misspelled,
     "rows_like_time": "its rows were read as regions, to fit the atlas, though they follow each "
     "other like time points. Check the atlas",
+    "other_space": "it may be in another space than the label volume: it covers {covered:.0%} of "
+    "the atlas's voxels, and {outside:.0%} of its own lie outside the brain. Check the "
+    "registration",
+    "confounds_left_out": "these confounds were not regressed out, as only the usual columns of a "
+    "whole fMRIPrep table are: {names:list}. A table of just the wanted columns is used whole",
+    "many_confounds": "{n} confounds were regressed out of only {n_volumes} volumes, which leaves "
+    "little signal. Give a table with fewer columns",
     "no_data": "no data for {regions:list}",
     "edges_missing": "NaN or Inf, read as no data, in some edges of {regions:list}",
     "only_negative": "only negative weights, which were dropped, for {regions:list}",
@@ -51,10 +60,19 @@ OF_ATLASES: dict[str, Wording] = {
     "unsorted_index": "check the region order: the rows of {atlas} are not sorted by their index, "
     "and were taken as they stand. Sort them if the files follow the index.",
     "other_order": "check the region order: near regions connect more strongly, and the weights "
-    "fit {rival} (rank correlation with distance {rival_fit:.2f}) far better than {atlas} "
-    "({fit:.2f}). If the files are in that order, use --atlas {rival}.",
+    "fit {rival} (score {rival_fit:.2f}) far better than {atlas} ({fit:.2f}; chance is 0.5). If "
+    "the files are in that order, use --atlas {rival}.",
+    "poor_order": "check the region order: near regions connect more strongly, but under {atlas} "
+    "they hardly do (score {fit:.2f}; chance is 0.5, and a right order gives about 0.7 or more).",
+    "like_background": "its first row is far stronger than any other, as that of the background "
+    "(label 0) is. If it is, remove that row and column: every region is off by one.",
     "like_lengths": "its weights grow with the distance between regions (rank correlation "
     "{rise:.2f}), as lengths do. An input must hold strengths; give lengths with --edge-attribute.",
+    "scattered_labels": "The label volume's labels are scattered in specks, as when it is "
+    "interpolated, so regions hold each other's voxels. Resample the original with "
+    "nearest-neighbour interpolation.",
+    "bilateral_labels": "{n} of the label volume's {total} labels span both hemispheres. Each is "
+    "one region, which brain figures draw near the midline.",
     "unplaced": "The atlas has no coordinates for {regions:list}: brain figures leave them out.",
     "outside_brain": "The atlas's coordinates do not all fit the MNI brain, so brain figures will "
     "misplace regions. They must be MNI millimetres, and not voxel indices.",

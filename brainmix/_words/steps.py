@@ -14,9 +14,20 @@ STEPS: dict[str, Wording] = {
     "paired_by_row": "{source} has no ids, so it is paired by row",
     "codes_blanked": "{codes:list} in the column {name} read as missing ({n:count row})",
     "spellings_merged": "{spellings:list} in the column {name} taken for one value",
+    "codes_in_input": "{code} read as missing",
+    "units_left_out": "a row of units ({units:list}) left out",
+    "summary_left_out": "{label!r} is a summary, and was left out",
+    "text_left_out": "columns of text left out: {names:list}",
+    "part_chosen": "{part} read, of {parts:list}; FILE::NAME picks another",
+    "edge_list_read": "read as an edge list ({ends:list}), with the weight {weight}; "
+    "edges that are not listed are 0",
+    "vectors_read": "each subject's line of values read as the {part} of {n} regions",
+    "blocks_read": "read as {n} blocks, one a subject",
+    "partial": "precision turned into partial correlations",
     "files_averaged": "{n} files averaged",
     # Regions
     "names_from_input": "the atlas has no names, so it takes those of {input}, in order",
+    "atlas_identified": "the region names are those of {atlas}, which gives their coordinates",
     "reordered": "regions reordered to the atlas, by their labels",
     "rows_in_order": "no region names, so the rows are taken in the atlas's order",
     "rows_left_out": "not in {atlas}, so left out: {names:list 4}",
@@ -24,6 +35,12 @@ STEPS: dict[str, Wording] = {
     # Time series
     "voxels_averaged": "voxels averaged within each parcel",
     "confounds_removed": "confounds regressed out: {names:list 12}",
+    "fmriprep_left_out": "{n} other column(s) of fMRIPrep's confounds left out",
+    "quality_left_out": "measures of quality, so not regressed out: {names:list}",
+    "volumes_censored": "volumes outside the sample mask left out",
+    "zeros_left_out": "voxels of exactly 0 taken to lie outside a mask, and left out of the means",
+    "zeros_kept": "voxels of 0 count in the means, as the map looks binary, or like counts or "
+    "probabilities (NaN leaves a voxel out)",
     "regions_in_rows": "read with a row for each region",
     "empty_time_points": "time points without any value left out",
     "correlated": "time series turned into Pearson correlations",

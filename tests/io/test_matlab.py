@@ -50,3 +50,11 @@ def test_a_struct_array_has_one_subject_an_element(tmp_path, compressed, ids):
     np.testing.assert_array_equal(read_array(f"{path}::subj/2/fc").values, MATRICES[1, 0])
     with pytest.raises(BrainmixError, match="element 1 is 9 x 5, and element 2 is 10 x 5"):
         read_array(f"{path}::subj/ts")
+
+
+def test_an_element_of_a_grid_of_structs_is_found_by_row_and_column(tmp_path):
+    structs = np.empty((2, 3), dtype=[("fc", object)])
+    for row, column in np.ndindex(2, 3):
+        structs[row, column] = (np.full((4, 4), 10.0 * row + column),)
+    savemat(tmp_path / "a.mat", {"s": structs})
+    assert (read_array(f"{tmp_path}/a.mat::s/2/3/fc").values == 12).all()

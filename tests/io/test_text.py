@@ -1,10 +1,13 @@
 """Seeded properties of the text reader: however a table is saved, the same values come back."""
 
 import gzip
+import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
+from brainmix._errors import BrainmixError
 from brainmix._inputs.participants import read_participants
 from brainmix._io import read_array
 from tests.helpers import refuses
@@ -96,3 +99,17 @@ def test_what_cannot_be_read_names_the_file_and_the_cause(text, message, tmp_pat
 def test_an_unknown_code_page_is_not_guessed(group, tmp_path):
     with refuses("line 3 is neither Unicode nor Western.*Save the file as UTF-8"):
         read_participants(write(tmp_path / "p.csv", b"participant_id,group\n1,a\n2," + group))
+
+
+@pytest.mark.parametrize("line", ["10,", "0,", "10\n", "é,ab,"])
+def test_the_limit_on_text_is_what_reading_takes(tmp_path, monkeypatch, line):
+    path = tmp_path / "a.csv"
+    path.write_text(("name," + line * 500 + "\n") * 600, encoding="utf-8")
+    tracemalloc.start()
+    with suppress(BrainmixError):
+        read_array(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    monkeypatch.setattr("brainmix._io.files.available_memory", lambda: peak)
+    with pytest.raises(BrainmixError, match="past the limit"):
+        read_array(path)

@@ -125,7 +125,7 @@ def test_what_cannot_be_opened_says_why(tmp_path):
 @pytest.mark.parametrize("unknown", ["xyz", "z"])
 def test_an_atlas_whose_coordinates_are_all_missing_saves_without_a_brain(unknown, tmp_path):
     regions = bm.load_atlas("desikan68").regions.assign(**dict.fromkeys(unknown, np.nan))
-    clustered(brain()[0], atlas=regions).save(tmp_path)
+    clustered(brain()[0], atlas=regions.assign(name="my " + regions["name"])).save(tmp_path)
     assert (tmp_path / "report.html").exists()
     assert not (tmp_path / "clusters.png").exists()
 

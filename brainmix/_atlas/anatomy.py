@@ -34,16 +34,21 @@ def lobes(atlas: Atlas) -> pd.Series:
 
 def systems(atlas: Atlas) -> pd.Series:
     """The atlas's own network, else the Yeo network that holds most of a region, else its lobe."""
+    return _in_words(networks(atlas)).fillna(lobes(atlas))
+
+
+def networks(atlas: Atlas) -> pd.Series:
     own = atlas.regions.reindex(columns=["network"])["network"].astype(object)
     for part in atlas.name.split("+"):
         if part in BUILT_IN:
             own = own.fillna(atlas.regions["name"].map(_yeo_networks(part)))
-    return _in_words(own).fillna(lobes(atlas))
+    return own
 
 
 @cache
 def _yeo_networks(name: str) -> dict[str, str]:
     name = name.replace("aal90", "aal116")  # which it is a part of
+    name = name.removesuffix("_right_first")
     table = read_table("yeo7_by_region").dropna()
     networks = table[table["atlas"] == name].set_index("index")["network"]
     if networks.empty:

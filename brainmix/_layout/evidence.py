@@ -1,33 +1,11 @@
-"""What an array is: a matrix or time series, and which of its axes is which."""
+"""What an array's values say of it, whatever its labels."""
 
-from itertools import combinations
 from math import isfinite
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
-from brainmix._io import LabelledArray, shape_text
-
-KINDS = ("auto", "matrix", "timeseries")
 _MIRRORED = 0.5  # correlation between the two triangles
 _SMOOTH = 0.3  # by how much time points follow each other more closely than regions do
-
-
-def kind_of(array: LabelledArray) -> str:
-    """Tell a matrix from time series, which can be square too."""
-    if array.kind is not None:
-        return array.kind
-    values = array.values
-    if values.shape[0] != values.shape[1]:
-        return "timeseries"
-    if mirrors_itself(values) or _has_blank_diagonal(values):
-        return "matrix"
-    if time_axis(values) == 0 or (array.columns and not array.rows):
-        return "timeseries"
-    raise BrainmixError(
-        "it is square but far from symmetric, so it could be a matrix, or time series with a row "
-        "for each time point. Say which with --kind matrix or --kind timeseries."
-    )
 
 
 def is_symmetric(square: np.ndarray) -> bool:
@@ -62,7 +40,7 @@ def mirrors_itself(values: np.ndarray) -> bool:
     return bool((square * square.T).sum() > enough * (square**2).sum())
 
 
-def _has_blank_diagonal(values: np.ndarray) -> bool:
+def has_blank_diagonal(values: np.ndarray) -> bool:
     diagonal = np.nan_to_num(values.diagonal(), posinf=0, neginf=0)
     return bool(np.ptp(diagonal) == 0 or (values.min() == 0 and (values == 0).mean() > 0.1))
 
@@ -85,26 +63,30 @@ def _smoothness(values: np.ndarray) -> float:
     return float(np.mean(lagged[squares > 0] / squares[squares > 0])) if squares.any() else 0.0
 
 
-def subject_axis(stack: LabelledArray, n_subjects: int | None, n_regions: int | None) -> int:
-    """The axis of a 3-D stack that holds the subjects."""
-    if stack.subject_axis is not None:
-        return stack.subject_axis
-    shape = stack.values.shape
-    axes = [3 - a - b for a, b in combinations(range(3), 2) if shape[a] == shape[b]]
-    mirrored = [axis for axis in axes if _holds_matrices(stack, axis)]
-    if mirrored or len(axes) == 3:
-        axes = mirrored
-    else:
-        axes = [axis for axis in range(3) if n_subjects in (None, shape[axis])]
-        axes = [a for a in axes if n_regions in np.delete(shape, a)] or axes
-    if len(axes) != 1:
-        raise BrainmixError(
-            f"it is {shape_text(shape)}, and it is unclear which axis holds the subjects. Give a "
-            "table with a row for each (--participants), or a file for each."
-        )
-    return axes[0]
+def is_cut_matrix(values: np.ndarray) -> bool:
+    """A matrix that has lost rows, or gained a column of labels, has the shape of time series."""
+    size = min(values.shape)
+    if size < 4:
+        return False
+    blocks = [values] + [values[-size:, -size:]] * (max(values.shape) - size <= 3)
+    return any(mirrors_itself(block) and np.ptp(block[:size, :size]) != 0 for block in blocks)
 
 
-def _holds_matrices(stack: LabelledArray, axis: int) -> bool:
-    slices = (stack.subject(axis, i).values for i in range(min(stack.values.shape[axis], 4)))
-    return all(map(mirrors_itself, slices))
+def is_precision(square: np.ndarray) -> bool:
+    """An inverse covariance has a dominant diagonal, and its strongest edges are negative."""
+    diagonal = square.diagonal()
+    if (
+        len(square) < 6
+        or not (np.isfinite(diagonal) & (diagonal > 0)).all()
+        or not square.min() < 0
+    ):
+        return False
+    edges = np.triu(partial_correlations(square), 1).ravel()
+    strongest = edges[np.argpartition(-np.abs(edges), len(square))[: len(square)]]
+    return bool(np.abs(strongest).max() < 1 and (strongest > 0).sum() > 3 * (strongest < 0).sum())
+
+
+def partial_correlations(precision: np.ndarray) -> np.ndarray:
+    diagonal = precision.diagonal()
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, np.nan))
+    return np.where(np.eye(len(scale), dtype=bool), 1.0, -precision / np.outer(scale, scale))

@@ -1,0 +1,239 @@
+"""Every layout gives the very matrices that were packed into it, or a question."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from nilearn.connectome import sym_matrix_to_vec
+
+import brainmix as bm
+from brainmix._arrays import edge_matrix
+from brainmix._cohort import sample_of
+from tests.helpers import names_of, no_warning, refuses
+
+SIZE = 24
+NAMES = [f"{side}_{part}" for part in "abcdefghijkl" for side in ("lh", "rh")]
+UPPER, LOWER = np.triu_indices(SIZE, 1), np.tril_indices(SIZE, -1)
+
+
+def series(rng, size=SIZE, n_times=120):
+    signals = rng.normal(size=(n_times, 3))
+    return signals[:, np.arange(size) * 3 // size] + rng.normal(size=(n_times, size))
+
+
+@pytest.fixture
+def matrices():
+    rng = np.random.default_rng(0)
+    return np.array([np.corrcoef(series(rng).T) for _ in range(8)])
+
+
+def read(source, **options):
+    cohort = bm.load_cohort(options.pop("participants", None), inputs=source, **options)
+    edges = sample_of(cohort).store.edges["connectivity"].read()
+    return np.array([edge_matrix(row) for row in edges]), cohort
+
+
+def assert_reads(source, expected, **options):
+    found, cohort = read(source, **options)
+    expected = np.array(expected, ndmin=3)
+    np.testing.assert_allclose(found, expected * (1 - np.eye(expected.shape[1])), atol=1e-4)
+    return cohort
+
+
+def edge_list(matrix, labels):
+    labels = np.array(labels)
+    return pd.DataFrame({"a": labels[UPPER[0]], "b": labels[UPPER[1]], "w": matrix[UPPER]})
+
+
+PACKINGS = {
+    "upper": lambda m: m[:, *UPPER],
+    "lower": lambda m: m[:, *LOWER],
+    "a column each": lambda m: m[:, *UPPER].T,
+    "nilearn": sym_matrix_to_vec,
+    "upper with diagonal": lambda m: m[:, *np.triu_indices(SIZE)],
+    "netmats": lambda m: m.reshape(len(m), -1),
+    "blocks below": np.vstack,
+    "blocks beside": np.hstack,
+}
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_subjects_in_one_table(tmp_path, matrices, packing):
+    np.savetxt(tmp_path / "a.txt", PACKINGS[packing](matrices))
+    assert_reads(tmp_path / "a.txt", matrices)
+
+
+def test_named_edges_and_ids_are_joined_on(matrices):
+    table = pd.DataFrame(
+        matrices[:, *UPPER],
+        columns=[f"{NAMES[i]}--{NAMES[j]}" for i, j in zip(*UPPER, strict=True)],
+    )
+    table.insert(0, "subject", range(101, 109))
+    ids = {"participant_id": range(108, 100, -1)}
+    assert_reads(table, matrices[::-1], participants=ids, atlas=NAMES)
+
+
+def test_a_line_for_each_subject_is_unfolded(tmp_path, matrices):
+    for i, matrix in enumerate(matrices):
+        np.save(tmp_path / f"{i}.npy", matrix[LOWER])
+    assert_reads([tmp_path / f"{i}.npy" for i in range(8)], matrices)
+
+
+def test_an_order_that_the_values_do_not_show_is_asked_for():
+    lines = np.random.default_rng(0).uniform(size=(8, len(UPPER[0])))
+    with refuses("--kind upper"):
+        read(lines, atlas=NAMES)
+    assert np.allclose(read(lines, atlas=NAMES, kind="lower")[0][:, *LOWER], lines)
+
+
+@pytest.mark.parametrize("shape", [(120, 45), (190, 36), (300, 100), (210, 120)])
+@pytest.mark.parametrize("level", [0, 5000])
+def test_time_series_of_a_triangular_or_square_length_stay_so(shape, level):
+    rng = np.random.default_rng(1)
+    values = series(rng, shape[1], shape[0]) + level * rng.uniform(1, 2, shape[1])
+    assert_reads(values, np.corrcoef(values.T))
+
+
+@pytest.mark.parametrize("labels", [NAMES, range(SIZE), range(1, SIZE + 1)])
+@pytest.mark.parametrize("header", [False, ["source", "target", "weight"], ["p", "q", "fibres"]])
+def test_edge_lists(tmp_path, matrices, labels, header):
+    edges = edge_list(matrices[0], labels).sample(frac=1, random_state=0)
+    edges.to_csv(tmp_path / "e.csv", header=header, index=False)
+    assert_reads(tmp_path / "e.csv", matrices[0], atlas=NAMES)
+
+
+def test_an_edge_list_with_several_measures_asks_which(tmp_path, matrices):
+    edge_list(matrices[0], NAMES).assign(length=3.5).to_csv(tmp_path / "e.csv", index=False)
+    with refuses("FILE::COLUMN"):
+        read(tmp_path / "e.csv")
+    assert_reads(f"{tmp_path}/e.csv::w", matrices[0])
+
+
+def test_long_tables_give_each_subject_their_own(tmp_path, matrices):
+    parts = [edge_list(m, NAMES).assign(subject=f"s{i}") for i, m in enumerate(matrices)]
+    pd.concat(parts).to_csv(tmp_path / "long.csv", index=False)
+    assert_reads(tmp_path / "long.csv", matrices[[3, 1]], participants={"id": ["s3", "s1"]})
+    with refuses("more than once"):
+        read(pd.concat(parts).drop(columns="subject"))
+
+    scans = [series(np.random.default_rng(n), n_times=n) for n in (50, 70)]
+    frames = [pd.DataFrame(scan, columns=NAMES).assign(subject=f"s{len(scan)}") for scan in scans]
+    assert_reads(pd.concat(frames), [np.corrcoef(scan.T) for scan in scans])
+    with refuses("holds no edges"):
+        read(frames[0].melt("subject", var_name="region"))
+
+
+@pytest.mark.parametrize("diagonal", [0, 1])
+def test_a_ragged_triangle(tmp_path, matrices, diagonal):
+    rows = [" ".join(map(str, row[: i + diagonal])) for i, row in enumerate(matrices[0])]
+    (tmp_path / "a.txt").write_text("\n".join(rows))
+    assert_reads(tmp_path / "a.txt", matrices[0])
+
+
+def test_afni_blocks(tmp_path, matrices):
+    def block(values):
+        return "\n".join("\t".join(map(str, row)) for row in values)
+
+    head = f"# {SIZE}  # Number of network ROIs\n# 2  # Number of netcc matrices\n"
+    body = f"{block([range(1, SIZE + 1)])}\n# CC\n{block(matrices[0])}\n# FZ\n{block(matrices[1])}"
+    (tmp_path / "a.netcc").write_text(head + body)
+    assert_reads(tmp_path / "a.netcc", matrices[0])
+    assert_reads(f"{tmp_path}/a.netcc::FZ", matrices[1])
+
+
+def test_labels_and_totals_among_the_numbers_are_named(tmp_path, matrices):
+    table = pd.DataFrame(matrices[0], columns=NAMES)
+    table = table.assign(Total=table.sum(), network=["a", "b"] * 12, region=NAMES)
+    table.iloc[::-1].to_csv(tmp_path / "a.csv", index=False)
+    notes = " ".join(assert_reads(tmp_path / "a.csv", matrices[0]).notes)
+    assert "'Total' is a summary" in notes
+    assert "text left out: network" in notes
+
+
+def test_a_precision_matrix_is_questioned_or_converted(matrices):
+    precision = np.linalg.inv(matrices.mean(axis=0))
+    with refuses("--kind precision"):
+        read(precision)
+    scale = np.sqrt(precision.diagonal())
+    assert_reads(precision, -precision / np.outer(scale, scale), kind="precision")
+
+
+def test_a_code_in_a_matrix_is_refused_until_declared(matrices):
+    matrices[0, 2, 5] = matrices[0, 5, 2] = -999
+    with refuses("code for a missing value"):
+        read(matrices)
+    with pytest.warns(bm.BrainmixWarning, match="no data"):
+        assert np.isnan(read(matrices, missing=[-999])[0][0, 2, 5])
+
+
+def labelled(labels, n_times=120):
+    values = series(np.random.default_rng(0), max(labels), n_times)
+    return pd.DataFrame(values[:, np.array(labels) - 1], columns=[f"Mean_{n}" for n in labels])
+
+
+def test_labels_are_joined_across_subjects_without_an_atlas():
+    lacking = [labelled([*range(1, 24)]), labelled([1, 2, *range(4, 25)]), labelled(range(1, 25))]
+    with pytest.warns(bm.BrainmixWarning, match="Mean_3"):
+        found, cohort = read(lacking)
+    assert list(cohort.atlas.regions["name"]) == [f"Mean_{n}" for n in range(1, 25)]
+    assert np.isnan(found[1, 2, 0])
+    assert found[1, 3, 23] == pytest.approx(np.corrcoef(lacking[1].T)[2, 22])
+
+
+def test_a_header_of_labels_decides_the_axis():
+    assert read(labelled(range(1, 41), n_times=30))[0].shape == (1, 40, 40)
+    with refuses("has 100 regions"):
+        read(labelled(range(1, 41), n_times=100), atlas="schaefer100")
+
+
+def test_stray_labels_are_named():
+    with refuses("label Mean_101.*label 5"):
+        read(labelled([1, 2, 3, 4, *range(6, 102)]), atlas="schaefer100")
+    with pytest.warns(bm.BrainmixWarning, match="Mean_223"):
+        assert read(labelled([*range(1, 101), 223]), atlas="schaefer100")[0].shape[1] == 100
+
+
+def test_a_first_row_of_background_is_called_out(matrices):
+    counts = np.pad((100 * matrices[0].clip(0)).round(), (1, 0), constant_values=4000)
+    with pytest.warns(bm.BrainmixWarning, match="background"):
+        read(counts)
+
+
+def test_rows_of_units_and_totals_are_left_out_and_marks_can_be_declared(tmp_path, matrices):
+    rows = [f"{name},{'?' if i == 3 else 2 + i / 50}" for i, name in enumerate(NAMES)]
+    (tmp_path / "r.csv").write_text("\n".join(["region,depth", ",mm", *rows, "Mean,2.2"]))
+    (tmp_path / "p.csv").write_text(
+        "id,age\n" + "".join(f"s{i},3{i}\n" for i in range(8)) + "Total,99"
+    )
+    options = {"participants": tmp_path / "p.csv", "atlas": NAMES, "attributes": tmp_path / "r.csv"}
+    with refuses("--missing"):
+        read(matrices, **options)
+    with pytest.warns(bm.BrainmixWarning, match=f"no value for {NAMES[3]}"):
+        _, cohort = read(matrices, missing=["?"], **options)
+    assert len(cohort) == 8
+    assert all(word in " ".join(cohort.notes) for word in ("(mm)", "'Mean'", "'Total'"))
+
+
+def test_spaces_for_a_tab_are_found(tmp_path, matrices):
+    (tmp_path / "p.tsv").write_text("id\tgroup\ns1\ta\ns2 b\ns3\tb\n")
+    with refuses("line 3 has spaces in place of a tab"):
+        read(matrices[:3], participants=tmp_path / "p.tsv")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_small_clean_matrix_gets_no_warning(seed):
+    matrix = np.corrcoef(series(np.random.default_rng(seed), 12, 300).T)
+    with no_warning():
+        cohort = bm.load_cohort(inputs=matrix, attributes={"part": list("aaaabbbbcccc")})
+        bm.cluster_regions(cohort, n_clusters=3)
+        bm.cluster_regions(bm.load_cohort(inputs=matrix), n_clusters=3)
+
+
+def test_names_bring_their_atlas():
+    names = [name.removeprefix("7Networks_") for name in names_of("tian_s1+schaefer100")][::-1]
+    _, cohort = read(pd.DataFrame(series(np.random.default_rng(0), 116), columns=names))
+    assert list(cohort.atlas.regions["name"]) == names
+    assert (
+        list(cohort.atlas.regions["x"])
+        == list(bm.load_atlas("tian_s1+schaefer100").regions["x"])[::-1]
+    )
+    assert "tian_s1" in " ".join(cohort.notes)
