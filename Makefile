@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint tutorials gallery
 
 demo: .venv/.package
 	$(BIN)/brainmix demo --out brainmix-demo
@@ -15,6 +15,13 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# These two need DATA, the folder that docs/benchmarks.md describes.
+tutorials: .venv/.dev
+	PATH="$(abspath $(BIN)):$$PATH" BRAINMIX_DATA="$(abspath $(DATA))" python tutorials/build.py
+
+gallery: .venv/.dev
+	$(BIN)/python docs/gallery.py "$(DATA)"
 
 .venv/.package: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from brainmix._errors import BrainmixError, BrainmixWarning
     from brainmix._inputs import inspect_file
     from brainmix._plotting import (
+        plot_cluster_pairs,
         plot_clusters,
         plot_coassignment,
         plot_contributions,
+        plot_edges,
         plot_effects,
         plot_embedding,
         plot_groups,
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
         plot_moves,
         plot_ncut,
         plot_null,
+        plot_robustness,
+        plot_scales,
+        plot_surface,
     )
     from brainmix._results import Agreement, Association, Clustering, Comparison, load_result
     from brainmix.core import MultiGraph, SpectralMix
@@ -48,9 +53,11 @@ __all__ = [
     "load_atlas",
     "load_cohort",
     "load_result",
+    "plot_cluster_pairs",
     "plot_clusters",
     "plot_coassignment",
     "plot_contributions",
+    "plot_edges",
     "plot_effects",
     "plot_embedding",
     "plot_groups",
@@ -58,6 +65,9 @@ __all__ = [
     "plot_moves",
     "plot_ncut",
     "plot_null",
+    "plot_robustness",
+    "plot_scales",
+    "plot_surface",
 ]
 
 _LAYERS = "_errors", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"

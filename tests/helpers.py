@@ -118,7 +118,7 @@ def assert_same_result(first, second):
         pd.testing.assert_series_equal(first, second, check_exact=True)
     elif isinstance(first, dict):
         assert first.keys() == second.keys()
-        for key in first:
+        for key in first.keys() - {"_call"}:  # how it was asked for
             assert_same_result(first[key], second[key])
     elif is_dataclass(first):
         assert_same_result(vars(first), vars(second))
@@ -130,14 +130,14 @@ def assert_same_result(first, second):
         np.testing.assert_equal(first, second)
 
 
-def awkward_comparison():
+def awkward_comparison(**options):
     """A comparison with everything to draw, where a region and a group have a hostile name."""
     matrices, participants = study(n_regions=68, moved=[0])
     regions = bm.load_atlas("desikan68").regions
     regions.loc[0, "name"] = AWKWARD
     participants = participants.replace({"group": {"a": AWKWARD}})
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, atlas=regions, attributes="lobe")
-    return bm.compare_groups(cohort, "group", n_permutations=199, n_bootstraps=10)
+    return bm.compare_groups(cohort, "group", n_permutations=199, n_bootstraps=10, **options)
 
 
 def methods(result):

@@ -14,11 +14,14 @@ from brainmix._clusters import ClusterCount, Description, Pooled
 from brainmix._cohort import Cohort, Sample, sample_of
 from brainmix._draws import Draws
 from brainmix._inputs import read_partition
+from brainmix._io import cell_text
 from brainmix._results import Clustering, facts_of, jsonable, score_partition
 from brainmix._tables import beside, region_table
 from brainmix._version import __version__
 
 Result = TypeVar("Result", bound=Clustering)
+
+_OF_CALL = "arguments", "selections"
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,12 @@ def assemble(
         volume=sample.atlas.volume,
         vertices=sample.atlas.vertices,
         parameters=jsonable(parameters),
-        inputs=jsonable(_inputs(sample)),
+        inputs=jsonable(_inputs(sample, parameters.get("group"))),
         versions=dict(_versions()),
         notes=_words.notes(facts, len(sample)),
         warnings=_words.warnings(facts),
         _facts=tuple(facts),
+        _call={name: sample.sources.get(name) for name in _OF_CALL},
     )
 
 
@@ -99,21 +103,25 @@ def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, A
         "regularization": pooled.method.regularization,
         "n_init": pooled.method.n_init,
         **asdict(sample.settings),
+        "reference": request.reference if isinstance(request.reference, str) else None,
         "n_bootstraps": request.draws.n_bootstraps,
         "random_state": request.draws.seed,
     }
 
 
-def _inputs(sample: Sample) -> dict[str, Any]:
+def _inputs(sample: Sample, group: str | None) -> dict[str, Any]:
     marks = sample.participants.get("simulated", pd.Series(["no"]))
+    dropped = _words.reasons(sample.shared_facts)
+    groups = sample.roll[group].reindex(list(dropped)) if group else {}
     return {
         "atlas": sample.atlas.name,
         "atlas_credit": sample.atlas.credit,
         "n_subjects": len(sample),
         "n_regions": len(sample.atlas),
-        **sample.sources,
+        **{name: given for name, given in sample.sources.items() if name not in _OF_CALL},
         "kinds": {name: str(unit) for name, unit in sample.store.units.items()},
-        "dropped": _words.reasons(sample.shared_facts),
+        "dropped": dropped,
+        "dropped_groups": {subject: cell_text(own) for subject, own in groups.items()},
         "simulated": bool((marks == "yes").all()),
     }
 

@@ -1,10 +1,14 @@
 """What comparing and associating share: cluster all subjects, test them, and check the result."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from brainmix._analysis.assembly import Request
 from brainmix._analysis.inquiry import Inquiry
 from brainmix._analysis.measures import with_measures
 from brainmix._analysis.robustness import check_robustness
-from brainmix._clusters import Description, Pooled, cluster_pooled, describe_clusters
+from brainmix._clusters import Description, Pooled, cluster_pooled, describe_clusters, pair_means
 from brainmix._cohort import Sample
 from brainmix._design import Design
 
@@ -24,6 +28,8 @@ def investigate(
     clusters = describe_clusters(sample, pooled, design.model.blocks, subject_clusters, draws)
     if inquiry.test == "connectivity":
         tested = with_measures(tested, clusters.fields["network_measures"], sample, design, draws)
+        means = np.array([pair_means(own, pooled.labels) for own in sample.store.edges.values()])
+        tested = replace(tested, fields=tested.fields | {"_pair_means": means})
     parts = [tested, clusters]
     if robustness:
         parts.append(check_robustness(sample, pooled, clusters, draws, inquiry, tested))

@@ -110,6 +110,15 @@ class Stack:
         for columns in _slices(self.width, _BLOCK_BYTES // 4 // column_bytes):
             yield columns, self.read(columns)
 
+    def known_mean(self) -> np.ndarray:
+        """Each column's mean over the rows that are not NaN there."""
+        total, n_known = np.zeros((2, self.width))
+        for _, block in self.blocks():
+            known = ~np.isnan(block)
+            total += block.sum(axis=0, where=known)
+            n_known += known.sum(axis=0)
+        return total / np.where(n_known, n_known, np.nan)
+
     def combine(self, weights: np.ndarray) -> np.ndarray:
         """Return a weighted sum of the rows for each row of `weights`."""
         weights = weights.astype(self.dtype)

@@ -12,6 +12,7 @@ from brainmix._atlas.atlas import (
 )
 from brainmix._atlas.axes import axis_columns
 from brainmix._atlas.builtin import atlases_of_size, joins_of_size, list_atlases
+from brainmix._atlas.cortex import vertices_by_centroid, vertices_by_volume
 from brainmix._atlas.identity import completed, identify
 from brainmix._atlas.load import load_atlas
 from brainmix._atlas.matching import Match, RegionIndex, match_known_names, match_names

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from io import TextIOWrapper
 
-from brainmix._cli.parser import build_parser
+from brainmix._cli.parser import parse
 from brainmix._errors import BrainmixError, BrainmixWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = vars(build_parser().parse_args(argv))
+    options = parse(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, TextIOWrapper):  # a name must not crash a console that lacks a letter
         sys.stdout.reconfigure(errors="backslashreplace")
     previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in _stop_signals()}

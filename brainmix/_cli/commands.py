@@ -15,12 +15,19 @@ from brainmix import _simulation as simulated
 from brainmix._atlas import list_atlases
 from brainmix._cli.dask import on_cluster
 from brainmix._cli.keywords import accepted_by, gather
-from brainmix._cli.parser import build_parser
+from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
 from brainmix._errors import BrainmixError
 from brainmix._inputs import inspect_file
 from brainmix._resources import require_writable, writing
-from brainmix._results import SUMMARY, Clustering, check_destination, group_names, load_result
+from brainmix._results import (
+    SUMMARY,
+    Clustering,
+    check_destination,
+    group_names,
+    load_result,
+    with_command,
+)
 from brainmix._text import listing
 from brainmix.datasets import write_simulated_cohort
 
@@ -44,6 +51,7 @@ def associate(**options: Any) -> Clustering:
 def _analyse(
     analysis: Callable[..., Clustering],
     out: Path,
+    typed: str,
     report: bool = True,
     scheduler: str | None = None,
     **options: Any,
@@ -54,10 +62,11 @@ def _analyse(
     with on_cluster(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
         result = analysis(cohort, **accepted_by(analysis, options))
-    result = _styled(result, options)
+    result = with_command(_styled(result, options), typed)
+    _show(f"{result}\n")  # the answer need not wait for the figures
     result.save(out, report=report)
     main_files = [n for n in ("report.html", "clusters.png", "regions.tsv") if (out / n).exists()]
-    _show(f"{result}\n\nSaved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
+    _show(f"Saved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
     return result
 
 
@@ -96,7 +105,7 @@ def _run(command: Callable[..., Clustering], arguments: list[str]) -> Clustering
     """Print a command as a user would type it, and run it."""
     arguments = [command.__name__, *arguments]
     print(f"\n$ brainmix {shlex.join(arguments)}\n", flush=True)
-    options = vars(build_parser().parse_args(arguments))
+    options = parse(arguments)
     del options["command"]
     return command(**options)
 
@@ -180,4 +189,4 @@ def _show(text: str) -> None:
     wrapper = TextWrapper(
         width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
-    print("\n".join(map(wrapper.fill, text.split("\n"))))
+    print("\n".join(map(wrapper.fill, text.split("\n"))), flush=True)

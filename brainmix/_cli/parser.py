@@ -4,13 +4,23 @@ An option's ``dest`` is the Python argument that it sets. One that is not given 
 that each default is stated once, in the Python function.
 """
 
+import shlex
 from argparse import SUPPRESS, ArgumentParser
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from brainmix._cli import values
 from brainmix._version import __version__
+
+
+def parse(arguments: Sequence[str]) -> dict[str, Any]:
+    """The options; for an analysis also the line as typed, which its report repeats."""
+    options = vars(build_parser().parse_args(arguments))
+    if options["command"] in ("cluster", "compare", "associate"):
+        options["typed"] = shlex.join(["brainmix", *map(str, arguments)])
+    return options
 
 
 def build_parser() -> ArgumentParser:
@@ -188,12 +198,14 @@ def _add_plot(parser: ArgumentParser) -> None:
     add(
         "--figure",
         metavar="NAME",
-        help="clusters (the default), groups, effects, null, moves, ncut, embedding, matrix, "
-        "contributions or coassignment",
+        help="clusters (the default), surface, cluster-pairs, edges, effects, groups, moves, null, "
+        "scales, ncut, robustness, matrix, coassignment, embedding or contributions",
     )
+    add("--input", metavar="NAME", help="which input to draw, of several")
+    add("--show", choices=["clusters", "effects"], help="what fills the surface")
     add("--beside", type=Path, metavar="DIR", help="draw a second result below, in matched colours")
     add("--display-mode", metavar="MODE", help="any of nilearn's, such as xz or lyrz")
-    add("--edges", type=int, metavar="N", help="draw the N strongest edges")
+    add("--edges", type=int, metavar="N", help="draw N edges, the strongest of each cluster")
     add("--size-by-stability", action="store_true", help="draw stable regions larger")
     add("--per-cluster", action="store_true", help="one panel a cluster")
     add("--dimensions", type=int, choices=[2, 3], help="of the embedding")

@@ -60,6 +60,7 @@ def describe_clusters(
         "scales": scale_table(pooled, resamples),
         "partitions": partition_table(pooled, sample.atlas.regions["name"]),
         "network_measures": measure_table(sample, labels, names),
+        "_means": np.array([own.known_mean() for own in sample.store.edges.values()], np.float32),
     }
     columns = {
         "cluster": numbered(labels),

@@ -28,7 +28,7 @@ def of_fit(pooled: Pooled, sample: Sample) -> list[Fact]:
     first, second = edge_ends(len(pooled.labels))
     is_inside = pd.Series(pooled.labels[first] == pooled.labels[second], dtype=float)
     for edges in sample.store.edges.values():
-        mean = pd.DataFrame(next(iter(edges.blocks()))[1]).mean()
+        mean = pd.Series(edges.known_mean())
         if mean.nunique() > 2 and is_inside.nunique() > 1 and mean.corr(is_inside) > _CLEAR_BLOCKS:
             return others
     return pooled.facts

@@ -57,11 +57,15 @@ def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description
         if (together := resamples.coassignment(k)) is not None:
             coassignment[name] = together
         connectivity[name] = blanked(blend(mean_relations(graphs), groups.sample.settings), own < 0)
+    inputs = groups.sample.store.edges.values()
     fields = {
         "groups": _summary_table(groups),
         "group_agreement": _agreement_table(groups, labels, pooled.labels, draws),
         "group_connectivity": connectivity,
         "group_coassignment": coassignment,
+        "_group_means": np.array(
+            [[own.take(rows).known_mean() for own in inputs] for rows in groups.rows], np.float32
+        ),
     }
     return Description(fields, clusters | stabilities | {"changed": _changed(labels)}, [])
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._atlas import Atlas
+from brainmix._cohort.arguments import literal
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.sample import Sample
 from brainmix._errors import BrainmixError, warn
@@ -67,9 +68,12 @@ class Cohort:
         """
         sample, selection = sample_of(self), Selection.of([*conditions, where])
         chosen = sample.take(selection.rows(sample.participants))
+        written = list(map(literal, selection.conditions))
+        written += [f"**{literal(selection.values)}"] * bool(selection.values)
         sources = sample.sources | {
             "where": sample.sources["where"] | selection.values,
             "conditions": sample.sources["conditions"] + selection.conditions,
+            "selections": [*sample.sources.get("selections", []), ", ".join(written)],
         }
         doubts = selection.doubts(sample.participants)
         warn(_words.warnings(doubts))

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from brainmix._cohort.arguments import as_written
 from brainmix._cohort.cohort import Cohort, cohort_of
 from brainmix._cohort.reading import read_store
 from brainmix._cohort.sample import Sample
@@ -107,6 +108,7 @@ def load_cohort(
     >>> bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
     <Cohort: subjects 40; regions 100 (schaefer100); inputs sc; attributes none>
     """
+    arguments = as_written(load_cohort, locals())
     settings = GraphSettings(
         density, threshold, negatives, attribute_share, dict(weights or {}), bins, binning
     )
@@ -134,7 +136,8 @@ def load_cohort(
         n_jobs,
         participants=plan.participants,
         atlas=plan.atlas,
-        sources=plan.sources,
+        roll=plan.roll,
+        sources=plan.sources | {"arguments": arguments},
         shared_facts=plan.facts + doubts,
     )
     cohort = cohort_of(sample)

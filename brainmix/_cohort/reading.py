@@ -99,14 +99,10 @@ def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) ->
 
 
 def _atlas_doubts(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]:
-    total, n_known = np.zeros((2, edges.width))
-    for _, block in edges.blocks():
-        known = ~np.isnan(block)
-        total += block.sum(axis=0, where=known)
-        n_known += known.sum(axis=0)
-    doubts = length_doubts(edge_matrix(block[-1]), atlas)  # a mean would mix in absent edges
+    [last] = edges.take(range(len(edges) - 1, len(edges))).read()
+    doubts = length_doubts(edge_matrix(last), atlas)  # a mean would mix in absent edges
     if is_positional:
-        doubts += order_doubts(edge_matrix(total / np.where(n_known, n_known, np.nan)), atlas)
+        doubts += order_doubts(edge_matrix(edges.known_mean()), atlas)
     return doubts
 
 

@@ -19,6 +19,7 @@ class Sample:
     """The table, the store and the graphs have the same subjects in the same order."""
 
     participants: pd.DataFrame
+    roll: pd.DataFrame  # all who were wanted, by their ids, whether or not they are left
     atlas: Atlas
     store: Store
     settings: GraphSettings
@@ -50,6 +51,7 @@ class Sample:
             settings,
             n_jobs,
             participants=self.participants,
+            roll=self.roll,
             atlas=self.atlas,
             sources=self.sources,
             shared_facts=self.shared_facts,

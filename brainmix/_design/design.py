@@ -45,6 +45,7 @@ class Design:
             "covariates": columns.covariates,
             "strata": columns.strata,
             "blocks": columns.blocks,
+            "levels": columns.levels,
             "n_blocks": self.model.blocks.max() + 1,
             "within_blocks": self.model.is_within,
             "factors": {factor.name: factor.levels for factor in self.factors},

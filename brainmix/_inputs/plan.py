@@ -39,6 +39,7 @@ from brainmix._words import sentence
 @dataclass(frozen=True)
 class Plan:
     participants: pd.DataFrame
+    roll: pd.DataFrame  # the same with those who were left out, by their labels
     atlas: Atlas
     readers: list[Reader]  # one a participant
     units: dict[str, Unit]  # of the inputs for which the user gave one
@@ -153,7 +154,15 @@ def plan_inputs(
     kept = typed[[label not in roster.missing for label in roster.labels]].reset_index(drop=True)
     for reasons in roster.missing.values():
         facts += reasons
-    return Plan(kept, atlas, readers, units, sources, list(dict.fromkeys(facts)))
+    return Plan(
+        kept,
+        typed.set_axis(roster.labels),
+        atlas,
+        readers,
+        units,
+        sources,
+        list(dict.fromkeys(facts)),
+    )
 
 
 def _wanted_rows(

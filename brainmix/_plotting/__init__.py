@@ -4,24 +4,35 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from brainmix._plotting.canvas import to_png
+from brainmix._plotting.canvas import to_small_png
 from brainmix._plotting.clusters import plot_clusters, plot_groups, save_figure
-from brainmix._plotting.comparison import plot_effects, plot_null
-from brainmix._plotting.diagnostics import plot_contributions, plot_ncut
+from brainmix._plotting.contributions import plot_contributions
+from brainmix._plotting.edges import plot_edges
+from brainmix._plotting.effects import plot_effects
 from brainmix._plotting.embedding import plot_embedding
+from brainmix._plotting.evidence import plot_null, plot_robustness
 from brainmix._plotting.matrices import plot_coassignment, plot_matrix
 from brainmix._plotting.moves import plot_moves
+from brainmix._plotting.pairs import plot_cluster_pairs
 from brainmix._plotting.rotatable import rotatable_view
+from brainmix._plotting.scales import plot_ncut, plot_scales
+from brainmix._plotting.subjects import plot_covariates
+from brainmix._plotting.surface import plot_surface
 
 FIGURES: dict[str, Callable[..., Figure]] = {
     "clusters": plot_clusters,
-    "groups": plot_groups,
+    "surface": plot_surface,
+    "cluster-pairs": plot_cluster_pairs,
+    "edges": plot_edges,
     "effects": plot_effects,
-    "null": plot_null,
+    "groups": plot_groups,
     "moves": plot_moves,
+    "null": plot_null,
+    "scales": plot_scales,
     "ncut": plot_ncut,
-    "embedding": plot_embedding,
+    "robustness": plot_robustness,
     "matrix": plot_matrix,
-    "contributions": plot_contributions,
     "coassignment": plot_coassignment,
+    "embedding": plot_embedding,
+    "contributions": plot_contributions,
 }

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, FigureBase
+from PIL import Image
 
 from brainmix._errors import BrainmixError
 from brainmix._results import Clustering
@@ -63,6 +64,16 @@ def to_png(figure: Figure, dpi: int) -> bytes:
     buffer = BytesIO()
     _save(figure, buffer, format="png", dpi=dpi)
     return buffer.getvalue()
+
+
+def to_small_png(figure: Figure, dpi: int) -> bytes:
+    """In 256 colours, which a screen hardly shows, at a third of the size."""
+    whole, small = BytesIO(), BytesIO()
+    _save(figure, whole, format="tiff", dpi=dpi)
+    image = Image.open(whole).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    image.putpalette([255 if level > 252 else level for level in image.getpalette() or []])
+    image.save(small, "png")
+    return small.getvalue()
 
 
 def _save(figure: Figure, target: Any, **options: Any) -> None:

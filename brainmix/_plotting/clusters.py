@@ -45,7 +45,7 @@ def plot_clusters(
     group : str, optional
         Draw this group of a comparison, and not all groups pooled.
     edges : int, default=0
-        Draw this many of the strongest edges.
+        Draw this many edges: the strongest within each cluster, in proportion to its size.
     size_by_stability : bool, default=False
         Let a marker's diameter show how often its region keeps its cluster under resampling.
     per_cluster : bool, default=False
@@ -98,7 +98,8 @@ def plot_groups(
 ) -> Figure:
     """Draw a row of glass brains for each group, or each result, in matched colours.
 
-    Two clusterings of one population differ by chance, so this figure is no test.
+    Regions that change cluster are ringed. Two clusterings of one population differ by chance,
+    so this figure is no test.
 
     Parameters
     ----------
@@ -130,6 +131,10 @@ def plot_groups(
         rows = {
             label: row if row is first else row.matched_to(first) for label, row in rows.items()
         }
+    clusters = np.array([row.clusters for row in rows.values()])
+    highest = clusters.max(axis=0)
+    changed = ((clusters != highest) & (clusters != palette.NO_DATA)).any(axis=0)
+    rows = {label: replace(row, ringed=changed) for label, row in rows.items()}
     return _plot_rows(rows, GlassBrain(display_mode), (title, figure, axes, output_file))
 
 
@@ -178,5 +183,5 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
             members = network.clusters == number
             network.only(members).draw(panel, brain)
             panel.set_title(f"{network.style.label(number)} ({count(members.sum(), 'region')})")
-        network.add_key(panel, crossing="those between clusters are left out")
+        network.add_key(panel)
     return figure_of(panel)

@@ -1,14 +1,17 @@
-"""Names beside markers, placed where they cover the least."""
+"""Names in a figure, placed where they cover the least."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from brainmix._plotting.canvas import SMALL, figure_of
 from brainmix._plotting.palette import INK
+from brainmix._results import Clustering
+from brainmix._text import shorten
 
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _HEADINGS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))
@@ -58,3 +61,44 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
 
 def _n_covered(spots: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.ndarray:
     return (np.abs(spots[:, None] - others) < reach).all(axis=2).sum(axis=1)
+
+
+def short_names(result: Clustering) -> list[str]:
+    """The regions' names without Schaefer's prefix, at a length that fits a legend."""
+    names = result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True)
+    return [shorten(name, 26) for name in names]
+
+
+def list_below(axes: Axes, title: str, items: list[str], n_columns: int, drop: float = 0) -> None:
+    """A titled list under the axes, which leaves them their own legend."""
+    shown = items or [""]
+    listed = Legend(
+        axes,
+        [Line2D([], [], ls="") for _ in shown],
+        shown,
+        title=title,
+        title_fontproperties={"size": SMALL, "weight": "bold"},
+        loc="upper left",
+        alignment="left",
+        ncols=n_columns,
+        handlelength=0,
+        handletextpad=0,
+        labelspacing=0.35,
+        columnspacing=1.5,
+    )
+    listed.set_bbox_to_anchor((0, -drop))
+    axes.add_artist(listed).set_clip_on(False)
+
+
+def spread_apart(points: np.ndarray, distance: float) -> np.ndarray:
+    """Push points from each other until none is closer than `distance` to another."""
+    turns = np.arange(len(points))
+    spots = points + 1e-3 * np.column_stack([np.cos(turns), np.sin(turns)])  # parts equal points
+    for _ in range(300):
+        offsets = spots[:, None] - spots
+        lengths = np.linalg.norm(offsets, axis=2) + np.eye(len(spots)) * 2 * distance
+        if (lengths >= distance).all():
+            break
+        overlaps = (1.02 * distance - lengths).clip(0)
+        spots = spots + (offsets * (overlaps / lengths / 2)[..., None]).sum(axis=1)
+    return spots

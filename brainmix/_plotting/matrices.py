@@ -1,36 +1,56 @@
 """Region-by-region matrices, sorted by cluster."""
 
+from functools import partial
+from textwrap import fill
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
 from brainmix._errors import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._results import Clustering, Comparison
+from brainmix._plotting.findings import diverging, with_unit
+from brainmix._plotting.labels import list_below, short_names
+from brainmix._results import Clustering, Comparison, input_names, mean_matrix
+from brainmix._text import count
 
-_SIZE = COLUMN, 2.95
+_SIZE = COLUMN + 0.9, 2.95
+_SIGNED = "correlation", "fisher_z"
+_STEADY = 0.8
+_MOST_NAMED = 12
+_ENDS = {
+    (False, False): "neither",
+    (False, True): "max",
+    (True, False): "min",
+    (True, True): "both",
+}
 
 
 def plot_matrix(
     result: Clustering,
     *,
     group: str | None = None,
+    input: str | None = None,
     title: str | None = None,
     figure: FigureBase | None = None,
     axes: Axes | None = None,
     output_file: OutputFile | None = None,
 ) -> Figure:
-    """Draw the connectivity that was clustered, with the regions sorted by cluster.
+    """Draw an input's mean connectivity in its own units, with the regions sorted by cluster.
 
-    This is the mean of the thresholded, normalised matrices. The colour scale ends at the 98th
-    percentile of the pooled edges, for every group alike.
+    Signed data get a diverging scale. It ends at the 98th percentile of the pooled edges' sizes,
+    for every group alike. A result of format version 1 has only the thresholded weights.
 
     Parameters
     ----------
     result : Clustering or Comparison
+    input : str, optional
+        By default, the first.
     group, title, figure, axes, output_file
         As in `plot_clusters`.
 
@@ -39,14 +59,17 @@ def plot_matrix(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    clusters = palette.cluster_numbers(result, group)
-    weights = result.connectivity[result.connectivity > 0]
-    matrix = connectivity_of(result, group) / weights.mean()
-    top = np.percentile(weights, 98) / weights.mean()
+    clusters, input = palette.cluster_numbers(result, group), input or input_names(result)[0]
+    pooled, matrix = mean_matrix(result, input), mean_matrix(result, input, group)
+    if pooled is None or matrix is None:
+        pooled, matrix = result.connectivity, connectivity_of(result, group)
+        label = "Thresholded, normalised weight"
+    else:
+        label = f"Mean {with_unit(result, input)}"
+    is_signed = np.nanmin(pooled) < 0 or result.inputs.get("kinds", {}).get(input) in _SIGNED
+    scale = diverging(top_of(pooled)) if is_signed else _greys(top_of(pooled))
     with canvas(_SIZE, *target) as (panel,):
-        _draw_sorted(
-            panel, matrix, clusters, palette.Palette.of(result), top, "Edge weight (mean edge = 1)"
-        )
+        draw_sorted(panel, matrix, clusters, palette.Palette.of(result), scale, label)
     return figure_of(panel)
 
 
@@ -60,6 +83,8 @@ def plot_coassignment(
     output_file: OutputFile | None = None,
 ) -> Figure:
     """Draw how often each pair of regions shares a cluster when subjects are resampled.
+
+    The regions that most often leave their cluster are named below it.
 
     Parameters
     ----------
@@ -81,16 +106,26 @@ def plot_coassignment(
             "This result has no co-assignment matrix: that takes several subjects, "
             "and n_bootstraps above 0."
         )
-    with canvas(_SIZE, *target) as (panel,):
-        _draw_sorted(
-            panel,
-            matrix,
-            clusters,
-            palette.Palette.of(result),
-            1,
-            "Share of draws in the same cluster",
-        )
+    stability = result.regions["stability" if group is None else f"stability_{group}"]
+    wavering = stability[stability < _STEADY].sort_values(kind="stable")
+    style, names = palette.Palette.of(result), short_names(result)
+    items = [f"{names[row]} ({share:.2f})" for row, share in wavering[:_MOST_NAMED].items()]
+    caption = f"{count(len(wavering), 'region')} with a stability below {_STEADY}"
+    caption += f"; the lowest {len(items)}" * (len(items) < len(wavering))
+    with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.07 * len(items)), *target) as (panel,):
+        draw_sorted(panel, matrix, clusters, style, _greys(1), "Share of draws in the same cluster")
+        list_below(panel, caption, items, 2, drop=0.17)
     return figure_of(panel)
+
+
+def top_of(matrix: np.ndarray) -> float:
+    """Where a colour scale should end, so that a few large values do not pale the rest."""
+    sizes = np.abs(matrix[np.abs(matrix) > 0])
+    return float(np.percentile(sizes, 98)) if len(sizes) else 1.0
+
+
+def _greys(top: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(0, top), colormaps["Greys"])
 
 
 def connectivity_of(result: Clustering, group: str | None) -> np.ndarray:
@@ -99,20 +134,25 @@ def connectivity_of(result: Clustering, group: str | None) -> np.ndarray:
     return result.connectivity
 
 
-def _draw_sorted(
+def draw_sorted(
     axes: Axes,
     matrix: np.ndarray,
     clusters: np.ndarray,
     style: palette.Palette,
-    top: float,
+    scale: ScalarMappable,
     label: str,
+    marked: np.ndarray | None = None,
 ) -> None:
     order = np.argsort(clusters, kind="stable")
     order = order[clusters[order] != palette.NO_DATA]
     n, matrix = len(order), matrix[np.ix_(order, order)]
+    low, high = scale.get_clim()
     image = axes.imshow(
-        matrix, colormaps["Greys"], vmin=0, vmax=top, extent=(0, n, n, 0), interpolation="none"
+        matrix, scale.cmap, vmin=low, vmax=high, extent=(0, n, n, 0), interpolation="none"
     )
+    if marked is not None:
+        rows, columns = np.nonzero(np.tril(marked[np.ix_(order, order)]))
+        axes.scatter(columns + 0.5, rows + 0.5, 2, "black", lw=0, rasterized=len(rows) > 2000)
     band = n / 30
     numbers, starts, sizes = np.unique(clusters[order], return_index=True, return_counts=True)
     for number, start, size in zip(numbers, starts, sizes, strict=True):
@@ -121,9 +161,10 @@ def _draw_sorted(
         axes.add_patch(Rectangle((-1.3 * band, start), band, size, fc=colour))
         axes.add_patch(Rectangle((start, n + 0.3 * band), size, band, fc=colour))
     middles = starts + sizes / 2
-    for axis, room in [(axes.xaxis, n / 16), (axes.yaxis, n / 24)]:
+    row_label = str if marked is not None else partial(style.label, most=24)
+    for axis, room, name in [(axes.xaxis, n / 16, str), (axes.yaxis, n / 24, row_label)]:
         named = _spaced(middles, room)
-        axis.set_ticks(middles[named], [str(number) for number in numbers[named]])
+        axis.set_ticks(middles[named], list(map(name, numbers[named])))
     axes.set(xlim=(-1.3 * band, n + band / 5), ylim=(n + 1.3 * band, -band / 5))
     axes.set_xlabel(f"{n} regions, by cluster")
     axes.tick_params(length=0)
@@ -131,8 +172,8 @@ def _draw_sorted(
     bar = axes.figure.colorbar(
         image,
         cax=axes.inset_axes((1.04, 0.2, 0.035, 0.65)),
-        label=label,
-        extend="max" if np.nanmax(matrix) > top else "neither",
+        label=fill(label, 34),
+        extend=_ENDS[np.nanmin(matrix) < low, np.nanmax(matrix) > high],
     )
     bar.ax.tick_params(labelsize=SMALL)
 

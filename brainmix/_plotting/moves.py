@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.patches import Rectangle
 
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.comparison import as_comparison
+from brainmix._plotting.findings import as_comparison
+from brainmix._plotting.labels import list_below, short_names
+from brainmix._plotting.ribbons import draw_bars, draw_ribbons, stack
 from brainmix._results import Comparison
 from brainmix._text import count, shorten
 from brainmix._words import group_title
 
-_BAR = 0.035  # half a bar's width; groups stand 1 apart
-_ALONG = np.linspace(0, 1, 40)
-_EASED = (1 - np.cos(np.pi * _ALONG)) / 2
+_MOST_NAMED = 24
 
 
 def plot_moves(
@@ -31,7 +30,7 @@ def plot_moves(
     """Draw how regions move between the groups' clusters, as ribbons.
 
     Regions move between permuted groups too, so the agreement that those reach is printed under
-    the observed one.
+    the observed one. Up to 24 of the regions that move are named.
 
     Parameters
     ----------
@@ -51,60 +50,30 @@ def plot_moves(
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
     gap = len(table) * min(0.06, 0.8 / n_bars)
-    tops = {group: _stack(table[group], gap) for group in groups}
-    size = COLUMN + 1.8 * (len(groups) - 2), height
+    tops = {group: stack(table[group], gap) for group in groups}
+    moved, names = table[table.nunique(axis=1) > 1], short_names(result)
+    items = [f"{names[row]}: {' → '.join(map(str, own))}" for row, *own in moved.itertuples()]
+    size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.07 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
-            _draw_bars(panel, x, table[group], tops[group], style)
+            draw_bars(panel, x, table[group], tops[group], style, with_sizes=True)
             label = shorten(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
-            _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
+            draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
             text = _agreement(result, first, second)
             place = panel.get_xaxis_transform()
             panel.text(x + 0.5, -0.02, text, transform=place, ha="center", va="top", size=SMALL)
         depth = len(table) + gap * (n_bars - 1)
         panel.set(xlim=(-0.35, len(groups) - 0.65), ylim=(depth, -gap / 2 - depth * 0.07))
         panel.set_axis_off()
+        style.legend(panel, np.unique(table), with_sizes=False)
+        if items:
+            caption = "Regions that move" + f" ({_MOST_NAMED} of {len(items)})" * (
+                len(items) > _MOST_NAMED
+            )
+            list_below(panel, caption, items[:_MOST_NAMED], 2, drop=0.22)
     return figure_of(panel)
-
-
-def _stack(clusters: pd.Series, gap: float) -> pd.Series:
-    """Where each cluster's bar starts."""
-    spans = clusters.value_counts().sort_index() + gap
-    return spans.cumsum() - spans
-
-
-def _draw_bars(
-    axes: Axes, x: int, clusters: pd.Series, tops: pd.Series, style: palette.Palette
-) -> None:
-    side, align = (-1, "right") if x == 0 else (1, "left")
-    for number, size in clusters.value_counts().items():
-        top = tops[number]
-        axes.add_patch(Rectangle((x - _BAR, top), 2 * _BAR, size, fc=style.colour(number)))
-        label = f"{number} ({size})"
-        place = x + side * 1.7 * _BAR, top + size / 2
-        backing = {"fc": "white", "lw": 0, "pad": 0.6, "alpha": 0.85}  # ribbons may pass behind
-        axes.text(*place, label, ha=align, va="center", size=SMALL, bbox=backing)
-
-
-def _draw_ribbons(
-    axes: Axes,
-    x: int,
-    pair: pd.DataFrame,
-    left: pd.Series,
-    right: pd.Series,
-    style: palette.Palette,
-) -> None:
-    left, right = left.copy(), right.copy()
-    across = x + _BAR + _ALONG * (1 - 2 * _BAR)
-    for (source, target), size in pair.value_counts().sort_index().items():
-        edge = left[source] + (right[target] - left[source]) * _EASED
-        opacity, layer = (0.2, 1) if source == target else (0.75, 2)
-        colour = style.colour(source)
-        axes.fill_between(across, edge, edge + size, fc=colour, lw=0, alpha=opacity, zorder=layer)
-        left[source] += size
-        right[target] += size
 
 
 def _agreement(result: Comparison, first: str, second: str) -> str:
@@ -113,4 +82,4 @@ def _agreement(result: Comparison, first: str, second: str) -> str:
     text = f"{count(pair['n_changed'], 'region')} in another cluster\nNMI {pair['nmi']:.2f}"
     if pd.isna(pair["nmi_null"]):
         return text
-    return f"{text}; by chance {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"
+    return f"{text}\nby chance {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.legend import Legend
@@ -29,13 +30,15 @@ class Network:
     stability: np.ndarray | None
     style: palette.Palette
     scale: float = 1.0
+    ringed: np.ndarray | None = None
 
     @classmethod
     def of(cls, result: Clustering, group: str | None, n_edges: int, stability: bool) -> Self:
+        clusters = palette.cluster_numbers(result, group)
         return cls(
             coordinates(result),
-            palette.cluster_numbers(result, group),
-            _strongest(connectivity_of(result, group), n_edges),
+            clusters,
+            _strongest(connectivity_of(result, group), clusters, n_edges),
             _stability(result, group) if stability else None,
             palette.Palette.of(result),
         )
@@ -55,14 +58,15 @@ class Network:
         for view in brain.views:
             flat, shown = view.project(self.points), view.visible(self.points)
             edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
-            colours = [
-                self.style.colour(a) if a == b else palette.GREY for a, b in self.clusters[edges]
-            ]
+            colours = list(map(self.style.colour, self.clusters[edges[:, 0]]))
             lines = LineCollection(list(flat[edges]), colors=colours, lw=0.8 * self.scale, zorder=2)
             axes.add_collection(lines, autolim=False)
             self.style.scatter(axes, flat[shown], self.clusters[shown], areas[shown])
+            if self.ringed is not None:
+                x, y = flat[shown[self.ringed[shown]]].T
+                axes.plot(x, y, "o", ms=areas.max() ** 0.5 + 3, mfc="none", mec="black", zorder=4)
 
-    def add_key(self, axes: Axes, crossing: str = "grey between clusters") -> None:
+    def add_key(self, axes: Axes) -> None:
         """Explain marker sizes and edges, under the brains."""
         entries = []
         if self.stability is not None:
@@ -71,8 +75,11 @@ class Network:
                 for level, label in [(0.25, "Stability 0.25"), (0.5, "0.5"), (1, "1")]
             ]
         if len(self.edges):
-            label = f"{count(len(self.edges), 'strongest edge')}; {crossing}"
+            label = f"The strongest edges within each cluster ({len(self.edges)} in all)"
             entries.append(Line2D([], [], color=palette.GREY, lw=0.8, label=label))
+        if self.ringed is not None:
+            label = f"In another cluster in some row ({count(self.ringed.sum(), 'region')})"
+            entries.append(palette.swatch("o", "none", label, size=8, edge=1))
         if entries:
             labels = [str(entry.get_label()) for entry in entries]
             key = Legend(
@@ -87,11 +94,15 @@ class Network:
         return full * np.maximum(stability, 0.2) ** 2
 
 
-def _strongest(connectivity: np.ndarray, n_edges: int) -> np.ndarray:
+def _strongest(connectivity: np.ndarray, clusters: np.ndarray, n_edges: int) -> np.ndarray:
     if not isinstance(n_edges, Integral) or isinstance(n_edges, bool) or n_edges < 0:
         raise BrainmixError(f"edges is how many edges to draw, such as 100, not {n_edges!r}.")
-    ends = np.argwhere(np.triu(connectivity, 1) > 0)
-    return ends[np.argsort(-connectivity[tuple(ends.T)], kind="stable")[:n_edges]]
+    ends = np.argwhere((np.triu(connectivity, 1) > 0) & (clusters[:, None] == clusters))
+    ends = ends[np.argsort(-connectivity[tuple(ends.T)], kind="stable")]
+    # The clusters take turns, each as often as it has regions.
+    owners = pd.Series(clusters[ends[:, 0]])
+    turns = owners.groupby(owners).cumcount() / np.bincount(clusters)[owners]
+    return ends[np.argsort(turns.to_numpy(), kind="stable")[:n_edges]]
 
 
 def _stability(result: Clustering, group: str | None) -> np.ndarray:

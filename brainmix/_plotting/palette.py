@@ -54,12 +54,16 @@ class Palette:
     def colour(self, cluster: int) -> str:
         return self.colours.get(cluster) or colour(cluster)
 
-    def label(self, cluster: int, most: int = 34) -> str:
+    def label(self, cluster: int, most: int = 48) -> str:
         """Its number, and its name if it has one."""
         if cluster == NO_DATA:
             return "No data"
         name = self.names.get(cluster, f"Cluster {cluster}")
-        return name if name == f"Cluster {cluster}" else f"{cluster}  {shorten(name, most)}"
+        if name == f"Cluster {cluster}":
+            return name
+        while len(name) > most and name.count(" + ") > name.endswith("…"):
+            name = name.removesuffix(" + …").rpartition(" + ")[0] + " + …"
+        return f"{cluster}  {shorten(name, most)}"
 
     def scatter(self, axes: Axes, points: np.ndarray, clusters: np.ndarray, areas: Any) -> None:
         """Draw markers in the order given, so that no cluster is always on top."""
@@ -70,21 +74,26 @@ class Palette:
         dots.set_paths([paths[cluster] for cluster in clusters])
 
     def legend(
-        self, axes: Axes, clusters: np.ndarray, *, filled: bool = False, gap: float = 0
+        self,
+        axes: Axes,
+        clusters: np.ndarray,
+        *,
+        filled: bool = False,
+        gap: float = 0,
+        with_sizes: bool = True,
     ) -> None:
         """List the clusters and their sizes, to the right of the axes."""
         sizes, entries = np.bincount(clusters), []
         for cluster in [*range(1, len(sizes)), NO_DATA]:
             if sizes[cluster]:
-                label = fill(
-                    f"{self.label(cluster, 48)} ({sizes[cluster]})", 28, subsequent_indent="    "
-                )
+                label = self.label(cluster, 48) + f" ({sizes[cluster]})" * with_sizes
+                label = fill(label, 28, subsequent_indent="    ")
                 entries.append(
                     swatch("s" if filled else shape(cluster), self.colour(cluster), label)
                 )
         axes.legend(
             handles=entries,
-            title="Cluster (regions)",
+            title="Cluster" + " (regions)" * with_sizes,
             loc="center left",
             bbox_to_anchor=(1 + gap, 0.5),
             alignment="left",

@@ -33,4 +33,12 @@ def rotatable_view(result: Clustering) -> str:
     page = view.get_standalone().replace(
         "mode: 'markers+text'", "mode: 'markers', hoverinfo: 'text'"
     )
-    return page.replace("hovermode: false", "hovermode: 'closest'")
+    legend = "".join(
+        f'<div><span style="color: {style.colour(cluster)}">●</span> '
+        f"{escape(style.label(cluster))}</div>"
+        for cluster in style.names
+    )
+    look = "position: fixed; top: 8px; left: 8px; z-index: 9; font: 13px system-ui, sans-serif"
+    page = page.replace("hovermode: false", "hovermode: 'closest'")
+    before, end, after = page.rpartition("</body>")
+    return f'{before}<div id="legend" style="{look}">{legend}</div>{end}{after}'

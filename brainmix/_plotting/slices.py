@@ -13,6 +13,7 @@ from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.glass import directions
 from brainmix._plotting.palette import Palette
 
+_OPACITY = 0.62
 _GAP = 24  # mm between rows, which holds each slice's position
 # Where to cut, as quantiles of the labelled voxels. An even number misses the midline.
 _CUTS = {
@@ -70,9 +71,12 @@ class Slices:
         axes.set_axis_off()
 
     def _picture(self, axis: int, cut: int) -> np.ndarray:
-        """One slice as RGBA: clusters over a pale template."""
+        """One slice as RGBA: clusters over the template, which shows through."""
         index = tuple(cut if other == axis else span for other, span in enumerate(self.crop))
         clusters, anatomy = self.clusters[index].T, self.anatomy[index].T
         picture = to_rgba_array([self.style.colour(c) for c in range(clusters.max() + 1)])[clusters]
-        picture[clusters == 0, :3] = 1 - 0.2 * anatomy[clusters == 0, None].clip(0, 1)
+        brightness = (anatomy / (self.anatomy.max() or 1))[..., None].clip(0, 1)
+        backdrop = np.where(brightness > 0.1, 0.15 + 0.85 * brightness, 1)
+        opacity = np.where(clusters == 0, 0, _OPACITY)[..., None]
+        picture[..., :3] = opacity * picture[..., :3] + (1 - opacity) * backdrop
         return picture

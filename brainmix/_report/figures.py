@@ -1,50 +1,98 @@
-"""The report's pictures, each with its caption."""
+"""The report's pictures: which of them a result gives, their captions, and their numbers."""
 
 from base64 import b64encode
 from typing import NamedTuple
 
 from brainmix._atlas import has_coordinates
-from brainmix._plotting import FIGURES, to_png
+from brainmix._plotting import FIGURES, plot_covariates, to_small_png
+from brainmix._report.sample import numeric_columns
 from brainmix._results import Clustering, Comparison, Tested
+from brainmix._text import ALPHA
 
-_DPI = 200
+_DPI = 170
 _PIXELS_PER_INCH = 125  # as shown
 _CAPTIONS = {
-    "groups": "Each group's clusters, in matched colours. Groups drawn from one population differ "
-    "by chance too, so this picture is no test.",
-    "effects": "How far each region's effect lies above what chance gives.",
+    "cluster-pairs": "Left: the estimate for the mean connectivity within and between clusters. "
+    "Right: each subject's value where it stands out most, with the mean and quartiles or the "
+    "least-squares line.",
+    "edges": "The edges that are significant after correction, and every edge's estimate.",
+    "effects": "How far each region's effect lies above what chance gives. Regions that are not "
+    "significant are faded.",
     "null": "The observed statistic, against what chance gives.",
-    "moves": "How regions move between the groups' clusters.",
-    "clusters": "The clusters of all subjects together.",
-    "ncut": "The normalised cut for each number of clusters.",
-    "matrix": "The connectivity that was clustered, sorted by cluster.",
-    "coassignment": "How often two regions share a cluster when the subjects are resampled.",
+    "groups": "Each group's own clusters, in matched colours. Groups drawn from one population "
+    "differ by chance too, so this picture is no test.",
+    "moves": "How regions move between the groups' own clusters.",
+    "clusters": "The clusters, from the left, from above and from the right.",
+    "surface": "The clusters on the inflated cortex.",
+    "matrix": "The mean connectivity, sorted by cluster.",
     "embedding": "The first two dimensions of the embedding, with any categories as stars.",
-    "contributions": "What each input and attribute contributed.",
+    "contributions": "What each input and attribute contributed to the clusters.",
+    "scales": "How the clusters split as their number grows.",
+    "ncut": "The normalised cut for each number of clusters, and how sharply it bends there.",
+    "coassignment": "How often two regions share a cluster when the subjects are resampled.",
+    "robustness": "The analysis again, with one choice changed at a time.",
+    "covariates": "Each numeric column of the model, with its mean and quartiles.",
 }
 
 
 class Picture(NamedTuple):
+    number: int
+    name: str
     png: str  # base64
     width: int
     caption: str
 
 
-def figures(result: Clustering) -> list[Picture]:
-    is_comparison, on_brain = isinstance(result, Comparison), has_coordinates(result.regions)
-    possible = {
-        "groups": is_comparison and on_brain,
-        "effects": isinstance(result, Tested) and on_brain,
-        "null": isinstance(result, Tested),
-        "moves": is_comparison,
-        "clusters": on_brain,
-        "coassignment": result.coassignment is not None,
-        "contributions": len(result.contributions) > 1,
-    }
-    pictures = []
-    for name, caption in _CAPTIONS.items():
-        if possible.get(name, True):
-            image = to_png(FIGURES[name](result), _DPI)
-            width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
-            pictures.append(Picture(b64encode(image).decode(), width, caption))
-    return pictures
+class Gallery:
+    """Draws each figure once, when the page first asks for it, and numbers them in that order."""
+
+    def __init__(self, result: Clustering) -> None:
+        self.result, self.drawn = result, set[str]()
+
+    def take(self, *names: str) -> list[Picture]:
+        """Those of them that the result gives, and that the page has not shown yet."""
+        return [self._draw(name) for name in names if self._has(name) and name not in self.drawn]
+
+    def lead(self) -> list[Picture]:
+        """The one figure that shows the finding best."""
+        result, options = self.result, ["clusters", "matrix"]
+        if isinstance(result, Tested):
+            options = ["cluster-pairs", "null"]
+            pairs = result.cluster_pairs
+            has_pair = pairs is not None and (pairs["p_fwe"] <= ALPHA).any()
+            if result.p_value <= ALPHA and not has_pair:
+                options = ["effects"] * bool((result.regions["p_fwe"] <= ALPHA).any()) + ["null"]
+        return self.take(next(filter(self._has, options)))
+
+    def _has(self, name: str) -> bool:
+        result, on_brain = self.result, has_coordinates(self.result.regions)
+        is_tested, has_groups = isinstance(result, Tested), isinstance(result, Comparison)
+        has_estimates = getattr(result, "edges", None) is not None
+        return {
+            "cluster-pairs": has_estimates,
+            "edges": has_estimates,
+            "effects": is_tested and on_brain,
+            "null": is_tested,
+            "groups": has_groups and on_brain,
+            "moves": has_groups,
+            "clusters": on_brain,
+            "surface": on_brain,
+            "embedding": result.embedding.shape[1] > 1,
+            "contributions": len(result.contributions) > 1,
+            "scales": result.scales is not None and len(result.scales) > 1,
+            "coassignment": result.coassignment is not None,
+            "robustness": result.robustness is not None and len(result.robustness) > 0,
+            "covariates": bool(numeric_columns(result)),
+        }.get(name, True)
+
+    def _draw(self, name: str) -> Picture:
+        result = self.result
+        figure = (
+            plot_covariates(result, numeric_columns(result))
+            if name == "covariates"
+            else FIGURES[name](result)
+        )
+        image = to_small_png(figure, _DPI)
+        width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
+        self.drawn.add(name)
+        return Picture(len(self.drawn), name, b64encode(image).decode(), width, _CAPTIONS[name])

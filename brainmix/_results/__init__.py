@@ -9,6 +9,7 @@ from brainmix._results.classes import (
     Tested,
     facts_of,
     group_names,
+    with_command,
 )
 from brainmix._results.codecs import jsonable
 from brainmix._results.display import cluster_table
@@ -16,3 +17,11 @@ from brainmix._results.folder import SUMMARY, check_destination, replacing
 from brainmix._results.naming import colors_of, names_of
 from brainmix._results.spreadsheets import write_spreadsheets
 from brainmix._results.storage import load_result, write_result
+from brainmix._results.views import (
+    Lead,
+    checked_input,
+    input_names,
+    mean_matrix,
+    participants_column,
+    subject_values,
+)

@@ -20,6 +20,7 @@ def account_of(result: Clustering) -> Account:
         parameters=result.parameters,
         inputs=result.inputs,
         versions=result.versions,
+        call=result._call or {},
         facts=result._facts,
         notes=result.notes,
         warnings=result.warnings,

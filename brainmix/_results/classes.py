@@ -106,6 +106,8 @@ class Clustering:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _facts: tuple[Fact, ...] = ()
+    _call: dict[str, Any] | None = None  # the command, or how the cohort was read and selected
+    _means: np.ndarray | None = None  # inputs x edges, in their own units
 
     def clusters(self, group: str | None = None) -> pd.Series:
         """Return each region's cluster: the pooled one, or that of a compared group."""
@@ -195,6 +197,7 @@ class Tested(Clustering):
     tests: pd.DataFrame | None = None
     cluster_pairs: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
+    _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -258,10 +261,15 @@ class Comparison(Tested):
     group_agreement: pd.DataFrame
     group_connectivity: dict[str, np.ndarray]
     group_coassignment: dict[str, np.ndarray]
+    _group_means: np.ndarray | None = None
 
 
 def group_names(result: Clustering) -> list[str]:
     return list(result.groups["group"]) if isinstance(result, Comparison) else []
+
+
+def with_command(result: Clustering, command: str) -> Clustering:
+    return replace(result, _call={"command": command})
 
 
 def facts_of(result: Clustering) -> tuple[Fact, ...]:

@@ -15,9 +15,13 @@ def cluster_table(account: _words.Account) -> pd.DataFrame:
 
 def summary_html(account: _words.Account) -> str:
     clusters = cluster_table(account).dropna(axis=1, how="all")
-    items = _words.details(account) + [f"Warning: {warning}" for warning in account.warnings]
+    cautions = _words.ranked_cautions(account)
+    lines = [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])]
+    items = _words.details(account) + cautions.others + cautions.gaps
     return (
         f"<p><b>{escape(_words.finding(account))}</b></p>"
+        + "".join(f"<p>{escape(line)}</p>" for line in lines)
         + clusters.to_html(index=False, float_format="{:.2f}".format)
-        + f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+        + "<details><summary>What was done</summary>"
+        + f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul></details>"
     )

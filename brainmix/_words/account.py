@@ -28,6 +28,7 @@ class Account:
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     versions: dict[str, str]
+    call: dict[str, Any]
     facts: tuple[Fact, ...]
     notes: list[str]
     warnings: list[str]

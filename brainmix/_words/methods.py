@@ -1,6 +1,6 @@
 """A methods paragraph from a result's real parameters and records, and the works that it cites."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import NamedTuple
 
 from brainmix._facts import Severity
@@ -9,8 +9,8 @@ from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import adjusted_for
+from brainmix._words.preparation import covariate_coding, graph_steps, test_steps
 from brainmix._words.references import Bibliography
-from brainmix._words.sentences import extent, phrase
 
 _WHY_LEFT_OUT = {
     "no_file": "whose files were missing",
@@ -18,7 +18,6 @@ _WHY_LEFT_OUT = {
     "no_connections": "with no positive connection in an input",
     "no_value": "who lacked a value that the model needs",
 }
-_OF_COVARIATES = "constant_covariate", "categorical_covariate", "numeric_covariate"
 
 
 class Methods(NamedTuple):
@@ -27,27 +26,34 @@ class Methods(NamedTuple):
 
 
 def methods(account: Account) -> Methods:
-    works = Bibliography()
-    sentences = [*_sample(account), *_graphs(account), *_clusters(account, works)]
+    works, versions = Bibliography(), account.versions
+    paragraphs = [[*_sample(account, works), *_graphs(account)], _clusters(account, works)]
     if test := account.test:
         describe = _embedding_test if test.name == "embedding" else _score_test
-        sentences += describe(account, test, works)
-    sentences += _variants(account)
-    versions = account.versions
-    sentences.append(
-        f"The analysis used brainmix {versions['brainmix']} with seed "
-        f"{account.parameters['random_state']}, and the figures nilearn {versions['nilearn']}."
+        paragraphs.append(describe(account, test, works))
+    software = (
+        f"The analysis used brainmix {versions['brainmix']} with random seed "
+        f"{account.parameters['random_state']}, and the figures nilearn {versions['nilearn']} "
+        f"{works.cite('Abraham et al., 2014')}."
     )
-    return Methods(" ".join(sentences), works.references())
+    paragraphs.append([*_variants(account), software])
+    return Methods("\n\n".join(map(" ".join, paragraphs)), works.references())
 
 
-def _sample(account: Account) -> list[str]:
+def why_left_out(account: Account) -> dict[str, str]:
+    """By subject, in words that several of them share."""
+    exclusions = [fact for fact in account.facts if fact.severity == Severity.EXCLUSION]
+    return {fact.subjects[0]: _WHY_LEFT_OUT[fact.kind] for fact in exclusions}
+
+
+def _sample(account: Account, works: Bibliography) -> list[str]:
     inputs = account.inputs
     atlas = f" of the {inputs['atlas']} atlas" if inputs["atlas"] else ""
-    credit = f" ({inputs['atlas_credit']})" if inputs["atlas_credit"] else ""
+    credit = f" {works.cite_credit(inputs['atlas_credit'])}" if inputs["atlas_credit"] else ""
     noun = "simulated subject" if inputs["simulated"] else "subject"
+    names = account.modality_names("relation")
     sentences = [
-        f"We analysed the connectivity ({', '.join(account.modality_names('relation'))}) of "
+        f"We analysed the connectivity ({', '.join(names)}) of "
         f"{count(inputs['n_subjects'], noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
     conditions = list(inputs.get("conditions", []))
@@ -62,35 +68,28 @@ def _sample(account: Account) -> list[str]:
 
 
 def _left_out(account: Account) -> str:
-    exclusions = [fact for fact in account.facts if fact.severity == Severity.EXCLUSION]
-    kinds = Counter({fact.subjects[0]: fact.kind for fact in exclusions}.values())
-    reasons = ", ".join(f"{n} {_WHY_LEFT_OUT[kind]}" for kind, n in kinds.items())
+    reasons = [f"{n} {why}" for why, n in Counter(why_left_out(account).values()).items()]
     how_many = count(len(account.inputs["dropped"]), "further subject")
-    return f"We left out {how_many}: {reasons}." if reasons else f"We left out {how_many}."
+    return f"We left out {how_many}: {joined(reasons)}." if reasons else f"We left out {how_many}."
 
 
 def _graphs(account: Account) -> list[str]:
-    sentences = _preparation(account)
+    sentences = ["Each subject's data became a graph, with a node for each region."]
+    sentences += graph_steps(account)
     if len(account.modalities) > 1:
         shares = [f"{row['modality']} {row['weight']:.0%}" for row in account.modalities]
         kinds = "inputs"
         if account.modality_names("attribute"):
             kinds += " and regional attributes"
-        sentences.append(f"The {kinds} shared the weight of a graph as: {listing(shares, 30)}.")
+        sentences.append(f"The {kinds} shared the weight of the graph ({listing(shares, 30)}).")
     if account.inputs["n_subjects"] > 1:
-        sentences.append("Subjects' graphs were scaled to equal total weight and averaged.")
+        sentences.append("The graphs were scaled to equal total weight and averaged.")
     link = account.parameters["regularization"]
-    return [*sentences, f"A uniform link of {link:.0%} of the mean degree joined all regions."]
-
-
-def _preparation(account: Account) -> list[str]:
-    """What really happened to the data, which the settings alone do not say."""
-    steps = defaultdict(list)
-    for fact in account.facts:
-        if fact.severity == Severity.NOTE and (fact.about or fact.kind == "as_written"):
-            done = phrase(fact) + extent(fact, account.inputs["n_subjects"])
-            steps[fact.about or "the data"].append(done)
-    return [f"Preparation of {name}: {'; '.join(done)}." for name, done in steps.items()]
+    return [
+        *sentences,
+        f"To keep weakly connected regions from dominating, a uniform link worth {link:.0%} of the "
+        "mean region's total weight joined all regions.",
+    ]
 
 
 def _clusters(account: Account, works: Bibliography) -> list[str]:
@@ -107,12 +106,20 @@ def _clusters(account: Account, works: Bibliography) -> list[str]:
     choice = "was set beforehand"
     if among:
         citation = works.cite("Shi and Malik, 2000")
-        choice = f"was the elbow of the normalised cut {citation} among {among}"
+        choice = (
+            f"was chosen among {among} at the elbow (the sharpest bend) of the normalised cut, "
+            f"which sums the share of each cluster's weight that leaves it {citation}"
+        )
     sentences = [
         f"Regions were embedded in {settings['n_components']} dimensions with SpectralMix "
-        f"{works.cite('Sadikaj et al., 2021')}. They were clustered by k-means, {space}.",
-        f"The number of clusters, {account.n_clusters}, {choice}.",
+        f"{works.cite('Sadikaj et al., 2021')}, a spectral method that places strongly connected "
+        f"regions close together. They were divided into k clusters by k-means, {space}.",
+        f"The number of clusters, k = {account.n_clusters}, {choice}.",
     ]
+    if any(cluster["name"] != f"Cluster {cluster['cluster']}" for cluster in account.clusters):
+        sentences.append(
+            "The clusters' names only describe them, and played no part in the analysis."
+        )
     if account.is_resampled:
         sentences.append(
             f"A region's stability is the share of {settings['n_bootstraps']} bootstrap resamples "
@@ -136,7 +143,7 @@ def _embedding_test(account: Account, test: Test, works: Bibliography) -> list[s
             f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
             "length of the observed one."
         )
-        sentences += _covariates(account)
+        sentences += covariate_coding(account)
     if test.n_untested:
         sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
     sentences.append(
@@ -146,11 +153,6 @@ def _embedding_test(account: Account, test: Test, works: Bibliography) -> list[s
         "number of clusters was the same for all groups, and does not enter the test."
     )
     return sentences
-
-
-def _covariates(account: Account) -> list[str]:
-    terms = [phrase(fact) for fact in account.facts if fact.kind in _OF_COVARIATES]
-    return [f"The terms were coded as follows: {'; '.join(terms)}."] if terms else []
 
 
 def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
@@ -169,8 +171,11 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
     sentences = [
         f"We tested the effect of {predictor} on every edge{adjusted}, by a sign-flip score test "
-        f"{citation} with {flips}. It does not assume equal variances.",
-        *_covariates(account),
+        f"{citation} with {flips}. It compares each statistic with the values that it takes when "
+        "the signs of the subjects' contributions are reversed at random, and does not assume "
+        "equal variances.",
+        *test_steps(account),
+        *covariate_coding(account),
         "Each subject was weighted by the inverse of their residual variance over the edges, "
         "estimated blind to the predictor. A missing edge took its fitted value.",
     ]
@@ -179,17 +184,23 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
         n_blocks = count(settings["n_blocks"], "block")
         sentences.append(f"Rows that share {blocks} ({n_blocks}) were flipped together.{own}")
     labels = "; ".join(contrast.label for contrast in contrasts_of(settings["factors"]))
-    errors = "CR2, clustered by block" if settings["blocks"] else "HC2"
+    errors = "unequal variances (HC2)"
+    if settings["blocks"]:
+        errors = "unequal variances and dependence within blocks (CR2)"
     return [
         *sentences,
         "The same flips tested four levels: each input and attribute, by its summed squared "
         "scores; each pair of the pooled clusters, by the mean of its edges; each region, by the "
         "summed squared scores of its edges, which were dropped once it was significant; and each "
-        "edge. Within each level, the family-wise error was controlled by the maximum statistic, "
-        "and for regions and edges the false discovery rate separately "
+        "edge. Within each level, the family-wise error (the chance of any false finding) was held "
+        "at 0.05 by the maximum statistic; for regions and edges, we also controlled the false "
+        "discovery rate (the expected share of false findings) "
         f"{works.cite('Benjamini and Hochberg, 1995')}.",
+        "The effect size is the typical edge's partial correlation with the predictor, less what "
+        "chance gives.",
         f"Estimates ({labels}) are from weighted least squares on the untransformed values, with "
-        f"95% intervals from robust errors ({errors}) and Satterthwaite's degrees of freedom "
+        f"95% intervals from standard errors that are robust to {errors}, and "
+        f"Satterthwaite's degrees of freedom "
         f"{works.cite('Bell and McCaffrey, 2002')}.",
     ]
 
@@ -201,7 +212,7 @@ def _variants(account: Account) -> list[str]:
     sentences = [
         f"To check the result, we repeated the analysis with the same number of clusters in "
         f"{count(len(account.variants), 'variant')} ({tried}), and compared their clusters with "
-        "the main ones by the adjusted Rand index (ARI)."
+        "the main ones by the adjusted Rand index (ARI; 1 for equal clusters, 0 by chance)."
     ]
     if n_resamples := account.parameters.get("n_variant_permutations"):
         sentences.append(f"Each was tested with up to {n_resamples:,} resamples.")

@@ -20,6 +20,59 @@ _WORKS = {
     "of attributed multi-relational graphs. KDD. doi:10.1145/3447548.3467381",
     "Shi and Malik, 2000": "Shi J, Malik J (2000). Normalized cuts and image segmentation. IEEE "
     "Transactions on Pattern Analysis and Machine Intelligence 22, 888-905.",
+    "Abraham et al., 2014": "Abraham A, Pedregosa F, Eickenberg M, et al. (2014). Machine learning "
+    "for neuroimaging with scikit-learn. Frontiers in Neuroinformatics 8, 14.",
+}
+_ATLASES = {
+    "Cammoun et al., 2012": "Cammoun L, Gigandet X, Meskaldji D, et al. (2012). Mapping the human"
+    " connectome at multiple scales with diffusion spectrum MRI. Journal of Neuroscience Methods "
+    "203, 386-397.",
+    "Craddock et al., 2012": "Craddock RC, James GA, Holtzheimer PE, Hu XP, Mayberg HS (2012). A "
+    "whole brain fMRI atlas generated via spatially constrained spectral clustering. Human Brain "
+    "Mapping 33, 1914-1928.",
+    "Desikan et al., 2006": "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated "
+    "labeling system for subdividing the human cerebral cortex on MRI scans into gyral based "
+    "regions of interest. NeuroImage 31, 968-980.",
+    "Destrieux et al., 2010": "Destrieux C, Fischl B, Dale A, Halgren E (2010). Automatic "
+    "parcellation of human cortical gyri and sulci using standard anatomical nomenclature. "
+    "NeuroImage 53, 1-15.",
+    "Dosenbach et al., 2010": "Dosenbach NUF, Nardos B, Cohen AL, et al. (2010). Prediction of "
+    "individual brain maturity using fMRI. Science 329, 1358-1361.",
+    "Fan et al., 2016": "Fan L, Li H, Zhuo J, et al. (2016). The Human Brainnetome Atlas: a new "
+    "brain atlas based on connectional architecture. Cerebral Cortex 26, 3508-3526.",
+    "Frazier et al., 2005": "Frazier JA, Chiu S, Breeze JL, et al. (2005). Structural brain "
+    "magnetic resonance imaging of limbic and thalamic volumes in pediatric bipolar disorder. "
+    "American Journal of Psychiatry 162, 1256-1265.",
+    "Glasser et al., 2016": "Glasser MF, Coalson TS, Robinson EC, et al. (2016). A multi-modal "
+    "parcellation of human cerebral cortex. Nature 536, 171-178.",
+    "Goldstein et al., 2007": "Goldstein JM, Seidman LJ, Makris N, et al. (2007). Hypothalamic "
+    "abnormalities in schizophrenia: sex effects and genetic vulnerability. Biological Psychiatry"
+    " 61, 935-945.",
+    "Gordon et al., 2016": "Gordon EM, Laumann TO, Adeyemo B, et al. (2016). Generation and "
+    "evaluation of a cortical area parcellation from resting-state correlations. Cerebral Cortex "
+    "26, 288-303.",
+    "Makris et al., 2006": "Makris N, Goldstein JM, Kennedy D, et al. (2006). Decreased volume of"
+    " left and total anterior insular lobule in schizophrenia. Schizophrenia Research 83, "
+    "155-171.",
+    "Power et al., 2011": "Power JD, Cohen AL, Nelson SM, et al. (2011). Functional network "
+    "organization of the human brain. Neuron 72, 665-678.",
+    "Rolls et al., 2020": "Rolls ET, Huang CC, Lin CP, Feng J, Joliot M (2020). Automated "
+    "anatomical labelling atlas 3. NeuroImage 206, 116189.",
+    "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
+    "parcellation of the human cerebral cortex from intrinsic functional connectivity MRI. "
+    "Cerebral Cortex 28, 3095-3114.",
+    "Seitzman et al., 2020": "Seitzman BA, Gratton C, Marek S, et al. (2020). A set of "
+    "functionally-defined brain regions with improved representation of the subcortex and "
+    "cerebellum. NeuroImage 206, 116290.",
+    "Tian et al., 2020": "Tian Y, Margulies DS, Breakspear M, Zalesky A (2020). Topographic "
+    "organization of the human subcortex unveiled with functional connectivity gradients. Nature "
+    "Neuroscience 23, 1421-1432.",
+    "Tzourio-Mazoyer et al., 2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, et al. "
+    "(2002). Automated anatomical labeling of activations in SPM using a macroscopic anatomical "
+    "parcellation of the MNI MRI single-subject brain. NeuroImage 15, 273-289.",
+    "Yeo et al., 2011": "Yeo BTT, Krienen FM, Sepulcre J, et al. (2011). The organization of the "
+    "human cerebral cortex estimated by intrinsic functional connectivity. Journal of "
+    "Neurophysiology 106, 1125-1165.",
 }
 
 
@@ -33,5 +86,10 @@ class Bibliography:
         self.cited.update(works)
         return f"({'; '.join(works)})"
 
+    def cite_credit(self, credit: str) -> str:
+        """An atlas's credit, which has no comma before its years."""
+        works = (work.strip().replace("al. ", "al., ") for work in credit.split(";"))
+        return self.cite(*dict.fromkeys(works))
+
     def references(self) -> list[str]:
-        return [_WORKS[work] for work in sorted(self.cited)]
+        return [(_WORKS | _ATLASES).get(work, work) for work in sorted(self.cited)]

@@ -7,16 +7,22 @@ from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import group_title
 from brainmix._words.finding import finding
+from brainmix._words.ranking import ranked_cautions
 
 _MOST_KINDS = 4
 
 
 def summary(account: Account) -> str:
-    lines = [finding(account), "", *details(account), ""]
-    lines += map(_cluster_line, account.clusters)
-    if account.warnings:
-        lines += ["", *(f"Warning: {warning}" for warning in account.warnings)]
-    return "\n".join(lines)
+    cautions = ranked_cautions(account)
+    paragraphs = [
+        [finding(account)],
+        [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])],
+        list(map(_cluster_line, account.clusters)),
+        details(account),
+    ]
+    if rest := cautions.others + cautions.gaps:
+        paragraphs.append(["Data quality:", *(f"  {text}" for text in rest)])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
 def details(account: Account) -> list[str]:

@@ -21,7 +21,7 @@ def is_structureless(affinity: Affinity, eigenvalue: float, ncut: float, n_clust
 
 
 def chance_eigenvalue(affinity: Affinity) -> float:
-    """About the largest eigenvalue of a like graph whose edges and categories are random."""
+    """About the largest eigenvalue of the graph with its edges and categories shuffled."""
     variance = min(_edge_variance(affinity), 0.5)
     spike = 0.0
     if affinity.attributes is not None:

@@ -12,9 +12,10 @@ from nbclient import NotebookClient
 
 import brainmix as bm
 from brainmix._cli import main
+from brainmix._plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
-ON_REAL_DATA = ("2", "3")
+ON_REAL_DATA = ("2", "3", "5")
 
 
 def test_the_readmes_code_blocks_run(tmp_path, monkeypatch):
@@ -42,11 +43,26 @@ def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
         monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     notebook = nbformat.read(path, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "commit it without outputs"
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         if cell.cell_type == "code" and "bm.plot_" in cell.source:
             assert "image/png" in cell.outputs[-1].data
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+def test_a_tutorial_is_saved_with_its_pictures_and_no_path(path):
+    assert path.stat().st_size < 500_000
+    for cell in nbformat.read(path, as_version=4).cells:
+        if cell.cell_type == "code":
+            assert cell.execution_count, "run make tutorials"
+            pictures = [output.get("data", {}).pop("image/png", None) for output in cell.outputs]
+            assert any(pictures) == ("bm.plot_" in cell.source)
+            assert not re.search(r"(?<![\w<])/\w+/\w+", str(cell.outputs))
+
+
+def test_the_gallery_has_every_figure():
+    page = (ROOT / "docs/figures.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"figures/(.+)\.png", page)) == set(FIGURES)
 
 
 def test_the_comparison_script_runs(tmp_path, monkeypatch):

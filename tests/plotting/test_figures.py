@@ -18,7 +18,7 @@ from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 @pytest.fixture(scope="module")
 def result():
-    return awkward_comparison()
+    return awkward_comparison(robustness=True)
 
 
 def texts(figure):
@@ -52,7 +52,9 @@ print([key for key in before if key != "backend" and before[key] != mpl.rcParams
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_draws_into_the_callers_axes_or_figure(result, name):
-    n_panels = {"groups": 2, "contributions": 3}.get(name, 1)
+    n_panels = {"contributions": 3}.get(
+        name, 1 + (name in ("groups", "cluster-pairs", "edges", "robustness"))
+    )
     figure = Figure()
     *axes, spare = figure.subplots(n_panels + 1)
     assert FIGURES[name](result, axes=axes) is figure
@@ -117,8 +119,11 @@ def test_filled_parcels_on_slices():
     )
     volume = nib.Nifti1Image(labels, nib.affines.from_matvec(4 * np.eye(3), [-34, -50, -20]))
     [axes] = bm.plot_clusters(clustered(brain(27)[0], atlas=volume), volume=True).axes
-    shown = {to_hex(pixel) for image in axes.images for pixel in image.get_array()[::4, 9]}
-    assert set(map(palette.colour, [1, 2, 3])) <= shown
+    pixels = np.vstack([image.get_array().reshape(-1, 4)[:, :3] for image in axes.images])
+    for cluster in 1, 2, 3:
+        beneath = pixels - 0.62 * np.array(mpl.colors.to_rgb(palette.colour(cluster)))
+        greys = beneath[np.ptp(beneath, axis=1) < 1e-6, 0]
+        assert len(set(greys)) > 10, "the anatomy shows through"
 
 
 def test_no_two_clusters_look_alike():

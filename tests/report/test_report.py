@@ -1,16 +1,23 @@
 import os
+import re
+import shlex
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
 import brainmix as bm
+from brainmix._cli import main
+from brainmix._report.sample import sample_table
+from brainmix._results import account_of
+from brainmix._words import repeating_call
+from brainmix._words.references import Bibliography
 from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, study
 
 
 @pytest.fixture(scope="module")
 def result():
-    return awkward_comparison()
+    return awkward_comparison(robustness=True)
 
 
 @pytest.fixture
@@ -34,24 +41,99 @@ def test_the_report_works_offline_in_a_browser(result, page, tmp_path):
     page.goto(address)
 
     assert f"The groups {AWKWARD} (n = 10) and b (n = 10) differ" in page.inner_text("h1 + p")
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 10
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 15
     view = page.frame_locator("iframe")
     view.locator("canvas").first.wait_for()
     labels = view.locator(".js-plotly-plot").evaluate("plot => plot.data.at(-1).text")
     assert len(labels) == 68
     assert labels[0].startswith("&lt;/script&gt;&lt;img")
 
+    assert result.regions["cluster_name"][0] in view.locator("#legend").inner_text()
+    page.get_by_text("Every region").click()
+
     def column(name):
         headings = page.locator("#regions th").all_inner_texts()
         return page.locator(f"#regions td:nth-child({headings.index(name) + 1})").all_inner_texts()
 
-    assert column("name")[0] == AWKWARD
+    assert AWKWARD in column("Name")
     for is_descending in False, True:
-        page.locator("#regions").get_by_role("button", name="y", exact=True).click()
-        expected = sorted(result.regions["y"], reverse=is_descending)
-        assert list(map(float, column("y"))) == pytest.approx(expected, abs=0.051)
+        page.locator("#regions").get_by_role("button", name="Effect", exact=True).click()
+        expected = sorted(result.regions["effect"].dropna(), reverse=is_descending)
+        assert list(map(float, column("Effect")[: len(expected)])) == pytest.approx(
+            expected, abs=0.0051
+        )
     assert not errors
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (390, 844)])
+def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, page, tmp_path, size):
+    report = result.save(tmp_path) / "report.html"
+    assert report.stat().st_size < 6e6
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    page.goto(report.as_uri())
+    for selector in "#finding", "#lead img":
+        box = page.locator(selector).bounding_box()
+        assert 0 < box["y"] < box["y"] + box["height"] <= size[1]
+    assert page.locator(".warning").count() <= 3
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    edges = "[...document.body.querySelectorAll('*')].map(e => e.getBoundingClientRect().right)"
+    assert max(page.evaluate(edges)) <= size[0]
+    assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
+    assert page.locator("figcaption b").all_inner_texts() == [f"Figure {n}." for n in range(1, 16)]
+    assert (
+        page.locator("#pairs .significant").count() == (result.cluster_pairs["p_fwe"] <= 0.05).sum()
+    )
+
+
+def test_threats_come_first_and_missing_data_is_one_line():
+    matrices, participants = study()
+    for subject in range(6):
+        matrices[subject, subject] = matrices[subject, :, subject] = 0
+    matrices[19] = matrices[18]
+    cohort = bm.load_cohort(participants, inputs=matrices)
+    cautions = (
+        str(bm.compare_groups(cohort, "group", n_permutations=99)).split("\n\n")[1].split("\n")
+    )
+    assert "the very same data" in cautions[0]
+    assert cautions[-1] == "Missing data: gaps in 6 regions, in 6 of 20 subjects."
+    assert len(cautions) <= 4
+
+
+def test_the_sample_is_described_by_group_with_its_exclusions():
+    matrices, participants = study()
+    participants["age"] = [None, *range(21, 40)]
+    cohort = bm.load_cohort(participants, inputs=matrices)
+    found = bm.compare_groups(cohort, "group", covariates="age", strata="site", n_permutations=99)
+    table = sample_table(found).set_index("Sample")
+    assert table.loc["n"].tolist() == ["9", "10"]
+    assert table.loc["age, mean (SD)"].tolist() == ["25 (2.74)", "34.5 (3.03)"]
+    assert table.iloc[-1].tolist() == ["1", "0"]
+    assert "lacked a value" in table.index[-1]
+
+
+def test_the_call_and_the_command_repeat_the_run(tmp_path):
+    table = bm.datasets.write_simulated_cohort(tmp_path)
+    cohort = bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
+    chosen = cohort.select("age>=25", sex="F").rebuild(density=0.3)
+    first, names = (
+        bm.associate(chosen, "age", n_permutations=99, n_bootstraps=5, random_state=3),
+        {},
+    )
+    exec(repeating_call(account_of(first)), names)
+    assert str(names["result"]) == str(first)
+
+    line = ["cluster", f"{tmp_path}/sub-01_sc.csv", "-k", "4", "--out", f"{tmp_path}/my result"]
+    main([*line, "--no-report"])
+    command = repeating_call(account_of(bm.load_result(line[-1])))
+    assert shlex.split(command) == ["brainmix", *line, "--no-report"]
+
+
+def test_every_atlas_has_its_references():
+    for credit in set(bm.list_atlases()["credit"]):
+        works = Bibliography()
+        works.cite_credit(credit)
+        assert all(re.search(r"\(\d{4}\)\. ", reference) for reference in works.references())
 
 
 def test_the_methods_follow_the_real_parameters():
@@ -61,11 +143,11 @@ def test_the_methods_follow_the_real_parameters():
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
     for part in "35%", "1,234 sign flips", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
         assert part in adjusted.text
-    assert len(adjusted.references) == 6
+    assert len(adjusted.references) == 7
 
     plain = methods(clustered(brain()[0]))
     assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))
-    assert [reference[:7] for reference in plain.references] == ["Sadikaj"]
+    assert [reference[:7] for reference in plain.references] == ["Abraham", "Sadikaj"]
 
 
 def test_jupyter_summaries_escape_names(result):

@@ -27,7 +27,7 @@ def test_every_kind_of_fact_has_its_words():
 def test_an_inputs_name_does_not_change_the_methods(name, tmp_path):
     plain, named = clustered({"NAME": brain()[0]}), clustered({name: brain()[0]})
     named = bm.load_result(named.save(tmp_path, report=False))
-    assert "Preparation of NAME: strongest 20%" in methods(plain).text
+    assert "For NAME, we kept the strongest 20%" in methods(plain).text
     assert methods(named) == (methods(plain).text.replace("NAME", name), methods(plain).references)
 
 
@@ -36,7 +36,9 @@ def test_the_methods_say_why_each_subject_was_left_out():
     matrices[0], participants.loc[[3, 14], "age"] = 0, np.nan
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
     result = bm.compare_groups(cohort, "group", covariates="age", n_permutations=19, **QUICK)
-    assert "1 with no positive connection in an input, 2 who lacked a value" in methods(result).text
+    assert (
+        "1 with no positive connection in an input and 2 who lacked a value" in methods(result).text
+    )
 
 
 def test_the_methods_describe_the_step_that_gave_the_clusters():

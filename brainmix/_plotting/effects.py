@@ -1,0 +1,101 @@
+"""Where in the brain an effect lies."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from brainmix._plotting import palette
+from brainmix._plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
+from brainmix._plotting.findings import Effects, add_colour_bar
+from brainmix._plotting.glass import GlassBrain, coordinates
+from brainmix._plotting.labels import list_below, short_names, spread_apart
+from brainmix._results import Tested
+from brainmix._text import ALPHA, count, p_text
+
+_MOST_NAMED = 24
+_NUMBERED = 10  # points across
+
+
+def plot_effects(
+    result: Tested,
+    *,
+    display_mode: str = "lzr",
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Axes | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw each region's effect on a glass brain, and name the significant regions.
+
+    Red is higher and blue lower, by the mean of the region's edges. Regions with a family-wise p
+    above 0.05 are faded. Up to 24 of the others are numbered and named, largest effect first; one
+    that would hide another is moved aside, with a line to its place.
+
+    Parameters
+    ----------
+    result : Comparison or Association
+    display_mode, title, figure, axes, output_file
+        As in `plot_clusters`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    effects = Effects.of(result, "effects")
+    points, brain = coordinates(result), GlassBrain(display_mode)
+    named, colours = effects.significant[:_MOST_NAMED], effects.colours()
+    width, height = brain.size(PAGE - 0.9)
+    n_columns = max(1, int(width // 1.9))
+    size = width + 0.9, height + 0.6 + 0.15 * -(-len(named) // n_columns)
+    with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
+        brain.draw(panel)
+        for view in brain.views:
+            flat, shown = view.project(points), view.visible(points)
+            shown = shown[~np.isnan(effects.values[shown])]
+            plain = shown[~np.isin(shown, named)]
+            plain = plain[np.argsort(-effects.p_fwe[plain], kind="stable")]
+            rims = np.where(effects.p_fwe[plain] <= ALPHA, "black", "#c4c4c4")
+            area = 0.7 * palette.marker_area(len(points))
+            x, y = flat[plain].T
+            panel.scatter(x, y, area, colours[plain], edgecolors=list(rims), lw=0.4, zorder=3)
+            ranks = np.flatnonzero(np.isin(named, shown))
+            diameter = 1.15 * _NUMBERED / 72 * brain.width / width
+            _draw_numbered(panel, flat[named[ranks]], ranks + 1, colours[named[ranks]], diameter)
+        add_colour_bar(panel, effects.scale, effects.label, width=0.015)
+        names = [
+            f"{rank}  {short_names(result)[region]} ({p_text(effects.p_fwe[region])})"
+            + ", not drawn" * bool(np.isnan(points[region]).any())
+            for rank, region in enumerate(named, 1)
+        ]
+        list_below(panel, _caption(len(effects.significant), len(named)), names, n_columns)
+    return figure_of(panel)
+
+
+def _draw_numbered(
+    axes: Axes, places: np.ndarray, numbers: np.ndarray, colours: np.ndarray, diameter: float
+) -> None:
+    spots = spread_apart(places, diameter)
+    for place, spot, number, colour in zip(places, spots, numbers, colours, strict=True):
+        axes.plot(*np.transpose([place, spot]), color="black", lw=0.5, zorder=4)
+        ink = "white" if colour[:3].mean() < 0.55 else "black"
+        axes.text(
+            spot[0],
+            spot[1],
+            str(number),
+            ha="center",
+            va="center_baseline",
+            size=6,
+            c=ink,
+            zorder=6,
+        )
+    axes.scatter(
+        spots[:, 0], spots[:, 1], _NUMBERED**2, colours, edgecolors="black", lw=0.7, zorder=5
+    )
+
+
+def _caption(n_significant: int, n_named: int) -> str:
+    threshold = f"family-wise p ≤ {ALPHA}"
+    if not n_significant:
+        return f"No region has {threshold}"
+    which = f"the {n_named} largest are named, " * (n_significant > n_named)
+    return f"{count(n_significant, 'region')} with {threshold} ({which}p in brackets)"

@@ -1,0 +1,98 @@
+"""What the figures of a test share: which results they take, and the colours of a direction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from brainmix._errors import BrainmixError
+from brainmix._plotting.canvas import SMALL
+from brainmix._results import Clustering, Comparison, Lead, Tested
+from brainmix._text import ALPHA
+
+HIGHER, LOWER = "#b2182b", "#2166ac"
+SLATE, PALE = "#4a6378", "#b5c2cd"
+_UNITS = {"correlation": " (r)", "fisher_z": " (Fisher z)"}
+_FADED = 0.22
+
+
+def as_comparison(result: Clustering, figure_name: str) -> Comparison:
+    if not isinstance(result, Comparison):
+        raise BrainmixError(
+            f"The {figure_name} figure needs a comparison of groups, from compare_groups or "
+            "'brainmix compare'."
+        )
+    return result
+
+
+def as_tested(result: Clustering, figure_name: str) -> Tested:
+    if not isinstance(result, Tested):
+        raise BrainmixError(
+            f"The {figure_name} figure needs a comparison or an association, from compare_groups "
+            "or associate."
+        )
+    return result
+
+
+def lead_of(result: Clustering, figure_name: str, input: str | None) -> Lead:
+    if (lead := Lead.of(as_tested(result, figure_name), input)) is None:
+        raise BrainmixError(
+            f"The {figure_name} figure needs estimates, and the embedding test has none. Run the "
+            "comparison again with the default test."
+        )
+    return lead
+
+
+def with_unit(result: Clustering, input: str) -> str:
+    return input + _UNITS.get(result.inputs["kinds"][input], "")
+
+
+def diverging(limit: float) -> ScalarMappable:
+    limit = limit if limit > 0 else 1
+    colours = colormaps["RdBu_r"].with_extremes(bad="#dddddd")
+    return ScalarMappable(Normalize(-limit, limit), colours)
+
+
+def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str, width: float = 0.035) -> None:
+    place = axes.inset_axes((1 + width, 0.15, width, 0.7))
+    axes.figure.colorbar(scale, cax=place, label=label)
+    place.tick_params(labelsize=SMALL)
+    place.locator_params(axis="y", nbins=5)
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Each region's effect, with the sign of its estimate where the test has one."""
+
+    values: np.ndarray
+    p_fwe: np.ndarray
+    scale: ScalarMappable
+    label: str
+
+    @classmethod
+    def of(cls, result: Clustering, figure_name: str) -> "Effects":
+        tested = as_tested(result, figure_name)
+        regions, lead = tested.regions, Lead.of(tested)
+        effects, p_fwe = regions[["effect", "p_fwe"]].to_numpy(dtype=float, na_value=np.nan).T
+        # Chance alone reaches about 0.5, so a scale that ended there would paint noise boldly.
+        top = max(1, np.nanmax(effects))
+        if lead is None:
+            scale = ScalarMappable(Normalize(0, top), colormaps["YlOrRd"])
+            return cls(effects.clip(0), p_fwe, scale, "Effect (excess over chance)")
+        signs = np.sign(regions[f"estimate{lead.ending}"].to_numpy(dtype=float, na_value=np.nan))
+        label = f"Effect, signed as\n{lead.contrast}"
+        return cls(effects.clip(0) * signs, p_fwe, diverging(top), label)
+
+    @property
+    def significant(self) -> np.ndarray:
+        """Their indices, largest effect first."""
+        ranked = np.argsort(-np.abs(self.values), kind="stable")
+        return ranked[self.p_fwe[ranked] <= ALPHA]
+
+    def colours(self) -> np.ndarray:
+        """Faded towards white where the region is not significant."""
+        full = self.scale.to_rgba(self.values)
+        return np.where((self.p_fwe <= ALPHA)[:, None], full, 1 - _FADED * (1 - full))

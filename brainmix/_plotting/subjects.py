@@ -1,0 +1,80 @@
+"""A dot for each subject, by group or against a score."""
+
+from textwrap import fill
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from brainmix._io import cell_text
+from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading
+from brainmix._results import Clustering, group_names, participants_column
+from brainmix._text import shorten
+from brainmix._words import group_title
+
+Groups = dict[str, np.ndarray]  # who is in each
+
+_COLOURS = "#6b7b88", "#8856a7", "#b8860b", "#2a9d8f"  # none is a cluster's or a direction's
+_MOST_AS_VECTORS = 2000
+
+
+def draw_by_group(
+    axes: Axes, values: np.ndarray, groups: Groups, blocks: pd.Series | None = None
+) -> None:
+    """With each group's mean and its quartiles, and a line between the rows of one block."""
+    x, labels = np.full(len(values), np.nan), []
+    for place, (name, members) in enumerate(groups.items()):
+        rows = np.flatnonzero(members & ~np.isnan(values))
+        x[rows] = place + np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
+        _draw_dots(axes, x[rows], values[rows], place, len(values))
+        labels.append(f"{fill(shorten(name, 30), 40 // len(groups) + 2)}\nn = {len(rows)}")
+        if len(rows):
+            mean, quartiles = values[rows].mean(), np.quantile(values[rows], [0.25, 0.75])
+            axes.plot([place - 0.3, place + 0.3], [mean, mean], color="black", lw=1.4, zorder=4)
+            axes.plot([place, place], quartiles, color="black", lw=0.8, zorder=4)
+    if blocks is not None:
+        points = pd.DataFrame({"x": x, "y": values}).dropna().sort_values("x")
+        lines = [own.to_numpy() for _, own in points.groupby(blocks, observed=True)]
+        axes.add_collection(LineCollection(lines, colors="#cccccc", lw=0.4, zorder=1))
+    axes.set_xticks(range(len(groups)), labels)
+    axes.set_xlim(-0.6, len(groups) - 0.4)
+
+
+def draw_by_score(axes: Axes, scores: np.ndarray, values: np.ndarray, groups: Groups) -> None:
+    """With each group's least-squares line."""
+    for place, (name, members) in enumerate(groups.items()):
+        known = members & ~np.isnan(scores + values)
+        x, y = scores[known], values[known]
+        _draw_dots(axes, x, y, place, len(values))
+        if len(set(x)) > 1:
+            ends = np.array([x.min(), x.max()])
+            ink = _COLOURS[place % len(_COLOURS)] if name else "black"
+            axes.plot(
+                ends, np.polyval(np.polyfit(x, y, 1), ends), c=ink, lw=1.4, label=name, zorder=4
+            )
+    if len(groups) > 1:
+        axes.legend()
+
+
+def plot_covariates(result: Clustering, names: list[str]) -> Figure:
+    """Each numeric column by group, for the report."""
+    groups: Groups = {"All": np.ones(len(result.subjects), dtype=bool)}
+    if column := result.parameters.get("group"):
+        cells = participants_column(result, column).map(cell_text).to_numpy()
+        groups = {group_title(column, name): cells == name for name in group_names(result)}
+    n_columns = min(len(names), 3 if len(groups) < 4 else 2)
+    size = min(PAGE, 2.6 * n_columns), 2.1 * -(-len(names) // n_columns)
+    target = heading(None, result), None, None, None
+    with canvas(size, *target, n_panels=len(names), n_columns=n_columns) as panels:
+        for panel, name in zip(panels, names, strict=True):
+            draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
+            panel.set_ylabel(shorten(name, 30))
+    return figure_of(panel)
+
+
+def _draw_dots(axes: Axes, x: np.ndarray, y: np.ndarray, place: int, n_subjects: int) -> None:
+    area, colour = np.clip(150 / np.sqrt(n_subjects), 2, 18), _COLOURS[place % len(_COLOURS)]
+    is_many = n_subjects > _MOST_AS_VECTORS
+    axes.scatter(x, y, area, colour, alpha=0.6, lw=0, zorder=3, rasterized=is_many)

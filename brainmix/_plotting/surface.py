@@ -1,0 +1,102 @@
+"""Clusters or effects as filled parcels on the cortex."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba, to_rgba_array
+from matplotlib.figure import Figure, FigureBase
+
+from brainmix._atlas import coordinates as known_coordinates
+from brainmix._atlas import on_fsaverage5, vertices_by_centroid, vertices_by_volume
+from brainmix._checks import check_choice
+from brainmix._plotting import palette
+from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, canvas, figure_of, heading
+from brainmix._plotting.findings import Effects, add_colour_bar
+from brainmix._plotting.glass import GlassBrain, coordinates
+from brainmix._plotting.labels import short_names
+from brainmix._plotting.mesh import draw_cortex
+from brainmix._results import Clustering
+from brainmix._text import ALPHA, count, listing
+
+_NO_REGION = "#d9d9d9"
+_BESIDE = 0.36  # the width of what stands beside the cortex, in widths of the cortex
+
+
+def plot_surface(
+    result: Clustering,
+    *,
+    show: str = "clusters",
+    group: str | None = None,
+    volume: Any = None,
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Axes | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw the clusters or the effects as filled parcels on fsaverage5, lateral and medial.
+
+    The borders are the atlas's own if it has vertex labels on fsaverage or a label volume. From
+    centroids alone they are a schematic, and the figure says so. Regions that are not on the
+    cortex are drawn beside it.
+
+    Parameters
+    ----------
+    result : Clustering, Comparison or Association
+    show : {"clusters", "effects"}, default="clusters"
+    volume : path or Nifti1Image, optional
+        The atlas's label volume in MNI space, if the result does not have it.
+    group, title, figure, axes, output_file
+        As in `plot_clusters`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    target = heading(title, result), figure, axes, output_file
+    check_choice("show", show, ("clusters", "effects"))
+    effects = Effects.of(result, "surface of effects") if show == "effects" else None
+    style, clusters = palette.Palette.of(result), palette.cluster_numbers(result, group)
+    colours = effects.colours() if effects else to_rgba_array(list(map(style.colour, clusters)))
+    vertices, caption = _vertices(result, volume)
+    elsewhere = np.setdiff1d(np.arange(len(clusters)), vertices)
+    with canvas((PAGE, 3.5 if len(elsewhere) else 4.0), *target) as (panel,):
+        draw_cortex(panel, vertices, np.vstack([colours, to_rgba(_NO_REGION)]))
+        outermost = _draw_elsewhere(panel, result, elsewhere, colours) if len(elsewhere) else panel
+        if effects:
+            add_colour_bar(
+                outermost, effects.scale, effects.label, 0.06 if len(elsewhere) else 0.02
+            )
+            caption += f" Faded: family-wise p above {ALPHA}."
+        else:
+            style.legend(panel, clusters, filled=True, gap=_BESIDE * bool(len(elsewhere)))
+        panel.text(0, -0.02, caption.strip(), transform=panel.transAxes, va="top", size=SMALL)
+    return figure_of(panel)
+
+
+def _vertices(result: Clustering, volume: Any) -> tuple[np.ndarray, str]:
+    is_given = volume is not None and not isinstance(volume, bool)
+    if not is_given and (vertices := on_fsaverage5(result.vertices)) is not None:
+        return vertices, ""
+    if is_given or result.volume is not None:
+        return vertices_by_volume(result.regions, volume if is_given else result.volume), ""
+    coordinates(result)  # refuses a result that has none
+    caption = "Schematic: each point of the cortex has the colour of the nearest region's centre."
+    return vertices_by_centroid(result.regions), caption
+
+
+def _draw_elsewhere(axes: Axes, result: Clustering, rows: np.ndarray, colours: np.ndarray) -> Axes:
+    points = known_coordinates(result.regions)[rows]
+    for letter, box in ("x", (0.52, 0.36)), ("z", (0.04, 0.48)):
+        inset = axes.inset_axes((1.01, box[0], _BESIDE - 0.02, box[1]))
+        brain = GlassBrain(letter)
+        brain.draw(inset, 0.7)
+        shown = brain.views[0].visible(points)
+        x, y = brain.views[0].project(points)[shown].T
+        inset.scatter(x, y, 14, colours[rows[shown]], edgecolors=palette.INK, lw=0.35, zorder=3)
+    caption = f"Not on the surface:\n{count(len(rows), 'region')}"
+    if len(unplaced := rows[np.isnan(points).any(axis=1)]):
+        names = listing((short_names(result)[row] for row in unplaced), 2)
+        caption += f"; without a place:\n{names}"
+    axes.text(1 + _BESIDE / 2, 0.89, caption, transform=axes.transAxes, ha="center", size=SMALL)
+    return inset

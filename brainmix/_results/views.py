@@ -1,0 +1,75 @@
+"""What figures and the report read off a result, beyond its tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import edge_matrix
+from brainmix._errors import BrainmixError
+from brainmix._results.classes import Clustering, Comparison, Tested, group_names
+from brainmix._text import listing
+from brainmix._words import contrasts_of
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The pair of clusters that stands out most, and the contrast in which it does."""
+
+    pair: pd.Series
+    contrast: str
+    ending: str  # of that contrast's columns, where there are several
+
+    @classmethod
+    def of(cls, result: Tested, input: str | None = None) -> "Lead | None":
+        """None under the embedding test, which has no estimates."""
+        if (pairs := result.cluster_pairs) is None:
+            return None
+        if input is not None:
+            pairs = pairs[pairs["input"] == checked_input(result, input)]
+        ranked = pairs.assign(size=-pairs["z_score"].abs()).sort_values(["p_fwe", "size"])
+        pair, contrasts = ranked.iloc[0], contrasts_of(result.parameters["factors"])
+        keys = {contrast.label: f"_{contrast.key}" for contrast in contrasts}
+        return cls(pair, pair["contrast"], keys[pair["contrast"]] if len(keys) > 1 else "")
+
+    @property
+    def input(self) -> str:
+        return self.pair["input"]
+
+
+def input_names(result: Clustering) -> list[str]:
+    return list(result.contributions.query("kind == 'relation'")["modality"])
+
+
+def checked_input(result: Clustering, input: str) -> str:
+    if input not in input_names(result):
+        raise BrainmixError(
+            f"There is no input {input!r}. There are: {listing(input_names(result))}."
+        )
+    return input
+
+
+def mean_matrix(result: Clustering, input: str, group: str | None = None) -> np.ndarray | None:
+    """In the input's own units, before any threshold. Format version 1 did not keep it."""
+    means = result._means
+    if isinstance(result, Comparison) and group is not None and result._group_means is not None:
+        means = result._group_means[group_names(result).index(group)]
+    if means is None:
+        return None
+    matrix = edge_matrix(means[input_names(result).index(checked_input(result, input))])
+    return np.where(np.eye(len(matrix), dtype=bool), np.nan, matrix)
+
+
+def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:
+    """Each subject's mean connectivity in a row of ``cluster_pairs``."""
+    assert result._pair_means is not None
+    first, second = np.triu_indices(result.regions["cluster"].max())
+    [place] = np.flatnonzero((first + 1 == pair["cluster_a"]) & (second + 1 == pair["cluster_b"]))
+    return result._pair_means[input_names(result).index(pair["input"]), :, place]
+
+
+def participants_column(result: Clustering, name: str) -> Any:
+    """The user's column, which has a prefix where the result has one of that name."""
+    is_moved = name != "id" and f"participant_{name}" in result.subjects
+    return result.subjects[f"participant_{name}" if is_moved else name]

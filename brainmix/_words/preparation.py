@@ -1,0 +1,80 @@
+"""What happened to each input and attribute, as sentences for a methods section."""
+
+from collections import defaultdict
+
+from brainmix._facts import Fact, Severity
+from brainmix._text import joined
+from brainmix._words.account import Account
+from brainmix._words.sentences import phrase
+from brainmix._words.template import fill
+
+# Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
+_CLUSTERING = {
+    "files_averaged": "averaged {n} runs",
+    "voxels_averaged": "averaged the voxels within each region",
+    "confounds_removed": "regressed out confounds ({names:list 40})",
+    "empty_time_points": "left out empty time points",
+    "correlated": "computed Pearson's r between the regions' time series",
+    "partial": "turned the precision matrix into partial correlations",
+    "codes_in_input": "treated the value {code} as missing",
+    "mirrored": "mirrored the triangular matrix",
+    "symmetrized": "averaged the matrix with its transpose",
+    "negatives_dropped": "set negative weights to zero",
+    "negatives_absolute": "took the absolute value of each weight",
+    "all_edges_kept": "kept all edges, which were at most {density:percent} of those possible",
+    "thresholded": "kept the strongest {density:percent} of possible edges",
+    "thresholded_by_region": "kept each region's strongest {density:percent} of edges, scaled them "
+    "to a sum of 1, averaged the two ends of each edge",
+    "ties_kept": "kept all edges that tied at that threshold",
+    "last_edge_kept": "restored the strongest edge of any region left without one",
+    "edge_mean": "took the mean over each region's existing edges",
+    "binned": "cut the values into {n} levels by {binning} bins",
+    "binned_at_edges": "cut the values into {n} levels at fixed limits",
+}
+_TESTING = {
+    "tested_correlation": "The test used the Fisher z transform of {name}, without a threshold.",
+    "tested_fisher_z": "The test used the Fisher z values of {name}, without a threshold.",
+    "tested_weights": "For {name}, the test used the normal scores of each edge's ranks across "
+    "subjects, on the {n:count edge} that at least half of the subjects had.",
+    "rare_edges_pooled": "As they held much of the weight, {n:count rarer edge} also counted in "
+    "the tests of {name} as a whole, of pairs of clusters and of regions.",
+    "not_tested": "We did not test {name}, which was the same in every subject.",
+}
+
+
+def graph_steps(account: Account) -> list[str]:
+    done, recorded = defaultdict(list), []
+    for fact in account.facts:
+        if fact.kind in _CLUSTERING:
+            done[fact.about].append(fill(_CLUSTERING[fact.kind], **fact.values) + _whose(fact))
+        elif fact.kind == "as_written" and fact.severity == Severity.NOTE:
+            recorded.append(phrase(fact))
+    names = defaultdict(list)  # of the inputs that were treated alike
+    for name, steps in done.items():
+        names[joined(steps)].append(name)
+    sentences = [f"For {joined(alike)}, we {steps}." for steps, alike in names.items()]
+    return sentences + [f"The data were prepared as follows: {'; '.join(recorded)}."] * bool(
+        recorded
+    )
+
+
+def test_steps(account: Account) -> list[str]:
+    steps = [fact for fact in account.facts if fact.kind in _TESTING]
+    return [fill(_TESTING[fact.kind], name=fact.about, **fact.values) for fact in steps]
+
+
+def covariate_coding(account: Account) -> list[str]:
+    def named(kind: str) -> str:
+        return joined(fact.values["name"] for fact in account.facts if fact.kind == kind)
+
+    kinds = {fact.kind for fact in account.facts}
+    roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
+    entered = [f"{named(kind)} {role}" for kind, role in roles.items() if kind in kinds]
+    sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
+    if "constant_covariate" in kinds:
+        sentences.append(f"All subjects had the same {named('constant_covariate')}.")
+    return sentences
+
+
+def _whose(fact: Fact) -> str:
+    return fill(" (in {n:count subject})", n=len(fact.subjects)) if fact.subjects else ""

@@ -1,0 +1,62 @@
+"""Draw the pictures of figures.md and the README: python docs/gallery.py DATA."""
+
+import sys
+import warnings
+from io import BytesIO
+from pathlib import Path
+
+from PIL import Image
+
+import brainmix as bm
+
+FOLDER = Path(__file__).parent / "figures"
+
+
+def figures(data: Path) -> dict:
+    abide = bm.load_cohort(
+        data / "abide_half/participants.tsv",
+        inputs={"fc": data / "abide_half/edges.npy"},
+        atlas="aal116",
+    )
+    model = {"covariates": ["age", "sex", "mean_fd"], "strata": "site"}
+    autism = bm.compare_groups(abide, "group", levels=["td", "asd"], robustness=True, **model)
+
+    labels = data / "formats/surface/lh.Schaefer2018_100Parcels_7Networks_order.annot"
+    mean = {"fc": data / "hcp_enigma/funcMatrix_ctx_schaefer_100.csv"}
+    hcp = bm.cluster_regions(bm.load_cohort(inputs=mean, atlas=labels, threshold="regional"), 7)
+
+    files = "lausanne68/{participant_id}"
+    lausanne = bm.load_cohort(
+        data / "lausanne_schizophrenia/participants.tsv",
+        inputs={"sc": files + "_sc.csv", "fc": files + "_fc.csv"},
+        edge_attributes={"length": files + "_length.csv"},
+        atlas="lausanne68",
+    )
+    both = bm.cluster_regions(lausanne, 4, n_bootstraps=0)
+    return {
+        "clusters": bm.plot_clusters(hcp, edges=150),
+        "surface": bm.plot_surface(hcp),
+        "matrix": bm.plot_matrix(hcp),
+        "cluster-pairs": bm.plot_cluster_pairs(autism),
+        "edges": bm.plot_edges(autism),
+        "effects": bm.plot_effects(autism),
+        "groups": bm.plot_groups(autism),
+        "moves": bm.plot_moves(autism),
+        "null": bm.plot_null(autism),
+        "robustness": bm.plot_robustness(autism),
+        "scales": bm.plot_scales(autism),
+        "ncut": bm.plot_ncut(autism),
+        "coassignment": bm.plot_coassignment(autism),
+        "embedding": bm.plot_embedding(both),
+        "contributions": bm.plot_contributions(both),
+    }
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bm.BrainmixWarning)
+    FOLDER.mkdir(exist_ok=True)
+    for name, figure in figures(Path(sys.argv[1])).items():
+        buffer = BytesIO()
+        figure.savefig(buffer, format="png", dpi=200 if name == "surface" else 130)
+        small = Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+        small.save(FOLDER / f"{name}.png", optimize=True)

@@ -1,0 +1,172 @@
+"""What the figures draw: positions, colours and signs, against a planted truth."""
+
+from itertools import combinations
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_hex, to_rgb
+
+import brainmix as bm
+from brainmix._atlas import cortex_points, vertices_by_centroid, vertices_by_volume
+from brainmix._plotting import findings, palette
+from tests.helpers import brain, clustered
+from tests.plotting.test_figures import dots, texts
+
+REGIONS = bm.load_atlas("desikan82").regions
+TRUTH = np.repeat([0, 1, 2], [34, 28, 20])
+WEAKENED = np.outer(TRUTH == 1, TRUTH == 1)
+
+
+@pytest.fixture(scope="module")
+def matrices():
+    """In the last 15 of 30, the second cluster is weaker and one edge far stronger."""
+    noise = np.random.default_rng(0).normal(0, 0.04, (30, 82, 82))
+    values = 0.5 * (TRUTH[:, None] == TRUTH) - 0.05 + noise + noise.transpose(0, 2, 1)
+    values[15:, WEAKENED] -= 0.04
+    values[15:, [0, 70], [70, 0]] += 0.5
+    return values
+
+
+@pytest.fixture(scope="module")
+def cohort(matrices):
+    people = {"group": np.repeat(["a", "b"], 15), "dose": np.arange(30.0), "pair": [*range(15)] * 2}
+    return bm.load_cohort(pd.DataFrame(people), inputs={"fc": matrices}, atlas="desikan82")
+
+
+@pytest.fixture(scope="module")
+def result(cohort):
+    options = {"n_permutations": 499, "n_bootstraps": 10, "robustness": True}
+    return bm.compare_groups(cohort, "group", **options).rename_clusters({2: "Mine"})
+
+
+def within_second(matrices):
+    return matrices[:, np.triu(WEAKENED, 1)].mean(axis=1)
+
+
+def test_the_weakened_cluster_is_framed_and_blue_beside_its_subjects(result, matrices):
+    grid, people = bm.plot_cluster_pairs(result).axes
+    [framed] = [cell for cell in grid.patches if to_hex(cell.get_edgecolor()) == "#000000"][-1:]
+    red, _, blue, _ = framed.get_facecolor()
+    assert (tuple(framed.get_center()), blue > red) == ((2, 2), True)
+    x, y = np.vstack([own.get_offsets() for own in dots(people)]).T
+    assert list(x.round()) == [0] * 15 + [1] * 15
+    np.testing.assert_allclose(y, within_second(matrices))
+    assert people.get_title("left").startswith("Within Mine")
+
+
+def test_scores_pairs_and_interactions_place_each_subject(cohort, matrices):
+    quick = {"n_permutations": 99, "n_bootstraps": 0, "n_clusters": 3}
+    people = bm.plot_cluster_pairs(bm.associate(cohort, "dose", **quick)).axes[1]
+    np.testing.assert_allclose(
+        dots(people)[0].get_offsets().T, [range(30), within_second(matrices)]
+    )
+    paired = bm.compare_groups(cohort, "group", blocks="pair", **quick)
+    [lines] = bm.plot_cluster_pairs(paired).axes[1].findobj(LineCollection)
+    np.testing.assert_allclose(lines.get_segments()[3][:, 1], within_second(matrices)[[3, 18]])
+    people = bm.plot_cluster_pairs(bm.associate(cohort, "group:dose", **quick)).axes[1]
+    assert [own.get_offsets()[0, 0] for own in dots(people)] == [0, 15]
+
+
+def test_the_stronger_edge_is_red_and_joins_its_regions(result):
+    [lines] = bm.plot_edges(result, display_mode="z").axes[0].findobj(LineCollection)
+    is_red = np.array(list(map(to_hex, lines.get_colors()))) == findings.HIGHER
+    [(start, end)] = np.array(lines.get_segments())[is_red]
+    np.testing.assert_allclose(end - start, np.diff(REGIONS.loc[[0, 70], ["x", "y"]], axis=0)[0])
+
+
+def test_effects_have_signs_fade_and_do_not_hide_each_other(result):
+    figure = bm.plot_effects(result, display_mode="x")
+    plain, numbered = dots(figure.axes[0])
+    figure.draw_without_rendering()
+    points = figure.axes[0].transData.transform(numbered.get_offsets()) * 72 / figure.dpi
+    assert min(np.linalg.norm(a - b) for a, b in combinations(points, 2)) > 9.5
+    effects = findings.Effects.of(result, "effects")
+    is_found, (red, _, blue, _) = effects.p_fwe <= 0.05, effects.colours().T
+    assert (blue > red)[is_found & (TRUTH == 1)].all()
+    assert (red > blue)[is_found & (TRUTH != 1)].all()
+    assert plain.get_facecolors()[0, :3].min() > 0.75
+
+
+def test_the_matrix_is_in_its_own_units_on_a_diverging_scale(result, matrices):
+    [image] = bm.plot_matrix(result, group="b").axes[0].images
+    assert image.get_array()[0, 70] == pytest.approx(matrices[15:, 0, 70].mean())
+    assert image.norm(0) == 0.5
+
+
+def test_each_cluster_gets_its_share_of_edges(result):
+    [lines] = bm.plot_clusters(result, edges=41, display_mode="z").findobj(LineCollection)
+    colours = list(map(to_hex, lines.get_colors()))
+    assert [colours.count(palette.colour(c)) for c in (1, 2, 3)] == [17, 14, 10]
+
+
+def test_scales_bends_and_variants(result):
+    axes = bm.plot_scales(result).axes[0]
+    at_three = [bar.get_height() for bar in axes.patches if round(bar.get_center()[0]) == 1]
+    assert at_three == [34, 28, 20]
+    assert "3\n100%" in texts(axes)
+    bars = bm.plot_ncut(result).axes[0].patches
+    assert max(bars, key=lambda bar: bar.get_height()).get_center()[0] == 3
+    p_values, agreement = (dots(own)[0].get_offsets() for own in bm.plot_robustness(result).axes)
+    assert list(p_values[:, 0]) == list(result.robustness["p_value"])
+    assert list(agreement[:, 0]) == list(result.robustness["ari"])
+
+
+def test_regions_that_move_are_ringed_and_named(matrices):
+    moved, order = matrices.copy(), np.r_[40, 1:82]
+    moved[15:] = moved[15:, order][:, :, order]
+    cohort = bm.load_cohort({"group": ["a"] * 15 + ["b"] * 15}, inputs=moved, atlas="desikan82")
+    result = bm.compare_groups(cohort, "group", n_permutations=99, n_clusters=3, n_bootstraps=20)
+    axes = bm.plot_groups(result, display_mode="z").axes[0]
+    [ring] = axes.lines[0].get_xydata()
+    depth = list(REGIONS["z"].sort_values(kind="stable").index).index(0)
+    np.testing.assert_allclose(ring, dots(axes)[0].get_offsets()[depth])
+    assert "lh_bankssts: 1 → 2" in texts(bm.plot_moves(result))
+    assert any(text.startswith("lh_bankssts (0.") for text in texts(bm.plot_coassignment(result)))
+
+
+def test_a_surface_from_centroids_is_a_schematic_with_the_subcortex_beside_it(result):
+    figure = bm.plot_surface(result.recolor_clusters({1: "red"}))
+    assert any(text.startswith("Schematic") for text in texts(figure))
+    assert any("14 regions" in text for text in texts(figure))
+    left, right = (mesh.get_facecolors()[:, :3] for mesh in figure.findobj(PolyCollection)[:2])
+    assert (left[:, 1:] == 0).all(axis=1).mean() > 0.95
+    assert not (right[:, 1:] == 0).all(axis=1).any()
+    assert np.unique(vertices_by_centroid(REGIONS)).tolist() == list(range(-1, 68))
+    assert "Effect" in " ".join(texts(bm.plot_surface(result, show="effects")))
+
+
+def test_vertex_labels_are_drawn_exactly_and_saved(tmp_path):
+    keys = np.digitize(cortex_points()[..., 1], np.arange(-90, 60, 15))
+    colours = np.column_stack([np.arange(1, 12)] * 3 + [np.zeros(11, int)])
+    for side, own in zip(("lh", "rh"), keys, strict=True):
+        nib.freesurfer.write_annot(tmp_path / f"{side}.a.annot", own, colours, list("abcdefghijk"))
+    labels = np.tile(np.arange(11) > 6, 2)
+    found = clustered(
+        0.1 + (labels[:, None] == labels), 2, atlas=tmp_path / "lh.a.annot", density=1
+    )
+    figure = bm.plot_surface(bm.load_result(found.save(tmp_path / "r", report=False)))
+    assert not any("Schematic" in text for text in texts(figure))
+    mesh = figure.findobj(PolyCollection)[0]  # seen from the left, so the front is at the left
+    x = np.array([path.vertices[0, 0] for path in mesh.get_paths()])
+    is_blue = mesh.get_facecolors()[:, 0] == to_rgb(palette.colour(1))[0]
+    assert x[~is_blue].mean() < x[is_blue].mean()
+
+
+def test_a_label_volume_decides_each_vertex():
+    labels = np.ones((40, 50, 40), np.int16)
+    labels[20:] += 1
+    labels[:, 25:] += 2
+    volume = nib.Nifti1Image(labels, nib.affines.from_matvec(4 * np.eye(3), [-78, -118, -70]))
+    vertices = vertices_by_volume(bm.load_atlas(volume).regions, volume)
+    expected = np.arange(2)[:, None] + 2 * (cortex_points()[..., 1] > -20)
+    assert (vertices == expected)[vertices >= 0].all()
+    assert (vertices >= 0).mean() > 0.85
+
+
+def test_no_label_of_the_contributions_lies_on_the_line():
+    found = clustered(brain()[0], atlas="desikan68", attributes="lobe")
+    axes = bm.plot_contributions(found).axes[1]
+    assert min(text.get_position()[0] for text in axes.texts) > axes.lines[0].get_xdata()[0]
