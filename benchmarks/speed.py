@@ -1,19 +1,31 @@
-"""Speed and memory, beside peers on the same arrays. Run it on an idle machine."""
+"""Speed and memory, beside peers on the same arrays. All on one thread; run it alone."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import SpectralClustering
 from threadpoolctl import threadpool_limits
 
 import brainmix as bm
-from benchmarks.brains import ABIDE_TEMPLATE, load_children, strongest_edges
+from benchmarks import peers
+from benchmarks.brains import (
+    ABIDE_TEMPLATE,
+    hcp_file,
+    load_abide_half,
+    load_children,
+    strongest_edges,
+)
 from benchmarks.command import Row, main
 from benchmarks.graphs import GRAPHS, load_arrays
 from benchmarks.timing import Cost, alternate, alternate_commands, run_python
+from brainmix._inputs.participants import read_participants, typed_participants
+from brainmix._io import read_array
 
 _LARGE_GRAPH = """
 import sys, time
@@ -49,13 +61,8 @@ def graphs(data: Path) -> Iterator[Row]:
                 len(set(truth)), affinity="precomputed", eigen_solver="lobpcg", random_state=0
             ).fit(sum(relations.values()))
 
-    def theirs_on_one_thread() -> None:
-        with threadpool_limits(1):
-            theirs()
-
-    mine, peer, single = alternate(ours, theirs, theirs_on_one_thread)
+    mine, peer = alternate(ours, theirs)
     yield _row("Fit the four graphs", mine, "scikit-learn (lobpcg)", peer)
-    yield _row("The same", mine, "the same, on one thread", single)
 
 
 def cohort(data: Path) -> Iterator[Row]:
@@ -84,34 +91,68 @@ def cohort(data: Path) -> Iterator[Row]:
     yield _row("The same, and each child alone", each, "leidenalg, from the matrices", peer)
 
 
-def permutations(data: Path) -> Iterator[Row]:
-    children, matrices = load_children(data)
-    edges, rng = strongest_edges(matrices), np.random.default_rng(0)
-    loaded = bm.Cohort.from_arrays({"fc": matrices}, children)
-    packed = edges[:, *np.triu_indices(edges.shape[1])].astype(np.float32)
-    weights = rng.random((1000, len(edges)), dtype=np.float32)
-    squares = edges[:100].astype(np.float32)
+def _abide(data: Path) -> Callable[..., object]:
+    table, matrices = load_abide_half(data)
+    loaded = bm.Cohort.from_arrays({"fc": matrices}, table, atlas="aal116")
+    return partial(bm.compare_groups, loaded, "group", **peers.ADJUSTED)
 
-    def ours() -> None:
-        bm.compare_groups(loaded, "group", covariates=["age", "sex", "mean_fd"], n_clusters=3)
 
-    def refit_50_times() -> None:
-        for _ in range(50):
-            for half in np.array_split(rng.permutation(len(edges)), 2):
-                model = SpectralClustering(3, affinity="precomputed", random_state=0)
-                model.fit(edges[half].mean(axis=0))
+def flips(data: Path) -> Iterator[Row]:
+    compare, (table, matrices) = _abide(data), load_abide_half(data)
+    edges = peers.edges_and_confounds(table, matrices)[0].astype(np.float32)
+    signs = np.ones((1000, len(edges)), dtype=np.float32)
 
     def products() -> None:
-        with threadpool_limits(1):
-            for _ in range(20):
-                weights @ packed
-            for _ in range(200):
-                squares @ squares
+        for _ in range(10):
+            signs @ edges
 
-    mine, peer, bare = alternate(ours, refit_50_times, products)
-    scaled = Cost(peer.seconds * 9999 / 50, peer.megabytes)
-    yield _row("Compare them, 9,999 permutations", mine, "scikit-learn refits, from 50", scaled)
+    mine, peer, bare = alternate(
+        partial(compare, n_bootstraps=0, subject_clusters=False),
+        lambda: peers.nilearn_ols(table, matrices, 9999, 0),
+        products,
+        rounds=3,
+    )
+    yield _row("Compare `abide_half`, 9,999 flips, no resampling", mine, "`permuted_ols`", peer)
     yield _row("The same", mine, "its bare matrix products", bare)
+
+
+def defaults(data: Path) -> Iterator[Row]:
+    compare, (table, matrices) = _abide(data), load_abide_half(data)
+    mine, robust, few, more = alternate(
+        compare,
+        partial(compare, robustness=True),
+        *(partial(peers.network_based, "tfnbs", table, matrices, n, 0) for n in (10, 60)),
+        rounds=3,
+    )
+    each = (more.seconds - few.seconds) / 50
+    scaled = Cost(more.seconds + each * (9999 - 60), more.megabytes)
+    yield _row("Compare `abide_half`, default options", mine, "TFNBS, scaled from 60", scaled)
+    yield _row("The same with `robustness=True`", robust, "without it", mine)
+
+
+def reading(data: Path) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "table.csv")
+        for size in 1500, 4000:
+            names, values = [f"parcel_{i:x}_L" for i in range(size)], rng.random((size, size))
+            pd.DataFrame(values + values.T, names, names).to_csv(path, float_format="%.6f")
+            code = "import sys, brainmix._io, pandas; {}(sys.argv[1])"
+            readers = "brainmix._io.read_array", "pandas.read_csv"
+            times = alternate(partial(read_array, path), partial(pd.read_csv, path), rounds=3)
+            # pandas allocates where tracemalloc cannot see, so the peaks are those of processes.
+            peaks = [run_python(["-c", code.format(name), str(path)])[0] for name in readers]
+            mine, peer = (Cost(t.seconds, p.megabytes) for t, p in zip(times, peaks, strict=True))
+            yield _row(f"Read a named matrix of {size:,} regions", mine, "`read_csv`", peer)
+
+        table = pd.DataFrame(rng.normal(50, 10, (10_000, 80)).round(2)).add_prefix("score_")
+        for number in range(19):
+            table[f"answer_{number}"] = rng.choice(["yes", "no", "n/a"], len(table))
+        table.rename("sub-{}".format).to_csv(path, index_label="participant_id")
+        mine, peer = alternate(
+            lambda: typed_participants(read_participants(path), ()), partial(pd.read_csv, path)
+        )
+        yield _row("Read and type 10,000 participants x 100 columns", mine, "`read_csv`", peer)
 
 
 def command_line(data: Path) -> Iterator[Row]:
@@ -128,34 +169,43 @@ def command_line(data: Path) -> Iterator[Row]:
     yield _row("`brainmix compare`, to the report", mine, "import nilearn, read the files", peer)
 
 
-def biobank(data: Path) -> Iterator[Row]:
-    """Noisy copies of the HCP's 400-region matrix, which take 10 GB of scratch space."""
-    mean = np.loadtxt(data / "hcp_enigma/funcMatrix_ctx_schaefer_400.csv", delimiter=",")
+def _write_cohort(folder: Path, mean: np.ndarray, n_subjects: int) -> None:
+    """Noisy copies of one matrix."""
     rng = np.random.default_rng(0)
+    for subject in range(n_subjects):
+        noise = 0.07 * rng.standard_normal(mean.shape, dtype=np.float32)
+        np.save(folder / f"sub-{subject}.npy", mean.astype(np.float32) + (noise + noise.T))
+
+
+def _compare_files(folder: Path, n_subjects: int, *options: str) -> Cost:
+    rows = np.arange(n_subjects)
+    table = {"participant_id": [f"sub-{i}" for i in rows], "group": rows % 2, "age": 45 + rows % 35}
+    pd.DataFrame(table).to_csv(folder / "people.csv", index=False)
+    command = ["-m", "brainmix", "compare", "--participants", f"{folder}/people.csv", *options]
+    command += ["--input", "fc={participant_id}.npy", "--group", "group", "--covariates", "age"]
+    return run_python([*command, "--out", f"{folder}/out"])[0]
+
+
+def biobank(data: Path) -> Iterator[Row]:
+    """It takes 20 GB of scratch space."""
     with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        table = pd.DataFrame({"participant_id": [f"sub-{i}" for i in range(10_000)]})
-        table = table.assign(group=table.index % 2, age=rng.uniform(45, 80, len(table)))
-        for subject in table["participant_id"]:
-            noise = 0.07 * rng.standard_normal(mean.shape, dtype=np.float32)
-            np.save(folder / f"{subject}.npy", mean.astype(np.float32) + (noise + noise.T))
+        _write_cohort(Path(scratch), np.loadtxt(hcp_file(data, 400), delimiter=","), 10_000)
+        options = "--atlas", "schaefer400", "--permutations", "999"
+        small, large = (_compare_files(Path(scratch), size, *options) for size in (1000, 10_000))
+    yield _row("Compare 10,000 subjects x 400 regions, 999 flips", large, "1,000 subjects", small)
 
-        def command(name: str, size: int, *options: str) -> list[str]:
-            table[:size].to_csv(folder / f"{size}.tsv", sep="\t", index=False)
-            inputs = [
-                "--participants",
-                f"{folder}/{size}.tsv",
-                "--input",
-                "fc={participant_id}.npy",
-            ]
-            output = ["--atlas", "schaefer400", "--out", f"{folder}/out"]
-            return ["-m", "brainmix", name, *inputs, *output, *options]
 
-        small, large = (run_python(command("cluster", size))[0] for size in (1000, 10_000))
-        yield _row("Cluster 10,000 subjects x 400 regions", large, "1,000 subjects", small)
-        test = "--group", "group", "--covariates", "age", "--permutations", "999"
-        compared, _ = run_python(command("compare", 10_000, *test))
-        yield _row("Compare them, 999 permutations", compared, "clustering them", large)
+def fine_atlas(data: Path) -> Iterator[Row]:
+    regions = bm.load_atlas("schaefer1000").regions
+    networks = regions["network"].to_numpy()
+    distances = squareform(pdist(regions[["x", "y", "z"]]))
+    mean = 0.2 * (networks[:, None] == networks) + 0.3 * np.exp(-distances / 30)
+    with TemporaryDirectory() as scratch:
+        _write_cohort(Path(scratch), mean, 200)
+        cost = _compare_files(Path(scratch), 200, "--atlas", "schaefer1000")
+        size = Path(scratch, "out/report.html").stat().st_size / 1e6
+    work = f"Compare 200 subjects x 1,000 regions, with a report of {size:.1f} MB"
+    yield {"Work": work, "brainmix": cost}
 
 
 def large_graph(data: Path) -> Iterator[Row]:
@@ -171,4 +221,17 @@ def large_graph(data: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(__doc__, [graphs, cohort, permutations, command_line, biobank, large_graph])
+    parts = [
+        flips,
+        defaults,
+        command_line,
+        reading,
+        cohort,
+        biobank,
+        fine_atlas,
+        graphs,
+        large_graph,
+    ]
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for commands
+    with threadpool_limits(1):
+        main(__doc__, parts)

@@ -16,7 +16,7 @@ from brainmix._inference import pvalues
 from brainmix._inference.estimates import Estimates
 from brainmix._inference.features import Features
 from brainmix._inference.fitting import Fitted, NewStack, Residuals, fit
-from brainmix._inference.flips import draw_flips, flipped_contrasts
+from brainmix._inference.flips import Flips, draw_flips
 from brainmix._inference.model import Model
 from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
 from brainmix._inference.scores import Scores, flip_scores
@@ -78,7 +78,7 @@ def score_test(
 ) -> ScoreTest:
     """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
     with one_thread():
-        flips = draw_flips(model, n_flips, draws)
+        flips = Flips(draw_flips(model, n_flips, draws))
         score = partial(_score, model, flips=flips, new_stack=new_stack, n_jobs=draws.n_jobs)
         of_inputs = [score(features, labels=labels) for features in inputs]
         of_attributes = list(map(score, attributes))
@@ -101,14 +101,14 @@ def overall_test(model: Model, sets: list[Features], n_flips: int, draws: Draws)
     """The first level alone, under the same flips, for features that are few and in memory."""
     new_stack = partial(Stack.empty, dtype=np.float32, folder=None)
     with one_thread():
-        flips = draw_flips(model, n_flips, draws)
+        flips = Flips(draw_flips(model, n_flips, draws))
         return _test_overall([_score(model, own, flips, new_stack, None) for own in sets])
 
 
 def _score(
     model: Model,
     features: Features,
-    flips: np.ndarray,
+    flips: Flips,
     new_stack: NewStack,
     n_jobs: int | None,
     labels: np.ndarray | None = None,
@@ -120,7 +120,7 @@ def _score(
         pairs = _pairs_of_edges(labels)
         groups = sparse.vstack([_regions_of_edges(len(labels)), groups], format="csc")
     fitted = fit(model, features, pairs, new_stack)
-    contrasts = flipped_contrasts(fitted.project, flips)
+    contrasts = flips.contrasts(fitted.project)
     return _Scored(fitted, contrasts, flip_scores(fitted.features, contrasts, groups, n_jobs))
 
 

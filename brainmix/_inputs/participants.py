@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
@@ -104,19 +105,25 @@ def merged_spellings(table: pd.DataFrame, typed: pd.DataFrame) -> list[Fact]:
 
 
 def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
+    if not categorical and (numbers := _numbers(table, name)) is not None:
+        is_whole = np.array_equal(numbers, numbers.round()) and numbers.abs().max() < 2**53
+        return numbers.astype(int) if is_whole else numbers
     cells = text_column(table[name])
     if loose(name) in ("sex", "gender"):
         meanings = cells.map(lambda cell: _SEXES.get(cell.casefold(), cell), na_action="ignore")
         cells = cells.groupby(meanings).transform(lambda spellings: spellings.mode().iloc[0])
-    if categorical:
-        return cells.astype("category")
-    if not any(re.match(r"0\d", cell) for cell in cells.dropna()):
-        with suppress(BrainmixError):  # it matters only if the column is used, and is raised then
-            numbers = typed_column(table, name)
-            if numbers.dtype == float:
-                is_whole = (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
-                return numbers.astype(int) if is_whole else numbers
-    return cells
+    return cells.astype("category") if categorical else cells
+
+
+def _numbers(table: pd.DataFrame, name: str) -> pd.Series | None:
+    """None for text, and for codes such as 007."""
+    cells = "\n" + "\n".join(filter(None, table[name].tolist()))
+    if re.search(r"\n0\d", cells) or (cells.strip() and not re.search(r"\d|(?i:inf)", cells)):
+        return None
+    with suppress(BrainmixError):  # it matters only if the column is used, and is raised then
+        numbers = typed_column(table, name)
+        return numbers if numbers.dtype == float else None
+    return None
 
 
 def find_subjects(wanted: Iterable[str], listed: Iterable[str]) -> list[int | None]:

@@ -6,6 +6,7 @@ from brainmix._io.columns import (
     ID_COLUMNS,
     find_column,
     first_column,
+    plain_column,
     text_column,
     typed_column,
     without_case,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
-from brainmix._io.numbers import is_missing, is_number, plain_numbers
+from brainmix._io.numbers import is_missing, is_number, is_plain, plain_numbers
 from brainmix._io.table import cell_text
 from brainmix._text import listing, loose
 
@@ -51,15 +51,18 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
         return column.astype(float)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return text_column(column)
+    if (numbers_as_written := plain_column(column)) is not None:
+        return numbers_as_written
     cells = [cell_text(value) for value in column]
     cells = [match[1] if (match := _CAPPED.fullmatch(cell)) else cell for cell in cells]
     present = [cell for cell in cells if not is_missing(cell)]
-    strays = [cell for cell in present if not is_number(cell)]
+    texts = {cell for cell in set(present) if not is_number(cell)}
+    strays = [cell for cell in present if cell in texts]
     if not strays:
         with located(f"column {column.name!r}"):
             numbers = [np.nan if is_missing(c) else float(c) for c in plain_numbers(cells)]
         return pd.Series(numbers, index=column.index, name=column.name, dtype=float)
-    with_units = {cell for cell in present if _MEASUREMENT.fullmatch(cell)}
+    with_units = {cell for cell in set(present) if _MEASUREMENT.fullmatch(cell)}
     if 2 * len(strays) <= len(present) or len(with_units) > max(5, len(set(present)) / 2):
         row = cells.index(strays[0])
         raise BrainmixError(
@@ -70,14 +73,30 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
     return text_column(column)
 
 
+def plain_column(column: pd.Series) -> pd.Series | None:
+    """The fast way for a column of text that has only plain numbers and None; else None."""
+    cells = column.to_numpy(dtype=object)
+    try:
+        if is_plain("".join(filter(None, cells.tolist()))):
+            return pd.Series(cells.astype(float), index=column.index, name=column.name)
+    except (TypeError, ValueError):
+        return None
+    return None
+
+
 def text_column(column: pd.Series) -> pd.Series:
     """Text or None, with spellings that differ only in letter case made the commonest one."""
-    cells = [cell_text(value) for value in column]
+    values = column.tolist()
+    if not set(map(type, values)) <= {str, type(None)}:  # 1 and True would count as one
+        values = list(map(cell_text, values))
+    counts: Counter[str] = Counter()
+    for value, n in (written := Counter(values)).items():
+        counts[cell_text(value)] += n
     spelling: dict[str, str] = {}
-    for cell, _ in Counter(cells).most_common():
+    for cell, _ in counts.most_common():
         spelling.setdefault(without_case(cell), cell)
-    unified = [None if is_missing(cell) else spelling[without_case(cell)] for cell in cells]
-    return pd.Series(unified, index=column.index, name=column.name, dtype=object)
+    unified = {v: spelling[without_case(c)] for v in written if not is_missing(c := cell_text(v))}
+    return pd.Series(list(map(unified.get, values)), column.index, object, column.name)
 
 
 def without_case(cell: str) -> str:

@@ -41,7 +41,7 @@ def read_text_array(path: Path, key: str | None = None) -> LabelledArray:
     text = read_text(path)
     if is_afni_blocks(text):
         return read_block(text, key)
-    array = _only_numbers(text) or grid_array(text.grid())
+    array = _plain_array(text) or grid_array(text.grid())
     if key is not None:
         if key not in (array.columns or ()):
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
@@ -52,16 +52,30 @@ def read_text_array(path: Path, key: str | None = None) -> LabelledArray:
     return array
 
 
-def _only_numbers(text: Text) -> LabelledArray | None:
-    """The usual file, read fast; or None if it holds anything but plain numbers."""
+def _plain_array(text: Text) -> LabelledArray | None:
+    """The usual files, read fast: numbers, perhaps below a header and beside names. Else None."""
     if text.separator == ";":  # there, 1.234 may be a thousand and more
         return None
-    delimiter = text.separator.strip(" ") or None
-    try:
-        values = np.loadtxt(text.lines, delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:
+    top = text.cells(0)
+    header = (
+        top
+        if min(len(text.lines), len(top)) > 2 and _mostly_text(top[1:]) and all(top[1:])
+        else None
+    )
+    if (block := text.number_block(start=header is not None)) is None:
         return None
-    return _labelled(LabelledArray(values, text.format, notes=text.notes), text.commented_header)
+    names, values = block
+    if names is not None and not _mostly_text(list(names)):
+        return None
+    corner, width = "", values.shape[1]
+    if header is not None and names is not None and len(header) == width + 1:
+        corner, *header = header
+    if header is not None and len(header) != width:
+        return None
+    texts = () if names is None else ((corner, names),)
+    columns = None if header is None else tuple(header)
+    array = LabelledArray(values, text.format, names, columns, notes=text.notes, texts=texts)
+    return _labelled(array, text.commented_header)
 
 
 def grid_array(grid: Grid) -> LabelledArray:

@@ -22,6 +22,11 @@ def is_number(cell: str) -> bool:
     return bool(_marks(_tidy(cell)) or _INFINITY.fullmatch(cell))
 
 
+def is_plain(text: str) -> bool:
+    """Whether it has only digits, points and minus signs, as most columns of numbers do."""
+    return not text.encode().translate(None, b"0123456789.-")
+
+
 def is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_number(cell))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from brainmix._errors import BrainmixError
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, reading, split_key
-from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
+from brainmix._io.numbers import is_missing, is_number, is_plain, is_text, plain_numbers
 from brainmix._io.text import Grid, read_text
 from brainmix._text import listing, loose
 
@@ -62,7 +62,7 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
             f"line {body[-1][0]}, the last, has {len(body[-1][1])} of {width} values: the file "
             "is truncated, or the line does not belong to the table."
         )
-    columns = [[row[j] if j < len(row) else "" for _, row in body] for j in range(width)]
+    columns = list(map(list, zip(*((row + [""] * width)[:width] for _, row in body), strict=True)))
     if grid.semicolons:
         columns = [_with_decimal_points(cells) for cells in columns]
     return _frame((header + [""] * width)[:width], columns)
@@ -165,5 +165,11 @@ def _frame(header: list[str], columns: list[list[str]]) -> pd.DataFrame:
     ]
     if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
         raise BrainmixError(f"more than one column is called {listing(map(repr, twice))}.")
-    data = {name: [None if is_missing(c) else c for c in cells] for name, cells in named}
-    return pd.DataFrame(data, dtype=object)
+    return pd.DataFrame({name: _blanked(cells) for name, cells in named}, dtype=object)
+
+
+def _blanked(cells: list[str]) -> np.ndarray:
+    column = np.array(cells, dtype=object)
+    if "" in cells or not is_plain("".join(cells)):
+        column[pd.Index(column, object).isin(filter(is_missing, set(cells)))] = None
+    return column

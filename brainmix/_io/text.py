@@ -8,10 +8,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note
 from brainmix._io.files import check_bytes, read_bytes
-from brainmix._io.numbers import is_number
+from brainmix._io.numbers import is_number, is_text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -25,6 +27,7 @@ _BYTE_ORDER_MARKS = {
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x83\x8d\x8f\x90\x9d]")
 _ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
+_PLAIN_NAME = re.compile(r'"([^"\s]+(?: [^"\s]+)*)"|([^"\s]+(?: [^"\s]+)*)')
 _QUOTED = '""'  # stands for a cell in quotation marks
 _SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
 
@@ -67,8 +70,32 @@ class Text:
             return []
         return [cell.lstrip("# ") for cell in _split([above[-1].lstrip("# ")], self.separator)[0]]
 
+    def cells(self, row: int) -> list[str]:
+        line = self.lines[row]
+        return [] if line.count('"') % 2 else _split([line], self.separator)[0]
+
+    def number_block(self, start: int) -> tuple[tuple[str, ...] | None, np.ndarray] | None:
+        """Any names that begin these lines, and the plain numbers that fill them; else None."""
+        lines, delimiter = self.lines[start:], self.separator.strip(" ") or None
+        are_named = is_text(lines[0].split(delimiter, 1)[0].strip()) if lines[0].strip() else False
+        names: list[str] = []
+
+        def numbers(line: str) -> str:
+            if are_named:
+                name, line = line.split(delimiter, 1)
+                if not (plain := _PLAIN_NAME.fullmatch(name.strip())) or not line.strip():
+                    raise ValueError(name)
+                names.append(plain[1] or plain[2])
+            return line.replace("n/a", "nan")
+
+        try:
+            values = np.loadtxt(map(numbers, lines), delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return tuple(names) or None, values
+
     def grid(self) -> Grid:
-        n_cells = sum(line.count(self.separator) + 2 for line in self.lines)
+        n_cells = sum(line.count(self.separator) + 3 for line in self.lines)
         check_bytes(sum(map(len, self.lines)), pieces=n_cells)
         rows = _split(self.lines, self.separator)
         numbers = self.line_numbers[: len(rows)]
@@ -164,11 +191,20 @@ def _has_columns(lines: list[str]) -> bool:
     return has_cells or widths[0] == widths[-1] or min(widths) > 1
 
 
+def _is_padded(line: str, separator: str) -> bool:
+    return " " in line or not line.replace(separator, "").isprintable()
+
+
 def _split(lines: list[str], separator: str) -> list[list[str]]:
     if not any('"' in line for line in lines):
         if separator == " ":
             return [line.split() for line in lines]
-        return [[cell.strip() for cell in line.split(separator)] for line in lines]
+        return [
+            list(map(str.strip, line.split(separator)))
+            if _is_padded(line, separator)
+            else line.split(separator)
+            for line in lines
+        ]
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
