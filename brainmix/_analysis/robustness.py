@@ -1,6 +1,11 @@
 """Whether the clusters and the findings survive other choices."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,7 +18,7 @@ from brainmix._cohort import Sample
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
 from brainmix._labels import ari, match_labels
-from brainmix._parallel import progress
+from brainmix._parallel import batches, run
 from brainmix._tables import table
 from brainmix._text import ALPHA
 from brainmix._words import sentence
@@ -39,16 +44,23 @@ def check_robustness(
 ) -> Description:
     unusual = clusters.fields["subjects"]["unusual"].to_numpy()
     columns = None if inquiry is None else inquiry.columns
-    outcomes = []
-    for variant in progress(variants(sample, columns, unusual, draws.n_jobs), "Trying variants"):
-        own = best_partition(variant.sample.graphs.operators.mean(), pooled.k, draws.seed)
-        outcome = _Outcome(_row(variant, ari(own, pooled.labels) if own.max() >= 0 else np.nan))
-        if inquiry is not None and tested is not None:
-            # Another graph has other clusters to test. Other subjects are asked about the same.
-            is_regraphed = variant.kind in ("graph", "inputs")
-            labels = match_labels(own, pooled.labels) if is_regraphed else pooled.labels
-            outcome = _retest(outcome.row, variant, labels, inquiry, tested, draws)
-        outcomes.append(outcome)
+    listed = list(variants(sample, columns, unusual, draws.n_jobs))
+    attempt = partial(
+        _attempt, main=pooled.labels, k=pooled.k, draws=replace(draws, n_jobs=1), inquiry=inquiry
+    )
+    found = None if tested is None else _without_edges(tested)
+
+    def task(piece: range) -> Callable[[], _Outcome]:
+        variant = listed[piece.start]
+        portable = variant.sample.portable(Path(folder) if folder else None)
+        return partial(attempt, replace(variant, sample=portable), tested=found)
+
+    # A worker that is killed cannot remove its own scratch files.
+    scratch = sample.store.scratch
+    with (
+        TemporaryDirectory(prefix="brainmix-", dir=scratch) if scratch else nullcontext() as folder
+    ):
+        outcomes = list(run(task, batches(len(listed), 1), "Trying variants", draws.n_jobs))
 
     fields = {"robustness": table(pd.DataFrame([outcome.row for outcome in outcomes]))}
     if inquiry is None or tested is None:
@@ -59,6 +71,28 @@ def check_robustness(
     shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
     asked = {"n_variant_permutations": min(inquiry.n_permutations, _MOST_PERMUTATIONS)}
     return Description(fields, {"robustness": shares}, [], parameters=asked)
+
+
+def _without_edges(tested: Description) -> Description:
+    """Their table is large, and no variant is set against it."""
+    return replace(tested, fields=tested.fields | {"edges": None})
+
+
+def _attempt(
+    variant: Variant,
+    main: np.ndarray,
+    k: int,
+    draws: Draws,
+    inquiry: Inquiry | None,
+    tested: Description | None,
+) -> _Outcome:
+    own = best_partition(variant.sample.graphs.operators.mean(), k, draws.seed)
+    row = _row(variant, ari(own, main) if own.max() >= 0 else np.nan)
+    if inquiry is None or tested is None:
+        return _Outcome(row)
+    # Another graph has other clusters to test. Other subjects are asked about the same.
+    labels = match_labels(own, main) if variant.kind in ("graph", "inputs") else main
+    return _retest(row, variant, labels, inquiry, tested, draws)
 
 
 def _row(variant: Variant, agreement: float) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Variant:
 def variants(
     sample: Sample, columns: Columns | None, unusual: np.ndarray, n_jobs: int | None
 ) -> Iterator[Variant]:
-    """One at a time, as each may hold its own graphs. Without `columns` there is no test."""
+    """Without `columns` there is no test."""
     for fact, other in _other_graphs(sample, n_jobs):
         yield Variant(fact, "graph", other, columns)
     for fact, other in _fewer_inputs(sample, n_jobs):

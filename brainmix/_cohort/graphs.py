@@ -33,6 +33,11 @@ class Graphs:
         relations = {name: taken[stack] for name, stack in self.relations.items()}
         return Graphs([self.records[row] for row in rows], taken[self.operators], relations)
 
+    def portable(self) -> "Graphs":
+        stacks = {stack: stack.portable() for stack in (self.operators, *self.relations.values())}
+        relations = {name: stacks[stack] for name, stack in self.relations.items()}
+        return Graphs(self.records, stacks[self.operators], relations)
+
 
 def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
     """The size of what is kept of one subject's graph."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,11 @@ class Sample:
             store=self.store.take(rows),
             graphs=self.graphs.take(rows),
         )
+
+    def portable(self, scratch: Path | None) -> "Sample":
+        """As a worker should get it, with a folder for what it makes."""
+        store = replace(self.store.portable(), scratch=scratch)
+        return replace(self, store=store, graphs=self.graphs.portable(), sources={})
 
     def without(self, exclusions: list[Fact]) -> "Sample":
         taken = self.take(_rows_left(self.store, exclusions))

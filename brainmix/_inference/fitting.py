@@ -11,6 +11,7 @@ from brainmix._inference.estimates import Estimates, Estimator
 from brainmix._inference.features import Features
 from brainmix._inference.model import Model, Projector, block_sums, by_pattern
 from brainmix._inference.weights import residual_variances, subject_scales
+from brainmix._parallel import progress
 
 NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
 
@@ -59,7 +60,7 @@ def fit(model: Model, features: Features, sets: sparse.csr_array, new_stack: New
     estimates, df = np.empty((2, n_contrasts, n_features))
     set_residuals = np.zeros((n_sets, n_subjects))
     set_influences = np.zeros((n_contrasts, n_sets, n_subjects))
-    for columns, raw, transformed in features.blocks():
+    for columns, raw, transformed in progress(features.blocks(), "Fitting the model"):
         block = _fit_block(project, raw, transformed)
         rows.write(columns.start, _standardised(block.residuals, block.variances))
         variances[columns], residual_df[columns] = block.variances, block.residual_df

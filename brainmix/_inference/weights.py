@@ -5,6 +5,7 @@ from scipy.linalg import lstsq
 
 from brainmix._inference.features import Features
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector, by_pattern
+from brainmix._parallel import progress
 
 _FLOOR = 0.2  # of the median variance, so that no subject takes over
 _FEWEST_FEATURES = 20  # from which to judge a subject's noise
@@ -37,7 +38,7 @@ def _mean_squares(model: Model, features: Features) -> np.ndarray:
     """
     squares, counts = np.zeros((2, len(model)))
     crossed, grams = np.zeros((len(model), 3)), np.zeros((len(model), 3, 3))
-    for _, _, block in features.blocks():
+    for _, _, block in progress(features.blocks(), "Weighing subjects"):
         for rows, columns in by_pattern(block):
             project, values = Projector(model.take(rows)), block[:, columns][rows]
             residuals = project(values)

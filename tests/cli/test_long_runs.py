@@ -70,7 +70,7 @@ def client(files):
 
 
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, files, client):
-    line = f"compare {files} {TEST} --permutations 100000 --scratch ."
+    line = f"compare {files} {TEST} --permutations 100000 --scratch . --robustness"
     scheduler, killed = client.cluster.scheduler, []
 
     def kill_a_busy_worker():
@@ -102,3 +102,12 @@ def test_workers_need_not_share_the_working_folder(brainmix, files, client):
 def test_a_local_worker_that_dies_gets_a_message():
     with refuses("worker process died"):
         list(run(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
+
+
+def test_variants_give_the_same_on_several_jobs(brainmix, files):
+    line = f"compare {files} {TEST} --permutations 199 --robustness --scratch ."
+    brainmix(f"{line} --jobs 2 --out several")
+    brainmix(f"{line} --out one")
+    assert_same_result(bm.load_result("several"), bm.load_result("one"))
+    assert len(bm.load_result("one").robustness) > 3
+    assert not list(Path().glob("brainmix-*"))
