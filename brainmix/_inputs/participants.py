@@ -13,11 +13,13 @@ from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, about, note
 from brainmix._io import (
     ID_COLUMNS,
+    LEADING_ZERO,
     cell_text,
     data_rows,
     first_column,
     frame_table,
     grid_table,
+    plain_column,
     read_grid,
     text_column,
     typed_column,
@@ -117,8 +119,10 @@ def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
 
 def _numbers(table: pd.DataFrame, name: str) -> pd.Series | None:
     """None for text, and for codes such as 007."""
+    if (plain := plain_column(table[name])) is not None:
+        return plain
     cells = "\n" + "\n".join(filter(None, table[name].tolist()))
-    if re.search(r"\n0\d", cells) or (cells.strip() and not re.search(r"\d|(?i:inf)", cells)):
+    if LEADING_ZERO.search(cells) or (cells.strip() and not re.search(r"\d|(?i:inf)", cells)):
         return None
     with suppress(BrainmixError):  # it matters only if the column is used, and is raised then
         numbers = typed_column(table, name)

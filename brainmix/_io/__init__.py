@@ -4,6 +4,7 @@ from brainmix._io.array import LabelledArray, Names, shape_text
 from brainmix._io.brainnet import read_node, write_node
 from brainmix._io.columns import (
     ID_COLUMNS,
+    LEADING_ZERO,
     find_column,
     first_column,
     plain_column,

@@ -17,6 +17,7 @@ ID_COLUMNS = (
     *("fileid", "eid"),
 )
 
+LEADING_ZERO = re.compile(r"\n0\d")  # in cells that each follow a line break
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
@@ -77,7 +78,8 @@ def plain_column(column: pd.Series) -> pd.Series | None:
     """The fast way for a column of text that has only plain numbers and None; else None."""
     cells = column.to_numpy(dtype=object)
     try:
-        if is_plain("".join(filter(None, cells.tolist()))):
+        text = "\n" + "\n".join(filter(None, cells.tolist()))
+        if is_plain(text) and not LEADING_ZERO.search(text):
             return pd.Series(cells.astype(float), index=column.index, name=column.name)
     except (TypeError, ValueError):
         return None

@@ -24,7 +24,7 @@ def is_number(cell: str) -> bool:
 
 def is_plain(text: str) -> bool:
     """Whether it has only digits, points and minus signs, as most columns of numbers do."""
-    return not text.encode().translate(None, b"0123456789.-")
+    return not text.encode().translate(None, b"0123456789.-\n")
 
 
 def is_text(cell: str) -> bool:

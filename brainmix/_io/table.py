@@ -62,7 +62,8 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
             f"line {body[-1][0]}, the last, has {len(body[-1][1])} of {width} values: the file "
             "is truncated, or the line does not belong to the table."
         )
-    columns = list(map(list, zip(*((row + [""] * width)[:width] for _, row in body), strict=True)))
+    fitted = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
+    columns = list(map(list, zip(*fitted, strict=True)))
     if grid.semicolons:
         columns = [_with_decimal_points(cells) for cells in columns]
     return _frame((header + [""] * width)[:width], columns)
@@ -169,7 +170,7 @@ def _frame(header: list[str], columns: list[list[str]]) -> pd.DataFrame:
 
 
 def _blanked(cells: list[str]) -> np.ndarray:
-    column = np.array(cells, dtype=object)
+    column = np.fromiter(cells, object, len(cells))
     if "" in cells or not is_plain("".join(cells)):
         column[pd.Index(column, object).isin(filter(is_missing, set(cells)))] = None
     return column

@@ -28,6 +28,7 @@ _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x83\x8d\
 _ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
 _PLAIN_NAME = re.compile(r'"([^"\s]+(?: [^"\s]+)*)"|([^"\s]+(?: [^"\s]+)*)')
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _QUOTED = '""'  # stands for a cell in quotation marks
 _SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
 
@@ -103,10 +104,13 @@ class Text:
 
 
 def read_text(path: Path) -> Text:
-    content, notes = decode(read_bytes(path))
-    check_bytes(len(content), pieces=content.count("\n"))
+    written, notes = _ascii_lines(path), tuple[Fact, ...]()
+    if written is None:
+        content, notes = decode(read_bytes(path))
+        check_bytes(len(content), pieces=content.count("\n"))
+        written = content.split("\n")
     lines, numbers, comments, declared = [], [], {}, None
-    for number, line in enumerate(content.split("\n"), start=1):
+    for number, line in enumerate(written, start=1):
         if _COMMENT.match(line):
             comments[number] = line
         elif number == 1 and re.fullmatch(r'"?sep=[\t;|,]"?', line):  # Excel's hint
@@ -119,6 +123,24 @@ def read_text(path: Path) -> Text:
     if inside := sum(number > numbers[0] for number in comments):
         notes += (note("comments_skipped", n=inside),)
     return Text(lines, numbers, comments, declared or _separator(lines), notes)
+
+
+def _ascii_lines(path: Path) -> list[str] | None:
+    """A plain file's lines, without copies of the whole; None if it needs `decode`."""
+    size, lines = path.stat().st_size, []
+    check_bytes(size)
+    try:
+        with path.open(encoding="ascii") as file:
+            while chunk := file.read(2**18):
+                chunk += file.readline()
+                if "\x00" in chunk or "\x1a" in chunk or _CONTROL.search(chunk[:2000]):
+                    return None
+                lines += chunk.removesuffix("\n").split("\n")
+                if len(lines) > 10_000:
+                    check_bytes(size, pieces=len(lines))
+    except UnicodeDecodeError:
+        return None
+    return lines
 
 
 def decode(content: bytes) -> tuple[str, tuple[Fact, ...]]:
@@ -135,7 +157,7 @@ def decode(content: bytes) -> tuple[str, tuple[Fact, ...]]:
                 "letters are unknown. Save the file as UTF-8."
             ) from None
         notes = (note("windows_text"),)
-    if "\x00" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:2000]):
+    if "\x00" in text or _CONTROL.search(text[:2000]):
         raise BrainmixError(
             "it is binary, where text was expected. Tables are text or .xlsx; arrays may also be "
             ".npy, .npz, .mat, HDF5, NIfTI, GIFTI or CIFTI. brainmix never unpickles."
