@@ -73,7 +73,7 @@ def is_cut_matrix(values: np.ndarray) -> bool:
 
 
 def is_precision(square: np.ndarray) -> bool:
-    """An inverse covariance has a dominant diagonal, and its strongest edges are negative."""
+    """An inverse covariance is positive definite, and its strongest edges are negative."""
     diagonal = square.diagonal()
     if (
         len(square) < 6
@@ -83,7 +83,9 @@ def is_precision(square: np.ndarray) -> bool:
         return False
     edges = np.triu(partial_correlations(square), 1).ravel()
     strongest = edges[np.argpartition(-np.abs(edges), len(square))[: len(square)]]
-    return bool(np.abs(strongest).max() < 1 and (strongest > 0).sum() > 3 * (strongest < 0).sum())
+    if np.abs(strongest).max() >= 1 or (strongest > 0).sum() <= 3 * (strongest < 0).sum():
+        return False
+    return bool(np.linalg.eigvalsh(np.nan_to_num(square))[0] > -1e-3 * diagonal.max())
 
 
 def partial_correlations(precision: np.ndarray) -> np.ndarray:

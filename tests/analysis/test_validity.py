@@ -28,8 +28,9 @@ def test_half_length_scans_do_fool_the_embedding_test(data):
     [("A confounding covariate", "covariates"), ("A noisy, unbalanced site", "strata")],
 )
 def test_the_confounds_are_real(data, design, without):
-    p_values = [validity.draw(data, design, s).run(s, **{without: None}).p_value for s in range(5)]
-    assert sum(p <= 0.05 for p in p_values) >= 3
+    """One of them lies in four regions, so it is that level which must show it."""
+    results = [validity.draw(data, design, s).run(s, **{without: None}) for s in range(5)]
+    assert all(result.regions["p_fwe"].min() <= 0.05 for result in results)
 
 
 @pytest.mark.parametrize("design", ["20 with half-length scans against 60", "Two scans a person"])

@@ -237,3 +237,8 @@ def test_names_bring_their_atlas():
         == list(bm.load_atlas("tian_s1+schaefer100").regions["x"])[::-1]
     )
     assert "tian_s1" in " ".join(cohort.notes)
+
+
+def test_correlations_that_are_all_lowered_are_no_precision_matrix(matrices):
+    lowered = matrices[0] - 0.6 * (1 - np.eye(SIZE))
+    assert_reads(lowered, lowered)
