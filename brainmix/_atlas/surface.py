@@ -46,8 +46,8 @@ def on_fsaverage5(vertices: np.ndarray | None) -> np.ndarray | None:
 
 
 @cache
-def cortex_points(depth: float = 0.5) -> np.ndarray:
-    """Hemispheres x vertices x 3: fsaverage5, from the pial surface (0) to the white (1)."""
+def cortex_points() -> np.ndarray:
+    """Hemispheres x vertices x 3: fsaverage5, half way from the pial surface to the white."""
     from nilearn.datasets import load_fsaverage
 
     meshes = load_fsaverage("fsaverage5")
@@ -55,7 +55,7 @@ def cortex_points(depth: float = 0.5) -> np.ndarray:
         np.array([meshes[name].parts[side].coordinates for side in ("left", "right")])
         for name in ("pial", "white_matter")
     )
-    return pial + depth * (white - pial)
+    return pial + 0.5 * (white - pial)
 
 
 def _regions(part: SurfaceLabels) -> list[int]:

@@ -40,6 +40,11 @@ def mirrors_itself(values: np.ndarray) -> bool:
     return bool((square * square.T).sum() > enough * (square**2).sum())
 
 
+def are_matrices(squares: np.ndarray) -> bool:
+    """Whether the first few of a stack vary and mirror themselves."""
+    return all(np.ptp(np.nan_to_num(square)) and mirrors_itself(square) for square in squares[:4])
+
+
 def has_blank_diagonal(values: np.ndarray) -> bool:
     diagonal = np.nan_to_num(values.diagonal(), posinf=0, neginf=0)
     return bool(np.ptp(diagonal) == 0 or (values.min() == 0 and (values == 0).mean() > 0.1))

@@ -17,7 +17,7 @@ from brainmix._io import (
     is_summary,
 )
 from brainmix._layout.axes import label_role
-from brainmix._layout.evidence import mirrors_itself
+from brainmix._layout.evidence import are_matrices
 from brainmix._text import loose
 
 _SMALLEST_BLOCK = 5
@@ -108,7 +108,7 @@ def from_blocks(array: LabelledArray) -> LabelledArray | None:
     if size < _SMALLEST_BLOCK or n_rows % size or n_rows == size:
         return None
     values = array.values.reshape(-1, size, size)
-    if not all(np.ptp(np.nan_to_num(block)) and mirrors_itself(block) for block in values[:4]):
+    if not are_matrices(values):
         return None
     return replace(_stacked(array, values, None), kind="matrix")
 

@@ -14,7 +14,7 @@ from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout.axes import label_role
-from brainmix._layout.evidence import mirrors_itself
+from brainmix._layout.evidence import are_matrices
 
 ORDERS = ("upper", "lower")
 _FEWEST_REGIONS = 6
@@ -75,7 +75,7 @@ def _whole_matrices(array: LabelledArray) -> LabelledArray | None:
     if size < _FEWEST_REGIONS or size**2 != array.values.shape[1]:
         return None
     values = array.values.reshape(-1, size, size)
-    if not all(np.ptp(np.nan_to_num(square)) and mirrors_itself(square) for square in values[:4]):
+    if not are_matrices(values):
         return None
     read = replace(array, values=values, columns=None, kind="matrix")
     return read.noting(note("vectors_read", part="whole matrix", n=size))

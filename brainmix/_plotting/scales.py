@@ -97,10 +97,8 @@ def plot_scales(
         raise BrainmixError(
             "This result keeps only one number of clusters. Run the analysis again."
         )
-    table, style = (
-        result.partitions.drop(columns="name").dropna().astype(int),
-        palette.Palette.of(result),
-    )
+    table = result.partitions.drop(columns="name").dropna().astype(int)
+    style = palette.Palette.of(result)
     gap = 0.3 * len(table) / table.nunique().max()
     tops = {}
     for column in table:

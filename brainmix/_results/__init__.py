@@ -19,7 +19,6 @@ from brainmix._results.spreadsheets import write_spreadsheets
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (
     Lead,
-    checked_input,
     input_names,
     mean_matrix,
     participants_column,
