@@ -12,9 +12,10 @@ import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
-from brainmix._io import LabelledArray, Names, shape_text
+from brainmix._io import ID_COLUMNS, LabelledArray, shape_text
 from brainmix._layout.axes import label_role
 from brainmix._layout.evidence import are_matrices
+from brainmix._text import loose
 
 ORDERS = ("upper", "lower")
 _FEWEST_REGIONS = 6
@@ -32,7 +33,7 @@ def from_vectors(array: LabelledArray, kind: str, n_regions: int | None) -> Labe
     for option in options:
         lines = _by_names(option) or _whole_matrices(option) or _triangles(option, kind, n_regions)
         if lines is not None:
-            ids = option.rows if _are_ids(option.rows) else None
+            ids = option.rows if _rows_are_ids(option) else None
             stack = replace(lines, rows=None, texts=(), subject_axis=0, subjects=ids)
             return stack.subject(0, 0) if len(stack.values) == 1 else stack
     if kind in ORDERS:
@@ -47,8 +48,14 @@ def unfolded(array: LabelledArray) -> LabelledArray:
     return replace(array, values=_matrix(array.values, array.kind), kind="matrix")
 
 
-def _are_ids(labels: Names | None) -> bool:
-    return bool(labels) and labels is not None and labels[:2] not in (("0", "1"), ("1", "2"))
+def _rows_are_ids(array: LabelledArray) -> bool:
+    """Under a heading that says so, or unless they begin as row numbers do."""
+    if not array.rows:
+        return False
+    is_headed = any(
+        loose(name) in ID_COLUMNS and cells == array.rows for name, cells in array.texts
+    )
+    return is_headed or array.rows[:2] not in (("0", "1"), ("1", "2"))
 
 
 def _by_names(array: LabelledArray) -> LabelledArray | None:

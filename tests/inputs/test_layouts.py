@@ -242,3 +242,9 @@ def test_names_bring_their_atlas():
 def test_correlations_that_are_all_lowered_are_no_precision_matrix(matrices):
     lowered = matrices[0] - 0.6 * (1 - np.eye(SIZE))
     assert_reads(lowered, lowered)
+
+
+def test_ids_that_count_from_one_are_still_joined_on(matrices):
+    table = pd.DataFrame(matrices[:, *UPPER])
+    table.insert(0, "subject", range(1, 9))
+    assert_reads(table, matrices[::-1], participants={"participant_id": range(8, 0, -1)})
