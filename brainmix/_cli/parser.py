@@ -5,7 +5,7 @@ that each default is stated once, in the Python function.
 """
 
 import shlex
-from argparse import SUPPRESS, ArgumentParser
+from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,10 +17,32 @@ from brainmix._version import __version__
 
 def parse(arguments: Sequence[str]) -> dict[str, Any]:
     """The options; for an analysis also the line as typed, which its report repeats."""
-    options = vars(build_parser().parse_args(arguments))
+    parser = build_parser()
+    options = vars(parser.parse_args(arguments))
+    for flag in "name", "color":
+        _refuse_two_for_a_cluster(parser, flag, options.get(f"{flag}s", []))
     if options["command"] in ("cluster", "compare", "associate"):
         options["typed"] = shlex.join(["brainmix", *map(str, arguments)])
     return options
+
+
+def _refuse_two_for_a_cluster(
+    parser: ArgumentParser, flag: str, given: list[tuple[int, str]]
+) -> None:
+    for cluster, value in given:
+        if dict(given)[cluster] != value:
+            parser.error(f"argument --{flag}: it was given twice for cluster {cluster}")
+
+
+class _Once(Action):
+    """Store a value. argparse would let a second one replace it without a word."""
+
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        if getattr(namespace, self.dest, value) != value:
+            raise ArgumentError(self, "it takes one value, and was given twice")
+        setattr(namespace, self.dest, value)
 
 
 def build_parser() -> ArgumentParser:
@@ -35,9 +57,11 @@ def build_parser() -> ArgumentParser:
 
     def command(name: str, text: str) -> ArgumentParser:
         # Abbreviations would stop working whenever a release adds a similar option.
-        return commands.add_parser(
+        own = commands.add_parser(
             name, help=text, description=text, argument_default=SUPPRESS, allow_abbrev=False
         )
+        own.register("action", None, _Once)
+        return own
 
     cluster = command("cluster", "Cluster the regions of one brain or of a cohort.")
     compare = command("compare", "Test whether groups differ, where, and which way.")
@@ -71,7 +95,13 @@ def _add_test(parser: ArgumentParser, flag: str, text: str) -> None:
     add = parser.add_argument_group("test").add_argument
     add(flag, required=True, metavar="COLUMN", help=text)
     add("--levels", type=values.names, metavar="A,B", help="the groups' order: B minus A")
-    add("--covariates", type=values.names, action="extend", metavar="A,B", help="adjust for these")
+    add(
+        "--covariates",
+        type=values.names,
+        action="extend",
+        metavar="A,B",
+        help="adjust for these, as in 'sex,age,age^2,log(mean_fd),site:age'",
+    )
     add("--strata", metavar="COLUMN", help="adjust for these categories, such as sites")
     add("--blocks", metavar="COLUMN", help="the person or family, if rows are not independent")
     add("--permutations", dest="n_permutations", type=int, metavar="N", help="default: 9999")

@@ -177,3 +177,17 @@ def test_associate_and_the_flags_of_a_design_give_what_python_gives(brainmix, fi
     expected = bm.associate(cohort, "group:age", blocks="family", levels=["b", "a"])
     assert_same_result(bm.load_result("out"), expected)
     assert brainmix("plot out --figure effects --out effects.png")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--predictor age --predictor sex", "--predictor: it takes one value, and was given twice"),
+        ("--predictor age -k 3 -k 4", "-k: it takes one value"),
+        ("--predictor age --name 1=A --name 1=B", "--name: it was given twice for cluster 1"),
+    ],
+)
+def test_a_second_value_never_replaces_the_first(brainmix, files, flags, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        brainmix(f"associate {files} {flags} --out out")
+    assert message in capsys.readouterr().err
