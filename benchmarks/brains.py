@@ -11,11 +11,16 @@ import brainmix as bm
 ABIDE_TEMPLATE = "ABIDE_pcp/dparsf/filt_global/{participant_id}_rois_aal.1D"
 
 
+@cache
+def load_child_series(data: Path) -> list[np.ndarray]:
+    ids = pd.read_csv(data / "ABIDE_pcp/children.tsv", sep="\t")["participant_id"]
+    return [np.loadtxt(data / ABIDE_TEMPLATE.format(participant_id=id)) for id in ids]
+
+
 def load_children(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the 101 ABIDE children and their correlation matrices."""
     children = pd.read_csv(data / "ABIDE_pcp/children.tsv", sep="\t")
-    files = [data / ABIDE_TEMPLATE.format(participant_id=id) for id in children["participant_id"]]
-    return children, np.array([np.corrcoef(np.loadtxt(file).T) for file in files])
+    return children, np.array([np.corrcoef(series.T) for series in load_child_series(data)])
 
 
 def strongest_edges(matrices: np.ndarray, density: float = 0.2) -> np.ndarray:
@@ -30,8 +35,7 @@ def strongest_edges(matrices: np.ndarray, density: float = 0.2) -> np.ndarray:
 
 def load_half_scans(data: Path) -> tuple[np.ndarray, np.ndarray]:
     """The children's matrices from the first half of each scan, and from the second."""
-    ids = pd.read_csv(data / "ABIDE_pcp/children.tsv", sep="\t")["participant_id"]
-    series = [np.loadtxt(data / ABIDE_TEMPLATE.format(participant_id=id)) for id in ids]
+    series = load_child_series(data)
     halves = [[np.corrcoef(half.T) for half in np.array_split(own, 2)] for own in series]
     first, second = np.swapaxes(halves, 0, 1)
     return first, second
@@ -52,6 +56,14 @@ def load_lausanne(data: Path, n_regions: int, **options: object) -> bm.Cohort:
     inputs = {name: f"lausanne{n_regions}/{{participant_id}}_{name}.csv" for name in ("sc", "fc")}
     atlas = f"lausanne{n_regions}"
     return bm.load_cohort(folder / "participants.tsv", inputs=inputs, atlas=atlas, **options)
+
+
+def load_mice(data: Path, **options: object) -> bm.Cohort:
+    """32 mice of four strains, of which BTBR has no corpus callosum."""
+    folder = data / "mice"
+    inputs = {"sc": "edgelists/{participant_id}_ses-1_dti.edgelist.gz"}
+    atlas = folder / "regions.tsv"
+    return bm.load_cohort(folder / "participants.csv", inputs=inputs, atlas=atlas, **options)
 
 
 def hcp_file(data: Path, size: int) -> Path:

@@ -9,9 +9,16 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.stats import zscore
 
 import brainmix as bm
-from benchmarks.brains import load_children, load_half_scans, load_lausanne
+from benchmarks.brains import (
+    load_abide_half,
+    load_child_series,
+    load_children,
+    load_half_scans,
+    load_lausanne,
+)
 
 SWAPPED = [0, 1, 42, 43]  # regions 1 and 2 trade places with 43 and 44
 QUICK = {"n_permutations": 199, "n_clusters": 4, "n_bootstraps": 0, "subject_clusters": False}
@@ -157,6 +164,172 @@ def dropouts(data: Path, rng: Generator) -> Study:
     return Study(study.matrices[stays], table[stays], options)
 
 
+@cache
+def _abide(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    """The Fisher z of those subjects of `abide_half` who lack no region."""
+    table, matrices = load_abide_half(data)
+    is_whole = ~np.isnan(matrices).any(axis=(1, 2))
+    columns = table.loc[is_whole, ["site", "age", "sex", "mean_fd"]].reset_index(drop=True)
+    return columns, np.arctanh(matrices[is_whole].clip(-0.999, 0.999))
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """All ages of `abide_half` in a random order, as Fisher z on 36 random regions."""
+
+    table: pd.DataFrame
+    z: np.ndarray
+
+    @classmethod
+    def drawn(cls, data: Path, rng: Generator) -> "Subjects":
+        table, z = _abide(data)
+        rows, regions = rng.permutation(len(table)), np.sort(rng.choice(116, 36, replace=False))
+        return cls(table.iloc[rows].reset_index(drop=True), z[np.ix_(rows, regions, regions)])
+
+    def scans(self, people: np.ndarray) -> np.ndarray:
+        """A scan for each entry, whose own noise is another subject. Reliability is 0.64."""
+        mean, others = self.z.mean(axis=0), self.z[-len(people) :]
+        return mean + 0.8 * (self.z[people] - mean) + 0.6 * (others - mean)
+
+    def site_difference(self) -> np.ndarray:
+        first, second = self.table["site"].value_counts().index[:2]
+        return self.z[self.table["site"] == first].mean(0) - self.z[
+            self.table["site"] == second
+        ].mean(0)
+
+
+def new_scanner(data: Path, rng: Generator) -> Study:
+    """Arm by visit. The site that holds most of one arm changes its scanner between the visits."""
+    subjects, person, visit = (
+        Subjects.drawn(data, rng),
+        np.tile(range(80), 2),
+        np.repeat([0, 1], 80),
+    )
+    site = person < 40
+    arm = np.where(person % 40 < np.where(site, 30, 10), "drug", "placebo")
+    z = subjects.scans(person) + (site * visit)[:, None, None] * subjects.site_difference()
+    table = {"person": person, "visit": np.array(["a", "b"])[visit], "arm": arm, "site": site}
+    return Study(
+        np.tanh(z), table, {"predictor": "arm:visit", "blocks": "person", "strata": "site"}
+    )
+
+
+def site_by_age(data: Path, rng: Generator) -> Study:
+    """Group by age, in real sites and ages. The group is 15% or 85% of each site."""
+    subjects = Subjects.drawn(data, rng)
+    table = subjects.table[:400]
+    sites = pd.factorize(table["site"])[0]
+    is_first = rng.random(400) < rng.choice([0.15, 0.85], sites.max() + 1)[sites]
+    options = {"predictor": "group:age", "covariates": ["sex", "mean_fd"], "strata": "site"}
+    return Study(
+        np.tanh(subjects.z[:400]), table.assign(group=np.where(is_first, "a", "b")), options
+    )
+
+
+def few_return(data: Path, rng: Generator) -> Study:
+    """Before and after, where only the 38 of 120 who move least return."""
+    subjects = Subjects.drawn(data, rng)
+    person = np.r_[range(120), np.argsort(subjects.table["mean_fd"][:120])[:38]]
+    table = {"person": person, "group": np.repeat([0, 1], [120, 38])}
+    return Study(np.tanh(subjects.scans(person)), table, {"blocks": "person"})
+
+
+def unequal_scans(data: Path, rng: Generator) -> Study:
+    """15 people against 15, with 1 to 8 scans each and three covariates."""
+    subjects = Subjects.drawn(data, rng)
+    person = np.repeat(range(30), rng.choice([1, 1, 1, 2, 2, 3, 8], 30))
+    table = subjects.table.iloc[person].assign(person=person, group=person // 15)
+    options = {"blocks": "person", "covariates": ["age", "sex", "mean_fd"]}
+    return Study(np.tanh(subjects.scans(person)), table.reset_index(drop=True), options)
+
+
+def thousands(data: Path, rng: Generator) -> Study:
+    """1,500 resampled subjects against 1,500, with noise added to the Fisher z of one group."""
+    subjects = Subjects.drawn(data, rng)
+    z = subjects.z[rng.integers(len(subjects.z), size=3000)]
+    noise = np.triu(rng.normal(0, 0.25, z[:1500].shape), 1)
+    z[:1500] += noise + noise.swapaxes(1, 2)
+    return Study(np.tanh(z), {"group": np.repeat([0, 1], 1500)})
+
+
+def tracts(*, as_binary: bool) -> Design:
+    """The streamlines of the schizophrenia study, in random groups of 10 and 44."""
+
+    def design(data: Path, rng: Generator) -> Study:
+        counts = _streamlines(data)
+        matrices = (counts[:, :34, :34] > 0) * 1.0 if as_binary else counts
+        return Study(matrices, {"group": rng.permutation(54) < 10})
+
+    return design
+
+
+@cache
+def _streamlines(data: Path) -> np.ndarray:
+    files = sorted((data / "lausanne_schizophrenia/lausanne68").glob("*_count.csv"))
+    return np.array([np.loadtxt(file, delimiter=",") for file in files])
+
+
+def motion(*terms: str) -> Design:
+    """400 subjects, whose chance of being in one group rises from 10% to 90% with their motion."""
+
+    def design(data: Path, rng: Generator) -> Study:
+        subjects = Subjects.drawn(data, rng)
+        table = subjects.table[:400]
+        group = rng.random(400) < 0.1 + 0.8 * table["mean_fd"].rank(pct=True)
+        options = {"covariates": ["age", "sex", *terms], "strata": "site"}
+        return Study(np.tanh(subjects.z[:400]), table.assign(group=group), options)
+
+    return design
+
+
+def twins(data: Path, rng: Generator) -> Study:
+    """25 pairs of twins, of whom the 15 who move least return; one in five lacks three regions."""
+    subjects = Subjects.drawn(data, rng)
+    person = np.r_[range(50), np.argsort(subjects.table["mean_fd"][:50])[:15]]
+    mean = subjects.z.mean(axis=0)
+    z = subjects.scans(person) + 0.7 * (subjects.z[100 + person // 2] - mean)
+    lacks = np.flatnonzero(rng.random(65) < 0.2)
+    z[lacks, :3] = z[lacks, :, :3] = np.nan
+    table = {"person": person, "family": person // 2, "group": np.repeat([0, 1], [50, 15])}
+    return Study(np.tanh(z), table, {"blocks": "family"})
+
+
+def families(data: Path, rng: Generator) -> Study:
+    """A skewed score that runs in 40 families of 1 to 6, with a curved effect of age."""
+    subjects = Subjects.drawn(data, rng)
+    family = np.repeat(range(40), rng.choice([1, 1, 1, 1, 2, 6], 40))
+    age = rng.uniform(-1, 1, len(family))
+    score = rng.lognormal(0, 0.7, 40)[family] + 0.3 * age**2
+    z = subjects.scans(family) + (age**2)[:, None, None] * subjects.site_difference()
+    table = {"family": family, "score": score, "age": 40 + 20 * age}
+    options = {"predictor": "score", "covariates": ["age", "age^2"], "blocks": "family"}
+    return Study(np.tanh(z), table, options)
+
+
+def noisier_series(*, is_adjusted: bool) -> Design:
+    """50 children against 50, in one of which white noise adds 10% to the series' variance.
+
+    Each child's noise varies, and `is_adjusted` gives the model its true share.
+    """
+
+    def design(data: Path, rng: Generator) -> Study:
+        regions, group = np.sort(rng.choice(116, 36, replace=False)), np.repeat([0, 1], 50)
+        shares, matrices = 0.1 * group + rng.uniform(0, 0.2, 100), []
+        for child, share in zip(rng.permutation(101), shares, strict=False):
+            series = zscore(load_child_series(data)[child][:, regions])
+            matrices.append(np.corrcoef((series + rng.normal(0, share**0.5, series.shape)).T))
+        options = {"covariates": ["noise"] * is_adjusted}
+        return Study(np.array(matrices), {"group": group, "noise": shares}, options)
+
+    return design
+
+
+def absolute_half_scans(data: Path, rng: Generator) -> Study:
+    """Absolute correlations, which noise raises, with half-length scans in one group."""
+    study = random_groups(50, 50, first_is_short=True)(data, rng)
+    return replace(study, matrices=np.abs(study.matrices))
+
+
 DESIGNS: dict[str, Design] = {
     "50 against 51": random_groups(50, 51),
     "20 with half-length scans against 60": random_groups(20, 60, first_is_short=True),
@@ -173,4 +346,22 @@ DESIGNS: dict[str, Design] = {
     "6 against 6": random_groups(6, 6),
     "Arm by visit, with dropouts": dropouts,
     "A shift of all edges in each subject": global_signal,
+    "Arm by visit, where one site changes its scanner": new_scanner,
+    "Group by age, in unbalanced sites": site_by_age,
+    "Before and after, where 38 of 120 return": few_return,
+    "1 to 8 scans a person": unequal_scans,
+    "1,500 against 1,500 noisier ones": thousands,
+    "Binary graphs, 10 against 44": tracts(as_binary=True),
+    "Streamline counts, 10 against 44": tracts(as_binary=False),
+    "Far apart in motion, with `log(mean_fd)`": motion("mean_fd", "log(mean_fd)"),
+    "Twins, of whom 15 of 50 return": twins,
+    "A score in families of 1 to 6, with `age^2`": families,
+}
+
+# Here the groups' mean connectivity does differ, for a reason that nobody wants to find.
+BIASED: dict[str, Design] = {
+    "Far apart in motion, with `mean_fd` alone": motion("mean_fd"),
+    "Noisier series in one group": noisier_series(is_adjusted=False),
+    "Noisier series, with the noise as a covariate": noisier_series(is_adjusted=True),
+    "Half-length scans in one group, as absolute r": absolute_half_scans,
 }

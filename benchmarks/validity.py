@@ -13,9 +13,10 @@ from scipy.stats import ttest_ind
 
 import brainmix as bm
 from benchmarks import peers
-from benchmarks.brains import load_abide_half, load_lausanne
+from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.command import Row, main
 from benchmarks.designs import (
+    BIASED,
     DESIGNS,
     SWAPPED,
     Study,
@@ -23,9 +24,10 @@ from benchmarks.designs import (
     global_signal,
     random_groups,
     swapped,
+    thousands,
 )
 
-LEVELS = {"Overall": "tests", "Pairs": "cluster_pairs", "Regions": "regions", "Edges": "edges"}
+LEVELS = "Omnibus", "Overall", "Pairs", "Regions", "Edges", "Measures"
 OCCIPITAL = np.isin(np.arange(116), range(42, 56))
 
 
@@ -40,13 +42,17 @@ def mean_of(run: Callable[[int], list], n_runs: int, n_jobs: int = -1) -> np.nda
 
 
 def draw(data: Path, design: str, seed: int) -> Study:
-    return DESIGNS[design](data, np.random.default_rng([seed, list(DESIGNS).index(design)]))
+    designs = DESIGNS | BIASED
+    return designs[design](data, np.random.default_rng([seed, list(designs).index(design)]))
 
 
 def rejections(data: Path, design: str, seed: int) -> list[bool]:
-    """Whether each level finds anything."""
-    result = draw(data, design, seed).run(seed)
-    return [getattr(result, table)["p_fwe"].min() <= 0.05 for table in LEVELS.values()]
+    """Whether the omnibus test, and each level on its own, finds anything."""
+    return _rejections_of(draw(data, design, seed).run(seed))
+
+
+def _rejections_of(result: bm.Comparison) -> list[bool]:
+    return [p_value <= 0.05 for p_value in (result.p_value, *result.omnibus["p_uncorrected"])]
 
 
 def measures_reject(data: Path, design: str, seed: int) -> list[bool]:
@@ -92,6 +98,15 @@ def swap_found(data: Path, n_changed: int, seed: int) -> list[float]:
     return [flagged[SWAPPED].mean(), np.delete(flagged, SWAPPED).sum()]
 
 
+def edge_found(data: Path, seed: int) -> list[bool]:
+    """Raise one random edge by 0.28 in Fisher z, in 50 children of 100."""
+    rng = np.random.default_rng(seed)
+    study, (first, second) = random_groups(50, 50)(data, rng), rng.choice(116, 2, replace=False)
+    raised = np.tanh(np.arctanh(study.matrices[:50, first, second]) + 0.28)
+    study.matrices[:50, first, second] = study.matrices[:50, second, first] = raised
+    return _rejections_of(study.run(seed))
+
+
 def autism_sample(data: Path, seed: int) -> Study:
     table, matrices = load_abide_half(data)
     drawn = np.random.default_rng(seed).permutation(len(table))[:200]
@@ -116,7 +131,14 @@ def _percentages(names: object, shares: np.ndarray) -> Row:
 
 def calibration(data: Path) -> Iterator[Row]:
     for design in DESIGNS:
-        rates = mean_of(partial(rejections, data, design), 1000)
+        n_runs = 300 if DESIGNS[design] is thousands else 1000
+        rates = mean_of(partial(rejections, data, design), n_runs)
+        yield {"Design": design} | _percentages(LEVELS, rates)
+
+
+def bias(data: Path) -> Iterator[Row]:
+    for design in BIASED:
+        rates = mean_of(partial(rejections, data, design), 300)
         yield {"Design": design} | _percentages(LEVELS, rates)
 
 
@@ -145,6 +167,10 @@ def power(data: Path) -> Iterator[Row]:
     yield _percentages(["brainmix", "`permuted_ols`", "NBS", "TFNBS"], rates)
 
 
+def one_edge(data: Path) -> Iterator[Row]:
+    yield _percentages(LEVELS, mean_of(partial(edge_found, data), 300))
+
+
 def localisation(data: Path) -> Iterator[Row]:
     for n_changed in 50, 25, 15:
         found, n_others = mean_of(partial(swap_found, data, n_changed), 200)
@@ -164,10 +190,14 @@ def cohorts(data: Path) -> Iterator[Row]:
         "Schizophrenia": bm.compare_groups(load_lausanne(data, 83), "group"),
         "`abide_half`": abide(*load_abide_half(data)),
         "The ABIDE children": abide(children(data).table, children(data).whole),
+        "BTBR and B6 mice": bm.compare_groups(
+            load_mice(data, where={"genotype": ["B6", "BTBR"]}), "genotype"
+        ),
     }
     for name, result in results.items():
         yield {"Cohort": name, "Finding": str(result).partition("\n")[0]}
 
 
 if __name__ == "__main__":
-    main(__doc__, [calibration, measures, embedding, intervals, power, localisation, cohorts])
+    of_errors = [calibration, bias, measures, embedding, intervals]
+    main(__doc__, [*of_errors, power, one_edge, localisation, cohorts])

@@ -34,6 +34,12 @@ def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.Dat
     return table(columns | dict(ours))
 
 
+def users_column(subjects: pd.DataFrame, name: str) -> pd.Series:
+    """A column of the participants table, which has a prefix where a result has one of its name."""
+    is_moved = name != "id" and f"participant_{name}" in subjects
+    return subjects[f"participant_{name}" if is_moved else name]
+
+
 def numbered(labels: np.ndarray) -> Any:
     """Return labels as users see them: from 1, and missing where a region has no data."""
     return pd.arrays.IntegerArray(labels.astype(np.int64) + 1, labels < 0)

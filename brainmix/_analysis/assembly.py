@@ -112,7 +112,7 @@ def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, A
 def _inputs(sample: Sample, group: str | None) -> dict[str, Any]:
     marks = sample.participants.get("simulated", pd.Series(["no"]))
     dropped = _words.reasons(sample.shared_facts)
-    groups = sample.roll[group].reindex(list(dropped)) if group else {}
+    groups = sample.roll[group].reindex(list(dropped)) if group in sample.roll else {}
     return {
         "atlas": sample.atlas.name,
         "atlas_credit": sample.atlas.credit,

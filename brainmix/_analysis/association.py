@@ -36,7 +36,8 @@ def associate(
     cohort : Cohort
     predictor : str
         A column of the participants table; estimates are slopes, for one unit of it. Or columns
-        joined by colons, as in ``"group:age"``: their interaction, adjusted for each alone.
+        joined by colons, as in ``"group:age"``: their interaction, adjusted for each alone and
+        for the product of each with each covariate and stratum.
     levels : list, optional
         The order of a categorical column in `predictor`.
     covariates, strata, blocks, n_permutations, robustness

@@ -42,22 +42,25 @@ def compare_groups(
     group : str
         The column of the participants table that holds two or more groups.
     covariates : list of str, optional
-        Columns to adjust for. Numbers enter linearly and text as categories.
+        Columns to adjust for. Numbers enter linearly and text as categories. Also terms such as
+        ``"age^2"``, ``"log(mean_fd)"`` and ``"site:age"``.
     strata : str, optional
         A column of categories to adjust for, such as the site.
     blocks : str, optional
         A column whose rows are not independent where they share a value: the person, or the
-        family. Groups that vary within blocks, as before and after do, are compared within them.
+        family. Each block counts once. Groups that vary within blocks, as before and after do, are
+        compared within them.
     levels : list, optional
         The groups in order. Estimates are each later group minus the first. By default numbers
         rise, an ordered categorical keeps its order, and text is sorted.
     test : {"connectivity", "embedding"}, default="connectivity"
         The sign-flip score test of the unthresholded data, or the permutation test of brainmix
-        0.1. That one takes a noisier group for a different one, and gives no direction.
+        0.1. That one takes unequal variances for a difference, and gives no direction.
     n_permutations : int, default=9999
         The number of sign flips, or permutations. With few blocks, every flip is made once.
     n_clusters : int, "auto" or range, default="auto"
-        Chosen once, on all groups pooled. Only the test of pairs of clusters depends on it.
+        Chosen once, on all groups pooled. The tests of pairs of clusters and of network measures
+        depend on it, and through them the omnibus test.
     n_bootstraps : int, default=100
         Resamples for each group's stability, and permuted groups for the chance level of NMI
         and ARI. 0 skips both.

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
+from brainmix._analysis.measures import measure_features
 from brainmix._analysis.tables import Tables
-from brainmix._arrays import Stack, choose_folder
+from brainmix._arrays import Stack, choose_folder, edge_ends
 from brainmix._clusters import Description, cluster_names
 from brainmix._cohort import Sample, Store
 from brainmix._design import Design
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, about, gap, note, threat
+from brainmix._facts import Fact, about, doubt, gap, note, threat
 from brainmix._inference import Features, ScoreTest, score_test
 from brainmix._inputs import refuse_codes
 from brainmix._resources import require_memory
@@ -26,29 +27,38 @@ _FEWEST_FLIPS = 19  # for p to reach 0.05
 def describe_connectivity(
     sample: Sample, design: Design, labels: np.ndarray, n_flips: int, draws: Draws
 ) -> Description:
-    store = sample.store
-    test = run_test(sample, design, labels, n_flips, draws)
+    store, measures = sample.store, measure_features(sample.store, labels)
+    test = _run_test(sample, design, list(measures.values()), labels, n_flips, draws)
     overall, tables = test.overall, Tables(store, design, test, cluster_names(sample.atlas, labels))
     leader = np.nanargmax(overall.statistic)
     fields = {
         "test": "connectivity",
-        "p_value": float(overall.p_fwe[leader]),
+        "p_value": test.omnibus.p_value,
         "effect_size": float(overall.effect_size[leader]),
         "statistic": float(overall.statistic[leader]),
-        "null": overall.null,
-        "tests": tables.tests(),
+        "null": overall.largest[1:],
+        "omnibus": tables.omnibus(),
+        "tests": tables.tests(list(measures)),
         "cluster_pairs": tables.cluster_pairs(),
+        "region_profile": tables.region_profile(),
         "edges": tables.edges(),
+        "_pair_means": np.array([own.pair_values for own in test.estimates]),
+        "_compared": design.compared,
     }
-    weights = {f"weight_{name}": own for name, own in zip(store.edges, test.weights, strict=True)}
-    facts = design.facts + _what_was_tested(store, test, labels)
+    weights = {f"weight_{name}": design.model.weights for name in store.edges}
+    facts = design.facts + _what_was_tested(store, design, test, labels)
     if n_flips < _FEWEST_FLIPS:
         facts.append(threat("few_permutations", n=n_flips))
     return Description(fields, tables.region_columns(), facts, subject_columns=weights)
 
 
-def run_test(
-    sample: Sample, design: Design, labels: np.ndarray, n_flips: int, draws: Draws
+def _run_test(
+    sample: Sample,
+    design: Design,
+    measures: list[Features],
+    labels: np.ndarray,
+    n_flips: int,
+    draws: Draws,
 ) -> ScoreTest:
     store = sample.store
     for fact in sample.shared_facts:
@@ -60,7 +70,7 @@ def run_test(
     n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
     folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
     new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
-    test = score_test(design.model, inputs, attributes, labels, n_flips, draws, new_stack)
+    test = score_test(design.model, inputs, attributes, measures, labels, n_flips, draws, new_stack)
     if np.isnan(test.overall.statistic).all():
         raise BrainmixError(
             "There is nothing to test: no edge varies between subjects and has data in enough of "
@@ -78,36 +88,66 @@ def _attribute_features(store: Store, name: str) -> Features:
     columns = [np.full((len(values), 1), np.nan)]
     for region in values.T:
         codes, categories = pd.factorize(region)
-        if len(categories) > 1:
-            indicators = codes[:, None] == np.arange(len(categories))
-            columns.append(np.where(codes[:, None] < 0, np.nan, indicators))
+        indicators = codes[:, None] == np.arange(len(categories))
+        columns.append(np.where(codes[:, None] < 0, np.nan, indicators))
     return Features(Stack.of(np.hstack(columns)))
 
 
-def _what_was_tested(store: Store, test: ScoreTest, labels: np.ndarray) -> list[Fact]:
+def _what_was_tested(
+    store: Store, design: Design, test: ScoreTest, labels: np.ndarray
+) -> list[Fact]:
     facts = []
+    untested = np.isnan(test.regions.p_fwe).all(axis=0) & (labels >= 0)
     for number, name in enumerate([*store.edges, *store.attribute_names]):
-        if np.isnan(test.overall.statistic[number]):
+        if not test.overall.is_estimable[number]:
+            facts += about(name, [_why_inestimable(store, design, name)])
+        elif np.isnan(test.overall.statistic[number]):
             facts += about(name, [note("not_tested")])
         elif name in store.edges:
-            n_tested = np.count_nonzero(~np.isnan(test.edges.p_fwe[number]))
             steps = {
                 Unit.CORRELATION: note("tested_correlation"),
                 Unit.FISHER_Z: note("tested_fisher_z"),
-                Unit.WEIGHTS: note("tested_weights", n=n_tested),
+                Unit.WEIGHTS: note("tested_ranks", n=np.sum(~np.isnan(test.edges.p_fwe[number]))),
             }
-            facts += about(name, [steps[store.units[name]]])
-            if n_pooled := np.count_nonzero(~np.isnan(test.edge_estimates[number][0])) - n_tested:
-                facts += about(name, [note("rare_edges_pooled", n=n_pooled)])
-    untested = np.isnan(test.regions.p_fwe).all(axis=0) & (labels >= 0)
+            is_left_out = np.isnan(test.estimates[number].edges[0])
+            gaps = _edges_left_out(store, design, name, is_left_out)
+            facts += about(name, [steps[store.units[name]], *gaps])
     if untested.any():
         facts.append(gap("untested_edges", regions=store.names[untested]))
     return facts
 
 
+def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
+    """Of an input or attribute, none of which could be tested."""
+    if name in store.edges:
+        has_any = np.concatenate([pd.notna(own).any(1) for _, own in store.edges[name].blocks()])
+    else:
+        has_any = pd.notna(store.attribute(name)).any(axis=1)
+    for factor in design.factors:
+        levels = enumerate(factor.levels or [])
+        if lacking := [level for code, level in levels if not has_any[factor.values == code].any()]:
+            return doubt("missing_in_group", column=factor.name, groups=lacking)
+    return doubt("too_few_with_data", n=has_any.sum())
+
+
+def _edges_left_out(store: Store, design: Design, name: str, flags: np.ndarray) -> list[Fact]:
+    """Edges that some subjects have, but not in every group. Being missing may be the effect."""
+    if not flags.any():
+        return []
+    n_known = flags * sum(pd.notna(own).sum(axis=0) for _, own in store.edges[name].blocks())
+    edges = np.argsort(-n_known, kind="stable")[: np.count_nonzero(n_known)]
+    if not len(edges):
+        return []
+    first, second = (store.names[ends[edges[0]]] for ends in edge_ends(len(store.names)))
+    sizes = [factor.sizes.min() for factor in design.factors if factor.levels]
+    is_common = n_known.max() >= max(3, min(sizes, default=len(design.model)) / 2)
+    severity = threat if is_common else gap
+    return [severity("edges_left_out", n=len(edges), ends=(first, second), most=n_known.max())]
+
+
 def _check_it_fits(store: Store, design: Design, n_flips: int, n_jobs: int | None) -> None:
-    n_regions, n_tested = len(store.names), len(store.edges) + len(store.attribute_names)
-    of_contrasts = (2 + 4 * n_tested) * design.model.predictor.size
+    n_regions = len(store.names)
+    of_contrasts = 6 * design.model.predictor.size
     of_regions = 8 * n_regions * (2 + 3 * len(store.edges))
     require_memory(
         n_flips * (of_contrasts + of_regions) + 2e8 * effective_n_jobs(n_jobs or 1),

@@ -1,16 +1,11 @@
 """What comparing and associating share: cluster all subjects, test them, and check the result."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from brainmix._analysis.assembly import Request
 from brainmix._analysis.inquiry import Inquiry
-from brainmix._analysis.measures import with_measures
 from brainmix._analysis.robustness import check_robustness
-from brainmix._clusters import Description, Pooled, cluster_pooled, describe_clusters, pair_means
+from brainmix._clusters import Description, Pooled, cluster_pooled, describe_clusters
 from brainmix._cohort import Sample
-from brainmix._design import Design
+from brainmix._design import Design, confound_warnings
 
 
 def investigate(
@@ -25,12 +20,11 @@ def investigate(
     draws = request.draws
     pooled = cluster_pooled(sample, request.n_clusters, draws.seed)
     tested = inquiry.run(sample, design, pooled.labels, draws)
-    clusters = describe_clusters(sample, pooled, design.model.blocks, subject_clusters, draws)
-    if inquiry.test == "connectivity":
-        tested = with_measures(tested, clusters.fields["network_measures"], sample, design, draws)
-        means = np.array([pair_means(own, pooled.labels) for own in sample.store.edges.values()])
-        tested = replace(tested, fields=tested.fields | {"_pair_means": means})
-    parts = [tested, clusters]
+    clusters = describe_clusters(
+        sample, pooled, design.model.blocks, subject_clusters, draws, design.model
+    )
+    confounds = Description({}, {}, confound_warnings(sample.participants, design))
+    parts = [confounds, tested, clusters]
     if robustness:
         parts.append(check_robustness(sample, pooled, clusters, draws, inquiry, tested))
     return pooled, parts

@@ -1,49 +1,47 @@
-"""The network measures that can be tested, as further rows of a result's tests."""
-
-from dataclasses import replace
+"""The network measures that are tested, as features of each subject."""
 
 import numpy as np
-import pandas as pd
 
 from brainmix._arrays import Stack
-from brainmix._clusters import Description
-from brainmix._cohort import Sample
-from brainmix._design import Design
-from brainmix._draws import Draws
-from brainmix._inference import Features, overall_test
-from brainmix._tables import table
+from brainmix._clusters import mean_measures
+from brainmix._cohort import Store
+from brainmix._inference import Features, fisher_z
 from brainmix._units import Unit
 
-# Noise spreads a region's positive weight over all clusters, so participation rises with it.
-_BLIND_TO_NOISE = "within", "between", "segregation"
+
+def measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
+    """By input and measure, as in "fc within".
+
+    Participation is not among them: noise spreads a region's positive weight over all clusters,
+    so it rises with the variance of the edges even where their means are equal.
+    """
+    features = {}
+    for name, edges in store.edges.items():
+        unit, is_whole = store.units[name], _has_every_edge(edges)
+        scale = fisher_z if unit is Unit.CORRELATION else np.asarray
+        parts = [mean_measures(scale(block), labels) for _, block in edges.blocks()]
+        measures = {
+            measure: np.concatenate([own[measure] for own in parts]) for measure in parts[0]
+        }
+        if unit is not Unit.WEIGHTS:  # whose measures are ranked, as their edges are
+            within, between = measures["within"], measures["between"]
+            measures["segregation"] = _linear_segregation(within, between, is_whole)
+        for measure, values in measures.items():
+            values[~is_whole] = np.nan  # a mean over other edges is another measure
+            by_rank = Unit.WEIGHTS if unit is Unit.WEIGHTS else None
+            features[f"{name} {measure}"] = Features(Stack.of(values), by_rank)
+    return features
 
 
-def with_measures(
-    tested: Description, measures: pd.DataFrame, sample: Sample, design: Design, draws: Draws
-) -> Description:
-    names, sets = [], []
-    for name, edges in sample.store.edges.items():
-        is_whole = _has_every_edge(edges)
-        own = measures[measures["input"] == name]
-        for measure in _BLIND_TO_NOISE:
-            values = own[measure].to_numpy().reshape(len(sample), -1)
-            # By rank, as a ratio has long tails; and a mean over other edges is another measure.
-            sets.append(
-                Features(Stack.of(np.where(is_whole[:, None], values, np.nan)), Unit.WEIGHTS)
-            )
-            names.append(f"{name} {measure}")
-    found = overall_test(design.model, sets, tested.parameters["n_permutations"], draws)
-    rows = {
-        "name": names,
-        "kind": ["measure"] * len(names),
-        "statistic": found.statistic,
-        "effect_size": found.effect_size,
-        "p_uncorrected": found.p_uncorrected,
-        # They follow the overall test, whose p must not depend on the number of clusters.
-        "p_fwe": found.p_fwe.clip(min=tested.fields["p_value"]),
-    }
-    tests = pd.concat([tested.fields["tests"], table(rows)], ignore_index=True)
-    return replace(tested, fields=tested.fields | {"tests": tests})
+def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """1 - between/within to first order about the cohort's means, which tests the ratio of means.
+
+    The ratio itself has long tails, and its mean and its ranks both move with a group's variance.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean_within, mean_between = (own[rows].sum(0) / rows.sum() for own in (within, between))
+        linear = 1 - (between + mean_between * (1 - within / mean_within)) / mean_within
+    return np.where(mean_within > 0, linear, np.nan)
 
 
 def _has_every_edge(edges: Stack) -> np.ndarray:

@@ -124,15 +124,16 @@ def _retest(
     except BrainmixError as error:
         return _Outcome(row | {"problem": str(error)})
 
+    row = row | {"p_value": found.fields["p_value"]}
     inputs = list(variant.sample.store.edges)
     pairs = _pairs_hold(main, found, inputs)
     if variant.kind == "graph" and inquiry.test == "connectivity":
-        # That test sees no threshold, so only the pairs are put to a test here.
-        return _Outcome(row | {"p_value": main.fields["p_value"]}, pairs)
+        # That test sees a threshold only through the clusters, which regions do not depend on.
+        return _Outcome(row, pairs)
     regions = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
     if "input" in main.region_columns:
         regions[~np.isin(main.region_columns["input"], inputs)] = np.nan
-    return _Outcome(row | {"p_value": found.fields["p_value"]}, pairs, regions)
+    return _Outcome(row, pairs, regions)
 
 
 def _pairs_hold(main: Description, found: Description, inputs: list[str]) -> np.ndarray | None:

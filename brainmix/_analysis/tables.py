@@ -1,4 +1,4 @@
-"""The sign-flip test's four levels, as tables."""
+"""The sign-flip test's levels, as tables."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ import pandas as pd
 from brainmix._arrays import edge_ends, edge_numbers
 from brainmix._cohort import Store
 from brainmix._design import Design
-from brainmix._inference import FeatureTests, ScoreTest, fdr
+from brainmix._inference import FeatureTests, MeanEstimates, ScoreTest, fdr
 from brainmix._tables import table, text
 from brainmix._words import Contrast, contrasts_of
 
@@ -22,32 +22,32 @@ class Tables:
     test: ScoreTest
     names: dict[int, str]  # of the clusters
 
-    def tests(self) -> pd.DataFrame:
-        store, overall = self.store, self.test.overall
-        kinds = ["input"] * len(store.edges) + ["attribute"] * len(store.attribute_names)
-        return table(
-            {
-                "name": [*store.edges, *store.attribute_names],
-                "kind": kinds,
-                "statistic": overall.statistic,
-                "effect_size": overall.effect_size,
-                "p_uncorrected": overall.p_uncorrected,
-                "p_fwe": overall.p_fwe,
-            }
-        )
+    def omnibus(self) -> pd.DataFrame:
+        levels = self.test.omnibus.levels
+        return table({"level": list(levels), "p_uncorrected": list(levels.values())})
+
+    def tests(self, measures: list[str]) -> pd.DataFrame:
+        names = {
+            "input": list(self.store.edges),
+            "attribute": self.store.attribute_names,
+            "measure": measures,
+        }
+        columns: dict[str, Any] = {
+            "name": [name for own in names.values() for name in own],
+            "kind": [kind for kind, own in names.items() for _ in own],
+        }
+        for name in "statistic", "effect_size", "p_uncorrected", "p_fwe":
+            columns[name] = np.r_[
+                getattr(self.test.overall, name), getattr(self.test.measures, name)
+            ]
+        return table(columns)
 
     def cluster_pairs(self) -> pd.DataFrame:
         first, second = np.triu_indices(len(self.names))
         names = list(self.names.values())
         parts = []
-        for number, estimates in enumerate(self.test.pair_estimates):
-            low, high = estimates.interval()
-            columns = {
-                "estimate": estimates.values,
-                "std_error": estimates.errors,
-                "ci_low": low,
-                "ci_high": high,
-            }
+        for number, own in enumerate(self.test.estimates):
+            columns = _with_interval(own.pairs) | {self._effect_size: own.pair_effect_sizes}
             ends = {
                 "cluster_a": first + 1,
                 "cluster_b": second + 1,
@@ -57,6 +57,21 @@ class Tables:
             parts.append(self._rows(number, ends, columns, self.test.pairs))
         return pd.concat(parts, ignore_index=True).drop(columns="p_fdr")
 
+    def region_profile(self) -> pd.DataFrame:
+        """Each significant region's estimate to each cluster, in each input in which it is so."""
+        parts, names = [], list(self.names.values())
+        for number, own in enumerate(self.test.estimates):
+            found = np.flatnonzero(self.test.regions.significant[number])
+            regions, clusters = np.indices((len(found), len(names))).reshape(2, -1)
+            ends = {
+                "name": _texts(self.store.names, found[regions]),
+                "input": _texts(self.store.edges, np.full(len(regions), number)),
+                "cluster": clusters + 1,
+                "cluster_name": _texts(names, clusters),
+            }
+            parts.append(pd.DataFrame(ends | self._by_contrast(_with_interval(own.profiles))))
+        return pd.concat(parts, ignore_index=True)
+
     def edges(self) -> pd.DataFrame:
         first, second = edge_ends(len(self.store.names))
         ends = {
@@ -64,8 +79,9 @@ class Tables:
             "region_b": _texts(self.store.names, second),
         }
         parts = []
-        for number, estimates in enumerate(self.test.edge_estimates):
-            parts.append(self._rows(number, ends, {"estimate": estimates}, self.test.edges))
+        for number, own in enumerate(self.test.estimates):
+            columns = {"estimate": own.edges, self._effect_size: own.edge_effect_sizes}
+            parts.append(self._rows(number, ends, columns, self.test.edges))
         return pd.concat(parts, ignore_index=True)
 
     def region_columns(self) -> dict[str, Any]:
@@ -74,7 +90,7 @@ class Tables:
         z_scores = np.nan_to_num(tests.z_score, nan=-np.inf)
         leader = np.lexsort([-z_scores, np.nan_to_num(tests.p_fwe, nan=2)], axis=0)[0]
         regions = np.arange(len(leader))
-        means = np.array([_mean_by_region(own, len(regions)) for own in self.test.edge_estimates])
+        means = np.array([_mean_by_region(own.edges, len(regions)) for own in self.test.estimates])
         # A region has had a chance in each input.
         n_chances = np.count_nonzero(~np.isnan(tests.p_fwe), axis=0)
         p_uncorrected = (n_chances * np.fmin.reduce(tests.p_uncorrected)).clip(max=1)
@@ -114,7 +130,8 @@ class Tables:
 
     def _by_contrast(self, values: dict[str, np.ndarray]) -> dict[str, Any]:
         """Columns for the contrast that stands out most and, among several, for each."""
-        sizes = np.abs(values["estimate"]) / values.get("std_error", 1)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a constant has no error
+            sizes = np.abs(values["estimate"]) / values.get("std_error", 1)
         largest = np.nan_to_num(sizes).argmax(axis=0)
         columns = {"contrast": _texts([contrast.label for contrast in self._contrasts], largest)}
         for name, own in values.items():
@@ -124,9 +141,23 @@ class Tables:
                 columns |= {f"{name}_{contrast.key}": own[number] for name, own in values.items()}
         return columns
 
+    @property
+    def _effect_size(self) -> str:
+        return "cohens_d" if self.design.model.is_categorical else "partial_r"
+
     @cached_property
     def _contrasts(self) -> list[Contrast]:
         return contrasts_of(self.design.parameters()["factors"])
+
+
+def _with_interval(estimates: MeanEstimates) -> dict[str, np.ndarray]:
+    low, high = estimates.interval()
+    return {
+        "estimate": estimates.values,
+        "std_error": estimates.errors,
+        "ci_low": low,
+        "ci_high": high,
+    }
 
 
 def _texts(choices: Any, positions: np.ndarray) -> Any:
@@ -134,7 +165,7 @@ def _texts(choices: Any, positions: np.ndarray) -> Any:
 
 
 def _mean_by_region(estimates: np.ndarray, n_regions: int) -> np.ndarray:
-    """For each contrast and region, the mean over its edges that were tested."""
+    """For each contrast and region, the mean over its edges that have an estimate."""
     own = estimates[:, edge_numbers(n_regions)]
     n_tested = np.count_nonzero(~np.isnan(own), axis=2)
     return np.nansum(own, axis=2) / np.where(n_tested, n_tested, np.nan)

@@ -1,6 +1,5 @@
 """The other reasonable analyses of a cohort, which a result should survive."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -8,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort import Sample
-from brainmix._design import Columns
+from brainmix._design import SITE, Columns
 from brainmix._facts import Fact, detail
 from brainmix._io import cell_text
 from brainmix._text import loose
-
-_SITE = re.compile(r"(site|scanner|cent(er|re))(id|name)?")
 
 
 @dataclass(frozen=True)
@@ -37,9 +34,9 @@ def variants(
     if unusual.any():
         fact = detail("without_unusual", n=unusual.sum())
         yield Variant(fact, "subjects", sample.take(np.flatnonzero(~unusual)), columns)
-    for name in columns.covariates:
-        fewer = replace(columns, covariates=[own for own in columns.covariates if own != name])
-        yield Variant(detail("without_covariate", name=name), "model", sample, fewer)
+    for covariate in columns.covariates:
+        fewer = replace(columns, covariates=[own for own in columns.covariates if own != covariate])
+        yield Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
     for fact, rows in _without_each_site(sample.participants, columns):
         yield Variant(fact, "subjects", sample.take(rows), columns)
 
@@ -68,7 +65,7 @@ def _without_each_site(
     participants: pd.DataFrame, columns: Columns
 ) -> Iterator[tuple[Fact, np.ndarray]]:
     """Sites are the strata, or else a column that is named like them."""
-    named = [name for name in participants if _SITE.fullmatch(loose(name))]
+    named = [name for name in participants if SITE.fullmatch(loose(name))]
     name = columns.strata or next(iter(named), None)
     if name is None or name in columns.factors:
         return

@@ -18,6 +18,7 @@ from brainmix._clusters.subjects import describe_subjects
 from brainmix._cohort import Sample, blend, mean_modalities
 from brainmix._draws import Draws
 from brainmix._facts import Fact
+from brainmix._inference import Model
 from brainmix._tables import blanked, numbered, padded
 from brainmix.core import MultiGraph, outlier_scores
 
@@ -34,8 +35,14 @@ class Description:
 
 
 def describe_clusters(
-    sample: Sample, pooled: Pooled, blocks: np.ndarray, subject_clusters: bool, draws: Draws
+    sample: Sample,
+    pooled: Pooled,
+    blocks: np.ndarray,
+    subject_clusters: bool,
+    draws: Draws,
+    model: Model | None = None,
 ) -> Description:
+    """With a `model`, a subject is an outlier only against what it expects of them."""
     graphs, labels = sample.graphs, pooled.labels
     modalities = mean_modalities(graphs)
     connectivity = blend(modalities.relations, sample.settings)
@@ -46,7 +53,7 @@ def describe_clusters(
     )
     coassignment = resamples.coassignment(pooled.k)
     names = cluster_names(sample.atlas, labels)
-    subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws)
+    subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws, model)
     fields = {
         "n_clusters": pooled.n_clusters,
         "ncut_curve": pooled.ncut_curve,

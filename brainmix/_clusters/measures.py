@@ -34,29 +34,27 @@ def measure_table(sample: Sample, labels: np.ndarray, names: dict[int, str]) -> 
     return beside(keys.iloc[subjects], columns, "participant_")
 
 
-def pair_means(edges: Stack, labels: np.ndarray) -> np.ndarray:
-    """Subjects x pairs of clusters, in the order of `numpy.triu_indices`."""
-    links, members = _links(labels), _members(labels)
-    first, second = np.triu_indices(members.shape[0])
-    parts = []
-    for _, block in edges.blocks():
-        sums, counts = (members @ _by_region(own, links, labels) for own in _known(block))
-        parts.append(_ratio(sums, counts)[:, first, second])
-    return np.concatenate(parts)
+def mean_measures(block: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """The measures that rest on mean edges alone, for a block of subjects x edges."""
+    first, second = (labels[ends] for ends in edge_ends(len(labels)))
+    is_placed, shape = (first >= 0) & (second >= 0), (len(first), labels.max() + 1)
+
+    def members(flags: np.ndarray, clusters: np.ndarray) -> sparse.csr_array:
+        edges = np.flatnonzero(flags & is_placed)
+        return sparse.csr_array((np.ones(len(edges)), (edges, clusters[edges])), shape)
+
+    inside = members(first == second, first)
+    outside = members(first != second, first) + members(first != second, second)
+    values, counts = _known(block)
+    within, between = (_ratio(values @ own, counts @ own) for own in (inside, outside))
+    return {"within": within, "between": between, "segregation": _ratio(within - between, within)}
 
 
 def _measure_block(block: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
-    members = _members(labels)
-    sums, counts = (members @ _by_region(own, links, labels) for own in _known(block))
-    own_sums, own_counts = sums.diagonal(axis1=1, axis2=2), counts.diagonal(axis1=1, axis2=2)
-    within = _ratio(own_sums, own_counts)
-    between = _ratio(sums.sum(axis=2) - own_sums, counts.sum(axis=2) - own_counts)
-    segregation = _ratio(within - between, within)
-
     strengths = _by_region(np.fmax(block, 0), links, labels)
     of_regions = 1 - _ratio((strengths**2).sum(axis=2), strengths.sum(axis=2) ** 2)
-    total, n_regions = (own @ members.T for own in _known(of_regions))
-    return np.array([within, between, segregation, _ratio(total, n_regions)])
+    total, n_regions = (own @ _members(labels).T for own in _known(of_regions))
+    return np.array([*mean_measures(block, labels).values(), _ratio(total, n_regions)])
 
 
 def _links(labels: np.ndarray) -> sparse.csr_array:

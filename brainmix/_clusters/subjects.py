@@ -13,9 +13,11 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._arrays import Stack, positions
+from brainmix._clusters.outliers import low_outliers
 from brainmix._clusters.partitions import Pooled, quick_partition
 from brainmix._cohort import Sample
 from brainmix._draws import Draws
+from brainmix._inference import Model
 from brainmix._labels import ari, match_labels
 from brainmix._parallel import batches, run
 from brainmix._tables import beside, numbered, text
@@ -33,7 +35,11 @@ class _Template:
 
 
 def describe_subjects(
-    sample: Sample, pooled: Pooled, own_clusters: bool, draws: Draws
+    sample: Sample,
+    pooled: Pooled,
+    own_clusters: bool,
+    draws: Draws,
+    model: Model | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the table of subjects and, if asked for, the table of their own clusters."""
     operators = sample.graphs.operators
@@ -46,7 +52,8 @@ def describe_subjects(
     parts = list(run(task, pieces, "Scoring subjects", draws.n_jobs))
     scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     own = scores.pop("labels", None)
-    columns = scores | {"unusual": _unusually_low(scores["agreement"])} | _data_columns(sample)
+    unusual = low_outliers(scores["agreement"], model)
+    columns = scores | {"unusual": unusual} | _data_columns(sample)
     table = beside(sample.participants, columns, "participant_")
     return table, None if own is None else _cluster_table(own, sample)
 
@@ -95,11 +102,3 @@ def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndar
     of_rest = total @ total - 2 * with_total + squares
     has_others = of_rest > 1e-9 * squares
     return (with_total - squares) / np.sqrt(np.where(has_others, squares * of_rest, np.nan))
-
-
-def _unusually_low(values: np.ndarray) -> np.ndarray:
-    """Flag values over 3.5 robust standard deviations below the median of at least 8."""
-    centre = np.median(values)
-    deviation = 1.4826 * np.median(np.abs(values - centre))
-    # The floor keeps near-identical subjects from being flagged over a trifle.
-    return (len(values) >= 8) & (values < centre - max(3.5 * deviation, 0.05))

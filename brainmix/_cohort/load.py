@@ -7,7 +7,7 @@ from typing import Any
 
 from brainmix._cohort.arguments import as_written
 from brainmix._cohort.cohort import Cohort, cohort_of
-from brainmix._cohort.reading import read_store
+from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.settings import Bins, GraphSettings
 from brainmix._errors import warn
@@ -130,15 +130,16 @@ def load_cohort(
     )
     folder = None if scratch is None else Path(scratch)
     store, doubts = read_store(plan, settings, folder, n_jobs)
+    table, of_lengths = with_scan_lengths(plan.participants, store)
     sample = Sample.of(
         store,
         settings,
         n_jobs,
-        participants=plan.participants,
+        participants=table,
         atlas=plan.atlas,
         roll=plan.roll,
         sources=plan.sources | {"arguments": arguments},
-        shared_facts=plan.facts + doubts,
+        shared_facts=plan.facts + doubts + of_lengths,
     )
     cohort = cohort_of(sample)
     warn(cohort.warnings)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from joblib import effective_n_jobs
 
 from brainmix._arrays import Stack, choose_folder, discarded_on_error, edge_matrix, n_edges
@@ -17,9 +18,12 @@ from brainmix._cohort.store import Member, Store
 from brainmix._cohort.units import Evidence, settle_unit
 from brainmix._facts import Fact, about, note
 from brainmix._inputs import Plan, Reader
+from brainmix._io import first_column
 from brainmix._parallel import batches, run
 from brainmix._resources import require_memory
+from brainmix._text import loose
 
+_LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000
 
 
@@ -65,6 +69,23 @@ def read_store(
     return Store(members, stacks, units, names, folder), doubts
 
 
+def with_scan_lengths(participants: pd.DataFrame, store: Store) -> tuple[pd.DataFrame, list[Fact]]:
+    """Add the number of volumes of each input whose series differ in length, to adjust for."""
+    lengths = pd.DataFrame([member.n_volumes for member in store.members], participants.index)
+    lengths = lengths.loc[:, lengths.nunique() > 1]
+    columns, facts = {}, []
+    for name, own in lengths.items():
+        column = first_column(participants, [loose(_LENGTH)])
+        if column is not None and np.array_equal(participants[column], own):
+            continue
+        column = _LENGTH if column is None and lengths.shape[1] == 1 else f"{_LENGTH}_{name}"
+        if first_column(participants, [loose(column)]) is None:
+            columns[column] = own
+            added = note("lengths_added", name=column, low=int(own.min()), high=int(own.max()))
+            facts += about(str(name), [added])
+    return participants.assign(**columns), facts
+
+
 def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | None:
     """Check that the cohort and its graphs fit, and return their folder if they need one."""
     n_subjects, n_regions, n_inputs = len(plan.readers), len(plan.atlas), len(plan.input_names)
@@ -94,7 +115,7 @@ def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) ->
         attributes[name] = mean_by_region(measure)
         facts += about(name, [*steps, note("edge_mean")])
     means = {name: mean_edge(own) for name, own in edges.items()}
-    member = Member(subject.id, subject.origins, means, attributes, facts)
+    member = Member(subject.id, subject.origins, means, subject.n_volumes, attributes, facts)
     return _Read(member, edges, evidence, subject.positional)
 
 

@@ -15,8 +15,9 @@ class Member:
     """All that is kept of one subject, besides their edges."""
 
     id: str
-    origins: dict[str, str]  # by input, as are the means
+    origins: dict[str, str]  # by input, as are the means and the volumes
     means: dict[str, float]
+    n_volumes: dict[str, int | None]  # None unless it was a time series
     attributes: dict[str, np.ndarray]  # floats or text, a value a region
     facts: list[Fact]
 

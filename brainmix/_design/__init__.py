@@ -2,4 +2,5 @@
 
 from brainmix._design.blocks import people_codes
 from brainmix._design.columns import Columns
+from brainmix._design.confounds import SITE, confound_warnings
 from brainmix._design.design import Design, make_design

@@ -1,19 +1,64 @@
 """Rows that are not independent: scans of one person, twins, siblings."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.terms import Term
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, threat
+from brainmix._facts import Fact, doubt, note, threat
 from brainmix._inputs import ID, ID_COLUMNS, is_missing_mark, likely_people, people, undeclared
 from brainmix._text import listing, loose
 
 _PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
-_LEAST_WITHIN = 0.05  # of a number's variance
+_LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
+_MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
+_MOST_VISITS = 5  # distinct numbers
 _FAMILY_COLUMN = re.compile(r"(fam(ily)?|twin(pair)?|sibship|household)(id|no|number)?")
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each array has a code from 0 for each row."""
+
+    codes: np.ndarray  # the rows that are flipped together
+    people: np.ndarray
+    within: np.ndarray | None  # the people or the blocks, if the predictor is tested within them
+    facts: list[Fact]
+
+    @classmethod
+    def of(
+        cls, participants: pd.DataFrame, column: str | None, factors: list[Term], names: list[str]
+    ) -> "Blocks":
+        """`names` are of all columns in the model."""
+        if column is None:
+            rows = np.arange(len(participants))
+            return cls(rows, rows, None, _check_independent(participants, names))
+        codes = _block_codes(participants, column)
+        persons = _people_in(codes, participants, column)
+        if _is_repeated_measure(factors, persons):
+            within = persons
+        elif _is_tested_within(factors, codes, column):
+            within = codes
+        else:
+            return cls(
+                codes, persons, None, [note("across_blocks", name=column, n=codes.max() + 1)]
+            )
+        facts = [note("within_blocks", name=column, n=codes.max() + 1)]
+        if n_idle := np.sum(~rows_in_varying_blocks(factors, within)):
+            facts.append(doubt("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
+        return cls(codes, persons, within, facts)
+
+    def weights(self, factors: list[Term]) -> np.ndarray:
+        """Each block counts once, and within it each person at each value of the predictor."""
+        rows = pd.DataFrame(dict(enumerate([self.people, *(f.values for f in factors)])))
+        cells = rows.groupby(list(rows)).ngroup()
+        n_cells = cells.groupby(self.codes).transform("nunique").to_numpy()
+        sizes = n_cells * np.bincount(cells)[cells]
+        return sizes.min() / sizes
 
 
 def people_codes(participants: pd.DataFrame) -> np.ndarray:
@@ -21,7 +66,7 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
     return pd.factorize(people(participants[ID]))[0]
 
 
-def block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
+def _block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
     if column == ID:
         return pd.factorize(likely_people(participants[ID]))[0]
     term = Term.categorical(participants[column])
@@ -41,7 +86,42 @@ def block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
     return pd.factorize(term.values)[0]
 
 
-def check_independent(participants: pd.DataFrame, in_model: list[str]) -> list[Fact]:
+def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
+    """The blocks themselves if their column names people; else whoever repeats within them."""
+    if loose(column) in _PERSON_COLUMNS:
+        return blocks
+    for name in participants.columns[1:]:
+        if loose(name) in _PERSON_COLUMNS and _names_repeated_units(participants[name]):
+            codes = pd.factorize(participants[name])[0]
+            if codes.min() >= 0 and not _varies_within(blocks, codes).any():
+                return codes
+    return people_codes(participants)
+
+
+def _is_repeated_measure(factors: list[Term], persons: np.ndarray) -> bool:
+    """Whether the predictor changes within people as a visit does, and not as a diagnosis may."""
+    if _is_tested_within(factors, persons, ID):
+        return True
+    visits = [f for f in factors if f.levels or len(np.unique(f.values)) <= _MOST_VISITS]
+    n_changing = len(np.unique(persons[rows_in_varying_blocks(visits, persons)]))
+    return n_changing >= max(FEWEST_BLOCKS, np.sum(np.bincount(persons) > 1) / 2)
+
+
+def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> bool:
+    if rows_in_varying_blocks(factors, blocks).mean() >= 0.5:
+        return True
+    # With a few discordant families, testing within them would throw all the others away.
+    is_family = _FAMILY_COLUMN.fullmatch(loose(column))
+    return not is_family and any(_share_within(f, blocks) >= _MUCH_WITHIN for f in factors)
+
+
+def _share_within(factor: Term, blocks: np.ndarray) -> float:
+    """Of the factor's variance."""
+    columns = pd.DataFrame(factor.columns)
+    return (columns - columns.groupby(blocks).transform("mean")).var().sum() / columns.var().sum()
+
+
+def _check_independent(participants: pd.DataFrame, in_model: list[str]) -> list[Fact]:
     """Without blocks: stop if people repeat, and warn of families."""
     ids = participants[ID]
     if (persons := people(ids)).duplicated().any():
@@ -76,12 +156,14 @@ def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarra
     """Flag the rows of the blocks within which the predictor takes several values."""
     varies = np.zeros(len(blocks), dtype=bool)
     for factor in factors:
-        by_block = pd.Series(factor.values).groupby(blocks)
         # An age that differs by the days between two scans is a property of the person.
-        spread = np.var(factor.values - by_block.transform("mean"))
-        if factor.levels is not None or spread >= _LEAST_WITHIN * np.var(factor.values):
-            varies |= by_block.transform("nunique").to_numpy() > 1
+        if factor.levels is not None or _share_within(factor, blocks) >= _LEAST_WITHIN:
+            varies |= _varies_within(factor.values, blocks)
     return varies
+
+
+def _varies_within(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    return pd.Series(values).groupby(blocks).transform("nunique").to_numpy() > 1
 
 
 def _names_repeated_units(column: pd.Series) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._design.covariates import Covariate
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, exclusion
 from brainmix._io import cell_text, find_column
@@ -19,7 +20,7 @@ class Columns:
     """Spelled as in the table."""
 
     factors: list[str]  # of the predictor: one, or those of an interaction
-    covariates: list[str]
+    covariates: list[Covariate]
     strata: str | None
     blocks: str | None
     levels: list[str] | None
@@ -40,9 +41,10 @@ class Columns:
         def found(names: Iterable[Any]) -> list[str]:
             return list(dict.fromkeys(find_column(participants, name) for name in names))
 
+        parsed = [Covariate.parse(participants, text) for text in _listed(covariates)]
         return cls(
             factors=found([group] if predictor is None else _factors(participants, predictor)),
-            covariates=found(_listed(covariates)),
+            covariates=list(dict.fromkeys(parsed)),
             strata=None if strata is None else find_column(participants, strata),
             blocks=None if blocks is None else find_column(participants, blocks),
             levels=None if levels is None else list(map(cell_text, _listed(levels))),
@@ -54,10 +56,19 @@ class Columns:
         return ":".join(self.factors)
 
     @property
+    def label(self) -> str:
+        """The predictor, as messages name it."""
+        return f"{'group' if self.are_groups else 'predictor'} {self.predictor!r}"
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for own in self.covariates for name in own.columns))
+
+    @property
     def names(self) -> list[str]:
         """Of every column that the model needs."""
-        names = [*self.factors, *self.covariates, *filter(None, [self.strata, self.blocks])]
-        return list(dict.fromkeys(names))
+        others = filter(None, [self.strata, self.blocks])
+        return list(dict.fromkeys([*self.factors, *self.covariate_columns, *others]))
 
     def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
         """The subjects who lack a value."""

@@ -1,22 +1,20 @@
 """A checked design: what is tested, what is adjusted for, and which rows belong together."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._design import feasibility, values
-from brainmix._design.blocks import block_codes, check_independent, rows_in_varying_blocks
+from brainmix._design.adjustments import absorbed, adjusted, crossed, main_effects, requested
+from brainmix._design.blocks import Blocks, rows_in_varying_blocks
 from brainmix._design.columns import Columns
 from brainmix._design.terms import Term, interaction
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
+from brainmix._facts import Fact, doubt
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
-
-_LITTLE_LEFT = 0.8  # the share of the predictor's variance that the nuisance may explain
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,8 @@ class Design:
     columns: Columns
     factors: list[Term]
     model: Model
-    strata: np.ndarray  # a code for each subject
+    strata: np.ndarray  # a code for each row, as are the people
+    people: np.ndarray
     facts: list[Fact]
 
     @property
@@ -34,50 +33,106 @@ class Design:
 
     @property
     def grouping(self) -> Grouping:
-        return Grouping(
-            self.factors[0].values, self.strata, self.model.blocks, self.model.is_within
-        )
+        model = self.model
+        blocks = model.blocks if model.within is None else model.within
+        return Grouping(self.factors[0].values, self.strata, blocks, model.is_within)
+
+    @property
+    def compared(self) -> np.ndarray | None:
+        """In a test within blocks, each row's code; -1 where the predictor never varies."""
+        if (within := self.model.within) is None:
+            return None
+        return np.where(rows_in_varying_blocks(self.factors, within), within, -1)
 
     def parameters(self) -> dict[str, Any]:
         columns = self.columns
         return {
             "group" if columns.are_groups else "predictor": columns.predictor,
-            "covariates": columns.covariates,
+            "covariates": [covariate.name for covariate in columns.covariates],
             "strata": columns.strata,
             "blocks": columns.blocks,
             "levels": columns.levels,
             "n_blocks": self.model.blocks.max() + 1,
             "within_blocks": self.model.is_within,
             "factors": {factor.name: factor.levels for factor in self.factors},
+            "n_people": self.people.max() + 1,
+            "n_people_by_group": self._n_people_by_group() if columns.are_groups else None,
+            "compared_within": self._compared_within(),
+        }
+
+    def _n_people_by_group(self) -> list[int]:
+        return list(pd.Series(self.people).groupby(self.factors[0].values).nunique())
+
+    def _compared_within(self) -> dict[str, Any] | None:
+        """The people or blocks that inform a test within them, and the columns that vary there."""
+        within, compared = self.model.within, self.compared
+        if within is None or compared is None:
+            return None
+        return {
+            "unit": "people" if np.array_equal(within, self.people) else "blocks",
+            "n": len(np.unique(compared[compared >= 0])),
+            "columns": [f.name for f in self.factors if rows_in_varying_blocks([f], within).any()],
         }
 
 
 def make_design(participants: pd.DataFrame, columns: Columns, *, for_flips: bool = True) -> Design:
     factors, facts = _factors(participants, columns)
-    adjustments, strata, steps = _adjustments(participants, columns, factors)
-    blocks, is_within, of_blocks = _blocks(participants, columns, factors)
-    nuisance = np.hstack([np.ones((len(participants), 1)), *adjustments.values()])
-    model = Model(interaction(factors), nuisance, blocks, is_within)
-    if is_within:
-        adjustments[f"blocks {columns.blocks!r}"] = np.empty((len(model), 0))
+    asked, steps = requested(participants, columns)
+    blocks = Blocks.of(participants, columns.blocks, factors, columns.names)
+    bare = _bare_model(factors, blocks)
+    parts = main_effects(factors)
+    facts = list(dict.fromkeys(facts + steps + absorbed(bare, asked) + blocks.facts))
+    model, strata = adjusted(bare, parts + asked), _strata(participants, columns.strata)
+    design = Design(columns, factors, model, strata, blocks.people, facts)
 
-    predictor = f"{'group' if columns.are_groups else 'predictor'} {columns.predictor!r}"
-    design = Design(columns, factors, model, strata, facts + steps + of_blocks)
-    are_whole_blocks = columns.are_groups and not rows_in_varying_blocks(factors, blocks).any()
+    terms = {own.label: own.columns for own in parts + asked}
+    if model.is_within:
+        terms[f"blocks {columns.blocks!r}"] = np.empty((len(model), 0))
+    _check_feasible(design, terms, for_flips)
+
+    products, of_products = crossed(model, factors, asked)
+    model = adjusted(model, products)
+    # An interaction always overlaps its parts, so it is judged by what they leave.
+    unadjusted = adjusted(bare, parts) if parts else replace(bare, within=None)
+    if feasibility.leaves_little(unadjusted, model):
+        share = feasibility.share_explained(unadjusted, model)
+        labels = [own.label for own in asked + products] if parts else list(terms)
+        facts.append(doubt("little_left", share=share, name=columns.label, terms=labels))
+    return replace(design, model=model, facts=facts + of_products)
+
+
+def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
+    return Model(
+        predictor=interaction(factors),
+        nuisance=np.ones((len(blocks.codes), 1)),
+        blocks=blocks.codes,
+        weights=blocks.weights(factors),
+        within=blocks.within,
+        is_categorical=all(factor.levels for factor in factors),
+    )
+
+
+def _check_feasible(design: Design, terms: dict[str, np.ndarray], for_flips: bool) -> None:
+    columns, model, group = design.columns, design.model, design.factors[0]
+    varies = rows_in_varying_blocks(design.factors, model.blocks)
+    are_whole_blocks = columns.are_groups and not varies.any()
     if are_whole_blocks:
-        unstratified = replace(design.grouping, strata=np.zeros_like(strata))
-        feasibility.check_group_sizes(factors[0], unstratified, None)
-    feasibility.check_room(model, adjustments)
-    share = feasibility.explained_share(model, adjustments, predictor)
+        unstratified = replace(design.grouping, strata=np.zeros_like(design.strata))
+        feasibility.check_group_sizes(group, unstratified, None)
+    feasibility.check_room(model, terms)
+    feasibility.check_separable(model, terms, columns.label)
     if are_whole_blocks:
-        feasibility.check_group_sizes(factors[0], design.grouping, columns.strata)
+        feasibility.check_group_sizes(group, design.grouping, columns.strata)
     if for_flips:
-        feasibility.check_flips(model, adjustments, predictor)
-    if share > _LITTLE_LEFT and len(factors) == 1:  # an interaction always overlaps its parts
-        design.facts.append(
-            doubt("little_left", share=share, name=predictor, terms=list(adjustments))
-        )
-    return design
+        feasibility.check_flips(model, terms, columns.label)
+
+
+def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
+    if column is None:
+        return np.zeros(len(participants), dtype=int)
+    strata = Term.categorical(participants[column])
+    # In the order of their text, so that a seed permutes them alike in every release.
+    return pd.factorize(np.array(strata.levels)[strata.values], sort=True)[0]
 
 
 def _factors(participants: pd.DataFrame, columns: Columns) -> tuple[list[Term], list[Fact]]:
@@ -109,41 +164,3 @@ def _factor_with(levels: list[str], factors: list[Term]) -> int:
             "the column with --categorical."
         )
     return max(matches, key=matches.__getitem__)
-
-
-def _adjustments(
-    participants: pd.DataFrame, columns: Columns, factors: list[Term]
-) -> tuple[dict[str, np.ndarray], np.ndarray, list[Fact]]:
-    """The nuisance's columns by what they stand for, each subject's stratum, and what was done."""
-    adjustments, facts = {}, []
-    for size in range(1, len(factors)):
-        for part in combinations(factors, size):
-            adjustments[f"term {':'.join(term.name for term in part)!r}"] = interaction(part)
-    for name in columns.covariates:
-        covariate = Term.of(participants, name)
-        adjustments[f"covariate {name!r}"] = covariate.columns
-        facts += values.check_covariate(covariate)
-    if columns.strata is None:
-        return adjustments, np.zeros(len(participants), dtype=int), facts
-    strata = Term.categorical(participants[columns.strata])
-    adjustments[f"stratum {strata.name!r}"] = strata.columns
-    # In the order of their text, so that a seed permutes them alike in every release.
-    codes = pd.factorize(np.array(strata.levels)[strata.values], sort=True)[0]
-    return adjustments, codes, facts + values.check_categories(strata)
-
-
-def _blocks(
-    participants: pd.DataFrame, columns: Columns, factors: list[Term]
-) -> tuple[np.ndarray, bool, list[Fact]]:
-    """Each row's block, and whether the predictor is tested within blocks."""
-    if columns.blocks is None:
-        return np.arange(len(participants)), False, check_independent(participants, columns.names)
-    blocks = block_codes(participants, columns.blocks)
-    varies = rows_in_varying_blocks(factors, blocks)
-    # With a few discordant families, testing within them would throw all the others away.
-    is_within = bool(varies.mean() >= 0.5)
-    kind = "within_blocks" if is_within else "across_blocks"
-    facts = [note(kind, name=columns.blocks, n=blocks.max() + 1)]
-    if is_within and not varies.all():
-        facts.append(doubt("idle_rows", n=np.sum(~varies), name=columns.predictor))
-    return blocks, is_within, facts

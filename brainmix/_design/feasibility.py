@@ -9,8 +9,9 @@ from brainmix._errors import BrainmixError
 from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
 from brainmix._text import ALPHA, count, listing
 
-_FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
+FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4
+_LITTLE_LEFT = 0.8  # the share of the predictor's variance that the nuisance may explain
 
 
 def check_varies(term: Term, is_group: bool) -> None:
@@ -44,20 +45,18 @@ def check_group_sizes(group: Term, grouping: Grouping, strata: str | None) -> No
     )
 
 
-def explained_share(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> float:
-    """The largest share of a contrast's variance that the nuisance explains. All is an error."""
+def check_separable(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> None:
+    """Refuse a predictor that the nuisance explains entirely, and name the term that does."""
     intercept = np.ones((len(model), 1))
-    alone = Projector(replace(model, nuisance=intercept, is_within=False))
-    if not alone.is_separable:
+    if not Projector(replace(model, nuisance=intercept, within=None)).is_separable:
         raise BrainmixError(
             f"The {predictor} cannot be estimated: some combination of its values never occurs."
         )
-    project = Projector(model)
-    if project.is_separable:
-        return 1 - np.linalg.svd(project(alone.contrast_basis), compute_uv=False).min() ** 2
+    if Projector(model).is_separable:
+        return
     culprit = f"Together, {listing(adjustments)} coincide"
     for label, columns in adjustments.items():
-        own = replace(model, nuisance=np.hstack([intercept, columns]), is_within=False)
+        own = replace(model, nuisance=np.hstack([intercept, columns]), within=None)
         if not Projector(own).is_separable:
             culprit = f"The {label} coincides"
             break
@@ -67,26 +66,48 @@ def explained_share(model: Model, adjustments: dict[str, np.ndarray], predictor:
     )
 
 
+def share_explained(smaller: Model, larger: Model) -> float:
+    """The largest share of a contrast's variance that the larger model's further terms explain."""
+    left = Projector(larger)(Projector(smaller).contrast_basis)
+    return 1 - np.linalg.svd(left, compute_uv=False).min(initial=1) ** 2
+
+
+def leaves_little(smaller: Model, larger: Model) -> bool:
+    return share_explained(smaller, larger) > _LITTLE_LEFT
+
+
+def can_test(model: Model, fewest_df: float) -> bool:
+    project = Projector(model)
+    return (
+        project.is_separable
+        and _residual_df(project) >= max(fewest_df, _FEWEST_DF)
+        and _n_informative_blocks(project) >= FEWEST_BLOCKS
+        and Estimator(project).is_replicated
+    )
+
+
 def check_room(model: Model, adjustments: dict[str, np.ndarray], fewest_df: int = 1) -> None:
     """Refuse more terms than the subjects can bear."""
-    df = Projector(model).df - model.predictor.shape[1]
+    project = Projector(model)
+    df, n_units = _residual_df(project), len(project.by_unit(model.predictor))
     if df < fewest_df and adjustments:
+        units = count(n_units, "subject" if n_units == len(model) else "block")
         raise BrainmixError(
-            f"{len(model)} subjects are too few for the predictor and {listing(adjustments)}, "
-            f"which take {len(model) - df} terms and must leave at least {fewest_df}. Use fewer "
-            "covariates."
+            f"{units} are too few for the predictor and {listing(adjustments)}, which take "
+            f"{n_units - df} terms and must leave at least {fewest_df}. Use fewer covariates."
         )
 
 
 def check_flips(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> None:
     """What the sign-flip test needs: enough blocks that count, and none that decides alone."""
     project = Projector(model)
-    n_blocks = len(np.unique(model.blocks[np.sum(project.contrast_basis**2, axis=1) > NEGLIGIBLE]))
+    n_blocks = _n_informative_blocks(project)
     noun = "subject" if model.blocks.max() + 1 == len(model) else "block"
-    if n_blocks < _FEWEST_BLOCKS:
+    if n_blocks < FEWEST_BLOCKS:
+        why = " It is tested within blocks, so only those in which it varies count."
         raise BrainmixError(
             f"Too few {noun}s: with {count(n_blocks, noun)} to inform the test of the {predictor}, "
-            f"p cannot reach {ALPHA}. That takes at least {_FEWEST_BLOCKS}."
+            f"p cannot reach {ALPHA}. That takes at least {FEWEST_BLOCKS}.{why * model.is_within}"
         )
     check_room(model, adjustments, _FEWEST_DF)
     if not Estimator(project).is_replicated:
@@ -94,3 +115,13 @@ def check_flips(model: Model, adjustments: dict[str, np.ndarray], predictor: str
             f"The effect of the {predictor} rests on a single {noun}, so its error is unknown. "
             f"Use fewer covariates, or add {noun}s."
         )
+
+
+def _residual_df(project: Projector) -> int:
+    """Among the units of analysis, once the predictor is fitted too."""
+    return round(project.unit_df - np.sum(project.by_unit(project.contrast_basis) ** 2))
+
+
+def _n_informative_blocks(project: Projector) -> int:
+    informs = np.sum(project.contrast_basis**2, axis=1) > NEGLIGIBLE
+    return len(np.unique(project.model.blocks[informs]))

@@ -79,7 +79,8 @@ class Term:
 def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:
     """The products of one column from each term. Of one term, its own columns."""
     choices = product(*(term.columns.T for term in terms))
-    return np.column_stack([np.prod(chosen, axis=0) for chosen in choices])
+    products = [np.prod(chosen, axis=0) for chosen in choices]
+    return np.column_stack(products) if products else np.empty((len(terms[0].values), 0))
 
 
 def _in_natural_order(levels: list[str]) -> list[str]:

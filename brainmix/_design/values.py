@@ -11,8 +11,13 @@ from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note, threat
 from brainmix._inputs import is_missing_mark, possible_code, refuse_codes, undeclared
 from brainmix._io import cell_text, is_number
+from brainmix._text import loose
 
 _PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
+SCAN_LENGTH = re.compile(
+    r"(n|num|number)(of)?(retained|good|usable|kept)?(volumes|vols|timepoints|trs|frames).*"
+    r"|scan(length|duration)"
+)
 _FEWEST_FOR_A_SCORE = 5  # distinct numbers
 _FEWEST_IN_A_GROUP = 5
 
@@ -51,7 +56,8 @@ def check_covariate(term: Term) -> list[Fact]:
     facts = [note("numeric_covariate", name=term.name, low=values.min(), high=values.max())]
     facts += _check_numbers(term)
     n_distinct = len(np.unique(values))
-    if n_distinct > 2 and (values % 1 == 0).all() and (n_distinct <= 5 or _PLACE.search(term.name)):
+    may_be_codes = (values % 1 == 0).all() and not SCAN_LENGTH.fullmatch(loose(term.name))
+    if may_be_codes and n_distinct > 2 and (n_distinct <= 5 or _PLACE.search(term.name)):
         facts.append(doubt("covariate_like_codes", name=term.name))
     return facts
 

@@ -1,20 +1,20 @@
-"""Weighted least squares, with errors that allow for unequal variances and for blocks.
-
-The errors are Bell and McCaffrey's (2002): HC2, or CR2 with blocks, with Satterthwaite's degrees of
-freedom. Unlike the plain sandwich, they keep their coverage in a small group.
-"""
+"""The size of the effect in one input, in its own units: on each edge, and on means of edges."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.stats import t as student
 
-from brainmix._inference.model import NEGLIGIBLE, Projector, block_sums, blocks_by_size
+from brainmix._arrays import Stack
+from brainmix._inference.estimator import estimable
+from brainmix._inference.model import Model, block_sums
+from brainmix._parallel import progress
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """Each array is contrasts x features."""
+class MeanEstimates:
+    """For the mean of each set of edges. Each array is contrasts x sets."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -24,56 +24,114 @@ class Estimates:
         margin = student.ppf(0.975, self.df) * self.errors
         return self.values - margin, self.values + margin
 
+    def take(self, sets: slice) -> "MeanEstimates":
+        return MeanEstimates(self.values[:, sets], self.errors[:, sets], self.df[:, sets])
 
-class Estimator:
-    """The full model of some subjects, whose predictor is separable from the nuisance."""
 
-    def __init__(self, project: Projector) -> None:
-        self.project = project
-        contrasts = project.contrasts
-        self.basis = np.hstack([project.basis, project.contrast_basis])
-        self.loadings = np.linalg.solve(contrasts.T @ contrasts, contrasts.T)  # of each subject
-        self.corrected, self.is_replicated = self._corrected_loadings()
+@dataclass(frozen=True)
+class Estimates:
+    """All are of the same edges: those that enough subjects have, whether or not they vary."""
 
-    def fit(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the estimates, and what each subject adds to their errors.
+    edges: np.ndarray  # contrasts x edges
+    edge_effect_sizes: np.ndarray
+    pairs: MeanEstimates
+    pair_effect_sizes: np.ndarray
+    pair_values: np.ndarray  # subjects x pairs of clusters
+    profiles: MeanEstimates
 
-        The latter is contrasts x features x subjects. Summed within blocks, its squares add up to
-        the variance, of one feature or of a mean of several.
-        """
-        scaled = self.project.scaled(values)
-        estimates = self.loadings @ scaled
-        residuals = self.project(scaled).T - estimates.T @ self.project.contrasts.T
-        return estimates, self.corrected[:, None, :] * residuals
 
-    def df(self) -> np.ndarray:
-        """Satterthwaite's degrees of freedom, for each contrast."""
-        blocks = self.project.model.blocks
-        is_single = len(np.unique(blocks)) == len(blocks)
-        by_block = (lambda rows: rows) if is_single else block_sums(blocks).dot
-        found = []
-        for loadings in self.corrected:
-            # The variance is a quadratic form in the noise, with the matrix diag(own) - SS'.
-            own = by_block(loadings**2)
-            shared = by_block(loadings[:, None] * self.basis)
-            shared_squares = np.vecdot(shared, shared)
-            trace = own.sum() - shared_squares.sum()
-            of_square = own @ own - 2 * own @ shared_squares + np.sum((shared.T @ shared) ** 2)
-            found.append(trace**2 / of_square)
-        return np.array(found)
+@dataclass(frozen=True)
+class _Block:
+    """Some edges, each fitted to the subjects who have it."""
 
-    def _corrected_loadings(self) -> tuple[np.ndarray, bool]:
-        """Undo how a fit shrinks each block's residuals, by (I - H)^-1/2 within the block.
+    estimates: np.ndarray  # contrasts x edges, with NaN for an edge that too few have
+    effect_sizes: np.ndarray
+    df: np.ndarray
+    influences: np.ndarray  # contrasts x edges x subjects
 
-        Also say whether that was possible. It is not if one block alone decides an estimate.
-        """
-        corrected, lost = np.empty_like(self.loadings), 0.0
-        for rows in blocks_by_size(self.project.model.blocks):
-            basis = self.basis[rows]
-            left, axes = np.linalg.eigh(np.eye(rows.shape[1]) - basis @ basis.swapaxes(1, 2))
-            along = np.einsum("bij,cbi->cbj", axes, self.loadings[:, rows])
-            is_left = left > 1e-7
-            lost += np.sum(along[:, ~is_left] ** 2)
-            along /= np.sqrt(np.where(is_left, left, np.inf))
-            corrected[:, rows] = np.einsum("bij,cbj->cbi", axes, along)
-        return corrected, bool(lost <= NEGLIGIBLE * np.sum(self.loadings**2))
+
+def estimate(
+    model: Model, edges: Stack, pairs: sparse.csr_array, profiles: sparse.csr_array
+) -> Estimates:
+    """`pairs` and `profiles` have a row for each edge, with a 1 for each set that it is in."""
+    sets = sparse.hstack([pairs, profiles], format="csr")
+    n_subjects, n_contrasts = model.predictor.shape
+    estimates, effect_sizes, df = np.empty((3, n_contrasts, edges.width))
+    influences = np.zeros((n_contrasts, sets.shape[1], n_subjects))
+    subject_means = _SubjectMeans(n_subjects, pairs.shape[1])
+    for columns, values in progress(edges.column_blocks(), "Estimating effects"):
+        block = _fit_block(model, np.asfortranarray(values))
+        estimates[:, columns], df[:, columns] = block.estimates, block.df
+        effect_sizes[:, columns] = block.effect_sizes
+        for total, own in zip(influences, block.influences, strict=True):
+            total += sets[columns].T @ own
+        kept = ~np.isnan(block.estimates[0])
+        subject_means.add(values[:, kept], pairs[columns][kept])
+
+    sizes = _or_nan(~np.isnan(estimates[0]) @ sets)
+    errors = [np.linalg.norm(block_sums(model.blocks) @ own.T, axis=0) for own in influences]
+    means = MeanEstimates(
+        np.nan_to_num(estimates) @ sets / sizes, np.array(errors) / sizes, df @ sets / sizes
+    )
+    of_pairs, pair_values = means.take(slice(pairs.shape[1])), subject_means.values()
+    return Estimates(
+        edges=estimates,
+        edge_effect_sizes=effect_sizes,
+        pairs=of_pairs,
+        pair_effect_sizes=_effect_sizes(model, of_pairs.values, pair_values),
+        pair_values=pair_values,
+        profiles=means.take(slice(pairs.shape[1], None)),
+    )
+
+
+def _fit_block(model: Model, values: np.ndarray) -> _Block:
+    shape = model.predictor.shape[1], values.shape[1]
+    block = _Block(
+        estimates=np.full(shape, np.nan),
+        effect_sizes=np.full(shape, np.nan),
+        df=np.zeros(shape),
+        influences=np.zeros((*shape, len(model))),
+    )
+    for estimator, rows, columns in estimable(model, values):
+        estimates, residuals = estimator.fit(values[:, columns][rows])
+        block.estimates[:, columns] = estimates
+        block.effect_sizes[:, columns] = estimator.effect_sizes(estimates, residuals)
+        block.df[:, columns] = estimator.df()[:, None]
+        edges = columns if isinstance(rows, slice) else columns[:, None]
+        block.influences[:, edges, rows] = estimator.corrected[:, None, :] * residuals
+    return block
+
+
+def _effect_sizes(model: Model, estimates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sizes = np.full_like(estimates, np.nan)
+    for estimator, rows, columns in estimable(model, values):
+        _, residuals = estimator.fit(values[:, columns][rows])
+        sizes[:, columns] = estimator.effect_sizes(estimates[:, columns], residuals)
+    return sizes
+
+
+class _SubjectMeans:
+    """Each subject's mean over each set of edges, added up a few edges at a time.
+
+    It is the set's grand mean plus the subject's mean deviation on the edges that they have, so
+    that lacking a strong edge does not lower it.
+    """
+
+    def __init__(self, n_subjects: int, n_sets: int) -> None:
+        self.deviations, self.n_known = np.zeros((2, n_subjects, n_sets))
+        self.totals, self.sizes = np.zeros((2, n_sets))
+
+    def add(self, values: np.ndarray, sets: sparse.csr_array) -> None:
+        known = ~np.isnan(values)
+        means = values.mean(axis=0, where=known)
+        self.deviations += np.where(known, values - means, 0) @ sets
+        self.n_known += known @ sets
+        self.totals += means @ sets
+        self.sizes += sets.sum(axis=0)
+
+    def values(self) -> np.ndarray:
+        return self.totals / _or_nan(self.sizes) + self.deviations / _or_nan(self.n_known)
+
+
+def _or_nan(counts: np.ndarray) -> np.ndarray:
+    return np.where(counts > 0, counts, np.nan)

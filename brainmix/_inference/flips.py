@@ -9,19 +9,6 @@ from brainmix._parallel import batches
 _BATCH = 500
 
 
-class Flips:
-    """One model's signs. Sets of features whose subjects weigh the same share their contrasts."""
-
-    def __init__(self, signs: np.ndarray) -> None:
-        self.signs = signs
-        self._by_weights: dict[bytes, np.ndarray] = {}
-
-    def contrasts(self, project: Projector) -> np.ndarray:
-        if (weights := project.scales.tobytes()) not in self._by_weights:
-            self._by_weights[weights] = flipped_contrasts(project, self.signs)
-        return self._by_weights[weights]
-
-
 def draw_flips(model: Model, n_flips: int, draws: Draws) -> np.ndarray:
     """Return ±1 for each subject, with the observed data first and then `n_flips` rows.
 

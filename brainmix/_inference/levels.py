@@ -1,37 +1,41 @@
-"""The sign-flip score test, at four levels from one set of flips.
+"""The sign-flip score test, at five levels from one set of flips.
 
-Hemerik, Goeman and Finos (2020), with the standardisation of De Santis et al. Under a flip the
-variance of each subject stays their own, so a noisier group cannot pass for a different one.
+Hemerik, Goeman and Finos (2020), with the standardisation of De Santis et al. Under a flip each
+subject keeps their own variance, so groups may differ in variance. A difference in the mean is
+found whatever its cause, and noise in a time series is one: it lowers the correlations.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import Stack, edge_ends
+from brainmix._arrays import Stack
 from brainmix._draws import Draws
 from brainmix._inference import pvalues
-from brainmix._inference.estimates import Estimates
+from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
+from brainmix._inference.estimates import Estimates, estimate
 from brainmix._inference.features import Features
-from brainmix._inference.fitting import Fitted, NewStack, Residuals, fit
-from brainmix._inference.flips import Flips, draw_flips
-from brainmix._inference.model import Model
+from brainmix._inference.flips import draw_flips, flipped_contrasts
+from brainmix._inference.model import Model, Projector
+from brainmix._inference.omnibus import Omnibus, omnibus_test
 from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
+from brainmix._inference.residuals import NewStack, Residuals, null_residuals
 from brainmix._inference.scores import Scores, flip_scores
 from brainmix._parallel import one_thread
+from brainmix._units import Unit
 
 
 @dataclass(frozen=True)
-class Overall:
-    """Each array has a value for each input and then each attribute, or NaN if it cannot vary."""
+class SumTests:
+    """Each array has a value for each input, attribute or measure, or NaN if it is not tested."""
 
     statistic: np.ndarray
     effect_size: np.ndarray
     p_uncorrected: np.ndarray
     p_fwe: np.ndarray
-    null: np.ndarray  # the largest statistic of each flip
+    is_estimable: np.ndarray  # enough subjects have some of it, whether or not it varies
+    largest: np.ndarray  # statistic, for each flip
 
 
 @dataclass(frozen=True)
@@ -42,23 +46,23 @@ class FeatureTests:
     p_uncorrected: np.ndarray
     p_fwe: np.ndarray
     p_fdr: np.ndarray
+    largest: np.ndarray  # z², for each flip
 
 
 @dataclass(frozen=True)
 class ScoreTest:
-    overall: Overall
+    omnibus: Omnibus
+    overall: SumTests  # the inputs, and then the attributes
+    measures: SumTests
     pairs: FeatureTests  # of clusters, in the order of `numpy.triu_indices`
     regions: RegionTests
     edges: FeatureTests
-    pair_estimates: list[Estimates]  # for each input, as are the rest
-    edge_estimates: list[np.ndarray]
-    weights: list[np.ndarray]  # of the subjects
+    estimates: list[Estimates]  # for each input; profiles are of its significant regions
 
 
 @dataclass(frozen=True)
 class _Scored:
-    fitted: Fitted
-    contrasts: np.ndarray
+    residuals: Residuals
     scores: Scores
 
     @property
@@ -71,6 +75,7 @@ def score_test(
     model: Model,
     inputs: list[Features],
     attributes: list[Features],
+    measures: list[Features],
     labels: np.ndarray,
     n_flips: int,
     draws: Draws,
@@ -78,73 +83,65 @@ def score_test(
 ) -> ScoreTest:
     """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
     with one_thread():
-        flips = Flips(draw_flips(model, n_flips, draws))
-        score = partial(_score, model, flips=flips, new_stack=new_stack, n_jobs=draws.n_jobs)
-        of_inputs = [score(features, labels=labels) for features in inputs]
-        of_attributes = list(map(score, attributes))
-        no_groups = sparse.csc_array((0, len(of_inputs[0].fitted.sets.rows)))
-        pair_scores = [flip_scores(s.fitted.sets, s.contrasts, no_groups, None) for s in of_inputs]
-        sums = [RegionSums(s.fitted.features, s.contrasts, s.scores.sums[:-1]) for s in of_inputs]
-        fits = [own.fitted for own in of_inputs]
-        return ScoreTest(
-            overall=_test_overall(of_inputs + of_attributes),
-            pairs=_test_features(fits, [own.sets for own in fits], pair_scores),
-            regions=peel_regions(sums),
-            edges=_test_features(fits, [f.features for f in fits], [s.scores for s in of_inputs]),
-            pair_estimates=[own.set_estimates for own in fits],
-            edge_estimates=[own.estimates for own in fits],
-            weights=[own.project.scales**2 for own in fits],
+        project = Projector(model)
+        contrasts = flipped_contrasts(project, draw_flips(model, n_flips, draws))
+        scorer, pair_sets = _Scorer(project, contrasts, new_stack), by_pair(labels)
+        of_inputs = [scorer.of_input(own, pair_sets, len(labels), draws.n_jobs) for own in inputs]
+        of_edges, of_pairs = map(list, zip(*of_inputs, strict=True))
+        regions = peel_regions(
+            [RegionSums(own.residuals, contrasts, own.scores.sums[:-1]) for own in of_edges]
         )
+        estimates = [
+            estimate(model, own.values, pair_sets, by_region_and_cluster(labels, found))
+            for own, found in zip(inputs, regions.significant, strict=True)
+        ]
+        for number, own in enumerate(inputs):
+            # A mean of ranks can fall while the mean that is estimated rises, so rank the mean.
+            if own.unit is Unit.WEIGHTS:
+                means = Stack.of(estimates[number].pair_values)
+                of_pairs[number] = scorer.of_features(Features(means, own.unit))
+        overall = _test_sums([*of_edges, *map(scorer.of_features, attributes)])
+        of_measures = _test_sums(list(map(scorer.of_features, measures)))
+    n_contrasts = model.predictor.shape[1]
+    pairs, edges = _test_singly(of_pairs, n_contrasts), _test_singly(of_edges, n_contrasts)
+    levels = {
+        "overall": overall.largest,
+        "pairs": pairs.largest,
+        "regions": regions.largest,
+        "edges": edges.largest,
+        "measures": of_measures.largest,
+    }
+    return ScoreTest(omnibus_test(levels), overall, of_measures, pairs, regions, edges, estimates)
 
 
-def overall_test(model: Model, sets: list[Features], n_flips: int, draws: Draws) -> Overall:
-    """The first level alone, under the same flips, for features that are few and in memory."""
-    new_stack = partial(Stack.empty, dtype=np.float32, folder=None)
-    with one_thread():
-        flips = Flips(draw_flips(model, n_flips, draws))
-        return _test_overall([_score(model, own, flips, new_stack, None) for own in sets])
+@dataclass(frozen=True)
+class _Scorer:
+    project: Projector
+    contrasts: np.ndarray  # under each flip
+    new_stack: NewStack
+
+    def of_input(
+        self, edges: Features, pairs: sparse.csr_array, n_regions: int, n_jobs: int | None
+    ) -> tuple[_Scored, _Scored]:
+        """Its edges, which are also summed by region; and its pairs of clusters."""
+        of_edges, of_pairs = null_residuals(self.project, edges, pairs, self.new_stack)
+        return self._score(of_edges, by_region(n_regions), n_jobs), self._score(of_pairs)
+
+    def of_features(self, features: Features) -> _Scored:
+        no_sets = sparse.csr_array((features.values.width, 0))
+        return self._score(null_residuals(self.project, features, no_sets, self.new_stack)[0])
+
+    def _score(
+        self, residuals: Residuals, sets: sparse.csr_array | None = None, n_jobs: int | None = None
+    ) -> _Scored:
+        whole = sparse.csc_array(np.ones((1, len(residuals.rows))))
+        groups = whole if sets is None else sparse.vstack([sets.T, whole], format="csc")
+        scores = flip_scores(self.project, residuals, self.contrasts, groups, n_jobs)
+        return _Scored(residuals, scores)
 
 
-def _score(
-    model: Model,
-    features: Features,
-    flips: Flips,
-    new_stack: NewStack,
-    n_jobs: int | None,
-    labels: np.ndarray | None = None,
-) -> _Scored:
-    """With `labels` the features are edges, which also make up pairs of clusters and regions."""
-    width = features.values.width
-    pairs, groups = sparse.csr_array((width, 0)), sparse.csc_array(np.ones((1, width)))
-    if labels is not None:
-        pairs = _pairs_of_edges(labels)
-        groups = sparse.vstack([_regions_of_edges(len(labels)), groups], format="csc")
-    fitted = fit(model, features, pairs, new_stack)
-    contrasts = flips.contrasts(fitted.project)
-    return _Scored(fitted, contrasts, flip_scores(fitted.features, contrasts, groups, n_jobs))
-
-
-def _pairs_of_edges(labels: np.ndarray) -> sparse.csr_array:
-    """Edges x pairs of clusters, with a 1 where the edge joins the pair."""
-    n_clusters = labels.max() + 1
-    pairs = np.triu_indices(n_clusters)
-    numbers = np.zeros((n_clusters, n_clusters), dtype=int)
-    numbers[pairs] = numbers.T[pairs] = np.arange(len(pairs[0]))
-    first, second = (labels[ends] for ends in edge_ends(len(labels)))
-    edges = np.flatnonzero((first >= 0) & (second >= 0))
-    cells = edges, numbers[first[edges], second[edges]]
-    return sparse.csr_array((np.ones(len(edges)), cells), shape=(len(first), len(pairs[0])))
-
-
-def _regions_of_edges(n_regions: int) -> sparse.csc_array:
-    """Regions x edges, with a 1 at both ends of each edge."""
-    ends = np.concatenate(edge_ends(n_regions))
-    edges = np.tile(np.arange(len(ends) // 2), 2)
-    return sparse.csc_array((np.ones(len(ends)), (ends, edges)))
-
-
-def _test_overall(scored: list[_Scored]) -> Overall:
-    tested = np.array([own.fitted.features.tested.any() for own in scored])
+def _test_sums(scored: list[_Scored]) -> SumTests:
+    tested = np.array([own.residuals.tested.any() for own in scored])
     statistics = pvalues.standardised(np.array([own.totals for own in scored]))
     largest = statistics.max(axis=0, initial=-np.inf, where=tested[:, None])
     columns = [
@@ -154,37 +151,25 @@ def _test_overall(scored: list[_Scored]) -> Overall:
         pvalues.maximum_p(statistics[:, 0], largest),
     ]
     statistic, effect_size, p_uncorrected, p_fwe = np.where(tested, columns, np.nan)
-    return Overall(statistic, effect_size, p_uncorrected, p_fwe, largest[1:])
+    is_estimable = np.array([own.residuals.df.any() for own in scored])
+    return SumTests(statistic, effect_size, p_uncorrected, p_fwe, is_estimable, largest)
 
 
 def _effect_size(scored: _Scored) -> float:
     """The typical feature's partial correlation with the predictor, less what chance gives."""
-    features = scored.fitted.features
     chance = scored.totals[1:].mean()
-    unexplained = np.nansum(features.variances * features.df) - chance
+    unexplained = np.nansum(scored.residuals.variances * scored.residuals.df) - chance
     return float(np.sqrt(max(scored.totals[0] - chance, 0) / unexplained)) if unexplained > 0 else 0
 
 
-def _test_features(
-    fits: list[Fitted], residuals: list[Residuals], scores: list[Scores]
-) -> FeatureTests:
-    n_contrasts = fits[0].project.contrasts.shape[1]
-    observed = np.array([own.observed for own in scores], dtype=float)
-    largest = np.max([own.largest for own in scores], axis=0)
-    z_scores = np.sqrt(observed)
-    if n_contrasts == 1:
-        z_scores *= [
-            _signs(own, f.project.contrasts) for own, f in zip(residuals, fits, strict=True)
-        ]
+def _test_singly(scored: list[_Scored], n_contrasts: int) -> FeatureTests:
+    tested = np.array([own.residuals.tested for own in scored])
+    observed = np.array([own.scores.observed for own in scored])
+    largest = np.where(tested.any(), np.max([own.scores.largest for own in scored], 0), -np.inf)
     columns = [
-        z_scores,
-        [pvalues.feature_p(own, n_contrasts) for own in scores],
-        pvalues.maximum_p(observed, largest),
+        observed,
+        np.array([pvalues.feature_p(own.scores, n_contrasts) for own in scored]),
+        pvalues.maximum_p(observed**2, largest),
     ]
-    z_score, p_uncorrected, p_fwe = np.where([own.singles for own in residuals], columns, np.nan)
-    return FeatureTests(z_score, p_uncorrected, p_fwe, pvalues.fdr(p_uncorrected))
-
-
-def _signs(residuals: Residuals, contrast: np.ndarray) -> np.ndarray:
-    own = contrast[:, 0].astype(np.float32)
-    return np.sign(np.concatenate([block @ own for _, block in residuals.rows.blocks()]))
+    z_score, p_uncorrected, p_fwe = np.where(tested, columns, np.nan)
+    return FeatureTests(z_score, p_uncorrected, p_fwe, pvalues.fdr(p_uncorrected), largest)

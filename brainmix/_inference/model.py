@@ -19,10 +19,16 @@ class Model:
     predictor: np.ndarray  # a column for each contrast
     nuisance: np.ndarray  # with the intercept
     blocks: np.ndarray  # codes; rows that share one are not independent
-    is_within: bool = False  # each block has an intercept of its own
+    weights: np.ndarray
+    within: np.ndarray | None = None  # codes, nested in the blocks; each has its own intercept
+    is_categorical: bool = False  # the predictor's contrasts are differences, and not slopes
 
     def __len__(self) -> int:
         return len(self.blocks)
+
+    @property
+    def is_within(self) -> bool:
+        return self.within is not None
 
     def take(self, rows: Rows) -> "Model":
         return replace(
@@ -30,16 +36,18 @@ class Model:
             predictor=self.predictor[rows],
             nuisance=self.nuisance[rows],
             blocks=self.blocks[rows],
+            weights=self.weights[rows],
+            within=None if self.within is None else self.within[rows],
         )
 
 
 class Projector:
-    """P, which takes the nuisance out of rows that have been multiplied by `scales`, or 1/s."""
+    """P, which takes the nuisance out of rows that have been `scaled` by their weights."""
 
-    def __init__(self, model: Model, scales: np.ndarray | None = None) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
-        self.scales = np.ones(len(model)) if scales is None else scales
-        self.intercepts = self._block_intercepts() if model.is_within else None
+        self.scales = np.sqrt(model.weights)
+        self.intercepts = None if model.within is None else self._indicators(model.within)
         nuisance = self.scaled(model.nuisance)
         self.basis = orthonormal(self._within(nuisance), lengths(nuisance))
 
@@ -71,13 +79,30 @@ class Projector:
 
     @property
     def diagonal(self) -> np.ndarray:
-        """One less each subject's leverage."""
+        """Of P: 1 minus each row's leverage."""
         of_blocks = 0 if self.intercepts is None else (self.intercepts**2).sum(axis=0)
         return 1 - of_blocks - np.vecdot(self.basis, self.basis)
 
-    def _block_intercepts(self) -> sparse.csr_array:
+    def by_unit(self, values: np.ndarray) -> np.ndarray:
+        """A row for each unit of analysis: in a test across blocks, a block's rows become one."""
+        return values if self._units is None else self._units @ values
+
+    @cached_property
+    def unit_df(self) -> float:
+        """The residual degrees of freedom among the units of analysis."""
+        if self._units is None:
+            return self.df
+        return self._units.shape[0] - float(np.sum((self._units @ self.basis) ** 2))
+
+    @cached_property
+    def _units(self) -> sparse.csr_array | None:
+        blocks = self.model.blocks
+        is_by_row = self.model.is_within or len(np.unique(blocks)) == len(blocks)
+        return None if is_by_row else self._indicators(blocks)
+
+    def _indicators(self, codes: np.ndarray) -> sparse.csr_array:
         """Orthonormal rows. As columns of the nuisance, thousands of them would fill the memory."""
-        members = block_sums(self.model.blocks)
+        members = block_sums(codes)
         sizes = np.sqrt(members @ self.scales**2)
         return sparse.csr_array(members * self.scales / sizes[:, None])
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from brainmix._arrays import edge_numbers
-from brainmix._inference.fitting import Residuals
 from brainmix._inference.pvalues import maximum_p, own_p, standardised
+from brainmix._inference.residuals import Residuals
 from brainmix._inference.scores import squared_scores
 from brainmix._text import ALPHA
 
@@ -23,6 +23,11 @@ class RegionTests:
     z_score: np.ndarray
     p_uncorrected: np.ndarray
     p_fwe: np.ndarray
+    largest: np.ndarray  # z score before any peeling, for each flip
+
+    @property
+    def significant(self) -> np.ndarray:
+        return self.p_fwe <= ALPHA
 
 
 class RegionSums:
@@ -63,6 +68,7 @@ class RegionSums:
 def peel_regions(inputs: list[RegionSums]) -> RegionTests:
     columns = np.full((4, len(inputs), len(inputs[0].sums)), np.nan)
     floor = 0.0  # p never falls along the way
+    unpeeled = np.max([own.largest() for own in inputs], axis=0)
 
     def settle(number: int, regions: np.ndarray, p_fwe: np.ndarray) -> None:
         columns[:, number, regions] = *inputs[number].describe(regions), p_fwe[number, regions]
@@ -80,4 +86,5 @@ def peel_regions(inputs: list[RegionSums]) -> RegionTests:
     for number, own in enumerate(inputs):
         if own.is_open.any():
             settle(number, np.flatnonzero(own.is_open), p_fwe)
-    return RegionTests(*columns)
+    effect, z_score, p_uncorrected, p_fwe = columns
+    return RegionTests(effect, z_score, p_uncorrected, p_fwe, unpeeled)

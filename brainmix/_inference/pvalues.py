@@ -22,8 +22,11 @@ def own_p(statistics: np.ndarray) -> np.ndarray:
 
 def maximum_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
     """For each observed value, the share of flips whose largest statistic reaches it."""
-    n_below = np.searchsorted(np.sort(largest), _less_rounding(observed))
-    return (len(largest) - n_below) / len(largest)
+    return n_reaching(observed, largest) / len(largest)
+
+
+def n_reaching(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    return len(null) - np.searchsorted(np.sort(null), _less_rounding(observed))
 
 
 def feature_p(scores: Scores, n_contrasts: int) -> np.ndarray:
@@ -34,7 +37,7 @@ def feature_p(scores: Scores, n_contrasts: int) -> np.ndarray:
     """
     p_values = scores.n_reached / len(scores.largest)
     beyond = scores.n_reached == 1
-    tail = chi2.sf(n_contrasts * scores.observed[beyond] / scores.mean[beyond], n_contrasts)
+    tail = chi2.sf(n_contrasts * scores.observed[beyond] ** 2 / scores.mean[beyond], n_contrasts)
     p_values[beyond] = np.minimum(p_values[beyond], tail)
     return p_values
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from brainmix._arrays import Stack
-from brainmix._inference.fitting import Residuals
+from brainmix._inference.model import Projector
+from brainmix._inference.residuals import Residuals
 from brainmix._parallel import batches, run
 
 # A flip that repeats the observed data must count, however single precision rounds it.
@@ -21,10 +22,10 @@ _VALUES_AT_ONCE = 500_000  # few enough for the processor's cache
 class Scores:
     """z² is the squared score, summed over the contrasts. Flip 0 is the observed data."""
 
-    observed: np.ndarray  # z² of each feature
+    observed: np.ndarray  # z of each feature, which is unsigned if there are several contrasts
     n_reached: np.ndarray  # by how many flips, for each feature
     mean: np.ndarray  # of z² over the flips, for each feature
-    largest: np.ndarray  # z² of any feature that is tested singly, for each flip
+    largest: np.ndarray  # z² of any feature, for each flip
     sums: np.ndarray  # of u², over each group of features: groups x flips
 
 
@@ -37,18 +38,21 @@ def squared_scores(residuals: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
 
 
 def flip_scores(
-    residuals: Residuals, contrasts: np.ndarray, groups: sparse.csc_array, n_jobs: int | None
+    project: Projector,
+    residuals: Residuals,
+    contrasts: np.ndarray,
+    groups: sparse.csc_array,
+    n_jobs: int | None,
 ) -> Scores:
     """`groups` has a column for each feature, with a 1 for each group that it is in."""
     rows = residuals.rows
-    observed = np.concatenate(
-        [squared_scores(own, contrasts[:1])[:, 0] for _, own in rows.blocks()]
-    )
+    observed = np.concatenate([_observed_scores(project, own) for _, own in rows.blocks()])
+    squares = (observed**2).astype(np.float32)
     weights = sparse.csc_array(groups * np.nan_to_num(residuals.variances), dtype=np.float32)
 
     def task(flips: range) -> Callable[[], tuple[np.ndarray, ...]]:
         own = contrasts[flips.start : flips.stop]
-        return partial(_score_batch, rows.portable(), own, observed, weights, residuals.singles)
+        return partial(_score_batch, rows.portable(), own, squares, weights)
 
     n_reached, total = np.zeros((2, len(rows)))
     largest, sums = [], []
@@ -60,16 +64,33 @@ def flip_scores(
         total += own_total
         largest.append(own_largest)
         sums.append(own_sums)
+    largest[0][0] = squares.max(initial=0)  # the observed data, as corrected for skew
     mean = total / len(contrasts)
     return Scores(observed, n_reached, mean, np.concatenate(largest), np.hstack(sums))
 
 
+def _observed_scores(project: Projector, residuals: np.ndarray) -> np.ndarray:
+    """z, shrunk by the Cornish-Fisher expansion where it lies in the long tail of a skewed null.
+
+    A score is skewed when both the feature and the predictor are, as a binary edge is in unequal
+    groups. Flips are symmetric, so they never show that tail.
+    """
+    scores = residuals @ project.contrast_basis
+    sizes = np.linalg.norm(scores, axis=1)
+    directions = scores / np.where(sizes > 0, sizes, np.inf)[:, None]
+    of_predictor = _cubes(project.by_unit(project.contrast_basis) @ directions.T)
+    units = project.by_unit(residuals.T)
+    skews = of_predictor * _cubes(units) / len(units)
+    shrunk = 2 * sizes / (1 + np.sqrt(1 + 2 / 3 * skews.clip(min=0) * sizes))
+    return shrunk * directions[:, 0] if scores.shape[1] == 1 else shrunk
+
+
+def _cubes(columns: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij,ij->j", columns, columns, columns)
+
+
 def _score_batch(
-    rows: Stack,
-    contrasts: np.ndarray,
-    observed: np.ndarray,
-    weights: sparse.csc_array,
-    singles: np.ndarray,
+    rows: Stack, contrasts: np.ndarray, observed: np.ndarray, weights: sparse.csc_array
 ) -> tuple[np.ndarray, ...]:
     n_flips = len(contrasts)
     n_reached, total = np.empty((2, len(rows)))
@@ -83,6 +104,5 @@ def _score_batch(
         n_reached[features] = (squares >= to_reach[features]).sum(axis=1, dtype=np.uint16)
         total[features] = squares @ ones
         sums += weights[:, features] @ squares
-        squares[~singles[features]] = 0
         np.maximum(largest, squares.max(axis=0), out=largest)
     return n_reached, total, largest, sums

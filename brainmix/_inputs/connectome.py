@@ -21,6 +21,7 @@ class Connectome:
     by_name: bool
     facts: list[Fact]
     unit: Unit | None  # where the source settles it
+    n_volumes: int | None = None  # of a time series, without those that are empty
 
 
 def to_connectome(array: LabelledArray, regions: RegionIndex) -> Connectome:
@@ -34,7 +35,8 @@ def to_connectome(array: LabelledArray, regions: RegionIndex) -> Connectome:
         shape = array.values.shape
         raise regions.size_error(f"it is {shape_text(shape)}, read as time series", *shape)
     correlations = _pearson(rearranged(series.values, positions, axis=1), facts)
-    return Connectome(correlations, by_name, facts, Unit.CORRELATION)
+    n_volumes = int(np.isfinite(series.values).any(axis=1).sum())
+    return Connectome(correlations, by_name, facts, Unit.CORRELATION, n_volumes)
 
 
 def own_regions(array: LabelledArray) -> tuple[int, tuple[str, ...] | None]:

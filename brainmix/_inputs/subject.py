@@ -45,6 +45,7 @@ class Subject:
     attributes: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or text
     units: dict[str, Unit | None] = field(default_factory=dict)  # where the source settles them
     origins: dict[str, str] = field(default_factory=dict)
+    n_volumes: dict[str, int | None] = field(default_factory=dict)  # of time series
     positional: set[str] = field(default_factory=set)  # inputs that carry no region names
 
 
@@ -72,6 +73,7 @@ class Reader:
                 subject.matrices[name] = connectome.values
                 subject.origins[name] = listing(map(origin, items))
                 subject.units[name] = connectome.unit
+                subject.n_volumes[name] = connectome.n_volumes
                 subject.facts += about(name, connectome.facts)
                 if not connectome.by_name:
                     subject.positional.add(name)
@@ -120,12 +122,13 @@ class Reader:
         facts = [note("files_averaged", n=len(runs))]
         for run in runs:
             facts += run.facts
-        units = {run.unit for run in runs}
+        units, lengths = {run.unit for run in runs}, [run.n_volumes or 0 for run in runs]
         return Connectome(
             values=_mean([run.values for run in runs]),
             by_name=all(run.by_name for run in runs),
             facts=facts,
             unit=units.pop() if len(units) == 1 else None,
+            n_volumes=sum(lengths) if all(lengths) else None,
         )
 
     def _read_run(self, name: str, item: Any, run: int, n_runs: int, kind: str) -> Connectome:

@@ -11,7 +11,7 @@ from brainmix._arrays import edge_ends, edge_matrix
 from brainmix._atlas import has_coordinates
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import HIGHER, LOWER, diverging, lead_of, with_unit
+from brainmix._plotting.findings import HIGHER, LOWER, diverging, lead_of, threshold_text, with_unit
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.matrices import draw_sorted, top_of
 from brainmix._results import Tested
@@ -94,7 +94,7 @@ def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: s
         ),
     ]
     caption = (
-        f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with family-wise p ≤ {ALPHA}"
+        f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
     )
     caption += f"; the {len(drawn)} clearest are drawn" * (len(drawn) < len(found))
     axes.legend(

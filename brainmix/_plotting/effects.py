@@ -6,10 +6,10 @@ from matplotlib.figure import Figure, FigureBase
 
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import Effects, add_colour_bar
+from brainmix._plotting.findings import Effects, add_colour_bar, threshold_text
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.labels import list_below, short_names, spread_apart
-from brainmix._results import Tested
+from brainmix._results import Tested, input_names
 from brainmix._text import ALPHA, count, p_text
 
 _MOST_NAMED = 24
@@ -27,9 +27,10 @@ def plot_effects(
 ) -> Figure:
     """Draw each region's effect on a glass brain, and name the significant regions.
 
-    Red is higher and blue lower, by the mean of the region's edges. Regions with a family-wise p
-    above 0.05 are faded. Up to 24 of the others are numbered and named, largest effect first; one
-    that would hide another is moved aside, with a line to its place.
+    The effect has no sign, as a region's edges may go both ways; ``region_profile`` has their
+    directions. Regions with a family-wise p above 0.05 are faded. Up to 24 of the others are
+    numbered and named, largest effect first; one that would hide another is moved aside, with a
+    line to its place.
 
     Parameters
     ----------
@@ -62,12 +63,15 @@ def plot_effects(
             diameter = 1.15 * _NUMBERED / 72 * brain.width / width
             _draw_numbered(panel, flat[named[ranks]], ranks + 1, colours[named[ranks]], diameter)
         add_colour_bar(panel, effects.scale, effects.label, width=0.015)
+        inputs = _inputs(result)
         names = [
-            f"{rank}  {short_names(result)[region]} ({p_text(effects.p_fwe[region])})"
-            + ", not drawn" * bool(np.isnan(points[region]).any())
+            f"{rank}  {short_names(result)[region]} "
+            f"({inputs[region]}{p_text(effects.p_fwe[region])})"
+            + ", not drawn"
+            * bool(np.isnan(points[region]).any())
             for rank, region in enumerate(named, 1)
         ]
-        list_below(panel, _caption(len(effects.significant), len(named)), names, n_columns)
+        list_below(panel, _caption(result, len(effects.significant), len(named)), names, n_columns)
     return figure_of(panel)
 
 
@@ -93,9 +97,15 @@ def _draw_numbered(
     )
 
 
-def _caption(n_significant: int, n_named: int) -> str:
-    threshold = f"family-wise p ≤ {ALPHA}"
+def _inputs(result: Tested) -> list[str]:
+    """What precedes each region's p: the input that it comes from, if there are several."""
+    if "input" in result.regions and len(input_names(result)) > 1:
+        return [f"{name}, " for name in result.regions["input"]]
+    return [""] * len(result.regions)
+
+
+def _caption(result: Tested, n_significant: int, n_named: int) -> str:
     if not n_significant:
-        return f"No region has {threshold}"
+        return f"No region has family-wise p ≤ {ALPHA}"
     which = f"the {n_named} largest are named, " * (n_significant > n_named)
-    return f"{count(n_significant, 'region')} with {threshold} ({which}p in brackets)"
+    return f"{count(n_significant, 'region')} with {threshold_text(result)} ({which}p in brackets)"

@@ -29,7 +29,7 @@ def plot_null(
     axes: Axes | None = None,
     output_file: OutputFile | None = None,
 ) -> Figure:
-    """Draw the global statistic against its null distribution.
+    """Draw the overall level's statistic against its null distribution, with that level's p.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def plot_null(
     matplotlib.figure.Figure
     """
     null = as_tested(result, "null").null
-    resample, measure = "sign flip", "Summed squared scores, standardised"
+    resample, measure = "sign flip", "Overall level: summed squared scores, standardised"
     if result.test == "embedding":
         resample, measure = "permutation", "Difference between the groups' embeddings"
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
@@ -55,13 +55,19 @@ def plot_null(
             histtype="stepfilled",
             label=count(len(null), resample),
         )
-        observed = f"Observed, p = {p_text(result.p_value)}"
+        observed = f"Observed, p = {p_text(_overall_p(result))}"
         panel.axvline(result.statistic, ymax=0.88, color=HIGHER, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
         panel.set(xlabel=measure, ylabel=f"{resample.capitalize()}s")
         panel.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderpad=0)
     return figure_of(panel)
+
+
+def _overall_p(result: Tested) -> float:
+    if result.omnibus is None:
+        return result.p_value
+    return result.omnibus.set_index("level")["p_uncorrected"]["overall"]
 
 
 def plot_robustness(

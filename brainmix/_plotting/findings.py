@@ -17,6 +17,7 @@ HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"
 _UNITS = {"correlation": " (r)", "fisher_z": " (Fisher z)"}
 _FADED = 0.22
+_NO_DATA = "#dddddd"
 
 
 def as_comparison(result: Clustering, figure_name: str) -> Comparison:
@@ -50,9 +51,18 @@ def with_unit(result: Clustering, input: str) -> str:
     return input + _UNITS.get(result.inputs["kinds"][input], "")
 
 
+def threshold_text(result: Tested) -> str:
+    return f"family-wise p ≤ {ALPHA}{_exploratory(result, ', ')}"
+
+
+def _exploratory(result: Tested, joint: str) -> str:
+    """What passes one level's correction is no finding unless the whole test is significant."""
+    return f"{joint}exploratory" * (result.p_value > ALPHA)
+
+
 def diverging(limit: float) -> ScalarMappable:
     limit = limit if limit > 0 else 1
-    colours = colormaps["RdBu_r"].with_extremes(bad="#dddddd")
+    colours = colormaps["RdBu_r"].with_extremes(bad=_NO_DATA)
     return ScalarMappable(Normalize(-limit, limit), colours)
 
 
@@ -65,7 +75,7 @@ def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str, width: float =
 
 @dataclass(frozen=True)
 class Effects:
-    """Each region's effect, with the sign of its estimate where the test has one."""
+    """Each region's effect. It sums squares, so it has no sign: its edges may go both ways."""
 
     values: np.ndarray
     p_fwe: np.ndarray
@@ -75,21 +85,17 @@ class Effects:
     @classmethod
     def of(cls, result: Clustering, figure_name: str) -> "Effects":
         tested = as_tested(result, figure_name)
-        regions, lead = tested.regions, Lead.of(tested)
-        effects, p_fwe = regions[["effect", "p_fwe"]].to_numpy(dtype=float, na_value=np.nan).T
+        effects, p_fwe = tested.regions[["effect", "p_fwe"]].to_numpy(float, na_value=np.nan).T
         # Chance alone reaches about 0.5, so a scale that ended there would paint noise boldly.
         top = max(1, np.nanmax(effects))
-        if lead is None:
-            scale = ScalarMappable(Normalize(0, top), colormaps["YlOrRd"])
-            return cls(effects.clip(0), p_fwe, scale, "Effect (excess over chance)")
-        signs = np.sign(regions[f"estimate{lead.ending}"].to_numpy(dtype=float, na_value=np.nan))
-        label = f"Effect, signed as\n{lead.contrast}"
-        return cls(effects.clip(0) * signs, p_fwe, diverging(top), label)
+        scale = ScalarMappable(Normalize(0, top), colormaps["YlOrRd"].with_extremes(bad=_NO_DATA))
+        label = "Effect (excess over chance)" + _exploratory(tested, ",\n")
+        return cls(effects.clip(0), p_fwe, scale, label)
 
     @property
     def significant(self) -> np.ndarray:
         """Their indices, largest effect first."""
-        ranked = np.argsort(-np.abs(self.values), kind="stable")
+        ranked = np.argsort(-self.values, kind="stable")
         return ranked[self.p_fwe[ranked] <= ALPHA]
 
     def colours(self) -> np.ndarray:

@@ -12,10 +12,10 @@ from matplotlib.patches import Rectangle
 
 from brainmix._io import cell_text
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import diverging, lead_of, with_unit
+from brainmix._plotting.findings import diverging, lead_of, threshold_text, with_unit
 from brainmix._plotting.palette import Palette
 from brainmix._plotting.subjects import draw_by_group, draw_by_score
-from brainmix._results import Lead, Tested, participants_column, subject_values
+from brainmix._results import Lead, Tested, compared_blocks, participants_column, subject_values
 from brainmix._text import ALPHA, p_text
 from brainmix._words import group_title
 
@@ -89,7 +89,7 @@ def _draw_cells(axes: Axes, result: Tested, lead: Lead) -> None:
     axes.set_xticks(numbers, list(map(str, numbers)))
     axes.set(xlim=(0.5, k + 0.5), ylim=(k + 0.5, 0.5), aspect="equal")
     scope = ", over all contrasts" * bool(lead.ending)
-    axes.set(xlabel=f"Cluster (* family-wise p ≤ {ALPHA}{scope})", title=fill(lead.contrast, 36))
+    axes.set(xlabel=f"Cluster (* {threshold_text(result)}{scope})", title=fill(lead.contrast, 36))
     axes.tick_params(length=0, pad=11)
     axes.spines[:].set_visible(False)
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0.93, 0.52, 0.04, 0.46)))
@@ -102,6 +102,8 @@ def _draw_subjects(axes: Axes, result: Tested, lead: Lead) -> None:
     values, factors = subject_values(result, lead.pair), result.parameters["factors"]
     scores = [name for name, levels in factors.items() if levels is None]
     groups = _groups(result, {name: levels for name, levels in factors.items() if levels})
+    if (blocks := compared_blocks(result)) is not None:
+        values = np.where(blocks.notna(), values, np.nan)
     if len(scores) > 1:  # an interaction of two numbers shows as the slopes of two halves
         second = participants_column(result, scores[1]).to_numpy(float)
         is_high = second > np.median(second)
@@ -110,8 +112,7 @@ def _draw_subjects(axes: Axes, result: Tested, lead: Lead) -> None:
         draw_by_score(axes, participants_column(result, scores[0]).to_numpy(float), values, groups)
         axes.set_xlabel(scores[0])
     else:
-        blocks = result.parameters["blocks"] if result.parameters["within_blocks"] else None
-        draw_by_group(axes, values, groups, participants_column(result, blocks) if blocks else None)
+        draw_by_group(axes, values, groups, blocks)
     names = Palette.of(result).names
     first, second_name = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
     where = f"Within {first}" if first == second_name else f"Between {first} and {second_name}"

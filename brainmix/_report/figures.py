@@ -3,6 +3,8 @@
 from base64 import b64encode
 from typing import NamedTuple
 
+import pandas as pd
+
 from brainmix._atlas import has_coordinates
 from brainmix._plotting import FIGURES, plot_covariates, to_small_png
 from brainmix._report.sample import numeric_columns
@@ -16,9 +18,9 @@ _CAPTIONS = {
     "Right: each subject's value where it stands out most, with the mean and quartiles or the "
     "least-squares line.",
     "edges": "The edges that are significant after correction, and every edge's estimate.",
-    "effects": "How far each region's effect lies above what chance gives. Regions that are not "
-    "significant are faded.",
-    "null": "The observed statistic, against what chance gives.",
+    "effects": "How far each region's effect lies above what chance gives, in whichever direction. "
+    "Regions that are not significant are faded.",
+    "null": "The statistic of the overall level, against what chance gives.",
     "groups": "Each group's own clusters, in matched colours. Groups drawn from one population "
     "differ by chance too, so this picture is no test.",
     "moves": "How regions move between the groups' own clusters.",
@@ -43,6 +45,10 @@ class Picture(NamedTuple):
     caption: str
 
 
+def _has_hit(table: pd.DataFrame | None) -> bool:
+    return table is not None and bool((table["p_fwe"] <= ALPHA).any())
+
+
 class Gallery:
     """Draws each figure once, when the page first asks for it, and numbers them in that order."""
 
@@ -58,10 +64,9 @@ class Gallery:
         result, options = self.result, ["clusters", "matrix"]
         if isinstance(result, Tested):
             options = ["cluster-pairs", "null"]
-            pairs = result.cluster_pairs
-            has_pair = pairs is not None and (pairs["p_fwe"] <= ALPHA).any()
-            if result.p_value <= ALPHA and not has_pair:
-                options = ["effects"] * bool((result.regions["p_fwe"] <= ALPHA).any()) + ["null"]
+            if result.p_value <= ALPHA and not _has_hit(result.cluster_pairs):
+                levels = {"effects": result.regions, "edges": result.edges}
+                options = [name for name, table in levels.items() if _has_hit(table)] + ["null"]
         return self.take(next(filter(self._has, options)))
 
     def _has(self, name: str) -> bool:

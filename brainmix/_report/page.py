@@ -28,6 +28,7 @@ def render_report(result: Clustering) -> str:
         finding=_words.finding(account),
         is_tested=isinstance(result, Tested),
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
+        selected=_words.SELECTED,
         cautions=_words.ranked_cautions(account),
         gallery=Gallery(result),
         tables=tables(result),

@@ -48,7 +48,11 @@ def sample_table(result: Clustering) -> pd.DataFrame:
 
 def _model_columns(result: Clustering) -> list[str]:
     settings = result.parameters
-    names = [*settings.get("factors", ()), *settings.get("covariates", ()), settings.get("strata")]
+    # A covariate such as age^2 is no column. Format version 1 has no facts, and no such covariate.
+    kinds = "numeric_covariate", "categorical_covariate"
+    covariates = [name for name in settings.get("covariates", ()) if name in result.subjects]
+    covariates += [fact.values["name"] for fact in facts_of(result) if fact.kind in kinds]
+    names = [*settings.get("factors", ()), *covariates, settings.get("strata")]
     return [name for name in dict.fromkeys(names) if name and name != settings.get("group")]
 
 

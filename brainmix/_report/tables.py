@@ -9,6 +9,7 @@ from brainmix._results import Clustering, Tested, account_of, cluster_table, inp
 from brainmix._text import ALPHA, p_text
 
 _MOST_ROWS = 200
+_EFFECT_SIZES = "cohens_d", "partial_r"
 _HEADINGS = {
     "name": "Name",
     "cluster": "Cluster",
@@ -21,9 +22,14 @@ _HEADINGS = {
     "pair": "Clusters",
     "region_a": "From",
     "region_b": "To",
+    "to": "To cluster",
     "contrast": "Contrast",
     "estimate": "Estimate",
     "interval": "95% interval",
+    "cohens_d": "Cohen's d",
+    "partial_r": "Partial r",
+    "level": "Level",
+    "p_level": "p, corrected within the level",
     "effect": "Effect",
     "effect_size": "Effect size",
     "p_value": "p",
@@ -71,32 +77,42 @@ def tables(result: Clustering) -> dict[str, Table | None]:
 
 def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     pairs, edges = result.cluster_pairs, result.edges
-    which = ["input"] * (len(input_names(result)) > 1)
+    inputs = ["input"] * (len(input_names(result)) > 1)
+    which = list(inputs)
     if pairs is not None and any(name.startswith("estimate_") for name in pairs):
         which.append("contrast")
     regions = result.regions.sort_values(["p_fwe", "effect"], ascending=[True, False])
-    outcome = ["estimate"] * (pairs is not None) + ["effect", "p_fwe", "p_fdr", "robustness"]
+    outcome = "effect", "p_fwe", "p_fdr", "robustness"
     frames = {
         "tests": _only(result.tests, "name", "kind", "effect_size", "p_uncorrected", "p_fwe"),
-        "regions": _only(regions, "name", cluster, "stability", *which, *outcome),
+        "regions": _only(regions, "name", cluster, "stability", *inputs, *outcome),
     }
+    if result.omnibus is not None:
+        frames["levels"] = result.omnibus.rename(columns={"p_uncorrected": "p_level"})
+    if (profile := result.region_profile) is not None:
+        profile = profile.assign(interval=_intervals(profile), to=profile["cluster_name"])
+        frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
     if pairs is not None and edges is not None:
         is_within = pairs["cluster_a"] == pairs["cluster_b"]
         pairs = pairs.assign(
             pair=(pairs["name_a"] + " with " + pairs["name_b"]).mask(
                 is_within, "Within " + pairs["name_a"]
             ),
-            interval=[
-                f"{low:.3g}\u00a0to\u00a0{high:.3g}"
-                for low, high in pairs[["ci_low", "ci_high"]].to_numpy()
-            ],
+            interval=_intervals(pairs),
         ).sort_values("p_fwe", kind="stable")
         frames["pairs"] = _only(
-            pairs, "pair", *which, "estimate", "interval", "p_fwe", "robustness"
+            pairs, "pair", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe", "robustness"
         )
         found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
-        frames["edges"] = _only(found, "region_a", "region_b", *which, "estimate", "p_fwe")
+        frames["edges"] = _only(
+            found, "region_a", "region_b", *which, "estimate", *_EFFECT_SIZES, "p_fwe"
+        )
     return frames
+
+
+def _intervals(table: pd.DataFrame) -> list[str | None]:
+    bounds = table[["ci_low", "ci_high"]].to_numpy()
+    return [None if pd.isna(low) else f"{low:.3g}\u00a0to\u00a0{high:.3g}" for low, high in bounds]
 
 
 def _only(frame: pd.DataFrame | None, *names: str) -> pd.DataFrame:

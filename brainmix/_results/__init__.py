@@ -19,6 +19,7 @@ from brainmix._results.spreadsheets import write_spreadsheets
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (
     Lead,
+    compared_blocks,
     input_names,
     mean_matrix,
     participants_column,

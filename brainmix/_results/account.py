@@ -64,6 +64,7 @@ def _test(result: Any) -> Test:
         n_resamples=len(result.null),
         groups=_rows(getattr(result, "groups", None)),
         group_agreement=_rows(getattr(result, "group_agreement", None)),
+        levels={row["level"]: row["p_uncorrected"] for row in _rows(result.omnibus)},
         tests=_rows(result.tests),
         pairs=_rows(result.cluster_pairs),
         regions=_rows(_significant(regions).sort_values("effect", ascending=False)),

@@ -194,10 +194,13 @@ class Tested(Clustering):
     statistic: float
     null: np.ndarray
     test: str = "embedding"
+    omnibus: pd.DataFrame | None = None
     tests: pd.DataFrame | None = None
     cluster_pairs: pd.DataFrame | None = None
+    region_profile: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
+    _compared: np.ndarray | None = None  # each row's code in a test within blocks, or -1 if idle
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -210,7 +213,11 @@ class Association(Tested):
     Attributes
     ----------
     p_value : float
-        Whether any input or attribute goes with the predictor: the smallest ``tests.p_fwe``.
+        The omnibus test: whether anything goes with the predictor, at any level. Above 0.05,
+        whatever passes a single level's correction is exploratory.
+    omnibus : DataFrame
+        A row a ``level`` (overall, pairs, regions, edges, measures), with its own
+        ``p_uncorrected``: corrected within the level, and not for the others.
     effect_size : float
         In the leading input, the typical edge's partial correlation with the predictor, less what
         chance gives.
@@ -222,11 +229,16 @@ class Association(Tested):
         "connectivity".
     tests : DataFrame
         A row an input, attribute or network measure: ``name``, ``kind``, ``statistic``,
-        ``effect_size``, ``p_uncorrected`` and ``p_fwe``.
+        ``effect_size``, ``p_uncorrected`` and ``p_fwe``. Inputs and attributes make up the overall
+        level, to which `effect_size`, `statistic` and `null` also belong.
     cluster_pairs : DataFrame
         A row for each ``input``, ``cluster_a`` and ``cluster_b``: the ``estimate`` of ``contrast``
-        for the mean of the pair's edges, in the input's units, with ``std_error``, the 95% interval
-        ``ci_low`` to ``ci_high``, ``z_score``, ``p_uncorrected`` and ``p_fwe``.
+        for the mean of the pair's edges, in the input's units, with ``std_error``, the
+        uncorrected 95% confidence interval ``ci_low`` to ``ci_high``, ``cohens_d`` for groups or
+        ``partial_r`` for a slope, ``z_score``, ``p_uncorrected`` and ``p_fwe``.
+    region_profile : DataFrame
+        A row for each significant region's ``name``, ``input`` and ``cluster``: the ``estimate``
+        and interval for the mean of its edges to that cluster.
     edges : DataFrame
         The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
     """
@@ -239,14 +251,14 @@ class Comparison(Tested):
     It has all that an `Association` has. ``regions`` also gains ``cluster_<group>`` and
     ``stability_<group>`` for each group, and ``changed``.
 
-    With three or more groups, p-values are of the overall test. ``estimate_<group>`` is each
+    With three or more groups, p-values are of all contrasts together. ``estimate_<group>`` is each
     group minus the first, and ``estimate`` the one that stands out most, which ``contrast`` names.
 
     Attributes
     ----------
     test : {"connectivity", "embedding"}
-        Under "embedding" there are no estimates, ``tests``, ``cluster_pairs`` and ``edges`` are
-        None, and ``statistic`` and ``effect_size`` measure the distance between the embeddings.
+        Under "embedding" there are no estimates, the tables of an `Association` are None, and
+        ``statistic`` and ``effect_size`` measure the distance between the embeddings.
     groups : DataFrame
         A row a group: ``group``, ``n_subjects``, ``spread`` and ``mean_<input>``.
     group_agreement : DataFrame

@@ -145,8 +145,11 @@ def encode_table(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def decode_table(columns: list[dict[str, Any]]) -> pd.DataFrame:
-    series = [
-        text(c["values"]) if c["type"] == "text" else pd.Series(c["values"], dtype=c["type"])
-        for c in columns
-    ]
+    series = list(map(_decode_column, columns))
     return pd.DataFrame(dict(enumerate(series))).set_axis([c["name"] for c in columns], axis=1)
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    if column["type"] != "text":
+        return pd.Series(column["values"], dtype=column["type"])
+    return text(column["values"]) or pd.Series([], dtype=str)

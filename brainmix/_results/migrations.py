@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
+from brainmix._inputs import ID, likely_people
 from brainmix._results.codecs import Parts
+from brainmix._tables import users_column
 
 
 def _from_version_1(parts: Parts) -> None:
@@ -13,16 +16,24 @@ def _from_version_1(parts: Parts) -> None:
     # It kept only the sentences, so the methods text quotes them and their words rank them.
     texts = [(text, "note") for text in summary["notes"]]
     texts += [(text, _severity(text)) for text in summary["warnings"]]
-    summary["records"] = [
-        {
-            "kind": "as_written",
-            "severity": rank,
-            "values": {"text": text},
-            "about": "",
-            "subjects": [],
-        }
-        for text, rank in texts
-    ]
+    summary["records"] = [_record("as_written", rank, text=text) for text, rank in texts]
+
+
+def _from_version_2(parts: Parts) -> None:
+    """It listed as adjusted for those covariates that the blocks had absorbed."""
+    settings, subjects = parts.summary["parameters"], parts.tables["subjects"]
+    if not settings.get("within_blocks"):
+        return
+    blocks = users_column(subjects, settings["blocks"])
+    if settings["blocks"] == ID:
+        blocks = likely_people(blocks)
+    for name in filter(None, [*settings["covariates"], settings["strata"]]):
+        if users_column(subjects, name).groupby(blocks).nunique().max() == 1:
+            parts.summary["records"].append(_record("absorbed_covariate", "detail", name=name))
+
+
+def _record(kind: str, severity: str, **values: str) -> dict[str, Any]:
+    return {"kind": kind, "severity": severity, "values": values, "about": "", "subjects": []}
 
 
 def _severity(warning: str) -> str:
@@ -33,5 +44,5 @@ def _severity(warning: str) -> str:
     )
 
 
-MIGRATIONS: dict[int, Callable[[Parts], None]] = {1: _from_version_1}
+MIGRATIONS: dict[int, Callable[[Parts], None]] = {1: _from_version_1, 2: _from_version_2}
 FORMAT_VERSION = max(MIGRATIONS) + 1

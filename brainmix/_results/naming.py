@@ -13,6 +13,7 @@ from brainmix._text import listing
 _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers that it follows
     "regions": {"cluster_name": "cluster"},
     "network_measures": {"cluster_name": "cluster"},
+    "region_profile": {"cluster_name": "cluster"},
     "cluster_pairs": {"name_a": "cluster_a", "name_b": "cluster_b"},
 }
 

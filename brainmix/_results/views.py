@@ -9,8 +9,9 @@ import pandas as pd
 from brainmix._arrays import edge_matrix
 from brainmix._errors import BrainmixError
 from brainmix._results.classes import Clustering, Comparison, Tested, group_names
+from brainmix._tables import users_column
 from brainmix._text import listing
-from brainmix._words import contrasts_of
+from brainmix._words import contrasts_of, prominence
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Lead:
             return None
         if input is not None:
             pairs = pairs[pairs["input"] == checked_input(result, input)]
-        ranked = pairs.assign(size=-pairs["z_score"].abs()).sort_values(["p_fwe", "size"])
-        pair, contrasts = ranked.iloc[0], contrasts_of(result.parameters["factors"])
+        rows = pairs.fillna(0).to_dict("records")
+        pair = pairs.iloc[max(range(len(rows)), key=lambda row: prominence(rows[row]))]
+        contrasts = contrasts_of(result.parameters["factors"])
         keys = {contrast.label: f"_{contrast.key}" for contrast in contrasts}
         return cls(pair, pair["contrast"], keys[pair["contrast"]] if len(keys) > 1 else "")
 
@@ -69,7 +71,14 @@ def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:
     return result._pair_means[input_names(result).index(pair["input"]), :, place]
 
 
+def compared_blocks(result: Tested) -> pd.Series | None:
+    """In a test within blocks, each row's; NaN if the predictor does not vary in it."""
+    if not result.parameters["within_blocks"]:
+        return None
+    if result._compared is None:  # format version 2
+        return participants_column(result, result.parameters["blocks"])
+    return pd.Series(result._compared).where(result._compared >= 0)
+
+
 def participants_column(result: Clustering, name: str) -> Any:
-    """The user's column, which has a prefix where the result has one of that name."""
-    is_moved = name != "id" and f"participant_{name}" in result.subjects
-    return result.subjects[f"participant_{name}" if is_moved else name]
+    return users_column(result.subjects, name)

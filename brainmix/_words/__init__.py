@@ -5,7 +5,7 @@ from brainmix._words.call import repeating_call
 from brainmix._words.cautions import unmatched_names
 from brainmix._words.choice import robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
-from brainmix._words.finding import UNITS, finding
+from brainmix._words.finding import SELECTED, UNITS, finding, prominence
 from brainmix._words.methods import methods, why_left_out
 from brainmix._words.ranking import ranked_cautions
 from brainmix._words.sentences import notes, reasons, sentence, warnings

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from brainmix._facts import Fact
+from brainmix._text import ALPHA, count
 
 Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
@@ -16,11 +17,16 @@ class Test:
     n_resamples: int
     groups: Rows  # empty unless groups were compared
     group_agreement: Rows
+    levels: dict[str, float | None]  # each one's own p; empty unless `p_value` is an omnibus test
     tests: Rows  # empty under the embedding test, as are the pairs
     pairs: Rows
     regions: Rows  # the significant ones, largest effect first
     n_untested: int  # regions
     edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
+
+    @property
+    def is_significant(self) -> bool:
+        return self.p_value <= ALPHA
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,30 @@ class Account:
     @property
     def n_clusters(self) -> int:
         return len(self.clusters)
+
+    @property
+    def n_people(self) -> int | None:
+        """None unless some people have several scans. Earlier releases did not count them."""
+        n_people = self.parameters.get("n_people")
+        return None if n_people == self.inputs["n_subjects"] else n_people
+
+    def sample_size(self, noun: str = "subject") -> str:
+        n_rows = self.inputs["n_subjects"]
+        if self.n_people is None:
+            return count(n_rows, noun)
+        return f"{n_rows:,} scans of {self.n_people:,} {noun.replace('subject', 'people')}"
+
+    def group_sizes(self) -> dict[str, str]:
+        """By group: "n = 20", or "20 people, 45 scans"."""
+        groups = self.test.groups if self.test else []
+        if self.n_people is None:
+            return {row["group"]: f"n = {row['n_subjects']}" for row in groups}
+        sizes = zip(groups, self.parameters["n_people_by_group"] or [], strict=True)
+        return {row["group"]: f"{n:,} people, {row['n_subjects']:,} scans" for row, n in sizes}
+
+    def named_by(self, *kinds: str) -> list[str]:
+        """The names in the facts of these kinds."""
+        return [fact.values["name"] for fact in self.facts if fact.kind in kinds]
 
     def cluster_name(self, number: int) -> str:
         return next(cluster["name"] for cluster in self.clusters if cluster["cluster"] == number)

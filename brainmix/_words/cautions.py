@@ -137,6 +137,22 @@ OF_TESTS: dict[str, Wording] = {
     "not vary tell nothing about it.",
     "untested_edges": "Left out of the test, as too few subjects, or too few of one group, have "
     "an edge there: {regions:list}.",
+    "edges_left_out": "{n:count edge} not tested, as too few subjects, or too few of one group, "
+    "have data there. One joins {ends[0]} and {ends[1]}, with data in {most:count subject}. Where "
+    "a missing value means no connection, give it as 0.",
+    "missing_in_group": "not tested, as it is missing for everyone whose {column} is "
+    "{groups:list}.",
+    "too_few_with_data": "not tested, as too few subjects, or too few of one group, have it "
+    "({n:count subject} in all).",
+    "uncrossed_terms": "The interaction is not adjusted for {names:list}: these terms coincide "
+    "with it, or the subjects are too few for them. An effect of theirs can pass for the "
+    "interaction.",
+    "unadjusted_confound": "{name} goes with {predictor} (p = {p:p}) and is not in the model, so "
+    "its effect can pass for that of {predictor}. Add {flag}.",
+    "inseparable_confound": "{name} coincides with {predictor}, so no model can tell their "
+    "effects apart.",
+    "linear_motion": "{name} goes closely with {predictor} (rank correlation {r:.2f}), and a "
+    "straight line may not remove all of its effect. Add --covariates 'log({name})'.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
     "uneven_strength": _imbalance(

@@ -63,7 +63,7 @@ def robustness(account: Account) -> str | None:
         return None
     clauses = []
     if account.test:
-        clauses.append(_retests(account, account.test.p_value <= ALPHA))
+        clauses.append(_retests(account, account.test.is_significant))
     if scored := [row for row in account.variants if row["ari"] is not None]:
         worst = min(scored, key=lambda row: row["ari"])
         agreements = sorted(row["ari"] for row in scored)
@@ -76,8 +76,14 @@ def robustness(account: Account) -> str | None:
 
 
 def _retests(account: Account, is_significant: bool) -> str:
-    sees_threshold = account.test is not None and account.test.name == "embedding"
-    rows = [row for row in account.variants if row["kind"] != "graph" or sees_threshold]
+    sees_graph = account.test is not None and account.test.name == "embedding"
+
+    def counts(row: dict[str, Any]) -> bool:
+        """The sign-flip test hardly depends on the graph, so that its agreeing says nothing."""
+        agrees = row["p_value"] is not None and (row["p_value"] <= ALPHA) == is_significant
+        return row["kind"] != "graph" or sees_graph or not agrees
+
+    rows = list(filter(counts, account.variants))
     tested = [row for row in rows if row["p_value"] is not None]
     untested = f", and {len(rows) - len(tested)} could not be tested" * (len(rows) > len(tested))
     if not tested:

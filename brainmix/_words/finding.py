@@ -1,14 +1,17 @@
 """The answer, in the first sentences of a summary or a report."""
 
+from collections.abc import Mapping
 from math import floor, log10
 from typing import Any
 
 from brainmix._text import ALPHA, count, joined, listing, p_text
-from brainmix._words.account import Account, Test
+from brainmix._words.account import Account, Rows, Test
 from brainmix._words.choice import doubt_about_k, robustness
-from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
+from brainmix._words.contrasts import Contrast, contrasts_of, group_title
 
 UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
+SELECTED = "Intervals are uncorrected, and estimates picked for their significance run high."
+_EFFECT_SIZES = {"cohens_d": "Cohen's d", "partial_r": "partial r"}
 _MOST_PAIRS = 2
 
 
@@ -18,12 +21,15 @@ def finding(account: Account) -> str:
         sentences = [_clusters(account)]
     elif test.name == "embedding":
         sentences = [_overall(account, test), _regions_of_embedding(test)]
+    elif not test.is_significant:
+        sentences = [_overall(account, test), *_bounds(account, test), *_exploratory(test)]
     else:
         sentences = [
             _overall(account, test),
             *_inputs(test),
             *_pairs(account, test),
-            *_places(test),
+            *_measures(test),
+            _places(test),
         ]
     if test is not None and (doubt := doubt_about_k(account)):
         sentences.append(
@@ -35,10 +41,33 @@ def finding(account: Account) -> str:
 
 
 def adjusted_for(account: Account) -> str:
-    """The covariates and the strata, or an empty text if there are none."""
+    """The covariates, strata and interactions that do adjust the test; or an empty text."""
     settings = account.parameters
-    names = [*settings["covariates"], settings["strata"]]
+    idle = account.named_by("constant_covariate", "absorbed_covariate")
+    names = [name for name in (*settings["covariates"], settings["strata"]) if name not in idle]
+    for fact in account.facts:
+        if fact.kind == "crossed_terms":
+            names += fact.values["names"]
     return ", ".join(dict.fromkeys(filter(None, names)))
+
+
+def tested_within(account: Account) -> str | None:
+    """Who informs a test within people or blocks."""
+    settings = account.parameters
+    if (within := settings.get("compared_within")) is None:
+        return None
+    values = f"more than one value of {joined(within['columns'], 'or')}"
+    if within["unit"] == "people":
+        return f"within the {within['n']:,} people who have {values}"
+    blocks = f"{count(within['n'], 'block')} of {settings['blocks']}"
+    is_all = within["n"] == settings["n_blocks"]
+    return f"within {blocks}" if is_all else f"within the {blocks} that have {values}"
+
+
+def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
+    """By which pairs are ordered. Ranks tie wherever groups do not overlap; effect sizes do not."""
+    size = pair.get("cohens_d") or pair.get("partial_r") or 0
+    return round(abs(pair["z_score"]), 4), abs(size)
 
 
 def pair_text(account: Account, pair: dict[str, Any]) -> str:
@@ -61,19 +90,19 @@ def _clusters(account: Account) -> str:
 
 
 def _overall(account: Account, test: Test) -> str:
-    settings, differs = account.parameters, test.p_value <= ALPHA
+    settings, differs = account.parameters, test.is_significant
     evidence = _evidence(account, test)
     if test.groups:
-        groups = joined(
-            sized_title(settings["group"], g["group"], g["n_subjects"]) for g in test.groups
-        )
+        sizes = account.group_sizes().items()
+        groups = joined(f"{group_title(settings['group'], name)} ({size})" for name, size in sizes)
         if differs:
             return f"The groups {groups} differ ({evidence})."
         return f"There is no evidence of a difference between {groups} ({evidence})."
     predictor = joined(settings["factors"])
     if len(settings["factors"]) > 1:
         predictor = f"the interaction of {predictor}"
-    evidence = f"n = {account.inputs['n_subjects']}, {evidence}"
+    size = account.sample_size() if account.n_people else f"n = {account.inputs['n_subjects']}"
+    evidence = f"{size}, {evidence}"
     if differs:
         return f"The networks vary with {predictor} ({evidence})."
     return f"There is no evidence that the networks vary with {predictor} ({evidence})."
@@ -82,10 +111,14 @@ def _overall(account: Account, test: Test) -> str:
 def _evidence(account: Account, test: Test) -> str:
     settings = account.parameters
     resample = "permutation" if test.name == "embedding" else "sign flip"
-    parts = [f"p = {p_text(test.p_value)}", count(test.n_resamples, resample)]
-    if test.name == "embedding" or test.p_value <= ALPHA:
+    p_name = "omnibus p" if test.levels else "p"
+    parts = [f"{p_name} = {p_text(test.p_value)}", count(test.n_resamples, resample)]
+    # It is the overall level's, so it says nothing of an effect on a few edges.
+    if test.name == "embedding" or (test.is_significant and _found(test, "input", "attribute")):
         parts.append(f"effect size {test.effect_size:.2f}")
-    if blocks := settings.get("blocks"):
+    if within := tested_within(account):
+        parts.append(within)
+    elif blocks := settings.get("blocks"):
         how = "within" if settings["within_blocks"] else "across"
         parts.append(f"{how} {count(settings['n_blocks'], 'block')} of {blocks}")
     if adjusted := adjusted_for(account):
@@ -93,10 +126,19 @@ def _evidence(account: Account, test: Test) -> str:
     return ", ".join(parts)
 
 
+def _found(test: Test, *kinds: str) -> list[str]:
+    """The names of the significant inputs, attributes or measures."""
+    return [row["name"] for row in _significant(test.tests) if row["kind"] in kinds]
+
+
+def _significant(rows: Rows) -> Rows:
+    return [row for row in rows if row["p_fwe"] is not None and row["p_fwe"] <= ALPHA]
+
+
 def _inputs(test: Test) -> list[str]:
     """Which of several inputs and attributes carry the effect."""
     tested = [row for row in test.tests if row["p_fwe"] is not None and row["kind"] != "measure"]
-    if len(tested) < 2 or test.p_value > ALPHA:
+    if len(tested) < 2 or not _found(test, "input", "attribute"):
         return []
     found: list[str] = []
     others: list[str] = []
@@ -110,18 +152,13 @@ def _inputs(test: Test) -> list[str]:
 
 
 def _pairs(account: Account, test: Test) -> list[str]:
-    pairs = [pair for pair in test.pairs if pair["p_fwe"] is not None]
-    pairs.sort(key=lambda pair: -abs(pair["z_score"]))
-    found = [pair for pair in pairs if pair["p_fwe"] <= ALPHA]
+    found = sorted(_significant(test.pairs), key=prominence, reverse=True)
     if not found:
-        lead = "No pair of clusters shows it on average" if test.p_value <= ALPHA else None
-        return [_bounds(account, pairs, lead)] if pairs else []
+        return _bounds(account, test)
     sentences = [_pair(account, pair) for pair in found[:_MOST_PAIRS]]
     if n_more := len(found) - len(sentences):
         sentences.append(f"The same test finds {count(n_more, 'more pair')} of clusters.")
-    if test.p_value > ALPHA:
-        sentences[0] = f"In the separate test of pairs of clusters: {sentences[0]}"
-    return sentences
+    return sentences + [SELECTED] * bool(test.levels)
 
 
 def _pair(account: Account, pair: dict[str, Any]) -> str:
@@ -154,7 +191,11 @@ def _estimate(pair: dict[str, Any], contrast: Contrast, ending: str, unit: str) 
     estimate, low, high = _figures(
         *(pair[name + ending] for name in ("estimate", "ci_low", "ci_high"))
     )
-    return f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
+    text = f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
+    for column, name in _EFFECT_SIZES.items():
+        if (size := pair.get(column + ending)) is not None:
+            text += f", {name} = {size:.2f}"
+    return text
 
 
 def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
@@ -172,8 +213,10 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
     return f"{subject} is {higher} in {later} than in {first}"
 
 
-def _bounds(account: Account, pairs: list[dict[str, Any]], lead: str | None) -> str:
+def _bounds(account: Account, test: Test) -> list[str]:
     """How large an effect the data leave room for."""
+    if not (pairs := [pair for pair in test.pairs if pair["p_fwe"] is not None]):
+        return []
     contrasts = contrasts_of(account.parameters["factors"])
     endings = [f"_{contrast.key}" for contrast in contrasts] if len(contrasts) > 1 else [""]
     ranges = []
@@ -186,12 +229,38 @@ def _bounds(account: Account, pairs: list[dict[str, Any]], lead: str | None) -> 
             ranges.append(f"{low} to {high} for {name} (in {UNITS[kind]})")
     labels = "; ".join(contrast.label for contrast in contrasts)
     intervals = f"the 95% intervals ({labels}) all lie within {joined(ranges)}."
-    if lead:
-        return f"{lead}: {intervals}"
-    return f"For the mean connectivity within and between clusters, {intervals}"
+    if test.is_significant:
+        return [f"No pair of clusters shows it on average: {intervals}"]
+    return [f"For the mean connectivity within and between clusters, {intervals}"]
 
 
-def _places(test: Test) -> list[str]:
+def _exploratory(test: Test) -> list[str]:
+    """What passes one level's correction in a test that finds nothing as a whole."""
+    counts = {
+        "input": len(_found(test, "input")),
+        "attribute": len(_found(test, "attribute")),
+        "cluster pair": len(_significant(test.pairs)),
+        "region": len(test.regions),
+        "edge": len(test.edge_signs),
+        "network measure": len(_found(test, "measure")),
+    }
+    if not (hits := [count(n, noun) for noun, n in counts.items() if n]):
+        return []
+    return [
+        f"Exploratory only: correcting within each level alone leaves {joined(hits)}, which the "
+        "test as a whole does not support."
+    ]
+
+
+def _measures(test: Test) -> list[str]:
+    """They are made of the pairs' means, so beside a significant pair they would be no news."""
+    found = _found(test, "measure")
+    if not found or not test.levels or _significant(test.pairs):
+        return []
+    return [f"Among the network measures, it shows in {joined(found)}."]
+
+
+def _places(test: Test) -> str:
     found = []
     if test.regions:
         names = listing([region["name"] for region in test.regions], 4)
@@ -201,22 +270,21 @@ def _places(test: Test) -> list[str]:
             f"{sum(signs):,} with a positive estimate, {len(signs) - sum(signs):,} negative"
         )
         found.append(f"{count(len(signs), 'edge')} ({directions})")
-    if test.p_value > ALPHA:
-        return [f"The separate tests of regions and edges find {joined(found)}."] if found else []
     if not found:
-        return ["No single region or edge stands out after family-wise correction."]
-    return [f"After family-wise correction, it shows in {joined(found)}."]
+        return "No single region or edge stands out after family-wise correction."
+    return f"After family-wise correction, it shows in {joined(found)}."
 
 
 def _regions_of_embedding(test: Test) -> str:
     names = [region["name"] for region in test.regions]
     if not names:
         return "No single region differs after family-wise correction."
-    lead = "" if test.p_value <= ALPHA else "In the separate regional test, "
+    if not test.is_significant:
+        return " ".join(_exploratory(test))
     if len(names) == 1:
-        return f"{lead}1 region differs after family-wise correction: {names[0]}."
+        return f"1 region differs after family-wise correction: {names[0]}."
     return (
-        f"{lead}{len(names)} regions differ after family-wise correction, largest effect first: "
+        f"{len(names)} regions differ after family-wise correction, largest effect first: "
         f"{listing(names, 6)}."
     )
 

@@ -8,7 +8,7 @@ from brainmix._text import count, joined, listing
 from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import contrasts_of
-from brainmix._words.finding import adjusted_for
+from brainmix._words.finding import SELECTED, adjusted_for, tested_within
 from brainmix._words.preparation import covariate_coding, graph_steps, test_steps
 from brainmix._words.references import Bibliography
 
@@ -54,7 +54,7 @@ def _sample(account: Account, works: Bibliography) -> list[str]:
     names = account.modality_names("relation")
     sentences = [
         f"We analysed the connectivity ({', '.join(names)}) of "
-        f"{count(inputs['n_subjects'], noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
+        f"{account.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
     conditions = list(inputs.get("conditions", []))
     for column, wanted in inputs["where"].items():
@@ -160,7 +160,7 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
     factors = list(settings["factors"])
     predictor = joined(factors)
     if test.groups:
-        sizes = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
+        sizes = "; ".join(f"{name}, {size}" for name, size in account.group_sizes().items())
         predictor += f" ({sizes})"
     elif len(factors) > 1:
         predictor = f"the interaction of {predictor}, beyond their main effects,"
@@ -176,33 +176,86 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
         "equal variances.",
         *test_steps(account),
         *covariate_coding(account),
-        "Each subject was weighted by the inverse of their residual variance over the edges, "
-        "estimated blind to the predictor. A missing edge took its fitted value.",
+        "A missing edge took its fitted value.",
     ]
-    if blocks := settings["blocks"]:
+    if not test.levels:
+        sentences.append(
+            "Each subject was weighted by the inverse of their residual variance over the edges, "
+            "estimated blind to the predictor."
+        )
+    return [
+        *sentences,
+        *_blocks(account, test),
+        *_levels(test, works),
+        *_estimates(account, test, works),
+    ]
+
+
+def _blocks(account: Account, test: Test) -> list[str]:
+    settings = account.parameters
+    if not settings["blocks"]:
+        return []
+    rows = f"Rows that share {settings['blocks']} ({count(settings['n_blocks'], 'block')})"
+    if not test.levels:
         own = " Each block had its own intercept." * settings["within_blocks"]
-        n_blocks = count(settings["n_blocks"], "block")
-        sentences.append(f"Rows that share {blocks} ({n_blocks}) were flipped together.{own}")
+        return [f"{rows} were flipped together.{own}"]
+    sentences = [f"{rows} were flipped together, and weighted so that each block counted once."]
+    if within := tested_within(account):
+        sentences.append(f"The effect was tested {within}, each with its own intercept.")
+    return sentences
+
+
+def _levels(test: Test, works: Bibliography) -> list[str]:
+    levels = [
+        "each input and attribute, by its summed squared scores",
+        "each pair of the pooled clusters, by the mean of its edges",
+        "each region, by the summed squared scores of its edges, which were dropped once it was "
+        "significant",
+        "each edge",
+    ]
+    correction = (
+        "Within each level, the family-wise error (the chance of any false finding) was held at "
+        "0.05 by the maximum statistic; for regions and edges, we also controlled the false "
+        "discovery rate (the expected share of false findings) "
+        f"{works.cite('Benjamini and Hochberg, 1995')}."
+    )
+    if not test.levels:
+        return [f"The same flips tested four levels: {'; '.join(levels)}.", correction]
+    levels.append(
+        "and three network measures (within-cluster and between-cluster connectivity, and "
+        "segregation), by their summed squared scores over the clusters"
+    )
+    return [
+        f"The same flips tested five levels: {'; '.join(levels)}.",
+        "The observed scores of pairs and edges were corrected for skewness by a Cornish-Fisher "
+        "expansion.",
+        correction,
+        "The omnibus test combined the levels by their smallest p-value, after dividing that of "
+        "the first level by 3, and took its null distribution from the same flips. Unless it was "
+        "significant, results at a single level were treated as exploratory.",
+    ]
+
+
+def _estimates(account: Account, test: Test, works: Bibliography) -> list[str]:
+    settings = account.parameters
     labels = "; ".join(contrast.label for contrast in contrasts_of(settings["factors"]))
     errors = "unequal variances (HC2)"
     if settings["blocks"]:
         errors = "unequal variances and dependence within blocks (CR2)"
-    return [
-        *sentences,
-        "The same flips tested four levels: each input and attribute, by its summed squared "
-        "scores; each pair of the pooled clusters, by the mean of its edges; each region, by the "
-        "summed squared scores of its edges, which were dropped once it was significant; and each "
-        "edge. Within each level, the family-wise error (the chance of any false finding) was held "
-        "at 0.05 by the maximum statistic; for regions and edges, we also controlled the false "
-        "discovery rate (the expected share of false findings) "
-        f"{works.cite('Benjamini and Hochberg, 1995')}.",
+    fit = "least squares" if test.levels and not settings["blocks"] else "weighted least squares"
+    sentences = [
         "The effect size is the typical edge's partial correlation with the predictor, less what "
         "chance gives.",
-        f"Estimates ({labels}) are from weighted least squares on the untransformed values, with "
-        f"95% intervals from standard errors that are robust to {errors}, and "
-        f"Satterthwaite's degrees of freedom "
-        f"{works.cite('Bell and McCaffrey, 2002')}.",
+        f"Estimates ({labels}) are from {fit} on the untransformed values, with 95% confidence "
+        f"intervals from standard errors that are robust to {errors}, and Satterthwaite's degrees "
+        f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
     ]
+    if "cohens_d" in test.pairs[0]:
+        spread = "a within-block difference (d_z)" if settings["within_blocks"] else "a scan"
+        sentences.append(
+            f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
+        )
+    return [*sentences, SELECTED]
 
 
 def _variants(account: Account) -> list[str]:

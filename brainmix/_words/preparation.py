@@ -34,11 +34,20 @@ _CLUSTERING = {
 _TESTING = {
     "tested_correlation": "The test used the Fisher z transform of {name}, without a threshold.",
     "tested_fisher_z": "The test used the Fisher z values of {name}, without a threshold.",
+    "tested_ranks": "For {name}, the test used the normal scores of each edge's ranks across "
+    "subjects, on the {n:count edge} that varied between them; for a pair of clusters, it ranked "
+    "the subjects' means.",
+    "not_tested": "We did not test {name}, which was the same in every subject.",
+    "missing_in_group": "We did not test {name}, which was missing where {column} was "
+    "{groups:list}.",
+    "too_few_with_data": "We did not test {name}, which too few subjects had.",
+    "edges_left_out": "We did not test {n:count edge} of {name} that too few subjects, or too few "
+    "of one group, had data for.",
+    # Results of format version 2
     "tested_weights": "For {name}, the test used the normal scores of each edge's ranks across "
     "subjects, on the {n:count edge} that at least half of the subjects had.",
     "rare_edges_pooled": "As they held much of the weight, {n:count rarer edge} also counted in "
     "the tests of {name} as a whole, of pairs of clusters and of regions.",
-    "not_tested": "We did not test {name}, which was the same in every subject.",
 }
 
 
@@ -64,15 +73,20 @@ def test_steps(account: Account) -> list[str]:
 
 
 def covariate_coding(account: Account) -> list[str]:
-    def named(kind: str) -> str:
-        return joined(fact.values["name"] for fact in account.facts if fact.kind == kind)
-
-    kinds = {fact.kind for fact in account.facts}
+    idle = account.named_by("absorbed_covariate")
     roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
-    entered = [f"{named(kind)} {role}" for kind, role in roles.items() if kind in kinds]
+    entered = []
+    for kind, role in roles.items():
+        if names := account.named_by(kind):
+            entered.append(f"{joined(names)} {role}")
     sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
-    if "constant_covariate" in kinds:
-        sentences.append(f"All subjects had the same {named('constant_covariate')}.")
+    if constant := account.named_by("constant_covariate"):
+        sentences.append(f"All subjects had the same {joined(constant)}.")
+    if idle:
+        sentences.append(f"The blocks absorbed {joined(idle)}, which did not vary within them.")
+    for fact in account.facts:
+        if fact.kind == "uncrossed_terms":
+            sentences.append(f"The data could not adjust for {joined(fact.values['names'])}.")
     return sentences
 
 

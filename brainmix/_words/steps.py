@@ -43,6 +43,7 @@ STEPS: dict[str, Wording] = {
     "probabilities (NaN leaves a voxel out)",
     "regions_in_rows": "read with a row for each region",
     "empty_time_points": "time points without any value left out",
+    "lengths_added": "the series have {low} to {high} volumes, which the column {name} gives",
     "correlated": "time series turned into Pearson correlations",
     # Graphs
     "mirrored": "triangular matrix mirrored",
@@ -62,15 +63,20 @@ STEPS: dict[str, Wording] = {
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",
     "numeric_covariate": "covariate {name}: numeric, {low:g} to {high:g}",
+    "absorbed_covariate": "{name} does not vary within blocks, so they absorb it, and it adjusts "
+    "nothing by itself",
+    "crossed_terms": "the interaction is also adjusted for {names:list 30}",
     "within_blocks": "tested within the {n:count block} of {name}, each flipped as a whole",
     "across_blocks": "tested across the {n:count block} of {name}, each flipped as a whole",
     "tested_correlation": "tested as Fisher z, before any threshold",
     "tested_fisher_z": "tested as the Fisher z that it holds, before any threshold",
+    "tested_ranks": "tested as normal scores of ranks, on the {n:count edge} that vary",
+    "not_tested": "the same in every subject, so not tested",
+    # Results of format version 2
     "tested_weights": "tested as normal scores of ranks, on the {n:count edge} that half of the "
     "subjects have",
     "rare_edges_pooled": "{n:count rarer edge} counted in the tests of the input, pairs and "
     "regions, as they hold much of the weight",
-    "not_tested": "the same in every subject, so not tested",
     # A result of format version 1 kept only the sentence.
     "as_written": "{text}",
 }

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from brainmix._text import count, listing
+from brainmix._text import listing
 from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import group_title
@@ -57,7 +57,7 @@ def _cluster_line(cluster: dict[str, Any]) -> str:
 def _what_was_read(account: Account) -> str:
     inputs = account.inputs
     read = [
-        count(inputs["n_subjects"], "subject"),
+        account.sample_size(),
         f"{inputs['n_regions']} regions ({inputs['atlas'] or 'no atlas'})",
         f"inputs {', '.join(account.modality_names('relation'))}",
     ]

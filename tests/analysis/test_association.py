@@ -52,7 +52,7 @@ def test_a_change_over_time_that_differs_between_arms():
     matrices[21::2] += 0.05 * WITHIN
     result = associated(matrices, table, "group:visit", blocks="person")
     assert leading_pair(result)["estimate"] == pytest.approx(0.05, abs=0.01)
-    assert "within 20 blocks of person" in str(result)
+    assert "within the 20 people who have more than one value of visit" in str(result)
 
 
 @pytest.mark.parametrize(

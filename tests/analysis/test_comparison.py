@@ -265,3 +265,26 @@ def test_the_embedding_test_gives_the_numbers_of_the_first_release():
         [0.005, 0.0109621, 0.454705], 1e-4
     )
     assert (result.test, result.tests, result.edges) == ("embedding", None, None)
+
+
+@pytest.mark.parametrize("n_scrambled", [0, 3])
+def test_a_subject_is_an_outlier_only_against_what_the_model_expects(n_scrambled):
+    matrices, table = study((30, 10), moved=range(9), noise=0.05)
+    order = np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)
+    scrambled = list(range(30, 30 + n_scrambled))
+    for row in scrambled:
+        matrices[row] = matrices[row][order]
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
+    result = bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=19, **QUICK)
+    assert list(np.flatnonzero(result.subjects["unusual"])) == scrambled
+    assert bm.cluster_regions(cohort, 3, **QUICK).subjects["unusual"][30:].all()
+
+
+def test_a_group_that_varies_more_is_judged_by_its_own_spread():
+    noises = np.r_[np.linspace(0.1, 0.35, 10), np.full(20, 0.05)]
+    matrices = [study((1,), seed=seed, noise=noise)[0][0] for seed, noise in enumerate(noises)]
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, study((10, 20))[1])
+    result = bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=19, **QUICK)
+    agreement = result.subjects["agreement"][:10]
+    assert agreement.min() < agreement.median() - 0.1
+    assert not result.subjects["unusual"].any()

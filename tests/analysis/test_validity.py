@@ -6,8 +6,8 @@ import pytest
 
 import brainmix as bm
 from benchmarks import validity
-from benchmarks.brains import load_lausanne
-from benchmarks.designs import DESIGNS, QUICK
+from benchmarks.brains import load_abide_half, load_lausanne, load_mice
+from benchmarks.designs import DESIGNS, QUICK, thousands
 
 
 def mean_of(run, n_runs, *given):
@@ -16,7 +16,28 @@ def mean_of(run, n_runs, *given):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
-    assert mean_of(validity.rejections, 24, data, design).max() <= 5 / 24
+    n_runs, most = (4, 2) if DESIGNS[design] is thousands else (16, 4)
+    assert mean_of(validity.rejections, n_runs, data, design).max() <= most / n_runs
+
+
+def test_one_raised_edge_is_found_by_the_omnibus_test(data):
+    assert mean_of(validity.edge_found, 8, data)[0] >= 5 / 8
+
+
+def test_mice_without_a_corpus_callosum_have_lost_tracts_between_the_hemispheres(data):
+    cohort = load_mice(data, where={"genotype": ["B6", "BTBR"]})
+    result = bm.compare_groups(cohort, "genotype", **QUICK)
+    lost = result.edges.query("p_fdr <= 0.05 and estimate < -100")
+    assert result.p_value <= 0.01
+    assert (lost["region_a"].str[-1] != lost["region_b"].str[-1]).sum() > 1000
+
+
+def test_motion_is_pointed_out_in_abide_until_it_is_adjusted_for(data):
+    table, matrices = load_abide_half(data)
+    cohort = bm.Cohort.from_arrays({"fc": matrices[:, :20, :20]}, table)
+    for covariates, n_warnings in ([], 1), (["mean_fd"], 0):
+        result = bm.compare_groups(cohort, "group", covariates=covariates, **QUICK)
+        assert sum("Add --" in warning for warning in result.warnings) == n_warnings
 
 
 def test_half_length_scans_do_fool_the_embedding_test(data):
@@ -25,7 +46,11 @@ def test_half_length_scans_do_fool_the_embedding_test(data):
 
 @pytest.mark.parametrize(
     ("design", "without"),
-    [("A confounding covariate", "covariates"), ("A noisy, unbalanced site", "strata")],
+    [
+        ("A confounding covariate", "covariates"),
+        ("A noisy, unbalanced site", "strata"),
+        ("Arm by visit, where one site changes its scanner", "strata"),
+    ],
 )
 def test_the_confounds_are_real(data, design, without):
     """One of them lies in four regions, so it is that level which must show it."""

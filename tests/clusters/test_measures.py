@@ -33,11 +33,10 @@ def test_the_measures_equal_their_definitions():
 def rows_of(matrices, table):
     cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
     result = bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=199, **QUICK)
-    assert result.p_value == result.tests["p_fwe"].min()
     return result.tests.set_index("name")
 
 
-def test_only_measures_that_noise_cannot_fool_are_tested():
+def test_the_measures_that_rest_on_means_are_tested():
     matrices, table = study((15, 15), noise=0.05)
     matrices[15:] += 0.05 * (matrices[15:] > 0) * (np.arange(30) % 3 != np.arange(30)[:, None] % 3)
     tests = rows_of(matrices, table)
@@ -51,3 +50,11 @@ def test_missing_regions_do_not_make_a_measure_differ():
     matrices[:, :, :3] *= 0.5
     matrices[:12, :3] = matrices[:12, :, :3] = np.nan
     assert rows_of(matrices, table)["p_uncorrected"].min() > 0.02
+
+
+def test_weaker_connectivity_throughout_leaves_segregation_as_it_was():
+    matrices, table = study((15, 15), noise=0.05)
+    matrices[15:] *= 0.7
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z")
+    result = bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=199, **QUICK)
+    assert list(result.tests["p_fwe"] <= 0.05) == [True, True, True, False]

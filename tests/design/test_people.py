@@ -135,3 +135,38 @@ def test_visits_are_seen_though_the_predictor_changes_between_them():
 def test_groups_that_each_count_from_one_are_not_merged():
     ids = [f"{person % 6:02}_{'CP'[person // 6]}" for person in PERSON]
     assert compared(ids, blocks="participant_id", session=VISIT).parameters["n_blocks"] == 12
+
+
+def followed_up(n_people, n_returning, **columns):
+    """Those who return have stronger connectivity, and nothing changes with the visit."""
+    person = np.r_[range(n_people), range(n_returning)]
+    matrices = (
+        study((len(person),), 12, noise=0.02)[0] + 0.1 * (person < n_returning)[:, None, None]
+    )
+    table = {"person": person, "visit": np.repeat(["pre", "then"], [n_people, n_returning])}
+    table |= {name: own(person) for name, own in columns.items()}
+    return bm.Cohort.from_arrays({"fc": matrices}, pd.DataFrame(table), kind="fisher_z")
+
+
+@pytest.mark.parametrize("blocks", ["person", "family"])
+def test_a_visit_is_tested_within_those_who_return_however_few(blocks):
+    cohort = followed_up(60, 13, family=lambda person: person // 2)
+    options = {"blocks": blocks, "n_clusters": 3, "n_permutations": 99, **QUICK}
+    result = bm.compare_groups(cohort, "visit", **options)
+    assert result.p_value > 0.05
+    assert result.edges["estimate"].abs().max() < 0.04
+    assert "within the 13 people who have more than one value of visit" in str(result)
+    assert "73 scans of 60 people" in str(result)
+    labels = bm.plot_cluster_pairs(result).axes[1].get_xticklabels()
+    assert [label.get_text() for label in labels] == ["pre\nn = 13", "then\nn = 13"]
+
+
+def test_too_few_who_return_are_refused_and_not_compared_with_the_rest():
+    with refuses("with 4 blocks to inform.*only those in which it varies count"):
+        bm.compare_groups(followed_up(30, 4), "visit", blocks="person", **QUICK)
+
+
+def test_a_diagnosis_that_changes_in_a_few_is_tested_across_people():
+    cohort = followed_up(30, 30, dx=lambda person: (person < 15) | (np.arange(60) > 56))
+    result = bm.compare_groups(cohort, "dx", blocks="person", n_permutations=19, **QUICK)
+    assert not result.parameters["within_blocks"]

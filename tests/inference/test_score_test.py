@@ -11,8 +11,8 @@ from scipy import stats
 import brainmix as bm
 from brainmix._design import Columns, make_design
 from brainmix._draws import Draws
-from brainmix._inference import weights
 from brainmix._inference.flips import draw_flips
+from brainmix._results import subject_values
 from tests.helpers import QUICK, study
 
 N_REGIONS, N_FLIPS = 12, 99
@@ -49,17 +49,16 @@ def residuals_of(features, nuisance):
     return residuals, np.array(df)
 
 
-def plain_scales(features, nuisance):
-    residuals, df = residuals_of(features, nuisance)
-    deviations = np.sqrt((residuals**2).sum(axis=0) / df)
-    shared = np.column_stack([deviations, np.ones(len(df)), np.nanmean(features, axis=0)])
-    mean_squares = []
-    for own in residuals:
-        known = np.abs(own) > 1e-12
-        fit = sm.WLS(own[known], shared[known], weights=deviations[known] ** -2).fit()
-        mean_squares.append(fit.scale)
-    variances = np.linalg.lstsq(residual_maker(nuisance) ** 2, mean_squares, 1e-6)[0]
-    return (variances / np.median(variances)).clip(min=0.2) ** -0.5
+def skew_corrected(squares, residuals, predictor, nuisance, units):
+    """z² with the observed row shrunk. `units` turns the rows into those that are independent."""
+    contrasts = np.linalg.qr(residual_maker(nuisance) @ predictor)[0]
+    corrected = squares.copy()
+    for number, column in enumerate(residuals.T):
+        along = contrasts @ contrasts.T @ column
+        skew = np.sum((units @ along / np.linalg.norm(along)) ** 3) * np.mean((units @ column) ** 3)
+        if skew > 0:  # solve w + skew w²/6 = z
+            corrected[0, number] = np.roots([skew / 6, 1, -(squares[0, number] ** 0.5)]).max() ** 2
+    return corrected
 
 
 def plain_squares(residuals, predictor, nuisance, flips):
@@ -102,7 +101,7 @@ def plain_peeling(squares):
 def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     matrices, table = noisy_study(sizes)
     if has_gaps:
-        matrices[:3, 5] = matrices[:3, :, 5] = matrices[-1, 1, 2] = matrices[-1, 2, 1] = np.nan
+        matrices[:4, 5] = matrices[:4, :, 5] = matrices[-2:, 1, 2] = matrices[-2:, 2, 1] = np.nan
     result = analysed(matrices, table, **design)
 
     model = make_design(table, Columns.find(table, **design)).model
@@ -111,21 +110,27 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     if design.get("blocks") == "twice":
         nuisance = np.hstack([nuisance, pd.get_dummies(table["twice"], dtype=float)])
     features = np.arctanh(matrices[:, FIRST, SECOND])
-    scales = plain_scales(features, nuisance)[:, None]
-    predictor, nuisance = scales * model.predictor, scales * nuisance
-    residuals, df = residuals_of(scales * features, nuisance)
-    squares = plain_squares(residuals, predictor, nuisance, flips)
-    z_squares = squares / ((residuals**2).sum(axis=0) / df)
+    predictor, units = model.predictor, np.eye(len(table))
+    residuals, df = residuals_of(features, nuisance)
+    if design.get("blocks") == "pair":
+        units = pd.get_dummies(table["pair"], dtype=float).to_numpy().T / np.sqrt(2)
+        df = np.array([table["pair"][~np.isnan(own)].nunique() - 1 for own in features.T])
+
+    def z_squares_of(columns, df):
+        columns = columns / np.sqrt(((units @ columns) ** 2).sum(axis=0) / df)
+        squares = plain_squares(columns, predictor, nuisance, flips)
+        return skew_corrected(squares, columns, predictor, nuisance, units)
 
     clusters = result.clusters().to_numpy(dtype=int)
     ends = np.sort([clusters[FIRST], clusters[SECOND]], axis=0)
     means = pd.DataFrame(residuals.T).groupby(list(ends)).mean().to_numpy().T
-    pair_squares = plain_squares(means, predictor, nuisance, flips) / (means**2).sum(0) * df.max()
+    z_squares, pair_squares = z_squares_of(residuals, df), z_squares_of(means, df.max())
+    squares = plain_squares(residuals, predictor, nuisance, flips)
 
     totals = stats.zscore(squares.sum(axis=1))
-    np.testing.assert_allclose(result.subjects["weight_fc"], scales[:, 0] ** 2, rtol=1e-6)
+    assert (result.subjects["weight_fc"] == 1).all()
     np.testing.assert_allclose([result.statistic, *result.null], totals, atol=1e-4)
-    assert result.p_value == np.mean(totals >= totals[0])
+    assert result.tests["p_fwe"][0] == np.mean(totals >= totals[0])
     for found, expected in (result.edges, z_squares), (result.cluster_pairs, pair_squares):
         np.testing.assert_allclose(found["z_score"] ** 2, expected[0], atol=1e-3)
         np.testing.assert_allclose(found["p_fwe"], maximum_p(expected), atol=0.0101)
@@ -147,7 +152,7 @@ def within_first_cluster(result, matrices):
         ({"predictor": "age", "strata": "site"}, "age + site", {"": "age"}),
         (
             {"predictor": "sex:age", "covariates": "group"},
-            "sex * age + group",
+            "sex * age + group * (sex + age)",
             {"": "sex[T.M]:age"},
         ),
     ],
@@ -159,7 +164,7 @@ def test_estimates_and_errors_equal_statsmodels(design, formula, terms):
 
     def fitted(values):
         data = result.subjects.assign(y=values).dropna(subset="y")
-        return sm.WLS.from_formula(f"y ~ {formula}", data, weights=data["weight_fc"]).fit()
+        return sm.OLS.from_formula(f"y ~ {formula}", data).fit()
 
     means, pair = within_first_cluster(result, matrices)
     of_pair, of_edge = fitted(means), fitted(matrices[:, 0, 1])
@@ -168,32 +173,44 @@ def test_estimates_and_errors_equal_statsmodels(design, formula, terms):
         assert pair[f"estimate{ending}"] == pytest.approx(of_pair.params[term])
         assert pair[f"std_error{ending}"] == pytest.approx(errors[term])
         assert result.edges[f"estimate{ending}"][0] == pytest.approx(of_edge.params[term])
+        for found, fit in (pair, of_pair), (result.edges.iloc[0], of_edge):
+            if "group" in design:
+                d = fit.params[term] / fit.scale**0.5
+                assert found[f"cohens_d{ending}"] == pytest.approx(d)
+            else:
+                t = fit.tvalues[term]
+                assert found["partial_r"] == pytest.approx(t / np.sqrt(t**2 + fit.df_resid))
 
 
-@pytest.fixture
-def unweighted(monkeypatch):
-    monkeypatch.setattr(weights, "_unmixed", lambda _, squares: np.ones(len(squares)))
+def test_a_person_with_eight_scans_counts_as_one_person():
+    matrices, table = noisy_study((30, 30))
+    table["person"] = np.repeat(range(20), [8, 1, 1, 2, 3, 1, 8, 1, 2, 3] * 2)
+    table["age"] = table.groupby("person")["age"].transform("first")
+    design = {"kind": "fisher_z", "group": "group", "covariates": "age"}
+    of_scans = analysed(matrices, table, **design, blocks="person")
+    means = np.array([matrices[table["person"] == person].mean(axis=0) for person in range(20)])
+    of_means = analysed(means, table.drop_duplicates("person"), **design)
+    for name, columns in {
+        "edges": ["estimate", "z_score", "p_fwe"],
+        "cluster_pairs": ["estimate", "ci_low", "z_score", "p_fwe"],
+        "tests": ["statistic", "effect_size"],
+    }.items():
+        found, expected = (getattr(result, name)[columns] for result in (of_scans, of_means))
+        if name == "tests":  # segregation is linearised about the mean of the scans
+            found, expected = found[:3], expected[:3]
+        np.testing.assert_allclose(np.sort(found, axis=0), np.sort(expected, axis=0), atol=1e-4)
+    assert list(of_scans.subjects["weight_fc"][7:12]) == [1 / 8, 1, 1, 1 / 2, 1 / 2]
+    assert "a (10 people, 30 scans)" in str(of_scans)
 
 
-@pytest.mark.usefixtures("unweighted")
-def test_two_scans_a_person_give_the_errors_of_each_persons_mean():
-    matrices, table = noisy_study((16, 24))
-    means, pair = within_first_cluster(
-        analysed(matrices, table, group="group", blocks="pair"), matrices
-    )
-    people = table.assign(y=means).groupby("pair").agg({"y": "mean", "group": "first"})
-    expected = sm.OLS.from_formula("y ~ group", people).fit(cov_type="HC2")
-    assert pair["estimate"] == pytest.approx(expected.params.iloc[1])
-    assert pair["std_error"] == pytest.approx(expected.bse.iloc[1])
-
-
-@pytest.mark.usefixtures("unweighted")
 def test_before_and_after_give_the_interval_of_a_paired_t_test():
     matrices, table = noisy_study((12, 12))
     result = analysed(matrices, table, group="group", blocks="twice")
     means, pair = within_first_cluster(result, matrices)
     expected = stats.ttest_rel(means[12:], means[:12]).confidence_interval()
     assert (pair["ci_low"], pair["ci_high"]) == pytest.approx(expected)
+    changes = means[12:] - means[:12]
+    assert pair["cohens_d"] == pytest.approx(changes.mean() / changes.std(ddof=1))
 
 
 def test_with_few_blocks_every_flip_comes_once():
@@ -214,37 +231,68 @@ def test_fisher_z_is_not_transformed_twice():
     assert of_z.edges["estimate"].abs().max() > of_r.edges["estimate"].abs().max()
 
 
-def test_weights_are_tested_by_rank_and_only_where_half_of_the_subjects_have_the_edge():
+def test_weights_are_tested_by_rank_however_few_subjects_have_the_edge():
     matrices, table = noisy_study((10, 10))
     matrices = np.abs(matrices)
-    matrices[9:, 3, 4] = matrices[9:, 4, 3] = 0
+    matrices[2:, 3, 4] = matrices[2:, 4, 3] = matrices[:, 0, 1] = matrices[:, 1, 0] = 0
     plain, stretched = (
         analysed(m, table, "weights", group="group") for m in (matrices, matrices**5)
     )
     pd.testing.assert_series_equal(plain.edges["p_fwe"], stretched.edges["p_fwe"])
-    untested = plain.edges[plain.edges["p_fwe"].isna()]
-    assert untested[["region_a", "region_b"]].to_numpy().tolist() == [["region_4", "region_5"]]
+    untested = plain.edges.loc[plain.edges["p_fwe"].isna(), ["region_a", "region_b", "estimate"]]
+    assert untested.to_numpy().tolist() == [["region_1", "region_2", 0]]
 
 
-def test_weights_for_thousands_of_subjects_are_near_the_exact_ones(monkeypatch):
-    matrices, table = noisy_study((60, 60))
-    exact = analysed(matrices, table, group="group").subjects["weight_fc"]
-    monkeypatch.setattr(weights, "_MOST_FOR_EXACT", 10)
-    quick = analysed(matrices, table, group="group").subjects["weight_fc"]
-    np.testing.assert_allclose(quick, exact, rtol=0.05)
-    assert not quick.equals(exact)
+def with_lost_tracts(absent):
+    """Sparse counts, with five tracts between clusters that the 22 of group b lack."""
+    matrices, table = study((18, 22), noise=0.05)
+    matrices = np.round(200 * matrices * (matrices > 0.5))
+    lost = np.arange(0, 15, 3)
+    matrices[:18, lost, lost + 1] = np.random.default_rng(0).poisson(300, (18, 5))
+    matrices[18:, lost, lost + 1] = absent
+    return np.triu(matrices) + np.triu(matrices).swapaxes(1, 2), table
+
+
+def test_a_lost_tract_is_found_and_its_pair_is_estimated_as_it_is_drawn():
+    result = analysed(*with_lost_tracts(0), "weights", group="group")
+    assert result.p_value <= 0.05
+    np.testing.assert_allclose(result.edges.query("p_fwe <= 0.05")["estimate"], [-300] * 5, 0.05)
+    [(_, pair)] = result.cluster_pairs.query("p_fwe <= 0.05").iterrows()
+    drawn = subject_values(result, pair)
+    assert pair["estimate"] == pytest.approx(drawn[18:].mean() - drawn[:18].mean())
+    assert pair["ci_low"] < -5 * 300 / 100 < pair["ci_high"]
+
+
+def test_tracts_that_one_group_has_no_data_for_are_not_dropped_in_silence():
+    result = analysed(*with_lost_tracts(np.nan), "weights", group="group")
+    assert "Warning: fc: 5 edges not tested" in str(result)
+    assert "region_1 and region_2, with data in 18 subjects" in str(result)
+
+
+def test_a_pair_of_weights_is_tested_in_the_direction_of_its_estimate():
+    matrices, table = study((15, 15), N_REGIONS, noise=0.02)
+    matrices[15:] *= 0.8
+    matrices[15:, 0, 3] = matrices[15:, 3, 0] = 9
+    pairs = analysed(matrices, table, "weights", group="group").cluster_pairs
+    assert (pairs["p_fwe"] <= 0.05).all()
+    assert sorted(np.sign(pairs["estimate"])) == [-1] * 5 + [1]
+    assert (pairs["z_score"] * pairs["estimate"] > 0).all()
+
+
+def test_a_region_has_a_direction_to_each_cluster():
+    matrices, table = noisy_study((14, 14))
+    result = analysed(matrices, table, group="group")
+    profile, clusters = result.region_profile, result.clusters().to_numpy(dtype=int)
+    assert list(profile["name"]) == list(result.regions.query("p_fwe <= 0.05")["name"].repeat(3))
+    for row in profile[:3].itertuples():
+        means = matrices[:, 0, 1:][:, clusters[1:] == row.cluster].mean(axis=1)
+        expected = stats.ttest_ind(means[14:], means[:14])
+        assert row.estimate == pytest.approx(means[14:].mean() - means[:14].mean())
+        assert (row.ci_low, row.ci_high) == pytest.approx(expected.confidence_interval())
+    assert profile["ci_high"].min() < 0 < profile["ci_low"].max()
+    assert result.rename_clusters({1: "First"}).region_profile["cluster_name"][0] == "First"
 
 
 def test_sparse_graphs_that_share_few_edges_are_still_told_apart():
     result = bm.compare_groups(bm.datasets.simulate_cohort(), "group", n_permutations=199, **QUICK)
     assert result.p_value == 1 / 200
-    assert result.edges["p_fwe"].count() < 50 < 3000 < result.edges["estimate"].count()
-    assert any("rarer edges counted" in note for note in result.notes)
-
-
-def test_an_effect_along_what_all_edges_share_is_not_shrunk_by_the_weights():
-    matrices, table = study((100, 100), N_REGIONS, noise=0.05)
-    shifts = np.random.default_rng(0).normal(0, 0.05, 200) + 0.05 * (table["group"] == "b")
-    result = analysed(matrices + shifts.to_numpy()[:, None, None], table, "fisher_z", group="group")
-    true = shifts[100:].mean() - shifts[:100].mean()
-    np.testing.assert_allclose(result.cluster_pairs["estimate"], true, atol=0.007)

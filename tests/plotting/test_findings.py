@@ -77,16 +77,15 @@ def test_the_stronger_edge_is_red_and_joins_its_regions(result):
     np.testing.assert_allclose(end - start, np.diff(REGIONS.loc[[0, 70], ["x", "y"]], axis=0)[0])
 
 
-def test_effects_have_signs_fade_and_do_not_hide_each_other(result):
+def test_effects_have_no_sign_fade_and_do_not_hide_each_other(result):
     figure = bm.plot_effects(result, display_mode="x")
     plain, numbered = dots(figure.axes[0])
     figure.draw_without_rendering()
     points = figure.axes[0].transData.transform(numbered.get_offsets()) * 72 / figure.dpi
     assert min(np.linalg.norm(a - b) for a, b in combinations(points, 2)) > 9.5
     effects = findings.Effects.of(result, "effects")
-    is_found, (red, _, blue, _) = effects.p_fwe <= 0.05, effects.colours().T
-    assert (blue > red)[is_found & (TRUTH == 1)].all()
-    assert (red > blue)[is_found & (TRUTH != 1)].all()
+    assert (effects.scale.norm.vmin, effects.values.min() >= 0) == (0, True)
+    np.testing.assert_array_equal(effects.values, result.regions["effect"].clip(0))
     assert plain.get_facecolors()[0, :3].min() > 0.75
 
 

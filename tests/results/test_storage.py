@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import nibabel as nib
@@ -43,7 +44,7 @@ def test_the_files_have_the_documented_columns_and_keys(tmp_path):
     assert list(regions["cluster_a"]) == [*map(str, result.clusters("a")[:11]), "n/a"]
     assert {"name", "cluster_b", "effect", "p_fwe", "p_fdr", "stability"} <= set(regions)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["p_value"]) == (2, result.p_value)
+    assert (summary["format_version"], summary["p_value"]) == (3, result.p_value)
     assert {"n_clusters", "parameters", "inputs", "versions", "warnings"} <= set(summary)
 
 
@@ -136,3 +137,14 @@ def test_a_damaged_summary_gets_a_plain_error(damage, tmp_path):
     summary.write_text(json.dumps(json.loads(summary.read_text()) | damage))
     with refuses("is damaged"):
         bm.load_result(tmp_path)
+
+
+def test_version_2_is_not_said_to_be_adjusted_for_what_its_blocks_absorbed(tmp_path):
+    folder = shutil.copytree(SAVED / "v2-comparison", tmp_path / "old")
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["parameters"] |= {"covariates": ["age", "group"], "strata": None}
+    summary["parameters"] |= {"blocks": "group", "within_blocks": True}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    result = bm.load_result(folder)
+    assert "adjusted for age)" in str(result)
+    assert result.omnibus is None

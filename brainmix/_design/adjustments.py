@@ -1,0 +1,149 @@
+"""What the predictor is adjusted for: its own parts, covariates, strata, and their interactions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from brainmix._design import feasibility, values
+from brainmix._design.columns import Columns
+from brainmix._design.covariates import Variable
+from brainmix._design.terms import Term, interaction
+from brainmix._errors import BrainmixError
+from brainmix._facts import Fact, note, threat
+from brainmix._inference import Model, Projector
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    role: str  # "term", "covariate" or "stratum"
+    terms: tuple[Term, ...]  # one, or those of a product
+    sources: tuple[str, ...] = ()  # the columns of the table that they come from
+
+    @property
+    def name(self) -> str:
+        return ":".join(term.name for term in self.terms)
+
+    @property
+    def label(self) -> str:
+        return f"{self.role} {self.name!r}"
+
+    @property
+    def columns(self) -> np.ndarray:
+        return interaction(self.terms)
+
+
+def adjusted(model: Model, adjustments: Sequence[Adjustment]) -> Model:
+    columns = [adjustment.columns for adjustment in adjustments]
+    return replace(model, nuisance=np.hstack([model.nuisance, *columns]))
+
+
+def main_effects(factors: list[Term]) -> list[Adjustment]:
+    """The lower-order terms of an interaction. A single column has none."""
+    return [Adjustment("term", part) for part in _subsets(factors) if len(part) < len(factors)]
+
+
+def requested(participants: pd.DataFrame, columns: Columns) -> tuple[list[Adjustment], list[Fact]]:
+    """The covariates, of which a product brings its parts, and then the strata."""
+    _refuse_products_of_predictor(columns)
+    terms, facts = {}, []
+    for name in columns.covariate_columns:
+        terms[name] = _column(participants, name, columns)
+        facts += values.check_covariate(terms[name])
+    parts = [part for own in columns.covariates for part in _subsets(own.variables)]
+    alone = {part[0] for part in parts if len(part) == 1} | set(map(Variable, columns.factors))
+    adjustments = []
+    for part in dict.fromkeys(parts):
+        is_centred = len(part) == 1 and _has_lower_powers(part[0], alone)
+        own = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
+        adjustments.append(Adjustment("covariate", own, tuple(v.column for v in part)))
+    if columns.strata is not None:
+        strata = Term.categorical(participants[columns.strata])
+        adjustments.append(Adjustment("stratum", (strata,), (columns.strata,)))
+        facts += values.check_categories(strata)
+    return adjustments, list(dict.fromkeys(facts))
+
+
+def absorbed(bare: Model, adjustments: list[Adjustment]) -> list[Fact]:
+    """Those that adjust nothing: constant strata, and what is constant within every block."""
+    facts = []
+    for own in adjustments:
+        if not own.columns.size:
+            facts.append(note("constant_covariate", name=own.name))
+        elif not _adds_to(bare, own):
+            facts.append(note("absorbed_covariate", name=own.name))
+    return facts
+
+
+def crossed(
+    model: Model, factors: list[Term], adjustments: list[Adjustment]
+) -> tuple[list[Adjustment], list[Fact]]:
+    """Each adjustment times each lower-order term of an interaction, as far as the data allow.
+
+    A covariate's main effect does not adjust an interaction: that of arm and visit is confounded
+    by site x visit, and not by site.
+    """
+    candidates = [
+        Adjustment("term", own.terms + part.terms)
+        for own in adjustments
+        for part in main_effects(factors)
+        if not {factor.name for factor in factors} & set(own.sources)
+        and not _restates_predictor(model, own, part)
+    ]
+    # Where there is no room for all, it goes to those that confound the most.
+    candidates.sort(key=lambda own: -feasibility.share_explained(model, adjusted(model, [own])))
+    fewest_df = Projector(model).unit_df / 2
+    added, left_out = [], []
+    for own in candidates:
+        if not _adds_to(model, own):
+            continue
+        if feasibility.can_test(fuller := adjusted(model, [own]), fewest_df):
+            model = fuller
+            added.append(own)
+        else:
+            left_out.append(own.name)
+    facts = [note("crossed_terms", names=sorted(own.name for own in added))] * bool(added)
+    return added, facts + [threat("uncrossed_terms", names=left_out)] * bool(left_out)
+
+
+def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool:
+    """Age rises with the visit within a person, so age x arm is visit x arm under another name."""
+    if not model.is_within:
+        return False
+    bare = replace(model, nuisance=model.nuisance[:, :1])
+    product = adjusted(model, [Adjustment("term", own.terms + part.terms)])
+    return not _adds_to(bare, part) and feasibility.leaves_little(model, product)
+
+
+def _adds_to(model: Model, adjustment: Adjustment) -> bool:
+    return Projector(adjusted(model, [adjustment])).df < Projector(model).df
+
+
+def _column(participants: pd.DataFrame, name: str, columns: Columns) -> Term:
+    if name == columns.strata:  # its numbers are codes in site:age too
+        return Term.categorical(participants[name])
+    return Term.of(participants, name)
+
+
+def _has_lower_powers(variable: Variable, others: set[Variable]) -> bool:
+    """Centring then changes no fit, spares year^3 from rounding, and puts a slope at the mean."""
+    return all(replace(variable, power=lower) in others for lower in range(1, variable.power))
+
+
+def _refuse_products_of_predictor(columns: Columns) -> None:
+    for covariate in columns.covariates:
+        if len(covariate.columns) > 1 and set(columns.factors) <= set(covariate.columns):
+            raise BrainmixError(
+                f"The covariate {covariate.name!r} contains {columns.predictor!r}, which is what "
+                "is tested. To test the interaction, give it to associate as the predictor."
+            )
+
+
+def _subsets(items: Sequence[Item]) -> Iterator[tuple[Item, ...]]:
+    for size in range(1, len(items) + 1):
+        yield from combinations(items, size)

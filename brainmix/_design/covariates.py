@@ -1,0 +1,92 @@
+"""Covariates as users write them: age, age^2, log(mean_fd) or site:age. No text is evaluated."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._design.terms import Term
+from brainmix._errors import BrainmixError
+from brainmix._io import find_column
+from brainmix._text import loose
+
+_FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
+_POWER = re.compile(r"(.+?)\s*(?:\^|\*\*)\s*([1-9])")
+_CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\s*\((.+)\)", re.IGNORECASE)
+_TIMES = re.compile(r":|(?<!\*)\*(?!\*)")
+_FORMS = "A covariate is a column, or is written like age^2, log(mean_fd), sqrt(dose) or site:age."
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column, or a function or a power of one."""
+
+    column: str
+    function: str | None = None
+    power: int = 1
+
+    @property
+    def name(self) -> str:
+        base = f"{self.function}({self.column})" if self.function else self.column
+        return f"{base}^{self.power}" if self.power > 1 else base
+
+    def term(self, column: Term, *, is_centred: bool = False) -> Term:
+        """A power `is_centred` if it is taken of the distance from the mean."""
+        if self.name == self.column:
+            return column
+        if column.levels is not None:
+            raise BrainmixError(
+                f"The covariate {self.name!r} needs numbers, and {self.column!r} holds categories."
+            )
+        with np.errstate(all="ignore"):
+            values = _FUNCTIONS[self.function](column.values) if self.function else column.values
+            powers = (values - values.mean() if is_centred else values) ** self.power
+        if not np.isfinite(powers).all():
+            raise BrainmixError(
+                f"The covariate {self.name!r} is undefined for some subjects, as {self.column!r} "
+                f"runs from {column.values.min():g} to {column.values.max():g}. Leave them out "
+                "with --where, or add a column with another transform."
+            )
+        return Term(self.name, powers)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    variables: tuple[Variable, ...]  # one, or those of a product
+
+    @classmethod
+    def parse(cls, participants: pd.DataFrame, text: Any) -> "Covariate":
+        if not isinstance(text, str) or _is_column(participants, text):
+            return cls((Variable(find_column(participants, text)),))
+        try:
+            variables = [_variable(participants, part.strip()) for part in _TIMES.split(text)]
+        except BrainmixError as error:
+            if not re.search(r"[()^*:+/]", text):
+                raise
+            raise BrainmixError(f"In the covariate {text!r}, {error} {_FORMS}") from None
+        if len({variable.column for variable in variables}) < len(variables):
+            raise BrainmixError(f"The covariate {text!r} names a column twice. {_FORMS}")
+        return cls(tuple(variables))
+
+    @property
+    def name(self) -> str:
+        return ":".join(variable.name for variable in self.variables)
+
+    @property
+    def columns(self) -> list[str]:
+        return [variable.column for variable in self.variables]
+
+
+def _variable(participants: pd.DataFrame, text: str) -> Variable:
+    power, function = 1, None
+    if not _is_column(participants, text) and (match := _POWER.fullmatch(text)):
+        text, power = match[1], int(match[2])
+    if not _is_column(participants, text) and (match := _CALL.fullmatch(text)):
+        function, text = match[1].lower(), match[2].strip()
+    return Variable(find_column(participants, text), function, power)
+
+
+def _is_column(participants: pd.DataFrame, text: str) -> bool:
+    return loose(text) in map(loose, participants)

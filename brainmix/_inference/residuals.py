@@ -1,0 +1,78 @@
+"""What the nuisance leaves of one input or attribute, which is all that the flips need."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from brainmix._arrays import Stack
+from brainmix._inference.estimator import estimable
+from brainmix._inference.features import Features
+from brainmix._inference.model import Projector
+from brainmix._parallel import progress
+
+NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
+
+_ROUNDING = 1e-20  # as a share of a sum of squares
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """r/sd of each feature. A feature that is not tested has zeros, and a variance of NaN."""
+
+    rows: Stack  # features x subjects
+    variances: np.ndarray  # sd²
+    df: np.ndarray  # 0 where too few subjects, or too few of one group, have the feature
+
+    @property
+    def tested(self) -> np.ndarray:
+        return ~np.isnan(self.variances)
+
+
+def null_residuals(
+    project: Projector, features: Features, sets: sparse.csr_array, new_stack: NewStack
+) -> tuple[Residuals, Residuals]:
+    """Those of each feature, and of each subject's mean over each set of features.
+
+    `sets` has a row for each feature, with a 1 for the set that it is in, if any.
+    """
+    (n_features, n_sets), n_subjects = sets.shape, len(project.model)
+    rows = new_stack(n_features, n_subjects)
+    variances, df = np.empty((2, n_features))
+    of_sets = np.zeros((n_sets, n_subjects))
+    for columns, block in progress(features.blocks(), "Fitting the null model"):
+        residuals, variances[columns], df[columns] = _fit_block(project, block)
+        rows.write(columns.start, _standardised(residuals, variances[columns]))
+        of_sets += sets[columns].T @ residuals
+    set_variances = _variances(project, of_sets.T, of_sets.T)
+    set_rows = Stack.of(_standardised(of_sets, set_variances))
+    set_df = np.full(n_sets, project.unit_df)
+    return Residuals(rows, variances, df), Residuals(set_rows, set_variances, set_df)
+
+
+def _fit_block(everyone: Projector, block: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each feature is fitted to the subjects who have it, and the others get a residual of 0."""
+    residuals = np.zeros(block.T.shape)
+    variances, df = np.full(len(residuals), np.nan), np.zeros(len(residuals))
+    for estimator, rows, columns in estimable(everyone.model, block):
+        project = estimator.project
+        values = project.scaled(block[:, columns][rows])
+        own = project(values)
+        variances[columns], df[columns] = _variances(project, own, values), project.unit_df
+        residuals[columns if isinstance(rows, slice) else np.ix_(columns, rows)] = own.T
+    residuals[np.isnan(variances)] = 0
+    return residuals, variances, df
+
+
+def _variances(project: Projector, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Of each column, or NaN where the nuisance leaves nothing of it."""
+    units = project.by_unit(residuals)
+    squares = np.einsum("ij,ij->j", units, units)
+    varies = squares > _ROUNDING * np.einsum("ij,ij->j", values, values)
+    return np.where(varies, squares / project.unit_df, np.nan)
+
+
+def _standardised(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(np.where(variances > 0, variances, np.inf))
+    return (residuals / deviations[:, None]).astype(np.float32)
