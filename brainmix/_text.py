@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 ALPHA = 0.05  # the level at which findings and warnings are worded
+ANIMALS = "animal", "animalid", "mouse", "mouseid", "rat", "ratid"  # as columns of subjects
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

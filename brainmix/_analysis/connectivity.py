@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
+from scipy.stats import chi2
 
 from brainmix._analysis.measures import measure_features
 from brainmix._analysis.tables import Tables
@@ -15,13 +16,14 @@ from brainmix._design import Design
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, about, doubt, gap, note, threat
-from brainmix._inference import Features, ScoreTest, score_test
+from brainmix._inference import NEGLIGIBLE, Features, Projector, ScoreTest, score_test
 from brainmix._inputs import refuse_codes
 from brainmix._resources import require_memory
 from brainmix._units import Unit
 from brainmix._words import sentence
 
 _FEWEST_FLIPS = 19  # for p to reach 0.05
+_UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains
 
 
 def describe_connectivity(
@@ -110,7 +112,7 @@ def _what_was_tested(
                 Unit.WEIGHTS: note("tested_ranks", n=np.sum(~np.isnan(test.edges.p_fwe[number]))),
             }
             is_left_out = np.isnan(test.estimates[number].edges[0])
-            gaps = _edges_left_out(store, design, name, is_left_out)
+            gaps = _missing_edges(store, design, name, is_left_out)
             facts += about(name, [steps[store.units[name]], *gaps])
     if untested.any():
         facts.append(gap("untested_edges", regions=store.names[untested]))
@@ -130,19 +132,26 @@ def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
     return doubt("too_few_with_data", n=has_any.sum())
 
 
-def _edges_left_out(store: Store, design: Design, name: str, flags: np.ndarray) -> list[Fact]:
-    """Edges that some subjects have, but not in every group. Being missing may be the effect."""
-    if not flags.any():
-        return []
-    n_known = flags * sum(pd.notna(own).sum(axis=0) for _, own in store.edges[name].blocks())
-    edges = np.argsort(-n_known, kind="stable")[: np.count_nonzero(n_known)]
-    if not len(edges):
-        return []
-    first, second = (store.names[ends[edges[0]]] for ends in edge_ends(len(store.names)))
-    sizes = [factor.sizes.min() for factor in design.factors if factor.levels]
-    is_common = n_known.max() >= max(3, min(sizes, default=len(design.model)) / 2)
-    severity = threat if is_common else gap
-    return [severity("edges_left_out", n=len(edges), ends=(first, second), most=n_known.max())]
+def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> list[Fact]:
+    """Edges that only some subjects have. Being missing may be the very effect."""
+    project = Projector(design.model)
+    is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
+    for columns, block in store.edges[name].column_blocks():
+        known = ~np.isnan(block)
+        own = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
+        residuals = project(project.scaled(known[:, own]))
+        explained = np.sum((project.contrast_basis.T @ residuals) ** 2, axis=0)
+        is_partial[columns.start + own] = True
+        shares[columns.start + own] = explained / (np.sum(residuals**2, axis=0) + NEGLIGIBLE)
+    n_left_out = np.sum(is_partial & is_left_out)
+    facts = [gap("edges_left_out", n=n_left_out)] * bool(n_left_out)
+    p_values = chi2.sf(project.unit_df * shares, design.model.predictor.shape[1])
+    if n_uneven := np.sum((p_values * is_partial.sum() <= 0.01) & (shares >= _UNEVEN)):
+        ends = [store.names[own[shares.argmax()]] for own in edge_ends(len(store.names))]
+        facts.append(
+            threat("uneven_missing", predictor=design.columns.predictor, n=n_uneven, ends=ends)
+        )
+    return facts
 
 
 def _check_it_fits(store: Store, design: Design, n_flips: int, n_jobs: int | None) -> None:

@@ -1,10 +1,12 @@
 """Subjects who agree with the cohort far less than is expected of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from brainmix._inference import Model
+from brainmix._inference import Model, Projector
 
 _FEWEST_SUBJECTS = 8
 _FEWEST_IN_A_GROUP = 5  # for it to have a spread of its own
@@ -20,6 +22,9 @@ def low_outliers(values: np.ndarray, model: Model | None) -> np.ndarray:
         return residuals < -max(3.5 * _robust_sd(residuals), _LEAST_GAP)
     basis = _basis(model)
     residuals = _median_residuals(values, basis)
+    # Of a subject who is alone at a site, say, the model expects whatever they have.
+    is_alone = Projector(replace(model, within=None)).diagonal < 0.5
+    residuals[is_alone] = np.minimum(residuals, values - np.median(values))[is_alone]
     # A median regression passes through as many points as it has terms.
     deviations = np.full(len(values), _robust_sd(residuals, n_exact=basis.shape[1] - 1))
     for rows in _groups(model):  # an effect can change the spread too
@@ -30,7 +35,10 @@ def low_outliers(values: np.ndarray, model: Model | None) -> np.ndarray:
 def _basis(model: Model) -> np.ndarray:
     # Both ends of a slope are far from the cohort's mean.
     squares = [] if model.is_categorical else [model.predictor**2]
-    columns = np.hstack([model.nuisance, model.predictor, *squares])
+    # A ruined scan is often the one with the most motion, and its leverage would excuse it.
+    is_number = [len(np.unique(column)) > 2 for column in model.nuisance.T]
+    clipped = model.nuisance.clip(*np.quantile(model.nuisance, [0.1, 0.9], axis=0))
+    columns = np.hstack([np.where(is_number, clipped, model.nuisance), model.predictor, *squares])
     lengths = np.linalg.norm(columns, axis=0)
     return orth(columns[:, lengths > 0] / lengths[lengths > 0])
 

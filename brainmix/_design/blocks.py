@@ -10,8 +10,16 @@ from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.terms import Term
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note, threat
-from brainmix._inputs import ID, ID_COLUMNS, is_missing_mark, likely_people, people, undeclared
-from brainmix._text import listing, loose
+from brainmix._inputs import (
+    ID,
+    ID_COLUMNS,
+    is_missing_mark,
+    is_visit_column,
+    likely_people,
+    people,
+    undeclared,
+)
+from brainmix._text import ANIMALS, listing, loose
 
 _PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
@@ -39,18 +47,22 @@ class Blocks:
             return cls(rows, rows, None, _check_independent(participants, names))
         codes = _block_codes(participants, column)
         persons = _people_in(codes, participants, column)
-        if _is_repeated_measure(factors, persons):
-            within = persons
-        elif _is_tested_within(factors, codes, column):
-            within = codes
-        else:
-            return cls(
-                codes, persons, None, [note("across_blocks", name=column, n=codes.max() + 1)]
-            )
-        facts = [note("within_blocks", name=column, n=codes.max() + 1)]
-        if n_idle := np.sum(~rows_in_varying_blocks(factors, within)):
+        within = codes if _is_tested_within(factors, codes, column) else None
+        within = persons if _is_repeated_measure(factors, persons) else within
+        kind = "across_blocks" if within is None else "within_blocks"
+        facts = [note(kind, name=column, n=codes.max() + 1)]
+        if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
             facts.append(doubt("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
+        if persons.max() + 1 == len(persons):
+            facts += _visits_of_nobody(factors, codes, column)
         return cls(codes, persons, within, facts)
+
+    def is_paired(self, factors: list[Term]) -> bool:
+        """Whether a test within blocks sets one person against themselves, or against one other."""
+        if self.within is None:
+            return False
+        cells = [self.within, *(factor.values for factor in factors)]
+        return pd.Series(self.people).groupby(cells).nunique().max() == 1
 
     def weights(self, factors: list[Term]) -> np.ndarray:
         """Each block counts once, and within it each person at each value of the predictor."""
@@ -88,23 +100,36 @@ def _block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
 
 def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
     """The blocks themselves if their column names people; else whoever repeats within them."""
-    if loose(column) in _PERSON_COLUMNS:
+    if loose(column) in (*_PERSON_COLUMNS, *ANIMALS):
         return blocks
-    for name in participants.columns[1:]:
-        if loose(name) in _PERSON_COLUMNS and _names_repeated_units(participants[name]):
-            codes = pd.factorize(participants[name])[0]
-            if codes.min() >= 0 and not _varies_within(blocks, codes).any():
-                return codes
+    named = [participants[name] for name in participants.columns[1:] if _is_id_column(name)]
+    for ids in *named, likely_people(participants[ID]):
+        codes = pd.factorize(ids)[0]
+        is_finer = blocks.max() < codes.max() < len(codes) - 1
+        if is_finer and codes.min() >= 0 and not _varies_within(blocks, codes).any():
+            return codes
     return people_codes(participants)
+
+
+def _is_id_column(name: str) -> bool:
+    return loose(name) in _PERSON_COLUMNS or loose(name).endswith(("id", "code"))
 
 
 def _is_repeated_measure(factors: list[Term], persons: np.ndarray) -> bool:
     """Whether the predictor changes within people as a visit does, and not as a diagnosis may."""
-    if _is_tested_within(factors, persons, ID):
-        return True
-    visits = [f for f in factors if f.levels or len(np.unique(f.values)) <= _MOST_VISITS]
+    visits = [f for f in factors if is_visit_column(f.name) and len(set(f.values)) <= _MOST_VISITS]
     n_changing = len(np.unique(persons[rows_in_varying_blocks(visits, persons)]))
-    return n_changing >= max(FEWEST_BLOCKS, np.sum(np.bincount(persons) > 1) / 2)
+    return n_changing >= FEWEST_BLOCKS or _is_tested_within(factors, persons, ID)
+
+
+def _visits_of_nobody(factors: list[Term], blocks: np.ndarray, column: str) -> list[Fact]:
+    """Blocks that have more rows at one visit than at another hold people whom nothing names."""
+    for factor in factors:
+        if is_visit_column(factor.name) and len(set(factor.values)) <= _MOST_VISITS:
+            counts = pd.crosstab(blocks, factor.values).where(lambda n: n > 0)
+            if (counts.max(axis=1) > counts.min(axis=1)).any():
+                return [doubt("visits_without_people", name=factor.name, blocks=column)]
+    return []
 
 
 def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> bool:

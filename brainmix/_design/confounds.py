@@ -33,6 +33,7 @@ class _Link:
     """How closely a column goes with the predictor, beyond the model's other terms."""
 
     column: str
+    predictor: str  # or the factor of an interaction that it goes with
     p_value: float
     r: float  # the largest canonical correlation
 
@@ -53,21 +54,21 @@ def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
         flag = f"--strata {link.column}"
         if design.columns.strata is not None:
             flag = f"--covariates {link.column} --categorical {link.column}"
-        facts.append(_unadjusted(link, design, flag))
+        facts.append(_unadjusted(link, flag))
     if link := closest([name for name in named(SCAN_LENGTH) if name not in in_model]):
-        facts.append(_unadjusted(link, design, f"--covariates {link.column}"))
+        facts.append(_unadjusted(link, f"--covariates {link.column}"))
     if any(name in in_model for name in named(_MOTION)):
         return facts + _linear_motion(participants, design, named(_MOTION))
     if link := closest(named(_MOTION)):
         terms = link.column
         if _needs_logarithm(link, participants):
             terms = f"'{link.column},log({link.column})'"
-        facts.append(_unadjusted(link, design, f"--covariates {terms}"))
+        facts.append(_unadjusted(link, f"--covariates {terms}"))
     return facts
 
 
-def _unadjusted(link: _Link, design: Design, flag: str) -> Fact:
-    names: dict[str, Any] = {"name": link.column, "predictor": design.columns.predictor}
+def _unadjusted(link: _Link, flag: str) -> Fact:
+    names: dict[str, Any] = {"name": link.column, "predictor": link.predictor}
     if link.r > 0.9999:
         return threat("inseparable_confound", **names)
     return threat("unadjusted_confound", **names, p=link.p_value, flag=flag)
@@ -83,7 +84,7 @@ def _linear_motion(participants: pd.DataFrame, design: Design, names: list[str])
     link = _link(participants[entered[0].column], replace(design, model=bare), as_codes=False)
     if link is None or link.p_value > _ALPHA or not _needs_logarithm(link, participants):
         return []
-    return [doubt("linear_motion", name=link.column, predictor=columns.predictor, r=link.r)]
+    return [doubt("linear_motion", name=link.column, predictor=link.predictor, r=link.r)]
 
 
 def _needs_logarithm(link: _Link, participants: pd.DataFrame) -> bool:
@@ -97,18 +98,19 @@ def _link(column: pd.Series, design: Design, as_codes: bool) -> _Link | None:
         return None
     own = column.iloc[known]
     values = (Term.categorical(own) if as_codes else Term("", rankdata(own))).columns
-    tests = [_association(model.take(known), values) for model in _confoundable(design)]
-    p_value, r = min(tests)
-    return _Link(str(column.name), min(p_value * len(tests), 1), r)
+    models = _confoundable(design)
+    tests = {name: _association(model.take(known), values) for name, model in models.items()}
+    closest = min(tests, key=tests.__getitem__)
+    p_value, r = tests[closest]
+    return _Link(str(column.name), closest, min(p_value * len(tests), 1), r)
 
 
-def _confoundable(design: Design) -> list[Model]:
-    """An interaction is also confounded by what goes with one of its factors."""
+def _confoundable(design: Design) -> dict[str, Model]:
+    """By their predictors. An interaction is also confounded by what goes with one factor."""
     model = design.model
-    if len(design.factors) == 1:
-        return [model]
     bare = replace(model, nuisance=model.nuisance[:, :1], within=None)
-    return [model, *(replace(bare, predictor=factor.columns) for factor in design.factors)]
+    factors = {own.name: replace(bare, predictor=own.columns) for own in design.factors}
+    return factors | {design.columns.predictor: model}
 
 
 def _association(model: Model, values: np.ndarray) -> tuple[float, float]:
@@ -118,5 +120,6 @@ def _association(model: Model, values: np.ndarray) -> tuple[float, float]:
     shared = project.contrast_basis.T @ other
     if not shared.size:
         return 1.0, 0.0
-    p_value = chi2.sf(project.unit_df * np.sum(shared**2), shared.size)
+    df = min(project.unit_df, len(np.unique(model.blocks)))  # a block's rows may repeat a value
+    p_value = chi2.sf(df * np.sum(shared**2), shared.size)
     return float(p_value), float(np.linalg.norm(shared, 2))

@@ -57,6 +57,7 @@ class Design:
             "factors": {factor.name: factor.levels for factor in self.factors},
             "n_people": self.people.max() + 1,
             "n_people_by_group": self._n_people_by_group() if columns.are_groups else None,
+            "paired": self.model.is_paired,
             "compared_within": self._compared_within(),
         }
 
@@ -109,6 +110,7 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
         weights=blocks.weights(factors),
         within=blocks.within,
         is_categorical=all(factor.levels for factor in factors),
+        is_paired=blocks.is_paired(factors),
     )
 
 

@@ -49,7 +49,7 @@ class Estimator:
             return np.sign(estimates) * np.sqrt(explained / np.where(total > 0, total, np.nan))
         left = self.project.diagonal - np.sum(self.project.contrast_basis**2, axis=1)
         variances = unexplained / (model.weights @ left)
-        if model.is_within:  # d_z, which is against the variance of a person's change
+        if model.is_paired:  # d_z, which is against the variance of a difference
             variances *= 2
         return estimates / np.sqrt(
             np.where(unexplained > NEGLIGIBLE * explained, variances, np.nan)

@@ -22,6 +22,7 @@ class Model:
     weights: np.ndarray
     within: np.ndarray | None = None  # codes, nested in the blocks; each has its own intercept
     is_categorical: bool = False  # the predictor's contrasts are differences, and not slopes
+    is_paired: bool = False  # they are differences within people, or within matched pairs
 
     def __len__(self) -> int:
         return len(self.blocks)

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import chi2
 
 from brainmix._arrays import Stack
 from brainmix._inference.model import Projector
 from brainmix._inference.residuals import Residuals
 from brainmix._parallel import batches, run
+from brainmix._text import ALPHA
 
 # A flip that repeats the observed data must count, however single precision rounds it.
 TIE = 1e-4
@@ -46,7 +48,10 @@ def flip_scores(
 ) -> Scores:
     """`groups` has a column for each feature, with a 1 for each group that it is in."""
     rows = residuals.rows
-    observed = np.concatenate([_observed_scores(project, own) for _, own in rows.blocks()])
+    bonferroni = chi2.isf(ALPHA / max(residuals.tested.sum(), 1), contrasts.shape[1]) ** 0.5
+    observed = np.concatenate(
+        [_observed_scores(project, own, bonferroni) for _, own in rows.blocks()]
+    )
     squares = (observed**2).astype(np.float32)
     weights = sparse.csc_array(groups * np.nan_to_num(residuals.variances), dtype=np.float32)
 
@@ -69,11 +74,13 @@ def flip_scores(
     return Scores(observed, n_reached, mean, np.concatenate(largest), np.hstack(sums))
 
 
-def _observed_scores(project: Projector, residuals: np.ndarray) -> np.ndarray:
+def _observed_scores(project: Projector, residuals: np.ndarray, bound: float) -> np.ndarray:
     """z, shrunk by the Cornish-Fisher expansion where it lies in the long tail of a skewed null.
 
     A score is skewed when both the feature and the predictor are, as a binary edge is in unequal
-    groups. Flips are symmetric, so they never show that tail.
+    groups. Flips are symmetric, so they never show that tail. A score that passes `bound` even
+    so stays as it is: a large effect in a small group skews the feature too, and shrunk, it would
+    fall below its own flips.
     """
     scores = residuals @ project.contrast_basis
     sizes = np.linalg.norm(scores, axis=1)
@@ -82,7 +89,8 @@ def _observed_scores(project: Projector, residuals: np.ndarray) -> np.ndarray:
     units = project.by_unit(residuals.T)
     skews = of_predictor * _cubes(units) / len(units)
     shrunk = 2 * sizes / (1 + np.sqrt(1 + 2 / 3 * skews.clip(min=0) * sizes))
-    return shrunk * directions[:, 0] if scores.shape[1] == 1 else shrunk
+    sizes = np.where(shrunk > bound, sizes, shrunk)
+    return sizes * directions[:, 0] if scores.shape[1] == 1 else sizes
 
 
 def _cubes(columns: np.ndarray) -> np.ndarray:

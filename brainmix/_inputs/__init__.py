@@ -7,4 +7,4 @@ from brainmix._inputs.participants import ID, ID_COLUMNS
 from brainmix._inputs.partition import read_partition
 from brainmix._inputs.plan import Plan, plan_inputs
 from brainmix._inputs.subject import Reader, Subject
-from brainmix._inputs.visits import key_columns, likely_people, people
+from brainmix._inputs.visits import is_visit_column, key_columns, likely_people, people

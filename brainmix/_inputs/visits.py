@@ -10,7 +10,7 @@ from brainmix._inputs.participants import ID
 from brainmix._io import cell_text
 from brainmix._text import listing, loose
 
-_VISIT_COLUMN = re.compile(r"ses|visit|run|scan|time|wave|phase|condition|tp$")
+_VISIT_COLUMN = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"
     r"ses-[a-z0-9]+|"
@@ -22,6 +22,10 @@ _VISIT = re.compile(
 )
 _ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", re.IGNORECASE)
 _MOST_ENDINGS = 6
+
+
+def is_visit_column(name: str) -> bool:
+    return _VISIT_COLUMN.search(loose(name)) is not None
 
 
 def with_visits(table: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +45,7 @@ def _refuse_strays(table: pd.DataFrame) -> None:
     repeated = ids[ids.duplicated()].unique()
     if not 0 < len(repeated) < max(2, ids.nunique() / 10):
         return
-    visits = [name for name in table if _VISIT_COLUMN.search(loose(name))]
+    visits = [name for name in table if is_visit_column(name)]
     if table.duplicated([ID, *visits]).any():
         raise BrainmixError(
             f"duplicate participant: {listing(repeated)}. If the rows are several scans of one "
@@ -53,7 +57,7 @@ def key_columns(table: pd.DataFrame) -> list[str]:
     """The id, and as few further columns as tell all rows apart."""
     keys = [ID]
     others = [name for name in table if name != ID]
-    for name in sorted(others, key=lambda name: not _VISIT_COLUMN.search(loose(name))):
+    for name in sorted(others, key=lambda name: not is_visit_column(name)):
         n_repeats = table.duplicated(keys).sum()
         if not n_repeats:
             break

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from brainmix._facts import Fact
-from brainmix._text import ALPHA, count
+from brainmix._text import ALPHA, ANIMALS, count, loose
 
 Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
@@ -57,11 +57,15 @@ class Account:
         n_people = self.parameters.get("n_people")
         return None if n_people == self.inputs["n_subjects"] else n_people
 
+    @property
+    def people(self) -> str:
+        return "animals" if loose(self.parameters.get("blocks")) in ANIMALS else "people"
+
     def sample_size(self, noun: str = "subject") -> str:
         n_rows = self.inputs["n_subjects"]
         if self.n_people is None:
             return count(n_rows, noun)
-        return f"{n_rows:,} scans of {self.n_people:,} {noun.replace('subject', 'people')}"
+        return f"{n_rows:,} scans of {self.n_people:,} {noun.replace('subject', self.people)}"
 
     def group_sizes(self) -> dict[str, str]:
         """By group: "n = 20", or "20 people, 45 scans"."""
@@ -69,7 +73,9 @@ class Account:
         if self.n_people is None:
             return {row["group"]: f"n = {row['n_subjects']}" for row in groups}
         sizes = zip(groups, self.parameters["n_people_by_group"] or [], strict=True)
-        return {row["group"]: f"{n:,} people, {row['n_subjects']:,} scans" for row, n in sizes}
+        return {
+            row["group"]: f"{n:,} {self.people}, {row['n_subjects']:,} scans" for row, n in sizes
+        }
 
     def named_by(self, *kinds: str) -> list[str]:
         """The names in the facts of these kinds."""

@@ -138,8 +138,14 @@ OF_TESTS: dict[str, Wording] = {
     "untested_edges": "Left out of the test, as too few subjects, or too few of one group, have "
     "an edge there: {regions:list}.",
     "edges_left_out": "{n:count edge} not tested, as too few subjects, or too few of one group, "
-    "have data there. One joins {ends[0]} and {ends[1]}, with data in {most:count subject}. Where "
-    "a missing value means no connection, give it as 0.",
+    "have data there.",
+    "uneven_missing": "having data goes with {predictor} on {n:count edge}, as between {ends[0]} "
+    "and {ends[1]}. The test sees only the values that are there, so it misses what was lost. Give "
+    "an absent tract as 0, and not as NaN. A region without any connection counts as having no "
+    "data: see missing_regions in the table of subjects.",
+    "visits_without_people": "{name} varies within the blocks of {blocks}, and nothing says "
+    "which rows are one person. If people return, add a column 'person': without it, those who do "
+    "are compared with those who do not.",
     "missing_in_group": "not tested, as it is missing for everyone whose {column} is "
     "{groups:list}.",
     "too_few_with_data": "not tested, as too few subjects, or too few of one group, have it "

@@ -58,7 +58,7 @@ def tested_within(account: Account) -> str | None:
         return None
     values = f"more than one value of {joined(within['columns'], 'or')}"
     if within["unit"] == "people":
-        return f"within the {within['n']:,} people who have {values}"
+        return f"within the {within['n']:,} {account.people} who have {values}"
     blocks = f"{count(within['n'], 'block')} of {settings['blocks']}"
     is_all = within["n"] == settings["n_blocks"]
     return f"within {blocks}" if is_all else f"within the {blocks} that have {values}"
@@ -163,22 +163,20 @@ def _pairs(account: Account, test: Test) -> list[str]:
 
 def _pair(account: Account, pair: dict[str, Any]) -> str:
     contrasts = contrasts_of(account.parameters["factors"])
-    unit = UNITS[account.inputs["kinds"][pair["input"]]]
     where, p_value = pair_text(account, pair), p_text(pair["p_fwe"])
     lead = f"{where[0].upper()}{where[1:]}"
     if len(contrasts) == 1:
         claim = _direction(pair["input"], contrasts[0], is_positive=pair["estimate"] > 0)
         if pair["estimate"] * pair["z_score"] < 0:
             claim = f"the ranks of {pair['input']} go one way and its mean the other"
-        return (
-            f"{lead}, {claim} ({_estimate(pair, contrasts[0], '', unit)}, corrected p = {p_value})."
-        )
+        estimate = _estimate(account, pair, contrasts[0], "")
+        return f"{lead}, {claim} ({estimate}, corrected p = {p_value})."
 
     # The p-value is of all contrasts together, so a direction needs its own interval's support.
     claims, estimates = [], []
     for contrast in contrasts:
         ending = f"_{contrast.key}"
-        estimates.append(_estimate(pair, contrast, ending, unit))
+        estimates.append(_estimate(account, pair, contrast, ending))
         if pair[f"ci_low{ending}"] * pair[f"ci_high{ending}"] > 0:
             claims.append(
                 _direction(pair["input"], contrast, is_positive=pair[f"estimate{ending}"] > 0)
@@ -187,14 +185,16 @@ def _pair(account: Account, pair: dict[str, Any]) -> str:
     return f"{lead}, {claim} ({'; '.join(estimates)}; overall corrected p = {p_value})."
 
 
-def _estimate(pair: dict[str, Any], contrast: Contrast, ending: str, unit: str) -> str:
+def _estimate(account: Account, pair: dict[str, Any], contrast: Contrast, ending: str) -> str:
+    unit = UNITS[account.inputs["kinds"][pair["input"]]]
     estimate, low, high = _figures(
         *(pair[name + ending] for name in ("estimate", "ci_low", "ci_high"))
     )
     text = f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
     for column, name in _EFFECT_SIZES.items():
         if (size := pair.get(column + ending)) is not None:
-            text += f", {name} = {size:.2f}"
+            is_d_z = column == "cohens_d" and account.parameters["paired"]
+            text += f", {name}{'_z' * is_d_z} = {size:.2f}"
     return text
 
 
@@ -230,7 +230,7 @@ def _bounds(account: Account, test: Test) -> list[str]:
     labels = "; ".join(contrast.label for contrast in contrasts)
     intervals = f"the 95% intervals ({labels}) all lie within {joined(ranges)}."
     if test.is_significant:
-        return [f"No pair of clusters shows it on average: {intervals}"]
+        return [f"No pair of clusters is significant after correction: {intervals}"]
     return [f"For the mean connectivity within and between clusters, {intervals}"]
 
 

@@ -251,7 +251,7 @@ def _estimates(account: Account, test: Test, works: Bibliography) -> list[str]:
         f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
     ]
     if "cohens_d" in test.pairs[0]:
-        spread = "a within-block difference (d_z)" if settings["within_blocks"] else "a scan"
+        spread = "a paired difference (d_z)" if settings["paired"] else "a scan"
         sentences.append(
             f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
         )

@@ -68,3 +68,16 @@ def test_equal_lengths_add_no_column_and_the_users_own_is_kept():
     cohort = bm.load_cohort(table.assign(n_volumes=200), inputs={"fc": series([40, 50, 40, 50])})
     assert list(cohort.participants["n_volumes"]) == [200] * 4
     assert list(cohort.participants["n_volumes_fc"]) == [40, 50, 40, 50]
+
+
+def test_what_goes_with_one_factor_is_not_said_to_go_with_the_interaction():
+    cohort = bm.Cohort.from_arrays({"fc": MATRICES}, TABLE.assign(site=MOSTLY))
+    [warning] = bm.associate(cohort, "group:age", **OPTIONS).warnings
+    assert warning.startswith("site goes with group (p")
+
+
+def test_repeating_each_scan_does_not_make_a_confound_of_chance():
+    person = np.arange(80) // 4
+    motion = np.random.default_rng(0).random(20)[person] + 0.3 * (person % 2)
+    columns = {"person": person, "family": person // 2, "group": person % 2, "mean_fd": motion}
+    assert advice(columns, blocks="family") == []

@@ -170,3 +170,32 @@ def test_a_diagnosis_that_changes_in_a_few_is_tested_across_people():
     cohort = followed_up(30, 30, dx=lambda person: (person < 15) | (np.arange(60) > 56))
     result = bm.compare_groups(cohort, "dx", blocks="person", n_permutations=19, **QUICK)
     assert not result.parameters["within_blocks"]
+
+
+def test_six_converters_do_not_displace_a_study_of_cases_and_controls():
+    cohort = followed_up(60, 8, dx=lambda person: (person % 2 == 0) != (np.arange(68) > 61))
+    result = bm.compare_groups(cohort, "dx", blocks="person", n_permutations=19, **QUICK)
+    assert not result.parameters["within_blocks"]
+
+
+@pytest.mark.parametrize("known_by", ["participant_id", "twin_id", None])
+def test_twins_who_return_are_compared_with_themselves_or_a_warning_says_not(known_by):
+    table = followed_up(60, 13, family=lambda person: person // 2).participants
+    person = table.pop("person")
+    if known_by == "participant_id":
+        table[known_by] = person.map("sub-{:03}".format) + np.repeat(["_v1", "_v2"], [60, 13])
+    elif known_by:
+        table[known_by] = person
+    cohort = bm.Cohort.from_arrays({"fc": study((73,), 12)[0]}, table)
+    text = str(bm.compare_groups(cohort, "visit", blocks="family", n_permutations=19, **QUICK))
+    assert ("within the 13 people" if known_by else "add a column 'person'") in text
+
+
+def test_d_z_is_for_pairs_and_not_for_larger_blocks():
+    matrices, table = study((18, 18), 12)
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table.assign(ward=np.arange(36) % 6))
+    blocked, stratified = (
+        bm.compare_groups(cohort, "group", n_permutations=19, **{role: "ward"}, **QUICK).edges
+        for role in ("blocks", "strata")
+    )
+    np.testing.assert_allclose(blocked["cohens_d"], stratified["cohens_d"])

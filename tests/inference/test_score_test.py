@@ -57,7 +57,9 @@ def skew_corrected(squares, residuals, predictor, nuisance, units):
         along = contrasts @ contrasts.T @ column
         skew = np.sum((units @ along / np.linalg.norm(along)) ** 3) * np.mean((units @ column) ** 3)
         if skew > 0:  # solve w + skew w²/6 = z
-            corrected[0, number] = np.roots([skew / 6, 1, -(squares[0, number] ** 0.5)]).max() ** 2
+            shrunk = np.roots([skew / 6, 1, -(squares[0, number] ** 0.5)]).max() ** 2
+            if stats.chi2.sf(shrunk, predictor.shape[1]) * residuals.shape[1] > 0.05:
+                corrected[0, number] = shrunk
     return corrected
 
 
@@ -265,8 +267,23 @@ def test_a_lost_tract_is_found_and_its_pair_is_estimated_as_it_is_drawn():
 
 def test_tracts_that_one_group_has_no_data_for_are_not_dropped_in_silence():
     result = analysed(*with_lost_tracts(np.nan), "weights", group="group")
-    assert "Warning: fc: 5 edges not tested" in str(result)
-    assert "region_1 and region_2, with data in 18 subjects" in str(result)
+    assert "fc: 5 edges not tested" in str(result)
+    assert "Warning: fc: having data goes with group on 5 edges, as between region_1" in str(result)
+
+
+def test_a_lost_region_is_pointed_out_though_two_patients_keep_it():
+    matrices, table = with_lost_tracts(300)
+    matrices[20:, 0] = matrices[20:, :, 0] = 0
+    result = analysed(matrices, table, "weights", group="group")
+    assert "Warning: fc: having data goes with group on 29 edges" in str(result)
+
+
+@pytest.mark.parametrize("size", [0.2, 0.6])
+def test_a_large_effect_in_a_small_group_is_not_taken_for_skew(size):
+    matrices, table = study((80, 6), N_REGIONS, noise=0.05)
+    matrices[80:, 0, 1] = matrices[80:, 1, 0] = matrices[80:, 0, 1] + size
+    result = analysed(matrices, table, "fisher_z", group="group", n_permutations=999)
+    assert result.edges["p_fwe"][0] <= 0.02
 
 
 def test_a_pair_of_weights_is_tested_in_the_direction_of_its_estimate():
