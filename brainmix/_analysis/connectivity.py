@@ -24,6 +24,7 @@ from brainmix._words import sentence
 
 _FEWEST_FLIPS = 19  # for p to reach 0.05
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains
+_FEWEST_MISSING = 3
 
 
 def describe_connectivity(
@@ -136,17 +137,22 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     """Edges that only some subjects have. Being missing may be the very effect."""
     project = Projector(design.model)
     is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
+    patterns: set[bytes] = set()
     for columns, block in store.edges[name].column_blocks():
         known = ~np.isnan(block)
         own = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
+        is_partial[columns.start + own] = True
+        n_known = known[:, own].sum(axis=0)
+        own = own[np.minimum(n_known, len(known) - n_known) >= _FEWEST_MISSING]
+        patterns |= set(map(bytes, np.packbits(known[:, own].T, axis=1)))
         residuals = project(project.scaled(known[:, own]))
         explained = np.sum((project.contrast_basis.T @ residuals) ** 2, axis=0)
-        is_partial[columns.start + own] = True
         shares[columns.start + own] = explained / (np.sum(residuals**2, axis=0) + NEGLIGIBLE)
     n_left_out = np.sum(is_partial & is_left_out)
     facts = [gap("edges_left_out", n=n_left_out)] * bool(n_left_out)
     p_values = chi2.sf(project.unit_df * shares, design.model.predictor.shape[1])
-    if n_uneven := np.sum((p_values * is_partial.sum() <= 0.01) & (shares >= _UNEVEN)):
+    is_significant = (p_values * len(patterns) <= 0.01) & (shares >= _UNEVEN)
+    if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
         ends = [store.names[own[shares.argmax()]] for own in edge_ends(len(store.names))]
         facts.append(
             threat("uneven_missing", predictor=design.columns.predictor, n=n_uneven, ends=ends)

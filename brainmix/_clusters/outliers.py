@@ -24,6 +24,7 @@ def low_outliers(values: np.ndarray, model: Model | None) -> np.ndarray:
     residuals = _median_residuals(values, basis)
     # Of a subject who is alone at a site, say, the model expects whatever they have.
     is_alone = Projector(replace(model, within=None)).diagonal < 0.5
+    is_alone |= np.vecdot(basis, basis) > 0.6  # or at the far end of the predictor
     residuals[is_alone] = np.minimum(residuals, values - np.median(values))[is_alone]
     # A median regression passes through as many points as it has terms.
     deviations = np.full(len(values), _robust_sd(residuals, n_exact=basis.shape[1] - 1))

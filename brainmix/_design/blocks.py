@@ -22,6 +22,7 @@ from brainmix._inputs import (
 from brainmix._text import ANIMALS, listing, loose
 
 _PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
+_PERSON_BLOCKS = {*_PERSON_COLUMNS, *ANIMALS, "patient", "pid", "child", "volunteer"}
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
 _MOST_VISITS = 5  # distinct numbers
@@ -48,13 +49,13 @@ class Blocks:
         codes = _block_codes(participants, column)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
-        within = persons if _is_repeated_measure(factors, persons) else within
+        within = persons if _is_tested_within(factors, persons, ID) else within
         kind = "across_blocks" if within is None else "within_blocks"
         facts = [note(kind, name=column, n=codes.max() + 1)]
         if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
             facts.append(doubt("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
         if persons.max() + 1 == len(persons):
-            facts += _visits_of_nobody(factors, codes, column)
+            facts += _visits_of_nobody(factors, codes, column, is_within=within is not None)
         return cls(codes, persons, within, facts)
 
     def is_paired(self, factors: list[Term]) -> bool:
@@ -62,7 +63,8 @@ class Blocks:
         if self.within is None:
             return False
         cells = [self.within, *(factor.values for factor in factors)]
-        return pd.Series(self.people).groupby(cells).nunique().max() == 1
+        n_people = pd.Series(self.people).groupby(cells).transform("nunique")
+        return n_people[rows_in_varying_blocks(factors, self.within)].max() == 1
 
     def weights(self, factors: list[Term]) -> np.ndarray:
         """Each block counts once, and within it each person at each value of the predictor."""
@@ -100,10 +102,10 @@ def _block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
 
 def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
     """The blocks themselves if their column names people; else whoever repeats within them."""
-    if loose(column) in (*_PERSON_COLUMNS, *ANIMALS):
+    if loose(column) in _PERSON_BLOCKS:
         return blocks
-    named = [participants[name] for name in participants.columns[1:] if _is_id_column(name)]
-    for ids in *named, likely_people(participants[ID]):
+    named = [name for name in participants.columns[1:] if _names_people(participants, name)]
+    for ids in *(participants[name] for name in named), likely_people(participants[ID]):
         codes = pd.factorize(ids)[0]
         is_finer = blocks.max() < codes.max() < len(codes) - 1
         if is_finer and codes.min() >= 0 and not _varies_within(blocks, codes).any():
@@ -111,29 +113,33 @@ def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> n
     return people_codes(participants)
 
 
-def _is_id_column(name: str) -> bool:
-    return loose(name) in _PERSON_COLUMNS or loose(name).endswith(("id", "code"))
+def _names_people(participants: pd.DataFrame, name: str) -> bool:
+    """A column such as twin_id has each value once a visit, which mother_id has not."""
+    visits = list(filter(is_visit_column, participants))
+    is_id = loose(name).endswith(("id", "code")) and name not in visits
+    is_once_a_visit = is_id and not participants.duplicated([name, *visits]).any()
+    return is_once_a_visit or loose(name) in _PERSON_COLUMNS
 
 
-def _is_repeated_measure(factors: list[Term], persons: np.ndarray) -> bool:
-    """Whether the predictor changes within people as a visit does, and not as a diagnosis may."""
-    visits = [f for f in factors if is_visit_column(f.name) and len(set(f.values)) <= _MOST_VISITS]
-    n_changing = len(np.unique(persons[rows_in_varying_blocks(visits, persons)]))
-    return n_changing >= FEWEST_BLOCKS or _is_tested_within(factors, persons, ID)
+def _visits(factors: list[Term]) -> list[Term]:
+    return [f for f in factors if is_visit_column(f.name) and len(set(f.values)) <= _MOST_VISITS]
 
 
-def _visits_of_nobody(factors: list[Term], blocks: np.ndarray, column: str) -> list[Fact]:
-    """Blocks that have more rows at one visit than at another hold people whom nothing names."""
-    for factor in factors:
-        if is_visit_column(factor.name) and len(set(factor.values)) <= _MOST_VISITS:
-            counts = pd.crosstab(blocks, factor.values).where(lambda n: n > 0)
-            if (counts.max(axis=1) > counts.min(axis=1)).any():
-                return [doubt("visits_without_people", name=factor.name, blocks=column)]
+def _visits_of_nobody(
+    factors: list[Term], blocks: np.ndarray, column: str, *, is_within: bool
+) -> list[Fact]:
+    """Warn where a visit varies within blocks, and people may be compared with other people."""
+    for visit in _visits(factors):
+        counts = pd.crosstab(blocks, visit.values).where(lambda n: n > 0)
+        is_uneven = (counts.max(axis=1) > counts.min(axis=1)).any()
+        if is_uneven or (not is_within and _varies_within(visit.values, blocks).any()):
+            return [doubt("visits_without_people", name=visit.name, blocks=column)]
     return []
 
 
 def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> bool:
-    if rows_in_varying_blocks(factors, blocks).mean() >= 0.5:
+    n_returning = len(np.unique(blocks[rows_in_varying_blocks(_visits(factors), blocks)]))
+    if n_returning >= FEWEST_BLOCKS or rows_in_varying_blocks(factors, blocks).mean() >= 0.5:
         return True
     # With a few discordant families, testing within them would throw all the others away.
     is_family = _FAMILY_COLUMN.fullmatch(loose(column))

@@ -37,13 +37,21 @@ class _Link:
     p_value: float
     r: float  # the largest canonical correlation
 
+    @property
+    def is_complete(self) -> bool:
+        return self.r > 0.9999
+
+    @property
+    def is_clear(self) -> bool:
+        return self.p_value <= _ALPHA or self.is_complete
+
 
 def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
     in_model = design.columns.names
 
     def closest(names: list[str], *, as_codes: bool = False) -> _Link | None:
         links = [_link(participants[name], design, as_codes) for name in names]
-        found = [link for link in links if link is not None and link.p_value <= _ALPHA]
+        found = [link for link in links if link is not None and link.is_clear]
         return min(found, key=lambda link: link.p_value, default=None)
 
     def named(pattern: re.Pattern[str]) -> list[str]:
@@ -69,7 +77,7 @@ def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
 
 def _unadjusted(link: _Link, flag: str) -> Fact:
     names: dict[str, Any] = {"name": link.column, "predictor": link.predictor}
-    if link.r > 0.9999:
+    if link.is_complete:
         return threat("inseparable_confound", **names)
     return threat("unadjusted_confound", **names, p=link.p_value, flag=flag)
 
@@ -82,7 +90,7 @@ def _linear_motion(participants: pd.DataFrame, design: Design, names: list[str])
         return []
     bare = replace(design.model, nuisance=design.model.nuisance[:, :1])
     link = _link(participants[entered[0].column], replace(design, model=bare), as_codes=False)
-    if link is None or link.p_value > _ALPHA or not _needs_logarithm(link, participants):
+    if link is None or not link.is_clear or not _needs_logarithm(link, participants):
         return []
     return [doubt("linear_motion", name=link.column, predictor=link.predictor, r=link.r)]
 
@@ -102,7 +110,10 @@ def _link(column: pd.Series, design: Design, as_codes: bool) -> _Link | None:
     tests = {name: _association(model.take(known), values) for name, model in models.items()}
     closest = min(tests, key=tests.__getitem__)
     p_value, r = tests[closest]
-    return _Link(str(column.name), closest, min(p_value * len(tests), 1), r)
+    link = _Link(str(column.name), closest, min(p_value * len(tests), 1), r)
+    beside_nuisance = replace(design.model.take(known), predictor=values, within=None)
+    is_adjusted_for = not Projector(beside_nuisance).contrast_basis.size
+    return None if is_adjusted_for and not link.is_complete else link
 
 
 def _confoundable(design: Design) -> dict[str, Model]:
@@ -120,6 +131,9 @@ def _association(model: Model, values: np.ndarray) -> tuple[float, float]:
     shared = project.contrast_basis.T @ other
     if not shared.size:
         return 1.0, 0.0
-    df = min(project.unit_df, len(np.unique(model.blocks)))  # a block's rows may repeat a value
+    df = project.unit_df
+    if model.within is not None:  # the runs of one visit may repeat a value
+        cells = np.unique(np.column_stack([model.within, model.predictor]), axis=0)
+        df = min(df, len(cells) - len(np.unique(model.within)))
     p_value = chi2.sf(df * np.sum(shared**2), shared.size)
     return float(p_value), float(np.linalg.norm(shared, 2))

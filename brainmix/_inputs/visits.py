@@ -10,7 +10,11 @@ from brainmix._inputs.participants import ID
 from brainmix._io import cell_text
 from brainmix._text import listing, loose
 
-_VISIT_COLUMN = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
+_VISIT_COLUMN = re.compile(
+    r"(study|mri|imaging|scan)?(ses|sess|session|visit|run|scan|time|timepoint|tp|wave|occasion)"
+    r"(id|no|num|number|name|label|code)?"
+)
+_LIKE_A_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"
     r"ses-[a-z0-9]+|"
@@ -25,7 +29,11 @@ _MOST_ENDINGS = 6
 
 
 def is_visit_column(name: str) -> bool:
-    return _VISIT_COLUMN.search(loose(name)) is not None
+    return _VISIT_COLUMN.fullmatch(loose(name)) is not None
+
+
+def _may_tell_scans_apart(name: str) -> bool:
+    return _LIKE_A_VISIT.search(loose(name)) is not None
 
 
 def with_visits(table: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +53,7 @@ def _refuse_strays(table: pd.DataFrame) -> None:
     repeated = ids[ids.duplicated()].unique()
     if not 0 < len(repeated) < max(2, ids.nunique() / 10):
         return
-    visits = [name for name in table if is_visit_column(name)]
+    visits = [name for name in table if _may_tell_scans_apart(name)]
     if table.duplicated([ID, *visits]).any():
         raise BrainmixError(
             f"duplicate participant: {listing(repeated)}. If the rows are several scans of one "
@@ -57,7 +65,7 @@ def key_columns(table: pd.DataFrame) -> list[str]:
     """The id, and as few further columns as tell all rows apart."""
     keys = [ID]
     others = [name for name in table if name != ID]
-    for name in sorted(others, key=lambda name: not is_visit_column(name)):
+    for name in sorted(others, key=lambda name: not _may_tell_scans_apart(name)):
         n_repeats = table.duplicated(keys).sum()
         if not n_repeats:
             break

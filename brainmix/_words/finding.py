@@ -193,8 +193,9 @@ def _estimate(account: Account, pair: dict[str, Any], contrast: Contrast, ending
     text = f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
     for column, name in _EFFECT_SIZES.items():
         if (size := pair.get(column + ending)) is not None:
-            is_d_z = column == "cohens_d" and account.parameters["paired"]
-            text += f", {name}{'_z' * is_d_z} = {size:.2f}"
+            if column == "cohens_d" and account.parameters["within_blocks"]:
+                name += "_z" if account.parameters["paired"] else " within blocks"
+            text += f", {name} = {size:.2f}"
     return text
 
 

@@ -251,7 +251,8 @@ def _estimates(account: Account, test: Test, works: Bibliography) -> list[str]:
         f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
     ]
     if "cohens_d" in test.pairs[0]:
-        spread = "a paired difference (d_z)" if settings["paired"] else "a scan"
+        spread = "a scan within its block" if settings["within_blocks"] else "a scan"
+        spread = "a paired difference (d_z)" if settings["paired"] else spread
         sentences.append(
             f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
         )

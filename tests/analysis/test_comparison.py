@@ -290,12 +290,15 @@ def test_a_group_that_varies_more_is_judged_by_its_own_spread():
     assert not result.subjects["unusual"].any()
 
 
-@pytest.mark.parametrize("design", [{"covariates": ["age", "sex", "fd"]}, {"strata": "site"}])
+@pytest.mark.parametrize(
+    "design", [{"covariates": ["age", "sex", "fd"]}, {"strata": "site"}, {"predictor": "fd"}]
+)
 def test_no_extreme_covariate_or_site_of_its_own_excuses_a_scrambled_scan(design):
     matrices, table = study((10, 10), noise=0.1)
     matrices[0] = matrices[0][np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)]
     table["fd"] = np.r_[0.8, np.random.default_rng(0).uniform(0.05, 0.3, 19)]
     table.loc[0, "site"] = "east"
     cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
-    result = bm.compare_groups(cohort, "group", **design, n_clusters=3, n_permutations=19, **QUICK)
+    design = {"predictor": "group"} | design
+    result = bm.associate(cohort, **design, n_clusters=3, n_permutations=19, **QUICK)
     assert list(np.flatnonzero(result.subjects["unusual"])) == [0]

@@ -81,3 +81,16 @@ def test_repeating_each_scan_does_not_make_a_confound_of_chance():
     motion = np.random.default_rng(0).random(20)[person] + 0.3 * (person % 2)
     columns = {"person": person, "family": person // 2, "group": person % 2, "mean_fd": motion}
     assert advice(columns, blocks="family") == []
+
+
+def test_a_few_people_with_many_visits_show_a_confound():
+    visits = {"person": np.arange(80) % 8, "day": np.arange(80) // 8}
+    design = {"predictor": "day", "blocks": "person"}
+    assert advice(visits | {"n_volumes": 200 - 5 * visits["day"] + RNG.normal(0, 9, 80)}, **design)
+    warnings = advice(visits | {"scanner": visits["day"] // 5}, group="day", blocks="person")
+    assert "scanner coincides with day" in " ".join(warnings)
+
+
+def test_a_length_that_the_site_fixes_is_adjusted_for_with_the_site():
+    columns = {"site": MOSTLY, "n_volumes": 100 * MOSTLY}
+    assert not advice(columns, predictor="group:age", strata="site")

@@ -199,3 +199,28 @@ def test_d_z_is_for_pairs_and_not_for_larger_blocks():
         for role in ("blocks", "strata")
     )
     np.testing.assert_allclose(blocked["cohens_d"], stratified["cohens_d"])
+
+
+def test_twins_who_return_together_are_compared_within_their_families():
+    table = followed_up(60, 14, family=lambda person: person // 2).participants
+    cohort = bm.Cohort.from_arrays({"fc": study((74,), 12)[0]}, table.drop(columns="person"))
+    result = bm.compare_groups(cohort, "visit", blocks="family", n_permutations=19, **QUICK)
+    assert result.parameters["compared_within"]["n"] == 7
+
+
+def test_a_mother_is_not_the_person():
+    mothers = [99, *PERSON[1:]]
+    result = compared(list("abcdefghijklmnopqrstuvwx"), blocks="fam", fam=PERSON, mother_id=mothers)
+    assert result.parameters["n_people"] == 24
+
+
+@pytest.mark.parametrize("name", ["lifetime_mdd", "condition"])
+def test_a_diagnosis_is_no_visit_for_the_letters_in_its_name(name):
+    cohort = followed_up(60, 8, **{name: lambda person: (person % 2 == 0) != (np.arange(68) > 61)})
+    result = bm.compare_groups(cohort, name, blocks="person", n_permutations=19, **QUICK)
+    assert not result.parameters["within_blocks"]
+
+
+def test_a_concordant_pair_leaves_the_others_paired():
+    group = np.r_[0, 0, VISIT[2:]]
+    assert compared(list("abcdefghijklmnopqrstuvwx"), group, "fam", fam=PERSON).parameters["paired"]

@@ -271,6 +271,23 @@ def test_tracts_that_one_group_has_no_data_for_are_not_dropped_in_silence():
     assert "Warning: fc: having data goes with group on 5 edges, as between region_1" in str(result)
 
 
+def test_a_small_study_is_told_of_such_tracts_among_many_other_gaps():
+    matrices, table = study((6, 6), N_REGIONS)
+    gaps = np.triu(np.random.default_rng(0).random(matrices.shape) < 0.15, 2)
+    gaps[:, 0, 1] = np.arange(12) >= 6
+    matrices[gaps | gaps.swapaxes(1, 2)] = np.nan
+    assert "between region_1 and region_2" in str(
+        analysed(matrices, table, "weights", group="group")
+    )
+
+
+def test_one_gap_at_the_end_of_a_skewed_score_shows_nothing():
+    matrices, table = study((40,), N_REGIONS)
+    matrices[0, 0] = matrices[0, :, 0] = np.nan
+    table["age"] = [90, *np.linspace(20, 30, 39)]
+    assert "having data" not in str(analysed(matrices, table, "weights", predictor="age"))
+
+
 def test_a_lost_region_is_pointed_out_though_two_patients_keep_it():
     matrices, table = with_lost_tracts(300)
     matrices[20:, 0] = matrices[20:, :, 0] = 0
