@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint tutorials gallery
+.PHONY: demo test lint replay lowest tutorials gallery
 
 demo: .venv/.package
 	$(BIN)/brainmix demo --out brainmix-demo
@@ -15,6 +15,17 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Each release's own tests of the public interface, against this code.
+replay: .venv/.dev
+	$(BIN)/python -m tests.released.replay --numprocesses auto --maxprocesses 4
+
+# The demo, on the lowest version that pyproject.toml declares of each dependency.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt .
+	build/lowest/bin/brainmix demo --out build/lowest/demo
 
 # These two need DATA, the folder that docs/benchmarks.md describes.
 tutorials: .venv/.dev

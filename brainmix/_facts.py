@@ -15,6 +15,7 @@ class Severity(IntEnum):
     EXCLUSION = 3  # a subject was left out
     DOUBT = 4  # something to know before trusting the result
     THREAT = 5  # the finding itself may be wrong
+    REFUSAL = 6  # the run stops, unless the user overrules it
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,28 @@ def study(sizes=(10, 10), n_regions=30, moved=(), seed=0, noise=0.2):
     return np.array(matrices), pd.DataFrame(participants)
 
 
+def series(rng, size=24, n_times=120):
+    signals = rng.normal(size=(n_times, 3))
+    return signals[:, np.arange(size) * 3 // size] + rng.normal(size=(n_times, size))
+
+
+def correlations(n_scans, size=24, seed=0):
+    rng = np.random.default_rng(seed)
+    return np.array([np.corrcoef(series(rng, size).T) for _ in range(n_scans)])
+
+
+def read(source, participants=None, **options):
+    cohort = bm.load_cohort(participants, inputs=source, **options)
+    return cohort.connectomes(), cohort
+
+
+def assert_reads(source, expected, **options):
+    found, cohort = read(source, **options)
+    expected = np.array(expected, ndmin=3)
+    np.testing.assert_allclose(found, expected * (1 - np.eye(expected.shape[1])), atol=1e-4)
+    return cohort
+
+
 def edges_of(matrix, density=0.2, negatives="drop", threshold="global"):
     graph = bm.load_cohort(
         inputs=matrix, kind="matrix", density=density, negatives=negatives, threshold=threshold
@@ -81,6 +103,7 @@ def attributes_of(attributes, atlas, participants=None, categorical=()):
         missing=(),
         kind="auto",
         drops_negatives=True,
+        trust=(),
         **dict.fromkeys(["skip_missing", "average", "by_position", "confounds"]),
     )
     return [pd.DataFrame(read().attributes, plan.atlas.regions["name"]) for read in plan.readers]

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib.metadata import version
+from itertools import islice
 from platform import python_version
 from typing import Any, TypeVar
 
@@ -43,9 +44,10 @@ class Request:
         n_jobs: int | None,
     ) -> "Request":
         if reference is not None:
-            read_partition(reference, sample.atlas)  # a mistyped name should not cost the whole run
+            # A mistyped name should not cost the whole run.
+            read_partition(reference, sample.atlas, sample.trusted)
         if isinstance(n_clusters, Iterable) and not isinstance(n_clusters, str):
-            n_clusters = list(n_clusters)
+            n_clusters = list(islice(n_clusters, len(sample.atlas)))  # any more are too many
         return cls(n_clusters, reference, Draws.checked(random_state, n_bootstraps, n_jobs))
 
 
@@ -71,7 +73,9 @@ def assemble(
     regions = region_table(sample.atlas.regions, columns)
     reference = None
     if request.reference is not None:
-        reference = score_partition(sample.atlas, regions["cluster"], request.reference)
+        reference = score_partition(
+            sample.atlas, regions["cluster"], request.reference, sample.trusted
+        )
     return kind(
         **fields,
         regions=regions,

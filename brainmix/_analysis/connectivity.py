@@ -12,12 +12,13 @@ from brainmix._analysis.tables import Tables
 from brainmix._arrays import Stack, choose_folder, edge_ends
 from brainmix._clusters import Description, cluster_names
 from brainmix._cohort import Sample, Store
+from brainmix._deciding import heed
 from brainmix._design import Design
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, about, doubt, gap, note, threat
 from brainmix._inference import NEGLIGIBLE, Features, Projector, ScoreTest, score_test
-from brainmix._inputs import refuse_codes
+from brainmix._inputs import codes_among_measures
 from brainmix._resources import require_memory
 from brainmix._units import Unit
 from brainmix._words import sentence
@@ -69,7 +70,7 @@ def _run_test(
             raise BrainmixError(f"{sentence(fact)} If they are, say which with --kind.")
     _check_it_fits(store, design, n_flips, draws.n_jobs)
     inputs = [Features(store.edges[name], store.units[name]) for name in store.edges]
-    attributes = [_attribute_features(store, name) for name in store.attribute_names]
+    attributes = [_attribute_features(sample, name) for name in store.attribute_names]
     n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
     folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
     new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
@@ -82,11 +83,11 @@ def _run_test(
     return test
 
 
-def _attribute_features(store: Store, name: str) -> Features:
+def _attribute_features(sample: Sample, name: str) -> Features:
     """Numbers as they are, and categories as a column of 0 and 1 for each region and category."""
-    values = store.attribute(name)
+    values = sample.store.attribute(name)
     if values.dtype.kind == "f":
-        refuse_codes(name, values.ravel())
+        heed(codes_among_measures(name, values), sample.trusted)
         return Features(Stack.of(np.where(np.isfinite(values), values, np.nan)))
     columns = [np.full((len(values), 1), np.nan)]
     for region in values.T:

@@ -11,7 +11,7 @@ from brainmix._analysis.embedding import compare_embeddings
 from brainmix._checks import check_choice, check_count
 from brainmix._clusters import Description
 from brainmix._cohort import Sample
-from brainmix._design import Columns, Design, make_design
+from brainmix._design import Columns, Design, make_design, paired_by_strata
 from brainmix._draws import Draws
 from brainmix._errors import BrainmixError
 
@@ -32,10 +32,13 @@ class Inquiry:
         check_choice("test", test, _TESTS)
         if test == "embedding" and columns["blocks"] is not None:
             raise BrainmixError(
-                "The embedding test needs independent subjects. For blocks, use the default test."
+                "The embedding test takes no blocks. For before and after, give the person as "
+                "strata; for other blocks, use the default test."
             )
         n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
-        return cls(Columns.find(sample.participants, **columns), test, n_permutations)
+        found = Columns.find(sample.participants, sample.trusted, **columns)
+        found = paired_by_strata(sample.participants, found, for_flips=test == "connectivity")
+        return cls(found, test, n_permutations)
 
     def complete_cases(self, sample: Sample) -> Sample:
         return sample.without(self.columns.exclusions(sample.participants, sample.ids))

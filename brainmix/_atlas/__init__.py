@@ -26,7 +26,14 @@ from brainmix._atlas.names import (
 )
 from brainmix._atlas.order import length_doubts, order_doubts
 from brainmix._atlas.places import coordinate_doubts
-from brainmix._atlas.regions import HEADINGS, SIDE_COLUMNS, index_column, name_column, sides
+from brainmix._atlas.regions import (
+    HEADINGS,
+    NAME_COLUMNS,
+    SIDE_COLUMNS,
+    index_column,
+    name_column,
+    sides,
+)
 from brainmix._atlas.surface import cortex_points, on_fsaverage5
 from brainmix._atlas.volume import centroids, label_voxels, paint_volume, parcel_labels
 from brainmix._atlas.volume_doubts import volume_doubts

@@ -74,7 +74,7 @@ def tidy_regions(table: pd.DataFrame) -> pd.DataFrame:
         if len(twice := regions["index"][regions["index"].duplicated()]):
             raise BrainmixError(f"column {indexed!r} has {listing(twice)} more than once.")
     numbers = regions.get("index", regions.index + 1)
-    given = table[named] if named else [None] * len(table)
+    given = table[named].fillna("") if named else [None] * len(table)
     names = [name or f"region_{n}" for name, n in zip(given, numbers, strict=True)]
     hemispheres = sides(table)
     if len(set(names)) < len(names):

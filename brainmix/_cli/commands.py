@@ -37,14 +37,10 @@ def cluster(**options: Any) -> Clustering:
 
 
 def compare(**options: Any) -> Clustering:
-    if "participants" not in options:
-        raise BrainmixError("compare needs --participants, a table with each subject's group.")
     return _analyse(_analysis.compare_groups, **options)
 
 
 def associate(**options: Any) -> Clustering:
-    if "participants" not in options:
-        raise BrainmixError("associate needs --participants, a table with each subject's score.")
     return _analyse(_analysis.associate, **options)
 
 
@@ -61,6 +57,11 @@ def _analyse(
     options = gather(options)
     with on_cluster(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
+        tested = options.get("group") or options.get("predictor")
+        if tested and "participants" not in options and cohort.participants.shape[1] == 1:
+            raise BrainmixError(
+                f"A test needs --participants, a table with each subject's {tested}."
+            )
         result = analysis(cohort, **accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures

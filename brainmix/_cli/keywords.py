@@ -30,6 +30,8 @@ def gather(options: dict[str, Any]) -> dict[str, Any]:
     if "attributes" in options:
         sources = options["attributes"]
         options["attributes"] = [path if name is None else {name: path} for name, path in sources]
+    if len(options.get("participants", ())) == 1:
+        [options["participants"]] = options["participants"]
     if "where" in options:
         options["where"] = _selection(options["where"])
     if volume := options.pop("volume", None):

@@ -114,7 +114,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("inputs").add_argument
     named = partial(add, type=values.maybe_named, action="append", metavar="[NAME=]PATH")
     add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
-    add("--participants", metavar="TABLE", help="a row a subject")
+    add("--participants", action="append", metavar="TABLE", help="a row a scan; several are joined")
     named("--input", dest="inputs", help="a path template, such as 'fc={participant_id}.1D'")
     add(
         "--where",
@@ -139,12 +139,19 @@ def _add_inputs(parser: ArgumentParser) -> None:
         "--kind",
         metavar="[NAME=]KIND",
         help="matrix, timeseries or precision; upper or lower, for vectorised edges; "
-        "or a matrix's unit: correlation, fisher_z or weights",
+        "edges_from_0 or edges_from_1; and a unit: correlation, fisher_z or weights",
     )
     add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")
     add("--skip-missing", action="store_true", help="go on without subjects that lack a file")
     add("--average", action="store_true", help="average the files of a subject that has several")
     add("--by-position", action="store_true", help="ignore the region names in the inputs")
+    add(
+        "--trust",
+        type=values.names,
+        action="extend",
+        metavar="A,B",
+        help="columns, inputs or attributes that are right as they are, however they look",
+    )
 
 
 def _add_graph(parser: ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from brainmix._arrays import edge_ends, edge_matrix, regions_with, triangles
+from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, gap, note
 from brainmix._layout import is_symmetric, nearly_equal
 
@@ -65,6 +66,11 @@ def _reconcile_triangles(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
     for half, other in (np.triu, np.tril), (np.tril, np.triu):
         if half(known).any() and not other(known).any():
             return half(values) + half(values).T, [note("mirrored")]
+    if known.any() and nearly_equal(known, -known.T):
+        raise BrainmixError(
+            "the matrix is antisymmetric, as net directed flow is, so it cancels with its "
+            "transpose. brainmix needs undirected strengths: give the absolute values."
+        )
     # Averaging would give a region without a row half of its column.
     values[~known.any(axis=1)] = np.nan
     steps = [] if is_symmetric(known) else [note("symmetrized")]

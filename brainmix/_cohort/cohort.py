@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from html import escape
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix import _words
+from brainmix._arrays import edge_matrix
 from brainmix._atlas import Atlas
 from brainmix._cohort.arguments import literal
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.sample import Sample
+from brainmix._deciding import heed
 from brainmix._errors import BrainmixError, warn
 from brainmix._inputs import ID, Selection, key_columns
+from brainmix._resources import require_memory
 from brainmix._text import listing
 from brainmix.core import MultiGraph
 
@@ -67,6 +71,7 @@ class Cohort:
         value meets none.
         """
         sample, selection = sample_of(self), Selection.of([*conditions, where])
+        doubts = heed(selection.suspicions(sample.participants), sample.trusted)
         chosen = sample.take(selection.rows(sample.participants))
         written = list(map(literal, selection.conditions))
         written += [f"**{literal(selection.values)}"] * bool(selection.values)
@@ -75,7 +80,6 @@ class Cohort:
             "conditions": sample.sources["conditions"] + selection.conditions,
             "selections": [*sample.sources.get("selections", []), ", ".join(written)],
         }
-        doubts = selection.doubts(sample.participants)
         warn(_words.warnings(doubts))
         return cohort_of(
             replace(chosen, sources=sources, shared_facts=sample.shared_facts + doubts)
@@ -91,6 +95,32 @@ class Cohort:
         if unknown := [name for name in options if name not in allowed]:
             raise BrainmixError(f"rebuild takes {listing(allowed)}, and not {listing(unknown)}.")
         return cohort_of(sample.rebuilt(replace(sample.settings, **options), n_jobs))
+
+    def connectomes(self, name: str | None = None) -> np.ndarray:
+        """Return an input's matrices before any threshold, for other tools.
+
+        Parameters
+        ----------
+        name : str, optional
+            Of the input. It may be left out if there is only one.
+
+        Returns
+        -------
+        ndarray of shape (n_subjects, n_regions, n_regions)
+            In the order of `participants` and of the atlas. Each matrix is symmetric and signed,
+            in the unit that `kinds` gives, with 0 on its diagonal and NaN where there is no data.
+        """
+        stacks = self._sample.store.edges
+        name = next(iter(stacks)) if name is None and len(stacks) == 1 else name
+        if name not in stacks:
+            raise BrainmixError(f"connectomes takes one of {listing(stacks)}, and not {name!r}.")
+        rows = _loaded_rows(self.participants, self._sample.participants)
+        shape = len(rows), len(self.atlas), len(self.atlas)
+        require_memory(8 * prod(shape), f"An array of {name}", "Select fewer subjects.")
+        matrices = np.empty(shape)
+        for matrix, row in zip(matrices, rows, strict=True):
+            matrix[:] = edge_matrix(stacks[name].take(range(row, row + 1)).read()[0])
+        return matrices
 
     def to_graph(self) -> MultiGraph:
         """Return the paper's graph: a relation for each subject and input, and the attributes.

@@ -29,6 +29,7 @@ def load_cohort(
     skip_missing: bool = False,
     average: bool = False,
     by_position: bool = False,
+    trust: Iterable[str] = (),
     density: float = 0.2,
     threshold: str = "global",
     negatives: str = "drop",
@@ -43,8 +44,9 @@ def load_cohort(
 
     Parameters
     ----------
-    participants : path or DataFrame, optional
-        A row a subject, or a row a scan. Leave it out for one brain.
+    participants : path, DataFrame or a list of them, optional
+        A row a subject, or a row a scan. Several tables are joined on their ids and visits. Leave
+        it out for one brain, or for a table of edges that describes its own subjects.
     inputs : dict
         For each relation's name: a path, ``FILE::KEY``, an array, or a path template with ``*``
         and columns of `participants` in braces. Each holds matrices or time series.
@@ -54,8 +56,8 @@ def load_cohort(
         Keep the participants that have these values, as in ``{"group": "td"}``, or that meet
         these conditions, as in ``"age>=6"``.
     missing : list or dict
-        Codes for a missing value in `participants` and in attributes, such as ``[-9999]``; or
-        such lists by column.
+        Codes for a missing value in `participants`, inputs and attributes, such as ``[-9999]``;
+        or such lists by name.
     attributes : optional
         One or a list of: an atlas column, a table of regions, a table of subjects by regions,
         a path template, or a NIfTI map.
@@ -68,7 +70,8 @@ def load_cohort(
         Whether the inputs hold a ``"matrix"`` or a ``"timeseries"``, where that is ambiguous.
         ``"correlation"``, ``"fisher_z"`` and ``"weights"`` are matrices whose unit you state.
         ``"upper"`` and ``"lower"`` give the order of vectorised edges, and ``"precision"`` turns
-        an inverse covariance into partial correlations.
+        an inverse covariance into partial correlations. ``"edges_from_0"`` and ``"edges_from_1"``
+        are edge lists so numbered. A layout and a unit combine, as in ``"upper,fisher_z"``.
     confounds : optional
         A path template of fMRIPrep confounds, for 4-D NIfTI inputs.
     skip_missing : bool, default=False
@@ -77,6 +80,9 @@ def load_cohort(
         Average the files of a subject that has several.
     by_position : bool, default=False
         Ignore the region names in the inputs, and trust that their order is the atlas's.
+    trust : list of str
+        Columns, inputs and attributes that are right as they are, however they look. This
+        overrules a refusal or a warning that rests on suspicion.
     density : float, default=0.2
         The share of possible edges that each relation keeps.
     threshold : {"global", "regional"}, default="global"
@@ -126,6 +132,7 @@ def load_cohort(
         skip_missing=skip_missing,
         average=average,
         by_position=by_position,
+        trust=trust,
         drops_negatives=negatives == "drop",
     )
     folder = None if scratch is None else Path(scratch)
@@ -140,6 +147,7 @@ def load_cohort(
         roll=plan.roll,
         sources=plan.sources | {"arguments": arguments},
         shared_facts=plan.facts + doubts + of_lengths,
+        trusted=plan.trusted,
     )
     cohort = cohort_of(sample)
     warn(cohort.warnings)

@@ -15,13 +15,15 @@ from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, me
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Member, Store
-from brainmix._cohort.units import Evidence, settle_unit
+from brainmix._cohort.units import Evidence, are_unlike, settle_unit
+from brainmix._deciding import heed, suspicion
+from brainmix._errors import located
 from brainmix._facts import Fact, about, note
-from brainmix._inputs import Plan, Reader
+from brainmix._inputs import Connectome, Plan, Reader
 from brainmix._io import first_column
 from brainmix._parallel import batches, run
 from brainmix._resources import require_memory
-from brainmix._text import loose
+from brainmix._text import listing, loose
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000
@@ -103,20 +105,53 @@ def _read_batch(readers: list[Reader], names: np.ndarray, settings: GraphSetting
 
 def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) -> _Read:
     subject = reader()
-    settings.check_names(subject.matrices, [*subject.attributes, *subject.edge_measures])
+    settings.check_names(subject.runs, [*subject.attributes, *subject.edge_measures])
     facts, attributes = list(subject.facts), dict(subject.attributes)
     edges, evidence = {}, {}
-    for name, raw in subject.matrices.items():
-        edges[name], steps = clean_edges(raw)
-        evidence[name] = Evidence.of(edges[name], raw.diagonal(), subject.units[name])
-        facts += about(name, steps + find_gaps(edges[name], names))
-    for name, raw in subject.edge_measures.items():
-        measure, steps = clean_edges(raw)
-        attributes[name] = mean_by_region(measure)
-        facts += about(name, [*steps, note("edge_mean")])
-    means = {name: mean_edge(own) for name, own in edges.items()}
-    member = Member(subject.id, subject.origins, means, subject.n_volumes, attributes, facts)
-    return _Read(member, edges, evidence, subject.positional)
+    for name, runs in (subject.runs | subject.edge_measures).items():
+        files = subject.origins[name]
+        with located(reader.label), located(listing(files)):
+            own, of_unit, steps = _averaged(runs, files)
+            facts += heed(about(name, steps), reader.reading.trusted)
+        if name in subject.runs:
+            edges[name], evidence[name] = own, of_unit
+            facts += about(name, find_gaps(own, names))
+        else:
+            attributes[name] = mean_by_region(own)
+            facts += about(name, [note("edge_mean")])
+    member = Member(
+        subject.id,
+        origins={name: listing(subject.origins[name]) for name in edges},
+        means={name: mean_edge(own) for name, own in edges.items()},
+        n_volumes={name: _n_volumes(runs) for name, runs in subject.runs.items()},
+        attributes=attributes,
+        facts=facts,
+    )
+    positional = {name for name in edges if not all(run.by_name for run in subject.runs[name])}
+    return _Read(member, edges, evidence, positional)
+
+
+def _averaged(runs: list[Connectome], files: list[str]) -> tuple[np.ndarray, Evidence, list[Fact]]:
+    """Each edge's mean over the runs that have data for it, its unit, and what was done."""
+    cleaned = [clean_edges(run.values) for run in runs]
+    steps = [step for _, own in cleaned for step in own]
+    evidence = [
+        Evidence.of(edges, run.values.diagonal(), run.unit)
+        for (edges, _), run in zip(cleaned, runs, strict=True)
+    ]
+    if len(runs) == 1:
+        return cleaned[0][0], evidence[0], steps
+    if are_unlike(evidence):
+        steps.append(suspicion("unlike_files", is_strong=True, files=[Path(f).name for f in files]))
+    mean = pd.DataFrame(np.array([edges for edges, _ in cleaned])).mean().to_numpy()
+    units = {run.unit for run in runs}
+    of_mean = Evidence.of(mean, runs[0].values.diagonal(), units.pop() if len(units) == 1 else None)
+    return mean, of_mean, [note("files_averaged", n=len(runs)), *steps]
+
+
+def _n_volumes(runs: list[Connectome]) -> int | None:
+    lengths = [run.n_volumes or 0 for run in runs]
+    return sum(lengths) if all(lengths) else None
 
 
 def _atlas_doubts(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]:

@@ -27,6 +27,7 @@ class Sample:
     graphs: Graphs
     sources: dict[str, Any]  # what was given, in words
     shared_facts: list[Fact]  # of the cohort as a whole, and of who is no longer in it
+    trusted: frozenset[str]  # loose names of the columns and inputs that are above suspicion
 
     @classmethod
     def of(
@@ -56,6 +57,7 @@ class Sample:
             atlas=self.atlas,
             sources=self.sources,
             shared_facts=self.shared_facts,
+            trusted=self.trusted,
         )
 
     def only(self, inputs: list[str], n_jobs: int | None) -> "Sample":

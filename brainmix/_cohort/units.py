@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from brainmix._deciding import decide
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, threat
 from brainmix._text import listing
@@ -13,6 +15,8 @@ _ROUNDING = 1e-3
 _LARGEST_Z = 4.0  # of r = 0.9993
 _DENSE = 0.9  # the share of edges that are not 0
 _SMALLEST_MEAN = 0.05  # dense tractography lies far below it
+_GAP = 0.15  # between the largest values of r and those of z
+_LEAST_FA, _MOST_FA = 0.1, 0.8
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,17 @@ class Evidence:
     """What one subject's matrix says of its unit."""
 
     stated: Unit | None  # by its source
-    passes_one: bool
+    largest: float
+    typical: float  # the median size of the edges that are not 0
+    are_whole: bool
     has_unit_diagonal: bool
     has_z_diagonal: bool
     is_like_correlations: bool
+    is_like_anisotropy: bool  # dense, but never near 0 or 1
+
+    @property
+    def passes_one(self) -> bool:
+        return self.largest > 1 + _ROUNDING
 
     @classmethod
     def of(cls, edges: np.ndarray, diagonal: np.ndarray, stated: Unit | None) -> "Evidence":
@@ -34,13 +45,20 @@ class Evidence:
         has_unit_diagonal = len(own) > 0 and is_constant and abs(own[0] - 1) < _ROUNDING
         has_z_diagonal = len(own) > 0 and is_constant and own[0] > max(largest, 1 + _ROUNDING)
         is_dense = np.count_nonzero(sizes) > _DENSE * len(sizes) and sizes.mean() > _SMALLEST_MEAN
-        has_signs = has_unit_diagonal or is_dense or (edges < 0).any()
+        present = sizes[sizes > 0]
+        is_signed = has_unit_diagonal or (edges < 0).any()
+        has_floor = not is_signed and present.min(initial=1) > _LEAST_FA
+        # Correlations run down to 0, and a tract's anisotropy is either absent or well above it.
+        has_signs = is_signed or (is_dense and not (has_floor and len(present) < len(sizes)))
         return cls(
             stated=stated,
-            passes_one=bool(largest > 1 + _ROUNDING),
+            largest=float(largest),
+            typical=float(np.median(present[:: len(present) // 500 + 1])) if len(present) else 0,
+            are_whole=bool((present[:500] % 1 == 0).all()),
             has_unit_diagonal=bool(has_unit_diagonal),
             has_z_diagonal=bool(has_z_diagonal),
             is_like_correlations=bool(is_constant and has_signs and largest < _LARGEST_Z),
+            is_like_anisotropy=bool(has_floor and largest < _MOST_FA),
         )
 
 
@@ -54,20 +72,54 @@ def settle_unit(
             f"kind says that {name} holds correlations, and it passes 1 in {listing(beyond)}. "
             "Say 'fisher_z' or 'weights', or correct those files."
         )
-    if declared:
-        return declared, []
-
-    all_evidence = evidence.values()
-    stated = {own.stated for own in all_evidence}
-    if len(stated) == 1 and (unit := stated.pop()):
-        return unit, []
-    if 2 * sum(own.is_like_correlations for own in all_evidence) <= len(evidence):
-        return Unit.WEIGHTS, []
-    if not beyond and not any(own.has_z_diagonal for own in all_evidence):
-        return Unit.CORRELATION, []
-
-    some_are_r = any(own.has_unit_diagonal for own in all_evidence)
+    stated = {own.stated for own in evidence.values()}
+    possible = _possible_units(list(evidence.values()))
+    unit, doubts = decide(
+        f"its values all lie between {_LEAST_FA} and {_MOST_FA}, as fractional anisotropy does",
+        {own: f"{own} (--kind {name}={own})" for own in possible},
+        declared=declared,
+        stated=stated.pop() if len(stated) == 1 else None,
+        released=possible[0],
+    )
+    if declared or unit is not Unit.FISHER_Z or not beyond:
+        return unit, doubts
     surely_z = [subject for subject in beyond if not evidence[subject].has_unit_diagonal]
-    if some_are_r and surely_z:
-        return Unit.FISHER_Z, [threat("mixed_kinds", ids=surely_z)]
-    return Unit.FISHER_Z, []
+    if surely_z and any(own.has_unit_diagonal for own in evidence.values()):
+        return unit, [threat("mixed_kinds", ids=surely_z)]
+    if _are_r_and_z(list(evidence.values())):
+        return unit, [threat("maybe_mixed_kinds", ids=beyond, name=name)]
+    return unit, []
+
+
+def _possible_units(evidence: list[Evidence]) -> list[Unit]:
+    if 2 * sum(own.is_like_correlations for own in evidence) <= len(evidence):
+        return [Unit.WEIGHTS]
+    if any(own.passes_one or own.has_z_diagonal for own in evidence):
+        return [Unit.FISHER_Z]
+    if all(own.is_like_anisotropy for own in evidence):
+        return [Unit.CORRELATION, Unit.WEIGHTS]
+    return [Unit.CORRELATION]
+
+
+def _are_r_and_z(evidence: list[Evidence]) -> bool:
+    """Whether the matrices fall into two sets, and Fisher's z makes those under 1 like the rest."""
+    is_z = [own.passes_one or own.has_z_diagonal or own.stated is Unit.FISHER_Z for own in evidence]
+    peaks = pd.Series([own.largest for own in evidence])
+    low, high = peaks[~np.array(is_z) & (peaks > 0)], peaks[np.array(is_z)]
+    if low.empty or high.empty or high.min() - low.max() < _GAP:
+        return False
+    as_z = np.arctanh(min(low.median(), 0.999))
+    return bool(abs(high.median() - as_z) < (high.median() - low.median()) / 2)
+
+
+def are_unlike(evidence: list[Evidence]) -> bool:
+    """Whether the matrices of one subject seem to be in different units."""
+    evidence = [own for own in evidence if own.largest]
+    if len({(own.are_whole, own.is_like_correlations) for own in evidence}) > 1:
+        return True
+    sizes = [own.typical for own in evidence]
+    if max(sizes, default=0) > 10 * min(sizes, default=0):
+        return True
+    are_r = [own.has_unit_diagonal and not own.passes_one for own in evidence]
+    are_z = [own.passes_one and not own.has_unit_diagonal for own in evidence]
+    return (any(are_r) and any(are_z)) or _are_r_and_z(evidence)

@@ -1,24 +1,18 @@
 """Rows that are not independent: scans of one person, twins, siblings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from brainmix._deciding import heed, suspicion
+from brainmix._design.columns import Columns
 from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.terms import Term
-from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note, threat
-from brainmix._inputs import (
-    ID,
-    ID_COLUMNS,
-    is_missing_mark,
-    is_visit_column,
-    likely_people,
-    people,
-    undeclared,
-)
+from brainmix._inputs import ID, ID_COLUMNS, likely_people, people
+from brainmix._io import is_visit_column
 from brainmix._text import ANIMALS, listing, loose
 
 _PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
@@ -39,19 +33,21 @@ class Blocks:
     facts: list[Fact]
 
     @classmethod
-    def of(
-        cls, participants: pd.DataFrame, column: str | None, factors: list[Term], names: list[str]
-    ) -> "Blocks":
-        """`names` are of all columns in the model."""
+    def of(cls, participants: pd.DataFrame, columns: Columns, factors: list[Term]) -> "Blocks":
+        column, rows = columns.blocks, np.arange(len(participants))
         if column is None:
-            rows = np.arange(len(participants))
-            return cls(rows, rows, None, _check_independent(participants, names))
-        codes = _block_codes(participants, column)
+            return cls(rows, rows, None, _suspect_repeats(participants))
+        ids, is_trusted = participants[ID], loose(ID) in columns.trusted
+        if column == ID:
+            codes, facts = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
+        else:
+            codes = pd.factorize(Term.categorical(participants[column]).values)[0]
+            facts = heed(_suspect_split_people(ids, codes, column), columns.trusted)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
         within = persons if _is_tested_within(factors, persons, ID) else within
         kind = "across_blocks" if within is None else "within_blocks"
-        facts = [note(kind, name=column, n=codes.max() + 1)]
+        facts.append(note(kind, name=column, n=codes.max() + 1))
         if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
             facts.append(doubt("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
         if persons.max() + 1 == len(persons):
@@ -80,24 +76,28 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
     return pd.factorize(people(participants[ID]))[0]
 
 
-def _block_codes(participants: pd.DataFrame, column: str) -> np.ndarray:
-    if column == ID:
-        return pd.factorize(likely_people(participants[ID]))[0]
-    term = Term.categorical(participants[column])
-    for level in term.levels or []:
-        if is_missing_mark(level):
-            raise undeclared(
-                column, level, "Whoever has no relative here needs a block of their own."
-            )
-    persons = people(participants[ID])
-    is_split = pd.Series(term.values).groupby(persons.to_numpy()).nunique() > 1
-    if is_split.any():
-        raise BrainmixError(
-            f"The rows of {listing(is_split.index[is_split], 3)} lie in several blocks of "
-            f"{column!r}. blocks names the person or the family, and not the visit: try "
-            f"--blocks {ID}."
-        )
-    return pd.factorize(term.values)[0]
+def paired_by_strata(participants: pd.DataFrame, columns: Columns, *, for_flips: bool) -> Columns:
+    """Strata that are the people declare a paired test, as they did in release 0.1."""
+    if columns.strata is None or columns.blocks is not None:
+        return columns
+    strata = participants[columns.strata]
+    same_as_ids = pd.factorize(strata)[0] == pd.factorize(likely_people(participants[ID]))[0]
+    if strata.is_unique or not (same_as_ids.all() or loose(strata.name) in _PERSON_COLUMNS):
+        return columns
+    if for_flips:
+        return replace(columns, blocks=columns.strata, strata=None)
+    return replace(columns, trusted=columns.trusted | {loose(ID), *_PERSON_COLUMNS})
+
+
+def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:
+    """A block for each row declares the rows independent. Only a repeated id is then a doubt."""
+    are_single = blocks.max() + 1 == len(blocks)
+    persons = ids if are_single else people(ids)
+    is_split = pd.Series(blocks).groupby(persons.to_numpy()).nunique() > 1
+    if not is_split.any():
+        return []
+    names = {"name": ID, "people": is_split.index[is_split], "blocks": column}
+    return [suspicion("people_split", is_strong=not are_single, **names)]
 
 
 def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
@@ -110,7 +110,7 @@ def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> n
         is_finer = blocks.max() < codes.max() < len(codes) - 1
         if is_finer and codes.min() >= 0 and not _varies_within(blocks, codes).any():
             return codes
-    return people_codes(participants)
+    return pd.factorize(pd.MultiIndex.from_arrays([blocks, people_codes(participants)]))[0]
 
 
 def _names_people(participants: pd.DataFrame, name: str) -> bool:
@@ -152,35 +152,42 @@ def _share_within(factor: Term, blocks: np.ndarray) -> float:
     return (columns - columns.groupby(blocks).transform("mean")).var().sum() / columns.var().sum()
 
 
-def _check_independent(participants: pd.DataFrame, in_model: list[str]) -> list[Fact]:
-    """Without blocks: stop if people repeat, and warn of families."""
-    ids = participants[ID]
+def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
+    """Without blocks: signs that rows are scans of one person, or relatives."""
+    ids, facts = participants[ID], []
     if (persons := people(ids)).duplicated().any():
-        raise _repeats(
-            f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows", ID
-        )
+        evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
+        return [suspicion("people_repeat", is_strong=True, name=ID, evidence=evidence)]
     for name in participants.columns[1:]:
-        if loose(name) in _PERSON_COLUMNS and _names_repeated_units(participants[name]):
-            raise _repeats(f"the column {name!r} has the same value in several rows", name)
-    doubts = _check_endings(ids, [participants[name] for name in in_model])
-    for name in participants:
-        if _FAMILY_COLUMN.fullmatch(loose(name)) and _names_repeated_units(participants[name]):
-            doubts.append(threat("families", name=name))
-    return doubts
-
-
-def _check_endings(ids: pd.Series, in_model: list[pd.Series]) -> list[Fact]:
+        is_person = loose(name) in _PERSON_COLUMNS
+        if not (is_person or _FAMILY_COLUMN.fullmatch(loose(name))):
+            continue
+        if _names_repeated_units(participants[name]):
+            facts.append(
+                _repeated_person(participants, name) if is_person else threat("families", name=name)
+            )
     stems = likely_people(ids)
-    if not stems.duplicated().any():
-        return []
-    alike = ids[stems == stems[stems.duplicated()].iloc[0]]
-    endings = pd.Series([id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)])
-    # Two groups may each number their people from 1, as in 01_C and 01_P.
-    if not endings.str.contains(r"\d").any():
-        for column in in_model:
-            if (pd.factorize(endings)[0] == pd.factorize(column)[0]).all():
-                return [doubt("maybe_paired", ids=alike, name=column.name)]
-    raise _repeats(f"{listing(alike)} look like scans of one person", ID)
+    if stems.duplicated().any() and not facts:
+        alike = ids[stems == stems[stems.duplicated()].iloc[0]]
+        visits = participants[list(filter(is_visit_column, participants))].assign(stem=stems)
+        is_strong = not visits.duplicated().any()  # a column of visits bears the endings out
+        evidence = f"{listing(alike)} differ only in their endings"
+        kind = "people_repeat" if is_strong else "people_may_repeat"
+        facts.append(suspicion(kind, is_strong=is_strong, name=ID, evidence=evidence))
+    return facts
+
+
+def _repeated_person(participants: pd.DataFrame, name: str) -> Fact:
+    """Groups or sites may each number their people from 1, and visits do not."""
+    others = participants.columns[1:].drop(name)
+    most = participants[name].value_counts().max()
+    for other in others if not any(map(is_visit_column, others)) else []:
+        tells_apart = not participants.duplicated([name, other]).any()
+        if tells_apart and participants[other].nunique() == most:
+            evidence = f"Rows have the same {name} and another {other}"
+            return suspicion("people_may_repeat", is_strong=False, name=name, evidence=evidence)
+    evidence = f"the column {name!r} has the same value in several rows"
+    return suspicion("people_repeat", is_strong=True, name=name, evidence=evidence)
 
 
 def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarray:
@@ -201,11 +208,3 @@ def _names_repeated_units(column: pd.Series) -> bool:
     """Whether it has many values, and some twice, as against being a yes or a no."""
     known = column.dropna()
     return known.duplicated().any() and known.nunique() > max(4, len(known) / 20)
-
-
-def _repeats(evidence: str, column: str) -> BrainmixError:
-    return BrainmixError(
-        f"People repeat: {evidence}. Repeated scans are not independent subjects, so add --blocks "
-        f"{column} (blocks={column!r}), or keep one scan each with --where. If they are in truth "
-        "different people, give blocks a column that has another value for each."
-    )

@@ -25,11 +25,13 @@ class Columns:
     blocks: str | None
     levels: list[str] | None
     are_groups: bool  # the predictor's values are groups, even if they are numbers
+    trusted: frozenset[str]  # loose names of those that are above suspicion
 
     @classmethod
     def find(
         cls,
         participants: pd.DataFrame,
+        trusted: frozenset[str],
         *,
         group: str | None = None,
         predictor: str | None = None,
@@ -49,6 +51,7 @@ class Columns:
             blocks=None if blocks is None else find_column(participants, blocks),
             levels=None if levels is None else list(map(cell_text, _listed(levels))),
             are_groups=predictor is None,
+            trusted=trusted,
         )
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._deciding import heed
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import absorbed, adjusted, crossed, main_effects, requested
 from brainmix._design.blocks import Blocks, rows_in_varying_blocks
@@ -77,12 +78,13 @@ class Design:
 
 
 def make_design(participants: pd.DataFrame, columns: Columns, *, for_flips: bool = True) -> Design:
-    factors, facts = _factors(participants, columns)
+    facts = heed(values.suspect_codes(participants, columns), columns.trusted)
+    factors, of_factors = _factors(participants, columns)
     asked, steps = requested(participants, columns)
-    blocks = Blocks.of(participants, columns.blocks, factors, columns.names)
+    blocks = Blocks.of(participants, columns, factors)
     bare = _bare_model(factors, blocks)
     parts = main_effects(factors)
-    facts = list(dict.fromkeys(facts + steps + absorbed(bare, asked) + blocks.facts))
+    facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, columns.trusted)
     model, strata = adjusted(bare, parts + asked), _strata(participants, columns.strata)
     design = Design(columns, factors, model, strata, blocks.people, facts)
 

@@ -1,15 +1,15 @@
 """Values in a design's columns that are probably not what they seem."""
 
 import re
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
+from brainmix._design.columns import Columns
 from brainmix._design.terms import Term
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note, threat
-from brainmix._inputs import is_missing_mark, possible_code, refuse_codes, undeclared
+from brainmix._facts import Fact, doubt, note
+from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
 from brainmix._io import cell_text, is_number
 from brainmix._text import loose
 
@@ -20,26 +20,45 @@ SCAN_LENGTH = re.compile(
 )
 _FEWEST_FOR_A_SCORE = 5  # distinct numbers
 _FEWEST_IN_A_GROUP = 5
+_IS_A_SCORE = "And the column looks like a score, which associate (brainmix associate) tests."
+
+
+def suspect_codes(participants: pd.DataFrame, columns: Columns) -> list[Fact]:
+    """Values of the model's columns that may stand for a missing one."""
+    facts: list[Fact] = []
+    for name in columns.names:
+        cells = participants[name].astype(object).map(cell_text)
+        levels, is_factor = list(cells.unique()), name in columns.factors
+        if is_factor and all(same_values(level, columns.levels or []) for level in levels):
+            continue  # whoever lists the levels has seen them
+        numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
+        is_score = len(set(numbers[~np.isnan(numbers)])) >= _FEWEST_FOR_A_SCORE
+        otherwise = ""
+        if is_factor and columns.are_groups:
+            otherwise = _IS_A_SCORE if is_score else "If it is a group, name it in --levels."
+        is_numeric = participants[name].dtype.kind in "iuf"
+        if is_factor or (is_numeric and name in columns.covariate_columns):
+            facts += suspected_codes(name, numbers, otherwise).values()
+            # Were one of two groups a mark, nothing would be left to compare.
+            if is_numeric or len(levels) == 2:
+                continue
+        for mark in missing_marks(levels):
+            if is_factor or is_score or name == columns.blocks:
+                facts.append(undeclared(name, mark, otherwise))
+            else:
+                facts.append(doubt("mark_as_category", name=name, value=mark))
+    return facts
 
 
 def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
     """For the predictor, or one side of an interaction."""
     if term.levels is None:
-        return _check_numbers(term)
-    if is_ordered_by_user:  # whoever lists the levels has seen them
+        return _far_values(term)
+    if is_ordered_by_user:
         return _small_groups(term)
-    numbers = _numbers(term)
-    is_score = numbers is not None and len(term.levels) >= _FEWEST_FOR_A_SCORE
-    otherwise = "If it is a group, name it in --levels."
-    if is_score:
-        otherwise = "And the column looks like a score, which associate (brainmix associate) tests."
-    for level in filter(is_missing_mark, term.levels):
-        raise undeclared(term.name, level, otherwise)
-    refuse_codes(term.name, np.array([float(v) for v in term.levels if _is_plain(v)]), otherwise)
+    is_score = len(term.levels) >= _FEWEST_FOR_A_SCORE and all(map(is_number, term.levels))
     _refuse_single_subjects(term, is_score)
     doubts = [doubt("score_as_group", name=term.name, n=len(term.levels))] if is_score else []
-    if numbers is not None and (code := possible_code(numbers)) is not None:
-        doubts.append(threat("possible_code", name=term.name, value=cell_text(code)))
     return doubts + _misspellings(term) + _small_groups(term)
 
 
@@ -54,7 +73,7 @@ def check_covariate(term: Term) -> list[Fact]:
         ]
     values = term.values
     facts = [note("numeric_covariate", name=term.name, low=values.min(), high=values.max())]
-    facts += _check_numbers(term)
+    facts += _far_values(term)
     n_distinct = len(np.unique(values))
     may_be_codes = (values % 1 == 0).all() and not SCAN_LENGTH.fullmatch(loose(term.name))
     if may_be_codes and n_distinct > 2 and (n_distinct <= 5 or _PLACE.search(term.name)):
@@ -64,24 +83,16 @@ def check_covariate(term: Term) -> list[Fact]:
 
 def check_categories(term: Term) -> list[Fact]:
     """For strata and categorical covariates."""
-    levels = term.levels or []
-    marks = list(filter(is_missing_mark, levels))
-    words = [level for level in levels if not is_number(level)]
-    if words and set(words) <= set(marks) and len(levels) - len(words) >= _FEWEST_FOR_A_SCORE:
-        raise undeclared(term.name, words[0], "Otherwise its numbers would pass for categories.")
+    sizes = zip(term.levels or [], term.sizes, strict=True)
     doubts = _misspellings(term)
-    if marks:
-        doubts.append(doubt("mark_as_category", name=term.name, value=marks[0]))
-    alone = [level for level, size in zip(levels, term.sizes, strict=True) if size == 1]
-    if alone:
+    if alone := [level for level, size in sizes if size == 1]:
         doubts.append(doubt("alone_in_category", name=term.name, levels=alone))
     return doubts
 
 
-def _check_numbers(term: Term) -> list[Fact]:
-    refuse_codes(term.name, term.values)
-    if (code := possible_code(term.values)) is not None:
-        return [threat("possible_code", name=term.name, value=cell_text(code))]
+def _far_values(term: Term) -> list[Fact]:
+    if suspected_codes(term.name, term.values):  # one cause, one warning
+        return []
     low, high = np.quantile(term.values, [0.25, 0.75])
     reach = 20 * (high - low)
     far = term.values[(term.values < low - reach) | (term.values > high + reach)]
@@ -109,33 +120,4 @@ def _small_groups(term: Term) -> list[Fact]:
 
 
 def _misspellings(term: Term) -> list[Fact]:
-    """Levels that differ only in punctuation, and a lone subject's that is nearly a common one."""
-    sizes = pd.Series(term.sizes, term.levels).sort_values(ascending=False, kind="stable")
-    commoner: dict[str, str] = {}
-    doubts = []
-    for level, size in sizes.items():
-        bare = re.sub(r"[\s_'\"]|(?<=\D)[.,;-](?=.)|[.,;:]$", "", level)
-        near = [bare] if bare in commoner else []
-        if size == 1 and not near and len(sizes) <= 100:
-            alike = [other for other in commoner if _digits(other) == _digits(bare)]
-            near = get_close_matches(bare, alike, 1, 0.75)
-        if near:
-            doubts.append(threat("misspelled", name=term.name, rare=level, usual=commoner[near[0]]))
-        elif size > 1:
-            commoner[bare] = level
-    return doubts
-
-
-def _digits(text: str) -> list[str]:
-    return re.findall(r"\d+", text)
-
-
-def _is_plain(text: str) -> bool:
-    return re.fullmatch(r"-?\d+(\.\d+)?(e[+-]?\d+)?", text) is not None
-
-
-def _numbers(term: Term) -> np.ndarray | None:
-    """Each subject's level as a number, if all levels are numbers."""
-    if not all(map(_is_plain, term.levels or [])):
-        return None
-    return np.array(term.levels, dtype=float)[term.values]
+    return misspellings(term.name, dict(zip(term.levels or [], term.sizes, strict=True)))

@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
+from brainmix._inputs.keys import repeats_error, shared_key
+from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Roster, atlas_columns
-from brainmix._inputs.subject import Reading
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
+from brainmix._io import ID_COLUMNS, first_column
 
 NamedSources = list[tuple[str | None, Any]]
 Columns = dict[str, np.ndarray]
@@ -51,7 +54,8 @@ def deal_attributes(
         for item in _items(source, atlas, roster):
             place = os.fspath(item) if isinstance(item, str | os.PathLike) else "the attributes"
             if _is_subjects_by_regions(item):
-                read = Values({name or "attribute": _checked(item, atlas)}, [""] * len(item))
+                scans = pd.DataFrame(index=range(len(item)))
+                read = Values({name or "attribute": _checked(item, atlas)}, scans)
             else:
                 read = read_attributes(
                     item, name, regions, parcels, reading.categorical, facts, reading.missing
@@ -83,16 +87,21 @@ def _checked(values: np.ndarray, atlas: Atlas) -> np.ndarray:
 
 
 def _deal(read: Values, roster: Roster, place: str) -> list[Columns | None]:
-    def row(position: int) -> Columns:
-        return {name: values[position] for name, values in read.columns.items()}
-
-    if read.subjects is None:
+    if read.scans is None:
         return [read.columns] * len(roster.rows)
-    if not any(read.subjects) or len(read.subjects) == len(roster.table) == 1:
-        return roster.by_row(len(read.subjects), row, place)
-    if roster.is_numbered:
+    if read.scans.columns.empty or len(read.scans) == len(roster.table) == 1:
+        found = roster.by_row(len(read.scans), place)
+    elif roster.is_numbered:
         raise BrainmixError(
-            f"{place} has a row for each of {len(read.subjects)} subjects. Say who is wanted "
+            f"{place} has a row for each of {len(read.scans)} subjects. Say who is wanted "
             "with --participants."
         )
-    return roster.by_id(read.subjects, row, place)
+    elif first_column(read.scans, ID_COLUMNS) and not shared_key(roster.table, read.scans):
+        raise BrainmixError(
+            f"{place} shares no id with the participants, whose ids are like {roster.ids[0]!r}."
+        )
+    else:
+        found = roster.entries(read.scans, place, next(iter(read.columns)))
+    if several := [subject for subject, own in zip(roster.ids, found, strict=True) if own[1:]]:
+        raise repeats_error(place, several)
+    return [read.of_scan(own[0]) if own else None for own in found]

@@ -55,7 +55,8 @@ def read_attributes(
     if is_volume(source):
         with located(place):
             codes = loose(fallback) in categorical
-            means, steps = parcel_values(source, parcels, codes=codes)
+            blanks = () if missing is None else missing.numbers(fallback)
+            means, steps = parcel_values(source, parcels, codes=codes, blanks=blanks)
         facts += about(fallback, steps)
         return Values({fallback: means})
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, threat
-from brainmix._inputs.missing import possible_code, sure_codes, undeclared
+from brainmix._facts import Fact
+from brainmix._inputs.missing import suspected_codes
 from brainmix._io import (
     cell_text,
     find_column,
@@ -60,16 +60,15 @@ class Selection:
             raise BrainmixError(f"No participant meets all of the conditions on {asked}.")
         return np.flatnonzero(keep)
 
-    def doubts(self, participants: pd.DataFrame) -> list[Fact]:
-        """Of possible codes for missing that meet a comparison."""
-        doubts = []
+    def suspicions(self, participants: pd.DataFrame) -> list[Fact]:
+        """Of codes for missing that meet a comparison."""
+        found = []
         for name, sign, value in map(_parts, self.conditions):
             if sign in _ORDERS:
                 numbers, limit = _as_numbers(participants, name, value)
-                code = possible_code(numbers)
-                if code is not None and _ORDERS[sign](code, limit):
-                    doubts.append(threat("possible_code", name=name, value=cell_text(code)))
-        return doubts
+                codes = suspected_codes(name, numbers, f"As it is, it meets {name}{sign}{value}.")
+                found += [fact for code, fact in codes.items() if _ORDERS[sign](code, limit)]
+        return found
 
 
 def _parts(condition: str) -> list[str]:
@@ -80,9 +79,6 @@ def _meets(participants: pd.DataFrame, condition: str) -> np.ndarray:
     name, sign, value = _parts(condition)
     if sign in _ORDERS:
         numbers, limit = _as_numbers(participants, name, value)
-        for code in sure_codes(numbers):
-            if _ORDERS[sign](code, limit):
-                raise undeclared(name, cell_text(code), f"As it is, it meets {condition}.")
         return _ORDERS[sign](numbers, limit)
     found = _has_value(participants, name, [part.strip() for part in value.split(",")])
     return _column(participants, name).notna().to_numpy() & ~found if sign == "!=" else found

@@ -54,6 +54,9 @@ def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, l
             kept = _kept_volumes(mask, len(series))
             facts.append(note("volumes_censored"))
             series, nuisance = series[kept], nuisance[kept]
+        is_scanned = np.isfinite(series).any(axis=1)
+        if is_scanned.any():
+            series, nuisance = series[is_scanned], nuisance[is_scanned]
         facts += _check_count(nuisance)
     known = np.isfinite(series).all(axis=0)
     cleaned = series.copy()

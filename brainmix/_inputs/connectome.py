@@ -1,15 +1,18 @@
 """A matrix or time series to connectivity in the atlas's order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from brainmix._atlas import RegionIndex, numbering
+from brainmix._atlas import RegionIndex, name_key, numbering
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note, threat
-from brainmix._inputs.joining import named_positions, rearranged
+from brainmix._inputs.joining import label_positions, named_positions, rearranged
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout import has_regions_in_rows, time_axis
+from brainmix._text import listing
 from brainmix._units import Unit
 
 _FEWEST_TIME_POINTS = 10
@@ -32,11 +35,25 @@ def to_connectome(array: LabelledArray, regions: RegionIndex) -> Connectome:
     series = _time_by_regions(array, regions, facts)
     positions, by_name = named_positions(series.columns, regions, facts)
     if positions is None and series.values.shape[1] != len(regions):
+        positions = label_positions(np.ptp(series.values, axis=0) > 0, regions, facts)
+    if positions is None and series.values.shape[1] != len(regions):
         shape = array.values.shape
         raise regions.size_error(f"it is {shape_text(shape)}, read as time series", *shape)
-    correlations = _pearson(rearranged(series.values, positions, axis=1), facts)
-    n_volumes = int(np.isfinite(series.values).any(axis=1).sum())
-    return Connectome(correlations, by_name, facts, Unit.CORRELATION, n_volumes)
+    values, steps = without_scrubbed(rearranged(series.values, positions, axis=1))
+    facts += steps
+    n_volumes = int(np.isfinite(values).any(axis=1).sum())
+    return Connectome(_pearson(values, facts), by_name, facts, Unit.CORRELATION, n_volumes)
+
+
+def without_scrubbed(series: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
+    """NaN for the volumes that are 0 in every region, unless zeros are usual, as among events."""
+    sizes = np.abs(np.nan_to_num(series))
+    is_scrubbed = ~sizes.any(axis=1) & np.isfinite(series).any(axis=1)
+    if not is_scrubbed.any() or not sizes.any():
+        return series, []
+    if np.mean(sizes[sizes.any(axis=1)][:, sizes.any(axis=0)] == 0) > 0.2:
+        return series, []
+    return np.where(is_scrubbed[:, None], np.nan, series), [note("scrubbed_volumes")]
 
 
 def own_regions(array: LabelledArray) -> tuple[int, tuple[str, ...] | None]:
@@ -60,12 +77,30 @@ def _from_matrix(array: LabelledArray, regions: RegionIndex, facts: list[Fact]) 
     values, (rows, columns) = array.values, _matrix_labels(array)
     if values.shape[0] != values.shape[1]:
         raise BrainmixError(f"it is {shape_text(values.shape)}, and a matrix must be square.")
+    if rows and columns and not regions.atlas:
+        _check_same_names(rows, columns)
     down, by_name = named_positions(rows or columns, regions, facts)
     across, _ = named_positions(columns or rows, regions, facts)
+    if down is None and across is None and len(values) != len(regions):
+        has_edges = np.abs(values) > 0
+        down = across = label_positions(
+            has_edges.any(axis=0) | has_edges.any(axis=1), regions, facts
+        )
     if (down is None or across is None) and len(values) != len(regions):
         raise regions.size_error(f"it is {shape_text(values.shape)}", len(values))
     ordered = rearranged(rearranged(values, down), across, axis=1)
     return Connectome(ordered, by_name, facts, array.unit)
+
+
+def _check_same_names(rows: Names, columns: Names) -> None:
+    own, others = ({name_key(name): name for name in names} for names in (rows, columns))
+    if own.keys() != others.keys():
+        raise BrainmixError(
+            "the names of its rows and of its columns differ: only the rows have "
+            f"{listing(own[key] for key in own if key not in others)}, and only the columns "
+            f"{listing(others[key] for key in others if key not in own)}. Correct them. If the "
+            "order is the same, --by-position ignores them."
+        )
 
 
 def _time_by_regions(
@@ -76,6 +111,8 @@ def _time_by_regions(
     facts.append(note("regions_in_rows"))
     if not array.rows and time_axis(array.values) == 0:
         facts.append(threat("rows_like_time"))
+    elif regions and not (array.rows or array.columns or regions.atlas):
+        facts += [threat("few_time_points")] * (len(array.values) > array.values.shape[1])
     return array.transposed()
 
 
@@ -85,7 +122,7 @@ def _pearson(series: np.ndarray, facts: list[Fact]) -> np.ndarray:
     if not scanned.any():
         return np.full((series.shape[1],) * 2, np.nan)
     if not scanned.all():
-        facts.append(note("empty_time_points"))
+        facts += [note("empty_time_points")] * (note("scrubbed_volumes") not in facts)
     if scanned.sum() < _FEWEST_TIME_POINTS:
         raise BrainmixError(
             f"it is not square, and {scanned.sum()} time points are too few to correlate."
@@ -96,6 +133,19 @@ def _pearson(series: np.ndarray, facts: list[Fact]) -> np.ndarray:
     series /= np.where(varies, np.linalg.norm(series, axis=0), np.nan)
     facts.append(note("correlated"))
     return series.T @ series
+
+
+def on_nodes(edges: LabelledArray, nodes: Sequence[int]) -> LabelledArray:
+    """An edge list's matrix with a row for each of the cohort's nodes, with an edge or not."""
+    rows = pd.Index(nodes).get_indexer(numbering(edges.rows or ()) or [-1])
+    if (rows < 0).any():
+        raise BrainmixError(
+            f"it has the node {(edges.rows or ())[rows.argmin()]}, where the cohort's edge lists "
+            f"run from {nodes[0]} to {nodes[-1]}. All must share one numbering."
+        )
+    values = np.zeros((len(nodes), len(nodes)))
+    values[np.ix_(rows, rows)] = edges.values
+    return replace(without_names(edges), values=values)
 
 
 def without_names(array: LabelledArray) -> LabelledArray:

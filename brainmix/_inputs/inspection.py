@@ -18,12 +18,15 @@ from brainmix._atlas import (
 from brainmix._errors import BrainmixError, cause_of
 from brainmix._facts import note
 from brainmix._inputs.connectome import own_regions, to_connectome
+from brainmix._inputs.stacks import scans_of
 from brainmix._io import (
+    ID_COLUMNS,
     LabelledArray,
     PathLike,
     candidates,
     describe,
     extension,
+    first_column,
     grid_table,
     is_binary,
     is_surface_labels,
@@ -42,8 +45,10 @@ from brainmix._io import (
     voxels,
 )
 from brainmix._layout import (
+    Declared,
     is_stack,
     is_symmetric,
+    lists_regions,
     one_subject,
     refuse_precision,
     subject_axis,
@@ -96,7 +101,8 @@ def inspect_file(source: PathLike, atlas: Any = None) -> Lines:
             raise
         return lines | _other_table_lines(source, cause_of(error))
     found = _array_lines(array, atlas)
-    if array.texts and found["read as"].startswith(_UNREAD):
+    is_table = array.texts or (lists_regions(array) and not is_binary(path))
+    if is_table and found["read as"].startswith(_UNREAD):
         return lines | _other_table_lines(source, found["read as"].removeprefix(_UNREAD))
     return lines | found
 
@@ -148,18 +154,23 @@ def _value_lines(values: np.ndarray) -> Lines:
 def _array_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
     lines = {"format": array.format, **_value_lines(array.values)}
     lines["names"] = listing(array.columns or array.rows or ["none"], 5)
-    n_regions = len(atlas) if atlas else None
+    declared = Declared(regions=RegionIndex.of(atlas) if atlas else None)
     try:
-        array = unpacked(array, "auto", n_regions)
+        array = unpacked(array, declared)
         if array.kind == "maps" or (array.values.ndim == 1 and array.kind is None):
             return lines | {"read as": "regional attributes (--attributes)"}
         if is_stack(array):
-            axis = subject_axis(array, None, n_regions)
-            n_subjects = array.values.shape[axis]
-            lines["subjects"] = f"{n_subjects}, along axis {axis + 1}; what follows is of the first"
-            lines["ids"] = listing(array.subjects or ["none, so it pairs with a table by row"], 5)
-            array = array.subject(axis, 0)
-        return lines | _connectome_lines(one_subject(array, "auto", n_regions), atlas)
+            scans, scan, _ = scans_of(array, None, declared.n_regions, "it")
+            axis = 0 if array.values.ndim > 3 else subject_axis(array, None, declared.n_regions)
+            lines["subjects"] = f"{len(scans)}, along axis {axis + 1}; what follows is of the first"
+            ids = first_column(scans, ID_COLUMNS)
+            lines["ids"] = (
+                listing(scans[ids], 5) if ids else "none, so it pairs with a table by row"
+            )
+            if others := [name for name in scans if name != ids]:
+                lines["other columns"] = listing(others)
+            array = scan(0)
+        return lines | _connectome_lines(one_subject(array, declared), atlas)
     except BrainmixError as error:
         return lines | {"read as": f"{_UNREAD}{error}"}
 

@@ -1,5 +1,7 @@
 """Put a file's regions in the atlas's order: by name if it has names, else by position."""
 
+from numbers import Integral
+
 import numpy as np
 
 from brainmix._atlas import RegionIndex, match_names
@@ -51,6 +53,21 @@ def named_positions(
     if (np.diff(match.positions[match.positions >= 0]) < 0).any():
         facts.append(note("reordered"))
     return match.positions, not match.by_index
+
+
+def label_positions(
+    has_data: np.ndarray, regions: RegionIndex, facts: list[Fact]
+) -> np.ndarray | None:
+    """Row i is label i, as in MRtrix, if the rows of the labels that the atlas lacks are empty."""
+    for labels in regions.indices, regions.codes:
+        rows = (
+            np.array(labels, dtype=int) - 1 if all(isinstance(n, Integral) for n in labels) else []
+        )
+        fits = len(rows) and 0 <= min(rows) <= max(rows) < len(has_data)
+        if fits and not np.delete(has_data, rows).any():
+            facts.append(note("unused_labels", n=len(has_data) - len(rows)))
+            return np.array(rows)
+    return None
 
 
 def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:

@@ -2,25 +2,26 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from brainmix._deciding import suspicion
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note
-from brainmix._io import LabelledArray, cell_text, is_number, plain_numbers
+from brainmix._io import cell_text, is_number, plain_numbers
 from brainmix._text import loose
 
 _MARKS = re.compile(
-    r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|miss(ing)?|no data|-9{2,}|"
+    r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|missing|no data|-9{2,}|"
     r"not[ _](available|known|recorded|reported|collected|done)",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"-?(9+[5-9](\.9+)?|7{2,}|8{2,}|6{3,})|-[1-9]|9|-10{3,}")
+_FLOAT = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
 _SMALLEST_GAP = 5
-_RESCALE = "If it is a true value, rescale the column."
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,15 @@ class MissingCodes:
                 by_column[loose(column)] = known + tuple(map(_spelled, _listed(codes)))
         return cls(everywhere, by_column)
 
+    def numbers(self, name: str) -> tuple[float, ...]:
+        return tuple(float(code) for code in self._for(name) if _FLOAT.fullmatch(code))
+
+    def marks(self, name: str) -> tuple[str, ...]:
+        return tuple(code for code in self._for(name) if not is_number(code))
+
     def blank_marks(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
         """Empty the cells of an attribute's table whose code is text, so that it can be typed."""
-        codes = [*self._for(name), *(code for column in table for code in self._for(column))]
-        marks = {code for code in codes if not is_number(code)}
+        marks = {mark for column in (name, *table) for mark in self.marks(column)}
         return table.mask(table.map(lambda cell: _spelled(cell) in marks), None) if marks else table
 
     def blank_table(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Fact]]:
@@ -69,73 +75,64 @@ class MissingCodes:
         is_code = [_spelled(value) in codes for value in values]
         return np.where(is_code, np.nan, values)
 
-    def blank_array(self, name: str, array: LabelledArray) -> LabelledArray:
-        """The same for an input, where only a number far from all others can be a code."""
-        values = array.values
-        ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if not any(_CODE.fullmatch(cell_text(end)) and abs(end) >= 99 for end in map(float, ends)):
-            return array
-        for code in sure_codes(values.ravel()):
-            is_code = values == code
-            n_off_diagonal = is_code.sum() - is_code.diagonal().sum() * (array.kind == "matrix")
-            if _spelled(code) in self._for(name):
-                step = note("codes_in_input", code=cell_text(code))
-                array = replace(array, values=np.where(is_code, np.nan, array.values)).noting(step)
-            elif n_off_diagonal > (2 if code > 0 and (values % 1 == 0).all() else 0):
-                raise undeclared(name, cell_text(code), "")
-        return array
-
     def _for(self, name: str) -> tuple[str, ...]:
         return self.everywhere + self.by_column.get(loose(name), ())
 
 
-def is_missing_mark(text: str) -> bool:
-    """Whether this is a usual way to write 'not known', other than n/a."""
-    return _MARKS.fullmatch(text) is not None
+def missing_marks(values: Iterable[str]) -> list[str]:
+    """Those that are usual ways to write 'not known', other than n/a."""
+    values = list(values)
+    has_plus = any("+" in value for value in values)
+    return [
+        value for value in values if _MARKS.fullmatch(value) and (value, has_plus) != ("-", True)
+    ]
 
 
-def sure_codes(numbers: np.ndarray) -> list[float]:
-    """Numbers like -9999 that lie far from all real values, however common they are."""
-    codes = []
-    for code, distance, span in _outlying_codes(numbers):
-        # 9 and 95 are codes in some studies, and true values in many.
-        is_plain_number = 0 < code < 99 and code not in (77, 88)
-        if distance > max(1.5 * span, _SMALLEST_GAP) and not is_plain_number:
-            codes.append(code)
-    return codes
-
-
-def refuse_codes(name: str, numbers: np.ndarray, otherwise: str = _RESCALE) -> None:
-    if codes := sure_codes(numbers):
-        raise undeclared(name, cell_text(codes[0]), otherwise)
-
-
-def possible_code(numbers: np.ndarray) -> float | None:
-    """A number that may be a code: the only negative one, or 99 repeated and beyond all others."""
-    known = numbers[~np.isnan(numbers)]
-    for code, distance, span in _outlying_codes(numbers):
-        others = known[known != code]
-        is_only_negative = code < 0 <= others.min() and len(set(others)) > 5
-        is_repeated = np.count_nonzero(known == code) > 1
-        if is_only_negative or (is_repeated and distance > max(span / 2, _SMALLEST_GAP - 2)):
-            return code
-    return None
-
-
-def undeclared(name: str, code: str, otherwise: str) -> BrainmixError:
-    value = code if is_number(code) else repr(code)
-    remedy = f"--missing={code} (missing=[{value}])"
-    if is_number(code) and not is_missing_mark(code):  # which another column may truly hold
-        remedy = f"--missing {name}={code} (missing={{{name!r}: [{value}]}})"
-    return BrainmixError(
-        f"{name!r} holds {code}, which looks like a code for a missing value. Declare it with "
-        f"{remedy}. {otherwise}".rstrip()
+def undeclared(name: str, code: str, otherwise: str = "") -> Fact:
+    """A strong suspicion that a value stands for a missing one."""
+    is_usual = _MARKS.fullmatch(code) is not None
+    return suspicion(
+        "missing_code", is_strong=True, name=name, code=code, is_usual=is_usual, otherwise=otherwise
     )
+
+
+def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict[float, Fact]:
+    """Numbers that may be codes. One of two digits, as an age of 77, is never more than a doubt."""
+    known, found = numbers[np.isfinite(numbers)], {}
+    for code, distance, span in _outlying_codes(known):
+        others = set(known[known != code])
+        is_far = distance > max(1.5 * span, _SMALLEST_GAP)
+        is_only_negative = code < 0 <= min(others) and len(others) > (1 if is_far else 5)
+        is_repeated = np.sum(known == code) > 1 and distance > max(span / 2, _SMALLEST_GAP - 2)
+        is_long = code > 99 or code <= -99
+        if (is_far and is_long) or (is_only_negative and (is_far or code <= -999)):
+            found[code] = undeclared(name, cell_text(code), otherwise)
+        elif len(others) > 1 and (is_far or is_only_negative or is_repeated):
+            value = cell_text(code)
+            found[code] = suspicion("possible_code", is_strong=False, name=name, value=value)
+    return found
+
+
+def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> list[Fact]:
+    """Strong suspicions alone: among so many values, a few are bound to be like codes.
+
+    A code is at `least` so far from 0.
+    """
+    ends = map(float, (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)))
+    if not any(_CODE.fullmatch(cell_text(end)) and abs(end) >= least for end in ends):
+        return []
+    are_counts = (values % 1 == 0).all()
+    return [
+        fact
+        for code, fact in suspected_codes(name, values).items()
+        if fact.kind == "missing_code"
+        and not (are_counts and code > 0 and np.sum(values == code) <= 2)
+    ]
 
 
 def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:
     """Each code-like number outside the others' range, its distance from them, and their span."""
-    distinct = np.unique(numbers[np.isfinite(numbers)]).tolist()
+    distinct = np.unique(numbers).tolist()
     codes = []
     for end in 0, -1:
         while len(distinct) > 1 and _CODE.fullmatch(cell_text(distinct[end])):

@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about, note
+from brainmix._facts import Fact, about, note, threat
 from brainmix._io import (
     ID_COLUMNS,
     LEADING_ZERO,
@@ -30,37 +31,41 @@ ID = "participant_id"
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
 
 
-def read_participants(source: Any, facts: list[Fact] | None = None) -> pd.DataFrame:
-    """A table of text as it was written, led by ``participant_id``."""
+def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
+    """A table of text as it was written."""
     if isinstance(source, str | os.PathLike):
         grid = read_grid(source)
         with located(source):
             table, steps = data_rows(grid_table(grid, {*ID_COLUMNS, "group"}))
-            if facts is not None:
-                facts += about("participants", steps)
-            return _with_ids(table, first_is_id=True)
+        facts += about("participants", steps)
+        return table
     if not isinstance(source, pd.DataFrame | Mapping):
         raise BrainmixError(
             f"participants must be a path or a DataFrame, not {type(source).__name__}."
         )
     with located("participants"):
-        return _with_ids(frame_table(pd.DataFrame(source)), first_is_id=False)
+        return frame_table(pd.DataFrame(source))
 
 
-def numbered_participants(n_subjects: int) -> pd.DataFrame:
-    width = max(2, len(str(n_subjects)))
-    return pd.DataFrame({ID: [f"sub-{i + 1:0{width}}" for i in range(n_subjects)]}, dtype=object)
+def read_participants(source: Any, facts: list[Fact] | None = None) -> pd.DataFrame:
+    """The same, led by ``participant_id``."""
+    table = read_table(source, [] if facts is None else facts)
+    is_file = isinstance(source, str | os.PathLike)
+    with located(source if is_file else "participants"):
+        return with_ids(table, first_is_id=is_file)
 
 
-def _with_ids(table: pd.DataFrame, *, first_is_id: bool) -> pd.DataFrame:
-    if table.empty:
+def with_ids(table: pd.DataFrame, *, first_is_id: bool = False) -> pd.DataFrame:
+    """Led by ``participant_id``, which is made up if no column holds ids."""
+    if not len(table):
         raise BrainmixError("the table has no rows.")
     column = first_column(table, ID_COLUMNS)
+    if column is None and table.shape[1] and (first := table.iloc[:, 0]).is_unique:
+        column = table.columns[0] if first_is_id or first.str.contains("[A-Za-z]").any() else None
     if column is None:
-        first = table.iloc[:, 0]
-        if not (first.is_unique and (first_is_id or first.str.contains("[A-Za-z]").any())):
-            return numbered_participants(len(table)).join(table)
-        column = table.columns[0]
+        width = max(2, len(str(len(table))))
+        numbered = [f"sub-{i + 1:0{width}}" for i in range(len(table))]
+        return pd.DataFrame({ID: numbered}, dtype=object).join(table)
     ids = table[column]
     if ids.isna().any():
         raise BrainmixError(f"row {ids.isna().argmax() + 1} has no {column}.")
@@ -78,18 +83,17 @@ def typed_participants(table: pd.DataFrame, categorical: Collection[str]) -> pd.
     return pd.DataFrame({ID: table[ID], **columns})
 
 
-def with_orders(typed: pd.DataFrame, source: Any) -> pd.DataFrame:
-    """Give back their order to the ordered categories of a table that was given in memory."""
-    if not isinstance(source, pd.DataFrame | Mapping):
-        return typed
-    for name, column in pd.DataFrame(source).select_dtypes("category").items():
-        own = " ".join(str(name).split())
-        if column.cat.ordered and own in typed.columns[1:]:
-            cells = pd.Series(list(map(cell_text, column)), typed.index).where(typed[own].notna())
-            order = [
-                level for level in map(cell_text, column.cat.categories) if level in set(cells)
-            ]
-            typed = typed.assign(**{own: pd.Categorical(cells, order, ordered=True)})
+def with_orders(
+    typed: pd.DataFrame, table: pd.DataFrame, frames: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """Give back their order to the ordered categories of tables that were given in memory."""
+    for frame in frames:
+        for name, column in frame.select_dtypes("category").items():
+            own = " ".join(str(name).split())
+            if column.cat.ordered and own in typed.columns[1:]:
+                cells = table[own].where(typed[own].notna())
+                order = [v for v in map(cell_text, column.cat.categories) if v in set(cells)]
+                typed = typed.assign(**{own: pd.Categorical(cells, order, ordered=True)})
     return typed
 
 
@@ -104,6 +108,28 @@ def merged_spellings(table: pd.DataFrame, typed: pd.DataFrame) -> list[Fact]:
             if len(written) > 1:
                 steps.append(note("spellings_merged", name=name, spellings=written))
     return steps
+
+
+def misspellings(name: str, sizes: Mapping[str, int]) -> list[Fact]:
+    """Categories that differ only in punctuation, and a lone one that is nearly a common one."""
+    commoner: dict[str, str] = {}
+    doubts = []
+    for level in sorted(sizes, key=lambda level: -sizes[level]):
+        bare = re.sub(r"[\s_'\"]|(?<=\D)[.,;-](?=.)|[.,;:]$", "", level)
+        near = [bare] if bare in commoner else []
+        if sizes[level] == 1 and not near and len(sizes) <= 100:
+            alike = [other for other in commoner if _suffixes(other) == _suffixes(bare)]
+            near = get_close_matches(bare, alike, 1, 0.75)
+        if near:
+            doubts.append(threat("misspelled", name=name, rare=level, usual=commoner[near[0]]))
+        elif sizes[level] > 1:
+            commoner[bare] = level
+    return doubts
+
+
+def _suffixes(text: str) -> list[str]:
+    """What tells UM_1 from UM_2, and DefaultA from DefaultB."""
+    return re.findall(r"\d+|(?<=[a-z])[A-Z]$", text)
 
 
 def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
@@ -128,22 +154,3 @@ def _numbers(table: pd.DataFrame, name: str) -> pd.Series | None:
         numbers = typed_column(table, name)
         return numbers if numbers.dtype == float else None
     return None
-
-
-def find_subjects(wanted: Iterable[str], listed: Iterable[str]) -> list[int | None]:
-    """Each wanted id's position among those listed, with or without ``sub-`` and leading zeros."""
-    exact: dict[str, int] = {}
-    similar: dict[str, int | None] = {}
-    for position, subject in enumerate(listed):
-        if subject in exact:
-            raise BrainmixError(f"it lists the subject {subject} more than once.")
-        exact[subject] = position
-        similar[_bare(subject)] = None if _bare(subject) in similar else position
-    wanted = list(wanted)
-    if len(set(map(_bare, wanted))) < len(set(wanted)):  # 01 and 1 are different people here
-        similar = {}
-    return [exact.get(subject, similar.get(_bare(subject))) for subject in wanted]
-
-
-def _bare(subject: str) -> str:
-    return subject.casefold().removeprefix("sub-").lstrip("0")

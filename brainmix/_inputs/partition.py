@@ -1,12 +1,14 @@
 """A reference partition of the regions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex
+from brainmix._deciding import heed
 from brainmix._errors import BrainmixError
+from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.sources import atlas_columns
 from brainmix._inputs.volumes import Parcels
@@ -16,7 +18,7 @@ from brainmix._text import listing
 _USUAL_COLUMNS = ("cluster", "network", "module", "community", "partition", "reference")
 
 
-def read_partition(source: Any, atlas: Atlas) -> pd.Series:
+def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Series:
     """A label a region, as text, from an atlas column, a file or an object."""
     table = atlas_columns(source, atlas)
     if table is None:
@@ -26,8 +28,10 @@ def read_partition(source: Any, atlas: Atlas) -> pd.Series:
             name, parcels = "reference", Parcels.of(atlas)
         else:
             name, parcels = None, None
-        values = read_attributes(source, name, regions, parcels, ["reference"], [])
-        if values.subjects is not None:
+        facts: list[Fact] = []
+        values = read_attributes(source, name, regions, parcels, ["reference"], facts)
+        heed(facts, trusted)
+        if values.scans is not None:
             raise BrainmixError("A reference partition needs a row for each region.")
         table = pd.DataFrame(values.columns)
     column = table.columns[0] if table.shape[1] == 1 else first_column(table, _USUAL_COLUMNS)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex, atlas_facts, load_atlas
+from brainmix._deciding import heed
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact
 from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
@@ -16,21 +17,19 @@ from brainmix._inputs.conditions import Selection
 from brainmix._inputs.confounds import per_subject
 from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.participants import (
-    ID,
     merged_spellings,
-    numbered_participants,
-    read_participants,
     typed_participants,
     with_orders,
 )
+from brainmix._inputs.reading import Reading, layouts_and_units, loose_names
 from brainmix._inputs.regions import settle_atlas
+from brainmix._inputs.scans import table_and_sources, with_listed_visits
 from brainmix._inputs.sources import Roster, Source, open_source
-from brainmix._inputs.subject import Reader, Reading
+from brainmix._inputs.subject import Reader
 from brainmix._inputs.templates import anchored
-from brainmix._inputs.visits import row_labels, with_visits
+from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import is_volume, split_key
-from brainmix._layout import KINDS
+from brainmix._io import ID_COLUMNS, first_column, is_volume, split_key
 from brainmix._text import count, listing, loose
 from brainmix._units import Unit
 from brainmix._words import sentence
@@ -45,6 +44,7 @@ class Plan:
     units: dict[str, Unit]  # of the inputs for which the user gave one
     sources: dict[str, Any]  # what was given, in words
     facts: list[Fact]
+    trusted: frozenset[str]
 
     @property
     def input_names(self) -> list[str]:
@@ -71,45 +71,57 @@ def plan_inputs(
     average: bool,
     by_position: bool,
     drops_negatives: bool,
+    trust: Iterable[str],
 ) -> Plan:
-    declared = tuple(map(loose, [categorical] if isinstance(categorical, str) else categorical))
-    kinds, units = _kinds(kind, inputs)
+    if not inputs:
+        raise BrainmixError("There is no input: give at least one matrix or time series.")
+    if twice := [name for name in edge_attributes if name in inputs]:
+        raise BrainmixError(f"Two inputs or attributes are named {twice[0]!r}: rename one.")
+    layouts, units = layouts_and_units(kind, inputs)
     reading = Reading(
-        kinds, declared, average, by_position, MissingCodes.of(missing), drops_negatives
+        kinds=layouts | dict.fromkeys(edge_attributes, "matrix"),
+        categorical=loose_names(categorical),
+        trusted=frozenset(loose_names(trust)),
+        missing=MissingCodes.of(missing),
+        average=average,
+        by_position=by_position,
+        drops_negatives=drops_negatives,
     )
     atlas = None if atlas is None else load_atlas(atlas)
     facts: list[Fact] = []
-    table = None if participants is None else read_participants(participants, facts)
-    is_file = isinstance(participants, str | os.PathLike)
-    folder = split_key(participants)[0].parent if is_file else None
+    tables = participants if isinstance(participants, list | tuple) else [participants]
+    tables = [own for own in tables if own is not None]
+    paths = [os.fspath(own) for own in tables if isinstance(own, str | os.PathLike)]
+    folder = split_key(paths[0])[0].parent if paths else None
+    given = {**inputs, **edge_attributes}
 
-    def opened(given: Mapping[str, Any]) -> dict[str, Source]:
-        sizes = [None if known is None else len(known) for known in (table, atlas)]
-        return {
-            name: open_source(name, source, kinds.get(name, "matrix"), folder, *sizes)
-            for name, source in given.items()
-        }
+    def open_input(name: str, table: pd.DataFrame | None) -> Source:
+        declared = reading.declared(name, None if atlas is None else RegionIndex.of(atlas))
+        return open_source(name, given[name], declared, folder, table)
 
-    relations, measures = opened(inputs), opened(edge_attributes)
-    if table is None:
-        table = _implied_participants([*relations.values(), *measures.values()])
-    if isinstance(participants, pd.DataFrame):
-        declared += tuple(map(loose, participants.select_dtypes("category")))
+    table, opened = table_and_sources(tables, given, open_input, facts)
+    relations = {name: opened[name] for name in inputs}
+    measures = {name: opened[name] for name in edge_attributes}
+    for source in () if average else relations.values():
+        table = with_listed_visits(table, source, facts)
+
     selection = Selection.of(where)
-    typed, rows, steps = _wanted_rows(table, participants, declared, reading.missing, selection)
+    frames = [pd.DataFrame(own) for own in tables if isinstance(own, pd.DataFrame | Mapping)]
+    typed, rows, steps = _wanted_rows(table, frames, reading, selection)
     facts += steps
-    is_numbered = participants is None and not any(s.subjects for s in relations.values())
-    roster = Roster(table, rows, folder, is_numbered, row_labels(typed), facts=facts)
+    has_ids = any(first_column(own.scans, ID_COLUMNS) for own in relations.values())
+    roster = Roster(table, rows, folder, not (tables or has_ids), row_labels(typed), facts=facts)
 
-    matrices = {name: source.deal(roster) for name, source in relations.items()}
-    edges = {name: source.deal(roster) for name, source in measures.items()}
+    matrices = {name: source.deal(roster, average=average) for name, source in relations.items()}
+    edges = {name: source.deal(roster, average=average) for name, source in measures.items()}
     nuisance = _deal_confounds(confounds, matrices, roster)
     if not average:
         _check_single_files(matrices | edges, roster)
     if len(roster.missing) == len(roster.ids):
         raise _missing_error(roster.missing, len(roster.ids))
 
-    atlas = settle_atlas(atlas, matrices, reading)
+    heed(facts, reading.trusted)
+    atlas, nodes = settle_atlas(atlas, matrices | edges, reading)
     facts += atlas_facts(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     named = name_attributes(attributes)
@@ -117,20 +129,21 @@ def plan_inputs(
     if roster.missing and (not skip_missing or len(roster.missing) == len(roster.ids)):
         raise _missing_error(roster.missing, len(roster.ids))
 
-    ids = roster.ids
+    keys = table[key_columns(table)].iloc[rows].to_dict("records")
     readers = [
         Reader(
             id=subject,
-            participant=ids[i],
+            key=keys[i],
             regions=regions,
             parcels=parcels,
             reading=reading,
+            nodes=nodes,
             inputs={name: dealt[i] for name, dealt in matrices.items()},
             edge_measures={name: dealt[i] for name, dealt in edges.items()},
             confounds=nuisance[i],
             attribute_values=values[i],
             attribute_files=files[i],
-            label=None if participants is None and len(table) == 1 else f"subject {subject}",
+            label=None if not tables and len(table) == 1 else f"subject {subject}",
         )
         for i, subject in enumerate(roster.labels)
         if subject not in roster.missing
@@ -141,15 +154,16 @@ def plan_inputs(
     ):
         if names:
             _check_declared(
-                option, names, [*typed.columns, *inputs, *readers[0].read_attributes([])]
+                option, names, [*typed.columns, *given, *readers[0].read_attributes([])]
             )
     sources = {
-        "participants": os.fspath(participants) if is_file else None,
+        "participants": listing(paths, len(paths)) or None,
         "inputs": {name: source.description for name, source in relations.items()},
         "edge_attributes": {name: source.description for name, source in measures.items()},
         "attributes": [_describe(name, source) for name, source in named],
         "where": selection.values,
         "conditions": selection.conditions,
+        "trust": sorted(reading.trusted),
     }
     kept = typed[[label not in roster.missing for label in roster.labels]].reset_index(drop=True)
     for reasons in roster.missing.values():
@@ -161,52 +175,22 @@ def plan_inputs(
         readers,
         units,
         sources,
-        list(dict.fromkeys(facts)),
+        heed(facts, reading.trusted),
+        reading.trusted,
     )
 
 
 def _wanted_rows(
-    table: pd.DataFrame,
-    source: Any,
-    categorical: tuple[str, ...],
-    missing: MissingCodes,
-    selection: Selection,
+    table: pd.DataFrame, frames: list[pd.DataFrame], reading: Reading, selection: Selection
 ) -> tuple[pd.DataFrame, np.ndarray, list[Fact]]:
     """The selected participants with typed columns, their rows in `table`, and what was done."""
-    table, steps = missing.blank_table(table)
-    typed = with_orders(typed_participants(table, categorical), source)
+    table, steps = reading.missing.blank_table(table)
+    categories = [name for frame in frames for name in frame.select_dtypes("category")]
+    typed = typed_participants(table, [*reading.categorical, *categories])
+    typed = with_orders(typed, table, frames)
+    steps += merged_spellings(table, typed) + heed(selection.suspicions(typed), reading.trusted)
     rows = selection.rows(typed)
-    facts = steps + merged_spellings(table, typed) + selection.doubts(typed)
-    return with_visits(typed.iloc[rows]), rows, facts
-
-
-def _kinds(
-    kind: str | Mapping[str, str], inputs: Mapping[str, Any]
-) -> tuple[dict[str, str], dict[str, Unit]]:
-    """Each input's layout and, where `kind` names one, its unit."""
-    if not inputs:
-        raise BrainmixError("There is no input: give at least one matrix or time series.")
-    given = dict(kind) if isinstance(kind, Mapping) else dict.fromkeys(inputs, kind)
-    allowed = [*KINDS, *map(str, Unit)]
-    layouts, units = dict.fromkeys(inputs, "auto"), {}
-    for name, value in given.items():
-        if name not in inputs:
-            raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(inputs)}.")
-        if value not in allowed:
-            raise BrainmixError(f"kind must be one of {listing(allowed)}, not {value!r}.")
-        if value in KINDS:
-            layouts[name] = value
-        else:
-            layouts[name], units[name] = "matrix", Unit(value)
-    return layouts, units
-
-
-def _implied_participants(sources: list[Source]) -> pd.DataFrame:
-    if templates := [source.template for source in sources if source.template]:
-        raise BrainmixError(f"The template {templates[0]!r} needs a table: give --participants.")
-    if sources[0].subjects:
-        return read_participants({ID: sources[0].subjects})
-    return numbered_participants(sources[0].size)
+    return with_visits(typed.iloc[rows]), rows, steps
 
 
 def _deal_confounds(
@@ -222,7 +206,7 @@ def _deal_confounds(
             raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
         return roster.files(confounds)
     tables = per_subject(confounds)
-    return roster.by_row(len(tables), lambda row: [anchored(tables[row])], "confounds")
+    return [[anchored(tables[row])] for [row] in roster.by_row(len(tables), "confounds")]
 
 
 def _check_single_files(dealt: dict[str, list[list[Any]]], roster: Roster) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import (
+    NAME_COLUMNS,
     SIDE_COLUMNS,
     Match,
     RegionIndex,
@@ -23,6 +24,7 @@ from brainmix._atlas import (
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.joining import rearranged
+from brainmix._inputs.keys import repeats_error
 from brainmix._io import (
     ID_COLUMNS,
     find_column,
@@ -31,6 +33,7 @@ from brainmix._io import (
     text_column,
     typed_column,
 )
+from brainmix._layout import MEASURE_COLUMNS, scan_codes
 from brainmix._text import listing, loose
 
 # FreeSurfer writes 0 for a region that it could not measure.
@@ -39,10 +42,13 @@ _MORPHOMETRY = re.compile(r"thickness|thickavg|area|surfavg|volume|[lr]h\.\w*apa
 
 @dataclass(frozen=True)
 class Values:
-    """Attributes by name. Each has a value a region, or a row of them for each of `subjects`."""
+    """Attributes by name. Each has a value a region, or a row of them for each of `scans`."""
 
     columns: dict[str, np.ndarray]
-    subjects: list[str] | None = None
+    scans: pd.DataFrame | None = None  # what the table says of each, such as the id and visit
+
+    def of_scan(self, row: int) -> dict[str, np.ndarray]:
+        return {name: values[row] for name, values in self.columns.items()}
 
 
 def table_values(
@@ -59,6 +65,9 @@ def table_values(
     if max(map(len, measures.values()), default=0) >= min(4, len(regions)):
         return _by_subject(table, measures, regions, name, categorical, facts)
 
+    if long := _of_long_table(table, regions, chosen, categorical, facts):
+        return long
+
     positions, keys = _row_positions(table, regions, facts)
     places = [c for c in table if loose(c) in ("x", "y", "z")] or axis_columns(table)
     names = [find_column(table, column) for column in chosen]
@@ -73,6 +82,41 @@ def table_values(
         values = _typed(table, column, {loose(own), loose(name)} & set(categorical))
         columns[own] = rearranged(values, positions)
     return Values(columns)
+
+
+def _of_long_table(
+    table: pd.DataFrame,
+    regions: RegionIndex,
+    chosen: Collection[str],
+    categorical: Collection[str],
+    facts: list[Fact],
+) -> Values | None:
+    """Of a table with a row for each scan and region, or for each scan, region and measure."""
+    ids = first_column(table, ID_COLUMNS)
+    region = first_column(table, NAME_COLUMNS)
+    if ids is None or region is None or table[ids].is_unique or table[region].is_unique:
+        return None
+    measure, side = first_column(table, MEASURE_COLUMNS), first_column(table, SIDE_COLUMNS)
+    within = [column for column in (region, side, measure) if column]
+    owners, scans = scan_codes(table, within)
+    if table[within].assign(scan=owners).duplicated().any():
+        raise repeats_error("it", list(table[ids][table.duplicated([ids, *within])]))
+    rows, places = pd.factorize(pd.MultiIndex.from_frame(table[[region, *filter(None, [side])]]))
+    labels = places.to_frame(index=False).set_axis([region, *filter(None, [side])], axis=1)
+    positions, _ = _row_positions(labels, regions, facts)
+    names = [column for column in table if column not in (*within, *scans, index_column(table))]
+    columns = {}
+    for column in names:
+        for own, part in table.groupby(measure, sort=False) if measure else [(column, table)]:
+            own = own if not measure or len(names) == 1 else f"{own}_{column}"
+            if not chosen or loose(own) in map(loose, chosen):
+                cells = _typed(part, column, loose(own) in categorical)
+                values = np.full((len(scans), len(labels)), np.nan, dtype=cells.dtype)
+                values[owners[part.index], rows[part.index]] = cells
+                columns[own] = rearranged(values, positions, axis=1)
+    if not columns:
+        raise BrainmixError(f"it has no such values. Its columns are: {listing(table.columns)}.")
+    return Values(columns, scans)
 
 
 def _typed(table: pd.DataFrame, column: str, is_declared: object) -> np.ndarray:
@@ -159,4 +203,6 @@ def _by_subject(
             values[values == 0] = np.nan
         positions = np.where(match.positions < len(stems), match.positions, -1)
         columns[measure or name] = rearranged(values, positions, axis=1)
-    return Values(columns, [""] * len(table) if ids in used else list(table[ids].fillna("")))
+    if ids in used or not table[ids].any():
+        return Values(columns, table[[]])
+    return Values(columns, table[others].assign(participant_id=table[ids]))

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 
 from brainmix._atlas import (
     Atlas,
+    RegionIndex,
     completed,
     identify,
     is_background,
@@ -17,45 +19,110 @@ from brainmix._atlas import (
     only_counts,
     with_facts,
 )
+from brainmix._deciding import decide
 from brainmix._errors import BrainmixError, located
 from brainmix._facts import note
 from brainmix._inputs.connectome import own_regions
-from brainmix._inputs.subject import Reading, load, origin
-from brainmix._io import Names, is_volume
-from brainmix._layout import one_subject
+from brainmix._inputs.reading import Reading
+from brainmix._inputs.sources import Named
+from brainmix._inputs.subject import load, origin
+from brainmix._io import Names, is_binary, is_volume, split_key
+from brainmix._layout import FIRST_NODES, Declared
 
 Dealt = list[list[Any]]  # each subject's files or arrays
 
 _SHARED = 0.9  # of two subjects' names, for the others to be regions that one of them lacks
 
 
-def settle_atlas(atlas: Atlas | None, inputs: dict[str, Dealt], reading: Reading) -> Atlas:
-    """Regions without names take those of the first input that has some."""
-    if atlas is not None and not atlas.regions["name"].str.fullmatch(r"region_\d+").all():
-        return completed(atlas)
+def settle_atlas(
+    atlas: Atlas | None, inputs: dict[str, Dealt], reading: Reading
+) -> tuple[Atlas, dict[str, list[int]]]:
+    """The atlas, and for each input of numbered edge lists the number of each region in them.
+
+    Regions without names take those of the first input that has some.
+    """
+    nodes = {}
     for name, dealt in inputs.items():
-        labelled = _labels(dealt, reading.kinds[name], atlas)
-        size, names = next(labelled, (0, None))
-        if atlas is None and names and (own := _of_labels(names, labelled, reading)):
-            return completed(own)
-        if atlas is None and size:
-            atlas = Atlas("", pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]}))
-        if atlas is not None and names and len(names) == len(atlas) and not numbering(names):
+        regions = None if atlas is None else RegionIndex.of(atlas)
+        declared = reading.declared(name, regions)
+        lacks_names = atlas is None or atlas.regions["name"].str.fullmatch(r"region_\d+").all()
+        items = [item for own in dealt for item in own if not is_volume(item)]
+        if not items or not (lacks_names or _may_be_edge_list(items[0])):
+            continue
+        with located(origin(items[0])):
+            first = load(items[0], declared)
+            size, names = own_regions(first) if lacks_names else (0, None)
+        labels = chain([first.rows], (own[1] for own in _regions(items[1:], declared)))
+        if first.is_edge_list and "".join(first.rows or ()).isdecimal():
+            with located(name):
+                found = _numbering(labels, regions, FIRST_NODES.get(declared.kind))
+            if found:
+                nodes[name] = found
+                atlas = _of_nodes(found) if atlas is None else atlas
+        elif atlas is None:
+            own = _of_labels(names, _regions(items[1:], declared), reading) if names else None
+            atlas = _unnamed(size) if own is None else own
+        elif names and len(names) == len(atlas) and not numbering(names):
             steps = [note("names_from_input", input=name)] * bool(atlas.name)
-            regions = atlas.regions.assign(name=number_repeats(names))
-            return completed(with_facts(replace(atlas, regions=regions), steps))
+            named = atlas.regions.assign(name=number_repeats(names))
+            atlas = with_facts(replace(atlas, regions=named), steps)
     if atlas is None:
         raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
-    return atlas
+    return completed(atlas), nodes
 
 
-def _labels(dealt: Dealt, kind: str, atlas: Atlas | None) -> Iterator[tuple[int, Names | None]]:
+def _may_be_edge_list(item: Any) -> bool:
+    if isinstance(item, Named):
+        return item.array.is_edge_list
+    return not isinstance(item, str) or not is_binary(split_key(item)[0])
+
+
+def _regions(items: list[Any], declared: Declared) -> Iterator[tuple[int, Names | None]]:
     """The number of regions in each file, and their labels. Each is read when it is asked for."""
-    for item in (item for own in dealt for item in own if not is_volume(item)):
+    for item in items:
         with located(origin(item)):
-            array = one_subject(load(item), kind, None if atlas is None else len(atlas))
-            found = own_regions(array)
+            found = own_regions(load(item, declared))
         yield found
+
+
+def _numbering(
+    labels: Iterator[Names | None], regions: RegionIndex | None, declared: int | None
+) -> list[int] | None:
+    """A list lacks the nodes that have no edge, so it takes the cohort to show how they count.
+
+    None leaves the numbers to be matched as labels.
+    """
+    seen: set[int] = set()
+    for names in labels:
+        seen |= set(numbering(names or ()) or ())
+        if regions is not None and (max(seen) >= len(regions) or {0, len(regions) - 1} <= seen):
+            break
+    if regions is None:
+        return sorted(seen) if declared is None else list(range(declared, max(seen) + 1))
+    size = len(regions)
+    own = (list(own) for own in (regions.codes, regions.indices) if seen <= set(own))
+    stated = next((numbers for numbers in own if numbers != list(range(1, size + 1))), None)
+    possible = {
+        first: f"numbered from {first} (--kind {kind})"
+        for kind, first in FIRST_NODES.items()
+        if first <= min(seen) and _SHARED * size <= max(seen) + 1 <= first + size
+    }
+    if declared is None and (stated or not possible):
+        return stated
+    evidence = f"its nodes run from {min(seen)} to {max(seen)}, for {size} regions"
+    first, _ = decide(evidence, possible, declared=declared)
+    return list(range(first, first + size))
+
+
+def _of_nodes(nodes: list[int]) -> Atlas:
+    names = list(map(str, nodes))
+    if only_counts(names):
+        return _unnamed(len(nodes))
+    return Atlas("", pd.DataFrame({"name": names, "code": nodes}))
+
+
+def _unnamed(size: int) -> Atlas:
+    return Atlas("", pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]}))
 
 
 def _of_labels(

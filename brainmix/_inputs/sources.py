@@ -1,9 +1,9 @@
-"""What a user gave for an input, dealt out to the subjects."""
+"""What a user gave for an input, dealt out to the scans."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,29 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import Atlas
+from brainmix._deciding import suspicion
 from brainmix._errors import BrainmixError, located
 from brainmix._facts import Fact, doubt, exclusion, note
-from brainmix._inputs.participants import ID, find_subjects
+from brainmix._inputs.keys import Matches, disagreeing_columns, matches, repeats_error, shared_key
+from brainmix._inputs.participants import ID
+from brainmix._inputs.stacks import scans_of
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
-from brainmix._io import LabelledArray, as_array, is_volume, read_array, split_key
-from brainmix._layout import is_stack, subject_axis, unpacked
+from brainmix._io import (
+    ID_COLUMNS,
+    LabelledArray,
+    as_array,
+    first_column,
+    is_volume,
+    read_array,
+    split_key,
+)
+from brainmix._layout import Declared, is_stack, unpacked
 from brainmix._text import count, listing, loose
 
 
 @dataclass
 class Roster:
-    """The subjects, and those for whom something is missing."""
+    """The scans, and those for which something is missing."""
 
     table: pd.DataFrame  # every row of the participants table, as text
     rows: np.ndarray  # the rows that are wanted
@@ -36,6 +47,13 @@ class Roster:
     def ids(self) -> list[str]:
         return list(self.table[ID].iloc[self.rows])
 
+    def part(self, rows: list[int]) -> "Roster":
+        """Of these rows of the table alone. What it finds missing counts for the whole."""
+        labels = dict(zip(self.rows, self.labels, strict=True))
+        wanted = np.flatnonzero([row in labels for row in rows])
+        own = [labels[rows[position]] for position in wanted]
+        return replace(self, table=self.table.iloc[rows], rows=wanted, labels=own)
+
     def files(self, template: str | os.PathLike[str]) -> list[list[str]]:
         template = os.fspath(template)
         rows = fields(template, self.table.iloc[self.rows])
@@ -45,23 +63,35 @@ class Roster:
                 self._lacks(exclusion("no_file", subject, path=fill(template, row)))
         return found
 
-    def by_id(self, listed: list[str], get: Callable[[int], Any], place: str) -> list[Any]:
-        """Each subject's entry in a source that lists its subjects, or None."""
-        with located(place):
-            positions = find_subjects(self.ids, listed)
-        for subject, position in zip(self.labels, positions, strict=True):
-            if position is None:
-                self._lacks(exclusion("not_listed", subject, source=place, example=listed[0]))
-        return [None if position is None else get(position) for position in positions]
+    def entries(self, listed: pd.DataFrame, place: str, name: str) -> Matches:
+        """Each wanted row's entries in a source: by the key that they share, or else by order."""
+        ids = first_column(listed, ID_COLUMNS)
+        if key := shared_key(self.table, listed):
+            found = matches(self.table.iloc[self.rows], listed, key)
+            is_same_list = ids is not None and list(listed[ids]) == list(self.table[ID])
+            if is_same_list and len(key) == 1:
+                return self.by_row(len(listed), place)
+            example = ", ".join(listed[list(key.values())].iloc[0].fillna("n/a"))
+            for subject, own in zip(self.labels, found, strict=True):
+                if not own:
+                    self._lacks(exclusion("not_listed", subject, source=place, example=example))
+            return found
+        found = self.by_row(len(listed), place)
+        if ids:
+            self.facts.append(doubt("ids_unmatched", source=place, ids=listed[ids]))
+        for column in disagreeing_columns(self.table, listed):
+            names = {"name": name, "source": place, "column": column}
+            self.facts.append(suspicion("other_row_order", is_strong=True, **names))
+        return found
 
-    def by_row(self, n_entries: int, get: Callable[[int], Any], place: str) -> list[Any]:
+    def by_row(self, n_entries: int, place: str) -> Matches:
         if n_entries != len(self.table):
             hint = " For a file a subject, put {participant_id} in the path." * (n_entries == 1)
             raise BrainmixError(
                 f"{place} holds {count(n_entries, 'subject')}, where there are "
-                f"{len(self.table)}. They are paired by row.{hint}"
+                f"{len(self.table)}. They share no id, so they are paired by row.{hint}"
             )
-        return [get(row) for row in self.rows]
+        return [[row] for row in self.rows]
 
     def refuse_repeats(self, problem: str) -> None:
         if twice := [subject for subject, n in Counter(self.ids).items() if n > 1]:
@@ -76,74 +106,97 @@ class Roster:
 
 @dataclass(frozen=True)
 class Source:
-    """An input: a path template, or data for a known number of subjects."""
+    """An input: a path template, or data for a known number of scans."""
 
+    name: str
     description: str
+    declared: Declared
     template: str | None = None
-    size: int = 1
-    get: Callable[[int], list[Any]] = lambda _: []  # a subject's files, arrays or images
-    subjects: tuple[str, ...] | None = None
-    is_file: bool = False
+    get: Callable[[int], list[Any]] = lambda _: []  # a scan's files, arrays or images
+    scans: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(index=[0]))  # what it lists
+    is_stack_in_file: bool = False
+    facts: tuple[Fact, ...] = ()
 
-    def deal(self, roster: Roster) -> list[list[Any]]:
+    def deal(self, roster: Roster, *, average: bool) -> list[list[Any]]:
         if self.template is not None:
-            files = roster.files(self.template)
-            _check_unshared(files, self.template, roster)
-            return files
-        if self.subjects and list(self.subjects) == list(roster.table[ID]):
-            return roster.by_row(self.size, self.get, self.description)
-        if self.subjects and any(
-            row is not None for row in find_subjects(roster.ids, self.subjects)
-        ):
-            roster.refuse_repeats(f"{self.description} has one entry for each person")
-            entries = roster.by_id(list(self.subjects), self.get, self.description)
-            return [entry or [] for entry in entries]
-        if self.subjects:
-            roster.facts.append(doubt("ids_unmatched", source=self.description, ids=self.subjects))
-        elif self.is_file and self.size > 1 and not roster.is_numbered:
+            return self._deal_files(self.template, roster, average=average)
+        roster.facts += self.facts
+        has_ids = first_column(self.scans, ID_COLUMNS) is not None
+        if self.is_stack_in_file and not (has_ids or roster.is_numbered):
             roster.facts.append(note("paired_by_row", source=self.description))
-        return roster.by_row(self.size, self.get, self.description)
+        found = roster.entries(self.scans, self.description, self.name)
+        if _are_shared(found):
+            roster.refuse_repeats(f"{self.description} has one entry for several of their rows")
+            raise BrainmixError(f"{self.description} has one entry for several participants.")
+        several = [subject for subject, own in zip(roster.ids, found, strict=True) if own[1:]]
+        if several and not average:
+            raise repeats_error(self.description, several)
+        return [[item for entry in own for item in self.get(entry)] for own in found]
+
+    def _deal_files(self, template: str, roster: Roster, *, average: bool) -> list[list[Any]]:
+        """Rows that name the same file share out its stack, as one a group or a condition."""
+        files, parts = roster.files(template), defaultdict(list)
+        for row, values in enumerate(fields(template, roster.table)):
+            parts[fill(template, values)].append(row)
+        dealt: dict[int, list[Any]] = dict(zip(roster.rows, files, strict=True))
+        for rows in sorted(parts.values(), key=len, reverse=True):
+            wanted = [row for row in rows if len(dealt.get(row, ())) == 1]
+            if len(parts) == len(roster.table) or not wanted:
+                continue
+            part = roster.part(rows)
+            source = open_source(self.name, dealt[wanted[0]][0], self.declared, None, part.table)
+            if not source.is_stack_in_file:
+                break
+            dealt |= dict(zip(wanted, source.deal(part, average=average), strict=True))
+        if shared := _are_shared(
+            [[i for i in own if isinstance(i, str)] for own in dealt.values()]
+        ):
+            roster.refuse_repeats(f"{template!r} gives their rows the same file")
+            raise BrainmixError(
+                f"{template!r} gives several subjects the same file: {listing(shared, 3)}. Make "
+                "it more specific, with {participant_id}."
+            )
+        return list(dealt.values())
+
+
+def _are_shared(dealt: list[list[Any]]) -> list[Any]:
+    """The items that more than one row has."""
+    return [item for item, n in Counter(item for own in dealt for item in own).items() if n > 1]
 
 
 def open_source(
-    name: str,
-    given: Any,
-    kind: str,
-    folder: Path | None,
-    n_subjects: int | None,
-    n_regions: int | None,
+    name: str, given: Any, declared: Declared, folder: Path | None, table: pd.DataFrame | None
 ) -> Source:
+    is_file = isinstance(given, str | os.PathLike)
+    source = Source(name, os.fspath(given) if is_file else f"the array {name}", declared)
     if is_template(given):
-        return Source(os.fspath(given), template=os.fspath(given))
+        return replace(source, template=source.description)
     if isinstance(given, list | tuple) and given and not _is_row_of_numbers(given[0]):
         with located(name):
-            items = [anchored(item) if _is_lazy(item) else as_array(item) for item in given]
-        return Source(f"the list for {name}", size=len(items), get=lambda row: [items[row]])
-
-    is_file = isinstance(given, str | os.PathLike)
-    description = os.fspath(given) if is_file else f"the array {name}"
+            items = [anchored(i) if _is_lazy(i) else as_array(i, declared.marks) for i in given]
+        source = replace(source, description=f"the list for {name}", get=lambda row: [items[row]])
+        return replace(source, scans=pd.DataFrame(index=range(len(items))))
     if is_file:
-        [files] = find_files(description, [{}], folder)
+        [files] = find_files(source.description, [{}], folder)
         if not files:
-            raise BrainmixError(f"{description}: no such file.")
+            raise BrainmixError(f"{source.description}: no such file.")
         if len(files) > 1 or is_volume(files[0]):
-            return Source(description, get=lambda _: files)
-        given = read_array(files[0])
+            return replace(source, get=lambda _: files)
+        given = read_array(files[0], declared.marks)
     elif is_volume(given):
-        return Source(f"the image {name}", get=lambda _: [given])
+        return replace(source, description=f"the image {name}", get=lambda _: [given])
 
-    with located(description):
-        array = unpacked(as_array(given), kind, n_regions)
+    with located(source.description):
+        array = unpacked(as_array(given, declared.marks), declared)
         if not is_stack(array):
-            return Source(description, get=lambda _: [Named(description, array)])
-        axis = subject_axis(array, n_subjects, n_regions)
-    size = array.values.shape[axis]
-    return Source(
-        description,
-        size=size,
-        get=lambda row: [Named(description, array.subject(axis, row))],
-        subjects=array.subjects if array.subjects and len(array.subjects) == size else None,
-        is_file=is_file,
+            return replace(source, get=lambda _: [Named(source.description, array)])
+        scans, scan, facts = scans_of(array, table, declared.n_regions, source.description)
+    return replace(
+        source,
+        get=lambda row: [Named(source.description, scan(row))],
+        scans=scans,
+        is_stack_in_file=is_file,
+        facts=tuple(facts),
     )
 
 
@@ -161,16 +214,6 @@ def _is_row_of_numbers(item: Any) -> bool:
 
 def _is_lazy(item: Any) -> bool:
     return isinstance(item, str | os.PathLike) or is_volume(item)
-
-
-def _check_unshared(files: list[list[str]], template: str, roster: Roster) -> None:
-    uses = Counter(file for own in files for file in own)
-    if shared := [file for file, n_subjects in uses.items() if n_subjects > 1]:
-        roster.refuse_repeats(f"{template!r} gives their rows the same file")
-        raise BrainmixError(
-            f"{template!r} gives several subjects the same file: {listing(shared, 3)}. Make it "
-            "more specific, with {participant_id}."
-        )
 
 
 def atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:

@@ -1,6 +1,7 @@
 """Read all that belongs to one subject. This runs on the workers."""
 
 import os
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,30 +9,21 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import RegionIndex
+from brainmix._deciding import heed
 from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about, doubt, note
+from brainmix._facts import Fact, about, doubt
 from brainmix._inputs.attributes import merged, read_attributes
-from brainmix._inputs.connectome import Connectome, to_connectome, without_names
-from brainmix._inputs.missing import MissingCodes, is_missing_mark, refuse_codes
-from brainmix._inputs.participants import find_subjects
+from brainmix._inputs.connectome import Connectome, on_nodes, to_connectome, without_names
+from brainmix._inputs.keys import matches, shared_key
+from brainmix._inputs.missing import codes_among_measures, missing_marks
+from brainmix._inputs.participants import misspellings
+from brainmix._inputs.reading import Reading
+from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Named
 from brainmix._inputs.volumes import Parcels, parcel_series
 from brainmix._io import LabelledArray, cell_text, is_volume, read_array
-from brainmix._layout import one_subject, refuse_precision
+from brainmix._layout import Declared, one_subject, refuse_precision
 from brainmix._text import listing, loose
-from brainmix._units import Unit
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The user's choices on how files are read."""
-
-    kinds: dict[str, str]  # by input
-    categorical: tuple[str, ...]  # loose names
-    average: bool
-    by_position: bool
-    missing: MissingCodes
-    drops_negatives: bool
 
 
 @dataclass
@@ -40,13 +32,10 @@ class Subject:
 
     id: str
     facts: list[Fact] = field(default_factory=list)
-    matrices: dict[str, np.ndarray] = field(default_factory=dict)
-    edge_measures: dict[str, np.ndarray] = field(default_factory=dict)
+    runs: dict[str, list[Connectome]] = field(default_factory=dict)  # by input
+    edge_measures: dict[str, list[Connectome]] = field(default_factory=dict)
     attributes: dict[str, np.ndarray] = field(default_factory=dict)  # floats, or text
-    units: dict[str, Unit | None] = field(default_factory=dict)  # where the source settles them
-    origins: dict[str, str] = field(default_factory=dict)
-    n_volumes: dict[str, int | None] = field(default_factory=dict)  # of time series
-    positional: set[str] = field(default_factory=set)  # inputs that carry no region names
+    origins: dict[str, list[str]] = field(default_factory=dict)  # of the runs
 
 
 @dataclass(frozen=True)
@@ -54,10 +43,11 @@ class Reader:
     """Where one subject's data are. Calling it reads them."""
 
     id: str  # of the row, with its visit if the person has several
-    participant: str
+    key: dict[str, str]  # the same, by column
     regions: RegionIndex
     parcels: Parcels | None
     reading: Reading
+    nodes: dict[str, list[int]]  # each region's number in an input's edge lists
     inputs: dict[str, list[Any]]
     edge_measures: dict[str, list[Any]]
     confounds: list[Any]
@@ -68,20 +58,13 @@ class Reader:
     def __call__(self) -> Subject:
         subject = Subject(id=self.id)
         with located(self.label):
-            for name, items in self.inputs.items():
-                connectome = self._read_input(name, items, self.reading.kinds[name])
-                subject.matrices[name] = connectome.values
-                subject.origins[name] = listing(map(origin, items))
-                subject.units[name] = connectome.unit
-                subject.n_volumes[name] = connectome.n_volumes
-                subject.facts += about(name, connectome.facts)
-                if not connectome.by_name:
-                    subject.positional.add(name)
-            for name, items in self.edge_measures.items():
-                connectome = self._read_input(name, items, "matrix")
-                subject.edge_measures[name] = connectome.values
-                subject.facts += about(name, connectome.facts)
+            for name, items in (self.inputs | self.edge_measures).items():
+                runs = [self._read_run(name, items, run) for run in range(len(items))]
+                (subject.runs if name in self.inputs else subject.edge_measures)[name] = runs
+                subject.origins[name] = list(map(origin, items))
+                subject.facts += [fact for run in runs for fact in run.facts]
             subject.attributes = self.read_attributes(subject.facts)
+            subject.facts = heed(subject.facts, self.reading.trusted)
         return subject
 
     def read_attributes(self, facts: list[Fact]) -> dict[str, np.ndarray]:
@@ -91,17 +74,7 @@ class Reader:
             values = read_attributes(
                 file, name, self.regions, self.parcels, declared, facts, missing
             )
-            if values.subjects is None:
-                parts.append(values.columns)
-                continue
-            [row] = (
-                [0]
-                if len(values.subjects) == 1
-                else find_subjects([self.participant], values.subjects)
-            )
-            if row is None:
-                raise BrainmixError(f"{file} has no row for this subject.")
-            parts.append({column: rows[row] for column, rows in values.columns.items()})
+            parts.append(values.columns if values.scans is None else self._own_row(values, file))
         blank = missing.blank_values
         parts = [{name: blank(name, values) for name, values in part.items()} for part in parts]
         attributes = merged(parts, average=self.reading.average)
@@ -109,52 +82,60 @@ class Reader:
             if loose(name) in declared:
                 attributes[name] = _as_codes(attributes[name])
             elif attributes[name].dtype == float:
-                refuse_codes(name, attributes[name])
+                facts += codes_among_measures(name, attributes[name])
             else:
-                marks = filter(is_missing_mark, set(map(cell_text, attributes[name])))
-                facts += [doubt("mark_as_category", name=name, value=mark) for mark in marks]
+                sizes = Counter(filter(None, map(cell_text, attributes[name])))
+                facts += [
+                    doubt("mark_as_category", name=name, value=v) for v in missing_marks(sizes)
+                ]
+                facts += misspellings(name, sizes)
         return attributes
 
-    def _read_input(self, name: str, items: list[Any], kind: str) -> Connectome:
-        runs = [self._read_run(name, item, run, len(items), kind) for run, item in enumerate(items)]
-        if len(runs) == 1:
-            return runs[0]
-        facts = [note("files_averaged", n=len(runs))]
-        for run in runs:
-            facts += run.facts
-        units, lengths = {run.unit for run in runs}, [run.n_volumes or 0 for run in runs]
-        return Connectome(
-            values=_mean([run.values for run in runs]),
-            by_name=all(run.by_name for run in runs),
-            facts=facts,
-            unit=units.pop() if len(units) == 1 else None,
-            n_volumes=sum(lengths) if all(lengths) else None,
-        )
+    def _own_row(self, values: Values, file: str) -> dict[str, np.ndarray]:
+        own, scans, rows = pd.DataFrame([self.key]), pd.DataFrame(values.scans), [0]
+        if len(scans) > 1:
+            key = shared_key(own, scans)
+            rows = matches(own, scans, key)[0] if key else []
+        if len(rows) != 1:
+            raise BrainmixError(
+                f"{file} has {'several rows' if rows else 'no row'} for this subject."
+            )
+        return values.of_scan(rows[0])
 
-    def _read_run(self, name: str, item: Any, run: int, n_runs: int, kind: str) -> Connectome:
-        with located(origin(item)):
-            if is_volume(item):
-                if self.confounds and len(self.confounds) != n_runs:
-                    raise BrainmixError(
-                        f"{n_runs} scans cannot be paired with the confounds "
-                        f"{listing(self.confounds)}."
-                    )
-                confounds = self.confounds[run] if self.confounds else None
-                series = parcel_series(item, self.parcels, confounds)
-                connectome = to_connectome(one_subject(series, "timeseries", None), self.regions)
-                return replace(connectome, by_name=True)
-            array = one_subject(load(item), kind, len(self.regions))
-            array = self.reading.missing.blank_array(name, array)
-            if kind == "auto" and array.kind == "matrix" and self.reading.drops_negatives:
-                refuse_precision(array.values)
-            array = without_names(array) if self.reading.by_position else array
-            return to_connectome(array, self.regions)
+    def _read_run(self, name: str, items: list[Any], run: int) -> Connectome:
+        with located(origin(items[run])):
+            if is_volume(items[run]):
+                connectome = self._read_image(items, run)
+            else:
+                connectome = self._read_array(name, items[run])
+            facts = heed(about(name, connectome.facts), self.reading.trusted)
+        return replace(connectome, facts=facts)
+
+    def _read_image(self, images: list[Any], run: int) -> Connectome:
+        if self.confounds and len(self.confounds) != len(images):
+            raise BrainmixError(
+                f"{len(images)} scans do not pair with the confounds {listing(self.confounds)}."
+            )
+        confounds = self.confounds[run] if self.confounds else None
+        series = parcel_series(images[run], self.parcels, confounds)
+        return replace(to_connectome(replace(series, time_first=True), self.regions), by_name=True)
+
+    def _read_array(self, name: str, item: Any) -> Connectome:
+        array = load(item, declared := self.reading.declared(name, self.regions))
+        array = array.noting(*codes_among_measures(name, _off_diagonal(array), least=99))
+        if declared.kind == "auto" and array.kind == "matrix" and self.reading.drops_negatives:
+            refuse_precision(array.values)
+        if array.is_edge_list and name in self.nodes:
+            array = on_nodes(array, self.nodes[name])
+        array = without_names(array) if self.reading.by_position else array
+        return to_connectome(array, self.regions)
 
 
-def load(item: Any) -> LabelledArray:
-    if isinstance(item, Named):
-        return item.array
-    return item if isinstance(item, LabelledArray) else read_array(item)
+def load(item: Any, declared: Declared) -> LabelledArray:
+    """One scan's matrix or time series."""
+    if isinstance(item, str | os.PathLike):
+        item = read_array(item, declared.marks)
+    return one_subject(item.array if isinstance(item, Named) else item, declared)
 
 
 def origin(item: Any) -> str:
@@ -163,15 +144,10 @@ def origin(item: Any) -> str:
     return os.fspath(item) if isinstance(item, str | os.PathLike) else "array"
 
 
-def _mean(matrices: list[np.ndarray]) -> np.ndarray:
-    """Average each edge over the runs that have data for it."""
-    stacked = np.array(matrices, dtype=float)
-    known = np.isfinite(stacked)
-    stacked[~known] = 0
-    edges = (stacked != 0) & ~np.eye(stacked.shape[1], dtype=bool)
-    present = edges.any(axis=1) | edges.any(axis=2)
-    counts = (known & present[:, :, None] & present[:, None, :]).sum(axis=0)
-    return stacked.sum(axis=0) / np.where(counts, counts, np.nan)
+def _off_diagonal(array: LabelledArray) -> np.ndarray:
+    values = array.values
+    is_filled = array.kind == "matrix" and (np.abs(values.diagonal()) >= 99).any()
+    return values[np.eye(*values.shape) == 0] if is_filled else values
 
 
 def _as_codes(values: np.ndarray) -> np.ndarray:

@@ -7,33 +7,22 @@ import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._inputs.participants import ID
-from brainmix._io import cell_text
-from brainmix._text import listing, loose
+from brainmix._io import cell_text, may_tell_scans_apart
+from brainmix._text import listing
 
-_VISIT_COLUMN = re.compile(
-    r"(study|mri|imaging|scan)?(ses|sess|session|visit|run|scan|time|timepoint|tp|wave|occasion)"
-    r"(id|no|num|number|name|label|code)?"
-)
-_LIKE_A_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
+_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"
     r"ses-[a-z0-9]+|"
     r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
     r")(?=$|[_. -])|"
     r"(?<=\d)[_. -](?:(?:19|20)\d\d-?[01]\d-?[0-3]\d|mr_d\d+)$|"  # a date, or days as in OASIS
+    r"(?<=\d)(?:[_. -]?v|[_. -]?t)\d$|"
     r"(?<=\d)[_. -]?(?:pre|post|before|after|baseline|bl|follow[_-]?up|fu|test|retest)$",
     re.IGNORECASE,
 )
 _ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", re.IGNORECASE)
 _MOST_ENDINGS = 6
-
-
-def is_visit_column(name: str) -> bool:
-    return _VISIT_COLUMN.fullmatch(loose(name)) is not None
-
-
-def _may_tell_scans_apart(name: str) -> bool:
-    return _LIKE_A_VISIT.search(loose(name)) is not None
 
 
 def with_visits(table: pd.DataFrame) -> pd.DataFrame:
@@ -53,7 +42,7 @@ def _refuse_strays(table: pd.DataFrame) -> None:
     repeated = ids[ids.duplicated()].unique()
     if not 0 < len(repeated) < max(2, ids.nunique() / 10):
         return
-    visits = [name for name in table if _may_tell_scans_apart(name)]
+    visits = [name for name in table if may_tell_scans_apart(name)]
     if table.duplicated([ID, *visits]).any():
         raise BrainmixError(
             f"duplicate participant: {listing(repeated)}. If the rows are several scans of one "
@@ -65,7 +54,7 @@ def key_columns(table: pd.DataFrame) -> list[str]:
     """The id, and as few further columns as tell all rows apart."""
     keys = [ID]
     others = [name for name in table if name != ID]
-    for name in sorted(others, key=lambda name: not _may_tell_scans_apart(name)):
+    for name in sorted(others, key=lambda name: not may_tell_scans_apart(name)):
         n_repeats = table.duplicated(keys).sum()
         if not n_repeats:
             break
@@ -86,10 +75,13 @@ def row_labels(table: pd.DataFrame) -> list[str]:
 
 def people(ids: pd.Series) -> pd.Series:
     """Each id without a visit that it spells out, as in sub-01_ses-2 or P07_followup."""
-    stems = ids.astype(str).str.replace(_VISIT, "", regex=True).str.strip("_. -")
-    is_one_name = stems.nunique() == 1 and ids.nunique() > _MOST_ENDINGS
-    # In run1, run2 and so on, the number is all that there is to a name.
-    return ids if is_one_name else stems.where(stems != "", ids)
+    ids = ids.astype(str)
+    stems = ids.str.replace(_VISIT, "", regex=True).str.strip("_. -")
+    # In sub-TP01, sub-TP02 and so on, the number is all that there is to a name.
+    is_bare = (stems != ids) & ~stems.str.contains(r"\d") & ~ids.str.contains("ses-")
+    n_visits = ids[is_bare].str.findall(_VISIT).str.join("").nunique()
+    is_name = is_bare & (n_visits > stems[is_bare].nunique())
+    return stems.mask(is_name | (stems == ""), ids)
 
 
 def likely_people(ids: pd.Series) -> pd.Series:

@@ -11,6 +11,7 @@ from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note
 from brainmix._inputs.confounds import without_confounds
+from brainmix._inputs.connectome import without_scrubbed
 from brainmix._inputs.overlap import check_overlap
 from brainmix._io import LabelledArray, load_volume, shape_text, voxels
 
@@ -43,7 +44,7 @@ class Parcels:
         return regions
 
     def check_space(self, image: Any, brain: np.ndarray) -> list[Fact]:
-        """Stop or doubt if the voxels where an image has data lie beside the atlas's."""
+        """A suspicion if the voxels where an image has data lie beside the atlas's."""
         return check_overlap(brain, image.affine, self.volume)
 
 
@@ -58,6 +59,8 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
     facts = [note("voxels_averaged"), *parcels.check_space(image, _brain_of_scan(values, varies))]
     usable = varies & (regions >= 0)
     series = _means(values[usable], regions[usable], len(parcels.labels)).T
+    series, steps = without_scrubbed(series)
+    facts += steps
     if confounds is not None:
         series, steps = without_confounds(series, confounds)
         facts += steps
@@ -65,11 +68,13 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
 
 
 def parcel_values(
-    source: Any, parcels: Parcels | None, *, codes: bool
+    source: Any, parcels: Parcels | None, *, codes: bool, blanks: tuple[float, ...] = ()
 ) -> tuple[np.ndarray, list[Fact]]:
     """A map's mean in each parcel or, for a map of codes, its commonest one other than 0."""
     parcels = _required(parcels)
     image, values = _load(source, 3)
+    for blank in blanks:  # declared codes for a missing value
+        values = np.where(values == blank, np.nan, values)
     regions, n_regions = parcels.regions_of_voxels(image), len(parcels.labels)
     facts = parcels.check_space(image, np.isfinite(values) & (values != 0))
     usable = np.isfinite(values) & (regions >= 0)
@@ -109,7 +114,7 @@ def _load(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
 
 def _brain_of_scan(values: np.ndarray, varies: np.ndarray) -> np.ndarray:
     """The voxels with signal, less the dark air around a head that was not masked."""
-    first = values[..., 0]
+    first = next((own for own in np.moveaxis(values, 3, 0) if own.any()), values[..., 0])
     if not varies.any() or np.mean(first[varies] < 0) > 0.4:  # centred, so nothing is dark
         return varies
     return varies & (first > 0.15 * np.quantile(first[varies], 0.98))

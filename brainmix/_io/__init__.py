@@ -1,12 +1,14 @@
 """A file to an array or a table, with the names that it carries."""
 
-from brainmix._io.array import LabelledArray, Names, shape_text
+from brainmix._io.array import READABLE, LabelledArray, Names, shape_text
 from brainmix._io.brainnet import read_node, write_node
 from brainmix._io.columns import (
     ID_COLUMNS,
     LEADING_ZERO,
     find_column,
     first_column,
+    is_visit_column,
+    may_tell_scans_apart,
     plain_column,
     text_column,
     typed_column,
@@ -19,7 +21,7 @@ from brainmix._io.freesurfer import MEASURES, read_stats
 from brainmix._io.images import is_cifti, is_volume, load_volume, voxels
 from brainmix._io.load import as_array, is_binary, open_container, read_array
 from brainmix._io.numbers import is_number, plain_numbers
-from brainmix._io.rows import data_rows, is_summary
+from brainmix._io.rows import data_rows, summary_rows
 from brainmix._io.surfaces import SurfaceLabels, is_surface_labels, read_surface_labels
 from brainmix._io.table import UNNAMED, cell_text, frame_table, grid_table, is_unnamed, read_grid
 from brainmix._io.text import Grid

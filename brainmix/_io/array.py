@@ -5,14 +5,22 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact
 from brainmix._io.files import check_size
+from brainmix._io.table import cell_text
 from brainmix._units import Unit
 
 Names = tuple[str, ...]
+
+READABLE = (
+    "brainmix reads matrices, time series, edge lists and tables of edges from delimited text, "
+    ".xlsx, .npy, .npz, .mat, HDF5, GraphML, NIfTI, GIFTI and CIFTI. Save it as one of these; "
+    "--kind declares its layout."
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,12 +33,13 @@ class LabelledArray:
     columns: Names | None = None
     kind: str | None = None  # "matrix", "timeseries" or "maps", where the format settles it
     subject_axis: int | None = None
-    subjects: Names | None = None
+    scans: pd.DataFrame | None = None  # of a stack: a row of text for each, such as id and visit
     notes: tuple[Fact, ...] = ()
     unit: Unit | None = None  # where the format settles it
     texts: tuple[tuple[str, Names], ...] = ()  # a table's columns of text, with their headings
     time_first: bool = False  # where the format settles it
     chosen: str | None = None  # the column that FILE::KEY asks for
+    is_edge_list: bool = False  # so it lacks the regions that have no edge
 
     def named(self, regions: Sequence[str] | None) -> Self:
         """Give region names to each axis that has as many entries."""
@@ -42,14 +51,32 @@ class LabelledArray:
         return replace(self, rows=rows, columns=columns)
 
     def transposed(self) -> Self:
-        return replace(self, values=self.values.T, rows=self.columns, columns=self.rows)
+        return replace(self, values=self.values.T, rows=self.columns, columns=self.rows, texts=())
+
+    def without(self, rows: Sequence[int] = (), columns: Sequence[int] = ()) -> Self:
+        def left(names: Names, gone: Sequence[int]) -> Names:
+            return tuple(np.delete(np.array(names, dtype=object), list(gone)))
+
+        if not len(rows) and not len(columns):
+            return self
+        return replace(
+            self,
+            values=np.delete(np.delete(self.values, list(rows), axis=0), list(columns), axis=1),
+            rows=self.rows and left(self.rows, rows),
+            columns=self.columns and left(self.columns, columns),
+            texts=tuple((name, left(cells, rows)) for name, cells in self.texts),
+        )
+
+    def with_labels(self, columns: Sequence[int]) -> Self:
+        """Take columns of numbers for labels, as ids and ages beside edges are."""
+        headings = self.columns or [""] * self.values.shape[1]
+        texts = [(headings[j], tuple(map(cell_text, self.values[:, j]))) for j in columns]
+        return replace(self.without(columns=columns), texts=(*self.texts, *texts))
 
     def subject(self, axis: int, position: int) -> "LabelledArray":
         """One subject of a stack, as a view."""
         values = self.values[(slice(None),) * axis + (position,)]
-        one = replace(
-            self, values=values, rows=None, columns=None, subject_axis=None, subjects=None
-        )
+        one = replace(self, values=values, rows=None, columns=None, subject_axis=None, scans=None)
         return one.named(self.columns)
 
     def noting(self, *notes: Fact) -> Self:

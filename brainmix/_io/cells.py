@@ -79,23 +79,26 @@ def _gathered(key: str, shape: Sequence[int], items: Items) -> Entries:
 
 
 def _grid_entries(key: str, sides: list[int], items: Items) -> Entries:
-    """People by sessions are no list of subjects: only a column or a row of them is."""
-    remedy = "Save the elements that you want as a cell with one column."
-    if len(sides) == 2:
-        remedy = (
-            f"Pick a column, as in '::{key}/:,1', or a row, as in '::{key}/1,:', "
-            "so that each element is one subject."
-        )
-    message = f"{key} has {shape_text(sides)} elements, as for people by sessions. {remedy}"
-    stack = _stack(key, items)
-    yield key, Variable((*sides, *stack.shape[1:]), partial(_refuse, message), listed=stack.listed)
-    if len(sides) == 2:
-        n_rows, n_columns = sides
-        picks = {f"{key}/{i + 1},:": items[i::n_rows] for i in range(n_rows)}
-        for j in range(n_columns):
-            picks[f"{key}/:,{j + 1}"] = items[j * n_rows : (j + 1) * n_rows]
-        for name, picked in picks.items():
-            yield name, replace(_stack(name, picked), listed=False)
+    """People by conditions: the whole as a 4-D array, and each column or row as a stack."""
+    present = [item for item in items if item is not None and 0 not in item.shape]
+    stack = _stack(key, present) if present else _stack(key, items)
+    shape = (*sides, *stack.shape[1:])
+    if len(sides) > 2:
+        message = f"{key} has {shape_text(sides)} elements. Save it as people by conditions."
+        yield key, Variable(shape, partial(_refuse, message), listed=stack.listed)
+        return
+    n_rows, n_columns = sides
+    if stack.listed:
+        absent = Variable(shape[2:], partial(np.full, shape[2:], np.nan))  # a scan that was missed
+        cells = [absent if item is None or 0 in item.shape else item for item in items]
+        by_rows = [cell for i in range(n_rows) for cell in cells[i::n_rows]]
+        stack = Variable(shape, lambda: _stacked(by_rows).reshape(shape))
+    yield key, stack
+    picks = {f"{key}/{i + 1},:": items[i::n_rows] for i in range(n_rows)}
+    for j in range(n_columns):
+        picks[f"{key}/:,{j + 1}"] = items[j * n_rows : (j + 1) * n_rows]
+    for name, picked in picks.items():
+        yield name, replace(_stack(name, picked), listed=False)
 
 
 def _stack(key: str, items: Items) -> Variable:

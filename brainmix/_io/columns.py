@@ -18,6 +18,11 @@ ID_COLUMNS = (
 )
 
 LEADING_ZERO = re.compile(r"\n0\d")  # in cells that each follow a line break
+_VISIT = re.compile(
+    r"(study|mri|imaging|scan)?(ses|sess|session|visit|run|scan|time|timepoint|tp|wave|occasion)"
+    r"(id|no|num|number|name|label|code)?"
+)
+_LIKE_A_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
@@ -40,6 +45,15 @@ def first_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
     """The column that has the earliest of these loose names, if any does."""
     columns = {loose(column): column for column in reversed(frame.columns)}
     return next((columns[name] for name in names if name in columns), None)
+
+
+def is_visit_column(name: str) -> bool:
+    return _VISIT.fullmatch(loose(name)) is not None
+
+
+def may_tell_scans_apart(name: str) -> bool:
+    """Whether a column could be the visit, going by a part of its name."""
+    return _LIKE_A_VISIT.search(loose(name)) is not None
 
 
 def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:

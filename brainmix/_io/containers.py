@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os.path import commonprefix
@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
+from brainmix._io.columns import is_visit_column
 from brainmix._io.files import check_size
 from brainmix._text import listing, loose
 from brainmix._units import Unit
@@ -94,6 +96,13 @@ def candidates(variables: Variables) -> dict[str, Variable]:
 
 
 def choose_array(path: Path, key: str | None, variables: Variables, format: str) -> LabelledArray:
+    is_of_conn = variables.keys() >= {"names", "data/1"} and "data" not in candidates(variables)
+    if key is None and is_of_conn:
+        raise BrainmixError(
+            "it looks like CONN's ROI_Subject file, whose cell 'data' holds the series of regions, "
+            "tissues and confounds alike. Give CONN's resultsROI_Condition file, or save the "
+            "regions' series as one array of time by regions."
+        )
     key = _choose_key(path, key, variables)
     variable = variables[key]
     if key == "Z" and variables.keys() >= _CONN_KEYS:
@@ -101,9 +110,11 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
     values = real_array(variable.read())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
     sizes = list(values.shape)
-    if values.ndim == 3 and (subjects := _subject_ids(variables, values.shape)):
-        array = replace(array, subjects=subjects)
+    if values.ndim > 2 and (subjects := _subject_ids(variables, values.shape)):
+        array = replace(array, scans=pd.DataFrame({"participant_id": subjects}, dtype=object))
         sizes.remove(len(subjects))
+    if values.ndim > 2:
+        array = replace(array, texts=tuple(_visits(variables, values.shape)))
     others = {name: v for name, v in variables.items() if not _SUBJECT_KEY.search(name)}
     return array.named(_region_names(key, others, sizes))
 
@@ -136,11 +147,20 @@ def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
         if not (is_list and _SUBJECT_KEY.search(key)):
             continue
         ids = _names(variable) if variable.is_text else _numbers(variable)
-        if _tells_apart(ids, unpaired or shape):
+        if len(ids) in unpaired or _tells_apart(ids, unpaired or shape):
             return ids
     if len(unpaired) != 1:
         return None
     return _first_distinct_text(variables.values(), unpaired)
+
+
+def _visits(variables: Variables, shape: tuple[int, ...]) -> Iterator[tuple[str, Names]]:
+    """The lists of sessions or conditions that are stored beside a stack."""
+    for key, variable in variables.items():
+        name = key.rpartition("/")[2].removesuffix("s")
+        is_list = variable.count_axes(2) == 1 and shape.count(max(variable.shape)) == 1
+        if is_list and (is_visit_column(name) or loose(name) == "condition"):
+            yield name, _names(variable) if variable.is_text else _numbers(variable)
 
 
 def _region_names(key: str, variables: Variables, sizes: Collection[int]) -> Names | None:

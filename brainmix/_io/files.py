@@ -3,6 +3,7 @@
 import gzip
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ _SURE_TO_FIT = 2**20  # so a small file is spared the question to the system
 _COPIES = 10  # of each byte: as read, decoded, split into lines, and as numbers
 _PIECE_BYTES = 130  # for each line or cell that becomes a string of its own
 GZIP_MAGIC = b"\x1f\x8b"
+_POINTER = re.compile(rb"([./]*git)?/annex/objects/|version https://git-lfs")
 
 
 def split_key(source: PathLike) -> tuple[Path, str | None]:
@@ -38,8 +40,17 @@ def reading(path: Path) -> Iterator[None]:
         try:
             if path.is_dir():
                 raise BrainmixError("this is a folder, where a file is needed.")
-            if path.stat().st_size == 0:
+            if path.is_symlink() and not path.exists():
+                raise BrainmixError(
+                    "no such file: it is a broken link. In DataLad, get its content."
+                )
+            if (size := path.stat().st_size) == 0:
                 raise BrainmixError("the file is empty.")
+            if size < 1024 and _POINTER.match(first_bytes(path, 64)):
+                raise BrainmixError(
+                    "it is a git-annex or Git LFS pointer, whose content was not fetched. Run "
+                    "'datalad get', 'git annex get' or 'git lfs pull'."
+                )
             yield
         except BrainmixError:
             raise

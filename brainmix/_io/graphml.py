@@ -1,5 +1,6 @@
 """GraphML, as the Connectome Mapper, networkx and igraph write it."""
 
+from itertools import chain
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +11,8 @@ from brainmix._facts import note
 from brainmix._io.array import LabelledArray
 from brainmix._io.files import check_bytes, check_size, read_bytes
 from brainmix._text import listing
+
+Keys = list[ElementTree.Element]  # networkx writes one for each type that an attribute has
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")
@@ -24,9 +27,9 @@ def read_graphml(path: Path, key: str | None) -> LabelledArray:
     rows = {node.get("id"): row for row, node in enumerate(nodes)}
     check_size((len(nodes), len(nodes)))
     measures = {
-        name: element
-        for name, element in _attributes(root, "edge").items()
-        if element.get("attr.type") in _NUMERIC
+        name: keys
+        for name, keys in _attributes(root, "edge").items()
+        if name in (key, *_WEIGHTS) or any(own.get("attr.type") in _NUMERIC for own in keys)
     }
     measure = _chosen(list(measures), key)
     is_directed = root.find("{*}graph[@edgedefault='directed']") is not None
@@ -42,16 +45,18 @@ def read_graphml(path: Path, key: str | None) -> LabelledArray:
     return LabelledArray(values, "GraphML", names, names, kind="matrix", notes=notes)
 
 
-def _attributes(root: ElementTree.Element, of: str) -> dict[str, ElementTree.Element]:
-    keys = [key for key in root.findall("{*}key") if key.get("for") in (of, "all")]
-    return {key.get("attr.name", ""): key for key in keys}
+def _attributes(root: ElementTree.Element, of: str) -> dict[str, Keys]:
+    attributes: dict[str, Keys] = {}
+    for key in root.findall("{*}key"):
+        if key.get("for", "all") in (of, "all"):
+            attributes.setdefault(key.get("attr.name", ""), []).append(key)
+    return attributes
 
 
-def _value(element: ElementTree.Element, key: ElementTree.Element) -> str | None:
-    for data in element:
-        if data.get("key") == key.get("id"):
-            return data.text
-    return key.findtext("{*}default")
+def _value(element: ElementTree.Element, keys: Keys) -> str | None:
+    ids = [key.get("id") for key in keys]
+    own = (data.text for data in element if data.get("key") in ids)
+    return next(chain(own, filter(None, (key.findtext("{*}default") for key in keys))), None)
 
 
 def _chosen(measures: list[str], key: str | None) -> str | None:
@@ -62,9 +67,7 @@ def _chosen(measures: list[str], key: str | None) -> str | None:
     raise BrainmixError(f"its edges have: {listing(measures, 20)}. Name one, as in FILE::NAME.")
 
 
-def _names(
-    nodes: list[ElementTree.Element], attributes: dict[str, ElementTree.Element]
-) -> tuple[str, ...]:
+def _names(nodes: list[ElementTree.Element], attributes: dict[str, Keys]) -> tuple[str, ...]:
     for key in (attributes[name] for name in _NAMES if name in attributes):
         names = tuple((_value(node, key) or "").strip() for node in nodes)
         if all(names) and len(set(names)) == len(nodes):

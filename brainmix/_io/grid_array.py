@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -12,13 +13,17 @@ import numpy as np
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io.afni import is_afni_blocks, read_block
-from brainmix._io.array import LabelledArray, Names
+from brainmix._io.array import READABLE, LabelledArray, Names
 from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
 from brainmix._io.text import Grid, Text, read_text
-from brainmix._text import loose
+from brainmix._text import loose, shorten
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")
+_DIGIT = re.compile(r"\d|(?i:\bn/?an?\b)")
+_MARK = re.compile(r"#.*|[^\d(){}<>=\[\]]+")  # that someone may have typed for a missing value
+_OTHER_SYNTAX = re.compile(r"\s*([{<*]|\[(?!\w+\])|%%|\w+\s*(=|\[\s*$))")  # JSON, XML, Pajek, GML
+_MOST_LABELS = 6  # rows of headings, or columns of labels
 _FEWEST_NUMBERED = 4  # shorter runs of rising integers are too likely to be data
 
 
@@ -37,11 +42,21 @@ class _Body:
         return [row[position] for row in self.rows]
 
 
-def read_text_array(path: Path, key: str | None = None) -> LabelledArray:
+def read_text_array(
+    path: Path, key: str | None = None, marks: Collection[str] = ()
+) -> LabelledArray:
     text = read_text(path)
+    if not any(map(_DIGIT.search, text.lines)):
+        raise BrainmixError(f"it holds text, but no numbers. {READABLE}")
     if is_afni_blocks(text):
         return read_block(text, key)
-    array = _plain_array(text) or grid_array(text.grid())
+    try:
+        array = _plain_array(text) or grid_array(text.grid(), marks)
+    except BrainmixError:
+        if not _OTHER_SYNTAX.match(text.lines[0]):
+            raise
+        start = shorten(text.lines[0], 40)
+        raise BrainmixError(f"it begins {start!r}, in an unknown format. {READABLE}") from None
     if key is not None:
         if key not in (array.columns or ()):
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
@@ -78,20 +93,24 @@ def _plain_array(text: Text) -> LabelledArray | None:
     return _labelled(array, text.commented_header)
 
 
-def grid_array(grid: Grid) -> LabelledArray:
-    """The numbers in a grid, with the names in its header and first column."""
+def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
+    """The block of numbers in a grid, with the labels around it. `marks` are missing values."""
+    if marks:
+        rows = [["n/a" if cell.casefold() in marks else cell for cell in row] for row in grid.rows]
+        grid = replace(grid, rows=rows)
     if (triangle := _ragged_triangle(grid.rows)) is not None:
         return LabelledArray(triangle, grid.format, kind="matrix", notes=grid.notes)
-    header, body = _rectangular(*_header_and_body(grid))
+    header, body, n_skipped = _header_and_body(grid)
+    header, body = _rectangular(header, body)
     width = len(body.rows[0])
     first, last = _used_columns(header, body)
     filled = body.without_blank_rows()
-    labels = [j for j in range(first, last) if _holds_labels(filled, j, j == first, header)]
+    labels = _label_columns(filled, range(first, last), header)
     if not labels and header is None and len(body.rows) == width:
         first, last = 0, width  # a square's blank edges are regions without data
     numeric = [j for j in range(first, last) if j not in labels]
     if not numeric:
-        raise BrainmixError("it holds text, but no numbers.")
+        raise BrainmixError(f"it holds text, but no numbers. {READABLE}")
     if labels or len(body.rows) != len(numeric):
         body = filled
 
@@ -103,7 +122,7 @@ def grid_array(grid: Grid) -> LabelledArray:
         grid.format,
         rows=row_names(texts, columns),
         columns=columns,
-        notes=grid.notes,
+        notes=grid.notes + (note("lines_left_out", n=n_skipped),) * bool(n_skipped),
         texts=texts,
     )
     return _labelled(array, grid.commented_header)
@@ -116,15 +135,26 @@ def row_names(texts: tuple[tuple[str, Names], ...], columns: Names | None) -> Na
     return max(options, key=lambda cells: (len(header & set(cells)), len(set(cells))), default=None)
 
 
-def _holds_labels(body: _Body, position: int, is_first: bool, header: list[str] | None) -> bool:
-    if is_first and _mostly_text(body.column(position)):
+def _label_columns(body: _Body, columns: range, header: list[str] | None) -> list[int]:
+    """The columns of text and, in a wide table, any of numbers that come before the names."""
+    labels: list[int] = []
+    for j in columns:
+        if is_text(body.rows[0][j]) or j == columns[0]:
+            is_leading = len(labels) == j - columns[0]
+            labels += [j] * _holds_labels(body.column(j), is_leading, has_heading=bool(header))
+    early = [j for j in labels if j < columns[0] + _MOST_LABELS]
+    if early and columns[-1] - early[-1] > 2 * _MOST_LABELS:
+        return sorted({*range(columns[0], early[-1]), *labels})
+    return labels
+
+
+def _holds_labels(column: list[str], is_leading: bool, *, has_heading: bool) -> bool:
+    if is_leading and _mostly_text(column):
         return True
-    if not is_text(body.rows[0][position]):
-        return False
     # A column of one mark, such as ? or #DIV/0!, is a region without data.
-    cells = set(body.column(position))
-    are_words = all(_WORD.match(cell) or is_missing(cell) for cell in cells)
-    return are_words and all(map(is_text, cells - {""})) and (len(cells) > 1 or bool(header))
+    cells = set(column) - {""}
+    are_words = is_text(column[0]) and all(_WORD.match(cell) for cell in cells)
+    return are_words and not any(map(is_number, cells)) and (len(cells) > 1 or has_heading)
 
 
 def _ragged_triangle(rows: list[list[str]]) -> np.ndarray | None:
@@ -150,17 +180,29 @@ def _ragged_triangle(rows: list[list[str]]) -> np.ndarray | None:
     return square
 
 
-def _header_and_body(grid: Grid) -> tuple[list[str] | None, _Body]:
+def _header_and_body(grid: Grid) -> tuple[list[str] | None, _Body, int]:
+    """Also the number of other lines that head the numbers, such as networks, units or sums."""
+    filled = [i for i, row in enumerate(grid.rows) if any(row)]
     start = _end_of_title(grid.rows)
-    top = next(row for row in grid.rows[start:] if any(row))
-    header = None
-    if _mostly_text(top[1:] or top):
-        header = top
-        start = grid.rows.index(top, start) + 1
+    top = [i for i in filled if i >= start][:_MOST_LABELS]
+    numeric = [j for j, cell in enumerate(grid.rows[filled[-1]]) if is_number(cell)][-16:]
+    headings = [i for i in top if _heads(grid.rows[i], numeric)]
+    if not headings and _mostly_text(grid.rows[top[0]][1:] or grid.rows[top[0]]):
+        headings = top[:1]
+    header = max((grid.rows[i] for i in headings), key=lambda row: len(set(row)), default=None)
+    start = headings[-1] + 1 if headings else start
+    if len(headings) > 1 and not any(grid.rows[start][numeric[0] :]):
+        start += 1  # pandas gives the index's names a line of their own
     body = _Body(grid.line_numbers[start:], grid.rows[start:])
     if not any(map(any, body.rows)):
-        raise BrainmixError("it holds names, but no numbers.")
-    return header, body
+        raise BrainmixError(f"it holds names, but no numbers. {READABLE}")
+    return header, body, max(sum(i < start for i in top) - 1, 0)
+
+
+def _heads(row: list[str], numeric: list[int]) -> bool:
+    """Whether a row has words where the last row has numbers."""
+    cells = [row[j] for j in numeric if j < len(row)]
+    return len(cells) > 3 and all(is_text(cell) and _WORD.match(cell) for cell in cells)
 
 
 def _rectangular(header: list[str] | None, body: _Body) -> tuple[list[str] | None, _Body]:
@@ -231,9 +273,10 @@ def _numbers(
     for position, cell in enumerate(flat):
         if not is_missing(cell) and not is_number(cell):
             row, column = divmod(position, len(cells[0]))
+            advice = "For a missing value, write n/a or declare it with --missing."
             raise BrainmixError(
                 f"line {lines[row]}, column {columns[column] + 1} has the text {cell!r} among "
-                "the numbers. Write n/a for a missing value."
+                f"the numbers. {advice if _MARK.fullmatch(cell) else READABLE}"
             )
     return _floats(flat).reshape(len(cells), -1)
 
@@ -250,12 +293,7 @@ def _labelled(array: LabelledArray, commented_header: list[str]) -> LabelledArra
     if array.columns is None:
         array = _with_header(array, commented_header)
     if array.rows is None and _has_index_column(array):
-        array = replace(
-            array,
-            values=array.values[:, 1:],
-            rows=_as_names(array.values[:, 0]),
-            columns=array.columns and array.columns[1:],
-        )
+        array = replace(array.with_labels([0]), rows=_as_names(array.values[:, 0]))
     rows, columns = array.rows, array.columns
     if rows and columns and sorted(rows) == sorted(columns) and is_text(rows[0]):
         return replace(array, kind="matrix")
@@ -268,8 +306,7 @@ def _with_header(array: LabelledArray, commented_header: list[str]) -> LabelledA
     if len(names) == values.shape[1] > 1:
         return replace(array, columns=names)
     if len(values) > 1 and _is_numbered_header(values, array.rows is not None):
-        rows = array.rows and array.rows[1:]
-        return replace(array, values=values[1:], rows=rows, columns=_as_names(values[0]))
+        return replace(array.without(rows=[0]), columns=_as_names(values[0]))
     return array
 
 

@@ -1,5 +1,6 @@
 """One entry point for arrays, which works out the format."""
 
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray, real_array
+from brainmix._io.columns import ID_COLUMNS
 from brainmix._io.containers import Variables, choose_array
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
@@ -22,13 +24,14 @@ from brainmix._io.npy import open_npz, read_npy
 from brainmix._io.numbers import is_number
 from brainmix._io.table import cell_text
 from brainmix._io.ucla import with_side_names
+from brainmix._text import loose
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
 
 
-def read_array(source: PathLike) -> LabelledArray:
-    """The array in ``FILE`` or ``FILE::KEY``, with the names that the file carries."""
+def read_array(source: PathLike, marks: Collection[str] = ()) -> LabelledArray:
+    """The array in ``FILE`` or ``FILE::KEY``, with its names. `marks` are texts for no value."""
     path, key = split_key(source)
     with reading(path):
         if extension(path) in _PICKLES:
@@ -36,7 +39,7 @@ def read_array(source: PathLike) -> LabelledArray:
                 "brainmix never loads pickles, as they can run code. Save the array as .npy."
             )
         if is_workbook(path):
-            return grid_array(read_sheet(path, key))
+            return grid_array(read_sheet(path, key), marks)
         if container := open_container(path):
             format, opened = container
             with opened as variables:
@@ -45,7 +48,7 @@ def read_array(source: PathLike) -> LabelledArray:
             return read_graphml(path, key)
         is_npy = extension(path) == ".npy" or first_bytes(path).startswith(b"\x93NUMPY")
         if not (is_npy or is_image(path) or extension(path) == ".gii"):
-            return with_side_names(path, read_text_array(path, key))
+            return with_side_names(path, read_text_array(path, key, marks))
         if key is not None:
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
         if is_image(path):
@@ -75,7 +78,7 @@ def is_binary(path: Path) -> bool:
     return extension(path) in _BINARY
 
 
-def as_array(data: Any) -> LabelledArray:
+def as_array(data: Any, marks: Collection[str] = ()) -> LabelledArray:
     """An array or data frame in memory, with the names that it carries."""
     if isinstance(data, LabelledArray):
         return data
@@ -83,8 +86,14 @@ def as_array(data: Any) -> LabelledArray:
         return cifti_array(data)
     if not isinstance(data, pd.DataFrame):
         return LabelledArray(real_array(data))
-    is_text = [isinstance(cell, str) and not is_number(cell) for cell in data.iloc[0]]
-    is_text[0] = isinstance(data.iloc[0, 0], str)
+    if marks:
+        data = data.mask(data.map(lambda cell: isinstance(cell, str) and cell.casefold() in marks))
+    if data.index.nlevels > 1 or loose(data.index.name) in ID_COLUMNS:
+        data = data.reset_index(allow_duplicates=True)
+    top = data.iloc[:100].to_numpy(dtype=object)
+    firsts = top[pd.notna(top).argmax(axis=0), range(top.shape[1])]
+    is_text = [isinstance(cell, str) and not is_number(cell) for cell in firsts]
+    is_text[0] = isinstance(firsts[0], str)
     texts = tuple(
         (cell_text(name), tuple(map(cell_text, column)))
         for name, column in data.loc[:, is_text].items()

@@ -1,13 +1,12 @@
 """An index of a MATLAB file of v5 to v7, so that only the arrays in use are loaded.
 
-scipy loads a struct whole or not at all. So the file is walked here, by MathWorks'
-"MAT-File Format", and scipy is handed one array at a time.
+scipy loads a struct whole or not at all, and a damaged file can crash the interpreter inside it.
+So the file is read here, by MathWorks' "MAT-File Format".
 """
 
 import io
 import math
 import struct
-import warnings
 import zlib
 from functools import partial
 from typing import IO, Any
@@ -21,6 +20,20 @@ from brainmix._io.files import check_size
 
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15  # classes of array
+_LOGICAL, _COMPLEX = 0x200, 0x800  # flags of an array
+_NUMBERS = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_UTF8, _WIDE_LETTERS = 16, {17: "u2", 18: "u4"}  # further types of element
 _HEADER_BYTES = 128
 _CHUNK_BYTES = 2**16
 _LONGEST_PART = 2**24  # of the lists of dimensions and of field names
@@ -30,7 +43,7 @@ class _Stream:
     """The bytes of one variable. If it is compressed, reading forwards is what is cheap."""
 
     def __init__(self, file: IO[bytes], header: bytes, start: int, *, compressed: bool) -> None:
-        self.file, self.header, self.start, self.compressed = file, header, start, compressed
+        self.file, self.start, self.compressed = file, start, compressed
         self.order = _byte_order(header)
         self.rewind()
 
@@ -48,22 +61,31 @@ class _Stream:
 
     def read(self, count: int) -> bytes:
         content = io.BytesIO()
-        self.copy(count, content)
+        while count:
+            count -= content.write(self._next(count))
         return content.getvalue()
 
-    def copy(self, count: int, target: IO[bytes]) -> None:
-        while count:
-            count -= target.write(self._next(count))
-
-    def part(self) -> bytes:
-        """The next short element. One of up to four bytes is packed into its tag."""
+    def element(self, longest: int) -> tuple[int, memoryview]:
+        """The next one's type and bytes. Up to four bytes are packed into the tag."""
         tag = self.read(8)
         kind, size = struct.unpack(f"{self.order}II", tag)
         if packed_size := kind >> 16:
-            return tag[4 : 4 + packed_size]
-        if size > _LONGEST_PART:
-            raise ValueError("an array's header is too long")
-        return self.read(size + -size % 8)[:size]
+            return kind & 0xFFFF, memoryview(tag[4 : 4 + packed_size])
+        if size > longest:
+            raise ValueError("a part of an array is too long")
+        return kind, memoryview(self.read(size + -size % 8))[:size]
+
+    def part(self) -> bytes:
+        return bytes(self.element(_LONGEST_PART)[1])
+
+    def numbers(self, longest: int) -> np.ndarray:
+        """For text, the code of each letter."""
+        kind, content = self.element(longest)
+        if kind == _UTF8:
+            return np.array([ord(letter) for letter in str(content, "utf-8", "replace")], dtype=int)
+        if (dtype := (_NUMBERS | _WIDE_LETTERS).get(kind)) is None:
+            raise ValueError("a part of an array has an unknown type")
+        return np.frombuffer(content, self.order + dtype).astype(dtype, copy=False)
 
     def integers(self) -> list[int]:
         return np.frombuffer(self.part(), f"{self.order}u4").tolist()
@@ -112,22 +134,23 @@ def _entries(stream: _Stream, key: str | None) -> Entries:
     if kind != _MATRIX:
         raise ValueError("an array is expected")
     if key is None:
-        yield from _array_entries(stream, key, start, 8 + size)
+        yield from _array_entries(stream, key, size)
     elif size == 0:
         yield key, Variable((0,), partial(np.empty, 0))
     else:
-        yield from _array_entries(stream, key, start, 8 + size)
+        yield from _array_entries(stream, key, size)
         stream.seek(start + 8 + size)
 
 
-def _array_entries(stream: _Stream, key: str | None, start: int, size: int) -> Entries:
-    array_class = stream.integers()[0] & 0xFF
+def _array_entries(stream: _Stream, key: str | None, size: int) -> Entries:
+    flags = stream.integers()[0]
+    array_class = flags & 0xFF
     if array_class > _LAST_NUMERIC:  # functions, and classes that only MATLAB can decode
         return
     shape = stream.integers()
     name = stream.part().decode("latin1")
     key = key or name
-    load = partial(_load, stream, start, size)
+    load = partial(_load, stream, stream.position, size, flags, shape)
     if not key:  # the workspace of functions and objects
         return
     if array_class == _CELL:
@@ -178,19 +201,22 @@ def squeezed(shape: list[int]) -> tuple[int, ...]:
     return tuple(length for length in shape if length != 1)
 
 
-def _load(stream: _Stream, start: int, size: int) -> Any:
-    """Give scipy a file with one array, inside a cell ``x`` as a field has no name of its own."""
-    from scipy.io import loadmat
-
+def _load(stream: _Stream, position: int, size: int, flags: int, shape: list[int]) -> Any:
     check_size((2, size // 8))  # as stored, and as loaded
-    flags, shape, name = (6, 8, _CELL, 0), (5, 8, 1, 1), (1, 1, b"x")
-    cell = struct.pack(f"{stream.order}10I8s", *flags, *shape, *name)
-    content = io.BytesIO()
-    content.write(
-        stream.header + struct.pack(f"{stream.order}II", _MATRIX, len(cell) + size) + cell
-    )
-    stream.seek(start)
-    stream.copy(size, content)
-    with warnings.catch_warnings(action="ignore"):  # about scipy's sparse types
-        value = loadmat(content)["x"][0, 0]
-    return checked_sparse(value) if sparse.issparse(value) else np.squeeze(value)
+    stream.seek(position)
+    if flags & _COMPLEX:
+        return np.empty(0, dtype=complex)  # which is refused as such
+    if flags & 0xFF == _SPARSE:
+        rows, starts = (stream.numbers(size).astype(np.int64) for _ in range(2))
+        weights = (
+            np.ones(starts[-1].clip(0, len(rows))) if flags & _LOGICAL else stream.numbers(size)
+        )
+        parts = weights[: starts[-1]], rows[: starts[-1]], starts
+        return checked_sparse(sparse.csc_array(parts, shape=tuple(shape)))
+    values = stream.numbers(size)
+    if flags & 0xFF != _CHAR:
+        return values.reshape(shape, order="F").squeeze()
+    if not values.size:
+        return np.array([], dtype=str)
+    lines = values.reshape(shape, order="F").reshape(-1, shape[-1]).tolist()
+    return np.array(["".join(map(chr, line)) for line in lines])

@@ -30,6 +30,7 @@ _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! 
 _PLAIN_NAME = re.compile(r'"([^"\s]+(?: [^"\s]+)*)"|([^"\s]+(?: [^"\s]+)*)')
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _QUOTED = '""'  # stands for a cell in quotation marks
+_COORDINATES = re.compile(r"(?<=\S) ?\([-+\d., ]+\)")  # that end a name, as in CONN
 _SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
 
 
@@ -184,12 +185,14 @@ def _separator(lines: list[str]) -> str:
     """The separator that splits the most lines into equally many cells."""
     sample = lines if len(lines) <= 24 else lines[:: len(lines) // 12]
     sample = [re.sub(r'"[^"]*"', _QUOTED, line) if '"' in line else line for line in sample]
+    sample = [_COORDINATES.sub("", line) if "(" in line else line for line in sample]
     sample = [line for line in sample if line.strip("\t;|, ")] or sample
 
     def agreement(separator: str) -> int:
         counts = Counter(line.count(separator) for line in sample)
         splits = [line for line in sample if separator in line.rstrip().rstrip(separator)]
-        if 2 * len(splits) < len(sample):
+        are_gaps = splits and len(counts) == 1  # the other rows end in empty cells
+        if 2 * len(splits) < len(sample) and not are_gaps:
             return 0
         return len(splits) + max(n for count, n in counts.items() if count)
 

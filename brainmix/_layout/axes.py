@@ -10,19 +10,18 @@ from brainmix._errors import BrainmixError
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout.evidence import mirrors_itself, time_axis
 
-# What programs and people put before a number that is not a region's.
-_NEUTRAL = {"", "v", "x", "c", "f", "var", "col", "column", "row", "unnamed"}
-_TIME = {"t", "tp", "tr", "time", "timepoint", "vol", "volume", "frame", "scan", "sample"}
-_SUBJECTS = {"s", "sub", "subj", "subject", "participant", "id"}
+# What programs and people write beside a number that is not a region's.
+_NEUTRAL = {"", "v", "x", "c", "f", "s", "id", "var", "col", "column", "row", "unnamed"}
+_TIME = re.compile(r"t|tp|tr|time(point)?|vol(ume)?|frame|scan|sample")
+_SECONDS = re.compile(r"(t ?= ?)?[\d.]+ ?(m?s|sec|min)")
+_SUBJECTS = {"sub", "subj", "subject", "participant"}
 
 
 def has_regions_in_rows(series: LabelledArray, regions: RegionIndex | None) -> bool:
     """Labels decide first, then the atlas's size, then the values."""
-    for names, in_rows in (series.columns, False), (series.rows, True):
-        if (role := label_role(names)) == "regions":
-            return in_rows
-        if role == "time":
-            return not in_rows
+    of_rows, of_columns = map(_likeness_to_regions, (series.rows, series.columns))
+    if of_rows != of_columns or of_rows == 2:
+        return of_rows > of_columns
     n_rows, n_columns = series.values.shape
     if regions is not None:
         match = match_names(series.columns, regions) if series.columns else None
@@ -39,17 +38,30 @@ def has_regions_in_rows(series: LabelledArray, regions: RegionIndex | None) -> b
     return axis == 1
 
 
+def _likeness_to_regions(names: Names | None) -> int:
+    """Names say more than ROI_1, ROI_2 and so on, and those more than bare numbers."""
+    if (role := label_role(names)) == "regions":
+        return 1 if numbering(names or ()) else 2
+    return -1 if role == "time" else 0
+
+
 def label_role(names: Names | None) -> str | None:
     """Whether labels are those of "regions", "time" or "subjects"; None if they do not say."""
     if not names:
         return None
+    if all(map(_SECONDS.fullmatch, names[:3])):
+        return "time"
     if not numbering(names):
-        is_time = re.fullmatch(r"[\d.:/T -]+", names[0]) is not None
-        return None if is_time or 2 * len(set(names)) <= len(names) else "regions"
+        is_counted = len(set(map(without_numbers, names))) == 1 < len(names)
+        return None if is_counted or 2 * len(set(names)) <= len(names) else "regions"
     word = re.sub(r"[\W\d_]", "", names[0].casefold())
     if word in _NEUTRAL:
         return None
-    return "time" if word in _TIME else "subjects" if word in _SUBJECTS else "regions"
+    return "time" if _TIME.fullmatch(word) else "subjects" if word in _SUBJECTS else "regions"
+
+
+def without_numbers(label: str) -> str:
+    return re.sub(r"\d[\d.]*", "#", label)
 
 
 def _has_gaps(series: LabelledArray) -> bool:

@@ -20,6 +20,7 @@ def nearly_equal(first: np.ndarray, second: np.ndarray) -> bool:
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # huge values are refused later
 def mirrors_itself(values: np.ndarray) -> bool:
     """Whether the leading square is triangular, symmetric or nearly so."""
     size = min(values.shape)
@@ -53,6 +54,8 @@ def has_blank_diagonal(values: np.ndarray) -> bool:
 def time_axis(series: np.ndarray) -> int | None:
     """The axis along which time runs, where the values make that clear."""
     series = np.where(np.isfinite(series), series, 0.0)
+    if series.any():  # scrubbed volumes and empty regions would outweigh the rest
+        series = series[series.any(axis=1)][:, series.any(axis=0)]
     for axis in 0, 1:
         # In raw BOLD each region has a mean of its own, which dwarfs its changes over time.
         if series.mean(axis=axis).var() > 0.9 * series.var():

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from brainmix._atlas import numbering
+from brainmix._deciding import decide
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io import LabelledArray, shape_text
-from brainmix._layout.axes import label_role
+from brainmix._layout.axes import label_role, without_numbers
+from brainmix._layout.declared import ORDERS, Declared
 from brainmix._layout.edge_lists import from_edge_list
 from brainmix._layout.evidence import (
     has_blank_diagonal,
@@ -20,55 +23,53 @@ from brainmix._layout.evidence import (
 from brainmix._layout.tables import (
     from_blocks,
     from_long_series,
+    lists_regions,
     with_ids_as_text,
+    without_summaries,
     without_texts,
-    without_totals,
 )
-from brainmix._layout.vectors import ORDERS, from_vectors, unfolded
+from brainmix._layout.vectors import from_vectors, unfolded
 from brainmix._units import Unit
 
-KINDS = ("auto", "matrix", "timeseries", *ORDERS, "precision")
 _FEWEST_REGIONS = 4
+_LARGEST = np.float64(1e100)
+_SQUARES = {
+    "matrix": "a matrix (--kind matrix)",
+    "timeseries": "time series with a row for each time point (--kind timeseries)",
+}
 
 
-def unpacked(array: LabelledArray, kind: str, n_regions: int | None) -> LabelledArray:
-    """One subject's array, or a stack of subjects, from whatever a file packs them in."""
+def unpacked(array: LabelledArray, declared: Declared) -> LabelledArray:
+    """One scan's array, or a stack of scans, from whatever a file packs them in."""
     if array.values.ndim == 1 and array.kind is None:
-        line = replace(array, values=array.values[None])
-        return from_vectors(line, kind, n_regions) or array
+        line = from_vectors(declared.blanked(replace(array, values=array.values[None])), declared)
+        return line if line.kind else array
     if array.values.ndim != 2 or array.subject_axis is not None or array.kind == "maps":
         return array
-    array = without_totals(with_ids_as_text(array))
-    is_square = array.values.shape[0] == array.values.shape[1]
-    if array.kind is None and not is_square:
-        packed = (
-            from_long_series(array) if kind == "timeseries" else _packed(array, kind, n_regions)
-        )
-        if packed is not None:
-            return packed
+    array = without_summaries(with_ids_as_text(array, declared), declared, axis=0)
+    may_be_packed = array.kind is None and declared.kind not in ("timeseries", *ORDERS)
+    if may_be_packed and (edges := from_edge_list(array, declared)):
+        return edges
     if array.chosen is not None:
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")
-    return without_texts(array)
-
-
-def _packed(array: LabelledArray, kind: str, n_regions: int | None) -> LabelledArray | None:
-    if kind in ORDERS:
-        return from_vectors(array, kind, n_regions)
-    return (
-        from_edge_list(array)
-        or from_long_series(array)
-        or from_blocks(array)
-        or from_vectors(array, "auto", n_regions)
-    )
+    array = declared.blanked(array)
+    if array.kind is None and declared.kind in ORDERS:
+        return from_vectors(array, declared)
+    if array.kind is None and (series := from_long_series(array)):
+        return series
+    whole = without_summaries(array, declared, axis=1)
+    if may_be_packed and whole.values.shape[0] != whole.values.shape[1]:
+        whole = from_blocks(whole) or from_vectors(whole, declared)
+    return whole
 
 
 def is_stack(array: LabelledArray) -> bool:
-    return array.values.ndim == 3 or (array.values.ndim == 2 and array.kind in ORDERS)
+    return array.values.ndim > 2 or (array.values.ndim == 2 and array.kind in ORDERS)
 
 
-def one_subject(array: LabelledArray, kind: str, n_regions: int | None) -> LabelledArray:
+def one_subject(array: LabelledArray, declared: Declared) -> LabelledArray:
     """A "matrix" or "timeseries", with its `kind` set."""
-    array = unpacked(array, kind, n_regions)
+    array = unpacked(array, declared)
     if array.kind == "maps":
         raise BrainmixError("it holds maps, not connectivity. Give it with --attributes.")
     if is_stack(array) or (array := unfolded(array)).values.ndim != 2:
@@ -76,12 +77,22 @@ def one_subject(array: LabelledArray, kind: str, n_regions: int | None) -> Label
             f"it holds {shape_text(array.values.shape)} values, where one subject's matrix or "
             "time series is needed."
         )
-    array = replace(array, time_first=array.time_first or array.kind == "timeseries")
-    if kind == "precision":
-        return _from_precision(array)
-    if kind in ("matrix", "timeseries"):
-        return replace(array, kind=kind)
-    return replace(array, kind=array.kind or _kind_of(array))
+    array = declared.blanked(array)
+    if (huge := array.values[np.abs(array.values) > _LARGEST]).size and np.isfinite(huge).any():
+        raise BrainmixError(
+            f"it holds {huge[np.isfinite(huge)][0]:.17g}, which is too large to compute with. It "
+            "is damaged, or that is a code to declare with --missing."
+        )
+    if declared.kind == "precision":
+        return _from_precision(without_texts(array))
+    own = declared.kind if declared.kind in _SQUARES else None
+    if declared.kind == "square" and not array.kind and len(set(array.values.shape)) == 1:
+        own = "timeseries" if list(_possible_kinds(array)) == ["timeseries"] else "matrix"
+    possible = {} if own or array.kind else _possible_kinds(array)
+    seen = "it is square but far from symmetric"
+    kind, _ = decide(seen, possible, declared=own, stated=array.kind)
+    time_first = array.time_first or array.kind == "timeseries"
+    return replace(without_texts(array), kind=kind, time_first=time_first)
 
 
 def refuse_precision(matrix: np.ndarray) -> None:
@@ -102,30 +113,30 @@ def _from_precision(array: LabelledArray) -> LabelledArray:
     )
 
 
-def _kind_of(array: LabelledArray) -> str:
-    values = array.values
+def _possible_kinds(array: LabelledArray) -> dict[str, str]:
+    values, kinds = array.values, list(_SQUARES)
     if values.shape[0] != values.shape[1]:
         _refuse_other_rectangles(array)
-        return "timeseries"
-    if mirrors_itself(values) or has_blank_diagonal(values):
-        return "matrix"
-    if time_axis(values) == 0 or (array.columns and not array.rows):
-        return "timeseries"
-    raise BrainmixError(
-        "it is square but far from symmetric, so it could be a matrix, or time series with a row "
-        "for each time point. Say which with --kind matrix or --kind timeseries."
-    )
+        kinds = ["timeseries"]
+    elif mirrors_itself(values) or has_blank_diagonal(values):
+        kinds = ["matrix"]
+    elif time_axis(values) == 0 or (array.columns and not array.rows):
+        kinds = ["timeseries"]
+    return {kind: _SQUARES[kind] for kind in kinds}
 
 
 def _refuse_other_rectangles(array: LabelledArray) -> None:
-    roles = {label_role(array.rows), label_role(array.columns)}
+    roles = label_role(array.rows), label_role(array.columns)
+    forms = [set(map(without_numbers, names or ())) for names in (array.rows, array.columns)]
     if is_cut_matrix(array.values):
         seen = "a matrix that is truncated or has an extra row or column"
+    elif lists_regions(array) and roles[1] == "regions" and not numbering(array.columns or ()):
+        seen = "a table with a row for each region, which holds no edges and goes with --attributes"
     elif array.values.shape[1] < _FEWEST_REGIONS and (array.rows or array.columns):
         seen = "a table of a few measures, which go with --attributes or --participants"
     elif "subjects" in roles:
         seen = "a table of subjects, which is no line of edges; measures go with --attributes"
-    elif roles == {"regions"}:
+    elif roles == ("regions", "regions") and (min(map(len, forms)) > 1 or forms[0] == forms[1]):
         seen = "a table with names on both axes, such as the edges between two sets of regions"
     else:
         return

@@ -1,103 +1,113 @@
-"""What a table holds beside its numbers: totals, columns of text, and subjects in blocks."""
+"""What a table holds beside its numbers: ids, summaries, text, and scans in blocks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
-from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io import (
     ID_COLUMNS,
     UNNAMED,
     LabelledArray,
-    Names,
     cell_text,
     first_column,
-    is_summary,
+    is_visit_column,
+    may_tell_scans_apart,
+    summary_rows,
 )
-from brainmix._layout.axes import label_role
+from brainmix._layout.declared import Declared
 from brainmix._layout.evidence import are_matrices
 from brainmix._text import loose
 
 _SMALLEST_BLOCK = 5
 _SUBJECT_COLUMNS = tuple(name for name in ID_COLUMNS if name != "id")  # which may be a region's
-_OF_REGIONS = {"region", "roi", "parcel", "node", "label", "regionname", "roiname"}
+_OF_REGIONS = {"region", "roi", "parcel", "node", "regionname", "roiname"}
 _OF_TIME = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame"}
+MEASURE_COLUMNS = ("measure", "metric", "variable", "attribute", "feature", "modality")
 
 
-def whole_table(array: LabelledArray) -> pd.DataFrame:
-    """The columns of text, then those of numbers."""
-    headings = array.columns or [""] * array.values.shape[1]
-    columns = [*array.texts, *zip(headings, array.values.T, strict=True)]
-    return pd.DataFrame(
-        {
-            name or f"{UNNAMED}{j + 1}": pd.Series(
-                cells, dtype=None if j >= len(array.texts) else object
-            )
-            for j, (name, cells) in enumerate(columns)
-        }
-    )
+def label_table(array: LabelledArray) -> pd.DataFrame:
+    columns = {name or f"{UNNAMED}{j + 1}": cells for j, (name, cells) in enumerate(array.texts)}
+    return pd.DataFrame(columns, range(len(array.values)), dtype=object)
 
 
-def subject_column(table: pd.DataFrame) -> str | None:
-    return first_column(table, _SUBJECT_COLUMNS)
+def scan_codes(table: pd.DataFrame, within: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each row's scan in a long table, and the columns that are constant in every scan, as text.
+
+    `within` are the columns that tell the rows of one scan apart, such as the ends of an edge.
+    """
+    others = table.drop(columns=list(within))
+    keys = [name for name in [first_column(others, _SUBJECT_COLUMNS)] if name]
+    for name in sorted(others, key=lambda name: loose(name) != "id"):
+        is_text = (
+            bool(keys) and not is_numeric_dtype(table[name]) and loose(name) not in MEASURE_COLUMNS
+        )
+        is_key = name not in keys and (is_text or loose(name) == "id" or may_tell_scans_apart(name))
+        if is_key and 2 * table[name].nunique() <= len(table):
+            n_repeats = table.duplicated([*keys, *within]).sum()
+            keys += [name] * bool(table.duplicated([*keys, name, *within]).sum() < n_repeats)
+    if not keys:
+        return np.zeros(len(table), dtype=int), pd.DataFrame(index=[0])
+    scans = others.groupby(keys, sort=False, dropna=False)
+    constant = [name for name in others if name in keys or scans[name].nunique().max() <= 1]
+    described = scans.head(1)[constant].map(lambda cell: cell_text(cell) or None).astype(object)
+    return scans.ngroup().to_numpy(), described.reset_index(drop=True)
 
 
-def with_ids_as_text(array: LabelledArray) -> LabelledArray:
+def lists_regions(array: LabelledArray) -> bool:
+    """Whether a column says which region each row is of."""
+    headings = [name for name, _ in array.texts] + list(array.columns or ())[:3]
+    return not _OF_REGIONS.isdisjoint(map(loose, headings))
+
+
+def with_ids_as_text(array: LabelledArray, declared: Declared) -> LabelledArray:
     """Subjects' ids are labels, though they may be numbers."""
-    columns = array.columns or ()
-    found = [j for j, name in enumerate(columns[:3]) if loose(name) in _SUBJECT_COLUMNS]
-    if not found:
-        return array
-    ids = tuple(map(cell_text, array.values[:, found[0]]))
-    texts = ((columns[found[0]], ids), *array.texts)
-    rows = array.rows if label_role(array.rows) == "regions" and len(set(ids)) == 1 else ids
-    return replace(_without_columns(array, found[:1]), rows=rows, texts=texts)
-
-
-def without_totals(array: LabelledArray) -> LabelledArray:
-    for _ in "columns", "rows":
-        names = array.columns or ()
-        ends = {j for j in (0, len(names) - 2, len(names) - 1) if len(names) > 3}
-        totals = sorted(j for j in ends if is_summary(names[j]))
-        steps = [note("summary_left_out", label=names[j]) for j in totals]
-        array = _without_columns(array, totals).noting(*steps).transposed()
+    for j, name in enumerate(array.columns or () if array.kind is None else ()):
+        is_id = loose(name) in _SUBJECT_COLUMNS and not declared.is_region(name)
+        if is_id and (array.values[:, j] % 1 == 0).all():
+            return array.with_labels([j])
     return array
+
+
+def without_summaries(array: LabelledArray, declared: Declared, axis: int) -> LabelledArray:
+    """Leave out rows (axis 0) or columns of totals and the like, unless the atlas names them."""
+    values = array.values.T if axis else array.values
+    labels = (array.rows, array.columns)[axis] or [""] * len(values)
+    found = [i for i in summary_rows(labels, values) if not declared.is_region(labels[i])]
+    steps = [note("summary_left_out", label=labels[i] or "a line of sums") for i in found]
+    return (array.without(columns=found) if axis else array.without(rows=found)).noting(*steps)
 
 
 def without_texts(array: LabelledArray) -> LabelledArray:
     """Name the columns of text that are neither the rows' labels nor data."""
-    labels = array.rows or ()
-    unused = [
-        name or cells[0]
-        for name, cells in array.texts
-        if not set(labels) <= set(cells) or not labels
-    ]
+    unused = [name or cells[0] for name, cells in array.texts if cells != array.rows]
     return replace(array, texts=()).noting(*[note("text_left_out", names=unused)] * bool(unused))
 
 
 def from_long_series(array: LabelledArray) -> LabelledArray | None:
-    """Time series under a column of subjects; with a column of regions, a row is one value."""
-    headings = [
-        loose(name) for name in (*(name for name, _ in array.texts), *(array.columns or ()))
-    ]
-    if len(headings) <= 6 and _OF_REGIONS & set(headings) and array.values.shape[1] <= 3:
-        raise BrainmixError(
-            "it is a table with a row for each region or value, and holds no edges. Time series "
-            "need a column for each region; measures of regions go with --attributes."
-        )
-    ids = next((cells for name, cells in array.texts if loose(name) in _SUBJECT_COLUMNS), None)
-    if ids is None or len(set(ids)) in (1, len(ids)):
+    """Time series below each other, beside a column of subjects and perhaps one of visits."""
+    subject = first_column(label_table(array), _SUBJECT_COLUMNS) if array.texts else None
+    if subject is None or lists_regions(array):
         return None
-    if array.columns and loose(array.columns[0]) in _OF_TIME:
-        array = _without_columns(array, [0])
-    owners, subjects = pd.factorize(pd.Series(ids))
-    blocks = [array.values[owners == owner] for owner in range(len(subjects))]
-    values = np.full((len(blocks), max(map(len, blocks)), array.values.shape[1]), np.nan)
-    for padded, block in zip(values, blocks, strict=True):
-        padded[: len(block)] = block
-    return replace(_stacked(array, values, tuple(subjects)), time_first=True)
+    headings = array.columns or ()
+    keys = [
+        j for j, name in enumerate(headings) if loose(name) in _OF_TIME or is_visit_column(name)
+    ]
+    array = array.with_labels(keys)
+    table = label_table(array)
+    visits = [name for name in table if is_visit_column(name) and loose(name) not in _OF_TIME]
+    visits += [name for name in table if loose(name) in ("condition", "task")]
+    groups = table.groupby([subject, *visits], sort=False, dropna=False)
+    if groups.ngroups == 1 or groups.size().median() < _SMALLEST_BLOCK:
+        return None
+    owners = groups.ngroup().to_numpy()
+    values = np.full((groups.ngroups, groups.size().max(), array.values.shape[1]), np.nan)
+    values[owners, groups.cumcount()] = array.values
+    scans = groups.head(1)[[subject, *visits]].reset_index(drop=True)
+    return replace(_stacked(array, values), scans=scans, time_first=True)
 
 
 def from_blocks(array: LabelledArray) -> LabelledArray | None:
@@ -108,18 +118,9 @@ def from_blocks(array: LabelledArray) -> LabelledArray | None:
     if size < _SMALLEST_BLOCK or n_rows % size or n_rows == size:
         return None
     values = array.values.reshape(-1, size, size)
-    if not are_matrices(values):
-        return None
-    return replace(_stacked(array, values, None), kind="matrix")
+    return replace(_stacked(array, values), kind="matrix") if are_matrices(values) else None
 
 
-def _stacked(array: LabelledArray, values: np.ndarray, subjects: Names | None) -> LabelledArray:
-    stack = replace(array, values=values, rows=None, texts=(), subject_axis=0, subjects=subjects)
+def _stacked(array: LabelledArray, values: np.ndarray) -> LabelledArray:
+    stack = replace(array, values=values, rows=None, texts=(), subject_axis=0)
     return stack.noting(note("blocks_read", n=len(values)))
-
-
-def _without_columns(array: LabelledArray, positions: list[int]) -> LabelledArray:
-    if not positions:
-        return array
-    columns = tuple(name for j, name in enumerate(array.columns or ()) if j not in positions)
-    return replace(array, values=np.delete(array.values, positions, axis=1), columns=columns)

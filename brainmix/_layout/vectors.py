@@ -4,41 +4,55 @@ The "upper" order goes along the rows of the upper triangle, as ``numpy.triu_ind
 ``squareform`` do. The "lower" goes along those of the lower, as nilearn and MATLAB's ``triu`` do.
 """
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from math import isqrt
 
 import numpy as np
 import pandas as pd
 
+from brainmix._deciding import decide
 from brainmix._errors import BrainmixError
-from brainmix._facts import note
-from brainmix._io import ID_COLUMNS, LabelledArray, shape_text
-from brainmix._layout.axes import label_role
+from brainmix._facts import Fact, note
+from brainmix._io import ID_COLUMNS, LabelledArray, first_column, shape_text
+from brainmix._layout.axes import label_role, without_numbers
+from brainmix._layout.declared import ORDERS, Declared
 from brainmix._layout.evidence import are_matrices
-from brainmix._text import loose
+from brainmix._layout.tables import label_table
 
-ORDERS = ("upper", "lower")
 _FEWEST_REGIONS = 6
 _MOST_REGIONS = 1200  # that time series are likely to have
 _SHARED = 0.15  # of the variance, that lies in the pattern of edges common to all subjects
 _CLEARER = 1.2
+_STRUCTURED = 2.6  # of `_structure`, which chance seldom reaches
 _SEPARATORS = ("__", "--", " - ", "~", "|", ":", "_to_", "-", "_", ".")
+_READINGS = {
+    "upper": "edges in the order of numpy's triu_indices, squareform and MATLAB's tril "
+    "(--kind upper)",
+    "lower": "edges in that of nilearn and MATLAB's triu (--kind lower)",
+    "timeseries": "time series (--kind timeseries)",
+}
 
 
-def from_vectors(array: LabelledArray, kind: str, n_regions: int | None) -> LabelledArray | None:
-    """The subjects, each still a line until `unfolded`; None if this is no such layout."""
-    if kind == "auto" and n_regions in array.values.shape:
-        return None
-    options = sorted([array, array.transposed()], key=lambda option: len(option.values))
-    for option in options:
-        lines = _by_names(option) or _whole_matrices(option) or _triangles(option, kind, n_regions)
-        if lines is not None:
-            ids = option.rows if _rows_are_ids(option) else None
-            stack = replace(lines, rows=None, texts=(), subject_axis=0, subjects=ids)
+def from_vectors(array: LabelledArray, declared: Declared) -> LabelledArray:
+    """The scans, each still a line until `unfolded`; or the array, if this is no such layout."""
+    n_regions, kind = declared.n_regions, declared.kind
+    doubts: list[Fact] = []
+    for option in sorted([array, array.transposed()], key=lambda option: len(option.values)):
+        lines = _by_names(option)
+        if lines is None:
+            option = _without_other_columns(option)
+            if kind not in ORDERS and n_regions == option.values.shape[1]:
+                break
+            lines = _whole_matrices(option) or _triangles(option, declared)
+        if lines.kind is not None:
+            stack = replace(lines, rows=None, texts=(), subject_axis=0, scans=_scans(lines))
             return stack.subject(0, 0) if len(stack.values) == 1 else stack
+        doubts += lines.notes[len(array.notes) :]
     if kind in ORDERS:
         raise BrainmixError(f"it is {shape_text(array.values.shape)}, and no triangle is as long.")
-    return None
+    return array.noting(*doubts)
 
 
 def unfolded(array: LabelledArray) -> LabelledArray:
@@ -48,33 +62,58 @@ def unfolded(array: LabelledArray) -> LabelledArray:
     return replace(array, values=_matrix(array.values, array.kind), kind="matrix")
 
 
-def _rows_are_ids(array: LabelledArray) -> bool:
-    """Under a heading that says so, or unless they begin as row numbers do."""
-    if not array.rows:
-        return False
-    is_headed = any(
-        loose(name) in ID_COLUMNS and cells == array.rows for name, cells in array.texts
-    )
-    return is_headed or array.rows[:2] not in (("0", "1"), ("1", "2"))
+def named_edges(labels: Sequence[str]) -> dict[int, list[str]]:
+    """The ends of the labels that join two regions, as Insula_L--Insula_R does, by position.
+
+    They must join most pairs of their regions, which names such as lh_insula never do.
+    """
+    for separator in _SEPARATORS:
+        pairs = {
+            j: own.split(separator) for j, own in enumerate(labels) if own.count(separator) == 1
+        }
+        degrees = Counter(end for pair in pairs.values() for end in pair)
+        fewest = max(3, max(degrees.values(), default=0) / 2)
+        pairs = {
+            j: pair for j, pair in pairs.items() if min(map(degrees.__getitem__, pair)) >= fewest
+        }
+        size = len({end for pair in pairs.values() for end in pair})
+        n_edges = len({frozenset(pair) for pair in pairs.values()})
+        if n_edges >= max(6, 0.75 * size * (size - 1) / 2) and 2 * len(pairs) > len(labels):
+            return pairs
+    return {}
+
+
+def _scans(array: LabelledArray) -> pd.DataFrame:
+    """The columns beside the edges. Row labels are ids, unless they begin as row numbers do."""
+    table, rows = label_table(array), array.rows or ()
+    are_ids = len(set(rows)) == len(table) and rows[:2] not in (("0", "1"), ("1", "2"))
+    own = [name for name, (_, cells) in zip(table, array.texts, strict=False) if cells == rows]
+    if first_column(table, ID_COLUMNS) or not are_ids:
+        return table
+    return table.drop(columns=own).assign(participant_id=rows)
 
 
 def _by_names(array: LabelledArray) -> LabelledArray | None:
-    """Headings that join two regions' names, such as ``Insula_L--Insula_R``."""
-    headings = array.columns or ()
-    for separator in _SEPARATORS:
-        if len(set(headings)) < max(6, len(headings)) or not all(
-            name.count(separator) == 1 for name in headings
-        ):
-            continue
-        pairs = np.array([name.split(separator) for name in headings])
-        ends, names = pd.factorize(pairs.ravel())
-        size = len(names)
-        if len(headings) in (size * (size - 1) // 2, size * (size + 1) // 2):
-            values = np.zeros((len(array.values), size, size))
-            values[:, ends[::2], ends[1::2]] = values[:, ends[1::2], ends[::2]] = array.values
-            read = replace(array, values=values, columns=tuple(map(str, names)), kind="matrix")
-            return read.noting(note("vectors_read", part="named edges", n=size))
-    return None
+    if not (pairs := named_edges(array.columns or ())):
+        return None
+    array = array.with_labels([j for j in range(array.values.shape[1]) if j not in pairs])
+    ends, names = pd.factorize(np.ravel(list(pairs.values())))
+    rows, columns, size = ends[::2], ends[1::2], len(names)
+    if len(set(zip(rows, columns, strict=True))) < len(rows):
+        raise BrainmixError("its headings name an edge more than once.")
+    values = np.tile(np.where(np.eye(size), 0, np.nan), (len(array.values), 1, 1))
+    values[:, columns, rows] = array.values  # stands where an edge is listed one way only
+    values[:, rows, columns] = array.values
+    read = replace(array, values=values, columns=tuple(map(str, names)), kind="matrix")
+    return read.noting(note("vectors_read", part="named edges", n=size))
+
+
+def _without_other_columns(array: LabelledArray) -> LabelledArray:
+    """Beside headings such as V1, V2 and so on, one such as age is no edge."""
+    forms = list(map(without_numbers, array.columns or [""]))
+    [(usual, n_usual)] = Counter(forms).most_common(1)
+    others = [j for j, form in enumerate(forms) if form != usual]
+    return array.with_labels(others) if n_usual >= 0.6 * len(forms) else array
 
 
 def _whole_matrices(array: LabelledArray) -> LabelledArray | None:
@@ -88,35 +127,38 @@ def _whole_matrices(array: LabelledArray) -> LabelledArray | None:
     return read.noting(note("vectors_read", part="whole matrix", n=size))
 
 
-def _triangles(array: LabelledArray, kind: str, n_regions: int | None) -> LabelledArray | None:
-    length = array.values.shape[1]
-    size = _size(length)
+def _triangles(array: LabelledArray, declared: Declared) -> LabelledArray:
+    """The lines of edges, with their order as `kind`; or else the array, perhaps with a doubt."""
+    (n_lines, length), n_regions = array.values.shape, declared.n_regions
+    size, order = _size(length), declared.kind if declared.kind in ORDERS else None
     if size < _FEWEST_REGIONS or size * (size - 1) // 2 != length:
-        return None
+        return array
+    if not order and n_regions == n_lines and n_regions not in (size, size - 1):
+        return array
     sample = np.nan_to_num(array.values[:200].astype(float), posinf=0, neginf=0)
-    orders = [kind] if kind in ORDERS else list(ORDERS)
-    with_diagonal = [order for order in orders if _has_diagonal(sample, order)]
-    is_expected = kind in ORDERS or (n_regions in (size, size - 1) and not _counts_time(array))
-    if not (with_diagonal or is_expected or _shares_a_pattern(array, sample)):
-        return None
+    with_diagonal = [own for own in ([order] if order else ORDERS) if _has_diagonal(sample, own)]
+    kept = {own: np.ones(length, dtype=bool) for own in ORDERS}
     if with_diagonal or n_regions == size - 1:
-        orders, size = with_diagonal or orders, size - 1
-        lines = {order: ~_diagonal(size, order) for order in orders}
-    else:
-        lines = {order: np.ones(length, dtype=bool) for order in orders}
-    mean = sample.mean(axis=0)
-    fits = {order: _structure(_matrix(mean[kept], order)) for order, kept in lines.items()}
-    order = max(fits, key=fits.__getitem__)
-    if len(fits) > 1 and fits[order] < _CLEARER * min(fits.values()):
-        raise BrainmixError(
-            f"it is {shape_text(array.values.shape)}, and looks like a triangle of {size} regions "
-            "for each subject, in an order that its values do not show. Say which: --kind upper "
-            "(numpy's triu_indices, squareform, MATLAB's tril) or --kind lower (nilearn, MATLAB's "
-            "triu). If it holds time series, say --kind timeseries."
-        )
-    values = array.values if lines[order].all() else array.values[:, lines[order]]
-    read = replace(array, values=values, columns=None, kind=order)
-    return read.noting(note("vectors_read", part=f"{order} triangle", n=size))
+        size -= 1
+        kept = {own: ~_diagonal(size, own) for own in with_diagonal or ORDERS}
+    fits = {own: _structure(_matrix(sample.mean(axis=0)[kept[own]], own)) for own in kept}
+    possible = [own for own in fits if _CLEARER * fits[own] > max(fits.values())] or list(fits)
+    fits_atlas = size == n_regions != n_lines and not _counts_time(array)
+    is_sure = bool(with_diagonal) or fits_atlas or n_lines == 1
+    if not is_sure and not _could_be_edges(sample):
+        possible = ["timeseries"]
+    elif not is_sure and max(fits.values()) < _STRUCTURED and length <= _MOST_REGIONS:
+        # Signed values that vary so widely are neither r nor z.
+        is_wide = sample.min() < 0 and sample.std() > 0.7
+        possible = [*([] if is_wide else possible), "timeseries"]
+    seen = f"it is {shape_text(array.values.shape)}, and a triangle of {size} regions is as long"
+    readings = {own: _READINGS[own] for own in possible}
+    kind, doubts = decide(seen, readings, declared=order, released="timeseries")
+    if kind == "timeseries":
+        return array.noting(*doubts)
+    values = array.values if kept[kind].all() else array.values[:, kept[kind]]
+    read = replace(array, values=values, columns=None, kind=kind)
+    return read.noting(note("vectors_read", part=f"{kind} triangle", n=size))
 
 
 def _counts_time(array: LabelledArray) -> bool:
@@ -153,21 +195,28 @@ def _has_diagonal(sample: np.ndarray, order: str) -> bool:
     return bool(own.shape[1] > 8 and own.mean(axis=0).min() > np.quantile(others.mean(axis=0), 0.8))
 
 
-def _shares_a_pattern(array: LabelledArray, sample: np.ndarray) -> bool:
-    """Subjects share their strong edges. Time points share nothing, but for raw BOLD's levels."""
-    if len(sample) == 1 or (sample.shape[1] > max(_MOST_REGIONS, len(sample)) and not array.rows):
-        return len(sample) == 1 or _share(sample) > _SHARED
+def _could_be_edges(sample: np.ndarray) -> bool:
+    """Subjects share their strong edges. So do raw BOLD's volumes, and regions a global signal."""
+    sample = sample[sample.any(axis=1)]
+    if not len(sample):
+        return False
     levels = sample.mean(axis=0)
-    is_raw_bold = np.median(sample.std(axis=0)) < 0.05 * np.median(levels) and levels.min() >= 0
-    return _share(sample) > _SHARED and not is_raw_bold and _has_structure(levels)
+    share = levels.var() / (sample.var() or 1) - 1 / len(sample)
+    is_steady = np.median(sample.std(axis=0)) < 0.05 * np.median(levels)
+    is_raw_bold = is_steady and levels.min() >= 0 and len(levels) <= _MOST_REGIONS
+    return share > _SHARED and not is_raw_bold and not _runs_like_time(sample[:20])
 
 
-def _share(sample: np.ndarray) -> float:
-    return float(sample.mean(axis=0).var() / (sample.var() or 1)) - 1 / len(sample)
-
-
-def _has_structure(edges: np.ndarray) -> bool:
-    return max(_structure(_matrix(edges, order)) for order in ORDERS) > 2.6
+def _runs_like_time(lines: np.ndarray) -> bool:
+    """A matrix is as smooth down its columns as along its rows. A folded series is not."""
+    size, ratios = _size(lines.shape[1]), []
+    for order in ORDERS:
+        folded = np.full((len(lines), size, size), np.nan)
+        rows, columns = _indices(size, order, offset=1)
+        folded[:, rows, columns] = lines
+        down, along = (np.nanmean(np.abs(np.diff(folded, axis=axis))) for axis in (1, 2))
+        ratios.append(down / (along or 1))
+    return bool(min(ratios) > _CLEARER)
 
 
 def _structure(matrix: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Clusters scored against a reference partition."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -32,9 +33,11 @@ class Agreement:
     table: pd.DataFrame
 
 
-def score_partition(atlas: Atlas, clusters: pd.Series, reference: Any) -> Agreement:
+def score_partition(
+    atlas: Atlas, clusters: pd.Series, reference: Any, trusted: Collection[str]
+) -> Agreement:
     name = str(reference) if isinstance(reference, str | PathLike) else "reference"
-    labels = read_partition(reference, atlas).reset_index(drop=True)
+    labels = read_partition(reference, atlas, trusted).reset_index(drop=True)
     both = labels.notna() & clusters.notna()
     ours, theirs = clusters[both].astype(int), labels[both].astype(str)
     if theirs.nunique() < 2:

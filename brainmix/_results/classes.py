@@ -131,7 +131,8 @@ class Clustering:
 
     def score(self, reference: Any, *, group: str | None = None) -> Agreement:
         """Score the clusters against an atlas column, a file, or one label a region."""
-        return score_partition(_atlas_of(self), self.clusters(group), reference)
+        trusted = self.inputs["trust"]
+        return score_partition(_atlas_of(self), self.clusters(group), reference, trusted)
 
     def to_nifti(self, volume: Any = None, *, group: str | None = None) -> Any:
         """Return the clusters as a label image, painted into the atlas's label volume."""

@@ -21,6 +21,7 @@ def _from_version_1(parts: Parts) -> None:
 
 def _from_version_2(parts: Parts) -> None:
     """It listed as adjusted for those covariates that the blocks had absorbed."""
+    parts.summary["inputs"]["trust"] = []
     settings, subjects = parts.summary["parameters"], parts.tables["subjects"]
     if not settings.get("within_blocks"):
         return

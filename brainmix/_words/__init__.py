@@ -2,7 +2,7 @@
 
 from brainmix._words.account import Account, Rows, Test
 from brainmix._words.call import repeating_call
-from brainmix._words.cautions import unmatched_names
+from brainmix._words.cautions import SUSPICIONS, unmatched_names
 from brainmix._words.choice import robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
 from brainmix._words.finding import SELECTED, UNITS, finding, prominence

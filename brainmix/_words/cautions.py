@@ -31,7 +31,53 @@ def _imbalance(what: str, risk: str) -> Wording:
     return words
 
 
+def _missing_code(name: str, code: str, is_usual: bool, otherwise: str = "") -> str:
+    value = code if code.lstrip("-").replace(".", "", 1).isdecimal() else repr(code)
+    remedy = f"--missing={code} (missing=[{value}])"
+    if not is_usual:  # so another column may truly hold it
+        remedy = f"--missing {name}={code} (missing={{{name!r}: [{value}]}})"
+    return (
+        f"{name!r} holds {code}, which looks like a code for a missing value. Declare it with "
+        f"{remedy}. {otherwise}"
+    ).rstrip()
+
+
+# What `trust` overrules.
+SUSPICIONS: dict[str, Wording] = {
+    "missing_code": _missing_code,
+    "possible_code": "The column {name} holds {value}, which may be a code for a missing value and "
+    "was used as it stands. If it is one, declare it with --missing {name}={value}; if not, "
+    "--trust {name} ends this warning.",
+    "far_value": "The column {name} holds {value:g}, far from its other values. If that stands "
+    "for a missing value, declare it with --missing.",
+    "mark_as_category": "The column {name} holds {value}, which was used as a category of its own. "
+    "If it stands for a missing value, declare it with --missing.",
+    "misspelled": "The column {name} has both {rare!r} and {usual!r}, which were kept apart. If "
+    "they are one, correct the spelling.",
+    "people_repeat": "People repeat: {evidence}. Repeated scans are not independent subjects, so "
+    "add --blocks {name} (blocks={name!r}), or keep one scan each with --where.",
+    "people_may_repeat": "{evidence}, and were taken for different people. If they are scans of "
+    "one person, the test is not valid without --blocks {name}; if not, --trust {name} ends this "
+    "warning.",
+    "people_split": "The rows of {people:list 3} lie in several blocks of {blocks!r}. blocks names "
+    "the person or the family, and not the visit: try --blocks {name}.",
+    "families": "The column {name} puts several subjects in one family, and relatives are not "
+    "independent. Add --blocks {name}.",
+    "other_space": "it may be in another space than the label volume: it covers {covered:.0%} of "
+    "the atlas's voxels, and {outside:.0%} of its own lie outside the brain. Register it to the "
+    "atlas's space, or give a label volume in its own.",
+    "unlike_files": "the files to average seem to hold different kinds of values, such as r and "
+    "Fisher z, or counts and lengths: {files:list}. Narrow the path to one kind.",
+    "other_row_order": "{source} has no ids, and its rows seem to be in another order than the "
+    "participants: their columns {column} disagree. Give both a column participant_id.",
+}
+
 OF_READING: dict[str, Wording] = {
+    "two_readings": "{seen}. It was read as {taken}, but could be {others:list}. Say which.",
+    "code_among_values": "{code} was read as missing, though it lies among the other values. For "
+    "a code of one column alone, give --missing COLUMN={code}",
+    "columns_differ": "{source} and the participants differ in their column {column}, so that of "
+    "{source} is called {name}.",
     "ids_unmatched": "{source} was paired with the participants by row, as none of its ids "
     "({ids:list 3}) is theirs. Check that the order is the same.",
     "regions_left_out": "left out, as {atlas} lacks them: {names:list}",
@@ -40,9 +86,8 @@ OF_READING: dict[str, Wording] = {
     "rows_misspelled": _misspelled,
     "rows_like_time": "its rows were read as regions, to fit the atlas, though they follow each "
     "other like time points. Check the atlas",
-    "other_space": "it may be in another space than the label volume: it covers {covered:.0%} of "
-    "the atlas's voxels, and {outside:.0%} of its own lie outside the brain. Check the "
-    "registration",
+    "few_time_points": "its rows were read as regions, going by their values alone, though they "
+    "outnumber its columns. If the rows are time points, say what the regions are with --atlas",
     "confounds_left_out": "these confounds were not regressed out, as only the usual columns of a "
     "whole fMRIPrep table are: {names:list}. A table of just the wanted columns is used whole",
     "many_confounds": "{n} confounds were regressed out of only {n_volumes} volumes, which leaves "
@@ -54,6 +99,9 @@ OF_READING: dict[str, Wording] = {
     "one_category": "every region is in one category, so it tells nothing",
     "mixed_kinds": "some subjects' matrices are correlations, and those of {ids:list} are not, as "
     "they pass 1. Give all in one unit: a difference of units passes for one of connectivity.",
+    "maybe_mixed_kinds": "only the matrices of {ids:list} pass 1, by as much as Fisher's z would "
+    "make of the others. If those are in r, give all in one unit: a difference of units passes for "
+    "one of connectivity. If all are in z, say --kind {name}=fisher_z.",
 }
 
 OF_ATLASES: dict[str, Wording] = {
@@ -117,22 +165,10 @@ OF_TESTS: dict[str, Wording] = {
     "so little is left to test.",
     "covariate_like_codes": "The covariate {name} enters as a straight line. If its numbers are "
     "codes, declare it with --categorical, or give a site as --strata.",
-    "far_value": "The column {name} holds {value:g}, far from its other values. If that stands "
-    "for a missing value, declare it with --missing.",
-    "possible_code": "The column {name} holds {value}, which may be a code for a missing value and "
-    "was used as it stands. If it is one, declare it with --missing {name}={value}.",
-    "mark_as_category": "The column {name} holds {value}, which was used as a category of its own. "
-    "If it stands for a missing value, declare it with --missing.",
     "score_as_group": "The column {name} has {n} different numbers, and each was taken for a "
     "group. If it is a score, associate (brainmix associate) tests it with more power.",
-    "misspelled": "The column {name} has both {rare!r} and {usual!r}, which were kept apart. If "
-    "they are one, correct the spelling.",
     "alone_in_category": "In the column {name}, these values have one subject each, "
     "who adds nothing to the test: {levels:list}",
-    "maybe_paired": "{ids:list} were taken for different people, as their endings follow {name}. "
-    "If they are one person, add --blocks participant_id.",
-    "families": "The column {name} puts several subjects in one family, and relatives are not "
-    "independent. Add --blocks {name}.",
     "idle_rows": "The test is within blocks, so the {n:count row} of blocks in which {name} does "
     "not vary tell nothing about it.",
     "untested_edges": "Left out of the test, as too few subjects, or too few of one group, have "
@@ -168,6 +204,9 @@ OF_TESTS: dict[str, Wording] = {
     "uneven_gaps": _imbalance("their number of regions with no data", _COVERAGE),
     "uneven_coverage": "The groups differ in how often an input or attribute lacks "
     "{regions:list}. " + _COVERAGE + " Repeat the test without those regions or those subjects.",
+    # Results of format version 2
+    "maybe_paired": "{ids:list} were taken for different people, as their endings follow {name}. "
+    "If they are one person, add --blocks participant_id.",
 }
 
-CAUTIONS = OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS
+CAUTIONS = SUSPICIONS | OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from brainmix._facts import Fact, Severity
 from brainmix._text import count, listing
@@ -37,7 +38,7 @@ def warnings(facts: Sequence[Fact]) -> list[str]:
     """Who was left out, and then a line for each gap and each doubt."""
     lines = _left_out(facts)
     n_about_subjects = 0
-    for fact in facts:
+    for fact in _by_cause(facts):
         if fact.severity <= Severity.NOTE or fact.severity == Severity.EXCLUSION:
             continue
         if not fact.subjects:
@@ -49,6 +50,14 @@ def warnings(facts: Sequence[Fact]) -> list[str]:
     if (n_more := n_about_subjects - _MOST_ABOUT_SUBJECTS) > 0:
         lines.append(f"{n_more} more warnings are in the result's table of subjects.")
     return lines
+
+
+def _by_cause(facts: Iterable[Fact]) -> list[Fact]:
+    """Join the facts that say the same of several inputs or attributes."""
+    names = defaultdict(list)
+    for fact in facts:
+        names[replace(fact, about="")].append(fact.about)
+    return [replace(fact, about=listing(filter(None, own), 20)) for fact, own in names.items()]
 
 
 def reasons(facts: Iterable[Fact]) -> dict[str, str]:

@@ -17,7 +17,7 @@ STEPS: dict[str, Wording] = {
     "codes_in_input": "{code} read as missing",
     "units_left_out": "a row of units ({units:list}) left out",
     "summary_left_out": "{label!r} is a summary, and was left out",
-    "text_left_out": "columns of text left out: {names:list}",
+    "text_left_out": "columns of labels or text left out: {names:list}",
     "part_chosen": "{part} read, of {parts:list}; FILE::NAME picks another",
     "edge_list_read": "read as an edge list ({ends:list}), with the weight {weight}; "
     "edges that are not listed are 0",
@@ -25,7 +25,13 @@ STEPS: dict[str, Wording] = {
     "blocks_read": "read as {n} blocks, one a subject",
     "partial": "precision turned into partial correlations",
     "files_averaged": "{n} files averaged",
+    "trusted": "{name} taken as it is, on trust",
+    "lines_left_out": "{n:count line} above the numbers left out, besides the header",
+    "tables_joined": "{source} joined to the participants on {key:list}",
+    "grid_paired": "{source} holds people by conditions, which are taken in the order of the "
+    "participants table: {name} {levels:list}",
     # Regions
+    "unused_labels": "row i taken for the atlas's label i, without the {n} that are unused",
     "names_from_input": "the atlas has no names, so it takes those of {input}, in order",
     "atlas_identified": "the region names are those of {atlas}, which gives their coordinates",
     "reordered": "regions reordered to the atlas, by their labels",
@@ -43,6 +49,7 @@ STEPS: dict[str, Wording] = {
     "probabilities (NaN leaves a voxel out)",
     "regions_in_rows": "read with a row for each region",
     "empty_time_points": "time points without any value left out",
+    "scrubbed_volumes": "volumes that are 0 in every region left out, as scrubbed",
     "lengths_added": "the series have {low} to {high} volumes, which the column {name} gives",
     "correlated": "time series turned into Pearson correlations",
     # Graphs

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -97,7 +98,8 @@ def cluster_candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[i
         check_choice("n_clusters, unless it is a number or a range,", asked, ["auto"])
         asked = range(2, max(min(6, n_nodes - 2), 2) + 1)
     values = asked if isinstance(asked, Iterable) else [asked]
-    candidates = sorted({check_count("n_clusters (-k)", k, 2) for k in values})
+    # More values than nodes must hold one that is too large, and a range may be endless.
+    candidates = sorted({check_count("n_clusters (-k)", k, 2) for k in islice(values, n_nodes)})
     if not candidates:
         raise BrainmixError(f"n_clusters={asked} holds no number of clusters to try.")
     most = n_nodes - min(len(candidates), 2)

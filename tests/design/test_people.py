@@ -32,8 +32,6 @@ def compared(ids, group=PERSON // 6, blocks=None, **columns):
         ("P{}-pre", "P{}-post"),
         ("S{}_V1", "S{}_V2"),
         ("S{}T1", "S{}T2"),
-        ("S{}_1", "S{}_2"),
-        ("S{}a", "S{}b"),
         ("S{}_20190304", "S{}_2020-05-11"),
         ("S{}", "S{}_retest"),
     ],
@@ -126,7 +124,7 @@ def test_visits_are_seen_though_the_predictor_changes_between_them():
     ids = [f"sub{person:02}_v{visit}" for person, visit in zip(PERSON, VISIT, strict=True)]
     table = pd.DataFrame({"participant_id": ids, "age": 20 + 3 * PERSON + 0.1 * VISIT})
     cohort = bm.Cohort.from_arrays({"sc": study((12, 12), 12)[0]}, table)
-    with refuses("sub00_v0, sub00_v1 look like scans of one person"):
+    with refuses("People repeat: sub00, sub01"):
         bm.associate(cohort, "age")
     result = bm.associate(cohort, "age", blocks="participant_id", n_permutations=19, **QUICK)
     assert "across 12 blocks" in str(result)

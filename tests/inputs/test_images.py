@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 import brainmix as bm
 from brainmix._atlas import volume_doubts
+from brainmix._deciding import heed
 from brainmix._inputs.volumes import Parcels, parcel_series, parcel_values
 from brainmix._io import read_array
 from tests import writers
@@ -44,7 +45,7 @@ SCAN = (1000 + NOISE) * (LABELS > 0)[..., None]
 
 def test_a_map_in_another_space_is_refused_or_doubted():
     with refuses("another space"):
-        parcel_values(image(MAP, (0, 60, 60)), PARCELS, codes=False)
+        heed(parcel_values(image(MAP, (0, 60, 60)), PARCELS, codes=False)[1], trusted=())
     assert "other_space" in kinds(parcel_values(image(MAP, (0, 24, 0)), PARCELS, codes=False)[1])
 
 
@@ -53,7 +54,23 @@ def test_a_scan_in_another_space_is_refused(air):
     scan = SCAN + air * np.abs(NOISE)
     assert kinds(parcel_series(image(scan), PARCELS, None).notes) == ["voxels_averaged"]
     with refuses("another space"):
-        parcel_series(image(scan, (0, 36, -30)), PARCELS, None)
+        heed(parcel_series(image(scan, (0, 36, -30)), PARCELS, None).notes, trusted=())
+
+
+@pytest.mark.parametrize("has_confounds", [False, True])
+def test_scrubbed_volumes_of_an_image_count_for_nothing(has_confounds):
+    scan, motion = SCAN.copy(), np.random.default_rng(1).normal(size=(12, 1))
+    scan[..., 0] = 0
+    found = parcel_series(image(scan), PARCELS, motion if has_confounds else None).values
+    expected = parcel_series(image(SCAN[..., 1:]), PARCELS, motion[1:] if has_confounds else None)
+    np.testing.assert_allclose(found[-11:], expected.values)
+    assert np.isnan(found[:-11]).all()
+
+
+def test_a_declared_code_is_left_out_of_a_maps_means():
+    holes = np.where(NOISE[..., 0] > 1, -999, MAP)
+    means, _ = parcel_values(image(holes), PARCELS, codes=False, blanks=(-999,))
+    np.testing.assert_allclose(means, THICKNESS, rtol=1e-6)
 
 
 def test_a_slab_is_in_the_atlass_space():

@@ -6,37 +6,16 @@ import pytest
 from nilearn.connectome import sym_matrix_to_vec
 
 import brainmix as bm
-from brainmix._arrays import edge_matrix
-from brainmix._cohort import sample_of
-from tests.helpers import names_of, no_warning, refuses
+from tests.helpers import assert_reads, correlations, names_of, no_warning, read, refuses, series
 
 SIZE = 24
 NAMES = [f"{side}_{part}" for part in "abcdefghijkl" for side in ("lh", "rh")]
 UPPER, LOWER = np.triu_indices(SIZE, 1), np.tril_indices(SIZE, -1)
 
 
-def series(rng, size=SIZE, n_times=120):
-    signals = rng.normal(size=(n_times, 3))
-    return signals[:, np.arange(size) * 3 // size] + rng.normal(size=(n_times, size))
-
-
 @pytest.fixture
 def matrices():
-    rng = np.random.default_rng(0)
-    return np.array([np.corrcoef(series(rng).T) for _ in range(8)])
-
-
-def read(source, **options):
-    cohort = bm.load_cohort(options.pop("participants", None), inputs=source, **options)
-    edges = sample_of(cohort).store.edges["connectivity"].read()
-    return np.array([edge_matrix(row) for row in edges]), cohort
-
-
-def assert_reads(source, expected, **options):
-    found, cohort = read(source, **options)
-    expected = np.array(expected, ndmin=3)
-    np.testing.assert_allclose(found, expected * (1 - np.eye(expected.shape[1])), atol=1e-4)
-    return cohort
+    return correlations(8)
 
 
 def edge_list(matrix, labels):

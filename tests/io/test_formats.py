@@ -91,7 +91,7 @@ def test_time_series_may_have_a_row_a_region(tmp_path):
 
 def test_a_square_of_unclear_kind_names_the_option():
     square = np.random.default_rng(0).normal(size=(68, 68))
-    with refuses("--kind matrix or --kind timeseries"):
+    with refuses("--kind matrix.* or .*--kind timeseries"):
         bm.load_cohort(inputs=square)
     assert "Pearson" in bm.load_cohort(inputs=square, kind="timeseries").notes[0]
 

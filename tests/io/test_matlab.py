@@ -30,10 +30,9 @@ def save_v73(path):
 
 
 @pytest.mark.parametrize("save", [save_v5, save_v73])
-def test_people_by_sessions_are_read_only_by_column_or_row(tmp_path, save):
+def test_people_by_sessions_are_read_whole_or_by_column_or_row(tmp_path, save):
     save(path := tmp_path / "m.mat")
-    with pytest.raises(BrainmixError, match=r"3 x 2 elements.*::fc/:,1"):
-        read_array(path)
+    np.testing.assert_array_equal(read_array(path).values, MATRICES)
     np.testing.assert_array_equal(read_array(f"{path}::fc/:,2").values, MATRICES[:, 1])
     np.testing.assert_array_equal(read_array(f"{path}::fc/3,:").values, MATRICES[2])
 
@@ -46,7 +45,7 @@ def test_a_struct_array_has_one_subject_an_element(tmp_path, compressed, ids):
     savemat(path := tmp_path / "m.mat", {"subj": subj}, do_compression=compressed)
     array = read_array(f"{path}::subj/fc")
     np.testing.assert_array_equal(array.values, MATRICES[:, 0])
-    assert (array.subject_axis, array.subjects) == (0, tuple(map(str, ids)))
+    assert (array.subject_axis, list(array.scans["participant_id"])) == (0, list(map(str, ids)))
     np.testing.assert_array_equal(read_array(f"{path}::subj/2/fc").values, MATRICES[1, 0])
     with pytest.raises(BrainmixError, match="element 1 is 9 x 5, and element 2 is 10 x 5"):
         read_array(f"{path}::subj/ts")
