@@ -147,7 +147,7 @@ def load_cohort(
         roll=plan.roll,
         sources=plan.sources | {"arguments": arguments},
         shared_facts=plan.facts + doubts + of_lengths,
-        trusted=plan.trusted,
+        trusted=plan.reading.trusted,
     )
     cohort = cohort_of(sample)
     warn(cohort.warnings)

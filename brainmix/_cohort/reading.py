@@ -15,15 +15,16 @@ from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, me
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Member, Store
-from brainmix._cohort.units import Evidence, are_unlike, settle_unit
+from brainmix._cohort.units import Evidence, are_unlike, may_be_z, settle_unit
 from brainmix._deciding import heed, suspicion
 from brainmix._errors import located
-from brainmix._facts import Fact, about, note
+from brainmix._facts import Fact, about, doubt, note
 from brainmix._inputs import Connectome, Plan, Reader
 from brainmix._io import first_column
 from brainmix._parallel import batches, run
 from brainmix._resources import require_memory
 from brainmix._text import listing, loose
+from brainmix._units import Unit
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000
@@ -65,7 +66,7 @@ def read_store(
 
         units, doubts = {}, coordinate_doubts(plan.atlas.regions)
         for name, stack in stacks.items():
-            units[name], mixed = settle_unit(name, evidence[name], plan.units.get(name))
+            units[name], mixed = settle_unit(name, evidence[name], plan.reading.units.get(name))
             doubts += about(name, mixed + _atlas_doubts(stack, plan.atlas, name in positional))
     _share_attribute_names(members)
     return Store(members, stacks, units, names, folder), doubts
@@ -111,7 +112,7 @@ def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) ->
     for name, runs in (subject.runs | subject.edge_measures).items():
         files = subject.origins[name]
         with located(reader.label), located(listing(files)):
-            own, of_unit, steps = _averaged(runs, files)
+            own, of_unit, steps = _averaged(runs, files, reader.reading.units.get(name))
             facts += heed(about(name, steps), reader.reading.trusted)
         if name in subject.runs:
             edges[name], evidence[name] = own, of_unit
@@ -131,7 +132,9 @@ def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) ->
     return _Read(member, edges, evidence, positional)
 
 
-def _averaged(runs: list[Connectome], files: list[str]) -> tuple[np.ndarray, Evidence, list[Fact]]:
+def _averaged(
+    runs: list[Connectome], files: list[str], unit: Unit | None
+) -> tuple[np.ndarray, Evidence, list[Fact]]:
     """Each edge's mean over the runs that have data for it, its unit, and what was done."""
     cleaned = [clean_edges(run.values) for run in runs]
     steps = [step for _, own in cleaned for step in own]
@@ -141,8 +144,11 @@ def _averaged(runs: list[Connectome], files: list[str]) -> tuple[np.ndarray, Evi
     ]
     if len(runs) == 1:
         return cleaned[0][0], evidence[0], steps
-    if are_unlike(evidence):
-        steps.append(suspicion("unlike_files", is_strong=True, files=[Path(f).name for f in files]))
+    names = [Path(file).name for file in files]
+    if unit is None and are_unlike(evidence):
+        steps.append(suspicion("unlike_files", is_strong=True, files=names))
+    elif unit is None and evidence[0].is_like_correlations and may_be_z(evidence).any():
+        steps.append(doubt("maybe_unlike_files", files=names))
     mean = pd.DataFrame(np.array([edges for edges, _ in cleaned])).mean().to_numpy()
     units = {run.unit for run in runs}
     of_mean = Evidence.of(mean, runs[0].values.diagonal(), units.pop() if len(units) == 1 else None)

@@ -1,9 +1,9 @@
 """Whether an input holds correlations, Fisher z or other weights."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
-import pandas as pd
 
 from brainmix._deciding import decide
 from brainmix._errors import BrainmixError
@@ -35,6 +35,11 @@ class Evidence:
     @property
     def passes_one(self) -> bool:
         return self.largest > 1 + _ROUNDING
+
+    @property
+    def is_surely_z(self) -> bool:
+        is_z = self.passes_one or self.has_z_diagonal or self.stated is Unit.FISHER_Z
+        return is_z and not self.has_unit_diagonal
 
     @classmethod
     def of(cls, edges: np.ndarray, diagonal: np.ndarray, stated: Unit | None) -> "Evidence":
@@ -81,14 +86,14 @@ def settle_unit(
         stated=stated.pop() if len(stated) == 1 else None,
         released=possible[0],
     )
-    if declared or unit is not Unit.FISHER_Z or not beyond:
+    if declared or unit is Unit.WEIGHTS:
         return unit, doubts
-    surely_z = [subject for subject in beyond if not evidence[subject].has_unit_diagonal]
+    surely_z = [subject for subject, own in evidence.items() if own.is_surely_z]
     if surely_z and any(own.has_unit_diagonal for own in evidence.values()):
         return unit, [threat("mixed_kinds", ids=surely_z)]
-    if _are_r_and_z(list(evidence.values())):
-        return unit, [threat("maybe_mixed_kinds", ids=beyond, name=name)]
-    return unit, []
+    if (maybe_z := may_be_z(list(evidence.values()))).any():
+        return unit, [threat("maybe_mixed_kinds", ids=compress(evidence, maybe_z), name=name)]
+    return unit, doubts
 
 
 def _possible_units(evidence: list[Evidence]) -> list[Unit]:
@@ -101,15 +106,21 @@ def _possible_units(evidence: list[Evidence]) -> list[Unit]:
     return [Unit.CORRELATION]
 
 
-def _are_r_and_z(evidence: list[Evidence]) -> bool:
-    """Whether the matrices fall into two sets, and Fisher's z makes those under 1 like the rest."""
-    is_z = [own.passes_one or own.has_z_diagonal or own.stated is Unit.FISHER_Z for own in evidence]
-    peaks = pd.Series([own.largest for own in evidence])
-    low, high = peaks[~np.array(is_z) & (peaks > 0)], peaks[np.array(is_z)]
-    if low.empty or high.empty or high.min() - low.max() < _GAP:
-        return False
-    as_z = np.arctanh(min(low.median(), 0.999))
-    return bool(abs(high.median() - as_z) < (high.median() - low.median()) / 2)
+def may_be_z(evidence: list[Evidence]) -> np.ndarray:
+    """Flag one of two sets of matrices, if Fisher's z makes the others like them.
+
+    The sets are those with and without a diagonal of 1, or else those under and over 1.
+    """
+    peaks = np.array([own.largest for own in evidence])
+    is_high, gap = np.array([not own.has_unit_diagonal for own in evidence]), -np.inf
+    if is_high.all() or not is_high.any():
+        is_high, gap = np.array([own.passes_one or own.is_surely_z for own in evidence]), _GAP
+    low, high = peaks[~is_high & (peaks > 0)], peaks[is_high & (peaks > 0)]
+    if not (len(low) and len(high)) or high.min() - low.max() < gap:
+        return np.zeros_like(is_high)
+    usual_low, usual_high = np.median(low), np.median(high)
+    as_z = np.arctanh(min(usual_low, 0.999))
+    return is_high & (abs(usual_high - as_z) < (usual_high - usual_low) / 2)
 
 
 def are_unlike(evidence: list[Evidence]) -> bool:
@@ -120,6 +131,5 @@ def are_unlike(evidence: list[Evidence]) -> bool:
     sizes = [own.typical for own in evidence]
     if max(sizes, default=0) > 10 * min(sizes, default=0):
         return True
-    are_r = [own.has_unit_diagonal and not own.passes_one for own in evidence]
-    are_z = [own.passes_one and not own.has_unit_diagonal for own in evidence]
-    return (any(are_r) and any(are_z)) or _are_r_and_z(evidence)
+    has_r = any(own.has_unit_diagonal and not own.passes_one for own in evidence)
+    return has_r and any(own.is_surely_z for own in evidence)

@@ -15,7 +15,16 @@ from brainmix._inputs import ID, ID_COLUMNS, likely_people, people
 from brainmix._io import is_visit_column
 from brainmix._text import ANIMALS, listing, loose
 
-_PERSON_COLUMNS = {*ID_COLUMNS, "person", "personid", "individual", "patientid", "ptid", "rid"}
+_PERSON_COLUMNS = {
+    *ID_COLUMNS,
+    "person",
+    "personid",
+    "individual",
+    "patientid",
+    "ptid",
+    "rid",
+    "subj",
+}
 _PERSON_BLOCKS = {*_PERSON_COLUMNS, *ANIMALS, "patient", "pid", "child", "volunteer"}
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
@@ -170,7 +179,10 @@ def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
     if stems.duplicated().any() and not facts:
         alike = ids[stems == stems[stems.duplicated()].iloc[0]]
         visits = participants[list(filter(is_visit_column, participants))].assign(stem=stems)
-        is_strong = not visits.duplicated().any()  # a column of visits bears the endings out
+        # Endings such as V2 name a visit, and a column of visits bears any others out.
+        is_strong = (
+            alike.str.contains(r"(?i)\d[_. -]?[vt]\d$").any() or not visits.duplicated().any()
+        )
         evidence = f"{listing(alike)} differ only in their endings"
         kind = "people_repeat" if is_strong else "people_may_repeat"
         facts.append(suspicion(kind, is_strong=is_strong, name=ID, evidence=evidence))

@@ -17,7 +17,7 @@ from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Roster, atlas_columns
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import ID_COLUMNS, first_column
+from brainmix._io import id_column
 
 NamedSources = list[tuple[str | None, Any]]
 Columns = dict[str, np.ndarray]
@@ -96,7 +96,7 @@ def _deal(read: Values, roster: Roster, place: str) -> list[Columns | None]:
             f"{place} has a row for each of {len(read.scans)} subjects. Say who is wanted "
             "with --participants."
         )
-    elif first_column(read.scans, ID_COLUMNS) and not shared_key(roster.table, read.scans):
+    elif id_column(read.scans) and not shared_key(roster.table, read.scans):
         raise BrainmixError(
             f"{place} shares no id with the participants, whose ids are like {roster.ids[0]!r}."
         )

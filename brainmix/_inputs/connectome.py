@@ -11,7 +11,7 @@ from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, note, threat
 from brainmix._inputs.joining import label_positions, named_positions, rearranged
 from brainmix._io import LabelledArray, Names, shape_text
-from brainmix._layout import has_regions_in_rows, time_axis
+from brainmix._layout import has_regions_in_rows, scrubbed, time_axis
 from brainmix._text import listing
 from brainmix._units import Unit
 
@@ -46,12 +46,7 @@ def to_connectome(array: LabelledArray, regions: RegionIndex) -> Connectome:
 
 
 def without_scrubbed(series: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
-    """NaN for the volumes that are 0 in every region, unless zeros are usual, as among events."""
-    sizes = np.abs(np.nan_to_num(series))
-    is_scrubbed = ~sizes.any(axis=1) & np.isfinite(series).any(axis=1)
-    if not is_scrubbed.any() or not sizes.any():
-        return series, []
-    if np.mean(sizes[sizes.any(axis=1)][:, sizes.any(axis=0)] == 0) > 0.2:
+    if not (is_scrubbed := scrubbed(series)).any():
         return series, []
     return np.where(is_scrubbed[:, None], np.nan, series), [note("scrubbed_volumes")]
 

@@ -20,14 +20,13 @@ from brainmix._facts import note
 from brainmix._inputs.connectome import own_regions, to_connectome
 from brainmix._inputs.stacks import scans_of
 from brainmix._io import (
-    ID_COLUMNS,
     LabelledArray,
     PathLike,
     candidates,
     describe,
     extension,
-    first_column,
     grid_table,
+    id_column,
     is_binary,
     is_surface_labels,
     is_volume,
@@ -163,7 +162,7 @@ def _array_lines(array: LabelledArray, atlas: Atlas | None) -> Lines:
             scans, scan, _ = scans_of(array, None, declared.n_regions, "it")
             axis = 0 if array.values.ndim > 3 else subject_axis(array, None, declared.n_regions)
             lines["subjects"] = f"{len(scans)}, along axis {axis + 1}; what follows is of the first"
-            ids = first_column(scans, ID_COLUMNS)
+            ids = id_column(scans)
             lines["ids"] = (
                 listing(scans[ids], 5) if ids else "none, so it pairs with a table by row"
             )

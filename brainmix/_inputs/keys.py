@@ -3,49 +3,71 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import islice
 
 import pandas as pd
 
 from brainmix._errors import BrainmixError
 from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.participants import ID
-from brainmix._io import ID_COLUMNS, first_column, is_visit_column, may_tell_scans_apart
+from brainmix._io import (
+    ID_COLUMNS,
+    first_column,
+    id_column,
+    is_number,
+    is_visit_column,
+    may_tell_scans_apart,
+)
 from brainmix._text import listing, loose
 
 Key = dict[str, str]  # for each column of ours, that of theirs
 Matches = list[list[int]]  # for each row of ours, those of theirs
 
+_SESSION = re.compile(r"(ses|session|visit|time|timepoint|tp|wave|occasion)(id|no|number|name)?")
+
 
 def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
-    """The ids if any agree; the visits; and as few other columns as tell their rows apart."""
+    """The ids if any agree, and the columns that tell a person's rows apart."""
     key = {}
-    if their_id := first_column(theirs, ID_COLUMNS):
-        options = filter(None, [ID, first_column(ours, [loose(their_id)])])
-        found = (own for own in options if any(matches(ours, theirs, {own: their_id})))
-        key = dict.fromkeys(list(found)[:1], their_id)
+    if their_id := id_column(theirs):
+        options = filter(None, [first_column(ours, [loose(their_id)]), ID])
+        n_found = {own: sum(map(bool, matches(ours, theirs, {own: their_id}))) for own in options}
+        if any(n_found.values()):
+            key[max(n_found, key=n_found.__getitem__)] = their_id
     if not key and ours[ID].nunique() > 1:
         return {}
-    for own, other in _alike_columns(ours, theirs).items():
-        is_visit = is_visit_column(own) and loose(own) == loose(other)
-        if not is_visit and not any(matches(ours, theirs, {own: other})):
-            continue
-        n_before = _n_repeats(theirs, key.values())
-        if is_visit_column(own) or _n_repeats(theirs, [*key.values(), other]) < n_before:
+    we_repeat = _n_repeats(ours, key) > 0
+    for own, other in _alike_columns(ours.drop(columns=list(key)), theirs).items():
+        n_repeats = _n_repeats(theirs, key.values())
+        tells_theirs_apart = _n_repeats(theirs, [*key.values(), other]) < n_repeats
+        # An age at each scan tells them apart too, but it is no key.
+        is_category = theirs[other].nunique() <= 2 * len(theirs) / (len(theirs) - n_repeats)
+        is_our_visit = we_repeat and may_tell_scans_apart(own)
+        if (is_our_visit and _n_repeats(ours, [*key, own]) < _n_repeats(ours, key)) or (
+            tells_theirs_apart and (is_category or is_visit_column(own))
+        ):
             key[own] = other
     return key
 
 
 def _alike_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
-    """Those of one name, and each table's only column of visits; the likeliest keys first."""
-    others = {loose(name): name for name in theirs if loose(name) not in ID_COLUMNS}
-    alike = {own: others[loose(own)] for own in ours if loose(own) in others}
-    our_visits, their_visits = (
-        [name for name in table if is_visit_column(name) or loose(name) == "condition"]
-        for table in (ours, theirs)
-    )
-    if len(our_visits) == len(their_visits) == 1:
-        alike[our_visits[0]] = their_visits[0]
+    """Columns that share values: of one name, both visits, or of the same words. Visits first."""
+    alike: Key = {}
+    for other in theirs:
+        if loose(other) in ID_COLUMNS:
+            continue
+        options = [own for own in ours if loose(own) == loose(other)]
+        if _SESSION.fullmatch(loose(other)):
+            options += [own for own in ours if _SESSION.fullmatch(loose(own))]
+        if may_tell_scans_apart(other) and _is_text(theirs[other]):
+            options += [own for own in ours if _is_text(ours[own])]
+        sharing = (own for own in options if any(matches(ours, theirs, {own: other})))
+        alike = dict.fromkeys(islice(sharing, 1), other) | alike
     return dict(sorted(alike.items(), key=lambda pair: not may_tell_scans_apart(pair[0])))
+
+
+def _is_text(column: pd.Series) -> bool:
+    return not any(map(is_number, column.dropna().unique()[:20]))
 
 
 def matches(ours: pd.DataFrame, theirs: pd.DataFrame, key: Key) -> Matches:
@@ -79,7 +101,7 @@ def separators(table: pd.DataFrame, key: Iterable[str]) -> list[str] | None:
     """Columns such as a visit that tell apart the rows which have one key; None if none do."""
     key, found = list(key), list[str]()
     for name in sorted(table.columns.drop(key), key=lambda name: not may_tell_scans_apart(name)):
-        could_be = may_tell_scans_apart(name) or pd.to_numeric(table[name], "coerce").isna().all()
+        could_be = may_tell_scans_apart(name) or _is_text(table[name])
         if could_be and _n_repeats(table, [*key, *found, name]) < _n_repeats(table, key + found):
             found.append(name)
     return None if _n_repeats(table, key + found) else found
@@ -93,7 +115,7 @@ def joined_tables(
     if key:
         found = matches(ours, theirs, key)
         facts.append(note("tables_joined", source=place, key=key))
-    elif len(ours) == len(theirs) and first_column(theirs, ID_COLUMNS) is None:
+    elif len(ours) == len(theirs) and id_column(theirs) is None:
         found = [[row] for row in range(len(ours))]
         facts.append(note("paired_by_row", source=place))
     else:
@@ -126,14 +148,17 @@ def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
 
 
 def disagreeing_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
-    """Shared columns of categories that do not group the rows alike, as in two orders of rows."""
+    """Shared columns of categories that disagree row by row, other than by their coding."""
     names = []
     for name in theirs:
         if own := first_column(ours.drop(columns=ID), [loose(name)]):
             pairs = pd.DataFrame(dict(enumerate(_comparable(ours[own], theirs[name]))))
             pairs = pairs[(pairs != "").all(axis=1)].drop_duplicates()
             n_values = pairs.nunique().max()
-            names += [own] * bool(2 * n_values <= len(ours) and len(pairs) > n_values)
+            are_regrouped = 2 * n_values <= len(ours) and len(pairs) > n_values
+            is_one_coding = set(pairs[0]) == set(pairs[1]) or may_tell_scans_apart(name)
+            if are_regrouped or (is_one_coding and (pairs[0] != pairs[1]).any()):
+                names.append(own)
     return names
 
 

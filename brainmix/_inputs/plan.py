@@ -29,9 +29,8 @@ from brainmix._inputs.subject import Reader
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import ID_COLUMNS, first_column, is_volume, split_key
+from brainmix._io import id_column, is_volume, split_key
 from brainmix._text import count, listing, loose
-from brainmix._units import Unit
 from brainmix._words import sentence
 
 
@@ -41,10 +40,9 @@ class Plan:
     roll: pd.DataFrame  # the same with those who were left out, by their labels
     atlas: Atlas
     readers: list[Reader]  # one a participant
-    units: dict[str, Unit]  # of the inputs for which the user gave one
+    reading: Reading
     sources: dict[str, Any]  # what was given, in words
     facts: list[Fact]
-    trusted: frozenset[str]
 
     @property
     def input_names(self) -> list[str]:
@@ -80,6 +78,7 @@ def plan_inputs(
     layouts, units = layouts_and_units(kind, inputs)
     reading = Reading(
         kinds=layouts | dict.fromkeys(edge_attributes, "matrix"),
+        units=units,
         categorical=loose_names(categorical),
         trusted=frozenset(loose_names(trust)),
         missing=MissingCodes.of(missing),
@@ -109,7 +108,7 @@ def plan_inputs(
     frames = [pd.DataFrame(own) for own in tables if isinstance(own, pd.DataFrame | Mapping)]
     typed, rows, steps = _wanted_rows(table, frames, reading, selection)
     facts += steps
-    has_ids = any(first_column(own.scans, ID_COLUMNS) for own in relations.values())
+    has_ids = any(id_column(own.scans) for own in relations.values())
     roster = Roster(table, rows, folder, not (tables or has_ids), row_labels(typed), facts=facts)
 
     matrices = {name: source.deal(roster, average=average) for name, source in relations.items()}
@@ -173,10 +172,9 @@ def plan_inputs(
         typed.set_axis(roster.labels),
         atlas,
         readers,
-        units,
+        reading,
         sources,
         heed(facts, reading.trusted),
-        reading.trusted,
     )
 
 

@@ -15,6 +15,7 @@ from brainmix._units import Unit
 @dataclass(frozen=True)
 class Reading:
     kinds: dict[str, str]  # the layout of each input and edge attribute
+    units: dict[str, Unit]  # of the inputs for which the user gave one
     categorical: tuple[str, ...]  # loose names, as are the trusted
     trusted: frozenset[str]
     missing: MissingCodes

@@ -29,6 +29,7 @@ from brainmix._io import (
     ID_COLUMNS,
     find_column,
     first_column,
+    id_column,
     is_unnamed,
     text_column,
     typed_column,
@@ -92,19 +93,22 @@ def _of_long_table(
     facts: list[Fact],
 ) -> Values | None:
     """Of a table with a row for each scan and region, or for each scan, region and measure."""
-    ids = first_column(table, ID_COLUMNS)
-    region = first_column(table, NAME_COLUMNS)
+    ids, region = id_column(table), first_column(table, (*NAME_COLUMNS, "variable"))
     if ids is None or region is None or table[ids].is_unique or table[region].is_unique:
         return None
-    measure, side = first_column(table, MEASURE_COLUMNS), first_column(table, SIDE_COLUMNS)
+    measure, side = (
+        first_column(table.drop(columns=region), MEASURE_COLUMNS),
+        first_column(table, SIDE_COLUMNS),
+    )
     within = [column for column in (region, side, measure) if column]
     owners, scans = scan_codes(table, within)
     if table[within].assign(scan=owners).duplicated().any():
         raise repeats_error("it", list(table[ids][table.duplicated([ids, *within])]))
     rows, places = pd.factorize(pd.MultiIndex.from_frame(table[[region, *filter(None, [side])]]))
     labels = places.to_frame(index=False).set_axis([region, *filter(None, [side])], axis=1)
-    positions, _ = _row_positions(labels, regions, facts)
-    names = [column for column in table if column not in (*within, *scans, index_column(table))]
+    positions, _ = _row_positions(labels.rename(columns={region: "region"}), regions, facts)
+    keys = (*within, *scans, index_column(table), *filter(is_unnamed, table))
+    names = [column for column in table if column not in keys]
     columns = {}
     for column in names:
         for own, part in table.groupby(measure, sort=False) if measure else [(column, table)]:

@@ -28,6 +28,7 @@ from brainmix._inputs.sources import Named
 from brainmix._inputs.subject import load, origin
 from brainmix._io import Names, is_binary, is_volume, split_key
 from brainmix._layout import FIRST_NODES, Declared
+from brainmix._text import joined
 
 Dealt = list[list[Any]]  # each subject's files or arrays
 
@@ -52,8 +53,9 @@ def settle_atlas(
         with located(origin(items[0])):
             first = load(items[0], declared)
             size, names = own_regions(first) if lacks_names else (0, None)
-        labels = chain([first.rows], (own[1] for own in _regions(items[1:], declared)))
         if first.is_edge_list and "".join(first.rows or ()).isdecimal():
+            others = _regions(items[1:], replace(declared, has_edge_lists=True))
+            labels = chain([first.rows], (own for _, own in others))
             with located(name):
                 found = _numbering(labels, regions, FIRST_NODES.get(declared.kind))
             if found:
@@ -105,11 +107,15 @@ def _numbering(
     possible = {
         first: f"numbered from {first} (--kind {kind})"
         for kind, first in FIRST_NODES.items()
-        if first <= min(seen) and _SHARED * size <= max(seen) + 1 <= first + size
+        if first <= min(seen) and max(seen) < first + size
     }
     if declared is None and (stated or not possible):
         return stated
     evidence = f"its nodes run from {min(seen)} to {max(seen)}, for {size} regions"
+    if declared is None and max(seen) + 1 < _SHARED * size:
+        raise BrainmixError(
+            f"{evidence}. If the atlas is right, say that it is {joined(possible.values(), 'or')}."
+        )
     first, _ = decide(evidence, possible, declared=declared)
     return list(range(first, first + size))
 

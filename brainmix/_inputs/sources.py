@@ -19,10 +19,9 @@ from brainmix._inputs.participants import ID
 from brainmix._inputs.stacks import scans_of
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
 from brainmix._io import (
-    ID_COLUMNS,
     LabelledArray,
     as_array,
-    first_column,
+    id_column,
     is_volume,
     read_array,
     split_key,
@@ -65,16 +64,24 @@ class Roster:
 
     def entries(self, listed: pd.DataFrame, place: str, name: str) -> Matches:
         """Each wanted row's entries in a source: by the key that they share, or else by order."""
-        ids = first_column(listed, ID_COLUMNS)
+        ids = id_column(listed)
         if key := shared_key(self.table, listed):
             found = matches(self.table.iloc[self.rows], listed, key)
-            is_same_list = ids is not None and list(listed[ids]) == list(self.table[ID])
-            if is_same_list and len(key) == 1:
-                return self.by_row(len(listed), place)
+            if ids and len(key) == 1 and list(listed[ids]) == list(self.table[ID]):
+                found = self.by_row(len(listed), place)
             example = ", ".join(listed[list(key.values())].iloc[0].fillna("n/a"))
             for subject, own in zip(self.labels, found, strict=True):
                 if not own:
                     self._lacks(exclusion("not_listed", subject, source=place, example=example))
+            pairs = [
+                (row, own[0]) for row, own in zip(self.rows, found, strict=True) if len(own) == 1
+            ]
+            ours, theirs = (
+                self.table.iloc[[i for i, _ in pairs]],
+                listed.iloc[[j for _, j in pairs]],
+            )
+            if columns := disagreeing_columns(ours, theirs):
+                self.facts.append(doubt("joined_rows_differ", source=place, columns=columns))
             return found
         found = self.by_row(len(listed), place)
         if ids:
@@ -121,7 +128,7 @@ class Source:
         if self.template is not None:
             return self._deal_files(self.template, roster, average=average)
         roster.facts += self.facts
-        has_ids = first_column(self.scans, ID_COLUMNS) is not None
+        has_ids = id_column(self.scans) is not None
         if self.is_stack_in_file and not (has_ids or roster.is_numbered):
             roster.facts.append(note("paired_by_row", source=self.description))
         found = roster.entries(self.scans, self.description, self.name)

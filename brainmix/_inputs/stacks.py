@@ -1,5 +1,6 @@
 """The scans in a stack, or in a grid of people by conditions."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note
+from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.participants import ID
-from brainmix._inputs.visits import key_columns
-from brainmix._io import LabelledArray, frame_table, is_number, shape_text
+from brainmix._io import LabelledArray, Names, frame_table, may_tell_scans_apart, shape_text
 from brainmix._layout import mirrors_itself, subject_axis
+from brainmix._text import listing
 
 Scans = tuple[pd.DataFrame, Callable[[int], LabelledArray], list[Fact]]
+
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 def scans_of(
@@ -27,7 +30,7 @@ def scans_of(
     size = stack.values.shape[axis]
     scans = stack.scans if stack.scans is not None and len(stack.scans) == size else None
     scans = pd.DataFrame(scans, range(size)).assign(
-        **{name: cells for name, cells in stack.texts if len(cells) == size}
+        **{name: cells for name, cells in stack.texts[::-1] if len(cells) == size}
     )
     scans = frame_table(scans).reindex(range(size))
     return scans, partial(replace(stack, texts=()).subject, axis), []
@@ -44,26 +47,57 @@ def _of_grid(grid: LabelledArray, table: pd.DataFrame | None, place: str) -> Sca
         values = np.moveaxis(values, (0, 1), (-2, -1))  # regions first, as is usual in MATLAB
     people = grid.scans[ID] if grid.scans is not None else None if table is None else table[ID]
     ids = [f"sub-{i + 1:02}" for i in range(len(values))] if people is None else people.unique()
-    values = values if len(values) == len(ids) else values.swapaxes(0, 1)
-    name, levels = next(iter(grid.texts), None) or _visits(table, values.shape[1])
-    if values.ndim != 4 or values.shape[:2] != (len(ids), len(levels)):
+    if values.ndim != 4 or len(ids) not in values.shape[:2]:
         raise BrainmixError(
-            f"it is {shape_text(grid.values.shape)}, and cannot be {len(ids)} people by "
-            f"{len(levels)} values of {name}. Of a MATLAB cell, FILE::KEY/:,1 picks one column."
+            f"it is {shape_text(grid.values.shape)}, and cannot be {len(ids)} people by their "
+            "conditions. Of a MATLAB cell, FILE::KEY/:,1 picks one column."
         )
+    values = values if len(values) == len(ids) else values.swapaxes(0, 1)
+    stored = [own for own in grid.texts if len(own[1]) == values.shape[1]]
+    name, levels, facts = _conditions(stored, table, values.shape[1], place)
     scans = pd.MultiIndex.from_product([ids, levels], names=[ID, name]).to_frame(index=False)
     plain = replace(grid, texts=())
 
     def scan(row: int) -> LabelledArray:
         return replace(plain, values=values[row // len(levels)]).subject(0, row % len(levels))
 
-    return scans, scan, [note("grid_paired", source=place, name=name, levels=levels)]
+    return scans, scan, facts
 
 
-def _visits(table: pd.DataFrame | None, n_columns: int) -> tuple[str, tuple[str, ...]]:
-    """The table's column of visits and its values: numbers rising, and text as it comes."""
-    if table is None or len(keys := key_columns(table)) == 1:
-        return "condition", tuple(str(number + 1) for number in range(n_columns))
-    levels = list(table[keys[1]].dropna().unique())
-    are_numbers = all(map(is_number, levels))
-    return keys[1], tuple(sorted(levels, key=float) if are_numbers else levels)
+def _conditions(
+    stored: list[tuple[str, Names]], table: pd.DataFrame | None, n_columns: int, place: str
+) -> tuple[str, Names, list[Fact]]:
+    """The participants' column that a grid's columns stand for, and its value for each."""
+    if table is None or table[ID].is_unique:
+        numbered = "condition", tuple(str(number + 1) for number in range(n_columns))
+        return *next(iter(stored), numbered), []
+    for _, levels in stored:
+        for name in table:
+            if table[name].str.casefold().isin(map(str.casefold, levels)).all():
+                return name, levels, []
+    options = {
+        name: _in_order(table, name)
+        for name in sorted(table, key=lambda name: not may_tell_scans_apart(name))
+        if table[name].nunique() == n_columns and not table.duplicated([ID, name]).any()
+    }
+    pairings = {tuple(pd.Index(own).get_indexer(table[name])) for name, own in options.items()}
+    if len(pairings) != 1:
+        raise BrainmixError(
+            f"it has {n_columns} conditions a person, and it is unclear which column of the "
+            f"participants they are ({listing(options) or 'none has as many values'}). Give the "
+            "participants a column of their numbers, and name it as in 'FILE::KEY/:,{condition}'."
+        )
+    name, levels = next(iter(options.items()))
+    # Words in alphabetical order may only show that the table was sorted.
+    may_be_sorted = list(levels) == sorted(levels) and not all(map(_NUMBER.search, levels))
+    make, kind = (doubt, "conditions_by_order") if may_be_sorted else (note, "grid_paired")
+    return name, levels, [make(kind, source=place, name=name, levels=levels)]
+
+
+def _in_order(table: pd.DataFrame, name: str) -> Names:
+    """By their numbers, as ses-1 and ses-2; or else as the first person who has most lists them."""
+    levels = table[name].dropna().unique()
+    if all(map(_NUMBER.search, levels)):
+        return tuple(sorted(levels, key=lambda level: float(_NUMBER.findall(level)[0])))
+    is_fullest = table[ID] == table[ID].value_counts(sort=False).idxmax()
+    return tuple(dict.fromkeys([*table[name][is_fullest].dropna(), *levels]))

@@ -121,7 +121,8 @@ class Reader:
         return replace(to_connectome(replace(series, time_first=True), self.regions), by_name=True)
 
     def _read_array(self, name: str, item: Any) -> Connectome:
-        array = load(item, declared := self.reading.declared(name, self.regions))
+        declared = self.reading.declared(name, self.regions)
+        array = load(item, replace(declared, has_edge_lists=name in self.nodes))
         array = array.noting(*codes_among_measures(name, _off_diagonal(array), least=99))
         if declared.kind == "auto" and array.kind == "matrix" and self.reading.drops_negatives:
             refuse_precision(array.values)

@@ -17,7 +17,6 @@ _VISIT = re.compile(
     r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
     r")(?=$|[_. -])|"
     r"(?<=\d)[_. -](?:(?:19|20)\d\d-?[01]\d-?[0-3]\d|mr_d\d+)$|"  # a date, or days as in OASIS
-    r"(?<=\d)(?:[_. -]?v|[_. -]?t)\d$|"
     r"(?<=\d)[_. -]?(?:pre|post|before|after|baseline|bl|follow[_-]?up|fu|test|retest)$",
     re.IGNORECASE,
 )
@@ -78,7 +77,8 @@ def people(ids: pd.Series) -> pd.Series:
     ids = ids.astype(str)
     stems = ids.str.replace(_VISIT, "", regex=True).str.strip("_. -")
     # In sub-TP01, sub-TP02 and so on, the number is all that there is to a name.
-    is_bare = (stems != ids) & ~stems.str.contains(r"\d") & ~ids.str.contains("ses-")
+    is_bare = ~stems.str.contains(r"\d") | ids.str.contains(r"(?i)(?:tp|fu)\d\d")
+    is_bare &= (stems != ids) & ~ids.str.contains("ses-")
     n_visits = ids[is_bare].str.findall(_VISIT).str.join("").nunique()
     is_name = is_bare & (n_visits > stems[is_bare].nunique())
     return stems.mask(is_name | (stems == ""), ids)

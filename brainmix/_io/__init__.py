@@ -7,6 +7,7 @@ from brainmix._io.columns import (
     LEADING_ZERO,
     find_column,
     first_column,
+    id_column,
     is_visit_column,
     may_tell_scans_apart,
     plain_column,

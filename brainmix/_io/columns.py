@@ -22,7 +22,13 @@ _VISIT = re.compile(
     r"(study|mri|imaging|scan)?(ses|sess|session|visit|run|scan|time|timepoint|tp|wave|occasion)"
     r"(id|no|num|number|name|label|code)?"
 )
-_LIKE_A_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
+_LIKE_A_VISIT = re.compile(
+    r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$|"
+    r"^(cond|task|state|drug|day|week|month|year)s?(names?|labels?)?$"
+)
+_OTHER_ID = re.compile(
+    r"subj|(person|patient|mouse|animal|rat)(id)?|(pt|p|r|record|study|srcsubject)id"
+)
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
@@ -45,6 +51,12 @@ def first_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
     """The column that has the earliest of these loose names, if any does."""
     columns = {loose(column): column for column in reversed(frame.columns)}
     return next((columns[name] for name in names if name in columns), None)
+
+
+def id_column(frame: pd.DataFrame) -> str | None:
+    """The column of subjects' ids, under a usual heading or else a rarer one."""
+    rarer = (name for name in frame if _OTHER_ID.fullmatch(loose(name)))
+    return first_column(frame, ID_COLUMNS) or next(rarer, None)
 
 
 def is_visit_column(name: str) -> bool:

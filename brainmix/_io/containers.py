@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import filterfalse
 from os.path import commonprefix
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import pandas as pd
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
-from brainmix._io.columns import is_visit_column
+from brainmix._io.columns import is_visit_column, may_tell_scans_apart
 from brainmix._io.files import check_size
 from brainmix._text import listing, loose
 from brainmix._units import Unit
@@ -110,11 +111,12 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
     values = real_array(variable.read())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
     sizes = list(values.shape)
-    if values.ndim > 2 and (subjects := _subject_ids(variables, values.shape)):
+    beside = _beside(key, variables) if values.ndim > 2 else {}
+    if subjects := _subject_ids(beside, values.shape):
         array = replace(array, scans=pd.DataFrame({"participant_id": subjects}, dtype=object))
         sizes.remove(len(subjects))
     if values.ndim > 2:
-        array = replace(array, texts=tuple(_visits(variables, values.shape)))
+        array = replace(array, texts=tuple(_visits(beside, values.shape)))
     others = {name: v for name, v in variables.items() if not _SUBJECT_KEY.search(name)}
     return array.named(_region_names(key, others, sizes))
 
@@ -139,6 +141,22 @@ def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
     return near[0]
 
 
+def _beside(key: str, variables: Variables) -> Variables:
+    """Those that may describe a stack, nearest in name first: post/ids or ids_post for post's."""
+    field = key.rpartition("/")[2]
+
+    def is_of_another(other: str) -> bool:
+        twin = f"{other.rpartition('/')[0]}/{field}"
+        return twin != key and twin in variables
+
+    def likeness(other: str) -> int:
+        starts, ends = commonprefix([key, other]), commonprefix([key[::-1], other[::-1]])  # noqa: RUF071
+        return len(starts + ends)
+
+    names = sorted(filterfalse(is_of_another, variables), key=likeness, reverse=True)
+    return {name: variables[name] for name in names}
+
+
 def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
     """The ids stored beside a stack: by their key, or else any list of text that counts them."""
     unpaired = [length for length in shape if shape.count(length) == 1]  # regions come in pairs
@@ -157,9 +175,10 @@ def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
 def _visits(variables: Variables, shape: tuple[int, ...]) -> Iterator[tuple[str, Names]]:
     """The lists of sessions or conditions that are stored beside a stack."""
     for key, variable in variables.items():
-        name = key.rpartition("/")[2].removesuffix("s")
+        name = key.rpartition("/")[2]
+        name = name.removesuffix("s") if name != "ses" else name
         is_list = variable.count_axes(2) == 1 and shape.count(max(variable.shape)) == 1
-        if is_list and (is_visit_column(name) or loose(name) == "condition"):
+        if is_list and (is_visit_column(name) or (variable.is_text and may_tell_scans_apart(name))):
             yield name, _names(variable) if variable.is_text else _numbers(variable)
 
 

@@ -20,6 +20,7 @@ from brainmix._text import loose, shorten
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")
+_DATE_OR_CODE = re.compile(r"\d+([-/:]\d+)+( [\d:]+)?|\d+\.\d+\.\d+")  # as 2020-01-31 or APOE's 3/4
 _DIGIT = re.compile(r"\d|(?i:\bn/?an?\b)")
 _MARK = re.compile(r"#.*|[^\d(){}<>=\[\]]+")  # that someone may have typed for a missing value
 _OTHER_SYNTAX = re.compile(r"\s*([{<*]|\[(?!\w+\])|%%|\w+\s*(=|\[\s*$))")  # JSON, XML, Pajek, GML
@@ -139,7 +140,7 @@ def _label_columns(body: _Body, columns: range, header: list[str] | None) -> lis
     """The columns of text and, in a wide table, any of numbers that come before the names."""
     labels: list[int] = []
     for j in columns:
-        if is_text(body.rows[0][j]) or j == columns[0]:
+        if not is_number(body.rows[0][j]) or j == columns[0]:
             is_leading = len(labels) == j - columns[0]
             labels += [j] * _holds_labels(body.column(j), is_leading, has_heading=bool(header))
     early = [j for j in labels if j < columns[0] + _MOST_LABELS]
@@ -151,10 +152,13 @@ def _label_columns(body: _Body, columns: range, header: list[str] | None) -> lis
 def _holds_labels(column: list[str], is_leading: bool, *, has_heading: bool) -> bool:
     if is_leading and _mostly_text(column):
         return True
+    cells = [cell for cell in set(column) if not is_missing(cell)]
+    if not cells or any(map(is_number, cells)):
+        return False
     # A column of one mark, such as ? or #DIV/0!, is a region without data.
-    cells = set(column) - {""}
-    are_words = is_text(column[0]) and all(_WORD.match(cell) for cell in cells)
-    return are_words and not any(map(is_number, cells)) and (len(cells) > 1 or has_heading)
+    if all(map(_WORD.match, cells)):
+        return len(cells) > 1 or has_heading
+    return has_heading and all(_DATE_OR_CODE.fullmatch(cell) or _WORD.match(cell) for cell in cells)
 
 
 def _ragged_triangle(rows: list[list[str]]) -> np.ndarray | None:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -86,14 +87,16 @@ def as_array(data: Any, marks: Collection[str] = ()) -> LabelledArray:
         return cifti_array(data)
     if not isinstance(data, pd.DataFrame):
         return LabelledArray(real_array(data))
+    if data.empty:
+        raise BrainmixError("the data frame is empty.")
     if marks:
         data = data.mask(data.map(lambda cell: isinstance(cell, str) and cell.casefold() in marks))
     if data.index.nlevels > 1 or loose(data.index.name) in ID_COLUMNS:
         data = data.reset_index(allow_duplicates=True)
     top = data.iloc[:100].to_numpy(dtype=object)
     firsts = top[pd.notna(top).argmax(axis=0), range(top.shape[1])]
-    is_text = [isinstance(cell, str) and not is_number(cell) for cell in firsts]
-    is_text[0] = isinstance(firsts[0], str)
+    is_text = [isinstance(cell, str | date) and not is_number(str(cell)) for cell in firsts]
+    is_text[0] |= isinstance(firsts[0], str)
     texts = tuple(
         (cell_text(name), tuple(map(cell_text, column)))
         for name, column in data.loc[:, is_text].items()

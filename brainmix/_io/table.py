@@ -76,7 +76,10 @@ def _check_tabs(body: list[tuple[int, list[str]]], width: int) -> None:
         for j, cell in enumerate(row if len(row) < width and full else []):
             is_odd = " " in cell and not any(" " in other[j] for other in full)
             if is_odd and (j == 0 or "  " in cell or any(map(is_number, cell.split()))):
-                raise BrainmixError(f"line {line} has spaces in place of a tab, in {cell!r}.")
+                raise BrainmixError(
+                    f"line {line} has spaces in place of a tab, in {cell!r}. If that is one value, "
+                    "write n/a in the columns that the line lacks."
+                )
 
 
 def frame_table(frame: pd.DataFrame) -> pd.DataFrame:

@@ -47,13 +47,13 @@ def _likeness_to_regions(names: Names | None) -> int:
 
 def label_role(names: Names | None) -> str | None:
     """Whether labels are those of "regions", "time" or "subjects"; None if they do not say."""
-    if not names:
+    if not names or 2 * len(set(names)) <= len(names):
         return None
     if all(map(_SECONDS.fullmatch, names[:3])):
         return "time"
     if not numbering(names):
         is_counted = len(set(map(without_numbers, names))) == 1 < len(names)
-        return None if is_counted or 2 * len(set(names)) <= len(names) else "regions"
+        return None if is_counted else "regions"
     word = re.sub(r"[\W\d_]", "", names[0].casefold())
     if word in _NEUTRAL:
         return None

@@ -19,6 +19,7 @@ class Declared:
     regions: RegionIndex | None = None
     codes: tuple[float, ...] = ()  # for a missing value, as are the marks
     marks: tuple[str, ...] = ()
+    has_edge_lists: bool = False  # as the cohort's first file is one
 
     @property
     def n_regions(self) -> int | None:

@@ -11,7 +11,15 @@ from pandas.api.types import is_numeric_dtype
 from brainmix._atlas import numbering
 from brainmix._errors import BrainmixError
 from brainmix._facts import note
-from brainmix._io import ID_COLUMNS, UNNAMED, LabelledArray, cell_text, check_size, is_number
+from brainmix._io import (
+    UNNAMED,
+    LabelledArray,
+    cell_text,
+    check_size,
+    first_column,
+    id_column,
+    is_number,
+)
 from brainmix._layout.declared import FIRST_NODES, Declared
 from brainmix._layout.tables import label_table, scan_codes
 from brainmix._layout.vectors import named_edges
@@ -25,7 +33,7 @@ _END = re.compile(r"source|target|from|to|seed|[ijuv]|row|col|(node|roi|region|v
 def from_edge_list(array: LabelledArray, declared: Declared) -> LabelledArray | None:
     """The matrix, or the scans' matrices; None if no two columns list the ends of edges."""
     n_rows, width = array.values.shape
-    is_declared = declared.kind in FIRST_NODES
+    is_declared = declared.kind in FIRST_NODES or (declared.has_edge_lists and width <= 3)
     if not is_declared and (width > _WIDEST or n_rows <= width):
         return None
     headings = array.columns or [""] * width
@@ -63,7 +71,8 @@ def _with_ends_apart(table: pd.DataFrame) -> pd.DataFrame:
 
 def _ends(table: pd.DataFrame, is_declared: bool) -> tuple[str, str] | None:
     """Two neighbouring columns of labels that are headed as ends, or that draw on one set."""
-    names = [name for name in table if loose(name) not in ID_COLUMNS and _holds_labels(table[name])]
+    ids = id_column(table), first_column(table, ["id"])
+    names = [name for name in table if name not in ids and _holds_labels(table[name])]
     for first, second in pairwise(names):
         if _END.fullmatch(loose(first)) and _END.fullmatch(loose(second)):
             return first, second
@@ -91,9 +100,8 @@ def _are_distinct_pairs(table: pd.DataFrame, first: str, second: str) -> bool:
 
 
 def _weight_column(others: pd.DataFrame, of_scans: list[str]) -> str | None:
-    numeric = list(others.select_dtypes("number"))
+    numeric = [name for name in others.select_dtypes("number") if name not in of_scans]
     named = [name for word in _WEIGHTS for name in numeric if loose(name) == word]
-    numeric = [name for name in numeric if name not in of_scans]
     if len(numeric) > 1 and not named:
         raise BrainmixError(
             f"it is an edge list with several columns of numbers: {listing(numeric)}. Name the "

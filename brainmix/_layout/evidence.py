@@ -6,6 +6,7 @@ import numpy as np
 
 _MIRRORED = 0.5  # correlation between the two triangles
 _SMOOTH = 0.3  # by how much time points follow each other more closely than regions do
+_FAR = 15  # median absolute deviations
 
 
 def is_symmetric(square: np.ndarray) -> bool:
@@ -54,14 +55,28 @@ def has_blank_diagonal(values: np.ndarray) -> bool:
 def time_axis(series: np.ndarray) -> int | None:
     """The axis along which time runs, where the values make that clear."""
     series = np.where(np.isfinite(series), series, 0.0)
-    if series.any():  # scrubbed volumes and empty regions would outweigh the rest
-        series = series[series.any(axis=1)][:, series.any(axis=0)]
+    # Scrubbed volumes would outweigh the rest, along whichever axis they lie.
+    series = series[~scrubbed(series)][:, ~scrubbed(series.T)]
     for axis in 0, 1:
         # In raw BOLD each region has a mean of its own, which dwarfs its changes over time.
         if series.mean(axis=axis).var() > 0.9 * series.var():
             return axis
     gap = _smoothness(series.T) - _smoothness(series)
     return int(gap > 0) if abs(gap) > _SMOOTH else None
+
+
+def scrubbed(series: np.ndarray) -> np.ndarray:
+    """Flag the volumes that were set to 0 in every region, even if they were standardised since."""
+    known = np.nan_to_num(series, posinf=0, neginf=0)
+    has_signal = known.any(axis=1)
+    live = known[has_signal][:, known.any(axis=0)]
+    if not live.size or np.mean(live == 0) > 0.2:  # zeros are usual, as among events
+        return np.zeros_like(has_signal)
+    flags = ~has_signal & np.isfinite(series).any(axis=1)
+    if np.ptp(live.argmin(axis=0)) == 0:
+        deviations = live - np.median(live, axis=0)
+        flags[has_signal] = (deviations < -_FAR * np.median(np.abs(deviations), axis=0)).all(axis=1)
+    return flags
 
 
 def _smoothness(values: np.ndarray) -> float:

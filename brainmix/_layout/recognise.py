@@ -42,7 +42,7 @@ _SQUARES = {
 def unpacked(array: LabelledArray, declared: Declared) -> LabelledArray:
     """One scan's array, or a stack of scans, from whatever a file packs them in."""
     if array.values.ndim == 1 and array.kind is None:
-        line = from_vectors(declared.blanked(replace(array, values=array.values[None])), declared)
+        line = from_vectors(replace(array, values=array.values[None]), declared)
         return line if line.kind else array
     if array.values.ndim != 2 or array.subject_axis is not None or array.kind == "maps":
         return array
@@ -52,14 +52,13 @@ def unpacked(array: LabelledArray, declared: Declared) -> LabelledArray:
         return edges
     if array.chosen is not None:
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")
-    array = declared.blanked(array)
     if array.kind is None and declared.kind in ORDERS:
         return from_vectors(array, declared)
     if array.kind is None and (series := from_long_series(array)):
         return series
     whole = without_summaries(array, declared, axis=1)
     if may_be_packed and whole.values.shape[0] != whole.values.shape[1]:
-        whole = from_blocks(whole) or from_vectors(whole, declared)
+        whole = from_blocks(declared.blanked(whole)) or from_vectors(whole, declared)
     return whole
 
 

@@ -13,7 +13,7 @@ from brainmix._io import (
     UNNAMED,
     LabelledArray,
     cell_text,
-    first_column,
+    id_column,
     is_visit_column,
     may_tell_scans_apart,
     summary_rows,
@@ -29,6 +29,10 @@ _OF_TIME = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame
 MEASURE_COLUMNS = ("measure", "metric", "variable", "attribute", "feature", "modality")
 
 
+def subject_column(table: pd.DataFrame) -> str | None:
+    return id_column(table[[name for name in table if loose(name) != "id"]])
+
+
 def label_table(array: LabelledArray) -> pd.DataFrame:
     columns = {name or f"{UNNAMED}{j + 1}": cells for j, (name, cells) in enumerate(array.texts)}
     return pd.DataFrame(columns, range(len(array.values)), dtype=object)
@@ -40,7 +44,7 @@ def scan_codes(table: pd.DataFrame, within: Sequence[str]) -> tuple[np.ndarray, 
     `within` are the columns that tell the rows of one scan apart, such as the ends of an edge.
     """
     others = table.drop(columns=list(within))
-    keys = [name for name in [first_column(others, _SUBJECT_COLUMNS)] if name]
+    keys = [name for name in [subject_column(others)] if name]
     for name in sorted(others, key=lambda name: loose(name) != "id"):
         is_text = (
             bool(keys) and not is_numeric_dtype(table[name]) and loose(name) not in MEASURE_COLUMNS
@@ -89,7 +93,7 @@ def without_texts(array: LabelledArray) -> LabelledArray:
 
 def from_long_series(array: LabelledArray) -> LabelledArray | None:
     """Time series below each other, beside a column of subjects and perhaps one of visits."""
-    subject = first_column(label_table(array), _SUBJECT_COLUMNS) if array.texts else None
+    subject = subject_column(label_table(array)) if array.texts else None
     if subject is None or lists_regions(array):
         return None
     headings = array.columns or ()

@@ -12,10 +12,11 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
+from brainmix._atlas import numbering
 from brainmix._deciding import decide
 from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note
-from brainmix._io import ID_COLUMNS, LabelledArray, first_column, shape_text
+from brainmix._facts import Fact, doubt, note
+from brainmix._io import LabelledArray, id_column, shape_text
 from brainmix._layout.axes import label_role, without_numbers
 from brainmix._layout.declared import ORDERS, Declared
 from brainmix._layout.evidence import are_matrices
@@ -42,14 +43,15 @@ def from_vectors(array: LabelledArray, declared: Declared) -> LabelledArray:
     for option in sorted([array, array.transposed()], key=lambda option: len(option.values)):
         lines = _by_names(option)
         if lines is None:
-            option = _without_other_columns(option)
+            option = declared.blanked(_without_other_columns(option))
             if kind not in ORDERS and n_regions == option.values.shape[1]:
                 break
             lines = _whole_matrices(option) or _triangles(option, declared)
         if lines.kind is not None:
-            stack = replace(lines, rows=None, texts=(), subject_axis=0, scans=_scans(lines))
+            scans, of_ids = _scans(lines)
+            stack = replace(lines, rows=None, texts=(), subject_axis=0, scans=scans).noting(*of_ids)
             return stack.subject(0, 0) if len(stack.values) == 1 else stack
-        doubts += lines.notes[len(array.notes) :]
+        doubts += lines.notes[len(option.notes) :]
     if kind in ORDERS:
         raise BrainmixError(f"it is {shape_text(array.values.shape)}, and no triangle is as long.")
     return array.noting(*doubts)
@@ -83,14 +85,17 @@ def named_edges(labels: Sequence[str]) -> dict[int, list[str]]:
     return {}
 
 
-def _scans(array: LabelledArray) -> pd.DataFrame:
-    """The columns beside the edges. Row labels are ids, unless they begin as row numbers do."""
+def _scans(array: LabelledArray) -> tuple[pd.DataFrame, list[Fact]]:
+    """The columns beside the edges. Row labels are ids, unless they are row numbers."""
     table, rows = label_table(array), array.rows or ()
-    are_ids = len(set(rows)) == len(table) and rows[:2] not in (("0", "1"), ("1", "2"))
     own = [name for name, (_, cells) in zip(table, array.texts, strict=False) if cells == rows]
-    if first_column(table, ID_COLUMNS) or not are_ids:
-        return table
-    return table.drop(columns=own).assign(participant_id=rows)
+    if id_column(table) or len(set(rows)) < len(table):
+        return table, []
+    if "0" in rows or rows[:2] == ("1", "2"):
+        return table.drop(columns=own), []
+    may_count = "".join(rows).isdecimal() and max(map(int, rows)) <= 3 * len(rows)
+    doubts = [doubt("row_labels_as_ids", labels=rows)] * (may_count and len(rows) > 1)
+    return table.drop(columns=own).assign(participant_id=rows), doubts
 
 
 def _by_names(array: LabelledArray) -> LabelledArray | None:
@@ -98,6 +103,8 @@ def _by_names(array: LabelledArray) -> LabelledArray | None:
         return None
     array = array.with_labels([j for j in range(array.values.shape[1]) if j not in pairs])
     ends, names = pd.factorize(np.ravel(list(pairs.values())))
+    if numbers := numbering(names):
+        ends, names = np.argsort(np.argsort(numbers))[ends], names[np.argsort(numbers)]
     rows, columns, size = ends[::2], ends[1::2], len(names)
     if len(set(zip(rows, columns, strict=True))) < len(rows):
         raise BrainmixError("its headings name an edge more than once.")

@@ -76,6 +76,14 @@ OF_READING: dict[str, Wording] = {
     "two_readings": "{seen}. It was read as {taken}, but could be {others:list}. Say which.",
     "code_among_values": "{code} was read as missing, though it lies among the other values. For "
     "a code of one column alone, give --missing COLUMN={code}",
+    "joined_rows_differ": "Joined by id, {source} and the participants disagree in "
+    "{columns:list}. Check that these are the scans you mean.",
+    "row_labels_as_ids": "its rows' labels ({labels:list 3}) were taken for ids, but could be row "
+    "numbers. Head them participant_id, or leave them out",
+    "conditions_by_order": "{source} does not name its conditions, so its columns were taken for "
+    "{name} {levels:list}, as the participants table has them. Check that order.",
+    "maybe_unlike_files": "of the files that were averaged, some pass 1 and some do not: "
+    "{files:list}. If all are in Fisher z, say so with --kind",
     "columns_differ": "{source} and the participants differ in their column {column}, so that of "
     "{source} is called {name}.",
     "ids_unmatched": "{source} was paired with the participants by row, as none of its ids "
@@ -97,11 +105,12 @@ OF_READING: dict[str, Wording] = {
     "only_negative": "only negative weights, which were dropped, for {regions:list}",
     "no_attribute_value": "no value for {regions:list}",
     "one_category": "every region is in one category, so it tells nothing",
-    "mixed_kinds": "some subjects' matrices are correlations, and those of {ids:list} are not, as "
-    "they pass 1. Give all in one unit: a difference of units passes for one of connectivity.",
-    "maybe_mixed_kinds": "only the matrices of {ids:list} pass 1, by as much as Fisher's z would "
-    "make of the others. If those are in r, give all in one unit: a difference of units passes for "
-    "one of connectivity. If all are in z, say --kind {name}=fisher_z.",
+    "mixed_kinds": "some subjects' matrices are correlations, and those of {ids:list} are not, "
+    "going by their largest values. Give all in one unit: a difference of units passes for one of "
+    "connectivity.",
+    "maybe_mixed_kinds": "the matrices of {ids:list} exceed the others by as much as Fisher's z "
+    "would make of those. A difference of units passes for one of connectivity. If all are in one "
+    "unit, say which, as in --kind {name}=fisher_z.",
 }
 
 OF_ATLASES: dict[str, Wording] = {

@@ -21,7 +21,8 @@ def phrase(fact: Fact) -> str:
 
 
 def sentence(fact: Fact) -> str:
-    return f"{fact.about}: {phrase(fact)}" if fact.about else phrase(fact)
+    text = phrase(fact)
+    return f"{fact.about}: {text}" if fact.about and not text.startswith(repr(fact.about)) else text
 
 
 def extent(fact: Fact, n_subjects: int) -> str:

@@ -49,7 +49,8 @@ STEPS: dict[str, Wording] = {
     "probabilities (NaN leaves a voxel out)",
     "regions_in_rows": "read with a row for each region",
     "empty_time_points": "time points without any value left out",
-    "scrubbed_volumes": "volumes that are 0 in every region left out, as scrubbed",
+    "scrubbed_volumes": "volumes that are 0 in every region, or far below all others, left out "
+    "as scrubbed",
     "lengths_added": "the series have {low} to {high} volumes, which the column {name} gives",
     "correlated": "time series turned into Pearson correlations",
     # Graphs

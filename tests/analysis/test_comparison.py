@@ -113,7 +113,7 @@ def test_a_noisier_group_has_the_larger_spread_and_gets_a_warning():
         ((9, 9, 9), {"levels": ["b", "a"]}, "must name each value of 'group' once"),
         ((9, 9), {"blocks": "ward"}, r"too small to test: a \(1\), b \(1\), in blocks"),
         ((5, 5), {"blocks": "person"}, "Too few blocks: with 5 blocks.*cannot reach 0.05"),
-        ((9, 9), {"blocks": "person", "test": "embedding"}, "needs independent subjects"),
+        ((9, 9), {"blocks": "person", "test": "embedding"}, "takes no blocks"),
         ((4, 4), {"covariates": ["age", "sex", "site"]}, "8 subjects are too few.*fewer cov"),
         ((9, 9), {"group": "age"}, "looks like a score.*associate"),
         ((9, 9), {"test": "anova"}, "test must be one of"),

@@ -124,7 +124,7 @@ def test_visits_are_seen_though_the_predictor_changes_between_them():
     ids = [f"sub{person:02}_v{visit}" for person, visit in zip(PERSON, VISIT, strict=True)]
     table = pd.DataFrame({"participant_id": ids, "age": 20 + 3 * PERSON + 0.1 * VISIT})
     cohort = bm.Cohort.from_arrays({"sc": study((12, 12), 12)[0]}, table)
-    with refuses("People repeat: sub00, sub01"):
+    with refuses("People repeat: sub00_v0, sub00_v1"):
         bm.associate(cohort, "age")
     result = bm.associate(cohort, "age", blocks="participant_id", n_permutations=19, **QUICK)
     assert "across 12 blocks" in str(result)

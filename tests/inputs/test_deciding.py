@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from scipy.stats import zscore
 
 import brainmix as bm
 from tests.helpers import (
@@ -231,7 +232,7 @@ def strong(n_scans, gain):
 
 def test_r_beside_z_gets_a_warning_and_z_that_straddles_1_does_not():
     r = strong(12, 1.7)
-    with pytest.warns(bm.BrainmixWarning, match="only the matrices of sub-11, sub-12 pass 1"):
+    with pytest.warns(bm.BrainmixWarning, match="matrices of sub-11, sub-12 exceed"):
         read(np.r_[r[:10], np.arctanh(r[10:])])
     z = np.arctanh(strong(12, np.linspace(0.3, 1.5, 12)))
     assert 2 < (z.max(axis=(1, 2)) > 1).sum() < 10
@@ -242,7 +243,7 @@ def test_r_beside_z_gets_a_warning_and_z_that_straddles_1_does_not():
 @pytest.mark.parametrize(
     "pair",
     [
-        (strong(1, 1.7)[0], np.arctanh(strong(1, 1.7)[0])),
+        (strong(1, 1.7)[0] + np.eye(SIZE), np.arctanh(strong(1, 1.7)[0])),
         (correlations(1)[0], counts(1)[0]),
         (counts(1)[0], 80.5 * np.sqrt(counts(1)[0] / 3000)),
         (counts(1)[0] / 7, counts(1)[0] / 7e4),
@@ -264,6 +265,29 @@ def test_scrubbed_volumes_count_for_nothing(level, is_transposed):
     expected = np.corrcoef(values[values.any(axis=1)].T)
     cohort = assert_reads(values.T if is_transposed else values, expected)
     assert "scrubbed" in " ".join(cohort.notes)
+
+
+def test_scrubbed_volumes_are_found_after_the_series_were_standardised():
+    values = 1000 + 10 * gaussian_filter1d(series(np.random.default_rng(0)), 1.5, 0)
+    values[[3, 50, 51]] = 0
+    assert_reads(zscore(values), np.corrcoef(values[values.any(axis=1)].T))
+
+
+@pytest.mark.parametrize("diagonal", [0, np.inf])
+def test_z_under_1_beside_r_shows_by_its_diagonal(diagonal):
+    r = 0.8 * strong(8, 0.5)
+    z = np.where(np.eye(SIZE), diagonal, np.arctanh(r[4:]))
+    with pytest.warns(bm.BrainmixWarning, match="sub-05, sub-06, sub-07, sub-08.* units"):
+        read(np.r_[r[:4] + np.eye(SIZE), z])
+
+
+def test_runs_in_z_are_averaged_though_only_one_passes_1(tmp_path):
+    runs = np.arctanh(strong(2, [0.2, 1.1]))
+    for name, matrix in zip("ab", runs, strict=True):
+        np.save(tmp_path / f"{name}.npy", matrix)
+    assert_reads(tmp_path / "*.npy", runs.mean(axis=0), average=True)
+    with no_warning():
+        read(tmp_path / "*.npy", average=True, kind="fisher_z")
 
 
 def test_silent_moments_among_events_are_no_scrubbed_volumes():
@@ -307,6 +331,8 @@ def test_weak_evidence_warns_and_never_stops(columns, name):
         {"x": [76, 76, 88] * 8},
         {"group": ["+", "-"] * 12},
         {"group": ["+", "-", "+/-"] * 8},
+        {"participant_id": [f"site{n // 8}_T{n % 8}" for n in range(24)]},
+        {"participant_id": [f"S{n // 12}_TP{n % 12:02}" for n in range(24)]},
         {"group": ["known", "unknown"] * 12},
         {"participant_id": [f"sub-{part}{n:02}" for part in ("HC", "TP") for n in range(12)]},
         {"participant_id": [f"{part}{n:02}" for part in ("NYU_FU", "UM_FU") for n in range(12)]},

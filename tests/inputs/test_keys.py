@@ -87,7 +87,7 @@ def test_visits_that_the_participants_do_not_list_can_be_averaged_or_selected():
 def test_a_scan_that_is_not_listed_never_gets_another_visits_data():
     with refuses(r"sub-01 \(visit post\): not listed"):
         read(wide().drop(index=1), SCANS)
-    with refuses("not listed"):
+    with pytest.warns(bm.BrainmixWarning, match="disagree in visit"):
         read(wide()[::2], SCANS[1::2])
     with refuses("more than once"):
         read(wide().drop(columns="visit"), PEOPLE)
@@ -159,9 +159,74 @@ def test_a_cell_with_names_and_a_missed_scan(tmp_path):
     assert len(read(tmp_path / "a.mat")[1]) == 11
 
 
+def test_a_cells_conditions_are_never_swapped_in_silence(tmp_path):
+    savemat(tmp_path / "a.mat", {"fc": grid()})
+    numbered = SCANS.assign(visit=["ses-1", "ses-2"] * 6)
+    for table in SCANS, numbered:
+        assert_reads(tmp_path / "a.mat", MATRICES[1:], participants=table[1:])
+    with pytest.warns(bm.BrainmixWarning, match="taken for visit post, pre"):
+        read(tmp_path / "a.mat", SCANS.sort_values(["participant_id", "visit"]))
+    crossover = numbered.assign(drug=["on", "off", "off", "on"] * 3)
+    with refuses("unclear which column"):
+        read(tmp_path / "a.mat", crossover)
+    savemat(tmp_path / "a.mat", {"fc": grid(), "cond_names": np.array(["on", "off"], object)})
+    assert_reads(
+        tmp_path / "a.mat",
+        MATRICES[np.arange(12) ^ np.tile([0, 0, 1, 1], 3)],
+        participants=crossover,
+    )
+
+
+@pytest.mark.parametrize("names", ["{}/fc {}/ids", "{} {}_ids", "fc_{} ids_{}"])
+def test_each_stack_in_a_file_has_its_own_ids(names, tmp_path):
+    content = {}
+    for visit, rows in ("pre", np.r_[0:12:2]), ("post", np.r_[11:0:-2]):
+        stack, ids = names.format(visit, visit).split()
+        content |= {stack: MATRICES[rows], ids: list(SCANS["participant_id"][rows])}
+    np.savez(tmp_path / "a.npz", **content)
+    key = names.split()[0].format("{visit}")
+    assert_reads(f"{tmp_path}/a.npz::{key}", MATRICES, participants=SCANS)
+
+
+@pytest.mark.parametrize("layout", [wide, long])
+def test_a_measure_of_the_scan_is_neither_key_nor_weight(layout):
+    scans = SCANS.assign(age=SCANS["age"] + [0, 1] * 6, weight=np.arange(12) + 60.5)
+    assert_reads(layout(scans), MATRICES, participants=PEOPLE, atlas=NAMES)
+
+
+def test_runs_are_no_sessions():
+    runs = wide(SCANS.drop(columns="visit").assign(run=[1, 2] * 6))
+    means = MATRICES.reshape(6, 2, SIZE, SIZE).mean(axis=1)
+    assert_reads(runs, means, participants=PEOPLE.assign(session=1), average=True)
+
+
+@pytest.mark.parametrize("name", ["PTID", "record_id", "subj"])
+@pytest.mark.parametrize("layout", [wide, long])
+def test_a_rarer_heading_for_ids_is_still_the_key(layout, name):
+    scans = SCANS.rename(columns={"participant_id": name})
+    assert_reads(layout(scans), MATRICES[SHUFFLED], participants=scans.iloc[SHUFFLED], atlas=NAMES)
+
+
+def test_a_sorted_frames_index_holds_no_ids():
+    table = wide(SCANS.assign(participant_id=range(1, 13))).iloc[SHUFFLED]
+    assert_reads(table.iloc[:, 4:], MATRICES[SHUFFLED], participants=table.iloc[:, :4])
+    with refuses("is empty"):
+        read(table[:0])
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_any_covariate_may_follow_the_edges(in_file, tmp_path):
+    dates, notes = pd.date_range("2020-01-01", periods=12), [None, "moved", "asleep"] * 4
+    source = wide().assign(date=dates, apoe=["3/4", "3/3"] * 6, notes=notes, dose=[0, 5] * 6)
+    if in_file:
+        source.to_csv(source := tmp_path / "edges.csv", index=False)
+    table = assert_reads(source, MATRICES, missing={"connectivity": [0]}).participants
+    assert (list(table["dose"][:2]), list(table["apoe"][:2])) == ([0, 5], ["3/4", "3/3"])
+
+
 def test_a_cell_that_does_not_count_as_the_participants_do_is_refused(tmp_path):
     savemat(tmp_path / "a.mat", {"fc": grid()})
-    with refuses("cannot be 5 people by 2 values of visit"):
+    with refuses("cannot be 5 people by their conditions"):
         read(tmp_path / "a.mat", SCANS[2:])
 
 
