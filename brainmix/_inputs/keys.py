@@ -80,11 +80,8 @@ def matches(ours: pd.DataFrame, theirs: pd.DataFrame, key: Key) -> Matches:
 
 def _comparable(ours: pd.Series, theirs: pd.Series) -> tuple[list[str], list[str]]:
     """Without sub-, ses- and leading zeros, unless those tell values apart, as 01 from 1."""
-    own, other = (list(column.fillna("")) for column in (ours, theirs))
-    bare = {
-        cell: re.sub(r"^(sub-|ses-|run-)?0*(?=.)|\.0+$", "", cell.casefold())
-        for cell in {*own, *other}
-    }
+    own, other = ([cell.casefold() for cell in column.fillna("")] for column in (ours, theirs))
+    bare = {cell: re.sub(r"^(sub-|ses-|run-)?0*(?=.)|\.0+$", "", cell) for cell in {*own, *other}}
     for cells in own, other:
         spellings = pd.Series(list(set(cells)), dtype=object)
         clashing = spellings[spellings.map(bare).duplicated(keep=False)]

@@ -39,12 +39,14 @@ def scans_of(
 def _of_grid(grid: LabelledArray, table: pd.DataFrame | None, place: str) -> Scans:
     """What the file does not name, it takes from the participants table in its order."""
     values = grid.values
-    if (
-        values.ndim == 4
-        and len(values) == values.shape[1] > 5
-        and mirrors_itself(values[..., 0, 0])
-    ):
+    is_square = values.shape[0] == values.shape[1] > 5
+    if values.ndim == 4 and is_square and mirrors_itself(values[..., 0, 0]):
         values = np.moveaxis(values, (0, 1), (-2, -1))  # regions first, as is usual in MATLAB
+    if table is None and values.shape[-1] != values.shape[-2]:
+        raise BrainmixError(
+            f"it is {shape_text(values.shape)}. An image must be NIfTI, and time series of people "
+            "by conditions need --participants."
+        )
     people = grid.scans[ID] if grid.scans is not None else None if table is None else table[ID]
     ids = [f"sub-{i + 1:02}" for i in range(len(values))] if people is None else people.unique()
     if values.ndim != 4 or len(ids) not in values.shape[:2]:

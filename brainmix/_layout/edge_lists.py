@@ -52,7 +52,7 @@ def from_edge_list(array: LabelledArray, declared: Declared) -> LabelledArray | 
     owners, scans = scan_codes(table, ends)
     weight = array.chosen or _weight_column(table.drop(columns=list(ends)), list(scans))
     weights = table[weight].to_numpy(float) if weight else np.ones(n_rows)
-    read = _matrices(table[list(ends)].map(cell_text).to_numpy(), owners, weights)
+    read = _matrices(table[list(ends)].to_numpy(), owners, weights)
     if len(scans) > 1:
         read = replace(read, scans=scans.drop(columns=weight or [], errors="ignore"))
     step = note("edge_list_read", ends=ends, weight=weight or "1")
@@ -93,7 +93,7 @@ def _holds_labels(column: pd.Series) -> bool:
 
 def _are_distinct_pairs(table: pd.DataFrame, first: str, second: str) -> bool:
     """Time series of whole numbers meet the same pair again and again, or by chance never."""
-    _, counts = np.unique(table[[first, second]], axis=0, return_counts=True)
+    counts = table.groupby([first, second]).size().to_numpy()
     return (
         table.shape[1] <= 6 and not table.duplicated().any() and np.mean(counts == counts[0]) > 0.9
     )
@@ -111,6 +111,8 @@ def _weight_column(others: pd.DataFrame, of_scans: list[str]) -> str | None:
 
 
 def _matrices(ends: np.ndarray, owners: np.ndarray, weights: np.ndarray) -> LabelledArray:
+    codes, labels = pd.factorize(ends.ravel(), use_na_sentinel=False)
+    ends = np.array(list(map(cell_text, labels)), dtype=object)[codes].reshape(-1, 2)
     names = list(pd.unique(ends.ravel()))
     if numbers := numbering(names):
         names = [name for _, name in sorted(zip(numbers, names, strict=True))]

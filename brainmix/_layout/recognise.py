@@ -28,7 +28,7 @@ from brainmix._layout.tables import (
     without_summaries,
     without_texts,
 )
-from brainmix._layout.vectors import from_vectors, unfolded
+from brainmix._layout.vectors import from_vectors, named_edges, unfolded
 from brainmix._units import Unit
 
 _FEWEST_REGIONS = 4
@@ -54,7 +54,8 @@ def unpacked(array: LabelledArray, declared: Declared) -> LabelledArray:
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")
     if array.kind is None and declared.kind in ORDERS:
         return from_vectors(array, declared)
-    if array.kind is None and (series := from_long_series(array)):
+    are_edges = declared.kind != "timeseries" and array.texts and named_edges(array.columns or ())
+    if array.kind is None and not are_edges and (series := from_long_series(array)):
         return series
     whole = without_summaries(array, declared, axis=1)
     if may_be_packed and whole.values.shape[0] != whole.values.shape[1]:
@@ -77,21 +78,29 @@ def one_subject(array: LabelledArray, declared: Declared) -> LabelledArray:
             "time series is needed."
         )
     array = declared.blanked(array)
-    if (huge := array.values[np.abs(array.values) > _LARGEST]).size and np.isfinite(huge).any():
-        raise BrainmixError(
-            f"it holds {huge[np.isfinite(huge)][0]:.17g}, which is too large to compute with. It "
-            "is damaged, or that is a code to declare with --missing."
-        )
+    _refuse_huge_values(array.values)
     if declared.kind == "precision":
         return _from_precision(without_texts(array))
-    own = declared.kind if declared.kind in _SQUARES else None
-    if declared.kind == "square" and not array.kind and len(set(array.values.shape)) == 1:
-        own = "timeseries" if list(_possible_kinds(array)) == ["timeseries"] else "matrix"
-    possible = {} if own or array.kind else _possible_kinds(array)
-    seen = "it is square but far from symmetric"
-    kind, _ = decide(seen, possible, declared=own, stated=array.kind)
     time_first = array.time_first or array.kind == "timeseries"
-    return replace(without_texts(array), kind=kind, time_first=time_first)
+    return replace(without_texts(array), kind=_kind_of(array, declared), time_first=time_first)
+
+
+def _refuse_huge_values(values: np.ndarray) -> None:
+    huge = values[np.abs(values) > _LARGEST]
+    if (huge := huge[np.isfinite(huge)]).size:
+        raise BrainmixError(
+            f"it holds {huge[0]:.17g}, which is too large to compute with. It is damaged, or that "
+            "is a code to declare with --missing."
+        )
+
+
+def _kind_of(array: LabelledArray, declared: Declared) -> str:
+    own = declared.kind if declared.kind in _SQUARES else None
+    possible = {} if own or array.kind else _possible_kinds(array)
+    if declared.kind == "square" and "matrix" in possible:
+        own = "matrix"
+    seen = "it is square but far from symmetric"
+    return decide(seen, possible, declared=own, stated=array.kind)[0]
 
 
 def refuse_precision(matrix: np.ndarray) -> None:

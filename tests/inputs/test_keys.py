@@ -194,6 +194,11 @@ def test_a_measure_of_the_scan_is_neither_key_nor_weight(layout):
     assert_reads(layout(scans), MATRICES, participants=PEOPLE, atlas=NAMES)
 
 
+def test_many_rows_of_named_edges_are_no_time_series_and_case_does_not_part_visits():
+    scans = pd.DataFrame({"subject": np.repeat(["a", "b"], 6), "dose": [*"uvwxyz", *"UVWXYZ"]})
+    assert_reads(wide(scans), MATRICES[::-1], participants=scans[::-1].map(str.lower))
+
+
 def test_runs_are_no_sessions():
     runs = wide(SCANS.drop(columns="visit").assign(run=[1, 2] * 6))
     means = MATRICES.reshape(6, 2, SIZE, SIZE).mean(axis=1)
@@ -228,6 +233,11 @@ def test_a_cell_that_does_not_count_as_the_participants_do_is_refused(tmp_path):
     savemat(tmp_path / "a.mat", {"fc": grid()})
     with refuses("cannot be 5 people by their conditions"):
         read(tmp_path / "a.mat", SCANS[2:])
+
+
+def test_an_array_of_voxels_is_no_grid_of_people():
+    with refuses("An image must be NIfTI"):
+        read(np.random.default_rng(0).normal(size=(7, 8, 9, 40)))
 
 
 def test_long_series_are_cut_by_visit():
