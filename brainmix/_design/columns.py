@@ -31,7 +31,7 @@ class Columns:
     def find(
         cls,
         participants: pd.DataFrame,
-        trusted: frozenset[str],
+        trusted: frozenset[str] = frozenset(),
         *,
         group: str | None = None,
         predictor: str | None = None,

@@ -191,3 +191,13 @@ def test_a_second_value_never_replaces_the_first(brainmix, files, flags, message
     with pytest.raises(SystemExit, match="2"):
         brainmix(f"associate {files} {flags} --out out")
     assert message in capsys.readouterr().err
+
+
+def test_a_second_table_joins_and_trust_overrules_a_suspicion(brainmix, files):
+    table = pd.read_csv("p.tsv", sep="\t")[["participant_id"]]
+    table.assign(dose=[999, *range(1, len(table))])[::-1].to_csv("doses.csv", index=False)
+    line = f"compare {files} --participants doses.csv --group group --covariates dose"
+    line += " --permutations 19 --bootstraps 0 --no-report --out out"
+    assert brainmix(line)[0] != 0
+    assert brainmix(f"{line} --trust dose")[0] == 0
+    assert bm.load_result("out").subjects["dose"][0] == 999
