@@ -18,7 +18,7 @@ lint: .venv/.dev
 
 # Each release's own tests of the public interface, against this code.
 replay: .venv/.dev
-	$(BIN)/python -m tests.released.replay --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m tests.released.replay
 
 # The demo, on the lowest version that pyproject.toml declares of each dependency.
 lowest:

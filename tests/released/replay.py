@@ -20,7 +20,11 @@ import brainmix
 
 ROOT = Path(__file__).parents[2]
 CORRECTED = tomllib.loads(Path(__file__).with_name("corrected.toml").read_text())
-OF_THE_CHECKOUT = ["tests/docs", "tests/released"]  # they test a release's files, not its interface
+NOT_REPLAYED = [
+    "tests/docs",  # these two test a release's files, not its interface
+    "tests/released",
+    "tests/cli/test_long_runs.py",  # it kills processes, and today's suite has the same tests
+]
 
 
 class Private:
@@ -86,7 +90,7 @@ def replay(commit: str, arguments: list[str]) -> int:
             path.write_text(ast.unparse(tree), encoding="utf-8")
         paths = os.pathsep.join([str(ROOT), str(Path(__file__).parent)])
         command = [sys.executable, "-m", "pytest", "-p", "replay", "-q", "-rf", *arguments]
-        command += [f"--ignore={path}" for path in OF_THE_CHECKOUT]
+        command += [f"--ignore={path}" for path in NOT_REPLAYED]
         environment = os.environ | {"RELEASE": commit, "PYTHONPATH": paths}
         return subprocess.call(command, cwd=folder, env=environment)
 
