@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from brainmix._analysis import associate, cluster_regions, compare_groups
     from brainmix._atlas import Atlas, list_atlases, load_atlas
     from brainmix._cohort import Cohort, load_cohort
-    from brainmix._errors import BrainmixError, BrainmixWarning
     from brainmix._inputs import inspect_file
+    from brainmix._messages import BrainmixError, BrainmixWarning
     from brainmix._plotting import (
         plot_cluster_pairs,
         plot_clusters,
@@ -70,7 +70,7 @@ __all__ = [
     "plot_surface",
 ]
 
-_LAYERS = "_errors", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"
+_LAYERS = "_messages", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"
 
 
 def __getattr__(name: str) -> Any:

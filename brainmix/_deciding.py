@@ -4,9 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, Severity, note, threat
-from brainmix._text import joined, loose
+from brainmix._messages import BrainmixError, Fact, Severity, joined, loose, note, threat
 from brainmix._words import SUSPICIONS, sentence
 
 Reading = TypeVar("Reading")

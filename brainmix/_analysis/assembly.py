@@ -13,11 +13,10 @@ import pandas as pd
 from brainmix import _words
 from brainmix._clusters import ClusterCount, Description, Pooled
 from brainmix._cohort import Cohort, Sample, sample_of
-from brainmix._draws import Draws
+from brainmix._compute import Draws
 from brainmix._inputs import read_partition
-from brainmix._io import cell_text
 from brainmix._results import Clustering, facts_of, jsonable, score_partition
-from brainmix._tables import beside, region_table
+from brainmix._tables import beside, cell_text, region_table
 from brainmix._version import __version__
 
 Result = TypeVar("Result", bound=Clustering)

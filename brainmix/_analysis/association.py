@@ -8,7 +8,7 @@ from brainmix._analysis.inquiry import Inquiry
 from brainmix._analysis.investigation import investigate
 from brainmix._clusters import ClusterCount
 from brainmix._cohort import Cohort, sample_of
-from brainmix._errors import warn
+from brainmix._messages import warn
 from brainmix._results import Association
 
 

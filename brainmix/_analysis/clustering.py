@@ -7,7 +7,7 @@ from brainmix._analysis.robustness import check_robustness
 from brainmix._clusters import ClusterCount, cluster_pooled, describe_clusters
 from brainmix._cohort import Cohort, sample_of
 from brainmix._design import people_codes
-from brainmix._errors import warn
+from brainmix._messages import warn
 from brainmix._results import Clustering
 
 

@@ -12,7 +12,7 @@ from brainmix._clusters import (
     describe_groups,
 )
 from brainmix._cohort import Cohort, sample_of
-from brainmix._errors import warn
+from brainmix._messages import warn
 from brainmix._results import Comparison
 
 

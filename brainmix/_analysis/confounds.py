@@ -5,8 +5,7 @@ from scipy.stats import chi2, kruskal
 
 from brainmix._cohort import Sample
 from brainmix._design import Design
-from brainmix._facts import Fact, threat
-from brainmix._text import ALPHA
+from brainmix._messages import ALPHA, Fact, threat
 
 
 def confound_doubts(sample: Sample, design: Design, spreads: np.ndarray) -> list[Fact]:

@@ -9,18 +9,15 @@ from scipy.stats import chi2
 
 from brainmix._analysis.measures import measure_features
 from brainmix._analysis.tables import Tables
-from brainmix._arrays import Stack, choose_folder, edge_ends
+from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
 from brainmix._clusters import Description, cluster_names
 from brainmix._cohort import Sample, Store
+from brainmix._compute import Draws, require_memory
 from brainmix._deciding import heed
 from brainmix._design import Design
-from brainmix._draws import Draws
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, about, doubt, gap, note, threat
 from brainmix._inference import NEGLIGIBLE, Features, Projector, ScoreTest, score_test
 from brainmix._inputs import codes_among_measures
-from brainmix._resources import require_memory
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note, threat
 from brainmix._words import sentence
 
 _FEWEST_FLIPS = 19  # for p to reach 0.05

@@ -6,12 +6,10 @@ from joblib import effective_n_jobs
 from brainmix._analysis.confounds import confound_doubts
 from brainmix._clusters import Description, Groups
 from brainmix._cohort import Sample
+from brainmix._compute import Draws, require_memory
 from brainmix._design import Design
-from brainmix._draws import Draws
-from brainmix._errors import BrainmixError
-from brainmix._facts import gap, threat
 from brainmix._inference import embedding_test
-from brainmix._resources import require_memory
+from brainmix._messages import BrainmixError, gap, threat
 from brainmix._tables import padded
 from brainmix.core import Method
 

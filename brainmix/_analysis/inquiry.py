@@ -8,12 +8,11 @@ import numpy as np
 
 from brainmix._analysis.connectivity import describe_connectivity
 from brainmix._analysis.embedding import compare_embeddings
-from brainmix._checks import check_choice, check_count
 from brainmix._clusters import Description
 from brainmix._cohort import Sample
+from brainmix._compute import Draws
 from brainmix._design import Columns, Design, make_design, paired_by_strata
-from brainmix._draws import Draws
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, check_choice, check_count
 
 _TESTS: dict[str, Callable[[Sample, Design, np.ndarray, int, Draws], Description]] = {
     "connectivity": describe_connectivity,

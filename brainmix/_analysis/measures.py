@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from brainmix._arrays import Stack
+from brainmix._arrays import Stack, Unit, fisher_z
 from brainmix._clusters import mean_measures
 from brainmix._cohort import Store
-from brainmix._inference import Features, fisher_z
-from brainmix._units import Unit
+from brainmix._inference import Features
 
 
 def measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:

@@ -13,14 +13,12 @@ import pandas as pd
 
 from brainmix._analysis.inquiry import Inquiry
 from brainmix._analysis.variants import Variant, variants
+from brainmix._arrays import ari, match_labels
 from brainmix._clusters import Description, Pooled, best_partition
 from brainmix._cohort import Sample
-from brainmix._draws import Draws
-from brainmix._errors import BrainmixError
-from brainmix._labels import ari, match_labels
-from brainmix._parallel import batches, run
+from brainmix._compute import Draws, batches, run
+from brainmix._messages import ALPHA, BrainmixError
 from brainmix._tables import table
-from brainmix._text import ALPHA
 from brainmix._words import sentence
 
 _MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants

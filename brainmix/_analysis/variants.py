@@ -8,9 +8,8 @@ import pandas as pd
 
 from brainmix._cohort import Sample
 from brainmix._design import SITE, Columns
-from brainmix._facts import Fact, detail
-from brainmix._io import cell_text
-from brainmix._text import loose
+from brainmix._messages import Fact, detail, loose
+from brainmix._tables import cell_text
 
 
 @dataclass(frozen=True)

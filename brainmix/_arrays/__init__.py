@@ -1,5 +1,6 @@
 """Symmetric matrices as rows of numbers, and stacks of rows that need not fit in memory."""
 
+from brainmix._arrays.labels import ari, match_labels, nmi
 from brainmix._arrays.packing import (
     edge_ends,
     edge_matrix,
@@ -14,3 +15,4 @@ from brainmix._arrays.packing import (
     unpack,
 )
 from brainmix._arrays.stack import Stack, choose_folder, discarded_on_error
+from brainmix._arrays.units import _LARGEST_R, Unit, fisher_z

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._resources import require_memory, require_scratch
+from brainmix._compute import require_memory, require_scratch
 
 _IN_MEMORY_BYTES = 256_000_000
 _BLOCK_BYTES = 64_000_000

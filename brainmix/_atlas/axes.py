@@ -5,9 +5,8 @@ from collections import defaultdict
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._io import first_column, is_number
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
+from brainmix._tables import first_column, is_number
 
 _PLACE = "mni(?:152)?|coor(?:d(?:inate)?s?)?|cent(?:er|re|roid)s?|cog|com|pos(?:ition)?|mm|peak|dn"
 _AXIS = re.compile(rf"((?:{_PLACE})*)([xyz])((?:{_PLACE})*)")

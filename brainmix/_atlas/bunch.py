@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 
 _COLUMNS = {"labels": "name", "indices": "index", "networks": "network", "regions": "structure"}
 

@@ -10,9 +10,8 @@ from brainmix._atlas.atlas import Atlas, has_coordinates, with_facts
 from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
 from brainmix._atlas.matching import RegionIndex, match_names
 from brainmix._atlas.names import numbering
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
 from brainmix._io import Names
+from brainmix._messages import BrainmixError, note
 
 _WITHOUT_NAMES = ("power", "seitzman")  # roi_1, roi_2 and so on
 

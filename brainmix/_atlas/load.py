@@ -15,8 +15,6 @@ from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
 from brainmix._atlas.surface import surface_atlas
 from brainmix._atlas.volume import centroids, parcel_labels
 from brainmix._atlas.volume_doubts import volume_doubts
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import about
 from brainmix._io import (
     Grid,
     PathLike,
@@ -24,7 +22,6 @@ from brainmix._io import (
     extension,
     frame_table,
     grid_table,
-    is_number,
     is_surface_labels,
     is_volume,
     load_volume,
@@ -33,7 +30,8 @@ from brainmix._io import (
     read_side_files,
     split_key,
 )
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, about, listing, located, loose
+from brainmix._tables import is_number
 
 _CUSTOM = "custom"
 

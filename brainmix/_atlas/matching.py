@@ -21,9 +21,8 @@ from brainmix._atlas.names import (
     with_side,
     yeo_order,
 )
-from brainmix._errors import BrainmixError
 from brainmix._io import Names
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
 from brainmix._words import unmatched_names
 
 

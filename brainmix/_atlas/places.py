@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas.atlas import coordinates, placed, x_signs
-from brainmix._facts import Fact, doubt
+from brainmix._messages import Fact, doubt
 
 # A little more than the MNI brain, in millimetres.
 _LOWEST, _HIGHEST = np.array([-85, -120, -80]), np.array([85, 85, 95])

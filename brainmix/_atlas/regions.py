@@ -7,9 +7,9 @@ import pandas as pd
 
 from brainmix._atlas.axes import with_axes
 from brainmix._atlas.names import SIDES, is_background, name_key, number_repeats, with_side
-from brainmix._errors import BrainmixError
-from brainmix._io import first_column, is_number, is_unnamed, text_column, typed_column
-from brainmix._text import listing, loose
+from brainmix._io import is_unnamed
+from brainmix._messages import BrainmixError, listing, loose
+from brainmix._tables import first_column, is_number, text_column, typed_column
 
 NAME_COLUMNS = (
     *("name", "regionname", "roiname", "labelname", "parcelname", "structname", "label"),

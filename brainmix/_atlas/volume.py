@@ -9,9 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._errors import BrainmixError, located
 from brainmix._io import load_volume, shape_text, voxels
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing, located
 
 # In millimetres.
 _SAME_VOLUME = 1.0  # centroids this close were computed from the very same parcels

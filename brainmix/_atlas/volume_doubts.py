@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import ndimage
 
 from brainmix._atlas.volume import label_voxels
-from brainmix._facts import Fact, doubt
+from brainmix._messages import Fact, doubt
 
 _MOST_LABELS = 40  # a sample shows whether labels are scattered
 _OFF_MIDLINE = 10.0  # millimetres

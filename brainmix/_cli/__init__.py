@@ -8,7 +8,7 @@ from contextlib import suppress
 from io import TextIOWrapper
 
 from brainmix._cli.parser import parse
-from brainmix._errors import BrainmixError, BrainmixWarning
+from brainmix._messages import BrainmixError, BrainmixWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:

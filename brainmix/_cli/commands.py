@@ -11,15 +11,14 @@ from textwrap import TextWrapper
 from typing import Any
 
 from brainmix import _analysis
-from brainmix import _simulation as simulated
 from brainmix._atlas import list_atlases
 from brainmix._cli.dask import on_cluster
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
-from brainmix._errors import BrainmixError
+from brainmix._compute import require_writable, writing
 from brainmix._inputs import inspect_file
-from brainmix._resources import require_writable, writing
+from brainmix._messages import BrainmixError, listing
 from brainmix._results import (
     SUMMARY,
     Clustering,
@@ -28,8 +27,7 @@ from brainmix._results import (
     load_result,
     with_command,
 )
-from brainmix._text import listing
-from brainmix.datasets import write_simulated_cohort
+from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
 
 
 def cluster(**options: Any) -> Clustering:
@@ -85,19 +83,19 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
     with writing(out):
         participants = write_simulated_cohort(out / "inputs")
     _show(
-        f"This cohort is simulated, with {len(simulated.NETWORKS)} planted networks. Its files "
+        f"This cohort is simulated, with {len(NETWORKS)} planted networks. Its files "
         f"are in {participants.parent}."
     )
-    template = participants.parent / simulated.TEMPLATE
+    template = participants.parent / TEMPLATE
     shared = ["--participants", str(participants), "--input", f"sc={template}"]
-    shared += ["--atlas", simulated.ATLAS] + ["--no-report"] * (not report)
+    shared += ["--atlas", ATLAS] + ["--no-report"] * (not report)
     _run(cluster, [*shared, "--where", "group=control", "--out", str(out)])
     test = ["--group", "group", "--covariates", "age,sex", "--permutations", "999"]
     result = _run(compare, [*shared, *test, "--out", str(out / "comparison")])
-    strongest = result.regions.nlargest(len(simulated.MOVED), "effect")["name"]
+    strongest = result.regions.nlargest(len(MOVED), "effect")["name"]
     _show(
-        f"\nThe simulation moved {listing(simulated.MOVED)} in the patients. "
-        f"{strongest.isin(simulated.MOVED).sum()} of these are among the {len(strongest)} regions "
+        f"\nThe simulation moved {listing(MOVED)} in the patients. "
+        f"{strongest.isin(MOVED).sum()} of these are among the {len(strongest)} regions "
         "with the largest effects."
     )
 

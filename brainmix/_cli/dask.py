@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from joblib import parallel_config
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 
 _WAIT_SECONDS = 3600  # workers may sit in a batch queue
 

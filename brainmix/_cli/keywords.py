@@ -7,7 +7,7 @@ from typing import Any
 
 from brainmix._atlas import load_atlas
 from brainmix._cli.values import maybe_named
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 
 Named = list[tuple[str | None, Any]]
 

@@ -16,9 +16,9 @@ from brainmix._clusters.scales import partition_table, scale_table
 from brainmix._clusters.stability import bootstrap
 from brainmix._clusters.subjects import describe_subjects
 from brainmix._cohort import Sample, blend, mean_modalities
-from brainmix._draws import Draws
-from brainmix._facts import Fact
+from brainmix._compute import Draws
 from brainmix._inference import Model
+from brainmix._messages import Fact
 from brainmix._tables import blanked, numbered, padded
 from brainmix.core import MultiGraph, outlier_scores
 

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import edge_ends, pack, unpack
+from brainmix._arrays import edge_ends, nmi, pack, unpack
 from brainmix._atlas import x_signs
 from brainmix._clusters.partitions import Pooled, best_partition
 from brainmix._cohort import Modalities, Sample
-from brainmix._facts import Fact, doubt, gap, threat
-from brainmix._labels import nmi
+from brainmix._messages import Fact, doubt, gap, threat
 from brainmix.core import indicators
 
 # Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.

@@ -7,15 +7,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Stack
+from brainmix._arrays import Stack, ari, match_labels, nmi
 from brainmix._clusters.description import Description
 from brainmix._clusters.partitions import Pooled, best_partition, quick_partition
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
-from brainmix._draws import Draws
+from brainmix._compute import Draws, batches, run
 from brainmix._inference import Grouping
-from brainmix._labels import ari, match_labels, nmi
-from brainmix._parallel import batches, run
 from brainmix._tables import blanked, numbered, table
 
 _SCORES = {"nmi": nmi, "ari": ari}

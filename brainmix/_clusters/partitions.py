@@ -8,10 +8,8 @@ import pandas as pd
 
 from brainmix._arrays import unpack
 from brainmix._cohort import Sample
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, detail
-from brainmix._parallel import one_thread
-from brainmix._resources import require_memory
+from brainmix._compute import one_thread, require_memory
+from brainmix._messages import BrainmixError, Fact, detail
 from brainmix._tables import padded
 from brainmix.core import Method, Search, cluster_candidates, with_neighbours
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from brainmix._arrays import match_labels
 from brainmix._clusters.partitions import Pooled
 from brainmix._clusters.stability import Bootstrap
-from brainmix._labels import match_labels
 from brainmix._tables import numbered, table
 
 

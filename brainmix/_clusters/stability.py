@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from brainmix._arrays import Stack
+from brainmix._arrays import Stack, match_labels
 from brainmix._clusters.partitions import QuickPartitions
-from brainmix._draws import Draws
-from brainmix._labels import match_labels
-from brainmix._parallel import batches, run
+from brainmix._compute import Draws, batches, run
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses
 

@@ -12,14 +12,12 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._arrays import Stack, positions
+from brainmix._arrays import Stack, ari, match_labels, positions
 from brainmix._clusters.outliers import low_outliers
 from brainmix._clusters.partitions import Pooled, quick_partition
 from brainmix._cohort import Sample
-from brainmix._draws import Draws
+from brainmix._compute import Draws, batches, run
 from brainmix._inference import Model
-from brainmix._labels import ari, match_labels
-from brainmix._parallel import batches, run
 from brainmix._tables import beside, numbered, text
 from brainmix.core import cut_fractions, indicators
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from brainmix._arrays import edge_ends, edge_matrix, regions_with, triangles
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, gap, note
 from brainmix._layout import is_symmetric, nearly_equal
+from brainmix._messages import BrainmixError, Fact, gap, note
 
 
 def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:

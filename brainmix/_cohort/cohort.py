@@ -16,11 +16,10 @@ from brainmix._atlas import Atlas
 from brainmix._cohort.arguments import literal
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.sample import Sample
+from brainmix._compute import require_memory
 from brainmix._deciding import heed
-from brainmix._errors import BrainmixError, warn
 from brainmix._inputs import ID, Selection, key_columns
-from brainmix._resources import require_memory
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing, warn
 from brainmix.core import MultiGraph
 
 

@@ -10,7 +10,7 @@ from brainmix._cohort.cleaning import regions_present
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Member
 from brainmix._cohort.thresholds import strongest_edges
-from brainmix._facts import Fact, about, doubt, exclusion, gap, note
+from brainmix._messages import Fact, about, doubt, exclusion, gap, note
 from brainmix.core import category_operator, discretize
 
 

@@ -10,10 +10,8 @@ from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed
 from brainmix._cohort.graph import Graph, Record, build_graph
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
-from brainmix._parallel import batches, run
-from brainmix._text import listing
+from brainmix._compute import batches, run
+from brainmix._messages import BrainmixError, Fact, listing
 from brainmix._words import reasons
 
 _BATCH_BYTES = 16_000_000

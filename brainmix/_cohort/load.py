@@ -10,8 +10,8 @@ from brainmix._cohort.cohort import Cohort, cohort_of
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.settings import Bins, GraphSettings
-from brainmix._errors import warn
 from brainmix._inputs import plan_inputs
+from brainmix._messages import warn
 
 
 def load_cohort(

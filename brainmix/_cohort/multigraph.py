@@ -7,7 +7,7 @@ from scipy import sparse
 from brainmix._arrays import edge_matrix, n_edges
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.thresholds import strongest_edges
-from brainmix._resources import require_memory
+from brainmix._compute import require_memory
 from brainmix.core import MultiGraph
 
 

@@ -9,22 +9,18 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from brainmix._arrays import Stack, choose_folder, discarded_on_error, edge_matrix, n_edges
+from brainmix._arrays import Stack, Unit, choose_folder, discarded_on_error, edge_matrix, n_edges
 from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
 from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, mean_edge
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Member, Store
 from brainmix._cohort.units import Evidence, are_unlike, may_be_z, settle_unit
+from brainmix._compute import batches, require_memory, run
 from brainmix._deciding import heed, suspicion
-from brainmix._errors import located
-from brainmix._facts import Fact, about, doubt, note
 from brainmix._inputs import Connectome, Plan, Reader
-from brainmix._io import first_column
-from brainmix._parallel import batches, run
-from brainmix._resources import require_memory
-from brainmix._text import listing, loose
-from brainmix._units import Unit
+from brainmix._messages import Fact, about, doubt, listing, located, loose, note
+from brainmix._tables import first_column
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000

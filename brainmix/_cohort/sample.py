@@ -12,7 +12,7 @@ from brainmix._atlas import Atlas
 from brainmix._cohort.graphs import Graphs, build_graphs
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store
-from brainmix._facts import Fact, Severity
+from brainmix._messages import Fact, Severity
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix.core import divide_weight
 
 Bins = int | Sequence[float]

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._arrays import Stack
-from brainmix._facts import Fact
-from brainmix._units import Unit
+from brainmix._arrays import Stack, Unit
+from brainmix._messages import Fact
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from brainmix._arrays import edge_matrix, edge_numbers, n_edges, regions_with, triangles
 from brainmix._cohort.cleaning import regions_present
 from brainmix._cohort.settings import GraphSettings
-from brainmix._facts import Fact, note
+from brainmix._messages import Fact, note
 
 
 def strongest_edges(edges: np.ndarray, settings: GraphSettings) -> tuple[np.ndarray, list[Fact]]:

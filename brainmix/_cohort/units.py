@@ -5,11 +5,9 @@ from itertools import compress
 
 import numpy as np
 
+from brainmix._arrays import Unit
 from brainmix._deciding import decide
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, threat
-from brainmix._text import listing
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, Fact, listing, threat
 
 _ROUNDING = 1e-3
 _LARGEST_Z = 4.0  # of r = 0.9993

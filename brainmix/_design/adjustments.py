@@ -12,9 +12,8 @@ from brainmix._design import feasibility, values
 from brainmix._design.columns import Columns
 from brainmix._design.covariates import Variable
 from brainmix._design.terms import Term, interaction
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note, threat
 from brainmix._inference import Model, Projector
+from brainmix._messages import BrainmixError, Fact, note, threat
 
 Item = TypeVar("Item")
 

@@ -10,10 +10,9 @@ from brainmix._deciding import heed, suspicion
 from brainmix._design.columns import Columns
 from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.terms import Term
-from brainmix._facts import Fact, doubt, note, threat
 from brainmix._inputs import ID, ID_COLUMNS, likely_people, people
-from brainmix._io import is_visit_column
-from brainmix._text import ANIMALS, listing, loose
+from brainmix._messages import ANIMALS, Fact, doubt, listing, loose, note, threat
+from brainmix._tables import is_visit_column
 
 _PERSON_COLUMNS = {
     *ID_COLUMNS,

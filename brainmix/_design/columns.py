@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._design.covariates import Covariate
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, exclusion
-from brainmix._io import cell_text, find_column
-from brainmix._text import loose
+from brainmix._messages import BrainmixError, Fact, exclusion, loose
+from brainmix._tables import cell_text, find_column
 
 
 @dataclass(frozen=True)

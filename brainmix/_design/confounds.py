@@ -11,9 +11,8 @@ from scipy.stats import chi2, rankdata
 from brainmix._design.design import Design
 from brainmix._design.terms import Term
 from brainmix._design.values import SCAN_LENGTH
-from brainmix._facts import Fact, doubt, threat
 from brainmix._inference import Model, Projector
-from brainmix._text import loose
+from brainmix._messages import Fact, doubt, loose, threat
 
 SITE = re.compile(
     r"(mri|scan(ning)?|imaging|acquisition|study)?(site|scanner|cent(er|re))"

@@ -12,10 +12,9 @@ from brainmix._design.adjustments import absorbed, adjusted, crossed, main_effec
 from brainmix._design.blocks import Blocks, rows_in_varying_blocks
 from brainmix._design.columns import Columns
 from brainmix._design.terms import Term, interaction
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
+from brainmix._messages import BrainmixError, Fact, doubt
 
 
 @dataclass(frozen=True)

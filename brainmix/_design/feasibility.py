@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from brainmix._design.terms import Term
-from brainmix._errors import BrainmixError
 from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
-from brainmix._text import ALPHA, count, listing
+from brainmix._messages import ALPHA, BrainmixError, count, listing
 
 FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4

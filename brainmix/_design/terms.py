@@ -7,10 +7,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
 from brainmix._inputs import same_values
-from brainmix._io import cell_text, is_number, typed_column
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
+from brainmix._tables import cell_text, is_number, typed_column
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,9 @@ import pandas as pd
 
 from brainmix._design.columns import Columns
 from brainmix._design.terms import Term
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
 from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
-from brainmix._io import cell_text, is_number
-from brainmix._text import loose
+from brainmix._messages import BrainmixError, Fact, doubt, loose, note
+from brainmix._tables import cell_text, is_number
 
 _PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
 SCAN_LENGTH = re.compile(

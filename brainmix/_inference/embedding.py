@@ -12,10 +12,9 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from brainmix._arrays import Stack, positions
-from brainmix._draws import Draws
+from brainmix._compute import Draws, batches, run
 from brainmix._inference.grouping import Grouping
 from brainmix._inference.model import Model, lengths, orthonormal
-from brainmix._parallel import batches, run
 from brainmix.core import normalize
 
 _CACHE_BYTES = 500_000

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.stats import t as student
 
 from brainmix._arrays import Stack
+from brainmix._compute import progress
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums
-from brainmix._parallel import progress
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from brainmix._arrays import Stack
-from brainmix._units import Unit
-
-_LARGEST_R = 0.999  # Fisher's z of 1 is infinite
+from brainmix._arrays import Stack, Unit, fisher_z
 
 
 @dataclass(frozen=True)
@@ -29,11 +26,6 @@ class Features:
             elif self.unit is Unit.WEIGHTS:
                 values = _normal_scores(values)
             yield columns, values
-
-
-def fisher_z(correlations: np.ndarray) -> np.ndarray:
-    r = correlations.clip(-_LARGEST_R, _LARGEST_R)
-    return 0.5 * np.log((1 + r) / (1 - r))  # thrice as fast as numpy.arctanh
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from brainmix._draws import Draws
+from brainmix._compute import Draws, batches
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
-from brainmix._parallel import batches
 
 _BATCH = 500
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import Stack
-from brainmix._draws import Draws
+from brainmix._arrays import Stack, Unit
+from brainmix._compute import Draws, one_thread
 from brainmix._inference import pvalues
 from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
 from brainmix._inference.estimates import Estimates, estimate
@@ -22,8 +22,6 @@ from brainmix._inference.omnibus import Omnibus, omnibus_test
 from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
 from brainmix._inference.residuals import NewStack, Residuals, null_residuals
 from brainmix._inference.scores import Scores, flip_scores
-from brainmix._parallel import one_thread
-from brainmix._units import Unit
 
 
 @dataclass(frozen=True)

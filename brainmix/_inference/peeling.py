@@ -12,7 +12,7 @@ from brainmix._arrays import edge_numbers
 from brainmix._inference.pvalues import maximum_p, own_p, standardised
 from brainmix._inference.residuals import Residuals
 from brainmix._inference.scores import squared_scores
-from brainmix._text import ALPHA
+from brainmix._messages import ALPHA
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from brainmix._arrays import Stack
+from brainmix._compute import progress
 from brainmix._inference.estimator import estimable
 from brainmix._inference.features import Features
 from brainmix._inference.model import Projector
-from brainmix._parallel import progress
 
 NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
 

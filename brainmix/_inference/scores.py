@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.stats import chi2
 
 from brainmix._arrays import Stack
+from brainmix._compute import batches, run
 from brainmix._inference.model import Projector
 from brainmix._inference.residuals import Residuals
-from brainmix._parallel import batches, run
-from brainmix._text import ALPHA
+from brainmix._messages import ALPHA
 
 # A flip that repeats the observed data must count, however single precision rounds it.
 TIE = 1e-4

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.keys import repeats_error, shared_key
 from brainmix._inputs.reading import Reading
@@ -17,7 +15,8 @@ from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Roster, atlas_columns
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import id_column
+from brainmix._messages import BrainmixError, Fact
+from brainmix._tables import id_column
 
 NamedSources = list[tuple[str | None, Any]]
 Columns = dict[str, np.ndarray]

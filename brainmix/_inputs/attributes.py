@@ -10,13 +10,10 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas import HEADINGS, RegionIndex
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about
 from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.region_tables import Values, table_values
 from brainmix._inputs.volumes import Parcels, parcel_values
 from brainmix._io import (
-    ID_COLUMNS,
     MEASURES,
     UNNAMED,
     LabelledArray,
@@ -36,7 +33,8 @@ from brainmix._io import (
     shape_text,
     split_key,
 )
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, Fact, about, listing, located, loose
+from brainmix._tables import ID_COLUMNS
 
 
 def read_attributes(

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact
 from brainmix._inputs.missing import suspected_codes
-from brainmix._io import (
+from brainmix._messages import BrainmixError, Fact, listing, located
+from brainmix._tables import (
     cell_text,
     find_column,
     is_number,
@@ -20,7 +19,6 @@ from brainmix._io import (
     typed_column,
     without_case,
 )
-from brainmix._text import listing
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"\s*([^<>=!]*[^<>=!\s])\s*(<=|>=|!=|==|=|<|>)\s*(\S.*?)\s*$")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, doubt, note
-from brainmix._io import grid_table, read_grid, typed_column
-from brainmix._text import listing
+from brainmix._io import grid_table, read_grid
+from brainmix._messages import BrainmixError, Fact, doubt, listing, located, note
+from brainmix._tables import typed_column
 
 # fMRIPrep's columns, in the spelling of `_stem`.
 _MOTION = {move + axis for move in ("trans", "rot") for axis in "xyz"}

@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from brainmix._arrays import Unit
 from brainmix._atlas import RegionIndex, name_key, numbering
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note, threat
 from brainmix._inputs.joining import label_positions, named_positions, rearranged
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout import has_regions_in_rows, scrubbed, time_axis
-from brainmix._text import listing
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, Fact, listing, note, threat
 
 _FEWEST_TIME_POINTS = 10
 

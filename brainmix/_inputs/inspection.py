@@ -15,8 +15,6 @@ from brainmix._atlas import (
     load_atlas,
     order_doubts,
 )
-from brainmix._errors import BrainmixError, cause_of
-from brainmix._facts import note
 from brainmix._inputs.connectome import own_regions, to_connectome
 from brainmix._inputs.stacks import scans_of
 from brainmix._io import (
@@ -26,7 +24,6 @@ from brainmix._io import (
     describe,
     extension,
     grid_table,
-    id_column,
     is_binary,
     is_surface_labels,
     is_volume,
@@ -53,7 +50,8 @@ from brainmix._layout import (
     subject_axis,
     unpacked,
 )
-from brainmix._text import count, listing
+from brainmix._messages import BrainmixError, cause_of, count, listing, note
+from brainmix._tables import id_column
 from brainmix._words import notes, warnings
 
 Lines = dict[str, str]

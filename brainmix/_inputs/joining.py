@@ -5,10 +5,8 @@ from numbers import Integral
 import numpy as np
 
 from brainmix._atlas import RegionIndex, match_names
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
 from brainmix._io import Names
-from brainmix._text import count, listing
+from brainmix._messages import BrainmixError, Fact, count, doubt, listing, note
 
 _STRAYS = 0.05  # more extra labels than this are those of another atlas
 

@@ -7,10 +7,9 @@ from itertools import islice
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.participants import ID
-from brainmix._io import (
+from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._tables import (
     ID_COLUMNS,
     first_column,
     id_column,
@@ -18,7 +17,6 @@ from brainmix._io import (
     is_visit_column,
     may_tell_scans_apart,
 )
-from brainmix._text import listing, loose
 
 Key = dict[str, str]  # for each column of ours, that of theirs
 Matches = list[list[int]]  # for each row of ours, those of theirs

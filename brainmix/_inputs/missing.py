@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._deciding import suspicion
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note
-from brainmix._io import cell_text, is_number, plain_numbers
-from brainmix._text import loose
+from brainmix._messages import BrainmixError, Fact, loose, note
+from brainmix._tables import cell_text, is_number, plain_numbers
 
 _MARKS = re.compile(
     r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|missing|no data|-9{2,}|"

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from brainmix._atlas import label_voxels
 from brainmix._deciding import suspicion
-from brainmix._facts import Fact
+from brainmix._messages import Fact
 
 _DIRECTIONS = np.array([step for step in product(range(-2, 3), repeat=3) if any(step)], dtype=float)
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)

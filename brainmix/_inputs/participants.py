@@ -10,22 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about, note, threat
-from brainmix._io import (
+from brainmix._io import data_rows, frame_table, grid_table, read_grid
+from brainmix._messages import BrainmixError, Fact, about, listing, located, loose, note, threat
+from brainmix._tables import (
     ID_COLUMNS,
     LEADING_ZERO,
     cell_text,
-    data_rows,
     first_column,
-    frame_table,
-    grid_table,
     plain_column,
-    read_grid,
     text_column,
     typed_column,
 )
-from brainmix._text import listing, loose
 
 ID = "participant_id"
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}

@@ -7,13 +7,12 @@ import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex
 from brainmix._deciding import heed
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
 from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.sources import atlas_columns
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import cell_text, first_column, is_volume
-from brainmix._text import listing
+from brainmix._io import is_volume
+from brainmix._messages import BrainmixError, Fact, listing
+from brainmix._tables import cell_text, first_column
 
 _USUAL_COLUMNS = ("cluster", "network", "module", "community", "partition", "reference")
 

@@ -10,8 +10,6 @@ import pandas as pd
 
 from brainmix._atlas import Atlas, RegionIndex, atlas_facts, load_atlas
 from brainmix._deciding import heed
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
 from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
 from brainmix._inputs.conditions import Selection
 from brainmix._inputs.confounds import per_subject
@@ -29,8 +27,9 @@ from brainmix._inputs.subject import Reader
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import id_column, is_volume, split_key
-from brainmix._text import count, listing, loose
+from brainmix._io import is_volume, split_key
+from brainmix._messages import BrainmixError, Fact, count, listing, loose
+from brainmix._tables import id_column
 from brainmix._words import sentence
 
 

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from brainmix._arrays import Unit
 from brainmix._atlas import RegionIndex
-from brainmix._errors import BrainmixError
 from brainmix._inputs.missing import MissingCodes
 from brainmix._layout import KINDS, Declared
-from brainmix._text import listing, loose
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, listing, loose
 
 
 @dataclass(frozen=True)

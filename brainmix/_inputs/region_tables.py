@@ -21,21 +21,19 @@ from brainmix._atlas import (
     sides,
     with_side,
 )
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.joining import rearranged
 from brainmix._inputs.keys import repeats_error
-from brainmix._io import (
+from brainmix._io import is_unnamed
+from brainmix._layout import MEASURE_COLUMNS, scan_codes
+from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._tables import (
     ID_COLUMNS,
     find_column,
     first_column,
     id_column,
-    is_unnamed,
     text_column,
     typed_column,
 )
-from brainmix._layout import MEASURE_COLUMNS, scan_codes
-from brainmix._text import listing, loose
 
 # FreeSurfer writes 0 for a region that it could not measure.
 _MORPHOMETRY = re.compile(r"thickness|thickavg|area|surfavg|volume|[lr]h\.\w*aparc.*|measure:.*")

@@ -20,15 +20,13 @@ from brainmix._atlas import (
     with_facts,
 )
 from brainmix._deciding import decide
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import note
 from brainmix._inputs.connectome import own_regions
 from brainmix._inputs.reading import Reading
 from brainmix._inputs.sources import Named
 from brainmix._inputs.subject import load, origin
 from brainmix._io import Names, is_binary, is_volume, split_key
 from brainmix._layout import FIRST_NODES, Declared
-from brainmix._text import joined
+from brainmix._messages import BrainmixError, joined, located, note
 
 Dealt = list[list[Any]]  # each subject's files or arrays
 

@@ -7,12 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
 from brainmix._inputs.keys import joined_tables, separators, shared_key
 from brainmix._inputs.participants import read_participants, read_table, with_ids
 from brainmix._inputs.sources import Source
 from brainmix._inputs.templates import anchored
+from brainmix._messages import BrainmixError, Fact
 
 Opener = Callable[[str, pd.DataFrame | None], Source]  # of an input, given the table so far
 

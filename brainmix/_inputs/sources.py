@@ -12,22 +12,24 @@ import pandas as pd
 
 from brainmix._atlas import Atlas
 from brainmix._deciding import suspicion
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, doubt, exclusion, note
 from brainmix._inputs.keys import Matches, disagreeing_columns, matches, repeats_error, shared_key
 from brainmix._inputs.participants import ID
 from brainmix._inputs.stacks import scans_of
 from brainmix._inputs.templates import anchored, fields, fill, find_files, is_template
-from brainmix._io import (
-    LabelledArray,
-    as_array,
-    id_column,
-    is_volume,
-    read_array,
-    split_key,
-)
+from brainmix._io import LabelledArray, as_array, is_volume, read_array, split_key
 from brainmix._layout import Declared, is_stack, unpacked
-from brainmix._text import count, listing, loose
+from brainmix._messages import (
+    BrainmixError,
+    Fact,
+    count,
+    doubt,
+    exclusion,
+    listing,
+    located,
+    loose,
+    note,
+)
+from brainmix._tables import id_column
 
 
 @dataclass

@@ -8,12 +8,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
 from brainmix._inputs.participants import ID
-from brainmix._io import LabelledArray, Names, frame_table, may_tell_scans_apart, shape_text
+from brainmix._io import LabelledArray, Names, frame_table, shape_text
 from brainmix._layout import mirrors_itself, subject_axis
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, Fact, doubt, listing, note
+from brainmix._tables import may_tell_scans_apart
 
 Scans = tuple[pd.DataFrame, Callable[[int], LabelledArray], list[Fact]]
 

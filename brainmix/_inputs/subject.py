@@ -10,8 +10,6 @@ import pandas as pd
 
 from brainmix._atlas import RegionIndex
 from brainmix._deciding import heed
-from brainmix._errors import BrainmixError, located
-from brainmix._facts import Fact, about, doubt
 from brainmix._inputs.attributes import merged, read_attributes
 from brainmix._inputs.connectome import Connectome, on_nodes, to_connectome, without_names
 from brainmix._inputs.keys import matches, shared_key
@@ -21,9 +19,10 @@ from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values
 from brainmix._inputs.sources import Named
 from brainmix._inputs.volumes import Parcels, parcel_series
-from brainmix._io import LabelledArray, cell_text, is_volume, read_array
+from brainmix._io import LabelledArray, is_volume, read_array
 from brainmix._layout import Declared, one_subject, refuse_precision
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, Fact, about, doubt, listing, located, loose
+from brainmix._tables import cell_text
 
 
 @dataclass

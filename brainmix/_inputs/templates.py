@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError, located
-from brainmix._io import find_column, split_key
+from brainmix._io import split_key
+from brainmix._messages import BrainmixError, located
+from brainmix._tables import find_column
 
 Row = dict[str, str | None]  # a subject's value for each field
 

@@ -5,10 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
 from brainmix._inputs.participants import ID
-from brainmix._io import cell_text, may_tell_scans_apart
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
+from brainmix._tables import cell_text, may_tell_scans_apart
 
 _VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
 _VISIT = re.compile(

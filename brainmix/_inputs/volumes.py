@@ -8,12 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note
 from brainmix._inputs.confounds import without_confounds
 from brainmix._inputs.connectome import without_scrubbed
 from brainmix._inputs.overlap import check_overlap
 from brainmix._io import LabelledArray, load_volume, shape_text, voxels
+from brainmix._messages import BrainmixError, Fact, note
 
 
 @dataclass(frozen=True, eq=False)

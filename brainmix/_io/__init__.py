@@ -2,28 +2,14 @@
 
 from brainmix._io.array import READABLE, LabelledArray, Names, shape_text
 from brainmix._io.brainnet import read_node, write_node
-from brainmix._io.columns import (
-    ID_COLUMNS,
-    LEADING_ZERO,
-    find_column,
-    first_column,
-    id_column,
-    is_visit_column,
-    may_tell_scans_apart,
-    plain_column,
-    text_column,
-    typed_column,
-    without_case,
-)
 from brainmix._io.containers import candidates, describe
 from brainmix._io.excel import is_workbook, sheet_names
 from brainmix._io.files import PathLike, check_size, extension, reading, split_key
 from brainmix._io.freesurfer import MEASURES, read_stats
 from brainmix._io.images import is_cifti, is_volume, load_volume, voxels
 from brainmix._io.load import as_array, is_binary, open_container, read_array
-from brainmix._io.numbers import is_number, plain_numbers
 from brainmix._io.rows import data_rows, summary_rows
 from brainmix._io.surfaces import SurfaceLabels, is_surface_labels, read_surface_labels
-from brainmix._io.table import UNNAMED, cell_text, frame_table, grid_table, is_unnamed, read_grid
+from brainmix._io.table import UNNAMED, frame_table, grid_table, is_unnamed, read_grid
 from brainmix._io.text import Grid
 from brainmix._io.ucla import read_side_files

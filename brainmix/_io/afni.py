@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
+from brainmix._arrays import Unit
 from brainmix._io.array import LabelledArray
 from brainmix._io.text import Text
-from brainmix._text import listing
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, listing, note
 
 _UNITS = {"CC": Unit.CORRELATION, "FZ": Unit.FISHER_Z}
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
+from brainmix._arrays import Unit
 from brainmix._io.files import check_size
-from brainmix._io.table import cell_text
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, Fact
+from brainmix._tables import cell_text
 
 Names = tuple[str, ...]
 

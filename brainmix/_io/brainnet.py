@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._errors import BrainmixError
 from brainmix._io.files import PathLike, reading
-from brainmix._io.numbers import is_number
 from brainmix._io.text import read_text
+from brainmix._messages import BrainmixError
+from brainmix._tables import is_number
 
 
 def read_node(path: Path) -> pd.DataFrame:

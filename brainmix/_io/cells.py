@@ -9,10 +9,10 @@ from typing import NoReturn
 import numpy as np
 from scipy import sparse
 
-from brainmix._errors import BrainmixError
 from brainmix._io.array import shape_text
 from brainmix._io.containers import Variable
 from brainmix._io.files import check_size
+from brainmix._messages import BrainmixError
 
 Entries = Iterator[tuple[str, Variable]]
 Elements = list[dict[str, Variable]]  # the entries of each, in MATLAB's order: down the columns

@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
+from brainmix._arrays import Unit
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
-from brainmix._io.columns import is_visit_column, may_tell_scans_apart
 from brainmix._io.files import check_size
-from brainmix._text import listing, loose
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, listing, loose, note
+from brainmix._tables import is_visit_column, may_tell_scans_apart
 
 _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),

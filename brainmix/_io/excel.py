@@ -5,10 +5,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from brainmix._errors import BrainmixError
 from brainmix._io.files import check_bytes, extension
 from brainmix._io.text import Grid
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, listing, loose
 
 _SMALL_GRID = 2**20  # cells; a larger one must not be almost all gaps
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from brainmix._errors import BrainmixError, located
-from brainmix._resources import available_memory
+from brainmix._compute import available_memory
+from brainmix._messages import BrainmixError, located
 
 PathLike = str | os.PathLike[str]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from brainmix._errors import BrainmixError
 from brainmix._io.files import read_bytes, reading
 from brainmix._io.text import decode
+from brainmix._messages import BrainmixError
 
 # As aparcstats2table calls them, so that both kinds of file give the same attribute.
 MEASURES = {

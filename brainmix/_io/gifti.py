@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray, shape_text
 from brainmix._io.files import check_bytes
+from brainmix._messages import BrainmixError
 
 _LABELS, _POINTS, _TRIANGLES = 1002, 1008, 1009  # NIfTI's codes of intent
 

@@ -6,11 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
 from brainmix._io.array import LabelledArray
 from brainmix._io.files import check_bytes, check_size, read_bytes
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing, note
 
 Keys = list[ElementTree.Element]  # networkx writes one for each type that an attribute has
 

@@ -10,13 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
 from brainmix._io.afni import is_afni_blocks, read_block
 from brainmix._io.array import READABLE, LabelledArray, Names
-from brainmix._io.numbers import is_missing, is_number, is_text, plain_numbers
 from brainmix._io.text import Grid, Text, read_text
-from brainmix._text import loose, shorten
+from brainmix._messages import BrainmixError, loose, note, shorten
+from brainmix._tables import is_missing, is_number, is_text, plain_numbers
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray
 from brainmix._io.files import PathLike, check_size, extension, read_bytes, reading, split_key
+from brainmix._messages import BrainmixError
 
 _CIFTI_KINDS = (
     "pconn",

@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray, real_array
-from brainmix._io.columns import ID_COLUMNS
 from brainmix._io.containers import Variables, choose_array
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
@@ -22,10 +20,9 @@ from brainmix._io.grid_array import grid_array, read_text_array, row_names
 from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti
 from brainmix._io.matlab import open_hdf5, open_mat
 from brainmix._io.npy import open_npz, read_npy
-from brainmix._io.numbers import is_number
-from brainmix._io.table import cell_text
 from brainmix._io.ucla import with_side_names
-from brainmix._text import loose
+from brainmix._messages import BrainmixError, loose
+from brainmix._tables import ID_COLUMNS, cell_text, is_number
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")

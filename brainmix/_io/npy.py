@@ -11,10 +11,10 @@ from typing import IO
 import numpy as np
 from scipy import sparse
 
-from brainmix._errors import BrainmixError
 from brainmix._io.array import LabelledArray, real_array
 from brainmix._io.containers import Variable, Variables
 from brainmix._io.files import check_size
+from brainmix._messages import BrainmixError
 
 _PICKLED = (
     "it holds pickled Python objects, which brainmix never loads as they can run code. "

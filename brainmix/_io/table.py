@@ -4,17 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, reading, split_key
-from brainmix._io.numbers import is_missing, is_number, is_plain, is_text, plain_numbers
 from brainmix._io.text import Grid, read_text
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, listing, loose
+from brainmix._tables import cell_text, is_missing, is_number, is_plain, is_text, plain_numbers
 
 UNNAMED = "column_"
 
@@ -89,19 +87,6 @@ def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.reset_index(names=[name or "" for name in frame.index.names])
     columns = [[cell_text(value) for value in column] for _, column in frame.items()]
     return _frame([str(name).strip() for name in frame.columns], columns)
-
-
-def cell_text(value: Any) -> str:
-    """A value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, str):
-        return " ".join(value.split())
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
 
 
 def _header(

@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, note
 from brainmix._io.files import check_bytes, read_bytes
-from brainmix._io.numbers import is_number, is_text
+from brainmix._messages import BrainmixError, Fact, note
+from brainmix._tables import is_number, is_text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 

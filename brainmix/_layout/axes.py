@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from brainmix._atlas import RegionIndex, match_names, numbering
-from brainmix._errors import BrainmixError
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout.evidence import mirrors_itself, time_axis
+from brainmix._messages import BrainmixError
 
 # What programs and people write beside a number that is not a region's.
 _NEUTRAL = {"", "v", "x", "c", "f", "s", "id", "var", "col", "column", "row", "unnamed"}

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brainmix._atlas import RegionIndex
-from brainmix._facts import doubt, note
-from brainmix._io import LabelledArray, cell_text
+from brainmix._io import LabelledArray
+from brainmix._messages import doubt, note
+from brainmix._tables import cell_text
 
 ORDERS = ("upper", "lower")  # of a triangle's edges
 FIRST_NODES = {"edges_from_0": 0, "edges_from_1": 1}

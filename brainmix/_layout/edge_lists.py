@@ -9,21 +9,12 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from brainmix._atlas import numbering
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
-from brainmix._io import (
-    UNNAMED,
-    LabelledArray,
-    cell_text,
-    check_size,
-    first_column,
-    id_column,
-    is_number,
-)
+from brainmix._io import UNNAMED, LabelledArray, check_size
 from brainmix._layout.declared import FIRST_NODES, Declared
 from brainmix._layout.tables import label_table, scan_codes
 from brainmix._layout.vectors import named_edges
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, listing, loose, note
+from brainmix._tables import cell_text, first_column, id_column, is_number
 
 _WIDEST = 30
 _WEIGHTS = ("weight", "value", "connectivity", "strength", "r", "correlation", "z", "count")

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from brainmix._arrays import Unit
 from brainmix._atlas import numbering
 from brainmix._deciding import decide
-from brainmix._errors import BrainmixError
-from brainmix._facts import note
 from brainmix._io import LabelledArray, shape_text
 from brainmix._layout.axes import label_role, without_numbers
 from brainmix._layout.declared import ORDERS, Declared
@@ -29,7 +28,7 @@ from brainmix._layout.tables import (
     without_texts,
 )
 from brainmix._layout.vectors import from_vectors, named_edges, unfolded
-from brainmix._units import Unit
+from brainmix._messages import BrainmixError, note
 
 _FEWEST_REGIONS = 4
 _LARGEST = np.float64(1e100)

@@ -7,20 +7,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from brainmix._facts import note
-from brainmix._io import (
-    ID_COLUMNS,
-    UNNAMED,
-    LabelledArray,
-    cell_text,
-    id_column,
-    is_visit_column,
-    may_tell_scans_apart,
-    summary_rows,
-)
+from brainmix._io import UNNAMED, LabelledArray, summary_rows
 from brainmix._layout.declared import Declared
 from brainmix._layout.evidence import are_matrices
-from brainmix._text import loose
+from brainmix._messages import loose, note
+from brainmix._tables import ID_COLUMNS, cell_text, id_column, is_visit_column, may_tell_scans_apart
 
 _SMALLEST_BLOCK = 5
 _SUBJECT_COLUMNS = tuple(name for name in ID_COLUMNS if name != "id")  # which may be a region's

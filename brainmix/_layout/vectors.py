@@ -14,13 +14,13 @@ import pandas as pd
 
 from brainmix._atlas import numbering
 from brainmix._deciding import decide
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact, doubt, note
-from brainmix._io import LabelledArray, id_column, shape_text
+from brainmix._io import LabelledArray, shape_text
 from brainmix._layout.axes import label_role, without_numbers
 from brainmix._layout.declared import ORDERS, Declared
 from brainmix._layout.evidence import are_matrices
 from brainmix._layout.tables import label_table
+from brainmix._messages import BrainmixError, Fact, doubt, note
+from brainmix._tables import id_column
 
 _FEWEST_REGIONS = 6
 _MOST_REGIONS = 1200  # that time series are likely to have

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix._results import Clustering
 
 Panels = Axes | Sequence[Axes] | np.ndarray

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.glass import GlassBrain
 from brainmix._plotting.network import Network
 from brainmix._plotting.slices import Slices
 from brainmix._results import Clustering, Comparison
-from brainmix._text import count
 from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 1.7  # inches

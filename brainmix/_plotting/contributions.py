@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from brainmix._messages import shorten
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import (
     PAGE,
@@ -17,7 +18,6 @@ from brainmix._plotting.canvas import (
 )
 from brainmix._plotting.findings import PALE, SLATE
 from brainmix._results import Clustering
-from brainmix._text import shorten
 
 _MOST_DIMENSIONS = 8
 

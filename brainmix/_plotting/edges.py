@@ -9,13 +9,13 @@ from matplotlib.lines import Line2D
 
 from brainmix._arrays import edge_ends, edge_matrix
 from brainmix._atlas import has_coordinates
+from brainmix._messages import ALPHA, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.findings import HIGHER, LOWER, diverging, lead_of, threshold_text, with_unit
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.matrices import draw_sorted, top_of
 from brainmix._results import Tested
-from brainmix._text import ALPHA, count
 
 _MOST_DRAWN = 300
 

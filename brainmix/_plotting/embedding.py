@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from sklearn.manifold import TSNE
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, shorten
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading
 from brainmix._plotting.labels import label_markers
 from brainmix._results import Clustering
-from brainmix._text import shorten
 
 _MOST_NAMED = 20
 

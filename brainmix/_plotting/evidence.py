@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import ALPHA, BrainmixError, count, p_text, shorten
 from brainmix._plotting.canvas import (
     COLUMN,
     PAGE,
@@ -18,7 +18,6 @@ from brainmix._plotting.canvas import (
 from brainmix._plotting.findings import HIGHER, SLATE, as_tested
 from brainmix._plotting.palette import GREY
 from brainmix._results import Clustering, Tested
-from brainmix._text import ALPHA, count, p_text, shorten
 
 
 def plot_null(

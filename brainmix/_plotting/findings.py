@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import ALPHA, BrainmixError
 from brainmix._plotting.canvas import SMALL
 from brainmix._results import Clustering, Comparison, Lead, Tested
-from brainmix._text import ALPHA
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"

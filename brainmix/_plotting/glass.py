@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from brainmix import _atlas
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix._results import Clustering
 
 # Importing nilearn's plots changes rcParams.

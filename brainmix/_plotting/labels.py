@@ -8,10 +8,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
+from brainmix._messages import shorten
 from brainmix._plotting.canvas import SMALL, figure_of
 from brainmix._plotting.palette import INK
 from brainmix._results import Clustering
-from brainmix._text import shorten
 
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _HEADINGS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))

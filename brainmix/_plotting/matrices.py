@@ -11,13 +11,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.findings import diverging, with_unit
 from brainmix._plotting.labels import list_below, short_names
 from brainmix._results import Clustering, Comparison, input_names, mean_matrix
-from brainmix._text import count
 
 _SIZE = COLUMN + 0.9, 2.95
 _SIGNED = "correlation", "fisher_z"

@@ -11,13 +11,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from brainmix._errors import BrainmixError
-from brainmix._labels import match_labels
+from brainmix._arrays import match_labels
+from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.matrices import connectivity_of
 from brainmix._results import Clustering
-from brainmix._text import count
 
 
 @dataclass(frozen=True)

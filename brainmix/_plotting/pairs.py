@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._io import cell_text
+from brainmix._messages import ALPHA, p_text
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.findings import diverging, lead_of, threshold_text, with_unit
 from brainmix._plotting.palette import Palette
 from brainmix._plotting.subjects import draw_by_group, draw_by_score
 from brainmix._results import Lead, Tested, compared_blocks, participants_column, subject_values
-from brainmix._text import ALPHA, p_text
+from brainmix._tables import cell_text
 from brainmix._words import group_title
 
 _MOST_WITH_NUMBERS = 7

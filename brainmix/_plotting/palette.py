@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, shorten
 from brainmix._results import Clustering, colors_of, names_of
-from brainmix._text import shorten
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.findings import HIGHER, PALE, SLATE

@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgba_array
 from nilearn.datasets import load_mni152_template
 from nilearn.image import get_data, reorder_img, resample_to_img
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.glass import directions
 from brainmix._plotting.palette import Palette

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from brainmix._io import cell_text
+from brainmix._messages import shorten
 from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading
 from brainmix._results import Clustering, group_names, participants_column
-from brainmix._text import shorten
+from brainmix._tables import cell_text
 from brainmix._words import group_title
 
 Groups = dict[str, np.ndarray]  # who is in each

@@ -1,3 +1,3 @@
-"""A result as one HTML page that opens offline."""
+"""What a result's folder shows people: its tables, its main figure and an offline HTML report."""
 
-from brainmix._report.page import render_report
+from brainmix._report.saving import save_result

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
+from brainmix._messages import ALPHA
 from brainmix._plotting import FIGURES, plot_covariates, to_small_png
 from brainmix._report.sample import numeric_columns
 from brainmix._results import Clustering, Comparison, Tested
-from brainmix._text import ALPHA
 
 _DPI = 170
 _PIXELS_PER_INCH = 125  # as shown

@@ -4,11 +4,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix import _words
 from brainmix._atlas import has_coordinates
+from brainmix._messages import ALPHA
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Gallery
 from brainmix._report.tables import tables
 from brainmix._results import Association, Clustering, Comparison, Tested, account_of
-from brainmix._text import ALPHA
 
 _TITLES = {Comparison: "Comparison of groups", Association: "Association with a predictor"}
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import pandas as pd
 
-from brainmix._io import cell_text
 from brainmix._results import Clustering, account_of, facts_of, group_names, participants_column
+from brainmix._tables import cell_text
 from brainmix._words import group_title, why_left_out
 
 _MOST_LEVELS = 40

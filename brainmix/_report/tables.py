@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from brainmix._messages import ALPHA, p_text
 from brainmix._report.sample import sample_table
 from brainmix._results import Clustering, Tested, account_of, cluster_table, input_names
-from brainmix._text import ALPHA, p_text
 
 _MOST_ROWS = 200
 _EFFECT_SIZES = "cohens_d", "partial_r"

@@ -15,7 +15,6 @@ from brainmix._results.codecs import jsonable
 from brainmix._results.display import cluster_table
 from brainmix._results.folder import SUMMARY, check_destination, replacing
 from brainmix._results.naming import colors_of, names_of
-from brainmix._results.spreadsheets import write_spreadsheets
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (
     Lead,

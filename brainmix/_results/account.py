@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from brainmix._messages import ALPHA
 from brainmix._results.naming import names_of
-from brainmix._text import ALPHA
 from brainmix._words import Account, Rows, Test
 
 if TYPE_CHECKING:

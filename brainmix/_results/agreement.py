@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from brainmix._arrays import ari, nmi
 from brainmix._atlas import Atlas
-from brainmix._errors import BrainmixError
 from brainmix._inputs import read_partition
-from brainmix._labels import ari, nmi
+from brainmix._messages import BrainmixError
 
 
 @dataclass(frozen=True, eq=False)

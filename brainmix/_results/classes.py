@@ -13,9 +13,8 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._atlas import Atlas, coordinates, has_coordinates, paint_volume
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
 from brainmix._io import write_node
+from brainmix._messages import BrainmixError, Fact
 from brainmix._results.account import account_of
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.display import summary_html
@@ -169,9 +168,9 @@ class Clustering:
             Write ``report.html``.
         """
         # The one import against the layers, so that results can save their own pictures.
-        from brainmix._publish import publish
+        from brainmix._report import save_result
 
-        return publish(self, Path(folder), figures=figures, report=report)
+        return save_result(self, Path(folder), figures=figures, report=report)
 
     def __str__(self) -> str:
         return _words.summary(account_of(self))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._facts import Fact, restore_fact
+from brainmix._messages import Fact, restore_fact
 from brainmix._results.agreement import Agreement
 from brainmix._tables import text
 

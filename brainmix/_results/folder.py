@@ -13,9 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from brainmix._errors import BrainmixError
-from brainmix._resources import writing
-from brainmix._text import listing
+from brainmix._compute import writing
+from brainmix._messages import BrainmixError, listing
 
 SUMMARY = "summary.json"
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from brainmix import _words
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 from brainmix._results.account import account_of
 from brainmix._results.classes import Association, Clustering, Comparison
 from brainmix._results.codecs import Parts, codec_for, decode_table, encode_table, jsonable

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import edge_matrix
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, listing
 from brainmix._results.classes import Clustering, Comparison, Tested, group_names
 from brainmix._tables import users_column
-from brainmix._text import listing
 from brainmix._words import contrasts_of, prominence
 
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from brainmix._facts import Fact
-from brainmix._text import ALPHA, ANIMALS, count, loose
+from brainmix._messages import ALPHA, ANIMALS, Fact, count, loose
 
 Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
 

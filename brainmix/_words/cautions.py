@@ -1,6 +1,6 @@
 """The words for each thing to know before trusting a result."""
 
-from brainmix._text import listing
+from brainmix._messages import listing
 from brainmix._words.steps import Wording
 
 _COVERAGE = "A difference in coverage can pass for one in connectivity."

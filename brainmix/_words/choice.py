@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from brainmix._text import ALPHA, count, joined, listing, p_text
+from brainmix._messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.account import Account
 
 _STRAIGHT = 0.1  # the sharpest bend of a curve that has no elbow to speak of

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import floor, log10
 from typing import Any
 
-from brainmix._text import ALPHA, count, joined, listing, p_text
+from brainmix._messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.account import Account, Rows, Test
 from brainmix._words.choice import doubt_about_k, robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title

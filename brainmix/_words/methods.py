@@ -3,8 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from brainmix._facts import Severity
-from brainmix._text import count, joined, listing
+from brainmix._messages import Severity, count, joined, listing
 from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import contrasts_of

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 
-from brainmix._facts import Fact, Severity
-from brainmix._text import joined
+from brainmix._messages import Fact, Severity, joined
 from brainmix._words.account import Account
 from brainmix._words.sentences import phrase
 from brainmix._words.template import fill

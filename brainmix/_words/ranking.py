@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from brainmix._facts import Fact, Severity
-from brainmix._text import count, joined
+from brainmix._messages import Fact, Severity, count, joined
 from brainmix._words.account import Account
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.sentences import warnings

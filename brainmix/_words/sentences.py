@@ -4,8 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from brainmix._facts import Fact, Severity
-from brainmix._text import count, listing
+from brainmix._messages import Fact, Severity, count, listing
 from brainmix._words.cautions import CAUTIONS
 from brainmix._words.steps import EXCLUSIONS, STEPS, VARIANTS
 from brainmix._words.template import fill

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from brainmix._text import listing
+from brainmix._messages import listing
 from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import group_title

@@ -3,7 +3,7 @@
 from string import Formatter
 from typing import Any
 
-from brainmix._text import count, listing, p_text
+from brainmix._messages import count, listing, p_text
 
 
 class _Template(Formatter):

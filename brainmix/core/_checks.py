@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError
 
 
 def encode_labels(labels: ArrayLike, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.cluster import KMeans
 
-from brainmix._checks import check_choice, check_count
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, check_choice, check_count
 
 LEVEL_NAMES = {
     2: ("low", "high"),

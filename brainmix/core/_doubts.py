@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from brainmix._facts import Fact, doubt
+from brainmix._messages import Fact, doubt
 from brainmix.core._affinity import Affinity
 from brainmix.core._noise import chance_eigenvalue, is_structureless
 from brainmix.core._solvers import Spectrum

@@ -10,9 +10,8 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from brainmix._checks import as_seed, check_amount, check_choice, check_count
-from brainmix._errors import BrainmixError, warn
-from brainmix._parallel import one_thread
+from brainmix._compute import as_seed, one_thread
+from brainmix._messages import BrainmixError, check_amount, check_choice, check_count, warn
 from brainmix._words import sentence
 from brainmix.core._affinity import Affinity, modality_shares
 from brainmix.core._assign import (

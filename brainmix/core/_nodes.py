@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
 
 
 def as_nodes(names: Any) -> pd.Index:

@@ -5,8 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from brainmix._checks import check_amount, check_count
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, check_amount, check_count
 from brainmix.core._checks import encode_labels
 from brainmix.core._graph import MultiGraph
 

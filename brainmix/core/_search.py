@@ -6,9 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from brainmix._checks import check_choice, check_count
-from brainmix._errors import BrainmixError
-from brainmix._facts import Fact
+from brainmix._messages import BrainmixError, Fact, check_choice, check_count
 from brainmix.core._affinity import Affinity
 from brainmix.core._assign import Assignment, assign, default_components
 from brainmix.core._cuts import bend, normalized_cut

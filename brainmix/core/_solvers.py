@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from brainmix._errors import BrainmixError
-from brainmix._resources import require_memory
+from brainmix._compute import require_memory
+from brainmix._messages import BrainmixError
 from brainmix.core._affinity import Affinity
 from brainmix.core._operators import normalize
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from brainmix._checks import check_amount
-from brainmix._errors import BrainmixError
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, check_amount, listing
 
 
 def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort import Cohort, load_cohort
-from brainmix._errors import BrainmixError
 from brainmix._io import check_size, reading
-from brainmix._text import listing
+from brainmix._messages import BrainmixError, listing
 
 _GROUPS = ("ctrl", "schz")
 _INPUTS = {"sc": "SC_density", "fc": "FC_correlation"}

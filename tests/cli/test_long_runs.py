@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import brainmix as bm
-from brainmix._parallel import batches, run
+from brainmix._compute import batches, run
 from tests.helpers import assert_same_result, contents, refuses
 
 TEST = "--group group --covariates age --no-report"

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix import _resources
 from brainmix._arrays import n_packed, stack
+from brainmix._compute import resources
 from tests.helpers import assert_same_result, refuses, study
 
 
@@ -50,7 +50,7 @@ def test_a_failed_read_leaves_no_scratch_files(tmp_path):
 
 
 def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(_resources.shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
+    monkeypatch.setattr(resources.shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     with refuses("needs 1.2 MB of scratch space.*0.1 MB free"):
         bm.Cohort.from_arrays({"sc": study(n_regions=100)[0]}, scratch=tmp_path)
 
@@ -99,9 +99,9 @@ def test_readers_and_analyses_both_heed_a_containers_limit(line, file, tmp_path,
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("5000000\n")
     np.save(tmp_path / "large.npy", np.zeros((1100, 1100), dtype=np.uint8))
-    monkeypatch.setattr(_resources, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(_resources, "_ALL_GROUPS", tmp_path)
-    monkeypatch.setattr(_resources, "_container_limit", _resources._container_limit.__wrapped__)
+    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(resources, "_ALL_GROUPS", tmp_path)
+    monkeypatch.setattr(resources, "_container_limit", resources._container_limit.__wrapped__)
     with refuses("too large for this machine's memory"):
         bm.inspect_file(tmp_path / "large.npy")
     with refuses("5.0 MB is available"):

@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import brainmix as bm
+from brainmix._compute import Draws
 from brainmix._design import Columns, make_design
-from brainmix._draws import Draws
 from tests.helpers import QUICK, edges_of, study
 
 N_PERMUTATIONS = 99

@@ -9,8 +9,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 import brainmix as bm
+from brainmix._compute import Draws
 from brainmix._design import Columns, make_design
-from brainmix._draws import Draws
 from brainmix._inference.flips import draw_flips
 from brainmix._results import subject_values
 from tests.helpers import QUICK, study

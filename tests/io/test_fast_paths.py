@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from brainmix._io import columns, typed_column
 from brainmix._io.grid_array import _plain_array, grid_array
 from brainmix._io.text import read_text
+from brainmix._tables import columns, typed_column
 
 ODD = ["n/a", "NaN", "inf", "", "1e-3", "1_0", "x", "+2", "1,5", " 3 ", '"4"', "-", "007", ".5"]
 NAMES = ["lh_{}", "Left area {}", '"a {}"', '"a,{}"', "V{}", "{}", "same", " b{} "]

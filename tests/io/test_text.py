@@ -7,9 +7,9 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from brainmix._errors import BrainmixError
 from brainmix._inputs.participants import read_participants
 from brainmix._io import read_array
+from brainmix._messages import BrainmixError
 from tests.helpers import refuses
 from tests.writers import write
 

@@ -1,9 +1,13 @@
-"""Numbers as people write them: decimal commas, thousands marks and missing values."""
+"""The text of a table's cell: numbers with commas or thousands marks, and missing values."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
-from brainmix._errors import BrainmixError
+import numpy as np
+import pandas as pd
+
+from brainmix._messages import BrainmixError
 
 MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
 
@@ -78,3 +82,16 @@ def _marks(text: str) -> str:
 def _tidy(cell: str) -> str:
     text = cell.replace("\u2212", "-")
     return re.sub(r"[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def cell_text(value: Any) -> str:
+    """A value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)

@@ -1,17 +1,20 @@
-"""Run batches of work through joblib, with results that do not depend on the back end."""
+"""Run batches of work on workers, with results that depend on the seed and not on the back end."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 from warnings import catch_warnings, filterwarnings
+from zlib import crc32
 
+import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from brainmix._errors import BrainmixError
+from brainmix._messages import BrainmixError, check_count
 
 T = TypeVar("T")
 
@@ -72,3 +75,29 @@ def _on_one_thread(call: Callable[[], T]) -> T:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def as_seed(random_state: object) -> int:
+    """A seed, drawn if `random_state` is None or a generator."""
+    if random_state is None or isinstance(
+        random_state, np.random.Generator | np.random.RandomState
+    ):
+        return int.from_bytes((random_state or np.random.default_rng()).bytes(4))
+    return check_count("random_state (--seed)", random_state, 0)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The seed of an analysis, how often it resamples, and how many workers it has."""
+
+    seed: int
+    n_bootstraps: int
+    n_jobs: int | None
+
+    @classmethod
+    def checked(cls, random_state: Any, n_bootstraps: int, n_jobs: int | None) -> "Draws":
+        n_bootstraps = check_count("n_bootstraps (--bootstraps)", n_bootstraps, 0)
+        return cls(as_seed(random_state), n_bootstraps, n_jobs)
+
+    def generator(self, purpose: str, batch: range) -> np.random.Generator:
+        return np.random.default_rng([self.seed, crc32(purpose.encode()), batch.start])

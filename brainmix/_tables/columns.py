@@ -7,10 +7,8 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from brainmix._errors import BrainmixError, located
-from brainmix._io.numbers import is_missing, is_number, is_plain, plain_numbers
-from brainmix._io.table import cell_text
-from brainmix._text import listing, loose
+from brainmix._messages import BrainmixError, listing, located, loose
+from brainmix._tables.cells import cell_text, is_missing, is_number, is_plain, plain_numbers
 
 ID_COLUMNS = (
     *("participantid", "subjectid", "subjid", "subid", "participant", "subject", "sub", "id"),

@@ -1,8 +1,10 @@
-"""The error and the warning that brainmix addresses to its users."""
+"""The error and the warning that brainmix addresses to its users, and checks of plain arguments."""
 
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from math import inf, isfinite
+from numbers import Integral, Real
 
 
 class BrainmixError(ValueError):
@@ -40,3 +42,30 @@ def located(where: object) -> Iterator[None]:
 def cause_of(error: BrainmixError) -> str:
     """An error's message without the place that it begins with."""
     return error._cause or str(error)
+
+
+def check_count(name: str, value: object, minimum: int) -> int:
+    """Return `value`, which must be a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise BrainmixError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_amount(name: str, value: object, maximum: float = inf) -> float:
+    """Return `value`, which must be a finite number from 0 to `maximum`."""
+    if (
+        not isinstance(value, Real)
+        or not isfinite(float(value))
+        or not 0 <= float(value) <= maximum
+    ):
+        allowed = "of at least 0" if maximum == inf else f"from 0 to {maximum:g}"
+        raise BrainmixError(f"{name} must be a finite number {allowed}; got {value!r}.")
+    return float(value)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a `value` that is not among `choices`."""
+    if value not in list(choices):
+        raise BrainmixError(
+            f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
+        )

@@ -1,17 +1,35 @@
-"""A result's tables as TSV files, for people and other programs."""
+"""Write a result's folder: its tables as TSV files, its main figure and its report."""
 
 import re
 from pathlib import Path
 
 import pandas as pd
 
-from brainmix._results.classes import Clustering
+from brainmix._atlas import has_coordinates
+from brainmix._results import Clustering, replacing, write_result
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def write_spreadsheets(result: Clustering, folder: Path) -> None:
+def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool) -> Path:
+    folder = folder.expanduser()
+    with replacing(folder) as stage:
+        _write_spreadsheets(result, stage)
+        # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
+        if figures and has_coordinates(result.regions):
+            from brainmix._plotting import save_figure
+
+            save_figure(result, stage / "clusters.png")
+        if report:
+            from brainmix._report.page import render_report
+
+            (stage / "report.html").write_text(render_report(result), encoding="utf-8")
+        write_result(result, stage)
+    return folder
+
+
+def _write_spreadsheets(result: Clustering, folder: Path) -> None:
     tables = {name: v for name, v in vars(result).items() if isinstance(v, pd.DataFrame)}
     names = list(result.regions["name"])
     if result.coassignment is not None:

@@ -1,0 +1,25 @@
+"""What users are told: errors, warnings, the facts behind them, and how numbers are spelled."""
+
+from brainmix._messages.errors import (
+    BrainmixError,
+    BrainmixWarning,
+    cause_of,
+    check_amount,
+    check_choice,
+    check_count,
+    located,
+    warn,
+)
+from brainmix._messages.facts import (
+    Fact,
+    Severity,
+    about,
+    detail,
+    doubt,
+    exclusion,
+    gap,
+    note,
+    restore_fact,
+    threat,
+)
+from brainmix._messages.text import ALPHA, ANIMALS, count, joined, listing, loose, p_text, shorten

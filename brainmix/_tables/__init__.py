@@ -1,0 +1,33 @@
+"""Tables in memory: numbers in cells, finding and typing columns, and building result tables."""
+
+from brainmix._tables.building import (
+    beside,
+    blanked,
+    numbered,
+    padded,
+    region_table,
+    table,
+    text,
+    users_column,
+)
+from brainmix._tables.cells import (
+    cell_text,
+    is_missing,
+    is_number,
+    is_plain,
+    is_text,
+    plain_numbers,
+)
+from brainmix._tables.columns import (
+    ID_COLUMNS,
+    LEADING_ZERO,
+    find_column,
+    first_column,
+    id_column,
+    is_visit_column,
+    may_tell_scans_apart,
+    plain_column,
+    text_column,
+    typed_column,
+    without_case,
+)
