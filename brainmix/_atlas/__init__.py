@@ -10,9 +10,9 @@ from brainmix._atlas.atlas import (
     with_facts,
     x_signs,
 )
-from brainmix._atlas.axes import axis_columns
 from brainmix._atlas.builtin import atlases_of_size, joins_of_size, list_atlases
 from brainmix._atlas.cortex import vertices_by_centroid, vertices_by_volume
+from brainmix._atlas.doubts import coordinate_doubts, length_doubts, order_doubts, volume_doubts
 from brainmix._atlas.identity import completed, identify
 from brainmix._atlas.load import load_atlas
 from brainmix._atlas.matching import Match, RegionIndex, match_known_names, match_names
@@ -24,16 +24,14 @@ from brainmix._atlas.names import (
     only_counts,
     with_side,
 )
-from brainmix._atlas.order import length_doubts, order_doubts
-from brainmix._atlas.places import coordinate_doubts
 from brainmix._atlas.regions import (
     HEADINGS,
     NAME_COLUMNS,
     SIDE_COLUMNS,
+    axis_columns,
     index_column,
     name_column,
     sides,
 )
 from brainmix._atlas.surface import cortex_points, on_fsaverage5
 from brainmix._atlas.volume import centroids, label_voxels, paint_volume, parcel_labels
-from brainmix._atlas.volume_doubts import volume_doubts

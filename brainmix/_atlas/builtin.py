@@ -1,15 +1,19 @@
-"""The atlases that are known by name."""
+"""The atlases that are known by name, and those that nilearn's fetchers return."""
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from brainmix._atlas.atlas import Atlas, joined
-from brainmix._atlas.bunch import bunch_table
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import frame_table
+from brainmix._messages import BrainmixError
+
+_COLUMNS = {"labels": "name", "indices": "index", "networks": "network", "regions": "structure"}
 
 
 class Entry(NamedTuple):
@@ -124,3 +128,35 @@ def _regions(name: str) -> pd.DataFrame:
     else:
         bunch = datasets.fetch_coords_seitzman_2018(ordered_regions=by_network)
     return tidy_regions(frame_table(bunch_table(bunch)))
+
+
+def bunch_table(bunch: Mapping[str, Any]) -> pd.DataFrame:
+    if bunch.get("lut") is not None:
+        return bunch["lut"].drop(columns="color", errors="ignore").reset_index(drop=True)
+    if "rsn_indices" in bunch:
+        raise BrainmixError(
+            "this atlas lists networks of overlapping components, and does not name each region. "
+            "Give a table with a row for each component: name, x, y, z."
+        )
+    if isinstance(bunch.get("labels"), pd.DataFrame):
+        return bunch["labels"].reset_index(drop=True)
+    columns = {new: list(bunch[old]) for old, new in _COLUMNS.items() if bunch.get(old) is not None}
+    if "rois" in bunch:
+        rois = pd.DataFrame(bunch["rois"])
+        columns |= {axis: list(rois[axis]) for axis in "xyz"}
+        if "name" not in columns:
+            # The spheres' own numbers, so that a name means one sphere in any order.
+            columns["name"] = [f"roi_{n}" for n in rois.get("roi", rois.index + 1)]
+    elif "region_coords" in bunch:
+        columns |= dict(zip("xyz", np.transpose(bunch["region_coords"]), strict=True))
+    is_nested = any(np.ndim(cell) for column in columns.values() for cell in column)
+    if is_nested or not columns or len({len(column) for column in columns.values()}) > 1:
+        raise BrainmixError(
+            "this is not an atlas from nilearn: it needs 'lut', 'labels' or 'rois', of one length."
+        )
+    return pd.DataFrame(columns)
+
+
+def bunch_volume(bunch: Mapping[str, Any]) -> Any:
+    """The label volume, which a probabilistic atlas lacks."""
+    return None if bunch.get("atlas_type") == "probabilistic" else bunch.get("maps")

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas.atlas import Atlas, has_coordinates, joined, with_facts
-from brainmix._atlas.builtin import BUILT_IN, built_in
-from brainmix._atlas.bunch import bunch_table, bunch_volume
+from brainmix._atlas.builtin import BUILT_IN, built_in, bunch_table, bunch_volume
+from brainmix._atlas.doubts import volume_doubts
 from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
 from brainmix._atlas.surface import surface_atlas
 from brainmix._atlas.volume import centroids, parcel_labels
-from brainmix._atlas.volume_doubts import volume_doubts
 from brainmix._io import (
     Grid,
     PathLike,

@@ -1,11 +1,12 @@
 """Any table of regions to the columns that brainmix uses."""
 
+import re
+from collections import defaultdict
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.axes import with_axes
 from brainmix._atlas.names import SIDES, is_background, name_key, number_repeats, with_side
 from brainmix._io import is_unnamed
 from brainmix._messages import BrainmixError, listing, loose
@@ -33,6 +34,8 @@ HEADINGS = frozenset((*NAME_COLUMNS, *INDEX_COLUMNS, *SIDE_COLUMNS, "x", "code")
 
 _STANDARD = {"code": "code", "lobe": "lobe", "network": "network", "community": "network"}
 _MIDLINE = 2.0  # mm
+_PLACE = "mni(?:152)?|coor(?:d(?:inate)?s?)?|cent(?:er|re|roid)s?|cog|com|pos(?:ition)?|mm|peak|dn"
+_AXIS = re.compile(rf"((?:{_PLACE})*)([xyz])((?:{_PLACE})*)")
 
 
 def name_column(table: pd.DataFrame) -> str | None:
@@ -154,3 +157,37 @@ def _typed(table: pd.DataFrame, name: str) -> pd.Series:
         column = typed_column(table, name)
         return column.astype(int) if column.dtype == float and (column % 1 == 0).all() else column
     return text_column(table[name])
+
+
+def with_axes(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The table and its three columns of coordinates, split first if they share a cell."""
+    if axes := axis_columns(table):
+        return table, axes
+    if first_column(table, "xyz"):
+        raise BrainmixError(f"coordinates need x, y and z. It has: {listing(table.columns)}.")
+    for name in table:
+        triples = table[name].dropna().map(_numbers)
+        is_colour = re.search("rgb|colou?r", str(name), re.IGNORECASE)
+        if len(triples) and (triples.map(len) == 3).all() and not is_colour:
+            split = pd.DataFrame(list(triples), triples.index, [*"xyz"], dtype=object)
+            return table.drop(columns=name).join(split), [*"xyz"]
+    return table, []
+
+
+def axis_columns(table: pd.DataFrame) -> list[str]:
+    """Three headings that differ only in x, y and z, such as ``coor.x`` or ``MNI X (mm)``."""
+    families: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in table:
+        if match := _AXIS.fullmatch(re.sub(r"[\W_]", "", str(name).casefold())):
+            families[match[1] + match[3]].setdefault(match[2], name)
+    for words in sorted(families, key=lambda words: (bool(words), "mni" not in words)):
+        if len(families[words]) == 3:
+            return [families[words][axis] for axis in "xyz"]
+    ras = [column for axis in "ras" if (column := first_column(table, [axis]))]
+    return ras if len(ras) == 3 else []
+
+
+def _numbers(cell: str) -> list[str]:
+    text = cell.strip("()[] ")
+    parts = re.split(r",\s+|[;\s]+" if re.search(r"[;\s]", text) else ",", text)
+    return parts if all(map(is_number, parts)) else []

@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 from textwrap import TextWrapper
 from typing import Any
 
+from joblib import parallel_config
+
 from brainmix import _analysis
 from brainmix._atlas import list_atlases
-from brainmix._cli.dask import on_cluster
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
@@ -28,6 +29,8 @@ from brainmix._results import (
     with_command,
 )
 from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
+
+_WAIT_SECONDS = 3600  # workers may sit in a batch queue
 
 
 def cluster(**options: Any) -> Clustering:
@@ -53,7 +56,7 @@ def _analyse(
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
     require_writable(out)
     options = gather(options)
-    with on_cluster(scheduler):
+    with _on_dask(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
         tested = options.get("group") or options.get("predictor")
         if tested and "participants" not in options and cohort.participants.shape[1] == 1:
@@ -189,3 +192,25 @@ def _show(text: str) -> None:
         width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
     print("\n".join(map(wrapper.fill, text.split("\n"))), flush=True)
+
+
+@contextmanager
+def _on_dask(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise BrainmixError("--scheduler needs Dask: install the extra brainmix[dask].") from None
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise BrainmixError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client, parallel_config(backend="dask", wait_for_workers_timeout=_WAIT_SECONDS):
+        try:
+            yield
+        except KilledWorker:
+            raise BrainmixError(
+                "Several workers in a row died on one piece of work. Give them more memory."
+            ) from None

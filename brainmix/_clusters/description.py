@@ -8,19 +8,24 @@ import pandas as pd
 
 from brainmix._arrays import unpack
 from brainmix._clusters import doubts
-from brainmix._clusters.explanation import explain
 from brainmix._clusters.measures import measure_table
 from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import Pooled
-from brainmix._clusters.scales import partition_table, scale_table
-from brainmix._clusters.stability import bootstrap
+from brainmix._clusters.stability import bootstrap, partition_table, scale_table
 from brainmix._clusters.subjects import describe_subjects
-from brainmix._cohort import Sample, blend, mean_modalities
+from brainmix._cohort import Modalities, Sample, blend, mean_modalities
 from brainmix._compute import Draws
 from brainmix._inference import Model
 from brainmix._messages import Fact
-from brainmix._tables import blanked, numbered, padded
-from brainmix.core import MultiGraph, outlier_scores
+from brainmix._tables import blanked, numbered, padded, table
+from brainmix.core import (
+    MultiGraph,
+    category_positions,
+    category_profile,
+    modality_contributions,
+    outlier_scores,
+    relation_profile,
+)
 
 
 @dataclass(frozen=True)
@@ -92,3 +97,30 @@ def _outlier_scores(pooled: Pooled) -> np.ndarray:
     graph = MultiGraph(unpack(pooled.operator)[np.ix_(present, present)], self_loops=True)
     scores = outlier_scores(graph, pooled.labels[present])["outlier_score"]
     return padded(scores.to_numpy(), present)
+
+
+def explain(
+    modalities: Modalities, shares: dict[str, float], embedding: np.ndarray, labels: np.ndarray
+) -> dict[str, Any]:
+    """Return the result's tables of explanations, by field name."""
+    present = labels >= 0
+    points, clusters = embedding[present], labels[present] + 1
+
+    def trimmed(matrices: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: matrix[np.ix_(present, present)] for name, matrix in matrices.items()}
+
+    # Subjects may put a region in different categories, so attributes enter as mean operators.
+    operators = MultiGraph(trimmed(modalities.relations | modalities.attributes), self_loops=True)
+    contributions = modality_contributions(operators, points, clusters).reset_index()
+    names = contributions["modality"]
+    contributions.loc[names.isin(modalities.attributes), "kind"] = "attribute"
+    contributions.insert(2, "weight", [shares[name] for name in names])
+
+    categories = modalities.categories[present] if modalities.attributes else None
+    typical = MultiGraph(trimmed(modalities.relations), categories)
+    return {
+        "contributions": table(contributions),
+        "relation_profile": table(relation_profile(typical, clusters)),
+        "category_profile": table(category_profile(typical, clusters)),
+        "category_embedding": table(category_positions(typical, points).reset_index()),
+    }

@@ -1,8 +1,6 @@
 """Each subject's clean matrices and attributes, and the graphs that are made from them."""
 
-from brainmix._cohort.cohort import Cohort, sample_of
-from brainmix._cohort.graphs import Graphs
-from brainmix._cohort.load import load_cohort
-from brainmix._cohort.modalities import Modalities, blend, mean_modalities, mean_relations
+from brainmix._cohort.cohort import Cohort, load_cohort, sample_of
+from brainmix._cohort.graphs import Graphs, Modalities, blend, mean_modalities, mean_relations
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store

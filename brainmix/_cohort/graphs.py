@@ -1,18 +1,21 @@
-"""Every subject's graph, made from the store and kept for the many sums that resampling takes."""
+"""All subjects' graphs, stacked for resampling, and the mean of each input and attribute."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
 
-from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed
+from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed, unpack
 from brainmix._cohort.graph import Graph, Record, build_graph
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store
 from brainmix._compute import batches, run
 from brainmix._messages import BrainmixError, Fact, listing
 from brainmix._words import reasons
+from brainmix.core import category_operator
 
 _BATCH_BYTES = 16_000_000
 
@@ -85,3 +88,39 @@ def _build_batch(store: Store, settings: GraphSettings) -> list[Graph | Fact]:
         edges = {name: block[row] for name, block in blocks.items()}
         outcomes.append(build_graph(member, edges, store.names, settings))
     return outcomes
+
+
+@dataclass(frozen=True)
+class Modalities:
+    relations: dict[str, np.ndarray]
+    attributes: dict[str, np.ndarray]  # as operators; one that no subject has is left out
+    categories: pd.DataFrame  # the category that each region has in most subjects
+
+
+def mean_relations(graphs: Graphs) -> dict[str, np.ndarray]:
+    return {name: unpack(stack.mean()) for name, stack in graphs.relations.items()}
+
+
+def blend(relations: dict[str, np.ndarray], settings: GraphSettings) -> np.ndarray:
+    """Sum the relations with their weights, leaving the attributes out."""
+    shares = settings.shares(relations, ())
+    return sum((shares[name] * matrix for name, matrix in relations.items()), np.zeros(()))
+
+
+def mean_modalities(graphs: Graphs) -> Modalities:
+    attributes, categories = {}, {}
+    for name in graphs.records[0].categories:
+        known = [r.categories[name] for r in graphs.records if r.categories[name].notna().any()]
+        if known:
+            operators = (category_operator(own.codes) for own in known)
+            attributes[name] = sum(operators, np.zeros(())) / len(known)
+            categories[name] = _most_common(known)
+    return Modalities(mean_relations(graphs), attributes, pd.DataFrame(categories))
+
+
+def _most_common(subjects: list[pd.Categorical]) -> pd.Categorical:
+    pooled = union_categoricals(subjects)
+    codes = pooled.codes.reshape(len(subjects), -1)
+    counts = np.stack([(codes == code).sum(axis=0) for code in range(len(pooled.categories))])
+    winners = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
+    return pd.Categorical.from_codes(winners, dtype=pooled.dtype)

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._arrays import edge_matrix, n_edges
+from brainmix._cohort.graph import strongest_edges
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.thresholds import strongest_edges
 from brainmix._compute import require_memory
 from brainmix.core import MultiGraph
 

@@ -3,8 +3,8 @@
 from brainmix._inference.embedding import embedding_test
 from brainmix._inference.estimates import MeanEstimates
 from brainmix._inference.estimator import Estimator
-from brainmix._inference.features import Features
 from brainmix._inference.grouping import Grouping, smallest_p
-from brainmix._inference.levels import FeatureTests, ScoreTest, score_test
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.pvalues import fdr
+from brainmix._inference.residuals import Features
+from brainmix._inference.sign_flips import FeatureTests, ScoreTest, score_test

@@ -1,9 +1,14 @@
 """From statistics under flips to p-values. The observed data is flip 0, and counts in its null."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.stats import chi2, false_discovery_control
 
 from brainmix._inference.scores import TIE, Scores
+
+# Most real effects are spread thinly, and show at this level alone. The others weigh 1.
+_WEIGHTS = {"overall": 3}
 
 
 def standardised(statistics: np.ndarray) -> np.ndarray:
@@ -51,3 +56,28 @@ def fdr(p_values: np.ndarray) -> np.ndarray:
 
 def _less_rounding(values: np.ndarray) -> np.ndarray:
     return values - TIE * (1 + np.abs(values))
+
+
+@dataclass(frozen=True)
+class Omnibus:
+    p_value: float
+    levels: dict[str, float]  # each level's own p, or NaN if it has nothing to test
+
+
+def omnibus_test(levels: dict[str, np.ndarray]) -> Omnibus:
+    """Tippett's minimum p, weighted, given each level's largest statistic under each flip.
+
+    That statistic is -inf at a level with nothing to test.
+    """
+    tested = {name: largest for name, largest in levels.items() if np.isfinite(largest[0])}
+    if not tested:
+        return Omnibus(np.nan, dict.fromkeys(levels, np.nan))
+    statistics = np.array(list(tested.values()), dtype=float)
+    weights = np.array([_WEIGHTS.get(name, 1) for name in tested])
+    ranks = np.array([n_reaching(own, own) for own in statistics]) / weights[:, None]
+    best = ranks.min(axis=0)
+    # Each level has a flip that ranks first, so with few flips ties would cost much power.
+    extremity = standardised(statistics).max(axis=0, initial=-np.inf, where=ranks == best)
+    n_ahead = np.sum(best < best[0]) + n_reaching(extremity[0], extremity[best == best[0]])
+    own_p = {name: float(maximum_p(own[0], own)) for name, own in tested.items()}
+    return Omnibus(float(n_ahead / len(best)), {name: own_p.get(name, np.nan) for name in levels})

@@ -1,20 +1,50 @@
-"""What the nuisance leaves of one input or attribute, which is all that the flips need."""
+"""Put an input on the scale on which it is tested, and regress the covariates out of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
-from brainmix._arrays import Stack
+from brainmix._arrays import Stack, Unit, fisher_z
 from brainmix._compute import progress
 from brainmix._inference.estimator import estimable
-from brainmix._inference.features import Features
 from brainmix._inference.model import Projector
 
 NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
 
 _ROUNDING = 1e-20  # as a share of a sum of squares
+
+
+@dataclass(frozen=True)
+class Features:
+    """Subjects x edges or regions, with NaN where there is no data."""
+
+    values: Stack
+    unit: Unit | None = None  # None for values that are tested as they are
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield a few columns at a time, as they are tested."""
+        for columns, block in self.values.column_blocks():
+            values = np.asfortranarray(block)  # so that picking columns is fast
+            if self.unit is Unit.CORRELATION:
+                values = fisher_z(values)
+            elif self.unit is Unit.WEIGHTS:
+                values = _normal_scores(values)
+            yield columns, values
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Of the ranks across subjects, as a few huge weights would decide a test of the raw ones."""
+    known = ~np.isnan(values)
+    scores = np.where(known, 0.0, np.nan)
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)  # most tracts are 0 in everyone
+    known = known[:, varies]
+    ranks = rankdata(np.where(known, values[:, varies], np.inf), axis=0)
+    scores[:, varies] = ndtri(np.where(known, (ranks - 0.5) / known.sum(axis=0), np.nan))
+    return scores
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The scores of many features under many flips, reduced as they are made."""
+"""Draw the sign flips, and score every feature under each, keeping only sums and maxima."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,15 +9,49 @@ from scipy import sparse
 from scipy.stats import chi2
 
 from brainmix._arrays import Stack
-from brainmix._compute import batches, run
-from brainmix._inference.model import Projector
+from brainmix._compute import Draws, batches, run
+from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.residuals import Residuals
 from brainmix._messages import ALPHA
 
+_BATCH = 500
 # A flip that repeats the observed data must count, however single precision rounds it.
 TIE = 1e-4
 _FLIPS_AT_ONCE = 1000
 _VALUES_AT_ONCE = 500_000  # few enough for the processor's cache
+
+
+def draw_flips(model: Model, n_flips: int, draws: Draws) -> np.ndarray:
+    """Return ±1 for each subject, with the observed data first and then `n_flips` rows.
+
+    If there are no more flips than that, each comes once. One and its opposite are the same.
+    """
+    # A block that the nuisance fits exactly has no residual to flip.
+    free = np.unique(model.blocks[Projector(model).diagonal > NEGLIGIBLE])
+    n_distinct = 2 ** (len(free) - 1)
+    if n_distinct <= n_flips + 1:
+        is_flipped = np.arange(n_distinct)[:, None] >> np.arange(len(free)) & 1
+    else:
+        generator = draws.generator("flips", range(n_flips))
+        is_flipped = generator.integers(2, size=(n_flips + 1, len(free)), dtype=np.int8)
+        is_flipped[0] = 0
+    signs = np.ones((len(is_flipped), model.blocks.max() + 1), dtype=np.int8)
+    signs[:, free] = 1 - 2 * is_flipped
+    return signs[:, model.blocks]
+
+
+def flipped_contrasts(project: Projector, flips: np.ndarray) -> np.ndarray:
+    """P(f∘c) for each flip f, made orthonormal: flips x contrasts x subjects."""
+    contrasts = project.contrast_basis.T
+    flipped = np.empty((len(flips), *contrasts.shape), dtype=np.float32)
+    for batch in batches(len(flips), _BATCH):
+        rows = slice(batch.start, batch.stop)
+        signed = flips[rows, None, :] * contrasts
+        projected = project(signed.reshape(-1, signed.shape[2]).T).T.reshape(signed.shape)
+        squares, axes = np.linalg.eigh(projected @ projected.swapaxes(1, 2))
+        axes /= np.sqrt(np.where(squares > NEGLIGIBLE, squares, np.inf))[:, None, :]
+        flipped[rows] = axes.swapaxes(1, 2) @ projected
+    return flipped
 
 
 @dataclass(frozen=True)

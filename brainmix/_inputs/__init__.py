@@ -1,5 +1,6 @@
 """Find each subject's files, and read them in the atlas's order of regions."""
 
+from brainmix._inputs.attributes import read_partition
 from brainmix._inputs.conditions import Selection, same_values
 from brainmix._inputs.connectome import Connectome
 from brainmix._inputs.inspection import inspect_file
@@ -10,7 +11,6 @@ from brainmix._inputs.missing import (
     undeclared,
 )
 from brainmix._inputs.participants import ID, ID_COLUMNS, misspellings
-from brainmix._inputs.partition import read_partition
 from brainmix._inputs.plan import Plan, plan_inputs
 from brainmix._inputs.subject import Reader, Subject
 from brainmix._inputs.visits import key_columns, likely_people, people

@@ -1,7 +1,7 @@
-"""Regional attributes from any source, in the atlas's order."""
+"""Read regional attributes, or a reference partition, from any source into the atlas's order."""
 
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import HEADINGS, RegionIndex
+from brainmix._atlas import HEADINGS, Atlas, RegionIndex
+from brainmix._deciding import heed
 from brainmix._inputs.missing import MissingCodes
 from brainmix._inputs.region_tables import Values, table_values
+from brainmix._inputs.sources import atlas_columns
 from brainmix._inputs.volumes import Parcels, parcel_values
 from brainmix._io import (
     MEASURES,
@@ -34,7 +36,9 @@ from brainmix._io import (
     split_key,
 )
 from brainmix._messages import BrainmixError, Fact, about, listing, located, loose
-from brainmix._tables import ID_COLUMNS
+from brainmix._tables import ID_COLUMNS, cell_text, first_column
+
+_USUAL_COLUMNS = ("cluster", "network", "module", "community", "partition", "reference")
 
 
 def read_attributes(
@@ -164,3 +168,27 @@ def _joined(name: str, pieces: list[np.ndarray], average: bool) -> np.ndarray:
             "(NAME=PATH), or average them with --average."
         )
     return np.nansum(stacked, axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+
+
+def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Series:
+    """A label a region, as text, from an atlas column, a file or an object."""
+    table = atlas_columns(source, atlas)
+    if table is None:
+        source = pd.Series(source) if isinstance(source, Mapping) else source
+        regions = RegionIndex.of(atlas)
+        if is_volume(source):
+            name, parcels = "reference", Parcels.of(atlas)
+        else:
+            name, parcels = None, None
+        facts: list[Fact] = []
+        values = read_attributes(source, name, regions, parcels, ["reference"], facts)
+        heed(facts, trusted)
+        if values.scans is not None:
+            raise BrainmixError("A reference partition needs a row for each region.")
+        table = pd.DataFrame(values.columns)
+    column = table.columns[0] if table.shape[1] == 1 else first_column(table, _USUAL_COLUMNS)
+    if column is None:
+        raise BrainmixError(
+            f"The reference has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
+        )
+    return pd.Series([cell_text(value) or None for value in table[column]], dtype=object)

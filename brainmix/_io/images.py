@@ -1,4 +1,4 @@
-"""NIfTI volumes and parcellated CIFTI files."""
+"""NIfTI volumes, parcellated CIFTI files, and matrices in GIFTI files."""
 
 import math
 from pathlib import Path
@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._io.array import LabelledArray
-from brainmix._io.files import PathLike, check_size, extension, read_bytes, reading, split_key
+from brainmix._io.array import LabelledArray, shape_text
+from brainmix._io.files import (
+    PathLike,
+    check_bytes,
+    check_size,
+    extension,
+    read_bytes,
+    reading,
+    split_key,
+)
 from brainmix._messages import BrainmixError
 
 _CIFTI_KINDS = (
@@ -26,6 +34,7 @@ _CIFTI_KINDS = (
 )
 _CIFTI_XML = 32  # the code of the NIfTI extension that holds CIFTI's axes
 _BEST_COMPRESSION = 1100  # gzip cannot shrink anything further
+_LABELS, _POINTS, _TRIANGLES = 1002, 1008, 1009  # NIfTI's codes of intent
 
 
 def is_image(path: Path) -> bool:
@@ -124,3 +133,25 @@ def _load(path: Path) -> Any:
     if isinstance(image, nibabel.Nifti2Image) and _CIFTI_XML in image.header.extensions.get_codes():
         return nibabel.Cifti2Image.from_bytes(read_bytes(path))
     return image
+
+
+def read_gifti(path: Path) -> LabelledArray:
+    import nibabel
+
+    check_bytes(path.stat().st_size)
+    image: Any = nibabel.load(path, mmap=False)
+    arrays = image.darrays
+    intents = {array.intent for array in arrays}
+    if not arrays:
+        raise BrainmixError("this GIFTI file holds no arrays.")
+    if intents & {_POINTS, _TRIANGLES}:
+        raise BrainmixError("this GIFTI file holds a surface's mesh, and no data on regions.")
+    if _LABELS in intents:
+        raise BrainmixError("this GIFTI file holds labels of vertices: give it with --atlas.")
+    values = np.squeeze(arrays[0].data)
+    if len(arrays) == 1 and values.ndim == 2 and values.shape[0] == values.shape[1]:
+        return LabelledArray(values, "GIFTI", kind="matrix")
+    raise BrainmixError(
+        f"this GIFTI file holds {len(arrays)} array(s) of {shape_text(values.shape)} values, and "
+        "not one square matrix. If it has a value for each vertex, parcellate it first."
+    )

@@ -14,10 +14,9 @@ from brainmix._io.array import LabelledArray, real_array
 from brainmix._io.containers import Variables, choose_array
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
-from brainmix._io.gifti import read_gifti
 from brainmix._io.graphml import read_graphml
 from brainmix._io.grid_array import grid_array, read_text_array, row_names
-from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti
+from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti, read_gifti
 from brainmix._io.matlab import open_hdf5, open_mat
 from brainmix._io.npy import open_npz, read_npy
 from brainmix._io.ucla import with_side_names

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from brainmix import _words
 from brainmix._messages import ALPHA
 from brainmix._results.naming import names_of
 from brainmix._words import Account, Rows, Test
@@ -81,3 +83,23 @@ def _rows(table: pd.DataFrame | None) -> Rows:
     if table is None:
         return []
     return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def cluster_table(account: _words.Account) -> pd.DataFrame:
+    """Each cluster's size, mean stability, and commonest networks or lobes."""
+    clusters = pd.DataFrame(account.clusters)[["cluster", "name", "regions", "stability"]]
+    return clusters.assign(make_up=list(map(_words.make_up, account.clusters)))
+
+
+def summary_html(account: _words.Account) -> str:
+    clusters = cluster_table(account).dropna(axis=1, how="all")
+    cautions = _words.ranked_cautions(account)
+    lines = [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])]
+    items = _words.details(account) + cautions.others + cautions.gaps
+    return (
+        f"<p><b>{escape(_words.finding(account))}</b></p>"
+        + "".join(f"<p>{escape(line)}</p>" for line in lines)
+        + clusters.to_html(index=False, float_format="{:.2f}".format)
+        + "<details><summary>What was done</summary>"
+        + f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul></details>"
+    )

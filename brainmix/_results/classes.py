@@ -15,9 +15,8 @@ from brainmix import _words
 from brainmix._atlas import Atlas, coordinates, has_coordinates, paint_volume
 from brainmix._io import write_node
 from brainmix._messages import BrainmixError, Fact
-from brainmix._results.account import account_of
+from brainmix._results.account import account_of, summary_html
 from brainmix._results.agreement import Agreement, score_partition
-from brainmix._results.display import summary_html
 from brainmix._results.naming import recolored_regions, renamed_tables
 
 

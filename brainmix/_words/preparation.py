@@ -4,8 +4,7 @@ from collections import defaultdict
 
 from brainmix._messages import Fact, Severity, joined
 from brainmix._words.account import Account
-from brainmix._words.sentences import phrase
-from brainmix._words.template import fill
+from brainmix._words.sentences import fill, phrase
 
 # Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
 _CLUSTERING = {

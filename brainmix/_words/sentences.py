@@ -3,14 +3,35 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from string import Formatter
+from typing import Any
 
-from brainmix._messages import Fact, Severity, count, listing
+from brainmix._messages import Fact, Severity, count, listing, p_text
 from brainmix._words.cautions import CAUTIONS
 from brainmix._words.steps import EXCLUSIONS, STEPS, VARIANTS
-from brainmix._words.template import fill
 
 _WORDINGS = STEPS | VARIANTS | EXCLUSIONS | CAUTIONS
 _MOST_ABOUT_SUBJECTS = 20
+
+
+class _Template(Formatter):
+    """`str.format`, and also ``{names:list}``, ``{names:list 4}``, ``{n:count region}``, ``{p:p}``
+    and ``{share:percent}``."""
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        style, _, argument = format_spec.partition(" ")
+        if style == "list":
+            return listing(value, int(argument or 10))
+        if style == "count":
+            return count(value, argument)
+        if style == "p":
+            return p_text(value)
+        if style == "percent":
+            return f"{100 * value:g}%"
+        return format(value, format_spec)
+
+
+fill = _Template().format
 
 
 def phrase(fact: Fact) -> str:

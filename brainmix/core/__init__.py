@@ -3,6 +3,7 @@
 The names in ``__all__`` are public. The others are for brainmix's own layers, and may change.
 """
 
+from brainmix.core._affinity import category_operator, normalize
 from brainmix.core._cuts import cut_fractions, indicators, ncut
 from brainmix.core._discretize import discretize
 from brainmix.core._estimator import SpectralMix
@@ -14,7 +15,6 @@ from brainmix.core._explain import (
     relation_profile,
 )
 from brainmix.core._graph import MultiGraph
-from brainmix.core._operators import category_operator, normalize
 from brainmix.core._planted import make_planted_graph
 from brainmix.core._search import Method, Search, cluster_candidates, with_neighbours
 from brainmix.core._weights import divide_weight

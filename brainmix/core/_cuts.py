@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brainmix.core._affinity import Affinity
-from brainmix.core._checks import encode_labels
 from brainmix.core._graph import as_graph
+from brainmix.core._nodes import encode_labels
 
 
 def ncut(graph: Any, labels: ArrayLike, weights: Mapping[str, float] | None = None) -> float:

@@ -1,10 +1,11 @@
-"""Nodes that are known by name, whatever order each table lists them in."""
+"""What comes a node at a time: names, matched in any order, and checked labels and embeddings."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from brainmix._messages import BrainmixError, listing
 
@@ -74,3 +75,29 @@ def aligned_attributes(table: pd.DataFrame | pd.Series, nodes: pd.Index) -> pd.D
     """A table indexed by node, in the order of `nodes`. A node that it lacks has no values."""
     positions_of(as_nodes(table.index), nodes, "The index of the attributes")
     return pd.DataFrame(table).reindex(nodes)
+
+
+def encode_labels(labels: ArrayLike, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each node's code, from 0, and the label of each code."""
+    if np.shape(labels) != (n_nodes,):
+        raise BrainmixError(
+            f"labels must hold one value for each of the {n_nodes} nodes; "
+            f"got shape {np.shape(labels)}."
+        )
+    codes, values = pd.factorize(pd.Series(labels), sort=True)
+    if (codes < 0).any():
+        raise BrainmixError(f"Every node needs a label, and node {codes.argmin()} has none.")
+    return codes, np.asarray(values)
+
+
+def check_embedding(embedding: ArrayLike, n_nodes: int) -> np.ndarray:
+    """Return `embedding` as an array with one finite row a node."""
+    coordinates = np.asarray(embedding, dtype=float)
+    if coordinates.ndim != 2 or len(coordinates) != n_nodes:
+        raise BrainmixError(
+            f"embedding must hold one row for each of the {n_nodes} nodes; "
+            f"got shape {coordinates.shape}."
+        )
+    if not np.isfinite(coordinates).all():
+        raise BrainmixError("embedding holds NaN or infinite values.")
+    return coordinates

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from brainmix._messages import BrainmixError, check_amount, check_count
-from brainmix.core._checks import encode_labels
 from brainmix.core._graph import MultiGraph
+from brainmix.core._nodes import encode_labels
 
 
 def make_planted_graph(

@@ -9,8 +9,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from brainmix._compute import require_memory
 from brainmix._messages import BrainmixError
-from brainmix.core._affinity import Affinity
-from brainmix.core._operators import normalize
+from brainmix.core._affinity import Affinity, normalize
 
 SOLVERS = ("auto", "dense", "sparse", "iterative")
 _LARGEST_SMALL_GRAPH = 1200

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._inference.omnibus import omnibus_test
+from brainmix._inference.pvalues import omnibus_test
 from tests.helpers import QUICK, methods, study
 
 LEVELS = ["overall", "pairs", "regions", "edges", "measures"]

@@ -11,7 +11,7 @@ from scipy import stats
 import brainmix as bm
 from brainmix._compute import Draws
 from brainmix._design import Columns, make_design
-from brainmix._inference.flips import draw_flips
+from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
 from tests.helpers import QUICK, study
 

@@ -15,13 +15,11 @@ from brainmix._compute import Draws, one_thread
 from brainmix._inference import pvalues
 from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
 from brainmix._inference.estimates import Estimates, estimate
-from brainmix._inference.features import Features
-from brainmix._inference.flips import draw_flips, flipped_contrasts
 from brainmix._inference.model import Model, Projector
-from brainmix._inference.omnibus import Omnibus, omnibus_test
 from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
-from brainmix._inference.residuals import NewStack, Residuals, null_residuals
-from brainmix._inference.scores import Scores, flip_scores
+from brainmix._inference.pvalues import Omnibus, omnibus_test
+from brainmix._inference.residuals import Features, NewStack, Residuals, null_residuals
+from brainmix._inference.scores import Scores, draw_flips, flip_scores, flipped_contrasts
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
-"""Checks of a matrix against its atlas, which use that near regions connect more strongly."""
+"""Warnings about an atlas: the order of a matrix's regions, its coordinates and its volume."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 from scipy.spatial.distance import cdist, pdist
 
-from brainmix._atlas.atlas import Atlas, coordinates, has_coordinates, x_signs
+from brainmix._atlas.atlas import Atlas, coordinates, has_coordinates, placed, x_signs
 from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
+from brainmix._atlas.volume import label_voxels
 from brainmix._messages import Fact, doubt, threat
 
 # Of `order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
@@ -16,6 +20,10 @@ _FEWEST_REGIONS = 40
 _GRADED = 0.9  # real brains pass it; uniform blocks give about 0.8, or more by chance if small
 _CLEAR_RISE = 0.2
 _DWARFS = 2.5
+# A little more than the MNI brain, in millimetres.
+_LOWEST, _HIGHEST = np.array([-85, -120, -80]), np.array([85, 85, 95])
+_MOST_LABELS = 40  # a sample shows whether labels are scattered
+_OFF_MIDLINE = 10.0  # millimetres
 
 
 def order_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
@@ -109,3 +117,54 @@ def _distance_correlation(weights: np.ndarray, atlas: Atlas) -> float:
     if known.sum() < 3 or np.ptp(weights[known]) == 0 or np.ptp(distances[known]) == 0:
         return 0.0
     return float(spearmanr(weights[known], distances[known]).statistic)
+
+
+def coordinate_doubts(regions: pd.DataFrame) -> list[Fact]:
+    known = placed(regions)
+    if not known.any():
+        return []
+    doubts = []
+    if not known.all():
+        doubts.append(doubt("unplaced", regions=regions["name"][~known]))
+    points = coordinates(regions)[known]
+    is_outside = ((points < _LOWEST) | (points > _HIGHEST)).any()
+    are_voxel_indices = len(points) > 10 and points.min() >= 0
+    on_own_side = x_signs(regions)[known] * points[:, 0]
+    if is_outside or are_voxel_indices:
+        doubts.append(doubt("outside_brain"))
+    elif (on_own_side < 0).sum() > (on_own_side > 0).sum():
+        doubts.append(doubt("sides_swapped"))
+    return doubts
+
+
+def volume_doubts(volume: Any) -> list[Fact]:
+    """Warn of labels that were interpolated, or else of labels that span both hemispheres."""
+    labels = label_voxels(volume)
+    present, sizes = np.unique(labels[labels > 0], return_counts=True)
+    sample = present[:: len(present) // _MOST_LABELS + 1]
+    # Between numbers that are far apart, interpolation makes up labels of a voxel or two.
+    are_made_up = np.median(sizes) <= 2 and sizes.max() >= 10
+    if are_made_up or np.mean([_is_scattered(labels == label) for label in sample]) > 1 / 3:
+        return [doubt("scattered_labels")]
+    n_bilateral = _count_bilateral(labels, volume.affine)
+    if n_bilateral > max(3, len(present) / 10):  # the brainstem and the vermis may be wide
+        return [doubt("bilateral_labels", n=n_bilateral, total=len(present))]
+    return []
+
+
+def _is_scattered(mask: np.ndarray) -> bool:
+    """Interpolation leaves specks of a label wherever a lower one borders on a higher."""
+    [box] = ndimage.find_objects(mask.view(np.uint8))
+    pieces, _ = ndimage.label(mask[box], np.ones((3, 3, 3)))
+    sizes = np.bincount(pieces.ravel())[1:]
+    specks = sizes[sizes <= max(2, sizes.sum() / 50)]
+    is_dust = len(specks) == len(sizes) > 1
+    return bool(is_dust or (len(specks) >= 6 and specks.sum() > 0.02 * sizes.sum()))
+
+
+def _count_bilateral(labels: np.ndarray, affine: np.ndarray) -> int:
+    inside = np.nonzero(labels)
+    x = affine[0, :3] @ inside + affine[0, 3]
+    sides = pd.DataFrame({"left": x < -_OFF_MIDLINE, "right": x > _OFF_MIDLINE})
+    shares = sides.groupby(labels[inside]).mean()
+    return int((shares > 0.2).all(axis=1).sum())
