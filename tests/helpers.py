@@ -14,7 +14,7 @@ import brainmix as bm
 from brainmix import _words
 from brainmix._inputs import plan_inputs
 from brainmix._inputs.participants import read_participants
-from brainmix._results import account_of
+from brainmix._results import as_plain
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 AWKWARD = "</script><img src=x onerror=alert('\\')> $^ & $"
@@ -164,4 +164,4 @@ def awkward_comparison(**options):
 
 
 def methods(result):
-    return _words.methods(account_of(result))
+    return _words.methods(as_plain(result))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from brainmix import _words
-from brainmix._clusters import ClusterCount, Description, Pooled
+from brainmix._clusters import ClusterCount, Description, PooledClusters
 from brainmix._cohort import Cohort, Sample, sample_of
 from brainmix._compute import Draws
 from brainmix._inputs import read_partition
@@ -54,7 +54,7 @@ def assemble(
     kind: type[Result],
     sample: Sample,
     request: Request,
-    pooled: Pooled,
+    pooled: PooledClusters,
     parts: list[Description],
 ) -> Result:
     """Join the parts, with a record of what was read, asked for and done."""
@@ -99,7 +99,7 @@ def new_warnings(result: Clustering, cohort: Cohort) -> list[str]:
     return _words.warnings(new)
 
 
-def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, Any]:
+def _parameters(sample: Sample, request: Request, pooled: PooledClusters) -> dict[str, Any]:
     return {
         "n_clusters": request.n_clusters,
         "n_components": pooled.embedding.shape[1],
@@ -115,7 +115,11 @@ def _parameters(sample: Sample, request: Request, pooled: Pooled) -> dict[str, A
 def _inputs(sample: Sample, group: str | None) -> dict[str, Any]:
     marks = sample.participants.get("simulated", pd.Series(["no"]))
     dropped = _words.reasons(sample.shared_facts)
-    groups = sample.roll[group].reindex(list(dropped)) if group in sample.roll else {}
+    groups = (
+        sample.all_participants[group].reindex(list(dropped))
+        if group in sample.all_participants
+        else {}
+    )
     return {
         "atlas": sample.atlas.name,
         "atlas_credit": sample.atlas.credit,

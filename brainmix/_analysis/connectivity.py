@@ -14,7 +14,7 @@ from brainmix._cohort import Sample, Store
 from brainmix._compute import Draws, require_memory
 from brainmix._deciding import heed
 from brainmix._design import Design
-from brainmix._inference import NEGLIGIBLE, Features, Projector, ScoreTest, score_test
+from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
 from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note, threat
 from brainmix._words import sentence
@@ -59,7 +59,7 @@ def _run_test(
     labels: np.ndarray,
     n_flips: int,
     draws: Draws,
-) -> ScoreTest:
+) -> SignFlipTest:
     store = sample.store
     for fact in sample.shared_facts:
         if fact.kind == "mixed_kinds":
@@ -70,7 +70,9 @@ def _run_test(
     n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
     folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
     new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
-    test = score_test(design.model, inputs, attributes, measures, labels, n_flips, draws, new_stack)
+    test = sign_flip_test(
+        design.model, inputs, attributes, measures, labels, n_flips, draws, new_stack
+    )
     if np.isnan(test.overall.statistic).all():
         raise BrainmixError(
             "There is nothing to test: no edge varies between subjects and has data in enough of "
@@ -94,7 +96,7 @@ def _attribute_features(sample: Sample, name: str) -> Features:
 
 
 def _what_was_tested(
-    store: Store, design: Design, test: ScoreTest, labels: np.ndarray
+    store: Store, design: Design, test: SignFlipTest, labels: np.ndarray
 ) -> list[Fact]:
     facts = []
     untested = np.isnan(test.regions.p_fwe).all(axis=0) & (labels >= 0)
@@ -120,7 +122,7 @@ def _what_was_tested(
 def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
     """Of an input or attribute, none of which could be tested."""
     if name in store.edges:
-        has_any = np.concatenate([pd.notna(own).any(1) for _, own in store.edges[name].blocks()])
+        has_any = np.concatenate([pd.notna(own).any(1) for _, own in store.edges[name].chunks()])
     else:
         has_any = pd.notna(store.attribute(name)).any(axis=1)
     for factor in design.factors:
@@ -135,8 +137,8 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     project = Projector(design.model)
     is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
     patterns: set[bytes] = set()
-    for columns, block in store.edges[name].column_blocks():
-        known = ~np.isnan(block)
+    for columns, chunk in store.edges[name].column_chunks():
+        known = ~np.isnan(chunk)
         own = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
         is_partial[columns.start + own] = True
         n_known = known[:, own].sum(axis=0)
@@ -152,7 +154,7 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
         ends = [store.names[own[shares.argmax()]] for own in edge_ends(len(store.names))]
         facts.append(
-            threat("uneven_missing", predictor=design.columns.predictor, n=n_uneven, ends=ends)
+            threat("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
         )
     return facts
 
@@ -178,7 +180,7 @@ def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
     for name, edges in store.edges.items():
         unit, is_whole = store.units[name], _has_every_edge(edges)
         scale = fisher_z if unit is Unit.CORRELATION else np.asarray
-        parts = [mean_measures(scale(block), labels) for _, block in edges.blocks()]
+        parts = [mean_measures(scale(chunk), labels) for _, chunk in edges.chunks()]
         measures = {
             measure: np.concatenate([own[measure] for own in parts]) for measure in parts[0]
         }
@@ -206,8 +208,8 @@ def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarra
 def _has_every_edge(edges: Stack) -> np.ndarray:
     """Which subjects lack no edge that another has."""
     n_known, anyone_has = [], np.zeros(edges.width, dtype=bool)
-    for _, block in edges.blocks():
-        known = ~np.isnan(block)
+    for _, chunk in edges.chunks():
+        known = ~np.isnan(chunk)
         n_known.append(known.sum(axis=1))
         anyone_has |= known.any(axis=0)
     return np.concatenate(n_known) == anyone_has.sum()

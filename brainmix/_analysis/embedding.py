@@ -63,10 +63,10 @@ def _check_it_fits(n_regions: int, n_groups: int, n_permutations: int, n_jobs: i
 def _confound_doubts(sample: Sample, design: Design, spreads: np.ndarray) -> list[Fact]:
     doubts = []
     for name in sample.store.edges:
-        means = np.array([member.means[name] for member in sample.store.members])
+        means = np.array([subject.means[name] for subject in sample.store.subjects])
         doubts += _imbalance("uneven_strength", means, design, input=name)
     doubts += _imbalance("uneven_spread", spreads, design)
-    n_missing = np.array([record.incomplete.sum() for record in sample.graphs.records])
+    n_missing = np.array([summary.incomplete.sum() for summary in sample.graphs.summaries])
     doubts += _imbalance("uneven_gaps", n_missing, design)
     uneven = sample.atlas.regions["name"][_unevenly_covered(sample, design)]
     if len(uneven):
@@ -87,7 +87,7 @@ def _imbalance(kind: str, values: np.ndarray, design: Design, **others: str) -> 
 
 def _unevenly_covered(sample: Sample, design: Design) -> np.ndarray:
     """Flag regions by a chi-squared test, corrected for the number that only some subjects lack."""
-    lacking = np.array([record.lacking for record in sample.graphs.records])
+    lacking = np.array([summary.lacking for summary in sample.graphs.summaries])
     codes, sizes = design.grouping.codes, design.grouping.sizes
     rates = np.array([lacking[codes == code].mean(axis=0) for code in range(len(sizes))])
     overall = lacking.mean(axis=0)

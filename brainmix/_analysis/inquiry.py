@@ -11,7 +11,7 @@ from brainmix._analysis.embedding import compare_embeddings
 from brainmix._clusters import Description
 from brainmix._cohort import Sample
 from brainmix._compute import Draws
-from brainmix._design import Columns, Design, make_design, paired_by_strata
+from brainmix._design import Design, Formula, make_design, paired_by_strata
 from brainmix._messages import BrainmixError, check_choice, check_count
 
 _TESTS: dict[str, Callable[[Sample, Design, np.ndarray, int, Draws], Description]] = {
@@ -22,7 +22,7 @@ _TESTS: dict[str, Callable[[Sample, Design, np.ndarray, int, Draws], Description
 
 @dataclass(frozen=True)
 class Inquiry:
-    columns: Columns
+    formula: Formula
     test: str
     n_permutations: int
 
@@ -35,15 +35,15 @@ class Inquiry:
                 "strata; for other blocks, use the default test."
             )
         n_permutations = check_count("n_permutations (--permutations)", n_permutations, 1)
-        found = Columns.find(sample.participants, sample.trusted, **columns)
+        found = Formula.parse(sample.participants, sample.trusted, **columns)
         found = paired_by_strata(sample.participants, found, for_flips=test == "connectivity")
         return cls(found, test, n_permutations)
 
     def complete_cases(self, sample: Sample) -> Sample:
-        return sample.without(self.columns.exclusions(sample.participants, sample.ids))
+        return sample.without(self.formula.exclusions(sample.participants, sample.ids))
 
     def design(self, sample: Sample) -> Design:
-        return make_design(sample.participants, self.columns, for_flips=self.test == "connectivity")
+        return make_design(sample.participants, self.formula, for_flips=self.test == "connectivity")
 
     def run(self, sample: Sample, design: Design, labels: np.ndarray, draws: Draws) -> Description:
         tested = _TESTS[self.test](sample, design, labels, self.n_permutations, draws)

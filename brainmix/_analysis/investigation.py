@@ -3,7 +3,7 @@
 from brainmix._analysis.assembly import Request
 from brainmix._analysis.inquiry import Inquiry
 from brainmix._analysis.robustness import check_robustness
-from brainmix._clusters import Description, Pooled, cluster_pooled, describe_clusters
+from brainmix._clusters import Description, PooledClusters, cluster_pooled, describe_clusters
 from brainmix._cohort import Sample
 from brainmix._design import Design, confound_warnings
 
@@ -16,7 +16,7 @@ def investigate(
     *,
     subject_clusters: bool,
     robustness: bool,
-) -> tuple[Pooled, list[Description]]:
+) -> tuple[PooledClusters, list[Description]]:
     draws = request.draws
     pooled = cluster_pooled(sample, request.n_clusters, draws.seed)
     tested = inquiry.run(sample, design, pooled.labels, draws)

@@ -13,10 +13,10 @@ import pandas as pd
 
 from brainmix._analysis.inquiry import Inquiry
 from brainmix._arrays import ari, match_labels
-from brainmix._clusters import Description, Pooled, best_partition
+from brainmix._clusters import Description, PooledClusters, best_partition
 from brainmix._cohort import Sample
-from brainmix._compute import Draws, batches, run
-from brainmix._design import SITE, Columns
+from brainmix._compute import Draws, batches, run_batches
+from brainmix._design import SITE, Formula
 from brainmix._messages import ALPHA, BrainmixError, Fact, detail, loose
 from brainmix._tables import cell_text, table
 from brainmix._words import sentence
@@ -30,27 +30,27 @@ class Variant:
     fact: Fact  # what differs
     kind: str  # "graph", "inputs", "subjects" or "model"
     sample: Sample
-    columns: Columns | None
+    formula: Formula | None
 
 
 def variants(
-    sample: Sample, columns: Columns | None, unusual: np.ndarray, n_jobs: int | None
+    sample: Sample, formula: Formula | None, unusual: np.ndarray, n_jobs: int | None
 ) -> Iterator[Variant]:
-    """Without `columns` there is no test."""
+    """Without `formula` there is no test."""
     for fact, other in _other_graphs(sample, n_jobs):
-        yield Variant(fact, "graph", other, columns)
+        yield Variant(fact, "graph", other, formula)
     for fact, other in _fewer_inputs(sample, n_jobs):
-        yield Variant(fact, "inputs", other, columns)
-    if columns is None:
+        yield Variant(fact, "inputs", other, formula)
+    if formula is None:
         return
     if unusual.any():
         fact = detail("without_unusual", n=unusual.sum())
-        yield Variant(fact, "subjects", sample.take(np.flatnonzero(~unusual)), columns)
-    for covariate in columns.covariates:
-        fewer = replace(columns, covariates=[own for own in columns.covariates if own != covariate])
+        yield Variant(fact, "subjects", sample.take(np.flatnonzero(~unusual)), formula)
+    for covariate in formula.covariates:
+        fewer = replace(formula, covariates=[own for own in formula.covariates if own != covariate])
         yield Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
-    for fact, rows in _without_each_site(sample.participants, columns):
-        yield Variant(fact, "subjects", sample.take(rows), columns)
+    for fact, rows in _without_each_site(sample.participants, formula):
+        yield Variant(fact, "subjects", sample.take(rows), formula)
 
 
 def _other_graphs(sample: Sample, n_jobs: int | None) -> Iterator[tuple[Fact, Sample]]:
@@ -74,12 +74,12 @@ def _fewer_inputs(sample: Sample, n_jobs: int | None) -> Iterator[tuple[Fact, Sa
 
 
 def _without_each_site(
-    participants: pd.DataFrame, columns: Columns
+    participants: pd.DataFrame, formula: Formula
 ) -> Iterator[tuple[Fact, np.ndarray]]:
     """Sites are the strata, or else a column that is named like them."""
     named = [name for name in participants if SITE.fullmatch(loose(name))]
-    name = columns.strata or next(iter(named), None)
-    if name is None or name in columns.factors:
+    name = formula.strata or next(iter(named), None)
+    if name is None or name in formula.factors:
         return
     sites = participants[name].astype(object).map(cell_text)
     distinct = sorted(set(sites) - {""})
@@ -97,15 +97,15 @@ class _Outcome:
 
 def check_robustness(
     sample: Sample,
-    pooled: Pooled,
+    pooled: PooledClusters,
     clusters: Description,
     draws: Draws,
     inquiry: Inquiry | None = None,
     tested: Description | None = None,
 ) -> Description:
     unusual = clusters.fields["subjects"]["unusual"].to_numpy()
-    columns = None if inquiry is None else inquiry.columns
-    listed = list(variants(sample, columns, unusual, draws.n_jobs))
+    formula = None if inquiry is None else inquiry.formula
+    listed = list(variants(sample, formula, unusual, draws.n_jobs))
     attempt = partial(
         _attempt, main=pooled.labels, k=pooled.k, draws=replace(draws, n_jobs=1), inquiry=inquiry
     )
@@ -121,7 +121,7 @@ def check_robustness(
     with (
         TemporaryDirectory(prefix="brainmix-", dir=scratch) if scratch else nullcontext() as folder
     ):
-        outcomes = list(run(task, batches(len(listed), 1), "Trying variants", draws.n_jobs))
+        outcomes = list(run_batches(task, batches(len(listed), 1), "Trying variants", draws.n_jobs))
 
     fields = {"robustness": table(pd.DataFrame([outcome.row for outcome in outcomes]))}
     if inquiry is None or tested is None:
@@ -176,7 +176,7 @@ def _retest(
     draws: Draws,
 ) -> _Outcome:
     n_permutations = min(inquiry.n_permutations, _MOST_PERMUTATIONS)
-    inquiry = Inquiry(variant.columns or inquiry.columns, inquiry.test, n_permutations)
+    inquiry = Inquiry(variant.formula or inquiry.formula, inquiry.test, n_permutations)
     try:
         design = inquiry.design(variant.sample)
         if design.parameters()["factors"] != main.parameters["factors"]:

@@ -10,7 +10,7 @@ import pandas as pd
 from brainmix._arrays import edge_ends, edge_numbers
 from brainmix._cohort import Store
 from brainmix._design import Design
-from brainmix._inference import FeatureTests, MeanEstimates, ScoreTest, fdr
+from brainmix._inference import FeatureTests, MeanEstimates, SignFlipTest, fdr
 from brainmix._tables import table, text
 from brainmix._words import Contrast, contrasts_of
 
@@ -19,7 +19,7 @@ from brainmix._words import Contrast, contrasts_of
 class Tables:
     store: Store
     design: Design
-    test: ScoreTest
+    test: SignFlipTest
     names: dict[int, str]  # of the clusters
 
     def omnibus(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Rows of numbers, in memory or in a scratch file, served a block at a time."""
+"""Rows of numbers, in memory or in a scratch file, served a chunk at a time."""
 
 import os
 import weakref
@@ -14,7 +14,7 @@ import numpy as np
 from brainmix._compute import require_memory, require_scratch
 
 _IN_MEMORY_BYTES = 256_000_000
-_BLOCK_BYTES = 64_000_000
+_CHUNK_BYTES = 64_000_000
 _BATCH_BYTES = 128_000_000
 
 
@@ -57,14 +57,14 @@ class Stack:
     def of(cls, values: np.ndarray) -> "Stack":
         return cls(values, values.shape[1], values.dtype, np.arange(len(values)))
 
-    def write(self, start: int, block: np.ndarray) -> None:
-        """Store the next rows. Blocks must come in order."""
+    def write(self, start: int, chunk: np.ndarray) -> None:
+        """Store the next rows. Chunks must come in order."""
         if isinstance(self.source, np.ndarray):
-            self.source[start : start + len(block)] = block
+            self.source[start : start + len(chunk)] = chunk
             return
         try:
             with Path(self.source).open("ab") as file:
-                file.write(np.ascontiguousarray(block, self.dtype).data)
+                file.write(np.ascontiguousarray(chunk, self.dtype).data)
         except OSError as error:  # a full disk does not say which one it is
             raise OSError(error.errno, error.strerror, os.fspath(self.source)) from None
 
@@ -90,39 +90,39 @@ class Stack:
         if isinstance(self.source, np.ndarray):
             return self.source[self.rows, columns]
         start, stop, _ = columns.indices(self.width)
-        block = np.empty((len(self), stop - start), self.dtype)
+        chunk = np.empty((len(self), stop - start), self.dtype)
         # A memory map would keep resident every page near those that it had read.
         with Path(self.source).open("rb", buffering=0) as file:
-            for target, row in zip(block, self.rows.tolist(), strict=True):
+            for target, row in zip(chunk, self.rows.tolist(), strict=True):
                 file.seek(row * self._row_bytes + start * self.dtype.itemsize)
                 if file.readinto(target) != target.nbytes:
                     raise OSError(f"The scratch file {os.fspath(self.source)} was cut short.")
-        return block
+        return chunk
 
-    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the rows a few at a time, so that memory does not grow with their number."""
-        for rows in _slices(len(self), _BLOCK_BYTES // self._row_bytes):
+        for rows in _slices(len(self), _CHUNK_BYTES // self._row_bytes):
             yield rows, replace(self, rows=self.rows[rows]).read()
 
-    def column_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def column_chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the columns a few at a time, each for all rows."""
         column_bytes = len(self) * self.dtype.itemsize
-        for columns in _slices(self.width, _BLOCK_BYTES // 4 // column_bytes):
+        for columns in _slices(self.width, _CHUNK_BYTES // 4 // column_bytes):
             yield columns, self.read(columns)
 
     def known_mean(self) -> np.ndarray:
         """Each column's mean over the rows that are not NaN there."""
         total, n_known = np.zeros((2, self.width))
-        for _, block in self.blocks():
-            known = ~np.isnan(block)
-            total += block.sum(axis=0, where=known)
+        for _, chunk in self.chunks():
+            known = ~np.isnan(chunk)
+            total += chunk.sum(axis=0, where=known)
             n_known += known.sum(axis=0)
         return total / np.where(n_known, n_known, np.nan)
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
         """Return a weighted sum of the rows for each row of `weights`."""
         weights = weights.astype(self.dtype)
-        parts = (weights[:, rows] @ block for rows, block in self.blocks())
+        parts = (weights[:, rows] @ chunk for rows, chunk in self.chunks())
         total = next(parts)
         for part in parts:
             total += part
@@ -130,7 +130,7 @@ class Stack:
 
     def mean(self) -> np.ndarray:
         """Return the mean row, in double precision."""
-        totals = (block.sum(axis=0, dtype=float) for _, block in self.blocks())
+        totals = (chunk.sum(axis=0, dtype=float) for _, chunk in self.chunks())
         return sum(totals, np.zeros(self.width)) / len(self)
 
     def __deepcopy__(self, memo: Any) -> "Stack":

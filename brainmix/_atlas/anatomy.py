@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 
 from brainmix._atlas.atlas import Atlas
-from brainmix._atlas.builtin import BUILT_IN, built_in, read_table
+from brainmix._atlas.builtin import BUILT_IN, built_in, shipped_table
 
 _SPELLED_OUT = {
     "Vis": "Visual",
@@ -49,7 +49,7 @@ def networks(atlas: Atlas) -> pd.Series:
 def _yeo_networks(name: str) -> dict[str, str]:
     name = name.replace("aal90", "aal116")  # which it is a part of
     name = name.removesuffix("_right_first")
-    table = read_table("yeo7_by_region").dropna()
+    table = shipped_table("yeo7_by_region").dropna()
     networks = table[table["atlas"] == name].set_index("index")["network"]
     if networks.empty:
         return {}

@@ -53,7 +53,7 @@ def with_facts(atlas: Atlas, facts: Iterable[Fact]) -> Atlas:
     return replace(atlas, _facts=(*atlas_facts(atlas), *facts))
 
 
-def joined(parts: list[Atlas]) -> Atlas:
+def concatenated(parts: list[Atlas]) -> Atlas:
     """One atlas after another, numbered anew."""
     regions = pd.concat([part.regions for part in parts], ignore_index=True)
     regions = regions.drop(columns=["index", "code"], errors="ignore")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, joined
+from brainmix._atlas.atlas import Atlas, concatenated
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import frame_table
 from brainmix._messages import BrainmixError
@@ -98,11 +98,11 @@ def joins_of_size(*sizes: int) -> list[str]:
 
 def built_in(name: str) -> Atlas:
     if "+" in name:
-        return joined(list(map(built_in, name.split("+"))))
+        return concatenated(list(map(built_in, name.split("+"))))
     return Atlas(name, _regions(name).copy(), BUILT_IN[name].credit)
 
 
-def read_table(name: str) -> pd.DataFrame:
+def shipped_table(name: str) -> pd.DataFrame:
     packaged = Path(__file__).parent / "tables"
     folder = packaged if packaged.is_dir() else Path(__file__).parents[2] / "atlases"
     # Gordon has a network that is called None.
@@ -112,11 +112,11 @@ def read_table(name: str) -> pd.DataFrame:
 @cache
 def _regions(name: str) -> pd.DataFrame:
     if name == _RIGHT_FIRST:
-        table = read_table("glasser360")
+        table = shipped_table("glasser360")
         swapped = table.sort_values("hemisphere", ascending=False, kind="stable", ignore_index=True)
         return swapped.assign(index=table["index"])
     if not name.startswith(("power", "dosenbach", "seitzman")):
-        return read_table(name)
+        return shipped_table(name)
 
     from nilearn import datasets
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, has_coordinates, joined, with_facts
+from brainmix._atlas.atlas import Atlas, concatenated, has_coordinates, with_facts
 from brainmix._atlas.builtin import BUILT_IN, built_in, bunch_table, bunch_volume
 from brainmix._atlas.doubts import volume_doubts
 from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
@@ -136,7 +136,7 @@ def _from_parts(sources: list[str]) -> Atlas:
             parts.append(atlas)
         elif atlas.vertices is None:  # a hemisphere's file brings the other with it
             raise BrainmixError(f"{'+'.join(sources)} names the same atlas twice.")
-    return joined(parts)
+    return concatenated(parts)
 
 
 def _workbench_list(grid: Grid) -> pd.DataFrame | None:

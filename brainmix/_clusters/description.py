@@ -10,7 +10,7 @@ from brainmix._arrays import unpack
 from brainmix._clusters import doubts
 from brainmix._clusters.measures import measure_table
 from brainmix._clusters.names import cluster_names
-from brainmix._clusters.partitions import Pooled
+from brainmix._clusters.partitions import PooledClusters
 from brainmix._clusters.stability import bootstrap, partition_table, scale_table
 from brainmix._clusters.subjects import describe_subjects
 from brainmix._cohort import Modalities, Sample, blend, mean_modalities
@@ -41,7 +41,7 @@ class Description:
 
 def describe_clusters(
     sample: Sample,
-    pooled: Pooled,
+    pooled: PooledClusters,
     blocks: np.ndarray,
     subject_clusters: bool,
     draws: Draws,
@@ -79,7 +79,7 @@ def describe_clusters(
         "cluster_name": pd.Series(labels + 1).map(names),
         "stability": resamples.stability(pooled.k),
         "outlier_score": _outlier_scores(pooled),
-        "n_subjects": np.sum([record.present for record in graphs.records], axis=0),
+        "n_subjects": np.sum([summary.present for summary in graphs.summaries], axis=0),
     }
     facts = [
         *doubts.of_fit(pooled, sample),
@@ -92,7 +92,7 @@ def describe_clusters(
     return Description(fields, columns, facts)
 
 
-def _outlier_scores(pooled: Pooled) -> np.ndarray:
+def _outlier_scores(pooled: PooledClusters) -> np.ndarray:
     present = pooled.present
     graph = MultiGraph(unpack(pooled.operator)[np.ix_(present, present)], self_loops=True)
     scores = outlier_scores(graph, pooled.labels[present])["outlier_score"]

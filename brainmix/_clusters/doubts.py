@@ -5,7 +5,7 @@ import pandas as pd
 
 from brainmix._arrays import edge_ends, nmi, pack, unpack
 from brainmix._atlas import x_signs
-from brainmix._clusters.partitions import Pooled, best_partition
+from brainmix._clusters.partitions import PooledClusters, best_partition
 from brainmix._cohort import Modalities, Sample
 from brainmix._messages import Fact, doubt, gap, threat
 from brainmix.core import indicators
@@ -14,13 +14,13 @@ from brainmix.core import indicators
 _RESTATES = 0.7
 _ADDS = 0.1
 _TAKES_OVER = 0.3
-_CLEAR_BLOCKS = 0.8  # the correlation of the weights with lying inside a cluster
+_CLEAR_CLUSTERS = 0.8  # the correlation of the weights with lying inside a cluster
 _LOOSE = 0.2  # the share of a cluster's weight that stays inside it
 _FEWEST_TO_RESAMPLE = 5
 
 
-def of_fit(pooled: Pooled, sample: Sample) -> list[Fact]:
-    """A small, thresholded graph may look like chance though the weights show clear blocks."""
+def of_fit(pooled: PooledClusters, sample: Sample) -> list[Fact]:
+    """A small, thresholded graph may look like chance though the weights show clear clusters."""
     others = [fact for fact in pooled.facts if not fact.kind.startswith("no_structure")]
     if len(others) == len(pooled.facts):
         return others
@@ -28,7 +28,11 @@ def of_fit(pooled: Pooled, sample: Sample) -> list[Fact]:
     is_inside = pd.Series(pooled.labels[first] == pooled.labels[second], dtype=float)
     for edges in sample.store.edges.values():
         mean = pd.Series(edges.known_mean())
-        if mean.nunique() > 2 and is_inside.nunique() > 1 and mean.corr(is_inside) > _CLEAR_BLOCKS:
+        if (
+            mean.nunique() > 2
+            and is_inside.nunique() > 1
+            and mean.corr(is_inside) > _CLEAR_CLUSTERS
+        ):
             return others
     return pooled.facts
 
@@ -49,7 +53,7 @@ def of_attributes(
     return doubts
 
 
-def of_cohesion(pooled: Pooled, threshold: str) -> list[Fact]:
+def of_cohesion(pooled: PooledClusters, threshold: str) -> list[Fact]:
     """Call out a cluster that keeps little of its weight, where the others keep much of theirs."""
     members = indicators(pooled.labels)
     links = unpack(pooled.operator) @ members

@@ -9,10 +9,10 @@ import pandas as pd
 
 from brainmix._arrays import Stack, ari, match_labels, nmi
 from brainmix._clusters.description import Description
-from brainmix._clusters.partitions import Pooled, best_partition, quick_partition
+from brainmix._clusters.partitions import PooledClusters, best_partition, quick_partition
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
-from brainmix._compute import Draws, batches, run
+from brainmix._compute import Draws, batches, run_batches
 from brainmix._inference import Grouping
 from brainmix._tables import blanked, numbered, table
 
@@ -30,7 +30,7 @@ class Groups:
 
     def coverage(self) -> np.ndarray:
         """Groups x regions: where any subject has data."""
-        present = np.array([record.present for record in self.sample.graphs.records])
+        present = np.array([summary.present for summary in self.sample.graphs.summaries])
         return np.array([present[rows].any(axis=0) for rows in self.rows])
 
     @cached_property
@@ -43,7 +43,7 @@ class Groups:
         return np.sqrt(squares / np.sum(pooled**2))
 
 
-def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description:
+def describe_groups(groups: Groups, pooled: PooledClusters, draws: Draws) -> Description:
     labels, k = _matched_clusters(groups, pooled, draws.seed), pooled.k
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
     for code, name in enumerate(groups.names):
@@ -68,7 +68,7 @@ def describe_groups(groups: Groups, pooled: Pooled, draws: Draws) -> Description
     return Description(fields, clusters | stabilities | {"changed": _changed(labels)}, [])
 
 
-def _matched_clusters(groups: Groups, pooled: Pooled, seed: int) -> np.ndarray:
+def _matched_clusters(groups: Groups, pooled: PooledClusters, seed: int) -> np.ndarray:
     """Cluster each group, with the largest matched to the pooled labels and the rest to it."""
     own = [best_partition(mean, pooled.k, seed) for mean in groups.means]
     anchor = match_labels(own[groups.grouping.sizes.argmax()], pooled.labels)
@@ -80,7 +80,7 @@ def _summary_table(groups: Groups) -> pd.DataFrame:
     spread = np.sqrt(np.bincount(codes, groups.spreads**2) / sizes)
     columns = {"group": groups.names, "n_subjects": sizes, "spread": spread}
     for name in groups.sample.store.edges:
-        means = [member.means[name] for member in groups.sample.store.members]
+        means = [subject.means[name] for subject in groups.sample.store.subjects]
         columns[f"mean_{name}"] = np.bincount(codes, means) / sizes
     return table(columns)
 
@@ -100,7 +100,7 @@ def _agreement_table(
 
     pieces = batches(draws.n_bootstraps, operators.batch_size(50) // n_groups)
     permuted: list[np.ndarray] = []
-    for batch in run(task, pieces, "Clustering permuted groups", draws.n_jobs):
+    for batch in run_batches(task, pieces, "Clustering permuted groups", draws.n_jobs):
         permuted.extend(batch.reshape(-1, *labels.shape))
     rows = []
     for a, b in combinations(range(n_groups), 2):
@@ -125,6 +125,6 @@ def _changed(labels: np.ndarray) -> np.ndarray:
 
 def _squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:
     """Each subject's squared distance from the group's mean, unbiased for the group's size."""
-    gaps = (block - mean.astype(np.float32) for _, block in operators.blocks())
+    gaps = (chunk - mean.astype(np.float32) for _, chunk in operators.chunks())
     squares = np.concatenate([np.vecdot(gap, gap) for gap in gaps], dtype=float)
     return squares * len(operators) / (len(operators) - 1)

@@ -15,7 +15,7 @@ MEASURES = "within", "between", "segregation", "participation"
 def network_measures(edges: Stack, labels: np.ndarray) -> dict[str, np.ndarray]:
     """Each measure as subjects x clusters, over the edges that a subject has."""
     links = _links(labels)
-    parts = [_measure_block(block, links, labels) for _, block in edges.blocks()]
+    parts = [_measure_chunk(chunk, links, labels) for _, chunk in edges.chunks()]
     return dict(zip(MEASURES, np.concatenate(parts, axis=1), strict=True))
 
 
@@ -34,8 +34,8 @@ def measure_table(sample: Sample, labels: np.ndarray, names: dict[int, str]) -> 
     return beside(keys.iloc[subjects], columns, "participant_")
 
 
-def mean_measures(block: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
-    """The measures that rest on mean edges alone, for a block of subjects x edges."""
+def mean_measures(chunk: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """The measures that rest on mean edges alone, for a chunk of subjects x edges."""
     first, second = (labels[ends] for ends in edge_ends(len(labels)))
     is_placed, shape = (first >= 0) & (second >= 0), (len(first), labels.max() + 1)
 
@@ -45,16 +45,16 @@ def mean_measures(block: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray
 
     inside = members(first == second, first)
     outside = members(first != second, first) + members(first != second, second)
-    values, counts = _known(block)
+    values, counts = _known(chunk)
     within, between = (_ratio(values @ own, counts @ own) for own in (inside, outside))
     return {"within": within, "between": between, "segregation": _ratio(within - between, within)}
 
 
-def _measure_block(block: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
-    strengths = _by_region(np.fmax(block, 0), links, labels)
+def _measure_chunk(chunk: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+    strengths = _by_region(np.fmax(chunk, 0), links, labels)
     of_regions = 1 - _ratio((strengths**2).sum(axis=2), strengths.sum(axis=2) ** 2)
     total, n_regions = (own @ _members(labels).T for own in _known(of_regions))
-    return np.array([*mean_measures(block, labels).values(), _ratio(total, n_regions)])
+    return np.array([*mean_measures(chunk, labels).values(), _ratio(total, n_regions)])
 
 
 def _links(labels: np.ndarray) -> sparse.csr_array:

@@ -22,7 +22,7 @@ _FINEST_SCALE = 10
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledClusters:
     """The clusters of all subjects together. Arrays have a row for every region."""
 
     operator: np.ndarray  # packed
@@ -49,7 +49,7 @@ class Pooled:
         return self.labels >= 0
 
 
-def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> Pooled:
+def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledClusters:
     _check_it_fits(sample)
     packed = sample.graphs.operators.mean()
     operator, present = _where_present(packed)
@@ -69,7 +69,7 @@ def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> Poole
         facts = search.doubts(k, asked)
     if search.assignment(k).is_raw:
         facts.append(detail("raw_dimensions"))
-    return Pooled(
+    return PooledClusters(
         operator=packed,
         k=k,
         partitions={size: padded(search.labels(size), present, -1) for size in needed},

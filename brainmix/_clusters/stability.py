@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Stack, match_labels
-from brainmix._clusters.partitions import Pooled, QuickPartitions
-from brainmix._compute import Draws, batches, run
+from brainmix._clusters.partitions import PooledClusters, QuickPartitions
+from brainmix._compute import Draws, batches, run_batches
 from brainmix._tables import numbered, table
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses
@@ -70,7 +70,7 @@ def bootstrap(
 
     pieces = batches(draws.n_bootstraps if n_blocks > 1 else 0, operators.batch_size(25))
     found: list[Draw] = []
-    for batch in run(task, pieces, "Resampling subjects", draws.n_jobs):
+    for batch in run_batches(task, pieces, "Resampling subjects", draws.n_jobs):
         found += batch
     return Bootstrap(known, found)
 
@@ -91,7 +91,7 @@ def _cluster_draws(
     return found
 
 
-def scale_table(pooled: Pooled, resamples: Bootstrap) -> pd.DataFrame:
+def scale_table(pooled: PooledClusters, resamples: Bootstrap) -> pd.DataFrame:
     support, stability = [], []
     for k in pooled.scales["k"]:
         support.append(resamples.support(k) if k in pooled.candidates else np.nan)
@@ -99,7 +99,7 @@ def scale_table(pooled: Pooled, resamples: Bootstrap) -> pd.DataFrame:
     return pooled.scales.assign(support=support, stability=stability)
 
 
-def partition_table(pooled: Pooled, names: pd.Series) -> pd.DataFrame:
+def partition_table(pooled: PooledClusters, names: pd.Series) -> pd.DataFrame:
     """Each k is matched to its neighbour, outwards from the reported clusters."""
     scales = list(pooled.scales["k"])
     reported = scales.index(pooled.k)

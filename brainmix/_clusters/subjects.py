@@ -14,9 +14,9 @@ import pandas as pd
 from brainmix import _words
 from brainmix._arrays import Stack, ari, match_labels, positions
 from brainmix._clusters.outliers import low_outliers
-from brainmix._clusters.partitions import Pooled, quick_partition
+from brainmix._clusters.partitions import PooledClusters, quick_partition
 from brainmix._cohort import Sample
-from brainmix._compute import Draws, batches, run
+from brainmix._compute import Draws, batches, run_batches
 from brainmix._inference import Model
 from brainmix._tables import beside, numbered, text
 from brainmix.core import cut_fractions, indicators
@@ -25,7 +25,7 @@ _N_STARTS = 20  # a single scan is too noisy to repay more
 
 
 @dataclass(frozen=True)
-class _Template:
+class _PooledTemplate:
     total: np.ndarray  # the packed sum of all subjects' operators
     labels: np.ndarray
     seed: int
@@ -34,20 +34,22 @@ class _Template:
 
 def describe_subjects(
     sample: Sample,
-    pooled: Pooled,
+    pooled: PooledClusters,
     own_clusters: bool,
     draws: Draws,
     model: Model | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the table of subjects and, if asked for, the table of their own clusters."""
     operators = sample.graphs.operators
-    template = _Template(pooled.operator * len(sample), pooled.labels, draws.seed, own_clusters)
+    template = _PooledTemplate(
+        pooled.operator * len(sample), pooled.labels, draws.seed, own_clusters
+    )
 
     def task(rows: range) -> Callable[[], dict[str, np.ndarray]]:
         return partial(_score_batch, operators.take(rows).portable(), template)
 
     pieces = batches(len(sample), operators.batch_size(32))
-    parts = list(run(task, pieces, "Scoring subjects", draws.n_jobs))
+    parts = list(run_batches(task, pieces, "Scoring subjects", draws.n_jobs))
     scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     own = scores.pop("labels", None)
     unusual = low_outliers(scores["agreement"], model)
@@ -58,9 +60,9 @@ def describe_subjects(
 
 def _data_columns(sample: Sample) -> dict[str, list]:
     columns: dict[str, list] = {}
-    columns["missing_regions"] = [record.incomplete.sum() for record in sample.graphs.records]
+    columns["missing_regions"] = [summary.incomplete.sum() for summary in sample.graphs.summaries]
     for name in sample.store.edges:
-        columns[f"mean_{name}"] = [member.means[name] for member in sample.store.members]
+        columns[f"mean_{name}"] = [subject.means[name] for subject in sample.store.subjects]
     warnings = map(_words.warnings, sample.facts_by_subject())
     columns["warnings"] = ["; ".join(own) or None for own in warnings]
     return columns
@@ -74,7 +76,7 @@ def _cluster_table(labels: np.ndarray, sample: Sample) -> pd.DataFrame:
     return clusters
 
 
-def _score_batch(operators: Stack, template: _Template) -> dict[str, np.ndarray]:
+def _score_batch(operators: Stack, template: _PooledTemplate) -> dict[str, np.ndarray]:
     packed = operators.read()
     members = indicators(template.labels).astype(np.float32)
     links = packed.take(positions(len(members)), axis=1) @ members

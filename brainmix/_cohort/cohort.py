@@ -353,7 +353,7 @@ def load_cohort(
         n_jobs,
         participants=table,
         atlas=plan.atlas,
-        roll=plan.roll,
+        all_participants=plan.all_participants,
         sources=plan.sources | {"arguments": arguments},
         shared_facts=plan.facts + doubts + of_lengths,
         trusted=plan.reading.trusted,

@@ -16,13 +16,13 @@ from brainmix._arrays import (
 )
 from brainmix._cohort.cleaning import regions_present
 from brainmix._cohort.settings import GraphSettings
-from brainmix._cohort.store import Member
+from brainmix._cohort.store import Subject
 from brainmix._messages import Fact, about, doubt, exclusion, gap, note
 from brainmix.core import category_operator, discretize
 
 
 @dataclass
-class Record:
+class GraphSummary:
     """How a subject's graph came out."""
 
     present: np.ndarray  # regions that have an edge in any input
@@ -41,42 +41,42 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Graph:
-    record: Record
+class SubjectGraph:
+    summary: GraphSummary
     operator: np.ndarray  # packed, as are the relations
     relations: dict[str, np.ndarray]
 
 
 def build_graph(
-    member: Member, edges: dict[str, np.ndarray], names: np.ndarray, settings: GraphSettings
-) -> Graph | Fact:
+    subject: Subject, edges: dict[str, np.ndarray], names: np.ndarray, settings: GraphSettings
+) -> SubjectGraph | Fact:
     """Return the subject's graph, or the reason why they have none."""
     nowhere = np.zeros(len(names), dtype=bool)
-    record = Record(nowhere, nowhere.copy())
+    summary = GraphSummary(nowhere, nowhere.copy())
     relations = {}
     for name, own in edges.items():
         kept, facts = strongest_edges(own, settings)
         linked = regions_with(kept > 0)
         if not linked.any():
-            return exclusion("no_connections", member.id, input=name, origin=member.origins[name])
+            return exclusion("no_connections", subject.id, input=name, origin=subject.origins[name])
         if not linked.all() and (unlinked := regions_present(own) & ~linked).any():
             facts.append(gap("only_negative", regions=names[unlinked]))
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))
-        record.present |= linked
-        record.incomplete |= ~linked
-        record.facts += about(name, facts)
+        summary.present |= linked
+        summary.incomplete |= ~linked
+        summary.facts += about(name, facts)
 
-    for name, values in member.attributes.items():
-        categories, facts = _categorize(name, values, record.present, settings)
-        record.categories[name] = categories
-        record.facts += about(name, facts + _attribute_doubts(categories, record.present, names))
+    for name, values in subject.attributes.items():
+        categories, facts = _categorize(name, values, summary.present, settings)
+        summary.categories[name] = categories
+        summary.facts += about(name, facts + _attribute_doubts(categories, summary.present, names))
 
     attributes = {}
-    for name, categories in record.known_categories.items():
+    for name, categories in summary.known_categories.items():
         attributes[name] = pack(category_operator(categories.codes))
     shares = settings.shares(relations, attributes)
     terms = [np.float32(shares[name]) * term for name, term in (relations | attributes).items()]
-    return Graph(record, sum(terms[1:], terms[0]), relations)
+    return SubjectGraph(summary, sum(terms[1:], terms[0]), relations)
 
 
 def _categorize(

@@ -9,10 +9,10 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed, unpack
-from brainmix._cohort.graph import Graph, Record, build_graph
+from brainmix._cohort.graph import GraphSummary, SubjectGraph, build_graph
 from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store
-from brainmix._compute import batches, run
+from brainmix._compute import batches, run_batches
 from brainmix._messages import BrainmixError, Fact, listing
 from brainmix._words import reasons
 from brainmix.core import category_operator
@@ -24,7 +24,7 @@ _BATCH_BYTES = 16_000_000
 class Graphs:
     """Packed matrices, a row a subject, each with a total weight of 1."""
 
-    records: list[Record]
+    summaries: list[GraphSummary]
     operators: Stack
     relations: dict[str, Stack]  # a lone input is the whole graph, and shares its stack
 
@@ -32,12 +32,12 @@ class Graphs:
         stacks = {self.operators, *self.relations.values()}
         taken = {stack: stack.take(rows) for stack in stacks}
         relations = {name: taken[stack] for name, stack in self.relations.items()}
-        return Graphs([self.records[row] for row in rows], taken[self.operators], relations)
+        return Graphs([self.summaries[row] for row in rows], taken[self.operators], relations)
 
     def portable(self) -> "Graphs":
         stacks = {stack: stack.portable() for stack in (self.operators, *self.relations.values())}
         relations = {name: stacks[stack] for name, stack in self.relations.items()}
-        return Graphs(self.records, stacks[self.operators], relations)
+        return Graphs(self.summaries, stacks[self.operators], relations)
 
 
 def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
@@ -50,7 +50,7 @@ def build_graphs(
     store: Store, settings: GraphSettings, n_jobs: int | None
 ) -> tuple[Graphs, list[Fact]]:
     """Return the graphs of the subjects who have one, and the reasons why the others do not."""
-    n_subjects, n_regions = len(store.members), len(store.names)
+    n_subjects, n_regions = len(store.subjects), len(store.names)
     size = graph_bytes(n_regions, len(store.edges), bool(store.attribute_names))
     folder = choose_folder(n_subjects * size, store.scratch, f"The graphs of {n_subjects:,}")
     new_stack = partial(Stack.empty, n_subjects, n_packed(n_regions), np.float32, folder)
@@ -58,35 +58,35 @@ def build_graphs(
     is_lone = len(store.edges) == 1 and not store.attribute_names
     apart = {} if is_lone else {name: new_stack() for name in store.edges}
 
-    def task(rows: range) -> Callable[[], list[Graph | Fact]]:
+    def task(rows: range) -> Callable[[], list[SubjectGraph | Fact]]:
         return partial(_build_batch, store.take(rows).portable(), settings)
 
     pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
-    records: list[Record] = []
+    summaries: list[GraphSummary] = []
     exclusions = []
     with discarded_on_error([operators, *apart.values()]):
-        for batch in run(task, pieces, "Making graphs", n_jobs):
+        for batch in run_batches(task, pieces, "Making graphs", n_jobs):
             exclusions += [outcome for outcome in batch if isinstance(outcome, Fact)]
-            graphs = [outcome for outcome in batch if isinstance(outcome, Graph)]
+            graphs = [outcome for outcome in batch if isinstance(outcome, SubjectGraph)]
             if not graphs:
                 continue
-            operators.write(len(records), np.stack([graph.operator for graph in graphs]))
+            operators.write(len(summaries), np.stack([graph.operator for graph in graphs]))
             for name, stack in apart.items():
-                stack.write(len(records), np.stack([graph.relations[name] for graph in graphs]))
-            records += [graph.record for graph in graphs]
-        if not records:
+                stack.write(len(summaries), np.stack([graph.relations[name] for graph in graphs]))
+            summaries += [graph.summary for graph in graphs]
+        if not summaries:
             causes = [f"{subject}: {why}" for subject, why in reasons(exclusions).items()]
             raise BrainmixError(f"There is nothing to cluster. {listing(causes)}.")
     relations = apart or dict.fromkeys(store.edges, operators)
-    return Graphs(records, operators, relations).take(np.arange(len(records))), exclusions
+    return Graphs(summaries, operators, relations).take(np.arange(len(summaries))), exclusions
 
 
-def _build_batch(store: Store, settings: GraphSettings) -> list[Graph | Fact]:
-    blocks = {name: stack.read() for name, stack in store.edges.items()}
+def _build_batch(store: Store, settings: GraphSettings) -> list[SubjectGraph | Fact]:
+    chunks = {name: stack.read() for name, stack in store.edges.items()}
     outcomes = []
-    for row, member in enumerate(store.members):
-        edges = {name: block[row] for name, block in blocks.items()}
-        outcomes.append(build_graph(member, edges, store.names, settings))
+    for row, subject in enumerate(store.subjects):
+        edges = {name: chunk[row] for name, chunk in chunks.items()}
+        outcomes.append(build_graph(subject, edges, store.names, settings))
     return outcomes
 
 
@@ -109,8 +109,8 @@ def blend(relations: dict[str, np.ndarray], settings: GraphSettings) -> np.ndarr
 
 def mean_modalities(graphs: Graphs) -> Modalities:
     attributes, categories = {}, {}
-    for name in graphs.records[0].categories:
-        known = [r.categories[name] for r in graphs.records if r.categories[name].notna().any()]
+    for name in graphs.summaries[0].categories:
+        known = [r.categories[name] for r in graphs.summaries if r.categories[name].notna().any()]
         if known:
             operators = (category_operator(own.codes) for own in known)
             attributes[name] = sum(operators, np.zeros(())) / len(known)

@@ -13,17 +13,17 @@ from brainmix.core import MultiGraph
 
 def as_multigraph(sample: Sample) -> MultiGraph:
     _check_it_fits(sample)
-    records, ids = sample.graphs.records, sample.ids
-    present = np.any([record.present for record in records], axis=0)
-    shares = [sample.settings.shares(sample.store.edges, r.known_categories) for r in records]
+    summaries, ids = sample.graphs.summaries, sample.ids
+    present = np.any([summary.present for summary in summaries], axis=0)
+    shares = [sample.settings.shares(sample.store.edges, r.known_categories) for r in summaries]
 
     def label(name: str, row: int) -> str:
         return f"{name}/{ids[row]}" if len(ids) > 1 else name
 
     relations, weights = {}, {}
     for name, stack in sample.store.edges.items():
-        for rows, block in stack.blocks():
-            for row, edges in enumerate(block, rows.start):
+        for rows, chunk in stack.chunks():
+            for row, edges in enumerate(chunk, rows.start):
                 matrix = edge_matrix(strongest_edges(edges, sample.settings)[0])
                 relations[label(name, row)] = sparse.csr_array(matrix[np.ix_(present, present)])
                 weights[label(name, row)] = shares[row][name] / len(ids)
@@ -31,7 +31,7 @@ def as_multigraph(sample: Sample) -> MultiGraph:
     attributes = {}
     for name in sample.store.attribute_names:
         owners = [row for row in range(len(ids)) if name in shares[row]]
-        versions = [records[row].categories[name] for row in owners]
+        versions = [summaries[row].categories[name] for row in owners]
         is_shared = all(version.equals(versions[0]) for version in versions)
         for row, version in zip(owners, versions, strict=True):
             own = name if is_shared else label(name, row)

@@ -14,9 +14,9 @@ from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubt
 from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, mean_edge
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.settings import GraphSettings
-from brainmix._cohort.store import Member, Store
+from brainmix._cohort.store import Store, Subject
 from brainmix._cohort.units import Evidence, are_unlike, may_be_z, settle_unit
-from brainmix._compute import batches, require_memory, run
+from brainmix._compute import batches, require_memory, run_batches
 from brainmix._deciding import heed, suspicion
 from brainmix._inputs import Connectome, Plan, Reader
 from brainmix._messages import Fact, about, doubt, listing, located, loose, note
@@ -30,7 +30,7 @@ _BATCH_BYTES = 16_000_000
 class _Read:
     """One subject as a worker returns them."""
 
-    member: Member
+    subject: Subject
     edges: dict[str, np.ndarray]
     evidence: dict[str, Evidence]
     positional: set[str]  # the inputs that carry no region names
@@ -49,28 +49,28 @@ def read_store(
         return partial(_read_batch, plan.readers[rows.start : rows.stop], names, settings)
 
     pieces = batches(n_subjects, min(_BATCH_BYTES // max(8 * width * len(stacks), 1), 32))
-    members: list[Member] = []
+    subjects: list[Subject] = []
     evidence: dict[str, dict[str, Evidence]] = {name: {} for name in stacks}
     positional: set[str] = set()
     with discarded_on_error(stacks.values()):
-        for batch in run(task, pieces, "Reading subjects", n_jobs):
+        for batch in run_batches(task, pieces, "Reading subjects", n_jobs):
             for name, stack in stacks.items():
-                stack.write(len(members), np.stack([read.edges[name] for read in batch]))
-                evidence[name] |= {read.member.id: read.evidence[name] for read in batch}
-            members += [read.member for read in batch]
+                stack.write(len(subjects), np.stack([read.edges[name] for read in batch]))
+                evidence[name] |= {read.subject.id: read.evidence[name] for read in batch}
+            subjects += [read.subject for read in batch]
             positional.update(*(read.positional for read in batch))
 
         units, doubts = {}, coordinate_doubts(plan.atlas.regions)
         for name, stack in stacks.items():
             units[name], mixed = settle_unit(name, evidence[name], plan.reading.units.get(name))
             doubts += about(name, mixed + _atlas_doubts(stack, plan.atlas, name in positional))
-    _share_attribute_names(members)
-    return Store(members, stacks, units, names, folder), doubts
+    _share_attribute_names(subjects)
+    return Store(subjects, stacks, units, names, folder), doubts
 
 
 def with_scan_lengths(participants: pd.DataFrame, store: Store) -> tuple[pd.DataFrame, list[Fact]]:
     """Add the number of volumes of each input whose series differ in length, to adjust for."""
-    lengths = pd.DataFrame([member.n_volumes for member in store.members], participants.index)
+    lengths = pd.DataFrame([subject.n_volumes for subject in store.subjects], participants.index)
     lengths = lengths.loc[:, lengths.nunique() > 1]
     columns, facts = {}, []
     for name, own in lengths.items():
@@ -101,31 +101,31 @@ def _read_batch(readers: list[Reader], names: np.ndarray, settings: GraphSetting
 
 
 def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) -> _Read:
-    subject = reader()
-    settings.check_names(subject.runs, [*subject.attributes, *subject.edge_measures])
-    facts, attributes = list(subject.facts), dict(subject.attributes)
+    raw = reader()
+    settings.check_names(raw.runs, [*raw.attributes, *raw.edge_measures])
+    facts, attributes = list(raw.facts), dict(raw.attributes)
     edges, evidence = {}, {}
-    for name, runs in (subject.runs | subject.edge_measures).items():
-        files = subject.origins[name]
+    for name, runs in (raw.runs | raw.edge_measures).items():
+        files = raw.origins[name]
         with located(reader.label), located(listing(files)):
             own, of_unit, steps = _averaged(runs, files, reader.reading.units.get(name))
             facts += heed(about(name, steps), reader.reading.trusted)
-        if name in subject.runs:
+        if name in raw.runs:
             edges[name], evidence[name] = own, of_unit
             facts += about(name, find_gaps(own, names))
         else:
             attributes[name] = mean_by_region(own)
             facts += about(name, [note("edge_mean")])
-    member = Member(
-        subject.id,
-        origins={name: listing(subject.origins[name]) for name in edges},
+    subject = Subject(
+        raw.id,
+        origins={name: listing(raw.origins[name]) for name in edges},
         means={name: mean_edge(own) for name, own in edges.items()},
-        n_volumes={name: _n_volumes(runs) for name, runs in subject.runs.items()},
+        n_volumes={name: _n_volumes(runs) for name, runs in raw.runs.items()},
         attributes=attributes,
         facts=facts,
     )
-    positional = {name for name in edges if not all(run.by_name for run in subject.runs[name])}
-    return _Read(member, edges, evidence, positional)
+    positional = {name for name in edges if not all(run.by_name for run in raw.runs[name])}
+    return _Read(subject, edges, evidence, positional)
 
 
 def _averaged(
@@ -164,11 +164,11 @@ def _atlas_doubts(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]
     return doubts
 
 
-def _share_attribute_names(members: list[Member]) -> None:
+def _share_attribute_names(subjects: list[Subject]) -> None:
     """An attribute that only some subjects' files have is missing for the others."""
     examples: dict[str, np.ndarray] = {}
-    for member in members:
-        examples = examples | member.attributes
-    for member in members:
-        for name in examples.keys() - member.attributes.keys():
-            member.attributes[name] = np.full_like(examples[name], np.nan)
+    for subject in subjects:
+        examples = examples | subject.attributes
+    for subject in subjects:
+        for name in examples.keys() - subject.attributes.keys():
+            subject.attributes[name] = np.full_like(examples[name], np.nan)

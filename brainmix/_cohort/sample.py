@@ -20,7 +20,9 @@ class Sample:
     """The table, the store and the graphs have the same subjects in the same order."""
 
     participants: pd.DataFrame
-    roll: pd.DataFrame  # all who were wanted, by their ids, whether or not they are left
+    all_participants: (
+        pd.DataFrame
+    )  # all who were wanted, by their ids, whether or not they are left
     atlas: Atlas
     store: Store
     settings: GraphSettings
@@ -53,7 +55,7 @@ class Sample:
             settings,
             n_jobs,
             participants=self.participants,
-            roll=self.roll,
+            all_participants=self.all_participants,
             atlas=self.atlas,
             sources=self.sources,
             shared_facts=self.shared_facts,
@@ -62,10 +64,10 @@ class Sample:
 
     def only(self, inputs: list[str], n_jobs: int | None) -> "Sample":
         """The same subjects with these inputs alone, and no attributes."""
-        members = [replace(member, attributes={}) for member in self.store.members]
+        subjects = [replace(subject, attributes={}) for subject in self.store.subjects]
         edges = {name: self.store.edges[name] for name in inputs}
         units = {name: self.store.units[name] for name in inputs}
-        store = replace(self.store, members=members, edges=edges, units=units)
+        store = replace(self.store, subjects=subjects, edges=edges, units=units)
         weights = {name: w for name, w in self.settings.weights.items() if name in inputs}
         settings = replace(self.settings, weights=weights, bins=3)
         return replace(self, store=store).rebuilt(settings, n_jobs)
@@ -75,7 +77,7 @@ class Sample:
 
     @property
     def ids(self) -> list[str]:
-        return [member.id for member in self.store.members]
+        return [subject.id for subject in self.store.subjects]
 
     def take(self, rows: np.ndarray) -> "Sample":
         return replace(
@@ -95,8 +97,8 @@ class Sample:
         return replace(taken, shared_facts=self.shared_facts + exclusions)
 
     def facts_by_subject(self) -> list[list[Fact]]:
-        pairs = zip(self.store.members, self.graphs.records, strict=True)
-        return [member.facts + record.facts for member, record in pairs]
+        pairs = zip(self.store.subjects, self.graphs.summaries, strict=True)
+        return [subject.facts + summary.facts for subject, summary in pairs]
 
     def facts(self) -> list[Fact]:
         """Everything that happened, each thing once, with the subjects that it happened to."""
@@ -113,4 +115,4 @@ class Sample:
 
 def _rows_left(store: Store, exclusions: list[Fact]) -> np.ndarray:
     gone = {fact.subjects[0] for fact in exclusions}
-    return np.flatnonzero([member.id not in gone for member in store.members])
+    return np.flatnonzero([subject.id not in gone for subject in store.subjects])

@@ -10,7 +10,7 @@ from brainmix._messages import Fact
 
 
 @dataclass(frozen=True)
-class Member:
+class Subject:
     """All that is kept of one subject, besides their edges."""
 
     id: str
@@ -23,7 +23,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Store:
-    members: list[Member]
+    subjects: list[Subject]
     edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
     units: dict[str, Unit]
     names: np.ndarray  # of the regions
@@ -31,15 +31,15 @@ class Store:
 
     @property
     def attribute_names(self) -> list[str]:
-        return list(self.members[0].attributes)
+        return list(self.subjects[0].attributes)
 
     def attribute(self, name: str) -> np.ndarray:
         """Subjects x regions."""
-        return np.array([member.attributes[name] for member in self.members])
+        return np.array([subject.attributes[name] for subject in self.subjects])
 
     def take(self, rows: np.ndarray | range) -> "Store":
         edges = {name: stack.take(rows) for name, stack in self.edges.items()}
-        return replace(self, members=[self.members[row] for row in rows], edges=edges)
+        return replace(self, subjects=[self.subjects[row] for row in rows], edges=edges)
 
     def portable(self) -> "Store":
         return replace(self, edges={name: stack.portable() for name, stack in self.edges.items()})

@@ -25,7 +25,7 @@ def batches(total: int, size: int) -> list[range]:
     return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
-def run(
+def run_batches(
     task: Callable[[range], Callable[[], T]], pieces: list[range], label: str, n_jobs: int | None
 ) -> Iterator[T]:
     """Yield ``task(piece)()`` for each piece, in order, with a progress bar on a terminal.

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._design import feasibility, values
-from brainmix._design.columns import Columns
-from brainmix._design.covariates import Variable
+from brainmix._design.covariates import Expression
+from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Model, Projector
 from brainmix._messages import BrainmixError, Fact, note, threat
@@ -47,23 +47,23 @@ def main_effects(factors: list[Term]) -> list[Adjustment]:
     return [Adjustment("term", part) for part in _subsets(factors) if len(part) < len(factors)]
 
 
-def requested(participants: pd.DataFrame, columns: Columns) -> tuple[list[Adjustment], list[Fact]]:
+def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjustment], list[Fact]]:
     """The covariates, of which a product brings its parts, and then the strata."""
-    _refuse_products_of_predictor(columns)
+    _refuse_products_of_predictor(formula)
     terms, facts = {}, []
-    for name in columns.covariate_columns:
-        terms[name] = _column(participants, name, columns)
+    for name in formula.covariate_columns:
+        terms[name] = _column(participants, name, formula)
         facts += values.check_covariate(terms[name])
-    parts = [part for own in columns.covariates for part in _subsets(own.variables)]
-    alone = {part[0] for part in parts if len(part) == 1} | set(map(Variable, columns.factors))
+    parts = [part for own in formula.covariates for part in _subsets(own.expressions)]
+    alone = {part[0] for part in parts if len(part) == 1} | set(map(Expression, formula.factors))
     adjustments = []
     for part in dict.fromkeys(parts):
         is_centred = len(part) == 1 and _has_lower_powers(part[0], alone)
         own = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
         adjustments.append(Adjustment("covariate", own, tuple(v.column for v in part)))
-    if columns.strata is not None:
-        strata = Term.categorical(participants[columns.strata])
-        adjustments.append(Adjustment("stratum", (strata,), (columns.strata,)))
+    if formula.strata is not None:
+        strata = Term.categorical(participants[formula.strata])
+        adjustments.append(Adjustment("stratum", (strata,), (formula.strata,)))
         facts += values.check_categories(strata)
     return adjustments, list(dict.fromkeys(facts))
 
@@ -123,22 +123,22 @@ def _adds_to(model: Model, adjustment: Adjustment) -> bool:
     return Projector(adjusted(model, [adjustment])).df < Projector(model).df
 
 
-def _column(participants: pd.DataFrame, name: str, columns: Columns) -> Term:
-    if name == columns.strata:  # its numbers are codes in site:age too
+def _column(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
+    if name == formula.strata:  # its numbers are codes in site:age too
         return Term.categorical(participants[name])
     return Term.of(participants, name)
 
 
-def _has_lower_powers(variable: Variable, others: set[Variable]) -> bool:
+def _has_lower_powers(expression: Expression, others: set[Expression]) -> bool:
     """Centring then changes no fit, spares year^3 from rounding, and puts a slope at the mean."""
-    return all(replace(variable, power=lower) in others for lower in range(1, variable.power))
+    return all(replace(expression, power=lower) in others for lower in range(1, expression.power))
 
 
-def _refuse_products_of_predictor(columns: Columns) -> None:
-    for covariate in columns.covariates:
-        if len(covariate.columns) > 1 and set(columns.factors) <= set(covariate.columns):
+def _refuse_products_of_predictor(formula: Formula) -> None:
+    for covariate in formula.covariates:
+        if len(covariate.columns) > 1 and set(formula.factors) <= set(covariate.columns):
             raise BrainmixError(
-                f"The covariate {covariate.name!r} contains {columns.predictor!r}, which is what "
+                f"The covariate {covariate.name!r} contains {formula.predictor!r}, which is what "
                 "is tested. To test the interaction, give it to associate as the predictor."
             )
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._deciding import heed, suspicion
-from brainmix._design.columns import Columns
 from brainmix._design.feasibility import FEWEST_BLOCKS
+from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import ID, ID_COLUMNS, likely_people, people
 from brainmix._messages import ANIMALS, Fact, doubt, listing, loose, note, threat
@@ -41,16 +41,16 @@ class Blocks:
     facts: list[Fact]
 
     @classmethod
-    def of(cls, participants: pd.DataFrame, columns: Columns, factors: list[Term]) -> "Blocks":
-        column, rows = columns.blocks, np.arange(len(participants))
+    def of(cls, participants: pd.DataFrame, formula: Formula, factors: list[Term]) -> "Blocks":
+        column, rows = formula.blocks, np.arange(len(participants))
         if column is None:
             return cls(rows, rows, None, _suspect_repeats(participants))
-        ids, is_trusted = participants[ID], loose(ID) in columns.trusted
+        ids, is_trusted = participants[ID], loose(ID) in formula.trusted
         if column == ID:
             codes, facts = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
         else:
             codes = pd.factorize(Term.categorical(participants[column]).values)[0]
-            facts = heed(_suspect_split_people(ids, codes, column), columns.trusted)
+            facts = heed(_suspect_split_people(ids, codes, column), formula.trusted)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
         within = persons if _is_tested_within(factors, persons, ID) else within
@@ -84,17 +84,17 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
     return pd.factorize(people(participants[ID]))[0]
 
 
-def paired_by_strata(participants: pd.DataFrame, columns: Columns, *, for_flips: bool) -> Columns:
+def paired_by_strata(participants: pd.DataFrame, formula: Formula, *, for_flips: bool) -> Formula:
     """Strata that are the people declare a paired test, as they did in release 0.1."""
-    if columns.strata is None or columns.blocks is not None:
-        return columns
-    strata = participants[columns.strata]
+    if formula.strata is None or formula.blocks is not None:
+        return formula
+    strata = participants[formula.strata]
     same_as_ids = pd.factorize(strata)[0] == pd.factorize(likely_people(participants[ID]))[0]
     if strata.is_unique or not (same_as_ids.all() or loose(strata.name) in _PERSON_COLUMNS):
-        return columns
+        return formula
     if for_flips:
-        return replace(columns, blocks=columns.strata, strata=None)
-    return replace(columns, trusted=columns.trusted | {loose(ID), *_PERSON_COLUMNS})
+        return replace(formula, blocks=formula.strata, strata=None)
+    return replace(formula, trusted=formula.trusted | {loose(ID), *_PERSON_COLUMNS})
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:

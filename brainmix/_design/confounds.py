@@ -46,7 +46,7 @@ class _Link:
 
 
 def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
-    in_model = design.columns.names
+    in_model = design.formula.names
 
     def closest(names: list[str], *, as_codes: bool = False) -> _Link | None:
         links = [_link(participants[name], design, as_codes) for name in names]
@@ -59,7 +59,7 @@ def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
     facts = []
     if link := closest([name for name in named(SITE) if name not in in_model], as_codes=True):
         flag = f"--strata {link.column}"
-        if design.columns.strata is not None:
+        if design.formula.strata is not None:
             flag = f"--covariates {link.column} --categorical {link.column}"
         facts.append(_unadjusted(link, flag))
     if link := closest([name for name in named(SCAN_LENGTH) if name not in in_model]):
@@ -83,8 +83,8 @@ def _unadjusted(link: _Link, flag: str) -> Fact:
 
 def _linear_motion(participants: pd.DataFrame, design: Design, names: list[str]) -> list[Fact]:
     """Motion acts less than linearly, and between distant groups the rest passes for an effect."""
-    columns = design.columns
-    entered = [v for own in columns.covariates for v in own.variables if v.column in names]
+    formula = design.formula
+    entered = [v for own in formula.covariates for v in own.expressions if v.column in names]
     if len(entered) != 1 or entered[0].name != entered[0].column:
         return []
     bare = replace(design.model, nuisance=design.model.nuisance[:, :1])
@@ -120,7 +120,7 @@ def _confoundable(design: Design) -> dict[str, Model]:
     model = design.model
     bare = replace(model, nuisance=model.nuisance[:, :1], within=None)
     factors = {own.name: replace(bare, predictor=own.columns) for own in design.factors}
-    return factors | {design.columns.predictor: model}
+    return factors | {design.formula.predictor: model}
 
 
 def _association(model: Model, values: np.ndarray) -> tuple[float, float]:

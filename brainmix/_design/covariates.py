@@ -19,7 +19,7 @@ _FORMS = "A covariate is a column, or is written like age^2, log(mean_fd), sqrt(
 
 
 @dataclass(frozen=True)
-class Variable:
+class Expression:
     """A column, or a function or a power of one."""
 
     column: str
@@ -53,38 +53,38 @@ class Variable:
 
 @dataclass(frozen=True)
 class Covariate:
-    variables: tuple[Variable, ...]  # one, or those of a product
+    expressions: tuple[Expression, ...]  # one, or those of a product
 
     @classmethod
     def parse(cls, participants: pd.DataFrame, text: Any) -> "Covariate":
         if not isinstance(text, str) or _is_column(participants, text):
-            return cls((Variable(find_column(participants, text)),))
+            return cls((Expression(find_column(participants, text)),))
         try:
-            variables = [_variable(participants, part.strip()) for part in _TIMES.split(text)]
+            expressions = [_expression(participants, part.strip()) for part in _TIMES.split(text)]
         except BrainmixError as error:
             if not re.search(r"[()^*:+/]", text):
                 raise
             raise BrainmixError(f"In the covariate {text!r}, {error} {_FORMS}") from None
-        if len({variable.column for variable in variables}) < len(variables):
+        if len({expression.column for expression in expressions}) < len(expressions):
             raise BrainmixError(f"The covariate {text!r} names a column twice. {_FORMS}")
-        return cls(tuple(variables))
+        return cls(tuple(expressions))
 
     @property
     def name(self) -> str:
-        return ":".join(variable.name for variable in self.variables)
+        return ":".join(expression.name for expression in self.expressions)
 
     @property
     def columns(self) -> list[str]:
-        return [variable.column for variable in self.variables]
+        return [expression.column for expression in self.expressions]
 
 
-def _variable(participants: pd.DataFrame, text: str) -> Variable:
+def _expression(participants: pd.DataFrame, text: str) -> Expression:
     power, function = 1, None
     if not _is_column(participants, text) and (match := _POWER.fullmatch(text)):
         text, power = match[1], int(match[2])
     if not _is_column(participants, text) and (match := _CALL.fullmatch(text)):
         function, text = match[1].lower(), match[2].strip()
-    return Variable(find_column(participants, text), function, power)
+    return Expression(find_column(participants, text), function, power)
 
 
 def _is_column(participants: pd.DataFrame, text: str) -> bool:

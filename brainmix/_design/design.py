@@ -10,7 +10,7 @@ from brainmix._deciding import heed
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import absorbed, adjusted, crossed, main_effects, requested
 from brainmix._design.blocks import Blocks, rows_in_varying_blocks
-from brainmix._design.columns import Columns
+from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
@@ -19,7 +19,7 @@ from brainmix._messages import BrainmixError, Fact, doubt
 
 @dataclass(frozen=True)
 class Design:
-    columns: Columns
+    formula: Formula
     factors: list[Term]
     model: Model
     strata: np.ndarray  # a code for each row, as are the people
@@ -45,18 +45,18 @@ class Design:
         return np.where(rows_in_varying_blocks(self.factors, within), within, -1)
 
     def parameters(self) -> dict[str, Any]:
-        columns = self.columns
+        formula = self.formula
         return {
-            "group" if columns.are_groups else "predictor": columns.predictor,
-            "covariates": [covariate.name for covariate in columns.covariates],
-            "strata": columns.strata,
-            "blocks": columns.blocks,
-            "levels": columns.levels,
+            "group" if formula.are_groups else "predictor": formula.predictor,
+            "covariates": [covariate.name for covariate in formula.covariates],
+            "strata": formula.strata,
+            "blocks": formula.blocks,
+            "levels": formula.levels,
             "n_blocks": self.model.blocks.max() + 1,
             "within_blocks": self.model.is_within,
             "factors": {factor.name: factor.levels for factor in self.factors},
             "n_people": self.people.max() + 1,
-            "n_people_by_group": self._n_people_by_group() if columns.are_groups else None,
+            "n_people_by_group": self._n_people_by_group() if formula.are_groups else None,
             "paired": self.model.is_paired,
             "compared_within": self._compared_within(),
         }
@@ -76,20 +76,20 @@ class Design:
         }
 
 
-def make_design(participants: pd.DataFrame, columns: Columns, *, for_flips: bool = True) -> Design:
-    facts = heed(values.suspect_codes(participants, columns), columns.trusted)
-    factors, of_factors = _factors(participants, columns)
-    asked, steps = requested(participants, columns)
-    blocks = Blocks.of(participants, columns, factors)
+def make_design(participants: pd.DataFrame, formula: Formula, *, for_flips: bool = True) -> Design:
+    facts = heed(values.suspect_codes(participants, formula), formula.trusted)
+    factors, of_factors = _factors(participants, formula)
+    asked, steps = requested(participants, formula)
+    blocks = Blocks.of(participants, formula, factors)
     bare = _bare_model(factors, blocks)
     parts = main_effects(factors)
-    facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, columns.trusted)
-    model, strata = adjusted(bare, parts + asked), _strata(participants, columns.strata)
-    design = Design(columns, factors, model, strata, blocks.people, facts)
+    facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted)
+    model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
+    design = Design(formula, factors, model, strata, blocks.people, facts)
 
     terms = {own.label: own.columns for own in parts + asked}
     if model.is_within:
-        terms[f"blocks {columns.blocks!r}"] = np.empty((len(model), 0))
+        terms[f"blocks {formula.blocks!r}"] = np.empty((len(model), 0))
     _check_feasible(design, terms, for_flips)
 
     products, of_products = crossed(model, factors, asked)
@@ -99,7 +99,7 @@ def make_design(participants: pd.DataFrame, columns: Columns, *, for_flips: bool
     if feasibility.leaves_little(unadjusted, model):
         share = feasibility.share_explained(unadjusted, model)
         labels = [own.label for own in asked + products] if parts else list(terms)
-        facts.append(doubt("little_left", share=share, name=columns.label, terms=labels))
+        facts.append(doubt("little_left", share=share, name=formula.label, terms=labels))
     return replace(design, model=model, facts=facts + of_products)
 
 
@@ -116,18 +116,18 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
 
 
 def _check_feasible(design: Design, terms: dict[str, np.ndarray], for_flips: bool) -> None:
-    columns, model, group = design.columns, design.model, design.factors[0]
+    formula, model, group = design.formula, design.model, design.factors[0]
     varies = rows_in_varying_blocks(design.factors, model.blocks)
-    are_whole_blocks = columns.are_groups and not varies.any()
+    are_whole_blocks = formula.are_groups and not varies.any()
     if are_whole_blocks:
         unstratified = replace(design.grouping, strata=np.zeros_like(design.strata))
         feasibility.check_group_sizes(group, unstratified, None)
     feasibility.check_room(model, terms)
-    feasibility.check_separable(model, terms, columns.label)
+    feasibility.check_separable(model, terms, formula.label)
     if are_whole_blocks:
-        feasibility.check_group_sizes(group, design.grouping, columns.strata)
+        feasibility.check_group_sizes(group, design.grouping, formula.strata)
     if for_flips:
-        feasibility.check_flips(model, terms, columns.label)
+        feasibility.check_flips(model, terms, formula.label)
 
 
 def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
@@ -138,17 +138,17 @@ def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
     return pd.factorize(np.array(strata.levels)[strata.values], sort=True)[0]
 
 
-def _factors(participants: pd.DataFrame, columns: Columns) -> tuple[list[Term], list[Fact]]:
-    if columns.are_groups:
-        factors = [Term.categorical(participants[columns.predictor])]
+def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], list[Fact]]:
+    if formula.are_groups:
+        factors = [Term.categorical(participants[formula.predictor])]
     else:
-        factors = [Term.of(participants, name) for name in columns.factors]
+        factors = [Term.of(participants, name) for name in formula.factors]
     for factor in factors:
-        feasibility.check_varies(factor, columns.are_groups)
+        feasibility.check_varies(factor, formula.are_groups)
     ordered = None
-    if columns.levels is not None:
-        ordered = _factor_with(columns.levels, factors)
-        factors[ordered] = factors[ordered].in_order(columns.levels)
+    if formula.levels is not None:
+        ordered = _factor_with(formula.levels, factors)
+        factors[ordered] = factors[ordered].in_order(formula.levels)
     facts = []
     for position, factor in enumerate(factors):
         facts += values.check_factor(factor, is_ordered_by_user=position == ordered)

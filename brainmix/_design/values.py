@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from brainmix._design.columns import Columns
+from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
 from brainmix._messages import BrainmixError, Fact, doubt, loose, note
@@ -21,27 +21,27 @@ _FEWEST_IN_A_GROUP = 5
 _IS_A_SCORE = "And the column looks like a score, which associate (brainmix associate) tests."
 
 
-def suspect_codes(participants: pd.DataFrame, columns: Columns) -> list[Fact]:
+def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
     """Values of the model's columns that may stand for a missing one."""
     facts: list[Fact] = []
-    for name in columns.names:
+    for name in formula.names:
         cells = participants[name].astype(object).map(cell_text)
-        levels, is_factor = list(cells.unique()), name in columns.factors
-        if is_factor and all(same_values(level, columns.levels or []) for level in levels):
+        levels, is_factor = list(cells.unique()), name in formula.factors
+        if is_factor and all(same_values(level, formula.levels or []) for level in levels):
             continue  # whoever lists the levels has seen them
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
         is_score = len(set(numbers[~np.isnan(numbers)])) >= _FEWEST_FOR_A_SCORE
         otherwise = ""
-        if is_factor and columns.are_groups:
+        if is_factor and formula.are_groups:
             otherwise = _IS_A_SCORE if is_score else "If it is a group, name it in --levels."
         is_numeric = participants[name].dtype.kind in "iuf"
-        if is_factor or (is_numeric and name in columns.covariate_columns):
+        if is_factor or (is_numeric and name in formula.covariate_columns):
             facts += suspected_codes(name, numbers, otherwise).values()
             # Were one of two groups a mark, nothing would be left to compare.
             if is_numeric or len(levels) == 2:
                 continue
         for mark in missing_marks(levels):
-            if is_factor or is_score or name == columns.blocks:
+            if is_factor or is_score or name == formula.blocks:
                 facts.append(undeclared(name, mark, otherwise))
             else:
                 facts.append(doubt("mark_as_category", name=name, value=mark))

@@ -7,4 +7,4 @@ from brainmix._inference.grouping import Grouping, smallest_p
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.pvalues import fdr
 from brainmix._inference.residuals import Features
-from brainmix._inference.sign_flips import FeatureTests, ScoreTest, score_test
+from brainmix._inference.sign_flips import FeatureTests, SignFlipTest, sign_flip_test

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from brainmix._arrays import Stack, positions
-from brainmix._compute import Draws, batches, run
+from brainmix._compute import Draws, batches, run_batches
 from brainmix._inference.grouping import Grouping
 from brainmix._inference.model import Model, lengths, orthonormal
 from brainmix.core import normalize
@@ -23,7 +23,7 @@ _TIE = 1e-4
 
 
 @dataclass(frozen=True)
-class Test:
+class EmbeddingTest:
     """Regional arrays cover the tested regions only."""
 
     statistic: float
@@ -41,7 +41,7 @@ def embedding_test(
     regularization: float,
     n_permutations: int,
     draws: Draws,
-) -> Test:
+) -> EmbeddingTest:
     nuisance = orthonormal(model.nuisance - model.nuisance.mean(axis=0), lengths(model.nuisance))
     n_subjects = len(operators)
     shares = grouping.sizes / n_subjects
@@ -56,14 +56,14 @@ def embedding_test(
         )
 
     pieces = batches(n_permutations + 1, operators.batch_size(500) // len(shares))
-    scatter = np.concatenate(list(run(task, pieces, "Permuting subjects", draws.n_jobs)))
+    scatter = np.concatenate(list(run_batches(task, pieces, "Permuting subjects", draws.n_jobs)))
     totals = scatter.sum(axis=1)
 
     cells = positions(len(tested))[np.ix_(tested, tested)]
     pooled = np.linalg.norm(_gram(operators.mean().take(cells), regularization))
     pair_weight = (1 - shares @ shares) / 2  # turns scatter into a mean squared pairwise distance
     excess = max(totals[0] - totals[1:].mean(), 0)
-    return Test(
+    return EmbeddingTest(
         statistic=float(totals[0]),
         null=totals[1:],
         p_value=float(np.mean(totals >= totals[0] * (1 - _TIE))),

@@ -41,7 +41,7 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class _Block:
+class _Chunk:
     """Some edges, each fitted to the subjects who have it."""
 
     estimates: np.ndarray  # contrasts x edges, with NaN for an edge that too few have
@@ -59,13 +59,13 @@ def estimate(
     estimates, effect_sizes, df = np.empty((3, n_contrasts, edges.width))
     influences = np.zeros((n_contrasts, sets.shape[1], n_subjects))
     subject_means = _SubjectMeans(n_subjects, pairs.shape[1])
-    for columns, values in progress(edges.column_blocks(), "Estimating effects"):
-        block = _fit_block(model, np.asfortranarray(values))
-        estimates[:, columns], df[:, columns] = block.estimates, block.df
-        effect_sizes[:, columns] = block.effect_sizes
-        for total, own in zip(influences, block.influences, strict=True):
+    for columns, values in progress(edges.column_chunks(), "Estimating effects"):
+        chunk = _fit_chunk(model, np.asfortranarray(values))
+        estimates[:, columns], df[:, columns] = chunk.estimates, chunk.df
+        effect_sizes[:, columns] = chunk.effect_sizes
+        for total, own in zip(influences, chunk.influences, strict=True):
             total += sets[columns].T @ own
-        kept = ~np.isnan(block.estimates[0])
+        kept = ~np.isnan(chunk.estimates[0])
         subject_means.add(values[:, kept], pairs[columns][kept])
 
     sizes = _or_nan(~np.isnan(estimates[0]) @ sets)
@@ -84,9 +84,9 @@ def estimate(
     )
 
 
-def _fit_block(model: Model, values: np.ndarray) -> _Block:
+def _fit_chunk(model: Model, values: np.ndarray) -> _Chunk:
     shape = model.predictor.shape[1], values.shape[1]
-    block = _Block(
+    chunk = _Chunk(
         estimates=np.full(shape, np.nan),
         effect_sizes=np.full(shape, np.nan),
         df=np.zeros(shape),
@@ -94,12 +94,12 @@ def _fit_block(model: Model, values: np.ndarray) -> _Block:
     )
     for estimator, rows, columns in estimable(model, values):
         estimates, residuals = estimator.fit(values[:, columns][rows])
-        block.estimates[:, columns] = estimates
-        block.effect_sizes[:, columns] = estimator.effect_sizes(estimates, residuals)
-        block.df[:, columns] = estimator.df()[:, None]
+        chunk.estimates[:, columns] = estimates
+        chunk.effect_sizes[:, columns] = estimator.effect_sizes(estimates, residuals)
+        chunk.df[:, columns] = estimator.df()[:, None]
         edges = columns if isinstance(rows, slice) else columns[:, None]
-        block.influences[:, edges, rows] = estimator.corrected[:, None, :] * residuals
-    return block
+        chunk.influences[:, edges, rows] = estimator.corrected[:, None, :] * residuals
+    return chunk
 
 
 def _effect_sizes(model: Model, estimates: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -25,10 +25,10 @@ class Features:
     values: Stack
     unit: Unit | None = None  # None for values that are tested as they are
 
-    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield a few columns at a time, as they are tested."""
-        for columns, block in self.values.column_blocks():
-            values = np.asfortranarray(block)  # so that picking columns is fast
+        for columns, chunk in self.values.column_chunks():
+            values = np.asfortranarray(chunk)  # so that picking columns is fast
             if self.unit is Unit.CORRELATION:
                 values = fisher_z(values)
             elif self.unit is Unit.WEIGHTS:
@@ -71,8 +71,8 @@ def null_residuals(
     rows = new_stack(n_features, n_subjects)
     variances, df = np.empty((2, n_features))
     of_sets = np.zeros((n_sets, n_subjects))
-    for columns, block in progress(features.blocks(), "Fitting the null model"):
-        residuals, variances[columns], df[columns] = _fit_block(project, block)
+    for columns, chunk in progress(features.chunks(), "Fitting the null model"):
+        residuals, variances[columns], df[columns] = _fit_chunk(project, chunk)
         rows.write(columns.start, _standardised(residuals, variances[columns]))
         of_sets += sets[columns].T @ residuals
     set_variances = _variances(project, of_sets.T, of_sets.T)
@@ -81,13 +81,13 @@ def null_residuals(
     return Residuals(rows, variances, df), Residuals(set_rows, set_variances, set_df)
 
 
-def _fit_block(everyone: Projector, block: np.ndarray) -> tuple[np.ndarray, ...]:
+def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each feature is fitted to the subjects who have it, and the others get a residual of 0."""
-    residuals = np.zeros(block.T.shape)
+    residuals = np.zeros(chunk.T.shape)
     variances, df = np.full(len(residuals), np.nan), np.zeros(len(residuals))
-    for estimator, rows, columns in estimable(everyone.model, block):
+    for estimator, rows, columns in estimable(everyone.model, chunk):
         project = estimator.project
-        values = project.scaled(block[:, columns][rows])
+        values = project.scaled(chunk[:, columns][rows])
         own = project(values)
         variances[columns], df[columns] = _variances(project, own, values), project.unit_df
         residuals[columns if isinstance(rows, slice) else np.ix_(columns, rows)] = own.T

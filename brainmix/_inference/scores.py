@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.stats import chi2
 
 from brainmix._arrays import Stack
-from brainmix._compute import Draws, batches, run
+from brainmix._compute import Draws, batches, run_batches
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.residuals import Residuals
 from brainmix._messages import ALPHA
@@ -84,7 +84,7 @@ def flip_scores(
     rows = residuals.rows
     bonferroni = chi2.isf(ALPHA / max(residuals.tested.sum(), 1), contrasts.shape[1]) ** 0.5
     observed = np.concatenate(
-        [_observed_scores(project, own, bonferroni) for _, own in rows.blocks()]
+        [_observed_scores(project, own, bonferroni) for _, own in rows.chunks()]
     )
     squares = (observed**2).astype(np.float32)
     weights = sparse.csc_array(groups * np.nan_to_num(residuals.variances), dtype=np.float32)
@@ -96,7 +96,7 @@ def flip_scores(
     n_reached, total = np.zeros((2, len(rows)))
     largest, sums = [], []
     pieces = batches(len(contrasts), _FLIPS_AT_ONCE)
-    for own_reached, own_total, own_largest, own_sums in run(
+    for own_reached, own_total, own_largest, own_sums in run_batches(
         task, pieces, "Flipping signs", n_jobs
     ):
         n_reached += own_reached

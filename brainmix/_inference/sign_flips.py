@@ -46,7 +46,7 @@ class FeatureTests:
 
 
 @dataclass(frozen=True)
-class ScoreTest:
+class SignFlipTest:
     omnibus: Omnibus
     overall: SumTests  # the inputs, and then the attributes
     measures: SumTests
@@ -67,7 +67,7 @@ class _Scored:
         return self.scores.sums[-1]
 
 
-def score_test(
+def sign_flip_test(
     model: Model,
     inputs: list[Features],
     attributes: list[Features],
@@ -76,7 +76,7 @@ def score_test(
     n_flips: int,
     draws: Draws,
     new_stack: NewStack,
-) -> ScoreTest:
+) -> SignFlipTest:
     """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
     with one_thread():
         project = Projector(model)
@@ -107,7 +107,9 @@ def score_test(
         "edges": edges.largest,
         "measures": of_measures.largest,
     }
-    return ScoreTest(omnibus_test(levels), overall, of_measures, pairs, regions, edges, estimates)
+    return SignFlipTest(
+        omnibus_test(levels), overall, of_measures, pairs, regions, edges, estimates
+    )
 
 
 @dataclass(frozen=True)

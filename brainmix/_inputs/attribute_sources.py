@@ -12,7 +12,7 @@ from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.keys import repeats_error, shared_key
 from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values
-from brainmix._inputs.sources import Roster, atlas_columns
+from brainmix._inputs.sources import ScanLookup, atlas_columns
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
 from brainmix._messages import BrainmixError, Fact
@@ -35,22 +35,22 @@ def name_attributes(given: Any) -> NamedSources:
 
 def deal_attributes(
     sources: NamedSources,
-    roster: Roster,
+    lookup: ScanLookup,
     atlas: Atlas,
     parcels: Parcels | None,
     reading: Reading,
     facts: list[Fact],
 ) -> tuple[list[list[Columns]], list[NamedSources]]:
     """For each subject: the values that are known now, and the files that are theirs to read."""
-    values: list[list[Columns]] = [[] for _ in roster.rows]
-    files: list[NamedSources] = [[] for _ in roster.rows]
+    values: list[list[Columns]] = [[] for _ in lookup.rows]
+    files: list[NamedSources] = [[] for _ in lookup.rows]
     regions = RegionIndex.of(atlas)
     for name, source in sources:
         if is_template(source):
-            for own, found in zip(files, roster.files(source), strict=True):
+            for own, found in zip(files, lookup.files(source), strict=True):
                 own += [(name, file) for file in found]
             continue
-        for item in _items(source, atlas, roster):
+        for item in _items(source, atlas, lookup):
             place = os.fspath(item) if isinstance(item, str | os.PathLike) else "the attributes"
             if _is_subjects_by_regions(item):
                 scans = pd.DataFrame(index=range(len(item)))
@@ -59,17 +59,17 @@ def deal_attributes(
                 read = read_attributes(
                     item, name, regions, parcels, reading.categorical, facts, reading.missing
                 )
-            for dealt, columns in zip(values, _deal(read, roster, place), strict=True):
+            for dealt, columns in zip(values, _deal(read, lookup, place), strict=True):
                 dealt += [columns] if columns else []
     return values, files
 
 
-def _items(source: Any, atlas: Atlas, roster: Roster) -> list[Any]:
+def _items(source: Any, atlas: Atlas, lookup: ScanLookup) -> list[Any]:
     if (columns := atlas_columns(source, atlas)) is not None:
         return [columns[column].set_axis(list(atlas.regions["name"])) for column in columns]
     if not isinstance(source, str | os.PathLike):
         return [source]
-    return find_files(os.fspath(source), [{}], roster.folder)[0] or [source]
+    return find_files(os.fspath(source), [{}], lookup.folder)[0] or [source]
 
 
 def _is_subjects_by_regions(item: Any) -> bool:
@@ -85,22 +85,22 @@ def _checked(values: np.ndarray, atlas: Atlas) -> np.ndarray:
     return values.astype(float if values.dtype.kind in "iuf" else object)
 
 
-def _deal(read: Values, roster: Roster, place: str) -> list[Columns | None]:
+def _deal(read: Values, lookup: ScanLookup, place: str) -> list[Columns | None]:
     if read.scans is None:
-        return [read.columns] * len(roster.rows)
-    if read.scans.columns.empty or len(read.scans) == len(roster.table) == 1:
-        found = roster.by_row(len(read.scans), place)
-    elif roster.is_numbered:
+        return [read.columns] * len(lookup.rows)
+    if read.scans.columns.empty or len(read.scans) == len(lookup.table) == 1:
+        found = lookup.by_row(len(read.scans), place)
+    elif lookup.is_numbered:
         raise BrainmixError(
             f"{place} has a row for each of {len(read.scans)} subjects. Say who is wanted "
             "with --participants."
         )
-    elif id_column(read.scans) and not shared_key(roster.table, read.scans):
+    elif id_column(read.scans) and not shared_key(lookup.table, read.scans):
         raise BrainmixError(
-            f"{place} shares no id with the participants, whose ids are like {roster.ids[0]!r}."
+            f"{place} shares no id with the participants, whose ids are like {lookup.ids[0]!r}."
         )
     else:
-        found = roster.entries(read.scans, place, next(iter(read.columns)))
-    if several := [subject for subject, own in zip(roster.ids, found, strict=True) if own[1:]]:
+        found = lookup.entries(read.scans, place, next(iter(read.columns)))
+    if several := [subject for subject, own in zip(lookup.ids, found, strict=True) if own[1:]]:
         raise repeats_error(place, several)
     return [read.of_scan(own[0]) if own else None for own in found]

@@ -22,7 +22,7 @@ from brainmix._inputs.participants import (
 from brainmix._inputs.reading import Reading, layouts_and_units, loose_names
 from brainmix._inputs.regions import settle_atlas
 from brainmix._inputs.scans import table_and_sources, with_listed_visits
-from brainmix._inputs.sources import Roster, Source, open_source
+from brainmix._inputs.sources import ScanLookup, Source, open_source
 from brainmix._inputs.subject import Reader
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
@@ -36,7 +36,7 @@ from brainmix._words import sentence
 @dataclass(frozen=True)
 class Plan:
     participants: pd.DataFrame
-    roll: pd.DataFrame  # the same with those who were left out, by their labels
+    all_participants: pd.DataFrame  # the same with those who were left out, by their labels
     atlas: Atlas
     readers: list[Reader]  # one a participant
     reading: Reading
@@ -108,24 +108,26 @@ def plan_inputs(
     typed, rows, steps = _wanted_rows(table, frames, reading, selection)
     facts += steps
     has_ids = any(id_column(own.scans) for own in relations.values())
-    roster = Roster(table, rows, folder, not (tables or has_ids), row_labels(typed), facts=facts)
+    lookup = ScanLookup(
+        table, rows, folder, not (tables or has_ids), row_labels(typed), facts=facts
+    )
 
-    matrices = {name: source.deal(roster, average=average) for name, source in relations.items()}
-    edges = {name: source.deal(roster, average=average) for name, source in measures.items()}
-    nuisance = _deal_confounds(confounds, matrices, roster)
+    matrices = {name: source.deal(lookup, average=average) for name, source in relations.items()}
+    edges = {name: source.deal(lookup, average=average) for name, source in measures.items()}
+    nuisance = _deal_confounds(confounds, matrices, lookup)
     if not average:
-        _check_single_files(matrices | edges, roster)
-    if len(roster.missing) == len(roster.ids):
-        raise _missing_error(roster.missing, len(roster.ids))
+        _check_single_files(matrices | edges, lookup)
+    if len(lookup.missing) == len(lookup.ids):
+        raise _missing_error(lookup.missing, len(lookup.ids))
 
     heed(facts, reading.trusted)
     atlas, nodes = settle_atlas(atlas, matrices | edges, reading)
     facts += atlas_facts(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     named = name_attributes(attributes)
-    values, files = deal_attributes(named, roster, atlas, parcels, reading, facts)
-    if roster.missing and (not skip_missing or len(roster.missing) == len(roster.ids)):
-        raise _missing_error(roster.missing, len(roster.ids))
+    values, files = deal_attributes(named, lookup, atlas, parcels, reading, facts)
+    if lookup.missing and (not skip_missing or len(lookup.missing) == len(lookup.ids)):
+        raise _missing_error(lookup.missing, len(lookup.ids))
 
     keys = table[key_columns(table)].iloc[rows].to_dict("records")
     readers = [
@@ -143,8 +145,8 @@ def plan_inputs(
             attribute_files=files[i],
             label=None if not tables and len(table) == 1 else f"subject {subject}",
         )
-        for i, subject in enumerate(roster.labels)
-        if subject not in roster.missing
+        for i, subject in enumerate(lookup.labels)
+        if subject not in lookup.missing
     ]
     for option, names in (
         ("categorical", reading.categorical),
@@ -163,12 +165,12 @@ def plan_inputs(
         "conditions": selection.conditions,
         "trust": sorted(reading.trusted),
     }
-    kept = typed[[label not in roster.missing for label in roster.labels]].reset_index(drop=True)
-    for reasons in roster.missing.values():
+    kept = typed[[label not in lookup.missing for label in lookup.labels]].reset_index(drop=True)
+    for reasons in lookup.missing.values():
         facts += reasons
     return Plan(
         kept,
-        typed.set_axis(roster.labels),
+        typed.set_axis(lookup.labels),
         atlas,
         readers,
         reading,
@@ -191,26 +193,26 @@ def _wanted_rows(
 
 
 def _deal_confounds(
-    confounds: Any, matrices: dict[str, list[list[Any]]], roster: Roster
+    confounds: Any, matrices: dict[str, list[list[Any]]], lookup: ScanLookup
 ) -> list[list[Any]]:
     if confounds is None:
-        return [[] for _ in roster.rows]
+        return [[] for _ in lookup.rows]
     items = [item for dealt in matrices.values() for own in dealt for item in own]
     if items and not any(map(is_volume, items)):
         raise BrainmixError("Confounds are regressed out of 4-D NIfTI inputs, and there is none.")
     if isinstance(confounds, str | os.PathLike):
-        if len(roster.ids) > 1 and "{" not in os.fspath(confounds):
+        if len(lookup.ids) > 1 and "{" not in os.fspath(confounds):
             raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
-        return roster.files(confounds)
+        return lookup.files(confounds)
     tables = per_subject(confounds)
-    return [[anchored(tables[row])] for [row] in roster.by_row(len(tables), "confounds")]
+    return [[anchored(tables[row])] for [row] in lookup.by_row(len(tables), "confounds")]
 
 
-def _check_single_files(dealt: dict[str, list[list[Any]]], roster: Roster) -> None:
+def _check_single_files(dealt: dict[str, list[list[Any]]], lookup: ScanLookup) -> None:
     several = [
         f"\n  {subject}, {name}: {listing(own, 20)}"
         for name, files in dealt.items()
-        for subject, own in zip(roster.labels, files, strict=True)
+        for subject, own in zip(lookup.labels, files, strict=True)
         if len(own) > 1
     ]
     if several:

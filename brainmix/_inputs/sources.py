@@ -33,7 +33,7 @@ from brainmix._tables import id_column
 
 
 @dataclass
-class Roster:
+class ScanLookup:
     """The scans, and those for which something is missing."""
 
     table: pd.DataFrame  # every row of the participants table, as text
@@ -48,7 +48,7 @@ class Roster:
     def ids(self) -> list[str]:
         return list(self.table[ID].iloc[self.rows])
 
-    def part(self, rows: list[int]) -> "Roster":
+    def part(self, rows: list[int]) -> "ScanLookup":
         """Of these rows of the table alone. What it finds missing counts for the whole."""
         labels = dict(zip(self.rows, self.labels, strict=True))
         wanted = np.flatnonzero([row in labels for row in rows])
@@ -126,33 +126,33 @@ class Source:
     is_stack_in_file: bool = False
     facts: tuple[Fact, ...] = ()
 
-    def deal(self, roster: Roster, *, average: bool) -> list[list[Any]]:
+    def deal(self, lookup: ScanLookup, *, average: bool) -> list[list[Any]]:
         if self.template is not None:
-            return self._deal_files(self.template, roster, average=average)
-        roster.facts += self.facts
+            return self._deal_files(self.template, lookup, average=average)
+        lookup.facts += self.facts
         has_ids = id_column(self.scans) is not None
-        if self.is_stack_in_file and not (has_ids or roster.is_numbered):
-            roster.facts.append(note("paired_by_row", source=self.description))
-        found = roster.entries(self.scans, self.description, self.name)
+        if self.is_stack_in_file and not (has_ids or lookup.is_numbered):
+            lookup.facts.append(note("paired_by_row", source=self.description))
+        found = lookup.entries(self.scans, self.description, self.name)
         if _are_shared(found):
-            roster.refuse_repeats(f"{self.description} has one entry for several of their rows")
+            lookup.refuse_repeats(f"{self.description} has one entry for several of their rows")
             raise BrainmixError(f"{self.description} has one entry for several participants.")
-        several = [subject for subject, own in zip(roster.ids, found, strict=True) if own[1:]]
+        several = [subject for subject, own in zip(lookup.ids, found, strict=True) if own[1:]]
         if several and not average:
             raise repeats_error(self.description, several)
         return [[item for entry in own for item in self.get(entry)] for own in found]
 
-    def _deal_files(self, template: str, roster: Roster, *, average: bool) -> list[list[Any]]:
+    def _deal_files(self, template: str, lookup: ScanLookup, *, average: bool) -> list[list[Any]]:
         """Rows that name the same file share out its stack, as one a group or a condition."""
-        files, parts = roster.files(template), defaultdict(list)
-        for row, values in enumerate(fields(template, roster.table)):
+        files, parts = lookup.files(template), defaultdict(list)
+        for row, values in enumerate(fields(template, lookup.table)):
             parts[fill(template, values)].append(row)
-        dealt: dict[int, list[Any]] = dict(zip(roster.rows, files, strict=True))
+        dealt: dict[int, list[Any]] = dict(zip(lookup.rows, files, strict=True))
         for rows in sorted(parts.values(), key=len, reverse=True):
             wanted = [row for row in rows if len(dealt.get(row, ())) == 1]
-            if len(parts) == len(roster.table) or not wanted:
+            if len(parts) == len(lookup.table) or not wanted:
                 continue
-            part = roster.part(rows)
+            part = lookup.part(rows)
             source = open_source(self.name, dealt[wanted[0]][0], self.declared, None, part.table)
             if not source.is_stack_in_file:
                 break
@@ -160,7 +160,7 @@ class Source:
         if shared := _are_shared(
             [[i for i in own if isinstance(i, str)] for own in dealt.values()]
         ):
-            roster.refuse_repeats(f"{template!r} gives their rows the same file")
+            lookup.refuse_repeats(f"{template!r} gives their rows the same file")
             raise BrainmixError(
                 f"{template!r} gives several subjects the same file: {listing(shared, 3)}. Make "
                 "it more specific, with {participant_id}."

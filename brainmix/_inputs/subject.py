@@ -26,7 +26,7 @@ from brainmix._tables import cell_text
 
 
 @dataclass
-class Subject:
+class RawSubject:
     """A subject's data in the atlas's order, not yet cleaned."""
 
     id: str
@@ -54,8 +54,8 @@ class Reader:
     attribute_files: list[tuple[str | None, str]]
     label: str | None  # how errors name the subject; None for a lone brain
 
-    def __call__(self) -> Subject:
-        subject = Subject(id=self.id)
+    def __call__(self) -> RawSubject:
+        subject = RawSubject(id=self.id)
         with located(self.label):
             for name, items in (self.inputs | self.edge_measures).items():
                 runs = [self._read_run(name, items, run) for run in range(len(items))]

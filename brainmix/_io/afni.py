@@ -10,11 +10,11 @@ from brainmix._messages import BrainmixError, listing, note
 _UNITS = {"CC": Unit.CORRELATION, "FZ": Unit.FISHER_Z}
 
 
-def is_afni_blocks(text: Text) -> bool:
+def is_afni(text: Text) -> bool:
     return "Number of network ROIs" in text.comments.get(1, "")
 
 
-def read_block(text: Text, key: str | None) -> LabelledArray:
+def read_afni_matrix(text: Text, key: str | None) -> LabelledArray:
     size = int(text.comments[1].split()[1])
     lines = dict(zip(text.line_numbers, text.lines, strict=True))
     starts = {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._io.afni import is_afni_blocks, read_block
+from brainmix._io.afni import is_afni, read_afni_matrix
 from brainmix._io.array import READABLE, LabelledArray, Names
 from brainmix._io.text import Grid, Text, read_text
 from brainmix._messages import BrainmixError, loose, note, shorten
@@ -47,8 +47,8 @@ def read_text_array(
     text = read_text(path)
     if not any(map(_DIGIT.search, text.lines)):
         raise BrainmixError(f"it holds text, but no numbers. {READABLE}")
-    if is_afni_blocks(text):
-        return read_block(text, key)
+    if is_afni(text):
+        return read_afni_matrix(text, key)
     try:
         array = _plain_array(text) or grid_array(text.grid(), marks)
     except BrainmixError:
@@ -76,9 +76,9 @@ def _plain_array(text: Text) -> LabelledArray | None:
         if min(len(text.lines), len(top)) > 2 and _mostly_text(top[1:]) and all(top[1:])
         else None
     )
-    if (block := text.number_block(start=header is not None)) is None:
+    if (numbers := text.number_array(start=header is not None)) is None:
         return None
-    names, values = block
+    names, values = numbers
     if names is not None and not _mostly_text(list(names)):
         return None
     corner, width = "", values.shape[1]
@@ -93,7 +93,7 @@ def _plain_array(text: Text) -> LabelledArray | None:
 
 
 def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
-    """The block of numbers in a grid, with the labels around it. `marks` are missing values."""
+    """The numbers in a grid, with the labels around it. `marks` are missing values."""
     if marks:
         rows = [["n/a" if cell.casefold() in marks else cell for cell in row] for row in grid.rows]
         grid = replace(grid, rows=rows)

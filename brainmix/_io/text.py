@@ -75,7 +75,7 @@ class Text:
         line = self.lines[row]
         return [] if line.count('"') % 2 else _split([line], self.separator)[0]
 
-    def number_block(self, start: int) -> tuple[tuple[str, ...] | None, np.ndarray] | None:
+    def number_array(self, start: int) -> tuple[tuple[str, ...] | None, np.ndarray] | None:
         """Any names that begin these lines, and the plain numbers that fill them; else None."""
         lines, delimiter = self.lines[start:], self.separator.strip(" ") or None
         are_named = is_text(lines[0].split(delimiter, 1)[0].strip()) if lines[0].strip() else False

@@ -91,8 +91,8 @@ def is_cut_matrix(values: np.ndarray) -> bool:
     size = min(values.shape)
     if size < 4:
         return False
-    blocks = [values] + [values[-size:, -size:]] * (max(values.shape) - size <= 3)
-    return any(mirrors_itself(block) and np.ptp(block[:size, :size]) != 0 for block in blocks)
+    corners = [values] + [values[-size:, -size:]] * (max(values.shape) - size <= 3)
+    return any(mirrors_itself(corner) and np.ptp(corner[:size, :size]) != 0 for corner in corners)
 
 
 def is_precision(square: np.ndarray) -> bool:

@@ -20,8 +20,8 @@ from brainmix._layout.evidence import (
     time_axis,
 )
 from brainmix._layout.tables import (
-    from_blocks,
     from_long_series,
+    from_stacked_matrices,
     lists_regions,
     with_ids_as_text,
     without_summaries,
@@ -58,7 +58,7 @@ def unpacked(array: LabelledArray, declared: Declared) -> LabelledArray:
         return series
     whole = without_summaries(array, declared, axis=1)
     if may_be_packed and whole.values.shape[0] != whole.values.shape[1]:
-        whole = from_blocks(declared.blanked(whole)) or from_vectors(whole, declared)
+        whole = from_stacked_matrices(declared.blanked(whole)) or from_vectors(whole, declared)
     return whole
 
 

@@ -1,4 +1,4 @@
-"""What a table holds beside its numbers: ids, summaries, text, and scans in blocks."""
+"""What a table holds beside its numbers: ids, summaries, text, and stacked matrices."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from brainmix._layout.evidence import are_matrices
 from brainmix._messages import loose, note
 from brainmix._tables import ID_COLUMNS, cell_text, id_column, is_visit_column, may_tell_scans_apart
 
-_SMALLEST_BLOCK = 5
+_SMALLEST_MATRIX = 5
 _SUBJECT_COLUMNS = tuple(name for name in ID_COLUMNS if name != "id")  # which may be a region's
 _OF_REGIONS = {"region", "roi", "parcel", "node", "regionname", "roiname"}
 _OF_TIME = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame"}
@@ -96,7 +96,7 @@ def from_long_series(array: LabelledArray) -> LabelledArray | None:
     visits = [name for name in table if is_visit_column(name) and loose(name) not in _OF_TIME]
     visits += [name for name in table if loose(name) in ("condition", "task")]
     groups = table.groupby([subject, *visits], sort=False, dropna=False)
-    if groups.ngroups == 1 or groups.size().median() < _SMALLEST_BLOCK:
+    if groups.ngroups == 1 or groups.size().median() < _SMALLEST_MATRIX:
         return None
     owners = groups.ngroup().to_numpy()
     values = np.full((groups.ngroups, groups.size().max(), array.values.shape[1]), np.nan)
@@ -105,12 +105,12 @@ def from_long_series(array: LabelledArray) -> LabelledArray | None:
     return replace(_stacked(array, values), scans=scans, time_first=True)
 
 
-def from_blocks(array: LabelledArray) -> LabelledArray | None:
+def from_stacked_matrices(array: LabelledArray) -> LabelledArray | None:
     """Square matrices below or beside each other."""
     if array.values.shape[0] < array.values.shape[1]:
         array = array.transposed()
     n_rows, size = array.values.shape
-    if size < _SMALLEST_BLOCK or n_rows % size or n_rows == size:
+    if size < _SMALLEST_MATRIX or n_rows % size or n_rows == size:
         return None
     values = array.values.reshape(-1, size, size)
     return replace(_stacked(array, values), kind="matrix") if are_matrices(values) else None

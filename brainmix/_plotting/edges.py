@@ -12,7 +12,14 @@ from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, PAGE, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import HIGHER, LOWER, diverging, lead_of, threshold_text, with_unit
+from brainmix._plotting.findings import (
+    HIGHER,
+    LOWER,
+    diverging,
+    leading_pair,
+    threshold_text,
+    with_unit,
+)
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.matrices import draw_sorted, top_of
 from brainmix._results import Tested
@@ -48,7 +55,7 @@ def plot_edges(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    lead = lead_of(result, "edges", input)
+    lead = leading_pair(result, "edges", input)
     assert result.edges is not None
     found = result.edges["input"][result.edges["p_fwe"] <= ALPHA]
     input = input or (lead.input if found.empty else found.mode().iloc[0])

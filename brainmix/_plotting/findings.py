@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from brainmix._messages import ALPHA, BrainmixError
 from brainmix._plotting.canvas import SMALL
-from brainmix._results import Clustering, Comparison, Lead, Tested
+from brainmix._results import Clustering, Comparison, LeadingPair, Tested
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"
@@ -37,8 +37,8 @@ def as_tested(result: Clustering, figure_name: str) -> Tested:
     return result
 
 
-def lead_of(result: Clustering, figure_name: str, input: str | None) -> Lead:
-    if (lead := Lead.of(as_tested(result, figure_name), input)) is None:
+def leading_pair(result: Clustering, figure_name: str, input: str | None) -> LeadingPair:
+    if (lead := LeadingPair.of(as_tested(result, figure_name), input)) is None:
         raise BrainmixError(
             f"The {figure_name} figure needs estimates, and the embedding test has none. Run the "
             "comparison again with the default test."

@@ -12,10 +12,16 @@ from matplotlib.patches import Rectangle
 
 from brainmix._messages import ALPHA, p_text
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import diverging, lead_of, threshold_text, with_unit
+from brainmix._plotting.findings import diverging, leading_pair, threshold_text, with_unit
 from brainmix._plotting.palette import Palette
 from brainmix._plotting.subjects import draw_by_group, draw_by_score
-from brainmix._results import Lead, Tested, compared_blocks, participants_column, subject_values
+from brainmix._results import (
+    LeadingPair,
+    Tested,
+    compared_blocks,
+    participants_column,
+    subject_values,
+)
 from brainmix._tables import cell_text
 from brainmix._words import group_title
 
@@ -50,14 +56,14 @@ def plot_cluster_pairs(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    lead = lead_of(result, "cluster-pairs", input)
+    lead = leading_pair(result, "cluster-pairs", input)
     with canvas((PAGE, 3.1), *target, n_panels=2, n_columns=2, widths=(1.15, 1)) as (grid, people):
         _draw_cells(grid, result, lead)
         _draw_subjects(people, result, lead)
     return figure_of(grid)
 
 
-def _draw_cells(axes: Axes, result: Tested, lead: Lead) -> None:
+def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     assert result.cluster_pairs is not None
     pairs, style = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
     estimates = pairs[f"estimate{lead.ending}"].to_numpy(float)
@@ -98,7 +104,7 @@ def _draw_cells(axes: Axes, result: Tested, lead: Lead) -> None:
     bar.ax.locator_params(axis="y", nbins=4)
 
 
-def _draw_subjects(axes: Axes, result: Tested, lead: Lead) -> None:
+def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     values, factors = subject_values(result, lead.pair), result.parameters["factors"]
     scores = [name for name, levels in factors.items() if levels is None]
     groups = _groups(result, {name: levels for name, levels in factors.items() if levels})

@@ -8,7 +8,7 @@ from brainmix._messages import ALPHA
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Gallery
 from brainmix._report.tables import tables
-from brainmix._results import Association, Clustering, Comparison, Tested, account_of
+from brainmix._results import Association, Clustering, Comparison, Tested, as_plain
 
 _TITLES = {Comparison: "Comparison of groups", Association: "Association with a predictor"}
 
@@ -21,20 +21,20 @@ def render_report(result: Clustering) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    account = account_of(result)
+    plain = as_plain(result)
     return environment.get_template("report.html.jinja").render(
         result=result,
         title=_TITLES.get(type(result), "Clusters of brain regions"),
-        finding=_words.finding(account),
+        finding=_words.finding(plain),
         is_tested=isinstance(result, Tested),
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         selected=_words.SELECTED,
-        cautions=_words.ranked_cautions(account),
+        cautions=_words.ranked_cautions(plain),
         gallery=Gallery(result),
         tables=tables(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
-        robustness=_words.robustness(account),
-        details=_words.details(account),
-        methods=_words.methods(account),
-        call=_words.repeating_call(account),
+        robustness=_words.robustness(plain),
+        details=_words.details(plain),
+        methods=_words.methods(plain),
+        call=_words.repeating_call(plain),
     )

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from brainmix._results import Clustering, account_of, facts_of, group_names, participants_column
+from brainmix._results import Clustering, as_plain, facts_of, group_names, participants_column
 from brainmix._tables import cell_text
 from brainmix._words import group_title, why_left_out
 
@@ -13,16 +13,16 @@ _MOST_LEVELS = 40
 
 def numeric_columns(result: Clustering) -> list[str]:
     """The model's columns that hold amounts, and not codes."""
-    settings = result.parameters
+    parameters = result.parameters
     codes = {
         fact.values["name"] for fact in facts_of(result) if fact.kind == "categorical_covariate"
     }
-    codes |= {name for name, levels in settings.get("factors", {}).items() if levels}
+    codes |= {name for name, levels in parameters.get("factors", {}).items() if levels}
     return [
         name
         for name in _model_columns(result)
         if participants_column(result, name).dtype.kind in "iuf"
-        and name not in (*codes, settings.get("strata"))
+        and name not in (*codes, parameters.get("strata"))
     ]
 
 
@@ -47,13 +47,13 @@ def sample_table(result: Clustering) -> pd.DataFrame:
 
 
 def _model_columns(result: Clustering) -> list[str]:
-    settings = result.parameters
+    parameters = result.parameters
     # A covariate such as age^2 is no column. Format version 1 has no facts, and no such covariate.
     kinds = "numeric_covariate", "categorical_covariate"
-    covariates = [name for name in settings.get("covariates", ()) if name in result.subjects]
+    covariates = [name for name in parameters.get("covariates", ()) if name in result.subjects]
     covariates += [fact.values["name"] for fact in facts_of(result) if fact.kind in kinds]
-    names = [*settings.get("factors", ()), *covariates, settings.get("strata")]
-    return [name for name in dict.fromkeys(names) if name and name != settings.get("group")]
+    names = [*parameters.get("factors", ()), *covariates, parameters.get("strata")]
+    return [name for name in dict.fromkeys(names) if name and name != parameters.get("group")]
 
 
 def _description(result: Clustering, members: pd.Series) -> dict[str, str]:
@@ -76,7 +76,7 @@ def _description(result: Clustering, members: pd.Series) -> dict[str, str]:
 
 def _exclusions(result: Clustering) -> dict[str, Counter[str]]:
     """By reason, how many of each group."""
-    reasons, groups = why_left_out(account_of(result)), result.inputs.get("dropped_groups", {})
+    reasons, groups = why_left_out(as_plain(result)), result.inputs.get("dropped_groups", {})
     has_groups = bool(group_names(result))
     counts: dict[str, Counter[str]] = {}
     for subject, written in result.inputs["dropped"].items():

@@ -6,7 +6,7 @@ import pandas as pd
 
 from brainmix._messages import ALPHA, p_text
 from brainmix._report.sample import sample_table
-from brainmix._results import Clustering, Tested, account_of, cluster_table, input_names
+from brainmix._results import Clustering, Tested, as_plain, cluster_table, input_names
 
 _MOST_ROWS = 200
 _EFFECT_SIZES = "cohens_d", "partial_r"
@@ -65,7 +65,7 @@ def tables(result: Clustering) -> dict[str, Table | None]:
     flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
     frames = {
         "sample": sample_table(result),
-        "clusters": cluster_table(account_of(result)),
+        "clusters": cluster_table(as_plain(result)),
         "regions": _only(regions, "name", cluster, "stability", *"xyz"),
         "subjects": _only(flagged, "participant_id", "agreement", "unusual", "warnings"),
         "variants": _only(result.robustness, "variant", "n_subjects", "p_value", "ari", "problem"),

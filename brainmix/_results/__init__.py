@@ -1,6 +1,5 @@
 """What an analysis returns, and saving, loading and migrating it."""
 
-from brainmix._results.account import account_of, cluster_table
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.classes import (
     Association,
@@ -14,9 +13,10 @@ from brainmix._results.classes import (
 from brainmix._results.codecs import jsonable
 from brainmix._results.folder import SUMMARY, check_destination, replacing
 from brainmix._results.naming import colors_of, names_of
+from brainmix._results.plain import as_plain, cluster_table
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (
-    Lead,
+    LeadingPair,
     compared_blocks,
     input_names,
     mean_matrix,

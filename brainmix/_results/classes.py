@@ -15,9 +15,9 @@ from brainmix import _words
 from brainmix._atlas import Atlas, coordinates, has_coordinates, paint_volume
 from brainmix._io import write_node
 from brainmix._messages import BrainmixError, Fact
-from brainmix._results.account import account_of, summary_html
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.naming import recolored_regions, renamed_tables
+from brainmix._results.plain import as_plain, summary_html
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -172,7 +172,7 @@ class Clustering:
         return save_result(self, Path(folder), figures=figures, report=report)
 
     def __str__(self) -> str:
-        return _words.summary(account_of(self))
+        return _words.summary(as_plain(self))
 
     def __repr__(self) -> str:
         return (
@@ -181,7 +181,7 @@ class Clustering:
         )
 
     def _repr_html_(self) -> str:
-        return summary_html(account_of(self))
+        return summary_html(as_plain(self))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from brainmix._tables import text
 
 
 @dataclass
-class Parts:
+class SavedContents:
     """The contents of ``summary.json``, ``tables.json`` and ``arrays.npz``."""
 
     summary: dict[str, Any] = field(default_factory=dict)
@@ -22,79 +22,79 @@ class Parts:
 
 
 class Codec(NamedTuple):
-    put: Callable[[Parts, str, Any], None]
-    get: Callable[[Parts, str], Any]
+    put: Callable[[SavedContents, str, Any], None]
+    get: Callable[[SavedContents, str], Any]
 
 
 def codec_for(name: str) -> Codec:
     return _SPECIAL.get(name, Codec(_put_by_type, _get_by_name))
 
 
-def _put_by_type(parts: Parts, name: str, value: Any) -> None:
+def _put_by_type(saved: SavedContents, name: str, value: Any) -> None:
     if isinstance(value, pd.DataFrame):
-        parts.tables[name] = value
+        saved.tables[name] = value
     elif isinstance(value, np.ndarray):
-        parts.arrays[name] = value
+        saved.arrays[name] = value
     else:
-        parts.summary[name] = value
+        saved.summary[name] = value
 
 
-def _get_by_name(parts: Parts, name: str) -> Any:
-    return (parts.summary | parts.tables | parts.arrays).get(name)
+def _get_by_name(saved: SavedContents, name: str) -> Any:
+    return (saved.summary | saved.tables | saved.arrays).get(name)
 
 
-def _put_curve(parts: Parts, name: str, curve: pd.Series) -> None:
-    parts.summary[name] = curve.to_dict()
+def _put_curve(saved: SavedContents, name: str, curve: pd.Series) -> None:
+    saved.summary[name] = curve.to_dict()
 
 
-def _get_curve(parts: Parts, name: str) -> pd.Series:
-    curve = {int(k): float(value) for k, value in dict(parts.summary[name]).items()}
+def _get_curve(saved: SavedContents, name: str) -> pd.Series:
+    curve = {int(k): float(value) for k, value in dict(saved.summary[name]).items()}
     return pd.Series(curve, name="ncut").rename_axis("k")
 
 
-def _put_agreement(parts: Parts, name: str, score: Agreement) -> None:
-    parts.summary[name] = {"name": score.name, "nmi": score.nmi, "ari": score.ari}
-    parts.tables[name] = score.table.reset_index(allow_duplicates=True)
+def _put_agreement(saved: SavedContents, name: str, score: Agreement) -> None:
+    saved.summary[name] = {"name": score.name, "nmi": score.nmi, "ari": score.ari}
+    saved.tables[name] = score.table.reset_index(allow_duplicates=True)
 
 
-def _get_agreement(parts: Parts, name: str) -> Agreement | None:
-    if name not in parts.tables:
+def _get_agreement(saved: SavedContents, name: str) -> Agreement | None:
+    if name not in saved.tables:
         return None
-    counts = parts.tables[name]
+    counts = saved.tables[name]
     table = counts.iloc[:, 1:].set_axis(pd.Index(counts.iloc[:, 0]))
-    return Agreement(**parts.summary[name], table=table)
+    return Agreement(**saved.summary[name], table=table)
 
 
-def _put_volume(parts: Parts, name: str, volume: Any) -> None:
-    parts.arrays[name] = np.asanyarray(volume.dataobj)
-    parts.arrays["affine"] = volume.affine
+def _put_volume(saved: SavedContents, name: str, volume: Any) -> None:
+    saved.arrays[name] = np.asanyarray(volume.dataobj)
+    saved.arrays["affine"] = volume.affine
     if "sform_code" in volume.header:
-        parts.arrays["sform_code"] = np.array(volume.header["sform_code"])
+        saved.arrays["sform_code"] = np.array(volume.header["sform_code"])
 
 
-def _get_volume(parts: Parts, name: str) -> Any:
-    if name not in parts.arrays:
+def _get_volume(saved: SavedContents, name: str) -> Any:
+    if name not in saved.arrays:
         return None
     from nibabel import Nifti1Image
 
-    labels = parts.arrays[name]
-    volume = Nifti1Image(labels, parts.arrays["affine"], dtype=labels.dtype)
-    if code := int(parts.arrays.get("sform_code", 0)):  # older results lack it
+    labels = saved.arrays[name]
+    volume = Nifti1Image(labels, saved.arrays["affine"], dtype=labels.dtype)
+    if code := int(saved.arrays.get("sform_code", 0)):  # older results lack it
         volume.header["sform_code"] = code
     return volume
 
 
-def _put_by_group(parts: Parts, name: str, matrices: dict[str, np.ndarray]) -> None:
+def _put_by_group(saved: SavedContents, name: str, matrices: dict[str, np.ndarray]) -> None:
     # By position, so that a group's name never becomes part of a path.
-    parts.arrays[name] = np.array(list(matrices.values()))
+    saved.arrays[name] = np.array(list(matrices.values()))
 
 
-def _get_by_group(parts: Parts, name: str) -> dict[str, np.ndarray]:
-    return dict(zip(parts.tables["groups"]["group"], parts.arrays[name], strict=False))
+def _get_by_group(saved: SavedContents, name: str) -> dict[str, np.ndarray]:
+    return dict(zip(saved.tables["groups"]["group"], saved.arrays[name], strict=False))
 
 
-def _put_facts(parts: Parts, _: str, facts: tuple[Fact, ...]) -> None:
-    parts.summary["records"] = [
+def _put_facts(saved: SavedContents, _: str, facts: tuple[Fact, ...]) -> None:
+    saved.summary["records"] = [
         {
             "kind": fact.kind,
             "severity": fact.severity.name.lower(),
@@ -106,8 +106,8 @@ def _put_facts(parts: Parts, _: str, facts: tuple[Fact, ...]) -> None:
     ]
 
 
-def _get_facts(parts: Parts, _: str) -> tuple[Fact, ...]:
-    return tuple(restore_fact(**record) for record in parts.summary["records"])
+def _get_facts(saved: SavedContents, _: str) -> tuple[Fact, ...]:
+    return tuple(restore_fact(**record) for record in saved.summary["records"])
 
 
 _SPECIAL = {

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from brainmix._inputs import ID, likely_people
-from brainmix._results.codecs import Parts
+from brainmix._results.codecs import SavedContents
 from brainmix._tables import users_column
 
 
-def _from_version_1(parts: Parts) -> None:
-    summary = parts.summary
+def _from_version_1(saved: SavedContents) -> None:
+    summary = saved.summary
     if summary["kind"] == "comparison":
         summary["test"] = "embedding"
     # It kept only the sentences, so the methods text quotes them and their words rank them.
@@ -19,18 +19,18 @@ def _from_version_1(parts: Parts) -> None:
     summary["records"] = [_record("as_written", rank, text=text) for text, rank in texts]
 
 
-def _from_version_2(parts: Parts) -> None:
+def _from_version_2(saved: SavedContents) -> None:
     """It listed as adjusted for those covariates that the blocks had absorbed."""
-    parts.summary["inputs"]["trust"] = []
-    settings, subjects = parts.summary["parameters"], parts.tables["subjects"]
-    if not settings.get("within_blocks"):
+    saved.summary["inputs"]["trust"] = []
+    parameters, subjects = saved.summary["parameters"], saved.tables["subjects"]
+    if not parameters.get("within_blocks"):
         return
-    blocks = users_column(subjects, settings["blocks"])
-    if settings["blocks"] == ID:
+    blocks = users_column(subjects, parameters["blocks"])
+    if parameters["blocks"] == ID:
         blocks = likely_people(blocks)
-    for name in filter(None, [*settings["covariates"], settings["strata"]]):
+    for name in filter(None, [*parameters["covariates"], parameters["strata"]]):
         if users_column(subjects, name).groupby(blocks).nunique().max() == 1:
-            parts.summary["records"].append(_record("absorbed_covariate", "detail", name=name))
+            saved.summary["records"].append(_record("absorbed_covariate", "detail", name=name))
 
 
 def _record(kind: str, severity: str, **values: str) -> dict[str, Any]:
@@ -45,5 +45,5 @@ def _severity(warning: str) -> str:
     )
 
 
-MIGRATIONS: dict[int, Callable[[Parts], None]] = {1: _from_version_1, 2: _from_version_2}
+MIGRATIONS: dict[int, Callable[[SavedContents], None]] = {1: _from_version_1, 2: _from_version_2}
 FORMAT_VERSION = max(MIGRATIONS) + 1

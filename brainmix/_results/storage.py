@@ -10,11 +10,11 @@ import numpy as np
 
 from brainmix import _words
 from brainmix._messages import BrainmixError
-from brainmix._results.account import account_of
 from brainmix._results.classes import Association, Clustering, Comparison
-from brainmix._results.codecs import Parts, codec_for, decode_table, encode_table, jsonable
+from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
 from brainmix._results.folder import SUMMARY, digest, read_summary, write_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
+from brainmix._results.plain import as_plain
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
 KINDS = {"clustering": Clustering, "comparison": Comparison, "association": Association}
@@ -24,16 +24,18 @@ def write_result(result: Clustering, folder: Path) -> None:
     """Write what `load_result` needs, into a folder that has the result's other files."""
     names = {cls: name for name, cls in KINDS.items()}
     kind = next(cls for cls in type(result).__mro__ if cls in names)
-    finding = _words.finding(account_of(result))
-    parts = Parts({"format_version": FORMAT_VERSION, "kind": names[kind], "finding": finding})
+    finding = _words.finding(as_plain(result))
+    saved = SavedContents(
+        {"format_version": FORMAT_VERSION, "kind": names[kind], "finding": finding}
+    )
     for field in fields(kind):
         if (value := getattr(result, field.name)) is not None:
-            codec_for(field.name).put(parts, field.name, value)
+            codec_for(field.name).put(saved, field.name, value)
 
-    tables = {name: encode_table(table) for name, table in parts.tables.items()}
+    tables = {name: encode_table(table) for name, table in saved.tables.items()}
     (folder / TABLES).write_text(json.dumps(tables), encoding="utf-8")
-    np.savez_compressed(folder / ARRAYS, **parts.arrays)  # type: ignore[arg-type]
-    write_summary(folder, jsonable(parts.summary))
+    np.savez_compressed(folder / ARRAYS, **saved.arrays)  # type: ignore[arg-type]
+    write_summary(folder, jsonable(saved.summary))
 
 
 def load_result(folder: str | PathLike[str]) -> Any:
@@ -71,12 +73,12 @@ def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
     encoded = json.loads((folder / TABLES).read_text(encoding="utf-8"))
     tables = {name: decode_table(columns) for name, columns in encoded.items()}
     with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
-        parts = Parts(summary, tables, dict(arrays))
+        saved = SavedContents(summary, tables, dict(arrays))
     for version in range(summary["format_version"], FORMAT_VERSION):
-        MIGRATIONS[version](parts)
+        MIGRATIONS[version](saved)
     kind = KINDS[summary["kind"]]
-    result = kind(**{f.name: codec_for(f.name).get(parts, f.name) for f in fields(kind)})
+    result = kind(**{f.name: codec_for(f.name).get(saved, f.name) for f in fields(kind)})
     # Wording it needs all of the summary, so damage shows now and not in a later figure.
-    _words.summary(account_of(result))
-    _words.methods(account_of(result))
+    _words.summary(as_plain(result))
+    _words.methods(as_plain(result))
     return result

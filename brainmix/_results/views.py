@@ -14,7 +14,7 @@ from brainmix._words import contrasts_of, prominence
 
 
 @dataclass(frozen=True)
-class Lead:
+class LeadingPair:
     """The pair of clusters that stands out most, and the contrast in which it does."""
 
     pair: pd.Series
@@ -22,7 +22,7 @@ class Lead:
     ending: str  # of that contrast's columns, where there are several
 
     @classmethod
-    def of(cls, result: Tested, input: str | None = None) -> "Lead | None":
+    def of(cls, result: Tested, input: str | None = None) -> "LeadingPair | None":
         """None under the embedding test, which has no estimates."""
         if (pairs := result.cluster_pairs) is None:
             return None

@@ -2,35 +2,35 @@
 
 from typing import Any
 
-from brainmix._words.account import Account
+from brainmix._words.plain import PlainResult
 
 _OF_GRAPHS = "density", "threshold", "negatives", "attribute_share", "weights", "bins", "binning"
 _OF_TESTS = "covariates", "strata", "blocks", "n_permutations"
 _OF_CLUSTERS = "n_clusters", "n_bootstraps", "reference", "random_state"
 
 
-def repeating_call(account: Account) -> str:
+def repeating_call(result: PlainResult) -> str:
     """With ``...`` for whatever was given in memory."""
-    inputs, settings = account.inputs, account.parameters
-    if command := account.call.get("command"):
+    inputs, parameters = result.inputs, result.parameters
+    if command := result.call.get("command"):
         return command
-    read = account.call.get("arguments") or _of_version_1(inputs)
-    loading = _call("bm.load_cohort", read | _given(settings, _OF_GRAPHS))
-    loading += "".join(
-        f".select({selection})" for selection in account.call.get("selections") or []
-    )
+    read = result.call.get("arguments") or _of_version_1(inputs)
+    loading = _call("bm.load_cohort", read | _given(parameters, _OF_GRAPHS))
+    loading += "".join(f".select({selection})" for selection in result.call.get("selections") or [])
     verb, options = "cluster_regions", {"cohort": "cohort"}
-    if test := account.test:
+    if test := result.test:
         verb, column = ("compare_groups", "group") if test.groups else ("associate", "predictor")
-        options |= _given(settings, (column, *_OF_TESTS))
+        options |= _given(parameters, (column, *_OF_TESTS))
         if test.groups:
             options |= {
                 "levels": repr([row["group"] for row in test.groups]),
                 "test": repr(test.name),
             }
-        elif levels := settings.get("levels"):
+        elif levels := parameters.get("levels"):
             options["levels"] = repr(levels)
-    options |= _given(settings, _OF_CLUSTERS) | ({"robustness": "True"} if account.variants else {})
+    options |= _given(parameters, _OF_CLUSTERS) | (
+        {"robustness": "True"} if result.variants else {}
+    )
     return f"import brainmix as bm\n\ncohort = {loading}\nresult = {_call(f'bm.{verb}', options)}"
 
 

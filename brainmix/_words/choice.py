@@ -3,7 +3,7 @@
 from typing import Any
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
-from brainmix._words.account import Account
+from brainmix._words.plain import PlainResult
 
 _STRAIGHT = 0.1  # the sharpest bend of a curve that has no elbow to speak of
 _CLOSE = 0.03  # between two bends
@@ -12,24 +12,24 @@ _RIVAL_SUPPORT = 0.1
 _MOST_RIVALS = 3
 
 
-def candidates(account: Account) -> list[int]:
+def candidates(result: PlainResult) -> list[int]:
     """The numbers of clusters among which NCut chose; none if there was no choice."""
-    if len(account.ncut_curve) == 1:
+    if len(result.ncut_curve) == 1:
         return []
-    asked = account.parameters["n_clusters"]
-    return list(range(2, max(account.ncut_curve))) if asked == "auto" else sorted(set(asked))
+    asked = result.parameters["n_clusters"]
+    return list(range(2, max(result.ncut_curve))) if asked == "auto" else sorted(set(asked))
 
 
-def candidates_text(account: Account) -> str | None:
-    if not (tried := candidates(account)):
+def candidates_text(result: PlainResult) -> str | None:
+    if not (tried := candidates(result)):
         return None
     is_unbroken = len(tried) == tried[-1] - tried[0] + 1
     return f"{tried[0]} to {tried[-1]}" if is_unbroken else listing(tried)
 
 
-def doubt_about_k(account: Account) -> str | None:
+def doubt_about_k(result: PlainResult) -> str | None:
     """Why the number of clusters is no clear choice, and the alternatives; or None if it is."""
-    scales = {row["k"]: row for row in account.scales if row["k"] in candidates(account)}
+    scales = {row["k"]: row for row in result.scales if row["k"] in candidates(result)}
     if not scales:
         return None
     chosen = scales.pop(max(scales, key=lambda k: scales[k]["bend"]))
@@ -57,14 +57,14 @@ def _alternative(row: dict[str, Any]) -> str:
     return f"{row['k']} ({row['support']:.0%})" if row["support"] else str(row["k"])
 
 
-def robustness(account: Account) -> str | None:
+def robustness(result: PlainResult) -> str | None:
     """One sentence on all variants. It names the worst, and never the best."""
-    if not account.variants:
+    if not result.variants:
         return None
     clauses = []
-    if account.test:
-        clauses.append(_retests(account, account.test.is_significant))
-    if scored := [row for row in account.variants if row["ari"] is not None]:
+    if result.test:
+        clauses.append(_retests(result, result.test.is_significant))
+    if scored := [row for row in result.variants if row["ari"] is not None]:
         worst = min(scored, key=lambda row: row["ari"])
         agreements = sorted(row["ari"] for row in scored)
         middle = (agreements[len(scored) // 2] + agreements[(len(scored) - 1) // 2]) / 2
@@ -72,18 +72,18 @@ def robustness(account: Account) -> str | None:
             f"the clusters agree with a median ARI of {middle:.2f} (lowest {worst['ari']:.2f}, "
             f"{worst['variant']})"
         )
-    return f"Over {count(len(account.variants), 'variant')} of the analysis, {'; '.join(clauses)}."
+    return f"Over {count(len(result.variants), 'variant')} of the analysis, {'; '.join(clauses)}."
 
 
-def _retests(account: Account, is_significant: bool) -> str:
-    sees_graph = account.test is not None and account.test.name == "embedding"
+def _retests(result: PlainResult, is_significant: bool) -> str:
+    sees_graph = result.test is not None and result.test.name == "embedding"
 
     def counts(row: dict[str, Any]) -> bool:
         """The sign-flip test hardly depends on the graph, so that its agreeing says nothing."""
         agrees = row["p_value"] is not None and (row["p_value"] <= ALPHA) == is_significant
         return row["kind"] != "graph" or sees_graph or not agrees
 
-    rows = list(filter(counts, account.variants))
+    rows = list(filter(counts, result.variants))
     tested = [row for row in rows if row["p_value"] is not None]
     untested = f", and {len(rows) - len(tested)} could not be tested" * (len(rows) > len(tested))
     if not tested:

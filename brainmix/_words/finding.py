@@ -5,9 +5,9 @@ from math import floor, log10
 from typing import Any
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
-from brainmix._words.account import Account, Rows, Test
 from brainmix._words.choice import doubt_about_k, robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title
+from brainmix._words.plain import PlainResult, PlainTest, TableRows
 
 UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
 SELECTED = "Intervals are uncorrected, and estimates picked for their significance run high."
@@ -15,52 +15,52 @@ _EFFECT_SIZES = {"cohens_d": "Cohen's d", "partial_r": "partial r"}
 _MOST_PAIRS = 2
 
 
-def finding(account: Account) -> str:
-    test = account.test
+def finding(result: PlainResult) -> str:
+    test = result.test
     if test is None:
-        sentences = [_clusters(account)]
+        sentences = [_clusters(result)]
     elif test.name == "embedding":
-        sentences = [_overall(account, test), _regions_of_embedding(test)]
+        sentences = [_overall(result, test), _regions_of_embedding(test)]
     elif not test.is_significant:
-        sentences = [_overall(account, test), *_bounds(account, test), *_exploratory(test)]
+        sentences = [_overall(result, test), *_bounds(result, test), *_exploratory(test)]
     else:
         sentences = [
-            _overall(account, test),
+            _overall(result, test),
             *_inputs(test),
-            *_pairs(account, test),
+            *_pairs(result, test),
             *_measures(test),
             _places(test),
         ]
-    if test is not None and (doubt := doubt_about_k(account)):
+    if test is not None and (doubt := doubt_about_k(result)):
         sentences.append(
-            f"The number of clusters, {account.n_clusters}, is no clear choice: {doubt}."
+            f"The number of clusters, {result.n_clusters}, is no clear choice: {doubt}."
         )
-    if summed_up := robustness(account):
+    if summed_up := robustness(result):
         sentences.append(summed_up)
-    return " ".join(["Simulated data."] * account.inputs["simulated"] + sentences)
+    return " ".join(["Simulated data."] * result.inputs["simulated"] + sentences)
 
 
-def adjusted_for(account: Account) -> str:
+def adjusted_for(result: PlainResult) -> str:
     """The covariates, strata and interactions that do adjust the test; or an empty text."""
-    settings = account.parameters
-    idle = account.named_by("constant_covariate", "absorbed_covariate")
-    names = [name for name in (*settings["covariates"], settings["strata"]) if name not in idle]
-    for fact in account.facts:
+    parameters = result.parameters
+    idle = result.named_by("constant_covariate", "absorbed_covariate")
+    names = [name for name in (*parameters["covariates"], parameters["strata"]) if name not in idle]
+    for fact in result.facts:
         if fact.kind == "crossed_terms":
             names += fact.values["names"]
     return ", ".join(dict.fromkeys(filter(None, names)))
 
 
-def tested_within(account: Account) -> str | None:
+def tested_within(result: PlainResult) -> str | None:
     """Who informs a test within people or blocks."""
-    settings = account.parameters
-    if (within := settings.get("compared_within")) is None:
+    parameters = result.parameters
+    if (within := parameters.get("compared_within")) is None:
         return None
     values = f"more than one value of {joined(within['columns'], 'or')}"
     if within["unit"] == "people":
-        return f"within the {within['n']:,} {account.people} who have {values}"
-    blocks = f"{count(within['n'], 'block')} of {settings['blocks']}"
-    is_all = within["n"] == settings["n_blocks"]
+        return f"within the {within['n']:,} {result.people} who have {values}"
+    blocks = f"{count(within['n'], 'block')} of {parameters['blocks']}"
+    is_all = within["n"] == parameters["n_blocks"]
     return f"within {blocks}" if is_all else f"within the {blocks} that have {values}"
 
 
@@ -70,72 +70,74 @@ def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
     return round(abs(pair["z_score"]), 4), abs(size)
 
 
-def pair_text(account: Account, pair: dict[str, Any]) -> str:
-    first, second = (_in_a_sentence(account, pair[end]) for end in ("cluster_a", "cluster_b"))
+def pair_text(result: PlainResult, pair: dict[str, Any]) -> str:
+    first, second = (_in_a_sentence(result, pair[end]) for end in ("cluster_a", "cluster_b"))
     return f"within {first}" if first == second else f"between {first} and {second}"
 
 
-def _in_a_sentence(account: Account, cluster: int) -> str:
-    name = account.cluster_name(cluster)
+def _in_a_sentence(result: PlainResult, cluster: int) -> str:
+    name = result.cluster_name(cluster)
     return name.lower() if name == f"Cluster {cluster}" else f"cluster {cluster} ({name})"
 
 
-def _clusters(account: Account) -> str:
-    n_subjects = account.inputs["n_subjects"]
+def _clusters(result: PlainResult) -> str:
+    n_subjects = result.inputs["n_subjects"]
     source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
-    n_regions = sum(cluster["regions"] for cluster in account.clusters)
-    claim = f"The {n_regions} regions of {source} fall into {account.n_clusters} clusters"
-    doubt = doubt_about_k(account)
+    n_regions = sum(cluster["regions"] for cluster in result.clusters)
+    claim = f"The {n_regions} regions of {source} fall into {result.n_clusters} clusters"
+    doubt = doubt_about_k(result)
     return f"{claim}, but that is no clear choice: {doubt}." if doubt else f"{claim}."
 
 
-def _overall(account: Account, test: Test) -> str:
-    settings, differs = account.parameters, test.is_significant
-    evidence = _evidence(account, test)
+def _overall(result: PlainResult, test: PlainTest) -> str:
+    parameters, differs = result.parameters, test.is_significant
+    evidence = _evidence(result, test)
     if test.groups:
-        sizes = account.group_sizes().items()
-        groups = joined(f"{group_title(settings['group'], name)} ({size})" for name, size in sizes)
+        sizes = result.group_sizes().items()
+        groups = joined(
+            f"{group_title(parameters['group'], name)} ({size})" for name, size in sizes
+        )
         if differs:
             return f"The groups {groups} differ ({evidence})."
         return f"There is no evidence of a difference between {groups} ({evidence})."
-    predictor = joined(settings["factors"])
-    if len(settings["factors"]) > 1:
+    predictor = joined(parameters["factors"])
+    if len(parameters["factors"]) > 1:
         predictor = f"the interaction of {predictor}"
-    size = account.sample_size() if account.n_people else f"n = {account.inputs['n_subjects']}"
+    size = result.sample_size() if result.n_people else f"n = {result.inputs['n_subjects']}"
     evidence = f"{size}, {evidence}"
     if differs:
         return f"The networks vary with {predictor} ({evidence})."
     return f"There is no evidence that the networks vary with {predictor} ({evidence})."
 
 
-def _evidence(account: Account, test: Test) -> str:
-    settings = account.parameters
+def _evidence(result: PlainResult, test: PlainTest) -> str:
+    parameters = result.parameters
     resample = "permutation" if test.name == "embedding" else "sign flip"
     p_name = "omnibus p" if test.levels else "p"
     parts = [f"{p_name} = {p_text(test.p_value)}", count(test.n_resamples, resample)]
     # It is the overall level's, so it says nothing of an effect on a few edges.
     if test.name == "embedding" or (test.is_significant and _found(test, "input", "attribute")):
         parts.append(f"effect size {test.effect_size:.2f}")
-    if within := tested_within(account):
+    if within := tested_within(result):
         parts.append(within)
-    elif blocks := settings.get("blocks"):
-        how = "within" if settings["within_blocks"] else "across"
-        parts.append(f"{how} {count(settings['n_blocks'], 'block')} of {blocks}")
-    if adjusted := adjusted_for(account):
+    elif blocks := parameters.get("blocks"):
+        how = "within" if parameters["within_blocks"] else "across"
+        parts.append(f"{how} {count(parameters['n_blocks'], 'block')} of {blocks}")
+    if adjusted := adjusted_for(result):
         parts.append(f"adjusted for {adjusted}")
     return ", ".join(parts)
 
 
-def _found(test: Test, *kinds: str) -> list[str]:
+def _found(test: PlainTest, *kinds: str) -> list[str]:
     """The names of the significant inputs, attributes or measures."""
     return [row["name"] for row in _significant(test.tests) if row["kind"] in kinds]
 
 
-def _significant(rows: Rows) -> Rows:
+def _significant(rows: TableRows) -> TableRows:
     return [row for row in rows if row["p_fwe"] is not None and row["p_fwe"] <= ALPHA]
 
 
-def _inputs(test: Test) -> list[str]:
+def _inputs(test: PlainTest) -> list[str]:
     """Which of several inputs and attributes carry the effect."""
     tested = [row for row in test.tests if row["p_fwe"] is not None and row["kind"] != "measure"]
     if len(tested) < 2 or not _found(test, "input", "attribute"):
@@ -151,32 +153,32 @@ def _inputs(test: Test) -> list[str]:
     return [f"The {noun} is in {joined(found)}{rest}."]
 
 
-def _pairs(account: Account, test: Test) -> list[str]:
+def _pairs(result: PlainResult, test: PlainTest) -> list[str]:
     found = sorted(_significant(test.pairs), key=prominence, reverse=True)
     if not found:
-        return _bounds(account, test)
-    sentences = [_pair(account, pair) for pair in found[:_MOST_PAIRS]]
+        return _bounds(result, test)
+    sentences = [_pair(result, pair) for pair in found[:_MOST_PAIRS]]
     if n_more := len(found) - len(sentences):
         sentences.append(f"The same test finds {count(n_more, 'more pair')} of clusters.")
     return sentences + [SELECTED] * bool(test.levels)
 
 
-def _pair(account: Account, pair: dict[str, Any]) -> str:
-    contrasts = contrasts_of(account.parameters["factors"])
-    where, p_value = pair_text(account, pair), p_text(pair["p_fwe"])
+def _pair(result: PlainResult, pair: dict[str, Any]) -> str:
+    contrasts = contrasts_of(result.parameters["factors"])
+    where, p_value = pair_text(result, pair), p_text(pair["p_fwe"])
     lead = f"{where[0].upper()}{where[1:]}"
     if len(contrasts) == 1:
         claim = _direction(pair["input"], contrasts[0], is_positive=pair["estimate"] > 0)
         if pair["estimate"] * pair["z_score"] < 0:
             claim = f"the ranks of {pair['input']} go one way and its mean the other"
-        estimate = _estimate(account, pair, contrasts[0], "")
+        estimate = _estimate(result, pair, contrasts[0], "")
         return f"{lead}, {claim} ({estimate}, corrected p = {p_value})."
 
     # The p-value is of all contrasts together, so a direction needs its own interval's support.
     claims, estimates = [], []
     for contrast in contrasts:
         ending = f"_{contrast.key}"
-        estimates.append(_estimate(account, pair, contrast, ending))
+        estimates.append(_estimate(result, pair, contrast, ending))
         if pair[f"ci_low{ending}"] * pair[f"ci_high{ending}"] > 0:
             claims.append(
                 _direction(pair["input"], contrast, is_positive=pair[f"estimate{ending}"] > 0)
@@ -185,16 +187,16 @@ def _pair(account: Account, pair: dict[str, Any]) -> str:
     return f"{lead}, {claim} ({'; '.join(estimates)}; overall corrected p = {p_value})."
 
 
-def _estimate(account: Account, pair: dict[str, Any], contrast: Contrast, ending: str) -> str:
-    unit = UNITS[account.inputs["kinds"][pair["input"]]]
+def _estimate(result: PlainResult, pair: dict[str, Any], contrast: Contrast, ending: str) -> str:
+    unit = UNITS[result.inputs["kinds"][pair["input"]]]
     estimate, low, high = _figures(
         *(pair[name + ending] for name in ("estimate", "ci_low", "ci_high"))
     )
     text = f"{contrast.label}: {estimate} in {unit}, 95% interval {low} to {high}"
     for column, name in _EFFECT_SIZES.items():
         if (size := pair.get(column + ending)) is not None:
-            if column == "cohens_d" and account.parameters["within_blocks"]:
-                name += "_z" if account.parameters["paired"] else " within blocks"
+            if column == "cohens_d" and result.parameters["within_blocks"]:
+                name += "_z" if result.parameters["paired"] else " within blocks"
             text += f", {name} = {size:.2f}"
     return text
 
@@ -214,14 +216,14 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
     return f"{subject} is {higher} in {later} than in {first}"
 
 
-def _bounds(account: Account, test: Test) -> list[str]:
+def _bounds(result: PlainResult, test: PlainTest) -> list[str]:
     """How large an effect the data leave room for."""
     if not (pairs := [pair for pair in test.pairs if pair["p_fwe"] is not None]):
         return []
-    contrasts = contrasts_of(account.parameters["factors"])
+    contrasts = contrasts_of(result.parameters["factors"])
     endings = [f"_{contrast.key}" for contrast in contrasts] if len(contrasts) > 1 else [""]
     ranges = []
-    for name, kind in account.inputs["kinds"].items():
+    for name, kind in result.inputs["kinds"].items():
         own = [pair for pair in pairs if pair["input"] == name]
         if own:
             lowest = min(pair[f"ci_low{ending}"] for pair in own for ending in endings)
@@ -235,7 +237,7 @@ def _bounds(account: Account, test: Test) -> list[str]:
     return [f"For the mean connectivity within and between clusters, {intervals}"]
 
 
-def _exploratory(test: Test) -> list[str]:
+def _exploratory(test: PlainTest) -> list[str]:
     """What passes one level's correction in a test that finds nothing as a whole."""
     counts = {
         "input": len(_found(test, "input")),
@@ -253,7 +255,7 @@ def _exploratory(test: Test) -> list[str]:
     ]
 
 
-def _measures(test: Test) -> list[str]:
+def _measures(test: PlainTest) -> list[str]:
     """They are made of the pairs' means, so beside a significant pair they would be no news."""
     found = _found(test, "measure")
     if not found or not test.levels or _significant(test.pairs):
@@ -261,7 +263,7 @@ def _measures(test: Test) -> list[str]:
     return [f"Among the network measures, it shows in {joined(found)}."]
 
 
-def _places(test: Test) -> str:
+def _places(test: PlainTest) -> str:
     found = []
     if test.regions:
         names = listing([region["name"] for region in test.regions], 4)
@@ -276,7 +278,7 @@ def _places(test: Test) -> str:
     return f"After family-wise correction, it shows in {joined(found)}."
 
 
-def _regions_of_embedding(test: Test) -> str:
+def _regions_of_embedding(test: PlainTest) -> str:
     names = [region["name"] for region in test.regions]
     if not names:
         return "No single region differs after family-wise correction."

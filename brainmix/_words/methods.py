@@ -4,10 +4,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from brainmix._messages import Severity, count, joined, listing
-from brainmix._words.account import Account, Test
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import SELECTED, adjusted_for, tested_within
+from brainmix._words.plain import PlainResult, PlainTest
 from brainmix._words.preparation import covariate_coding, graph_steps, test_steps
 from brainmix._words.references import Bibliography
 
@@ -24,36 +24,36 @@ class Methods(NamedTuple):
     references: list[str]
 
 
-def methods(account: Account) -> Methods:
-    works, versions = Bibliography(), account.versions
-    paragraphs = [[*_sample(account, works), *_graphs(account)], _clusters(account, works)]
-    if test := account.test:
-        describe = _embedding_test if test.name == "embedding" else _score_test
-        paragraphs.append(describe(account, test, works))
+def methods(result: PlainResult) -> Methods:
+    works, versions = Bibliography(), result.versions
+    paragraphs = [[*_sample(result, works), *_graphs(result)], _clusters(result, works)]
+    if test := result.test:
+        describe = _embedding_test if test.name == "embedding" else _sign_flip_test
+        paragraphs.append(describe(result, test, works))
     software = (
         f"The analysis used brainmix {versions['brainmix']} with random seed "
-        f"{account.parameters['random_state']}, and the figures nilearn {versions['nilearn']} "
+        f"{result.parameters['random_state']}, and the figures nilearn {versions['nilearn']} "
         f"{works.cite('Abraham et al., 2014')}."
     )
-    paragraphs.append([*_variants(account), software])
+    paragraphs.append([*_variants(result), software])
     return Methods("\n\n".join(map(" ".join, paragraphs)), works.references())
 
 
-def why_left_out(account: Account) -> dict[str, str]:
+def why_left_out(result: PlainResult) -> dict[str, str]:
     """By subject, in words that several of them share."""
-    exclusions = [fact for fact in account.facts if fact.severity == Severity.EXCLUSION]
+    exclusions = [fact for fact in result.facts if fact.severity == Severity.EXCLUSION]
     return {fact.subjects[0]: _WHY_LEFT_OUT[fact.kind] for fact in exclusions}
 
 
-def _sample(account: Account, works: Bibliography) -> list[str]:
-    inputs = account.inputs
+def _sample(result: PlainResult, works: Bibliography) -> list[str]:
+    inputs = result.inputs
     atlas = f" of the {inputs['atlas']} atlas" if inputs["atlas"] else ""
     credit = f" {works.cite_credit(inputs['atlas_credit'])}" if inputs["atlas_credit"] else ""
     noun = "simulated subject" if inputs["simulated"] else "subject"
-    names = account.modality_names("relation")
+    names = result.modality_names("relation")
     sentences = [
         f"We analysed the connectivity ({', '.join(names)}) of "
-        f"{account.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
+        f"{result.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
     conditions = list(inputs.get("conditions", []))
     for column, wanted in inputs["where"].items():
@@ -62,28 +62,28 @@ def _sample(account: Account, works: Bibliography) -> list[str]:
     if conditions:
         sentences.append(f"Subjects were selected for {' and '.join(conditions)}.")
     if inputs["dropped"]:
-        sentences.append(_left_out(account))
+        sentences.append(_left_out(result))
     return sentences
 
 
-def _left_out(account: Account) -> str:
-    reasons = [f"{n} {why}" for why, n in Counter(why_left_out(account).values()).items()]
-    how_many = count(len(account.inputs["dropped"]), "further subject")
+def _left_out(result: PlainResult) -> str:
+    reasons = [f"{n} {why}" for why, n in Counter(why_left_out(result).values()).items()]
+    how_many = count(len(result.inputs["dropped"]), "further subject")
     return f"We left out {how_many}: {joined(reasons)}." if reasons else f"We left out {how_many}."
 
 
-def _graphs(account: Account) -> list[str]:
+def _graphs(result: PlainResult) -> list[str]:
     sentences = ["Each subject's data became a graph, with a node for each region."]
-    sentences += graph_steps(account)
-    if len(account.modalities) > 1:
-        shares = [f"{row['modality']} {row['weight']:.0%}" for row in account.modalities]
+    sentences += graph_steps(result)
+    if len(result.modalities) > 1:
+        shares = [f"{row['modality']} {row['weight']:.0%}" for row in result.modalities]
         kinds = "inputs"
-        if account.modality_names("attribute"):
+        if result.modality_names("attribute"):
             kinds += " and regional attributes"
         sentences.append(f"The {kinds} shared the weight of the graph ({listing(shares, 30)}).")
-    if account.inputs["n_subjects"] > 1:
+    if result.inputs["n_subjects"] > 1:
         sentences.append("The graphs were scaled to equal total weight and averaged.")
-    link = account.parameters["regularization"]
+    link = result.parameters["regularization"]
     return [
         *sentences,
         f"To keep weakly connected regions from dominating, a uniform link worth {link:.0%} of the "
@@ -91,13 +91,13 @@ def _graphs(account: Account) -> list[str]:
     ]
 
 
-def _clusters(account: Account, works: Bibliography) -> list[str]:
-    settings, among = account.parameters, candidates_text(account)
+def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
+    parameters, among = result.parameters, candidates_text(result)
     space = (
         "with dimensions weighted by their eigenvalues, those beyond k - 1 faded, and each region "
         "scaled to unit length"
     )
-    if any(fact.kind == "raw_dimensions" for fact in account.facts):
+    if any(fact.kind == "raw_dimensions" for fact in result.facts):
         space = (
             "on the first k - 1 dimensions as they are: most regions lay near the origin, and this "
             "gave a far lower normalised cut than the usual scaling"
@@ -110,39 +110,39 @@ def _clusters(account: Account, works: Bibliography) -> list[str]:
             f"which sums the share of each cluster's weight that leaves it {citation}"
         )
     sentences = [
-        f"Regions were embedded in {settings['n_components']} dimensions with SpectralMix "
+        f"Regions were embedded in {parameters['n_components']} dimensions with SpectralMix "
         f"{works.cite('Sadikaj et al., 2021')}, a spectral method that places strongly connected "
         f"regions close together. They were divided into k clusters by k-means, {space}.",
-        f"The number of clusters, k = {account.n_clusters}, {choice}.",
+        f"The number of clusters, k = {result.n_clusters}, {choice}.",
     ]
-    if any(cluster["name"] != f"Cluster {cluster['cluster']}" for cluster in account.clusters):
+    if any(cluster["name"] != f"Cluster {cluster['cluster']}" for cluster in result.clusters):
         sentences.append(
             "The clusters' names only describe them, and played no part in the analysis."
         )
-    if account.is_resampled:
+    if result.is_resampled:
         sentences.append(
-            f"A region's stability is the share of {settings['n_bootstraps']} bootstrap resamples "
-            "of the subjects in which it kept its cluster."
+            f"A region's stability is the share of {parameters['n_bootstraps']} bootstrap "
+            "resamples of the subjects in which it kept its cluster."
         )
     return sentences
 
 
-def _embedding_test(account: Account, test: Test, works: Bibliography) -> list[str]:
-    settings = account.parameters
+def _embedding_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
+    parameters = result.parameters
     groups = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
-    within = f" within levels of {settings['strata']}" if settings["strata"] else ""
+    within = f" within levels of {parameters['strata']}" if parameters["strata"] else ""
     sentences = [
         f"The groups ({groups}) were compared by the size-weighted scatter of the Gram matrices "
-        f"of their eigenvalue-scaled embeddings, against {settings['n_permutations']:,} "
+        f"of their eigenvalue-scaled embeddings, against {parameters['n_permutations']:,} "
         f"permutations of the subjects{within}.",
     ]
-    if adjusted := adjusted_for(account):
+    if adjusted := adjusted_for(result):
         sentences.append(
             f"We adjusted for {adjusted} by permuting residuals "
             f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
             "length of the observed one."
         )
-        sentences += covariate_coding(account)
+        sentences += covariate_coding(result)
     if test.n_untested:
         sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
     sentences.append(
@@ -154,18 +154,18 @@ def _embedding_test(account: Account, test: Test, works: Bibliography) -> list[s
     return sentences
 
 
-def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
-    settings = account.parameters
-    factors = list(settings["factors"])
+def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
+    parameters = result.parameters
+    factors = list(parameters["factors"])
     predictor = joined(factors)
     if test.groups:
-        sizes = "; ".join(f"{name}, {size}" for name, size in account.group_sizes().items())
+        sizes = "; ".join(f"{name}, {size}" for name, size in result.group_sizes().items())
         predictor += f" ({sizes})"
     elif len(factors) > 1:
         predictor = f"the interaction of {predictor}, beyond their main effects,"
-    adjusted = f", adjusted for {adjusted_for(account)}" if adjusted_for(account) else ""
+    adjusted = f", adjusted for {adjusted_for(result)}" if adjusted_for(result) else ""
     flips = count(test.n_resamples, "sign flip")
-    if test.n_resamples < settings["n_permutations"]:
+    if test.n_resamples < parameters["n_permutations"]:
         flips = f"all {test.n_resamples + 1:,} possible sign flips"
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
     sentences = [
@@ -173,8 +173,8 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
         f"{citation} with {flips}. It compares each statistic with the values that it takes when "
         "the signs of the subjects' contributions are reversed at random, and does not assume "
         "equal variances.",
-        *test_steps(account),
-        *covariate_coding(account),
+        *test_steps(result),
+        *covariate_coding(result),
         "A missing edge took its fitted value.",
     ]
     if not test.levels:
@@ -184,27 +184,27 @@ def _score_test(account: Account, test: Test, works: Bibliography) -> list[str]:
         )
     return [
         *sentences,
-        *_blocks(account, test),
+        *_blocks(result, test),
         *_levels(test, works),
-        *_estimates(account, test, works),
+        *_estimates(result, test, works),
     ]
 
 
-def _blocks(account: Account, test: Test) -> list[str]:
-    settings = account.parameters
-    if not settings["blocks"]:
+def _blocks(result: PlainResult, test: PlainTest) -> list[str]:
+    parameters = result.parameters
+    if not parameters["blocks"]:
         return []
-    rows = f"Rows that share {settings['blocks']} ({count(settings['n_blocks'], 'block')})"
+    rows = f"Rows that share {parameters['blocks']} ({count(parameters['n_blocks'], 'block')})"
     if not test.levels:
-        own = " Each block had its own intercept." * settings["within_blocks"]
+        own = " Each block had its own intercept." * parameters["within_blocks"]
         return [f"{rows} were flipped together.{own}"]
     sentences = [f"{rows} were flipped together, and weighted so that each block counted once."]
-    if within := tested_within(account):
+    if within := tested_within(result):
         sentences.append(f"The effect was tested {within}, each with its own intercept.")
     return sentences
 
 
-def _levels(test: Test, works: Bibliography) -> list[str]:
+def _levels(test: PlainTest, works: Bibliography) -> list[str]:
     levels = [
         "each input and attribute, by its summed squared scores",
         "each pair of the pooled clusters, by the mean of its edges",
@@ -235,13 +235,13 @@ def _levels(test: Test, works: Bibliography) -> list[str]:
     ]
 
 
-def _estimates(account: Account, test: Test, works: Bibliography) -> list[str]:
-    settings = account.parameters
-    labels = "; ".join(contrast.label for contrast in contrasts_of(settings["factors"]))
+def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
+    parameters = result.parameters
+    labels = "; ".join(contrast.label for contrast in contrasts_of(parameters["factors"]))
     errors = "unequal variances (HC2)"
-    if settings["blocks"]:
+    if parameters["blocks"]:
         errors = "unequal variances and dependence within blocks (CR2)"
-    fit = "least squares" if test.levels and not settings["blocks"] else "weighted least squares"
+    fit = "least squares" if test.levels and not parameters["blocks"] else "weighted least squares"
     sentences = [
         "The effect size is the typical edge's partial correlation with the predictor, less what "
         "chance gives.",
@@ -250,23 +250,23 @@ def _estimates(account: Account, test: Test, works: Bibliography) -> list[str]:
         f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
     ]
     if "cohens_d" in test.pairs[0]:
-        spread = "a scan within its block" if settings["within_blocks"] else "a scan"
-        spread = "a paired difference (d_z)" if settings["paired"] else spread
+        spread = "a scan within its block" if parameters["within_blocks"] else "a scan"
+        spread = "a paired difference (d_z)" if parameters["paired"] else spread
         sentences.append(
             f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
         )
     return [*sentences, SELECTED]
 
 
-def _variants(account: Account) -> list[str]:
-    if not account.variants:
+def _variants(result: PlainResult) -> list[str]:
+    if not result.variants:
         return []
-    tried = "; ".join(row["variant"] for row in account.variants)
+    tried = "; ".join(row["variant"] for row in result.variants)
     sentences = [
         f"To check the result, we repeated the analysis with the same number of clusters in "
-        f"{count(len(account.variants), 'variant')} ({tried}), and compared their clusters with "
+        f"{count(len(result.variants), 'variant')} ({tried}), and compared their clusters with "
         "the main ones by the adjusted Rand index (ARI; 1 for equal clusters, 0 by chance)."
     ]
-    if n_resamples := account.parameters.get("n_variant_permutations"):
+    if n_resamples := result.parameters.get("n_variant_permutations"):
         sentences.append(f"Each was tested with up to {n_resamples:,} resamples.")
     return sentences

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from brainmix._messages import Fact, Severity, joined
-from brainmix._words.account import Account
+from brainmix._words.plain import PlainResult
 from brainmix._words.sentences import fill, phrase
 
 # Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
@@ -49,9 +49,9 @@ _TESTING = {
 }
 
 
-def graph_steps(account: Account) -> list[str]:
+def graph_steps(result: PlainResult) -> list[str]:
     done, recorded = defaultdict(list), []
-    for fact in account.facts:
+    for fact in result.facts:
         if fact.kind in _CLUSTERING:
             done[fact.about].append(fill(_CLUSTERING[fact.kind], **fact.values) + _whose(fact))
         elif fact.kind == "as_written" and fact.severity == Severity.NOTE:
@@ -65,24 +65,24 @@ def graph_steps(account: Account) -> list[str]:
     )
 
 
-def test_steps(account: Account) -> list[str]:
-    steps = [fact for fact in account.facts if fact.kind in _TESTING]
+def test_steps(result: PlainResult) -> list[str]:
+    steps = [fact for fact in result.facts if fact.kind in _TESTING]
     return [fill(_TESTING[fact.kind], name=fact.about, **fact.values) for fact in steps]
 
 
-def covariate_coding(account: Account) -> list[str]:
-    idle = account.named_by("absorbed_covariate")
+def covariate_coding(result: PlainResult) -> list[str]:
+    idle = result.named_by("absorbed_covariate")
     roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
     entered = []
     for kind, role in roles.items():
-        if names := account.named_by(kind):
+        if names := result.named_by(kind):
             entered.append(f"{joined(names)} {role}")
     sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
-    if constant := account.named_by("constant_covariate"):
+    if constant := result.named_by("constant_covariate"):
         sentences.append(f"All subjects had the same {joined(constant)}.")
     if idle:
         sentences.append(f"The blocks absorbed {joined(idle)}, which did not vary within them.")
-    for fact in account.facts:
+    for fact in result.facts:
         if fact.kind == "uncrossed_terms":
             sentences.append(f"The data could not adjust for {joined(fact.values['names'])}.")
     return sentences

@@ -14,7 +14,7 @@ _WORDINGS = STEPS | VARIANTS | EXCLUSIONS | CAUTIONS
 _MOST_ABOUT_SUBJECTS = 20
 
 
-class _Template(Formatter):
+class _SentenceFormatter(Formatter):
     """`str.format`, and also ``{names:list}``, ``{names:list 4}``, ``{n:count region}``, ``{p:p}``
     and ``{share:percent}``."""
 
@@ -31,7 +31,7 @@ class _Template(Formatter):
         return format(value, format_spec)
 
 
-fill = _Template().format
+fill = _SentenceFormatter().format
 
 
 def phrase(fact: Fact) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from brainmix._messages import Fact, Severity, count, joined, listing
-from brainmix._words.account import Account, Test
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.choice import candidates_text
 from brainmix._words.contrasts import group_title
 from brainmix._words.finding import finding
+from brainmix._words.plain import PlainResult, PlainTest
 from brainmix._words.sentences import warnings
 
 _MOST = 3
@@ -23,55 +23,55 @@ class Cautions(NamedTuple):
     gaps: list[str]  # its detail
 
 
-def ranked_cautions(account: Account) -> Cautions:
+def ranked_cautions(result: PlainResult) -> Cautions:
     def rank(fact: Fact) -> tuple[int, bool, bool]:
         is_of_clusters = fact.kind in OF_CLUSTERS and fact.kind not in _OF_SUBJECTS
-        is_beside_the_point = is_of_clusters == (account.test is not None)
+        is_beside_the_point = is_of_clusters == (result.test is not None)
         return -fact.severity, is_beside_the_point, fact.kind in _OF_SUBJECTS
 
-    doubts = sorted((fact for fact in account.facts if fact.severity >= Severity.DOUBT), key=rank)
-    gaps = [fact for fact in account.facts if Severity.NOTE < fact.severity < Severity.DOUBT]
+    doubts = sorted((fact for fact in result.facts if fact.severity >= Severity.DOUBT), key=rank)
+    gaps = [fact for fact in result.facts if Severity.NOTE < fact.severity < Severity.DOUBT]
     leaders: dict[object, Fact] = {}
     for fact in doubts:  # one of each kind, so that a repeated one does not crowd out the rest
         leaders.setdefault(fact if fact.kind == "as_written" else fact.kind, fact)
     first = list(leaders.values())[:_MOST]
     others = [fact for fact in doubts if fact not in first]
-    return Cautions(warnings(first), warnings(others), _missing(account, gaps), warnings(gaps))
+    return Cautions(warnings(first), warnings(others), _missing(result, gaps), warnings(gaps))
 
 
-def _missing(account: Account, facts: Iterable[Fact]) -> str:
+def _missing(result: PlainResult, facts: Iterable[Fact]) -> str:
     gaps = [fact for fact in facts if fact.severity == Severity.GAP]
     subjects = {subject for fact in gaps for subject in fact.subjects}
     regions = {region for fact in gaps for region in fact.values.get("regions", ())}
     parts = []
-    if n_dropped := len(account.inputs["dropped"]):
+    if n_dropped := len(result.inputs["dropped"]):
         parts.append(f"{count(n_dropped, 'subject')} left out")
     if gaps:
         where = count(len(regions), "region") if regions else "some regions"
-        whose = f", in {len(subjects)} of {count(account.inputs['n_subjects'], 'subject')}"
+        whose = f", in {len(subjects)} of {count(result.inputs['n_subjects'], 'subject')}"
         parts.append(f"gaps in {where}{whose * bool(subjects)}")
     return f"Missing data: {joined(parts)}." if parts else ""
 
 
-def summary(account: Account) -> str:
-    cautions = ranked_cautions(account)
+def summary(result: PlainResult) -> str:
+    cautions = ranked_cautions(result)
     paragraphs = [
-        [finding(account)],
+        [finding(result)],
         [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])],
-        list(map(_cluster_line, account.clusters)),
-        details(account),
+        list(map(_cluster_line, result.clusters)),
+        details(result),
     ]
     if rest := cautions.others + cautions.gaps:
         paragraphs.append(["Data quality:", *(f"  {text}" for text in rest)])
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def details(account: Account) -> list[str]:
-    lines = [_what_was_read(account), *(f"  {note}" for note in account.notes), _why_k(account)]
-    if score := account.reference:
+def details(result: PlainResult) -> list[str]:
+    lines = [_what_was_read(result), *(f"  {note}" for note in result.notes), _why_k(result)]
+    if score := result.reference:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
-    if account.test and account.test.groups:
-        lines += _group_lines(account.parameters["group"], account.test)
+    if result.test and result.test.groups:
+        lines += _group_lines(result.parameters["group"], result.test)
     return lines
 
 
@@ -95,32 +95,32 @@ def _cluster_line(cluster: dict[str, Any]) -> str:
     return f"{line} ({make_up(cluster)})"
 
 
-def _what_was_read(account: Account) -> str:
-    inputs = account.inputs
+def _what_was_read(result: PlainResult) -> str:
+    inputs = result.inputs
     read = [
-        account.sample_size(),
+        result.sample_size(),
         f"{inputs['n_regions']} regions ({inputs['atlas'] or 'no atlas'})",
-        f"inputs {', '.join(account.modality_names('relation'))}",
+        f"inputs {', '.join(result.modality_names('relation'))}",
     ]
-    if attributes := account.modality_names("attribute"):
+    if attributes := result.modality_names("attribute"):
         read.append(f"attributes {', '.join(attributes)}")
     return f"Read {'; '.join(read)}."
 
 
-def _why_k(account: Account) -> str:
-    k, among, curve = account.n_clusters, candidates_text(account), account.ncut_curve
+def _why_k(result: PlainResult) -> str:
+    k, among, curve = result.n_clusters, candidates_text(result), result.ncut_curve
     if among is None:
-        why = "the only choice" if account.parameters["n_clusters"] == "auto" else "as requested"
+        why = "the only choice" if result.parameters["n_clusters"] == "auto" else "as requested"
         return f"k = {k}, {why} (NCut {next(iter(curve.values())):.2f})."
     values = ", ".join(f"{size}: {cut:.2f}" for size, cut in curve.items())
     text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {values})."
     supports = [
-        row["support"] for row in account.scales if row["k"] == k and row["support"] is not None
+        row["support"] for row in result.scales if row["k"] == k and row["support"] is not None
     ]
     return f"{text} {supports[0]:.0%} of resamples choose it." if supports else text
 
 
-def _group_lines(column: str, test: Test) -> list[str]:
+def _group_lines(column: str, test: PlainTest) -> list[str]:
     lines = [_agreement_line(column, pair) for pair in test.group_agreement]
     spreads = [f"{row['spread']:.2f} ({group_title(column, row['group'])})" for row in test.groups]
     return [*lines, f"Spread of subjects about their group: {', '.join(spreads)}."]

@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import brainmix as bm
-from brainmix._compute import batches, run
+from brainmix._compute import batches, run_batches
 from tests.helpers import assert_same_result, contents, refuses
 
 TEST = "--group group --covariates age --no-report"
@@ -101,7 +101,7 @@ def test_workers_need_not_share_the_working_folder(brainmix, files, client):
 
 def test_a_local_worker_that_dies_gets_a_message():
     with refuses("worker process died"):
-        list(run(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
+        list(run_batches(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
 
 
 def test_variants_give_the_same_on_several_jobs(brainmix, files):

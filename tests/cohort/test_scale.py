@@ -23,7 +23,7 @@ def compared(**options):
 
 def test_blocks_from_a_scratch_file_give_the_result_of_memory(tmp_path, monkeypatch):
     expected = compared()
-    monkeypatch.setattr(stack, "_BLOCK_BYTES", 3 * 4 * n_packed(30))
+    monkeypatch.setattr(stack, "_CHUNK_BYTES", 3 * 4 * n_packed(30))
     found = compared(scratch=tmp_path)
     np.testing.assert_allclose(found.null, expected.null, rtol=1e-4)
     pd.testing.assert_frame_equal(found.regions, expected.regions, atol=1e-3)
@@ -76,12 +76,12 @@ def test_a_copy_of_a_cohort_on_disk_outlives_the_original(duplicate, tmp_path):
 
 @pytest.mark.parametrize("on_disk", [False, True])
 def test_a_stack_serves_blocks_of_rows_and_of_columns(on_disk, tmp_path, monkeypatch):
-    monkeypatch.setattr(stack, "_BLOCK_BYTES", 800)
+    monkeypatch.setattr(stack, "_CHUNK_BYTES", 800)
     values, rows = np.random.default_rng(0).normal(size=(9, 45)), np.array([7, 0, 3, 4, 8])
     whole = stack.Stack.empty(9, 45, float, tmp_path if on_disk else None)
     whole.write(0, values[:4])
     whole.write(4, values[4:])
-    for blocks, axis in (whole.take(rows).blocks(), 0), (whole.take(rows).column_blocks(), 1):
+    for blocks, axis in (whole.take(rows).chunks(), 0), (whole.take(rows).column_chunks(), 1):
         parts = [block for _, block in blocks]
         assert max(part.nbytes for part in parts) <= 800
         np.testing.assert_array_equal(np.concatenate(parts, axis), values[rows])

@@ -7,7 +7,7 @@ from scipy.stats import false_discovery_control
 
 import brainmix as bm
 from brainmix._compute import Draws
-from brainmix._design import Columns, make_design
+from brainmix._design import Formula, make_design
 from tests.helpers import QUICK, edges_of, study
 
 N_PERMUTATIONS = 99
@@ -62,7 +62,7 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     numeric = table.assign(sex=table["sex"] == "F", site=table["site"] == "north")
     nuisance = numeric[covariates + [strata] * bool(strata)].to_numpy(dtype=float)
     shuffles = make_design(
-        table, Columns.find(table, group="group", covariates=covariates, strata=strata)
+        table, Formula.parse(table, group="group", covariates=covariates, strata=strata)
     ).grouping.shuffles(N_PERMUTATIONS + 1, Draws(0, 0, None).generator("permutation", range(1)))
     shuffles[0] = np.arange(len(groups))
     scatter = []

@@ -10,7 +10,7 @@ from scipy import stats
 
 import brainmix as bm
 from brainmix._compute import Draws
-from brainmix._design import Columns, make_design
+from brainmix._design import Formula, make_design
 from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
 from tests.helpers import QUICK, study
@@ -106,7 +106,7 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
         matrices[:4, 5] = matrices[:4, :, 5] = matrices[-2:, 1, 2] = matrices[-2:, 2, 1] = np.nan
     result = analysed(matrices, table, **design)
 
-    model = make_design(table, Columns.find(table, **design)).model
+    model = make_design(table, Formula.parse(table, **design)).model
     flips = draw_flips(model, N_FLIPS, Draws(0, 0, None))
     nuisance = model.nuisance
     if design.get("blocks") == "twice":
@@ -218,7 +218,7 @@ def test_before_and_after_give_the_interval_of_a_paired_t_test():
 def test_with_few_blocks_every_flip_comes_once():
     matrices, table = noisy_study((7, 7))
     design = {"group": "group", "blocks": "twice"}
-    model = make_design(table, Columns.find(table, **design)).model
+    model = make_design(table, Formula.parse(table, **design)).model
     flips = draw_flips(model, 9999, Draws(0, 0, None))[:, :7]
     assert {*map(tuple, flips), *map(tuple, -flips)} == set(product([1, -1], repeat=7))
     result = analysed(matrices, table, **design, n_permutations=9999)

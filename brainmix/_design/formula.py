@@ -14,7 +14,7 @@ from brainmix._tables import cell_text, find_column
 
 
 @dataclass(frozen=True)
-class Columns:
+class Formula:
     """Spelled as in the table."""
 
     factors: list[str]  # of the predictor: one, or those of an interaction
@@ -26,7 +26,7 @@ class Columns:
     trusted: frozenset[str]  # loose names of those that are above suspicion
 
     @classmethod
-    def find(
+    def parse(
         cls,
         participants: pd.DataFrame,
         trusted: frozenset[str] = frozenset(),
@@ -37,7 +37,7 @@ class Columns:
         strata: str | None = None,
         blocks: str | None = None,
         levels: Iterable[Any] | None = None,
-    ) -> "Columns":
+    ) -> "Formula":
         def found(names: Iterable[Any]) -> list[str]:
             return list(dict.fromkeys(find_column(participants, name) for name in names))
 

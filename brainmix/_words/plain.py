@@ -1,25 +1,25 @@
-"""What there is to say of a result, as plain values."""
+"""A result as plain Python values, from which all of its sentences are made."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from brainmix._messages import ALPHA, ANIMALS, Fact, count, loose
 
-Rows = list[dict[str, Any]]  # of a table, with None where a value is missing
+TableRows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
 
 @dataclass(frozen=True)
-class Test:
+class PlainTest:
     name: str
     p_value: float
     effect_size: float
     n_resamples: int
-    groups: Rows  # empty unless groups were compared
-    group_agreement: Rows
+    groups: TableRows  # empty unless groups were compared
+    group_agreement: TableRows
     levels: dict[str, float | None]  # each one's own p; empty unless `p_value` is an omnibus test
-    tests: Rows  # empty under the embedding test, as are the pairs
-    pairs: Rows
-    regions: Rows  # the significant ones, largest effect first
+    tests: TableRows  # empty under the embedding test, as are the pairs
+    pairs: TableRows
+    regions: TableRows  # the significant ones, largest effect first
     n_untested: int  # regions
     edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
 
@@ -29,7 +29,7 @@ class Test:
 
 
 @dataclass(frozen=True)
-class Account:
+class PlainResult:
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     versions: dict[str, str]
@@ -38,13 +38,13 @@ class Account:
     notes: list[str]
     warnings: list[str]
     ncut_curve: dict[int, float]
-    clusters: Rows  # cluster, name, regions, stability, members, and their commonest kinds
-    modalities: Rows
-    scales: Rows
-    variants: Rows
+    clusters: TableRows  # cluster, name, regions, stability, members, and their commonest kinds
+    modalities: TableRows
+    scales: TableRows
+    variants: TableRows
     is_resampled: bool
     reference: dict[str, Any] | None
-    test: Test | None
+    test: PlainTest | None
 
     @property
     def n_clusters(self) -> int:

@@ -1,4 +1,4 @@
-"""A result as the plain values that `_words` makes its sentences from."""
+"""Turn a result into the plain values that `_words` reads, and show it in Jupyter."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ import pandas as pd
 from brainmix import _words
 from brainmix._messages import ALPHA
 from brainmix._results.naming import names_of
-from brainmix._words import Account, Rows, Test
+from brainmix._words import PlainResult, PlainTest, TableRows
 
 if TYPE_CHECKING:
     from brainmix._results.classes import Clustering
 
 
-def account_of(result: Clustering) -> Account:
+def as_plain(result: Clustering) -> PlainResult:
     score = result.reference
-    return Account(
+    return PlainResult(
         parameters=result.parameters,
         inputs=result.inputs,
         versions=result.versions,
@@ -39,7 +39,7 @@ def account_of(result: Clustering) -> Account:
     )
 
 
-def _clusters(regions: pd.DataFrame) -> Rows:
+def _clusters(regions: pd.DataFrame) -> TableRows:
     kind = next((name for name in ("network", "lobe") if name in regions), None)
     names, rows = names_of(regions), []
     for cluster, members in regions.groupby("cluster"):
@@ -57,9 +57,9 @@ def _clusters(regions: pd.DataFrame) -> Rows:
     return rows
 
 
-def _test(result: Any) -> Test:
+def _test(result: Any) -> PlainTest:
     regions = result.regions
-    return Test(
+    return PlainTest(
         name=result.test,
         p_value=result.p_value,
         effect_size=result.effect_size,
@@ -79,25 +79,25 @@ def _significant(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["p_fwe"] <= ALPHA]
 
 
-def _rows(table: pd.DataFrame | None) -> Rows:
+def _rows(table: pd.DataFrame | None) -> TableRows:
     if table is None:
         return []
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def cluster_table(account: _words.Account) -> pd.DataFrame:
+def cluster_table(plain: _words.PlainResult) -> pd.DataFrame:
     """Each cluster's size, mean stability, and commonest networks or lobes."""
-    clusters = pd.DataFrame(account.clusters)[["cluster", "name", "regions", "stability"]]
-    return clusters.assign(make_up=list(map(_words.make_up, account.clusters)))
+    clusters = pd.DataFrame(plain.clusters)[["cluster", "name", "regions", "stability"]]
+    return clusters.assign(make_up=list(map(_words.make_up, plain.clusters)))
 
 
-def summary_html(account: _words.Account) -> str:
-    clusters = cluster_table(account).dropna(axis=1, how="all")
-    cautions = _words.ranked_cautions(account)
+def summary_html(plain: _words.PlainResult) -> str:
+    clusters = cluster_table(plain).dropna(axis=1, how="all")
+    cautions = _words.ranked_cautions(plain)
     lines = [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])]
-    items = _words.details(account) + cautions.others + cautions.gaps
+    items = _words.details(plain) + cautions.others + cautions.gaps
     return (
-        f"<p><b>{escape(_words.finding(account))}</b></p>"
+        f"<p><b>{escape(_words.finding(plain))}</b></p>"
         + "".join(f"<p>{escape(line)}</p>" for line in lines)
         + clusters.to_html(index=False, float_format="{:.2f}".format)
         + "<details><summary>What was done</summary>"
