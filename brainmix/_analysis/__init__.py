@@ -1,5 +1,3 @@
-"""The verbs. Each is a short recipe over the layers below."""
+"""The verbs, and the steps between them and the layers below."""
 
-from brainmix._analysis.association import associate
-from brainmix._analysis.clustering import cluster_regions
-from brainmix._analysis.comparison import compare_groups
+from brainmix._analysis.verbs import associate, cluster_regions, compare_groups

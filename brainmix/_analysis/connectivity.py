@@ -9,29 +9,31 @@ from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
 from brainmix._arrays import Stack, Unit, choose_folder, edge_ends, fisher_z
-from brainmix._clusters import Description, cluster_names, mean_measures
+from brainmix._clusters import cluster_names, mean_measures
 from brainmix._cohort import Sample, Store
-from brainmix._compute import Draws, require_memory
+from brainmix._compute import require_memory
 from brainmix._deciding import heed
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
 from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note, threat
+from brainmix._options import TestOptions
+from brainmix._results import ResultPart, TestFields
 from brainmix._words import sentence
 
-_FEWEST_FLIPS = 19  # for p to reach 0.05
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains
 _FEWEST_MISSING = 3
 
 
-def describe_connectivity(
-    sample: Sample, design: Design, labels: np.ndarray, n_flips: int, draws: Draws
-) -> Description:
+def test_connectivity(
+    sample: Sample, design: Design, labels: np.ndarray, options: TestOptions
+) -> ResultPart[TestFields]:
+    """Run the sign-flip test on every input and attribute, and tabulate each of its levels."""
     store, measures = sample.store, _measure_features(sample.store, labels)
-    test = _run_test(sample, design, list(measures.values()), labels, n_flips, draws)
+    test = _flip_signs(sample, design, list(measures.values()), labels, options)
     overall, tables = test.overall, Tables(store, design, test, cluster_names(sample.atlas, labels))
     leader = np.nanargmax(overall.statistic)
-    fields = {
+    fields: TestFields = {
         "test": "connectivity",
         "p_value": test.omnibus.p_value,
         "effect_size": float(overall.effect_size[leader]),
@@ -46,32 +48,37 @@ def describe_connectivity(
         "_compared": design.compared,
     }
     weights = {f"weight_{name}": design.model.weights for name in store.edges}
-    facts = design.facts + _what_was_tested(store, design, test, labels)
-    if n_flips < _FEWEST_FLIPS:
-        facts.append(threat("few_permutations", n=n_flips))
-    return Description(fields, tables.region_columns(), facts, subject_columns=weights)
+    facts = _what_was_tested(store, design, test, labels)
+    return ResultPart(fields, tables.region_columns(), subject_columns=weights, facts=facts)
 
 
-def _run_test(
+def _flip_signs(
     sample: Sample,
     design: Design,
     measures: list[Features],
     labels: np.ndarray,
-    n_flips: int,
-    draws: Draws,
+    options: TestOptions,
 ) -> SignFlipTest:
     store = sample.store
     for fact in sample.shared_facts:
         if fact.kind == "mixed_kinds":
             raise BrainmixError(f"{sentence(fact)} If they are, say which with --kind.")
-    _check_it_fits(store, design, n_flips, draws.n_jobs)
+    _check_it_fits(store, design, options.n_permutations, options.n_jobs)
     inputs = [Features(store.edges[name], store.units[name]) for name in store.edges]
     attributes = [_attribute_features(sample, name) for name in store.attribute_names]
     n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
     folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
     new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
     test = sign_flip_test(
-        design.model, inputs, attributes, measures, labels, n_flips, draws, new_stack
+        design.model,
+        inputs,
+        attributes,
+        measures,
+        labels,
+        options.n_permutations,
+        options.random_state,
+        options.n_jobs,
+        new_stack,
     )
     if np.isnan(test.overall.statistic).all():
         raise BrainmixError(

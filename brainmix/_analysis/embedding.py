@@ -4,36 +4,37 @@ import numpy as np
 from joblib import effective_n_jobs
 from scipy.stats import chi2, kruskal
 
-from brainmix._clusters import Description, Groups
+from brainmix._clusters import Groups
 from brainmix._cohort import Sample
-from brainmix._compute import Draws, require_memory
+from brainmix._compute import require_memory
 from brainmix._design import Design
 from brainmix._inference import embedding_test
 from brainmix._messages import ALPHA, BrainmixError, Fact, gap, threat
+from brainmix._options import TestOptions
+from brainmix._results import ResultPart, TestFields
 from brainmix._tables import padded
 from brainmix.core import Method
 
 
-def compare_embeddings(
-    sample: Sample, design: Design, labels: np.ndarray, n_permutations: int, draws: Draws
-) -> Description:
-    """It does not use the clusters' `labels`."""
-    groups = Groups(sample, design.names, design.grouping)
+def test_embeddings(sample: Sample, design: Design, options: TestOptions) -> ResultPart[TestFields]:
+    """Run the permutation test of release 0.1, as a whole and for each region."""
+    groups = Groups(sample, design.group_names, design.grouping)
     coverage = groups.coverage()
     tested = np.all(coverage, axis=0)
     if tested.sum() < 3:
         raise BrainmixError("Fewer than three regions have data in every group.")
-    _check_it_fits(len(tested), len(groups.names), n_permutations, draws.n_jobs)
+    _check_it_fits(len(tested), len(groups.names), options.n_permutations, options.n_jobs)
     test = embedding_test(
         sample.graphs.operators,
         groups.grouping,
         design.model,
         tested,
         Method.regularization,
-        n_permutations,
-        draws,
+        options.n_permutations,
+        options.random_state,
+        options.n_jobs,
     )
-    fields = {
+    fields: TestFields = {
         "test": "embedding",
         "p_value": test.p_value,
         "effect_size": test.effect_size,
@@ -41,13 +42,11 @@ def compare_embeddings(
         "null": test.null,
     }
     columns = {name: padded(values, tested) for name, values in test.regional.items()}
-    facts = design.facts + _confound_doubts(sample, design, groups.spreads)
+    facts = _confound_doubts(sample, design, groups.spreads)
     untested = sample.atlas.regions["name"][coverage.any(axis=0) & ~tested]
     if len(untested):
         facts.append(gap("untested_regions", regions=untested))
-    if n_permutations < 19:
-        facts.append(threat("few_permutations", n=n_permutations))
-    return Description(fields, columns, facts)
+    return ResultPart(fields, columns, facts=facts)
 
 
 def _check_it_fits(n_regions: int, n_groups: int, n_permutations: int, n_jobs: int | None) -> None:
@@ -77,11 +76,11 @@ def _confound_doubts(sample: Sample, design: Design, spreads: np.ndarray) -> lis
 def _imbalance(kind: str, values: np.ndarray, design: Design, **others: str) -> list[Fact]:
     if np.ptp(values) <= 1e-9 * np.abs(values).max():
         return []
-    samples = [values[design.grouping.codes == code] for code in range(len(design.names))]
+    samples = [values[design.grouping.codes == code] for code in range(len(design.group_names))]
     p_value = kruskal(*samples).pvalue
     if p_value > ALPHA:
         return []
-    means = zip(design.names, map(np.mean, samples), strict=True)
+    means = zip(design.group_names, map(np.mean, samples), strict=True)
     return [threat(kind, means=means, p=p_value, **others)]
 
 

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._analysis.inquiry import Inquiry
+from brainmix._analysis.testing import run_test
 from brainmix._arrays import ari, match_labels
-from brainmix._clusters import Description, PooledClusters, best_partition
+from brainmix._clusters import PooledClusters, best_partition
 from brainmix._cohort import Sample
-from brainmix._compute import Draws, batches, run_batches
-from brainmix._design import SITE, Formula
+from brainmix._compute import batches, run_batches
+from brainmix._design import SITE, Design, Formula, make_design
 from brainmix._messages import ALPHA, BrainmixError, Fact, detail, loose
+from brainmix._options import ClusterOptions, TestOptions
+from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
 from brainmix._tables import cell_text, table
 from brainmix._words import sentence
 
@@ -26,57 +28,107 @@ _PAIR = ["input", "cluster_a", "cluster_b"]
 
 
 @dataclass(frozen=True)
-class Variant:
-    fact: Fact  # what differs
+class _Variant:
+    """The analysis with one choice changed."""
+
+    change: Fact
     kind: str  # "graph", "inputs", "subjects" or "model"
     sample: Sample
-    formula: Formula | None
+    formula: Formula | None = None  # unless it is that of the main analysis
 
 
-def variants(
-    sample: Sample, formula: Formula | None, unusual: np.ndarray, n_jobs: int | None
-) -> Iterator[Variant]:
-    """Without `formula` there is no test."""
-    for fact, other in _other_graphs(sample, n_jobs):
-        yield Variant(fact, "graph", other, formula)
-    for fact, other in _fewer_inputs(sample, n_jobs):
-        yield Variant(fact, "inputs", other, formula)
-    if formula is None:
-        return
-    if unusual.any():
-        fact = detail("without_unusual", n=unusual.sum())
-        yield Variant(fact, "subjects", sample.take(np.flatnonzero(~unusual)), formula)
-    for covariate in formula.covariates:
-        fewer = replace(formula, covariates=[own for own in formula.covariates if own != covariate])
-        yield Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
-    for fact, rows in _without_each_site(sample.participants, formula):
-        yield Variant(fact, "subjects", sample.take(rows), formula)
+@dataclass(frozen=True)
+class _Outcome:
+    """What a variant found. A main finding gets 1 if it holds, 0 if not, and NaN if untested."""
+
+    ari: float
+    p_value: float = np.nan
+    problem: str | None = None
+    pairs: np.ndarray | None = None
+    regions: np.ndarray | None = None
 
 
-def _other_graphs(sample: Sample, n_jobs: int | None) -> Iterator[tuple[Fact, Sample]]:
-    settings = sample.settings
+def robustness_of_clusters(
+    sample: Sample, pooled: PooledClusters, options: ClusterOptions
+) -> ResultPart[RobustnessFields]:
+    """If the options ask for it, cluster other graphs of the same subjects."""
+    if not options.robustness:
+        return ResultPart({"robustness": None})
+    variants = list(_other_graphs(sample, options.n_jobs))
+    recluster = partial(_recluster, main=pooled.labels, k=pooled.k, seed=options.random_state)
+    outcomes = _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
+    return ResultPart({"robustness": _variant_table(variants, outcomes)})
+
+
+def robustness_of_test(
+    sample: Sample,
+    design: Design,
+    pooled: PooledClusters,
+    clusters: ResultPart[ClusterFields],
+    tested: ResultPart[TestFields],
+    options: TestOptions,
+) -> tuple[ResultPart[TestFields], ResultPart[RobustnessFields]]:
+    """If the options ask for it, cluster and test each variant.
+
+    Return the test, whose pairs of clusters now say how often they hold, and the variants.
+    """
+    if not options.robustness:
+        return tested, ResultPart({"robustness": None})
+    variants = [
+        *_other_graphs(sample, options.n_jobs),
+        *_other_models(sample, design.formula, clusters.subject_columns["unusual"]),
+    ]
+    n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
+    quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None)
+    fields = tested.fields.copy()
+    pairs = fields.get("cluster_pairs")
+    retest = _Retest(design, pooled.labels, pooled.k, pairs, tested.region_columns, quick)
+    outcomes = _try_each(variants, retest, sample.store.scratch, options.n_jobs)
+    if pairs is not None:
+        shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
+        fields["cluster_pairs"] = pairs.assign(robustness=shares)
+    shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
+    return replace(tested, fields=fields), ResultPart(
+        {"robustness": _variant_table(variants, outcomes)},
+        region_columns={"robustness": shares},
+        parameters={"n_variant_permutations": n_permutations},
+    )
+
+
+def _other_graphs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
+    """Yield other densities, the other threshold, each input alone, and no attributes."""
+    options = sample.graph_options
     for density in 0.1, 0.2, 0.3:
-        if density != settings.density:
-            other = sample.rebuilt(replace(settings, density=density), n_jobs)
-            yield detail("other_density", density=density), other
-    threshold = "regional" if settings.threshold == "global" else "global"
-    other = sample.rebuilt(replace(settings, threshold=threshold), n_jobs)
-    yield detail("other_threshold", threshold=threshold), other
-
-
-def _fewer_inputs(sample: Sample, n_jobs: int | None) -> Iterator[tuple[Fact, Sample]]:
+        if density != options.density:
+            other = sample.rebuilt(replace(options, density=density), n_jobs)
+            yield _Variant(detail("other_density", density=density), "graph", other)
+    threshold = "regional" if options.threshold == "global" else "global"
+    other = sample.rebuilt(replace(options, threshold=threshold), n_jobs)
+    yield _Variant(detail("other_threshold", threshold=threshold), "graph", other)
     inputs = list(sample.store.edges)
     if len(inputs) > 1:
         for name in inputs:
-            yield detail("input_alone", name=name), sample.only([name], n_jobs)
+            yield _Variant(detail("input_alone", name=name), "inputs", sample.only([name], n_jobs))
     if sample.store.attribute_names:
-        yield detail("without_attributes"), sample.only(inputs, n_jobs)
+        yield _Variant(detail("without_attributes"), "inputs", sample.only(inputs, n_jobs))
+
+
+def _other_models(sample: Sample, formula: Formula, unusual: np.ndarray) -> Iterator[_Variant]:
+    """Yield the analysis without the unusual subjects, without each covariate and each site."""
+    if unusual.any():
+        usual = sample.take(np.flatnonzero(~unusual))
+        yield _Variant(detail("without_unusual", n=unusual.sum()), "subjects", usual)
+    for covariate in formula.covariates:
+        fewer = replace(formula, covariates=[own for own in formula.covariates if own != covariate])
+        yield _Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
+    for change, rows in _without_each_site(sample.participants, formula):
+        yield _Variant(change, "subjects", sample.take(rows))
 
 
 def _without_each_site(
     participants: pd.DataFrame, formula: Formula
 ) -> Iterator[tuple[Fact, np.ndarray]]:
-    """Sites are the strata, or else a column that is named like them."""
+    """Yield the rows that remain. Sites are the strata, or else a column named like a site."""
     named = [name for name in participants if SITE.fullmatch(loose(name))]
     name = formula.strata or next(iter(named), None)
     if name is None or name in formula.factors:
@@ -88,124 +140,103 @@ def _without_each_site(
             yield detail("without_site", name=name, site=site), np.flatnonzero(sites != site)
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    row: dict[str, Any]
-    pairs: np.ndarray | None = None  # 1 if it holds, 0 if not, and NaN if this variant cannot say
-    regions: np.ndarray | None = None
-
-
-def check_robustness(
-    sample: Sample,
-    pooled: PooledClusters,
-    clusters: Description,
-    draws: Draws,
-    inquiry: Inquiry | None = None,
-    tested: Description | None = None,
-) -> Description:
-    unusual = clusters.fields["subjects"]["unusual"].to_numpy()
-    formula = None if inquiry is None else inquiry.formula
-    listed = list(variants(sample, formula, unusual, draws.n_jobs))
-    attempt = partial(
-        _attempt, main=pooled.labels, k=pooled.k, draws=replace(draws, n_jobs=1), inquiry=inquiry
-    )
-    found = None if tested is None else _without_edges(tested)
-
+def _try_each(
+    variants: list[_Variant],
+    attempt: Callable[[_Variant], _Outcome],
+    scratch: Path | None,
+    n_jobs: int | None,
+) -> list[_Outcome]:
     def task(piece: range) -> Callable[[], _Outcome]:
-        variant = listed[piece.start]
+        variant = variants[piece.start]
         portable = variant.sample.portable(Path(folder) if folder else None)
-        return partial(attempt, replace(variant, sample=portable), tested=found)
+        return partial(attempt, replace(variant, sample=portable))
 
     # A worker that is killed cannot remove its own scratch files.
-    scratch = sample.store.scratch
     with (
         TemporaryDirectory(prefix="brainmix-", dir=scratch) if scratch else nullcontext() as folder
     ):
-        outcomes = list(run_batches(task, batches(len(listed), 1), "Trying variants", draws.n_jobs))
-
-    fields = {"robustness": table(pd.DataFrame([outcome.row for outcome in outcomes]))}
-    if inquiry is None or tested is None:
-        return Description(fields, {}, [])
-    if (pairs := tested.fields.get("cluster_pairs")) is not None:
-        shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
-        fields["cluster_pairs"] = pairs.assign(robustness=shares)
-    shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
-    asked = {"n_variant_permutations": min(inquiry.n_permutations, _MOST_PERMUTATIONS)}
-    return Description(fields, {"robustness": shares}, [], parameters=asked)
+        return list(run_batches(task, batches(len(variants), 1), "Trying variants", n_jobs))
 
 
-def _without_edges(tested: Description) -> Description:
-    """Their table is large, and no variant is set against it."""
-    return replace(tested, fields=tested.fields | {"edges": None})
+def _recluster(variant: _Variant, main: np.ndarray, k: int, seed: int) -> _Outcome:
+    labels = best_partition(variant.sample.graphs.operators.mean(), k, seed)
+    return _Outcome(_agreement(labels, main))
 
 
-def _attempt(
-    variant: Variant,
-    main: np.ndarray,
-    k: int,
-    draws: Draws,
-    inquiry: Inquiry | None,
-    tested: Description | None,
-) -> _Outcome:
-    own = best_partition(variant.sample.graphs.operators.mean(), k, draws.seed)
-    row = _row(variant, ari(own, main) if own.max() >= 0 else np.nan)
-    if inquiry is None or tested is None:
-        return _Outcome(row)
-    # Another graph has other clusters to test. Other subjects are asked about the same.
-    labels = match_labels(own, main) if variant.kind in ("graph", "inputs") else main
-    return _retest(row, variant, labels, inquiry, tested, draws)
+def _agreement(labels: np.ndarray, main: np.ndarray) -> float:
+    return ari(labels, main) if labels.max() >= 0 else np.nan
 
 
-def _row(variant: Variant, agreement: float) -> dict[str, Any]:
-    return {
-        "variant": sentence(variant.fact),
-        "kind": variant.kind,
-        "n_subjects": len(variant.sample),
-        "p_value": np.nan,
-        "ari": agreement,
-        "problem": None,
-    }
+@dataclass(frozen=True)
+class _Retest:
+    """The main analysis, as far as a worker needs it to test a variant and compare."""
 
+    design: Design
+    labels: np.ndarray
+    k: int
+    pairs: pd.DataFrame | None
+    regions: dict[str, Any]
+    options: TestOptions
 
-def _retest(
-    row: dict[str, Any],
-    variant: Variant,
-    labels: np.ndarray,
-    inquiry: Inquiry,
-    main: Description,
-    draws: Draws,
-) -> _Outcome:
-    n_permutations = min(inquiry.n_permutations, _MOST_PERMUTATIONS)
-    inquiry = Inquiry(variant.formula or inquiry.formula, inquiry.test, n_permutations)
-    try:
-        design = inquiry.design(variant.sample)
-        if design.parameters()["factors"] != main.parameters["factors"]:
+    def __call__(self, variant: _Variant) -> _Outcome:
+        sample = variant.sample
+        own = best_partition(sample.graphs.operators.mean(), self.k, self.options.random_state)
+        agreement = _agreement(own, self.labels)
+        # Another graph has other clusters to test. Other subjects are asked about the same.
+        has_own_clusters = variant.kind in ("graph", "inputs")
+        labels = match_labels(own, self.labels) if has_own_clusters else self.labels
+        try:
+            found = run_test(sample, self._design_of(variant), labels, self.options)
+        except BrainmixError as error:
+            return _Outcome(agreement, problem=str(error))
+        inputs = list(sample.store.edges)
+        # The sign-flip test sees a threshold only through the clusters, which regions do not use.
+        retests_regions = variant.kind != "graph" or not self.options.flips_signs
+        return _Outcome(
+            agreement,
+            found.fields["p_value"],
+            pairs=self._pairs_hold(found, inputs),
+            regions=self._regions_hold(found, inputs) if retests_regions else None,
+        )
+
+    def _design_of(self, variant: _Variant) -> Design:
+        formula = variant.formula or self.design.formula
+        participants = variant.sample.participants
+        design = make_design(participants, formula, for_flips=self.options.flips_signs)
+        if design.levels != self.design.levels:
             raise BrainmixError("A whole group is gone.")
-        found = inquiry.run(variant.sample, design, labels, draws)
-    except BrainmixError as error:
-        return _Outcome(row | {"problem": str(error)})
+        return design
 
-    row = row | {"p_value": found.fields["p_value"]}
-    inputs = list(variant.sample.store.edges)
-    pairs = _pairs_hold(main, found, inputs)
-    if variant.kind == "graph" and inquiry.test == "connectivity":
-        # That test sees a threshold only through the clusters, which regions do not depend on.
-        return _Outcome(row, pairs)
-    regions = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
-    if "input" in main.region_columns:
-        regions[~np.isin(main.region_columns["input"], inputs)] = np.nan
-    return _Outcome(row, pairs, regions)
+    def _pairs_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray | None:
+        """A pair holds if it is significant again, in the same direction."""
+        if (pairs := self.pairs) is None:
+            return None
+        again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
+        holds = again["p_fwe"] <= ALPHA
+        is_same_contrast = again["contrast"] == pairs["contrast"]
+        holds &= ~is_same_contrast | (again["z_score"] * pairs["z_score"] > 0)
+        return np.where(pairs["input"].isin(inputs), holds, np.nan)
+
+    def _regions_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray:
+        holds = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
+        if "input" in self.regions:
+            holds[~np.isin(self.regions["input"], inputs)] = np.nan
+        return holds
 
 
-def _pairs_hold(main: Description, found: Description, inputs: list[str]) -> np.ndarray | None:
-    """A pair holds if it is significant again, in the same direction."""
-    if (pairs := main.fields.get("cluster_pairs")) is None:
-        return None
-    again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
-    holds = again["p_fwe"] <= ALPHA
-    is_same_contrast = again["contrast"] == pairs["contrast"]
-    holds &= ~is_same_contrast | (again["z_score"] * pairs["z_score"] > 0)
-    return np.where(pairs["input"].isin(inputs), holds, np.nan)
+def _variant_table(variants: list[_Variant], outcomes: list[_Outcome]) -> pd.DataFrame:
+    rows = [
+        {
+            "variant": sentence(variant.change),
+            "kind": variant.kind,
+            "n_subjects": len(variant.sample),
+            "p_value": outcome.p_value,
+            "ari": outcome.ari,
+            "problem": outcome.problem,
+        }
+        for variant, outcome in zip(variants, outcomes, strict=True)
+    ]
+    return table(pd.DataFrame(rows))
 
 
 def _shares(outcomes: list[np.ndarray | None], p_fwe: Any) -> np.ndarray:

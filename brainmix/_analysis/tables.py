@@ -147,7 +147,7 @@ class Tables:
 
     @cached_property
     def _contrasts(self) -> list[Contrast]:
-        return contrasts_of(self.design.parameters()["factors"])
+        return contrasts_of(self.design.levels)
 
 
 def _with_interval(estimates: MeanEstimates) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BrainmixWarning)  # the summary lists them
-            getattr(commands, options.pop("command"))(**options)
+            commands.run(**options)
     except (BrainmixError, OSError) as error:
         return _stop(f"error: {error}", 1)
     except MemoryError as error:

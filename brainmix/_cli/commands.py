@@ -1,4 +1,4 @@
-"""One function a command, named after it."""
+"""What each command does: call the Python function, then print or save what it returns."""
 
 import shlex
 import shutil
@@ -20,6 +20,7 @@ from brainmix._cohort import load_cohort
 from brainmix._compute import require_writable, writing
 from brainmix._inputs import inspect_file
 from brainmix._messages import BrainmixError, listing
+from brainmix._options import VERBS
 from brainmix._results import (
     SUMMARY,
     Clustering,
@@ -33,16 +34,12 @@ from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_
 _WAIT_SECONDS = 3600  # workers may sit in a batch queue
 
 
-def cluster(**options: Any) -> Clustering:
-    return _analyse(_analysis.cluster_regions, **options)
-
-
-def compare(**options: Any) -> Clustering:
-    return _analyse(_analysis.compare_groups, **options)
-
-
-def associate(**options: Any) -> Clustering:
-    return _analyse(_analysis.associate, **options)
+def run(command: str, **options: Any) -> Any:
+    """Run a parsed command: a verb, or else the function of its name."""
+    for verb in VERBS.values():
+        if verb.command == command:
+            return _analyse(getattr(_analysis, verb.function), **options)
+    return _COMMANDS[command](**options)
 
 
 def _analyse(
@@ -92,9 +89,9 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
     template = participants.parent / TEMPLATE
     shared = ["--participants", str(participants), "--input", f"sc={template}"]
     shared += ["--atlas", ATLAS] + ["--no-report"] * (not report)
-    _run(cluster, [*shared, "--where", "group=control", "--out", str(out)])
+    _echo_and_run(["cluster", *shared, "--where", "group=control", "--out", str(out)])
     test = ["--group", "group", "--covariates", "age,sex", "--permutations", "999"]
-    result = _run(compare, [*shared, *test, "--out", str(out / "comparison")])
+    result = _echo_and_run(["compare", *shared, *test, "--out", str(out / "comparison")])
     strongest = result.regions.nlargest(len(MOVED), "effect")["name"]
     _show(
         f"\nThe simulation moved {listing(MOVED)} in the patients. "
@@ -103,13 +100,10 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
     )
 
 
-def _run(command: Callable[..., Clustering], arguments: list[str]) -> Clustering:
+def _echo_and_run(arguments: list[str]) -> Clustering:
     """Print a command as a user would type it, and run it."""
-    arguments = [command.__name__, *arguments]
     print(f"\n$ brainmix {shlex.join(arguments)}\n", flush=True)
-    options = parse(arguments)
-    del options["command"]
-    return command(**options)
+    return run(**parse(arguments))
 
 
 def plot(
@@ -170,6 +164,15 @@ def atlases() -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo,
+    "plot": plot,
+    "export": export,
+    "inspect": inspect,
+    "atlases": atlases,
+}
 
 
 @contextmanager

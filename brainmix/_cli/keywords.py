@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from brainmix._atlas import load_atlas
-from brainmix._cli.values import maybe_named
 from brainmix._messages import BrainmixError
+from brainmix._options import parse_maybe_named
 
 Named = list[tuple[str | None, Any]]
 
@@ -20,7 +20,10 @@ def accepted_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[s
 def gather(options: dict[str, Any]) -> dict[str, Any]:
     """Merge repeated flags into the dicts that `load_cohort` takes."""
     options = dict(options)
-    options["inputs"] = [*map(maybe_named, options.pop("files", [])), *options.get("inputs", [])]
+    options["inputs"] = [
+        *map(parse_maybe_named, options.pop("files", [])),
+        *options.get("inputs", []),
+    ]
     if not options["inputs"]:
         raise BrainmixError("There is no input. Give FILE, or --participants with --input.")
     for key in {"inputs", "edge_attributes", "weights"} & set(options):

@@ -1,17 +1,27 @@
-"""The command line's grammar.
+"""The commands and their flags. Those of a verb's options come from `_options`.
 
 An option's ``dest`` is the Python argument that it sets. One that is not given is left out, so
-that each default is stated once, in the Python function.
+that the Python function's default applies.
 """
 
 import shlex
 from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from brainmix._cli import values
+from brainmix._options import (
+    VERBS,
+    ClusterOptions,
+    GraphOptions,
+    Options,
+    parse_codes,
+    parse_condition,
+    parse_maybe_named,
+    parse_names,
+    parse_of_cluster,
+)
 from brainmix._version import __version__
 
 
@@ -21,7 +31,7 @@ def parse(arguments: Sequence[str]) -> dict[str, Any]:
     options = vars(parser.parse_args(arguments))
     for flag in "name", "color":
         _refuse_two_for_a_cluster(parser, flag, options.get(f"{flag}s", []))
-    if options["command"] in ("cluster", "compare", "associate"):
+    if options["command"] in (verb.command for verb in VERBS.values()):
         options["typed"] = shlex.join(["brainmix", *map(str, arguments)])
     return options
 
@@ -63,16 +73,8 @@ def build_parser() -> ArgumentParser:
         own.register("action", None, _Once)
         return own
 
-    cluster = command("cluster", "Cluster the regions of one brain or of a cohort.")
-    compare = command("compare", "Test whether groups differ, where, and which way.")
-    associate = command("associate", "Test whether connectivity goes with a score, and where.")
-    _add_test(compare, "--group", "the column that holds the groups")
-    _add_test(associate, "--predictor", "a column of numbers, or an interaction as in group:age")
-    for analysis in cluster, compare, associate:
-        _add_inputs(analysis)
-        _add_graph(analysis)
-        _add_clustering(analysis)
-        _add_running(analysis)
+    for verb in VERBS.values():
+        _add_analysis(command(verb.command, verb.help), verb.options)
 
     demo = command("demo", "Simulate a cohort, cluster it and compare its two groups.")
     demo.add_argument("--out", type=Path, metavar="DIR", help="default: brainmix-demo")
@@ -91,41 +93,46 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_test(parser: ArgumentParser, flag: str, text: str) -> None:
-    add = parser.add_argument_group("test").add_argument
-    add(flag, required=True, metavar="COLUMN", help=text)
-    add("--levels", type=values.names, metavar="A,B", help="the groups' order: B minus A")
-    add(
-        "--covariates",
-        type=values.names,
-        action="extend",
-        metavar="A,B",
-        help="adjust for these, as in 'sex,age,age^2,log(mean_fd),site:age'",
+def _add_analysis(parser: ArgumentParser, options: type[Options]) -> None:
+    shared = ClusterOptions.flags()
+    if own := [name for name in options.flags() if name not in shared]:
+        _add_options(parser.add_argument_group("test").add_argument, options, own)
+    _add_inputs(parser)
+    _add_options(
+        parser.add_argument_group("graph").add_argument, GraphOptions, GraphOptions.flags()
     )
-    add("--strata", metavar="COLUMN", help="adjust for these categories, such as sites")
-    add("--blocks", metavar="COLUMN", help="the person or family, if rows are not independent")
-    add("--permutations", dest="n_permutations", type=int, metavar="N", help="default: 9999")
-    if flag == "--group":
-        tests = ["connectivity", "embedding"]
-        add("--test", choices=tests, help="default: connectivity; embedding is that of 0.1")
+    add = parser.add_argument_group("clusters").add_argument
+    _add_options(add, options, [name for name in options.flags() if name in shared])
+    _add_naming(add)
+    _add_running(parser)
+
+
+def _add_options(add: Callable[..., object], options: type[Options], names: Iterable[str]) -> None:
+    for name in names:
+        flag, default = options.flags()[name], options.default(name)
+        if isinstance(default, bool):
+            add(flag.spelling, dest=name, action="store_const", const=not default, help=flag.help)
+        else:
+            text = flag.help if default is None else f"{flag.help} (default: {default})"
+            add(flag.spelling, dest=name, help=text, **flag.parsing)
 
 
 def _add_inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("inputs").add_argument
-    named = partial(add, type=values.maybe_named, action="append", metavar="[NAME=]PATH")
+    named = partial(add, type=parse_maybe_named, action="append", metavar="[NAME=]PATH")
     add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
     add("--participants", action="append", metavar="TABLE", help="a row a scan; several are joined")
     named("--input", dest="inputs", help="a path template, such as 'fc={participant_id}.1D'")
     add(
         "--where",
-        type=values.condition,
+        type=parse_condition,
         action="append",
         metavar="CONDITION",
         help="keep these participants, as in group=a,b or 'age>=6' or 'site!=NYU'",
     )
     add(
         "--missing",
-        type=values.codes,
+        type=parse_codes,
         action="extend",
         metavar="[COLUMN=]A,B",
         help="codes for a missing value, as in --missing=-9999",
@@ -134,7 +141,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
     add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
     named("--attributes", help="a table, a template, a NIfTI map, or an atlas column")
     named("--edge-attribute", dest="edge_attributes", help="a measure such as fibre length")
-    add("--categorical", type=values.names, action="extend", metavar="A,B", help="numeric codes")
+    add("--categorical", type=parse_names, action="extend", metavar="A,B", help="numeric codes")
     named(
         "--kind",
         metavar="[NAME=]KIND",
@@ -147,66 +154,15 @@ def _add_inputs(parser: ArgumentParser) -> None:
     add("--by-position", action="store_true", help="ignore the region names in the inputs")
     add(
         "--trust",
-        type=values.names,
+        type=parse_names,
         action="extend",
         metavar="A,B",
         help="columns, inputs or attributes that are right as they are, however they look",
     )
 
 
-def _add_graph(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("graph").add_argument
-    add("--density", type=float, help="the share of possible edges to keep (default: 0.2)")
-    add("--threshold", choices=["global", "regional"], help="whose strongest (default: global)")
-    add("--negatives", choices=["drop", "absolute"], help="default: drop")
-    add(
-        "--attribute-share",
-        type=values.share,
-        metavar="SHARE|equal",
-        help="the attributes' joint share of the weight (default: 0.2); equal is the paper's",
-    )
-    add(
-        "--weight",
-        dest="weights",
-        type=values.weight,
-        action="append",
-        metavar="NAME=NUMBER",
-        help="the relative weight of an input or an attribute (default: 1)",
-    )
-    add(
-        "--bins",
-        type=values.bins,
-        action="append",
-        metavar="[NAME=]N|EDGES",
-        help="categories for continuous attributes (default: 3), or their edges, as in 0,2.5,inf",
-    )
-    add("--binning", choices=["quantile", "uniform", "kmeans"], help="default: quantile")
-
-
-def _add_clustering(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("clusters").add_argument
-    add(
-        "-k",
-        dest="n_clusters",
-        type=values.cluster_count,
-        metavar="N|A-B|auto",
-        help="the number of clusters, or the range to choose from (default: auto, 2-6)",
-    )
-    add("--bootstraps", dest="n_bootstraps", type=int, metavar="N", help="default: 100")
-    add(
-        "--no-subject-clusters",
-        dest="subject_clusters",
-        action="store_false",
-        help="do not cluster each subject alone",
-    )
-    add("--reference", metavar="COLUMN|FILE", help="score the clusters against this partition")
-    add("--robustness", action="store_true", help="check that the result survives other choices")
-    _add_naming(add)
-    add("--seed", dest="random_state", type=int, metavar="N", help="default: 0")
-
-
 def _add_naming(add: Callable[..., object]) -> None:
-    by_cluster = partial(add, type=values.of_cluster, action="append")
+    by_cluster = partial(add, type=parse_of_cluster, action="append")
     by_cluster("--name", dest="names", metavar="N=NAME", help="name a cluster, as in 1=Default")
     by_cluster("--color", dest="colors", metavar="N=COLOR", help="colour one, as in 1=red")
 

@@ -1,11 +1,10 @@
 """A cohort's clusters, and what describes them: stability, subjects, groups and explanations."""
 
-from brainmix._clusters.description import Description, describe_clusters
+from brainmix._clusters.description import describe_clusters
 from brainmix._clusters.groups import Groups, describe_groups
 from brainmix._clusters.measures import mean_measures
 from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import (
-    ClusterCount,
     PooledClusters,
     best_partition,
     cluster_pooled,

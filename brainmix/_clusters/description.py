@@ -1,7 +1,4 @@
-"""All that a result says of the pooled clusters."""
-
-from dataclasses import dataclass, field
-from typing import Any
+"""Describe the pooled clusters for a result: stability, names, explanations and doubts."""
 
 import numpy as np
 import pandas as pd
@@ -13,10 +10,10 @@ from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import PooledClusters
 from brainmix._clusters.stability import bootstrap, partition_table, scale_table
 from brainmix._clusters.subjects import describe_subjects
-from brainmix._cohort import Modalities, Sample, blend, mean_modalities
-from brainmix._compute import Draws
+from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
 from brainmix._inference import Model
-from brainmix._messages import Fact
+from brainmix._options import ClusterOptions
+from brainmix._results import ClusterFields, ExplanationFields, ResultPart
 from brainmix._tables import blanked, numbered, padded, table
 from brainmix.core import (
     MultiGraph,
@@ -28,46 +25,37 @@ from brainmix.core import (
 )
 
 
-@dataclass(frozen=True)
-class Description:
-    """One part of a result."""
-
-    fields: dict[str, Any]
-    region_columns: dict[str, Any]
-    facts: list[Fact]
-    parameters: dict[str, Any] = field(default_factory=dict)
-    subject_columns: dict[str, Any] = field(default_factory=dict)
-
-
 def describe_clusters(
     sample: Sample,
     pooled: PooledClusters,
+    options: ClusterOptions,
     blocks: np.ndarray,
-    subject_clusters: bool,
-    draws: Draws,
     model: Model | None = None,
-) -> Description:
-    """With a `model`, a subject is an outlier only against what it expects of them."""
+) -> ResultPart[ClusterFields]:
+    """Bootstrap the clusters, score each subject against them, and check them for doubts.
+
+    Rows of one of the `blocks` are resampled together. With a `model`, a subject is an outlier
+    only against what it predicts for them.
+    """
     graphs, labels = sample.graphs, pooled.labels
     modalities = mean_modalities(graphs)
-    connectivity = blend(modalities.relations, sample.settings)
-    shares = sample.settings.shares(modalities.relations, modalities.attributes)
+    connectivity = blend(modalities.relations, sample.graph_options)
+    shares = weight_shares(sample.graph_options, modalities.relations, modalities.attributes)
     scales = list(pooled.scales["k"])
     resamples = bootstrap(
-        graphs.operators, blocks, pooled.partitions, scales, pooled.candidates, draws
+        graphs.operators, blocks, pooled.partitions, scales, pooled.candidates, options
     )
     coassignment = resamples.coassignment(pooled.k)
     names = cluster_names(sample.atlas, labels)
-    subjects, own_clusters = describe_subjects(sample, pooled, subject_clusters, draws, model)
-    fields = {
+    subject_columns, own_clusters = describe_subjects(sample, pooled, options, model)
+    fields: ClusterFields = {
         "n_clusters": pooled.n_clusters,
         "ncut_curve": pooled.ncut_curve,
         "connectivity": blanked(connectivity, ~pooled.present),
         "embedding": pooled.embedding,
         "eigenvalues": pooled.eigenvalues,
-        **explain(modalities, shares, pooled.embedding, labels),
+        **_explain(modalities, shares, pooled.embedding, labels),
         "coassignment": coassignment,
-        "subjects": subjects,
         "subject_clusters": own_clusters,
         "scales": scale_table(pooled, resamples),
         "partitions": partition_table(pooled, sample.atlas.regions["name"]),
@@ -83,13 +71,18 @@ def describe_clusters(
     }
     facts = [
         *doubts.of_fit(pooled, sample),
-        *doubts.of_attributes(modalities, connectivity, labels, draws.seed),
-        *doubts.of_cohesion(pooled, sample.settings.threshold),
+        *doubts.of_attributes(modalities, connectivity, labels, options.random_state),
+        *doubts.of_cohesion(pooled, sample.graph_options.threshold),
         *doubts.of_hemispheres(sample.atlas.regions, labels),
         *doubts.of_regions(sample.atlas.regions, labels),
-        *doubts.of_subjects(sample.ids, subjects, is_resampled=coassignment is not None),
+        *doubts.of_subjects(sample.ids, subject_columns, is_resampled=coassignment is not None),
     ]
-    return Description(fields, columns, facts)
+    parameters = {
+        "n_components": pooled.embedding.shape[1],
+        "regularization": pooled.method.regularization,
+        "n_init": pooled.method.n_init,
+    }
+    return ResultPart(fields, columns, subject_columns, parameters, facts)
 
 
 def _outlier_scores(pooled: PooledClusters) -> np.ndarray:
@@ -99,10 +92,10 @@ def _outlier_scores(pooled: PooledClusters) -> np.ndarray:
     return padded(scores.to_numpy(), present)
 
 
-def explain(
+def _explain(
     modalities: Modalities, shares: dict[str, float], embedding: np.ndarray, labels: np.ndarray
-) -> dict[str, Any]:
-    """Return the result's tables of explanations, by field name."""
+) -> ExplanationFields:
+    """Tabulate what the clusters owe to each input and attribute."""
     present = labels >= 0
     points, clusters = embedding[present], labels[present] + 1
 

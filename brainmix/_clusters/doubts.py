@@ -1,5 +1,7 @@
 """When to doubt a cohort's clusters."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -86,12 +88,12 @@ def of_regions(regions: pd.DataFrame, labels: np.ndarray) -> list[Fact]:
     return [gap("never_present", regions=absent)] if len(absent) else []
 
 
-def of_subjects(ids: list[str], subjects: pd.DataFrame, *, is_resampled: bool) -> list[Fact]:
+def of_subjects(ids: list[str], subjects: dict[str, Any], *, is_resampled: bool) -> list[Fact]:
     doubts = []
     unusual = np.array(ids)[subjects["unusual"]]
     if len(unusual):
         doubts.append(doubt("unusual_subjects", ids=unusual))
-    copies = np.array(ids)[subjects["agreement"].round(13).duplicated(keep=False)]
+    copies = np.array(ids)[pd.Series(subjects["agreement"]).round(13).duplicated(keep=False)]
     if len(copies) and len(ids) > 2:  # two subjects always agree with each other equally
         doubts.append(threat("copied_subjects", ids=copies))
     if is_resampled and len(ids) < _FEWEST_TO_RESAMPLE:

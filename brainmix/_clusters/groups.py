@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Stack, ari, match_labels, nmi
-from brainmix._clusters.description import Description
 from brainmix._clusters.partitions import PooledClusters, best_partition, quick_partition
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
-from brainmix._compute import Draws, batches, run_batches
+from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference import Grouping
+from brainmix._options import ClusterOptions
+from brainmix._results import GroupFields, ResultPart
 from brainmix._tables import blanked, numbered, table
 
 _SCORES = {"nmi": nmi, "ari": ari}
@@ -43,29 +44,34 @@ class Groups:
         return np.sqrt(squares / np.sum(pooled**2))
 
 
-def describe_groups(groups: Groups, pooled: PooledClusters, draws: Draws) -> Description:
-    labels, k = _matched_clusters(groups, pooled, draws.seed), pooled.k
+def describe_groups(
+    groups: Groups, pooled: PooledClusters, options: ClusterOptions
+) -> ResultPart[GroupFields]:
+    """Cluster and bootstrap each group alone, and say how far the groups' clusters agree."""
+    labels, k = _matched_clusters(groups, pooled, options.random_state), pooled.k
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
     for code, name in enumerate(groups.names):
         graphs, own = groups.graphs[code], labels[code]
         blocks = groups.grouping.blocks[groups.rows[code]]
         clusters[f"cluster_{name}"] = numbered(own)
-        resamples = bootstrap(graphs.operators, blocks, {k: own}, [k], [k], draws)
+        resamples = bootstrap(graphs.operators, blocks, {k: own}, [k], [k], options)
         stabilities[f"stability_{name}"] = resamples.stability(k)
         if (together := resamples.coassignment(k)) is not None:
             coassignment[name] = together
-        connectivity[name] = blanked(blend(mean_relations(graphs), groups.sample.settings), own < 0)
+        connectivity[name] = blanked(
+            blend(mean_relations(graphs), groups.sample.graph_options), own < 0
+        )
     inputs = groups.sample.store.edges.values()
-    fields = {
+    fields: GroupFields = {
         "groups": _summary_table(groups),
-        "group_agreement": _agreement_table(groups, labels, pooled.labels, draws),
+        "group_agreement": _agreement_table(groups, labels, pooled.labels, options),
         "group_connectivity": connectivity,
         "group_coassignment": coassignment,
         "_group_means": np.array(
             [[own.take(rows).known_mean() for own in inputs] for rows in groups.rows], np.float32
         ),
     }
-    return Description(fields, clusters | stabilities | {"changed": _changed(labels)}, [])
+    return ResultPart(fields, clusters | stabilities | {"changed": _changed(labels)})
 
 
 def _matched_clusters(groups: Groups, pooled: PooledClusters, seed: int) -> np.ndarray:
@@ -86,7 +92,7 @@ def _summary_table(groups: Groups) -> pd.DataFrame:
 
 
 def _agreement_table(
-    groups: Groups, labels: np.ndarray, pooled: np.ndarray, draws: Draws
+    groups: Groups, labels: np.ndarray, pooled: np.ndarray, options: ClusterOptions
 ) -> pd.DataFrame:
     """Score each pair of groups, beside what groups of the same sizes give by chance."""
     operators, grouping = groups.sample.graphs.operators, groups.grouping
@@ -94,13 +100,17 @@ def _agreement_table(
     averages = np.eye(n_groups)[grouping.codes].T / grouping.sizes[:, None]
 
     def task(batch: range) -> Callable[[], np.ndarray]:
-        shuffles = grouping.shuffles(len(batch), draws.generator("agreement", batch))
+        shuffles = grouping.shuffles(
+            len(batch), random_stream(options.random_state, "agreement", batch)
+        )
         weights = averages[:, shuffles].swapaxes(0, 1).reshape(-1, len(operators))
-        return partial(_partition_means, operators.portable(), weights, pooled, draws.seed)
+        return partial(
+            _partition_means, operators.portable(), weights, pooled, options.random_state
+        )
 
-    pieces = batches(draws.n_bootstraps, operators.batch_size(50) // n_groups)
+    pieces = batches(options.n_bootstraps, operators.batch_size(50) // n_groups)
     permuted: list[np.ndarray] = []
-    for batch in run_batches(task, pieces, "Clustering permuted groups", draws.n_jobs):
+    for batch in run_batches(task, pieces, "Clustering permuted groups", options.n_jobs):
         permuted.extend(batch.reshape(-1, *labels.shape))
     rows = []
     for a, b in combinations(range(n_groups), 2):

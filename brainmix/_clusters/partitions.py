@@ -1,6 +1,5 @@
 """Partitions of operators in which some regions may have no data. Those get the label -1."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +9,9 @@ from brainmix._arrays import unpack
 from brainmix._cohort import Sample
 from brainmix._compute import one_thread, require_memory
 from brainmix._messages import BrainmixError, Fact, detail
+from brainmix._options import ClusterCount
 from brainmix._tables import padded
 from brainmix.core import Method, Search, cluster_candidates, with_neighbours
-
-ClusterCount = int | str | Iterable[int]
-
 
 N_STARTS = 300  # for clusters that are reported; with Hartigan's moves, every seed then agrees
 _QUICK_STARTS = 30  # for a resample; stability is then within 0.02 of that of 300, up to k = 7

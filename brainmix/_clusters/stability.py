@@ -10,7 +10,8 @@ import pandas as pd
 
 from brainmix._arrays import Stack, match_labels
 from brainmix._clusters.partitions import PooledClusters, QuickPartitions
-from brainmix._compute import Draws, batches, run_batches
+from brainmix._compute import batches, random_stream, run_batches
+from brainmix._options import ClusterOptions
 from brainmix._tables import numbered, table
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses
@@ -55,7 +56,7 @@ def bootstrap(
     known: dict[int, np.ndarray],
     scales: list[int],
     candidates: list[int],
-    draws: Draws,
+    options: ClusterOptions,
 ) -> Bootstrap:
     """Cluster resamples at each of `scales`. Rows of one block are drawn together."""
     distinct, blocks = np.unique(blocks, return_inverse=True)
@@ -63,14 +64,16 @@ def bootstrap(
 
     def task(batch: range) -> Callable[[], list[Draw]]:
         chances = np.full(n_blocks, 1 / n_blocks)
-        counts = draws.generator("bootstrap", batch).multinomial(n_blocks, chances, len(batch))
+        counts = random_stream(options.random_state, "bootstrap", batch).multinomial(
+            n_blocks, chances, len(batch)
+        )
         weights = counts[:, blocks] / counts[:, blocks].sum(axis=1, keepdims=True)
-        given = weights, known, scales, candidates, draws.seed
+        given = weights, known, scales, candidates, options.random_state
         return partial(_cluster_draws, operators.portable(), *given)
 
-    pieces = batches(draws.n_bootstraps if n_blocks > 1 else 0, operators.batch_size(25))
+    pieces = batches(options.n_bootstraps if n_blocks > 1 else 0, operators.batch_size(25))
     found: list[Draw] = []
-    for batch in run_batches(task, pieces, "Resampling subjects", draws.n_jobs):
+    for batch in run_batches(task, pieces, "Resampling subjects", options.n_jobs):
         found += batch
     return Bootstrap(known, found)
 

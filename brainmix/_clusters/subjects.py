@@ -7,6 +7,7 @@ group's template makes groups look different when they are not.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,10 @@ from brainmix._arrays import Stack, ari, match_labels, positions
 from brainmix._clusters.outliers import low_outliers
 from brainmix._clusters.partitions import PooledClusters, quick_partition
 from brainmix._cohort import Sample
-from brainmix._compute import Draws, batches, run_batches
+from brainmix._compute import batches, run_batches
 from brainmix._inference import Model
-from brainmix._tables import beside, numbered, text
+from brainmix._options import ClusterOptions
+from brainmix._tables import numbered, text
 from brainmix.core import cut_fractions, indicators
 
 _N_STARTS = 20  # a single scan is too noisy to repay more
@@ -35,27 +37,25 @@ class _PooledTemplate:
 def describe_subjects(
     sample: Sample,
     pooled: PooledClusters,
-    own_clusters: bool,
-    draws: Draws,
+    options: ClusterOptions,
     model: Model | None,
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Return the table of subjects and, if asked for, the table of their own clusters."""
+) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    """Return the subjects' columns and, if asked for, the table of their own clusters."""
     operators = sample.graphs.operators
     template = _PooledTemplate(
-        pooled.operator * len(sample), pooled.labels, draws.seed, own_clusters
+        pooled.operator * len(sample), pooled.labels, options.random_state, options.subject_clusters
     )
 
     def task(rows: range) -> Callable[[], dict[str, np.ndarray]]:
         return partial(_score_batch, operators.take(rows).portable(), template)
 
     pieces = batches(len(sample), operators.batch_size(32))
-    parts = list(run_batches(task, pieces, "Scoring subjects", draws.n_jobs))
+    parts = list(run_batches(task, pieces, "Scoring subjects", options.n_jobs))
     scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     own = scores.pop("labels", None)
     unusual = low_outliers(scores["agreement"], model)
     columns = scores | {"unusual": unusual} | _data_columns(sample)
-    table = beside(sample.participants, columns, "participant_")
-    return table, None if own is None else _cluster_table(own, sample)
+    return columns, None if own is None else _cluster_table(own, sample)
 
 
 def _data_columns(sample: Sample) -> dict[str, list]:

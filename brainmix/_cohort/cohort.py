@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from html import escape
 from inspect import signature
 from math import prod
@@ -21,11 +21,11 @@ from brainmix._atlas import Atlas
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.settings import Bins, GraphSettings
 from brainmix._compute import require_memory
 from brainmix._deciding import heed
 from brainmix._inputs import ID, Selection, key_columns, plan_inputs
 from brainmix._messages import BrainmixError, listing, warn
+from brainmix._options import Bins, GraphOptions
 from brainmix.core import MultiGraph
 
 _LONGEST = 20
@@ -98,10 +98,10 @@ class Cohort:
         The options are those of `load_cohort` that shape a graph, from ``density`` to ``binning``.
         """
         sample = sample_of(self)
-        allowed = [field.name for field in fields(sample.settings)]
+        allowed = GraphOptions.flags()
         if unknown := [name for name in options if name not in allowed]:
             raise BrainmixError(f"rebuild takes {listing(allowed)}, and not {listing(unknown)}.")
-        return cohort_of(sample.rebuilt(replace(sample.settings, **options), n_jobs))
+        return cohort_of(sample.rebuilt(replace(sample.graph_options, **options), n_jobs))
 
     def connectomes(self, name: str | None = None) -> np.ndarray:
         """Return an input's matrices before any threshold, for other tools.
@@ -324,9 +324,7 @@ def load_cohort(
     <Cohort: subjects 40; regions 100 (schaefer100); inputs sc; attributes none>
     """
     arguments = _arguments_as_written(load_cohort, locals())
-    settings = GraphSettings(
-        density, threshold, negatives, attribute_share, dict(weights or {}), bins, binning
-    )
+    graph_options = GraphOptions.of(locals())
     plan = plan_inputs(
         participants,
         inputs if isinstance(inputs, Mapping) else {"connectivity": inputs},
@@ -345,11 +343,11 @@ def load_cohort(
         drops_negatives=negatives == "drop",
     )
     folder = None if scratch is None else Path(scratch)
-    store, doubts = read_store(plan, settings, folder, n_jobs)
+    store, doubts = read_store(plan, graph_options, folder, n_jobs)
     table, of_lengths = with_scan_lengths(plan.participants, store)
     sample = Sample.of(
         store,
-        settings,
+        graph_options,
         n_jobs,
         participants=table,
         atlas=plan.atlas,
@@ -364,8 +362,8 @@ def load_cohort(
 
 
 def _arguments_as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
-    """Those that are not defaults, nor a graph's settings, which a result records anyway."""
-    skipped = {"scratch", "n_jobs", *(field.name for field in fields(GraphSettings))}
+    """Spell out the arguments that are not defaults. A result saves the graph's options itself."""
+    skipped = {"scratch", "n_jobs", *GraphOptions.flags()}
     return {
         name: _literal(given[name])
         for name, parameter in signature(function).parameters.items()

@@ -1,5 +1,6 @@
 """One subject's graph: thresholded edges and binned attributes, as one operator of weight 1."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,10 +16,10 @@ from brainmix._arrays import (
     triangles,
 )
 from brainmix._cohort.cleaning import regions_present
-from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Subject
 from brainmix._messages import Fact, about, doubt, exclusion, gap, note
-from brainmix.core import category_operator, discretize
+from brainmix._options import GraphOptions
+from brainmix.core import category_operator, discretize, divide_weight
 
 
 @dataclass
@@ -48,14 +49,14 @@ class SubjectGraph:
 
 
 def build_graph(
-    subject: Subject, edges: dict[str, np.ndarray], names: np.ndarray, settings: GraphSettings
+    subject: Subject, edges: dict[str, np.ndarray], names: np.ndarray, options: GraphOptions
 ) -> SubjectGraph | Fact:
     """Return the subject's graph, or the reason why they have none."""
     nowhere = np.zeros(len(names), dtype=bool)
     summary = GraphSummary(nowhere, nowhere.copy())
     relations = {}
     for name, own in edges.items():
-        kept, facts = strongest_edges(own, settings)
+        kept, facts = strongest_edges(own, options)
         linked = regions_with(kept > 0)
         if not linked.any():
             return exclusion("no_connections", subject.id, input=name, origin=subject.origins[name])
@@ -67,32 +68,42 @@ def build_graph(
         summary.facts += about(name, facts)
 
     for name, values in subject.attributes.items():
-        categories, facts = _categorize(name, values, summary.present, settings)
+        categories, facts = _categorize(name, values, summary.present, options)
         summary.categories[name] = categories
         summary.facts += about(name, facts + _attribute_doubts(categories, summary.present, names))
 
     attributes = {}
     for name, categories in summary.known_categories.items():
         attributes[name] = pack(category_operator(categories.codes))
-    shares = settings.shares(relations, attributes)
+    shares = weight_shares(options, relations, attributes)
     terms = [np.float32(shares[name]) * term for name, term in (relations | attributes).items()]
     return SubjectGraph(summary, sum(terms[1:], terms[0]), relations)
 
 
+def weight_shares(
+    options: GraphOptions, relations: Collection[str], attributes: Collection[str]
+) -> dict[str, float]:
+    """Return each input's and attribute's share of a subject's graph. They sum to 1."""
+    if isinstance(options.attribute_share, str) or not attributes:
+        return divide_weight(1, [*relations, *attributes], options.weights)
+    of_relations = divide_weight(1 - options.attribute_share, relations, options.weights)
+    return of_relations | divide_weight(options.attribute_share, attributes, options.weights)
+
+
 def _categorize(
-    name: str, values: np.ndarray, present: np.ndarray, settings: GraphSettings
+    name: str, values: np.ndarray, present: np.ndarray, options: GraphOptions
 ) -> tuple[pd.Categorical, list[Fact]]:
     # Attributes alone must not place a region whose connectivity is unknown.
     if values.dtype.kind != "f":
         known = present & ~pd.isna(values)
         return pd.Categorical(pd.Series(values.astype(str)).where(known)), []
     values = np.where(present & np.isfinite(values), values, np.nan)
-    bins = settings.bins_for(name)
-    categories = discretize(values, bins=bins, strategy=settings.binning)
+    bins = options.bins_for(name)
+    categories = discretize(values, bins=bins, strategy=options.binning)
     n_levels = len(categories.categories)
     if np.ndim(bins) > 0:
         return categories, [note("binned_at_edges", n=n_levels)]
-    return categories, [note("binned", n=n_levels, binning=settings.binning)]
+    return categories, [note("binned", n=n_levels, binning=options.binning)]
 
 
 def _attribute_doubts(
@@ -107,15 +118,15 @@ def _attribute_doubts(
     return doubts
 
 
-def strongest_edges(edges: np.ndarray, settings: GraphSettings) -> tuple[np.ndarray, list[Fact]]:
+def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarray, list[Fact]]:
     """Return the edges with 0 for each that is not kept, and what was done."""
     steps = []
     if (edges < 0).any():
-        is_absolute = settings.negatives == "absolute"
+        is_absolute = options.negatives == "absolute"
         steps.append(note("negatives_absolute" if is_absolute else "negatives_dropped"))
-    strengths = np.fmax(np.abs(edges) if settings.negatives == "absolute" else edges, 0)
-    choose = _strongest_by_region if settings.threshold == "regional" else _strongest_overall
-    kept, thresholding = choose(strengths, regions_present(edges), settings.density)
+    strengths = np.fmax(np.abs(edges) if options.negatives == "absolute" else edges, 0)
+    choose = _strongest_by_region if options.threshold == "regional" else _strongest_overall
+    kept, thresholding = choose(strengths, regions_present(edges), options.density)
     return kept, steps + thresholding
 
 

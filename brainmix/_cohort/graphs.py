@@ -9,11 +9,11 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed, unpack
-from brainmix._cohort.graph import GraphSummary, SubjectGraph, build_graph
-from brainmix._cohort.settings import GraphSettings
+from brainmix._cohort.graph import GraphSummary, SubjectGraph, build_graph, weight_shares
 from brainmix._cohort.store import Store
 from brainmix._compute import batches, run_batches
 from brainmix._messages import BrainmixError, Fact, listing
+from brainmix._options import GraphOptions
 from brainmix._words import reasons
 from brainmix.core import category_operator
 
@@ -47,7 +47,7 @@ def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
 
 
 def build_graphs(
-    store: Store, settings: GraphSettings, n_jobs: int | None
+    store: Store, options: GraphOptions, n_jobs: int | None
 ) -> tuple[Graphs, list[Fact]]:
     """Return the graphs of the subjects who have one, and the reasons why the others do not."""
     n_subjects, n_regions = len(store.subjects), len(store.names)
@@ -59,7 +59,7 @@ def build_graphs(
     apart = {} if is_lone else {name: new_stack() for name in store.edges}
 
     def task(rows: range) -> Callable[[], list[SubjectGraph | Fact]]:
-        return partial(_build_batch, store.take(rows).portable(), settings)
+        return partial(_build_batch, store.take(rows).portable(), options)
 
     pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
     summaries: list[GraphSummary] = []
@@ -81,12 +81,12 @@ def build_graphs(
     return Graphs(summaries, operators, relations).take(np.arange(len(summaries))), exclusions
 
 
-def _build_batch(store: Store, settings: GraphSettings) -> list[SubjectGraph | Fact]:
+def _build_batch(store: Store, options: GraphOptions) -> list[SubjectGraph | Fact]:
     chunks = {name: stack.read() for name, stack in store.edges.items()}
     outcomes = []
     for row, subject in enumerate(store.subjects):
         edges = {name: chunk[row] for name, chunk in chunks.items()}
-        outcomes.append(build_graph(subject, edges, store.names, settings))
+        outcomes.append(build_graph(subject, edges, store.names, options))
     return outcomes
 
 
@@ -101,9 +101,9 @@ def mean_relations(graphs: Graphs) -> dict[str, np.ndarray]:
     return {name: unpack(stack.mean()) for name, stack in graphs.relations.items()}
 
 
-def blend(relations: dict[str, np.ndarray], settings: GraphSettings) -> np.ndarray:
+def blend(relations: dict[str, np.ndarray], options: GraphOptions) -> np.ndarray:
     """Sum the relations with their weights, leaving the attributes out."""
-    shares = settings.shares(relations, ())
+    shares = weight_shares(options, relations, ())
     return sum((shares[name] * matrix for name, matrix in relations.items()), np.zeros(()))
 
 

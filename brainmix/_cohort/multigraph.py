@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._arrays import edge_matrix, n_edges
-from brainmix._cohort.graph import strongest_edges
+from brainmix._cohort.graph import strongest_edges, weight_shares
 from brainmix._cohort.sample import Sample
 from brainmix._compute import require_memory
 from brainmix.core import MultiGraph
@@ -15,7 +15,10 @@ def as_multigraph(sample: Sample) -> MultiGraph:
     _check_it_fits(sample)
     summaries, ids = sample.graphs.summaries, sample.ids
     present = np.any([summary.present for summary in summaries], axis=0)
-    shares = [sample.settings.shares(sample.store.edges, r.known_categories) for r in summaries]
+    shares = [
+        weight_shares(sample.graph_options, sample.store.edges, r.known_categories)
+        for r in summaries
+    ]
 
     def label(name: str, row: int) -> str:
         return f"{name}/{ids[row]}" if len(ids) > 1 else name
@@ -24,7 +27,7 @@ def as_multigraph(sample: Sample) -> MultiGraph:
     for name, stack in sample.store.edges.items():
         for rows, chunk in stack.chunks():
             for row, edges in enumerate(chunk, rows.start):
-                matrix = edge_matrix(strongest_edges(edges, sample.settings)[0])
+                matrix = edge_matrix(strongest_edges(edges, sample.graph_options)[0])
                 relations[label(name, row)] = sparse.csr_array(matrix[np.ix_(present, present)])
                 weights[label(name, row)] = shares[row][name] / len(ids)
 
@@ -45,6 +48,6 @@ def as_multigraph(sample: Sample) -> MultiGraph:
 
 def _check_it_fits(sample: Sample) -> None:
     n_relations = len(sample) * len(sample.store.edges)
-    n_cells = 2 * sample.settings.density * n_edges(len(sample.atlas))
+    n_cells = 2 * sample.graph_options.density * n_edges(len(sample.atlas))
     job = f"A graph of {n_relations:,} relations"
     require_memory(2 * 12 * n_cells * n_relations, job, "Select fewer subjects.")

@@ -13,13 +13,13 @@ from brainmix._arrays import Stack, Unit, choose_folder, discarded_on_error, edg
 from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
 from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, mean_edge
 from brainmix._cohort.graphs import graph_bytes
-from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store, Subject
 from brainmix._cohort.units import Evidence, are_unlike, may_be_z, settle_unit
 from brainmix._compute import batches, require_memory, run_batches
 from brainmix._deciding import heed, suspicion
 from brainmix._inputs import Connectome, Plan, Reader
 from brainmix._messages import Fact, about, doubt, listing, located, loose, note
+from brainmix._options import GraphOptions
 from brainmix._tables import first_column
 
 _LENGTH = "n_volumes"
@@ -37,7 +37,7 @@ class _Read:
 
 
 def read_store(
-    plan: Plan, settings: GraphSettings, scratch: Path | None, n_jobs: int | None
+    plan: Plan, options: GraphOptions, scratch: Path | None, n_jobs: int | None
 ) -> tuple[Store, list[Fact]]:
     """Return the store, and doubts about the inputs as a whole."""
     names = plan.atlas.regions["name"].to_numpy(dtype=object)
@@ -46,7 +46,7 @@ def read_store(
     stacks = {name: Stack.empty(n_subjects, width, float, folder) for name in plan.input_names}
 
     def task(rows: range) -> Callable[[], list[_Read]]:
-        return partial(_read_batch, plan.readers[rows.start : rows.stop], names, settings)
+        return partial(_read_batch, plan.readers[rows.start : rows.stop], names, options)
 
     pieces = batches(n_subjects, min(_BATCH_BYTES // max(8 * width * len(stacks), 1), 32))
     subjects: list[Subject] = []
@@ -96,13 +96,13 @@ def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | Non
     return choose_folder(n_subjects * (of_edges + of_graphs), scratch, job)
 
 
-def _read_batch(readers: list[Reader], names: np.ndarray, settings: GraphSettings) -> list[_Read]:
-    return [_read_subject(reader, names, settings) for reader in readers]
+def _read_batch(readers: list[Reader], names: np.ndarray, options: GraphOptions) -> list[_Read]:
+    return [_read_subject(reader, names, options) for reader in readers]
 
 
-def _read_subject(reader: Reader, names: np.ndarray, settings: GraphSettings) -> _Read:
+def _read_subject(reader: Reader, names: np.ndarray, options: GraphOptions) -> _Read:
     raw = reader()
-    settings.check_names(raw.runs, [*raw.attributes, *raw.edge_measures])
+    options.check_names(raw.runs, [*raw.attributes, *raw.edge_measures])
     facts, attributes = list(raw.facts), dict(raw.attributes)
     edges, evidence = {}, {}
     for name, runs in (raw.runs | raw.edge_measures).items():

@@ -10,9 +10,9 @@ import pandas as pd
 
 from brainmix._atlas import Atlas
 from brainmix._cohort.graphs import Graphs, build_graphs
-from brainmix._cohort.settings import GraphSettings
 from brainmix._cohort.store import Store
 from brainmix._messages import Fact, Severity
+from brainmix._options import GraphOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Sample:
     )  # all who were wanted, by their ids, whether or not they are left
     atlas: Atlas
     store: Store
-    settings: GraphSettings
+    graph_options: GraphOptions
     graphs: Graphs
     sources: dict[str, Any]  # what was given, in words
     shared_facts: list[Fact]  # of the cohort as a whole, and of who is no longer in it
@@ -33,26 +33,26 @@ class Sample:
 
     @classmethod
     def of(
-        cls, store: Store, settings: GraphSettings, n_jobs: int | None, **others: Any
+        cls, store: Store, graph_options: GraphOptions, n_jobs: int | None, **others: Any
     ) -> "Sample":
         """Make the graphs, and leave out the subjects who have none."""
-        graphs, exclusions = build_graphs(store, settings, n_jobs)
+        graphs, exclusions = build_graphs(store, graph_options, n_jobs)
         rows = _rows_left(store, exclusions)
         return cls(
             participants=others.pop("participants").iloc[rows].reset_index(drop=True),
             store=store.take(rows),
-            settings=settings,
+            graph_options=graph_options,
             graphs=graphs,
             shared_facts=others.pop("shared_facts") + exclusions,
             **others,
         )
 
-    def rebuilt(self, settings: GraphSettings, n_jobs: int | None) -> "Sample":
+    def rebuilt(self, graph_options: GraphOptions, n_jobs: int | None) -> "Sample":
         """The same subjects with other graphs. No file is read."""
-        settings.check_names(self.store.edges, self.store.attribute_names)
+        graph_options.check_names(self.store.edges, self.store.attribute_names)
         return Sample.of(
             self.store,
-            settings,
+            graph_options,
             n_jobs,
             participants=self.participants,
             all_participants=self.all_participants,
@@ -68,9 +68,9 @@ class Sample:
         edges = {name: self.store.edges[name] for name in inputs}
         units = {name: self.store.units[name] for name in inputs}
         store = replace(self.store, subjects=subjects, edges=edges, units=units)
-        weights = {name: w for name, w in self.settings.weights.items() if name in inputs}
-        settings = replace(self.settings, weights=weights, bins=3)
-        return replace(self, store=store).rebuilt(settings, n_jobs)
+        weights = {name: w for name, w in self.graph_options.weights.items() if name in inputs}
+        graph_options = replace(self.graph_options, weights=weights, bins=3)
+        return replace(self, store=store).rebuilt(graph_options, n_jobs)
 
     def __len__(self) -> int:
         return len(self.participants)

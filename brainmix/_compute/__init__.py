@@ -1,6 +1,13 @@
 """Running the work: seeded batches on workers, within the memory and disk that are there."""
 
-from brainmix._compute.parallel import Draws, as_seed, batches, one_thread, progress, run_batches
+from brainmix._compute.parallel import (
+    as_seed,
+    batches,
+    one_thread,
+    progress,
+    random_stream,
+    run_batches,
+)
 from brainmix._compute.resources import (
     available_memory,
     require_memory,

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 from warnings import catch_warnings, filterwarnings
 from zlib import crc32
 
@@ -78,7 +77,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def as_seed(random_state: object) -> int:
-    """A seed, drawn if `random_state` is None or a generator."""
+    """Return `random_state` as a whole number, which is drawn if it is None or a generator."""
     if random_state is None or isinstance(
         random_state, np.random.Generator | np.random.RandomState
     ):
@@ -86,18 +85,6 @@ def as_seed(random_state: object) -> int:
     return check_count("random_state (--seed)", random_state, 0)
 
 
-@dataclass(frozen=True)
-class Draws:
-    """The seed of an analysis, how often it resamples, and how many workers it has."""
-
-    seed: int
-    n_bootstraps: int
-    n_jobs: int | None
-
-    @classmethod
-    def checked(cls, random_state: Any, n_bootstraps: int, n_jobs: int | None) -> "Draws":
-        n_bootstraps = check_count("n_bootstraps (--bootstraps)", n_bootstraps, 0)
-        return cls(as_seed(random_state), n_bootstraps, n_jobs)
-
-    def generator(self, purpose: str, batch: range) -> np.random.Generator:
-        return np.random.default_rng([self.seed, crc32(purpose.encode()), batch.start])
+def random_stream(seed: int, purpose: str, batch: range) -> np.random.Generator:
+    """Return the generator for one batch of one kind of draw, the same on any worker."""
+    return np.random.default_rng([seed, crc32(purpose.encode()), batch.start])

@@ -27,9 +27,14 @@ class Design:
     facts: list[Fact]
 
     @property
-    def names(self) -> list[str]:
-        """Of the groups, in their order."""
+    def group_names(self) -> list[str]:
+        """The groups' names, in their order."""
         return self.factors[0].levels or []
+
+    @property
+    def levels(self) -> dict[str, list[str] | None]:
+        """The levels of each factor of the predictor, or None where it holds numbers."""
+        return {factor.name: factor.levels for factor in self.factors}
 
     @property
     def grouping(self) -> Grouping:
@@ -54,7 +59,7 @@ class Design:
             "levels": formula.levels,
             "n_blocks": self.model.blocks.max() + 1,
             "within_blocks": self.model.is_within,
-            "factors": {factor.name: factor.levels for factor in self.factors},
+            "factors": self.levels,
             "n_people": self.people.max() + 1,
             "n_people_by_group": self._n_people_by_group() if formula.are_groups else None,
             "paired": self.model.is_paired,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from brainmix._arrays import Stack, positions
-from brainmix._compute import Draws, batches, run_batches
+from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference.grouping import Grouping
 from brainmix._inference.model import Model, lengths, orthonormal
 from brainmix.core import normalize
@@ -40,14 +40,15 @@ def embedding_test(
     tested: np.ndarray,
     regularization: float,
     n_permutations: int,
-    draws: Draws,
+    seed: int,
+    n_jobs: int | None,
 ) -> EmbeddingTest:
     nuisance = orthonormal(model.nuisance - model.nuisance.mean(axis=0), lengths(model.nuisance))
     n_subjects = len(operators)
     shares = grouping.sizes / n_subjects
 
     def task(batch: range) -> Callable[[], np.ndarray]:
-        shuffles = grouping.shuffles(len(batch), draws.generator("permutation", batch))
+        shuffles = grouping.shuffles(len(batch), random_stream(seed, "permutation", batch))
         if batch.start == 0:
             shuffles[0] = np.arange(n_subjects)  # the observed split leads its own null
         weights = group_weights(grouping, nuisance, shuffles)
@@ -56,7 +57,7 @@ def embedding_test(
         )
 
     pieces = batches(n_permutations + 1, operators.batch_size(500) // len(shares))
-    scatter = np.concatenate(list(run_batches(task, pieces, "Permuting subjects", draws.n_jobs)))
+    scatter = np.concatenate(list(run_batches(task, pieces, "Permuting subjects", n_jobs)))
     totals = scatter.sum(axis=1)
 
     cells = positions(len(tested))[np.ix_(tested, tested)]

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.stats import chi2
 
 from brainmix._arrays import Stack
-from brainmix._compute import Draws, batches, run_batches
+from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.residuals import Residuals
 from brainmix._messages import ALPHA
@@ -21,7 +21,7 @@ _FLIPS_AT_ONCE = 1000
 _VALUES_AT_ONCE = 500_000  # few enough for the processor's cache
 
 
-def draw_flips(model: Model, n_flips: int, draws: Draws) -> np.ndarray:
+def draw_flips(model: Model, n_flips: int, seed: int) -> np.ndarray:
     """Return ±1 for each subject, with the observed data first and then `n_flips` rows.
 
     If there are no more flips than that, each comes once. One and its opposite are the same.
@@ -32,7 +32,7 @@ def draw_flips(model: Model, n_flips: int, draws: Draws) -> np.ndarray:
     if n_distinct <= n_flips + 1:
         is_flipped = np.arange(n_distinct)[:, None] >> np.arange(len(free)) & 1
     else:
-        generator = draws.generator("flips", range(n_flips))
+        generator = random_stream(seed, "flips", range(n_flips))
         is_flipped = generator.integers(2, size=(n_flips + 1, len(free)), dtype=np.int8)
         is_flipped[0] = 0
     signs = np.ones((len(is_flipped), model.blocks.max() + 1), dtype=np.int8)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from brainmix._arrays import Stack, Unit
-from brainmix._compute import Draws, one_thread
+from brainmix._compute import one_thread
 from brainmix._inference import pvalues
 from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
 from brainmix._inference.estimates import Estimates, estimate
@@ -74,15 +74,16 @@ def sign_flip_test(
     measures: list[Features],
     labels: np.ndarray,
     n_flips: int,
-    draws: Draws,
+    seed: int,
+    n_jobs: int | None,
     new_stack: NewStack,
 ) -> SignFlipTest:
     """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
     with one_thread():
         project = Projector(model)
-        contrasts = flipped_contrasts(project, draw_flips(model, n_flips, draws))
+        contrasts = flipped_contrasts(project, draw_flips(model, n_flips, seed))
         scorer, pair_sets = _Scorer(project, contrasts, new_stack), by_pair(labels)
-        of_inputs = [scorer.of_input(own, pair_sets, len(labels), draws.n_jobs) for own in inputs]
+        of_inputs = [scorer.of_input(own, pair_sets, len(labels), n_jobs) for own in inputs]
         of_edges, of_pairs = map(list, zip(*of_inputs, strict=True))
         regions = peel_regions(
             [RegionSums(own.residuals, contrasts, own.scores.sums[:-1]) for own in of_edges]

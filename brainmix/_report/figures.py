@@ -72,7 +72,7 @@ class Gallery:
     def _has(self, name: str) -> bool:
         result, on_brain = self.result, has_coordinates(self.result.regions)
         is_tested, has_groups = isinstance(result, Tested), isinstance(result, Comparison)
-        has_estimates = getattr(result, "edges", None) is not None
+        has_estimates = isinstance(result, Tested) and result.edges is not None
         return {
             "cluster-pairs": has_estimates,
             "edges": has_estimates,

@@ -5,12 +5,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from brainmix import _words
 from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA
+from brainmix._options import VERBS
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Gallery
 from brainmix._report.tables import tables
-from brainmix._results import Association, Clustering, Comparison, Tested, as_plain
-
-_TITLES = {Comparison: "Comparison of groups", Association: "Association with a predictor"}
+from brainmix._results import Clustering, Tested, as_plain
 
 
 def render_report(result: Clustering) -> str:
@@ -24,7 +23,7 @@ def render_report(result: Clustering) -> str:
     plain = as_plain(result)
     return environment.get_template("report.html.jinja").render(
         result=result,
-        title=_TITLES.get(type(result), "Clusters of brain regions"),
+        title=VERBS[plain.kind].title,
         finding=_words.finding(plain),
         is_tested=isinstance(result, Tested),
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,

@@ -13,6 +13,15 @@ from brainmix._results.classes import (
 from brainmix._results.codecs import jsonable
 from brainmix._results.folder import SUMMARY, check_destination, replacing
 from brainmix._results.naming import colors_of, names_of
+from brainmix._results.parts import (
+    ClusterFields,
+    ExplanationFields,
+    GroupFields,
+    ResultPart,
+    RobustnessFields,
+    SharedFields,
+    TestFields,
+)
 from brainmix._results.plain import as_plain, cluster_table
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (

@@ -1,4 +1,4 @@
-"""What an analysis returns."""
+"""The results that the verbs return: `Clustering`, `Comparison` and `Association`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from brainmix._io import write_node
 from brainmix._messages import BrainmixError, Fact
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.naming import recolored_regions, renamed_tables
-from brainmix._results.plain import as_plain, summary_html
+from brainmix._results.plain import as_plain, plain_test, summary_html
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -77,6 +77,8 @@ class Clustering:
     notes, warnings : list of str
         What was done to the data, and what to know before trusting the result.
     """
+
+    _kind: ClassVar[str] = "clustering"  # its key in `VERBS`, and its kind in summary.json
 
     regions: pd.DataFrame
     n_clusters: int
@@ -183,6 +185,9 @@ class Clustering:
     def _repr_html_(self) -> str:
         return summary_html(as_plain(self))
 
+    def _plain_test(self) -> _words.PlainTest | None:
+        return None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tested(Clustering):
@@ -200,6 +205,9 @@ class Tested(Clustering):
     edges: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
     _compared: np.ndarray | None = None  # each row's code in a test within blocks, or -1 if idle
+
+    def _plain_test(self) -> _words.PlainTest:
+        return plain_test(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -242,6 +250,8 @@ class Association(Tested):
         The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
     """
 
+    _kind = "association"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(Tested):
@@ -268,11 +278,16 @@ class Comparison(Tested):
         ``connectivity`` and ``coassignment`` for each group.
     """
 
+    _kind = "comparison"
+
     groups: pd.DataFrame
     group_agreement: pd.DataFrame
     group_connectivity: dict[str, np.ndarray]
     group_coassignment: dict[str, np.ndarray]
-    _group_means: np.ndarray | None = None
+    _group_means: np.ndarray | None = None  # groups x inputs x edges
+
+    def _plain_test(self) -> _words.PlainTest:
+        return plain_test(self, self.groups, self.group_agreement)
 
 
 def group_names(result: Clustering) -> list[str]:

@@ -20,8 +20,18 @@ def _from_version_1(saved: SavedContents) -> None:
 
 
 def _from_version_2(saved: SavedContents) -> None:
-    """It listed as adjusted for those covariates that the blocks had absorbed."""
     saved.summary["inputs"]["trust"] = []
+    # These options showed only in what the result held.
+    parameters = saved.summary["parameters"]
+    parameters["subject_clusters"] = "subject_clusters" in saved.tables
+    parameters["robustness"] = "robustness" in saved.tables
+    if saved.summary["kind"] == "comparison":
+        parameters["test"] = saved.summary["test"]
+    _mark_absorbed_covariates(saved)
+
+
+def _mark_absorbed_covariates(saved: SavedContents) -> None:
+    """Version 2 said "adjusted for" of covariates that were constant within every block."""
     parameters, subjects = saved.summary["parameters"], saved.tables["subjects"]
     if not parameters.get("within_blocks"):
         return

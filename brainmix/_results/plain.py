@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,12 +13,13 @@ from brainmix._results.naming import names_of
 from brainmix._words import PlainResult, PlainTest, TableRows
 
 if TYPE_CHECKING:
-    from brainmix._results.classes import Clustering
+    from brainmix._results.classes import Clustering, Tested
 
 
 def as_plain(result: Clustering) -> PlainResult:
     score = result.reference
     return PlainResult(
+        kind=result._kind,
         parameters=result.parameters,
         inputs=result.inputs,
         versions=result.versions,
@@ -35,7 +36,7 @@ def as_plain(result: Clustering) -> PlainResult:
         reference=None
         if score is None
         else {"name": score.name, "nmi": score.nmi, "ari": score.ari},
-        test=_test(result) if hasattr(result, "p_value") else None,
+        test=result._plain_test(),
     )
 
 
@@ -57,15 +58,17 @@ def _clusters(regions: pd.DataFrame) -> TableRows:
     return rows
 
 
-def _test(result: Any) -> PlainTest:
+def plain_test(
+    result: Tested, groups: pd.DataFrame | None = None, agreement: pd.DataFrame | None = None
+) -> PlainTest:
     regions = result.regions
     return PlainTest(
         name=result.test,
         p_value=result.p_value,
         effect_size=result.effect_size,
         n_resamples=len(result.null),
-        groups=_rows(getattr(result, "groups", None)),
-        group_agreement=_rows(getattr(result, "group_agreement", None)),
+        groups=_rows(groups),
+        group_agreement=_rows(agreement),
         levels={row["level"]: row["p_uncorrected"] for row in _rows(result.omnibus)},
         tests=_rows(result.tests),
         pairs=_rows(result.cluster_pairs),

@@ -17,18 +17,16 @@ from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 from brainmix._results.plain import as_plain
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
-KINDS = {"clustering": Clustering, "comparison": Comparison, "association": Association}
+KINDS = {cls._kind: cls for cls in (Clustering, Comparison, Association)}
 
 
 def write_result(result: Clustering, folder: Path) -> None:
     """Write what `load_result` needs, into a folder that has the result's other files."""
-    names = {cls: name for name, cls in KINDS.items()}
-    kind = next(cls for cls in type(result).__mro__ if cls in names)
     finding = _words.finding(as_plain(result))
     saved = SavedContents(
-        {"format_version": FORMAT_VERSION, "kind": names[kind], "finding": finding}
+        {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": finding}
     )
-    for field in fields(kind):
+    for field in fields(KINDS[result._kind]):
         if (value := getattr(result, field.name)) is not None:
             codec_for(field.name).put(saved, field.name, value)
 

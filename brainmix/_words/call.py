@@ -1,46 +1,45 @@
-"""The command or call that repeats a run."""
+"""Print the command or the Python call that repeats a run."""
 
+from collections.abc import Iterable
+from itertools import filterfalse
 from typing import Any
 
+from brainmix._options import VERBS, GraphOptions, Options
 from brainmix._words.plain import PlainResult
-
-_OF_GRAPHS = "density", "threshold", "negatives", "attribute_share", "weights", "bins", "binning"
-_OF_TESTS = "covariates", "strata", "blocks", "n_permutations"
-_OF_CLUSTERS = "n_clusters", "n_bootstraps", "reference", "random_state"
 
 
 def repeating_call(result: PlainResult) -> str:
-    """With ``...`` for whatever was given in memory."""
-    inputs, parameters = result.inputs, result.parameters
+    """Return the command or the Python code that repeats the run. ``...`` is data in memory."""
     if command := result.call.get("command"):
         return command
-    read = result.call.get("arguments") or _of_version_1(inputs)
-    loading = _call("bm.load_cohort", read | _given(parameters, _OF_GRAPHS))
+    read = result.call.get("arguments") or _of_version_1(result.inputs)
+    loading = _call("bm.load_cohort", read | _arguments(GraphOptions, result.parameters))
     loading += "".join(f".select({selection})" for selection in result.call.get("selections") or [])
-    verb, options = "cluster_regions", {"cohort": "cohort"}
-    if test := result.test:
-        verb, column = ("compare_groups", "group") if test.groups else ("associate", "predictor")
-        options |= _given(parameters, (column, *_OF_TESTS))
-        if test.groups:
-            options |= {
-                "levels": repr([row["group"] for row in test.groups]),
-                "test": repr(test.name),
-            }
-        elif levels := parameters.get("levels"):
-            options["levels"] = repr(levels)
-    options |= _given(parameters, _OF_CLUSTERS) | (
-        {"robustness": "True"} if result.variants else {}
-    )
-    return f"import brainmix as bm\n\ncohort = {loading}\nresult = {_call(f'bm.{verb}', options)}"
+    verb, parameters = VERBS[result.kind], result.parameters
+    if result.is_comparison:  # the order of the groups decides every sign, so it is spelled out
+        parameters = parameters | {"levels": list(result.group_sizes())}
+    arguments = {"cohort": "cohort"} | _arguments(verb.options, parameters)
+    analysis = _call(f"bm.{verb.function}", arguments)
+    return f"import brainmix as bm\n\ncohort = {loading}\nresult = {analysis}"
+
+
+def _arguments(options: type[Options], parameters: dict[str, Any]) -> dict[str, str]:
+    """Spell out each option that has a value, except switches that were left alone."""
+
+    def is_unswitched(name: str) -> bool:
+        default = options.default(name)
+        return isinstance(default, bool) and parameters.get(name) is default
+
+    return _given(parameters, filterfalse(is_unswitched, options.flags()))
 
 
 def _of_version_1(inputs: dict[str, Any]) -> dict[str, str]:
-    """It kept the sources in words, and not how they were read."""
+    """The arguments of `load_cohort` as far as format version 1 kept them: the sources alone."""
     sources = _given(inputs, ("participants", "inputs", "atlas", "where", "edge_attributes"))
     return sources | ({"attributes": "..."} if inputs["attributes"] else {})
 
 
-def _given(values: dict[str, Any], names: tuple[str, ...]) -> dict[str, str]:
+def _given(values: dict[str, Any], names: Iterable[str]) -> dict[str, str]:
     return {
         name: repr(values[name]) for name in names if values.get(name) not in (None, "", [], {})
     }

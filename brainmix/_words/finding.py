@@ -26,7 +26,7 @@ def finding(result: PlainResult) -> str:
     else:
         sentences = [
             _overall(result, test),
-            *_inputs(test),
+            *_inputs(result, test),
             *_pairs(result, test),
             *_measures(test),
             _places(test),
@@ -92,7 +92,7 @@ def _clusters(result: PlainResult) -> str:
 def _overall(result: PlainResult, test: PlainTest) -> str:
     parameters, differs = result.parameters, test.is_significant
     evidence = _evidence(result, test)
-    if test.groups:
+    if result.is_comparison:
         sizes = result.group_sizes().items()
         groups = joined(
             f"{group_title(parameters['group'], name)} ({size})" for name, size in sizes
@@ -137,7 +137,7 @@ def _significant(rows: TableRows) -> TableRows:
     return [row for row in rows if row["p_fwe"] is not None and row["p_fwe"] <= ALPHA]
 
 
-def _inputs(test: PlainTest) -> list[str]:
+def _inputs(result: PlainResult, test: PlainTest) -> list[str]:
     """Which of several inputs and attributes carry the effect."""
     tested = [row for row in test.tests if row["p_fwe"] is not None and row["kind"] != "measure"]
     if len(tested) < 2 or not _found(test, "input", "attribute"):
@@ -148,7 +148,7 @@ def _inputs(test: PlainTest) -> list[str]:
         (found if row["p_fwe"] <= ALPHA else others).append(
             f"{row['name']} (p = {p_text(row['p_fwe'])})"
         )
-    noun = "difference" if test.groups else "association"
+    noun = "difference" if result.is_comparison else "association"
     rest = f", with no evidence of one in {joined(others, 'or')}" if others else ""
     return [f"The {noun} is in {joined(found)}{rest}."]
 

@@ -158,7 +158,7 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
     parameters = result.parameters
     factors = list(parameters["factors"])
     predictor = joined(factors)
-    if test.groups:
+    if result.is_comparison:
         sizes = "; ".join(f"{name}, {size}" for name, size in result.group_sizes().items())
         predictor += f" ({sizes})"
     elif len(factors) > 1:

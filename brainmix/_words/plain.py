@@ -10,6 +10,8 @@ TableRows = list[dict[str, Any]]  # of a table, with None where a value is missi
 
 @dataclass(frozen=True)
 class PlainTest:
+    """The test of a comparison or an association."""
+
     name: str
     p_value: float
     effect_size: float
@@ -30,6 +32,9 @@ class PlainTest:
 
 @dataclass(frozen=True)
 class PlainResult:
+    """A result without arrays or DataFrames. Most fields are those of the result itself."""
+
+    kind: str  # a key of `VERBS`
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     versions: dict[str, str]
@@ -45,6 +50,10 @@ class PlainResult:
     is_resampled: bool
     reference: dict[str, Any] | None
     test: PlainTest | None
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.kind == "comparison"
 
     @property
     def n_clusters(self) -> int:

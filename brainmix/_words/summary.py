@@ -70,7 +70,7 @@ def details(result: PlainResult) -> list[str]:
     lines = [_what_was_read(result), *(f"  {note}" for note in result.notes), _why_k(result)]
     if score := result.reference:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
-    if result.test and result.test.groups:
+    if result.test and result.is_comparison:
         lines += _group_lines(result.parameters["group"], result.test)
     return lines
 

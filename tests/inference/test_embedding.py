@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import brainmix as bm
-from brainmix._compute import Draws
+from brainmix._compute import random_stream
 from brainmix._design import Formula, make_design
 from tests.helpers import QUICK, edges_of, study
 
@@ -63,7 +63,7 @@ def test_the_batched_test_equals_a_plain_loop(sizes, covariates, strata):
     nuisance = numeric[covariates + [strata] * bool(strata)].to_numpy(dtype=float)
     shuffles = make_design(
         table, Formula.parse(table, group="group", covariates=covariates, strata=strata)
-    ).grouping.shuffles(N_PERMUTATIONS + 1, Draws(0, 0, None).generator("permutation", range(1)))
+    ).grouping.shuffles(N_PERMUTATIONS + 1, random_stream(0, "permutation", range(1)))
     shuffles[0] = np.arange(len(groups))
     scatter = []
     for shuffle in shuffles:

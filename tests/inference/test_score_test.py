@@ -9,7 +9,6 @@ import statsmodels.api as sm
 from scipy import stats
 
 import brainmix as bm
-from brainmix._compute import Draws
 from brainmix._design import Formula, make_design
 from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
@@ -107,7 +106,7 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     result = analysed(matrices, table, **design)
 
     model = make_design(table, Formula.parse(table, **design)).model
-    flips = draw_flips(model, N_FLIPS, Draws(0, 0, None))
+    flips = draw_flips(model, N_FLIPS, 0)
     nuisance = model.nuisance
     if design.get("blocks") == "twice":
         nuisance = np.hstack([nuisance, pd.get_dummies(table["twice"], dtype=float)])
@@ -219,7 +218,7 @@ def test_with_few_blocks_every_flip_comes_once():
     matrices, table = noisy_study((7, 7))
     design = {"group": "group", "blocks": "twice"}
     model = make_design(table, Formula.parse(table, **design)).model
-    flips = draw_flips(model, 9999, Draws(0, 0, None))[:, :7]
+    flips = draw_flips(model, 9999, 0)[:, :7]
     assert {*map(tuple, flips), *map(tuple, -flips)} == set(product([1, -1], repeat=7))
     result = analysed(matrices, table, **design, n_permutations=9999)
     assert (result.p_value, len(result.null)) == (1 / 64, 63)

@@ -1,11 +1,11 @@
-"""Arguments' text to Python values."""
+"""Turn the text of a command-line argument into the Python value that it stands for."""
 
 import re
 from argparse import ArgumentTypeError
 from pathlib import Path
 
 
-def cluster_count(text: str) -> int | str | range:
+def parse_cluster_count(text: str) -> int | str | range:
     if text == "auto":
         return text
     match = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
@@ -16,46 +16,46 @@ def cluster_count(text: str) -> int | str | range:
     raise ArgumentTypeError(f"expected auto, a number, or a range such as 2-10, not {text!r}")
 
 
-def names(text: str) -> list[str]:
+def parse_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def maybe_named(text: str) -> tuple[str | None, str]:
+def parse_maybe_named(text: str) -> tuple[str | None, str]:
     """Split NAME=VALUE. A path that has an equals sign of its own stays whole."""
     match = re.fullmatch(r"(\w[\w .-]*)=(.+)", text)
     return (match[1], match[2]) if match and not Path(text).exists() else (None, text)
 
 
-def condition(text: str) -> tuple[str, list[str]] | str:
+def parse_condition(text: str) -> tuple[str, list[str]] | str:
     """A column and its wanted values, or a comparison as it stands."""
     match = re.fullmatch(r"([^<>=!]+)(<=|>=|!=|==|=|<|>)(.+)", text)
-    if not (match and names(match[3])):
+    if not (match and parse_names(match[3])):
         raise ArgumentTypeError(f"expected COLUMN=VALUE, or <, <=, >, >= or !=, not {text!r}")
-    return (match[1].strip(), names(match[3])) if match[2] in ("=", "==") else text
+    return (match[1].strip(), parse_names(match[3])) if match[2] in ("=", "==") else text
 
 
-def codes(text: str) -> list[str | dict[str, list[str]]]:
+def parse_codes(text: str) -> list[str | dict[str, list[str]]]:
     column, _, values = text.rpartition("=")
-    return [{column: names(values)}] if column else [*names(values)]
+    return [{column: parse_names(values)}] if column else [*parse_names(values)]
 
 
-def weight(text: str) -> tuple[str, float]:
+def parse_weight(text: str) -> tuple[str, float]:
     name, _, number = text.rpartition("=")
     if not name:
         raise ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}")
     return name, float(number)
 
 
-def share(text: str) -> float | str:
+def parse_share(text: str) -> float | str:
     return text if text == "equal" else float(text)
 
 
-def bins(text: str) -> tuple[str | None, int | list[float]]:
-    name, value = maybe_named(text)
-    return name, [float(edge) for edge in names(value)] if "," in value else int(value)
+def parse_bins(text: str) -> tuple[str | None, int | list[float]]:
+    name, value = parse_maybe_named(text)
+    return name, [float(edge) for edge in parse_names(value)] if "," in value else int(value)
 
 
-def of_cluster(text: str) -> tuple[int, str]:
+def parse_of_cluster(text: str) -> tuple[int, str]:
     number, _, value = text.partition("=")
     if not (number.strip().isdecimal() and value.strip()):
         raise ArgumentTypeError(

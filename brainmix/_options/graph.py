@@ -1,4 +1,4 @@
-"""The choices that turn a subject's data into a graph."""
+"""The options that turn a subject's data into a graph."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,36 +6,62 @@ from math import isfinite
 from numbers import Real
 
 from brainmix._messages import BrainmixError
-from brainmix.core import divide_weight
+from brainmix._options.description import Options, option
+from brainmix._options.parsing import parse_bins, parse_share, parse_weight
 
 Bins = int | Sequence[float]
 
+_THRESHOLDS = "global", "regional"
+_NEGATIVES = "drop", "absolute"
+_BINNINGS = "quantile", "uniform", "kmeans"
 
-@dataclass(frozen=True)
-class GraphSettings:
-    """See `load_cohort` for each field."""
 
-    density: float
-    threshold: str
-    negatives: str
-    attribute_share: float | str
-    weights: dict[str, float]
-    bins: Bins | Mapping[str, Bins]
-    binning: str
+@dataclass(frozen=True, kw_only=True)
+class GraphOptions(Options):
+    """The options of `load_cohort` that `Cohort.rebuild` can change."""
+
+    density: float = option("--density", 0.2, "the share of possible edges to keep", type=float)
+    threshold: str = option("--threshold", "global", "whose strongest edges", choices=_THRESHOLDS)
+    negatives: str = option("--negatives", "drop", "for negative weights", choices=_NEGATIVES)
+    attribute_share: float | str = option(
+        "--attribute-share",
+        0.2,
+        "the attributes' joint share of the weight; equal is the paper's",
+        type=parse_share,
+        metavar="SHARE|equal",
+    )
+    weights: dict[str, float] = option(
+        "--weight",
+        None,
+        "the relative weight of an input or an attribute (default: 1)",
+        type=parse_weight,
+        action="append",
+        metavar="NAME=NUMBER",
+    )
+    bins: Bins | Mapping[str, Bins] = option(
+        "--bins",
+        3,
+        "categories for continuous attributes, or their edges, as in 0,2.5,inf",
+        type=parse_bins,
+        action="append",
+        metavar="[NAME=]N|EDGES",
+    )
+    binning: str = option("--binning", "quantile", "how bins are chosen", choices=_BINNINGS)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "weights", dict(self.weights or {}))
         if not (isinstance(self.density, Real) and 0 < float(self.density) <= 1):
             raise BrainmixError(
                 "density is the share of possible edges to keep, above 0 and at most 1 "
                 f"(0.2 keeps 20%), not {self.density!r}."
             )
-        if self.threshold not in ("global", "regional"):
+        if self.threshold not in _THRESHOLDS:
             raise BrainmixError(
                 f"threshold must be 'global' or 'regional', not {self.threshold!r}."
             )
-        if self.negatives not in ("drop", "absolute"):
+        if self.negatives not in _NEGATIVES:
             raise BrainmixError(f"negatives must be 'drop' or 'absolute', not {self.negatives!r}.")
-        if self.binning not in ("quantile", "uniform", "kmeans"):
+        if self.binning not in _BINNINGS:
             raise BrainmixError(
                 f"binning must be 'quantile', 'uniform' or 'kmeans', not {self.binning!r}."
             )
@@ -65,10 +91,3 @@ class GraphSettings:
                         f"{setting} names {name!r}, which is not one of: "
                         f"{', '.join(known) or '(there are no attributes)'}."
                     )
-
-    def shares(self, relations: Collection[str], attributes: Collection[str]) -> dict[str, float]:
-        """Return each modality's share of a subject's graph. They sum to 1."""
-        if isinstance(self.attribute_share, str) or not attributes:
-            return divide_weight(1, [*relations, *attributes], self.weights)
-        of_relations = divide_weight(1 - self.attribute_share, relations, self.weights)
-        return of_relations | divide_weight(self.attribute_share, attributes, self.weights)

@@ -1,0 +1,50 @@
+"""Design the test of a group or a predictor, and run the test that the options choose."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from brainmix._analysis.connectivity import test_connectivity
+from brainmix._analysis.embedding import test_embeddings
+from brainmix._cohort import Sample
+from brainmix._design import Design, Formula, confound_warnings, make_design, paired_by_strata
+from brainmix._messages import threat
+from brainmix._options import TestOptions
+from brainmix._results import ResultPart, TestFields
+
+_FEWEST_PERMUTATIONS = 19  # for p to reach 0.05
+
+
+def design_test(
+    sample: Sample, options: TestOptions, *, group: str | None = None, predictor: str | None = None
+) -> tuple[Sample, Design]:
+    """Return the subjects who have every value that the model needs, and their design."""
+    formula = Formula.parse(
+        sample.participants,
+        sample.trusted,
+        group=group,
+        predictor=predictor,
+        covariates=options.covariates,
+        strata=options.strata,
+        blocks=options.blocks,
+        levels=options.levels,
+    )
+    formula = paired_by_strata(sample.participants, formula, for_flips=options.flips_signs)
+    complete = sample.without(formula.exclusions(sample.participants, sample.ids))
+    design = make_design(complete.participants, formula, for_flips=options.flips_signs)
+    confounds = confound_warnings(complete.participants, design)
+    return complete, replace(design, facts=confounds + design.facts)
+
+
+def run_test(
+    sample: Sample, design: Design, labels: np.ndarray, options: TestOptions
+) -> ResultPart[TestFields]:
+    """Test the design. `labels` has each region's pooled cluster from 0, or -1."""
+    if options.flips_signs:
+        tested = test_connectivity(sample, design, labels, options)
+    else:
+        tested = test_embeddings(sample, design, options)
+    facts = design.facts + tested.facts
+    if options.n_permutations < _FEWEST_PERMUTATIONS:
+        facts.append(threat("few_permutations", n=options.n_permutations))
+    return replace(tested, parameters=design.parameters(), facts=facts)

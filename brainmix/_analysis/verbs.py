@@ -1,0 +1,215 @@
+"""The three verbs. Each lists its steps from the cohort to the result."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from brainmix._analysis.record import new_warnings, settled, shared_fields
+from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
+from brainmix._analysis.testing import design_test, run_test
+from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
+from brainmix._cohort import Cohort, sample_of
+from brainmix._design import people_codes
+from brainmix._messages import warn
+from brainmix._options import AssociateOptions, ClusterCount, ClusterOptions, CompareOptions
+from brainmix._results import Association, Clustering, Comparison
+
+
+def cluster_regions(
+    cohort: Cohort,
+    n_clusters: ClusterCount = "auto",
+    *,
+    n_bootstraps: int = 100,
+    subject_clusters: bool = True,
+    reference: Any = None,
+    robustness: bool = False,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> Clustering:
+    """Cluster the regions of one brain, or of a cohort's mean graph, with SpectralMix.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    n_clusters : int, "auto" or range, default="auto"
+        A number, or the candidates among which the elbow of NCut chooses. "auto" is 2 to 6.
+    n_bootstraps : int, default=100
+        Resamples of the subjects, for stability and the support of each k. 0 skips them.
+    subject_clusters : bool, default=True
+        Also cluster each subject alone.
+    reference : optional
+        A partition to score the clusters against: an atlas column, a file, or a label a region.
+    robustness : bool, default=False
+        Also cluster at other densities, with the other threshold, with each input alone and
+        without attributes, and say how far each agrees.
+    random_state : int or None, default=0
+        None draws a seed, which the result records.
+    n_jobs : int, optional
+        The number of joblib workers; -1 uses every core. It does not change the result.
+
+    Returns
+    -------
+    Clustering
+
+    Examples
+    --------
+    >>> import brainmix as bm
+    >>> controls = bm.datasets.simulate_cohort().select(group="control")
+    >>> result = bm.cluster_regions(controls)
+    >>> result
+    <Clustering: 100 regions in 4 clusters, n = 20>
+    >>> result.clusters().value_counts().tolist()
+    [29, 28, 26, 17]
+    """
+    sample = sample_of(cohort)
+    options = settled(ClusterOptions.of(locals()), sample)
+    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
+    clusters = describe_clusters(sample, pooled, options, people_codes(sample.participants))
+    variants = robustness_of_clusters(sample, pooled, options)
+    shared = shared_fields(sample, options, [clusters, variants])
+    result = Clustering(**shared, **clusters.fields, **variants.fields)
+    warn(new_warnings(result, cohort))
+    return result
+
+
+def compare_groups(
+    cohort: Cohort,
+    group: str,
+    *,
+    covariates: str | Iterable[str] | None = None,
+    strata: str | None = None,
+    blocks: str | None = None,
+    levels: Iterable[Any] | None = None,
+    test: str = "connectivity",
+    n_permutations: int = 9999,
+    n_clusters: ClusterCount = "auto",
+    n_bootstraps: int = 100,
+    subject_clusters: bool = True,
+    reference: Any = None,
+    robustness: bool = False,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> Comparison:
+    """Test whether groups differ: in which input, between which clusters, where and which way.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    group : str
+        The column of the participants table that holds two or more groups.
+    covariates : list of str, optional
+        Columns to adjust for. Numbers enter linearly and text as categories. Also terms such as
+        ``"age^2"``, ``"log(mean_fd)"`` and ``"site:age"``.
+    strata : str, optional
+        A column of categories to adjust for, such as the site.
+    blocks : str, optional
+        A column whose rows are not independent where they share a value: the person, or the
+        family. Each block counts once. Groups that vary within blocks, as before and after do, are
+        compared within them.
+    levels : list, optional
+        The groups in order. Estimates are each later group minus the first. By default numbers
+        rise, an ordered categorical keeps its order, and text is sorted.
+    test : {"connectivity", "embedding"}, default="connectivity"
+        The sign-flip score test of the unthresholded data, or the permutation test of brainmix
+        0.1. That one takes unequal variances for a difference, and gives no direction.
+    n_permutations : int, default=9999
+        The number of sign flips, or permutations. With few blocks, every flip is made once.
+    n_clusters : int, "auto" or range, default="auto"
+        Chosen once, on all groups pooled. The tests of pairs of clusters and of network measures
+        depend on it, and through them the omnibus test.
+    n_bootstraps : int, default=100
+        Resamples for each group's stability, and permuted groups for the chance level of NMI
+        and ARI. 0 skips both.
+    robustness : bool, default=False
+        Also try the variants of `cluster_regions`, and test again without unusual subjects,
+        without each covariate and without each site.
+    subject_clusters, reference, random_state, n_jobs
+        As for `cluster_regions`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import brainmix as bm
+    >>> cohort = bm.datasets.simulate_cohort()
+    >>> result = bm.compare_groups(cohort, "group", covariates=["age"], n_permutations=999)
+    >>> result.p_value
+    0.001
+    >>> result.regions.query("p_fwe <= 0.05")["name"].str[10:].tolist()
+    ['LH_Default_pCunPCC_1', 'LH_Default_pCunPCC_2', 'RH_Default_pCunPCC_1', 'RH_Default_pCunPCC_2']
+    """
+    sample = sample_of(cohort)
+    options = settled(CompareOptions.of(locals()), sample)
+    sample, design = design_test(sample, options, group=group)
+    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
+    tested = run_test(sample, design, pooled.labels, options)
+    clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
+    groups = describe_groups(Groups(sample, design.group_names, design.grouping), pooled, options)
+    tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
+    shared = shared_fields(sample, options, [groups, tested, clusters, variants])
+    result = Comparison(
+        **shared, **groups.fields, **tested.fields, **clusters.fields, **variants.fields
+    )
+    warn(new_warnings(result, cohort))
+    return result
+
+
+def associate(
+    cohort: Cohort,
+    predictor: str,
+    *,
+    covariates: str | Iterable[str] | None = None,
+    strata: str | None = None,
+    blocks: str | None = None,
+    levels: Iterable[Any] | None = None,
+    n_permutations: int = 9999,
+    n_clusters: ClusterCount = "auto",
+    n_bootstraps: int = 100,
+    subject_clusters: bool = True,
+    reference: Any = None,
+    robustness: bool = False,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> Association:
+    """Test whether connectivity goes with a score, an age or an interaction, and where.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    predictor : str
+        A column of the participants table; estimates are slopes, for one unit of it. Or columns
+        joined by colons, as in ``"group:age"``: their interaction, adjusted for each alone and
+        for the product of each with each covariate and stratum.
+    levels : list, optional
+        The order of a categorical column in `predictor`.
+    covariates, strata, blocks, n_permutations, robustness
+        As for `compare_groups`.
+    n_clusters, n_bootstraps, subject_clusters, reference, random_state, n_jobs
+        As for `cluster_regions`.
+
+    Returns
+    -------
+    Association
+
+    Examples
+    --------
+    >>> import brainmix as bm
+    >>> cohort = bm.datasets.simulate_cohort()  # in which age has no effect
+    >>> result = bm.associate(cohort, "age", covariates=["group"], n_permutations=999)
+    >>> result.p_value > 0.05
+    True
+    >>> result.cluster_pairs["contrast"][0]
+    'per unit of age'
+    """
+    sample = sample_of(cohort)
+    options = settled(AssociateOptions.of(locals()), sample)
+    sample, design = design_test(sample, options, predictor=predictor)
+    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
+    tested = run_test(sample, design, pooled.labels, options)
+    clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
+    tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
+    shared = shared_fields(sample, options, [tested, clusters, variants])
+    result = Association(**shared, **tested.fields, **clusters.fields, **variants.fields)
+    warn(new_warnings(result, cohort))
+    return result

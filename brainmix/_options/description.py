@@ -1,0 +1,59 @@
+"""How an option is described: a field of a dataclass, with its default and its flag."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from itertools import islice
+from typing import Any, Self
+
+_LONGEST_LIST = 10_000  # a range may be endless
+
+
+@dataclass(frozen=True)
+class Flag:
+    """An option as the command line spells it."""
+
+    spelling: str
+    help: str
+    parsing: dict[str, Any]  # for argparse, such as type, choices and metavar
+    takes_list: bool
+
+
+def option(flag: str, default: Any, help: str, *, takes_list: bool = False, **parsing: Any) -> Any:
+    """Declare a field that has a flag, is saved in `parameters`, and is printed in the call.
+
+    A default of True or False makes the flag a switch that gives the opposite.
+    """
+    return field(default=default, metadata={"flag": Flag(flag, help, parsing, takes_list)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A set of options. Each field has the name of the Python argument that sets it."""
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick the options out of a public function's arguments."""
+        given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
+        for name, flag in cls.flags().items():
+            # An iterator could be neither read twice nor sent to a worker.
+            if flag.takes_list and _is_sequence(given[name]):
+                given[name] = list(islice(given[name], _LONGEST_LIST))
+        return cls(**given)
+
+    @classmethod
+    def flags(cls) -> dict[str, Flag]:
+        """Return each option's flag, by the option's name. Required ones come first."""
+        flags = {own.name: own.metadata["flag"] for own in fields(cls) if own.metadata}
+        return dict(sorted(flags.items(), key=lambda item: "required" not in item[1].parsing))
+
+    @classmethod
+    def default(cls, name: str) -> Any:
+        return getattr(cls, name)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the values that a result saves."""
+        return {name: getattr(self, name) for name in self.flags()}
+
+
+def _is_sequence(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)

@@ -1,0 +1,150 @@
+"""The verbs, and the options that each takes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from brainmix._messages import BrainmixError, check_choice, check_count
+from brainmix._options.description import Options, option
+from brainmix._options.parsing import parse_cluster_count, parse_names
+
+ClusterCount = int | str | Iterable[int]
+
+_TESTS = "connectivity", "embedding"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions(Options):
+    """The options of `cluster_regions`, which the other verbs take too."""
+
+    n_clusters: ClusterCount = option(
+        "-k",
+        "auto",
+        "the number of clusters, or the range to choose from; auto is 2-6",
+        takes_list=True,
+        type=parse_cluster_count,
+        metavar="N|A-B|auto",
+    )
+    n_bootstraps: int = option(
+        "--bootstraps", 100, "resamples of the subjects", type=int, metavar="N"
+    )
+    subject_clusters: bool = option(
+        "--no-subject-clusters", True, "do not cluster each subject alone"
+    )
+    reference: Any = option(
+        "--reference", None, "score the clusters against this partition", metavar="COLUMN|FILE"
+    )
+    robustness: bool = option("--robustness", False, "check that the result survives other choices")
+    random_state: int = option("--seed", 0, "the random seed", type=int, metavar="N")
+    n_jobs: int | None = None  # not saved, as it changes no result
+
+    def __post_init__(self) -> None:
+        check_count("n_bootstraps (--bootstraps)", self.n_bootstraps, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestOptions(ClusterOptions):
+    """The options that `compare_groups` and `associate` share."""
+
+    levels: Iterable[Any] | None = option(
+        "--levels",
+        None,
+        "the groups' order: B minus A",
+        takes_list=True,
+        type=parse_names,
+        metavar="A,B",
+    )
+    covariates: str | Iterable[str] | None = option(
+        "--covariates",
+        None,
+        "adjust for these, as in 'sex,age,age^2,log(mean_fd),site:age'",
+        takes_list=True,
+        type=parse_names,
+        action="extend",
+        metavar="A,B",
+    )
+    strata: str | None = option(
+        "--strata", None, "adjust for these categories, such as sites", metavar="COLUMN"
+    )
+    blocks: str | None = option(
+        "--blocks", None, "the person or family, if rows are not independent", metavar="COLUMN"
+    )
+    n_permutations: int = option(
+        "--permutations", 9999, "sign flips or permutations", type=int, metavar="N"
+    )
+    test: str = "connectivity"  # only a comparison has a choice
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("test", self.test, _TESTS)
+        check_count("n_permutations (--permutations)", self.n_permutations, 1)
+        if not self.flips_signs and self.blocks is not None:
+            raise BrainmixError(
+                "The embedding test takes no blocks. For before and after, give the person as "
+                "strata; for other blocks, use the default test."
+            )
+
+    @property
+    def flips_signs(self) -> bool:
+        """Whether the test is the sign-flip test, and not the permutation test of embeddings."""
+        return self.test == "connectivity"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(TestOptions):
+    """The options of `compare_groups`."""
+
+    group: str = option(
+        "--group", None, "the column that holds the groups", required=True, metavar="COLUMN"
+    )
+    test: str = option("--test", "connectivity", "embedding is the test of 0.1", choices=_TESTS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssociateOptions(TestOptions):
+    """The options of `associate`."""
+
+    predictor: str = option(
+        "--predictor",
+        None,
+        "a column of numbers, or an interaction as in group:age",
+        required=True,
+        metavar="COLUMN",
+    )
+
+
+@dataclass(frozen=True)
+class Verb:
+    """An analysis, under the names that Python, the command line and the report give it."""
+
+    function: str
+    command: str
+    help: str
+    title: str  # of its report
+    options: type[ClusterOptions]
+
+
+# By the kind of result that each returns, as summary.json names it.
+VERBS = {
+    "clustering": Verb(
+        "cluster_regions",
+        "cluster",
+        "Cluster the regions of one brain or of a cohort.",
+        "Clusters of brain regions",
+        ClusterOptions,
+    ),
+    "comparison": Verb(
+        "compare_groups",
+        "compare",
+        "Test whether groups differ, where, and which way.",
+        "Comparison of groups",
+        CompareOptions,
+    ),
+    "association": Verb(
+        "associate",
+        "associate",
+        "Test whether connectivity goes with a score, and where.",
+        "Association with a predictor",
+        AssociateOptions,
+    ),
+}

@@ -1,0 +1,93 @@
+"""The part of a result that each step of an analysis fills, typed so that mypy can check it.
+
+A verb unpacks these into the result's class, whose docstring describes each field.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Generic, NotRequired, TypedDict, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from brainmix._messages import Fact
+from brainmix._results.agreement import Agreement
+
+Fields = TypeVar("Fields")
+
+
+@dataclass(frozen=True)
+class ResultPart(Generic[Fields]):
+    """One step's own fields, and what it adds to those that all steps share."""
+
+    fields: Fields
+    region_columns: dict[str, Any] = field(default_factory=dict)
+    subject_columns: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    facts: list[Fact] = field(default_factory=list)
+
+
+class SharedFields(TypedDict):
+    """The fields that all steps add to, and the record of the run."""
+
+    regions: pd.DataFrame
+    subjects: pd.DataFrame
+    reference: Agreement | None
+    volume: Any
+    vertices: np.ndarray | None
+    parameters: dict[str, Any]
+    inputs: dict[str, Any]
+    versions: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+    _facts: tuple[Fact, ...]
+    _call: dict[str, Any]
+
+
+class ExplanationFields(TypedDict):
+    contributions: pd.DataFrame
+    relation_profile: pd.DataFrame
+    category_profile: pd.DataFrame
+    category_embedding: pd.DataFrame
+
+
+class ClusterFields(ExplanationFields):
+    n_clusters: int
+    ncut_curve: pd.Series
+    connectivity: np.ndarray
+    embedding: np.ndarray
+    eigenvalues: np.ndarray
+    coassignment: np.ndarray | None
+    subject_clusters: pd.DataFrame | None
+    scales: pd.DataFrame
+    partitions: pd.DataFrame
+    network_measures: pd.DataFrame
+    _means: np.ndarray
+
+
+class TestFields(TypedDict):
+    """The embedding test fills only those that are required."""
+
+    test: str
+    p_value: float
+    effect_size: float
+    statistic: float
+    null: np.ndarray
+    omnibus: NotRequired[pd.DataFrame]
+    tests: NotRequired[pd.DataFrame]
+    cluster_pairs: NotRequired[pd.DataFrame]
+    region_profile: NotRequired[pd.DataFrame]
+    edges: NotRequired[pd.DataFrame]
+    _pair_means: NotRequired[np.ndarray]
+    _compared: NotRequired[np.ndarray | None]
+
+
+class GroupFields(TypedDict):
+    groups: pd.DataFrame
+    group_agreement: pd.DataFrame
+    group_connectivity: dict[str, np.ndarray]
+    group_coassignment: dict[str, np.ndarray]
+    _group_means: np.ndarray
+
+
+class RobustnessFields(TypedDict):
+    robustness: pd.DataFrame | None
