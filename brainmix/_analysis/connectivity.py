@@ -1,4 +1,4 @@
-"""The sign-flip test of a cohort's connectivity and attributes, as a part of a result."""
+"""Run the sign-flip test on a cohort's inputs and attributes, and say what was tested."""
 
 from functools import partial
 
@@ -89,7 +89,7 @@ def _flip_signs(
 
 
 def _attribute_features(sample: Sample, name: str) -> Features:
-    """Numbers as they are, and categories as a column of 0 and 1 for each region and category."""
+    """Return an attribute for testing: numbers as they are, categories as indicator columns."""
     values = sample.store.attribute(name)
     if values.dtype.kind == "f":
         heed(codes_among_measures(name, values), sample.trusted)
@@ -127,7 +127,7 @@ def _what_was_tested(
 
 
 def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
-    """Of an input or attribute, none of which could be tested."""
+    """Return the reason why no value of an input or attribute could be tested."""
     if name in store.edges:
         has_any = np.concatenate([pd.notna(own).any(1) for _, own in store.edges[name].chunks()])
     else:
@@ -140,7 +140,7 @@ def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
 
 
 def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> list[Fact]:
-    """Edges that only some subjects have. Being missing may be the very effect."""
+    """Warn of edges that only some subjects have, above all if that goes with the predictor."""
     project = Projector(design.model)
     is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
     patterns: set[bytes] = set()
@@ -178,7 +178,7 @@ def _check_it_fits(store: Store, design: Design, n_flips: int, n_jobs: int | Non
 
 
 def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
-    """By input and measure, as in "fc within".
+    """Return each subject's network measures, under names such as "fc within".
 
     Participation is not among them: noise spreads a region's positive weight over all clusters,
     so it rises with the variance of the edges even where their means are equal.
@@ -213,7 +213,7 @@ def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarra
 
 
 def _has_every_edge(edges: Stack) -> np.ndarray:
-    """Which subjects lack no edge that another has."""
+    """Flag the subjects who have every edge that any subject has."""
     n_known, anyone_has = [], np.zeros(edges.width, dtype=bool)
     for _, chunk in edges.chunks():
         known = ~np.isnan(chunk)

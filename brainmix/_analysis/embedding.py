@@ -1,4 +1,4 @@
-"""The permutation test on the groups' embeddings, as a part of a result."""
+"""Run the permutation test of the groups' embeddings, and warn of what can confound it."""
 
 import numpy as np
 from joblib import effective_n_jobs

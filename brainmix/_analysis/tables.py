@@ -1,4 +1,4 @@
-"""The sign-flip test's levels, as tables."""
+"""Turn each level of the sign-flip test into a table of the result."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,8 @@ from brainmix._words import Contrast, contrasts_of
 
 @dataclass(frozen=True)
 class Tables:
+    """Makes the result's tables from one sign-flip test, a method for each table."""
+
     store: Store
     design: Design
     test: SignFlipTest
@@ -85,7 +87,7 @@ class Tables:
         return pd.concat(parts, ignore_index=True)
 
     def region_columns(self) -> dict[str, Any]:
-        """Each region in the input in which it stands out most."""
+        """Return the test's columns of `regions`, each region in its most significant input."""
         tests, names = self.test.regions, list(self.store.edges)
         z_scores = np.nan_to_num(tests.z_score, nan=-np.inf)
         leader = np.lexsort([-z_scores, np.nan_to_num(tests.p_fwe, nan=2)], axis=0)[0]

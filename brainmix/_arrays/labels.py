@@ -1,4 +1,4 @@
-"""How far two partitions agree. Labels count from 0, and -1 marks a region with no data."""
+"""Compare two partitions. Labels count from 0, and -1 marks a region with no data."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

@@ -1,4 +1,4 @@
-"""A symmetric matrix as one row of numbers.
+"""Store a symmetric matrix as one row of numbers: its edges, or its packed triangle.
 
 *Edges* are the cells above the diagonal, in the order of `numpy.triu_indices`. A *packed* matrix
 has the diagonal too, which the operator of an attribute needs.
@@ -60,7 +60,7 @@ def pack(matrix: np.ndarray) -> np.ndarray:
 
 
 def pack_edges(edges: np.ndarray) -> np.ndarray:
-    """The same for a matrix that is given by its edges."""
+    """Return the packed form of the matrix that has these edges."""
     n_regions = _regions_of(edges)
     packed = np.zeros(n_packed(n_regions), dtype=np.float32)
     packed[_off_diagonal(n_regions)] = edges

@@ -1,4 +1,4 @@
-"""Rows of numbers, in memory or in a scratch file, served a chunk at a time."""
+"""`Stack`: rows of numbers, kept in memory or in a scratch file and read in chunks."""
 
 import os
 import weakref

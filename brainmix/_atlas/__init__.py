@@ -1,4 +1,4 @@
-"""Regions' names and coordinates, and matching a file's names to them."""
+"""Atlases: the regions' names and coordinates, and matching a file's names to them."""
 
 from brainmix._atlas.anatomy import lobes, systems
 from brainmix._atlas.atlas import (

@@ -1,4 +1,4 @@
-"""The atlas: regions in order, with their names and places."""
+"""`Atlas`: the regions in order, with their names and coordinates."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Which region each vertex of fsaverage5 belongs to."""
+"""Assign each vertex of the fsaverage5 surface to a region."""
 
 import re
 from functools import cache

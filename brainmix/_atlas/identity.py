@@ -1,4 +1,4 @@
-"""Which built-in atlas a set of region names belongs to."""
+"""Recognise a built-in atlas from a set of region names."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""An atlas from a name, a file, a table, an image or nilearn."""
+"""Load an atlas from a name, a file, a table, an image or nilearn."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The usual spellings of a region's name, reduced to one."""
+"""Reduce the usual spellings of a region's name to one key."""
 
 import re
 from collections import Counter

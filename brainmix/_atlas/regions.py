@@ -1,4 +1,4 @@
-"""Any table of regions to the columns that brainmix uses."""
+"""Find the names, hemispheres and coordinates in any table of regions."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""An atlas from labels of the surface."""
+"""Make an atlas from the labels of a cortical surface."""
 
 from functools import cache
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The ``brainmix`` command: arguments to calls, and errors to messages."""
+"""Run the ``brainmix`` command: parse its arguments, and turn errors into messages."""
 
 import signal
 import sys
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _stop_signals() -> list[signal.Signals]:
-    """Those of a batch scheduler and of a closed terminal, which must clean up as Ctrl-C does."""
+    """Return the signals of a scheduler and a closed terminal, which clean up as Ctrl-C does."""
     # Windows has no SIGHUP, and under nohup it must stay ignored.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         return [signal.SIGTERM, signal.SIGHUP]

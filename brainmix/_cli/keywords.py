@@ -1,4 +1,4 @@
-"""Parsed options to the keyword arguments of the Python calls."""
+"""Turn parsed flags into the keyword arguments of the Python functions."""
 
 from collections.abc import Callable
 from inspect import signature

@@ -1,4 +1,4 @@
-"""When to doubt a cohort's clusters."""
+"""Warnings about a cohort's clusters, such as that they only split the hemispheres."""
 
 from typing import Any
 
@@ -22,7 +22,10 @@ _FEWEST_TO_RESAMPLE = 5
 
 
 def of_fit(pooled: PooledClusters, sample: Sample) -> list[Fact]:
-    """A small, thresholded graph may look like chance though the weights show clear clusters."""
+    """Return the fit's warnings, without "no structure" where the raw weights show some.
+
+    A small, thresholded graph may look like chance though the weights show clear clusters.
+    """
     others = [fact for fact in pooled.facts if not fact.kind.startswith("no_structure")]
     if len(others) == len(pooled.facts):
         return others

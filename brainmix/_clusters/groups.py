@@ -1,4 +1,4 @@
-"""Each group described: its clusters, its spread, and how far it agrees with the others."""
+"""Cluster each group alone, and measure its spread and its agreement with the others."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -30,7 +30,7 @@ class Groups:
         self.means = [graphs.operators.mean() for graphs in self.graphs]
 
     def coverage(self) -> np.ndarray:
-        """Groups x regions: where any subject has data."""
+        """Flag, as groups x regions, where any subject of the group has data."""
         present = np.array([summary.present for summary in self.sample.graphs.summaries])
         return np.array([present[rows].any(axis=0) for rows in self.rows])
 

@@ -1,4 +1,4 @@
-"""Each subject's connectivity within and between the pooled clusters."""
+"""Network measures: each subject's connectivity within and between the pooled clusters."""
 
 import numpy as np
 import pandas as pd
@@ -68,7 +68,7 @@ def _links(labels: np.ndarray) -> sparse.csr_array:
 
 
 def _by_region(values: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
-    """Subjects x regions x clusters."""
+    """Sum each subject's edges from each region to each cluster: subjects x regions x clusters."""
     return np.array([links @ own for own in values]).reshape(len(values), len(labels), -1)
 
 

@@ -1,4 +1,4 @@
-"""A name for each cluster, from what its regions belong to."""
+"""Name each cluster after the networks or lobes that most of its regions belong to."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class _Members:
 
 
 def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
-    """By cluster, from 1. No two are the same."""
+    """Return a distinct name for each cluster, by its number from 1."""
     columns = systems(atlas), lobes(atlas), x_signs(atlas.regions)
     clusters = [_Members(*(own[labels == c] for own in columns)) for c in range(labels.max() + 1)]
     names = [own.name() or f"Cluster {number}" for number, own in enumerate(clusters, 1)]
@@ -67,11 +67,14 @@ def _leading(labels: pd.Series) -> list[str]:
 
 
 def _lower(name: str) -> str:
-    """In the middle of a phrase. An abbreviation keeps its capitals."""
+    """Lower-case a name for the middle of a phrase. An abbreviation keeps its capitals."""
     return " + ".join(p if p[:2].isupper() else p[0].lower() + p[1:] for p in name.split(" + "))
 
 
 def _roman(number: int) -> str:
-    """Digits would pass for the cluster's number or size, and letters for Yeo's 17 networks."""
+    """Return a Roman numeral, which tells apart clusters of one name.
+
+    Digits would pass for the cluster's number or size, and letters for Yeo's 17 networks.
+    """
     tens, ones = divmod(number, 10)
     return "X" * tens + ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"][ones]

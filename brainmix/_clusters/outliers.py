@@ -1,4 +1,4 @@
-"""Subjects who agree with the cohort far less than is expected of them."""
+"""Flag outliers: subjects whose agreement with the cohort is far below its expected value."""
 
 from dataclasses import replace
 
@@ -54,7 +54,7 @@ def _groups(model: Model) -> list[np.ndarray]:
 
 
 def _median_residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """By reweighted least squares, so that several outliers in one group do not hide each other."""
+    """Return the residuals of a median regression, in which outliers do not hide each other."""
     scales = np.ones(len(values))
     for _ in range(20):
         residuals = values - basis @ np.linalg.lstsq(scales[:, None] * basis, scales * values)[0]

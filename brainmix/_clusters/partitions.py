@@ -1,4 +1,4 @@
-"""Partitions of operators in which some regions may have no data. Those get the label -1."""
+"""Cluster a cohort's mean graph, a resample or a subject. A region without data gets -1."""
 
 from dataclasses import dataclass
 
@@ -81,7 +81,7 @@ def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> Poole
 
 
 def best_partition(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
-    """Labels that are worth reporting, or -1 for all regions if too few have data."""
+    """Return labels from many k-means starts, or -1 for all regions if too few have data."""
     operator, present = _where_present(packed)
     if len(operator) <= n_clusters:
         return np.full(len(present), -1)

@@ -19,7 +19,10 @@ Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Shares are of the draws in which the regions have data, and NaN or None without draws."""
+    """The clusters of each bootstrap resample, and the statistics that are read off them.
+
+    Shares are of the draws in which the regions have data, and NaN or None without draws.
+    """
 
     known: dict[int, np.ndarray]
     draws: list[Draw]
@@ -103,7 +106,7 @@ def scale_table(pooled: PooledClusters, resamples: Bootstrap) -> pd.DataFrame:
 
 
 def partition_table(pooled: PooledClusters, names: pd.Series) -> pd.DataFrame:
-    """Each k is matched to its neighbour, outwards from the reported clusters."""
+    """Tabulate the clusters at each k, numbered to match those of the neighbouring k."""
     scales = list(pooled.scales["k"])
     reported = scales.index(pooled.k)
     matched = {pooled.k: pooled.labels}
@@ -114,7 +117,7 @@ def partition_table(pooled: PooledClusters, names: pd.Series) -> pd.DataFrame:
 
 
 def _numbered_like(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """A merged cluster takes the number of one of its parts, and a new one the next number."""
+    """Renumber clusters to match `reference`: a merged one as one of its parts, a new one last."""
     numbers, codes = np.unique(reference[reference >= 0], return_inverse=True)
     compact = np.full(len(reference), -1)
     compact[reference >= 0] = codes

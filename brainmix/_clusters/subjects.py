@@ -1,4 +1,4 @@
-"""Each subject beside the pooled clustering.
+"""Score each subject against the pooled clusters, and find the subject's own clusters.
 
 The template is always the whole cohort, blind to groups: scoring subjects against their own
 group's template makes groups look different when they are not.

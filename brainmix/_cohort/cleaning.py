@@ -1,4 +1,4 @@
-"""A raw connectivity matrix to its edges: symmetric and signed, with NaN where there is no data."""
+"""Turn a raw connectivity matrix into symmetric, signed edges, with NaN for no data."""
 
 import numpy as np
 

@@ -192,7 +192,7 @@ def cohort_of(sample: Sample) -> Cohort:
 
 
 def sample_of(cohort: Any) -> Sample:
-    """What a cohort holds, with its table as the user has it now, each row beside its own data."""
+    """Return a cohort's `Sample`, with the participants table as the user has edited it."""
     if not isinstance(cohort, Cohort):
         raise BrainmixError(
             f"Expected a Cohort, not {type(cohort).__name__}. Make one with load_cohort or "

@@ -24,7 +24,7 @@ from brainmix.core import category_operator, discretize, divide_weight
 
 @dataclass
 class GraphSummary:
-    """How a subject's graph came out."""
+    """Which regions a subject's graph covers, its attributes' categories, and the steps taken."""
 
     present: np.ndarray  # regions that have an edge in any input
     incomplete: np.ndarray  # regions that lack one in any input

@@ -1,4 +1,4 @@
-"""A cohort as the paper's graph, for the core."""
+"""Convert a cohort to the paper's `MultiGraph`, with a relation for each subject and input."""
 
 import numpy as np
 import pandas as pd

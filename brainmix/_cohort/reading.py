@@ -1,4 +1,4 @@
-"""Stream a cohort's subjects into a store."""
+"""Read every subject's files on the workers, and fill a `Store` with the cleaned data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -165,7 +165,7 @@ def _atlas_doubts(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]
 
 
 def _share_attribute_names(subjects: list[Subject]) -> None:
-    """An attribute that only some subjects' files have is missing for the others."""
+    """Fill in NaN for each attribute that only other subjects' files have."""
     examples: dict[str, np.ndarray] = {}
     for subject in subjects:
         examples = examples | subject.attributes

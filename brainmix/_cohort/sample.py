@@ -1,4 +1,4 @@
-"""What a cohort holds, as the analyses see it. Users get it wrapped, as a `Cohort`."""
+"""`Sample`: the subjects under analysis, with their table, data and graphs."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -17,12 +17,10 @@ from brainmix._options import GraphOptions
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The table, the store and the graphs have the same subjects in the same order."""
+    """The inside of a `Cohort`. Its table, store and graphs have the same subjects in one order."""
 
     participants: pd.DataFrame
-    all_participants: (
-        pd.DataFrame
-    )  # all who were wanted, by their ids, whether or not they are left
+    all_participants: pd.DataFrame  # with those who were left out, indexed by id
     atlas: Atlas
     store: Store
     graph_options: GraphOptions
@@ -88,7 +86,7 @@ class Sample:
         )
 
     def portable(self, scratch: Path | None) -> "Sample":
-        """As a worker should get it, with a folder for what it makes."""
+        """Return a copy that is cheap to send to a worker, with a folder for its scratch files."""
         store = replace(self.store.portable(), scratch=scratch)
         return replace(self, store=store, graphs=self.graphs.portable(), sources={})
 

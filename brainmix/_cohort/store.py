@@ -1,4 +1,4 @@
-"""What was read: each subject's clean matrices and attributes, before any threshold or bin."""
+"""`Store`: each subject's clean edges and attributes, before any threshold or binning."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,7 +34,7 @@ class Store:
         return list(self.subjects[0].attributes)
 
     def attribute(self, name: str) -> np.ndarray:
-        """Subjects x regions."""
+        """Return one attribute's values, as subjects x regions."""
         return np.array([subject.attributes[name] for subject in self.subjects])
 
     def take(self, rows: np.ndarray | range) -> "Store":

@@ -1,4 +1,4 @@
-"""Whether an input holds correlations, Fisher z or other weights."""
+"""Decide whether an input holds correlations, Fisher's z or other weights."""
 
 from dataclasses import dataclass
 from itertools import compress

@@ -42,7 +42,7 @@ def require_scratch(needed: float, folder: Path, job: str) -> None:
 
 
 def require_writable(folder: Path) -> None:
-    """Try it, as permissions do not tell of a read-only mount or a quota."""
+    """Refuse a folder that cannot be written, by trying: permissions do not show a quota."""
     with writing(folder):
         existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
         TemporaryDirectory(prefix=".brainmix-", dir=existing).cleanup()
@@ -50,7 +50,7 @@ def require_writable(folder: Path) -> None:
 
 @contextmanager
 def writing(target: Path) -> Iterator[None]:
-    """Name the destination in a failure to write, which names a staged file or none."""
+    """Turn an OSError into a message that names `target`, and not a temporary file."""
     try:
         yield
     except OSError as error:

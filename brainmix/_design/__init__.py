@@ -1,4 +1,4 @@
-"""From a table of participants to a design that can be tested, or to the reason why not."""
+"""Turn the participants table into a design that can be tested, or say why it cannot be."""
 
 from brainmix._design.blocks import paired_by_strata, people_codes
 from brainmix._design.confounds import SITE, confound_warnings

@@ -1,4 +1,4 @@
-"""What the predictor is adjusted for: its own parts, covariates, strata, and their interactions."""
+"""The nuisance terms of the model: main effects, covariates, strata and their interactions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ def main_effects(factors: list[Term]) -> list[Adjustment]:
 
 
 def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjustment], list[Fact]]:
-    """The covariates, of which a product brings its parts, and then the strata."""
+    """Return the covariates and strata that were asked for. A product brings its main effects."""
     _refuse_products_of_predictor(formula)
     terms, facts = {}, []
     for name in formula.covariate_columns:
@@ -69,7 +69,7 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
 
 
 def absorbed(bare: Model, adjustments: list[Adjustment]) -> list[Fact]:
-    """Those that adjust nothing: constant strata, and what is constant within every block."""
+    """Note the terms that adjust nothing, as they are constant overall or within every block."""
     facts = []
     for own in adjustments:
         if not own.columns.size:
@@ -111,7 +111,10 @@ def crossed(
 
 
 def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool:
-    """Age rises with the visit within a person, so age x arm is visit x arm under another name."""
+    """Whether a product with a covariate is nearly the tested interaction itself.
+
+    Age rises with the visit within a person, so age x arm is visit x arm under another name.
+    """
     if not model.is_within:
         return False
     bare = replace(model, nuisance=model.nuisance[:, :1])
@@ -130,7 +133,10 @@ def _column(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
 
 
 def _has_lower_powers(expression: Expression, others: set[Expression]) -> bool:
-    """Centring then changes no fit, spares year^3 from rounding, and puts a slope at the mean."""
+    """Whether the model has every lower power of this column, so that it may be centred.
+
+    Centring then changes no fit, spares year^3 from rounding, and puts a slope at the mean.
+    """
     return all(replace(expression, power=lower) in others for lower in range(1, expression.power))
 
 

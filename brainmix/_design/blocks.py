@@ -1,4 +1,4 @@
-"""Rows that are not independent: scans of one person, twins, siblings."""
+"""Exchangeability blocks: rows that are not independent, such as a person's scans or twins."""
 
 import re
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _FAMILY_COLUMN = re.compile(r"(fam(ily)?|twin(pair)?|sibship|household)(id|no|nu
 
 @dataclass(frozen=True)
 class Blocks:
-    """Each array has a code from 0 for each row."""
+    """Which rows are flipped together, and which are one person, as codes from 0."""
 
     codes: np.ndarray  # the rows that are flipped together
     people: np.ndarray
@@ -71,7 +71,7 @@ class Blocks:
         return n_people[rows_in_varying_blocks(factors, self.within)].max() == 1
 
     def weights(self, factors: list[Term]) -> np.ndarray:
-        """Each block counts once, and within it each person at each value of the predictor."""
+        """Weight the rows: each block counts once, and within it each person and level."""
         rows = pd.DataFrame(dict(enumerate([self.people, *(f.values for f in factors)])))
         cells = rows.groupby(list(rows)).ngroup()
         n_cells = cells.groupby(self.codes).transform("nunique").to_numpy()
@@ -85,7 +85,7 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
 
 
 def paired_by_strata(participants: pd.DataFrame, formula: Formula, *, for_flips: bool) -> Formula:
-    """Strata that are the people declare a paired test, as they did in release 0.1."""
+    """Turn strata that name the people into a paired test, which release 0.1 took them for."""
     if formula.strata is None or formula.blocks is not None:
         return formula
     strata = participants[formula.strata]
@@ -98,7 +98,10 @@ def paired_by_strata(participants: pd.DataFrame, formula: Formula, *, for_flips:
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:
-    """A block for each row declares the rows independent. Only a repeated id is then a doubt."""
+    """Suspect blocks that separate one person's scans.
+
+    A block for each row declares the rows independent. Only a repeated id is then a doubt.
+    """
     are_single = blocks.max() + 1 == len(blocks)
     persons = ids if are_single else people(ids)
     is_split = pd.Series(blocks).groupby(persons.to_numpy()).nunique() > 1
@@ -122,7 +125,7 @@ def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> n
 
 
 def _names_people(participants: pd.DataFrame, name: str) -> bool:
-    """A column such as twin_id has each value once a visit, which mother_id has not."""
+    """Whether a column identifies people: twin_id has each value once a visit, mother_id not."""
     visits = list(filter(is_visit_column, participants))
     is_id = loose(name).endswith(("id", "code")) and name not in visits
     is_once_a_visit = is_id and not participants.duplicated([name, *visits]).any()
@@ -155,13 +158,13 @@ def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> b
 
 
 def _share_within(factor: Term, blocks: np.ndarray) -> float:
-    """Of the factor's variance."""
+    """Return the share of a factor's variance that lies within blocks."""
     columns = pd.DataFrame(factor.columns)
     return (columns - columns.groupby(blocks).transform("mean")).var().sum() / columns.var().sum()
 
 
 def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
-    """Without blocks: signs that rows are scans of one person, or relatives."""
+    """Look for signs, when no blocks were given, that rows are repeated scans or relatives."""
     ids, facts = participants[ID], []
     if (persons := people(ids)).duplicated().any():
         evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
@@ -189,7 +192,7 @@ def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
 
 
 def _repeated_person(participants: pd.DataFrame, name: str) -> Fact:
-    """Groups or sites may each number their people from 1, and visits do not."""
+    """Suspect a column of people that repeats; weakly, if sites may each count from 1."""
     others = participants.columns[1:].drop(name)
     most = participants[name].value_counts().max()
     for other in others if not any(map(is_visit_column, others)) else []:

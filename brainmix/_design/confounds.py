@@ -1,4 +1,4 @@
-"""Sites, head motion and scan lengths that go with the predictor, and that the model lacks."""
+"""Warn of sites, head motion and scan lengths that go with the predictor and are unadjusted."""
 
 import re
 from dataclasses import dataclass, replace
@@ -82,7 +82,10 @@ def _unadjusted(link: _Link, flag: str) -> Fact:
 
 
 def _linear_motion(participants: pd.DataFrame, design: Design, names: list[str]) -> list[Fact]:
-    """Motion acts less than linearly, and between distant groups the rest passes for an effect."""
+    """Warn where motion differs widely between groups and is adjusted only linearly.
+
+    Motion acts less than linearly, and between distant groups the rest passes for an effect.
+    """
     formula = design.formula
     entered = [v for own in formula.covariates for v in own.expressions if v.column in names]
     if len(entered) != 1 or entered[0].name != entered[0].column:
@@ -116,7 +119,7 @@ def _link(column: pd.Series, design: Design, as_codes: bool) -> _Link | None:
 
 
 def _confoundable(design: Design) -> dict[str, Model]:
-    """By their predictors. An interaction is also confounded by what goes with one factor."""
+    """Return a model for the predictor and one for each of its factors, by their names."""
     model = design.model
     bare = replace(model, nuisance=model.nuisance[:, :1], within=None)
     factors = {own.name: replace(bare, predictor=own.columns) for own in design.factors}

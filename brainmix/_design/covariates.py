@@ -1,4 +1,4 @@
-"""Covariates as users write them: age, age^2, log(mean_fd) or site:age. No text is evaluated."""
+"""Parse covariates such as age, age^2, log(mean_fd) and site:age. No text is evaluated."""
 
 import re
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Expression:
         return f"{base}^{self.power}" if self.power > 1 else base
 
     def term(self, column: Term, *, is_centred: bool = False) -> Term:
-        """A power `is_centred` if it is taken of the distance from the mean."""
+        """Evaluate the expression. If `is_centred`, a power is of the distance from the mean."""
         if self.name == self.column:
             return column
         if column.levels is not None:

@@ -19,6 +19,8 @@ from brainmix._messages import BrainmixError, Fact, doubt
 
 @dataclass(frozen=True)
 class Design:
+    """The general linear model of a test, with the formula and the factors that it came from."""
+
     formula: Formula
     factors: list[Term]
     model: Model
@@ -44,7 +46,7 @@ class Design:
 
     @property
     def compared(self) -> np.ndarray | None:
-        """In a test within blocks, each row's code; -1 where the predictor never varies."""
+        """Each row's block in a test within blocks, or -1 if the predictor is constant in it."""
         if (within := self.model.within) is None:
             return None
         return np.where(rows_in_varying_blocks(self.factors, within), within, -1)

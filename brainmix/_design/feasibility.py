@@ -1,4 +1,4 @@
-"""Whether a design can be tested at all."""
+"""Refuse designs that cannot be tested: too few subjects, or collinear terms."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ def check_varies(term: Term, is_group: bool) -> None:
 
 
 def check_group_sizes(group: Term, grouping: Grouping, strata: str | None) -> None:
-    """For groups of whole blocks, each of which counts once."""
+    """Refuse groups too small for p to reach 0.05. Each block counts once."""
     firsts = np.unique(grouping.blocks, return_index=True)[1]
     codes = grouping.codes[firsts]
     sizes, smallest = np.bincount(codes), smallest_p(codes, grouping.strata[firsts])
@@ -98,7 +98,7 @@ def check_room(model: Model, adjustments: dict[str, np.ndarray], fewest_df: int 
 
 
 def check_flips(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> None:
-    """What the sign-flip test needs: enough blocks that count, and none that decides alone."""
+    """Refuse a sign-flip test with too few informative blocks, or one block that decides alone."""
     project = Projector(model)
     n_blocks = _n_informative_blocks(project)
     noun = "subject" if model.blocks.max() + 1 == len(model) else "block"
@@ -117,7 +117,7 @@ def check_flips(model: Model, adjustments: dict[str, np.ndarray], predictor: str
 
 
 def _residual_df(project: Projector) -> int:
-    """Among the units of analysis, once the predictor is fitted too."""
+    """Return the full model's residual degrees of freedom, among the units of analysis."""
     return round(project.unit_df - np.sum(project.by_unit(project.contrast_basis) ** 2))
 
 

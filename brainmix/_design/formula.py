@@ -1,4 +1,4 @@
-"""The columns of the participants table that a design names."""
+"""`Formula`: the columns of the participants table that a test uses, and their roles."""
 
 import re
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from brainmix._tables import cell_text, find_column
 
 @dataclass(frozen=True)
 class Formula:
-    """Spelled as in the table."""
+    """The predictor, covariates, strata and blocks of a test, spelled as in the table."""
 
     factors: list[str]  # of the predictor: one, or those of an interaction
     covariates: list[Covariate]
@@ -67,12 +67,12 @@ class Formula:
 
     @property
     def names(self) -> list[str]:
-        """Of every column that the model needs."""
+        """The names of all columns that the model needs."""
         others = filter(None, [self.strata, self.blocks])
         return list(dict.fromkeys([*self.factors, *self.covariate_columns, *others]))
 
     def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
-        """The subjects who lack a value."""
+        """Return an exclusion for each subject who lacks a value that the model needs."""
         missing = participants[self.names].isna()
         exclusions = []
         for row in np.flatnonzero(missing.any(axis=1)):

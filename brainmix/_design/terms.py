@@ -1,4 +1,4 @@
-"""One column of the participants table as columns of a linear model."""
+"""Code a column of the participants table as columns of the design matrix."""
 
 import re
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Term:
 
     @classmethod
     def of(cls, participants: pd.DataFrame, name: str) -> "Term":
-        """Numbers enter as a straight line, and text as categories."""
+        """Code a column: numbers as one linear regressor, and text as categories."""
         values = typed_column(participants, name)
         if values.dtype.kind != "f":
             column = participants[name]
@@ -83,7 +83,7 @@ def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:
 
 
 def _in_natural_order(levels: list[str]) -> list[str]:
-    """2 before 10, and dose2 before dose10."""
+    """Sort levels as people do: 2 before 10, and dose2 before dose10."""
     if all(map(is_number, levels)):
         numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
         return [levels[position] for position in numbers.argsort(kind="stable")]

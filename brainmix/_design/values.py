@@ -1,4 +1,4 @@
-"""Values in a design's columns that are probably not what they seem."""
+"""Warn of suspect values in a model's columns: codes for missing, outliers, misspellings."""
 
 import re
 
@@ -49,7 +49,7 @@ def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
 
 
 def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
-    """For the predictor, or one side of an interaction."""
+    """Return warnings about the predictor, or about one factor of an interaction."""
     if term.levels is None:
         return _far_values(term)
     if is_ordered_by_user:
@@ -61,7 +61,7 @@ def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
 
 
 def check_covariate(term: Term) -> list[Fact]:
-    """How it enters the model, and any doubts."""
+    """Return a note on how a covariate enters the model, and any warnings about it."""
     if term.is_constant:
         return [note("constant_covariate", name=term.name)]
     if term.levels is not None:
@@ -80,7 +80,7 @@ def check_covariate(term: Term) -> list[Fact]:
 
 
 def check_categories(term: Term) -> list[Fact]:
-    """For strata and categorical covariates."""
+    """Warn of misspelled and single-subject levels in strata or a categorical covariate."""
     sizes = zip(term.levels or [], term.sizes, strict=True)
     doubts = _misspellings(term)
     if alone := [level for level, size in sizes if size == 1]:

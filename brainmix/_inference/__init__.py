@@ -1,4 +1,4 @@
-"""A design and subjects' data to estimates and p-values."""
+"""The statistics: estimates and p-values from a linear model and the subjects' data."""
 
 from brainmix._inference.embedding import embedding_test
 from brainmix._inference.estimates import MeanEstimates

@@ -24,7 +24,7 @@ _TIE = 1e-4
 
 @dataclass(frozen=True)
 class EmbeddingTest:
-    """Regional arrays cover the tested regions only."""
+    """The outcome of the embedding test. Regional arrays cover the tested regions only."""
 
     statistic: float
     null: np.ndarray

@@ -1,4 +1,4 @@
-"""The size of the effect in one input, in its own units: on each edge, and on means of edges."""
+"""Estimate an input's effect in its own units, on each edge and on means of edges."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from brainmix._inference.model import Model, block_sums
 
 @dataclass(frozen=True)
 class MeanEstimates:
-    """For the mean of each set of edges. Each array is contrasts x sets."""
+    """Estimates and standard errors for the mean of each set of edges: contrasts x sets."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -30,7 +30,7 @@ class MeanEstimates:
 
 @dataclass(frozen=True)
 class Estimates:
-    """All are of the same edges: those that enough subjects have, whether or not they vary."""
+    """One input's estimates, all from the edges that enough subjects have."""
 
     edges: np.ndarray  # contrasts x edges
     edge_effect_sizes: np.ndarray
@@ -53,7 +53,10 @@ class _Chunk:
 def estimate(
     model: Model, edges: Stack, pairs: sparse.csr_array, profiles: sparse.csr_array
 ) -> Estimates:
-    """`pairs` and `profiles` have a row for each edge, with a 1 for each set that it is in."""
+    """Estimate the effect on each edge, each pair of clusters and each region's profile.
+
+    `pairs` and `profiles` have a row for each edge, with a 1 for each set that it is in.
+    """
     sets = sparse.hstack([pairs, profiles], format="csr")
     n_subjects, n_contrasts = model.predictor.shape
     estimates, effect_sizes, df = np.empty((3, n_contrasts, edges.width))

@@ -1,4 +1,4 @@
-"""Subjects in groups, and the ways to deal the groups out again."""
+"""Permute subjects among groups, within strata and blocks."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from brainmix._inference.model import blocks_by_size
 
 @dataclass(frozen=True)
 class Grouping:
-    """Each array has a code from 0 for each subject."""
+    """Each subject's group, stratum and block, as codes from 0."""
 
     codes: np.ndarray
     strata: np.ndarray

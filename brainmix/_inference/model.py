@@ -1,4 +1,4 @@
-"""A linear model of the subjects, and what is left of their data once its nuisance is taken out."""
+"""The general linear model, and the projection that regresses its nuisance terms out."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ NEGLIGIBLE = 1e-9  # as a share of a sum of squares
 
 @dataclass(frozen=True)
 class Model:
-    """Each array has a row for each subject."""
+    """The design matrices, blocks and weights of a test. Each array has a row for each subject."""
 
     predictor: np.ndarray  # a column for each contrast
     nuisance: np.ndarray  # with the intercept
@@ -43,7 +43,7 @@ class Model:
 
 
 class Projector:
-    """P, which takes the nuisance out of rows that have been `scaled` by their weights."""
+    """The residual-forming matrix P of the nuisance terms, for rows `scaled` by their weights."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -61,12 +61,12 @@ class Projector:
 
     @cached_property
     def contrasts(self) -> np.ndarray:
-        """c = Px: what the nuisance leaves of the predictor."""
+        """The predictor with the nuisance terms regressed out: c = Px."""
         return self(self.scaled(self.model.predictor))
 
     @cached_property
     def contrast_basis(self) -> np.ndarray:
-        """It has fewer columns than the predictor if the nuisance explains a contrast entirely."""
+        """An orthonormal basis of `contrasts`, which lacks any that the nuisance explains fully."""
         return orthonormal(self.contrasts, lengths(self.scaled(self.model.predictor)))
 
     @property
@@ -80,7 +80,7 @@ class Projector:
 
     @property
     def diagonal(self) -> np.ndarray:
-        """Of P: 1 minus each row's leverage."""
+        """The diagonal of P, which is 1 minus each row's leverage in the nuisance model."""
         of_blocks = 0 if self.intercepts is None else (self.intercepts**2).sum(axis=0)
         return 1 - of_blocks - np.vecdot(self.basis, self.basis)
 
@@ -102,7 +102,7 @@ class Projector:
         return None if is_by_row else self._indicators(blocks)
 
     def _indicators(self, codes: np.ndarray) -> sparse.csr_array:
-        """Orthonormal rows. As columns of the nuisance, thousands of them would fill the memory."""
+        """Return an orthonormal indicator for each code, sparse as there may be thousands."""
         members = block_sums(codes)
         sizes = np.sqrt(members @ self.scales**2)
         return sparse.csr_array(members * self.scales / sizes[:, None])
@@ -131,7 +131,7 @@ def lengths(columns: np.ndarray) -> np.ndarray:
 
 
 def orthonormal(columns: np.ndarray, full_lengths: np.ndarray) -> np.ndarray:
-    """A basis of the columns, without what is mere rounding beside the lengths they once had."""
+    """Return an orthonormal basis, without columns that are negligible beside `full_lengths`."""
     columns = columns / np.where(full_lengths > 0, full_lengths, np.inf)
     squares, axes = np.linalg.eigh(columns.T @ columns)
     real = squares > NEGLIGIBLE

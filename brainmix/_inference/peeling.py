@@ -17,7 +17,7 @@ from brainmix._messages import ALPHA
 
 @dataclass(frozen=True)
 class RegionTests:
-    """Each array is inputs x regions, with NaN where a region has no edge that was tested."""
+    """The test of each region: inputs x regions, with NaN where none of its edges was tested."""
 
     effect: np.ndarray
     z_score: np.ndarray

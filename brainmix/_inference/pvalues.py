@@ -1,4 +1,4 @@
-"""From statistics under flips to p-values. The observed data is flip 0, and counts in its null."""
+"""Turn statistics under sign flips into p-values. The observed data are flip 0."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _WEIGHTS = {"overall": 3}
 
 
 def standardised(statistics: np.ndarray) -> np.ndarray:
-    """Each row against its own flips. A row that does not vary becomes 0."""
+    """Standardise each row by the mean and SD of its own flips. A constant row becomes 0."""
     centred = statistics - statistics.mean(axis=1, keepdims=True)
     spread = np.sqrt(np.vecdot(centred, centred) / centred.shape[1])
     varies = spread > 1e-6 * np.abs(statistics[:, 0])

@@ -37,7 +37,7 @@ class Features:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """Of the ranks across subjects, as a few huge weights would decide a test of the raw ones."""
+    """Return the normal scores of each edge's ranks, so that no huge weight decides the test."""
     known = ~np.isnan(values)
     scores = np.where(known, 0.0, np.nan)
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)  # most tracts are 0 in everyone
@@ -49,7 +49,7 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Residuals:
-    """r/sd of each feature. A feature that is not tested has zeros, and a variance of NaN."""
+    """Each feature's residuals over their SD. An untested one has zeros, and a variance of NaN."""
 
     rows: Stack  # features x subjects
     variances: np.ndarray  # sd²
@@ -63,7 +63,7 @@ class Residuals:
 def null_residuals(
     project: Projector, features: Features, sets: sparse.csr_array, new_stack: NewStack
 ) -> tuple[Residuals, Residuals]:
-    """Those of each feature, and of each subject's mean over each set of features.
+    """Regress the nuisance out of each feature, and out of the mean of each set of features.
 
     `sets` has a row for each feature, with a 1 for the set that it is in, if any.
     """
@@ -82,7 +82,7 @@ def null_residuals(
 
 
 def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each feature is fitted to the subjects who have it, and the others get a residual of 0."""
+    """Return residuals, variances and df. A subject who lacks a feature gets a residual of 0."""
     residuals = np.zeros(chunk.T.shape)
     variances, df = np.full(len(residuals), np.nan), np.zeros(len(residuals))
     for estimator, rows, columns in estimable(everyone.model, chunk):
@@ -96,7 +96,7 @@ def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]
 
 
 def _variances(project: Projector, residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Of each column, or NaN where the nuisance leaves nothing of it."""
+    """Return each column's residual variance, or NaN where the nuisance explains it entirely."""
     units = project.by_unit(residuals)
     squares = np.einsum("ij,ij->j", units, units)
     varies = squares > _ROUNDING * np.einsum("ij,ij->j", values, values)

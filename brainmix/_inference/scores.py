@@ -56,7 +56,10 @@ def flipped_contrasts(project: Projector, flips: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scores:
-    """z² is the squared score, summed over the contrasts. Flip 0 is the observed data."""
+    """Summaries of every feature's score under every flip.
+
+    z² is the squared score, summed over the contrasts. Flip 0 is the observed data.
+    """
 
     observed: np.ndarray  # z of each feature, which is unsigned if there are several contrasts
     n_reached: np.ndarray  # by how many flips, for each feature
@@ -66,7 +69,7 @@ class Scores:
 
 
 def squared_scores(residuals: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
-    """z², as features x flips."""
+    """Return each feature's squared score z² under each flip: features x flips."""
     n_flips, n_contrasts, n_subjects = contrasts.shape
     scores = residuals @ contrasts.reshape(-1, n_subjects).T
     scores *= scores
@@ -80,7 +83,10 @@ def flip_scores(
     groups: sparse.csc_array,
     n_jobs: int | None,
 ) -> Scores:
-    """`groups` has a column for each feature, with a 1 for each group that it is in."""
+    """Score every feature under every flip, a batch of flips at a time.
+
+    `groups` has a column for each feature, with a 1 for each group that it is in.
+    """
     rows = residuals.rows
     bonferroni = chi2.isf(ALPHA / max(residuals.tested.sum(), 1), contrasts.shape[1]) ** 0.5
     observed = np.concatenate(

@@ -24,7 +24,7 @@ from brainmix._inference.scores import Scores, draw_flips, flip_scores, flipped_
 
 @dataclass(frozen=True)
 class SumTests:
-    """Each array has a value for each input, attribute or measure, or NaN if it is not tested."""
+    """Tests of summed squared scores: one for each input, attribute or measure; NaN if untested."""
 
     statistic: np.ndarray
     effect_size: np.ndarray
@@ -36,7 +36,7 @@ class SumTests:
 
 @dataclass(frozen=True)
 class FeatureTests:
-    """Each array is inputs x features, with NaN for one that was not tested."""
+    """Tests of single edges or pairs of clusters: inputs x features, with NaN if untested."""
 
     z_score: np.ndarray  # unsigned if there are several contrasts
     p_uncorrected: np.ndarray
@@ -47,6 +47,8 @@ class FeatureTests:
 
 @dataclass(frozen=True)
 class SignFlipTest:
+    """The omnibus test, the test at each level, and the estimates."""
+
     omnibus: Omnibus
     overall: SumTests  # the inputs, and then the attributes
     measures: SumTests
@@ -78,7 +80,10 @@ def sign_flip_test(
     n_jobs: int | None,
     new_stack: NewStack,
 ) -> SignFlipTest:
-    """`labels` has each region's cluster from 0, or -1, and must be blind to the predictor."""
+    """Test every level with one set of flips, and combine them into the omnibus p-value.
+
+    `labels` has each region's cluster from 0, or -1, and must be blind to the predictor.
+    """
     with one_thread():
         project = Projector(model)
         contrasts = flipped_contrasts(project, draw_flips(model, n_flips, seed))
@@ -122,7 +127,7 @@ class _Scorer:
     def of_input(
         self, edges: Features, pairs: sparse.csr_array, n_regions: int, n_jobs: int | None
     ) -> tuple[_Scored, _Scored]:
-        """Its edges, which are also summed by region; and its pairs of clusters."""
+        """Score an input's edges, which are also summed by region, and its pairs of clusters."""
         of_edges, of_pairs = null_residuals(self.project, edges, pairs, self.new_stack)
         return self._score(of_edges, by_region(n_regions), n_jobs), self._score(of_pairs)
 
@@ -155,7 +160,7 @@ def _test_sums(scored: list[_Scored]) -> SumTests:
 
 
 def _effect_size(scored: _Scored) -> float:
-    """The typical feature's partial correlation with the predictor, less what chance gives."""
+    """Return the typical feature's partial correlation with the predictor, corrected for bias."""
     chance = scored.totals[1:].mean()
     unexplained = np.nansum(scored.residuals.variances * scored.residuals.df) - chance
     return float(np.sqrt(max(scored.totals[0] - chance, 0) / unexplained)) if unexplained > 0 else 0

@@ -1,4 +1,4 @@
-"""What a user gave for attributes, dealt out to the subjects."""
+"""Open each source of regional attributes, and assign its values or files to the subjects."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Choosing rows of the participants table."""
+"""Select rows of the participants table by conditions such as age>=6."""
 
 import operator
 import re

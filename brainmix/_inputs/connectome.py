@@ -1,4 +1,4 @@
-"""A matrix or time series to connectivity in the atlas's order."""
+"""Turn one scan's matrix or time series into connectivity in the atlas's order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

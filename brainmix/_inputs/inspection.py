@@ -1,4 +1,4 @@
-"""What a file holds, and how it will be read."""
+"""`inspect_file`: describe what a file holds, and how it will be read."""
 
 from pathlib import Path
 from typing import Any

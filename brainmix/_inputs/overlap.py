@@ -1,4 +1,4 @@
-"""Whether an image lies in the space of the atlas's label volume.
+"""Check that an image lies in the space of the atlas's label volume.
 
 A mask or a partial field of view leaves parcels without data, and a whole head has data outside
 the brain. Only an image in another space does both.

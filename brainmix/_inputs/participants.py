@@ -1,4 +1,4 @@
-"""The participants table, and choosing its rows."""
+"""Read the participants table, and give its columns their types."""
 
 import os
 import re

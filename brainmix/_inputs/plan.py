@@ -1,4 +1,4 @@
-"""Settle the subjects, the atlas and every file, before the cohort is read."""
+"""Work out the subjects, the atlas and every file, before the cohort is read."""
 
 import os
 from collections.abc import Iterable, Mapping

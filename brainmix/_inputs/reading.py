@@ -1,4 +1,4 @@
-"""What the user declared about how files are read."""
+"""The user's declarations on how files are read: kinds, units and codes for missing."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

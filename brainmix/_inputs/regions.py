@@ -1,4 +1,4 @@
-"""The cohort's regions: the atlas's, or those that the inputs name."""
+"""Determine the cohort's regions: the atlas's, or those that the inputs name."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +24,7 @@ from brainmix._inputs.connectome import own_regions
 from brainmix._inputs.reading import Reading
 from brainmix._inputs.sources import Named
 from brainmix._inputs.subject import load, origin
-from brainmix._io import Names, is_binary, is_volume, split_key
+from brainmix._io import Names, is_binary, is_volume, read_array, split_key
 from brainmix._layout import FIRST_NODES, Declared
 from brainmix._messages import BrainmixError, joined, located, note
 
@@ -49,7 +49,7 @@ def settle_atlas(
         if not items or not (lacks_names or _may_be_edge_list(items[0])):
             continue
         with located(origin(items[0])):
-            first = load(items[0], declared)
+            first = load(_read_and_keep(items[0], dealt, declared), declared)
             size, names = own_regions(first) if lacks_names else (0, None)
         if first.is_edge_list and "".join(first.rows or ()).isdecimal():
             others = _regions(items[1:], replace(declared, has_edge_lists=True))
@@ -69,6 +69,15 @@ def settle_atlas(
     if atlas is None:
         raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
     return completed(atlas), nodes
+
+
+def _read_and_keep(item: Any, dealt: Dealt, declared: Declared) -> Any:
+    """Replace a file by its array in `dealt`, so that its subject need not read it again."""
+    if not isinstance(item, str):
+        return item
+    own = next(own for own in dealt if any(other is item for other in own))
+    own[own.index(item)] = kept = Named(item, read_array(item, declared.marks))
+    return kept
 
 
 def _may_be_edge_list(item: Any) -> bool:

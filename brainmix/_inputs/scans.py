@@ -1,4 +1,4 @@
-"""One table with a row for each scan, from the participants tables and what the inputs list."""
+"""Join the participants tables and the inputs' own lists into one table of scans."""
 
 import os
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""What a user gave for an input, dealt out to the scans."""
+"""Open each input, and find every scan's files or entries in it."""
 
 import os
 from collections import Counter, defaultdict
@@ -34,7 +34,7 @@ from brainmix._tables import id_column
 
 @dataclass
 class ScanLookup:
-    """The scans, and those for which something is missing."""
+    """Finds each wanted scan's files or entries, and collects the scans that lack some."""
 
     table: pd.DataFrame  # every row of the participants table, as text
     rows: np.ndarray  # the rows that are wanted

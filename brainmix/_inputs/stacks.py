@@ -1,4 +1,4 @@
-"""The scans in a stack, or in a grid of people by conditions."""
+"""Split a stack of matrices, or a grid of people by conditions, into its scans."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Rows of a participants table that are scans of one person."""
+"""Recognise which rows of a participants table are scans of one person."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""A file to an array or a table, with the names that it carries."""
+"""Read a file into an array or a table, with the row and column names that it carries."""
 
 from brainmix._io.array import READABLE, LabelledArray, Names, shape_text
 from brainmix._io.brainnet import read_node, write_node

@@ -1,4 +1,4 @@
-"""An array with the names that its file gave it."""
+"""`LabelledArray`: an array with the row and column names that its file gave it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

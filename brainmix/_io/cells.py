@@ -1,4 +1,4 @@
-"""What MATLAB's cells and struct arrays stand for: lists of names, and stacks of subjects."""
+"""Read MATLAB's cells and struct arrays as lists of names and stacks of subjects."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Cells to a matrix or time series: which rows and columns are titles, names and numbers."""
+"""Find the titles, names and numbers in a grid of cells, and return them as an array."""
 
 import re
 from collections import Counter

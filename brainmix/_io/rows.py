@@ -1,4 +1,4 @@
-"""Lines of a table that are not data: summaries and units."""
+"""Find the rows of a table that are not data: summaries and units."""
 
 import re
 from collections.abc import Callable, Sequence

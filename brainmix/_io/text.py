@@ -1,4 +1,4 @@
-"""Delimited text to cells: encodings, comments and separators are settled here, once."""
+"""Split delimited text into cells, detecting its encoding, comments and separator."""
 
 import codecs
 import csv

@@ -1,4 +1,4 @@
-"""What an array is: a matrix, time series, a list or line of edges, or many subjects."""
+"""Recognise an array's layout: a matrix, time series, edges, or many subjects."""
 
 from brainmix._layout.axes import has_regions_in_rows, subject_axis
 from brainmix._layout.declared import FIRST_NODES, KINDS, Declared

@@ -1,4 +1,4 @@
-"""Which axis holds the subjects, and which the regions."""
+"""Decide which axis of an array holds the subjects, and which the regions."""
 
 import re
 from itertools import combinations

@@ -1,4 +1,4 @@
-"""What the user has declared of an input, which no guess may overrule."""
+"""`Declared`: what the user has said of an input, which no guess may overrule."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""A row an edge: two columns of regions and one of weights, perhaps for several scans."""
+"""Turn an edge list, with two columns of regions and one of weights, into matrices."""
 
 import re
 from dataclasses import replace

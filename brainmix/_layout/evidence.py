@@ -1,4 +1,4 @@
-"""What an array's values say of it, whatever its labels."""
+"""Tests of an array's values, such as symmetry and autocorrelation, that hint at its layout."""
 
 from math import isfinite
 

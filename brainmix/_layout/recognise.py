@@ -1,4 +1,4 @@
-"""What a user's array is. All guessing at layouts starts here, and each guess needs evidence."""
+"""Recognise the layout of a user's array. All guessing starts here, and needs evidence."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""What a table holds beside its numbers: ids, summaries, text, and stacked matrices."""
+"""Separate a table's numbers from its ids, summaries and text, and split stacked matrices."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Edges in a line, one row or column a subject: a whole matrix, or one of its triangles.
+"""Turn vectorised edges, a whole matrix or one triangle a subject, into matrices.
 
 The "upper" order goes along the rows of the upper triangle, as ``numpy.triu_indices`` and
 ``squareform`` do. The "lower" goes along those of the lower, as nilearn and MATLAB's ``triu`` do.

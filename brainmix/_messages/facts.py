@@ -1,4 +1,4 @@
-"""What happened to the data, as records. `_words` turns them into sentences."""
+"""`Fact`: a record of a step, an exclusion or a warning, which `_words` turns into a sentence."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Numbers and names as messages print them, and names compared as people type them."""
+"""Format numbers and lists for messages, and compare names as people type them."""
 
 import re
 from collections.abc import Iterable
@@ -36,6 +36,6 @@ def loose(name: object) -> str:
 
 
 def joined(items: Iterable[str], word: str = "and") -> str:
-    """As prose lists things: a, b and c."""
+    """Join items as prose does: a, b and c."""
     *others, last = items
     return f"{', '.join(others)} {word} {last}" if others else last

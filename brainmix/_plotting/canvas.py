@@ -1,4 +1,4 @@
-"""What every figure shares: its style, its panels, its heading and its file."""
+"""The style, panels, title and output file that all figures share."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,6 +24,7 @@ OutputFile = str | PathLike[str]
 PAGE, COLUMN = 7.0, 3.4
 FORMATS = ("png", "svg", "pdf")
 SMALL = 7
+_DPI = 300  # of a saved figure
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -66,11 +67,16 @@ def to_png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def to_small_png(figure: Figure, dpi: int) -> bytes:
-    """In 256 colours, which a screen hardly shows, at a third of the size."""
-    whole, small = BytesIO(), BytesIO()
-    _save(figure, whole, format="tiff", dpi=dpi)
-    image = Image.open(whole).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+def to_small_png(figure: Figure | Path, dpi: int) -> bytes:
+    """Return a figure, or one that was saved, as a PNG of 256 colours: a third of the bytes."""
+    if isinstance(figure, Path):
+        saved = Image.open(figure).convert("RGB")
+        size = saved.width * dpi // _DPI, saved.height * dpi // _DPI
+        image = saved.resize(size, Image.Resampling.HAMMING)
+    else:
+        _save(figure, whole := BytesIO(), format="tiff", dpi=dpi)
+        image = Image.open(whole).convert("RGB")
+    image, small = image.quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
     image.putpalette([255 if level > 252 else level for level in image.getpalette() or []])
     image.save(small, "png")
     return small.getvalue()
@@ -79,7 +85,7 @@ def to_small_png(figure: Figure, dpi: int) -> bytes:
 def _save(figure: Figure, target: Any, **options: Any) -> None:
     # Journals edit the text of a figure, so it stays text.
     with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        defaults: dict[str, Any] = {"dpi": 300, "bbox_inches": "tight", "pad_inches": 0.05}
+        defaults: dict[str, Any] = {"dpi": _DPI, "bbox_inches": "tight", "pad_inches": 0.05}
         Figure.savefig(figure, target, **defaults | options)
 
 

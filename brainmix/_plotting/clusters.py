@@ -1,4 +1,4 @@
-"""Clusters on the brain."""
+"""Draw the clusters on the brain, for one result or a row for each group."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -135,14 +135,6 @@ def plot_groups(
     changed = ((clusters != highest) & (clusters != palette.NO_DATA)).any(axis=0)
     rows = {label: replace(row, ringed=changed) for label, row in rows.items()}
     return _plot_rows(rows, GlassBrain(display_mode), (title, figure, axes, output_file))
-
-
-def save_figure(result: Clustering, path: OutputFile) -> None:
-    """Write a result's main figure: its clusters, with a row a group for a comparison."""
-    if isinstance(result, Comparison):
-        plot_groups(result, output_file=path)
-    else:
-        plot_clusters(result, output_file=path)
 
 
 def _check_by_title(results: Any) -> None:

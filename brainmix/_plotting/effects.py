@@ -1,4 +1,4 @@
-"""Where in the brain an effect lies."""
+"""Draw each region's effect on the brain."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""How firm a result is: against chance, and against other choices in the analysis."""
+"""Draw a test's null distribution, and its robustness to other choices."""
 
 import numpy as np
 from matplotlib.axes import Axes

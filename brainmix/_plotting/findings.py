@@ -1,4 +1,4 @@
-"""What the figures of a test share: which results they take, and the colours of a direction."""
+"""Checks, colours and labels that the figures of a test share."""
 
 from dataclasses import dataclass
 

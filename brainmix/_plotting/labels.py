@@ -1,4 +1,4 @@
-"""Names in a figure, placed where they cover the least."""
+"""Place text labels in a figure where they cover the least."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""How regions move between the clusters of one group and the next."""
+"""Draw how regions move between the clusters of one group and the next."""
 
 from itertools import pairwise
 

@@ -1,4 +1,4 @@
-"""The clusters in three dimensions, for a browser."""
+"""An interactive three-dimensional view of the clusters, for a browser."""
 
 from html import escape
 

@@ -1,4 +1,4 @@
-"""The number of clusters: where NCut bends, and how clusters split as there are more."""
+"""Draw the choice of k: the NCut curve, and how clusters split as k grows."""
 
 from itertools import pairwise
 
@@ -52,14 +52,13 @@ def plot_ncut(
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.set(xlim=span, ylim=(0, None), xlabel="Number of clusters, k", ylabel="NCut")
         panel.legend(loc="upper left" if len(curve) > 1 else "lower right")
-        if len(curve) > 1:
-            _draw_bends(panel, curve, k)
+        if len(curve) > 1 and result.scales is not None:
+            bends = result.scales.set_index("k")["bend"].dropna()
+            _draw_bends(panel, bends[bends.index.isin(curve.index[:-1])], k)
     return figure_of(panel)
 
 
-def _draw_bends(axes: Axes, curve: pd.Series, k: int) -> None:
-    whole = pd.concat([pd.Series({1: 0.0}), curve]).reindex(range(1, curve.index[-1] + 1))
-    bends = whole.diff().diff().shift(-1).dropna()
+def _draw_bends(axes: Axes, bends: pd.Series, k: int) -> None:
     if bends.empty or bends.max() <= 0:
         return
     stretch = 0.45 * axes.get_ylim()[1] / bends.max()

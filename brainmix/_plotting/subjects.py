@@ -1,4 +1,4 @@
-"""A dot for each subject, by group or against a score."""
+"""Draw a dot for each subject, by group or against a score."""
 
 from textwrap import fill
 

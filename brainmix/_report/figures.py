@@ -1,9 +1,11 @@
 """The report's pictures: which of them a result gives, their captions, and their numbers."""
 
 from base64 import b64encode
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA
@@ -52,12 +54,12 @@ def _has_hit(table: pd.DataFrame | None) -> bool:
 class Gallery:
     """Draws each figure once, when the page first asks for it, and numbers them in that order."""
 
-    def __init__(self, result: Clustering) -> None:
-        self.result, self.drawn = result, set[str]()
+    def __init__(self, result: Clustering, drawn: dict[str, Path]) -> None:
+        self.result, self.drawn, self.shown = result, drawn, set[str]()
 
     def take(self, *names: str) -> list[Picture]:
         """Those of them that the result gives, and that the page has not shown yet."""
-        return [self._draw(name) for name in names if self._has(name) and name not in self.drawn]
+        return [self._draw(name) for name in names if self._has(name) and name not in self.shown]
 
     def lead(self) -> list[Picture]:
         """The one figure that shows the finding best."""
@@ -91,13 +93,12 @@ class Gallery:
         }.get(name, True)
 
     def _draw(self, name: str) -> Picture:
-        result = self.result
-        figure = (
-            plot_covariates(result, numeric_columns(result))
-            if name == "covariates"
-            else FIGURES[name](result)
-        )
-        image = to_small_png(figure, _DPI)
+        image = to_small_png(self.drawn.get(name) or self._figure(name), _DPI)
         width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
-        self.drawn.add(name)
-        return Picture(len(self.drawn), name, b64encode(image).decode(), width, _CAPTIONS[name])
+        self.shown.add(name)
+        return Picture(len(self.shown), name, b64encode(image).decode(), width, _CAPTIONS[name])
+
+    def _figure(self, name: str) -> Figure:
+        if name == "covariates":
+            return plot_covariates(self.result, numeric_columns(self.result))
+        return FIGURES[name](self.result)

@@ -1,4 +1,6 @@
-"""Fill the report's template."""
+"""Render a result as one HTML page that opens offline."""
+
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -12,7 +14,8 @@ from brainmix._report.tables import tables
 from brainmix._results import Clustering, Tested, as_plain
 
 
-def render_report(result: Clustering) -> str:
+def render_report(result: Clustering, drawn: dict[str, Path]) -> str:
+    """Return the page. `drawn` has the files of figures that need not be drawn again, by name."""
     environment = Environment(
         loader=PackageLoader("brainmix._report", "."),
         autoescape=True,
@@ -29,7 +32,7 @@ def render_report(result: Clustering) -> str:
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         selected=_words.SELECTED,
         cautions=_words.ranked_cautions(plain),
-        gallery=Gallery(result),
+        gallery=Gallery(result, drawn),
         tables=tables(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
         robustness=_words.robustness(plain),

@@ -1,4 +1,4 @@
-"""Who was studied, as a table with a column for each group."""
+"""The report's table of demographics and exclusions, with a column for each group."""
 
 from collections import Counter
 
@@ -75,7 +75,7 @@ def _description(result: Clustering, members: pd.Series) -> dict[str, str]:
 
 
 def _exclusions(result: Clustering) -> dict[str, Counter[str]]:
-    """By reason, how many of each group."""
+    """Count the subjects who were left out, by reason and group."""
     reasons, groups = why_left_out(as_plain(result)), result.inputs.get("dropped_groups", {})
     has_groups = bool(group_names(result))
     counts: dict[str, Counter[str]] = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
-from brainmix._results import Clustering, replacing, write_result
+from brainmix._results import Clustering, Comparison, replacing, write_result
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -16,15 +16,18 @@ def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool
     folder = folder.expanduser()
     with replacing(folder) as stage:
         _write_spreadsheets(result, stage)
+        drawn = {}
         # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
         if figures and has_coordinates(result.regions):
-            from brainmix._plotting import save_figure
+            from brainmix._plotting import FIGURES
 
-            save_figure(result, stage / "clusters.png")
+            name = "groups" if isinstance(result, Comparison) else "clusters"
+            drawn[name] = stage / "clusters.png"
+            FIGURES[name](result, output_file=drawn[name])
         if report:
             from brainmix._report.page import render_report
 
-            (stage / "report.html").write_text(render_report(result), encoding="utf-8")
+            (stage / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
         write_result(result, stage)
     return folder
 

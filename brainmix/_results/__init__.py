@@ -1,4 +1,4 @@
-"""What an analysis returns, and saving, loading and migrating it."""
+"""The result classes, and saving, loading and migrating them."""
 
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.classes import (

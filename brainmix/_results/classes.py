@@ -304,7 +304,7 @@ def facts_of(result: Clustering) -> tuple[Fact, ...]:
 
 
 def _atlas_of(result: Clustering) -> Atlas:
-    """The atlas's own columns win, where the result has moved one aside for a column of its own."""
+    """Rebuild the atlas from `regions`, restoring columns that were renamed to atlas_<name>."""
     regions = result.regions
     findings = regions.columns.difference(["name", "index", "hemisphere", "x", "y", "z"])
     moved = {name: regions[f"atlas_{name}"] for name in findings if f"atlas_{name}" in regions}

@@ -1,4 +1,4 @@
-"""How each field of a result is laid out in its three files, exactly and without pickle."""
+"""Lay out each field of a result in its three files, exactly and without pickle."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

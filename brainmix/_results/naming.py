@@ -18,7 +18,7 @@ _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers t
 
 
 def names_of(regions: pd.DataFrame) -> dict[int, str]:
-    """By cluster. Those of a result of format version 1 have only their numbers."""
+    """Return each cluster's name by its number. Format version 1 had only "Cluster 1"."""
     numbers = sorted(map(int, regions["cluster"].dropna().unique()))
     return {number: f"Cluster {number}" for number in numbers} | _by_cluster(
         regions, "cluster_name"
@@ -26,7 +26,7 @@ def names_of(regions: pd.DataFrame) -> dict[int, str]:
 
 
 def colors_of(regions: pd.DataFrame) -> dict[int, str]:
-    """Those that the user has set."""
+    """Return the colours that the user has set, by cluster."""
     return _by_cluster(regions, "cluster_color")
 
 

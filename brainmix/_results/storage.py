@@ -1,4 +1,4 @@
-"""A result to a folder and back. ``docs/results.md`` has the format."""
+"""Save a result to a folder and load it again. ``docs/results.md`` has the format."""
 
 import json
 from dataclasses import fields

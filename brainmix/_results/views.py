@@ -1,4 +1,4 @@
-"""What figures and the report read off a result, beyond its tables."""
+"""Values that figures and the report derive from a result, such as its leading pair."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +23,7 @@ class LeadingPair:
 
     @classmethod
     def of(cls, result: Tested, input: str | None = None) -> "LeadingPair | None":
-        """None under the embedding test, which has no estimates."""
+        """Return the leading pair, or None under the embedding test, which has no estimates."""
         if (pairs := result.cluster_pairs) is None:
             return None
         if input is not None:
@@ -52,7 +52,7 @@ def checked_input(result: Clustering, input: str) -> str:
 
 
 def mean_matrix(result: Clustering, input: str, group: str | None = None) -> np.ndarray | None:
-    """In the input's own units, before any threshold. Format version 1 did not keep it."""
+    """Return an input's mean matrix before any threshold; None for format version 1."""
     means = result._means
     if isinstance(result, Comparison) and group is not None and result._group_means is not None:
         means = result._group_means[group_names(result).index(group)]
@@ -71,7 +71,7 @@ def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:
 
 
 def compared_blocks(result: Tested) -> pd.Series | None:
-    """In a test within blocks, each row's; NaN if the predictor does not vary in it."""
+    """Return each row's block in a test within blocks, or NaN if it adds nothing."""
     if not result.parameters["within_blocks"]:
         return None
     if result._compared is None:  # format version 2

@@ -1,4 +1,4 @@
-"""Result tables hold plain columns only, so that they are saved and loaded unchanged."""
+"""Build result tables of plain columns only, so that they save and load unchanged."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Records to sentences: notes, warnings, the finding and the methods."""
+"""Turn facts and results into sentences: notes, warnings, the finding and the methods."""
 
 from brainmix._words.call import repeating_call
 from brainmix._words.cautions import SUSPICIONS, unmatched_names

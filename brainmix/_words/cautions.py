@@ -1,4 +1,4 @@
-"""The words for each thing to know before trusting a result."""
+"""The wording of each warning, by the kind of its fact."""
 
 from brainmix._messages import listing
 from brainmix._words.steps import Wording

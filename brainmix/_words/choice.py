@@ -1,4 +1,4 @@
-"""How clear the number of clusters is, and whether the result holds up."""
+"""Sentences on how clear the choice of k is, and on the robustness checks."""
 
 from typing import Any
 
@@ -79,7 +79,7 @@ def _retests(result: PlainResult, is_significant: bool) -> str:
     sees_graph = result.test is not None and result.test.name == "embedding"
 
     def counts(row: dict[str, Any]) -> bool:
-        """The sign-flip test hardly depends on the graph, so that its agreeing says nothing."""
+        """Whether a variant is evidence. The sign-flip test agrees on any other graph by design."""
         agrees = row["p_value"] is not None and (row["p_value"] <= ALPHA) == is_significant
         return row["kind"] != "graph" or sees_graph or not agrees
 

@@ -1,4 +1,4 @@
-"""What was subtracted from what."""
+"""Name the contrasts of a predictor, as in "patient minus control"."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,7 +6,7 @@ from itertools import product
 
 @dataclass(frozen=True)
 class Step:
-    """Along one column: one unit of a number, or from the first level to another."""
+    """A change in one column: one unit of a number, or from the first level to another."""
 
     column: str
     level: str | None = None
@@ -35,12 +35,12 @@ class Contrast:
 
     @property
     def key(self) -> str:
-        """What ends the names of its columns."""
+        """The suffix of this contrast's columns, as in estimate_<key>."""
         return "_".join(step.level for step in self.steps if step.level)
 
 
 def contrasts_of(factors: dict[str, list[str] | None]) -> list[Contrast]:
-    """In the order of the model's columns, given each factor's levels, or None for numbers."""
+    """Return the contrasts in the model's order, given each factor's levels or None."""
     choices = []
     for column, levels in factors.items():
         steps = (

@@ -1,4 +1,4 @@
-"""The answer, in the first sentences of a summary or a report."""
+"""Write the finding: the first sentences of a summary or a report."""
 
 from collections.abc import Mapping
 from math import floor, log10
@@ -52,7 +52,7 @@ def adjusted_for(result: PlainResult) -> str:
 
 
 def tested_within(result: PlainResult) -> str | None:
-    """Who informs a test within people or blocks."""
+    """Say which people or blocks inform a test within them; None for any other test."""
     parameters = result.parameters
     if (within := parameters.get("compared_within")) is None:
         return None
@@ -65,7 +65,7 @@ def tested_within(result: PlainResult) -> str | None:
 
 
 def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
-    """By which pairs are ordered. Ranks tie wherever groups do not overlap; effect sizes do not."""
+    """Return the key by which pairs are ranked: |z|, and the effect size where ranks tie."""
     size = pair.get("cohens_d") or pair.get("partial_r") or 0
     return round(abs(pair["z_score"]), 4), abs(size)
 
@@ -256,7 +256,7 @@ def _exploratory(test: PlainTest) -> list[str]:
 
 
 def _measures(test: PlainTest) -> list[str]:
-    """They are made of the pairs' means, so beside a significant pair they would be no news."""
+    """Name the significant network measures, unless a significant pair already implies them."""
     found = _found(test, "measure")
     if not found or not test.levels or _significant(test.pairs):
         return []
@@ -293,7 +293,7 @@ def _regions_of_embedding(test: PlainTest) -> str:
 
 
 def _figures(*numbers: float) -> list[str]:
-    """Signed, with the decimals that show two digits of their range."""
+    """Format numbers with a sign, and with the decimals that show two digits of their range."""
     span = (max(numbers) - min(numbers)) or abs(numbers[0]) or 1
     decimals = max(1 - floor(log10(span)), 0)
     return [f"{number:+,.{decimals}f}" if decimals < 7 else f"{number:+.2e}" for number in numbers]

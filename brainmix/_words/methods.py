@@ -1,4 +1,4 @@
-"""A methods paragraph from a result's real parameters and records, and the works that it cites."""
+"""Write the methods text from a result's parameters and facts, with its references."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def methods(result: PlainResult) -> Methods:
 
 
 def why_left_out(result: PlainResult) -> dict[str, str]:
-    """By subject, in words that several of them share."""
+    """Return the reason why each subject was left out, worded for the methods."""
     exclusions = [fact for fact in result.facts if fact.severity == Severity.EXCLUSION]
     return {fact.subjects[0]: _WHY_LEFT_OUT[fact.kind] for fact in exclusions}
 

@@ -61,7 +61,7 @@ class PlainResult:
 
     @property
     def n_people(self) -> int | None:
-        """None unless some people have several scans. Earlier releases did not count them."""
+        """The number of people if some have several scans, and the result counted them; or None."""
         n_people = self.parameters.get("n_people")
         return None if n_people == self.inputs["n_subjects"] else n_people
 
@@ -76,7 +76,7 @@ class PlainResult:
         return f"{n_rows:,} scans of {self.n_people:,} {noun.replace('subject', self.people)}"
 
     def group_sizes(self) -> dict[str, str]:
-        """By group: "n = 20", or "20 people, 45 scans"."""
+        """Return each group's size as text: "n = 20", or "20 people, 45 scans"."""
         groups = self.test.groups if self.test else []
         if self.n_people is None:
             return {row["group"]: f"n = {row['n_subjects']}" for row in groups}

@@ -1,4 +1,4 @@
-"""What happened to each input and attribute, as sentences for a methods section."""
+"""Sentences for the methods on how each input, attribute and covariate was prepared."""
 
 from collections import defaultdict
 

@@ -87,7 +87,7 @@ class Bibliography:
         return f"({'; '.join(works)})"
 
     def cite_credit(self, credit: str) -> str:
-        """An atlas's credit, which has no comma before its years."""
+        """Cite an atlas's credit, adding the comma that it lacks before each year."""
         works = (work.strip().replace("al. ", "al., ") for work in credit.split(";"))
         return self.cite(*dict.fromkeys(works))
 

@@ -1,4 +1,4 @@
-"""Facts to the notes and warnings that users read."""
+"""Turn facts into the notes and warnings that users read."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

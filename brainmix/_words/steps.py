@@ -1,4 +1,4 @@
-"""The words for each step that is taken with the data, and each reason to leave a subject out."""
+"""The wording of each step, robustness variant and exclusion, by the kind of its fact."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""A result in plain words, for the terminal, Jupyter and the report."""
+"""Summarise a result for the terminal and Jupyter, with its warnings ranked."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple

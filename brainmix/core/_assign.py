@@ -1,4 +1,4 @@
-"""From an embedding to clusters."""
+"""Assign nodes to clusters from their embedding, by k-means."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Continuous values as named, ordered categories."""
+"""Bin continuous values into named, ordered categories."""
 
 from collections.abc import Sequence
 from functools import cache

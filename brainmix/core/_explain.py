@@ -1,4 +1,4 @@
-"""What an embedding and its clusters owe to each relation and attribute."""
+"""Explain an embedding and its clusters by each relation and attribute."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Missing links and missing labels, from an embedding."""
+"""Predict missing links and missing labels from an embedding."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The one route from a graph to its clusters, which the estimator and every analysis take."""
+"""Embed a graph and cluster it at each k. The estimator and every analysis use this."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How the weight of a graph is divided among its modalities."""
+"""Divide the weight of a graph among its modalities."""
 
 from collections.abc import Iterable, Mapping
 

@@ -39,7 +39,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, 
         command(f"{line} --out out"),
         stderr=theirs,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),  # nohup and & ignore some
     ) as process:
         os.close(theirs)
         shown = b""

@@ -78,6 +78,13 @@ def test_the_reference_has_every_public_name():
     assert {*bm.__all__, *bm.core.__all__, *bm.datasets.__all__} <= words
 
 
+def test_the_architecture_names_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    names = re.findall(r"`([\w/.]+\.(?:py|jinja))`", page)
+    assert names
+    assert [name for name in names if not any((ROOT / "brainmix").rglob(name))] == []
+
+
 def test_links_between_the_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md")]:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):

@@ -1,0 +1,58 @@
+"""The signatures, the flags, the saved parameters and the printed call say the same."""
+
+import re
+from inspect import Parameter, signature
+from pathlib import Path
+
+import pytest
+
+import brainmix as bm
+from brainmix._options import VERBS, GraphOptions
+from brainmix._results import as_plain
+from brainmix._words import repeating_call
+from tests.helpers import assert_same_result, study
+
+DESCRIBED = {verb.function: verb.options for verb in VERBS.values()} | {"load_cohort": GraphOptions}
+
+
+@pytest.mark.parametrize(("name", "options"), DESCRIBED.items())
+def test_a_signature_has_each_option_with_its_default_and_its_docs(name, options):
+    function = getattr(bm, name)
+    arguments = signature(function).parameters
+    for option in options.flags():
+        default = arguments[option].default
+        assert options.default(option) == (None if default is Parameter.empty else default)
+        assert re.search(rf"\b{option}\b", function.__doc__)
+    if options is not GraphOptions:
+        assert set(arguments) - set(options.flags()) == {"cohort", "n_jobs"}
+
+
+def test_the_printed_call_repeats_every_option(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = bm.datasets.write_simulated_cohort("study")
+    cohort = bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, density=0.3)
+    options = {"covariates": ["age"], "levels": ["patient", "control"], "n_permutations": 29}
+    options |= {"n_clusters": 3, "n_bootstraps": 0, "subject_clusters": False, "robustness": True}
+    result = bm.compare_groups(cohort, "group", random_state=None, **options)
+    assert options.items() <= result.parameters.items()
+    names = {}
+    exec(repeating_call(as_plain(result)), names)
+    assert_same_result(names["result"], result)
+
+
+def test_iterators_reach_the_workers():
+    matrices, participants = study()
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
+    once = {"covariates": (name for name in ["age"]), "levels": {"b": 0, "a": 1}.keys()}
+    quick = {"n_permutations": 19, "n_bootstraps": 0, "subject_clusters": False}
+    result = bm.compare_groups(cohort, "group", robustness=True, n_jobs=2, **once, **quick)
+    assert "without covariate age" in list(result.robustness["variant"])
+    assert result.parameters["levels"] == ["b", "a"]
+
+
+def test_a_subjects_file_is_read_once(tmp_path, monkeypatch):
+    table, opened, open_file = bm.datasets.write_simulated_cohort(tmp_path), [], Path.open
+    monkeypatch.setattr(Path, "open", lambda *a, **k: opened.append(a[0]) or open_file(*a, **k))
+    bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
+    first, second = (opened.count(tmp_path / f"sub-0{i}_sc.csv") for i in (1, 2))
+    assert first == second > 0
