@@ -30,7 +30,7 @@ VerbOptions = TypeVar("VerbOptions", bound=ClusterOptions)
 _OF_CALL = "arguments", "selections"
 
 
-def settled(options: VerbOptions, sample: Sample) -> VerbOptions:
+def checked_and_seeded(options: VerbOptions, sample: Sample) -> VerbOptions:
     """Fix the seed, and check the options that depend on the cohort before any work is done."""
     if options.reference is not None:
         read_partition(options.reference, sample.atlas, sample.trusted)

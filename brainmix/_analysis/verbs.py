@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from brainmix._analysis.record import new_warnings, settled, shared_fields
+from brainmix._analysis.record import checked_and_seeded, new_warnings, shared_fields
 from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
@@ -61,7 +61,7 @@ def cluster_regions(
     [29, 28, 26, 17]
     """
     sample = sample_of(cohort)
-    options = settled(ClusterOptions.of(locals()), sample)
+    options = checked_and_seeded(ClusterOptions.of(locals()), sample)
     pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
     clusters = describe_clusters(sample, pooled, options, people_codes(sample.participants))
     variants = robustness_of_clusters(sample, pooled, options)
@@ -140,7 +140,7 @@ def compare_groups(
     ['LH_Default_pCunPCC_1', 'LH_Default_pCunPCC_2', 'RH_Default_pCunPCC_1', 'RH_Default_pCunPCC_2']
     """
     sample = sample_of(cohort)
-    options = settled(CompareOptions.of(locals()), sample)
+    options = checked_and_seeded(CompareOptions.of(locals()), sample)
     sample, design = design_test(sample, options, group=group)
     pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
     tested = run_test(sample, design, pooled.labels, options)
@@ -203,7 +203,7 @@ def associate(
     'per unit of age'
     """
     sample = sample_of(cohort)
-    options = settled(AssociateOptions.of(locals()), sample)
+    options = checked_and_seeded(AssociateOptions.of(locals()), sample)
     sample, design = design_test(sample, options, predictor=predictor)
     pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
     tested = run_test(sample, design, pooled.labels, options)

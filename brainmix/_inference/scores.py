@@ -58,14 +58,15 @@ def flipped_contrasts(project: Projector, flips: np.ndarray) -> np.ndarray:
 class Scores:
     """Summaries of every feature's score under every flip.
 
-    z² is the squared score, summed over the contrasts. Flip 0 is the observed data.
+    u is a feature's score, the product of its residuals and the flipped contrast, and z is u over
+    the residuals' SD. Their squares are summed over the contrasts. Flip 0 is the observed data.
     """
 
     observed: np.ndarray  # z of each feature, which is unsigned if there are several contrasts
     n_reached: np.ndarray  # by how many flips, for each feature
     mean: np.ndarray  # of z² over the flips, for each feature
     largest: np.ndarray  # z² of any feature, for each flip
-    sums: np.ndarray  # of u², over each group of features: groups x flips
+    sums: np.ndarray  # of u², over each set of features: sets x flips
 
 
 def squared_scores(residuals: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
@@ -80,12 +81,12 @@ def flip_scores(
     project: Projector,
     residuals: Residuals,
     contrasts: np.ndarray,
-    groups: sparse.csc_array,
+    sets: sparse.csc_array,
     n_jobs: int | None,
 ) -> Scores:
     """Score every feature under every flip, a batch of flips at a time.
 
-    `groups` has a column for each feature, with a 1 for each group that it is in.
+    `sets` has a column for each feature, with a 1 for each set that it is in.
     """
     rows = residuals.rows
     bonferroni = chi2.isf(ALPHA / max(residuals.tested.sum(), 1), contrasts.shape[1]) ** 0.5
@@ -93,11 +94,11 @@ def flip_scores(
         [_observed_scores(project, own, bonferroni) for _, own in rows.chunks()]
     )
     squares = (observed**2).astype(np.float32)
-    weights = sparse.csc_array(groups * np.nan_to_num(residuals.variances), dtype=np.float32)
+    variances = sparse.csc_array(sets * np.nan_to_num(residuals.variances), dtype=np.float32)
 
     def task(flips: range) -> Callable[[], tuple[np.ndarray, ...]]:
         own = contrasts[flips.start : flips.stop]
-        return partial(_score_batch, rows.portable(), own, squares, weights)
+        return partial(_score_batch, rows.portable(), own, squares, variances)
 
     n_reached, total = np.zeros((2, len(rows)))
     largest, sums = [], []
@@ -118,7 +119,7 @@ def _observed_scores(project: Projector, residuals: np.ndarray, bound: float) ->
     """z, shrunk by the Cornish-Fisher expansion where it lies in the long tail of a skewed null.
 
     A score is skewed when both the feature and the predictor are, as a binary edge is in unequal
-    groups. Flips are symmetric, so they never show that tail. A score that passes `bound` even
+    sets. Flips are symmetric, so they never show that tail. A score that passes `bound` even
     so stays as it is: a large effect in a small group skews the feature too, and shrunk, it would
     fall below its own flips.
     """
@@ -138,19 +139,19 @@ def _cubes(columns: np.ndarray) -> np.ndarray:
 
 
 def _score_batch(
-    rows: Stack, contrasts: np.ndarray, observed: np.ndarray, weights: sparse.csc_array
+    rows: Stack, contrasts: np.ndarray, observed: np.ndarray, variances: sparse.csc_array
 ) -> tuple[np.ndarray, ...]:
     n_flips = len(contrasts)
     n_reached, total = np.empty((2, len(rows)))
     largest = np.zeros(n_flips, dtype=np.float32)
-    sums = np.zeros((weights.shape[0], n_flips))
+    sums = np.zeros((variances.shape[0], n_flips))
     to_reach, ones = observed[:, None] * (1 - TIE), np.ones(n_flips, dtype=np.float32)
-    size = max(_VALUES_AT_ONCE // n_flips, 2 * weights.shape[0])
+    size = max(_VALUES_AT_ONCE // n_flips, 2 * variances.shape[0])
     for piece in batches(len(rows), size):
         features = slice(piece.start, piece.stop)
         squares = squared_scores(rows.take(piece).read(), contrasts)
         n_reached[features] = (squares >= to_reach[features]).sum(axis=1, dtype=np.uint16)
         total[features] = squares @ ones
-        sums += weights[:, features] @ squares
+        sums += variances[:, features] @ squares
         np.maximum(largest, squares.max(axis=0), out=largest)
     return n_reached, total, largest, sums

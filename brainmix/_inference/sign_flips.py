@@ -31,7 +31,7 @@ class SumTests:
     p_uncorrected: np.ndarray
     p_fwe: np.ndarray
     is_estimable: np.ndarray  # enough subjects have some of it, whether or not it varies
-    largest: np.ndarray  # statistic, for each flip
+    largest: np.ndarray  # the largest statistic under each flip
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ class _Scorer:
         self, residuals: Residuals, sets: sparse.csr_array | None = None, n_jobs: int | None = None
     ) -> _Scored:
         whole = sparse.csc_array(np.ones((1, len(residuals.rows))))
-        groups = whole if sets is None else sparse.vstack([sets.T, whole], format="csc")
-        scores = flip_scores(self.project, residuals, self.contrasts, groups, n_jobs)
+        summed = whole if sets is None else sparse.vstack([sets.T, whole], format="csc")
+        scores = flip_scores(self.project, residuals, self.contrasts, summed, n_jobs)
         return _Scored(residuals, scores)
 
 

@@ -204,7 +204,7 @@ class Tested(Clustering):
     region_profile: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
-    _compared: np.ndarray | None = None  # each row's code in a test within blocks, or -1 if idle
+    _compared: np.ndarray | None = None  # each row's block, or -1 if the predictor is fixed in it
 
     def _plain_test(self) -> _words.PlainTest:
         return plain_test(self)
@@ -288,6 +288,9 @@ class Comparison(Tested):
 
     def _plain_test(self) -> _words.PlainTest:
         return plain_test(self, self.groups, self.group_agreement)
+
+
+RESULT_CLASSES = {cls._kind: cls for cls in (Clustering, Comparison, Association)}
 
 
 def group_names(result: Clustering) -> list[str]:

@@ -66,7 +66,7 @@ def plain_test(
         name=result.test,
         p_value=result.p_value,
         effect_size=result.effect_size,
-        n_resamples=len(result.null),
+        n_permutations=len(result.null),
         groups=_rows(groups),
         group_agreement=_rows(agreement),
         levels={row["level"]: row["p_uncorrected"] for row in _rows(result.omnibus)},

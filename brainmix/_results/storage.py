@@ -10,14 +10,13 @@ import numpy as np
 
 from brainmix import _words
 from brainmix._messages import BrainmixError
-from brainmix._results.classes import Association, Clustering, Comparison
+from brainmix._results.classes import RESULT_CLASSES, Clustering
 from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
 from brainmix._results.folder import SUMMARY, digest, read_summary, write_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 from brainmix._results.plain import as_plain
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
-KINDS = {cls._kind: cls for cls in (Clustering, Comparison, Association)}
 
 
 def write_result(result: Clustering, folder: Path) -> None:
@@ -26,7 +25,7 @@ def write_result(result: Clustering, folder: Path) -> None:
     saved = SavedContents(
         {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": finding}
     )
-    for field in fields(KINDS[result._kind]):
+    for field in fields(RESULT_CLASSES[result._kind]):
         if (value := getattr(result, field.name)) is not None:
             codec_for(field.name).put(saved, field.name, value)
 
@@ -74,7 +73,7 @@ def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
         saved = SavedContents(summary, tables, dict(arrays))
     for version in range(summary["format_version"], FORMAT_VERSION):
         MIGRATIONS[version](saved)
-    kind = KINDS[summary["kind"]]
+    kind = RESULT_CLASSES[summary["kind"]]
     result = kind(**{f.name: codec_for(f.name).get(saved, f.name) for f in fields(kind)})
     # Wording it needs all of the summary, so damage shows now and not in a later figure.
     _words.summary(as_plain(result))

@@ -20,12 +20,12 @@ def finding(result: PlainResult) -> str:
     if test is None:
         sentences = [_clusters(result)]
     elif test.name == "embedding":
-        sentences = [_overall(result, test), _regions_of_embedding(test)]
+        sentences = [_headline(result, test), _regions_of_embedding(test)]
     elif not test.is_significant:
-        sentences = [_overall(result, test), *_bounds(result, test), *_exploratory(test)]
+        sentences = [_headline(result, test), *_bounds(result, test), *_exploratory(test)]
     else:
         sentences = [
-            _overall(result, test),
+            _headline(result, test),
             *_inputs(result, test),
             *_pairs(result, test),
             *_measures(test),
@@ -89,7 +89,7 @@ def _clusters(result: PlainResult) -> str:
     return f"{claim}, but that is no clear choice: {doubt}." if doubt else f"{claim}."
 
 
-def _overall(result: PlainResult, test: PlainTest) -> str:
+def _headline(result: PlainResult, test: PlainTest) -> str:
     parameters, differs = result.parameters, test.is_significant
     evidence = _evidence(result, test)
     if result.is_comparison:
@@ -114,7 +114,7 @@ def _evidence(result: PlainResult, test: PlainTest) -> str:
     parameters = result.parameters
     resample = "permutation" if test.name == "embedding" else "sign flip"
     p_name = "omnibus p" if test.levels else "p"
-    parts = [f"{p_name} = {p_text(test.p_value)}", count(test.n_resamples, resample)]
+    parts = [f"{p_name} = {p_text(test.p_value)}", count(test.n_permutations, resample)]
     # It is the overall level's, so it says nothing of an effect on a few edges.
     if test.name == "embedding" or (test.is_significant and _found(test, "input", "attribute")):
         parts.append(f"effect size {test.effect_size:.2f}")

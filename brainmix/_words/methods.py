@@ -164,9 +164,9 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
     elif len(factors) > 1:
         predictor = f"the interaction of {predictor}, beyond their main effects,"
     adjusted = f", adjusted for {adjusted_for(result)}" if adjusted_for(result) else ""
-    flips = count(test.n_resamples, "sign flip")
-    if test.n_resamples < parameters["n_permutations"]:
-        flips = f"all {test.n_resamples + 1:,} possible sign flips"
+    flips = count(test.n_permutations, "sign flip")
+    if test.n_permutations < parameters["n_permutations"]:
+        flips = f"all {test.n_permutations + 1:,} possible sign flips"
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
     sentences = [
         f"We tested the effect of {predictor} on every edge{adjusted}, by a sign-flip score test "
@@ -267,6 +267,6 @@ def _variants(result: PlainResult) -> list[str]:
         f"{count(len(result.variants), 'variant')} ({tried}), and compared their clusters with "
         "the main ones by the adjusted Rand index (ARI; 1 for equal clusters, 0 by chance)."
     ]
-    if n_resamples := result.parameters.get("n_variant_permutations"):
-        sentences.append(f"Each was tested with up to {n_resamples:,} resamples.")
+    if n_permutations := result.parameters.get("n_variant_permutations"):
+        sentences.append(f"Each was tested with up to {n_permutations:,} resamples.")
     return sentences

@@ -15,7 +15,7 @@ class PlainTest:
     name: str
     p_value: float
     effect_size: float
-    n_resamples: int
+    n_permutations: int
     groups: TableRows  # empty unless groups were compared
     group_agreement: TableRows
     levels: dict[str, float | None]  # each one's own p; empty unless `p_value` is an omnibus test
