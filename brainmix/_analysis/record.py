@@ -1,8 +1,10 @@
 """The record that every result keeps: its options, its inputs, and its notes and warnings."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
+from itertools import islice
 from platform import python_version
 from typing import Any, TypeVar
 
@@ -34,7 +36,10 @@ def checked_and_seeded(options: VerbOptions, sample: Sample) -> VerbOptions:
     """Fix the seed, and check the options that depend on the cohort before any work is done."""
     if options.reference is not None:
         read_partition(options.reference, sample.atlas, sample.trusted)
-    return replace(options, random_state=as_seed(options.random_state))
+    n_clusters = options.n_clusters
+    if isinstance(n_clusters, Iterable) and not isinstance(n_clusters, str):
+        n_clusters = list(islice(n_clusters, len(sample.atlas)))  # any more are too many
+    return replace(options, n_clusters=n_clusters, random_state=as_seed(options.random_state))
 
 
 def shared_fields(

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from itertools import islice
 from typing import Any, Self
-
-_LONGEST_LIST = 10_000  # a range may be endless
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Options:
         for name, flag in cls.flags().items():
             # An iterator could be neither read twice nor sent to a worker.
             if flag.takes_list and _is_sequence(given[name]):
-                given[name] = list(islice(given[name], _LONGEST_LIST))
+                given[name] = list(given[name])
         return cls(**given)
 
     @classmethod

@@ -21,7 +21,6 @@ class ClusterOptions(Options):
         "-k",
         "auto",
         "the number of clusters, or the range to choose from; auto is 2-6",
-        takes_list=True,
         type=parse_cluster_count,
         metavar="N|A-B|auto",
     )
