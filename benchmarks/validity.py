@@ -27,7 +27,7 @@ from benchmarks.designs import (
     thousands,
 )
 
-LEVELS = "Omnibus", "Overall", "Pairs", "Regions", "Edges", "Measures"
+LEVELS = "Omnibus", "Overall", "Pairs", "Regions", "Edges", "Measures", "Switches"
 OCCIPITAL = np.isin(np.arange(116), range(42, 56))
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
         plot_null,
         plot_robustness,
         plot_scales,
+        plot_subject,
         plot_surface,
     )
     from brainmix._results import Agreement, Association, Clustering, Comparison, load_result
@@ -67,6 +68,7 @@ __all__ = [
     "plot_null",
     "plot_robustness",
     "plot_scales",
+    "plot_subject",
     "plot_surface",
 ]
 

@@ -8,7 +8,7 @@ from joblib import effective_n_jobs
 from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
-from brainmix._arrays import Stack, Unit, choose_folder, edge_ends, fisher_z
+from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
 from brainmix._clusters import cluster_names, mean_measures
 from brainmix._cohort import Sample, Store
 from brainmix._compute import require_memory
@@ -44,6 +44,7 @@ def test_connectivity(
         "cluster_pairs": tables.cluster_pairs(),
         "region_profile": tables.region_profile(),
         "edges": tables.edges(),
+        "switches": tables.switches(),
         "_pair_means": np.array([own.pair_values for own in test.estimates]),
         "_compared": design.compared,
     }
@@ -186,8 +187,7 @@ def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
     features = {}
     for name, edges in store.edges.items():
         unit, is_whole = store.units[name], _has_every_edge(edges)
-        scale = fisher_z if unit is Unit.CORRELATION else np.asarray
-        parts = [mean_measures(scale(chunk), labels) for _, chunk in edges.chunks()]
+        parts = [mean_measures(unit.additive(chunk), labels) for _, chunk in edges.chunks()]
         measures = {
             measure: np.concatenate([own[measure] for own in parts]) for measure in parts[0]
         }

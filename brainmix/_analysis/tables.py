@@ -86,6 +86,31 @@ class Tables:
             parts.append(self._rows(number, ends, columns, self.test.edges))
         return pd.concat(parts, ignore_index=True)
 
+    def switches(self) -> pd.DataFrame:
+        """Return the regions whose strongest cluster differs, the most significant first."""
+        found, groups = self.test.switches.found, list(self.design.switch_groups)
+        shape = len(found), len(groups)
+        clusters = np.array([own.clusters for own in found], int).reshape(shape)
+        margins = np.array([own.margins for own in found], float).reshape(shape)
+        errors = np.array([own.errors for own in found], float).reshape(shape)
+        first, second = np.array([own.groups for own in found], int).reshape(-1, 2).T
+        columns = {
+            "name": _texts(self.store.names, np.array([own.region for own in found], int)),
+            "input": _texts(self.store.edges, np.array([own.input for own in found], int)),
+            "group_a": _texts(groups, first),
+            "group_b": _texts(groups, second),
+        }
+        for number, group in enumerate(groups):
+            columns[f"cluster_{group}"] = clusters[:, number] + 1
+            columns[f"name_{group}"] = _texts(self.names.values(), clusters[:, number])
+            columns[f"margin_{group}"] = margins[:, number]
+            columns[f"std_error_{group}"] = errors[:, number]
+        rows = np.arange(len(found))
+        columns["estimate"] = margins[rows, second] - margins[rows, first]
+        columns["z_score"] = np.array([own.z_score for own in found], float)
+        columns["p_fwe"] = self.test.switches.p_fwe
+        return pd.DataFrame(columns).sort_values("z_score", ascending=False, ignore_index=True)
+
     def region_columns(self) -> dict[str, Any]:
         """Return the test's columns of `regions`, each region in its most significant input."""
         tests, names = self.test.regions, list(self.store.edges)
@@ -163,7 +188,7 @@ def _with_interval(estimates: MeanEstimates) -> dict[str, np.ndarray]:
 
 
 def _texts(choices: Any, positions: np.ndarray) -> Any:
-    return pd.Series(text(list(choices))).array.take(positions)
+    return pd.Series(text(list(choices)), dtype=str).array.take(positions)
 
 
 def _mean_by_region(estimates: np.ndarray, n_regions: int) -> np.ndarray:

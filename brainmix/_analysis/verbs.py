@@ -19,7 +19,8 @@ def cluster_regions(
     n_clusters: ClusterCount = "auto",
     *,
     n_bootstraps: int = 100,
-    subject_clusters: bool = True,
+    subject_clusters: bool | str = True,
+    cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,
     random_state: Any = 0,
@@ -34,8 +35,12 @@ def cluster_regions(
         A number, or the candidates among which the elbow of NCut chooses. "auto" is 2 to 6.
     n_bootstraps : int, default=100
         Resamples of the subjects, for stability and the support of each k. 0 skips them.
-    subject_clusters : bool, default=True
-        Also cluster each subject alone.
+    subject_clusters : bool or "own", default=True
+        Also find each subject's individual clusters, informed by the cohort. "own" clusters each
+        scan alone, which mostly fits its noise.
+    cohort_weight : float, default=0.7
+        How far a subject is shrunk towards the cohort for that, from 0 to 1. Ideally it is 1 minus
+        the test-retest reliability of an edge, so long scans and tractography can take less.
     reference : optional
         A partition to score the clusters against: an atlas column, a file, or a label a region.
     robustness : bool, default=False
@@ -83,7 +88,8 @@ def compare_groups(
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
     n_bootstraps: int = 100,
-    subject_clusters: bool = True,
+    subject_clusters: bool | str = True,
+    cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,
     random_state: Any = 0,
@@ -122,7 +128,7 @@ def compare_groups(
     robustness : bool, default=False
         Also try the variants of `cluster_regions`, and test again without unusual subjects,
         without each covariate and without each site.
-    subject_clusters, reference, random_state, n_jobs
+    subject_clusters, cohort_weight, reference, random_state, n_jobs
         As for `cluster_regions`.
 
     Returns
@@ -166,7 +172,8 @@ def associate(
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
     n_bootstraps: int = 100,
-    subject_clusters: bool = True,
+    subject_clusters: bool | str = True,
+    cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,
     random_state: Any = 0,
@@ -185,7 +192,7 @@ def associate(
         The order of a categorical column in `predictor`.
     covariates, strata, blocks, n_permutations, robustness
         As for `compare_groups`.
-    n_clusters, n_bootstraps, subject_clusters, reference, random_state, n_jobs
+    n_clusters, n_bootstraps, subject_clusters, cohort_weight, reference, random_state, n_jobs
         As for `cluster_regions`.
 
     Returns

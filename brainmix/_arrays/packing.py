@@ -28,15 +28,13 @@ def edge_ends(n_regions: int) -> tuple[np.ndarray, np.ndarray]:
 @lru_cache(maxsize=2)
 def edge_numbers(n_regions: int) -> np.ndarray:
     """For each region, the numbers of its edges: regions x (regions - 1)."""
-    numbers = edge_matrix(np.arange(n_edges(n_regions)))
-    return numbers[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
+    return _edge_of_cell(n_regions)[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
 
 
 def edge_matrix(edges: np.ndarray) -> np.ndarray:
     """The symmetric matrix of these edges, with zeros on its diagonal."""
-    n_regions = _regions_of(edges)
-    matrix = np.zeros((n_regions, n_regions), dtype=edges.dtype)
-    matrix.flat[_both_triangles(n_regions)] = edges
+    matrix = edges.take(_edge_of_cell(_regions_of(edges))) if len(edges) else np.zeros((1, 1))
+    np.fill_diagonal(matrix, 0)
     return matrix
 
 
@@ -78,6 +76,14 @@ def positions(n_regions: int) -> np.ndarray:
     places = np.zeros((n_regions, n_regions), dtype=np.intp)
     places[_upper(n_regions)] = np.arange(n_packed(n_regions))
     return np.maximum(places, places.T)
+
+
+@lru_cache(maxsize=2)
+def _edge_of_cell(n_regions: int) -> np.ndarray:
+    """For each cell of a matrix, the number of its edge. The diagonal has 0."""
+    numbers = np.zeros((n_regions, n_regions), dtype=np.intp)
+    numbers.flat[_both_triangles(n_regions)] = np.arange(n_edges(n_regions))
+    return numbers
 
 
 def _regions_of(edges: np.ndarray) -> int:

@@ -2,7 +2,7 @@
 
 import os
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -110,12 +110,12 @@ class Stack:
         for columns in _slices(self.width, _CHUNK_BYTES // 4 // column_bytes):
             yield columns, self.read(columns)
 
-    def known_mean(self) -> np.ndarray:
-        """Each column's mean over the rows that are not NaN there."""
+    def known_mean(self, scale: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+        """Return each column's mean on some `scale`, over the rows that are not NaN there."""
         total, n_known = np.zeros((2, self.width))
         for _, chunk in self.chunks():
             known = ~np.isnan(chunk)
-            total += chunk.sum(axis=0, where=known)
+            total += scale(chunk).sum(axis=0, where=known)
             n_known += known.sum(axis=0)
         return total / np.where(n_known, n_known, np.nan)
 

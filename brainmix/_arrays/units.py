@@ -12,6 +12,10 @@ class Unit(StrEnum):
     FISHER_Z = "fisher_z"
     WEIGHTS = "weights"  # anything else, such as streamline counts
 
+    def additive(self, edges: np.ndarray) -> np.ndarray:
+        """Return edges on the scale on which they are averaged, which for r is Fisher's z."""
+        return fisher_z(edges) if self is Unit.CORRELATION else edges
+
 
 def fisher_z(correlations: np.ndarray) -> np.ndarray:
     r = correlations.clip(-_LARGEST_R, _LARGEST_R)

@@ -119,7 +119,11 @@ def plot(
     require_writable(out.parent)
     result: Any = _styled(load_result(folder), options)
     by_group = beside or (group_names(result) and "group" not in options)
-    if figure is None:
+    if figure is None and "subject" in options:
+        figure = "subject"
+    elif figure == "subject" and "subject" not in options:
+        raise BrainmixError("The figure 'subject' needs --subject, with an id.")
+    elif figure is None:
         fits = accepted_by(FIGURES["groups"], options) == options
         figure = "groups" if by_group and (fits or beside) else "clusters"
     if figure not in FIGURES:

@@ -110,11 +110,13 @@ def _add_analysis(parser: ArgumentParser, options: type[Options]) -> None:
 def _add_options(add: Callable[..., object], options: type[Options], names: Iterable[str]) -> None:
     for name in names:
         flag, default = options.flags()[name], options.default(name)
-        if isinstance(default, bool):
-            add(flag.spelling, dest=name, action="store_const", const=not default, help=flag.help)
-        else:
-            text = flag.help if default is None else f"{flag.help} (default: {default})"
-            add(flag.spelling, dest=name, help=text, **flag.parsing)
+        if default is False:
+            add(flag.spelling, dest=name, action="store_true", help=flag.help)
+            continue
+        text = flag.help if default is None or flag.off else f"{flag.help} (default: {default})"
+        add(flag.spelling, dest=name, help=text, **flag.parsing)
+        if flag.off:
+            add(flag.off, dest=name, action="store_false", help="skip them")
 
 
 def _add_inputs(parser: ArgumentParser) -> None:
@@ -191,9 +193,10 @@ def _add_plot(parser: ArgumentParser) -> None:
     add(
         "--figure",
         metavar="NAME",
-        help="clusters (the default), surface, cluster-pairs, edges, effects, groups, moves, null, "
-        "scales, ncut, robustness, matrix, coassignment, embedding or contributions",
+        help="clusters (the default), surface, cluster-pairs, edges, effects, groups, subject, "
+        "moves, null, scales, ncut, robustness, matrix, coassignment, embedding or contributions",
     )
+    add("--subject", action="append", metavar="ID", help="whom to draw; give it twice for two")
     add("--input", metavar="NAME", help="which input to draw, of several")
     add("--show", choices=["clusters", "effects"], help="what fills the surface")
     add("--beside", type=Path, metavar="DIR", help="draw a second result below, in matched colours")

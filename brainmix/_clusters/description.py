@@ -5,11 +5,12 @@ import pandas as pd
 
 from brainmix._arrays import unpack
 from brainmix._clusters import doubts
+from brainmix._clusters.individual import individual_clusters
 from brainmix._clusters.measures import measure_table
 from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import PooledClusters
 from brainmix._clusters.stability import bootstrap, partition_table, scale_table
-from brainmix._clusters.subjects import describe_subjects
+from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
 from brainmix._inference import Model
 from brainmix._options import ClusterOptions
@@ -47,7 +48,11 @@ def describe_clusters(
     )
     coassignment = resamples.coassignment(pooled.k)
     names = cluster_names(sample.atlas, labels)
-    subject_columns, own_clusters = describe_subjects(sample, pooled, options, model)
+    means = np.array([own.known_mean() for own in sample.store.edges.values()], np.float32)
+    individual = None
+    if options.subject_clusters:
+        individual = individual_clusters(sample, labels, means, modalities.attributes, options)
+    subject_columns = describe_subjects(sample, pooled, individual, model, options.n_jobs)
     fields: ClusterFields = {
         "n_clusters": pooled.n_clusters,
         "ncut_curve": pooled.ncut_curve,
@@ -56,11 +61,11 @@ def describe_clusters(
         "eigenvalues": pooled.eigenvalues,
         **_explain(modalities, shares, pooled.embedding, labels),
         "coassignment": coassignment,
-        "subject_clusters": own_clusters,
+        "subject_clusters": None if individual is None else individual_table(individual, sample),
         "scales": scale_table(pooled, resamples),
         "partitions": partition_table(pooled, sample.atlas.regions["name"]),
-        "network_measures": measure_table(sample, labels, names),
-        "_means": np.array([own.known_mean() for own in sample.store.edges.values()], np.float32),
+        "network_measures": measure_table(sample, labels, names, individual),
+        "_means": means,
     }
     columns = {
         "cluster": numbered(labels),
@@ -68,6 +73,7 @@ def describe_clusters(
         "stability": resamples.stability(pooled.k),
         "outlier_score": _outlier_scores(pooled),
         "n_subjects": np.sum([summary.present for summary in graphs.summaries], axis=0),
+        "share_elsewhere": share_elsewhere(individual, labels),
     }
     facts = [
         *doubts.of_fit(pooled, sample),

@@ -19,7 +19,10 @@ def network_measures(edges: Stack, labels: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(MEASURES, np.concatenate(parts, axis=1), strict=True))
 
 
-def measure_table(sample: Sample, labels: np.ndarray, names: dict[int, str]) -> pd.DataFrame:
+def measure_table(
+    sample: Sample, labels: np.ndarray, names: dict[int, str], individual: np.ndarray | None
+) -> pd.DataFrame:
+    """Return `network_measures`. `individual` has each subject's own clusters, if any."""
     inputs = list(sample.store.edges)
     measures = [network_measures(edges, labels) for edges in sample.store.edges.values()]
     subjects, numbers, clusters = np.indices((len(sample), len(inputs), len(names))).reshape(3, -1)
@@ -30,6 +33,10 @@ def measure_table(sample: Sample, labels: np.ndarray, names: dict[int, str]) -> 
     }
     for name in MEASURES:
         columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
+    columns["cluster_size"] = np.full(len(subjects), np.nan)
+    if individual is not None:
+        sizes = (individual[:, :, None] == np.arange(len(names))).sum(axis=1)
+        columns["cluster_size"] = sizes[subjects, clusters]
     keys = sample.participants[["participant_id", *key_columns(sample.participants)[1:]]]
     return beside(keys.iloc[subjects], columns, "participant_")
 

@@ -15,6 +15,7 @@ from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
 from brainmix._messages import BrainmixError, Fact, doubt
+from brainmix._words import group_title
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,17 @@ class Design:
     def group_names(self) -> list[str]:
         """The groups' names, in their order."""
         return self.factors[0].levels or []
+
+    @property
+    def switch_groups(self) -> dict[str, str]:
+        """The groups between which a region can switch: their titles, by their columns' suffix."""
+        factor, *others = self.factors
+        if others:
+            return {}
+        if factor.levels is not None:
+            return {level: group_title(factor.name, level) for level in factor.levels}
+        low, high = factor.ends()
+        return {"low": f"{factor.name} = {low:.4g}", "high": f"{factor.name} = {high:.4g}"}
 
     @property
     def levels(self) -> dict[str, list[str] | None]:
@@ -62,6 +74,7 @@ class Design:
             "n_blocks": self.model.blocks.max() + 1,
             "within_blocks": self.model.is_within,
             "factors": self.levels,
+            "switch_groups": self.switch_groups,
             "n_people": self.people.max() + 1,
             "n_people_by_group": self._n_people_by_group() if formula.are_groups else None,
             "paired": self.model.is_paired,
@@ -119,6 +132,7 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
         within=blocks.within,
         is_categorical=all(factor.levels for factor in factors),
         is_paired=blocks.is_paired(factors),
+        groups=factors[0].group_rows() if len(factors) == 1 else None,
     )
 
 

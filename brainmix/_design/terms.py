@@ -74,6 +74,17 @@ class Term:
             return np.empty((len(self.values), 0))
         return (self.values - self.values.mean())[:, None]
 
+    def group_rows(self) -> np.ndarray:
+        """Return `columns` for each level, or for the low and the high end of a score."""
+        if self.levels is not None:
+            return np.eye(len(self.levels))[:, 1:]
+        return (np.array(self.ends()) - self.values.mean())[:, None]
+
+    def ends(self) -> tuple[float, float]:
+        """Return a score's 10th and 90th percentiles, or its range if those are equal."""
+        low, high = np.quantile(self.values, [0.1, 0.9])
+        return (low, high) if low < high else (self.values.min(), self.values.max())
+
 
 def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:
     """The products of one column from each term. Of one term, its own columns."""

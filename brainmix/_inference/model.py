@@ -23,6 +23,7 @@ class Model:
     within: np.ndarray | None = None  # codes, nested in the blocks; each has its own intercept
     is_categorical: bool = False  # the predictor's contrasts are differences, and not slopes
     is_paired: bool = False  # they are differences within people, or within matched pairs
+    groups: np.ndarray | None = None  # not by subject: the predictor in each group that can switch
 
     def __len__(self) -> int:
         return len(self.blocks)

@@ -1,4 +1,4 @@
-"""The sign-flip score test, at five levels from one set of flips.
+"""The sign-flip score test, at six levels from one set of flips.
 
 Hemerik, Goeman and Finos (2020), with the standardisation of De Santis et al. Under a flip each
 subject keeps their own variance, so groups may differ in variance. A difference in the mean is
@@ -20,6 +20,7 @@ from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
 from brainmix._inference.pvalues import Omnibus, omnibus_test
 from brainmix._inference.residuals import Features, NewStack, Residuals, null_residuals
 from brainmix._inference.scores import Scores, draw_flips, flip_scores, flipped_contrasts
+from brainmix._inference.switches import Switch, all_margins, find_switches, region_affinities
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class FeatureTests:
 
 
 @dataclass(frozen=True)
+class SwitchTests:
+    """The regions whose strongest cluster differs between groups, corrected for every margin."""
+
+    found: list[Switch]
+    p_fwe: np.ndarray
+    largest: np.ndarray  # z² of any margin under each flip, and of any switch in the observed data
+
+
+@dataclass(frozen=True)
 class SignFlipTest:
     """The omnibus test, the test at each level, and the estimates."""
 
@@ -55,6 +65,7 @@ class SignFlipTest:
     pairs: FeatureTests  # of clusters, in the order of `numpy.triu_indices`
     regions: RegionTests
     edges: FeatureTests
+    switches: SwitchTests
     estimates: list[Estimates]  # for each input; profiles are of its significant regions
 
 
@@ -104,6 +115,7 @@ def sign_flip_test(
                 of_pairs[number] = scorer.of_features(Features(means, own.unit))
         overall = _test_sums([*of_edges, *map(scorer.of_features, attributes)])
         of_measures = _test_sums(list(map(scorer.of_features, measures)))
+        switches = _test_switches(scorer, inputs, labels, n_jobs)
     n_contrasts = model.predictor.shape[1]
     pairs, edges = _test_singly(of_pairs, n_contrasts), _test_singly(of_edges, n_contrasts)
     levels = {
@@ -112,9 +124,10 @@ def sign_flip_test(
         "regions": regions.largest,
         "edges": edges.largest,
         "measures": of_measures.largest,
+        "switches": switches.largest,
     }
     return SignFlipTest(
-        omnibus_test(levels), overall, of_measures, pairs, regions, edges, estimates
+        omnibus_test(levels), overall, of_measures, pairs, regions, edges, switches, estimates
     )
 
 
@@ -131,9 +144,10 @@ class _Scorer:
         of_edges, of_pairs = null_residuals(self.project, edges, pairs, self.new_stack)
         return self._score(of_edges, by_region(n_regions), n_jobs), self._score(of_pairs)
 
-    def of_features(self, features: Features) -> _Scored:
+    def of_features(self, features: Features, n_jobs: int | None = None) -> _Scored:
         no_sets = sparse.csr_array((features.values.width, 0))
-        return self._score(null_residuals(self.project, features, no_sets, self.new_stack)[0])
+        residuals, _ = null_residuals(self.project, features, no_sets, self.new_stack)
+        return self._score(residuals, n_jobs=n_jobs)
 
     def _score(
         self, residuals: Residuals, sets: sparse.csr_array | None = None, n_jobs: int | None = None
@@ -177,3 +191,23 @@ def _test_singly(scored: list[_Scored], n_contrasts: int) -> FeatureTests:
     ]
     z_score, p_uncorrected, p_fwe = np.where(tested, columns, np.nan)
     return FeatureTests(z_score, p_uncorrected, p_fwe, pvalues.fdr(p_uncorrected), largest)
+
+
+def _test_switches(
+    scorer: _Scorer, inputs: list[Features], labels: np.ndarray, n_jobs: int | None
+) -> SwitchTests:
+    model, n_clusters = scorer.project.model, labels.max() + 1
+    largest, found = np.full(len(scorer.contrasts), -np.inf), list[Switch]()
+    if model.groups is None or n_clusters < 2:
+        return SwitchTests(found, np.empty(0), largest)
+    for number, own in enumerate(inputs):
+        affinities = region_affinities(own, labels, scorer.new_stack)
+        scored = scorer.of_features(all_margins(affinities, n_clusters, scorer.new_stack), n_jobs)
+        if scored.residuals.tested.any():
+            z_scores = np.where(scored.residuals.tested, scored.scores.observed, np.nan)
+            found += find_switches(model, affinities, z_scores, n_clusters, number)
+            largest = np.maximum(largest, scored.scores.largest)
+    squares = np.array([switch.z_score for switch in found]) ** 2
+    # A margin that differs and keeps its sign must not make this level significant.
+    largest[0] = min(largest[0], squares.max(initial=0))
+    return SwitchTests(found, pvalues.maximum_p(squares, largest), largest)

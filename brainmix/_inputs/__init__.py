@@ -13,4 +13,4 @@ from brainmix._inputs.missing import (
 from brainmix._inputs.participants import ID, ID_COLUMNS, misspellings
 from brainmix._inputs.plan import Plan, plan_inputs
 from brainmix._inputs.subject import Reader
-from brainmix._inputs.visits import key_columns, likely_people, people
+from brainmix._inputs.visits import key_columns, likely_people, people, row_labels

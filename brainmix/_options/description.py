@@ -13,14 +13,23 @@ class Flag:
     help: str
     parsing: dict[str, Any]  # for argparse, such as type, choices and metavar
     takes_list: bool
+    off: str | None  # a second flag, which sets the option to False
 
 
-def option(flag: str, default: Any, help: str, *, takes_list: bool = False, **parsing: Any) -> Any:
+def option(
+    flag: str,
+    default: Any,
+    help: str,
+    *,
+    takes_list: bool = False,
+    off: str | None = None,
+    **parsing: Any,
+) -> Any:
     """Declare a field that has a flag, is saved in `parameters`, and is printed in the call.
 
-    A default of True or False makes the flag a switch that gives the opposite.
+    A default of False makes the flag a switch. `parsing` goes to argparse.
     """
-    return field(default=default, metadata={"flag": Flag(flag, help, parsing, takes_list)})
+    return field(default=default, metadata={"flag": Flag(flag, help, parsing, takes_list, off)})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,12 @@ def parse_cluster_count(text: str) -> int | str | range:
     raise ArgumentTypeError(f"expected auto, a number, or a range such as 2-10, not {text!r}")
 
 
+def parse_subject_clusters(text: str) -> bool | str:
+    if text not in ("cohort", "own"):
+        raise ArgumentTypeError(f"expected cohort or own, not {text!r}")
+    return text == "cohort" or text
+
+
 def parse_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 

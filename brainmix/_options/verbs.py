@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from brainmix._messages import BrainmixError, check_choice, check_count
+from brainmix._messages import BrainmixError, check_amount, check_choice, check_count
 from brainmix._options.description import Options, option
-from brainmix._options.parsing import parse_cluster_count, parse_names
+from brainmix._options.parsing import parse_cluster_count, parse_names, parse_subject_clusters
 
 ClusterCount = int | str | Iterable[int]
 
@@ -27,8 +27,17 @@ class ClusterOptions(Options):
     n_bootstraps: int = option(
         "--bootstraps", 100, "resamples of the subjects", type=int, metavar="N"
     )
-    subject_clusters: bool = option(
-        "--no-subject-clusters", True, "do not cluster each subject alone"
+    subject_clusters: bool | str = option(
+        "--subject-clusters",
+        True,
+        "cluster each subject: informed by the cohort (the default), or on their own",
+        off="--no-subject-clusters",
+        type=parse_subject_clusters,
+        metavar="cohort|own",
+    )
+    # One scan's edges have a reliability near 0.3 (Noble et al. 2019), and this is the rest.
+    cohort_weight: float = option(
+        "--cohort-weight", 0.7, "the cohort's weight in them, from 0 to 1", type=float, metavar="W"
     )
     reference: Any = option(
         "--reference", None, "score the clusters against this partition", metavar="COLUMN|FILE"
@@ -39,6 +48,13 @@ class ClusterOptions(Options):
 
     def __post_init__(self) -> None:
         check_count("n_bootstraps (--bootstraps)", self.n_bootstraps, 0)
+        check_amount("cohort_weight (--cohort-weight)", self.cohort_weight, 1)
+        if not isinstance(self.subject_clusters, str):
+            object.__setattr__(self, "subject_clusters", bool(self.subject_clusters))
+        elif self.subject_clusters != "own":
+            raise BrainmixError(
+                f"subject_clusters must be True, False or 'own'; got {self.subject_clusters!r}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

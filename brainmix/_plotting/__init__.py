@@ -5,7 +5,7 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from brainmix._plotting.canvas import to_small_png
-from brainmix._plotting.clusters import plot_clusters, plot_groups
+from brainmix._plotting.clusters import plot_clusters, plot_groups, plot_subject
 from brainmix._plotting.contributions import plot_contributions
 from brainmix._plotting.edges import plot_edges
 from brainmix._plotting.effects import plot_effects
@@ -26,6 +26,7 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "edges": plot_edges,
     "effects": plot_effects,
     "groups": plot_groups,
+    "subject": plot_subject,
     "moves": plot_moves,
     "null": plot_null,
     "scales": plot_scales,

@@ -1,6 +1,6 @@
 """Draw the clusters on the brain, for one result or a row for each group."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +10,11 @@ from matplotlib.figure import Figure, FigureBase
 from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
+from brainmix._plotting.findings import GroupClusters, differing
 from brainmix._plotting.glass import GlassBrain
-from brainmix._plotting.network import Network
+from brainmix._plotting.network import Marks, Network
 from brainmix._plotting.slices import Slices
-from brainmix._results import Clustering, Comparison
+from brainmix._results import Clustering, Comparison, clusters_of_subjects
 from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 1.7  # inches
@@ -97,8 +98,9 @@ def plot_groups(
 ) -> Figure:
     """Draw a row of glass brains for each group, or each result, in matched colours.
 
-    Regions that change cluster are ringed. Two clusterings of one population differ by chance,
-    so this figure is no test.
+    In a comparison, the regions that were shown to switch are ringed, and others that differ
+    between the rows are hollow: chance does that too. Among separate results, all that differ are
+    ringed, which is no test.
 
     Parameters
     ----------
@@ -113,28 +115,91 @@ def plot_groups(
     matplotlib.figure.Figure
     """
     if isinstance(results, Comparison):
-        title = heading(title, results)
-        rows = {}
-        for group, size in results.groups[["group", "n_subjects"]].to_numpy():
-            label = sized_title(results.parameters["group"], group, size)
-            rows[label] = Network.of(results, group, edges, size_by_stability)
+        title, rows = heading(title, results), _rows_of_groups(results, edges, size_by_stability)
     else:
         _check_by_title(results)
-        title = heading(title, *results.values())
-        _check_same_regions(results)
-        rows = {
-            str(label): Network.of(result, None, edges, size_by_stability)
-            for label, result in results.items()
-        }
-        first = next(iter(rows.values()))
-        rows = {
-            label: row if row is first else row.matched_to(first) for label, row in rows.items()
-        }
-    clusters = np.array([row.clusters for row in rows.values()])
-    highest = clusters.max(axis=0)
-    changed = ((clusters != highest) & (clusters != palette.NO_DATA)).any(axis=0)
-    rows = {label: replace(row, ringed=changed) for label, row in rows.items()}
+        title, rows = (
+            heading(title, *results.values()),
+            _rows_of_results(results, edges, size_by_stability),
+        )
     return _plot_rows(rows, GlassBrain(display_mode), (title, figure, axes, output_file))
+
+
+def plot_subject(
+    result: Clustering,
+    subject: str | Sequence[str],
+    *,
+    display_mode: str = "zx",
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Panels | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw one person's clusters beside the cohort's, or several people one above the other.
+
+    Regions in another cluster than in the cohort are ringed. That describes a scan and is no
+    test: noise moves regions too.
+
+    Parameters
+    ----------
+    result : Clustering, Comparison or Association
+    subject : str or list of str
+        An id. A person with several scans gets a row for each; to pick one, add its visit, as in
+        ``"sub-01 (session 2)"``.
+    display_mode : str, default="zx"
+        Axial and sagittal. `plot_clusters` has the others.
+    title, figure, axes, output_file
+        As in `plot_clusters`. One person has two panels, and several have one each.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    target = heading(title, result), figure, axes, output_file
+    cohort, brain, rows = Network.of(result, None, 0, False), GlassBrain(display_mode), {}
+    for label, clusters in clusters_of_subjects(result, subject).items():
+        moved = differing(np.array([clusters, cohort.clusters]))
+        marks = Marks(moved, "In another cluster than in the cohort, which is no test")
+        label = f"{label}: {count(moved.sum(), 'region')} ringed"
+        rows[label] = replace(cohort, clusters=clusters, ringed=marks)
+    if len(rows) > 1:
+        return _plot_rows(rows, brain, target)
+    [(label, person)] = rows.items()
+    width, height = brain.size((PAGE - _LEGEND_WIDTH) / 2)
+    size = 2 * width + _LEGEND_WIDTH, height + 0.7
+    with canvas(size, *target, n_panels=2, n_columns=2) as (left, right):
+        for panel, own in (left, person), (right, replace(cohort, ringed=person.ringed)):
+            replace(own, scale=0.75).draw(panel, brain)
+        left.set_title(label)
+        right.set_title(f"The cohort (n = {len(result.subjects)})")
+        cohort.style.legend(right, cohort.clusters, with_sizes=False)
+        person.add_key(left)
+    return figure_of(left)
+
+
+def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
+    own, rows = GroupClusters.of(result), {}
+    ringed = None if own.switch_label is None else Marks(own.switched, own.switch_label)
+    label = f"Hollow: {count(own.unproven.sum(), 'region')} that may differ by chance"
+    hollow = Marks(own.unproven, label) if own.unproven.any() else None
+    for group, size in result.groups[["group", "n_subjects"]].to_numpy():
+        network = Network.of(result, group, edges, by_stability)
+        label = sized_title(result.parameters["group"], group, size)
+        clusters = own.clusters[group].to_numpy()
+        rows[label] = replace(network, clusters=clusters, ringed=ringed, hollow=hollow)
+    return rows
+
+
+def _rows_of_results(
+    results: Mapping[str, Clustering], edges: int, by_stability: bool
+) -> dict[str, Network]:
+    _check_same_regions(results)
+    first, *others = (Network.of(own, None, edges, by_stability) for own in results.values())
+    networks = [first, *(own.matched_to(first) for own in others)]
+    moved = differing(np.array([own.clusters for own in networks]))
+    ringed = Marks(moved, f"In another cluster in some row ({count(moved.sum(), 'region')})")
+    rows = zip(map(str, results), networks, strict=True)
+    return {label: replace(own, ringed=ringed) for label, own in rows}
 
 
 def _check_by_title(results: Any) -> None:

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from brainmix._messages import ALPHA, BrainmixError
+from brainmix._messages import ALPHA, BrainmixError, count
 from brainmix._plotting.canvas import SMALL
+from brainmix._plotting.palette import NO_DATA, cluster_numbers
 from brainmix._results import Clustering, Comparison, LeadingPair, Tested
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
@@ -57,6 +59,36 @@ def threshold_text(result: Tested) -> str:
 def _exploratory(result: Tested, joint: str) -> str:
     """What passes one level's correction is no finding unless the whole test is significant."""
     return f"{joint}exploratory" * (result.p_value > ALPHA)
+
+
+@dataclass(frozen=True)
+class GroupClusters:
+    """Each group's own clusters. A region that was shown to switch has those of the test."""
+
+    clusters: pd.DataFrame  # regions x groups
+    switched: np.ndarray  # a flag for each region
+    switch_label: str | None  # None if switches were not tested
+
+    @classmethod
+    def of(cls, result: Comparison) -> "GroupClusters":
+        clusters = pd.DataFrame({g: cluster_numbers(result, g) for g in result.groups["group"]})
+        if result.switches is None:
+            return cls(clusters, np.zeros(len(clusters), dtype=bool), None)
+        shown = result.switches[result.switches["p_fwe"] <= ALPHA].drop_duplicates("name")
+        rows = pd.Index(result.regions["name"]).get_indexer(shown["name"])
+        clusters.iloc[rows] = shown[[f"cluster_{group}" for group in clusters]].to_numpy(int)
+        label = f"Shown to switch: {count(len(rows), 'region')} ({threshold_text(result)})"
+        return cls(clusters, clusters.index.isin(rows), label)
+
+    @property
+    def unproven(self) -> np.ndarray:
+        """Flag the regions that differ between the groups' clusters, and were not shown to."""
+        return differing(self.clusters.to_numpy().T) & ~self.switched
+
+
+def differing(partitions: np.ndarray) -> np.ndarray:
+    """Flag the regions that some of the partitions, a row each, put in different clusters."""
+    return ((partitions != partitions.max(axis=0)) & (partitions != NO_DATA)).any(axis=0)
 
 
 def diverging(limit: float) -> ScalarMappable:

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import count, shorten
+from brainmix._messages import shorten
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import as_comparison
+from brainmix._plotting.findings import GroupClusters, as_comparison
 from brainmix._plotting.labels import list_below, short_names
 from brainmix._plotting.ribbons import draw_bars, draw_ribbons, stack
 from brainmix._results import Comparison
@@ -29,8 +29,8 @@ def plot_moves(
 ) -> Figure:
     """Draw how regions move between the groups' clusters, as ribbons.
 
-    Regions move between permuted groups too, so the agreement that those reach is printed under
-    the observed one. Up to 24 of the regions that move are named.
+    Only the regions that were shown to switch are coloured, and up to 24 are named. Others move
+    between permuted groups too, so they are grey, and the agreement that chance gives is printed.
 
     Parameters
     ----------
@@ -42,17 +42,17 @@ def plot_moves(
     -------
     matplotlib.figure.Figure
     """
-    groups = list(as_comparison(result, "moves").groups["group"])
-    table = pd.DataFrame({group: palette.cluster_numbers(result, group) for group in groups})
-    table = table[(table != palette.NO_DATA).all(axis=1)]
+    own = GroupClusters.of(as_comparison(result, "moves"))
+    groups, table = list(own.clusters), own.clusters[(own.clusters != palette.NO_DATA).all(axis=1)]
+    switched = own.switched[table.index]
     style = palette.Palette.of(result)
     n_bars = table.nunique().max()
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
     gap = len(table) * min(0.06, 0.8 / n_bars)
     tops = {group: stack(table[group], gap) for group in groups}
-    moved, names = table[table.nunique(axis=1) > 1], short_names(result)
-    items = [f"{names[row]}: {' → '.join(map(str, own))}" for row, *own in moved.itertuples()]
+    moved, names = table[switched], short_names(result)
+    items = [f"{names[row]}: {' → '.join(map(str, path))}" for row, *path in moved.itertuples()]
     size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.07 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
@@ -60,7 +60,8 @@ def plot_moves(
             label = shorten(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
-            draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
+            pair = table[[first, second]]
+            draw_ribbons(panel, x, pair, tops[first], tops[second], style, switched)
             text = _agreement(result, first, second)
             place = panel.get_xaxis_transform()
             panel.text(x + 0.5, -0.02, text, transform=place, ha="center", va="top", size=SMALL)
@@ -68,10 +69,8 @@ def plot_moves(
         panel.set(xlim=(-0.35, len(groups) - 0.65), ylim=(depth, -gap / 2 - depth * 0.07))
         panel.set_axis_off()
         style.legend(panel, np.unique(table), with_sizes=False)
-        if items:
-            caption = "Regions that move" + f" ({_MOST_NAMED} of {len(items)})" * (
-                len(items) > _MOST_NAMED
-            )
+        if own.switch_label is not None:
+            caption = own.switch_label + f", the first {_MOST_NAMED}" * (len(items) > _MOST_NAMED)
             list_below(panel, caption, items[:_MOST_NAMED], 2, drop=0.22)
     return figure_of(panel)
 
@@ -79,7 +78,7 @@ def plot_moves(
 def _agreement(result: Comparison, first: str, second: str) -> str:
     pairs = result.group_agreement
     pair = pairs[pairs[["group_a", "group_b"]].isin([first, second]).all(axis=1)].iloc[0]
-    text = f"{count(pair['n_changed'], 'region')} in another cluster\nNMI {pair['nmi']:.2f}"
+    text = f"Grey moves may be chance\nNMI {pair['nmi']:.2f}"
     if pd.isna(pair["nmi_null"]):
         return text
     return f"{text}\nby chance {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"

@@ -12,11 +12,19 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from brainmix._arrays import match_labels
-from brainmix._messages import BrainmixError, count
+from brainmix._messages import BrainmixError
 from brainmix._plotting import palette
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.matrices import connectivity_of
 from brainmix._results import Clustering
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Some regions, and what the key says of them."""
+
+    regions: np.ndarray  # a flag for each region
+    label: str
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,8 @@ class Network:
     stability: np.ndarray | None
     style: palette.Palette
     scale: float = 1.0
-    ringed: np.ndarray | None = None
+    ringed: Marks | None = None
+    hollow: Marks | None = None
 
     @classmethod
     def of(cls, result: Clustering, group: str | None, n_edges: int, stability: bool) -> Self:
@@ -56,17 +65,20 @@ class Network:
         areas = self._area(np.ones(len(self.points)) if self.stability is None else self.stability)
         for view in brain.views:
             flat, shown = view.project(self.points), view.visible(self.points)
+            if self.ringed is not None:  # on top, or a ring would frame its neighbour's colour
+                shown = shown[np.argsort(self.ringed.regions[shown], kind="stable")]
             edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
             colours = list(map(self.style.colour, self.clusters[edges[:, 0]]))
             lines = LineCollection(list(flat[edges]), colors=colours, lw=0.8 * self.scale, zorder=2)
             axes.add_collection(lines, autolim=False)
-            self.style.scatter(axes, flat[shown], self.clusters[shown], areas[shown])
+            hollow = None if self.hollow is None else self.hollow.regions[shown]
+            self.style.scatter(axes, flat[shown], self.clusters[shown], areas[shown], hollow)
             if self.ringed is not None:
-                x, y = flat[shown[self.ringed[shown]]].T
+                x, y = flat[shown[self.ringed.regions[shown]]].T
                 axes.plot(x, y, "o", ms=areas.max() ** 0.5 + 3, mfc="none", mec="black", zorder=4)
 
     def add_key(self, axes: Axes) -> None:
-        """Explain marker sizes and edges, under the brains."""
+        """Explain marker sizes, edges and marks, under the brains."""
         entries = []
         if self.stability is not None:
             entries += [
@@ -77,12 +89,18 @@ class Network:
             label = f"The strongest edges within each cluster ({len(self.edges)} in all)"
             entries.append(Line2D([], [], color=palette.GREY, lw=0.8, label=label))
         if self.ringed is not None:
-            label = f"In another cluster in some row ({count(self.ringed.sum(), 'region')})"
-            entries.append(palette.swatch("o", "none", label, size=8, edge=1))
+            entries.append(palette.swatch("o", "none", self.ringed.label, size=9, edge=1.2))
+        if self.hollow is not None:
+            entries.append(palette.swatch("o", "white", self.hollow.label, size=4.5, edge=0.6))
         if entries:
             labels = [str(entry.get_label()) for entry in entries]
             key = Legend(
-                axes, entries, labels, loc="upper center", ncols=len(entries), columnspacing=1
+                axes,
+                entries,
+                labels,
+                loc="upper center",
+                ncols=min(len(entries), 3),
+                columnspacing=1,
             )
             key.set_bbox_to_anchor((0.5, 0))
             axes.add_artist(key).set_clip_on(False)

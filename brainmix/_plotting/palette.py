@@ -64,11 +64,22 @@ class Palette:
             name = name.removesuffix(" + …").rpartition(" + ")[0] + " + …"
         return f"{cluster}  {shorten(name, most)}"
 
-    def scatter(self, axes: Axes, points: np.ndarray, clusters: np.ndarray, areas: Any) -> None:
+    def scatter(
+        self,
+        axes: Axes,
+        points: np.ndarray,
+        clusters: np.ndarray,
+        areas: Any,
+        hollow: np.ndarray | None = None,
+    ) -> None:
         """Draw markers in the order given, so that no cluster is always on top."""
         colours = [self.colour(cluster) for cluster in clusters]
-        x, y = points.T
-        dots = axes.scatter(x, y, areas, colours, edgecolors=INK, linewidths=0.35, zorder=3)
+        hollow = np.zeros(len(clusters), dtype=bool) if hollow is None else hollow
+        faces, outlines = np.where(hollow, "white", colours), np.where(hollow, colours, INK)
+        (x, y), widths = points.T, np.where(hollow, 1.1, 0.35).tolist()
+        dots = axes.scatter(
+            x, y, areas, list(faces), edgecolors=list(outlines), linewidths=widths, zorder=3
+        )
         paths = {cluster: _marker_path(shape(cluster)) for cluster in set(clusters)}
         dots.set_paths([paths[cluster] for cluster in clusters])
 

@@ -44,13 +44,18 @@ def draw_ribbons(
     left: pd.Series,
     right: pd.Series,
     style: palette.Palette,
+    is_firm: np.ndarray | bool = True,
 ) -> None:
+    """Join each region's two clusters. A move that is not firm is grey."""
     left, right = left.copy(), right.copy()
     across = x + _BAR + _ALONG * (1 - 2 * _BAR)
-    for (source, target), size in pair.value_counts().sort_index().items():
+    moves = pair.set_axis(["source", "target"], axis=1).assign(is_firm=is_firm)
+    for (source, target, is_shown), size in moves.value_counts().sort_index().items():
         edge = left[source] + (right[target] - left[source]) * _EASED
         opacity, layer = (0.2, 1) if source == target else (0.75, 2)
         colour = style.colour(source)
+        if source != target and not is_shown:
+            colour, opacity, layer = palette.GREY, 0.35, 1
         axes.fill_between(across, edge, edge + size, fc=colour, lw=0, alpha=opacity, zorder=layer)
         left[source] += size
         right[target] += size

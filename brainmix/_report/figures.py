@@ -23,9 +23,9 @@ _CAPTIONS = {
     "effects": "How far each region's effect lies above what chance gives, in whichever direction. "
     "Regions that are not significant are faded.",
     "null": "The statistic of the overall level, against what chance gives.",
-    "groups": "Each group's own clusters, in matched colours. Groups drawn from one population "
-    "differ by chance too, so this picture is no test.",
-    "moves": "How regions move between the groups' own clusters.",
+    "groups": "Each group's own clusters, in matched colours. Only a ringed region was shown to "
+    "switch. Hollow ones differ too, as some do between groups drawn from one population.",
+    "moves": "How regions move between the groups' own clusters. Grey ribbons may be chance.",
     "clusters": "The clusters, from the left, from above and from the right.",
     "surface": "The clusters on the inflated cortex.",
     "matrix": "The mean connectivity, sorted by cluster.",

@@ -25,6 +25,7 @@ _HEADINGS = {
     "to": "To cluster",
     "contrast": "Contrast",
     "estimate": "Estimate",
+    "margin_change": "Change in margin",
     "interval": "95% interval",
     "cohens_d": "Cohen's d",
     "partial_r": "Partial r",
@@ -92,6 +93,8 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     if (profile := result.region_profile) is not None:
         profile = profile.assign(interval=_intervals(profile), to=profile["cluster_name"])
         frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
+    if result.switches is not None:
+        frames["switches"] = _switches(result.switches, result.parameters["switch_groups"], inputs)
     if pairs is not None and edges is not None:
         is_within = pairs["cluster_a"] == pairs["cluster_b"]
         pairs = pairs.assign(
@@ -108,6 +111,12 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
             found, "region_a", "region_b", *which, "estimate", *_EFFECT_SIZES, "p_fwe"
         )
     return frames
+
+
+def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
+    clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
+    named = switches.assign(**clusters, margin_change=switches["estimate"])
+    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe")
 
 
 def _intervals(table: pd.DataFrame) -> list[str | None]:

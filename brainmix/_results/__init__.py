@@ -26,6 +26,7 @@ from brainmix._results.plain import as_plain, cluster_table
 from brainmix._results.storage import load_result, write_result
 from brainmix._results.views import (
     LeadingPair,
+    clusters_of_subjects,
     compared_blocks,
     input_names,
     mean_matrix,

@@ -31,7 +31,8 @@ class Clustering:
     ----------
     regions : DataFrame
         A row a region: ``name``, ``cluster``, ``cluster_name``, ``stability``, ``outlier_score``,
-        ``n_subjects`` (those with data there), and the atlas's columns.
+        ``n_subjects`` (those with data there), ``share_elsewhere`` (of them, those whose own
+        clusters put it in another), and the atlas's columns.
     n_clusters : int
     ncut_curve : Series
         NCut for each number of clusters that was tried.
@@ -43,7 +44,8 @@ class Clustering:
         number as others split off, and the reported k has the numbers of ``regions``.
     network_measures : DataFrame
         A row for each subject, ``input`` and ``cluster``: the mean connectivity ``within`` it and
-        ``between`` it and the rest, its ``segregation``, and its regions' mean ``participation``.
+        ``between`` it and the rest, its ``segregation``, and its regions' mean ``participation``;
+        and its ``cluster_size`` in the subject's own clusters.
     robustness : DataFrame or None
         A row a ``variant`` of the analysis: its ``kind``, ``n_subjects``, ``p_value``, its
         clusters' ``ari`` with these, and any ``problem`` that kept it from being tested.
@@ -64,8 +66,8 @@ class Clustering:
         A row a subject: the participants table, then ``ncut``, ``agreement``, ``unusual``,
         ``ari``, ``missing_regions`` and ``mean_<input>``.
     subject_clusters : DataFrame or None
-        ``participant_id``, then a column a region: each subject's own clusters, numbered to
-        match the pooled ones.
+        ``participant_id``, then a column a region: each subject's individual clusters, under the
+        numbers of the pooled ones.
     reference : Agreement or None
         The score against the reference partition, if one was given.
     volume : Nifti1Image or None
@@ -203,6 +205,7 @@ class Tested(Clustering):
     cluster_pairs: pd.DataFrame | None = None
     region_profile: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
+    switches: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
     _compared: np.ndarray | None = None  # each row's block, or -1 if the predictor is fixed in it
 
@@ -223,7 +226,7 @@ class Association(Tested):
         The omnibus test: whether anything goes with the predictor, at any level. Above 0.05,
         whatever passes a single level's correction is exploratory.
     omnibus : DataFrame
-        A row a ``level`` (overall, pairs, regions, edges, measures), with its own
+        A row a ``level`` (overall, pairs, regions, edges, measures, switches), with its own
         ``p_uncorrected``: corrected within the level, and not for the others.
     effect_size : float
         In the leading input, the typical edge's partial correlation with the predictor, less what
@@ -248,6 +251,13 @@ class Association(Tested):
         and interval for the mean of its edges to that cluster.
     edges : DataFrame
         The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
+    switches : DataFrame
+        A row for each region's ``name`` and ``input`` whose strongest cluster differs between
+        groups, significant or not. For each group, or for ``low`` and ``high`` (a score's 10th and
+        90th percentiles), it has that ``cluster_<group>``, its ``name_<group>``, and
+        ``margin_<group>``: how much more strongly the region connects to the cluster of ``group_b``
+        than to that of ``group_a``, with ``std_error_<group>``. ``estimate`` is the margin's change
+        between those two, with its ``z_score`` and ``p_fwe``. It is empty for an interaction.
     """
 
     _kind = "association"
@@ -258,7 +268,8 @@ class Comparison(Tested):
     """A test of whether groups differ, from `compare_groups` or `load_result`.
 
     It has all that an `Association` has. ``regions`` also gains ``cluster_<group>`` and
-    ``stability_<group>`` for each group, and ``changed``.
+    ``stability_<group>`` for each group clustered alone, and ``changed`` where those differ. Chance
+    changes many regions so: `switches` has the test.
 
     With three or more groups, p-values are of all contrasts together. ``estimate_<group>`` is each
     group minus the first, and ``estimate`` the one that stands out most, which ``contrast`` names.

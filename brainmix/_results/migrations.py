@@ -23,7 +23,7 @@ def _from_version_2(saved: SavedContents) -> None:
     saved.summary["inputs"]["trust"] = []
     # These options showed only in what the result held.
     parameters = saved.summary["parameters"]
-    parameters["subject_clusters"] = "subject_clusters" in saved.tables
+    parameters["subject_clusters"] = "own" if "subject_clusters" in saved.tables else False
     parameters["robustness"] = "robustness" in saved.tables
     if saved.summary["kind"] == "comparison":
         parameters["test"] = saved.summary["test"]

@@ -39,6 +39,10 @@ def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:
         if (table := getattr(result, field, None)) is not None:
             changed = {name: _looked_up(table[numbers], names) for name, numbers in columns.items()}
             tables[field] = table.assign(**changed)
+    if (switches := getattr(result, "switches", None)) is not None:
+        groups = result.parameters["switch_groups"]
+        changed = {f"name_{g}": _looked_up(switches[f"cluster_{g}"], names) for g in groups}
+        tables["switches"] = switches.assign(**changed) if len(switches) else switches
     return tables
 
 

@@ -77,6 +77,7 @@ class TestFields(TypedDict):
     cluster_pairs: NotRequired[pd.DataFrame]
     region_profile: NotRequired[pd.DataFrame]
     edges: NotRequired[pd.DataFrame]
+    switches: NotRequired[pd.DataFrame]
     _pair_means: NotRequired[np.ndarray]
     _compared: NotRequired[np.ndarray | None]
 

@@ -73,6 +73,7 @@ def plain_test(
         tests=_rows(result.tests),
         pairs=_rows(result.cluster_pairs),
         regions=_rows(_significant(regions).sort_values("effect", ascending=False)),
+        switches=[] if result.switches is None else _rows(_significant(result.switches)),
         n_untested=int(regions["p_fwe"].isna().sum()),
         edge_signs=[] if result.edges is None else list(_significant(result.edges)["z_score"] > 0),
     )

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import edge_matrix
+from brainmix._inputs import ID, row_labels
 from brainmix._messages import BrainmixError, listing
 from brainmix._results.classes import Clustering, Comparison, Tested, group_names
-from brainmix._tables import users_column
-from brainmix._words import contrasts_of, prominence
+from brainmix._tables import cell_text, users_column
+from brainmix._words import contrasts_of, group_title, prominence
 
 
 @dataclass(frozen=True)
@@ -81,3 +82,31 @@ def compared_blocks(result: Tested) -> pd.Series | None:
 
 def participants_column(result: Clustering, name: str) -> Any:
     return users_column(result.subjects, name)
+
+
+def clusters_of_subjects(result: Clustering, subjects: Any) -> dict[str, np.ndarray]:
+    """Return the individual clusters of these people's scans, by title, with 0 for no data."""
+    if result.subject_clusters is None:
+        raise BrainmixError(
+            "This result has no individual clusters: run it without --no-subject-clusters."
+        )
+    ids, labels = result.subjects[ID].to_numpy(), np.array(row_labels(result.subjects))
+    found = {}
+    for subject in np.ravel(subjects).astype(str).tolist():
+        rows = np.flatnonzero((ids == subject) | (labels == subject))
+        if not len(rows):
+            reason = result.inputs["dropped"].get(subject)
+            cause = f"They were left out: {reason}" if reason else f"It has: {listing(labels)}"
+            raise BrainmixError(f"The result has no subject {subject!r}. {cause}.")
+        for row in rows.tolist():
+            clusters = result.subject_clusters.iloc[row, 1:].to_numpy(int, na_value=0)
+            found[_with_group(result, row, labels[row])] = clusters
+    if not found:
+        raise BrainmixError("Name at least one subject.")
+    return found
+
+
+def _with_group(result: Clustering, row: int, label: str) -> str:
+    if (column := result.parameters.get("group")) is None:
+        return label
+    return f"{label}, {group_title(column, cell_text(participants_column(result, column)[row]))}"

@@ -1,5 +1,6 @@
 """Write the finding: the first sentences of a summary or a report."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from math import floor, log10
 from typing import Any
@@ -13,6 +14,8 @@ UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
 SELECTED = "Intervals are uncorrected, and estimates picked for their significance run high."
 _EFFECT_SIZES = {"cohens_d": "Cohen's d", "partial_r": "partial r"}
 _MOST_PAIRS = 2
+_MOST_SWITCHES = 4
+_NO_SWITCH = "No region was shown to switch to another cluster."
 
 
 def finding(result: PlainResult) -> str:
@@ -23,6 +26,7 @@ def finding(result: PlainResult) -> str:
         sentences = [_headline(result, test), _regions_of_embedding(test)]
     elif not test.is_significant:
         sentences = [_headline(result, test), *_bounds(result, test), *_exploratory(test)]
+        sentences += [_NO_SWITCH] * test.tests_switches
     else:
         sentences = [
             _headline(result, test),
@@ -30,6 +34,7 @@ def finding(result: PlainResult) -> str:
             *_pairs(result, test),
             *_measures(test),
             _places(test),
+            *_switches(result, test),
         ]
     if test is not None and (doubt := doubt_about_k(result)):
         sentences.append(
@@ -246,6 +251,7 @@ def _exploratory(test: PlainTest) -> list[str]:
         "region": len(test.regions),
         "edge": len(test.edge_signs),
         "network measure": len(_found(test, "measure")),
+        "switching region": len({switch["name"] for switch in test.switches}),
     }
     if not (hits := [count(n, noun) for noun, n in counts.items() if n]):
         return []
@@ -276,6 +282,48 @@ def _places(test: PlainTest) -> str:
     if not found:
         return "No single region or edge stands out after family-wise correction."
     return f"After family-wise correction, it shows in {joined(found)}."
+
+
+def _switches(result: PlainResult, test: PlainTest) -> list[str]:
+    """Say which regions go with which cluster in which group, a sentence for each such move."""
+    if not test.switches:
+        return [_NO_SWITCH] * test.tests_switches
+    alike = defaultdict(list)
+    for switch in test.switches[:_MOST_SWITCHES]:
+        evidence = f"corrected p = {p_text(switch['p_fwe'])}{_ties(result, switch)}"
+        alike[_switch_text(result, switch)].append(f"{switch['name']} ({evidence})")
+    n_regions = len({switch["name"] for switch in test.switches})
+    verb = "switch" if n_regions > 1 else "switches"
+    sentences = [f"{count(n_regions, 'region')} {verb} cluster."]
+    for text, regions in alike.items():
+        sentences.append(f"{joined(regions)} {'go' if regions[1:] else 'goes'} {text}.")
+    if test.switches[_MOST_SWITCHES:]:
+        sentences.append("The table of switches has the others.")
+    return sentences
+
+
+def _ties(result: PlainResult, switch: dict[str, Any]) -> str:
+    """The p is of a margin's change. Name the groups in which its own sign is uncertain."""
+    tied = [
+        _in_group(result, group)
+        for group in (switch["group_a"], switch["group_b"])
+        if abs(switch[f"margin_{group}"]) < 2 * switch[f"std_error_{group}"]
+    ]
+    return f"; the two clusters may be tied {joined(tied, 'or')}" if tied else ""
+
+
+def _in_group(result: PlainResult, group: str) -> str:
+    is_score = not any(result.parameters["factors"].values())
+    return f"{'at' if is_score else 'in'} {result.parameters['switch_groups'][group]}"
+
+
+def _switch_text(result: PlainResult, switch: dict[str, Any]) -> str:
+    sides = []
+    for group in switch["group_a"], switch["group_b"]:
+        cluster = _in_a_sentence(result, switch[f"cluster_{group}"])
+        sides.append(f"with {cluster} {_in_group(result, group)}")
+    by_input = f", going by {switch['input']}" * (len(result.inputs["kinds"]) > 1)
+    return f"{sides[0]} and {sides[1]}{by_input}"
 
 
 def _regions_of_embedding(test: PlainTest) -> str:

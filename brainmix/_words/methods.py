@@ -119,6 +119,13 @@ def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
         sentences.append(
             "The clusters' names only describe them, and played no part in the analysis."
         )
+    if parameters["subject_clusters"] is True and result.inputs["n_subjects"] > 1:
+        sentences.append(
+            "For individual clusters, each subject's connectivity was shrunk towards the cohort's "
+            f"mean with a weight of {parameters['cohort_weight']:g}, by a limited translation rule "
+            f"{works.cite('Efron and Morris, 1972')}, and each region was then assigned to the "
+            "cluster with which its mean connectivity was highest, in three iterations."
+        )
     if result.is_resampled:
         sentences.append(
             f"A region's stability is the share of {parameters['n_bootstraps']} bootstrap "
@@ -186,6 +193,7 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
         *sentences,
         *_blocks(result, test),
         *_levels(test, works),
+        *_switches(result, test),
         *_estimates(result, test, works),
     ]
 
@@ -221,17 +229,34 @@ def _levels(test: PlainTest, works: Bibliography) -> list[str]:
     if not test.levels:
         return [f"The same flips tested four levels: {'; '.join(levels)}.", correction]
     levels.append(
-        "and three network measures (within-cluster and between-cluster connectivity, and "
+        "three network measures (within-cluster and between-cluster connectivity, and "
         "segregation), by their summed squared scores over the clusters"
     )
+    levels += ["switches of regions between clusters"] * test.tests_switches
     return [
-        f"The same flips tested five levels: {'; '.join(levels)}.",
+        f"The same flips tested these levels: {'; '.join(levels[:-1])}; and {levels[-1]}.",
         "The observed scores of pairs and edges were corrected for skewness by a Cornish-Fisher "
         "expansion.",
         correction,
         "The omnibus test combined the levels by their smallest p-value, after dividing that of "
         "the first level by 3, and took its null distribution from the same flips. Unless it was "
         "significant, results at a single level were treated as exploratory.",
+    ]
+
+
+def _switches(result: PlainResult, test: PlainTest) -> list[str]:
+    if not test.tests_switches:
+        return []
+    groups = "two groups"
+    if not any(result.parameters["factors"].values()):
+        groups = joined(result.parameters["switch_groups"].values())
+    shares = ", for weights as a share of its sum over the clusters"
+    return [
+        "A region's affinity to a cluster was its mean connectivity with that cluster's other "
+        f"regions{shares * ('weights' in result.inputs['kinds'].values())}. A region switched if "
+        f"the cluster of its highest adjusted affinity differed between {groups}, and the "
+        "difference of those two affinities went significantly with the predictor, corrected for "
+        "all regions and pairs of clusters."
     ]
 
 

@@ -22,12 +22,17 @@ class PlainTest:
     tests: TableRows  # empty under the embedding test, as are the pairs
     pairs: TableRows
     regions: TableRows  # the significant ones, largest effect first
+    switches: TableRows  # the significant ones
     n_untested: int  # regions
     edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
 
     @property
     def is_significant(self) -> bool:
         return self.p_value <= ALPHA
+
+    @property
+    def tests_switches(self) -> bool:
+        return self.levels.get("switches") is not None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,9 @@ _WORKS = {
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289-300.",
+    "Efron and Morris, 1972": "Efron B, Morris C (1972). Limiting the risk of Bayes and empirical "
+    "Bayes estimators, part II: the empirical Bayes case. Journal of the American Statistical "
+    "Association 67, 130-139.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
     "reported significance levels. Journal of Business and Economic Statistics 1, 292-298.",
     "Sadikaj et al., 2021": "Sadikaj Y, Velaj Y, Behzadi S, Plant C (2021). Spectral clustering "

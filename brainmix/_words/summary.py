@@ -129,7 +129,7 @@ def _group_lines(column: str, test: PlainTest) -> list[str]:
 def _agreement_line(column: str, pair: dict[str, Any]) -> str:
     first, second = group_title(column, pair["group_a"]), group_title(column, pair["group_b"])
     text = (
-        f"{first} and {second}: {pair['n_changed']} regions change cluster, "
+        f"Clustered apart, which is no test, {first} and {second} agree with "
         f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"
     )
     if pair["nmi_null"] is None:

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import brainmix as bm
-from benchmarks import validity
+from benchmarks import switches, validity
 from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.designs import DESIGNS, QUICK, thousands
 
@@ -69,6 +69,15 @@ def test_swapped_regions_are_found_and_few_others(data):
     found, n_others = mean_of(validity.swap_found, 10, data, 25)
     assert found >= 0.9
     assert n_others <= 0.5
+
+
+def test_planted_switches_are_found_and_noise_switches_nothing(data):
+    found, _, n_others = mean_of(switches.planted_found, 8, data)
+    assert found >= 0.7
+    assert n_others <= 0.25
+    n_changed, rate = mean_of(switches.false_switch, 6, data, "Noise of twice their variance")
+    assert n_changed > 5
+    assert rate <= 1 / 6
 
 
 def test_autism_shows_in_200_subjects(data):

@@ -9,7 +9,7 @@ import brainmix as bm
 from brainmix._inference.pvalues import omnibus_test
 from tests.helpers import QUICK, methods, study
 
-LEVELS = ["overall", "pairs", "regions", "edges", "measures"]
+LEVELS = ["overall", "pairs", "regions", "edges", "measures", "switches"]
 
 
 def compared(matrices, table, **options):
@@ -23,7 +23,7 @@ def finding(result):
 
 def test_it_is_exact_whichever_flip_is_the_observed_one():
     rng = np.random.default_rng(0)
-    statistics = rng.chisquare(3, (5, 40)) + rng.chisquare(3, 40)
+    statistics = rng.chisquare(3, (6, 40)) + rng.chisquare(3, 40)
     p_values = [
         omnibus_test(dict(zip(LEVELS, np.roll(statistics, shift, axis=1), strict=True))).p_value
         for shift in range(40)
@@ -32,7 +32,7 @@ def test_it_is_exact_whichever_flip_is_the_observed_one():
 
 
 def test_only_the_two_leading_flips_of_the_overall_level_outrank_a_huge_edge():
-    levels = dict(zip(LEVELS, np.random.default_rng(0).normal(size=(5, 100)), strict=True))
+    levels = dict(zip(LEVELS, np.random.default_rng(0).normal(size=(6, 100)), strict=True))
     levels["overall"][0], levels["edges"][0] = 0, 50
     levels["measures"][:] = -np.inf
     found = omnibus_test(levels)
@@ -54,7 +54,7 @@ def test_an_effect_on_one_edge_is_the_finding():
 
     kinds = result.tests.groupby(result.tests["kind"] == "measure")["p_fwe"].min()
     tables = result.cluster_pairs, result.regions, result.edges
-    assert list(own) == [kinds[False], *(table["p_fwe"].min() for table in tables), kinds[True]]
+    assert list(own) == [kinds[False], *(table["p_fwe"].min() for table in tables), kinds[True], 1]
 
 
 def test_a_hit_at_one_level_is_exploratory_unless_the_omnibus_test_supports_it():

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from functools import partial
 from itertools import combinations
 
 import matplotlib as mpl
@@ -14,6 +15,8 @@ from matplotlib.text import Text
 import brainmix as bm
 from brainmix._plotting import FIGURES, palette
 from tests.helpers import awkward_comparison, brain, clustered, refuses
+
+DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +37,7 @@ def test_each_figure_is_written_and_leaves_matplotlib_alone(result, name, tmp_pa
     import matplotlib.pyplot as plt
 
     before = dict(mpl.rcParams.copy()), plt.get_fignums()
-    figure = FIGURES[name](result, title="$5 or $^6", output_file=tmp_path / "figure.svg")
+    figure = DRAW[name](result, title="$5 or $^6", output_file=tmp_path / "figure.svg")
     assert isinstance(figure, Figure)
     assert ">$5 or $^6<" in (tmp_path / "figure.svg").read_text()
     assert (dict(mpl.rcParams.copy()), plt.get_fignums()) == before
@@ -53,15 +56,15 @@ print([key for key in before if key != "backend" and before[key] != mpl.rcParams
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_draws_into_the_callers_axes_or_figure(result, name):
     n_panels = {"contributions": 3}.get(
-        name, 1 + (name in ("groups", "cluster-pairs", "edges", "robustness"))
+        name, 1 + (name in ("groups", "subject", "cluster-pairs", "edges", "robustness"))
     )
     figure = Figure()
     *axes, spare = figure.subplots(n_panels + 1)
-    assert FIGURES[name](result, axes=axes) is figure
+    assert DRAW[name](result, axes=axes) is figure
     assert all(panel.has_data() for panel in axes)
     assert not spare.has_data()
     figure = Figure()
-    assert FIGURES[name](result, figure=figure) is figure
+    assert DRAW[name](result, figure=figure) is figure
     assert len(figure.axes) == n_panels
 
 

@@ -1,0 +1,169 @@
+"""Which regions belong to another cluster: in a group, by the test, and in a person."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from scipy.stats import ttest_ind, zscore
+from sklearn.metrics import adjusted_rand_score
+
+import brainmix as bm
+from benchmarks.brains import load_child_series, load_children, load_half_scans, load_hcp
+from benchmarks.command import Row, main
+from benchmarks.designs import DESIGNS, Design, Generator, Study, random_groups
+from benchmarks.validity import mean_of
+
+K = 7
+
+
+def _series_study(series: list[np.ndarray]) -> Study:
+    matrices = np.array([np.corrcoef(own.T) for own in series])
+    return Study(matrices, {"group": np.repeat([0, 1], 50)})
+
+
+def _drawn_series(data: Path, rng: Generator) -> list[np.ndarray]:
+    return [zscore(load_child_series(data)[child]) for child in rng.permutation(101)[:100]]
+
+
+def added_noise(variance: float) -> Design:
+    """50 children against 50, whose series get white noise of this share of their variance."""
+
+    def design(data: Path, rng: Generator) -> Study:
+        series = _drawn_series(data, rng)
+        for own in series[50:]:
+            own += rng.normal(0, variance**0.5, own.shape)
+        return _series_study(series)
+
+    return design
+
+
+NULLS: dict[str, Design] = {
+    "50 against 50": random_groups(50, 50),
+    "20 with half-length scans against 60": DESIGNS["20 with half-length scans against 60"],
+    "Noise of half the series' variance in one group": added_noise(0.5),
+    "Noise of twice their variance": added_noise(2),
+    "A noisy, unbalanced site": DESIGNS["A noisy, unbalanced site"],
+    "Two scans a person": DESIGNS["Two scans a person"],
+    "Streamline counts, 10 against 44": DESIGNS["Streamline counts, 10 against 44"],
+}
+
+
+def false_switch(data: Path, design: str, seed: int) -> list[float]:
+    """The number of regions that are `changed`, and whether any switches."""
+    result = NULLS[design](data, np.random.default_rng(seed)).run(seed, n_clusters=K)
+    return [result.regions["changed"].sum(), (result.switches["p_fwe"] <= 0.05).any()]
+
+
+@cache
+def _clusters_of_children(data: Path) -> np.ndarray:
+    cohort = bm.Cohort.from_arrays({"fc": load_children(data)[1]})
+    return bm.cluster_regions(cohort, K, n_bootstraps=0).clusters().to_numpy(int)
+
+
+def planted_found(data: Path, seed: int) -> list[float]:
+    """In 50 children of 100, two random regions become 55% a region of another cluster, and
+    45% noise. Return the share of them that switch, whether both do, and how many others."""
+    rng, clusters = np.random.default_rng(seed), _clusters_of_children(data)
+    series, planted = _drawn_series(data, rng), rng.choice(116, 2, replace=False)
+    for region in planted:
+        others = np.flatnonzero(clusters != clusters[region])
+        donor = rng.choice(np.setdiff1d(others, planted))
+        for own in series[50:]:
+            own[:, region] = 0.55**0.5 * own[:, donor] + 0.45**0.5 * rng.normal(size=len(own))
+    result = _series_study(series).run(seed, n_clusters=K)
+    switched = result.regions["name"].isin(result.switches.query("p_fwe <= 0.05")["name"])
+    return [switched[planted].mean(), switched[planted].all(), switched.drop(planted).sum()]
+
+
+def false_switches(data: Path) -> Iterator[Row]:
+    for design in NULLS:
+        n_changed, rate = mean_of(partial(false_switch, data, design), 300)
+        yield {"Design": design, "`changed`": f"{n_changed:.1f}", "A false switch": f"{rate:.1%}"}
+
+
+def planted(data: Path) -> Iterator[Row]:
+    found, both, n_others = mean_of(partial(planted_found, data), 300)
+    yield {"Found": f"{found:.1%}", "Both": f"{both:.1%}", "Others": f"{n_others:.2f}"}
+
+
+def fits(clusters: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """For each scan, the correlation over edges of being in one cluster with Fisher's z."""
+    first, second = np.triu_indices(matrices.shape[1], 1)
+    together = zscore(clusters[:, first] == clusters[:, second], axis=1)
+    return np.mean(together * zscore(np.arctanh(matrices[:, first, second]), axis=1), axis=1)
+
+
+def halves(data: Path, *, are_pooled: bool, **options: object) -> tuple[float, float, float, float]:
+    """Fit each half of each child's scan, and judge on the other half. Return the gain over the
+    cohort's clusters, the share of scans that gain, and the ARI between halves of the individual
+    clusters and of the cohort's. The halves are one cohort if they `are_pooled`, or else two."""
+    first, second = load_half_scans(data)
+    cohorts = [np.concatenate([first, second])] if are_pooled else [first, second]
+    results = [
+        bm.cluster_regions(bm.Cohort.from_arrays({"fc": own}), K, n_bootstraps=0, **options)
+        for own in cohorts
+    ]
+    individual = np.vstack([own.subject_clusters.iloc[:, 1:].to_numpy(int) for own in results])
+    shared = np.vstack([[own.clusters().to_numpy(int)] * len(own.subjects) for own in results])
+    ours, theirs = (fits(own, np.concatenate([second, first])) for own in (individual, shared))
+    agreement, of_cohort = (
+        np.mean(list(map(adjusted_rand_score, *np.split(own, 2)))) for own in (individual, shared)
+    )
+    return ours.mean() / theirs.mean() - 1, np.mean(ours > theirs), agreement, of_cohort
+
+
+def individuals(data: Path) -> Iterator[Row]:
+    methods = {
+        "Informed by the cohort": {},
+        "`cohort_weight=0.5`": {"cohort_weight": 0.5},
+        '`"own"`': {"subject_clusters": "own"},
+    }
+    for are_pooled in True, False:
+        for name, options in methods.items():
+            gain, better, agreement, of_cohort = halves(data, are_pooled=are_pooled, **options)
+            yield {
+                "The halves are": "One cohort" if are_pooled else "Two cohorts",
+                "Clusters": name,
+                "Gain in fit": f"{gain:+.1%}",
+                "Better in": f"{better:.0%}",
+                "ARI": f"{agreement:.2f}",
+                "The cohort's ARI": f"{of_cohort:.2f}",
+            }
+
+
+def sizes_differ(data: Path, seed: int) -> list[bool]:
+    """Whether Welch's test tells half-length scans from whole ones by their individual clusters."""
+    study = NULLS["20 with half-length scans against 60"](data, np.random.default_rng(seed))
+    result = replace(study, options={"subject_clusters": True}).run(seed, n_clusters=K)
+    individual = result.subject_clusters.iloc[:, 1:].to_numpy(int)
+    n_moved = (individual != result.clusters().to_numpy(int)).sum(axis=1)
+    return [ttest_ind(n_moved[:20], n_moved[20:], equal_var=False).pvalue <= 0.05]
+
+
+def short_scans(data: Path) -> Iterator[Row]:
+    [rate] = mean_of(partial(sizes_differ, data), 200)
+    yield {"Half-length scans move more regions in": f"{rate:.1%}"}
+
+
+def cost(data: Path) -> Iterator[Row]:
+    """Each method's time beyond an analysis without individual clusters, as the least of seven."""
+    cohorts = {"The 101 children": bm.Cohort.from_arrays({"fc": load_children(data)[1]})}
+    [mean] = load_hcp(data, 400).connectomes()
+    noise = np.random.default_rng(0).normal(0, 0.1, (100, 400, 400))
+    matrices = np.tanh(mean + noise + noise.swapaxes(1, 2))
+    cohorts["100 subjects on 400 regions"] = bm.Cohort.from_arrays({"fc": matrices}, kind="matrix")
+    for name, cohort in cohorts.items():
+        times = dict.fromkeys([False, True, "own"], np.inf)
+        for method in [*times] * 7:
+            start = perf_counter()
+            bm.cluster_regions(cohort, K, n_bootstraps=0, subject_clusters=method)
+            times[method] = min(times[method], perf_counter() - start)
+        ratio = (times[True] - times[False]) / (times["own"] - times[False])
+        yield {"Cohort": name, 'Time as a share of that of `"own"`': f"{ratio:.2f}"}
+
+
+if __name__ == "__main__":
+    main(__doc__, [false_switches, planted, individuals, short_scans, cost])

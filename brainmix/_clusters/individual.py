@@ -1,0 +1,158 @@
+"""Find each subject's individual clusters, informed by the cohort or from their scan alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+
+import numpy as np
+
+from brainmix._arrays import Stack, Unit, edge_matrix, match_labels, triangles
+from brainmix._clusters.partitions import quick_partition
+from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
+from brainmix._compute import batches, run_batches
+from brainmix._options import ClusterOptions, GraphOptions
+from brainmix.core import category_operator
+
+_N_STARTS = 20  # a single scan is too noisy to repay more
+_N_ROUNDS = 3  # further ones begin to fit the noise
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """What the cohort says of a subject, and how much that counts."""
+
+    labels: np.ndarray
+    means: dict[str, np.ndarray]  # the edges of each input and attribute
+    weight: float
+    graph_options: GraphOptions
+
+    @cached_property
+    def matrices(self) -> dict[str, np.ndarray]:
+        return {name: edge_matrix(edges) for name, edges in self.means.items()}
+
+
+def individual_clusters(
+    sample: Sample,
+    labels: np.ndarray,
+    input_means: np.ndarray,
+    attribute_means: dict[str, np.ndarray],
+    options: ClusterOptions,
+) -> np.ndarray:
+    """Return subjects x regions, numbered as the cohort's `labels` are, with -1 for no data.
+
+    The cohort's means are inputs x edges, and an operator for each attribute.
+    """
+    graphs, store = sample.graphs, sample.store
+
+    def alone(rows: range) -> Callable[[], np.ndarray]:
+        operators = graphs.operators.take(rows).portable()
+        return partial(_cluster_alone, operators, labels, options.random_state)
+
+    def informed(rows: range) -> Callable[[], np.ndarray]:
+        summaries = graphs.summaries[rows.start : rows.stop]
+        return partial(_cluster_informed, store.take(rows).portable(), summaries, prior)
+
+    task = alone
+    if options.subject_clusters != "own" and len(sample) > 1:
+        means = _cohort_edges(sample, input_means, attribute_means)
+        task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
+    pieces = batches(len(sample), graphs.operators.batch_size(32))
+    return np.concatenate(list(run_batches(task, pieces, "Clustering subjects", options.n_jobs)))
+
+
+def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
+    own = [quick_partition(packed, labels, seed, _N_STARTS) for packed in operators.read()]
+    return np.array([match_labels(row, labels) for row in own])
+
+
+def _cohort_edges(
+    sample: Sample, input_means: np.ndarray, attribute_means: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    means = {name: _edges_of(operator) for name, operator in attribute_means.items()}
+    for (name, unit), mean in zip(sample.store.units.items(), input_means, strict=True):
+        means[name] = np.nan_to_num(_strengths(mean, unit, sample.graph_options))
+    return means
+
+
+def _edges_of(operator: np.ndarray) -> np.ndarray:
+    return triangles(operator)[0].astype(np.float32)
+
+
+def _strengths(edges: np.ndarray, unit: Unit, options: GraphOptions) -> np.ndarray:
+    edges = edges.astype(np.float32)
+    return unit.additive(np.abs(edges) if options.negatives == "absolute" else edges)
+
+
+def _cluster_informed(store: Store, summaries: list[GraphSummary], prior: _Prior) -> np.ndarray:
+    chunks, found = {name: stack.read() for name, stack in store.edges.items()}, []
+    for row, summary in enumerate(summaries):
+        own = {}
+        for name, unit in store.units.items():
+            edges = _strengths(chunks[name][row], unit, prior.graph_options)
+            own[name] = _comparable(edges, prior.means[name], unit)
+        for name, categories in summary.known_categories.items():
+            own[name] = _edges_of(category_operator(categories.codes))
+        shares = weight_shares(prior.graph_options, store.edges, summary.known_categories)
+        labels = _reassign(*_blended(own, prior.matrices, shares), prior.labels, prior.weight)
+        found.append(np.where(summary.present, labels, -1))
+    return np.array(found)
+
+
+def _comparable(edges: np.ndarray, mean: np.ndarray, unit: Unit) -> np.ndarray:
+    """Give weights the cohort's total, and fill each missing edge with the cohort's mean."""
+    missing = np.isnan(edges)
+    if unit is Unit.WEIGHTS:
+        edges *= np.abs(mean[~missing]).sum() / np.abs(edges[~missing]).sum()
+    edges[missing] = mean[missing]
+    return edges
+
+
+def _blended(
+    own: dict[str, np.ndarray], means: dict[str, np.ndarray], shares: dict[str, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sum the subject's standardised inputs and attributes into one matrix, and the cohort's."""
+    scales = {name: np.float32(shares[name] / (own[name].std() or np.inf)) for name in own}
+    subject = reduce(np.add, (scale * own[name] for name, scale in scales.items()))
+    cohort = reduce(np.add, (scale * means[name] for name, scale in scales.items()))
+    return edge_matrix(subject), cohort
+
+
+def _reassign(
+    subject: np.ndarray, cohort: np.ndarray, labels: np.ndarray, weight: float
+) -> np.ndarray:
+    """Move each region to the cluster of its highest affinity, shrunk towards the cohort's."""
+    placed, regions, k = labels >= 0, np.arange(len(labels)), labels.max() + 1
+    own, expected = _affinities(subject, cohort, labels, k)
+    limit = _largest_pull((own - expected)[placed], weight)
+    # SpectralMix does not go by affinities alone, and that disagreement is not the subject's.
+    head_start = np.zeros_like(expected)
+    head_start[regions, labels] = expected.max(axis=1) - expected[regions, labels] + _ROUNDING
+    for step in range(_N_ROUNDS):
+        if step:
+            own, expected = _affinities(subject, cohort, labels, k)
+        pull = (weight * (expected - own)).clip(-limit, limit)
+        labels = np.where(placed, _strongest(own + pull + weight * head_start, labels), -1)
+    return labels
+
+
+def _largest_pull(deviations: np.ndarray, weight: float) -> np.ndarray:
+    """Limit the shrinkage, so that a region far beyond the subject's noise follows the subject."""
+    noise = 1.4826 * np.sort(np.abs(deviations), axis=0)[len(deviations) // 2]
+    return noise * weight / (1 - weight) if weight < 1 else np.full_like(noise, np.inf)
+
+
+def _affinities(
+    subject: np.ndarray, cohort: np.ndarray, labels: np.ndarray, n_clusters: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return regions x clusters for each: the mean edge to the cluster's other regions, or 0."""
+    members = (labels[:, None] == np.arange(n_clusters)).astype(np.float32)
+    n_others = np.maximum(members.sum(axis=0) - members, 1)
+    return subject @ members / n_others, cohort @ members / n_others
+
+
+def _strongest(affinities: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return each region's best cluster. One that is alone stays, and none joins an empty one."""
+    sizes = np.bincount(labels[labels >= 0], minlength=affinities.shape[1])
+    best = np.where(sizes > 0, affinities, -np.inf).argmax(axis=1)
+    return np.where(sizes[labels] == 1, labels, best)

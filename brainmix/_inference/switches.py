@@ -1,0 +1,121 @@
+"""Find the regions whose strongest cluster differs between groups.
+
+A region's *affinity* to a cluster is the mean of its edges to that cluster's other regions, and a
+*margin* is the difference of two of its affinities. Every margin is tested as an edge is. A region
+switches if the margin between its strongest clusters in two groups differs. A margin that differs
+without changing its sign, as under weaker connectivity, is no switch.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from brainmix._arrays import Stack, Unit
+from brainmix._inference.edge_sets import by_region_and_cluster
+from brainmix._inference.estimator import estimable
+from brainmix._inference.model import Model, block_sums
+from brainmix._inference.residuals import Features, NewStack
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A region whose strongest cluster differs between groups in one input, significant or not."""
+
+    input: int
+    region: int
+    clusters: np.ndarray  # the strongest in each group
+    groups: tuple[int, int]  # the two in which it differs most clearly
+    margins: np.ndarray  # in each group: the second one's cluster less the first one's
+    errors: np.ndarray  # their standard errors
+    z_score: float  # of that margin, unsigned
+
+
+def region_affinities(edges: Features, labels: np.ndarray, new_stack: NewStack) -> Stack:
+    """Return subjects x (regions x clusters), with NaN where a subject has none of the edges.
+
+    A missing edge counts as the cohort's mean, so that lacking a strong one shifts no affinity.
+    Weights become shares of the region's summed affinities, which no huge weight can dominate.
+    """
+    assert edges.unit is not None
+    means = edges.values.known_mean(edges.unit.additive)
+    sets = by_region_and_cluster(labels, np.ones(len(labels), dtype=bool))
+    sizes = ~np.isnan(means) @ sets
+    affinities = new_stack(len(edges.values), sets.shape[1])
+    for rows, chunk in edges.values.chunks():
+        known = ~np.isnan(chunk)
+        totals = np.where(known, edges.unit.additive(chunk), np.nan_to_num(means)) @ sets
+        own = totals / np.where(known @ sets > 0, sizes, np.nan)
+        if edges.unit is Unit.WEIGHTS:
+            own = _shares(own.reshape(len(own), len(labels), -1))
+        affinities.write(rows.start, own.reshape(len(own), -1))
+    return affinities
+
+
+def all_margins(affinities: Stack, n_clusters: int, new_stack: NewStack) -> Features:
+    """Return subjects x (regions x pairs of clusters), in the order of `numpy.triu_indices`."""
+    first, second = np.triu_indices(n_clusters, 1)
+    margins = new_stack(len(affinities), affinities.width // n_clusters * len(first))
+    for rows, chunk in affinities.chunks():
+        own = chunk.reshape(len(chunk), -1, n_clusters)
+        margins.write(rows.start, (own[:, :, second] - own[:, :, first]).reshape(len(own), -1))
+    return Features(margins)
+
+
+def find_switches(
+    model: Model, affinities: Stack, z_scores: np.ndarray, n_clusters: int, input: int
+) -> list[Switch]:
+    """Return one input's switches, given the z of `all_margins`, with NaN for untested ones."""
+    means = _adjusted_means(model, affinities)
+    means = means.reshape(len(means), -1, n_clusters).swapaxes(0, 1)
+    strongest = np.nan_to_num(means, nan=-np.inf).argmax(axis=2)
+    sizes = np.full((len(means), n_clusters, n_clusters), np.nan)
+    first, second = np.triu_indices(n_clusters, 1)
+    sizes[:, first, second] = sizes[:, second, first] = np.abs(z_scores).reshape(len(means), -1)
+    switches = []
+    for region in np.flatnonzero(np.ptp(strongest, axis=1)).tolist():
+        own = affinities.read(slice(region * n_clusters, (region + 1) * n_clusters))
+        clusters, found = strongest[region], []
+        for a, b in combinations(range(len(clusters)), 2):
+            if not np.isnan(z_score := sizes[region, clusters[a], clusters[b]]):
+                margins = means[region, :, clusters[b]] - means[region, :, clusters[a]]
+                errors = _standard_errors(model, own[:, [clusters[b]]] - own[:, [clusters[a]]])
+                found.append(Switch(input, region, clusters, (a, b), margins, errors, z_score))
+        switches += sorted(found, key=_clarity)[-1:]
+    return switches
+
+
+def _clarity(switch: Switch) -> tuple[float, float]:
+    a, b = switch.groups
+    return switch.z_score, switch.margins[b] - switch.margins[a]
+
+
+def _adjusted_means(model: Model, features: Stack) -> np.ndarray:
+    """Return groups x features: each group's fitted value, at the mean of the nuisance terms."""
+    assert model.groups is not None
+    means = np.full((len(model.groups), features.width), np.nan)
+    for span, chunk in features.column_chunks():
+        for estimator, rows, columns in estimable(model, chunk):
+            values, weights = chunk[:, columns][rows], model.weights[rows]
+            offsets = model.groups - np.average(model.predictor[rows], 0, weights)
+            fitted = np.average(values, 0, weights) + offsets @ estimator.fit(values)[0]
+            means[:, span.start + columns] = fitted
+    return means
+
+
+def _standard_errors(model: Model, margin: np.ndarray) -> np.ndarray:
+    """Return the robust standard error of each group's adjusted mean, for one column."""
+    assert model.groups is not None
+    [(estimator, rows, _)] = estimable(model, margin)
+    own, values = model.take(rows), margin[rows].astype(float)
+    estimates, residuals = estimator.fit(values)
+    levelled = (values - own.predictor @ estimates)[:, 0]
+    of_mean = (levelled - np.average(levelled, 0, own.weights)) * own.weights / own.weights.sum()
+    offsets = model.groups - np.average(own.predictor, 0, own.weights)
+    influences = of_mean + offsets @ (estimator.corrected * residuals)
+    return np.linalg.norm(block_sums(own.blocks) @ influences.T, axis=0)
+
+
+def _shares(affinities: np.ndarray) -> np.ndarray:
+    totals = np.nansum(np.abs(affinities), axis=2, keepdims=True)
+    return affinities / np.where(totals > 0, totals, np.nan)
