@@ -41,6 +41,7 @@ def figures(data: Path) -> dict:
         "edges": bm.plot_edges(autism),
         "effects": bm.plot_effects(autism),
         "groups": bm.plot_groups(autism),
+        "subject": bm.plot_subject(both, "sub-01"),
         "moves": bm.plot_moves(autism),
         "null": bm.plot_null(autism),
         "robustness": bm.plot_robustness(autism),

@@ -125,14 +125,14 @@ def _reassign(
     placed, regions, k = labels >= 0, np.arange(len(labels)), labels.max() + 1
     own, expected = _affinities(subject, cohort, labels, k)
     limit = _largest_pull((own - expected)[placed], weight)
-    # SpectralMix does not go by affinities alone, and that disagreement is not the subject's.
+    # SpectralMix does not go by affinities alone, yet the cohort's mean must keep its clusters.
     head_start = np.zeros_like(expected)
     head_start[regions, labels] = expected.max(axis=1) - expected[regions, labels] + _ROUNDING
     for step in range(_N_ROUNDS):
         if step:
             own, expected = _affinities(subject, cohort, labels, k)
         pull = (weight * (expected - own)).clip(-limit, limit)
-        labels = np.where(placed, _strongest(own + pull + weight * head_start, labels), -1)
+        labels = np.where(placed, _strongest(own + pull + head_start, labels), -1)
     return labels
 
 

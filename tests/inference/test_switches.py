@@ -71,7 +71,8 @@ def test_figures_mark_the_tested_switches_alone(result, draw):
 
 def test_margins_and_their_errors_equal_a_regression():
     matrices, table = study((12, 20), moved=[0])
-    matrices[:, 0, 1::3] = matrices[:, 1::3, 0] = matrices[:, 0, 1::3] + table[["age"]] / 200
+    matrices[:, 0, 1::3] += table[["age"]].to_numpy() / 200
+    matrices[:, 1::3, 0] = matrices[:, 0, 1::3]
     table["margin"] = matrices[:, 0, 1::3].mean(axis=1) - matrices[:, 0, 3::3].mean(axis=1)
     table["age"] -= table["age"].mean()
     plain = compared(matrices, table).switches.iloc[0]

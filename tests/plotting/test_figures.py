@@ -144,7 +144,7 @@ def test_a_figure_that_the_result_cannot_give_says_why(result):
     ]:
         with refuses(message):
             draw(one)
-    for draw in FIGURES.values():
+    for draw in DRAW.values():
         with refuses("a result|a comparison"):
             draw("a folder")
     with refuses("no group 'c'"):

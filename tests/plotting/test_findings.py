@@ -120,8 +120,11 @@ def test_regions_that_move_are_ringed_and_named(matrices):
     result = bm.compare_groups(cohort, "group", n_permutations=99, n_clusters=3, n_bootstraps=20)
     axes = bm.plot_groups(result, display_mode="z").axes[0]
     [ring] = axes.lines[0].get_xydata()
-    depth = list(REGIONS["z"].sort_values(kind="stable").index).index(0)
-    np.testing.assert_allclose(ring, dots(axes)[0].get_offsets()[depth])
+    drawn = dots(axes)[0].get_offsets()
+    np.testing.assert_allclose(ring, drawn[-1])  # on top of the others
+    np.testing.assert_allclose(
+        ring - drawn.mean(0), (REGIONS[["x", "y"]] - REGIONS[["x", "y"]].mean()).iloc[0]
+    )
     assert "lh_bankssts: 1 → 2" in texts(bm.plot_moves(result))
     assert any(text.startswith("lh_bankssts (0.") for text in texts(bm.plot_coassignment(result)))
 
