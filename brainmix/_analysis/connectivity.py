@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
 from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
-from brainmix._clusters import cluster_names, mean_measures
+from brainmix._clusters import mean_measures
 from brainmix._cohort import Sample, Store
 from brainmix._compute import require_memory
 from brainmix._deciding import heed
@@ -26,12 +26,12 @@ _FEWEST_MISSING = 3
 
 
 def test_connectivity(
-    sample: Sample, design: Design, labels: np.ndarray, options: TestOptions
+    sample: Sample, design: Design, labels: np.ndarray, names: dict[int, str], options: TestOptions
 ) -> ResultPart[TestFields]:
     """Run the sign-flip test on every input and attribute, and tabulate each of its levels."""
     store, measures = sample.store, _measure_features(sample.store, labels)
     test = _flip_signs(sample, design, list(measures.values()), labels, options)
-    overall, tables = test.overall, Tables(store, design, test, cluster_names(sample.atlas, labels))
+    overall, tables = test.overall, Tables(store, design, test, names)
     leader = np.nanargmax(overall.statistic)
     fields: TestFields = {
         "test": "connectivity",

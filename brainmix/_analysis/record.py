@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from itertools import islice
+from os import PathLike, fspath
 from platform import python_version
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from brainmix import _words
 from brainmix._cohort import Cohort, Sample, sample_of
 from brainmix._compute import as_seed
 from brainmix._inputs import read_partition
-from brainmix._options import ClusterOptions
+from brainmix._options import IN_MEMORY, ClusterOptions
 from brainmix._results import (
     Agreement,
     Clustering,
@@ -81,7 +82,15 @@ def new_warnings(result: Clustering, cohort: Cohort) -> list[str]:
 
 def _parameters(sample: Sample, options: ClusterOptions) -> dict[str, Any]:
     reference = options.reference if isinstance(options.reference, str) else None
-    return options.parameters() | sample.graph_options.parameters() | {"reference": reference}
+    sources = {"reference": reference, "networks": source_text(options.networks)}
+    return options.parameters() | sample.graph_options.parameters() | sources
+
+
+def source_text(source: Any) -> str | None:
+    """Return a name or a path as it is saved, and three dots for data in memory."""
+    if isinstance(source, str | PathLike):
+        return fspath(source)
+    return None if source is None else IN_MEMORY
 
 
 def _score(clusters: pd.Series, reference: Any, sample: Sample) -> Agreement | None:

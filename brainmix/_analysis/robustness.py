@@ -13,11 +13,11 @@ import pandas as pd
 
 from brainmix._analysis.testing import run_test
 from brainmix._arrays import ari, match_labels
-from brainmix._clusters import PooledClusters, best_partition
+from brainmix._clusters import PooledClusters, best_partition, cluster_names
 from brainmix._cohort import Sample
 from brainmix._compute import batches, run_batches
 from brainmix._design import SITE, Design, Formula, make_design
-from brainmix._messages import ALPHA, BrainmixError, Fact, detail, loose
+from brainmix._messages import ALPHA, BrainmixError, Fact, detail, doubt, loose
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
 from brainmix._tables import cell_text, table
@@ -54,7 +54,9 @@ def robustness_of_clusters(
     """If the options ask for it, cluster other graphs of the same subjects."""
     if not options.robustness:
         return ResultPart({"robustness": None})
-    variants = list(_other_graphs(sample, options.n_jobs))
+    if pooled.given:
+        raise BrainmixError("robustness varies the search for clusters, and networks replaces it.")
+    variants = [*_other_thresholds(sample, options.n_jobs), *_fewer_inputs(sample, options.n_jobs)]
     recluster = partial(_recluster, main=pooled.labels, k=pooled.k, seed=options.random_state)
     outcomes = _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
     return ResultPart({"robustness": _variant_table(variants, outcomes)})
@@ -75,14 +77,24 @@ def robustness_of_test(
     if not options.robustness:
         return tested, ResultPart({"robustness": None})
     variants = [
-        *_other_graphs(sample, options.n_jobs),
+        *(() if pooled.given else _other_thresholds(sample, options.n_jobs)),
+        *_fewer_inputs(sample, options.n_jobs),
         *_other_models(sample, design.formula, clusters.subject_columns["unusual"]),
     ]
+    if not variants:
+        return tested, ResultPart({"robustness": None}, facts=[doubt("no_variants")])
     n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
-    quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None)
+    quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None, networks=None)
     fields = tested.fields.copy()
     pairs = fields.get("cluster_pairs")
-    retest = _Retest(design, pooled.labels, pooled.k, pairs, tested.region_columns, quick)
+    retest = _Retest(
+        design,
+        pooled.labels,
+        None if pooled.given else pooled.k,
+        pairs,
+        tested.region_columns,
+        quick,
+    )
     outcomes = _try_each(variants, retest, sample.store.scratch, options.n_jobs)
     if pairs is not None:
         shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
@@ -95,8 +107,8 @@ def robustness_of_test(
     )
 
 
-def _other_graphs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
-    """Yield other densities, the other threshold, each input alone, and no attributes."""
+def _other_thresholds(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
+    """Yield the analysis at other densities, and with the other kind of threshold."""
     options = sample.graph_options
     for density in 0.1, 0.2, 0.3:
         if density != options.density:
@@ -105,6 +117,10 @@ def _other_graphs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
     threshold = "regional" if options.threshold == "global" else "global"
     other = sample.rebuilt(replace(options, threshold=threshold), n_jobs)
     yield _Variant(detail("other_threshold", threshold=threshold), "graph", other)
+
+
+def _fewer_inputs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
+    """Yield the analysis with each input alone, and without attributes."""
     inputs = list(sample.store.edges)
     if len(inputs) > 1:
         for name in inputs:
@@ -173,20 +189,21 @@ class _Retest:
 
     design: Design
     labels: np.ndarray
-    k: int
+    k: int | None  # None if the networks were given
     pairs: pd.DataFrame | None
     regions: dict[str, Any]
     options: TestOptions
 
     def __call__(self, variant: _Variant) -> _Outcome:
-        sample = variant.sample
-        own = best_partition(sample.graphs.operators.mean(), self.k, self.options.random_state)
-        agreement = _agreement(own, self.labels)
-        # Another graph has other clusters to test. Other subjects are asked about the same.
-        has_own_clusters = variant.kind in ("graph", "inputs")
-        labels = match_labels(own, self.labels) if has_own_clusters else self.labels
+        sample, labels, agreement = variant.sample, self.labels, np.nan
+        if self.k is not None:
+            own = best_partition(sample.graphs.operators.mean(), self.k, self.options.random_state)
+            agreement = _agreement(own, labels)
+            # Another graph has other clusters to test. Other subjects are asked about the same.
+            labels = match_labels(own, labels) if variant.kind in ("graph", "inputs") else labels
+        names = cluster_names(sample.atlas, labels)
         try:
-            found = run_test(sample, self._design_of(variant), labels, self.options)
+            found = run_test(sample, self._design_of(variant), labels, names, self.options)
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))
         inputs = list(sample.store.edges)

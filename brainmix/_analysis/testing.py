@@ -37,11 +37,11 @@ def design_test(
 
 
 def run_test(
-    sample: Sample, design: Design, labels: np.ndarray, options: TestOptions
+    sample: Sample, design: Design, labels: np.ndarray, names: dict[int, str], options: TestOptions
 ) -> ResultPart[TestFields]:
-    """Test the design. `labels` has each region's pooled cluster from 0, or -1."""
+    """Test the design. `labels` has each region's cluster from 0, or -1; `names` count from 1."""
     if options.flips_signs:
-        tested = test_connectivity(sample, design, labels, options)
+        tested = test_connectivity(sample, design, labels, names, options)
     else:
         tested = test_embeddings(sample, design, options)
     facts = design.facts + tested.facts

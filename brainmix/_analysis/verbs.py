@@ -18,6 +18,7 @@ def cluster_regions(
     cohort: Cohort,
     n_clusters: ClusterCount = "auto",
     *,
+    networks: Any = None,
     n_bootstraps: int = 100,
     subject_clusters: bool | str = True,
     cohort_weight: float = 0.7,
@@ -33,6 +34,10 @@ def cluster_regions(
     cohort : Cohort
     n_clusters : int, "auto" or range, default="auto"
         A number, or the candidates among which the elbow of NCut chooses. "auto" is 2 to 6.
+    networks : optional
+        Use this partition, and search for no clusters: ``"yeo7"``, an atlas column, a file, a label
+        a region, or an earlier result or its folder. Regions outside it are grouped by anatomy. An
+        earlier result's cohort also informs the individual clusters.
     n_bootstraps : int, default=100
         Resamples of the subjects, for stability and the support of each k. 0 skips them.
     subject_clusters : bool or "own", default=True
@@ -67,7 +72,7 @@ def cluster_regions(
     """
     sample = sample_of(cohort)
     options = checked_and_seeded(ClusterOptions.of(locals()), sample)
-    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
+    pooled = cluster_pooled(sample, options)
     clusters = describe_clusters(sample, pooled, options, people_codes(sample.participants))
     variants = robustness_of_clusters(sample, pooled, options)
     shared = shared_fields(sample, options, [clusters, variants])
@@ -87,6 +92,7 @@ def compare_groups(
     test: str = "connectivity",
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
+    networks: Any = None,
     n_bootstraps: int = 100,
     subject_clusters: bool | str = True,
     cohort_weight: float = 0.7,
@@ -128,7 +134,7 @@ def compare_groups(
     robustness : bool, default=False
         Also try the variants of `cluster_regions`, and test again without unusual subjects,
         without each covariate and without each site.
-    subject_clusters, cohort_weight, reference, random_state, n_jobs
+    networks, subject_clusters, cohort_weight, reference, random_state, n_jobs
         As for `cluster_regions`.
 
     Returns
@@ -148,8 +154,8 @@ def compare_groups(
     sample = sample_of(cohort)
     options = checked_and_seeded(CompareOptions.of(locals()), sample)
     sample, design = design_test(sample, options, group=group)
-    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
-    tested = run_test(sample, design, pooled.labels, options)
+    pooled = cluster_pooled(sample, options)
+    tested = run_test(sample, design, pooled.labels, pooled.names, options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     groups = describe_groups(Groups(sample, design.group_names, design.grouping), pooled, options)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
@@ -171,6 +177,7 @@ def associate(
     levels: Iterable[Any] | None = None,
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
+    networks: Any = None,
     n_bootstraps: int = 100,
     subject_clusters: bool | str = True,
     cohort_weight: float = 0.7,
@@ -192,7 +199,9 @@ def associate(
         The order of a categorical column in `predictor`.
     covariates, strata, blocks, n_permutations, robustness
         As for `compare_groups`.
-    n_clusters, n_bootstraps, subject_clusters, cohort_weight, reference, random_state, n_jobs
+    n_clusters, networks, n_bootstraps, subject_clusters, cohort_weight
+        As for `cluster_regions`.
+    reference, random_state, n_jobs
         As for `cluster_regions`.
 
     Returns
@@ -212,8 +221,8 @@ def associate(
     sample = sample_of(cohort)
     options = checked_and_seeded(AssociateOptions.of(locals()), sample)
     sample, design = design_test(sample, options, predictor=predictor)
-    pooled = cluster_pooled(sample, options.n_clusters, options.random_state)
-    tested = run_test(sample, design, pooled.labels, options)
+    pooled = cluster_pooled(sample, options)
+    tested = run_test(sample, design, pooled.labels, pooled.names, options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
     shared = shared_fields(sample, options, [tested, clusters, variants])

@@ -1,11 +1,12 @@
 """Atlases: the regions' names and coordinates, and matching a file's names to them."""
 
-from brainmix._atlas.anatomy import lobes, systems
+from brainmix._atlas.anatomy import YEO7, lobes, systems, yeo7
 from brainmix._atlas.atlas import (
     Atlas,
     atlas_facts,
     coordinates,
     has_coordinates,
+    lacks_names,
     placed,
     with_facts,
     x_signs,

@@ -8,6 +8,15 @@ import pandas as pd
 from brainmix._atlas.atlas import Atlas
 from brainmix._atlas.builtin import BUILT_IN, built_in, shipped_table
 
+YEO7 = (
+    "Visual",
+    "Somatomotor",
+    "Dorsal attention",
+    "Ventral attention",
+    "Limbic",
+    "Control",
+    "Default",
+)
 _SPELLED_OUT = {
     "Vis": "Visual",
     "VisCent": "Central visual",
@@ -38,11 +47,32 @@ def systems(atlas: Atlas) -> pd.Series:
 
 
 def networks(atlas: Atlas) -> pd.Series:
-    own = atlas.regions.reindex(columns=["network"])["network"].astype(object)
+    return _own_networks(atlas).fillna(_by_overlap(atlas))
+
+
+def yeo7(atlas: Atlas) -> pd.Series:
+    """Return the one of Yeo's seven networks that holds most of each region, or NaN if none does.
+
+    An atlas that is made of those networks knows best, and others go by their overlap with them.
+    """
+    own = _in_words(_own_networks(atlas))
+    named = atlas.regions["name"].str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_")[0]
+    for stated in own, _in_words(named):
+        if set(stated.dropna()) >= set(YEO7):
+            return stated.where(stated.isin(YEO7))
+    return _in_words(_by_overlap(atlas))
+
+
+def _own_networks(atlas: Atlas) -> pd.Series:
+    return atlas.regions.reindex(columns=["network"])["network"].astype(object)
+
+
+def _by_overlap(atlas: Atlas) -> pd.Series:
+    found = pd.Series(None, atlas.regions.index, object)
     for part in atlas.name.split("+"):
         if part in BUILT_IN:
-            own = own.fillna(atlas.regions["name"].map(_yeo_networks(part)))
-    return own
+            found = found.fillna(atlas.regions["name"].map(_yeo_networks(part)))
+    return found
 
 
 @cache

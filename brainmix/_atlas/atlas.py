@@ -89,3 +89,8 @@ def placed(regions: pd.DataFrame) -> np.ndarray:
 def has_coordinates(regions: pd.DataFrame) -> bool:
     """Whether there is anything to draw on a brain."""
     return bool(placed(regions).any())
+
+
+def lacks_names(names: pd.Series) -> bool:
+    """Whether these are the names that brainmix makes up: region_1, region_2 and so on."""
+    return bool(names.str.fullmatch(r"region_\d+").all())

@@ -7,12 +7,12 @@ from brainmix._arrays import unpack
 from brainmix._clusters import doubts
 from brainmix._clusters.individual import individual_clusters
 from brainmix._clusters.measures import measure_table
-from brainmix._clusters.names import cluster_names
 from brainmix._clusters.partitions import PooledClusters
-from brainmix._clusters.stability import bootstrap, partition_table, scale_table
+from brainmix._clusters.stability import Bootstrap, bootstrap, partition_table, scale_table
 from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
 from brainmix._inference import Model
+from brainmix._messages import Fact
 from brainmix._options import ClusterOptions
 from brainmix._results import ClusterFields, ExplanationFields, ResultPart
 from brainmix._tables import blanked, numbered, padded, table
@@ -42,16 +42,23 @@ def describe_clusters(
     modalities = mean_modalities(graphs)
     connectivity = blend(modalities.relations, sample.graph_options)
     shares = weight_shares(sample.graph_options, modalities.relations, modalities.attributes)
-    scales = list(pooled.scales["k"])
-    resamples = bootstrap(
-        graphs.operators, blocks, pooled.partitions, scales, pooled.candidates, options
-    )
+    resamples, scales, partitions = Bootstrap(pooled.partitions, []), None, None
+    facts, names = pooled.facts, pooled.names
+    if pooled.given is None:
+        shown, candidates = list(pooled.scales["k"]), pooled.candidates
+        resamples = bootstrap(
+            graphs.operators, blocks, pooled.partitions, shown, candidates, options
+        )
+        scales = scale_table(pooled, resamples)
+        partitions = partition_table(pooled, sample.atlas.regions["name"])
+        facts = doubts.of_search(pooled, sample, modalities, connectivity, options.random_state)
     coassignment = resamples.coassignment(pooled.k)
-    names = cluster_names(sample.atlas, labels)
     means = np.array([own.known_mean() for own in sample.store.edges.values()], np.float32)
-    individual = None
+    individual, steps = None, list[Fact]()
     if options.subject_clusters:
-        individual = individual_clusters(sample, labels, means, modalities.attributes, options)
+        individual, steps = individual_clusters(
+            sample, pooled, means, modalities.attributes, options
+        )
     subject_columns = describe_subjects(sample, pooled, individual, model, options.n_jobs)
     fields: ClusterFields = {
         "n_clusters": pooled.n_clusters,
@@ -62,8 +69,8 @@ def describe_clusters(
         **_explain(modalities, shares, pooled.embedding, labels),
         "coassignment": coassignment,
         "subject_clusters": None if individual is None else individual_table(individual, sample),
-        "scales": scale_table(pooled, resamples),
-        "partitions": partition_table(pooled, sample.atlas.regions["name"]),
+        "scales": scales,
+        "partitions": partitions,
         "network_measures": measure_table(sample, labels, names, individual),
         "_means": means,
     }
@@ -76,10 +83,8 @@ def describe_clusters(
         "share_elsewhere": share_elsewhere(individual, labels),
     }
     facts = [
-        *doubts.of_fit(pooled, sample),
-        *doubts.of_attributes(modalities, connectivity, labels, options.random_state),
-        *doubts.of_cohesion(pooled, sample.graph_options.threshold),
-        *doubts.of_hemispheres(sample.atlas.regions, labels),
+        *facts,
+        *steps,
         *doubts.of_regions(sample.atlas.regions, labels),
         *doubts.of_subjects(sample.ids, subject_columns, is_resampled=coassignment is not None),
     ]

@@ -21,7 +21,23 @@ _LOOSE = 0.2  # the share of a cluster's weight that stays inside it
 _FEWEST_TO_RESAMPLE = 5
 
 
-def of_fit(pooled: PooledClusters, sample: Sample) -> list[Fact]:
+def of_search(
+    pooled: PooledClusters,
+    sample: Sample,
+    modalities: Modalities,
+    connectivity: np.ndarray,
+    seed: int,
+) -> list[Fact]:
+    """Return the warnings about clusters that brainmix has found itself."""
+    return [
+        *_of_fit(pooled, sample),
+        *_of_attributes(modalities, connectivity, pooled.labels, seed),
+        *_of_cohesion(pooled, sample.graph_options.threshold),
+        *_of_hemispheres(sample.atlas.regions, pooled.labels),
+    ]
+
+
+def _of_fit(pooled: PooledClusters, sample: Sample) -> list[Fact]:
     """Return the fit's warnings, without "no structure" where the raw weights show some.
 
     A small, thresholded graph may look like chance though the weights show clear clusters.
@@ -42,7 +58,7 @@ def of_fit(pooled: PooledClusters, sample: Sample) -> list[Fact]:
     return pooled.facts
 
 
-def of_attributes(
+def _of_attributes(
     modalities: Modalities, connectivity: np.ndarray, labels: np.ndarray, seed: int
 ) -> list[Fact]:
     if not modalities.attributes:
@@ -58,7 +74,7 @@ def of_attributes(
     return doubts
 
 
-def of_cohesion(pooled: PooledClusters, threshold: str) -> list[Fact]:
+def _of_cohesion(pooled: PooledClusters, threshold: str) -> list[Fact]:
     """Call out a cluster that keeps little of its weight, where the others keep much of theirs."""
     members = indicators(pooled.labels)
     links = unpack(pooled.operator) @ members
@@ -77,7 +93,7 @@ def of_cohesion(pooled: PooledClusters, threshold: str) -> list[Fact]:
     return doubts
 
 
-def of_hemispheres(regions: pd.DataFrame, labels: np.ndarray) -> list[Fact]:
+def _of_hemispheres(regions: pd.DataFrame, labels: np.ndarray) -> list[Fact]:
     signs = x_signs(regions)
     left, right = (signs < 0) & (labels >= 0), (signs > 0) & (labels >= 0)
     if not (left.any() and right.any()):

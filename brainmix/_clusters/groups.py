@@ -1,6 +1,7 @@
 """Cluster each group alone, and measure its spread and its agreement with the others."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -48,7 +49,11 @@ def describe_groups(
     groups: Groups, pooled: PooledClusters, options: ClusterOptions
 ) -> ResultPart[GroupFields]:
     """Cluster and bootstrap each group alone, and say how far the groups' clusters agree."""
-    labels, k = _matched_clusters(groups, pooled, options.random_state), pooled.k
+    labels, k = np.where(groups.coverage(), pooled.labels, -1), pooled.k
+    if pooled.given is None:
+        labels = _matched_clusters(groups, pooled, options.random_state)
+    else:  # every group has the given networks, so there is nothing to resample
+        options = replace(options, n_bootstraps=0)
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
     for code, name in enumerate(groups.names):
         graphs, own = groups.graphs[code], labels[code]
@@ -62,9 +67,10 @@ def describe_groups(
             blend(mean_relations(graphs), groups.sample.graph_options), own < 0
         )
     inputs = groups.sample.store.edges.values()
+    agreement = _agreement_table(groups, labels, pooled.labels, options)
     fields: GroupFields = {
         "groups": _summary_table(groups),
-        "group_agreement": _agreement_table(groups, labels, pooled.labels, options),
+        "group_agreement": agreement[:0] if pooled.given else agreement,
         "group_connectivity": connectivity,
         "group_coassignment": coassignment,
         "_group_means": np.array(

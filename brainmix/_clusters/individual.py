@@ -7,9 +7,10 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from brainmix._arrays import Stack, Unit, edge_matrix, match_labels, triangles
-from brainmix._clusters.partitions import quick_partition
+from brainmix._clusters.partitions import PooledClusters, quick_partition
 from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
 from brainmix._compute import batches, run_batches
+from brainmix._messages import Fact, detail
 from brainmix._options import ClusterOptions, GraphOptions
 from brainmix.core import category_operator
 
@@ -34,16 +35,18 @@ class _Prior:
 
 def individual_clusters(
     sample: Sample,
-    labels: np.ndarray,
+    pooled: PooledClusters,
     input_means: np.ndarray,
     attribute_means: dict[str, np.ndarray],
     options: ClusterOptions,
-) -> np.ndarray:
-    """Return subjects x regions, numbered as the cohort's `labels` are, with -1 for no data.
+) -> tuple[np.ndarray, list[Fact]]:
+    """Return subjects x regions in the pooled numbers, with -1 for no data; and how it was done.
 
-    The cohort's means are inputs x edges, and an operator for each attribute.
+    The cohort's means are inputs x edges, and an operator for each attribute. If the networks
+    come from an earlier result, its means count instead.
     """
-    graphs, store = sample.graphs, sample.store
+    graphs, store, labels = sample.graphs, sample.store, pooled.labels
+    earlier = {} if pooled.given is None else pooled.given.earlier_means
 
     def alone(rows: range) -> Callable[[], np.ndarray]:
         operators = graphs.operators.take(rows).portable()
@@ -53,12 +56,14 @@ def individual_clusters(
         summaries = graphs.summaries[rows.start : rows.stop]
         return partial(_cluster_informed, store.take(rows).portable(), summaries, prior)
 
-    task = alone
-    if options.subject_clusters != "own" and len(sample) > 1:
-        means = _cohort_edges(sample, input_means, attribute_means)
+    task, facts = alone, []
+    if options.subject_clusters != "own" and (earlier or len(sample) > 1):
+        means = _cohort_edges(sample, input_means, attribute_means, earlier)
         task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
+        facts.append(detail("informed_clusters", source="earlier cohort" if earlier else "cohort"))
     pieces = batches(len(sample), graphs.operators.batch_size(32))
-    return np.concatenate(list(run_batches(task, pieces, "Clustering subjects", options.n_jobs)))
+    found = run_batches(task, pieces, "Clustering subjects", options.n_jobs)
+    return np.concatenate(list(found)), facts
 
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
@@ -67,11 +72,17 @@ def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarra
 
 
 def _cohort_edges(
-    sample: Sample, input_means: np.ndarray, attribute_means: dict[str, np.ndarray]
+    sample: Sample,
+    input_means: np.ndarray,
+    attribute_means: dict[str, np.ndarray],
+    earlier: dict[str, tuple[np.ndarray, Unit]],
 ) -> dict[str, np.ndarray]:
     means = {name: _edges_of(operator) for name, operator in attribute_means.items()}
     for (name, unit), mean in zip(sample.store.units.items(), input_means, strict=True):
         means[name] = np.nan_to_num(_strengths(mean, unit, sample.graph_options))
+    for name, (mean, unit) in earlier.items():
+        edges = _strengths(mean, unit, sample.graph_options)
+        means[name] = np.where(np.isnan(edges), means[name], edges)
     return means
 
 

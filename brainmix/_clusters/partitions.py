@@ -1,17 +1,20 @@
 """Cluster a cohort's mean graph, a resample or a subject. A region without data gets -1."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._arrays import unpack
+from brainmix._clusters.names import cluster_names
+from brainmix._clusters.networks import Networks, read_networks
 from brainmix._cohort import Sample
 from brainmix._compute import one_thread, require_memory
 from brainmix._messages import BrainmixError, Fact, detail
-from brainmix._options import ClusterCount
+from brainmix._options import ClusterCount, ClusterOptions
 from brainmix._tables import padded
-from brainmix.core import Method, Search, cluster_candidates, with_neighbours
+from brainmix.core import Method, MultiGraph, Search, cluster_candidates, ncut, with_neighbours
 
 N_STARTS = 300  # for clusters that are reported; with Hartigan's moves, every seed then agrees
 _QUICK_STARTS = 30  # for a resample; stability is then within 0.02 of that of 300, up to k = 7
@@ -32,6 +35,8 @@ class PooledClusters:
     ncut_curve: pd.Series
     method: Method
     facts: list[Fact]
+    names: dict[int, str]  # by number, from 1
+    given: Networks | None = None  # if there was no search
 
     @property
     def labels(self) -> np.ndarray:
@@ -46,8 +51,41 @@ class PooledClusters:
         return self.labels >= 0
 
 
-def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledClusters:
+def cluster_pooled(sample: Sample, options: ClusterOptions) -> PooledClusters:
+    """Cluster the subjects' mean graph, or take the networks that the options give."""
     _check_it_fits(sample)
+    if options.networks is None:
+        return _search(sample, options.n_clusters, options.random_state)
+    return _as_given(sample, options.networks, options.random_state)
+
+
+def _as_given(sample: Sample, source: Any, seed: int) -> PooledClusters:
+    packed = sample.graphs.operators.mean()
+    operator, present = _where_present(packed)
+    networks = read_networks(source, sample, present)
+    k = len(networks.names)
+    if k >= len(operator):
+        raise BrainmixError("networks has a network for each region. Is that a column of names?")
+    with one_thread():
+        search = Search(operator, k, Method(seed=seed))
+    cut = ncut(MultiGraph(operator, self_loops=True), networks.labels[present])
+    return PooledClusters(
+        operator=packed,
+        k=k,
+        partitions={k: networks.labels},
+        scales=pd.DataFrame(),
+        candidates=[k],
+        embedding=padded(search.spectrum(k).embedding, present),
+        eigenvalues=search.spectrum(k).eigenvalues,
+        ncut_curve=pd.Series({k: cut}, name="ncut").rename_axis("k"),
+        method=search.method,
+        facts=networks.facts,
+        names=networks.names,
+        given=networks,
+    )
+
+
+def _search(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledClusters:
     packed = sample.graphs.operators.mean()
     operator, present = _where_present(packed)
     try:
@@ -77,6 +115,7 @@ def cluster_pooled(sample: Sample, n_clusters: ClusterCount, seed: int) -> Poole
         ncut_curve=cuts[with_neighbours(asked)].rename_axis("k"),
         method=search.method,
         facts=facts,
+        names=cluster_names(sample.atlas, padded(search.labels(k), present, -1)),
     )
 
 

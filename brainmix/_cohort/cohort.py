@@ -25,11 +25,10 @@ from brainmix._compute import require_memory
 from brainmix._deciding import heed
 from brainmix._inputs import ID, Selection, key_columns, plan_inputs
 from brainmix._messages import BrainmixError, listing, warn
-from brainmix._options import Bins, GraphOptions
+from brainmix._options import IN_MEMORY, Bins, GraphOptions
 from brainmix.core import MultiGraph
 
 _LONGEST = 20
-_IN_MEMORY = "..."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -373,7 +372,7 @@ def _arguments_as_written(function: Callable[..., Any], given: Mapping[str, Any]
 
 def _literal(value: Any) -> str:
     if isinstance(value, Atlas):
-        return repr(value.name) if value.credit and value.volume is None else _IN_MEMORY
+        return repr(value.name) if value.credit and value.volume is None else IN_MEMORY
     if isinstance(value, os.PathLike):
         return repr(os.fspath(value))
     if isinstance(value, np.generic):
@@ -382,4 +381,4 @@ def _literal(value: Any) -> str:
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list | tuple) and len(value) <= _LONGEST:
         return f"[{', '.join(map(_literal, value))}]" if value else "()"
-    return repr(value) if value is None or isinstance(value, str | int | float) else _IN_MEMORY
+    return repr(value) if value is None or isinstance(value, str | int | float) else IN_MEMORY

@@ -184,11 +184,11 @@ def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Se
         values = read_attributes(source, name, regions, parcels, ["reference"], facts)
         heed(facts, trusted)
         if values.scans is not None:
-            raise BrainmixError("A reference partition needs a row for each region.")
+            raise BrainmixError("A partition needs a row for each region.")
         table = pd.DataFrame(values.columns)
     column = table.columns[0] if table.shape[1] == 1 else first_column(table, _USUAL_COLUMNS)
     if column is None:
         raise BrainmixError(
-            f"The reference has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
+            f"The partition has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
         )
     return pd.Series([cell_text(value) or None for value in table[column]], dtype=object)

@@ -13,6 +13,7 @@ from brainmix._atlas import (
     completed,
     identify,
     is_background,
+    lacks_names,
     name_key,
     number_repeats,
     numbering,
@@ -44,13 +45,13 @@ def settle_atlas(
     for name, dealt in inputs.items():
         regions = None if atlas is None else RegionIndex.of(atlas)
         declared = reading.declared(name, regions)
-        lacks_names = atlas is None or atlas.regions["name"].str.fullmatch(r"region_\d+").all()
+        is_unnamed = atlas is None or lacks_names(atlas.regions["name"])
         items = [item for own in dealt for item in own if not is_volume(item)]
-        if not items or not (lacks_names or _may_be_edge_list(items[0])):
+        if not items or not (is_unnamed or _may_be_edge_list(items[0])):
             continue
         with located(origin(items[0])):
             first = load(_read_and_keep(items[0], dealt, declared), declared)
-            size, names = own_regions(first) if lacks_names else (0, None)
+            size, names = own_regions(first) if is_unnamed else (0, None)
         if first.is_edge_list and "".join(first.rows or ()).isdecimal():
             others = _regions(items[1:], replace(declared, has_edge_lists=True))
             labels = chain([first.rows], (own for _, own in others))

@@ -1,6 +1,6 @@
 """Each verb and option, described once for the flags, the saved parameters and the printed call."""
 
-from brainmix._options.description import Options
+from brainmix._options.description import IN_MEMORY, Options
 from brainmix._options.graph import Bins, GraphOptions
 from brainmix._options.parsing import (
     parse_codes,

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+IN_MEMORY = "..."  # stands for data that a saved parameter cannot hold
+
 
 @dataclass(frozen=True)
 class Flag:

@@ -24,6 +24,13 @@ class ClusterOptions(Options):
         type=parse_cluster_count,
         metavar="N|A-B|auto",
     )
+    networks: Any = option(
+        "--networks",
+        None,
+        "use these networks, and search for no clusters: yeo7, a column of the atlas, a file, or "
+        "the folder of an earlier result",
+        metavar="SOURCE",
+    )
     n_bootstraps: int = option(
         "--bootstraps", 100, "resamples of the subjects", type=int, metavar="N"
     )
@@ -48,6 +55,8 @@ class ClusterOptions(Options):
 
     def __post_init__(self) -> None:
         check_count("n_bootstraps (--bootstraps)", self.n_bootstraps, 0)
+        if self.networks is not None and str(self.n_clusters) != "auto":
+            raise BrainmixError("Give networks (--networks) or n_clusters (-k), and not both.")
         check_amount("cohort_weight (--cohort-weight)", self.cohort_weight, 1)
         if not isinstance(self.subject_clusters, str):
             object.__setattr__(self, "subject_clusters", bool(self.subject_clusters))

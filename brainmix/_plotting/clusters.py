@@ -171,7 +171,10 @@ def plot_subject(
         for panel, own in (left, person), (right, replace(cohort, ringed=person.ringed)):
             replace(own, scale=0.75).draw(panel, brain)
         left.set_title(label)
-        right.set_title(f"The cohort (n = {len(result.subjects)})")
+        is_given = result.parameters.get("networks") is not None
+        right.set_title(
+            "The given networks" if is_given else f"The cohort (n = {len(result.subjects)})"
+        )
         cohort.style.legend(right, cohort.clusters, with_sizes=False)
         person.add_key(left)
     return figure_of(left)

@@ -95,15 +95,14 @@ def plot_robustness(
         raise BrainmixError(
             "This result has no variants: run it with robustness=True (--robustness)."
         )
-    n_panels, rows = 1 + isinstance(result, Tested), np.arange(len(variants))
+    is_searched, rows = result.parameters.get("networks") is None, np.arange(len(variants))
+    n_panels = is_searched + isinstance(result, Tested)
     size = PAGE * (0.35 + 0.3 * n_panels), 0.9 + 0.16 * len(variants)
     with canvas(size, *target, n_panels=n_panels, n_columns=n_panels) as panels:
         if isinstance(result, Tested):
             _draw_p_values(panels[0], variants["p_value"].to_numpy(float), result.p_value)
-        agreement = variants["ari"].to_numpy(float)
-        panels[-1].scatter(agreement, rows, 16, SLATE, zorder=3, clip_on=False)
-        lowest = min(0, np.nanmin(np.append(agreement, 0)))
-        panels[-1].set(xlim=(lowest, 1), xlabel="Agreement of the clusters (ARI)")
+        if is_searched:
+            _draw_agreement(panels[-1], variants["ari"].to_numpy(float))
         for panel in panels:
             panel.set_ylim(len(rows) - 0.5, -0.7)
             panel.set_yticks(rows, [""] * len(rows))
@@ -111,6 +110,12 @@ def plot_robustness(
             panel.set_axisbelow(True)
         panels[0].set_yticks(rows, [shorten(name, 36) for name in variants["variant"]])
     return figure_of(panels[0])
+
+
+def _draw_agreement(axes: Axes, agreement: np.ndarray) -> None:
+    axes.scatter(agreement, np.arange(len(agreement)), 16, SLATE, zorder=3, clip_on=False)
+    lowest = min(0, np.nanmin(np.append(agreement, 0)))
+    axes.set(xlim=(lowest, 1), xlabel="Agreement of the clusters (ARI)")
 
 
 def _draw_p_values(axes: Axes, p_values: np.ndarray, reported: float) -> None:

@@ -77,6 +77,8 @@ def plot_moves(
 
 def _agreement(result: Comparison, first: str, second: str) -> str:
     pairs = result.group_agreement
+    if pairs.empty:  # the networks were given
+        return ""
     pair = pairs[pairs[["group_a", "group_b"]].isin([first, second]).all(axis=1)].iloc[0]
     text = f"Grey moves may be chance\nNMI {pair['nmi']:.2f}"
     if pd.isna(pair["nmi_null"]):

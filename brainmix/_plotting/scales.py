@@ -92,6 +92,8 @@ def plot_scales(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
+    if result.parameters.get("networks") is not None:
+        raise BrainmixError("This result's networks were given, so it has one number of them.")
     if result.scales is None or result.partitions is None:
         raise BrainmixError(
             "This result keeps only one number of clusters. Run the analysis again."

@@ -73,19 +73,23 @@ class Gallery:
 
     def _has(self, name: str) -> bool:
         result, on_brain = self.result, has_coordinates(self.result.regions)
-        is_tested, has_groups = isinstance(result, Tested), isinstance(result, Comparison)
+        is_tested = isinstance(result, Tested)
         has_estimates = isinstance(result, Tested) and result.edges is not None
+        is_searched = result.parameters.get("networks") is None
+        # Under given networks, the groups can differ only in their switches.
+        has_moves = isinstance(result, Comparison) and (is_searched or _has_hit(result.switches))
         return {
+            "ncut": is_searched,
             "cluster-pairs": has_estimates,
             "edges": has_estimates,
             "effects": is_tested and on_brain,
             "null": is_tested,
-            "groups": has_groups and on_brain,
-            "moves": has_groups,
+            "groups": has_moves and on_brain,
+            "moves": has_moves,
             "clusters": on_brain,
             "surface": on_brain,
-            "embedding": result.embedding.shape[1] > 1,
-            "contributions": len(result.contributions) > 1,
+            "embedding": is_searched and result.embedding.shape[1] > 1,
+            "contributions": is_searched and len(result.contributions) > 1,
             "scales": result.scales is not None and len(result.scales) > 1,
             "coassignment": result.coassignment is not None,
             "robustness": result.robustness is not None and len(result.robustness) > 0,

@@ -6,6 +6,7 @@ from brainmix._results.classes import (
     Clustering,
     Comparison,
     Tested,
+    atlas_of,
     facts_of,
     group_names,
     with_command,
@@ -23,12 +24,14 @@ from brainmix._results.parts import (
     TestFields,
 )
 from brainmix._results.plain import as_plain, cluster_table
-from brainmix._results.storage import load_result, write_result
+from brainmix._results.storage import as_result, load_result, write_result
 from brainmix._results.views import (
     LeadingPair,
+    check_same_regions,
     clusters_of_subjects,
     compared_blocks,
     input_names,
+    mean_edges,
     mean_matrix,
     participants_column,
     subject_values,

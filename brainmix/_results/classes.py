@@ -19,13 +19,15 @@ from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.naming import recolored_regions, renamed_tables
 from brainmix._results.plain import as_plain, plain_test, summary_html
 
+_ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Clustering:
     """The clusters of a brain or a cohort, from `cluster_regions` or `load_result`.
 
-    Clusters are numbered from 1, largest first. Arrays have a row for every region of the
-    atlas, with NaN where a region has no data.
+    Clusters are numbered from 1, largest first unless they were given as `networks`. Arrays have
+    a row for every region of the atlas, with NaN where a region has no data.
 
     Attributes
     ----------
@@ -134,7 +136,7 @@ class Clustering:
     def score(self, reference: Any, *, group: str | None = None) -> Agreement:
         """Score the clusters against an atlas column, a file, or one label a region."""
         trusted = self.inputs["trust"]
-        return score_partition(_atlas_of(self), self.clusters(group), reference, trusted)
+        return score_partition(_with_findings(self), self.clusters(group), reference, trusted)
 
     def to_nifti(self, volume: Any = None, *, group: str | None = None) -> Any:
         """Return the clusters as a label image, painted into the atlas's label volume."""
@@ -317,7 +319,15 @@ def facts_of(result: Clustering) -> tuple[Fact, ...]:
     return result._facts
 
 
-def _atlas_of(result: Clustering) -> Atlas:
+def atlas_of(result: Clustering) -> Atlas:
+    """Return the atlas that a result was made with, as far as brainmix uses its columns."""
+    atlas = _with_findings(result)
+    regions = atlas.regions[[name for name in _ATLAS_COLUMNS if name in atlas.regions]]
+    credit = result.inputs["atlas_credit"]
+    return replace(atlas, regions=regions, credit=credit, vertices=result.vertices)
+
+
+def _with_findings(result: Clustering) -> Atlas:
     """Rebuild the atlas from `regions`, restoring columns that were renamed to atlas_<name>."""
     regions = result.regions
     findings = regions.columns.difference(["name", "index", "hemisphere", "x", "y", "z"])

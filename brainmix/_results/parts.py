@@ -58,8 +58,8 @@ class ClusterFields(ExplanationFields):
     eigenvalues: np.ndarray
     coassignment: np.ndarray | None
     subject_clusters: pd.DataFrame | None
-    scales: pd.DataFrame
-    partitions: pd.DataFrame
+    scales: pd.DataFrame | None
+    partitions: pd.DataFrame | None
     network_measures: pd.DataFrame
     _means: np.ndarray
 

@@ -66,6 +66,13 @@ def load_result(folder: str | PathLike[str]) -> Any:
         raise BrainmixError(f"The result in {folder} is damaged: {error!r}.") from error
 
 
+def as_result(source: Any) -> Clustering | None:
+    """Return a result, or the one in a folder; or None if `source` is something else."""
+    if isinstance(source, str | PathLike) and Path(source).expanduser().is_dir():
+        return load_result(source)
+    return source if isinstance(source, Clustering) else None
+
+
 def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
     encoded = json.loads((folder / TABLES).read_text(encoding="utf-8"))
     tables = {name: decode_table(columns) for name, columns in encoded.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import edge_matrix
+from brainmix._atlas import Atlas, lacks_names
 from brainmix._inputs import ID, row_labels
 from brainmix._messages import BrainmixError, listing
 from brainmix._results.classes import Clustering, Comparison, Tested, group_names
@@ -61,6 +62,33 @@ def mean_matrix(result: Clustering, input: str, group: str | None = None) -> np.
         return None
     matrix = edge_matrix(means[input_names(result).index(checked_input(result, input))])
     return np.where(np.eye(len(matrix), dtype=bool), np.nan, matrix)
+
+
+def mean_edges(result: Clustering) -> dict[str, np.ndarray]:
+    """Return each input's mean edges, in its own units. Format version 1 has none."""
+    if result._means is None:
+        return {}
+    return dict(zip(input_names(result), result._means, strict=True))
+
+
+def check_same_regions(result: Clustering, atlas: Atlas) -> None:
+    """Refuse another atlas or order. Regions without names are taken to be in the same order."""
+    earlier, names = result.regions["name"], atlas.regions["name"]
+    ours, theirs = atlas.name or "no atlas", result.inputs["atlas"] or "no atlas"
+    if len(earlier) != len(names):
+        raise BrainmixError(
+            f"The earlier result has {len(earlier)} regions ({theirs}), and this cohort "
+            f"{len(names)} ({ours}). They need the same atlas."
+        )
+    if lacks_names(earlier) or lacks_names(names) or list(earlier) == list(names):
+        return
+    row = int(np.argmax(earlier.to_numpy() != names.to_numpy()))
+    cause = "the same regions in another order" if set(earlier) == set(names) else "other regions"
+    raise BrainmixError(
+        f"This cohort ({ours}) has {cause} than the earlier result ({theirs}): region {row + 1} is "
+        f"{names[row]}, and not {earlier[row]}. Load it with the earlier atlas, which puts files "
+        "that name their regions in its order."
+    )
 
 
 def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import filterfalse
 from typing import Any
 
-from brainmix._options import VERBS, GraphOptions, Options
+from brainmix._options import IN_MEMORY, VERBS, GraphOptions, Options
 from brainmix._words.plain import PlainResult
 
 
@@ -36,12 +36,14 @@ def _arguments(options: type[Options], parameters: dict[str, Any]) -> dict[str, 
 def _of_version_1(inputs: dict[str, Any]) -> dict[str, str]:
     """The arguments of `load_cohort` as far as format version 1 kept them: the sources alone."""
     sources = _given(inputs, ("participants", "inputs", "atlas", "where", "edge_attributes"))
-    return sources | ({"attributes": "..."} if inputs["attributes"] else {})
+    return sources | ({"attributes": IN_MEMORY} if inputs["attributes"] else {})
 
 
 def _given(values: dict[str, Any], names: Iterable[str]) -> dict[str, str]:
     return {
-        name: repr(values[name]) for name in names if values.get(name) not in (None, "", [], {})
+        name: IN_MEMORY if values[name] == IN_MEMORY else repr(values[name])
+        for name in names
+        if values.get(name) not in (None, "", [], {})
     }
 
 

@@ -68,6 +68,9 @@ SUSPICIONS: dict[str, Wording] = {
     "atlas's space, or give a label volume in its own.",
     "unlike_files": "the files to average seem to hold different kinds of values, such as r and "
     "Fisher z, or counts and lengths: {files:list}. Narrow the path to one kind.",
+    "unlike_earlier": "its mean edges have a rank correlation of {between:.2f} with those of the "
+    "earlier result, and of {within:.2f} between its own halves. The regions seem to be in another "
+    "order, or of another atlas.",
     "other_row_order": "{source} has no ids, and its rows seem to be in another order than the "
     "participants: their columns {column} disagree. Give both a column participant_id.",
 }
@@ -160,6 +163,11 @@ OF_CLUSTERS: dict[str, Wording] = {
     "which lets every region keep its strongest.",
     "loose_cluster": "Cluster {cluster} is no network: {share:.0%} of its weight stays inside it. "
     "Try fewer clusters.",
+    "empty_networks": "No region with data lies in these given networks: {names:list}.",
+    "no_earlier_mean": "the earlier result has no mean of an input of this name and kind, so its "
+    "cohort does not inform the individual clusters there.",
+    "no_variants": "There was no choice to vary for robustness: the networks were given, and the "
+    "test has one input, and no covariate, site or outlier.",
     "never_present": "No subject has data for {regions:list}: the cluster is n/a.",
     "unusual_subjects": "Far less like the others than is usual, but kept: {ids:list}. Check the "
     "quality of their data and the order of their regions.",

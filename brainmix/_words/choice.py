@@ -57,6 +57,17 @@ def _alternative(row: dict[str, Any]) -> str:
     return f"{row['k']} ({row['support']:.0%})" if row["support"] else str(row["k"])
 
 
+def given_networks(result: PlainResult) -> str:
+    """Say that the networks were given, and what became of the regions outside them."""
+    outside = [fact.values for fact in result.facts if fact.kind == "outside_networks"]
+    if not outside:
+        return f"The networks were {result.networks}."
+    regions = count(sum(group["n"] for group in outside), "region")
+    groups = ", ".join(f"{group['name']} {group['n']}" for group in outside)
+    rest = f"with {regions} outside them grouped by anatomy ({groups})"
+    return f"The networks were {result.networks}, {rest}."
+
+
 def robustness(result: PlainResult) -> str | None:
     """One sentence on all variants. It names the worst, and never the best."""
     if not result.variants:

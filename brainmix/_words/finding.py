@@ -6,7 +6,7 @@ from math import floor, log10
 from typing import Any
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
-from brainmix._words.choice import doubt_about_k, robustness
+from brainmix._words.choice import doubt_about_k, given_networks, robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title
 from brainmix._words.plain import PlainResult, PlainTest, TableRows
 
@@ -40,6 +40,8 @@ def finding(result: PlainResult) -> str:
         sentences.append(
             f"The number of clusters, {result.n_clusters}, is no clear choice: {doubt}."
         )
+    if result.networks:
+        sentences.append(given_networks(result))
     if summed_up := robustness(result):
         sentences.append(summed_up)
     return " ".join(["Simulated data."] * result.inputs["simulated"] + sentences)
@@ -82,6 +84,8 @@ def pair_text(result: PlainResult, pair: dict[str, Any]) -> str:
 
 def _in_a_sentence(result: PlainResult, cluster: int) -> str:
     name = result.cluster_name(cluster)
+    if result.networks and name != f"Cluster {cluster}":
+        return name
     return name.lower() if name == f"Cluster {cluster}" else f"cluster {cluster} ({name})"
 
 
@@ -89,6 +93,8 @@ def _clusters(result: PlainResult) -> str:
     n_subjects = result.inputs["n_subjects"]
     source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
     n_regions = sum(cluster["regions"] for cluster in result.clusters)
+    if result.networks:
+        return f"The {n_regions} regions of {source} lie in {result.n_clusters} networks."
     claim = f"The {n_regions} regions of {source} fall into {result.n_clusters} clusters"
     doubt = doubt_about_k(result)
     return f"{claim}, but that is no clear choice: {doubt}." if doubt else f"{claim}."

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
-from brainmix._messages import Severity, count, joined, listing
-from brainmix._words.choice import candidates_text
+from brainmix._messages import Severity, count, joined, listing, loose
+from brainmix._words.choice import candidates_text, given_networks
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import SELECTED, adjusted_for, tested_within
 from brainmix._words.plain import PlainResult, PlainTest
@@ -26,7 +26,11 @@ class Methods(NamedTuple):
 
 def methods(result: PlainResult) -> Methods:
     works, versions = Bibliography(), result.versions
-    paragraphs = [[*_sample(result, works), *_graphs(result)], _clusters(result, works)]
+    partition = _networks(result, works) if result.networks else _clusters(result, works)
+    paragraphs = [
+        [*_sample(result, works), *_graphs(result)],
+        [*partition, *_individual_clusters(result, works)],
+    ]
     if test := result.test:
         describe = _embedding_test if test.name == "embedding" else _sign_flip_test
         paragraphs.append(describe(result, test, works))
@@ -83,12 +87,23 @@ def _graphs(result: PlainResult) -> list[str]:
         sentences.append(f"The {kinds} shared the weight of the graph ({listing(shares, 30)}).")
     if result.inputs["n_subjects"] > 1:
         sentences.append("The graphs were scaled to equal total weight and averaged.")
+    if result.networks:
+        return sentences
     link = result.parameters["regularization"]
     return [
         *sentences,
         f"To keep weakly connected regions from dominating, a uniform link worth {link:.0%} of the "
         "mean region's total weight joined all regions.",
     ]
+
+
+def _networks(result: PlainResult, works: Bibliography) -> list[str]:
+    sentences = [given_networks(result)]
+    if loose(result.parameters["networks"]) == "yeo7":
+        sentences.append(
+            f"Each region took the network that holds most of it {works.cite('Yeo et al., 2011')}."
+        )
+    return sentences
 
 
 def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
@@ -119,19 +134,23 @@ def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
         sentences.append(
             "The clusters' names only describe them, and played no part in the analysis."
         )
-    if parameters["subject_clusters"] is True and result.inputs["n_subjects"] > 1:
-        sentences.append(
-            "For individual clusters, each subject's connectivity was shrunk towards the cohort's "
-            f"mean with a weight of {parameters['cohort_weight']:g}, by a limited translation rule "
-            f"{works.cite('Efron and Morris, 1972')}, and each region was then assigned to the "
-            "cluster with which its mean connectivity was highest, in three iterations."
-        )
     if result.is_resampled:
         sentences.append(
             f"A region's stability is the share of {parameters['n_bootstraps']} bootstrap "
             "resamples of the subjects in which it kept its cluster."
         )
     return sentences
+
+
+def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:
+    sources = [fact.values["source"] for fact in result.facts if fact.kind == "informed_clusters"]
+    return [
+        "For individual clusters, each subject's connectivity was shrunk towards the mean of "
+        f"the {source} with a weight of {result.parameters['cohort_weight']:g}, by a limited "
+        f"translation rule {works.cite('Efron and Morris, 1972')}, and each region was then "
+        "assigned to the cluster with which its mean connectivity was highest, in three iterations."
+        for source in sources
+    ]
 
 
 def _embedding_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
@@ -292,6 +311,8 @@ def _variants(result: PlainResult) -> list[str]:
         f"{count(len(result.variants), 'variant')} ({tried}), and compared their clusters with "
         "the main ones by the adjusted Rand index (ARI; 1 for equal clusters, 0 by chance)."
     ]
+    if result.networks:
+        sentences = [f"To check the result, we repeated the test in these variants: {tried}."]
     if n_permutations := result.parameters.get("n_variant_permutations"):
         sentences.append(f"Each was tested with up to {n_permutations:,} resamples.")
     return sentences

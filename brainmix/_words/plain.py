@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from brainmix._messages import ALPHA, ANIMALS, Fact, count, loose
+from brainmix._options import IN_MEMORY
 
 TableRows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
@@ -59,6 +60,15 @@ class PlainResult:
     @property
     def is_comparison(self) -> bool:
         return self.kind == "comparison"
+
+    @property
+    def networks(self) -> str | None:
+        """Where the networks came from, in words; or None if they were searched for."""
+        source = self.parameters.get("networks")
+        if source is None:
+            return None
+        known = {IN_MEMORY: "given beforehand", "yeo7": "given as Yeo's seven"}
+        return known.get(loose(source), f"given as {source}")
 
     @property
     def n_clusters(self) -> int:

@@ -67,6 +67,9 @@ STEPS: dict[str, Wording] = {
     "edge_mean": "averaged over each region's existing edges",
     "binned": "cut into {n} levels by {binning} bins",
     "binned_at_edges": "cut into {n} levels by given edges",
+    "outside_networks": "{n:count region} outside the given networks grouped as {name}: "
+    "{regions:list 6}",
+    "informed_clusters": "individual clusters informed by the {source}",
     # Designs
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",

@@ -67,7 +67,9 @@ def summary(result: PlainResult) -> str:
 
 
 def details(result: PlainResult) -> list[str]:
-    lines = [_what_was_read(result), *(f"  {note}" for note in result.notes), _why_k(result)]
+    lines = [_what_was_read(result), *(f"  {note}" for note in result.notes)]
+    if not result.networks:
+        lines.append(_why_k(result))
     if score := result.reference:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
     if result.test and result.is_comparison:

@@ -1,0 +1,110 @@
+"""Read networks that replace the search: Yeo's, a column, a file or an earlier result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import Unit
+from brainmix._atlas import YEO7, Atlas, lobes, yeo7
+from brainmix._clusters.names import cluster_names
+from brainmix._cohort import Sample
+from brainmix._deciding import heed, suspicion
+from brainmix._inputs import read_partition
+from brainmix._messages import BrainmixError, Fact, about, doubt, gap, loose, note
+from brainmix._results import Clustering, as_result, check_same_regions, mean_edges, names_of
+
+_CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
+_UNRELATED = 0.4  # the same between two cohorts, as a share of that
+
+
+@dataclass(frozen=True)
+class Networks:
+    """A given partition of the regions."""
+
+    labels: np.ndarray  # from 0, and -1 for a region without data
+    names: dict[int, str]  # by number, from 1
+    facts: list[Fact]
+    earlier_means: dict[str, tuple[np.ndarray, Unit]]  # by input, from an earlier result
+
+
+def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
+    """Give every region that is `present` a network. Those outside are grouped by anatomy."""
+    means: dict[str, tuple[np.ndarray, Unit]] = {}
+    facts: list[Fact] = []
+    if (earlier := as_result(source)) is not None:
+        check_same_regions(earlier, sample.atlas)
+        names = names_of(earlier.regions)
+        members, order = earlier.clusters().astype(object).map(names), list(names.values())
+        means, facts = _earlier_means(earlier, sample)
+    elif isinstance(source, str) and loose(source) == "yeo7" and source not in sample.atlas.regions:
+        members, order = _yeo7(sample.atlas), list(YEO7)
+    else:
+        members, order = _named(read_partition(source, sample.atlas, sample.trusted), sample.atlas)
+    members = members.astype(object).where(present)
+    if members.nunique() < 2:
+        raise BrainmixError("networks needs two or more networks among the regions that have data.")
+    if empty := [name for name in order if name not in set(members)]:
+        facts.append(gap("empty_networks", names=empty))
+    groups = _anatomical_groups(sample.atlas, order)[members.isna() & present]
+    for name, own in sample.atlas.regions["name"].groupby(groups):
+        facts.append(note("outside_networks", name=name, n=len(own), regions=own))
+    order = [name for name in order if name not in empty] + list(groups.value_counts().index)
+    labels = pd.Index(order).get_indexer(members.fillna(groups))
+    return Networks(labels, dict(enumerate(order, 1)), facts, means)
+
+
+def _yeo7(atlas: Atlas) -> pd.Series:
+    members = yeo7(atlas)
+    if members.isna().all():
+        raise BrainmixError(
+            f"Yeo's networks are not known for {atlas.name or 'regions without an atlas'}. Use a "
+            "built-in atlas of the cortex, or give networks as a column of the atlas or a file."
+        )
+    return members
+
+
+def _named(labels: pd.Series, atlas: Atlas) -> tuple[pd.Series, list[str]]:
+    """Return each region's network and their order: by size for text, and rising for numbers."""
+    distinct = list(labels.value_counts().index)
+    if not all(label.isdecimal() for label in distinct):
+        return labels, distinct
+    names = {label: f"Network {label}" for label in sorted(distinct, key=int)}
+    if list(map(int, names)) == list(range(1, len(names) + 1)):  # they keep their numbers
+        codes = pd.Index(list(names)).get_indexer(labels)
+        names = dict(zip(names, cluster_names(atlas, codes).values(), strict=True))
+    return labels.map(names), list(names.values())
+
+
+def _anatomical_groups(atlas: Atlas, taken: list[str]) -> pd.Series:
+    groups = lobes(atlas).fillna("Unassigned")
+    return groups.mask(groups.isin(taken), groups + " (other)")
+
+
+def _earlier_means(
+    earlier: Clustering, sample: Sample
+) -> tuple[dict[str, tuple[np.ndarray, Unit]], list[Fact]]:
+    """Return the earlier cohort's mean of each input that this one has too, and any doubts."""
+    means, facts, saved = {}, [], mean_edges(earlier)
+    for name, unit in sample.store.units.items():
+        own_unit = Unit(earlier.inputs["kinds"][name]) if name in saved else None
+        if own_unit is None or (own_unit is Unit.WEIGHTS) != (unit is Unit.WEIGHTS):
+            facts += about(name, [doubt("no_earlier_mean")])
+            continue
+        means[name] = saved[name], own_unit
+        facts += about(name, _suspect_order(saved[name], sample, name))
+    return means, heed(facts, sample.trusted)
+
+
+def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]:
+    """Suspect another order of regions if a cohort agrees with itself, and not with the earlier."""
+    edges = sample.store.edges[name]
+    if len(edges) < 2:
+        return []
+    halves = [edges.take(range(start, len(edges), 2)).known_mean() for start in (0, 1)]
+    means = pd.DataFrame({"earlier": earlier, "odd": halves[0], "even": halves[1]})
+    between, within = means.dropna().rank().corr().loc["odd", ["earlier", "even"]]
+    if not (within > _CLEAR_STRUCTURE and between < _UNRELATED * within):
+        return []
+    return [suspicion("unlike_earlier", is_strong=True, between=between, within=within)]
