@@ -52,7 +52,7 @@ NULLS: dict[str, Design] = {
 
 
 def false_switch(data: Path, design: str, seed: int) -> list[float]:
-    """The number of regions that are `changed`, and whether any switches."""
+    """The number of regions that are `changed`, and whether any row is significant, tied or not."""
     result = NULLS[design](data, np.random.default_rng(seed)).run(seed, n_clusters=K)
     return [result.regions["changed"].sum(), (result.switches["p_fwe"] <= 0.05).any()]
 
@@ -65,7 +65,7 @@ def _clusters_of_children(data: Path) -> np.ndarray:
 
 def planted_found(data: Path, seed: int) -> list[float]:
     """In 50 children of 100, two random regions become 55% a region of another cluster, and
-    45% noise. Return the share of them that switch, whether both do, and how many others."""
+    45% noise. Return the share that are significant, that are also not tied, and the others."""
     rng, clusters = np.random.default_rng(seed), _clusters_of_children(data)
     series, planted = _drawn_series(data, rng), rng.choice(116, 2, replace=False)
     for region in planted:
@@ -74,19 +74,22 @@ def planted_found(data: Path, seed: int) -> list[float]:
         for own in series[50:]:
             own[:, region] = 0.55**0.5 * own[:, donor] + 0.45**0.5 * rng.normal(size=len(own))
     result = _series_study(series).run(seed, n_clusters=K)
-    switched = result.regions["name"].isin(result.switches.query("p_fwe <= 0.05")["name"])
-    return [switched[planted].mean(), switched[planted].all(), switched.drop(planted).sum()]
+    found = result.switches.query("p_fwe <= 0.05")
+    is_found, is_clear = (
+        result.regions["name"].isin(rows["name"]) for rows in (found, found.query("not tied"))
+    )
+    return [is_found[planted].mean(), is_clear[planted].mean(), is_found.drop(planted).sum()]
 
 
 def false_switches(data: Path) -> Iterator[Row]:
     for design in NULLS:
-        n_changed, rate = mean_of(partial(false_switch, data, design), 300)
+        n_changed, rate = mean_of(partial(false_switch, data, design), 200)
         yield {"Design": design, "`changed`": f"{n_changed:.1f}", "A false switch": f"{rate:.1%}"}
 
 
 def planted(data: Path) -> Iterator[Row]:
-    found, both, n_others = mean_of(partial(planted_found, data), 300)
-    yield {"Found": f"{found:.1%}", "Both": f"{both:.1%}", "Others": f"{n_others:.2f}"}
+    found, clear, n_others = mean_of(partial(planted_found, data), 300)
+    yield {"Found": f"{found:.1%}", "And not tied": f"{clear:.1%}", "Others": f"{n_others:.2f}"}
 
 
 def fits(clusters: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from brainmix._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from brainmix import core, datasets
-    from brainmix._analysis import associate, cluster_regions, compare_groups
+    from brainmix._analysis import associate, cluster_regions, compare_groups, replicate
     from brainmix._atlas import Atlas, list_atlases, load_atlas
     from brainmix._cohort import Cohort, load_cohort
     from brainmix._inputs import inspect_file
@@ -25,12 +25,20 @@ if TYPE_CHECKING:
         plot_moves,
         plot_ncut,
         plot_null,
+        plot_replication,
         plot_robustness,
         plot_scales,
         plot_subject,
         plot_surface,
     )
-    from brainmix._results import Agreement, Association, Clustering, Comparison, load_result
+    from brainmix._results import (
+        Agreement,
+        Association,
+        Clustering,
+        Comparison,
+        Replication,
+        load_result,
+    )
     from brainmix.core import MultiGraph, SpectralMix
 
 __all__ = [
@@ -43,6 +51,7 @@ __all__ = [
     "Cohort",
     "Comparison",
     "MultiGraph",
+    "Replication",
     "SpectralMix",
     "associate",
     "cluster_regions",
@@ -66,10 +75,12 @@ __all__ = [
     "plot_moves",
     "plot_ncut",
     "plot_null",
+    "plot_replication",
     "plot_robustness",
     "plot_scales",
     "plot_subject",
     "plot_surface",
+    "replicate",
 ]
 
 _LAYERS = "_messages", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"

@@ -1,17 +1,26 @@
-"""The three verbs. Each lists its steps from the cohort to the result."""
+"""The verbs. Each lists its steps from the cohort to the result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import Any
 
+from brainmix._analysis.first_study import check_and_record, first_options, first_study, in_terms_of
 from brainmix._analysis.record import checked_and_seeded, new_warnings, shared_fields
+from brainmix._analysis.replication import test_replication
 from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
 from brainmix._cohort import Cohort, sample_of
 from brainmix._design import people_codes
 from brainmix._messages import warn
-from brainmix._options import AssociateOptions, ClusterCount, ClusterOptions, CompareOptions
-from brainmix._results import Association, Clustering, Comparison
+from brainmix._options import (
+    AssociateOptions,
+    ClusterCount,
+    ClusterOptions,
+    CompareOptions,
+    ReplicateOptions,
+)
+from brainmix._results import Association, Clustering, Comparison, Replication
 
 
 def cluster_regions(
@@ -229,3 +238,61 @@ def associate(
     result = Association(**shared, **tested.fields, **clusters.fields, **variants.fields)
     warn(new_warnings(result, cohort))
     return result
+
+
+def replicate(
+    result: Comparison | Association | str | PathLike[str],
+    cohort: Cohort,
+    *,
+    columns: Mapping[str, str] | None = None,
+    levels: Mapping[Any, Any] | None = None,
+    blocks: str | None = None,
+    n_permutations: int = 9999,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> Replication:
+    """Test whether a finding holds in new subjects.
+
+    The clusters, the model and the order of the groups are the first study's. Each new subject is
+    scored on that study's pattern of edges, and the score is tested one-sided.
+
+    Parameters
+    ----------
+    result : Comparison, Association or path
+        The first study, or its folder.
+    cohort : Cohort
+        The new subjects, with the same regions, and inputs of the same names.
+    columns : dict, optional
+        The names here of the first study's columns, as in ``{"group": "dx"}``.
+    levels : dict, optional
+        The names here of its groups, as in ``{"td": "control"}``.
+    blocks : str, optional
+        The person or family, if the new rows depend on each other in another way than the first.
+    n_permutations, random_state, n_jobs
+        As for `compare_groups`.
+
+    Returns
+    -------
+    Replication
+
+    Examples
+    --------
+    >>> import brainmix as bm
+    >>> first = bm.compare_groups(bm.datasets.simulate_cohort(), "group", n_permutations=999)
+    >>> again = bm.replicate(first, bm.datasets.simulate_cohort(random_state=1))
+    >>> again.p_value < 0.001, again.auc > 0.8
+    (True, True)
+    """
+    asked, first = ReplicateOptions.of(locals()), first_study(result)
+    sample = in_terms_of(first, sample_of(cohort), asked)
+    options = checked_and_seeded(first_options(first, asked), sample)
+    group, predictor = first.parameters.get("group"), first.parameters.get("predictor")
+    sample, design = design_test(sample, options, group=group, predictor=predictor)
+    pooled = cluster_pooled(sample, options)
+    record = check_and_record(first, sample, asked)
+    tested = test_replication(first, sample, design, options)
+    clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
+    shared = shared_fields(sample, options, [tested, clusters, record])
+    replication = Replication(**shared, **tested.fields, **clusters.fields)
+    warn(new_warnings(replication, cohort))
+    return replication

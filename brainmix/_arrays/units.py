@@ -16,6 +16,12 @@ class Unit(StrEnum):
         """Return edges on the scale on which they are averaged, which for r is Fisher's z."""
         return fisher_z(edges) if self is Unit.CORRELATION else edges
 
+    def convert(self, edges: np.ndarray, unit: "Unit") -> np.ndarray:
+        """Return correlations as Fisher's z or the reverse, if `unit` is the other of the two."""
+        if unit is self:
+            return edges
+        return fisher_z(edges) if unit is Unit.FISHER_Z else np.tanh(edges)
+
 
 def fisher_z(correlations: np.ndarray) -> np.ndarray:
     r = correlations.clip(-_LARGEST_R, _LARGEST_R)

@@ -24,6 +24,8 @@ from brainmix._options import VERBS
 from brainmix._results import (
     SUMMARY,
     Clustering,
+    Replication,
+    atlas_of,
     check_destination,
     group_names,
     load_result,
@@ -52,6 +54,10 @@ def _analyse(
 ) -> Clustering:
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
     require_writable(out)
+    if "result" in options:  # a replication is read in the first study's regions
+        options.setdefault("atlas", atlas_of(load_result(options["result"])))
+        if Path(options["result"]).resolve() == out.resolve():
+            raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
     options = gather(options)
     with _on_dask(scheduler):
         cohort = load_cohort(**accepted_by(load_cohort, options))
@@ -60,7 +66,7 @@ def _analyse(
             raise BrainmixError(
                 f"A test needs --participants, a table with each subject's {tested}."
             )
-        result = analysis(cohort, **accepted_by(analysis, options))
+        result = analysis(cohort=cohort, **accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures
     result.save(out, report=report)
@@ -123,6 +129,8 @@ def plot(
         figure = "subject"
     elif figure == "subject" and "subject" not in options:
         raise BrainmixError("The figure 'subject' needs --subject, with an id.")
+    elif figure is None and isinstance(result, Replication) and not (options or beside):
+        figure = "replication"
     elif figure is None:
         fits = accepted_by(FIGURES["groups"], options) == options
         figure = "groups" if by_group and (fits or beside) else "clusters"

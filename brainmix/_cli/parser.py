@@ -113,6 +113,9 @@ def _add_options(add: Callable[..., object], options: type[Options], names: Iter
         if default is False:
             add(flag.spelling, dest=name, action="store_true", help=flag.help)
             continue
+        if not flag.spelling.startswith("-"):
+            add(name, help=flag.help, **flag.parsing)
+            continue
         text = flag.help if default is None or flag.off else f"{flag.help} (default: {default})"
         add(flag.spelling, dest=name, help=text, **flag.parsing)
         if flag.off:
@@ -194,7 +197,8 @@ def _add_plot(parser: ArgumentParser) -> None:
         "--figure",
         metavar="NAME",
         help="clusters (the default), surface, cluster-pairs, edges, effects, groups, subject, "
-        "moves, null, scales, ncut, robustness, matrix, coassignment, embedding or contributions",
+        "moves, null, replication, scales, ncut, robustness, matrix, coassignment, embedding or "
+        "contributions",
     )
     add("--subject", action="append", metavar="ID", help="whom to draw; give it twice for two")
     add("--input", metavar="NAME", help="which input to draw, of several")

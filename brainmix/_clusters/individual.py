@@ -79,6 +79,8 @@ def _cohort_edges(
 ) -> dict[str, np.ndarray]:
     means = {name: _edges_of(operator) for name, operator in attribute_means.items()}
     for (name, unit), mean in zip(sample.store.units.items(), input_means, strict=True):
+        if sample.graph_options.negatives == "absolute":
+            mean = sample.store.edges[name].known_mean(np.abs)
         means[name] = np.nan_to_num(_strengths(mean, unit, sample.graph_options))
     for name, (mean, unit) in earlier.items():
         edges = _strengths(mean, unit, sample.graph_options)

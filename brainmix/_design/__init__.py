@@ -4,3 +4,4 @@ from brainmix._design.blocks import paired_by_strata, people_codes
 from brainmix._design.confounds import SITE, confound_warnings
 from brainmix._design.design import Design, make_design
 from brainmix._design.formula import Formula
+from brainmix._design.terms import Term

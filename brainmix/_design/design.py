@@ -14,7 +14,7 @@ from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, Fact, doubt
+from brainmix._messages import BrainmixError, Fact, doubt, note
 from brainmix._words import group_title
 
 
@@ -37,8 +37,8 @@ class Design:
     @property
     def switch_groups(self) -> dict[str, str]:
         """The groups between which a region can switch: their titles, by their columns' suffix."""
-        factor, *others = self.factors
-        if others:
+        factor = self.factors[0]
+        if self.model.groups is None:
             return {}
         if factor.levels is not None:
             return {level: group_title(factor.name, level) for level in factor.levels}
@@ -105,6 +105,10 @@ def make_design(participants: pd.DataFrame, formula: Formula, *, for_flips: bool
     parts = main_effects(factors)
     facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted)
     model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
+    if len(factors) == 1 and factors[0].name in formula.covariate_columns:
+        facts.append(note("no_switches", name=factors[0].name))  # its square cannot be held fixed
+    elif len(factors) == 1:
+        model = replace(model, groups=factors[0].group_rows())
     design = Design(formula, factors, model, strata, blocks.people, facts)
 
     terms = {own.label: own.columns for own in parts + asked}
@@ -132,7 +136,6 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
         within=blocks.within,
         is_categorical=all(factor.levels for factor in factors),
         is_paired=blocks.is_paired(factors),
-        groups=factors[0].group_rows() if len(factors) == 1 else None,
     )
 
 

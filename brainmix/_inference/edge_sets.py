@@ -3,10 +3,12 @@
 `labels` has each region's cluster from 0, or -1 for a region without one.
 """
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import edge_ends, n_edges
+from brainmix._arrays import Stack, edge_ends, n_edges
 
 
 def by_pair(labels: np.ndarray) -> sparse.csr_array:
@@ -34,6 +36,28 @@ def by_region_and_cluster(labels: np.ndarray, chosen: np.ndarray) -> sparse.csr_
     sets = places[starts[kept]] * n_clusters + labels[ends[kept]]
     edges = np.tile(np.arange(len(first)), 2)[kept]
     return _sets(edges, sets, len(labels), chosen.sum() * n_clusters)
+
+
+def weighted_sums(
+    edges: Stack, weights: sparse.csr_array, scale: Callable[[np.ndarray], np.ndarray]
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield a few subjects at a time: their sum for each column of `weights`, on some `scale`.
+
+    A missing edge is taken to depart from the cohort's mean as the subject's other edges in that
+    sum do, so that lacking a strong one shifts nothing. A subject who has none of them gets NaN.
+    """
+    means, sizes = np.nan_to_num(edges.known_mean(scale)), abs(weights)
+    for rows, chunk in edges.chunks():
+        known = ~np.isnan(chunk)
+        departures, covered = np.where(known, scale(chunk) - means, 0) @ weights, known @ sizes
+        shares = np.where(covered > 0, covered, np.nan) / sizes.sum(axis=0)
+        yield rows, means @ weights + departures / shares
+
+
+def as_means(sets: sparse.csr_array, is_known: np.ndarray) -> sparse.csr_array:
+    """Turn sets into the weights of their means over the edges that are known."""
+    known = sparse.csr_array(sets * is_known[:, None])
+    return sparse.csr_array(known / np.maximum(known.sum(axis=0), 1))
 
 
 def _sets(edges: np.ndarray, sets: np.ndarray, n_regions: int, n_sets: int) -> sparse.csr_array:

@@ -21,14 +21,15 @@ _FLIPS_AT_ONCE = 1000
 _VALUES_AT_ONCE = 500_000  # few enough for the processor's cache
 
 
-def draw_flips(model: Model, n_flips: int, seed: int) -> np.ndarray:
+def draw_flips(model: Model, n_flips: int, seed: int, *, is_one_sided: bool = False) -> np.ndarray:
     """Return ±1 for each subject, with the observed data first and then `n_flips` rows.
 
-    If there are no more flips than that, each comes once. One and its opposite are the same.
+    If there are no more flips than that, each comes once. To a two-sided test, a flip and its
+    opposite are the same.
     """
     # A block that the nuisance fits exactly has no residual to flip.
     free = np.unique(model.blocks[Projector(model).diagonal > NEGLIGIBLE])
-    n_distinct = 2 ** (len(free) - 1)
+    n_distinct = 2 ** (len(free) - (not is_one_sided))
     if n_distinct <= n_flips + 1:
         is_flipped = np.arange(n_distinct)[:, None] >> np.arange(len(free)) & 1
     else:
@@ -89,10 +90,7 @@ def flip_scores(
     `sets` has a column for each feature, with a 1 for each set that it is in.
     """
     rows = residuals.rows
-    bonferroni = chi2.isf(ALPHA / max(residuals.tested.sum(), 1), contrasts.shape[1]) ** 0.5
-    observed = np.concatenate(
-        [_observed_scores(project, own, bonferroni) for _, own in rows.chunks()]
-    )
+    observed = observed_scores(project, residuals)
     squares = (observed**2).astype(np.float32)
     variances = sparse.csc_array(sets * np.nan_to_num(residuals.variances), dtype=np.float32)
 
@@ -115,7 +113,15 @@ def flip_scores(
     return Scores(observed, n_reached, mean, np.concatenate(largest), np.hstack(sums))
 
 
-def _observed_scores(project: Projector, residuals: np.ndarray, bound: float) -> np.ndarray:
+def observed_scores(project: Projector, residuals: Residuals) -> np.ndarray:
+    """Return each feature's z in the observed data, corrected for skewness."""
+    n_tests, n_contrasts = max(residuals.tested.sum(), 1), project.contrast_basis.shape[1]
+    bonferroni = chi2.isf(ALPHA / n_tests, n_contrasts) ** 0.5
+    chunks = residuals.rows.chunks()
+    return np.concatenate([_skew_corrected(project, own, bonferroni) for _, own in chunks])
+
+
+def _skew_corrected(project: Projector, residuals: np.ndarray, bound: float) -> np.ndarray:
     """z, shrunk by the Cornish-Fisher expansion where it lies in the long tail of a skewed null.
 
     A score is skewed when both the feature and the predictor are, as a binary edge is in unequal

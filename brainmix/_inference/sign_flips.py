@@ -115,7 +115,7 @@ def sign_flip_test(
                 of_pairs[number] = scorer.of_features(Features(means, own.unit))
         overall = _test_sums([*of_edges, *map(scorer.of_features, attributes)])
         of_measures = _test_sums(list(map(scorer.of_features, measures)))
-        switches = _test_switches(scorer, inputs, labels, n_jobs)
+        switches = _test_switches(scorer, inputs, estimates, labels, n_jobs)
     n_contrasts = model.predictor.shape[1]
     pairs, edges = _test_singly(of_pairs, n_contrasts), _test_singly(of_edges, n_contrasts)
     levels = {
@@ -194,18 +194,23 @@ def _test_singly(scored: list[_Scored], n_contrasts: int) -> FeatureTests:
 
 
 def _test_switches(
-    scorer: _Scorer, inputs: list[Features], labels: np.ndarray, n_jobs: int | None
+    scorer: _Scorer,
+    inputs: list[Features],
+    estimates: list[Estimates],
+    labels: np.ndarray,
+    n_jobs: int | None,
 ) -> SwitchTests:
     model, n_clusters = scorer.project.model, labels.max() + 1
     largest, found = np.full(len(scorer.contrasts), -np.inf), list[Switch]()
     if model.groups is None or n_clusters < 2:
         return SwitchTests(found, np.empty(0), largest)
     for number, own in enumerate(inputs):
-        affinities = region_affinities(own, labels, scorer.new_stack)
+        is_tested = ~np.isnan(estimates[number].edges[0])
+        affinities = region_affinities(own, is_tested, labels, scorer.new_stack)
         scored = scorer.of_features(all_margins(affinities, n_clusters, scorer.new_stack), n_jobs)
         if scored.residuals.tested.any():
             z_scores = np.where(scored.residuals.tested, scored.scores.observed, np.nan)
-            found += find_switches(model, affinities, z_scores, n_clusters, number)
+            found += find_switches(model, affinities, z_scores, labels, number)
             largest = np.maximum(largest, scored.scores.largest)
     squares = np.array([switch.z_score for switch in found]) ** 2
     # A margin that differs and keeps its sign must not make this level significant.

@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from brainmix._arrays import Stack, Unit
-from brainmix._inference.edge_sets import by_region_and_cluster
+from brainmix._inference.edge_sets import as_means, by_region_and_cluster, weighted_sums
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums
 from brainmix._inference.residuals import Features, NewStack
+from brainmix._messages import ALPHA
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,29 @@ class Switch:
     errors: np.ndarray  # their standard errors
     z_score: float  # of that margin, unsigned
 
+    def is_tied(self, n_clusters: int) -> bool:
+        """Whether the margin may be 0 in one of the two groups, as when a region is cut off.
 
-def region_affinities(edges: Features, labels: np.ndarray, new_stack: NewStack) -> Stack:
+        The strongest cluster was picked among all, so the bound is corrected for the others.
+        """
+        pair = list(self.groups)
+        bound = ndtri(1 - ALPHA / (n_clusters - 1))
+        return bool(np.any(np.abs(self.margins[pair]) <= bound * self.errors[pair]))
+
+
+def region_affinities(
+    edges: Features, is_tested: np.ndarray, labels: np.ndarray, new_stack: NewStack
+) -> Stack:
     """Return subjects x (regions x clusters), with NaN where a subject has none of the edges.
 
-    A missing edge counts as the cohort's mean, so that lacking a strong one shifts no affinity.
+    Only edges that are tested count, since one that a whole group lacks would bias the mean.
     Weights become shares of the region's summed affinities, which no huge weight can dominate.
     """
     assert edges.unit is not None
-    means = edges.values.known_mean(edges.unit.additive)
     sets = by_region_and_cluster(labels, np.ones(len(labels), dtype=bool))
-    sizes = ~np.isnan(means) @ sets
+    means = as_means(sets, is_tested)
     affinities = new_stack(len(edges.values), sets.shape[1])
-    for rows, chunk in edges.values.chunks():
-        known = ~np.isnan(chunk)
-        totals = np.where(known, edges.unit.additive(chunk), np.nan_to_num(means)) @ sets
-        own = totals / np.where(known @ sets > 0, sizes, np.nan)
+    for rows, own in weighted_sums(edges.values, means, edges.unit.additive):
         if edges.unit is Unit.WEIGHTS:
             own = _shares(own.reshape(len(own), len(labels), -1))
         affinities.write(rows.start, own.reshape(len(own), -1))
@@ -63,17 +73,19 @@ def all_margins(affinities: Stack, n_clusters: int, new_stack: NewStack) -> Feat
 
 
 def find_switches(
-    model: Model, affinities: Stack, z_scores: np.ndarray, n_clusters: int, input: int
+    model: Model, affinities: Stack, z_scores: np.ndarray, labels: np.ndarray, input: int
 ) -> list[Switch]:
     """Return one input's switches, given the z of `all_margins`, with NaN for untested ones."""
-    means = _adjusted_means(model, affinities)
+    means, n_clusters = adjusted_means(model, affinities), labels.max() + 1
     means = means.reshape(len(means), -1, n_clusters).swapaxes(0, 1)
     strongest = np.nan_to_num(means, nan=-np.inf).argmax(axis=2)
     sizes = np.full((len(means), n_clusters, n_clusters), np.nan)
     first, second = np.triu_indices(n_clusters, 1)
     sizes[:, first, second] = sizes[:, second, first] = np.abs(z_scores).reshape(len(means), -1)
     switches = []
-    for region in np.flatnonzero(np.ptp(strongest, axis=1)).tolist():
+    # Without an affinity to its own cluster, a region would only switch among the runners-up.
+    has_own = ~np.isnan(means[np.arange(len(labels)), 0, labels])
+    for region in np.flatnonzero(has_own & (np.ptp(strongest, axis=1) > 0)).tolist():
         own = affinities.read(slice(region * n_clusters, (region + 1) * n_clusters))
         clusters, found = strongest[region], []
         for a, b in combinations(range(len(clusters)), 2):
@@ -90,13 +102,13 @@ def _clarity(switch: Switch) -> tuple[float, float]:
     return switch.z_score, switch.margins[b] - switch.margins[a]
 
 
-def _adjusted_means(model: Model, features: Stack) -> np.ndarray:
+def adjusted_means(model: Model, features: Stack) -> np.ndarray:
     """Return groups x features: each group's fitted value, at the mean of the nuisance terms."""
     assert model.groups is not None
     means = np.full((len(model.groups), features.width), np.nan)
     for span, chunk in features.column_chunks():
         for estimator, rows, columns in estimable(model, chunk):
-            values, weights = chunk[:, columns][rows], model.weights[rows]
+            values, weights = chunk[:, columns][rows], _weights_in_mean(model.take(rows))
             offsets = model.groups - np.average(model.predictor[rows], 0, weights)
             fitted = np.average(values, 0, weights) + offsets @ estimator.fit(values)[0]
             means[:, span.start + columns] = fitted
@@ -110,10 +122,19 @@ def _standard_errors(model: Model, margin: np.ndarray) -> np.ndarray:
     own, values = model.take(rows), margin[rows].astype(float)
     estimates, residuals = estimator.fit(values)
     levelled = (values - own.predictor @ estimates)[:, 0]
-    of_mean = (levelled - np.average(levelled, 0, own.weights)) * own.weights / own.weights.sum()
-    offsets = model.groups - np.average(own.predictor, 0, own.weights)
+    weights = _weights_in_mean(own)
+    of_mean = (levelled - np.average(levelled, 0, weights)) * weights / weights.sum()
+    offsets = model.groups - np.average(own.predictor, 0, weights)
     influences = of_mean + offsets @ (estimator.corrected * residuals)
     return np.linalg.norm(block_sums(own.blocks) @ influences.T, axis=0)
+
+
+def _weights_in_mean(model: Model) -> np.ndarray:
+    """A test within blocks speaks only of those in which the predictor varies, not of dropouts."""
+    if model.within is None:
+        return model.weights
+    n_values = pd.DataFrame(model.predictor).groupby(model.within).transform("nunique")
+    return model.weights * (n_values.to_numpy() > 1).any(axis=1)
 
 
 def _shares(affinities: np.ndarray) -> np.ndarray:

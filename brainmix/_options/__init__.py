@@ -15,5 +15,6 @@ from brainmix._options.verbs import (
     ClusterCount,
     ClusterOptions,
     CompareOptions,
+    ReplicateOptions,
     TestOptions,
 )

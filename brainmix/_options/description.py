@@ -55,6 +55,11 @@ class Options:
         return dict(sorted(flags.items(), key=lambda item: "required" not in item[1].parsing))
 
     @classmethod
+    def shared(cls, name: str) -> Any:
+        """Declare one of these options in another class too."""
+        return field(default=cls.default(name), metadata={"flag": cls.flags()[name]})
+
+    @classmethod
     def default(cls, name: str) -> Any:
         return getattr(cls, name)
 

@@ -16,10 +16,11 @@ def parse_cluster_count(text: str) -> int | str | range:
     raise ArgumentTypeError(f"expected auto, a number, or a range such as 2-10, not {text!r}")
 
 
-def parse_subject_clusters(text: str) -> bool | str:
-    if text not in ("cohort", "own"):
-        raise ArgumentTypeError(f"expected cohort or own, not {text!r}")
-    return text == "cohort" or text
+def parse_renaming(text: str) -> tuple[str, str]:
+    first, _, new = text.partition("=")
+    if not (first.strip() and new.strip()):
+        raise ArgumentTypeError(f"expected FIRST=NEW, not {text!r}")
+    return first.strip(), new.strip()
 
 
 def parse_names(text: str) -> list[str]:

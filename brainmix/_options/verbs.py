@@ -1,12 +1,16 @@
 """The verbs, and the options that each takes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from brainmix._messages import BrainmixError, check_amount, check_choice, check_count
 from brainmix._options.description import Options, option
-from brainmix._options.parsing import parse_cluster_count, parse_names, parse_subject_clusters
+from brainmix._options.parsing import (
+    parse_cluster_count,
+    parse_names,
+    parse_renaming,
+)
 
 ClusterCount = int | str | Iterable[int]
 
@@ -39,8 +43,7 @@ class ClusterOptions(Options):
         True,
         "cluster each subject: informed by the cohort (the default), or on their own",
         off="--no-subject-clusters",
-        type=parse_subject_clusters,
-        metavar="cohort|own",
+        choices=["cohort", "own"],
     )
     # One scan's edges have a reliability near 0.3 (Noble et al. 2019), and this is the rest.
     cohort_weight: float = option(
@@ -58,7 +61,7 @@ class ClusterOptions(Options):
         if self.networks is not None and str(self.n_clusters) != "auto":
             raise BrainmixError("Give networks (--networks) or n_clusters (-k), and not both.")
         check_amount("cohort_weight (--cohort-weight)", self.cohort_weight, 1)
-        if not isinstance(self.subject_clusters, str):
+        if not isinstance(self.subject_clusters, str) or self.subject_clusters == "cohort":
             object.__setattr__(self, "subject_clusters", bool(self.subject_clusters))
         elif self.subject_clusters != "own":
             raise BrainmixError(
@@ -137,6 +140,46 @@ class AssociateOptions(TestOptions):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class ReplicateOptions(Options):
+    """The options of `replicate`. The first study settles all others."""
+
+    result: Any = option("result", None, "the first study's result folder", metavar="DIR")
+    columns: dict[str, str] = option(
+        "--column",
+        None,
+        "a column of the first study's model, and its name here, as in group=dx",
+        type=parse_renaming,
+        action="append",
+        metavar="FIRST=NEW",
+    )
+    levels: dict[Any, Any] = option(
+        "--level",
+        None,
+        "a group of the first study, and its name here, as in td=control",
+        type=parse_renaming,
+        action="append",
+        metavar="FIRST=NEW",
+    )
+    blocks: str | None = TestOptions.shared("blocks")
+    n_permutations: int = TestOptions.shared("n_permutations")
+    random_state: int = TestOptions.shared("random_state")
+    n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in "columns", "levels":
+            object.__setattr__(self, name, _as_renaming(name, getattr(self, name)))
+
+
+def _as_renaming(name: str, given: Any) -> dict[Any, Any]:
+    pairs = list(given.items() if isinstance(given, Mapping) else given or ())
+    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+        raise BrainmixError(f"{name} is a dict from the first study's names to those here.")
+    if len(dict(pairs)) < len(set(pairs)):
+        raise BrainmixError(f"{name} gives two new names for one of the first study.")
+    return dict(pairs)
+
+
 @dataclass(frozen=True)
 class Verb:
     """An analysis, under the names that Python, the command line and the report give it."""
@@ -145,7 +188,7 @@ class Verb:
     command: str
     help: str
     title: str  # of its report
-    options: type[ClusterOptions]
+    options: type[Options]
 
 
 # By the kind of result that each returns, as summary.json names it.
@@ -170,5 +213,12 @@ VERBS = {
         "Test whether connectivity goes with a score, and where.",
         "Association with a predictor",
         AssociateOptions,
+    ),
+    "replication": Verb(
+        "replicate",
+        "replicate",
+        "Test whether a saved finding holds in new subjects.",
+        "Replication in new subjects",
+        ReplicateOptions,
     ),
 }

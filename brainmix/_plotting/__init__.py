@@ -14,6 +14,7 @@ from brainmix._plotting.evidence import plot_null, plot_robustness
 from brainmix._plotting.matrices import plot_coassignment, plot_matrix
 from brainmix._plotting.moves import plot_moves
 from brainmix._plotting.pairs import plot_cluster_pairs
+from brainmix._plotting.replication import plot_replication
 from brainmix._plotting.rotatable import rotatable_view
 from brainmix._plotting.scales import plot_ncut, plot_scales
 from brainmix._plotting.subjects import plot_covariates
@@ -29,6 +30,7 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "subject": plot_subject,
     "moves": plot_moves,
     "null": plot_null,
+    "replication": plot_replication,
     "scales": plot_scales,
     "ncut": plot_ncut,
     "robustness": plot_robustness,

@@ -175,21 +175,25 @@ def plot_subject(
         right.set_title(
             "The given networks" if is_given else f"The cohort (n = {len(result.subjects)})"
         )
-        cohort.style.legend(right, cohort.clusters, with_sizes=False)
+        cohort.style.legend(right, np.r_[cohort.clusters, person.clusters], with_sizes=False)
         person.add_key(left)
     return figure_of(left)
 
 
 def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
     own, rows = GroupClusters.of(result), {}
-    ringed = None if own.switch_label is None else Marks(own.switched, own.switch_label)
-    label = f"Hollow: {count(own.unproven.sum(), 'region')} that may differ by chance"
-    hollow = Marks(own.unproven, label) if own.unproven.any() else None
+    n_unproven = np.all([own.unproven(group) for group in own.clusters], axis=0).sum()
+    caveat = f"Hollow: {count(n_unproven, 'region')} that may differ by chance"
     for group, size in result.groups[["group", "n_subjects"]].to_numpy():
         network = Network.of(result, group, edges, by_stability)
-        label = sized_title(result.parameters["group"], group, size)
-        clusters = own.clusters[group].to_numpy()
-        rows[label] = replace(network, clusters=clusters, ringed=ringed, hollow=hollow)
+        network = replace(network, clusters=own.clusters[group].to_numpy())
+        if own.switch_label is not None:
+            network = replace(
+                network, ringed=Marks(own.switched[group].to_numpy(), own.switch_label)
+            )
+        if n_unproven or own.unproven(group).any():
+            network = replace(network, hollow=Marks(own.unproven(group), caveat))
+        rows[sized_title(result.parameters["group"], group, size)] = network
     return rows
 
 

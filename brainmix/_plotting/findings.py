@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from brainmix._messages import ALPHA, BrainmixError, count
 from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.palette import NO_DATA, cluster_numbers
-from brainmix._results import Clustering, Comparison, LeadingPair, Tested
+from brainmix._results import Clustering, Comparison, LeadingPair, Tested, shown_switches
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"
@@ -66,24 +66,26 @@ class GroupClusters:
     """Each group's own clusters. A region that was shown to switch has those of the test."""
 
     clusters: pd.DataFrame  # regions x groups
-    switched: np.ndarray  # a flag for each region
+    switched: pd.DataFrame  # the same, with a flag in the two groups between which it does
     switch_label: str | None  # None if switches were not tested
 
     @classmethod
     def of(cls, result: Comparison) -> "GroupClusters":
         clusters = pd.DataFrame({g: cluster_numbers(result, g) for g in result.groups["group"]})
+        switched = pd.DataFrame(False, clusters.index, clusters.columns)
         if result.switches is None:
-            return cls(clusters, np.zeros(len(clusters), dtype=bool), None)
-        shown = result.switches[result.switches["p_fwe"] <= ALPHA].drop_duplicates("name")
-        rows = pd.Index(result.regions["name"]).get_indexer(shown["name"])
-        clusters.iloc[rows] = shown[[f"cluster_{group}" for group in clusters]].to_numpy(int)
-        label = f"Shown to switch: {count(len(rows), 'region')} ({threshold_text(result)})"
-        return cls(clusters, clusters.index.isin(rows), label)
+            return cls(clusters, switched, None)
+        shown, names = shown_switches(result).drop_duplicates("name"), list(result.regions["name"])
+        for switch in shown.to_dict("records"):
+            for group in switch["group_a"], switch["group_b"]:
+                cell = names.index(switch["name"]), group
+                clusters.loc[cell], switched.loc[cell] = switch[f"cluster_{group}"], True
+        label = f"Switches: {count(len(shown), 'region')} ({threshold_text(result)})"
+        return cls(clusters, switched, label)
 
-    @property
-    def unproven(self) -> np.ndarray:
+    def unproven(self, group: str) -> np.ndarray:
         """Flag the regions that differ between the groups' clusters, and were not shown to."""
-        return differing(self.clusters.to_numpy().T) & ~self.switched
+        return differing(self.clusters.to_numpy().T) & ~self.switched[group].to_numpy()
 
 
 def differing(partitions: np.ndarray) -> np.ndarray:

@@ -44,15 +44,14 @@ def plot_moves(
     """
     own = GroupClusters.of(as_comparison(result, "moves"))
     groups, table = list(own.clusters), own.clusters[(own.clusters != palette.NO_DATA).all(axis=1)]
-    switched = own.switched[table.index]
+    switched = own.switched.loc[table.index]
     style = palette.Palette.of(result)
     n_bars = table.nunique().max()
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
     gap = len(table) * min(0.06, 0.8 / n_bars)
     tops = {group: stack(table[group], gap) for group in groups}
-    moved, names = table[switched], short_names(result)
-    items = [f"{names[row]}: {' → '.join(map(str, path))}" for row, *path in moved.itertuples()]
+    items = _switches_in_words(own, short_names(result))
     size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.07 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
@@ -60,8 +59,8 @@ def plot_moves(
             label = shorten(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
-            pair = table[[first, second]]
-            draw_ribbons(panel, x, pair, tops[first], tops[second], style, switched)
+            pair, is_firm = table[[first, second]], (switched[first] & switched[second]).to_numpy()
+            draw_ribbons(panel, x, pair, tops[first], tops[second], style, is_firm)
             text = _agreement(result, first, second)
             place = panel.get_xaxis_transform()
             panel.text(x + 0.5, -0.02, text, transform=place, ha="center", va="top", size=SMALL)
@@ -73,6 +72,16 @@ def plot_moves(
             caption = own.switch_label + f", the first {_MOST_NAMED}" * (len(items) > _MOST_NAMED)
             list_below(panel, caption, items[:_MOST_NAMED], 2, drop=0.22)
     return figure_of(panel)
+
+
+def _switches_in_words(own: GroupClusters, names: list[str]) -> list[str]:
+    items = []
+    for row in np.flatnonzero(own.switched.any(axis=1)):
+        ends = own.clusters.loc[row, own.switched.loc[row]]
+        groups = f" ({' → '.join(shorten(group, 12) for group in ends.index)})"
+        path = " → ".join(map(str, ends))
+        items.append(f"{names[row]}: {path}{groups * (own.clusters.shape[1] > 2)}")
+    return items
 
 
 def _agreement(result: Comparison, first: str, second: str) -> str:

@@ -1,11 +1,9 @@
 """The effect within and between clusters, and the subjects behind the leading pair."""
 
-from itertools import product
 from textwrap import fill
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
@@ -14,16 +12,13 @@ from brainmix._messages import ALPHA, p_text
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.findings import diverging, leading_pair, threshold_text, with_unit
 from brainmix._plotting.palette import Palette
-from brainmix._plotting.subjects import draw_by_group, draw_by_score
+from brainmix._plotting.subjects import draw_by_predictor
 from brainmix._results import (
     LeadingPair,
     Tested,
     compared_blocks,
-    participants_column,
     subject_values,
 )
-from brainmix._tables import cell_text
-from brainmix._words import group_title
 
 _MOST_WITH_NUMBERS = 7
 
@@ -105,34 +100,12 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
 
 
 def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
-    values, factors = subject_values(result, lead.pair), result.parameters["factors"]
-    scores = [name for name, levels in factors.items() if levels is None]
-    groups = _groups(result, {name: levels for name, levels in factors.items() if levels})
+    values = subject_values(result, lead.pair)
     if (blocks := compared_blocks(result)) is not None:
         values = np.where(blocks.notna(), values, np.nan)
-    if len(scores) > 1:  # an interaction of two numbers shows as the slopes of two halves
-        second = participants_column(result, scores[1]).to_numpy(float)
-        is_high = second > np.median(second)
-        groups = {f"Lower {scores[1]}": ~is_high, f"Higher {scores[1]}": is_high}
-    if scores:
-        draw_by_score(axes, participants_column(result, scores[0]).to_numpy(float), values, groups)
-        axes.set_xlabel(scores[0])
-    else:
-        draw_by_group(axes, values, groups, blocks)
+    draw_by_predictor(axes, result, values, blocks)
     names = Palette.of(result).names
     first, second_name = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
     where = f"Within {first}" if first == second_name else f"Between {first} and {second_name}"
     axes.set_title(f"{fill(where, 38)}\ncorrected p = {p_text(lead.pair['p_fwe'])}", size=8)
     axes.set_ylabel(f"Mean {with_unit(result, lead.input)}, unadjusted")
-
-
-def _groups(result: Tested, factors: dict[str, list[str]]) -> dict[str, np.ndarray]:
-    """Who is in each combination of the factors' levels; everyone, if there is no factor."""
-    cells = pd.DataFrame(
-        {name: participants_column(result, name).map(cell_text) for name in factors},
-        result.subjects.index,
-    )
-    return {
-        ", ".join(map(group_title, factors, levels)): (cells == list(levels)).all(axis=1).to_numpy()
-        for levels in product(*factors.values())
-    }

@@ -1,5 +1,6 @@
 """Draw a dot for each subject, by group or against a score."""
 
+from itertools import product
 from textwrap import fill
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from brainmix._messages import shorten
 from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading
-from brainmix._results import Clustering, group_names, participants_column
+from brainmix._results import Clustering, compared_groups, participants_column
 from brainmix._tables import cell_text
 from brainmix._words import group_title
 
@@ -20,7 +21,37 @@ _COLOURS = "#6b7b88", "#8856a7", "#b8860b", "#2a9d8f"  # none is a cluster's or 
 _MOST_AS_VECTORS = 2000
 
 
-def draw_by_group(
+def draw_by_predictor(
+    axes: Axes, result: Clustering, values: np.ndarray, blocks: pd.Series | None = None
+) -> None:
+    """Draw a value for each subject, by the groups or against the score that was tested."""
+    factors = result.parameters["factors"]
+    scores = [name for name, levels in factors.items() if levels is None]
+    groups = _groups(result, {name: levels for name, levels in factors.items() if levels})
+    if len(scores) > 1:  # an interaction of two numbers shows as the slopes of two halves
+        second = participants_column(result, scores[1]).to_numpy(float)
+        is_high = second > np.median(second)
+        groups = {f"Lower {scores[1]}": ~is_high, f"Higher {scores[1]}": is_high}
+    if scores:
+        _draw_by_score(axes, participants_column(result, scores[0]).to_numpy(float), values, groups)
+        axes.set_xlabel(scores[0])
+    else:
+        _draw_by_group(axes, values, groups, blocks)
+
+
+def _groups(result: Clustering, factors: dict[str, list[str]]) -> Groups:
+    """Flag who is in each combination of the factors' levels; everyone, if there is no factor."""
+    cells = pd.DataFrame(
+        {name: participants_column(result, name).map(cell_text) for name in factors},
+        result.subjects.index,
+    )
+    return {
+        ", ".join(map(group_title, factors, levels)): (cells == list(levels)).all(axis=1).to_numpy()
+        for levels in product(*factors.values())
+    }
+
+
+def _draw_by_group(
     axes: Axes, values: np.ndarray, groups: Groups, blocks: pd.Series | None = None
 ) -> None:
     """With each group's mean and its quartiles, and a line between the rows of one block."""
@@ -42,7 +73,7 @@ def draw_by_group(
     axes.set_xlim(-0.6, len(groups) - 0.4)
 
 
-def draw_by_score(axes: Axes, scores: np.ndarray, values: np.ndarray, groups: Groups) -> None:
+def _draw_by_score(axes: Axes, scores: np.ndarray, values: np.ndarray, groups: Groups) -> None:
     """With each group's least-squares line."""
     for place, (name, members) in enumerate(groups.items()):
         known = members & ~np.isnan(scores + values)
@@ -63,13 +94,13 @@ def plot_covariates(result: Clustering, names: list[str]) -> Figure:
     groups: Groups = {"All": np.ones(len(result.subjects), dtype=bool)}
     if column := result.parameters.get("group"):
         cells = participants_column(result, column).map(cell_text).to_numpy()
-        groups = {group_title(column, name): cells == name for name in group_names(result)}
+        groups = {group_title(column, name): cells == name for name in compared_groups(result)}
     n_columns = min(len(names), 3 if len(groups) < 4 else 2)
     size = min(PAGE, 2.6 * n_columns), 2.1 * -(-len(names) // n_columns)
     target = heading(None, result), None, None, None
     with canvas(size, *target, n_panels=len(names), n_columns=n_columns) as panels:
         for panel, name in zip(panels, names, strict=True):
-            draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
+            _draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
             panel.set_ylabel(shorten(name, 30))
     return figure_of(panel)
 

@@ -11,7 +11,7 @@ from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA
 from brainmix._plotting import FIGURES, plot_covariates, to_small_png
 from brainmix._report.sample import numeric_columns
-from brainmix._results import Clustering, Comparison, Tested
+from brainmix._results import Clustering, Comparison, Replication, Tested, shown_switches
 
 _DPI = 170
 _PIXELS_PER_INCH = 125  # as shown
@@ -31,6 +31,9 @@ _CAPTIONS = {
     "matrix": "The mean connectivity, sorted by cluster.",
     "embedding": "The first two dimensions of the embedding, with any categories as stars.",
     "contributions": "What each input and attribute contributed to the clusters.",
+    "replication": "Left: the estimates in the new subjects against those in the first study, with "
+    "95% confidence intervals. On the dashed line they would be equal; first estimates that were "
+    "picked for their significance run high. Right: each new subject's score.",
     "scales": "How the clusters split as their number grows.",
     "ncut": "The normalised cut for each number of clusters, and how sharply it bends there.",
     "coassignment": "How often two regions share a cluster when the subjects are resampled.",
@@ -51,6 +54,10 @@ def _has_hit(table: pd.DataFrame | None) -> bool:
     return table is not None and bool((table["p_fwe"] <= ALPHA).any())
 
 
+def _has_switch(result: Tested) -> bool:
+    return result.switches is not None and not shown_switches(result).empty
+
+
 class Gallery:
     """Draws each figure once, when the page first asks for it, and numbers them in that order."""
 
@@ -64,6 +71,8 @@ class Gallery:
     def lead(self) -> list[Picture]:
         """The one figure that shows the finding best."""
         result, options = self.result, ["clusters", "matrix"]
+        if isinstance(result, Replication):
+            options = ["replication"]
         if isinstance(result, Tested):
             options = ["cluster-pairs", "null"]
             if result.p_value <= ALPHA and not _has_hit(result.cluster_pairs):
@@ -77,7 +86,7 @@ class Gallery:
         has_estimates = isinstance(result, Tested) and result.edges is not None
         is_searched = result.parameters.get("networks") is None
         # Under given networks, the groups can differ only in their switches.
-        has_moves = isinstance(result, Comparison) and (is_searched or _has_hit(result.switches))
+        has_moves = isinstance(result, Comparison) and (is_searched or _has_switch(result))
         return {
             "ncut": is_searched,
             "cluster-pairs": has_estimates,

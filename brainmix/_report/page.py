@@ -29,6 +29,7 @@ def render_report(result: Clustering, drawn: dict[str, Path]) -> str:
         title=VERBS[plain.kind].title,
         finding=_words.finding(plain),
         is_tested=isinstance(result, Tested),
+        is_replication=plain.replication is not None,
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         selected=_words.SELECTED,
         cautions=_words.ranked_cautions(plain),

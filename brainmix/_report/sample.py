@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from brainmix._results import Clustering, as_plain, facts_of, group_names, participants_column
+from brainmix._results import Clustering, as_plain, compared_groups, facts_of, participants_column
 from brainmix._tables import cell_text
 from brainmix._words import group_title, why_left_out
 
@@ -30,7 +30,7 @@ def sample_table(result: Clustering) -> pd.DataFrame:
     members = {"All": pd.Series(True, result.subjects.index)}
     if column := result.parameters.get("group"):
         cells = participants_column(result, column).map(cell_text)
-        members = {name: cells == name for name in group_names(result)}
+        members = {name: cells == name for name in compared_groups(result)}
     columns = {name: _description(result, rows) for name, rows in members.items()}
     for reason, groups in _exclusions(result).items():
         for group, n in groups.items():
@@ -77,7 +77,7 @@ def _description(result: Clustering, members: pd.Series) -> dict[str, str]:
 def _exclusions(result: Clustering) -> dict[str, Counter[str]]:
     """Count the subjects who were left out, by reason and group."""
     reasons, groups = why_left_out(as_plain(result)), result.inputs.get("dropped_groups", {})
-    has_groups = bool(group_names(result))
+    has_groups = bool(compared_groups(result))
     counts: dict[str, Counter[str]] = {}
     for subject, written in result.inputs["dropped"].items():
         group = groups.get(subject, "") if has_groups else "All"

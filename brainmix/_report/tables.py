@@ -6,7 +6,7 @@ import pandas as pd
 
 from brainmix._messages import ALPHA, p_text
 from brainmix._report.sample import sample_table
-from brainmix._results import Clustering, Tested, as_plain, cluster_table, input_names
+from brainmix._results import Clustering, Replication, Tested, as_plain, cluster_table, input_names
 
 _MOST_ROWS = 200
 _EFFECT_SIZES = "cohens_d", "partial_r"
@@ -26,6 +26,8 @@ _HEADINGS = {
     "contrast": "Contrast",
     "estimate": "Estimate",
     "margin_change": "Change in margin",
+    "estimate_before": "First estimate",
+    "tied": "May be tied",
     "interval": "95% interval",
     "cohens_d": "Cohen's d",
     "partial_r": "Partial r",
@@ -73,6 +75,8 @@ def tables(result: Clustering) -> dict[str, Table | None]:
     }
     if isinstance(result, Tested):
         frames |= _of_test(result, cluster)
+    if isinstance(result, Replication):
+        frames["claims"] = _claims(result)
     return {name: _table(frame, name == "regions") for name, frame in frames.items()}
 
 
@@ -113,10 +117,17 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     return frames
 
 
+def _claims(result: Replication) -> pd.DataFrame:
+    claims = result.claims.assign(interval=_intervals(result.claims))
+    varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
+    columns = "level", "name", *varied, "estimate_before", "estimate", "interval", "p_fwe"
+    return _only(claims.sort_values("p_fwe", kind="stable"), *columns)
+
+
 def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
     clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
     named = switches.assign(**clusters, margin_change=switches["estimate"])
-    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe")
+    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe", "tied")
 
 
 def _intervals(table: pd.DataFrame) -> list[str | None]:

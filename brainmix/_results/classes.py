@@ -1,4 +1,4 @@
-"""The results that the verbs return: `Clustering`, `Comparison` and `Association`."""
+"""The results that the verbs return: a `Clustering`, and the tests that extend it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from brainmix._io import write_node
 from brainmix._messages import BrainmixError, Fact
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.naming import recolored_regions, renamed_tables
-from brainmix._results.plain import as_plain, plain_test, summary_html
+from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html
 
 _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
 
@@ -192,6 +192,9 @@ class Clustering:
     def _plain_test(self) -> _words.PlainTest | None:
         return None
 
+    def _plain_replication(self) -> _words.PlainReplication | None:
+        return None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tested(Clustering):
@@ -259,7 +262,9 @@ class Association(Tested):
         90th percentiles), it has that ``cluster_<group>``, its ``name_<group>``, and
         ``margin_<group>``: how much more strongly the region connects to the cluster of ``group_b``
         than to that of ``group_a``, with ``std_error_<group>``. ``estimate`` is the margin's change
-        between those two, with its ``z_score`` and ``p_fwe``. It is empty for an interaction.
+        between those two, with its ``z_score`` and ``p_fwe``. A significant row is a switch unless
+        it is ``tied``: the margin may be 0 in one of the two groups.
+        An interaction has no switches.
     """
 
     _kind = "association"
@@ -303,7 +308,47 @@ class Comparison(Tested):
         return plain_test(self, self.groups, self.group_agreement)
 
 
-RESULT_CLASSES = {cls._kind: cls for cls in (Clustering, Comparison, Association)}
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Replication(Clustering):
+    """A first study's finding, tested in new subjects, from `replicate` or `load_result`.
+
+    It is also the `Clustering` of those subjects under the first study's clusters. ``subjects``
+    gains ``score``: each one's standardised score on the first study's pattern of edges. Columns
+    and groups have the first study's names.
+
+    Attributes
+    ----------
+    p_value : float
+        Of the primary test: one-sided, that the score goes with the predictor as it did.
+    contrast : str
+        What that test compares. Of several contrasts, it is the first study's strongest.
+    auc, partial_r : float or None
+        The adjusted score's out-of-sample AUC for groups, or else its partial correlation.
+    ci_low, ci_high : float
+        The 95% confidence interval of that.
+    claims : DataFrame
+        A row for each significant pair, region, edge and switch of the first study: its ``level``,
+        ``name``, ``input`` and ``contrast``; ``estimate_before``; the new ``estimate`` with
+        ``ci_low`` and ``ci_high``; ``z_score``, which is positive in the first study's direction;
+        and a one-sided ``p_fwe``, corrected among the claims.
+    """
+
+    _kind = "replication"
+
+    p_value: float
+    contrast: str
+    auc: float | None
+    partial_r: float | None
+    ci_low: float
+    ci_high: float
+    claims: pd.DataFrame
+    _edge_estimates: np.ndarray  # inputs x (before, now) x edges
+
+    def _plain_replication(self) -> _words.PlainReplication:
+        return plain_replication(self)
+
+
+RESULT_CLASSES = {cls._kind: cls for cls in (Clustering, Comparison, Association, Replication)}
 
 
 def group_names(result: Clustering) -> list[str]:

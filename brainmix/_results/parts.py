@@ -90,5 +90,16 @@ class GroupFields(TypedDict):
     _group_means: np.ndarray
 
 
+class ReplicationFields(TypedDict):
+    p_value: float
+    contrast: str
+    auc: float | None
+    partial_r: float | None
+    ci_low: float
+    ci_high: float
+    claims: pd.DataFrame
+    _edge_estimates: np.ndarray
+
+
 class RobustnessFields(TypedDict):
     robustness: pd.DataFrame | None

@@ -10,10 +10,10 @@ import pandas as pd
 from brainmix import _words
 from brainmix._messages import ALPHA
 from brainmix._results.naming import names_of
-from brainmix._words import PlainResult, PlainTest, TableRows
+from brainmix._words import PlainReplication, PlainResult, PlainTest, TableRows
 
 if TYPE_CHECKING:
-    from brainmix._results.classes import Clustering, Tested
+    from brainmix._results.classes import Clustering, Replication, Tested
 
 
 def as_plain(result: Clustering) -> PlainResult:
@@ -37,6 +37,7 @@ def as_plain(result: Clustering) -> PlainResult:
         if score is None
         else {"name": score.name, "nmi": score.nmi, "ari": score.ari},
         test=result._plain_test(),
+        replication=result._plain_replication(),
     )
 
 
@@ -62,6 +63,7 @@ def plain_test(
     result: Tested, groups: pd.DataFrame | None = None, agreement: pd.DataFrame | None = None
 ) -> PlainTest:
     regions = result.regions
+    switches = [] if result.switches is None else _rows(_significant(result.switches))
     return PlainTest(
         name=result.test,
         p_value=result.p_value,
@@ -73,9 +75,18 @@ def plain_test(
         tests=_rows(result.tests),
         pairs=_rows(result.cluster_pairs),
         regions=_rows(_significant(regions).sort_values("effect", ascending=False)),
-        switches=[] if result.switches is None else _rows(_significant(result.switches)),
+        switches=[row for row in switches if not row["tied"]],
+        ties=[row for row in switches if row["tied"]],
         n_untested=int(regions["p_fwe"].isna().sum()),
         edge_signs=[] if result.edges is None else list(_significant(result.edges)["z_score"] > 0),
+    )
+
+
+def plain_replication(result: Replication) -> PlainReplication:
+    metric, effect = ("partial r", result.partial_r) if result.auc is None else ("AUC", result.auc)
+    interval = result.ci_low, result.ci_high
+    return PlainReplication(
+        result.p_value, result.contrast, metric, effect or 0, interval, _rows(result.claims)
     )
 
 

@@ -45,7 +45,7 @@ def load_result(folder: str | PathLike[str]) -> Any:
 
     Returns
     -------
-    Clustering, Comparison or Association
+    Clustering, Comparison, Association or Replication
     """
     folder = Path(folder).expanduser()
     summary = read_summary(folder)

@@ -9,8 +9,8 @@ import pandas as pd
 from brainmix._arrays import edge_matrix
 from brainmix._atlas import Atlas, lacks_names
 from brainmix._inputs import ID, row_labels
-from brainmix._messages import BrainmixError, listing
-from brainmix._results.classes import Clustering, Comparison, Tested, group_names
+from brainmix._messages import ALPHA, BrainmixError, listing
+from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
 from brainmix._tables import cell_text, users_column
 from brainmix._words import contrasts_of, group_title, prominence
 
@@ -39,6 +39,23 @@ class LeadingPair:
     @property
     def input(self) -> str:
         return self.pair["input"]
+
+
+def compared_groups(result: Clustering) -> list[str]:
+    """Return the groups of a comparison, or of its replication."""
+    column = result.parameters.get("group")
+    return group_names(result) or (result.parameters["factors"][column] if column else [])
+
+
+def edge_estimates(result: Replication, input: str) -> np.ndarray:
+    """Return an input's estimates in the first study and in the new one: 2 x edges."""
+    return result._edge_estimates[input_names(result).index(checked_input(result, input))]
+
+
+def shown_switches(result: Tested) -> pd.DataFrame:
+    """Return the switches that are significant, with a clear strongest cluster in both groups."""
+    assert result.switches is not None
+    return result.switches[(result.switches["p_fwe"] <= ALPHA) & ~result.switches["tied"]]
 
 
 def input_names(result: Clustering) -> list[str]:

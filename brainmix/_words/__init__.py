@@ -6,6 +6,6 @@ from brainmix._words.choice import robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
 from brainmix._words.finding import SELECTED, UNITS, finding, prominence
 from brainmix._words.methods import methods, why_left_out
-from brainmix._words.plain import PlainResult, PlainTest, TableRows
+from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows
 from brainmix._words.sentences import notes, reasons, sentence, warnings
 from brainmix._words.summary import details, make_up, ranked_cautions, summary

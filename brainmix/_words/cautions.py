@@ -71,6 +71,11 @@ SUSPICIONS: dict[str, Wording] = {
     "unlike_earlier": "its mean edges have a rank correlation of {between:.2f} with those of the "
     "earlier result, and of {within:.2f} between its own halves. The regions seem to be in another "
     "order, or of another atlas.",
+    "same_subjects": "These subjects have the very data of subjects in the first study: "
+    "{ids:list}. A replication needs new subjects, so leave them out with --where.",
+    "same_people": "{n} of the {total} ids that both studies have are most like their namesakes "
+    "in connectivity, as in {ids:list 3}, so they seem to be the same people. A replication needs "
+    "new subjects.",
     "other_row_order": "{source} has no ids, and its rows seem to be in another order than the "
     "participants: their columns {column} disagree. Give both a column participant_id.",
 }
@@ -212,6 +217,8 @@ OF_TESTS: dict[str, Wording] = {
     "effects apart.",
     "linear_motion": "{name} goes closely with {predictor} (rank correlation {r:.2f}), and a "
     "straight line may not remove all of its effect. Add --covariates 'log({name})'.",
+    "nothing_to_replicate": "The first study's test was not significant (p = {p:p}), so its "
+    "pattern was no finding.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
     "uneven_strength": _imbalance(

@@ -8,7 +8,7 @@ from typing import Any
 from brainmix._messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.choice import doubt_about_k, given_networks, robustness
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title
-from brainmix._words.plain import PlainResult, PlainTest, TableRows
+from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows
 
 UNITS = {"correlation": "r", "fisher_z": "Fisher z", "weights": "its own units"}
 SELECTED = "Intervals are uncorrected, and estimates picked for their significance run high."
@@ -20,13 +20,15 @@ _NO_SWITCH = "No region was shown to switch to another cluster."
 
 def finding(result: PlainResult) -> str:
     test = result.test
-    if test is None:
+    if result.replication:
+        sentences = _replication(result, result.replication)
+    elif test is None:
         sentences = [_clusters(result)]
     elif test.name == "embedding":
         sentences = [_headline(result, test), _regions_of_embedding(test)]
     elif not test.is_significant:
         sentences = [_headline(result, test), *_bounds(result, test), *_exploratory(test)]
-        sentences += [_NO_SWITCH] * test.tests_switches
+        sentences += [_NO_SWITCH] * (test.tests_switches and not test.switches)
     else:
         sentences = [
             _headline(result, test),
@@ -35,12 +37,13 @@ def finding(result: PlainResult) -> str:
             *_measures(test),
             _places(test),
             *_switches(result, test),
+            *_ties(test),
         ]
     if test is not None and (doubt := doubt_about_k(result)):
         sentences.append(
             f"The number of clusters, {result.n_clusters}, is no clear choice: {doubt}."
         )
-    if result.networks:
+    if result.networks and not result.replication:
         sentences.append(given_networks(result))
     if summed_up := robustness(result):
         sentences.append(summed_up)
@@ -122,13 +125,18 @@ def _headline(result: PlainResult, test: PlainTest) -> str:
 
 
 def _evidence(result: PlainResult, test: PlainTest) -> str:
-    parameters = result.parameters
     resample = "permutation" if test.name == "embedding" else "sign flip"
     p_name = "omnibus p" if test.levels else "p"
     parts = [f"{p_name} = {p_text(test.p_value)}", count(test.n_permutations, resample)]
     # It is the overall level's, so it says nothing of an effect on a few edges.
     if test.name == "embedding" or (test.is_significant and _found(test, "input", "attribute")):
         parts.append(f"effect size {test.effect_size:.2f}")
+    return ", ".join(parts + _model_terms(result))
+
+
+def _model_terms(result: PlainResult) -> list[str]:
+    """Say within or across which blocks a test was made, and what it was adjusted for."""
+    parameters, parts = result.parameters, []
     if within := tested_within(result):
         parts.append(within)
     elif blocks := parameters.get("blocks"):
@@ -136,7 +144,41 @@ def _evidence(result: PlainResult, test: PlainTest) -> str:
         parts.append(f"{how} {count(parameters['n_blocks'], 'block')} of {blocks}")
     if adjusted := adjusted_for(result):
         parts.append(f"adjusted for {adjusted}")
-    return ", ".join(parts)
+    return parts
+
+
+def _replication(result: PlainResult, own: PlainReplication) -> list[str]:
+    replicates, (low, high) = own.p_value <= ALPHA, own.interval
+    evidence = [
+        f"out-of-sample {own.metric} = {own.effect:.2f}",
+        f"95% confidence interval {low:.2f} to {high:.2f}",
+        f"one-sided p = {p_text(own.p_value)}",
+        *_model_terms(result),
+    ]
+    chance = 0.5 if own.metric == "AUC" else 0
+    article = "an" if own.metric == "AUC" else "a"
+    return [
+        f"The first study's pattern of edges ({own.contrast}) "
+        f"{'replicates' if replicates else 'was not shown to replicate'} in "
+        f"{result.sample_size('new subject')} ({', '.join(evidence)}).",
+        f"The new data leave room for {article} {own.metric} of up to {high:.2f}, where {chance:g} "
+        "is chance.",
+        _claims(own.claims, is_exploratory=not replicates),
+    ]
+
+
+def _claims(claims: TableRows, *, is_exploratory: bool) -> str:
+    if not claims:
+        return "The first study had no significant pair, region, edge or switch to retest."
+    tested = [claim for claim in claims if claim["p_fwe"] is not None]
+    held = sorted(_significant(claims), key=lambda claim: claim["p_fwe"])
+    among = f"Of the first study's {count(len(claims), 'significant result')}"
+    untested = f" {len(claims) - len(tested)} could not be tested." * (len(tested) < len(claims))
+    if not held:
+        return f"{among}, none was shown to hold after correction.{untested}"
+    names = listing((f"{own['name']} (p = {p_text(own['p_fwe'])})" for own in held), 3)
+    caveat = ", which without the primary test is exploratory" * is_exploratory
+    return f"{among}, {len(held):,} held after correction{caveat}: {names}.{untested}"
 
 
 def _found(test: PlainTest, *kinds: str) -> list[str]:
@@ -296,8 +338,7 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
         return [_NO_SWITCH] * test.tests_switches
     alike = defaultdict(list)
     for switch in test.switches[:_MOST_SWITCHES]:
-        evidence = f"corrected p = {p_text(switch['p_fwe'])}{_ties(result, switch)}"
-        alike[_switch_text(result, switch)].append(f"{switch['name']} ({evidence})")
+        alike[_switch_text(result, switch)].append(_with_p(switch))
     n_regions = len({switch["name"] for switch in test.switches})
     verb = "switch" if n_regions > 1 else "switches"
     sentences = [f"{count(n_regions, 'region')} {verb} cluster."]
@@ -308,14 +349,17 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
     return sentences
 
 
-def _ties(result: PlainResult, switch: dict[str, Any]) -> str:
-    """The p is of a margin's change. Name the groups in which its own sign is uncertain."""
-    tied = [
-        _in_group(result, group)
-        for group in (switch["group_a"], switch["group_b"])
-        if abs(switch[f"margin_{group}"]) < 2 * switch[f"std_error_{group}"]
+def _ties(test: PlainTest) -> list[str]:
+    if not test.ties:
+        return []
+    return [
+        f"The balance between two clusters differs for {listing(map(_with_p, test.ties), 3)}, but "
+        "neither cluster clearly leads in one of the groups, so that is not counted as a switch."
     ]
-    return f"; the two clusters may be tied {joined(tied, 'or')}" if tied else ""
+
+
+def _with_p(row: dict[str, Any]) -> str:
+    return f"{row['name']} (corrected p = {p_text(row['p_fwe'])})"
 
 
 def _in_group(result: PlainResult, group: str) -> str:

@@ -7,7 +7,7 @@ from brainmix._messages import Severity, count, joined, listing, loose
 from brainmix._words.choice import candidates_text, given_networks
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.finding import SELECTED, adjusted_for, tested_within
-from brainmix._words.plain import PlainResult, PlainTest
+from brainmix._words.plain import PlainReplication, PlainResult, PlainTest
 from brainmix._words.preparation import covariate_coding, graph_steps, test_steps
 from brainmix._words.references import Bibliography
 
@@ -34,6 +34,8 @@ def methods(result: PlainResult) -> Methods:
     if test := result.test:
         describe = _embedding_test if test.name == "embedding" else _sign_flip_test
         paragraphs.append(describe(result, test, works))
+    if result.replication:
+        paragraphs.append(_replication(result, result.replication, works))
     software = (
         f"The analysis used brainmix {versions['brainmix']} with random seed "
         f"{result.parameters['random_state']}, and the figures nilearn {versions['nilearn']} "
@@ -210,19 +212,49 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
         )
     return [
         *sentences,
-        *_blocks(result, test),
+        *_blocks(result, has_equal_weights=bool(test.levels)),
         *_levels(test, works),
         *_switches(result, test),
         *_estimates(result, test, works),
     ]
 
 
-def _blocks(result: PlainResult, test: PlainTest) -> list[str]:
+def _replication(result: PlainResult, own: PlainReplication, works: Bibliography) -> list[str]:
+    parameters, kinds = result.parameters, result.inputs["kinds"].values()
+    adjusted = f", adjusted for {adjusted_for(result)}," if adjusted_for(result) else ""
+    sentences = [
+        "The model and the order of the groups were those of the first study. Each new subject's "
+        f"score was the sum of their edges, weighted by that study's estimates ({own.contrast})."
+    ]
+    if "correlation" in kinds:
+        sentences.append("Correlations entered as Fisher z.")
+    if "weights" in kinds:
+        sentences.append("Other edges entered as normal scores, weighted by that study's z scores.")
+    if len(kinds) > 1:
+        sentences.append(
+            "The inputs' standardised scores were weighted by their effect sizes there."
+        )
+    return [
+        *sentences,
+        f"We tested the score{adjusted} by a one-sided sign-flip score test "
+        f"{works.cite('Hemerik et al., 2020', 'De Santis et al., 2025')} with "
+        f"{count(parameters['n_flips'], 'sign flip')}.",
+        *covariate_coding(result),
+        *_blocks(result, has_equal_weights=True),
+        f"The confidence interval of the {own.metric} came from the robust standard error of the "
+        f"score's estimate {works.cite('Bell and McCaffrey, 2002')}, by the delta method.",
+        "The first study's significant pairs of clusters, regions, edges and switches were "
+        "retested one-sided, with the family-wise error among them controlled by the maximum "
+        "statistic.",
+    ]
+
+
+def _blocks(result: PlainResult, *, has_equal_weights: bool) -> list[str]:
     parameters = result.parameters
     if not parameters["blocks"]:
         return []
     rows = f"Rows that share {parameters['blocks']} ({count(parameters['n_blocks'], 'block')})"
-    if not test.levels:
+    if not has_equal_weights:  # format version 2
         own = " Each block had its own intercept." * parameters["within_blocks"]
         return [f"{rows} were flipped together.{own}"]
     sentences = [f"{rows} were flipped together, and weighted so that each block counted once."]
@@ -275,7 +307,8 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
         f"regions{shares * ('weights' in result.inputs['kinds'].values())}. A region switched if "
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
         "difference of those two affinities went significantly with the predictor, corrected for "
-        "all regions and pairs of clusters."
+        "all regions and pairs of clusters. That difference also had to be significantly above 0 "
+        "on one side and below 0 on the other."
     ]
 
 

@@ -23,7 +23,8 @@ class PlainTest:
     tests: TableRows  # empty under the embedding test, as are the pairs
     pairs: TableRows
     regions: TableRows  # the significant ones, largest effect first
-    switches: TableRows  # the significant ones
+    switches: TableRows  # the significant ones that are not tied
+    ties: TableRows  # those that are
     n_untested: int  # regions
     edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
 
@@ -34,6 +35,18 @@ class PlainTest:
     @property
     def tests_switches(self) -> bool:
         return self.levels.get("switches") is not None
+
+
+@dataclass(frozen=True)
+class PlainReplication:
+    """The test of a first study's finding in new subjects."""
+
+    p_value: float
+    contrast: str
+    metric: str  # "AUC" or "partial r"
+    effect: float
+    interval: tuple[float, float]
+    claims: TableRows
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,7 @@ class PlainResult:
     is_resampled: bool
     reference: dict[str, Any] | None
     test: PlainTest | None
+    replication: PlainReplication | None
 
     @property
     def is_comparison(self) -> bool:
@@ -67,6 +81,8 @@ class PlainResult:
         source = self.parameters.get("networks")
         if source is None:
             return None
+        if self.replication:
+            return "those of the first study"
         known = {IN_MEMORY: "given beforehand", "yeo7": "given as Yeo's seven"}
         return known.get(loose(source), f"given as {source}")
 

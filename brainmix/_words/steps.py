@@ -70,6 +70,12 @@ STEPS: dict[str, Wording] = {
     "outside_networks": "{n:count region} outside the given networks grouped as {name}: "
     "{regions:list 6}",
     "informed_clusters": "individual clusters informed by the {source}",
+    # Replications
+    "renamed": "{new!r} taken for the first study's {first!r}",
+    "shared_ids": "{n:count id} that the first study has too taken for other people, as their data "
+    "differ",
+    "edges_unscored": "{n:count edge} left out of the score, as one of the studies lacks them",
+    "regions_unscored": "left out of the score, as one of the studies lacks them: {regions:list}",
     # Designs
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",
@@ -82,6 +88,7 @@ STEPS: dict[str, Wording] = {
     "tested_correlation": "tested as Fisher z, before any threshold",
     "tested_fisher_z": "tested as the Fisher z that it holds, before any threshold",
     "tested_ranks": "tested as normal scores of ranks, on the {n:count edge} that vary",
+    "no_switches": "switches not tested, as {name} enters the model in more than one term",
     "not_tested": "the same in every subject, so not tested",
     # Results of format version 2
     "tested_weights": "tested as normal scores of ranks, on the {n:count edge} that half of the "

@@ -26,7 +26,7 @@ class Cautions(NamedTuple):
 def ranked_cautions(result: PlainResult) -> Cautions:
     def rank(fact: Fact) -> tuple[int, bool, bool]:
         is_of_clusters = fact.kind in OF_CLUSTERS and fact.kind not in _OF_SUBJECTS
-        is_beside_the_point = is_of_clusters == (result.test is not None)
+        is_beside_the_point = is_of_clusters == bool(result.test or result.replication)
         return -fact.severity, is_beside_the_point, fact.kind in _OF_SUBJECTS
 
     doubts = sorted((fact for fact in result.facts if fact.severity >= Severity.DOUBT), key=rank)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from tests.helpers import assert_same_result, contents
+from tests.helpers import assert_same_result, contents, study
 
 
 def test_the_demo_finds_what_it_planted_and_can_run_again(brainmix, tmp_path):
@@ -213,3 +213,21 @@ def test_individual_clusters_and_their_figure(brainmix, files):
     assert "needs --subject" in brainmix("plot out --figure subject --out none.png")[1]
     brainmix(f"{line} --no-subject-clusters --out out")
     assert "no individual clusters" in brainmix("plot out --subject sub-01 --out none.png")[1]
+
+
+def test_a_finding_on_given_networks_is_replicated_with_the_first_studys_atlas(brainmix, files):
+    quick = "--permutations 99 --no-report"
+    assert brainmix(f"compare {files} --group group --networks yeo7 {quick} --out study")[0] == 0
+    matrices, table = study(n_regions=68, moved=[0], seed=1)
+    table = table.rename(columns={"group": "dx"}).replace({"dx": {"a": "control"}})
+    table.to_csv("second.tsv", sep="\t", index=False)
+    np.save("second.npy", matrices)
+    line = f"replicate study --participants second.tsv --input sc=second.npy {quick}"
+    assert "--column group=NAME" in brainmix(f"{line} --out again")[1]
+    line += " --column group=dx --level a=control"
+    assert "would replace the first study" in brainmix(f"{line} --out study")[1]
+    status, text = brainmix(f"{line} --out again")
+    assert (status, "(b minus a) replicates" in text) == (0, True)
+    assert bm.load_result("again").inputs["atlas"] == "desikan68"
+    assert brainmix("plot again --out again.svg")[0] == 0
+    assert "Estimate in the first study" in Path("again.svg").read_text()

@@ -81,6 +81,14 @@ def test_a_subjects_total_weight_does_not_matter():
     assert (own[0].iloc[0] == own[1].iloc[0]).mean() > 0.95
 
 
+def test_absolute_values_give_what_loading_them_gives():
+    matrices = study(noise=0.8)[0]
+    signs = np.triu(np.random.default_rng(0).choice([-1, 1], matrices.shape), 1)
+    signed, loading = matrices * (signs + signs.swapaxes(1, 2)), {"kind": "fisher_z"}
+    own = clustered(signed, loading=loading | {"negatives": "absolute"}).subject_clusters
+    pd.testing.assert_frame_equal(own, clustered(matrices, loading=loading).subject_clusters)
+
+
 def test_one_subject_is_clustered_alone():
     matrix = study(noise=0.8)[0][:1]
     own = clustered(matrix, subject_clusters="own").subject_clusters

@@ -15,7 +15,7 @@ from brainmix._cli import main
 from brainmix._plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
-ON_REAL_DATA = ("2", "3", "5")
+ON_REAL_DATA = ("2", "3", "5", "7")
 
 
 def test_the_readmes_code_blocks_run(tmp_path, monkeypatch):
@@ -99,6 +99,7 @@ def test_links_between_the_pages_lead_somewhere():
         "cluster_regions",
         "compare_groups",
         "associate",
+        "replicate",
         "MultiGraph",
         "SpectralMix",
     ],

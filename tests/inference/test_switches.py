@@ -21,7 +21,7 @@ def compared(matrices, table, kind="fisher_z", atlas=None, **options):
 
 
 def shown(result):
-    return sorted(result.switches.query("p_fwe <= 0.05")["name"])
+    return sorted(result.switches.query("p_fwe <= 0.05 and not tied")["name"])
 
 
 def finding(result):
@@ -62,10 +62,10 @@ def test_figures_mark_the_tested_switches_alone(result, draw):
     def words(own):
         return " ".join(text.get_text() for text in draw(own).findobj(Text))
 
-    assert "Shown to switch: 1 region" in words(result)
+    assert "Switches: 1 region" in words(result)
     noise = compared(*study((6, 6), 68, noise=3), atlas="desikan68")
     assert noise.regions["changed"].sum() > 10
-    assert "Shown to switch: 0 regions" in words(noise)
+    assert "Switches: 0 regions" in words(noise)
     assert "chance" in words(noise)
 
 
@@ -94,12 +94,48 @@ def test_weaker_connectivity_changes_every_margin_and_switches_nothing():
     assert "No region was shown to switch" in finding(result)
 
 
-def test_a_margin_that_may_be_zero_in_one_group_is_called_a_tie():
-    matrices, table = study((15, 15), moved=[0])
-    leaning = 0.5 + 0.002 * (np.arange(1, 30) % 3 == 1) - 0.3 * (np.arange(1, 30) % 3 == 2)
-    noise = np.outer(np.linspace(-0.1, 0.1, 15), np.arange(1, 30) % 3 == 1)
-    matrices[15:, 0, 1:] = matrices[15:, 1:, 0] = leaning + noise
-    assert "the two clusters may be tied in b)" in finding(compared(matrices, table))
+def test_a_region_that_is_cut_off_is_tied_and_no_switch():
+    matrices, table = study((15, 15))
+    noise = np.random.default_rng(0).normal(0, 0.05, (15, 29))
+    noise += 0.25 - noise.mean(axis=0)
+    matrices[15:, 0, 1:] = matrices[15:, 1:, 0] = noise + 0.003 * (np.arange(1, 30) % 3 == 1)
+    result = compared(matrices, table)
+    assert result.switches[["name", "p_fwe", "tied"]].values.tolist() == [["region_1", 0.005, True]]
+    assert "No region was shown to switch" in finding(result)
+    assert "differs for region_1 (corrected p = 0.005), but neither" in finding(result)
+
+
+@pytest.mark.parametrize("n_lacking", [25, 20])
+def test_a_global_shift_is_no_switch_though_one_group_lacks_regions(n_lacking):
+    matrices, table = study((25, 25), noise=0.03)
+    ties = np.where(np.arange(1, 30) % 3 == 0, 0.55, 0.5) - 0.3 * (np.arange(1, 30) % 3 == 2)
+    matrices[:, 0, 1:] = matrices[:, 1:, 0] = ties + matrices[:, 0, 1:] / 50
+    matrices[25:] += 0.2
+    matrices[-n_lacking:, 3:21:3] = matrices[-n_lacking:, :, 3:21:3] = np.nan
+    assert shown(compared(matrices, table)) == []
+
+
+def test_a_region_whose_own_cluster_one_group_lacks_does_not_switch_among_the_others():
+    matrices, table = study((15, 15), noise=0.03)
+    matrices[:15, 0, 1::3] = matrices[:15, 1::3, 0] = matrices[:15, 0, 1::3] + 0.1
+    matrices[15:, 0, 2::3] = matrices[15:, 2::3, 0] = matrices[15:, 0, 2::3] + 0.1
+    matrices[15:, 3::3] = matrices[15:, :, 3::3] = np.nan
+    assert compared(matrices, table).switches.empty
+
+
+def test_dropouts_do_not_carry_a_change_across_zero():
+    matrices, table = study((40, 12), noise=0.03)
+    lean = np.repeat([0, 0.55, 0.3], [12, 28, 12])[:, None]  # towards a second cluster
+    matrices[:, 0, 1::3] = matrices[:, 1::3, 0] = matrices[:, 0, 1::3] + lean
+    result = compared(matrices, table.assign(person=np.arange(52) % 40), blocks="person")
+    assert result.p_value <= 0.05
+    assert result.switches.empty
+
+
+def test_a_predictor_beside_its_square_has_no_test_of_switches():
+    result = compared(*study(moved=[0]), predictor="age", covariates="age^2")
+    assert np.isnan(result.omnibus["p_uncorrected"].iloc[-1])
+    assert "switches not tested, as age enters" in " ".join(result.notes)
 
 
 def test_a_site_that_moves_a_region_is_no_switch_once_it_is_a_stratum():

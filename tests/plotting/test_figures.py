@@ -17,6 +17,7 @@ from brainmix._plotting import FIGURES, palette
 from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}
+del DRAW["replication"]  # which takes another kind of result
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,7 @@ def dots(axes):
     return [found for found in axes.collections if isinstance(found, PathCollection)]
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", DRAW)
 def test_each_figure_is_written_and_leaves_matplotlib_alone(result, name, tmp_path):
     import matplotlib.pyplot as plt
 
@@ -53,7 +54,7 @@ print([key for key in before if key != "backend" and before[key] != mpl.rcParams
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", DRAW)
 def test_each_figure_draws_into_the_callers_axes_or_figure(result, name):
     n_panels = {"contributions": 3}.get(
         name, 1 + (name in ("groups", "subject", "cluster-pairs", "edges", "robustness"))

@@ -1,0 +1,198 @@
+"""Bring a new cohort into the terms of a first study, and check that its subjects are new."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.stats import binom
+
+from brainmix._analysis.record import source_text
+from brainmix._arrays import Unit
+from brainmix._atlas import lacks_names
+from brainmix._clusters import mean_measures
+from brainmix._cohort import Sample
+from brainmix._deciding import heed, suspicion
+from brainmix._inputs import ID, same_values
+from brainmix._messages import BrainmixError, Fact, listing, loose, note
+from brainmix._options import ReplicateOptions, TestOptions
+from brainmix._results import ResultPart, Tested, as_result, atlas_of, check_same_regions, facts_of
+from brainmix._tables import cell_text, find_column
+
+_COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
+_SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies
+_BY_CHANCE = 1e-4
+
+
+def first_study(source: Any) -> Tested:
+    """Return the result to replicate, from itself or its folder."""
+    first = as_result(source)
+    if not isinstance(first, Tested):
+        given = repr(str(source)) if first is None and isinstance(source, str) else None
+        raise BrainmixError(
+            "replicate takes a result of compare_groups or associate, or its folder, and then the "
+            f"new cohort. It got {given or f'a {type(first or source).__name__}'}."
+        )
+    if first.edges is None:
+        raise BrainmixError(
+            "The first study used the embedding test, which has no estimates to replicate. Run it "
+            "again with the default test."
+        )
+    return first
+
+
+def first_options(first: Tested, options: ReplicateOptions) -> TestOptions:
+    """Return the options that put the first study's question to the new subjects."""
+    return TestOptions(
+        networks=first,
+        n_bootstraps=0,
+        covariates=first.parameters["covariates"],
+        strata=first.parameters["strata"],
+        blocks=options.blocks or first.parameters["blocks"],
+        n_permutations=options.n_permutations,
+        random_state=options.random_state,
+        n_jobs=options.n_jobs,
+    )
+
+
+def in_terms_of(first: Tested, sample: Sample, options: ReplicateOptions) -> Sample:
+    """Return the sample with the first study's regions, inputs, columns and groups."""
+    check_same_regions(first, sample.atlas)
+    if lacks_names(sample.atlas.regions["name"]):
+        store = replace(sample.store, names=first.regions["name"].to_numpy(dtype=object))
+        sample = replace(sample, atlas=atlas_of(first), store=store)
+    _check_inputs(first, sample)
+    if list(sample.store.edges) != list(first.inputs["kinds"]):
+        sample = sample.only(list(first.inputs["kinds"]), options.n_jobs)
+    _check_all_used(first, options)
+    table = _with_columns(first, sample.participants, options)
+    for name, levels in first.parameters["factors"].items():
+        table[name] = _as_factor(table[name], levels, options.levels)
+    renamings = [*options.columns.items(), *options.levels.items()]
+    facts = [note("renamed", first=cell_text(old), new=cell_text(new)) for old, new in renamings]
+    return replace(sample, participants=table, shared_facts=sample.shared_facts + facts)
+
+
+def _check_inputs(first: Tested, sample: Sample) -> None:
+    units = sample.store.units
+    for name, kind in first.inputs["kinds"].items():
+        if name not in units:
+            raise BrainmixError(
+                f"The first study has the input {name!r}, and this cohort only {listing(units)}. "
+                f"Load it under that name, as in --input {name}=PATH."
+            )
+        if (kind == Unit.WEIGHTS) != (units[name] is Unit.WEIGHTS):
+            raise BrainmixError(
+                f"{name} held {kind} in the first study, and holds {units[name]} here. If that is "
+                "misread, say what it is with --kind."
+            )
+
+
+def _model_columns(first: Tested) -> list[str]:
+    parameters = first.parameters
+    covariates = [fact.values["name"] for fact in facts_of(first) if fact.kind in _COVARIATE_FACTS]
+    names = *parameters["factors"], *covariates, parameters["strata"], parameters["blocks"]
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions) -> pd.DataFrame:
+    """Give the table each column of the first study's model, under that study's name."""
+    renamed, columns = {loose(old): new for old, new in options.columns.items()}, {}
+    for name in _model_columns(first):
+        if options.blocks and name == first.parameters["blocks"]:
+            continue
+        try:
+            columns[name] = table[find_column(table, renamed.get(loose(name), name))]
+        except BrainmixError as error:
+            raise BrainmixError(
+                f"The first study's model needs {name!r}, and {error} If it has another name here, "
+                f"give --column {name}=NAME (columns={{{name!r}: ...}})."
+            ) from None
+    for fact in facts_of(first):
+        if fact.kind == "categorical_covariate":  # its numbers are codes here too
+            columns[fact.values["name"]] = columns[fact.values["name"]].astype("category")
+    respelled = [own for own in table if own not in columns and loose(own) in map(loose, columns)]
+    return table.drop(columns=respelled).assign(**columns)
+
+
+def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, Any]) -> Any:
+    """Return a factor of the predictor as it was: numbers, or the same groups in their order."""
+    if levels is None:
+        if pd.to_numeric(column.dropna().astype(object), errors="coerce").isna().all():
+            raise BrainmixError(f"{column.name!r} held numbers in the first study, and not here.")
+        return column.astype(object) if column.dtype == "category" else column
+    cells = column.astype(object).map(cell_text, na_action="ignore")
+    known, meanings = list(cells.dropna().unique()), dict[str, str]()
+    new_names = {cell_text(old): cell_text(new) for old, new in renamed.items()}
+    for level in levels:
+        meanings |= dict.fromkeys(same_values(new_names.get(level, level), known), level)
+    if set(meanings) != set(known) or set(meanings.values()) != set(levels):
+        raise BrainmixError(
+            f"In the first study {column.name!r} has {listing(levels)}, and here {listing(known)}. "
+            f"Match them with --level {levels[0]}=NAME (levels={{{levels[0]!r}: ...}}), and leave "
+            "other groups out with --where."
+        )
+    return pd.Categorical(cells.map(meanings), levels, ordered=True)
+
+
+def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
+    levels = [level for own in first.parameters["factors"].values() for level in own or ()]
+    for option, given, known, spelled in [
+        ("columns", options.columns, _model_columns(first), loose),
+        ("levels", options.levels, levels, cell_text),
+    ]:
+        if unknown := [name for name in given if spelled(name) not in map(spelled, known)]:
+            raise BrainmixError(
+                f"{option} goes from the first study's names to the new ones, and that study has "
+                f"no {listing(unknown)}. It has: {listing(known) or 'none'}."
+            )
+
+
+def check_and_record(first: Tested, sample: Sample, options: ReplicateOptions) -> ResultPart[None]:
+    """Check that the subjects are new, and record how they were matched to the first study."""
+    parameters = {
+        "result": source_text(options.result),
+        "columns": options.columns,
+        "levels": options.levels,
+    }
+    return ResultPart(None, parameters=parameters, facts=_check_subjects_are_new(first, sample))
+
+
+def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
+    """Refuse subjects of the first study. Ids may clash by chance, so their data decide."""
+    earlier, new = _fingerprints(first, sample)
+    if not earlier.shape[1]:
+        return []
+    ids, earlier_ids = sample.participants[ID].to_numpy(), first.subjects[ID].to_numpy()
+    tree, facts = KDTree(earlier), []
+    if (is_copy := tree.query(new, p=np.inf)[0] < _SAME_DATA).any():
+        copies = np.array(sample.ids)[is_copy]
+        facts.append(suspicion("same_subjects", is_strong=True, name=ID, ids=copies))
+    elif n_shared := len(set(ids) & set(earlier_ids)):
+        # The same people, scanned or processed again, are still most like themselves.
+        alike = sorted(set(ids[earlier_ids[tree.query(new)[1]] == ids]))
+        chance = min(8 / len(set(earlier_ids)), 1)  # ids may run in the order of groups and sites
+        facts.append(note("shared_ids", n=n_shared))
+        if binom.sf(len(alike) - 1, n_shared, chance) < _BY_CHANCE:
+            values = {"name": ID, "n": len(alike), "total": n_shared, "ids": alike}
+            facts = [suspicion("same_people", is_strong=True, **values)]
+    return heed(facts, sample.trusted)
+
+
+def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Return each study's subjects x network measures, standardised by the first study."""
+    assert first.network_measures is not None
+    labels, earlier, new = first.clusters().to_numpy(int, na_value=0) - 1, [], []
+    for name, edges in sample.store.edges.items():
+        saved = first.network_measures[first.network_measures["input"] == name]
+        unit, first_unit = sample.store.units[name], Unit(first.inputs["kinds"][name])
+        parts = [mean_measures(unit.convert(own, first_unit), labels) for _, own in edges.chunks()]
+        for measure in "within", "between":
+            earlier.append(saved[measure].to_numpy(float).reshape(len(first.subjects), -1))
+            new.append(np.concatenate([own[measure] for own in parts]))
+    before, now = pd.DataFrame(np.hstack(earlier)), pd.DataFrame(np.hstack(new))
+    varies = before.std() > 0
+    scaled = [(own - before.mean()) / before.std() for own in (before, now)]
+    before, now = (own.loc[:, varies].fillna(0) for own in scaled)
+    return before.to_numpy(), now.to_numpy()

@@ -1,0 +1,287 @@
+"""Test a first study's pattern of edges, and each of its significant results, in new subjects."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from brainmix._arrays import Stack, Unit, regions_with
+from brainmix._cohort import Sample
+from brainmix._design import Design, Term
+from brainmix._inference import (
+    Features,
+    adjusted_means,
+    as_means,
+    auc_of,
+    by_pair,
+    by_region,
+    estimate,
+    estimates_along,
+    in_memory,
+    one_sided_tests,
+    partial_r_of,
+    region_affinities,
+    weighted_sums,
+)
+from brainmix._messages import ALPHA, BrainmixError, Fact, about, doubt, note
+from brainmix._options import TestOptions
+from brainmix._results import (
+    ReplicationFields,
+    ResultPart,
+    Tested,
+    participants_column,
+    shown_switches,
+)
+from brainmix._tables import text
+from brainmix._words import contrasts_of
+
+
+@dataclass(frozen=True)
+class _Input:
+    """One input in both studies. Arrays are contrasts x edges, with NaN where either lacks one."""
+
+    name: str
+    edges: Features  # of the new subjects
+    first_unit: Unit
+    before: np.ndarray
+    now: np.ndarray
+    z_scores: np.ndarray  # of the first study
+
+    @property
+    def is_shared(self) -> np.ndarray:
+        return ~np.isnan(self.before[0])
+
+    def pattern(self, contrast: int) -> np.ndarray:
+        """Return each edge's weight in the score. Weights are tested by rank, so theirs is z."""
+        own = self.z_scores if self.first_unit is Unit.WEIGHTS else self.before
+        return np.nan_to_num(own[contrast])
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """A significant result of the first study, as one value for each new subject."""
+
+    level: str
+    name: str
+    input: str
+    contrast: str
+    combination: np.ndarray  # of the predictor's contrasts, which is what is estimated
+    before: float
+    sign: float  # of the first study's test
+    values: np.ndarray  # in the first study's units
+    tested: np.ndarray  # the same, on the scale of the test
+    can_hold: bool = True
+
+
+def test_replication(
+    first: Tested, sample: Sample, design: Design, options: TestOptions
+) -> ResultPart[ReplicationFields]:
+    """Run the primary test of the subjects' scores, and retest each claim."""
+    model, inputs = (
+        design.model,
+        [_in_both(first, sample, design, own) for own in sample.store.edges],
+    )
+    contrast = int(np.nansum([own.z_scores**2 for own in inputs], axis=(0, 2)).argmax())
+    score = _score(first, inputs, contrast)
+    direction = np.eye(model.predictor.shape[1])[[contrast]]
+    flips = options.n_permutations, options.random_state
+    primary = one_sided_tests(model, score[:, None], direction, *flips)
+    if np.isnan(primary.p_fwe[0]):
+        raise BrainmixError("There is nothing to test: the covariates explain the whole score.")
+    are_groups = model.is_categorical and len(design.factors) == 1
+    effect = (auc_of if are_groups else partial_r_of)(model, score, contrast)
+    claims = [claim for own in inputs for claim in _edge_claims(first, own)]
+    claims += [claim for own in inputs for claim in _switch_claims(first, own, design)]
+    fields: ReplicationFields = {
+        "p_value": float(primary.p_fwe[0]),
+        "contrast": contrasts_of(design.levels)[contrast].label,
+        "auc": float(effect.value) if are_groups else None,
+        "partial_r": None if are_groups else float(effect.value),
+        "ci_low": float(effect.low),
+        "ci_high": float(effect.high),
+        "claims": _retest(claims, design, options),
+        "_edge_estimates": np.array(
+            [[own.before[contrast], own.now[contrast]] for own in inputs], np.float32
+        ),
+    }
+    facts = design.facts + [fact for own in inputs for fact in _unscored(own, sample)]
+    if first.p_value > ALPHA:
+        facts.append(doubt("nothing_to_replicate", p=first.p_value))
+    parameters = design.parameters() | {"n_flips": primary.n_flips}
+    return ResultPart(fields, subject_columns={"score": score}, parameters=parameters, facts=facts)
+
+
+def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input:
+    assert first.edges is not None
+    saved, contrasts = first.edges[first.edges["input"] == name], contrasts_of(design.levels)
+    columns = [f"estimate_{own.key}" for own in contrasts] if contrasts[1:] else ["estimate"]
+    before = saved[columns].to_numpy(float).T
+    # The saved z is that of the edge's leading contrast, and the others are in proportion to it.
+    shares = saved[columns].div(saved["estimate"], axis=0).replace([np.inf, -np.inf], np.nan)
+    z_scores = shares.mul(saved["z_score"], axis=0).to_numpy(float).T
+    edges, unit = sample.store.edges[name], sample.store.units[name]
+    first_unit = Unit(first.inputs["kinds"][name])
+    converted = edges if unit is first_unit else Stack.of(unit.convert(edges.read(), first_unit))
+    no_sets = sparse.csr_array((edges.width, 0))
+    now = estimate(design.model, converted, no_sets, no_sets).edges
+    before, now, z_scores = np.where(np.isnan(before + now), np.nan, [before, now, z_scores])
+    return _Input(name, Features(converted, first_unit), first_unit, before, now, z_scores)
+
+
+def _score(first: Tested, inputs: list[_Input], contrast: int) -> np.ndarray:
+    """Return each subject's standardised score. Inputs count by their first effect sizes."""
+    assert first.tests is not None
+    sizes = first.tests.query("kind == 'input'").set_index("name")["effect_size"].fillna(0)
+    total = np.zeros(len(inputs[0].edges.values))
+    for own in inputs:
+        pattern, score = own.pattern(contrast), np.zeros(len(total))
+        for columns, chunk in own.edges.chunks():
+            centred = pd.DataFrame(chunk) - pd.DataFrame(chunk).mean()
+            score += centred.fillna(0).to_numpy() @ pattern[columns]
+        total += score / (score.std() or np.inf) * (sizes[own.name] if sizes.any() else 1)
+    if not total.any():
+        raise BrainmixError("There is nothing to test: no edge of the first study varies here.")
+    return total / total.std(ddof=1)
+
+
+def _unscored(own: _Input, sample: Sample) -> list[Fact]:
+    if own.is_shared.all():
+        return []
+    if (lacking := ~regions_with(own.is_shared)).any():
+        return about(own.name, [note("regions_unscored", regions=sample.store.names[lacking])])
+    return about(own.name, [note("edges_unscored", n=np.sum(~own.is_shared))])
+
+
+def _significant(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
+    """Return an input's significant rows, indexed by their position among that input's rows."""
+    if table is None:
+        return pd.DataFrame()
+    own = table[table["input"] == name].reset_index(drop=True)
+    return own[own["p_fwe"] <= ALPHA]
+
+
+def _edge_claims(first: Tested, own: _Input) -> list[_Claim]:
+    """Return the pairs, regions and edges, each of which is a weighted mean of edges."""
+    labels = [contrast.label for contrast in contrasts_of(first.parameters["factors"])]
+    clusters = first.clusters().to_numpy(int, na_value=0) - 1
+    of_pairs, of_regions = as_means(by_pair(clusters), own.is_shared), by_region(len(clusters))
+    before, found = np.nan_to_num(own.before), []
+    for place, pair in _significant(first.cluster_pairs, own.name).iterrows():
+        ends = pair["name_a"], pair["name_b"]
+        name = f"within {ends[0]}" if ends[0] == ends[1] else f"{ends[0]} with {ends[1]}"
+        found.append(("pairs", name, pair["contrast"], pair["z_score"], of_pairs[:, [place]]))
+    is_found = (first.regions["input"] == own.name) & (first.regions["p_fwe"] <= ALPHA)
+    for place, region in first.regions[is_found].iterrows():
+        # A region has no one direction, so each of its edges weighs as its first estimate.
+        weights = of_regions[:, [place]] * before[labels.index(region["contrast"]), :, None]
+        weights = weights / (abs(weights).sum() or 1)
+        found.append(("regions", region["name"], region["contrast"], 1, weights))
+    for place, edge in _significant(first.edges, own.name).iterrows():
+        weights = sparse.csr_array(
+            ([1.0 * own.is_shared[place]], ([place], [0])), (len(before.T), 1)
+        )
+        name = f"{edge['region_a']} with {edge['region_b']}"
+        found.append(("edges", name, edge["contrast"], edge["z_score"], weights))
+    if not found:
+        return []
+    weights = sparse.hstack([column for *_, column in found], format="csr")
+    values, tested = _subject_values(own, weights)
+    estimates, claims = before @ weights, []
+    for number, (level, name, contrast, z_score, _) in enumerate(found):
+        place = labels.index(contrast)
+        is_lost = np.isnan(values[:, number]).all()
+        claims.append(
+            _Claim(
+                level=level,
+                name=name,
+                input=own.name,
+                contrast=contrast,
+                combination=np.eye(len(labels))[place],
+                before=np.nan if is_lost else estimates[place, number],
+                sign=1 if z_score >= 0 else -1,
+                values=values[:, number],
+                tested=tested[:, number],
+            )
+        )
+    return claims
+
+
+def _subject_values(own: _Input, weights: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Return subjects x claims, in the input's units and on the scale of the test."""
+    sums = partial(weighted_sums, own.edges.values, weights)
+    values = np.concatenate([chunk for _, chunk in sums(np.asarray)])
+    if own.first_unit is Unit.WEIGHTS:
+        ranked = Features(Stack.of(values), Unit.WEIGHTS)
+        return values, np.hstack([chunk for _, chunk in ranked.chunks()])
+    return values, np.concatenate([chunk for _, chunk in sums(own.first_unit.additive)])
+
+
+def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
+    """Return the switches. One holds only if its margin changes sign again."""
+    if (
+        first.switches is None
+        or (switches := shown_switches(first).query("input == @own.name")).empty
+    ):
+        return []
+    clusters, titles = (
+        first.clusters().to_numpy(int, na_value=0) - 1,
+        first.parameters["switch_groups"],
+    )
+    affinities = (
+        region_affinities(own.edges, own.is_shared, clusters, in_memory).read().astype(float)
+    )
+    affinities = affinities.reshape(len(affinities), len(clusters), -1)
+    [factor], claims = design.factors, []
+    groups = factor.group_rows()
+    if factor.levels is None:  # at the first study's percentiles
+        ends = Term("", participants_column(first, factor.name).to_numpy(float)).ends()
+        groups = np.array(ends)[:, None] - factor.values.mean()
+    for switch in switches.to_dict("records"):
+        a, b = switch["group_a"], switch["group_b"]
+        of_region = affinities[:, list(first.regions["name"]).index(switch["name"])]
+        margin = of_region[:, switch[f"cluster_{b}"] - 1] - of_region[:, switch[f"cluster_{a}"] - 1]
+        rows = groups[[list(titles).index(a), list(titles).index(b)]]
+        means = adjusted_means(replace(design.model, groups=rows), Stack.of(margin[:, None]))[:, 0]
+        claims.append(
+            _Claim(
+                level="switches",
+                name=f"{switch['name']} from {switch[f'name_{a}']} to {switch[f'name_{b}']}",
+                input=own.name,
+                contrast=f"{titles[b]} minus {titles[a]}",
+                combination=rows[1] - rows[0],
+                before=switch["estimate"],
+                sign=1,
+                values=margin,
+                tested=margin,
+                can_hold=not (means[0] > 0 or means[1] < 0),
+            )
+        )
+    return claims
+
+
+def _retest(claims: list[_Claim], design: Design, options: TestOptions) -> pd.DataFrame:
+    model, numbers = design.model, np.full((5, len(claims)), np.nan)
+    estimates, low, high, z_score, p_fwe = numbers
+    if claims:
+        values = np.column_stack([claim.values for claim in claims])
+        combinations = np.array([claim.combination for claim in claims])
+        for combination in np.unique(combinations, axis=0):
+            alike = (combinations == combination).all(axis=1)
+            found = estimates_along(model, values[:, alike], combination)
+            estimates[alike], low[alike], high[alike] = np.vstack([found.values, *found.interval()])
+        tested = np.column_stack([claim.sign * claim.tested for claim in claims])
+        flips = options.n_permutations, options.random_state
+        tests = one_sided_tests(model, tested, combinations, *flips)
+        z_score[:] = tests.z_score
+        p_fwe[:] = np.where([claim.can_hold for claim in claims], tests.p_fwe, 1)
+    words = {
+        name: pd.Series(text([getattr(claim, name) for claim in claims]), dtype=str)
+        for name in ("level", "name", "input", "contrast")
+    }
+    before = np.array([claim.before for claim in claims], float)
+    names = "estimate", "ci_low", "ci_high", "z_score", "p_fwe"
+    return pd.DataFrame(
+        words | {"estimate_before": before} | dict(zip(names, numbers, strict=True))
+    )
