@@ -47,7 +47,7 @@ def test_a_real_effect_replicates_at_every_level_with_both_estimates(first):
     assert (again.claims["p_fwe"] <= 0.05).all()
     fresh = bm.compare_groups(cohort, "group", networks=first, **QUICK, **FLIPS)
     for level, name in ("pairs", "cluster_pairs"), ("edges", "edges"), ("switches", "switches"):
-        claims, before = again.claims.query("level == @level"), getattr(first, name)
+        claims, before = again.claims[again.claims["level"] == level], getattr(first, name)
         found = before["p_fwe"] <= 0.05
         np.testing.assert_allclose(claims["estimate_before"], before["estimate"][found])
         shared = [own for own in ("estimate", "ci_low", "ci_high") if own in before]
@@ -140,8 +140,7 @@ def test_blocks_are_the_first_studys_unless_the_new_rows_have_others(first):
 
     within = bm.compare_groups(cohort_of(edit=paired), "group", blocks="person", **FIRST)
     new = cohort_of(seed=1, edit=paired)
-    with refuses("People repeat"):
-        bm.replicate(first, new, **FLIPS)
+    assert "--blocks person" in bm.replicate(first, new, **FLIPS).warnings[0]
     for again in bm.replicate(within, new, **FLIPS), bm.replicate(first, new, blocks="person"):
         assert "replicates in 30 scans of 15 new people" in finding(again)
         assert "within the 15 people" in finding(again)
