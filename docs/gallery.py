@@ -20,6 +20,8 @@ def figures(data: Path) -> dict:
     )
     model = {"covariates": ["age", "sex", "mean_fd"], "strata": "site"}
     autism = bm.compare_groups(abide, "group", levels=["td", "asd"], robustness=True, **model)
+    sites = sorted(set(abide.participants["site"]))
+    first = bm.compare_groups(abide.select(site=sites[::2]), "group", levels=["td", "asd"], **model)
 
     labels = data / "formats/surface/lh.Schaefer2018_100Parcels_7Networks_order.annot"
     mean = {"fc": data / "hcp_enigma/funcMatrix_ctx_schaefer_100.csv"}
@@ -44,6 +46,7 @@ def figures(data: Path) -> dict:
         "subject": bm.plot_subject(both, "sub-01"),
         "moves": bm.plot_moves(autism),
         "null": bm.plot_null(autism),
+        "replication": bm.plot_replication(bm.replicate(first, abide.select(site=sites[1::2]))),
         "robustness": bm.plot_robustness(autism),
         "scales": bm.plot_scales(autism),
         "ncut": bm.plot_ncut(autism),
