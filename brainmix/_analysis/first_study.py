@@ -15,14 +15,24 @@ from brainmix._clusters import mean_measures
 from brainmix._cohort import Sample
 from brainmix._deciding import heed, suspicion
 from brainmix._inputs import ID, same_values
-from brainmix._messages import BrainmixError, Fact, listing, loose, note
+from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
 from brainmix._options import ReplicateOptions, TestOptions
-from brainmix._results import ResultPart, Tested, as_result, atlas_of, check_same_regions, facts_of
+from brainmix._results import (
+    ResultPart,
+    Tested,
+    as_result,
+    atlas_of,
+    check_same_regions,
+    facts_of,
+    mean_edges,
+    participants_column,
+)
 from brainmix._tables import cell_text, find_column
 
 _COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies
 _BY_CHANCE = 1e-4
+_OTHER_UNIT = 5  # the ratio of standard deviations
 
 
 def first_study(source: Any) -> Tested:
@@ -71,6 +81,7 @@ def in_terms_of(first: Tested, sample: Sample, options: ReplicateOptions) -> Sam
         table[name] = _as_factor(table[name], levels, options.levels)
     renamings = [*options.columns.items(), *options.levels.items()]
     facts = [note("renamed", first=cell_text(old), new=cell_text(new)) for old, new in renamings]
+    facts += _other_codings(first, table)
     return replace(sample, participants=table, shared_facts=sample.shared_facts + facts)
 
 
@@ -107,7 +118,8 @@ def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions)
         except BrainmixError as error:
             raise BrainmixError(
                 f"The first study's model needs {name!r}, and {error} If it has another name here, "
-                f"give --column {name}=NAME (columns={{{name!r}: ...}})."
+                f"give --column {name}=NAME (columns={{{name!r}: ...}}). If everyone has the same "
+                "value, add a column that says so."
             ) from None
     for fact in facts_of(first):
         if fact.kind == "categorical_covariate":  # its numbers are codes here too
@@ -127,13 +139,33 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
     new_names = {cell_text(old): cell_text(new) for old, new in renamed.items()}
     for level in levels:
         meanings |= dict.fromkeys(same_values(new_names.get(level, level), known), level)
-    if set(meanings) != set(known) or set(meanings.values()) != set(levels):
+    if set(meanings) == set(known) and set(meanings.values()) != set(levels):
+        raise BrainmixError(
+            f"The first study compared {listing(levels)}, and {column.name!r} has only "
+            f"{listing(known)} here. Run the first study again on those groups, with --where."
+        )
+    if set(meanings) != set(known):
         raise BrainmixError(
             f"In the first study {column.name!r} has {listing(levels)}, and here {listing(known)}. "
             f"Match them with --level {levels[0]}=NAME (levels={{{levels[0]!r}: ...}}), and leave "
             "other groups out with --where."
         )
     return pd.Categorical(cells.map(meanings), levels, ordered=True)
+
+
+def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
+    """Warn of a measure that is now text, or whose spread suggests another unit."""
+    facts, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
+    for name in _model_columns(first):
+        before, now = participants_column(first, name), table[name]
+        is_measure = before.dtype.kind in "iuf" and before.nunique() > 2
+        if not is_measure or now.dtype == "category" or name in labelling:
+            continue
+        ratio = pd.to_numeric(now, errors="coerce").std() / before.std()
+        is_tested = name in first.parameters["factors"]  # a covariate's unit does not matter
+        if np.isnan(ratio) or (is_tested and not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT):
+            facts.append(doubt("other_coding", name=name, low=before.min(), high=before.max()))
+    return facts
 
 
 def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
@@ -166,7 +198,7 @@ def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
         return []
     ids, earlier_ids = sample.participants[ID].to_numpy(), first.subjects[ID].to_numpy()
     tree, facts = KDTree(earlier), []
-    if (is_copy := tree.query(new, p=np.inf)[0] < _SAME_DATA).any():
+    if (is_copy := _are_copies(tree, earlier, new)).any():
         copies = np.array(sample.ids)[is_copy]
         facts.append(suspicion("same_subjects", is_strong=True, name=ID, ids=copies))
     elif n_shared := len(set(ids) & set(earlier_ids)):
@@ -180,6 +212,20 @@ def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
     return heed(facts, sample.trusted)
 
 
+def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Flag new subjects who equal an earlier one, or are far nearer to one than to the next.
+
+    Among strangers in d dimensions, the ratio of those distances is below t with probability t^d.
+    The earlier subjects' own neighbours give d (Facco et al. 2017).
+    """
+    _, nearest, second = tree.query(earlier, k=3)[0].T
+    apart = nearest > 0
+    dimensions = max(apart.sum() / (np.log(second[apart] / nearest[apart]).sum() + 1), 1)
+    nearest, second = tree.query(new, k=2)[0].T
+    is_near = nearest < second * (_BY_CHANCE / len(new)) ** (1 / dimensions)
+    return is_near | (tree.query(new, p=np.inf)[0] < _SAME_DATA)
+
+
 def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Return each study's subjects x network measures, standardised by the first study."""
     assert first.network_measures is not None
@@ -187,7 +233,12 @@ def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray
     for name, edges in sample.store.edges.items():
         saved = first.network_measures[first.network_measures["input"] == name]
         unit, first_unit = sample.store.units[name], Unit(first.inputs["kinds"][name])
-        parts = [mean_measures(unit.convert(own, first_unit), labels) for _, own in edges.chunks()]
+        # Edges that this whole cohort lacks would shift every measure, and hide a copy.
+        lacking, mean = np.isnan(edges.known_mean()), mean_edges(first)[name]
+        chunks = (
+            np.where(lacking, mean, unit.convert(own, first_unit)) for _, own in edges.chunks()
+        )
+        parts = [mean_measures(chunk, labels) for chunk in chunks]
         for measure in "within", "between":
             earlier.append(saved[measure].to_numpy(float).reshape(len(first.subjects), -1))
             new.append(np.concatenate([own[measure] for own in parts]))

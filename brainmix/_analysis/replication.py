@@ -25,7 +25,7 @@ from brainmix._inference import (
     region_affinities,
     weighted_sums,
 )
-from brainmix._messages import ALPHA, BrainmixError, Fact, about, doubt, note
+from brainmix._messages import ALPHA, BrainmixError, Fact, about, doubt, note, threat
 from brainmix._options import TestOptions
 from brainmix._results import (
     ReplicationFields,
@@ -106,11 +106,19 @@ def test_replication(
             [[own.before[contrast], own.now[contrast]] for own in inputs], np.float32
         ),
     }
-    facts = design.facts + [fact for own in inputs for fact in _unscored(own, sample)]
+    facts = list(map(_for_first_study, design.facts))
+    facts += [fact for own in inputs for fact in _unscored(own, sample)]
     if first.p_value > ALPHA:
         facts.append(doubt("nothing_to_replicate", p=first.p_value))
     parameters = design.parameters() | {"n_flips": primary.n_flips}
     return ResultPart(fields, subject_columns={"score": score}, parameters=parameters, facts=facts)
+
+
+def _for_first_study(fact: Fact) -> Fact:
+    """A replication keeps the model, so advice to add a covariate is advice for both studies."""
+    if fact.kind != "unadjusted_confound":
+        return fact
+    return threat(fact.kind, **fact.values | {"flag": f"{fact.values['flag']} to the first study"})
 
 
 def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Unit
-from brainmix._atlas import YEO7, Atlas, lobes, yeo7
+from brainmix._atlas import YEO7, Atlas, lacks_names, lobes, yeo7
 from brainmix._clusters.names import cluster_names
 from brainmix._cohort import Sample
 from brainmix._deciding import heed, suspicion
@@ -16,6 +16,7 @@ from brainmix._messages import BrainmixError, Fact, about, doubt, gap, loose, no
 from brainmix._results import Clustering, as_result, check_same_regions, mean_edges, names_of
 
 _CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
+_UNLIKE_ONE = 0.1  # between one subject and a cohort, where real scans reach about 0.5
 _UNRELATED = 0.4  # the same between two cohorts, as a share of that
 
 
@@ -38,6 +39,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
         names = names_of(earlier.regions)
         members, order = earlier.clusters().astype(object).map(names), list(names.values())
         means, facts = _earlier_means(earlier, sample)
+        if lacks_names(earlier.regions["name"]) != lacks_names(sample.atlas.regions["name"]):
+            facts.append(note("regions_by_position"))
     elif isinstance(source, str) and loose(source) == "yeo7" and source not in sample.atlas.regions:
         members, order = _yeo7(sample.atlas), list(YEO7)
     else:
@@ -100,8 +103,10 @@ def _earlier_means(
 def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]:
     """Suspect another order of regions if a cohort agrees with itself, and not with the earlier."""
     edges = sample.store.edges[name]
-    if len(edges) < 2:
-        return []
+    if len(edges) == 1:
+        between = pd.Series(earlier).corr(pd.Series(edges.known_mean()), method="spearman")
+        weak = suspicion("subject_unlike_earlier", is_strong=False, between=between)
+        return [weak] * bool(between < _UNLIKE_ONE)
     halves = [edges.take(range(start, len(edges), 2)).known_mean() for start in (0, 1)]
     means = pd.DataFrame({"earlier": earlier, "odd": halves[0], "even": halves[1]})
     between, within = means.dropna().rank().corr().loc["odd", ["earlier", "even"]]

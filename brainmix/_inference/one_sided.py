@@ -86,6 +86,8 @@ def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
     auc = roc_auc_score(is_later[both], adjusted[both], sample_weight=weights[both])
     # Under normality the AUC is Φ(δ / √(s₁² + s₂²)), which gives its error on the probit scale.
     spread = np.sqrt(adjusted[is_first].var(ddof=1) + adjusted[is_later].var(ddof=1))
+    if model.is_within:  # the ranks would add the noise between people, which the interval lacks
+        auc = ndtr(Estimator(Projector(model)).fit(score[:, None])[0][contrast, 0] / spread)
     least = 0.5 / (is_first.sum() * is_later.sum())
     centre = ndtri(np.clip(auc, least, 1 - least))
     margin = _margin(model, score, contrast, spread, centre**2 / 2)

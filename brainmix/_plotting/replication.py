@@ -14,7 +14,11 @@ from brainmix._plotting.findings import PALE, with_unit
 from brainmix._plotting.subjects import draw_by_predictor
 from brainmix._results import Replication, as_plain, edge_estimates, input_names
 
-_LEVELS = {"edges": ("Edge", "o"), "pairs": ("Pair of clusters", "s"), "regions": ("Region", "^")}
+_LEVELS = {
+    "edges": ("Significant edge", "o"),
+    "pairs": ("Significant pair of clusters", "s"),
+    "regions": ("Significant region (unsigned)", "^"),
+}
 
 
 def plot_replication(
@@ -29,7 +33,8 @@ def plot_replication(
     """Draw the new estimates against the first study's, and each new subject's score.
 
     Every edge is a grey dot. The first study's significant edges, pairs and regions have their
-    new 95% confidence intervals, and are filled if they hold after correction.
+    new 95% confidence intervals, and are filled if they hold after correction. A region has no one
+    direction, so its estimate is positive where its edges differ as they did at first.
 
     Parameters
     ----------
@@ -54,6 +59,7 @@ def plot_replication(
         left.axhline(0, lw=0.5, color=palette.GREY)
         _draw_claims(left, result.claims.query("input == @input and contrast == @result.contrast"))
         left.set(xlabel="Estimate in the first study", ylabel="Estimate in the new subjects")
+        left.locator_params(nbins=5)
         left.set_title(fill(f"{with_unit(result, input)}, {result.contrast}", 44))
         _draw_scores(right, result)
     return figure_of(left)
@@ -69,7 +75,7 @@ def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
             x, y = own["estimate_before"], own["estimate"]
             axes.vlines(x, own["ci_low"], own["ci_high"], palette.GREY, lw=0.6, zorder=3)
             axes.scatter(x, y, 16, faces, marker=marker, edgecolors=palette.INK, lw=0.6, zorder=4)
-            entries.append(palette.swatch(marker, "white", f"{label}, significant at first", 4.5))
+            entries.append(palette.swatch(marker, "white", label, 4.5))
     if entries[1:]:
         entries.append(palette.swatch("o", palette.INK, "Filled: significant again", 4.5))
     axes.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

@@ -40,6 +40,7 @@ def plot_ncut(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
+    _refuse_given_networks(result)
     curve, k = result.ncut_curve.sort_index(), result.n_clusters
     span = np.array([curve.index[0] - 0.5, curve.index[-1] + 0.5])
     with canvas((COLUMN, 2.4), *target) as (panel,):
@@ -56,6 +57,11 @@ def plot_ncut(
             bends = result.scales.set_index("k")["bend"].dropna()
             _draw_bends(panel, bends[bends.index.isin(curve.index[:-1])], k)
     return figure_of(panel)
+
+
+def _refuse_given_networks(result: Clustering) -> None:
+    if result.parameters.get("networks") is not None:
+        raise BrainmixError("This result's networks were given, so no number of them was chosen.")
 
 
 def _draw_bends(axes: Axes, bends: pd.Series, k: int) -> None:
@@ -92,8 +98,7 @@ def plot_scales(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    if result.parameters.get("networks") is not None:
-        raise BrainmixError("This result's networks were given, so it has one number of them.")
+    _refuse_given_networks(result)
     if result.scales is None or result.partitions is None:
         raise BrainmixError(
             "This result keeps only one number of clusters. Run the analysis again."

@@ -1,5 +1,6 @@
 """The names and colours of a result's clusters, which users may replace."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -43,7 +44,19 @@ def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:
         groups = result.parameters["switch_groups"]
         changed = {f"name_{g}": _looked_up(switches[f"cluster_{g}"], names) for g in groups}
         tables["switches"] = switches.assign(**changed) if len(switches) else switches
+    if (claims := getattr(result, "claims", None)) is not None and len(claims):
+        tables["claims"] = _with_names(claims, names_of(result.regions), names)
     return tables
+
+
+def _with_names(claims: pd.DataFrame, old: dict[int, str], new: dict[int, str]) -> pd.DataFrame:
+    """Rename the clusters in the names of a replication's pairs and switches."""
+    renamed = {old[number]: new[number] for number in old}
+    any_old = "|".join(map(re.escape, sorted(renamed, key=len, reverse=True)))
+    whole = re.compile(rf"(?<!\S)({any_old})(?!\S)")
+    names = claims["name"].str.replace(whole, lambda match: renamed[match[0]], regex=True)
+    has_clusters = claims["level"].isin(["pairs", "switches"])
+    return claims.assign(name=names.where(has_clusters, claims["name"]))
 
 
 def recolored_regions(regions: pd.DataFrame, given: Mapping[int, str]) -> pd.DataFrame:

@@ -71,11 +71,17 @@ SUSPICIONS: dict[str, Wording] = {
     "unlike_earlier": "its mean edges have a rank correlation of {between:.2f} with those of the "
     "earlier result, and of {within:.2f} between its own halves. The regions seem to be in another "
     "order, or of another atlas.",
+    "subject_unlike_earlier": "this subject's edges have a rank correlation of only {between:.2f} "
+    "with the earlier cohort's mean. Check the atlas and the order of the regions.",
     "same_subjects": "These subjects have the very data of subjects in the first study: "
-    "{ids:list}. A replication needs new subjects, so leave them out with --where.",
+    "{ids:list 200}. A replication needs new subjects, so leave them out with --where.",
     "same_people": "{n} of the {total} ids that both studies have are most like their namesakes "
     "in connectivity, as in {ids:list 3}, so they seem to be the same people. A replication needs "
     "new subjects.",
+    "other_settings": "these scans were processed with other {key} than the rest, going by their "
+    "sidecars: {ids:list}. That can pass for an effect. Process them again, or move them away.",
+    "other_version": "the files of {ids:list} are named as by another version of the pipeline than "
+    "the rest. A difference in processing can pass for an effect.",
     "other_row_order": "{source} has no ids, and its rows seem to be in another order than the "
     "participants: their columns {column} disagree. Give both a column participant_id.",
 }
@@ -92,6 +98,11 @@ OF_READING: dict[str, Wording] = {
     "{name} {levels:list}, as the participants table has them. Check that order.",
     "maybe_unlike_files": "of the files that were averaged, some pass 1 and some do not: "
     "{files:list}. If all are in Fisher z, say so with --kind",
+    "not_in_table": "The folder has {n:count scan} that the participants table lacks, which are "
+    "left out: {ids:list}.",
+    "motion_unread": "The motion of {n:count run} could not be read, as in {cause}",
+    "runs_weighted_equally": "Some scans' runs count equally, as the folder does not say how many "
+    "volumes they have.",
     "columns_differ": "{source} and the participants differ in their column {column}, so that of "
     "{source} is called {name}.",
     "ids_unmatched": "{source} was paired with the participants by row, as none of its ids "
@@ -138,6 +149,8 @@ OF_ATLASES: dict[str, Wording] = {
     "nearest-neighbour interpolation.",
     "bilateral_labels": "{n} of the label volume's {total} labels span both hemispheres. Each is "
     "one region, which brain figures draw near the midline.",
+    "child_space": "The atlas's coordinates are in {space} space, and brain figures draw them on "
+    "the outline of an adult's brain.",
     "unplaced": "The atlas has no coordinates for {regions:list}: brain figures leave them out.",
     "outside_brain": "The atlas's coordinates do not all fit the MNI brain, so brain figures will "
     "misplace regions. They must be MNI millimetres, and not voxel indices.",
@@ -181,8 +194,8 @@ OF_CLUSTERS: dict[str, Wording] = {
 }
 
 OF_TESTS: dict[str, Wording] = {
-    "small_group": "Group {group} has only {n} subjects: the test has little power, and the "
-    "group's clusters and their stability are unreliable.",
+    "small_group": "Group {group} has only {n} subjects: the test has little power, and "
+    "whatever describes that group is unreliable.",
     "little_left": "{share:.0%} of the variance of the {name} is explained by {terms:list}, "
     "so little is left to test.",
     "covariate_like_codes": "The covariate {name} enters as a straight line. If its numbers are "
@@ -217,6 +230,8 @@ OF_TESTS: dict[str, Wording] = {
     "effects apart.",
     "linear_motion": "{name} goes closely with {predictor} (rank correlation {r:.2f}), and a "
     "straight line may not remove all of its effect. Add --covariates 'log({name})'.",
+    "other_coding": "{name} ran from {low:g} to {high:g} in the first study, and seems to have "
+    "another unit or coding here. The model or the estimates may then not be comparable.",
     "nothing_to_replicate": "The first study's test was not significant (p = {p:p}), so its "
     "pattern was no finding.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",

@@ -162,7 +162,7 @@ def _replication(result: PlainResult, own: PlainReplication) -> list[str]:
         f"{'replicates' if replicates else 'was not shown to replicate'} in "
         f"{result.sample_size('new subject')} ({', '.join(evidence)}).",
         f"The new data leave room for {article} {own.metric} of up to {high:.2f}, where {chance:g} "
-        "is chance.",
+        f"is chance{', and the two-sided interval includes that' * (replicates and low < chance)}.",
         _claims(own.claims, is_exploratory=not replicates),
     ]
 

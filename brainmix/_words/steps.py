@@ -30,7 +30,15 @@ STEPS: dict[str, Wording] = {
     "tables_joined": "{source} joined to the participants on {key:list}",
     "grid_paired": "{source} holds people by conditions, which are taken in the order of the "
     "participants table: {name} {levels:list}",
+    # Folders of derivatives
+    "read_from_folder": "read from {folder} ({what})",
+    "pipeline": "made by {name} {version}",
+    "runs_weighted": "{n} runs averaged, weighted by their retained volumes",
+    "column_from_folder": "the column {name} comes from the folder",
+    "own_column": "the table's own column {name} is used, and not the folder's",
     # Regions
+    "atlas_partly_identified": "{n} regions have the names of {atlas}, which gives their "
+    "coordinates",
     "unused_labels": "row i taken for the atlas's label i, without the {n} that are unused",
     "names_from_input": "the atlas has no names, so it takes those of {input}, in order",
     "atlas_identified": "the region names are those of {atlas}, which gives their coordinates",
@@ -71,6 +79,7 @@ STEPS: dict[str, Wording] = {
     "{regions:list 6}",
     "informed_clusters": "individual clusters informed by the {source}",
     # Replications
+    "regions_by_position": "regions without names taken to be in the order of the earlier result",
     "renamed": "{new!r} taken for the first study's {first!r}",
     "shared_ids": "{n:count id} that the first study has too taken for other people, as their data "
     "differ",
@@ -112,6 +121,7 @@ VARIANTS: dict[str, Wording] = {
 EXCLUSIONS: dict[str, Wording] = {
     "no_file": "no such file: {path}",
     "not_listed": "not listed in {source}, whose ids are like {example!r}",
+    "not_in_folder": "no file in {source}",
     "no_connections": "{input} ({origin}) has no positive connections",
     "no_value": "no value for {columns:list 60}",
 }

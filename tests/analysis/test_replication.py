@@ -194,6 +194,33 @@ def test_subjects_of_the_first_study_are_known_by_their_data(first):
     assert bm.replicate(first, rescanned(kind="fisher_z", trust="participant_id")).auc == 1
 
 
+def test_real_subjects_are_known_again_when_rounded_or_without_a_region(data):
+    table, matrices = replication.load_abide_half(data)
+    first, rows = replication.first_study(data), replication.is_at_first_sites(table)
+    rows = np.r_[np.flatnonzero(rows)[:3], np.flatnonzero(~rows)[:60]]
+    table = table.iloc[rows].assign(participant_id=[f"new{number:02}" for number in range(63)])
+    cropped = matrices[rows].copy()
+    cropped[:, 100] = cropped[:, :, 100] = np.nan
+    for own in matrices[rows].round(2), cropped:
+        with refuses("first study: new00, new01, new02\\. "):
+            bm.replicate(first, bm.Cohort.from_arrays({"fc": own}, table), **FLIPS)
+
+
+def test_renaming_reaches_the_claims(first):
+    again = bm.replicate(first, cohort_of(seed=1), **FLIPS).rename_clusters({1: "One", 2: "Two"})
+    names = again.claims.query("level == 'switches'")["name"]
+    assert not names.str.contains("Cluster [12]").any()
+    assert names.str.contains("One").all()
+
+
+def test_a_predictor_in_another_unit_gets_a_warning():
+    first = bm.associate(cohort_of(), "age", **FIRST)
+    for factor in 1, 12:
+        new = cohort_of(seed=1, edit=lambda table, by=factor: table.assign(age=table["age"] * by))
+        warnings = " ".join(bm.replicate(first, new, **FLIPS).warnings)
+        assert ("another unit" in warnings) == (factor == 12)
+
+
 def test_bad_input_gets_its_cause(first):
     new, (matrices, table) = cohort_of(seed=1), study(seed=1)
     embedding = bm.compare_groups(cohort_of(), "group", test="embedding", **FIRST)
