@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from brainmix import core, datasets
     from brainmix._analysis import associate, cluster_regions, compare_groups, replicate
     from brainmix._atlas import Atlas, list_atlases, load_atlas
+    from brainmix._bids import load_bids
     from brainmix._cohort import Cohort, load_cohort
     from brainmix._inputs import inspect_file
     from brainmix._messages import BrainmixError, BrainmixWarning
@@ -61,6 +62,7 @@ __all__ = [
     "inspect_file",
     "list_atlases",
     "load_atlas",
+    "load_bids",
     "load_cohort",
     "load_result",
     "plot_cluster_pairs",
@@ -83,7 +85,17 @@ __all__ = [
     "replicate",
 ]
 
-_LAYERS = "_messages", "core", "_atlas", "_inputs", "_results", "_cohort", "_analysis", "_plotting"
+_LAYERS = (
+    "_messages",
+    "core",
+    "_atlas",
+    "_inputs",
+    "_results",
+    "_cohort",
+    "_bids",
+    "_analysis",
+    "_plotting",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ import pandas as pd
 from brainmix import _words
 from brainmix._cohort import Cohort, Sample, sample_of
 from brainmix._compute import as_seed
-from brainmix._inputs import read_partition
+from brainmix._inputs import ID, read_partition
 from brainmix._options import IN_MEMORY, ClusterOptions
 from brainmix._results import (
     Agreement,
@@ -83,7 +83,8 @@ def new_warnings(result: Clustering, cohort: Cohort) -> list[str]:
 def _parameters(sample: Sample, options: ClusterOptions) -> dict[str, Any]:
     reference = options.reference if isinstance(options.reference, str) else None
     sources = {"reference": reference, "networks": source_text(options.networks)}
-    return options.parameters() | sample.graph_options.parameters() | sources
+    people = {"n_people": sample.participants[ID].nunique()}  # a test counts them by its blocks
+    return options.parameters() | sample.graph_options.parameters() | sources | people
 
 
 def source_text(source: Any) -> str | None:

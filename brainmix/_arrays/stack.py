@@ -2,7 +2,7 @@
 
 import os
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -159,6 +159,12 @@ def discarded_on_error(stacks: Iterable[Stack]) -> Iterator[None]:
             if isinstance(stack.source, _ScratchFile):
                 stack.source.remove()
         raise
+
+
+def weighted_mean(rows: np.ndarray, weights: Sequence[float]) -> np.ndarray:
+    """Return each column's weighted mean over the rows that are not NaN there."""
+    totals = np.dot(weights, ~np.isnan(rows))
+    return np.dot(weights, np.where(np.isnan(rows), 0, rows)) / np.where(totals, totals, np.nan)
 
 
 def _slices(total: int, size: int) -> list[slice]:

@@ -11,7 +11,7 @@ from brainmix._atlas.atlas import (
     with_facts,
     x_signs,
 )
-from brainmix._atlas.builtin import atlases_of_size, joins_of_size, list_atlases
+from brainmix._atlas.builtin import BUILT_IN, atlases_of_size, joins_of_size, list_atlases
 from brainmix._atlas.cortex import vertices_by_centroid, vertices_by_volume
 from brainmix._atlas.doubts import coordinate_doubts, length_doubts, order_doubts, volume_doubts
 from brainmix._atlas.identity import completed, identify

@@ -4,25 +4,28 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from brainmix._atlas.anatomy import networks
-from brainmix._atlas.atlas import Atlas, has_coordinates, with_facts
-from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
+from brainmix._atlas.atlas import Atlas, has_coordinates, lacks_names, with_facts
+from brainmix._atlas.builtin import BUILT_IN, atlases_of_size, built_in, joins_of_size
 from brainmix._atlas.matching import RegionIndex, match_names
-from brainmix._atlas.names import numbering
+from brainmix._atlas.names import name_key, numbering
 from brainmix._io import Names
 from brainmix._messages import BrainmixError, note
 
+_BEYOND_CORTEX = 56
 _WITHOUT_NAMES = ("power", "seitzman")  # roi_1, roi_2 and so on
 
 
 def completed(atlas: Atlas) -> Atlas:
     """Give bare names the places and networks of the built-in atlas that has them all."""
+    atlas = _with_anatomy_of_4s(atlas)
     if has_coordinates(atlas.regions) and atlas.vertices is None:
         return atlas
     found = identify(RegionIndex.of(atlas).sided_names)
     if found is None:
-        return atlas
+        return _partly_completed(atlas)
     known, positions = found
     columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
     columns = columns.iloc[np.argsort(positions)].set_axis(atlas.regions.index)
@@ -31,6 +34,40 @@ def completed(atlas: Atlas) -> Atlas:
     name = atlas.name or known.name
     atlas = replace(atlas, name=name, regions=own.join(added), credit=known.credit)
     return with_facts(atlas, [note("atlas_identified", atlas=known.name)])
+
+
+def _partly_completed(atlas: Atlas) -> Atlas:
+    """Complete the regions of the largest built-in atlas that makes up most of this one."""
+    keys, size = list(map(name_key, RegionIndex.of(atlas).sided_names)), len(atlas)
+    if lacks_names(atlas.regions["name"]) or len(set(keys)) < size or atlas.vertices is not None:
+        return atlas
+    smaller = atlases_of_size(*range(size // 2, size))
+    for name in sorted(smaller, key=lambda own: -BUILT_IN[own].size):
+        if name.startswith(_WITHOUT_NAMES):
+            continue
+        known = built_in(name)
+        rows = {name_key(own): row for row, own in enumerate(RegionIndex.of(known).sided_names)}
+        if rows.keys() <= set(keys):
+            columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
+            columns = columns.reindex([rows.get(key, -1) for key in keys])
+            columns.index = atlas.regions.index
+            added = columns.drop(columns=["index", "code", *atlas.regions], errors="ignore")
+            atlas = replace(atlas, regions=atlas.regions.join(added), credit=known.credit)
+            return with_facts(atlas, [note("atlas_partly_identified", atlas=name, n=len(known))])
+    return atlas
+
+
+def _with_anatomy_of_4s(atlas: Atlas) -> Atlas:
+    """Give networks and lobes to XCP-D's atlases: Schaefer's cortex, and then 56 other regions."""
+    names = atlas.regions["name"]
+    cortex = names.str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_.*\d$")[0]
+    is_cerebellum = names.str.startswith("Cerebellar_Region")
+    if cortex.isna().sum() != _BEYOND_CORTEX or not is_cerebellum.any() or cortex.isna().all():
+        return atlas
+    lobes = pd.Series(np.where(is_cerebellum, "cerebellum", "subcortical"), names.index)
+    added = pd.DataFrame({"network": cortex, "lobe": lobes.where(cortex.isna())})
+    regions = atlas.regions.join(added.drop(columns=list(atlas.regions), errors="ignore"))
+    return replace(atlas, regions=regions)
 
 
 def identify(names: Names) -> tuple[Atlas, np.ndarray] | None:

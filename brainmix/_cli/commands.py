@@ -14,6 +14,7 @@ from joblib import parallel_config
 
 from brainmix import _analysis
 from brainmix._atlas import list_atlases
+from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
@@ -60,7 +61,8 @@ def _analyse(
             raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
     options = gather(options)
     with _on_dask(scheduler):
-        cohort = load_cohort(**accepted_by(load_cohort, options))
+        loader = load_bids if "folder" in options else load_cohort
+        cohort = loader(**accepted_by(load_cohort, options) | accepted_by(loader, options))
         tested = options.get("group") or options.get("predictor")
         if tested and "participants" not in options and cohort.participants.shape[1] == 1:
             raise BrainmixError(
@@ -165,7 +167,7 @@ def export(
 
 
 def inspect(source: str, atlas: str | None = None) -> None:
-    facts = inspect_file(source, atlas)
+    facts = inspect_folder(source) if Path(source).is_dir() else inspect_file(source, atlas)
     width = max(map(len, facts))
     print("\n".join(f"{label:<{width}}  {text}" for label, text in facts.items()))
 

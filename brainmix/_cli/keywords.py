@@ -24,8 +24,13 @@ def gather(options: dict[str, Any]) -> dict[str, Any]:
         *map(parse_maybe_named, options.pop("files", [])),
         *options.get("inputs", []),
     ]
-    if not options["inputs"]:
-        raise BrainmixError("There is no input. Give FILE, or --participants with --input.")
+    if "bids" in options:
+        options["folder"] = [{name: own} if name else own for name, own in options.pop("bids")]
+        options["entities"] = _selection(options.get("entities", []))[0]
+    elif "entities" in options:
+        raise BrainmixError("--entity goes with --bids.")
+    elif not options["inputs"]:
+        raise BrainmixError("There is no input. Give FILE, --bids, or --participants with --input.")
     for key in {"inputs", "edge_attributes", "weights"} & set(options):
         options[key] = _by_name(options[key])
     for key in {"kind", "bins"} & set(options):
@@ -37,7 +42,7 @@ def gather(options: dict[str, Any]) -> dict[str, Any]:
         [options["participants"]] = options["participants"]
     if "where" in options:
         options["where"] = _selection(options["where"])
-    if volume := options.pop("volume", None):
+    if "folder" not in options and (volume := options.pop("volume", None)):
         if "atlas" not in options:
             raise BrainmixError("--atlas-volume goes with --atlas. Alone, give it as --atlas.")
         options["atlas"] = load_atlas(options["atlas"], volume=volume)

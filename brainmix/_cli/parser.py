@@ -18,6 +18,7 @@ from brainmix._options import (
     Options,
     parse_codes,
     parse_condition,
+    parse_entity,
     parse_maybe_named,
     parse_names,
     parse_of_cluster,
@@ -85,8 +86,8 @@ def build_parser() -> ArgumentParser:
     export = command("export", "Write a saved result's clusters for other tools.")
     _add_saved_result(export, "a NIfTI label volume (.nii, .nii.gz) or a BrainNet .node file")
 
-    inspect = command("inspect", "Show what a file holds, and how it will be read.")
-    inspect.add_argument("source", metavar="FILE", help="a file, or FILE::KEY")
+    inspect = command("inspect", "Show what a file or a folder holds, and how it will be read.")
+    inspect.add_argument("source", metavar="FILE", help="a file, FILE::KEY, or a pipeline's folder")
     inspect.add_argument("--atlas", help="also show how it joins this atlas")
 
     command("atlases", "List the built-in atlases.")
@@ -126,6 +127,15 @@ def _add_inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("inputs").add_argument
     named = partial(add, type=parse_maybe_named, action="append", metavar="[NAME=]PATH")
     add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
+    named("--bids", metavar="[NAME=]FOLDER", help="the output of XCP-D, QSIRecon or the like")
+    add(
+        "--entity",
+        dest="entities",
+        type=parse_entity,
+        action="append",
+        metavar="KEY=VALUE",
+        help="with --bids, which matrices to read, as in task=rest",
+    )
     add("--participants", action="append", metavar="TABLE", help="a row a scan; several are joined")
     named("--input", dest="inputs", help="a path template, such as 'fc={participant_id}.1D'")
     add(
@@ -144,7 +154,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
     )
     add("--atlas", metavar="NAME|FILE", help="see 'brainmix atlases'; brain figures need one")
     add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
-    named("--attributes", help="a table, a template, a NIfTI map, or an atlas column")
+    named("--attributes", help="a table, template, NIfTI map or atlas column; or reho,alff")
     named("--edge-attribute", dest="edge_attributes", help="a measure such as fibre length")
     add("--categorical", type=parse_names, action="extend", metavar="A,B", help="numeric codes")
     named(

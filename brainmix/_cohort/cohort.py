@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from inspect import signature
+from inspect import Parameter, signature
 from math import prod
 from os import PathLike
 from pathlib import Path
@@ -322,7 +322,7 @@ def load_cohort(
     >>> bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
     <Cohort: subjects 40; regions 100 (schaefer100); inputs sc; attributes none>
     """
-    arguments = _arguments_as_written(load_cohort, locals())
+    arguments = as_written(load_cohort, locals())
     graph_options = GraphOptions.of(locals())
     plan = plan_inputs(
         participants,
@@ -360,13 +360,16 @@ def load_cohort(
     return cohort
 
 
-def _arguments_as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
+def as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
     """Spell out the arguments that are not defaults. A result saves the graph's options itself."""
     skipped = {"scratch", "n_jobs", *GraphOptions.flags()}
+    defaults = {name: own.default for name, own in signature(function).parameters.items()}
+    values = {name: given[name] for name in defaults}
+    values |= values.pop("options", {})  # those that it passes on
     return {
-        name: _literal(given[name])
-        for name, parameter in signature(function).parameters.items()
-        if name not in skipped and _literal(given[name]) != repr(parameter.default)
+        name: _literal(value)
+        for name, value in values.items()
+        if name not in skipped and _literal(value) != repr(defaults.get(name, Parameter.empty))
     }
 
 

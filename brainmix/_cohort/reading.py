@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from brainmix._arrays import Stack, Unit, choose_folder, discarded_on_error, edge_matrix, n_edges
+from brainmix._arrays import (
+    Stack,
+    Unit,
+    choose_folder,
+    discarded_on_error,
+    edge_matrix,
+    n_edges,
+    weighted_mean,
+)
 from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
 from brainmix._cohort.cleaning import clean_edges, find_gaps, mean_by_region, mean_edge
 from brainmix._cohort.graphs import graph_bytes
@@ -145,10 +153,12 @@ def _averaged(
         steps.append(suspicion("unlike_files", is_strong=True, files=names))
     elif unit is None and evidence[0].is_like_correlations and may_be_z(evidence).any():
         steps.append(doubt("maybe_unlike_files", files=names))
-    mean = pd.DataFrame(np.array([edges for edges, _ in cleaned])).mean().to_numpy()
+    mean = weighted_mean(np.array([edges for edges, _ in cleaned]), [run.weight for run in runs])
     units = {run.unit for run in runs}
     of_mean = Evidence.of(mean, runs[0].values.diagonal(), units.pop() if len(units) == 1 else None)
-    return mean, of_mean, [note("files_averaged", n=len(runs)), *steps]
+    is_weighted = any(run.weight != 1 for run in runs)
+    how = note("runs_weighted" if is_weighted else "files_averaged", n=len(runs))
+    return mean, of_mean, [how, *steps]
 
 
 def _n_volumes(runs: list[Connectome]) -> int | None:

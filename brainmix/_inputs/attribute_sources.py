@@ -12,7 +12,7 @@ from brainmix._inputs.attributes import read_attributes
 from brainmix._inputs.keys import repeats_error, shared_key
 from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values
-from brainmix._inputs.sources import ScanLookup, atlas_columns
+from brainmix._inputs.sources import FilesByRow, ScanLookup, atlas_columns
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels
 from brainmix._messages import BrainmixError, Fact
@@ -46,9 +46,13 @@ def deal_attributes(
     files: list[NamedSources] = [[] for _ in lookup.rows]
     regions = RegionIndex.of(atlas)
     for name, source in sources:
+        if isinstance(source, FilesByRow):
+            for own, runs in zip(files, lookup.runs(source), strict=True):
+                own.append((name, runs))
+            continue
         if is_template(source):
             for own, found in zip(files, lookup.files(source), strict=True):
-                own += [(name, file) for file in found]
+                own += [(name, {file: 1}) for file in found]
             continue
         for item in _items(source, atlas, lookup):
             place = os.fspath(item) if isinstance(item, str | os.PathLike) else "the attributes"

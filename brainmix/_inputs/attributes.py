@@ -1,7 +1,7 @@
 """Read regional attributes, or a reference partition, from any source into the atlas's order."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._arrays import weighted_mean
 from brainmix._atlas import HEADINGS, Atlas, RegionIndex
 from brainmix._deciding import heed
 from brainmix._inputs.missing import MissingCodes
@@ -146,16 +147,19 @@ def _renamed(values: Values, name: str | None) -> Values:
     return replace(values, columns=prefixed)
 
 
-def merged(parts: Iterable[dict[str, np.ndarray]], *, average: bool) -> dict[str, np.ndarray]:
-    """Join attributes of one name, such as the two hemispheres' thickness."""
-    by_name: dict[str, list[np.ndarray]] = {}
-    for part in parts:
+def merged(
+    parts: list[dict[str, np.ndarray]], *, average: bool, weights: list[float] | None = None
+) -> dict[str, np.ndarray]:
+    """Join attributes of one name, such as the two hemispheres' thickness, or average runs."""
+    by_name: dict[str, list[tuple[np.ndarray, float]]] = {}
+    for part, weight in zip(parts, weights or [1] * len(parts), strict=True):
         for name, values in part.items():
-            by_name.setdefault(name, []).append(values)
+            by_name.setdefault(name, []).append((values, weight))
     return {name: _joined(name, pieces, average) for name, pieces in by_name.items()}
 
 
-def _joined(name: str, pieces: list[np.ndarray], average: bool) -> np.ndarray:
+def _joined(name: str, weighted: list[tuple[np.ndarray, float]], average: bool) -> np.ndarray:
+    pieces, weights = zip(*weighted, strict=True)
     if len(pieces) == 1:
         return pieces[0]
     stacked = np.array(pieces)
@@ -167,7 +171,7 @@ def _joined(name: str, pieces: list[np.ndarray], average: bool) -> np.ndarray:
             f"several sources give the attribute {name!r} for the same regions. Name them apart "
             "(NAME=PATH), or average them with --average."
         )
-    return np.nansum(stacked, axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+    return weighted_mean(stacked, weights)
 
 
 def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Series:

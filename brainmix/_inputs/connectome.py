@@ -23,6 +23,7 @@ class Connectome:
     facts: list[Fact]
     unit: Unit | None  # where the source settles it
     n_volumes: int | None = None  # of a time series, without those that are empty
+    weight: float = 1  # in the mean of a scan's runs
 
 
 def to_connectome(array: LabelledArray, regions: RegionIndex) -> Connectome:

@@ -21,7 +21,7 @@ from brainmix._tables import (
 Key = dict[str, str]  # for each column of ours, that of theirs
 Matches = list[list[int]]  # for each row of ours, those of theirs
 
-_SESSION = re.compile(r"(ses|session|visit|time|timepoint|tp|wave|occasion)(id|no|number|name)?")
+SESSION = re.compile(r"(ses|session|visit|time|timepoint|tp|wave|occasion)(id|no|number|name)?")
 
 
 def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
@@ -55,8 +55,8 @@ def _alike_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
         if loose(other) in ID_COLUMNS:
             continue
         options = [own for own in ours if loose(own) == loose(other)]
-        if _SESSION.fullmatch(loose(other)):
-            options += [own for own in ours if _SESSION.fullmatch(loose(own))]
+        if SESSION.fullmatch(loose(other)):
+            options += [own for own in ours if SESSION.fullmatch(loose(own))]
         if may_tell_scans_apart(other) and _is_text(theirs[other]):
             options += [own for own in ours if _is_text(ours[own])]
         sharing = (own for own in options if any(matches(ours, theirs, {own: other})))
@@ -103,10 +103,15 @@ def separators(table: pd.DataFrame, key: Iterable[str]) -> list[str] | None:
 
 
 def joined_tables(
-    ours: pd.DataFrame, theirs: pd.DataFrame, place: str, name: str, facts: list[Fact]
+    ours: pd.DataFrame,
+    theirs: pd.DataFrame,
+    place: str,
+    name: str,
+    facts: list[Fact],
+    key: Key | None = None,
 ) -> pd.DataFrame:
     """Our rows with their columns. A person's row is repeated for each visit that they list."""
-    key = shared_key(ours, theirs)
+    key = key or shared_key(ours, theirs)
     if key:
         found = matches(ours, theirs, key)
         facts.append(note("tables_joined", source=place, key=key))

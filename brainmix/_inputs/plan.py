@@ -22,7 +22,7 @@ from brainmix._inputs.participants import (
 from brainmix._inputs.reading import Reading, layouts_and_units, loose_names
 from brainmix._inputs.regions import settle_atlas
 from brainmix._inputs.scans import table_and_sources, with_listed_visits
-from brainmix._inputs.sources import ScanLookup, Source, open_source
+from brainmix._inputs.sources import FilesByRow, Runs, ScanLookup, Source, open_source
 from brainmix._inputs.subject import Reader
 from brainmix._inputs.templates import anchored
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
@@ -116,7 +116,8 @@ def plan_inputs(
     edges = {name: source.deal(lookup, average=average) for name, source in measures.items()}
     nuisance = _deal_confounds(confounds, matrices, lookup)
     if not average:
-        _check_single_files(matrices | edges, lookup)
+        dealt = (matrices | edges).items()
+        _check_single_files({name: own for name, own in dealt if not opened[name].by_row}, lookup)
     if len(lookup.missing) == len(lookup.ids):
         raise _missing_error(lookup.missing, len(lookup.ids))
 
@@ -140,6 +141,7 @@ def plan_inputs(
             nodes=nodes,
             inputs={name: dealt[i] for name, dealt in matrices.items()},
             edge_measures={name: dealt[i] for name, dealt in edges.items()},
+            weights=_run_weights(relations.values(), rows[i]),
             confounds=nuisance[i],
             attribute_values=values[i],
             attribute_files=files[i],
@@ -177,6 +179,11 @@ def plan_inputs(
         sources,
         heed(facts, reading.trusted),
     )
+
+
+def _run_weights(sources: Iterable[Source], row: int) -> Runs:
+    runs = (source.by_row.rows[row] for source in sources if source.by_row)
+    return {file: weight for own in runs for file, weight in own.items()}
 
 
 def _wanted_rows(
@@ -240,5 +247,6 @@ def _check_declared(option: str, names: Iterable[str], known: list[str]) -> None
 
 
 def _describe(name: str | None, source: Any) -> str:
+    source = source.description if isinstance(source, FilesByRow) else source
     text = os.fspath(source) if isinstance(source, str | os.PathLike) else "values in memory"
     return f"{name}={text}" if name else text

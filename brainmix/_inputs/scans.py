@@ -29,14 +29,28 @@ def table_and_sources(
             table = with_ids(sources[name].scans) if name else read_participants(given, facts)
             continue
         other = sources[name].scans if name else read_table(given, facts)
-        place = os.fspath(given) if _is_path(given) else f"table {number}"
-        table = joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), facts)
+        table = _with_table(table, other, given, number, facts)
     sources = {name: sources.get(name) or open_input(name, table) for name in inputs}
     if table is not None:
         return table, sources
     if templates := [source.template for source in sources.values() if source.template]:
         raise BrainmixError(f"The template {templates[0]!r} needs a table: give --participants.")
     return with_ids(next(iter(sources.values())).scans), sources
+
+
+def read_tables(tables: list[Any], facts: list[Fact]) -> pd.DataFrame:
+    """Return participants tables as one, of text."""
+    table = read_participants(tables[0], facts)
+    for number, given in enumerate(tables[1:], 2):
+        table = _with_table(table, read_table(given, facts), given, number, facts)
+    return table
+
+
+def _with_table(
+    table: pd.DataFrame, other: pd.DataFrame, given: Any, number: int, facts: list[Fact]
+) -> pd.DataFrame:
+    place = os.fspath(given) if _is_path(given) else f"table {number}"
+    return joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), facts)
 
 
 def with_listed_visits(table: pd.DataFrame, source: Source, facts: list[Fact]) -> pd.DataFrame:

@@ -31,6 +31,8 @@ from brainmix._messages import (
 )
 from brainmix._tables import id_column
 
+Runs = dict[str, float]  # the files of one scan, each with its weight in their mean
+
 
 @dataclass
 class ScanLookup:
@@ -63,6 +65,12 @@ class ScanLookup:
             if not own:
                 self._lacks(exclusion("no_file", subject, path=fill(template, row)))
         return found
+
+    def runs(self, files: "FilesByRow") -> list[Runs]:
+        for subject, row in zip(self.labels, self.rows, strict=True):
+            if not files.rows[row]:
+                self._lacks(exclusion("not_in_folder", subject, source=files.description))
+        return [files.rows[row] for row in self.rows]
 
     def entries(self, listed: pd.DataFrame, place: str, name: str) -> Matches:
         """Each wanted row's entries in a source: by the key that they share, or else by order."""
@@ -114,6 +122,14 @@ class ScanLookup:
 
 
 @dataclass(frozen=True)
+class FilesByRow:
+    """Files that are known already, for each row of the participants table."""
+
+    description: str
+    rows: list[Runs]
+
+
+@dataclass(frozen=True)
 class Source:
     """An input: a path template, or data for a known number of scans."""
 
@@ -125,8 +141,11 @@ class Source:
     scans: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(index=[0]))  # what it lists
     is_stack_in_file: bool = False
     facts: tuple[Fact, ...] = ()
+    by_row: FilesByRow | None = None
 
     def deal(self, lookup: ScanLookup, *, average: bool) -> list[list[Any]]:
+        if self.by_row is not None:
+            return _deal_runs(self.by_row, lookup)
         if self.template is not None:
             return self._deal_files(self.template, lookup, average=average)
         lookup.facts += self.facts
@@ -168,6 +187,16 @@ class Source:
         return list(dealt.values())
 
 
+def _deal_runs(files: FilesByRow, lookup: ScanLookup) -> list[list[str]]:
+    dealt = [list(runs) for runs in lookup.runs(files)]
+    if shared := _are_shared(dealt):
+        raise BrainmixError(
+            f"Several rows of the participants table would get {listing(shared, 1)}. Give the "
+            "table a column session with the folder's labels, or keep one row with --where."
+        )
+    return dealt
+
+
 def _are_shared(dealt: list[list[Any]]) -> list[Any]:
     """The items that more than one row has."""
     return [item for item, n in Counter(item for own in dealt for item in own).items() if n > 1]
@@ -176,6 +205,8 @@ def _are_shared(dealt: list[list[Any]]) -> list[Any]:
 def open_source(
     name: str, given: Any, declared: Declared, folder: Path | None, table: pd.DataFrame | None
 ) -> Source:
+    if isinstance(given, FilesByRow):
+        return Source(name, given.description, declared, by_row=given)
     is_file = isinstance(given, str | os.PathLike)
     source = Source(name, os.fspath(given) if is_file else f"the array {name}", declared)
     if is_template(given):

@@ -17,7 +17,7 @@ from brainmix._inputs.missing import codes_among_measures, missing_marks
 from brainmix._inputs.participants import misspellings
 from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values
-from brainmix._inputs.sources import Named
+from brainmix._inputs.sources import Named, Runs
 from brainmix._inputs.volumes import Parcels, parcel_series
 from brainmix._io import LabelledArray, is_volume, read_array
 from brainmix._layout import Declared, one_subject, refuse_precision
@@ -49,9 +49,10 @@ class Reader:
     nodes: dict[str, list[int]]  # each region's number in an input's edge lists
     inputs: dict[str, list[Any]]
     edge_measures: dict[str, list[Any]]
+    weights: Runs  # of the files that are runs; others weigh 1
     confounds: list[Any]
     attribute_values: list[dict[str, np.ndarray]]
-    attribute_files: list[tuple[str | None, str]]
+    attribute_files: list[tuple[str | None, Runs]]
     label: str | None  # how errors name the subject; None for a lone brain
 
     def __call__(self) -> RawSubject:
@@ -67,15 +68,10 @@ class Reader:
         return subject
 
     def read_attributes(self, facts: list[Fact]) -> dict[str, np.ndarray]:
-        parts, declared = list(self.attribute_values), self.reading.categorical
-        missing = self.reading.missing
-        for name, file in self.attribute_files:
-            values = read_attributes(
-                file, name, self.regions, self.parcels, declared, facts, missing
-            )
-            parts.append(values.columns if values.scans is None else self._own_row(values, file))
-        blank = missing.blank_values
-        parts = [{name: blank(name, values) for name, values in part.items()} for part in parts]
+        parts, declared = list(map(self._blanked, self.attribute_values)), self.reading.categorical
+        for name, runs in self.attribute_files:
+            own = [self._blanked(self._read_attribute_file(name, file, facts)) for file in runs]
+            parts.append(merged(own, average=True, weights=list(runs.values())))
         attributes = merged(parts, average=self.reading.average)
         for name in attributes:
             if loose(name) in declared:
@@ -89,6 +85,16 @@ class Reader:
                 ]
                 facts += misspellings(name, sizes)
         return attributes
+
+    def _read_attribute_file(
+        self, name: str | None, file: str, facts: list[Fact]
+    ) -> dict[str, np.ndarray]:
+        declared, missing = self.reading.categorical, self.reading.missing
+        values = read_attributes(file, name, self.regions, self.parcels, declared, facts, missing)
+        return values.columns if values.scans is None else self._own_row(values, file)
+
+    def _blanked(self, part: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: self.reading.missing.blank_values(name, own) for name, own in part.items()}
 
     def _own_row(self, values: Values, file: str) -> dict[str, np.ndarray]:
         own, scans, rows = pd.DataFrame([self.key]), pd.DataFrame(values.scans), [0]
@@ -108,7 +114,7 @@ class Reader:
             else:
                 connectome = self._read_array(name, items[run])
             facts = heed(about(name, connectome.facts), self.reading.trusted)
-        return replace(connectome, facts=facts)
+        return replace(connectome, facts=facts, weight=self.weights.get(origin(items[run]), 1))
 
     def _read_image(self, images: list[Any], run: int) -> Connectome:
         if self.confounds and len(self.confounds) != len(images):

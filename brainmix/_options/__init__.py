@@ -5,6 +5,7 @@ from brainmix._options.graph import Bins, GraphOptions
 from brainmix._options.parsing import (
     parse_codes,
     parse_condition,
+    parse_entity,
     parse_maybe_named,
     parse_names,
     parse_of_cluster,

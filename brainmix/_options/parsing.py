@@ -16,6 +16,13 @@ def parse_cluster_count(text: str) -> int | str | range:
     raise ArgumentTypeError(f"expected auto, a number, or a range such as 2-10, not {text!r}")
 
 
+def parse_entity(text: str) -> tuple[str, list[str]]:
+    key, _, values = text.partition("=")
+    if not (key.strip() and parse_names(values)):
+        raise ArgumentTypeError(f"expected KEY=VALUE, as in task=rest, not {text!r}")
+    return key.strip(), parse_names(values)
+
+
 def parse_renaming(text: str) -> tuple[str, str]:
     first, _, new = text.partition("=")
     if not (first.strip() and new.strip()):

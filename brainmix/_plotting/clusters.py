@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from brainmix._messages import BrainmixError, count
@@ -12,12 +13,14 @@ from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.findings import GroupClusters, differing
 from brainmix._plotting.glass import GlassBrain
+from brainmix._plotting.labels import list_below
 from brainmix._plotting.network import Marks, Network
 from brainmix._plotting.slices import Slices
 from brainmix._results import Clustering, Comparison, clusters_of_subjects
 from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 1.7  # inches
+_LINE_HEIGHT = 0.16
 
 
 def plot_clusters(
@@ -166,7 +169,8 @@ def plot_subject(
         return _plot_rows(rows, brain, target)
     [(label, person)] = rows.items()
     width, height = brain.size((PAGE - _LEGEND_WIDTH) / 2)
-    size = 2 * width + _LEGEND_WIDTH, height + 0.7
+    unplaced = person.unplaced(width)
+    size = 2 * width + _LEGEND_WIDTH, height + 0.7 + _LINE_HEIGHT * len(unplaced)
     with canvas(size, *target, n_panels=2, n_columns=2) as (left, right):
         for panel, own in (left, person), (right, replace(cohort, ringed=person.ringed)):
             replace(own, scale=0.75).draw(panel, brain)
@@ -177,6 +181,7 @@ def plot_subject(
         )
         cohort.style.legend(right, np.r_[cohort.clusters, person.clusters], with_sizes=False)
         person.add_key(left)
+        _list_unplaced(left, unplaced)
     return figure_of(left)
 
 
@@ -224,14 +229,23 @@ def _check_same_regions(results: Mapping[str, Clustering]) -> None:
 
 def _plot_rows(rows: Mapping[str, Network], brain: GlassBrain, target: tuple) -> Figure:
     width, height = brain.size(PAGE - _LEGEND_WIDTH)
-    size = width + _LEGEND_WIDTH, (height + 0.3) * len(rows) + 0.3
+    unplaced = [*rows.values()][-1].unplaced(width)
+    if unplaced and len(rows) > 1:
+        unplaced[0] += ", as in the last row"
+    size = width + _LEGEND_WIDTH, (height + 0.3) * len(rows) + 0.3 + _LINE_HEIGHT * len(unplaced)
     with canvas(size, *target, n_panels=len(rows)) as panels:
         for panel, (label, network) in zip(panels, rows.items(), strict=True):
             network.draw(panel, brain)
             panel.set_title(label)
             network.style.legend(panel, network.clusters)
         network.add_key(panel)
+        _list_unplaced(panel, unplaced)
     return figure_of(panel)
+
+
+def _list_unplaced(axes: Axes, lines: list[str]) -> None:
+    if lines:
+        list_below(axes, lines[0], lines[1:], 1, drop=0.14)
 
 
 def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Figure:
@@ -245,6 +259,9 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
         for panel, number in zip(panels, numbers, strict=True):
             members = network.clusters == number
             network.only(members).draw(panel, brain)
-            panel.set_title(f"{network.style.label(number)} ({count(members.sum(), 'region')})")
+            size_text = count(members.sum(), "region")
+            if n_unplaced := np.isnan(network.points[members]).any(axis=1).sum():
+                size_text += f", {n_unplaced} not drawn"
+            panel.set_title(f"{network.style.label(number)} ({size_text})")
         network.add_key(panel)
     return figure_of(panel)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Integral
+from textwrap import wrap
 from typing import Self
 
 import numpy as np
@@ -12,11 +13,15 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from brainmix._arrays import match_labels
-from brainmix._messages import BrainmixError
+from brainmix._messages import BrainmixError, count, listing
 from brainmix._plotting import palette
 from brainmix._plotting.glass import GlassBrain, coordinates
+from brainmix._plotting.labels import short_names
 from brainmix._plotting.matrices import connectivity_of
 from brainmix._results import Clustering
+
+_MOST_LISTED = 60
+_LETTERS_AN_INCH = 16
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Network:
     edges: np.ndarray
     stability: np.ndarray | None
     style: palette.Palette
+    names: list[str]
     scale: float = 1.0
     ringed: Marks | None = None
     hollow: Marks | None = None
@@ -49,6 +55,7 @@ class Network:
             _strongest(connectivity_of(result, group), clusters, n_edges),
             _stability(result, group) if stability else None,
             palette.Palette.of(result),
+            short_names(result),
         )
 
     def matched_to(self, other: Self) -> Self:
@@ -104,6 +111,15 @@ class Network:
             )
             key.set_bbox_to_anchor((0.5, 0))
             axes.add_artist(key).set_clip_on(False)
+
+    def unplaced(self, width: float) -> list[str]:
+        """Name the regions without coordinates, by cluster, in lines of this many inches."""
+        names = pd.Series(self.names)[np.isnan(self.points).any(axis=1)]
+        lines = [f"{count(len(names), 'region')} without coordinates, not drawn"] * bool(len(names))
+        for cluster, own in names.groupby(self.clusters[names.index]):
+            text = f"{self.style.label(cluster)}: {listing(own, _MOST_LISTED)}"
+            lines += wrap(text, int(width * _LETTERS_AN_INCH), break_on_hyphens=False)
+        return lines
 
     def _area(self, stability: np.ndarray) -> np.ndarray:
         # Most regions are fairly stable, so the diameter follows stability, and not the area.

@@ -13,7 +13,8 @@ def repeating_call(result: PlainResult) -> str:
     if command := result.call.get("command"):
         return command
     read = result.call.get("arguments") or _of_version_1(result.inputs)
-    loading = _call("bm.load_cohort", read | _arguments(GraphOptions, result.parameters))
+    loader = "bm.load_bids" if "folder" in read else "bm.load_cohort"
+    loading = _call(loader, read | _arguments(GraphOptions, result.parameters))
     loading += "".join(f".select({selection})" for selection in result.call.get("selections") or [])
     verb, parameters = VERBS[result.kind], result.parameters
     if result.is_comparison:  # the order of the groups decides every sign, so it is spelled out

@@ -100,6 +100,9 @@ OF_READING: dict[str, Wording] = {
     "{files:list}. If all are in Fisher z, say so with --kind",
     "not_in_table": "The folder has {n:count scan} that the participants table lacks, which are "
     "left out: {ids:list}.",
+    "sessions_unmatched": "The column {name} has none of the folder's sessions ({labels:list}), so "
+    "a person's row serves all of theirs. To join by session, add a column session.",
+    "fewer_runs": "Some runs lack a table of {name}, so it comes from the others in {ids:list}.",
     "motion_unread": "The motion of {n:count run} could not be read, as in {cause}",
     "runs_weighted_equally": "Some scans' runs count equally, as the folder does not say how many "
     "volumes they have.",

@@ -93,8 +93,7 @@ def _in_a_sentence(result: PlainResult, cluster: int) -> str:
 
 
 def _clusters(result: PlainResult) -> str:
-    n_subjects = result.inputs["n_subjects"]
-    source = "this brain" if n_subjects == 1 else f"these {n_subjects} subjects"
+    source = "this brain" if result.inputs["n_subjects"] == 1 else f"these {result.sample_size()}"
     n_regions = sum(cluster["regions"] for cluster in result.clusters)
     if result.networks:
         return f"The {n_regions} regions of {source} lie in {result.n_clusters} networks."

@@ -14,6 +14,7 @@ from brainmix._words.references import Bibliography
 _WHY_LEFT_OUT = {
     "no_file": "whose files were missing",
     "not_listed": "whom an input did not list",
+    "not_in_folder": "whose files were missing",
     "no_connections": "with no positive connection in an input",
     "no_value": "who lacked a value that the model needs",
 }
@@ -61,6 +62,10 @@ def _sample(result: PlainResult, works: Bibliography) -> list[str]:
         f"We analysed the connectivity ({', '.join(names)}) of "
         f"{result.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
+    for fact in result.facts:
+        if fact.kind == "pipeline":
+            pipeline = f"{fact.values['name']} {fact.values['version']}".strip()
+            sentences.append(f"The matrices of {fact.about} were computed with {pipeline}.")
     conditions = list(inputs.get("conditions", []))
     for column, wanted in inputs["where"].items():
         values = wanted if isinstance(wanted, list) else [wanted]

@@ -9,6 +9,7 @@ from brainmix._words.sentences import fill, phrase
 # Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
 _CLUSTERING = {
     "files_averaged": "averaged {n} runs",
+    "runs_weighted": "averaged {n} runs, weighted by their retained volumes",
     "voxels_averaged": "averaged the voxels within each region",
     "confounds_removed": "regressed out confounds ({names:list 40})",
     "empty_time_points": "left out empty time points",

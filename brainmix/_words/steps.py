@@ -34,6 +34,8 @@ STEPS: dict[str, Wording] = {
     "read_from_folder": "read from {folder} ({what})",
     "pipeline": "made by {name} {version}",
     "runs_weighted": "{n} runs averaged, weighted by their retained volumes",
+    "joined_runs": "matrices without a run in their name taken to join the {n} that have one",
+    "session_column": "the column {name} joined to the folder's sessions",
     "column_from_folder": "the column {name} comes from the folder",
     "own_column": "the table's own column {name} is used, and not the folder's",
     # Regions

@@ -79,7 +79,7 @@ def details(result: PlainResult) -> list[str]:
 
 def make_up(cluster: dict[str, Any]) -> str:
     """A cluster's commonest networks or lobes, or else its first regions."""
-    if cluster["kinds"] is None:
+    if not cluster["kinds"]:
         return listing(cluster["members"], 3)
     counts = list(cluster["kinds"].items())
     shown = [f"{kind} {size}" for kind, size in counts[:_MOST_KINDS]]

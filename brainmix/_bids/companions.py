@@ -1,0 +1,206 @@
+"""Read what lies beside a scan's matrices: motion, settings, regional measures and the atlas."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from brainmix._atlas import BUILT_IN, Atlas, load_atlas, with_facts
+from brainmix._bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
+from brainmix._bids.files import Directory, File, entities_of, files_in, read_json
+from brainmix._deciding import suspicion
+from brainmix._io import grid_table, read_grid
+from brainmix._messages import Fact, doubt, located, loose
+from brainmix._tables import first_column, typed_column
+
+OF_RUNS = "reho", "alff", "coverage"
+OF_ANATOMY = "thickness", "curv", "sulc", "myelin", "myelinSmoothed"
+
+_SETTINGS = "NuisanceParameters", "SoftwareFilters"
+_SCHAEFER = re.compile(r"schaefer(?:2018)?(\d+00)(?:parcels|x)(7|17)(?:networks)?")
+
+
+class Motion(NamedTuple):
+    """NaN where the folder does not tell."""
+
+    mean_fd: float  # over all volumes, censored ones too
+    n_volumes: float  # that were retained
+
+
+def motion_of(matrix: File) -> Motion:
+    """Return the motion of the runs that a matrix was made from."""
+    tables = _runs(matrix, ("_qc.tsv", "_qc.csv", "_motion.tsv", "_outliers.tsv"))
+    runs = list(map(_from_tables, tables))
+    if not runs or np.isnan(runs).any():
+        series = _runs(matrix, ("_timeseries.json", "_timeseries.tsv"))
+        runs = _more_complete(runs, list(map(_from_series, series)))
+    mean_fd, n_volumes = combined(runs)
+    return Motion(mean_fd, shortened_to(matrix.entities) or n_volumes)
+
+
+def combined(runs: list[Motion]) -> Motion:
+    """Combine runs by their retained volumes, or equally if those are unknown."""
+    if not runs:
+        return Motion(np.nan, np.nan)
+    mean_fd, n_volumes = np.array(runs, dtype=float).T
+    weights = n_volumes if n_volumes.sum() > 0 else None
+    return Motion(float(np.average(mean_fd, weights=weights)), n_volumes.sum())
+
+
+def regional_files(matrices: list[File], measure: str) -> list[File]:
+    """Return a scan's tables of one regional measure, for the atlas of its matrices."""
+    if measure in OF_ANATOMY:
+        return _anatomical(matrices[0], measure)
+    found = []
+    for matrix in matrices:
+        tables = files_in(matrix.directory, ("_bold.tsv", f"_{measure}.tsv"))
+        named = [own for own in tables if _is_of(own, measure) and _belongs(own, matrix)]
+        found += [own for run in _by_run(named) for own in run[:1]]
+    return found
+
+
+def other_settings(chosen: Chosen) -> list[Fact]:
+    """Suspect scans that were denoised in another way, or written by another version."""
+    facts, firsts = [], {scan_text(scan): files[0] for scan, files in chosen.by_scan.items()}
+    sidecars = {scan_text(scan): _denoising(files) for scan, files in chosen.by_scan.items()}
+    for key in _SETTINGS:
+        used = {s: {str(own[key]) for own in runs if key in own} for s, runs in sidecars.items()}
+        if unusual := _unusual({scan: str(sorted(own)) for scan, own in used.items() if own}):
+            facts.append(suspicion("other_settings", is_strong=True, key=key, ids=unusual))
+    styles = {scan: str(re.findall("_(seg-|conmat)", own.name)) for scan, own in firsts.items()}
+    if unusual := _unusual(styles):
+        facts.append(suspicion("other_version", is_strong=False, ids=unusual))
+    return facts
+
+
+def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
+    """Return the matrices' atlas: the folder's own, or else a built-in one of its name."""
+    name, space = (dict(chosen.first.entities).get(key, "") for key in ("atlas", "space"))
+    files = _atlas_files(chosen.first.root, name)
+    tables = [path for path in files if path.name.endswith(".tsv")]
+    volumes = [path for path in files if path.name.endswith(("_dseg.nii.gz", "_dseg.nii"))]
+    volumes.sort(key=lambda path: ("MNI152" not in path.name, space not in path.name))
+    found = volumes[0] if volume is None and volumes else volume
+    if not tables:
+        known = _built_in_name(name)
+        return None if known is None else load_atlas(known, volume=found)
+    atlas = replace(load_atlas(tables[0], volume=found), name=name)
+    spaces = re.findall("MNIInfant|MNIPediatric", found.name) if found is not volume else []
+    return with_facts(atlas, [doubt("child_space", space=own) for own in spaces[:1]])
+
+
+def _belongs(file: File, matrix: File) -> bool:
+    """Whether a file is of a matrix's scan and settings, and of some or all of its runs."""
+    theirs, ours = dict(file.entities), dict(matrix.entities)
+    shared = (theirs.keys() & ours.keys()) - {"measure", "desc"}
+    is_denoised_alike = "denoise" not in ours.get("desc", "") or theirs.get("desc") == ours["desc"]
+    further = {key for key, _ in acquisition(file) - acquisition(matrix)}
+    return (
+        file.scan == matrix.scan
+        and all(theirs[key] == ours[key] for key in shared)
+        and (is_denoised_alike or "desc" not in theirs)
+        and acquisition(matrix) <= acquisition(file)
+        and further <= PARTS
+    )
+
+
+def _runs(matrix: File, endings: tuple[str, ...]) -> list[list[File]]:
+    return _by_run([own for own in files_in(matrix.directory, endings) if _belongs(own, matrix)])
+
+
+def _by_run(files: list[File]) -> list[list[File]]:
+    """Group files by run, without the parts of a joined run that has files of its own."""
+    runs = sorted(set(map(acquisition, files)), key=sorted)
+    whole = [run for run in runs if not any(other < run for other in runs)]
+    return [[file for file in files if acquisition(file) == run] for run in whole]
+
+
+def _from_tables(files: list[File]) -> Motion:
+    """The table of quality comes second: it is optional, so only some subjects may have it."""
+    displacements = _column(_table(files, "_motion.tsv"), "framewisedisplacement")
+    censored = _column(_table(files, "_outliers.tsv"), "framewisedisplacement")
+    motion = Motion(displacements.mean(), (censored == 0).sum() if len(censored) else np.nan)
+    if not np.isnan(motion).any():
+        return motion
+    quality = _table(files, "_qc.tsv", "_qc.csv")
+    summary = [_column(quality, name).mean() for name in ("meanfd", "numretainedvolumes")]
+    return Motion(*np.where(np.isnan(motion), summary, motion))
+
+
+def _from_series(files: list[File]) -> Motion:
+    sidecar = next((read_json(own.path) for own in files if own.name.endswith(".json")), {})
+    mean_fd = pd.to_numeric(sidecar.get("MeanFramewiseDisplacement", np.nan), errors="coerce")
+    series = next((own for own in files if own.name.endswith(".tsv")), None)
+    return Motion(mean_fd, np.nan if series is None else len(read_grid(series.path).rows) - 1)
+
+
+def _more_complete(runs: list[Motion], of_series: list[Motion]) -> list[Motion]:
+    """Fill in from the time series what the tables of motion lack."""
+    if len(runs) != len(of_series):
+        runs, of_series = [combined(runs)], [combined(of_series)]
+    return [Motion(*own) for own in np.where(np.isnan(runs), of_series, runs)]
+
+
+def _table(files: list[File], *endings: str) -> pd.DataFrame:
+    for file in files:
+        if file.name.endswith(endings):
+            grid = read_grid(file.path)
+            with located(file.path):
+                return grid_table(grid, {"meanfd", "framewisedisplacement"})
+    return pd.DataFrame()
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    column = first_column(table, [name, f"{name}filtered"])
+    return pd.Series(dtype=float) if column is None else typed_column(table, column).astype(float)
+
+
+def _is_of(file: File, measure: str) -> bool:
+    return ("measure", measure) in file.entities or file.name.endswith(f"_{measure}.tsv")
+
+
+def _anatomical(matrix: File, measure: str) -> list[File]:
+    """Return the tables in the session's folder anat, or else in the subject's."""
+    here = Path(matrix.directory.path)
+    wanted = {("desc", measure), ("atlas", dict(matrix.entities).get("atlas", ""))}
+    for folder in here.parent / "anat", here.parent.parent / "anat", here:
+        if folder.is_dir():
+            names = sorted(path.name for path in folder.iterdir())
+            tables = files_in(Directory(str(folder), names), ("_morph.tsv",))
+            scans = matrix.scan, (matrix.scan[0], None)
+            if found := [own for own in tables if wanted <= own.entities and own.scan in scans]:
+                return found
+    return []
+
+
+def _denoising(matrices: list[File]) -> list[dict[str, Any]]:
+    """Return the sidecars of all the runs that a scan's matrices were made from."""
+    sidecars = files_in(matrices[0].directory, ("_desc-denoised_bold.json",))
+    return [read_json(own.path) for own in sidecars if any(_belongs(own, m) for m in matrices)]
+
+
+def _unusual(values: dict[str, str]) -> list[str]:
+    usual = Counter(values.values()).most_common(1)
+    return [scan for scan, value in values.items() if value != usual[0][0]]
+
+
+def _atlas_files(root: Path, name: str) -> list[Path]:
+    """Look in the data set, and in the one that it is a derivative of, as QSIRecon has it."""
+    roots = [root, *root.parents[1:2]] if root.parent.name == "derivatives" else [root]
+    for own in roots:
+        paths = [*own.glob("*_dseg.*"), *own.glob("atlases/**/*_dseg.*")]
+        paths += own.glob("sourcedata/atlases/**/*_dseg.*")
+        if found := sorted(path for path in paths if ("atlas", name) in entities_of(path.name)):
+            return found
+    return []
+
+
+def _built_in_name(name: str) -> str | None:
+    """Only a name that gives the order will do: Schaefer's regions come in two."""
+    match = _SCHAEFER.fullmatch(loose(name))
+    known = f"schaefer{match[1]}{'_17' * (match[2] == '17')}" if match else loose(name)
+    return known if known in BUILT_IN and (match or known.startswith("aal")) else None

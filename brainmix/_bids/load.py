@@ -1,0 +1,267 @@
+"""`load_bids`: read a cohort from the folders that XCP-D, QSIRecon and their like write."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings
+
+import pandas as pd
+
+from brainmix._atlas import BUILT_IN, Atlas, load_atlas
+from brainmix._bids.choice import (
+    ABSENT,
+    Chosen,
+    Input,
+    Wanted,
+    as_wanted,
+    choose,
+    labels_of,
+    scan_text,
+)
+from brainmix._bids.companions import (
+    OF_ANATOMY,
+    OF_RUNS,
+    Motion,
+    combined,
+    folder_atlas,
+    motion_of,
+    other_settings,
+    regional_files,
+)
+from brainmix._bids.files import File, Scan, find_matrices, pipeline_of
+from brainmix._bids.table import scan_table, with_motion, with_session_tables
+from brainmix._cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
+from brainmix._deciding import heed
+from brainmix._inputs import FilesByRow, Runs, loose_names
+from brainmix._messages import (
+    BrainmixError,
+    BrainmixWarning,
+    Fact,
+    about,
+    doubt,
+    listing,
+    loose,
+    note,
+    warn,
+)
+from brainmix._tables import cell_text
+
+
+def load_bids(
+    folder: Any,
+    participants: Any = None,
+    *,
+    atlas: Any = None,
+    entities: Mapping[str, Any] | None = None,
+    attributes: Any = None,
+    volume: Any = None,
+    **options: Any,
+) -> Cohort:
+    """Read a cohort from the output of XCP-D, QSIRecon or giga_connectome.
+
+    Each session becomes a row, whose runs are combined by their retained volumes. The table
+    gains ``session``, ``mean_fd`` and ``n_volumes``. Nothing is chosen in silence: several tasks,
+    atlases or measures are an error that lists them.
+
+    Parameters
+    ----------
+    folder : path, or a list or dict of them
+        BIDS derivatives, or any folder of ``sub-*_relmat.tsv`` files. The inputs are called "fc"
+        and "sc", or by the keys of a dict. Folders are joined by subject and session.
+    participants : path, DataFrame or a list of them, optional
+        As for `load_cohort`. By default, the folder's ``participants.tsv``, or else everyone.
+    atlas : optional
+        The name of one of the folder's atlases, such as ``"4S156Parcels"``; or anything that
+        `load_atlas` takes, to describe the regions.
+    entities : dict, optional
+        The values to read, as in ``{"task": "rest"}``. Those in a list are combined as runs.
+    attributes : optional
+        The folder's own ``"reho"``, ``"alff"``, ``"thickness"`` and the like, and anything else
+        that `load_cohort` takes.
+    volume : path, optional
+        The atlas's label volume, in place of the folder's.
+    **options
+        ``where``, ``skip_missing`` and every other option of `load_cohort`.
+
+    Returns
+    -------
+    Cohort
+    """
+    arguments, inputs = as_written(load_bids, locals()), find_inputs(folder)
+    wanted = as_wanted(entities) | _atlas_entity(atlas, inputs, entities)
+    chosen = choose(inputs, wanted)
+    tables, folders = _tables(participants, inputs)
+    facts = [fact for own in chosen for fact in about(own.input.name, _record(own))]
+    facts = heed(facts, loose_names(options.get("trust", ())))
+    table, scans = scan_table(tables, chosen, wanted.get("ses", []), facts)
+    table = with_session_tables(table, scans, folders, facts)
+    files = {own.input.name: [_files_of(own, scan) for scan in scans] for own in chosen}
+    functional = [files[own.input.name] for own in chosen if own.input.modality == "fc"]
+    of_function = functional[0] if functional else [[] for _ in scans]
+    motions = _motions([file for rows in functional for own in rows for file in own], facts)
+    of_scans = [combined([motions[file.path] for file in own]) for own in of_function]
+    table = with_motion(table, of_scans, facts)
+    by_row = {}
+    for own in chosen:
+        rows = [_weighted(row, motions, facts) for row in files[own.input.name]]
+        by_row[own.input.name] = FilesByRow(f"{own.input.folder} ({own.description})", rows)
+    sources = _attributes(attributes, of_function, facts)
+    with catch_warnings(action="ignore", category=BrainmixWarning):  # all are given below
+        cohort = load_cohort(
+            _with_categories(table, tables),
+            inputs=by_row | dict(options.pop("inputs", None) or {}),
+            atlas=_atlas(atlas, volume, chosen),
+            attributes=sources,
+            **options,
+        )
+    cohort = _recorded(cohort, tables, arguments, list(dict.fromkeys(facts)))
+    warn(cohort.warnings)
+    return cohort
+
+
+def find_inputs(given: Any) -> list[Input]:
+    """Return the matrices of each folder and modality, under names of their own."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    named = [own if isinstance(own, Mapping) else {None: own} for own in listed]
+    inputs = []
+    for name, folder in (pair for own in named for pair in own.items()):
+        if not isinstance(folder, str | PathLike):
+            raise BrainmixError(f"load_bids takes a folder, and not {type(folder).__name__}.")
+        found = find_matrices(Path(folder).expanduser())
+        for modality, files in found.items():
+            own = f"{name}_{modality}" if name and len(found) > 1 else name or modality
+            inputs.append(Input(own, modality, Path(folder), files))
+    names = [own.name for own in inputs]
+    if len(set(names)) < len(names) or not names:
+        raise BrainmixError("Give each folder of one modality its own name: --bids NAME=FOLDER.")
+    return inputs
+
+
+def _atlas_entity(atlas: Any, inputs: list[Input], entities: Any) -> Wanted:
+    """Return the choice that `atlas` makes, if it names one of the folders' atlases."""
+    name = atlas.name if isinstance(atlas, Atlas) else atlas
+    if not isinstance(name, str) or "atlas" in as_wanted(entities):
+        return {}
+    known = labels_of((file for own in inputs for file in own.files), "atlas")
+    if loose(name) in map(loose, known):
+        return {"atlas": [name]}
+    is_described = loose(name) in map(loose, BUILT_IN) or set(name) & set("./+")
+    if isinstance(atlas, str) and not is_described and known != [ABSENT]:
+        raise BrainmixError(f"The folder has no atlas {name!r}. It has: {listing(known, 30)}.")
+    return {}
+
+
+def _atlas(given: Any, volume: Any, chosen: list[Chosen]) -> Atlas | None:
+    names = [loose(name) for own in chosen for name in own.entities.get("atlas", ())]
+    if given is None or (isinstance(given, str) and loose(given) in names):
+        found = (folder_atlas(own, volume) for own in chosen)
+        if (atlas := next(filter(None, found), None)) is not None:
+            return atlas
+        if given is None or loose(given) not in map(loose, BUILT_IN):
+            return None if volume is None else load_atlas(volume)
+    return load_atlas(given, volume=volume)
+
+
+def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Path]]:
+    """Return the participants tables, and the folders that may hold each subject's sessions.tsv."""
+    folders = [own.folder.expanduser() for own in inputs]
+    if participants is None:
+        own = (folder / "participants.tsv" for folder in folders)
+        participants = [path for path in own if path.exists()][:1]
+    tables = list(participants) if isinstance(participants, list | tuple) else [participants]
+    beside = [Path(own).expanduser().parent for own in tables if isinstance(own, str | PathLike)]
+    return tables, beside + folders
+
+
+def _record(chosen: Chosen) -> list[Fact]:
+    facts = [note("read_from_folder", folder=str(chosen.input.folder), what=chosen.description)]
+    if pipeline := pipeline_of(chosen.first.root) or pipeline_of(chosen.input.folder):
+        facts.append(note("pipeline", name=pipeline[0], version=pipeline[1]))
+    if chosen.n_parts:
+        facts.append(note("joined_runs", n=chosen.n_parts))
+    return facts + other_settings(chosen)
+
+
+def _files_of(chosen: Chosen, scan: Scan | None) -> list[File]:
+    if scan is None:
+        return []
+    return chosen.by_scan.get(scan) or chosen.by_scan.get((scan[0], None), [])
+
+
+def _motions(matrices: list[File], facts: list[Fact]) -> dict[str, Motion]:
+    """Return each matrix's motion by its path. An unreadable table may be of no wanted subject."""
+    motions, causes = {}, []
+    for matrix in matrices:
+        try:
+            motions[matrix.path] = motion_of(matrix)
+        except BrainmixError as error:
+            motions[matrix.path] = combined([])
+            causes.append(f"{scan_text(matrix.scan)}: {error}")
+    if causes:
+        facts.append(doubt("motion_unread", n=len(causes), cause=causes[0]))
+    return motions
+
+
+def _weighted(files: list[File], motions: dict[str, Motion], facts: list[Fact]) -> Runs:
+    """Weight a scan's runs by their retained volumes, or equally if some are unknown."""
+    weights = {file.path: motions.get(file.path, combined([])).n_volumes for file in files}
+    if len(weights) > 1 and sum(weights.values()) > 0:
+        return {path: weight for path, weight in weights.items() if weight}
+    if len(weights) > 1 and files[0].path in motions:
+        facts.append(doubt("runs_weighted_equally"))
+    return dict.fromkeys(weights, 1)
+
+
+def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> list[Any]:
+    """Replace the names of the folder's regional measures by their files."""
+    measures, sources = {loose(name): name for name in (*OF_RUNS, *OF_ANATOMY)}, []
+    is_one = not isinstance(given, list | tuple) or any(
+        isinstance(own, int | float) for own in given
+    )
+    for item in [given] if is_one else given:
+        names = [name.strip() for name in item.split(",")] if isinstance(item, str) else []
+        if not any(loose(name) in measures for name in names):
+            sources.append(item)
+            continue
+        for name in names:
+            known = measures.get(loose(name))
+            sources.append({known: _measure(known, matrices, facts)} if known else name)
+    return sources
+
+
+def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> FilesByRow:
+    tables = [regional_files(own, name) if own else [] for own in matrices]
+    if not any(tables):
+        first = next(filter(None, matrices), [])
+        others = [own for own in (*OF_RUNS, *OF_ANATOMY) if first and regional_files(first, own)]
+        raise BrainmixError(
+            f"The folder has no tables of {name}. It has: {listing(others) or ABSENT}."
+        )
+    pairs = zip(tables, matrices, strict=True) if name in OF_RUNS else ()
+    if short := [scan_text(own[0].scan) for own, runs in pairs if 0 < len(own) < len(runs)]:
+        facts.append(doubt("fewer_runs", name=name, ids=short))
+    of_runs = _motions([file for own in tables if own[1:] for file in own], [])
+    return FilesByRow(f"the folder's {name}", [_weighted(own, of_runs, []) for own in tables])
+
+
+def _with_categories(table: pd.DataFrame, given: list[Any]) -> pd.DataFrame:
+    """Give back their type and order to the categories of tables in memory."""
+    for frame in (own for own in given if isinstance(own, pd.DataFrame)):
+        for name, column in frame.select_dtypes("category").items():
+            if name in table:
+                levels = list(map(cell_text, column.cat.categories))
+                table[name] = pd.Categorical(table[name], levels, column.cat.ordered)
+    return table
+
+
+def _recorded(
+    cohort: Cohort, tables: list[Any], arguments: dict[str, str], facts: list[Fact]
+) -> Cohort:
+    """Return the cohort with the record of this call, in place of that of `load_cohort`."""
+    sample = sample_of(cohort)
+    paths = [fspath(own) for own in tables if isinstance(own, str | PathLike)]
+    sources = {"participants": listing(paths, len(paths)) or None, "arguments": arguments}
+    facts = facts + sample.shared_facts
+    return cohort_of(replace(sample, sources=sample.sources | sources, shared_facts=facts))

@@ -1,0 +1,136 @@
+"""Make the participants table of a folder: a row a scan, with its session and its motion."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brainmix._bids.choice import Chosen, scan_text
+from brainmix._bids.companions import Motion
+from brainmix._bids.files import Scan
+from brainmix._inputs import ID, SESSION, joined_tables, matches, read_table, read_tables
+from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._tables import cell_text, first_column
+
+
+def scan_table(
+    tables: list[Any], chosen: list[Chosen], sessions: list[str], facts: list[Fact]
+) -> tuple[pd.DataFrame, list[Scan | None]]:
+    """Return the user's rows, one for each of a person's sessions, and the scan of each.
+
+    `sessions` are those that were asked for, if any were.
+    """
+    scans = _all_scans(chosen)
+    found = pd.DataFrame(scans, columns=[ID, "session"], dtype=object)
+    table = read_tables(tables, facts) if tables else _everyone(chosen)
+    key, has_sessions = {ID: ID}, found["session"].notna().any()
+    if has_sessions and (column := _session_column(table, found, facts)):
+        key[column] = "session"
+        if sessions:
+            wanted = pd.DataFrame({"session": sessions}, dtype=object)
+            table = table[list(map(bool, matches(table, wanted, {column: "session"})))]
+    rows = matches(table, found, key)
+    if not any(rows):
+        raise BrainmixError(
+            f"No participant is in the folder. The table's ids are like {table[ID].iloc[0]!r}, "
+            f"and the folder's like {scans[0][0]!r}."
+        )
+    if unlisted := sorted(set(range(len(scans))) - {row for own in rows for row in own}):
+        ids = [scan_text(scans[number]) for number in unlisted]
+        facts.append(doubt("not_in_table", n=len(ids), ids=ids))
+    or_none: list[Scan | None] = [*scans, None]
+    of_rows = [or_none[number] for own in rows for number in own or [-1]]
+    table = table.iloc[np.arange(len(table)).repeat([len(own) or 1 for own in rows])]
+    table = table.reset_index(drop=True)
+    if has_sessions and "session" not in table:
+        table["session"] = pd.Series([scan and scan[1] for scan in of_rows], dtype=object)
+    return table, of_rows
+
+
+def with_session_tables(
+    table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], facts: list[Fact]
+) -> pd.DataFrame:
+    """Join each subject's own sessions.tsv, from the first of the folders that has any."""
+    subjects = {
+        scan[0]: own for scan, own in zip(scans, table[ID], strict=True) if scan and scan[1]
+    }
+    for folder in folders:
+        files = {own: folder / name / f"{name}_sessions.tsv" for name, own in subjects.items()}
+        if files := {own: path for own, path in files.items() if path.is_file()}:
+            found = (_sessions_in(path, own, facts) for own, path in files.items())
+            sessions = pd.concat(found, ignore_index=True).astype(object)
+            sessions = sessions.where(sessions.notna(), None)
+            key = {ID: ID, "session": "session_id"}
+            return joined_tables(table, sessions, "sessions.tsv", "session", facts, key)
+    return table
+
+
+def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -> pd.DataFrame:
+    """Add mean_fd and n_volumes, unless the table has columns of those names."""
+    for name, values in zip(Motion._fields, np.array(motions, dtype=float).T, strict=True):
+        if np.isnan(values).all():
+            continue
+        if own := first_column(table, [loose(name)]):
+            facts.append(note("own_column", name=own))
+        else:
+            table[name] = pd.Series([cell_text(value) or None for value in values], dtype=object)
+            facts.append(note("column_from_folder", name=name))
+    return table
+
+
+def _all_scans(chosen: list[Chosen]) -> list[Scan]:
+    """Return every input's scans. One without a session goes with its subject's one session."""
+    sessions: dict[str, set[str]] = defaultdict(set)
+    for own in chosen:
+        for subject, session in own.by_scan:
+            sessions[subject] |= {session} if session else set()
+    of_inputs = {own.input.name: {label for _, label in own.by_scan if label} for own in chosen}
+    if any(of_inputs.values()) and not set.intersection(*filter(None, of_inputs.values())):
+        each = (f"{name} has {listing(sorted(own))}" for name, own in of_inputs.items() if own)
+        raise BrainmixError(f"The folders share no session: {'; '.join(each)}.")
+    several = {subject for subject, own in sessions.items() if len(own) > 1}
+    for own in chosen:
+        if shared := sorted(subject for subject in several if (subject, None) in own.by_scan):
+            raise BrainmixError(
+                f"{own.input.name} has no sessions, so it would count several times for "
+                f"{listing(shared, 3)}. Choose one session, with --entity ses=LABEL."
+            )
+    scans: list[Scan] = []
+    for subject, labels in sorted(sessions.items()):
+        scans += [(subject, label) for label in sorted(labels)] or [(subject, None)]
+    return scans
+
+
+def _everyone(chosen: list[Chosen]) -> pd.DataFrame:
+    """List the folders' subjects, also those who lack the chosen matrices."""
+    subjects = {file.scan[0] for own in chosen for file in own.input.files}
+    return pd.DataFrame({ID: sorted(subjects)}, dtype=object)
+
+
+def _session_column(table: pd.DataFrame, found: pd.DataFrame, facts: list[Fact]) -> str | None:
+    """Return the column that has the folder's sessions. One that is called so beats a visit."""
+    alike = [name for name in table if SESSION.fullmatch(loose(name))]
+    named = [name for name in alike if loose(name).startswith("ses")]
+    for name in ["session"] if "session" in table else named or alike:
+        if any(matches(table, found, {name: "session"})):
+            facts.append(note("session_column", name=name))
+            return name
+    labels = list(found["session"].dropna().unique())
+    if "session" in table:
+        raise BrainmixError(
+            f"The table's sessions are {listing(table['session'].dropna().unique())}, and "
+            f"the folder's {listing(labels)}. Use the folder's labels."
+        )
+    if alike and found[ID].duplicated().any():
+        facts.append(doubt("sessions_unmatched", name=(named or alike)[0], labels=labels))
+    return None
+
+
+def _sessions_in(path: Path, subject: str, facts: list[Fact]) -> pd.DataFrame:
+    table = read_table(path, facts)
+    column = first_column(table, ["sessionid", "session"])
+    if column is None or table[column].isna().any():
+        raise BrainmixError(f"{path} needs a session_id in every row.")
+    return table.rename(columns={column: "session_id"}).assign(**{ID: subject})
