@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,6 +25,8 @@ from benchmarks.brains import (
 from benchmarks.command import Row, main
 from benchmarks.graphs import GRAPHS, load_arrays
 from benchmarks.timing import Cost, alternate, alternate_commands, run_python
+from brainmix._bids.choice import choose
+from brainmix._bids.load import find_inputs
 from brainmix._inputs.participants import read_participants, typed_participants
 from brainmix._io import read_array
 
@@ -155,6 +158,28 @@ def reading(data: Path) -> Iterator[Row]:
         yield _row("Read and type 10,000 participants x 100 columns", mine, "`read_csv`", peer)
 
 
+def _write_names(folder: Path, n_subjects: int) -> None:
+    """Empty files with XCP-D's names: two runs of 50, of which five are matrices."""
+    endings = "stat-pearsoncorrelation_relmat", "stat-mean_timeseries", "stat-reho_bold"
+    endings += "stat-alff_bold", "stat-coverage_bold"
+    for subject in (f"sub-{number:04}" for number in range(n_subjects)):
+        func = folder / subject / "func"
+        func.mkdir(parents=True)
+        for run, size, ending, suffix in product((1, 2), range(1, 6), endings, ("tsv", "json")):
+            name = f"task-rest_run-{run}_space-fsLR_atlas-4S{size}56Parcels_{ending}.{suffix}"
+            (func / f"{subject}_{name}").touch()
+
+
+def finding_files(data: Path) -> Iterator[Row]:
+    with TemporaryDirectory() as scratch:
+        _write_names(Path(scratch), 5000)
+        mine, peer = alternate(
+            lambda: choose(find_inputs(scratch), {"atlas": ["4S156Parcels"]}),
+            lambda: list(os.walk(scratch)),
+        )
+    yield _row("Find the matrices of 5,000 subjects x 100 files", mine, "`os.walk`", peer)
+
+
 def command_line(data: Path) -> Iterator[Row]:
     table, template = data / "ABIDE_pcp/children.tsv", data / ABIDE_TEMPLATE
     files = [
@@ -226,6 +251,7 @@ if __name__ == "__main__":
         defaults,
         command_line,
         reading,
+        finding_files,
         cohort,
         biobank,
         fine_atlas,
