@@ -16,6 +16,7 @@ from brainmix._words import repeating_call
 from tests.bids import folders
 from tests.bids.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
 from tests.helpers import QUICK, assert_same_result, methods, refuses
+from tests.writers import cifti
 
 XCPD, QSI = Path("xcp_d"), Path("qsirecon")
 OFF = 1 - np.eye(156)
@@ -183,6 +184,25 @@ def test_giga_connectome_with_its_strategies_and_its_motion():
 def test_a_flat_folder_of_matrices():
     write_matrix("flat/sub-a_relmat.tsv", matrix(0))
     assert_holds(bm.load_bids("flat"), [matrix(0)])
+
+
+def test_cifti_matrices_are_read_where_there_are_no_tables():
+    path = at(XCPD / "sub-1/func/sub-1_task-rest_stat-pearsoncorrelation_boldmap.pconn.nii")
+    cifti(path, matrix(0), None, NAMES)
+    assert_holds(bm.load_bids(XCPD), [matrix(0)])
+
+
+def test_halfpipe_gives_its_correlations_and_not_its_covariances():
+    for feature, what, seed in (
+        ("a", "correlation", 0),
+        ("a", "covariance", 1),
+        ("b", "correlation", 2),
+    ):
+        name = f"sub-1_task-rest_feature-{feature}_atlas-x_desc-{what}_matrix.tsv"
+        np.savetxt(at(f"half/sub-1/func/task-rest/{name}"), matrix(seed), delimiter="\t")
+    with refuses("--entity feature=a"):
+        bm.load_bids("half")
+    assert_holds(bm.load_bids("half", entities={"feature": "a"}), [matrix(0)])
 
 
 def test_every_open_choice_stops_the_run_and_inspect_gives_a_command(capsys):
