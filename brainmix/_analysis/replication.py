@@ -118,7 +118,8 @@ def _for_first_study(fact: Fact) -> Fact:
     """A replication keeps the model, so advice to add a covariate is advice for both studies."""
     if fact.kind != "unadjusted_confound":
         return fact
-    return threat(fact.kind, **fact.values | {"flag": f"{fact.values['flag']} to the first study"})
+    flag = f"{fact.values['flag']} to the first study"
+    return threat("unadjusted_confound", **fact.values | {"flag": flag})
 
 
 def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input:

@@ -143,7 +143,7 @@ def test_the_methods_follow_the_real_parameters():
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
     for part in "35%", "1,234 sign flips", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
         assert part in adjusted.text
-    assert len(adjusted.references) == 7
+    assert len(adjusted.references) == 8
 
     plain = methods(clustered(brain()[0]))
     assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))
