@@ -24,6 +24,7 @@ NOT_REPLAYED = [
     "tests/docs",  # these two test a release's files, not its interface
     "tests/released",
     "tests/cli/test_long_runs.py",  # it kills processes, and today's suite has the same tests
+    "tests/io/test_memory.py",  # its scripts import private names
 ]
 
 
