@@ -27,12 +27,9 @@ def completed(atlas: Atlas) -> Atlas:
     if found is None:
         return _partly_completed(atlas)
     known, positions = found
-    columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
-    columns = columns.iloc[np.argsort(positions)].set_axis(atlas.regions.index)
     own = atlas.regions.dropna(axis=1, how="all")
-    added = columns.drop(columns=["index", "code", *own], errors="ignore")
-    name = atlas.name or known.name
-    atlas = replace(atlas, name=name, regions=own.join(added), credit=known.credit)
+    regions = _with_columns_of(known, own, np.argsort(positions))
+    atlas = replace(atlas, name=atlas.name or known.name, regions=regions, credit=known.credit)
     return with_facts(atlas, [note("atlas_identified", atlas=known.name)])
 
 
@@ -48,13 +45,18 @@ def _partly_completed(atlas: Atlas) -> Atlas:
         known = built_in(name)
         rows = {name_key(own): row for row, own in enumerate(RegionIndex.of(known).sided_names)}
         if rows.keys() <= set(keys):
-            columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
-            columns = columns.reindex([rows.get(key, -1) for key in keys])
-            columns.index = atlas.regions.index
-            added = columns.drop(columns=["index", "code", *atlas.regions], errors="ignore")
-            atlas = replace(atlas, regions=atlas.regions.join(added), credit=known.credit)
+            places = np.array([rows.get(key, -1) for key in keys])
+            regions = _with_columns_of(known, atlas.regions, places)
+            atlas = replace(atlas, regions=regions, credit=known.credit)
             return with_facts(atlas, [note("atlas_partly_identified", atlas=name, n=len(known))])
     return atlas
+
+
+def _with_columns_of(known: Atlas, regions: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Add the columns that `regions` lacks, from each one's row in `known`, or -1 for none."""
+    columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
+    columns = columns.reset_index(drop=True).reindex(rows).set_axis(regions.index)
+    return regions.join(columns.drop(columns=["index", "code", *regions], errors="ignore"))
 
 
 def _with_anatomy_of_4s(atlas: Atlas) -> Atlas:
