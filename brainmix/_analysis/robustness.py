@@ -100,10 +100,12 @@ def robustness_of_test(
         shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
         fields["cluster_pairs"] = pairs.assign(robustness=shares)
     shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
+    sites = [own.change.values["name"] for own in variants if own.change.kind == "without_site"]
     return replace(tested, fields=fields), ResultPart(
         {"robustness": _variant_table(variants, outcomes)},
         region_columns={"robustness": shares},
         parameters={"n_variant_permutations": n_permutations},
+        facts=[detail("each_site_left_out", name=name, n=len(sites)) for name in set(sites)],
     )
 
 

@@ -8,6 +8,7 @@ from brainmix._analysis.first_study import check_and_record, first_options, firs
 from brainmix._analysis.record import checked_and_seeded, new_warnings, shared_fields
 from brainmix._analysis.replication import test_replication
 from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
+from brainmix._analysis.sample import describe_sample
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
 from brainmix._cohort import Cohort, sample_of
@@ -84,8 +85,9 @@ def cluster_regions(
     pooled = cluster_pooled(sample, options)
     clusters = describe_clusters(sample, pooled, options, people_codes(sample.participants))
     variants = robustness_of_clusters(sample, pooled, options)
-    shared = shared_fields(sample, options, [clusters, variants])
-    result = Clustering(**shared, **clusters.fields, **variants.fields)
+    quality = describe_sample(sample, options)
+    shared = shared_fields(sample, options, [clusters, variants, quality])
+    result = Clustering(**shared, **clusters.fields, **variants.fields, **quality.fields)
     warn(new_warnings(result, cohort))
     return result
 
@@ -141,7 +143,7 @@ def compare_groups(
         Resamples for each group's stability, and permuted groups for the chance level of NMI
         and ARI. 0 skips both.
     robustness : bool, default=False
-        Also try the variants of `cluster_regions`, and test again without unusual subjects,
+        Also try the variants of `cluster_regions`, and test again without outliers,
         without each covariate and without each site.
     networks, subject_clusters, cohort_weight, reference, random_state, n_jobs
         As for `cluster_regions`.
@@ -168,9 +170,15 @@ def compare_groups(
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     groups = describe_groups(Groups(sample, design.group_names, design.grouping), pooled, options)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
-    shared = shared_fields(sample, options, [groups, tested, clusters, variants])
+    quality = describe_sample(sample, options, design)
+    shared = shared_fields(sample, options, [groups, tested, clusters, variants, quality])
     result = Comparison(
-        **shared, **groups.fields, **tested.fields, **clusters.fields, **variants.fields
+        **shared,
+        **groups.fields,
+        **tested.fields,
+        **clusters.fields,
+        **variants.fields,
+        **quality.fields,
     )
     warn(new_warnings(result, cohort))
     return result
@@ -234,8 +242,11 @@ def associate(
     tested = run_test(sample, design, pooled.labels, pooled.names, options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
-    shared = shared_fields(sample, options, [tested, clusters, variants])
-    result = Association(**shared, **tested.fields, **clusters.fields, **variants.fields)
+    quality = describe_sample(sample, options, design)
+    shared = shared_fields(sample, options, [tested, clusters, variants, quality])
+    result = Association(
+        **shared, **tested.fields, **clusters.fields, **variants.fields, **quality.fields
+    )
     warn(new_warnings(result, cohort))
     return result
 
@@ -292,7 +303,8 @@ def replicate(
     record = check_and_record(first, sample, asked)
     tested = test_replication(first, sample, design, options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
-    shared = shared_fields(sample, options, [tested, clusters, record])
-    replication = Replication(**shared, **tested.fields, **clusters.fields)
+    quality = describe_sample(sample, options, design)
+    shared = shared_fields(sample, options, [tested, clusters, record, quality])
+    replication = Replication(**shared, **tested.fields, **clusters.fields, **quality.fields)
     warn(new_warnings(replication, cohort))
     return replication

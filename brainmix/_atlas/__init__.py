@@ -25,6 +25,7 @@ from brainmix._atlas.names import (
     only_counts,
     with_side,
 )
+from brainmix._atlas.parcels import FETCH
 from brainmix._atlas.regions import (
     HEADINGS,
     NAME_COLUMNS,
@@ -34,5 +35,5 @@ from brainmix._atlas.regions import (
     name_column,
     sides,
 )
-from brainmix._atlas.surface import cortex_points, on_fsaverage5
+from brainmix._atlas.surface import cortex_neighbours, cortex_points, on_fsaverage5
 from brainmix._atlas.volume import centroids, label_voxels, paint_volume, parcel_labels

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._atlas.surface import cortex_points
+from brainmix._atlas.surface import cortex_neighbours, cortex_points
 from brainmix._atlas.volume import paint_volume
 
 _DEEP = re.compile(
@@ -21,6 +23,7 @@ _DEEP = re.compile(
 _NEAR_VOXEL = 4
 _NEAR_CORTEX = 13  # the centroid of a large, folded parcel lies this deep
 _FARTHEST = 60
+_SPECK = 20  # vertices, about 2 square centimetres
 
 
 def vertices_by_volume(regions: pd.DataFrame, volume: Any) -> np.ndarray:
@@ -32,9 +35,9 @@ def vertices_by_volume(regions: pd.DataFrame, volume: Any) -> np.ndarray:
     painted = np.asarray(image.dataobj).astype(int)
     voxels = np.argwhere(painted)
     owners = painted[tuple(voxels.T)] - 1
-    return _nearest(
-        apply_affine(image.affine, voxels), owners, x_signs(regions)[owners], _NEAR_VOXEL
-    )
+    points, sides = apply_affine(image.affine, voxels), x_signs(regions)[owners]
+    nearest = _nearest(points, owners, sides, _NEAR_VOXEL)
+    return np.array([_without_islands(own, _SPECK) for own in nearest])
 
 
 def vertices_by_centroid(regions: pd.DataFrame) -> np.ndarray:
@@ -43,7 +46,26 @@ def vertices_by_centroid(regions: pd.DataFrame) -> np.ndarray:
     rows = np.flatnonzero(_are_cortical(regions) & np.isfinite(points).all(axis=1))
     depths = KDTree(cortex_points()[_off_medial_wall()]).query(points[rows])[0]
     rows = rows[depths < _NEAR_CORTEX]
-    return _nearest(points[rows], rows, x_signs(regions)[rows], _FARTHEST)
+    nearest = _nearest(points[rows], rows, x_signs(regions)[rows], _FARTHEST)
+    return np.array([_without_islands(own, np.inf) for own in nearest])
+
+
+def _without_islands(labels: np.ndarray, largest: float) -> np.ndarray:
+    """Give each label's outlying patches, up to a size, to the labels around them.
+
+    A point that is near in space can lie across a sulcus, and so far away on the surface.
+    """
+    first, second = cortex_neighbours().nonzero()
+    is_inner = labels[first] == labels[second]
+    links = is_inner[is_inner], (first[is_inner], second[is_inner])
+    patches = connected_components(sparse.coo_array(links, shape=(len(labels),) * 2))[1]
+    sizes = np.bincount(patches)[patches]
+    main = patches[pd.Series(sizes).groupby(labels).idxmax()]
+    kept = np.flatnonzero(np.isin(patches, main) | (sizes > largest))
+    *_, nearest = dijkstra(
+        cortex_neighbours(), indices=kept, return_predecessors=True, min_only=True
+    )
+    return labels[nearest]
 
 
 def _are_cortical(regions: pd.DataFrame) -> np.ndarray:

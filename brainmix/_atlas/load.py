@@ -2,18 +2,17 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, concatenated, has_coordinates, with_facts
+from brainmix._atlas.atlas import Atlas, concatenated, with_facts
 from brainmix._atlas.builtin import BUILT_IN, built_in, bunch_table, bunch_volume
-from brainmix._atlas.doubts import volume_doubts
-from brainmix._atlas.regions import HEADINGS, tidy_regions, with_hemispheres
+from brainmix._atlas.parcels import with_parcels
+from brainmix._atlas.regions import HEADINGS, tidy_regions
 from brainmix._atlas.surface import surface_atlas
-from brainmix._atlas.volume import centroids, parcel_labels
+from brainmix._atlas.volume import centroids
 from brainmix._io import (
     Grid,
     PathLike,
@@ -45,9 +44,12 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
         a BIDS ``dseg.tsv``, a BrainNet ``.node`` or a Workbench label list; a NIfTI label volume;
         a ``.annot``, ``.label.gii`` or ``.dlabel.nii``; or what nilearn's ``fetch_atlas_*`` and
         ``fetch_coords_*`` return. ``"a+b"`` joins names or files, in that order.
-    volume : path or nibabel image, optional
-        The label volume that goes with a table. It supplies missing coordinates, and is
-        needed to read NIfTI data. One that does not fit the table is refused.
+    volume : path, nibabel image or "fetch", optional
+        The parcels that go with a table: a label volume, or a ``.annot`` or ``.label.gii`` on
+        fsaverage. They supply missing coordinates and the borders on the surface, and a volume is
+        needed to read NIfTI data. Parcels that do not fit the table are refused. "fetch" has
+        nilearn download and cache those of Schaefer, AAL, Destrieux or Harvard-Oxford; if it
+        cannot, the analysis warns and goes on without them.
 
     Returns
     -------
@@ -66,7 +68,7 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
             atlas = _from_table(_CUSTOM, frame_table(_table_in_memory(source)))
         if isinstance(source, Mapping) and volume is None and is_volume(bunch_volume(source)):
             volume = bunch_volume(source)
-    return atlas if volume is None else _with_volume(atlas, load_volume(volume))
+    return atlas if volume is None else with_parcels(atlas, volume)
 
 
 def _table_in_memory(source: Any) -> pd.DataFrame:
@@ -173,14 +175,3 @@ def _from_volume(source: Any) -> Atlas:
     with located(name):
         labels = centroids(volume).index
     return Atlas(name, pd.DataFrame({"index": labels, "name": [f"region_{n}" for n in labels]}))
-
-
-def _with_volume(atlas: Atlas, volume: Any) -> Atlas:
-    regions = atlas.regions
-    with located(volume.get_filename() or "volume"):
-        found = centroids(volume)
-        labels = parcel_labels(regions, found)
-    if not has_coordinates(regions):
-        centres = found.reindex(labels).round(2).set_axis(regions.index)
-        regions = with_hemispheres(regions.assign(**centres))
-    return with_facts(replace(atlas, regions=regions, volume=volume), volume_doubts(volume))

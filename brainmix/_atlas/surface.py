@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from brainmix._atlas.atlas import Atlas
 from brainmix._atlas.names import is_background, name_key
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import SurfaceLabels, frame_table, read_surface_labels
-from brainmix._messages import BrainmixError
+from brainmix._messages import BrainmixError, located
 
 FSAVERAGE5 = 10_242
 _FSAVERAGES = (FSAVERAGE5, 40_962, 163_842)  # each begins with the vertices of the one before
@@ -18,6 +19,11 @@ _FSAVERAGES = (FSAVERAGE5, 40_962, 163_842)  # each begins with the vertices of 
 
 def surface_atlas(path: Path) -> Atlas:
     parts = read_surface_labels(path)
+    with located(path):
+        return labelled_surface(path.name, parts)
+
+
+def labelled_surface(name: str, parts: list[SurfaceLabels]) -> Atlas:
     sizes = {len(keys) for part in parts for keys in part.keys.values()}
     vertices = np.full((2, max(sizes, default=0)), -1)
     rows: list[dict[str, object]] = []
@@ -32,11 +38,11 @@ def surface_atlas(path: Path) -> Atlas:
             row = {"name": part.names[key], "hemisphere": sides[0] if len(sides) == 1 else None}
             rows.append({"index": key, **row, **dict(zip("xyz", np.round(centre, 1), strict=True))})
     if not rows:
-        raise BrainmixError(f"{path}: it labels no region.")
+        raise BrainmixError("it labels no region.")
     table = pd.DataFrame(rows).dropna(axis=1, how="all")
     if len(parts) > 1:  # each hemisphere's file counts its own keys
         table["index"] = table.index + 1
-    return Atlas(path.name, tidy_regions(frame_table(table)), vertices=vertices)
+    return Atlas(name, tidy_regions(frame_table(table)), vertices=vertices)
 
 
 def on_fsaverage5(vertices: np.ndarray | None) -> np.ndarray | None:
@@ -56,6 +62,16 @@ def cortex_points() -> np.ndarray:
         for name in ("pial", "white_matter")
     )
     return pial + 0.5 * (white - pial)
+
+
+@cache
+def cortex_neighbours() -> sparse.csr_array:
+    """The adjacency matrix of fsaverage5's vertices, which is the same in both hemispheres."""
+    from nilearn.datasets import load_fsaverage
+
+    faces = load_fsaverage("fsaverage5")["pial"].parts["left"].faces.astype(np.int32)
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    return sparse.csr_array((np.ones(faces.size, np.float32), ends))
 
 
 def _regions(part: SurfaceLabels) -> list[int]:

@@ -58,10 +58,10 @@ def parcel_labels(regions: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
         is_shifted = not present.all() and present.sum() < len(found)
         if 2 * present.sum() <= len(regions) or is_shifted:
             continue
-        misplaced = _misplaced(regions, found.reindex(labels).to_numpy())
-        if not misplaced.any():
+        wrong = misplaced(regions, found.reindex(labels).to_numpy())
+        if not wrong.any():
             return labels
-        problem = f"its labels put {listing(regions['name'][misplaced], 4)} in the wrong place"
+        problem = f"its labels put {listing(regions['name'][wrong], 4)} in the wrong place"
         if "index" in regions or "code" in regions:
             break  # the table's numbers are in the volume, so no other reading is safe
     raise BrainmixError(
@@ -91,17 +91,17 @@ def paint_volume(regions: pd.DataFrame, values: ArrayLike, volume: Any) -> Any:
     return image
 
 
-def _misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
+def misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
     """Which regions a labelling puts far away, on another's place, or in the other hemisphere."""
     expected = coordinates(regions)
     known = np.isfinite(expected + actual).all(axis=1)
-    misplaced = np.zeros(len(regions), dtype=bool)
+    is_wrong = np.zeros(len(regions), dtype=bool)
     if known.any():
         distances = cdist(expected[known], actual[known])
         own, best = distances.diagonal(), distances[linear_sum_assignment(distances**2)]
-        misplaced[known] = (own > _FARTHEST) | (own > best + _CLEARLY_NEARER)
+        is_wrong[known] = (own > _FARTHEST) | (own > best + _CLEARLY_NEARER)
     elif "hemisphere" in regions:
         side = x_signs(regions)
         x = actual[:, 0] - np.nanmean(actual[:, 0][~np.isnan(side)]) * (np.nansum(side) == 0)
-        misplaced = side * x < -_FARTHEST / 2
-    return misplaced
+        is_wrong = side * x < -_FARTHEST / 2
+    return is_wrong

@@ -80,8 +80,8 @@ def load_bids(
     attributes : optional
         The folder's own ``"reho"``, ``"alff"``, ``"thickness"`` and the like, and anything else
         that `load_cohort` takes.
-    volume : path, optional
-        The atlas's label volume, in place of the folder's.
+    volume : path or "fetch", optional
+        The atlas's parcels, as in `load_atlas`, in place of the folder's.
     **options
         ``where``, ``skip_missing`` and every other option of `load_cohort`.
 

@@ -1,8 +1,10 @@
 """What each command does: call the Python function, then print or save what it returns."""
 
+import os
 import shlex
 import shutil
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,14 +15,15 @@ from typing import Any
 from joblib import parallel_config
 
 from brainmix import _analysis
-from brainmix._atlas import list_atlases
+from brainmix._atlas import FETCH, list_atlases
 from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
 from brainmix._compute import require_writable, writing
 from brainmix._inputs import inspect_file
-from brainmix._messages import BrainmixError, listing
+from brainmix._io import is_surface_labels
+from brainmix._messages import BrainmixError, BrainmixWarning, listing
 from brainmix._options import VERBS
 from brainmix._results import (
     SUMMARY,
@@ -81,6 +84,8 @@ def _styled(result: Clustering, options: dict[str, Any]) -> Clustering:
     """Take the user's names and colours out of the options, and give them to the clusters."""
     if names := options.pop("names", None):
         result = result.rename_clusters(dict(names))
+    if palette := options.pop("palette", None):
+        result = result.recolor_clusters(palette)
     if colors := options.pop("colors", None):
         result = result.recolor_clusters(dict(colors))
     return result
@@ -110,7 +115,7 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
 
 def _echo_and_run(arguments: list[str]) -> Clustering:
     """Print a command as a user would type it, and run it."""
-    print(f"\n$ brainmix {shlex.join(arguments)}\n", flush=True)
+    _show(f"\n$ brainmix {shlex.join(arguments)}\n", wraps=False)
     return run(**parse(arguments))
 
 
@@ -133,6 +138,8 @@ def plot(
         raise BrainmixError("The figure 'subject' needs --subject, with an id.")
     elif figure is None and isinstance(result, Replication) and not (options or beside):
         figure = "replication"
+    elif figure is None and not beside and _is_for_the_surface(options.get("volume")):
+        figure = "surface"
     elif figure is None:
         fits = accepted_by(FIGURES["groups"], options) == options
         figure = "groups" if by_group and (fits or beside) else "clusters"
@@ -148,8 +155,12 @@ def plot(
         same_name = folder.name == beside.name
         titles = [str(path) if same_name else path.name for path in (folder, beside)]
         result = dict(zip(titles, [result, load_result(beside)], strict=True))
-    with _new_file(out, force) as path:
+    with _new_file(out, force) as path, _printing_warnings():
         FIGURES[figure](result, output_file=path, **options)
+
+
+def _is_for_the_surface(volume: str | None) -> bool:
+    return volume is not None and (volume == FETCH or is_surface_labels(Path(volume)))
 
 
 def export(
@@ -157,7 +168,7 @@ def export(
 ) -> None:
     require_writable(out.parent)
     result = load_result(folder)
-    with _new_file(out, force) as path:
+    with _new_file(out, force) as path, _printing_warnings():
         if out.suffix == ".node":
             result.to_node(path, group=group)
         elif out.name.endswith((".nii", ".nii.gz")):
@@ -202,13 +213,25 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
     print(f"Saved {target}")
 
 
-def _show(text: str) -> None:
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """For commands that print no summary, which would list them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BrainmixWarning)
+        warnings.showwarning = lambda message, *_, **__: _show(f"Warning: {message}")
+        yield
+
+
+def _show(text: str, *, wraps: bool = True) -> None:
     """Print text wrapped to the terminal. A log gets whole lines, which can be searched."""
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    width = shutil.get_terminal_size().columns if wraps and sys.stdout.isatty() else sys.maxsize
     wrapper = TextWrapper(
         width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
-    print("\n".join(map(wrapper.fill, text.split("\n"))), flush=True)
+    try:
+        print("\n".join(map(wrapper.fill, text.split("\n"))), flush=True)
+    except BrokenPipeError:  # as under `| head`, which must not cost the result
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager
@@ -219,7 +242,9 @@ def _on_dask(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise BrainmixError("--scheduler needs Dask: install the extra brainmix[dask].") from None
+        raise BrainmixError(
+            "--scheduler needs Dask: run pip install 'dask[distributed]'."
+        ) from None
     try:
         client = Client(address)
     except (OSError, ValueError) as error:

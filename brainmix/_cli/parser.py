@@ -153,7 +153,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
         help="codes for a missing value, as in --missing=-9999",
     )
     add("--atlas", metavar="NAME|FILE", help="see 'brainmix atlases'; brain figures need one")
-    add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
+    _add_parcels(add)
     named("--attributes", help="a table, template, NIfTI map or atlas column; or reho,alff")
     named("--edge-attribute", dest="edge_attributes", help="a measure such as fibre length")
     add("--categorical", type=parse_names, action="extend", metavar="A,B", help="numeric codes")
@@ -176,10 +176,20 @@ def _add_inputs(parser: ArgumentParser) -> None:
     )
 
 
+def _add_parcels(add: Callable[..., object]) -> None:
+    add(
+        "--atlas-volume",
+        dest="volume",
+        metavar="FILE|fetch",
+        help="the atlas's parcels: a label volume, a .annot or a .label.gii; fetch downloads them",
+    )
+
+
 def _add_naming(add: Callable[..., object]) -> None:
     by_cluster = partial(add, type=parse_of_cluster, action="append")
     by_cluster("--name", dest="names", metavar="N=NAME", help="name a cluster, as in 1=Default")
     by_cluster("--color", dest="colors", metavar="N=COLOR", help="colour one, as in 1=red")
+    add("--palette", choices=["yeo", "colorblind"], help="of Yeo's networks (default: yeo)")
 
 
 def _add_running(parser: ArgumentParser) -> None:
@@ -197,7 +207,7 @@ def _add_saved_result(parser: ArgumentParser, formats: str) -> None:
     add("--out", type=Path, required=True, metavar="FILE", help=formats)
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--group", help="one group of a comparison, in place of all pooled")
-    add("--atlas-volume", dest="volume", metavar="NIFTI", help="the atlas's label volume")
+    _add_parcels(add)
 
 
 def _add_plot(parser: ArgumentParser) -> None:

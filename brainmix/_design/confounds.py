@@ -18,7 +18,7 @@ SITE = re.compile(
     r"(mri|scan(ning)?|imaging|acquisition|study)?(site|scanner|cent(er|re))"
     r"(id|name|code|number|model|type)?"
 )
-_MOTION = re.compile(
+MOTION = re.compile(
     r"(func|rest|fmri|dwi|head)?(mean|avg|average|median|max)?(rel|relative)?"
     r"(m?fd|framewisedisplacement|(head)?motion|rms)(power|jenkinson)?(mean|avg|median|max)?(mm)?"
 )
@@ -64,9 +64,9 @@ def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
         facts.append(_unadjusted(link, flag))
     if link := closest([name for name in named(SCAN_LENGTH) if name not in in_model]):
         facts.append(_unadjusted(link, f"--covariates {link.column}"))
-    if any(name in in_model for name in named(_MOTION)):
-        return facts + _linear_motion(participants, design, named(_MOTION))
-    if link := closest(named(_MOTION)):
+    if any(name in in_model for name in named(MOTION)):
+        return facts + _linear_motion(participants, design, named(MOTION))
+    if link := closest(named(MOTION)):
         terms = link.column
         if _needs_logarithm(link, participants):
             terms = f"'{link.column},log({link.column})'"

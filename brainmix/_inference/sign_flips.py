@@ -6,6 +6,7 @@ found whatever its cause, and noise in a time series is one: it lowers the corre
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -129,6 +130,14 @@ def sign_flip_test(
     return SignFlipTest(
         omnibus_test(levels), overall, of_measures, pairs, regions, edges, switches, estimates
     )
+
+
+def summed_scores_p(model: Model, features: Features, n_flips: int, seed: int) -> float:
+    """Test a few features together, as an attribute is. It is NaN if they cannot be tested."""
+    project = Projector(model)
+    contrasts = flipped_contrasts(project, draw_flips(model, n_flips, seed))
+    scorer = _Scorer(project, contrasts, partial(Stack.empty, dtype=np.float32, folder=None))
+    return float(_test_sums([scorer.of_features(features)]).p_uncorrected[0])
 
 
 @dataclass(frozen=True)

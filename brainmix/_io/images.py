@@ -16,6 +16,7 @@ from brainmix._io.files import (
     reading,
     split_key,
 )
+from brainmix._io.surfaces import is_surface_labels
 from brainmix._messages import BrainmixError
 
 _CIFTI_KINDS = (
@@ -62,6 +63,11 @@ def load_volume(source: PathLike | Any) -> Any:
     if hasattr(source, "affine") or is_cifti(source):
         return _placed(source)
     path, _ = split_key(source)
+    if is_surface_labels(path):
+        raise BrainmixError(
+            f"{path}: it labels a surface, and this needs a NIfTI volume. Surface labels can draw "
+            "the figure 'surface'."
+        )
     with reading(path):
         return _placed(_load(path.absolute()))
 

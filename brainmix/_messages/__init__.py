@@ -22,4 +22,17 @@ from brainmix._messages.facts import (
     restore_fact,
     threat,
 )
-from brainmix._messages.text import ALPHA, ANIMALS, count, joined, listing, loose, p_text, shorten
+from brainmix._messages.text import (
+    ALPHA,
+    ANIMALS,
+    count,
+    exact_text,
+    joined,
+    listing,
+    loose,
+    number_text,
+    p_number,
+    p_text,
+    shorten,
+    typeset,
+)

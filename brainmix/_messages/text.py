@@ -2,9 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
+from math import isfinite
 
 ALPHA = 0.05  # the level at which findings and warnings are worded
 ANIMALS = "animal", "animalid", "mouse", "mouseid", "rat", "ratid"  # as columns of subjects
+_SMALLEST_P = 0.0001
+_TIMES_TEN = "\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}10"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:
@@ -18,10 +23,42 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def p_number(p: float) -> str:
+    """A p-value as a journal prints it: two significant digits, and never 0 or 1."""
+    if p < _SMALLEST_P:
+        return f"< {_SMALLEST_P}"
+    if p >= 0.995:
+        return "> 0.99"
+    text = f"{p:.2f}" if p >= 0.1 else f"{p:.2g}"
+    return f"{p:.4g}" if p > ALPHA >= float(text) else text  # rounding must not cross the line
+
+
 def p_text(p: float) -> str:
-    """Two significant digits, and more where rounding would cross the 0.05 line."""
-    text = f"{p:.2g}"
-    return f"{p:.4g}" if p > ALPHA >= float(text) else text
+    number = p_number(p)
+    return f"p {number}" if number[0] in "<>" else f"p = {number}"
+
+
+def number_text(number: float, digits: int = 3, sign: str = "") -> str:
+    """A number to so many significant digits, in plain ASCII, for which `typeset` has the signs."""
+    if not isfinite(number) or number == 0:
+        return f"{number:zg}"
+    mantissa, exponent = f"{number:{sign}.{digits - 1}e}".split("e")
+    if int(exponent) < -4:
+        return f"{mantissa} x 10^{int(exponent)}"
+    separator = "," * (int(exponent) > 3)
+    return f"{number:{sign}{separator}.{max(digits - 1 - int(exponent), 0)}f}"
+
+
+def exact_text(number: float) -> str:
+    """A value of the user's, as they would have typed it."""
+    return f"{Decimal(f'{number:.6g}'):f}"
+
+
+def typeset(text: str) -> str:
+    """Set minus signs, powers of ten and "at most" as print does."""
+    text = re.sub(r"x 10\^(-?\d+)", lambda own: _TIMES_TEN + own[1].translate(_RAISED), text)
+    text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
+    return text.replace("p <= ", "p \N{LESS-THAN OR EQUAL TO} ")
 
 
 def shorten(name: str, limit: int = 32) -> str:

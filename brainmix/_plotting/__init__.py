@@ -12,6 +12,7 @@ from brainmix._plotting.effects import plot_effects
 from brainmix._plotting.embedding import plot_embedding
 from brainmix._plotting.evidence import plot_null, plot_robustness
 from brainmix._plotting.matrices import plot_coassignment, plot_matrix
+from brainmix._plotting.motion import plot_qc_fc
 from brainmix._plotting.moves import plot_moves
 from brainmix._plotting.pairs import plot_cluster_pairs
 from brainmix._plotting.replication import plot_replication

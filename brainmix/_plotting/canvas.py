@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
+from textwrap import wrap
 from typing import Any, cast
 
 import matplotlib as mpl
@@ -34,6 +35,8 @@ _STYLE: dict[Any, Any] = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.limits": (-12, 12),  # no "1e-5" in a corner
+    "axes.formatter.useoffset": False,
     "legend.fontsize": SMALL,
     "legend.title_fontsize": SMALL,
     "legend.frameon": False,
@@ -77,7 +80,7 @@ def to_small_png(figure: Figure | Path, dpi: int) -> bytes:
         _save(figure, whole := BytesIO(), format="tiff", dpi=dpi)
         image = Image.open(whole).convert("RGB")
     image, small = image.quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
-    image.putpalette([255 if level > 252 else level for level in image.getpalette() or []])
+    image.putpalette([255 if level > 249 else level for level in image.getpalette() or []])
     image.save(small, "png")
     return small.getvalue()
 
@@ -102,6 +105,12 @@ def heading(title: str | None, *results: Clustering) -> str:
     if not any(result.inputs.get("simulated") for result in results):
         return title or ""
     return f"{title} (simulated data)" if title else "Simulated data"
+
+
+def wrapped(name: str, width: int, indent: str = "") -> str:
+    """A name on as many lines as it needs, broken at spaces and underscores."""
+    lines = wrap(str(name).replace("_", "_ "), width, subsequent_indent=indent)
+    return "\n".join(lines).replace("_ ", "_")
 
 
 def figure_of(axes: Axes) -> Figure:

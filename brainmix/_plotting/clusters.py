@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from brainmix._atlas import FETCH
 from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
+from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
 from brainmix._plotting.findings import GroupClusters, differing
 from brainmix._plotting.glass import GlassBrain
 from brainmix._plotting.labels import list_below
 from brainmix._plotting.network import Marks, Network
 from brainmix._plotting.slices import Slices
-from brainmix._results import Clustering, Comparison, clusters_of_subjects
+from brainmix._results import Clustering, Comparison, clusters_of_subjects, given_parcels
 from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 1.7  # inches
@@ -53,8 +54,9 @@ def plot_clusters(
         Let a marker's diameter show how often its region keeps its cluster under resampling.
     per_cluster : bool, default=False
         Give each cluster a panel of its own.
-    volume : path, Nifti1Image or True, optional
-        Fill the parcels of this label volume, on slices. True takes the atlas's own volume.
+    volume : path, Nifti1Image, True or "fetch", optional
+        Fill the parcels of this label volume, on slices. True takes the atlas's own volume, and
+        "fetch" downloads it, as in `load_atlas`.
     title : str, optional
     figure : Figure or SubFigure, optional
         An empty figure to draw in. By default, a new one that pyplot does not track.
@@ -68,6 +70,8 @@ def plot_clusters(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
+    if isinstance(volume, str) and volume == FETCH:
+        volume = given_parcels(result, volume).volume
     if volume is not None and volume is not False:
         if edges or size_by_stability or per_cluster:
             raise BrainmixError(
@@ -162,7 +166,7 @@ def plot_subject(
     cohort, brain, rows = Network.of(result, None, 0, False), GlassBrain(display_mode), {}
     for label, clusters in clusters_of_subjects(result, subject).items():
         moved = differing(np.array([clusters, cohort.clusters]))
-        marks = Marks(moved, "In another cluster than in the cohort, which is no test")
+        marks = Marks(moved, "In another cluster than in the cohort (descriptive only)")
         label = f"{label}: {count(moved.sum(), 'region')} ringed"
         rows[label] = replace(cohort, clusters=clusters, ringed=marks)
     if len(rows) > 1:
@@ -245,7 +249,7 @@ def _plot_rows(rows: Mapping[str, Network], brain: GlassBrain, target: tuple) ->
 
 def _list_unplaced(axes: Axes, lines: list[str]) -> None:
     if lines:
-        list_below(axes, lines[0], lines[1:], 1, drop=0.14)
+        list_below(axes, lines[0], lines[1:], 0, drop=0.14)
 
 
 def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Figure:
@@ -262,6 +266,8 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
             size_text = count(members.sum(), "region")
             if n_unplaced := np.isnan(network.points[members]).any(axis=1).sum():
                 size_text += f", {n_unplaced} not drawn"
-            panel.set_title(f"{network.style.label(number)} ({size_text})")
+            panel.set_title(
+                wrapped(f"{network.style.label(number)} ({size_text})", int(12 * width))
+            )
         network.add_key(panel)
     return figure_of(panel)

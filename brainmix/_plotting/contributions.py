@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import shorten
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import (
     PAGE,
@@ -15,6 +14,7 @@ from brainmix._plotting.canvas import (
     canvas,
     figure_of,
     heading,
+    wrapped,
 )
 from brainmix._plotting.findings import PALE, SLATE
 from brainmix._results import Clustering
@@ -49,7 +49,7 @@ def plot_contributions(
     table = result.contributions
     is_attribute = (table["kind"] == "attribute").to_numpy()
     names = [
-        shorten(name, 24) + " (attribute)" * bool(attribute)
+        wrapped(name + " (attribute)" * bool(attribute), 36)
         for name, attribute in zip(table["modality"], is_attribute, strict=True)
     ]
     rows, colours = np.arange(len(table)), np.where(is_attribute, PALE, SLATE)

@@ -11,7 +11,16 @@ from brainmix._arrays import edge_ends, edge_matrix
 from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA, count
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import COLUMN, PAGE, OutputFile, Panels, canvas, figure_of, heading
+from brainmix._plotting.canvas import (
+    COLUMN,
+    PAGE,
+    OutputFile,
+    Panels,
+    canvas,
+    figure_of,
+    heading,
+    wrapped,
+)
 from brainmix._plotting.findings import (
     HIGHER,
     LOWER,
@@ -39,7 +48,8 @@ def plot_edges(
 ) -> Figure:
     """Draw the significant edges on a glass brain, beside the matrix of all edges' estimates.
 
-    Red edges are stronger and blue ones weaker. The brain shows up to 300, and the matrix marks
+    Red edges have a positive estimate, and blue ones a negative one.
+    The brain shows up to 300, and the matrix marks
     all with a dot. Without coordinates there is only the matrix.
 
     Parameters
@@ -93,17 +103,17 @@ def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: s
         style.scatter(axes, flat[nodes], clusters[nodes], 14)
     n_higher = int((found["estimate"] > 0).sum())
     entries = [
-        Line2D([], [], color=HIGHER, label=f"Stronger ({n_higher:,})"),
-        Line2D([], [], color=LOWER, label=f"Weaker ({len(found) - n_higher:,})"),
+        Line2D([], [], color=HIGHER, label=f"Positive estimate ({n_higher:,})"),
+        Line2D([], [], color=LOWER, label=f"Negative estimate ({len(found) - n_higher:,})"),
         *(
-            palette.swatch(palette.shape(c), style.colour(c), style.label(c, 30))
+            palette.swatch(palette.shape(c), style.colour(c), wrapped(style.label(c), 36, "    "))
             for c in style.names
         ),
     ]
     caption = (
         f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
     )
-    caption += f"; the {len(drawn)} clearest are drawn" * (len(drawn) < len(found))
+    caption += f"; the {len(drawn)} most significant are drawn" * (len(drawn) < len(found))
     axes.legend(
         handles=entries, title=caption, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2
     )

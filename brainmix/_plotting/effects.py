@@ -9,7 +9,7 @@ from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.findings import Effects, add_colour_bar, threshold_text
 from brainmix._plotting.glass import GlassBrain, coordinates
-from brainmix._plotting.labels import list_below, short_names, spread_apart
+from brainmix._plotting.labels import list_below, n_fitting, short_names, spread_apart
 from brainmix._results import Tested, input_names
 
 _MOST_NAMED = 24
@@ -46,8 +46,8 @@ def plot_effects(
     points, brain = coordinates(result), GlassBrain(display_mode)
     named, colours = effects.significant[:_MOST_NAMED], effects.colours()
     width, height = brain.size(PAGE - 0.9)
-    n_columns = max(1, int(width // 1.9))
-    size = width + 0.9, height + 0.6 + 0.15 * -(-len(named) // n_columns)
+    names = _numbered_names(result, named)
+    size = width + 0.9, height + 0.6 + 0.15 * -(-len(named) // n_fitting(names, width + 0.5))
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         brain.draw(panel)
         for view in brain.views:
@@ -63,15 +63,9 @@ def plot_effects(
             diameter = 1.15 * _NUMBERED / 72 * brain.width / width
             _draw_numbered(panel, flat[named[ranks]], ranks + 1, colours[named[ranks]], diameter)
         add_colour_bar(panel, effects.scale, effects.label, width=0.015)
-        inputs = _inputs(result)
-        names = [
-            f"{rank}  {short_names(result)[region]} "
-            f"({inputs[region]}{p_text(effects.p_fwe[region])})"
-            + ", not drawn"
-            * bool(np.isnan(points[region]).any())
-            for rank, region in enumerate(named, 1)
-        ]
-        list_below(panel, _caption(result, len(effects.significant), len(named)), names, n_columns)
+        list_below(
+            panel, _caption(result, len(effects.significant), len(named)), names, width + 0.5
+        )
     return figure_of(panel)
 
 
@@ -97,15 +91,19 @@ def _draw_numbered(
     )
 
 
-def _inputs(result: Tested) -> list[str]:
-    """What precedes each region's p: the input that it comes from, if there are several."""
-    if "input" in result.regions and len(input_names(result)) > 1:
-        return [f"{name}, " for name in result.regions["input"]]
-    return [""] * len(result.regions)
+def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
+    """Each region's name and p, with the input that they come from if there are several."""
+    names, regions, items = short_names(result), result.regions, []
+    has_inputs = "input" in regions and len(input_names(result)) > 1
+    for rank, row in enumerate(rows, 1):
+        source = f"{regions['input'][row]}, " if has_inputs else ""
+        absence = ", not drawn" * bool(np.isnan(coordinates(result)[row]).any())
+        items.append(f"{rank}  {names[row]} ({source}{p_text(regions['p_fwe'][row])}){absence}")
+    return items
 
 
 def _caption(result: Tested, n_significant: int, n_named: int) -> str:
     if not n_significant:
         return f"No region has family-wise p ≤ {ALPHA}"
-    which = f"the {n_named} largest are named, " * (n_significant > n_named)
-    return f"{count(n_significant, 'region')} with {threshold_text(result)} ({which}p in brackets)"
+    which = f"; the {n_named} largest effects are named" * (n_significant > n_named)
+    return f"{count(n_significant, 'region')} with {threshold_text(result)}{which}"

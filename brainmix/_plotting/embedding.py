@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from sklearn.manifold import TSNE
 
-from brainmix._messages import BrainmixError, shorten
+from brainmix._messages import BrainmixError
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading
+from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading, wrapped
 from brainmix._plotting.labels import label_markers
 from brainmix._results import Clustering
 
@@ -71,7 +71,7 @@ def plot_embedding(
         ]
         names = [f"{a}: {c}" for a, c in categories[["attribute", "category"]].to_numpy()]
         farthest = np.argsort(-np.linalg.norm(positions, axis=1))[:_MOST_NAMED]
-        label_markers(panel, {markers[i]: shorten(names[i]) for i in farthest})
+        label_markers(panel, {markers[i]: wrapped(names[i], 32) for i in farthest})
     return figure_of(panel)
 
 

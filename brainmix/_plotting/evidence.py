@@ -1,10 +1,11 @@
 """Draw a test's null distribution, and its robustness to other choices."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import ALPHA, BrainmixError, count, p_text, shorten
+from brainmix._messages import ALPHA, BrainmixError, count, exact_text, p_text
 from brainmix._plotting.canvas import (
     COLUMN,
     PAGE,
@@ -15,9 +16,12 @@ from brainmix._plotting.canvas import (
     figure_of,
     heading,
 )
-from brainmix._plotting.findings import HIGHER, SLATE, as_tested
-from brainmix._plotting.palette import GREY
-from brainmix._results import Clustering, Tested
+from brainmix._plotting.findings import HIGHER, PALE, SLATE, as_tested
+from brainmix._plotting.palette import GREY, marker_path, swatch
+from brainmix._results import Clustering, Tested, as_plain
+from brainmix._words import carried_over, variant_title
+
+_RESOLVED = 5  # resamples beyond the observed value: with fewer, p is mostly Monte Carlo error
 
 
 def plot_null(
@@ -41,9 +45,9 @@ def plot_null(
     matplotlib.figure.Figure
     """
     null = as_tested(result, "null").null
-    resample, measure = "sign flip", "Overall level: summed squared scores, standardised"
+    resample, measure = "sign flip", "Whole-brain sum of squared scores (standardised)"
     if result.test == "embedding":
-        resample, measure = "permutation", "Difference between the groups' embeddings"
+        resample, measure = "permutation", "Distance between the groups' embeddings"
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
         span = min(null.min(), result.statistic), max(null.max(), result.statistic)
         panel.hist(
@@ -54,7 +58,7 @@ def plot_null(
             histtype="stepfilled",
             label=count(len(null), resample),
         )
-        observed = f"Observed, p = {p_text(_overall_p(result))}"
+        observed = f"Observed, {p_text(_overall_p(result))}"
         panel.axvline(result.statistic, ymax=0.88, color=HIGHER, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
@@ -79,6 +83,9 @@ def plot_robustness(
 ) -> Figure:
     """Draw each variant's p-value, and how well its clusters agree with the reported ones.
 
+    Variants have fewer sign flips than the main test, so p-values below what those resolve are all
+    drawn at one bound. A variant of the graph tests the same edges again, and is marked.
+
     Parameters
     ----------
     result : Clustering, Comparison or Association
@@ -97,10 +104,10 @@ def plot_robustness(
         )
     is_searched, rows = result.parameters.get("networks") is None, np.arange(len(variants))
     n_panels = is_searched + isinstance(result, Tested)
-    size = PAGE * (0.35 + 0.3 * n_panels), 0.9 + 0.16 * len(variants)
+    size = PAGE * (0.35 + 0.3 * n_panels), 1.4 + 0.16 * len(variants)
     with canvas(size, *target, n_panels=n_panels, n_columns=n_panels) as panels:
         if isinstance(result, Tested):
-            _draw_p_values(panels[0], variants["p_value"].to_numpy(float), result.p_value)
+            _draw_p_values(panels[0], result, variants)
         if is_searched:
             _draw_agreement(panels[-1], variants["ari"].to_numpy(float))
         for panel in panels:
@@ -108,7 +115,7 @@ def plot_robustness(
             panel.set_yticks(rows, [""] * len(rows))
             panel.grid(axis="y", color="#eeeeee")
             panel.set_axisbelow(True)
-        panels[0].set_yticks(rows, [shorten(name, 36) for name in variants["variant"]])
+        panels[0].set_yticks(rows, list(map(variant_title, variants["variant"])))
     return figure_of(panels[0])
 
 
@@ -118,14 +125,30 @@ def _draw_agreement(axes: Axes, agreement: np.ndarray) -> None:
     axes.set(xlim=(lowest, 1), xlabel="Agreement of the clusters (ARI)")
 
 
-def _draw_p_values(axes: Axes, p_values: np.ndarray, reported: float) -> None:
-    faces = np.where(p_values <= ALPHA, SLATE, "white")
-    axes.scatter(p_values, np.arange(len(p_values)), 16, faces, edgecolors=SLATE, zorder=3)
-    axes.axvline(ALPHA, ls="--", color=GREY, lw=0.8)
-    axes.axvline(reported, color=HIGHER, lw=0.8)
+def _draw_p_values(axes: Axes, result: Tested, variants: pd.DataFrame) -> None:
+    n_resamples = result.parameters["n_variant_permutations"]
+    bound = _RESOLVED / (n_resamples + 1) if n_resamples < len(result.null) else 0
+    p_values, rows = variants["p_value"].to_numpy(float).clip(bound), np.arange(len(variants))
+    copied = carried_over(as_plain(result))
+    is_copy = (variants["kind"] == "graph").to_numpy() & bool(copied)
+    faces = np.where(is_copy, PALE, np.where(p_values <= ALPHA, SLATE, "white"))
+    dots = axes.scatter(p_values, rows, 16, faces, edgecolors=SLATE, lw=0.8 * ~is_copy, zorder=3)
+    dots.set_paths([marker_path("s" if own else "o") for own in is_copy])
+    entries = [
+        axes.axvline(max(result.p_value, bound), color=HIGHER, lw=0.8),
+        axes.axvline(ALPHA, ls="--", color=GREY, lw=0.8, label=f"p = {ALPHA}"),
+    ]
+    entries[0].set_label(f"As reported, {p_text(result.p_value)}")
+    if is_copy.any():
+        entries.append(swatch("s", PALE, copied, 4.5, edge=0))
+    axes.legend(handles=entries, loc="lower left", bbox_to_anchor=(0, 1), handlelength=1.2)
     for row in np.flatnonzero(np.isnan(p_values)).tolist():
         axes.text(1, row, "not tested", ha="right", va="center", size=SMALL)
-    lowest = np.nanmin([*p_values, reported, 0.01]) / 2
-    axes.set(xscale="log", xlim=(lowest, 1.2), xlabel=f"p (red: as reported; dashed: {ALPHA})")
-    axes.xaxis.set_major_formatter("{x:g}")
+    lowest = np.nanmin([*p_values, max(result.p_value, bound), 0.01])
+    name = "p" if result.omnibus is None else "Omnibus p"
+    axes.set(xscale="log", xlim=(lowest / 1.6, 1.2), xlabel=name)
+    ticks = {tick: exact_text(tick) for tick in 10.0 ** np.arange(-6, 1) if tick >= lowest}
+    if lowest == bound:
+        ticks = {bound: f"≤ {bound:g}"} | {at: text for at, text in ticks.items() if at > 3 * bound}
+    axes.set_xticks(list(ticks), list(ticks.values()))
     axes.minorticks_off()

@@ -1,6 +1,7 @@
 """Checks, colours and labels that the figures of a test share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,15 @@ from matplotlib.colors import Normalize
 from brainmix._messages import ALPHA, BrainmixError, count
 from brainmix._plotting.canvas import SMALL
 from brainmix._plotting.palette import NO_DATA, cluster_numbers
-from brainmix._results import Clustering, Comparison, LeadingPair, Tested, shown_switches
+from brainmix._results import (
+    Clustering,
+    Comparison,
+    LeadingPair,
+    Tested,
+    checked_input,
+    input_names,
+    shown_switches,
+)
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"
@@ -46,6 +55,14 @@ def leading_pair(result: Clustering, figure_name: str, input: str | None) -> Lea
             "comparison again with the default test."
         )
     return lead
+
+
+def inputs_to_draw(result: Clustering, input: str | None, axes: Any, n_panels: int) -> list[str]:
+    """Return every input, unless the caller has named one or has given the axes for just one."""
+    if input is not None:
+        return [checked_input(result, input)]
+    is_for_one = axes is not None and np.array(axes, dtype=object).size == n_panels
+    return input_names(result)[:1] if is_for_one else input_names(result)
 
 
 def with_unit(result: Clustering, input: str) -> str:
@@ -122,7 +139,7 @@ class Effects:
         # Chance alone reaches about 0.5, so a scale that ended there would paint noise boldly.
         top = max(1, np.nanmax(effects))
         scale = ScalarMappable(Normalize(0, top), colormaps["YlOrRd"].with_extremes(bad=_NO_DATA))
-        label = "Effect (excess over chance)" + _exploratory(tested, ",\n")
+        label = "Effect (relative excess over the null)" + _exploratory(tested, ",\n")
         return cls(effects.clip(0), p_fwe, scale, label)
 
     @property

@@ -8,11 +8,11 @@ from matplotlib.collections import PathCollection
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from brainmix._messages import shorten
 from brainmix._plotting.canvas import SMALL, figure_of
 from brainmix._plotting.palette import INK
 from brainmix._results import Clustering
 
+LETTERS_AN_INCH = 18
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _HEADINGS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))
 _DISTANCES = np.repeat([5, 9, 14, 22, 32, 44], len(_ANGLES))  # points
@@ -64,13 +64,17 @@ def _n_covered(spots: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.n
 
 
 def short_names(result: Clustering) -> list[str]:
-    """The regions' names without Schaefer's prefix, at a length that fits a legend."""
-    names = result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True)
-    return [shorten(name, 26) for name in names]
+    """The regions' names without Schaefer's prefix."""
+    return list(result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True))
 
 
-def list_below(axes: Axes, title: str, items: list[str], n_columns: int, drop: float = 0) -> None:
-    """A titled list under the axes, which leaves them their own legend."""
+def n_fitting(items: list[str], inches: float) -> int:
+    """The number of columns in which these fit side by side."""
+    return max(1, int(inches * LETTERS_AN_INCH / (3 + max(map(len, items), default=0))))
+
+
+def list_below(axes: Axes, title: str, items: list[str], inches: float, drop: float = 0) -> None:
+    """A titled list of this width under the axes, which leaves them their own legend."""
     shown = items or [""]
     listed = Legend(
         axes,
@@ -80,7 +84,7 @@ def list_below(axes: Axes, title: str, items: list[str], n_columns: int, drop: f
         title_fontproperties={"size": SMALL, "weight": "bold"},
         loc="upper left",
         alignment="left",
-        ncols=n_columns,
+        ncols=n_fitting(items, inches),
         handlelength=0,
         handletextpad=0,
         labelspacing=0.35,

@@ -1,7 +1,6 @@
 """Region-by-region matrices, sorted by cluster."""
 
-from functools import partial
-from textwrap import fill
+from math import ceil
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,12 +12,22 @@ from matplotlib.patches import Rectangle
 
 from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import diverging, with_unit
-from brainmix._plotting.labels import list_below, short_names
-from brainmix._results import Clustering, Comparison, input_names, mean_matrix
+from brainmix._plotting.canvas import (
+    COLUMN,
+    PAGE,
+    SMALL,
+    OutputFile,
+    Panels,
+    canvas,
+    figure_of,
+    heading,
+    wrapped,
+)
+from brainmix._plotting.findings import diverging, inputs_to_draw, with_unit
+from brainmix._plotting.labels import list_below, n_fitting, short_names
+from brainmix._results import Clustering, Comparison, mean_edges, mean_matrix
 
-_SIZE = COLUMN + 0.9, 2.95
+_SIZE = COLUMN + 1.6, 2.95
 _SIGNED = "correlation", "fisher_z"
 _STEADY = 0.8
 _MOST_NAMED = 12
@@ -37,10 +46,10 @@ def plot_matrix(
     input: str | None = None,
     title: str | None = None,
     figure: FigureBase | None = None,
-    axes: Axes | None = None,
+    axes: Panels | None = None,
     output_file: OutputFile | None = None,
 ) -> Figure:
-    """Draw an input's mean connectivity in its own units, with the regions sorted by cluster.
+    """Draw each input's mean connectivity in its own units, with the regions sorted by cluster.
 
     Signed data get a diverging scale. It ends at the 98th percentile of the pooled edges' sizes,
     for every group alike. A result of format version 1 has only the thresholded weights.
@@ -49,7 +58,7 @@ def plot_matrix(
     ----------
     result : Clustering or Comparison
     input : str, optional
-        By default, the first.
+        By default, a panel for each input; a single axes gets the first.
     group, title, figure, axes, output_file
         As in `plot_clusters`.
 
@@ -58,18 +67,33 @@ def plot_matrix(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    clusters, input = palette.cluster_numbers(result, group), input or input_names(result)[0]
+    clusters, style = palette.cluster_numbers(result, group), palette.Palette.of(result)
+    inputs = inputs_to_draw(result, input, axes, 1) if mean_edges(result) else [""]
+    n_columns = min(len(inputs), 2)
+    size = (_SIZE[0], PAGE)[n_columns - 1], (_SIZE[1], 2.3)[n_columns - 1] * ceil(len(inputs) / 2)
+    with canvas(size, *target, n_panels=len(inputs), n_columns=n_columns) as panels:
+        for panel, name in zip(panels, inputs, strict=True):
+            matrix, scale, label = _mean_with_scale(result, name, group)
+            draw_sorted(panel, matrix, clusters, style, scale, label)
+        _name_clusters(panels[0], clusters, style)
+    return figure_of(panels[0])
+
+
+def _mean_with_scale(
+    result: Clustering, input: str, group: str | None
+) -> tuple[np.ndarray, ScalarMappable, str]:
     pooled, matrix = mean_matrix(result, input), mean_matrix(result, input, group)
     if pooled is None or matrix is None:
-        pooled, matrix = result.connectivity, connectivity_of(result, group)
-        label = "Thresholded, normalised weight"
-    else:
-        label = f"Mean {with_unit(result, input)}"
-    is_signed = np.nanmin(pooled) < 0 or result.inputs.get("kinds", {}).get(input) in _SIGNED
+        scale = _greys(top_of(result.connectivity))
+        return connectivity_of(result, group), scale, "Thresholded, normalised weight"
+    is_signed = np.nanmin(pooled) < 0 or result.inputs["kinds"][input] in _SIGNED
     scale = diverging(top_of(pooled)) if is_signed else _greys(top_of(pooled))
-    with canvas(_SIZE, *target) as (panel,):
-        draw_sorted(panel, matrix, clusters, palette.Palette.of(result), scale, label)
-    return figure_of(panel)
+    return matrix, scale, f"Mean {with_unit(result, input)}"
+
+
+def _name_clusters(axes: Axes, clusters: np.ndarray, style: palette.Palette) -> None:
+    drawn = clusters[clusters != palette.NO_DATA]
+    style.legend(axes, drawn, filled=True, gap=0.08, with_sizes=False, on_the_left=True)
 
 
 def plot_coassignment(
@@ -111,9 +135,11 @@ def plot_coassignment(
     items = [f"{names[row]} ({share:.2f})" for row, share in wavering[:_MOST_NAMED].items()]
     caption = f"{count(len(wavering), 'region')} with a stability below {_STEADY}"
     caption += f"; the lowest {len(items)}" * (len(items) < len(wavering))
-    with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.07 * len(items)), *target) as (panel,):
-        draw_sorted(panel, matrix, clusters, style, _greys(1), "Share of draws in the same cluster")
-        list_below(panel, caption, items, 2, drop=0.17)
+    n_rows = ceil(len(items) / n_fitting(items, COLUMN))
+    with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.14 * n_rows), *target) as (panel,):
+        draw_sorted(panel, matrix, clusters, style, _greys(1), "Share of resamples in one cluster")
+        _name_clusters(panel, clusters, style)
+        list_below(panel, caption, items, COLUMN, drop=0.17)
     return figure_of(panel)
 
 
@@ -160,10 +186,9 @@ def draw_sorted(
         axes.add_patch(Rectangle((-1.3 * band, start), band, size, fc=colour))
         axes.add_patch(Rectangle((start, n + 0.3 * band), size, band, fc=colour))
     middles = starts + sizes / 2
-    row_label = str if marked is not None else partial(style.label, most=24)
-    for axis, room, name in [(axes.xaxis, n / 16, str), (axes.yaxis, n / 24, row_label)]:
-        named = _spaced(middles, room)
-        axis.set_ticks(middles[named], list(map(name, numbers[named])))
+    named = _spaced(middles, n / 16)
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_ticks(middles[named], list(map(str, numbers[named])))
     axes.set(xlim=(-1.3 * band, n + band / 5), ylim=(n + 1.3 * band, -band / 5))
     axes.set_xlabel(f"{n} regions, by cluster")
     axes.tick_params(length=0)
@@ -171,7 +196,7 @@ def draw_sorted(
     bar = axes.figure.colorbar(
         image,
         cax=axes.inset_axes((1.04, 0.2, 0.035, 0.65)),
-        label=fill(label, 34),
+        label=wrapped(label, 34),
         extend=_ENDS[np.nanmin(matrix) < low, np.nanmax(matrix) > high],
     )
     bar.ax.tick_params(labelsize=SMALL)

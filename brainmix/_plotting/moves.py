@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import shorten
 from brainmix._plotting import palette
-from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading
+from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading, wrapped
 from brainmix._plotting.findings import GroupClusters, as_comparison
 from brainmix._plotting.labels import list_below, short_names
 from brainmix._plotting.ribbons import draw_bars, draw_ribbons, stack
@@ -52,11 +51,11 @@ def plot_moves(
     gap = len(table) * min(0.06, 0.8 / n_bars)
     tops = {group: stack(table[group], gap) for group in groups}
     items = _switches_in_words(own, short_names(result))
-    size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.07 * len(items[:_MOST_NAMED])
+    size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.12 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
             draw_bars(panel, x, table[group], tops[group], style, with_sizes=True)
-            label = shorten(group_title(result.parameters["group"], group), 20)
+            label = wrapped(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
             pair, is_firm = table[[first, second]], (switched[first] & switched[second]).to_numpy()
@@ -70,7 +69,7 @@ def plot_moves(
         style.legend(panel, np.unique(table), with_sizes=False)
         if own.switch_label is not None:
             caption = own.switch_label + f", the first {_MOST_NAMED}" * (len(items) > _MOST_NAMED)
-            list_below(panel, caption, items[:_MOST_NAMED], 2, drop=0.22)
+            list_below(panel, caption, items[:_MOST_NAMED], size[0], drop=0.22)
     return figure_of(panel)
 
 
@@ -78,7 +77,7 @@ def _switches_in_words(own: GroupClusters, names: list[str]) -> list[str]:
     items = []
     for row in np.flatnonzero(own.switched.any(axis=1)):
         ends = own.clusters.loc[row, own.switched.loc[row]]
-        groups = f" ({' → '.join(shorten(group, 12) for group in ends.index)})"
+        groups = f" ({' → '.join(ends.index)})"
         path = " → ".join(map(str, ends))
         items.append(f"{names[row]}: {path}{groups * (own.clusters.shape[1] > 2)}")
     return items
@@ -92,4 +91,4 @@ def _agreement(result: Comparison, first: str, second: str) -> str:
     text = f"Grey moves may be chance\nNMI {pair['nmi']:.2f}"
     if pd.isna(pair["nmi_null"]):
         return text
-    return f"{text}\nby chance {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"
+    return f"{text}\npermuted groups: {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"

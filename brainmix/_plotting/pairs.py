@@ -1,6 +1,5 @@
 """The effect within and between clusters, and the subjects behind the leading pair."""
 
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -8,15 +7,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._messages import ALPHA, p_text
-from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import diverging, leading_pair, threshold_text, with_unit
+from brainmix._messages import ALPHA, p_text, typeset
+from brainmix._plotting.canvas import (
+    PAGE,
+    SMALL,
+    OutputFile,
+    Panels,
+    canvas,
+    figure_of,
+    heading,
+    wrapped,
+)
+from brainmix._plotting.findings import (
+    diverging,
+    inputs_to_draw,
+    leading_pair,
+    threshold_text,
+    with_unit,
+)
 from brainmix._plotting.palette import Palette
 from brainmix._plotting.subjects import draw_by_predictor
 from brainmix._results import (
     LeadingPair,
     Tested,
     compared_blocks,
+    input_names,
     subject_values,
 )
 
@@ -42,9 +57,9 @@ def plot_cluster_pairs(
     ----------
     result : Comparison or Association
     input : str, optional
-        By default, the input of the leading pair.
+        By default, a row for each input, beginning with that of the leading pair.
     title, figure, axes, output_file
-        As in `plot_clusters`. The figure has two panels.
+        As in `plot_clusters`. Each input has two panels; two axes get the first.
 
     Returns
     -------
@@ -52,21 +67,27 @@ def plot_cluster_pairs(
     """
     target = heading(title, result), figure, axes, output_file
     lead = leading_pair(result, "cluster-pairs", input)
-    with canvas((PAGE, 3.1), *target, n_panels=2, n_columns=2, widths=(1.15, 1)) as (grid, people):
-        _draw_cells(grid, result, lead)
-        _draw_subjects(people, result, lead)
-    return figure_of(grid)
+    n_rows = len(inputs_to_draw(result, input, axes, 2))
+    inputs = sorted(input_names(result), key=lambda name: name != lead.input)[:n_rows]
+    size = PAGE, max(3.1, 0.9 + 0.25 * result.n_clusters) * n_rows
+    with canvas(size, *target, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)) as panels:
+        for name, grid, people in zip(inputs, panels[::2], panels[1::2], strict=True):
+            own = leading_pair(result, "cluster-pairs", name)
+            _draw_cells(grid, result, own)
+            _draw_subjects(people, result, own)
+    return figure_of(panels[0])
 
 
 def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     assert result.cluster_pairs is not None
     pairs, style = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
     estimates = pairs[f"estimate{lead.ending}"].to_numpy(float)
+    magnitude = int(np.floor(np.log10(np.nanmax(np.abs(np.append(estimates, 0))) or 1)))
+    power = 0 if -3 < magnitude < 4 else magnitude  # so that the numbers fit their cells
+    estimates, decimals = estimates / 10.0**power, max(0, 1 - magnitude + power)
     # Reaching as far as the intervals do, the scale leaves noise pale.
-    bounds = pairs[[f"ci_low{lead.ending}", f"ci_high{lead.ending}"]].abs()
+    bounds = pairs[[f"ci_low{lead.ending}", f"ci_high{lead.ending}"]].abs() / 10.0**power
     scale, k = diverging(bounds.max(axis=None)), len(style.names)
-    largest = np.nanmax(np.abs(np.append(estimates, 0))) or 1
-    decimals = max(0, 1 - int(np.floor(np.log10(largest))))
     for (a, b, p_value), estimate in zip(
         pairs[["cluster_a", "cluster_b", "p_fwe"]].to_numpy(float), estimates, strict=True
     ):
@@ -85,12 +106,14 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     axes.scatter([0.5 - 0.04 * k] * k, numbers, 22, colours, marker="s", clip_on=False)
     axes.scatter(numbers, [0.5 + 1.04 * k] * k, 22, colours, marker="s", clip_on=False)
     axes.set_yticks(
-        numbers, [fill(style.label(number, 48 if k < 8 else 22), 26) for number in numbers]
+        numbers, [wrapped(style.label(number), 26 if k < 8 else 34) for number in numbers]
     )
     axes.set_xticks(numbers, list(map(str, numbers)))
     axes.set(xlim=(0.5, k + 0.5), ylim=(k + 0.5, 0.5), aspect="equal")
     scope = ", over all contrasts" * bool(lead.ending)
-    axes.set(xlabel=f"Cluster (* {threshold_text(result)}{scope})", title=fill(lead.contrast, 36))
+    axes.set_xlabel(wrapped(f"Cluster (* {threshold_text(result)}{scope})", 48))
+    factor = typeset(f", x 10^{power}") * bool(power)
+    axes.set_title(wrapped(f"{with_unit(result, lead.input)}: {lead.contrast}{factor}", 32))
     axes.tick_params(length=0, pad=11)
     axes.spines[:].set_visible(False)
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0.93, 0.52, 0.04, 0.46)))
@@ -107,5 +130,7 @@ def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     names = Palette.of(result).names
     first, second_name = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
     where = f"Within {first}" if first == second_name else f"Between {first} and {second_name}"
-    axes.set_title(f"{fill(where, 38)}\ncorrected p = {p_text(lead.pair['p_fwe'])}", size=8)
+    p_value = lead.pair["p_fwe"]
+    outcome = "not tested" if np.isnan(p_value) else f"family-wise {p_text(p_value)}"
+    axes.set_title(f"{wrapped(where, 34)}\n{outcome}", size=8)
     axes.set_ylabel(f"Mean {with_unit(result, lead.input)}, unadjusted")

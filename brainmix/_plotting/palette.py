@@ -1,7 +1,6 @@
 """A colour and a shape for each cluster, the same in every figure."""
 
 from dataclasses import dataclass
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 
-from brainmix._messages import BrainmixError, shorten
-from brainmix._results import Clustering, colors_of, names_of
+from brainmix._messages import BrainmixError
+from brainmix._plotting.canvas import wrapped
+from brainmix._results import Clustering, atlas_of, colors_of, names_of, network_colors
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0
@@ -24,6 +24,8 @@ _COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"),
     *("#332200", "#7fffb8", "#001188", "#9977ff", "#880055", "#336600", "#ff2255"),
 )
+# Far from those of Yeo's networks in either palette, so that none passes for a network.
+_BESIDE_NETWORKS = "#2cd5c4", "#4d3319", "#1515b8", "#ffb3c7", "#aaaa99", "#004c4c", "#9988ff"
 _SHAPES = "os^Dv"
 _GOLDEN = 0.618034
 
@@ -35,34 +37,35 @@ def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Palette:
-    """The names of a result's clusters, and the colours that the user has set."""
+    """The names of a result's clusters, and the colours that the user or a network gives."""
 
     names: dict[int, str]
     colours: dict[int, str]
+    networks: tuple[int, ...]  # the clusters that are one of Yeo's
 
     @classmethod
     def of(cls, result: Clustering) -> "Palette":
-        colours = colors_of(result.regions)
+        networks = network_colors(atlas_of(result), result.regions)
+        colours = networks | colors_of(result.regions)
         for cluster, own in colours.items():
             if not is_color_like(own):
                 raise BrainmixError(
                     f"{own!r}, for cluster {cluster}, is not a colour of matplotlib."
                 )
-        return cls(names_of(result.regions), {c: to_hex(own) for c, own in colours.items()})
+        colours = {cluster: to_hex(own) for cluster, own in colours.items()}
+        return cls(names_of(result.regions), colours, tuple(networks))
 
     def colour(self, cluster: int) -> str:
-        return self.colours.get(cluster) or colour(cluster)
+        place = cluster - sum(network < cluster for network in self.networks)
+        spare = _BESIDE_NETWORKS if self.networks else _COLOURS
+        return self.colours.get(cluster) or colour(place, spare)
 
-    def label(self, cluster: int, most: int = 48) -> str:
+    def label(self, cluster: int) -> str:
         """Its number, and its name if it has one."""
         if cluster == NO_DATA:
             return "No data"
         name = self.names.get(cluster, f"Cluster {cluster}")
-        if name == f"Cluster {cluster}":
-            return name
-        while len(name) > most and name.count(" + ") > name.endswith("…"):
-            name = name.removesuffix(" + …").rpartition(" + ")[0] + " + …"
-        return f"{cluster}  {shorten(name, most)}"
+        return name if name == f"Cluster {cluster}" else f"{cluster}  {name}"
 
     def scatter(
         self,
@@ -80,7 +83,7 @@ class Palette:
         dots = axes.scatter(
             x, y, areas, list(faces), edgecolors=list(outlines), linewidths=widths, zorder=3
         )
-        paths = {cluster: _marker_path(shape(cluster)) for cluster in set(clusters)}
+        paths = {cluster: marker_path(shape(cluster)) for cluster in set(clusters)}
         dots.set_paths([paths[cluster] for cluster in clusters])
 
     def legend(
@@ -91,21 +94,22 @@ class Palette:
         filled: bool = False,
         gap: float = 0,
         with_sizes: bool = True,
+        on_the_left: bool = False,
     ) -> None:
-        """List the clusters and their sizes, to the right of the axes."""
+        """List the clusters and their sizes, beside the axes."""
         sizes, entries = np.bincount(clusters), []
         for cluster in [*range(1, len(sizes)), NO_DATA]:
             if sizes[cluster]:
-                label = self.label(cluster, 48) + f" ({sizes[cluster]})" * with_sizes
-                label = fill(label, 28, subsequent_indent="    ")
+                label = self.label(cluster) + f" ({sizes[cluster]})" * with_sizes
+                label = wrapped(label, 28, "    ")
                 entries.append(
                     swatch("s" if filled else shape(cluster), self.colour(cluster), label)
                 )
         axes.legend(
             handles=entries,
             title="Cluster" + " (regions)" * with_sizes,
-            loc="center left",
-            bbox_to_anchor=(1 + gap, 0.5),
+            loc="center right" if on_the_left else "center left",
+            bbox_to_anchor=(-gap if on_the_left else 1 + gap, 0.5),
             alignment="left",
             ncols=-(-len(entries) // 14),
             handlelength=1,
@@ -114,12 +118,11 @@ class Palette:
         )
 
 
-def colour(cluster: int) -> str:
-    """Unless the user has set another."""
+def colour(cluster: int, colours: tuple[str, ...] = _COLOURS) -> str:
     if cluster == NO_DATA:
         return "#ffffff"
-    if cluster <= len(_COLOURS):
-        return _COLOURS[cluster - 1]
+    if cluster <= len(colours):
+        return colours[cluster - 1]
     return to_hex(colormaps["turbo"](cluster * _GOLDEN % 1))
 
 
@@ -132,7 +135,7 @@ def marker_area(n_regions: int) -> float:
     return float(np.clip(380 / np.sqrt(n_regions), 8, 48))
 
 
-def _marker_path(marker: str) -> Path:
+def marker_path(marker: str) -> Path:
     style = MarkerStyle(marker)
     return style.get_path().transformed(style.get_transform())
 

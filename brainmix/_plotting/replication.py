@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import ALPHA, BrainmixError, p_text
+from brainmix._messages import ALPHA, BrainmixError, p_text, typeset
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix._plotting.findings import PALE, with_unit
@@ -85,6 +85,6 @@ def _draw_scores(axes: Axes, result: Replication) -> None:
     own = as_plain(result).replication
     assert own is not None
     draw_by_predictor(axes, result, result.subjects["score"].to_numpy(float))
-    effect = f"{own.metric} = {own.effect:.2f} ({result.ci_low:.2f} to {result.ci_high:.2f})"
-    axes.set_title(f"{effect}\none-sided p = {p_text(result.p_value)}", size=8)
+    effect = f"{own.metric} = {own.effect:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
+    axes.set_title(typeset(f"{effect}\none-sided {p_text(result.p_value)}"), size=8)
     axes.set_ylabel("Score, unadjusted")

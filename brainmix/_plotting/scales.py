@@ -42,11 +42,14 @@ def plot_ncut(
     target = heading(title, result), figure, axes, output_file
     _refuse_given_networks(result)
     curve, k = result.ncut_curve.sort_index(), result.n_clusters
+    is_chosen = len(curve) > 1
+    if not is_chosen and result.scales is not None:
+        curve = result.scales.set_index("k")["ncut"].combine_first(curve).astype(float)
     span = np.array([curve.index[0] - 0.5, curve.index[-1] + 0.5])
     with canvas((COLUMN, 2.4), *target) as (panel,):
         panel.plot(span, span - 1, "--", color=palette.GREY, lw=0.8, label="Random clusters")
         panel.plot(curve.index, curve, "o-", color=SLATE, lw=1.2, ms=3.5, label="SpectralMix")
-        used = f"{'Chosen' if len(curve) > 1 else 'Used'}: k = {k}"
+        used = f"{'Chosen' if is_chosen else 'Specified'}: k = {k}"
         panel.plot(
             k, curve[k], "o", ms=9, mfc="none", mec=HIGHER, mew=1.3, label=used, clip_on=False
         )
@@ -71,7 +74,7 @@ def _draw_bends(axes: Axes, bends: pd.Series, k: int) -> None:
     colours = np.where(bends.index == k, HIGHER, PALE)
     axes.bar(bends.index, stretch * bends.clip(lower=0), 0.5, color=colours, alpha=0.45, zorder=0)
     right = axes.secondary_yaxis("right", functions=(lambda y: y / stretch, lambda y: y * stretch))
-    right.set_ylabel("Bend (bars)")
+    right.set_ylabel("Second difference (bars)")
     right.tick_params(labelsize=SMALL)
 
 
@@ -120,7 +123,9 @@ def plot_scales(
         for k, label in zip(scales[:, 0], panel.get_xticklabels(), strict=True):
             if k == result.n_clusters:
                 label.set(color=HIGHER, weight="bold")
-        support = ", and the share of resamples that choose it" * bool((scales[:, 1] >= 0).any())
+        support = ", and the share of bootstrap resamples that choose it" * bool(
+            (scales[:, 1] >= 0).any()
+        )
         panel.set(xlim=(-0.4, len(labels) - 0.6), ylim=(1.16 * len(table), -0.17 * len(table)))
         panel.set(yticks=[], xlabel=f"Number of clusters (red: reported){support}")
         panel.tick_params(length=0)

@@ -1,7 +1,6 @@
 """Draw a dot for each subject, by group or against a score."""
 
 from itertools import product
-from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from brainmix._messages import shorten
-from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading
+from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading, wrapped
 from brainmix._results import Clustering, compared_groups, participants_column
 from brainmix._tables import cell_text
 from brainmix._words import group_title
@@ -60,7 +58,7 @@ def _draw_by_group(
         rows = np.flatnonzero(members & ~np.isnan(values))
         x[rows] = place + np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
         _draw_dots(axes, x[rows], values[rows], place, len(values))
-        labels.append(f"{fill(shorten(name, 30), 40 // len(groups) + 2)}\nn = {len(rows)}")
+        labels.append(f"{wrapped(name, 40 // len(groups) + 2)}\nn = {len(rows)}")
         if len(rows):
             mean, quartiles = values[rows].mean(), np.quantile(values[rows], [0.25, 0.75])
             axes.plot([place - 0.3, place + 0.3], [mean, mean], color="black", lw=1.4, zorder=4)
@@ -101,7 +99,7 @@ def plot_covariates(result: Clustering, names: list[str]) -> Figure:
     with canvas(size, *target, n_panels=len(names), n_columns=n_columns) as panels:
         for panel, name in zip(panels, names, strict=True):
             _draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
-            panel.set_ylabel(shorten(name, 30))
+            panel.set_ylabel(wrapped(name, 30))
     return figure_of(panel)
 
 

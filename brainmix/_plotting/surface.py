@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure, FigureBase
 
+from brainmix._atlas import Atlas, on_fsaverage5, vertices_by_centroid, vertices_by_volume
 from brainmix._atlas import coordinates as known_coordinates
-from brainmix._atlas import on_fsaverage5, vertices_by_centroid, vertices_by_volume
 from brainmix._messages import ALPHA, check_choice, count, listing
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, canvas, figure_of, heading
@@ -16,7 +16,7 @@ from brainmix._plotting.findings import Effects, add_colour_bar
 from brainmix._plotting.glass import GlassBrain, coordinates
 from brainmix._plotting.labels import short_names
 from brainmix._plotting.mesh import draw_cortex
-from brainmix._results import Clustering
+from brainmix._results import Clustering, atlas_of, given_parcels
 
 _NO_REGION = "#d9d9d9"
 _BESIDE = 0.36  # the width of what stands beside the cortex, in widths of the cortex
@@ -43,8 +43,10 @@ def plot_surface(
     ----------
     result : Clustering, Comparison or Association
     show : {"clusters", "effects"}, default="clusters"
-    volume : path or Nifti1Image, optional
-        The atlas's label volume in MNI space, if the result does not have it.
+    volume : path, Nifti1Image or "fetch", optional
+        The atlas's parcels, if the result does not have them: a label volume in MNI space, or a
+        ``.annot`` or ``.label.gii`` on fsaverage, with the other hemisphere's file beside it.
+        "fetch" downloads and caches them, as in `load_atlas`.
     group, title, figure, axes, output_file
         As in `plot_clusters`.
 
@@ -57,7 +59,8 @@ def plot_surface(
     effects = Effects.of(result, "surface of effects") if show == "effects" else None
     style, clusters = palette.Palette.of(result), palette.cluster_numbers(result, group)
     colours = effects.colours() if effects else to_rgba_array(list(map(style.colour, clusters)))
-    vertices, caption = _vertices(result, volume)
+    is_given = volume is not None and not isinstance(volume, bool)
+    vertices, caption = _vertices(result, given_parcels(result, volume) if is_given else None)
     elsewhere = np.setdiff1d(np.arange(len(clusters)), vertices)
     with canvas((PAGE, 3.5 if len(elsewhere) else 4.0), *target) as (panel,):
         draw_cortex(panel, vertices, np.vstack([colours, to_rgba(_NO_REGION)]))
@@ -73,12 +76,12 @@ def plot_surface(
     return figure_of(panel)
 
 
-def _vertices(result: Clustering, volume: Any) -> tuple[np.ndarray, str]:
-    is_given = volume is not None and not isinstance(volume, bool)
-    if not is_given and (vertices := on_fsaverage5(result.vertices)) is not None:
-        return vertices, ""
-    if is_given or result.volume is not None:
-        return vertices_by_volume(result.regions, volume if is_given else result.volume), ""
+def _vertices(result: Clustering, atlas: Atlas | None) -> tuple[np.ndarray, str]:
+    for own in atlas, atlas_of(result):
+        if own is not None and (vertices := on_fsaverage5(own.vertices)) is not None:
+            return vertices, ""
+        if own is not None and own.volume is not None:
+            return vertices_by_volume(result.regions, own.volume), ""
     coordinates(result)  # refuses a result that has none
     caption = "Schematic: each point of the cortex has the colour of the nearest region's centre."
     return vertices_by_centroid(result.regions), caption

@@ -1,6 +1,7 @@
 """The report's pictures: which of them a result gives, their captions, and their numbers."""
 
 from base64 import b64encode
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,37 +10,24 @@ from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA
-from brainmix._plotting import FIGURES, plot_covariates, to_small_png
+from brainmix._plotting import FIGURES, plot_covariates, plot_qc_fc, to_small_png
+from brainmix._report.captions import caption
 from brainmix._report.sample import numeric_columns
-from brainmix._results import Clustering, Comparison, Replication, Tested, shown_switches
+from brainmix._results import (
+    Clustering,
+    Comparison,
+    LeadingPair,
+    Replication,
+    Tested,
+    as_plain,
+    has_switch,
+    input_names,
+)
 
 _DPI = 170
 _PIXELS_PER_INCH = 125  # as shown
-_CAPTIONS = {
-    "cluster-pairs": "Left: the estimate for the mean connectivity within and between clusters. "
-    "Right: each subject's value where it stands out most, with the mean and quartiles or the "
-    "least-squares line.",
-    "edges": "The edges that are significant after correction, and every edge's estimate.",
-    "effects": "How far each region's effect lies above what chance gives, in whichever direction. "
-    "Regions that are not significant are faded.",
-    "null": "The statistic of the overall level, against what chance gives.",
-    "groups": "Each group's own clusters, in matched colours. Only a ringed region was shown to "
-    "switch. Hollow ones differ too, as some do between groups drawn from one population.",
-    "moves": "How regions move between the groups' own clusters. Grey ribbons may be chance.",
-    "clusters": "The clusters, from the left, from above and from the right.",
-    "surface": "The clusters on the inflated cortex.",
-    "matrix": "The mean connectivity, sorted by cluster.",
-    "embedding": "The first two dimensions of the embedding, with any categories as stars.",
-    "contributions": "What each input and attribute contributed to the clusters.",
-    "replication": "Left: the estimates in the new subjects against those in the first study, with "
-    "95% confidence intervals. On the dashed line they would be equal; first estimates that were "
-    "picked for their significance run high. Right: each new subject's score.",
-    "scales": "How the clusters split as their number grows.",
-    "ncut": "The normalised cut for each number of clusters, and how sharply it bends there.",
-    "coassignment": "How often two regions share a cluster when the subjects are resampled.",
-    "robustness": "The analysis again, with one choice changed at a time.",
-    "covariates": "Each numeric column of the model, with its mean and quartiles.",
-}
+_FOR_EACH_INPUT = "cluster-pairs", "edges", "replication", "qc-fc"
+_DRAW: dict[str, Callable[..., Figure]] = FIGURES | {"qc-fc": plot_qc_fc}
 
 
 class Picture(NamedTuple):
@@ -54,19 +42,19 @@ def _has_hit(table: pd.DataFrame | None) -> bool:
     return table is not None and bool((table["p_fwe"] <= ALPHA).any())
 
 
-def _has_switch(result: Tested) -> bool:
-    return result.switches is not None and not shown_switches(result).empty
-
-
 class Gallery:
     """Draws each figure once, when the page first asks for it, and numbers them in that order."""
 
     def __init__(self, result: Clustering, drawn: dict[str, Path]) -> None:
-        self.result, self.drawn, self.shown = result, drawn, set[str]()
+        self.result, self.drawn = result, drawn
+        self.shown: set[tuple[str, str | None]] = set()
 
     def take(self, *names: str) -> list[Picture]:
         """Those of them that the result gives, and that the page has not shown yet."""
-        return [self._draw(name) for name in names if self._has(name) and name not in self.shown]
+        wanted = [
+            (name, input) for name in filter(self._has, names) for input in self._inputs(name)
+        ]
+        return [self._draw(*figure) for figure in wanted if figure not in self.shown]
 
     def lead(self) -> list[Picture]:
         """The one figure that shows the finding best."""
@@ -78,17 +66,23 @@ class Gallery:
             if result.p_value <= ALPHA and not _has_hit(result.cluster_pairs):
                 levels = {"effects": result.regions, "edges": result.edges}
                 options = [name for name, table in levels.items() if _has_hit(table)] + ["null"]
-        return self.take(next(filter(self._has, options)))
+        name = next(filter(self._has, options))
+        return [self._draw(name, self._inputs(name)[0])]
+
+    def rest_of_lead(self) -> list[Picture]:
+        """The same figure for the other inputs."""
+        return self.take(*{name for name, _ in self.shown})
 
     def _has(self, name: str) -> bool:
         result, on_brain = self.result, has_coordinates(self.result.regions)
         is_tested = isinstance(result, Tested)
         has_estimates = isinstance(result, Tested) and result.edges is not None
         is_searched = result.parameters.get("networks") is None
+        has_scales = result.scales is not None and len(result.scales) > 1
         # Under given networks, the groups can differ only in their switches.
-        has_moves = isinstance(result, Comparison) and (is_searched or _has_switch(result))
+        has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
         return {
-            "ncut": is_searched,
+            "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
             "cluster-pairs": has_estimates,
             "edges": has_estimates,
             "effects": is_tested and on_brain,
@@ -99,19 +93,38 @@ class Gallery:
             "surface": on_brain,
             "embedding": is_searched and result.embedding.shape[1] > 1,
             "contributions": is_searched and len(result.contributions) > 1,
-            "scales": result.scales is not None and len(result.scales) > 1,
+            "scales": has_scales,
             "coassignment": result.coassignment is not None,
             "robustness": result.robustness is not None and len(result.robustness) > 0,
             "covariates": bool(numeric_columns(result)),
         }.get(name, True)
 
-    def _draw(self, name: str) -> Picture:
-        image = to_small_png(self.drawn.get(name) or self._figure(name), _DPI)
-        width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
-        self.shown.add(name)
-        return Picture(len(self.shown), name, b64encode(image).decode(), width, _CAPTIONS[name])
+    def _inputs(self, name: str) -> list[str | None]:
+        """The inputs that get a figure each, the leading one first; or None, for one figure."""
+        if name not in _FOR_EACH_INPUT:
+            return [None]
+        if name == "qc-fc":
+            return [own["input"] for own in as_plain(self.result).values_of("qc_fc")]
+        lead = LeadingPair.of(self.result) if isinstance(self.result, Tested) else None
+        inputs = sorted(input_names(self.result), key=lambda own: not lead or own != lead.input)
+        if name == "edges":  # one empty brain is enough
+            assert isinstance(self.result, Tested)
+            assert self.result.edges is not None
+            edges = self.result.edges.groupby("input")
+            return [own for own in inputs if _has_hit(edges.get_group(own))] or [inputs[0]]
+        return [*inputs]
 
-    def _figure(self, name: str) -> Figure:
+    def _draw(self, name: str, input: str | None) -> Picture:
+        image = to_small_png(self.drawn.get(name) or self._figure(name, input), _DPI)
+        width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
+        n_alike = sum(own == name for own, _ in self.shown)
+        self.shown.add((name, input))
+        text = caption(name, self.result, input)
+        anchor = name + f"-{n_alike + 1}" * bool(n_alike)
+        return Picture(len(self.shown), anchor, b64encode(image).decode(), width, text)
+
+    def _figure(self, name: str, input: str | None) -> Figure:
         if name == "covariates":
             return plot_covariates(self.result, numeric_columns(self.result))
-        return FIGURES[name](self.result)
+        draw = _DRAW[name]
+        return draw(self.result) if input is None else draw(self.result, input=input)

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix import _words
 from brainmix._atlas import has_coordinates
-from brainmix._messages import ALPHA
+from brainmix._messages import ALPHA, typeset
 from brainmix._options import VERBS
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Gallery
@@ -23,6 +23,7 @@ def render_report(result: Clustering, drawn: dict[str, Path]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["typeset"] = typeset
     plain = as_plain(result)
     return environment.get_template("report.html.jinja").render(
         result=result,
@@ -36,7 +37,10 @@ def render_report(result: Clustering, drawn: dict[str, Path]) -> str:
         gallery=Gallery(result, drawn),
         tables=tables(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
-        robustness=_words.robustness(plain),
+        choice=None if plain.networks else _words.why_k(plain),
+        sensitivity=_words.sensitivity(plain, plain.test) if plain.test else "",
+        stability=_words.stability(plain),
+        motion=_words.motion_summary(plain),
         details=_words.details(plain),
         methods=_words.methods(plain),
         call=_words.repeating_call(plain),

@@ -1,10 +1,12 @@
 """The report's table of demographics and exclusions, with a column for each group."""
 
 from collections import Counter
+from math import floor, log10
 
 import pandas as pd
 
-from brainmix._results import Clustering, as_plain, compared_groups, facts_of, participants_column
+from brainmix._messages import p_number, typeset
+from brainmix._results import Clustering, as_plain, compared_groups, participants_column
 from brainmix._tables import cell_text
 from brainmix._words import group_title, why_left_out
 
@@ -14,15 +16,10 @@ _MOST_LEVELS = 40
 def numeric_columns(result: Clustering) -> list[str]:
     """The model's columns that hold amounts, and not codes."""
     parameters = result.parameters
-    codes = {
-        fact.values["name"] for fact in facts_of(result) if fact.kind == "categorical_covariate"
-    }
-    codes |= {name for name, levels in parameters.get("factors", {}).items() if levels}
+    modelled = [*parameters.get("factors", ()), *parameters.get("covariates", ())]
+    modelled += as_plain(result).named_by("numeric_covariate")  # the columns in such as age^2
     return [
-        name
-        for name in _model_columns(result)
-        if participants_column(result, name).dtype.kind in "iuf"
-        and name not in (*codes, parameters.get("strata"))
+        name for name, is_numeric in _columns(result).items() if is_numeric and name in modelled
     ]
 
 
@@ -34,44 +31,82 @@ def sample_table(result: Clustering) -> pd.DataFrame:
     columns = {name: _description(result, rows) for name, rows in members.items()}
     for reason, groups in _exclusions(result).items():
         for group, n in groups.items():
-            columns.setdefault(group if column else "All", {})[f"Left out: subjects {reason}"] = (
-                str(n)
-            )
-    table = pd.DataFrame(
-        columns, list(dict.fromkeys(row for own in columns.values() for row in own))
-    )
-    titles = {name: group_title(column or "", name) or "Group unknown" for name in columns}
-    return (
-        table.fillna("0").rename(columns=titles).reset_index(names="Sample", allow_duplicates=True)
-    )
+            row = "", f"Left out: subjects {reason}"
+            columns.setdefault(group if column else "All", {})[row] = str(n)
+    rows = list(dict.fromkeys(row for own in columns.values() for row in own))
+    cells = [
+        [title, *(own.get((name, title), "0") for own in columns.values())] for name, title in rows
+    ]
+    titles = [group_title(column or "", name) or "Group unknown" for name in columns]
+    balance = _balance(result, pd.Index([name for name, _ in rows]))
+    return pd.concat([pd.DataFrame(cells, columns=["Sample", *titles]), balance], axis=1)
 
 
-def _model_columns(result: Clustering) -> list[str]:
-    parameters = result.parameters
-    # A covariate such as age^2 is no column. Format version 1 has no facts, and no such covariate.
-    kinds = "numeric_covariate", "categorical_covariate"
-    covariates = [name for name in parameters.get("covariates", ()) if name in result.subjects]
-    covariates += [fact.values["name"] for fact in facts_of(result) if fact.kind in kinds]
-    names = [*parameters.get("factors", ()), *covariates, parameters.get("strata")]
-    return [name for name in dict.fromkeys(names) if name and name != parameters.get("group")]
+def _columns(result: Clustering) -> dict[str, bool]:
+    """The columns to describe, and whether each holds amounts."""
+    plain, parameters = as_plain(result), result.parameters
+    if described := plain.values_of("described"):
+        return {own["name"]: own["is_numeric"] for own in described}
+    # Before format version 3, only the model's columns.
+    factors, strata = parameters.get("factors", {}), parameters.get("strata")
+    codes = [*plain.named_by("categorical_covariate"), *filter(factors.get, factors), strata]
+    return {
+        name: participants_column(result, name).dtype.kind in "iuf" and name not in codes
+        for name in filter(None, [*factors, *parameters.get("covariates", ()), strata])
+        if name in result.subjects and name != parameters.get("group")
+    }
 
 
-def _description(result: Clustering, members: pd.Series) -> dict[str, str]:
-    rows = {"n": f"{members.sum():,}"}
-    numeric = numeric_columns(result)
-    for name in _model_columns(result):
+def _description(result: Clustering, members: pd.Series) -> dict[tuple[str, str], str]:
+    """Return a group's cells, by the column that each describes and the title of its row."""
+    rows = {("", "n"): f"{members.sum():,}"}
+    for name, is_numeric in _columns(result).items():
         everyone = participants_column(result, name)
-        own = everyone[members]
-        if name in numeric:
-            rows[f"{name}, mean (SD)"] = f"{own.mean():.4g} ({own.std():.3g})"
-            rows[f"{name}, range"] = f"{own.min():.4g} to {own.max():.4g}"
-        elif everyone.nunique() > _MOST_LEVELS:
-            rows[f"{name}, different values"] = str(own.nunique())
+        own = everyone[members].dropna()
+        if is_numeric:
+            cells = _of_numbers(pd.to_numeric(own), pd.to_numeric(everyone))
         else:
-            counts = Counter(own.map(cell_text))
-            for level in sorted(set(everyone.map(cell_text))):
-                rows[f"{name}: {level}"] = f"{counts[level]} ({counts[level] / len(own):.0%})"
+            cells = _of_categories(own.map(cell_text), everyone.dropna().map(cell_text))
+        if everyone.isna().any():
+            cells[", missing"] = str(members.sum() - len(own))
+        rows |= {(name, name + title): typeset(text) for title, text in cells.items()}
     return rows
+
+
+def _of_numbers(own: pd.Series, everyone: pd.Series) -> dict[str, str]:
+    """To the decimals that give three digits of the whole sample's standard deviation."""
+    spread = everyone.std()
+    decimals = max(0, 2 - floor(log10(spread))) if spread > 0 else 0
+
+    def text(value: float, decimals: int = decimals) -> str:
+        return "n/a" if pd.isna(value) else f"{value:z.{decimals}f}"
+
+    exact = 0 if (everyone.dropna() % 1 == 0).all() else decimals
+    return {
+        ", mean (SD)": f"{text(own.mean())} ({text(own.std())})",
+        ", range": f"{text(own.min(), exact)} to {text(own.max(), exact)}",
+    }
+
+
+def _of_categories(own: pd.Series, everyone: pd.Series) -> dict[str, str]:
+    if everyone.nunique() > _MOST_LEVELS:
+        return {", different values": str(own.nunique())}
+    counts, total = Counter(own), len(own) or 1
+    return {f": {at}": f"{counts[at]} ({counts[at] / total:.0%})" for at in sorted(set(everyone))}
+
+
+def _balance(result: Clustering, names: pd.Index) -> pd.DataFrame:
+    """Each column's test of the groups' balance, on the first of its rows."""
+    tests = {own["name"]: own for own in as_plain(result).values_of("described") if own["test"]}
+    rows = [
+        {} if is_later else tests.get(name, {})
+        for name, is_later in zip(names, names.duplicated(), strict=True)
+    ]
+    columns = {
+        "Test of balance": [row.get("test", "") for row in rows],
+        "p": [p_number(row["p"]) if row else "" for row in rows],
+    }
+    return pd.DataFrame(columns if tests else {})
 
 
 def _exclusions(result: Clustering) -> dict[str, Counter[str]]:

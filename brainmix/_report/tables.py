@@ -1,22 +1,34 @@
 """The report's tables: a few columns each, under headings in words."""
 
+from dataclasses import dataclass
+from math import floor, inf, log10
 from typing import NamedTuple
 
 import pandas as pd
 
-from brainmix._messages import ALPHA, p_text
+from brainmix._messages import ALPHA, number_text, p_number, typeset
 from brainmix._report.sample import sample_table
 from brainmix._results import Clustering, Replication, Tested, as_plain, cluster_table, input_names
+from brainmix._words import carried_over, effect_size_name, variant_p, variant_title
 
 _MOST_ROWS = 200
+_MOST_DECIMALS = 7
 _EFFECT_SIZES = "cohens_d", "partial_r"
+_LEVELS = {
+    "overall": "Whole brain",
+    "pairs": "Within and between clusters",
+    "regions": "Regions",
+    "edges": "Edges",
+    "measures": "Network measures",
+    "switches": "Switches",
+}
 _HEADINGS = {
     "name": "Name",
     "cluster": "Cluster",
     "cluster_name": "Cluster",
     "regions": "Regions",
-    "stability": "Stability",
-    "make_up": "Made of",
+    "stability": "Bootstrap stability",
+    "make_up": "Composition",
     "input": "Input",
     "kind": "Kind",
     "pair": "Clusters",
@@ -27,32 +39,36 @@ _HEADINGS = {
     "estimate": "Estimate",
     "margin_change": "Change in margin",
     "estimate_before": "First estimate",
-    "tied": "May be tied",
-    "interval": "95% interval",
-    "cohens_d": "Cohen's d",
+    "tied": "Tied",
+    "interval": "95% confidence interval",
     "partial_r": "Partial r",
     "level": "Level",
-    "p_level": "p, corrected within the level",
+    "p_level": "Smallest p (FWE)",
     "effect": "Effect",
-    "effect_size": "Effect size",
-    "p_value": "p",
-    "p_uncorrected": "p, uncorrected",
-    "p_fwe": "p, family-wise",
-    "p_fdr": "p, false discovery rate",
-    "robustness": "Share of variants",
+    "effect_size": "Root-mean-square partial r",
+    "p_uncorrected": "p (uncorrected)",
+    "p_fwe": "p (FWE)",
+    "p_fdr": "p (FDR)",
+    "robustness": "Share of variants significant",
     "variant": "Variant",
     "n_subjects": "Subjects",
     "ari": "Agreement (ARI)",
-    "problem": "Why untested",
+    "problem": "Note",
     "participant_id": "Subject",
-    "agreement": "Likeness to the others",
-    "unusual": "Unusual",
+    "agreement": "Correlation with the cohort",
+    "unusual": "Outlier",
     "warnings": "Warnings",
 }
 
 
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    value: float | None = None  # of a number, to sort by
+
+
 class Row(NamedTuple):
-    cells: list[tuple[str, float | None]]  # the text to show, and a number's value to sort by
+    cells: list[Cell]
     is_significant: bool
 
 
@@ -71,13 +87,33 @@ def tables(result: Clustering) -> dict[str, Table | None]:
         "clusters": cluster_table(as_plain(result)),
         "regions": _only(regions, "name", cluster, "stability", *"xyz"),
         "subjects": _only(flagged, "participant_id", "agreement", "unusual", "warnings"),
-        "variants": _only(result.robustness, "variant", "n_subjects", "p_value", "ari", "problem"),
+        "variants": _variants(result),
     }
     if isinstance(result, Tested):
         frames |= _of_test(result, cluster)
     if isinstance(result, Replication):
         frames["claims"] = _claims(result)
     return {name: _table(frame, name == "regions") for name, frame in frames.items()}
+
+
+def _variants(result: Clustering) -> pd.DataFrame:
+    if (variants := result.robustness) is None:
+        return pd.DataFrame()
+    variants = variants.assign(variant=variants["variant"].map(variant_title))
+    if isinstance(result, Tested):
+        copied = carried_over(as_plain(result))
+        is_copy = (variants["kind"] == "graph") & bool(copied)
+        variants = variants.assign(
+            p=[_variant_p(p_value, result) for p_value in variants["p_value"]],
+            problem=variants["problem"].mask(is_copy, copied),
+        )
+    return _only(variants, "variant", "n_subjects", "p", "ari", "problem")
+
+
+def _variant_p(p_value: float, result: Tested) -> Cell | None:
+    if pd.isna(p_value):
+        return None
+    return Cell(typeset(variant_p(p_value, result.parameters)).lstrip("p ="), p_value)
 
 
 def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
@@ -93,20 +129,26 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         "regions": _only(regions, "name", cluster, "stability", *inputs, *outcome),
     }
     if result.omnibus is not None:
-        frames["levels"] = result.omnibus.rename(columns={"p_uncorrected": "p_level"})
+        levels = result.omnibus.dropna()
+        frames["levels"] = pd.DataFrame(
+            {"level": levels["level"].map(_LEVELS), "p_level": levels["p_uncorrected"]}
+        )
     if (profile := result.region_profile) is not None:
-        profile = profile.assign(interval=_intervals(profile), to=profile["cluster_name"])
+        profile = _with_intervals(profile).assign(to=profile["cluster_name"])
         frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
     if result.switches is not None:
         frames["switches"] = _switches(result.switches, result.parameters["switch_groups"], inputs)
     if pairs is not None and edges is not None:
         is_within = pairs["cluster_a"] == pairs["cluster_b"]
-        pairs = pairs.assign(
-            pair=(pairs["name_a"] + " with " + pairs["name_b"]).mask(
-                is_within, "Within " + pairs["name_a"]
-            ),
-            interval=_intervals(pairs),
-        ).sort_values("p_fwe", kind="stable")
+        pairs = (
+            _with_intervals(pairs)
+            .assign(
+                pair=("Between " + pairs["name_a"] + " and " + pairs["name_b"]).mask(
+                    is_within, "Within " + pairs["name_a"]
+                ),
+            )
+            .sort_values("p_fwe", kind="stable")
+        )
         frames["pairs"] = _only(
             pairs, "pair", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe", "robustness"
         )
@@ -114,11 +156,13 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         frames["edges"] = _only(
             found, "region_a", "region_b", *which, "estimate", *_EFFECT_SIZES, "p_fwe"
         )
+        headings = {"cohens_d": effect_size_name(result.parameters, "cohens_d")}
+        return {name: frame.rename(columns=headings) for name, frame in frames.items()}
     return frames
 
 
 def _claims(result: Replication) -> pd.DataFrame:
-    claims = result.claims.assign(interval=_intervals(result.claims))
+    claims = _with_intervals(result.claims)
     varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
     columns = "level", "name", *varied, "estimate_before", "estimate", "interval", "p_fwe"
     return _only(claims.sort_values("p_fwe", kind="stable"), *columns)
@@ -130,9 +174,25 @@ def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str])
     return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe", "tied")
 
 
-def _intervals(table: pd.DataFrame) -> list[str | None]:
-    bounds = table[["ci_low", "ci_high"]].to_numpy()
-    return [None if pd.isna(low) else f"{low:.3g}\u00a0to\u00a0{high:.3g}" for low, high in bounds]
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """Set each input's estimates and intervals to two digits of its typical interval's width."""
+    widths = (table["ci_high"] - table["ci_low"]).groupby(table["input"]).transform("median")
+
+    def text(number: float, width: float) -> str:
+        decimals = max(0, 1 - floor(log10(width))) if 0 < width < inf else _MOST_DECIMALS + 1
+        is_plain = decimals <= _MOST_DECIMALS
+        return typeset(f"{number:z,.{decimals}f}" if is_plain else number_text(number))
+
+    def cell(width: float, *numbers: float) -> Cell | None:
+        if pd.isna(numbers[0]):
+            return None
+        return Cell(" to ".join(text(number, width) for number in numbers), numbers[0])
+
+    estimates = [name for name in ("estimate_before", "estimate") if name in table]
+    cells = {name: list(map(cell, widths, table[name])) for name in estimates}
+    return table.assign(
+        **cells, interval=list(map(cell, widths, table["ci_low"], table["ci_high"]))
+    )
 
 
 def _only(frame: pd.DataFrame | None, *names: str) -> pd.DataFrame:
@@ -144,23 +204,25 @@ def _table(frame: pd.DataFrame, is_whole: bool) -> Table | None:
         return None
     shown = (frame if is_whole else frame[:_MOST_ROWS]).dropna(axis=1, how="all")
     columns = [[_cell(str(name), value) for value in column] for name, column in shown.items()]
-    p_values = shown.get("p_fwe", shown.get("p_value", pd.Series(1, shown.index)))
+    p_values = shown.get("p_fwe", shown.get("p_level", pd.Series(1, shown.index)))
     marks = (p_values <= ALPHA).fillna(False)
     rows = [Row(list(cells), mark) for *cells, mark in zip(*columns, marks, strict=True)]
     return Table([_HEADINGS.get(name, name) for name in shown], rows, len(frame) - len(shown))
 
 
-def _cell(column: str, value: object) -> tuple[str, float | None]:
+def _cell(column: str, value: object) -> Cell:
+    if isinstance(value, Cell):
+        return value
     if pd.isna(value):
-        return "n/a", None
+        return Cell("n/a")
     if isinstance(value, bool):
-        return "yes" if value else "no", None
+        return Cell("yes" if value else "no")
     if not pd.api.types.is_number(value):
-        return str(value), None
+        return Cell(str(value))
     number = float(value)  # type: ignore[arg-type]
     if column.startswith("p_"):
-        return p_text(number), number
-    if column.startswith("estimate"):
-        return f"{number:.3g}", number
+        return Cell(p_number(number), number)
+    if column.startswith(("estimate", "margin")):
+        return Cell(typeset(number_text(number)), number)
     digits = 0 if pd.api.types.is_integer(value) else 1 if column in ("x", "y", "z") else 2
-    return f"{number:.{digits}f}", number
+    return Cell(typeset(f"{number:z.{digits}f}"), number)

@@ -9,16 +9,19 @@ from brainmix._results.classes import (
     Tested,
     atlas_of,
     facts_of,
+    given_parcels,
     group_names,
     with_command,
 )
 from brainmix._results.codecs import jsonable
+from brainmix._results.colors import network_colors
 from brainmix._results.folder import SUMMARY, check_destination, replacing
 from brainmix._results.naming import colors_of, names_of
 from brainmix._results.parts import (
     ClusterFields,
     ExplanationFields,
     GroupFields,
+    QualityFields,
     ReplicationFields,
     ResultPart,
     RobustnessFields,
@@ -30,13 +33,16 @@ from brainmix._results.storage import as_result, load_result, write_result
 from brainmix._results.views import (
     LeadingPair,
     check_same_regions,
+    checked_input,
     clusters_of_subjects,
     compared_blocks,
     compared_groups,
     edge_estimates,
+    has_switch,
     input_names,
     mean_edges,
     mean_matrix,
+    motion_correlations,
     participants_column,
     shown_switches,
     subject_values,

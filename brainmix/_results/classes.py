@@ -12,10 +12,19 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._atlas import Atlas, coordinates, has_coordinates, paint_volume
+from brainmix._atlas import (
+    FETCH,
+    Atlas,
+    atlas_facts,
+    coordinates,
+    has_coordinates,
+    load_atlas,
+    paint_volume,
+)
 from brainmix._io import write_node
-from brainmix._messages import BrainmixError, Fact
+from brainmix._messages import BrainmixError, Fact, warn
 from brainmix._results.agreement import Agreement, score_partition
+from brainmix._results.colors import network_colors
 from brainmix._results.naming import recolored_regions, renamed_tables
 from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html
 
@@ -112,6 +121,7 @@ class Clustering:
     _facts: tuple[Fact, ...] = ()
     _call: dict[str, Any] | None = None  # the command, or how the cohort was read and selected
     _means: np.ndarray | None = None  # inputs x edges, in their own units
+    _qc_fc: np.ndarray | None = None  # inputs x edges: correlations with head motion
 
     def clusters(self, group: str | None = None) -> pd.Series:
         """Return each region's cluster: the pooled one, or that of a compared group."""
@@ -129,8 +139,14 @@ class Clustering:
         """
         return replace(self, **renamed_tables(self, names))
 
-    def recolor_clusters(self, colors: Mapping[int, str]) -> Self:
-        """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``."""
+    def recolor_clusters(self, colors: Mapping[int, str] | str) -> Self:
+        """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``.
+
+        A cluster that is one of Yeo's seven networks has that network's usual colour, and
+        ``"colorblind"`` replaces those by colours that are safe for colour-blind readers.
+        """
+        if isinstance(colors, str):
+            colors = network_colors(atlas_of(self), self.regions, colors)
         return replace(self, regions=recolored_regions(self.regions, colors))
 
     def score(self, reference: Any, *, group: str | None = None) -> Agreement:
@@ -140,6 +156,8 @@ class Clustering:
 
     def to_nifti(self, volume: Any = None, *, group: str | None = None) -> Any:
         """Return the clusters as a label image, painted into the atlas's label volume."""
+        if isinstance(volume, str) and volume == FETCH:
+            volume = given_parcels(self, volume).volume
         volume = self.volume if volume is None else volume
         if volume is None:
             raise BrainmixError(
@@ -234,8 +252,8 @@ class Association(Tested):
         A row a ``level`` (overall, pairs, regions, edges, measures, switches), with its own
         ``p_uncorrected``: corrected within the level, and not for the others.
     effect_size : float
-        In the leading input, the typical edge's partial correlation with the predictor, less what
-        chance gives.
+        In the leading input, the root-mean-square partial correlation of the edges with the
+        predictor, corrected for its expectation under the null hypothesis.
     statistic : float
         The leading input's summed squared scores, in standard deviations of their null.
     null : ndarray of shape (n_permutations,)
@@ -370,6 +388,13 @@ def atlas_of(result: Clustering) -> Atlas:
     regions = atlas.regions[[name for name in _ATLAS_COLUMNS if name in atlas.regions]]
     credit = result.inputs["atlas_credit"]
     return replace(atlas, regions=regions, credit=credit, vertices=result.vertices)
+
+
+def given_parcels(result: Clustering, source: Any) -> Atlas:
+    """Return a result's atlas with these parcels in place of its own, or warn that it has none."""
+    atlas = load_atlas(replace(atlas_of(result), volume=None, vertices=None), volume=source)
+    warn(_words.warnings(atlas_facts(atlas)))
+    return atlas
 
 
 def _with_findings(result: Clustering) -> Atlas:

@@ -28,6 +28,10 @@ def _from_version_2(saved: SavedContents) -> None:
     if saved.summary["kind"] == "comparison":
         parameters["test"] = saved.summary["test"]
     _mark_absorbed_covariates(saved)
+    # It may have been quoted, and today's words differ.
+    saved.summary["records"].append(
+        _record("saved_finding", "detail", text=saved.summary["finding"])
+    )
 
 
 def _mark_absorbed_covariates(saved: SavedContents) -> None:

@@ -101,5 +101,9 @@ class ReplicationFields(TypedDict):
     _edge_estimates: np.ndarray
 
 
+class QualityFields(TypedDict):
+    _qc_fc: np.ndarray | None
+
+
 class RobustnessFields(TypedDict):
     robustness: pd.DataFrame | None

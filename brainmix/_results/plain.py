@@ -111,8 +111,10 @@ def summary_html(plain: _words.PlainResult) -> str:
     cautions = _words.ranked_cautions(plain)
     lines = [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])]
     items = _words.details(plain) + cautions.others + cautions.gaps
+    headline, answers = _words.finding(plain)
     return (
-        f"<p><b>{escape(_words.finding(plain))}</b></p>"
+        f"<p><b>{escape(headline)}</b></p>"
+        + "".join(f"<p><i>{label}:</i> {escape(text)}</p>" for label, text in answers.items())
         + "".join(f"<p>{escape(line)}</p>" for line in lines)
         + clusters.to_html(index=False, float_format="{:.2f}".format)
         + "<details><summary>What was done</summary>"

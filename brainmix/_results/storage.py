@@ -21,7 +21,7 @@ TABLES, ARRAYS = "tables.json", "arrays.npz"
 
 def write_result(result: Clustering, folder: Path) -> None:
     """Write what `load_result` needs, into a folder that has the result's other files."""
-    finding = _words.finding(as_plain(result))
+    finding = str(_words.finding(as_plain(result)))
     saved = SavedContents(
         {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": finding}
     )

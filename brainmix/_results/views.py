@@ -58,6 +58,15 @@ def shown_switches(result: Tested) -> pd.DataFrame:
     return result.switches[(result.switches["p_fwe"] <= ALPHA) & ~result.switches["tied"]]
 
 
+def has_switch(result: Tested) -> bool:
+    return result.switches is not None and not shown_switches(result).empty
+
+
+def motion_correlations(result: Clustering, input: str) -> np.ndarray:
+    assert result._qc_fc is not None
+    return result._qc_fc[input_names(result).index(input)]
+
+
 def input_names(result: Clustering) -> list[str]:
     return list(result.contributions.query("kind == 'relation'")["modality"])
 

@@ -1,9 +1,12 @@
 """The wording of each warning, by the kind of its fact."""
 
-from brainmix._messages import listing
+from brainmix._messages import listing, number_text, p_text
 from brainmix._words.steps import Wording
 
-_COVERAGE = "A difference in coverage can pass for one in connectivity."
+_COVERAGE = "Coverage can confound a difference in connectivity."
+_NO_NETWORK = (
+    "Cluster {cluster} is no network: {share:.0%} of its total edge weight is within the cluster. "
+)
 _NO_STRUCTURE = (
     "The graph shows no clear cluster structure (NCut {ncut:.2f} for k = {k}): a random graph "
     "splits about as well. "
@@ -24,9 +27,9 @@ def _misspelled(atlas: str, names: tuple[tuple[str, str | None], ...]) -> str:
 
 def _imbalance(what: str, risk: str) -> Wording:
     def words(means: tuple[tuple[str, float], ...], p: float, input: str = "") -> str:
-        by_group = ", ".join(f"{mean:.3g} in {group}" for group, mean in means)
+        by_group = ", ".join(f"{number_text(mean)} in {group}" for group, mean in means)
         subject = what.format(input=input)
-        return f"The groups differ in {subject} ({by_group}; Kruskal-Wallis p = {p:.2g}). {risk}"
+        return f"The groups differ in {subject} ({by_group}; Kruskal-Wallis {p_text(p)}). {risk}"
 
     return words
 
@@ -48,7 +51,7 @@ SUSPICIONS: dict[str, Wording] = {
     "possible_code": "The column {name} holds {value}, which may be a code for a missing value and "
     "was used as it stands. If it is one, declare it with --missing {name}={value}; if not, "
     "--trust {name} ends this warning.",
-    "far_value": "The column {name} holds {value:g}, far from its other values. If that stands "
+    "far_value": "The column {name} holds {value:exact}, far from its other values. If that stands "
     "for a missing value, declare it with --missing.",
     "mark_as_category": "The column {name} holds {value}, which was used as a category of its own. "
     "If it stands for a missing value, declare it with --missing.",
@@ -79,9 +82,9 @@ SUSPICIONS: dict[str, Wording] = {
     "in connectivity, as in {ids:list 3}, so they seem to be the same people. A replication needs "
     "new subjects.",
     "other_settings": "these scans were processed with other {key} than the rest, going by their "
-    "sidecars: {ids:list}. That can pass for an effect. Process them again, or move them away.",
+    "sidecars: {ids:list}. That can confound an effect. Process them again, or move them away.",
     "other_version": "the files of {ids:list} are named as by another version of the pipeline than "
-    "the rest. A difference in processing can pass for an effect.",
+    "the rest. A difference in processing can confound an effect.",
     "other_row_order": "{source} has no ids, and its rows seem to be in another order than the "
     "participants: their columns {column} disagree. Give both a column participant_id.",
 }
@@ -152,6 +155,12 @@ OF_ATLASES: dict[str, Wording] = {
     "nearest-neighbour interpolation.",
     "bilateral_labels": "{n} of the label volume's {total} labels span both hemispheres. Each is "
     "one region, which brain figures draw near the midline.",
+    "nothing_to_fetch": "nilearn has no parcels for {atlas}, so figures show the regions' centres "
+    "and a schematic surface. It has those of the built-in Schaefer, AAL, Destrieux and "
+    "Harvard-Oxford atlases.",
+    "not_fetched": "The parcels of {atlas} could not be fetched ({cause}), so figures show the "
+    "regions' centres and a schematic surface. If this machine is offline, fetch them on another "
+    "and copy its folder nilearn_data, or give their file with --atlas-volume.",
     "child_space": "The atlas's coordinates are in {space} space, and brain figures draw them on "
     "the outline of an adult's brain.",
     "unplaced": "The atlas has no coordinates for {regions:list}: brain figures leave them out.",
@@ -179,21 +188,21 @@ OF_CLUSTERS: dict[str, Wording] = {
     "let connectivity decide.",
     "splits_hemispheres": "The clusters mostly split the hemispheres (NMI {nmi:.2f} with left and "
     "right), as structural connectivity often does. Try more clusters, or add a functional input.",
-    "bare_cluster": "Cluster {cluster} is no network: {share:.0%} of its weight stays inside it. "
-    "It collects regions that the threshold left almost without edges. Use --threshold regional, "
-    "which lets every region keep its strongest.",
-    "loose_cluster": "Cluster {cluster} is no network: {share:.0%} of its weight stays inside it. "
-    "Try fewer clusters.",
+    "bare_cluster": _NO_NETWORK + "It collects regions that the global threshold left almost "
+    "without edges. --threshold regional mends that, as every region keeps its strongest edges. "
+    "But it also keeps noisy edges, and changes the other clusters: on Schaefer-400 it lowered the "
+    "agreement with Yeo's networks (NMI 0.75 to 0.69).",
+    "loose_cluster": _NO_NETWORK + "Try fewer clusters.",
     "empty_networks": "No region with data lies in these given networks: {names:list}.",
     "no_earlier_mean": "the earlier result has no mean of an input of this name and kind, so its "
     "cohort does not inform the individual clusters there.",
     "no_variants": "There was no choice to vary for robustness: the networks were given, and the "
     "test has one input, and no covariate, site or outlier.",
     "never_present": "No subject has data for {regions:list}: the cluster is n/a.",
-    "unusual_subjects": "Far less like the others than is usual, but kept: {ids:list}. Check the "
-    "quality of their data and the order of their regions.",
+    "unusual_subjects": "Outliers in their similarity to the cohort's mean graph (robust z below "
+    "-3.5), which were kept: {ids:list}. Check their data quality and the order of their regions.",
     "copied_subjects": "These subjects seem to have the very same data: {ids:list}.",
-    "few_to_resample": "With {n} subjects, resampling overstates stability.",
+    "few_to_resample": "With {n} subjects, the bootstrap overstates stability.",
 }
 
 OF_TESTS: dict[str, Wording] = {
@@ -201,8 +210,8 @@ OF_TESTS: dict[str, Wording] = {
     "whatever describes that group is unreliable.",
     "little_left": "{share:.0%} of the variance of the {name} is explained by {terms:list}, "
     "so little is left to test.",
-    "covariate_like_codes": "The covariate {name} enters as a straight line. If its numbers are "
-    "codes, declare it with --categorical, or give a site as --strata.",
+    "covariate_like_codes": "The covariate {name} enters as a straight line (a linear term). If "
+    "its numbers are codes, declare it with --categorical, or give a site as --strata.",
     "score_as_group": "The column {name} has {n} different numbers, and each was taken for a "
     "group. If it is a score, associate (brainmix associate) tests it with more power.",
     "alone_in_category": "In the column {name}, these values have one subject each, "
@@ -213,10 +222,10 @@ OF_TESTS: dict[str, Wording] = {
     "an edge there: {regions:list}.",
     "edges_left_out": "{n:count edge} not tested, as too few subjects, or too few of one group, "
     "have data there.",
-    "uneven_missing": "having data goes with {predictor} on {n:count edge}, as between {ends[0]} "
-    "and {ends[1]}. The test sees only the values that are there, so it misses what was lost. Give "
-    "an absent tract as 0, and not as NaN. A region without any connection counts as having no "
-    "data: see missing_regions in the table of subjects.",
+    "uneven_missing": "missingness is associated with {predictor} on {n:count edge}, as between "
+    "{ends[0]} and {ends[1]}. The test sees only the values that are there, so it misses what was "
+    "lost. Give an absent tract as 0, and not as NaN. A region without any connection counts as "
+    "having no data: see missing_regions in the table of subjects.",
     "visits_without_people": "{name} varies within the blocks of {blocks}, and nothing says "
     "which rows are one person. If people return, add a column 'person': without it, those who do "
     "are compared with those who do not.",
@@ -224,19 +233,18 @@ OF_TESTS: dict[str, Wording] = {
     "{groups:list}.",
     "too_few_with_data": "not tested, as too few subjects, or too few of one group, have it "
     "({n:count subject} in all).",
-    "uncrossed_terms": "The interaction is not adjusted for {names:list}: these terms coincide "
-    "with it, or the subjects are too few for them. An effect of theirs can pass for the "
-    "interaction.",
-    "unadjusted_confound": "{name} goes with {predictor} (p = {p:p}) and is not in the model, so "
-    "its effect can pass for that of {predictor}. Add {flag}.",
-    "inseparable_confound": "{name} coincides with {predictor}, so no model can tell their "
+    "uncrossed_terms": "The interaction is not adjusted for {names:list}: these terms are "
+    "collinear with it, or the subjects are too few for them. They may confound the interaction.",
+    "unadjusted_confound": "{name} is associated with {predictor} ({p:p}) and is not in the model, "
+    "so it may confound the effect of {predictor}. Add {flag}.",
+    "inseparable_confound": "{name} is collinear with {predictor}, so no model can tell their "
     "effects apart.",
-    "linear_motion": "{name} goes closely with {predictor} (rank correlation {r:.2f}), and a "
-    "straight line may not remove all of its effect. Add --covariates 'log({name})'.",
-    "other_coding": "{name} ran from {low:g} to {high:g} in the first study, and seems to have "
-    "another unit or coding here. The model or the estimates may then not be comparable.",
-    "nothing_to_replicate": "The first study's test was not significant (p = {p:p}), so its "
-    "pattern was no finding.",
+    "linear_motion": "{name} is strongly associated with {predictor} (rank correlation {r:.2f}), "
+    "and a linear term may not remove all of its effect. Add --covariates 'log({name})'.",
+    "other_coding": "{name} ran from {low:exact} to {high:exact} in the first study, and seems to "
+    "have another unit or coding here. The model or the estimates may then not be comparable.",
+    "nothing_to_replicate": "The first study's test was not significant ({p:p}), so there "
+    "is no established effect to replicate.",
     "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
     "uneven_strength": _imbalance(

@@ -1,15 +1,22 @@
 """Sentences on how clear the choice of k is, and on the robustness checks."""
 
+from statistics import median
 from typing import Any
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
-from brainmix._words.plain import PlainResult
+from brainmix._words.plain import PlainResult, PlainTest
 
 _STRAIGHT = 0.1  # the sharpest bend of a curve that has no elbow to speak of
 _CLOSE = 0.03  # between two bends
 _CLEAR_SUPPORT = 0.8
 _RIVAL_SUPPORT = 0.1
 _MOST_RIVALS = 3
+_CHANGES = {
+    "graph": "thresholds",
+    "inputs": "inputs",
+    "subjects": "subjects",
+    "model": "covariates",
+}
 
 
 def candidates(result: PlainResult) -> list[int]:
@@ -38,28 +45,28 @@ def doubt_about_k(result: PlainResult) -> str | None:
     )
     is_straight = chosen["bend"] < _STRAIGHT
     is_split = chosen["support"] is not None and chosen["support"] < _CLEAR_SUPPORT
-    rivals = [row for row in others if _is_rival(row, chosen, is_split)][:_MOST_RIVALS]
-    if not (is_straight or is_split or rivals):
-        return None
-    reasons = ["NCut rises almost in a straight line"] * is_straight
+    rivals = [row for row in others if _is_rival(row, chosen)][:_MOST_RIVALS]
+    reasons = ["the normalised cut has no clear elbow"] * is_straight
     if is_split:
-        reasons.append(f"{chosen['support']:.0%} of resamples choose {chosen['k']}")
-    alternatives = joined([_alternative(row) for row in rivals or others[:1]], "or")
-    reason = joined(reasons or ["NCut bends about as sharply elsewhere"])
-    return f"{reason}; it could be {alternatives}"
+        shares = [f"{row['support']:.0%} choose {row['k']}" for row in rivals]
+        first = f"{chosen['support']:.0%} of bootstrap resamples choose {chosen['k']}"
+        reasons.append(joined([first, *shares]))
+    elif rivals:
+        sizes = joined(str(row["k"]) for row in rivals)
+        reasons.append(f"the curve of the normalised cut bends about as sharply at k = {sizes}")
+    return "; ".join(reasons) or None
 
 
-def _is_rival(row: dict[str, Any], chosen: dict[str, Any], is_split: bool) -> bool:
-    return row["bend"] > chosen["bend"] - _CLOSE or (is_split and row["support"] >= _RIVAL_SUPPORT)
-
-
-def _alternative(row: dict[str, Any]) -> str:
-    return f"{row['k']} ({row['support']:.0%})" if row["support"] else str(row["k"])
+def _is_rival(row: dict[str, Any], chosen: dict[str, Any]) -> bool:
+    """Whether resamples choose this k too; without resamples, whether its bend is as sharp."""
+    if row["support"] is None:
+        return row["bend"] > chosen["bend"] - _CLOSE
+    return row["support"] >= _RIVAL_SUPPORT and chosen["support"] < _CLEAR_SUPPORT
 
 
 def given_networks(result: PlainResult) -> str:
     """Say that the networks were given, and what became of the regions outside them."""
-    outside = [fact.values for fact in result.facts if fact.kind == "outside_networks"]
+    outside = result.values_of("outside_networks")
     if not outside:
         return f"The networks were {result.networks}."
     regions = count(sum(group["n"] for group in outside), "region")
@@ -68,43 +75,64 @@ def given_networks(result: PlainResult) -> str:
     return f"The networks were {result.networks}, {rest}."
 
 
-def robustness(result: PlainResult) -> str | None:
-    """One sentence on all variants. It names the worst, and never the best."""
+def variant_title(variant: str) -> str:
+    """A variant as it is shown. Programs select rows by the saved name, so that stays."""
+    return variant.replace("unusual subject", "outlier")
+
+
+def variant_p(p_value: float, parameters: dict[str, Any]) -> str:
+    """A variant's p-value, which at the smallest that its resamples can give is only a bound."""
+    is_bound = p_value < 1.5 / (parameters["n_variant_permutations"] + 1)
+    return p_text(p_value).replace("=", "<=") if is_bound else p_text(p_value)
+
+
+def carried_over(result: PlainResult) -> str:
+    """Say what a variant of the threshold takes from the main test; nothing if it takes nothing."""
+    if result.test is None or result.test.name == "embedding":
+        return ""
+    if not result.test.levels:  # format version 2
+        return "p copied from the main test"
+    return "Only the clusters differ; other levels carried over"
+
+
+def stability(result: PlainResult) -> str:
+    """Say how well the variants' clusters agree. It names the worst, and never the best."""
+    if not (scored := [row for row in result.variants if row["ari"] is not None]):
+        return ""
+    worst = min(scored, key=lambda row: row["ari"])
+    return (
+        f"The clusters of {count(len(scored), 'variant')} of the analysis agree with the reported "
+        f"ones with a median adjusted Rand index of {median(row['ari'] for row in scored):.2f} "
+        f"(lowest {worst['ari']:.2f}, {variant_title(worst['variant'])})."
+    )
+
+
+def sensitivity(result: PlainResult, test: PlainTest) -> str:
+    """Say whether the test's outcome holds in the variants that are a check of it."""
     if not result.variants:
-        return None
-    clauses = []
-    if result.test:
-        clauses.append(_retests(result, result.test.is_significant))
-    if scored := [row for row in result.variants if row["ari"] is not None]:
-        worst = min(scored, key=lambda row: row["ari"])
-        agreements = sorted(row["ari"] for row in scored)
-        middle = (agreements[len(scored) // 2] + agreements[(len(scored) - 1) // 2]) / 2
-        clauses.append(
-            f"the clusters agree with a median ARI of {middle:.2f} (lowest {worst['ari']:.2f}, "
-            f"{worst['variant']})"
-        )
-    return f"Over {count(len(result.variants), 'variant')} of the analysis, {'; '.join(clauses)}."
+        return "No sensitivity analysis was run."
 
+    def agrees(row: dict[str, Any]) -> bool:
+        return row["p_value"] is not None and (row["p_value"] <= ALPHA) == test.is_significant
 
-def _retests(result: PlainResult, is_significant: bool) -> str:
-    sees_graph = result.test is not None and result.test.name == "embedding"
-
-    def counts(row: dict[str, Any]) -> bool:
-        """Whether a variant is evidence. The sign-flip test agrees on any other graph by design."""
-        agrees = row["p_value"] is not None and (row["p_value"] <= ALPHA) == is_significant
-        return row["kind"] != "graph" or sees_graph or not agrees
-
-    rows = list(filter(counts, result.variants))
+    # The sign-flip test sees no threshold, so another graph is no check unless it disagrees.
+    rows = [
+        row
+        for row in result.variants
+        if row["kind"] != "graph" or test.name == "embedding" or not agrees(row)
+    ]
     tested = [row for row in rows if row["p_value"] is not None]
-    untested = f", and {len(rows) - len(tested)} could not be tested" * (len(rows) > len(tested))
+    untested = f" {len(rows) - len(tested)} more could not be run." * (len(rows) > len(tested))
     if not tested:
-        return f"none puts the overall p to a new test{untested}"
-    n_same = sum((row["p_value"] <= ALPHA) == is_significant for row in tested)
-    tally = f"{n_same} of the {len(tested)} that test it anew"
-    if not is_significant:
-        return f"there is still no evidence in {tally}{untested}"
+        return f"No sensitivity analysis changed the data or the model of the test.{untested}"
+    changes = joined(dict.fromkeys(_CHANGES[row["kind"]] for row in tested), "or")
+    noun = "analyses" if tested[1:] else "analysis"
+    tally = f"{sum(map(agrees, tested))} of {len(tested)} sensitivity {noun} with other {changes}"
+    if not test.is_significant:
+        return f"The test is also not significant in {tally}.{untested}"
     worst = max(tested, key=lambda row: row["p_value"])
-    largest = f"largest p = {p_text(worst['p_value'])}"
-    if worst["p_value"] > min(row["p_value"] for row in tested) or n_same < len(tested):
-        largest += f", {worst['variant']}"
-    return f"the finding holds in {tally} ({largest}){untested}"
+    p_value = variant_p(worst["p_value"], result.parameters)
+    largest = f"every {p_value}" if "<=" in p_value else f"largest {p_value}"
+    if worst["p_value"] > min(row["p_value"] for row in tested) or not agrees(worst):
+        largest += f", {variant_title(worst['variant'])}"
+    return f"The test is also significant in {tally} ({largest}).{untested}"

@@ -1,12 +1,13 @@
 """Write the methods text from a result's parameters and facts, with its references."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from brainmix._messages import Severity, count, joined, listing, loose
-from brainmix._words.choice import candidates_text, given_networks
+from brainmix._words.choice import candidates_text, given_networks, variant_title
 from brainmix._words.contrasts import contrasts_of
-from brainmix._words.finding import SELECTED, adjusted_for, tested_within
+from brainmix._words.model import adjusted_for, predictor_text, tested_within
+from brainmix._words.pairs import SELECTED
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest
 from brainmix._words.preparation import covariate_coding, graph_steps, test_steps
 from brainmix._words.references import Bibliography
@@ -17,6 +18,14 @@ _WHY_LEFT_OUT = {
     "not_in_folder": "whose files were missing",
     "no_connections": "with no positive connection in an input",
     "no_value": "who lacked a value that the model needs",
+}
+_BALANCE = {
+    "Welch's t": "Welch's t-test",
+    "Alexander-Govern": "the Alexander-Govern test",
+    "Chi-squared": "Pearson's chi-squared test",
+    "Fisher's exact": "Fisher's exact test",
+    "Chi-squared, Monte Carlo": "a chi-squared test with a Monte Carlo p-value",
+    "Sign-flip": "a sign-flip score test over the blocks",
 }
 
 
@@ -29,17 +38,18 @@ def methods(result: PlainResult) -> Methods:
     works, versions = Bibliography(), result.versions
     partition = _networks(result, works) if result.networks else _clusters(result, works)
     paragraphs = [
-        [*_sample(result, works), *_graphs(result)],
-        [*partition, *_individual_clusters(result, works)],
+        [*_sample(result, works), *_balance(result), *_quality(result, works)],
+        [*_graphs(result), *partition, *_individual_clusters(result, works)],
     ]
     if test := result.test:
         describe = _embedding_test if test.name == "embedding" else _sign_flip_test
         paragraphs.append(describe(result, test, works))
+        paragraphs += [_estimates(result, test, works)] if test.pairs else []
     if result.replication:
         paragraphs.append(_replication(result, result.replication, works))
     software = (
         f"The analysis used brainmix {versions['brainmix']} with random seed "
-        f"{result.parameters['random_state']}, and the figures nilearn {versions['nilearn']} "
+        f"{result.parameters['random_state']}. Figures used nilearn {versions['nilearn']} "
         f"{works.cite('Abraham et al., 2014')}."
     )
     paragraphs.append([*_variants(result), software])
@@ -58,8 +68,9 @@ def _sample(result: PlainResult, works: Bibliography) -> list[str]:
     credit = f" {works.cite_credit(inputs['atlas_credit'])}" if inputs["atlas_credit"] else ""
     noun = "simulated subject" if inputs["simulated"] else "subject"
     names = result.modality_names("relation")
+    which = f" ({', '.join(names)})" * (names != ["connectivity"])
     sentences = [
-        f"We analysed the connectivity ({', '.join(names)}) of "
+        f"We analysed the connectivity{which} of "
         f"{result.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
     ]
     for fact in result.facts:
@@ -83,8 +94,36 @@ def _left_out(result: PlainResult) -> str:
     return f"We left out {how_many}: {joined(reasons)}." if reasons else f"We left out {how_many}."
 
 
+def _balance(result: PlainResult) -> list[str]:
+    columns = defaultdict(list)
+    for own in result.values_of("described"):
+        if own["test"]:
+            columns[own["test"]].append(own["name"])
+    tests = [f"in {joined(names)} by {_BALANCE[test]}" for test, names in columns.items()]
+    return [f"The groups were compared {joined(tests)}."] if tests else []
+
+
+def _quality(result: PlainResult, works: Bibliography) -> list[str]:
+    sentences = [
+        "Subjects whose graph's correlation with the cohort's mean graph had a robust z score "
+        "below -3.5 were flagged as outliers, and retained."
+    ] * bool(result.values_of("unusual_subjects"))
+    for own in result.values_of("qc_fc")[:1]:
+        scans = ", one scan each" * (own["n"] < own["n_scans"])
+        distance = (
+            ", and its distance dependence by the Spearman correlation of these with the Euclidean "
+            "distance between regions"
+        ) * (own["distance"] is not None)
+        sentences.append(
+            f"Residual motion artefact was assessed by each edge's Pearson correlation with "
+            f"{own['name']} across subjects{scans} (QC-FC){distance} "
+            f"{works.cite('Parkes et al., 2018')}."
+        )
+    return sentences
+
+
 def _graphs(result: PlainResult) -> list[str]:
-    sentences = ["Each subject's data became a graph, with a node for each region."]
+    sentences = ["Each subject's data were represented as a weighted graph of the regions."]
     sentences += graph_steps(result)
     if len(result.modalities) > 1:
         shares = [f"{row['modality']} {row['weight']:.0%}" for row in result.modalities]
@@ -94,14 +133,7 @@ def _graphs(result: PlainResult) -> list[str]:
         sentences.append(f"The {kinds} shared the weight of the graph ({listing(shares, 30)}).")
     if result.inputs["n_subjects"] > 1:
         sentences.append("The graphs were scaled to equal total weight and averaged.")
-    if result.networks:
-        return sentences
-    link = result.parameters["regularization"]
-    return [
-        *sentences,
-        f"To keep weakly connected regions from dominating, a uniform link worth {link:.0%} of the "
-        "mean region's total weight joined all regions.",
-    ]
+    return sentences
 
 
 def _networks(result: PlainResult, works: Bibliography) -> list[str]:
@@ -115,42 +147,41 @@ def _networks(result: PlainResult, works: Bibliography) -> list[str]:
 
 def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
     parameters, among = result.parameters, candidates_text(result)
-    space = (
-        "with dimensions weighted by their eigenvalues, those beyond k - 1 faded, and each region "
-        "scaled to unit length"
-    )
-    if any(fact.kind == "raw_dimensions" for fact in result.facts):
+    space = f"eigenvalue-weighted, row-normalised embedding {works.cite('Qin and Rohe, 2013')}"
+    if result.values_of("raw_dimensions"):
         space = (
-            "on the first k - 1 dimensions as they are: most regions lay near the origin, and this "
-            "gave a far lower normalised cut than the usual scaling"
+            "first k - 1 dimensions without row normalisation, which gave a lower normalised cut"
         )
-    choice = "was set beforehand"
+    choice = "was specified in advance"
     if among:
         citation = works.cite("Shi and Malik, 2000")
-        choice = (
-            f"was chosen among {among} at the elbow (the sharpest bend) of the normalised cut, "
-            f"which sums the share of each cluster's weight that leaves it {citation}"
-        )
+        choice = f"was chosen among {among} at the elbow of the normalised cut {citation}"
     sentences = [
         f"Regions were embedded in {parameters['n_components']} dimensions with SpectralMix "
-        f"{works.cite('Sadikaj et al., 2021')}, a spectral method that places strongly connected "
-        f"regions close together. They were divided into k clusters by k-means, {space}.",
+        f"{works.cite('Sadikaj et al., 2021')}, with spectral regularisation at "
+        f"{parameters['regularization']:g} times the mean degree "
+        f"{works.cite('Amini et al., 2013')}, and clustered by k-means on the {space}.",
         f"The number of clusters, k = {result.n_clusters}, {choice}.",
     ]
     if any(cluster["name"] != f"Cluster {cluster['cluster']}" for cluster in result.clusters):
         sentences.append(
-            "The clusters' names only describe them, and played no part in the analysis."
+            "Clusters were named afterwards, and the names played no part in the analysis."
         )
     if result.is_resampled:
         sentences.append(
-            f"A region's stability is the share of {parameters['n_bootstraps']} bootstrap "
+            f"A region's stability is the proportion of {parameters['n_bootstraps']} bootstrap "
             "resamples of the subjects in which it kept its cluster."
+        )
+    if result.test and any(pair["nmi_null"] is not None for pair in result.test.group_agreement):
+        sentences.append(
+            "For description, each group was also clustered separately, and the groups' normalised "
+            "mutual information (NMI) was set against that of permuted groups."
         )
     return sentences
 
 
 def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:
-    sources = [fact.values["source"] for fact in result.facts if fact.kind == "informed_clusters"]
+    sources = [own["source"] for own in result.values_of("informed_clusters")]
     return [
         "For individual clusters, each subject's connectivity was shrunk towards the mean of "
         f"the {source} with a weight of {result.parameters['cohort_weight']:g}, by a limited "
@@ -189,26 +220,24 @@ def _embedding_test(result: PlainResult, test: PlainTest, works: Bibliography) -
 
 def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
     parameters = result.parameters
-    factors = list(parameters["factors"])
-    predictor = joined(factors)
+    predictor = predictor_text(result)
     if result.is_comparison:
         sizes = "; ".join(f"{name}, {size}" for name, size in result.group_sizes().items())
         predictor += f" ({sizes})"
-    elif len(factors) > 1:
-        predictor = f"the interaction of {predictor}, beyond their main effects,"
+    elif len(parameters["factors"]) > 1:
+        predictor += ", beyond their main effects,"
     adjusted = f", adjusted for {adjusted_for(result)}" if adjusted_for(result) else ""
     flips = count(test.n_permutations, "sign flip")
     if test.n_permutations < parameters["n_permutations"]:
         flips = f"all {test.n_permutations + 1:,} possible sign flips"
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
     sentences = [
-        f"We tested the effect of {predictor} on every edge{adjusted}, by a sign-flip score test "
-        f"{citation} with {flips}. It compares each statistic with the values that it takes when "
-        "the signs of the subjects' contributions are reversed at random, and does not assume "
-        "equal variances.",
+        f"We tested the effect of {predictor} on every edge in a general linear model (GLM)"
+        f"{adjusted}. Inference used a sign-flip score test, which is robust to unequal variances "
+        f"{citation}, with {flips}.",
         *test_steps(result),
         *covariate_coding(result),
-        "A missing edge took its fitted value.",
+        "Any missing edge was imputed by its fitted value under the null model.",
     ]
     if not test.levels:
         sentences.append(
@@ -218,9 +247,8 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
     return [
         *sentences,
         *_blocks(result, has_equal_weights=bool(test.levels)),
-        *_levels(test, works),
+        *_levels(result, test, works),
         *_switches(result, test),
-        *_estimates(result, test, works),
     ]
 
 
@@ -258,7 +286,7 @@ def _blocks(result: PlainResult, *, has_equal_weights: bool) -> list[str]:
     parameters = result.parameters
     if not parameters["blocks"]:
         return []
-    rows = f"Rows that share {parameters['blocks']} ({count(parameters['n_blocks'], 'block')})"
+    rows = f"Scans with the same {parameters['blocks']} ({count(parameters['n_blocks'], 'block')})"
     if not has_equal_weights:  # format version 2
         own = " Each block had its own intercept." * parameters["within_blocks"]
         return [f"{rows} were flipped together.{own}"]
@@ -268,35 +296,35 @@ def _blocks(result: PlainResult, *, has_equal_weights: bool) -> list[str]:
     return sentences
 
 
-def _levels(test: PlainTest, works: Bibliography) -> list[str]:
+def _levels(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
+    wholes = "input and attribute" if result.modality_names("attribute") else "input"
     levels = [
-        "each input and attribute, by its summed squared scores",
-        "each pair of the pooled clusters, by the mean of its edges",
-        "each region, by the summed squared scores of its edges, which were dropped once it was "
-        "significant",
+        f"each {wholes} as a whole (sum of squared scores)",
+        "mean connectivity within and between the clusters of the pooled sample",
+        "each region (sum of squared scores of its edges, step-down)",
         "each edge",
     ]
     correction = (
-        "Within each level, the family-wise error (the chance of any false finding) was held at "
-        "0.05 by the maximum statistic; for regions and edges, we also controlled the false "
-        "discovery rate (the expected share of false findings) "
-        f"{works.cite('Benjamini and Hochberg, 1995')}."
+        "Within each level, the family-wise error rate was controlled at 0.05 by the maximum "
+        f"statistic {works.cite('Nichols and Holmes, 2002')}; for regions and edges, the false "
+        f"discovery rate was also computed {works.cite('Benjamini and Hochberg, 1995')}."
     )
     if not test.levels:
         return [f"The same flips tested four levels: {'; '.join(levels)}.", correction]
     levels.append(
-        "three network measures (within-cluster and between-cluster connectivity, and "
-        "segregation), by their summed squared scores over the clusters"
+        "within-cluster connectivity, between-cluster connectivity and system segregation "
+        f"{works.cite('Chan et al., 2014')}, each over all clusters"
     )
     levels += ["switches of regions between clusters"] * test.tests_switches
     return [
         f"The same flips tested these levels: {'; '.join(levels[:-1])}; and {levels[-1]}.",
-        "The observed scores of pairs and edges were corrected for skewness by a Cornish-Fisher "
+        "The scores of cluster pairs and edges were corrected for skewness by a Cornish-Fisher "
         "expansion.",
         correction,
-        "The omnibus test combined the levels by their smallest p-value, after dividing that of "
-        "the first level by 3, and took its null distribution from the same flips. Unless it was "
-        "significant, results at a single level were treated as exploratory.",
+        "The omnibus test combined the levels by non-parametric combination with Tippett's minimum "
+        f"p-value {works.cite('Winkler et al., 2016')}, in which the first level had a weight of 3 "
+        "and the others of 1. Unless the omnibus test was significant, results at a single level "
+        "were treated as exploratory.",
     ]
 
 
@@ -311,7 +339,7 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
         "A region's affinity to a cluster was its mean connectivity with that cluster's other "
         f"regions{shares * ('weights' in result.inputs['kinds'].values())}. A region switched if "
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
-        "difference of those two affinities went significantly with the predictor, corrected for "
+        "difference of those two affinities was associated with the predictor, corrected for "
         "all regions and pairs of clusters. That difference also had to be significantly above 0 "
         "on one side and below 0 on the other."
     ]
@@ -325,8 +353,8 @@ def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> lis
         errors = "unequal variances and dependence within blocks (CR2)"
     fit = "least squares" if test.levels and not parameters["blocks"] else "weighted least squares"
     sentences = [
-        "The effect size is the typical edge's partial correlation with the predictor, less what "
-        "chance gives.",
+        "The whole-brain effect size is the root-mean-square partial correlation of the edges with "
+        "the predictor, corrected for its expectation under the null hypothesis.",
         f"Estimates ({labels}) are from {fit} on the untransformed values, with 95% confidence "
         f"intervals from standard errors that are robust to {errors}, and Satterthwaite's degrees "
         f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
@@ -343,14 +371,15 @@ def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> lis
 def _variants(result: PlainResult) -> list[str]:
     if not result.variants:
         return []
-    tried = "; ".join(row["variant"] for row in result.variants)
-    sentences = [
-        f"To check the result, we repeated the analysis with the same number of clusters in "
-        f"{count(len(result.variants), 'variant')} ({tried}), and compared their clusters with "
-        "the main ones by the adjusted Rand index (ARI; 1 for equal clusters, 0 by chance)."
-    ]
-    if result.networks:
-        sentences = [f"To check the result, we repeated the test in these variants: {tried}."]
+    tried = [variant_title(row["variant"]) for row in result.variants]
+    for own in result.values_of("each_site_left_out"):  # these come last
+        tried[-own["n"] :] = [f"without each {own['name']} in turn"]
+    sentences = [f"Sensitivity analyses changed one choice at a time ({'; '.join(tried)})."]
     if n_permutations := result.parameters.get("n_variant_permutations"):
-        sentences.append(f"Each was tested with up to {n_permutations:,} resamples.")
+        sentences.append(f"Each repeated the test, with up to {n_permutations:,} resamples.")
+    if not result.networks:
+        sentences.append(
+            "Their clusters, at the same k, were compared with the reported ones by the adjusted "
+            "Rand index (ARI)."
+        )
     return sentences

@@ -9,6 +9,10 @@ from brainmix._options import IN_MEMORY
 TableRows = list[dict[str, Any]]  # of a table, with None where a value is missing
 
 
+def significant(rows: TableRows) -> TableRows:
+    return [row for row in rows if row["p_fwe"] is not None and row["p_fwe"] <= ALPHA]
+
+
 @dataclass(frozen=True)
 class PlainTest:
     """The test of a comparison or an association."""
@@ -116,12 +120,19 @@ class PlainResult:
             row["group"]: f"{n:,} {self.people}, {row['n_subjects']:,} scans" for row, n in sizes
         }
 
+    def values_of(self, kind: str) -> list[dict[str, Any]]:
+        return [fact.values for fact in self.facts if fact.kind == kind]
+
     def named_by(self, *kinds: str) -> list[str]:
         """The names in the facts of these kinds."""
         return [fact.values["name"] for fact in self.facts if fact.kind in kinds]
 
-    def cluster_name(self, number: int) -> str:
-        return next(cluster["name"] for cluster in self.clusters if cluster["cluster"] == number)
+    def cluster_phrase(self, number: int) -> str:
+        """A cluster as it stands in the middle of a sentence."""
+        name = next(cluster["name"] for cluster in self.clusters if cluster["cluster"] == number)
+        if name == f"Cluster {number}":
+            return name.lower()
+        return name if self.networks else f"cluster {number} ({name})"
 
     def modality_names(self, kind: str) -> list[str]:
         return [row["modality"] for row in self.modalities if row["kind"] == kind]

@@ -76,7 +76,9 @@ def covariate_coding(result: PlainResult) -> list[str]:
     roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
     entered = []
     for kind, role in roles.items():
-        if names := result.named_by(kind):
+        strata = [result.parameters["strata"]] * (kind == "categorical_covariate")
+        names = [name for name in result.named_by(kind) + strata if name and name not in idle]
+        if names := list(dict.fromkeys(names)):
             entered.append(f"{joined(names)} {role}")
     sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
     if constant := result.named_by("constant_covariate"):

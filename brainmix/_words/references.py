@@ -7,7 +7,23 @@ _WORKS = {
     "for linear regression with multi-stage samples. Survey Methodology 28, 169-181.",
     "De Santis et al., 2025": "De Santis R, Goeman JJ, Hemerik J, Davenport S, Finos L (2025). "
     "Inference in generalized linear models with robustness to misspecified variances. Journal of "
-    "the American Statistical Association.",
+    "the American Statistical Association. doi:10.1080/01621459.2025.2491775",
+    "Amini et al., 2013": "Amini AA, Chen A, Bickel PJ, Levina E (2013). Pseudo-likelihood methods "
+    "for community detection in large sparse networks. Annals of Statistics 41, 2097-2122.",
+    "Qin and Rohe, 2013": "Qin T, Rohe K (2013). Regularized spectral clustering under the "
+    "degree-corrected stochastic blockmodel. Advances in Neural Information Processing Systems 26, "
+    "3120-3128.",
+    "Chan et al., 2014": "Chan MY, Park DC, Savalia NK, Petersen SE, Wig GS (2014). Decreased "
+    "segregation of brain systems across the healthy adult lifespan. Proceedings of the National "
+    "Academy of Sciences 111, E4997-E5006.",
+    "Nichols and Holmes, 2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for "
+    "functional neuroimaging: a primer with examples. Human Brain Mapping 15, 1-25.",
+    "Parkes et al., 2018": "Parkes L, Fulcher B, Yücel M, Fornito A (2018). An evaluation of the "
+    "efficacy, reliability, and sensitivity of motion correction strategies for resting-state "
+    "functional MRI. NeuroImage 171, 415-436.",
+    "Winkler et al., 2016": "Winkler AM, Webster MA, Brooks JC, Tracey I, Smith SM, Nichols TE "
+    "(2016). Non-parametric combination and related permutation tests for neuroimaging. Human "
+    "Brain Mapping 37, 1486-1511.",
     "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
     "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
     "B 82, 841-864.",

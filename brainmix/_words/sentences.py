@@ -6,7 +6,7 @@ from dataclasses import replace
 from string import Formatter
 from typing import Any
 
-from brainmix._messages import Fact, Severity, count, listing, p_text
+from brainmix._messages import Fact, Severity, count, exact_text, listing, p_text
 from brainmix._words.cautions import CAUTIONS
 from brainmix._words.steps import EXCLUSIONS, STEPS, VARIANTS
 
@@ -15,8 +15,8 @@ _MOST_ABOUT_SUBJECTS = 20
 
 
 class _SentenceFormatter(Formatter):
-    """`str.format`, and also ``{names:list}``, ``{names:list 4}``, ``{n:count region}``, ``{p:p}``
-    and ``{share:percent}``."""
+    """`str.format`, and also ``{names:list}``, ``{names:list 4}``, ``{n:count region}``, ``{p:p}``,
+    ``{value:exact}`` and ``{share:percent}``."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
         style, _, argument = format_spec.partition(" ")
@@ -26,6 +26,8 @@ class _SentenceFormatter(Formatter):
             return count(value, argument)
         if style == "p":
             return p_text(value)
+        if style == "exact":
+            return exact_text(value)
         if style == "percent":
             return f"{100 * value:g}%"
         return format(value, format_spec)

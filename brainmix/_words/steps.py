@@ -90,7 +90,7 @@ STEPS: dict[str, Wording] = {
     # Designs
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",
-    "numeric_covariate": "covariate {name}: numeric, {low:g} to {high:g}",
+    "numeric_covariate": "covariate {name}: numeric, {low:exact} to {high:exact}",
     "absorbed_covariate": "{name} does not vary within blocks, so they absorb it, and it adjusts "
     "nothing by itself",
     "crossed_terms": "the interaction is also adjusted for {names:list 30}",

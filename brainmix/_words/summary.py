@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from brainmix._messages import Fact, Severity, count, joined, listing
 from brainmix._words.cautions import OF_CLUSTERS
-from brainmix._words.choice import candidates_text
+from brainmix._words.choice import candidates_text, doubt_about_k
 from brainmix._words.contrasts import group_title
 from brainmix._words.finding import finding
 from brainmix._words.plain import PlainResult, PlainTest
@@ -56,7 +56,7 @@ def _missing(result: PlainResult, facts: Iterable[Fact]) -> str:
 def summary(result: PlainResult) -> str:
     cautions = ranked_cautions(result)
     paragraphs = [
-        [finding(result)],
+        [str(finding(result))],
         [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])],
         list(map(_cluster_line, result.clusters)),
         details(result),
@@ -69,11 +69,29 @@ def summary(result: PlainResult) -> str:
 def details(result: PlainResult) -> list[str]:
     lines = [_what_was_read(result), *(f"  {note}" for note in result.notes)]
     if not result.networks:
-        lines.append(_why_k(result))
+        lines.append(why_k(result))
     if score := result.reference:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
     if result.test and result.is_comparison:
         lines += _group_lines(result.parameters["group"], result.test)
+    saved = [
+        f"The finding as it was saved: {own['text']}" for own in result.values_of("saved_finding")
+    ]
+    return lines + motion_summary(result) + saved
+
+
+def motion_summary(result: PlainResult) -> list[str]:
+    """A sentence on the QC-FC correlations of each input."""
+    lines = []
+    for own in result.values_of("qc_fc"):
+        distance = ""
+        if own["distance"] is not None:
+            distance = f"; their dependence on distance is Spearman's rho = {own['distance']:z.2f}"
+        lines.append(
+            f"QC-FC correlations of {own['input']} with {own['name']} (n = {own['n']:,}): median "
+            f"|r| = {own['median']:.2f} ({own['chance']:.2f} expected by chance), and "
+            f"{own['share']:.0%} of edges have an uncorrected p < 0.05{distance}."
+        )
     return lines
 
 
@@ -109,29 +127,28 @@ def _what_was_read(result: PlainResult) -> str:
     return f"Read {'; '.join(read)}."
 
 
-def _why_k(result: PlainResult) -> str:
+def why_k(result: PlainResult) -> str:
     k, among, curve = result.n_clusters, candidates_text(result), result.ncut_curve
     if among is None:
         why = "the only choice" if result.parameters["n_clusters"] == "auto" else "as requested"
         return f"k = {k}, {why} (NCut {next(iter(curve.values())):.2f})."
-    values = ", ".join(f"{size}: {cut:.2f}" for size, cut in curve.items())
-    text = f"k = {k}, where NCut bends most sharply among {among} (NCut at {values})."
-    supports = [
-        row["support"] for row in result.scales if row["k"] == k and row["support"] is not None
-    ]
-    return f"{text} {supports[0]:.0%} of resamples choose it." if supports else text
+    text = f"k = {k}, at the elbow of the normalised cut (NCut {curve[k]:.2f}) among {among}."
+    if doubt := doubt_about_k(result):
+        return f"{text} That is no clear choice: {doubt}."
+    support = next((row["support"] for row in result.scales if row["k"] == k), None)
+    return text if support is None else f"{text} {support:.0%} of bootstrap resamples choose it."
 
 
 def _group_lines(column: str, test: PlainTest) -> list[str]:
     lines = [_agreement_line(column, pair) for pair in test.group_agreement]
     spreads = [f"{row['spread']:.2f} ({group_title(column, row['group'])})" for row in test.groups]
-    return [*lines, f"Spread of subjects about their group: {', '.join(spreads)}."]
+    return [*lines, f"Spread of subjects about their group's mean graph: {', '.join(spreads)}."]
 
 
 def _agreement_line(column: str, pair: dict[str, Any]) -> str:
     first, second = group_title(column, pair["group_a"]), group_title(column, pair["group_b"])
     text = (
-        f"Clustered apart, which is no test, {first} and {second} agree with "
+        f"Clustered separately (descriptive only), {first} and {second} agree with "
         f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"
     )
     if pair["nmi_null"] is None:

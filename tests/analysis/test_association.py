@@ -25,7 +25,10 @@ def test_a_slope_comes_back_in_the_units_of_the_input_and_the_predictor(tmp_path
     pair = leading_pair(result)
     assert pair["ci_low"] < -0.004 < pair["ci_high"] < 0
     assert "fc falls with age (per unit of age: -0.00" in str(result)
-    assert "effect of age on every edge, adjusted for sex, site" in methods(result).text
+    assert (
+        "effect of age on every edge in a general linear model (GLM), adjusted for sex and site"
+        in methods(result).text
+    )
     assert_same_result(bm.load_result(result.save(tmp_path)), result)
     assert {"tests.tsv", "cluster_pairs.tsv", "edges.tsv"} <= {p.name for p in tmp_path.iterdir()}
 

@@ -80,7 +80,7 @@ def test_the_table_of_subjects_equals_plain_computations():
 def test_a_subject_with_shuffled_regions_is_flagged():
     matrices, participants = study()
     matrices[6] = matrices[6][np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)]
-    with pytest.warns(bm.BrainmixWarning, match="Far less like the others.*: sub-07\\."):
+    with pytest.warns(bm.BrainmixWarning, match="Outliers.*: sub-07\\."):
         clustered(matrices, participants=participants)
 
 

@@ -28,7 +28,7 @@ def cohort_of(sizes=(15, 15), seed=0, moved=(0,), edit=None, kind="fisher_z", **
 
 
 def finding(result):
-    return str(result).partition("\n")[0]
+    return str(result).partition("\n\n")[0]
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_the_opposite_effect_does_not_replicate(first):
     assert (again.p_value, again.auc) == (1, 0)
     assert (again.claims["p_fwe"] == 1).all()
     assert "was not shown to replicate" in finding(again)
-    assert f"room for an AUC of up to {again.ci_high:.2f}" in finding(again)
+    assert f"rule out a true AUC of up to {again.ci_high:.2f}" in finding(again)
 
 
 def test_a_switch_holds_only_if_the_margin_changes_sign_again(first):

@@ -35,9 +35,9 @@ def test_a_real_effect_survives_every_variant(tmp_path):
     for found in result.cluster_pairs, result.regions:
         assert list(found["robustness"].notna()) == list(found["p_fwe"] <= 0.05)
         assert found["robustness"].max() == 1
-    assert "the finding holds in 4 of the 4 that test it anew" in str(result)
+    assert "also significant in 4 of 4 sensitivity analyses" in str(result)
     assert (
-        "7 variants (density 0.1; density 0.3; regional threshold; without" in methods(result).text
+        "at a time (density 0.1; density 0.3; regional threshold; without" in methods(result).text
     )
     assert_same_result(bm.load_result(result.save(tmp_path, report=False)), result)
 
@@ -47,7 +47,7 @@ def test_an_effect_that_one_site_carries_shows_up():
     matrices[24::2] -= 0.1 * WITHIN
     result = compared(matrices, table, strata="site")
     assert result.p_value <= 0.05 < p_values(result)["without site north"]
-    assert "holds in 1 of the 2 that test it anew" in str(result)
+    assert "also significant in 1 of 2 sensitivity analyses" in str(result)
     assert ", without site north)" in str(result)
     assert result.regions["robustness"].max() == 0.5
 
@@ -65,9 +65,9 @@ def test_a_null_result_is_not_rescued_by_its_best_variant():
     table["age"] = 10 * (table["group"] == "b") + np.random.default_rng(0).normal(0, 4, 40)
     matrices += 0.01 * table["age"].to_numpy()[:, None, None] * WITHIN
     result = compared(matrices, table, covariates="age")
-    finding = str(result).partition("\n")[0]
+    finding = str(result).partition("\n\n")[0]
     assert p_values(result)["without covariate age"] <= 0.05 < result.p_value
-    assert "still no evidence in 2 of the 3" in finding
+    assert "also not significant in 2 of 3" in finding
     assert "without covariate age" not in finding
 
 

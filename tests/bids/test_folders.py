@@ -40,7 +40,10 @@ def test_one_command_finds_a_planted_switch_and_names_the_pipeline(capsys):
     line = "compare --bids xcp_d --participants participants.tsv --group dx --out study"
     line += " --covariates mean_fd --networks yeo7 --permutations 199 --no-report"
     assert main(line.split()) == 0
-    assert "LH_Vis_1 (corrected p = 0.005) goes with Visual in a" in capsys.readouterr().out
+    assert (
+        "LH_Vis_1 (p = 0.005) is most strongly connected with Visual in a"
+        in capsys.readouterr().out
+    )
     result = bm.load_result("study")
     assert "fc were computed with XCP-D 26" in methods(result).text
     assert list(result.regions["cluster_name"].unique()[-2:]) == ["Subcortical", "Cerebellum"]

@@ -111,3 +111,12 @@ def test_variants_give_the_same_on_several_jobs(brainmix, files):
     assert_same_result(bm.load_result("several"), bm.load_result("one"))
     assert len(bm.load_result("one").robustness) > 3
     assert not list(Path().glob("brainmix-*"))
+
+
+def test_a_reader_that_stops_early_does_not_cost_the_result(files):
+    with subprocess.Popen(
+        command("cluster sub-01.csv --no-report --out out"), stdout=subprocess.PIPE
+    ) as run:
+        run.stdout.close()
+    assert run.returncode == 0
+    assert bm.load_result("out").n_clusters == 3

@@ -1,8 +1,21 @@
 import numpy as np
+import pytest
 
 import brainmix as bm
 from brainmix._clusters import cluster_names
-from tests.helpers import QUICK, assert_same_result, brain, clustered, refuses, study
+from brainmix._plotting import FIGURES
+from brainmix._plotting.palette import Palette
+from tests.helpers import (
+    QUICK,
+    assert_same_result,
+    awkward_comparison,
+    blocks,
+    brain,
+    clustered,
+    refuses,
+    study,
+)
+from tests.plotting.test_figures import texts
 
 
 def named(atlas, *conditions):
@@ -55,7 +68,7 @@ def test_a_users_names_and_colours_reach_tables_sentences_and_figures(tmp_path):
         result.network_measures["cluster_name"],
     ):
         assert set(column) == {"Alpha", "Beta", "Gamma"}
-    assert "(Alpha)" in str(result).partition("\n")[0]
+    assert "(Alpha)" in str(result).partition("\n\n")[0]
     legend = bm.plot_embedding(result).axes[0].get_legend()
     assert legend.get_texts()[0].get_text().startswith("1  Alpha")
     assert legend.legend_handles[0].get_markerfacecolor() == "#ff0000"
@@ -63,3 +76,24 @@ def test_a_users_names_and_colours_reach_tables_sentences_and_figures(tmp_path):
     for names, message in ({4: "x"}, "no cluster 4"), ({1: "Beta"}, "Two clusters would be named"):
         with refuses(message):
             result.rename_clusters(names)
+
+
+def test_a_yeo_network_has_its_own_colour_whatever_its_number_or_name():
+    networks = bm.load_atlas("schaefer100").regions["network"]
+    for mixed in ["Limbic", "Cont", "DorsAttn"], ["Default", "SomMot", "Cont"]:
+        labels = networks.mask(networks.isin(mixed), "mixed").factorize()[0]
+        result = clustered(blocks(labels, np.random.default_rng(0)), 5, atlas="schaefer100")
+        visual, other = result.clusters()[0], result.clusters()[networks == "Cont"].iloc[0]
+        style = Palette.of(result.rename_clusters({visual: "Mine"}))
+        assert (style.colour(visual), style.colour(other)) == ("#781286", "#2cd5c4")
+        assert len(set(map(style.colour, range(1, 11)))) == 10
+        assert Palette.of(result.recolor_clusters("colorblind")).colour(visual) == "#cc79a7"
+    with refuses("'yeo', 'colorblind'"):
+        result.recolor_clusters("viridis")
+
+
+@pytest.mark.parametrize("figure", ["clusters", "matrix", "cluster-pairs", "edges", "moves"])
+def test_a_long_name_is_never_cut(figure):
+    name = "Somatomotor + Subcortical + Ventral attention + Left_Juxtapositional_Lobule_Cortex"
+    drawn = FIGURES[figure](awkward_comparison().rename_clusters({1: name}))
+    assert "".join(name.split()) in "".join("".join(texts(drawn)).split())

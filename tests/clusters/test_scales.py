@@ -48,7 +48,7 @@ def test_split_support_is_said_in_the_first_sentence():
     support = result.scales.set_index("k")["support"].drop(result.n_clusters)
     first = str(result).partition("\n")[0]
     assert "no clear choice" in first
-    assert f"{support.idxmax()} ({support.max():.0%})" in first
+    assert f"{support.max():.0%} choose {support.idxmax()}" in first
 
 
 def test_stability_is_no_luck_of_k_means():
@@ -79,7 +79,7 @@ def test_ten_seeds_find_the_same_seven_networks(data):
 
 def test_a_straight_curve_is_said_in_the_first_sentence(data):
     result = bm.cluster_regions(load_lausanne(data, 83), **QUICK)
-    assert "no clear choice: NCut rises almost in a straight line; it could be 2" in str(result)
+    assert "no clear choice: the normalised cut has no clear elbow" in str(result)
 
 
 def test_a_cluster_of_leftovers_is_called_out_and_the_remedy_works(data):

@@ -127,7 +127,7 @@ def test_a_term_that_coincides_with_the_interaction_is_left_out_aloud():
     table = trial().assign(site=trial()["arm"])
     with pytest.warns(bm.BrainmixWarning, match="not adjusted for site:visit"):
         result = analysed(table, predictor="arm:visit", strata="site", blocks="person")
-    assert "adjusted for" not in str(result).partition("\n")[0]
+    assert "adjusted for" not in str(result).partition("\n\n")[0]
 
 
 def test_terms_that_the_subjects_cannot_bear_are_left_out_aloud(table):

@@ -40,7 +40,7 @@ def advice(columns, **design):
         (
             {"site": IS_B},
             {},
-            ["site coincides with group, so no model can tell their effects apart."],
+            ["site is collinear with group, so no model can tell their effects apart."],
         ),
     ],
 )
@@ -56,7 +56,7 @@ def series(lengths):
 def test_series_of_different_lengths_give_a_column_to_adjust_for():
     cohort = bm.load_cohort(TABLE, inputs={"fc": series(40 * MOSTLY)})
     assert list(cohort.participants["n_volumes"]) == list(40 * MOSTLY)
-    with pytest.warns(bm.BrainmixWarning, match="n_volumes goes with group"):
+    with pytest.warns(bm.BrainmixWarning, match="n_volumes is associated with group"):
         bm.compare_groups(cohort, "group", **OPTIONS)
     adjusted = bm.compare_groups(cohort, "group", covariates="n_volumes", **OPTIONS)
     assert not any("n_volumes" in warning for warning in adjusted.warnings)
@@ -73,7 +73,7 @@ def test_equal_lengths_add_no_column_and_the_users_own_is_kept():
 def test_what_goes_with_one_factor_is_not_said_to_go_with_the_interaction():
     cohort = bm.Cohort.from_arrays({"fc": MATRICES}, TABLE.assign(site=MOSTLY))
     [warning] = bm.associate(cohort, "group:age", **OPTIONS).warnings
-    assert warning.startswith("site goes with group (p")
+    assert warning.startswith("site is associated with group (p")
 
 
 def test_repeating_each_scan_does_not_make_a_confound_of_chance():
@@ -88,7 +88,7 @@ def test_a_few_people_with_many_visits_show_a_confound():
     design = {"predictor": "day", "blocks": "person"}
     assert advice(visits | {"n_volumes": 200 - 5 * visits["day"] + RNG.normal(0, 9, 80)}, **design)
     warnings = advice(visits | {"scanner": visits["day"] // 5}, group="day", blocks="person")
-    assert "scanner coincides with day" in " ".join(warnings)
+    assert "scanner is collinear with day" in " ".join(warnings)
 
 
 def test_a_length_that_the_site_fixes_is_adjusted_for_with_the_site():

@@ -18,7 +18,7 @@ def compared(matrices, table, **options):
 
 
 def finding(result):
-    return str(result).partition("\n")[0]
+    return str(result).partition("\n\n")[0]
 
 
 def test_it_is_exact_whichever_flip_is_the_observed_one():
@@ -47,8 +47,8 @@ def test_an_effect_on_one_edge_is_the_finding():
     own = result.omnibus.set_index("level")["p_uncorrected"]
     assert list(own.index) == LEVELS
     assert own["edges"] <= result.p_value <= 0.05 < own["overall"]
-    assert "differ (omnibus p" in finding(result)
-    assert "1 edge (1 with a positive estimate" in finding(result)
+    assert "differ in connectivity (omnibus p" in finding(result)
+    assert "1 edge is significant: 1 higher and 0 lower in b" in finding(result)
     assert "effect size" not in finding(result)
     assert "omnibus test" in methods(result).text
 
@@ -61,7 +61,7 @@ def test_a_hit_at_one_level_is_exploratory_unless_the_omnibus_test_supports_it()
     found = compared(*study(moved=[0], noise=0.1), atlas=bm.load_atlas("aal90").regions[:30])
     result = replace(found, p_value=0.06)
     assert finding(result).startswith("There is no evidence of a difference")
-    assert "Exploratory only: correcting within each level alone leaves 1 input" in finding(result)
+    assert "Exploratory only, as the test as a whole is not significant: 1 input" in finding(result)
     for claim in "is higher", "is lower", "it shows", "Precentral":
         assert claim not in finding(result)
     for plot in bm.plot_effects, bm.plot_edges, bm.plot_cluster_pairs:

@@ -267,7 +267,10 @@ def test_a_lost_tract_is_found_and_its_pair_is_estimated_as_it_is_drawn():
 def test_tracts_that_one_group_has_no_data_for_are_not_dropped_in_silence():
     result = analysed(*with_lost_tracts(np.nan), "weights", group="group")
     assert "fc: 5 edges not tested" in str(result)
-    assert "Warning: fc: having data goes with group on 5 edges, as between region_1" in str(result)
+    assert (
+        "Warning: fc: missingness is associated with group on 5 edges, as between region_1"
+        in str(result)
+    )
 
 
 def test_a_small_study_is_told_of_such_tracts_among_many_other_gaps():
@@ -291,7 +294,7 @@ def test_a_lost_region_is_pointed_out_though_two_patients_keep_it():
     matrices, table = with_lost_tracts(300)
     matrices[20:, 0] = matrices[20:, :, 0] = 0
     result = analysed(matrices, table, "weights", group="group")
-    assert "Warning: fc: having data goes with group on 29 edges" in str(result)
+    assert "Warning: fc: missingness is associated with group on 29 edges" in str(result)
 
 
 @pytest.mark.parametrize("size", [0.2, 0.6])

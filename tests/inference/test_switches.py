@@ -25,7 +25,7 @@ def shown(result):
 
 
 def finding(result):
-    return str(result).partition("\n")[0]
+    return str(result).partition("\n\n")[0]
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,8 @@ def test_a_moved_region_is_named_with_its_cluster_in_each_group(result):
         result.omnibus.set_index("level")["p_uncorrected"]["switches"] == switch["p_fwe"] == 0.005
     )
     assert (
-        f"1 region switches cluster. {result.regions['name'][0]} (corrected p = 0.005) goes with "
+        f"1 region switches cluster after family-wise correction. {result.regions['name'][0]} "
+        "(p = 0.005) is most strongly connected with "
         f"cluster {clusters[3]} ({names[3]}) in a and with cluster {clusters[1]} ({names[1]}) in b."
     ) in finding(result)
     assert "A region switched if" in methods(result).text
@@ -102,7 +103,7 @@ def test_a_region_that_is_cut_off_is_tied_and_no_switch():
     result = compared(matrices, table)
     assert result.switches[["name", "p_fwe", "tied"]].values.tolist() == [["region_1", 0.005, True]]
     assert "No region was shown to switch" in finding(result)
-    assert "differs for region_1 (corrected p = 0.005), but neither" in finding(result)
+    assert "changes for region_1 (p = 0.005), but without" in finding(result)
 
 
 @pytest.mark.parametrize("n_lacking", [25, 20])

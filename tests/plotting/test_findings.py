@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex, to_rgb
 
 import brainmix as bm
 from brainmix._atlas import cortex_points, vertices_by_centroid, vertices_by_volume
-from brainmix._plotting import findings, palette
+from brainmix._plotting import findings, mesh, palette
 from tests.helpers import brain, clustered
 from tests.plotting.test_figures import dots, texts
 
@@ -133,7 +133,7 @@ def test_a_surface_from_centroids_is_a_schematic_with_the_subcortex_beside_it(re
     figure = bm.plot_surface(result.recolor_clusters({1: "red"}))
     assert any(text.startswith("Schematic") for text in texts(figure))
     assert any("14 regions" in text for text in texts(figure))
-    left, right = (mesh.get_facecolors()[:, :3] for mesh in figure.findobj(PolyCollection)[:2])
+    left, right = (own.get_facecolors()[:, :3] for own in figure.findobj(PolyCollection)[:2])
     assert (left[:, 1:] == 0).all(axis=1).mean() > 0.95
     assert not (right[:, 1:] == 0).all(axis=1).any()
     assert np.unique(vertices_by_centroid(REGIONS)).tolist() == list(range(-1, 68))
@@ -151,9 +151,9 @@ def test_vertex_labels_are_drawn_exactly_and_saved(tmp_path):
     )
     figure = bm.plot_surface(bm.load_result(found.save(tmp_path / "r", report=False)))
     assert not any("Schematic" in text for text in texts(figure))
-    mesh = figure.findobj(PolyCollection)[0]  # seen from the left, so the front is at the left
-    x = np.array([path.vertices[0, 0] for path in mesh.get_paths()])
-    is_blue = mesh.get_facecolors()[:, 0] == to_rgb(palette.colour(1))[0]
+    left = figure.findobj(PolyCollection)[0]  # seen from the left, so the front is at the left
+    x = np.array([path.vertices[0, 0] for path in left.get_paths()])
+    is_blue = left.get_facecolors()[:, 0] == to_rgb(palette.colour(1))[0]
     assert x[~is_blue].mean() < x[is_blue].mean()
 
 
@@ -172,3 +172,16 @@ def test_no_label_of_the_contributions_lies_on_the_line():
     found = clustered(brain()[0], atlas="desikan68", attributes="lobe")
     axes = bm.plot_contributions(found).axes[1]
     assert min(text.get_position()[0] for text in axes.texts) > axes.lines[0].get_xdata()[0]
+
+
+def test_a_straight_border_is_drawn_without_teeth():
+    """Teeth would make it longer than the line between its ends."""
+    facets = mesh._facets(0, -1)
+    is_front = np.zeros(10_242, int)
+    is_front[facets.vertices] = facets.corners.sum(axis=2) > 0
+    corners, _, rows = mesh._Parcels.of(is_front).polygons(facets)
+    one, other = ({*map(tuple, corners[rows == row].reshape(-1, 2).round(6))} for row in (0, 1))
+    border = np.array(sorted(one & other, key=lambda point: point[0] - point[1]))
+    border = border[len(border) // 4 : -len(border) // 4]
+    length = np.linalg.norm(np.diff(border, axis=0), axis=1).sum()
+    assert length < 1.05 * np.linalg.norm(border[-1] - border[0])

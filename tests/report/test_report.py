@@ -40,7 +40,7 @@ def test_the_report_works_offline_in_a_browser(result, page, tmp_path):
     page.context.set_offline(True)
     page.goto(address)
 
-    assert f"The groups {AWKWARD} (n = 10) and b (n = 10) differ" in page.inner_text("h1 + p")
+    assert f"The groups {AWKWARD} (n = 10) and b (n = 10) differ" in page.inner_text("#finding")
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 15
     view = page.frame_locator("iframe")
     view.locator("canvas").first.wait_for()
@@ -59,9 +59,8 @@ def test_the_report_works_offline_in_a_browser(result, page, tmp_path):
     for is_descending in False, True:
         page.locator("#regions").get_by_role("button", name="Effect", exact=True).click()
         expected = sorted(result.regions["effect"].dropna(), reverse=is_descending)
-        assert list(map(float, column("Effect")[: len(expected)])) == pytest.approx(
-            expected, abs=0.0051
-        )
+        shown = [float(text.replace("\N{MINUS SIGN}", "-")) for text in column("Effect")]
+        assert shown[: len(expected)] == pytest.approx(expected, abs=0.0051)
     assert not errors
     assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
 
@@ -105,9 +104,9 @@ def test_the_sample_is_described_by_group_with_its_exclusions():
     participants["age"] = [None, *range(21, 40)]
     cohort = bm.load_cohort(participants, inputs=matrices)
     found = bm.compare_groups(cohort, "group", covariates="age", strata="site", n_permutations=99)
-    table = sample_table(found).set_index("Sample")
+    table = sample_table(found).set_index("Sample")[["a", "b"]]
     assert table.loc["n"].tolist() == ["9", "10"]
-    assert table.loc["age, mean (SD)"].tolist() == ["25 (2.74)", "34.5 (3.03)"]
+    assert table.loc["age, mean (SD)"].tolist() == ["25.00 (2.74)", "34.50 (3.03)"]
     assert table.iloc[-1].tolist() == ["1", "0"]
     assert "lacked a value" in table.index[-1]
 
@@ -141,13 +140,18 @@ def test_the_methods_follow_the_real_parameters():
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, density=0.35)
     design = {"covariates": ["age"], "strata": "site", "n_permutations": 1234, "random_state": 7}
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
-    for part in "35%", "1,234 sign flips", "for age, site", "11 bootstrap", "seed 7", "2 to 6":
+    for part in "35%", "1,234 sign flips", "for age and site", "11 bootstrap", "seed 7", "2 to 6":
         assert part in adjusted.text
-    assert len(adjusted.references) == 8
+    assert len(adjusted.references) == 13
 
     plain = methods(clustered(brain()[0]))
     assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))
-    assert [reference[:7] for reference in plain.references] == ["Abraham", "Sadikaj"]
+    assert [reference[:7] for reference in plain.references] == [
+        "Abraham",
+        "Amini A",
+        "Qin T, ",
+        "Sadikaj",
+    ]
 
 
 def test_jupyter_summaries_escape_names(result):

@@ -45,9 +45,9 @@ def test_the_methods_describe_the_step_that_gave_the_clusters():
     rng = np.random.default_rng(0)
     dominated = clustered(blocks(np.arange(100) < 12, rng, noise=0.25), 2, density=0.5)
     assert list(dominated.clusters().value_counts()) == [88, 12]
-    assert "dimensions as they are" in methods(dominated).text
-    assert "unit length" not in methods(dominated).text
-    assert "unit length" in methods(clustered(brain()[0])).text
+    assert "without row normalisation" in methods(dominated).text
+    assert "row-normalised" not in methods(dominated).text
+    assert "row-normalised" in methods(clustered(brain()[0])).text
 
 
 def test_a_sheets_name_does_not_change_how_it_is_read(tmp_path):

@@ -1,0 +1,51 @@
+"""Test whether groups are balanced in a column of the participants table."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from brainmix._arrays import Stack
+from brainmix._inference.model import Model
+from brainmix._inference.residuals import Features
+from brainmix._inference.sign_flips import summed_scores_p
+
+_FEWEST_EXPECTED = 5  # in every cell, for the chi-squared distribution to hold
+
+
+def balance_test(
+    column: pd.Series, groups: np.ndarray, model: Model, n_resamples: int, seed: int
+) -> tuple[str, float]:
+    """Return the test's name and its p, or NaN. `column` holds floats, or else categories."""
+    if len(np.unique(model.blocks)) < len(model):  # the classical tests need independent rows
+        unadjusted = replace(model, nuisance=model.nuisance[:, :1])
+        values = column.to_frame() if column.dtype.kind == "f" else pd.get_dummies(column)
+        features = Features(Stack.of(np.where(column.isna().to_frame(), np.nan, values)))
+        return "Sign-flip", summed_scores_p(unadjusted, features, n_resamples, seed)
+    if column.dtype.kind == "f":
+        return _of_means([own.dropna().to_numpy() for _, own in column.groupby(groups)])
+    return _of_counts(pd.crosstab(column.to_numpy(), groups).to_numpy(), n_resamples, seed)
+
+
+def _of_means(samples: list[np.ndarray]) -> tuple[str, float]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a constant or tiny group gives NaN
+        if len(samples) == 2:
+            return "Welch's t", stats.ttest_ind(*samples, equal_var=False).pvalue
+        is_testable = all(len(set(own)) > 1 for own in samples)
+        return "Alexander-Govern", stats.alexandergovern(*samples).pvalue if is_testable else np.nan
+
+
+def _of_counts(counts: np.ndarray, n_resamples: int, seed: int) -> tuple[str, float]:
+    if min(counts.shape) < 2:
+        return "Chi-squared", np.nan
+    statistic, p_value, _, expected = stats.chi2_contingency(counts, correction=False)
+    if expected.min() >= _FEWEST_EXPECTED:
+        return "Chi-squared", p_value
+    if counts.shape == (2, 2):
+        return "Fisher's exact", stats.fisher_exact(counts).pvalue
+    tables = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=seed).rvs(n_resamples)
+    null = np.sum((tables - expected) ** 2 / expected, axis=(1, 2))
+    return "Chi-squared, Monte Carlo", (1 + np.sum(null >= statistic - 1e-9)) / (1 + n_resamples)

@@ -1,0 +1,158 @@
+"""A caption for each figure of the report, which describes that figure of that result."""
+
+from collections.abc import Callable
+
+from brainmix._atlas import has_coordinates
+from brainmix._messages import ALPHA, count, joined, listing
+from brainmix._report.sample import numeric_columns
+from brainmix._results import (
+    Clustering,
+    Comparison,
+    LeadingPair,
+    Replication,
+    Tested,
+    as_plain,
+    has_switch,
+    input_names,
+)
+
+_GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical line)"
+
+
+def caption(name: str, result: Clustering, input: str | None) -> str:
+    own = _CAPTIONS[name]
+    return own if isinstance(own, str) else own(result, input)
+
+
+def _subject_marks(result: Clustering) -> str:
+    factors = result.parameters["factors"].values()
+    if not all(factors):
+        return "the least-squares line" if len(factors) == 1 else "least-squares lines"
+    is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
+    return (
+        _GROUP_MARKS + f"; grey lines join scans of one {result.parameters['blocks']}" * is_within
+    )
+
+
+def _cluster_pairs(result: Tested, input: str) -> str:
+    lead = LeadingPair.of(result, input)
+    assert lead is not None
+    is_marked = lead.pair["p_fwe"] <= ALPHA
+    marks = "framed cells have a" if is_marked else "no cell has a"
+    return (
+        f"Left: GLM estimates ({lead.contrast}) for mean {input} within clusters (diagonal) and "
+        f"between them; {marks} family-wise p of at most {ALPHA}. Right: each scan's unadjusted "
+        f"value in the cell with the largest test statistic, with {_subject_marks(result)}."
+    )
+
+
+def _edges(result: Tested, input: str) -> str:
+    assert result.edges is not None
+    n_found = (result.edges.query("input == @input")["p_fwe"] <= ALPHA).sum()
+    matrix = f"GLM estimates for all edges of {input}, sorted by cluster"
+    if not n_found:
+        return f"{matrix}. No edge is significant after family-wise correction."
+    found = f"{count(n_found, 'edge')} significant after family-wise correction"
+    if not has_coordinates(result.regions):
+        return f"{matrix}. Dots below the diagonal mark the {found}."
+    return f"Left: the {found}. Right: {matrix}, with dots on the significant ones."
+
+
+def _effects(result: Tested, _: None) -> str:
+    statistic = "sum of squared scores over its edges"
+    if result.test == "embedding":
+        statistic = "distance between the groups' embeddings"
+    return (
+        f"Each region's effect: its {statistic}, in excess of and relative to the null "
+        "expectation. It has no sign. Regions that are not significant after family-wise "
+        "correction are faded."
+    )
+
+
+def _null(result: Tested, _: None) -> str:
+    if result.test == "embedding":
+        return "The distance between the groups' embeddings, against its permutation distribution."
+    modalities = list(result.contributions["modality"])
+    several = f" (the largest of those of {listing(modalities, 4)})" * (len(modalities) > 1)
+    return f"The whole-brain test statistic{several}, against its null distribution."
+
+
+def _groups(result: Comparison, _: None) -> str:
+    text = "The clusters of each group, in matched colours."
+    if has_switch(result):
+        text += " Ringed regions switch cluster significantly."
+    return f"{text} Any hollow region differs between the rows without a significant switch."
+
+
+def _moves(result: Comparison, _: None) -> str:
+    text = "The flow of regions between the groups' clusters; cluster sizes are in brackets."
+    if has_switch(result):
+        text += " Dark ribbons are significant switches."
+    return f"{text} Grey ribbons are moves that were not shown to exceed chance."
+
+
+def _matrix(result: Clustering, _: None) -> str:
+    return f"Mean connectivity ({joined(input_names(result))}), with the regions sorted by cluster."
+
+
+def _embedding(result: Clustering, _: None) -> str:
+    stars = " Stars are the attributes' categories." * (len(result.category_embedding) > 0)
+    return f"The regions in the first two dimensions of the SpectralMix embedding.{stars}"
+
+
+def _replication(result: Replication, input: str) -> str:
+    return (
+        f"Left: estimates for {input} in the new subjects against those in the first study, with "
+        "the line of identity (dashed) and 95% confidence intervals for the retested results. "
+        f"Right: each new scan's unadjusted score, with {_subject_marks(result)}."
+    )
+
+
+def _robustness(result: Clustering, _: None) -> str:
+    shown = ["the p-value of the test"] * isinstance(result, Tested)
+    if not as_plain(result).networks:
+        shown.append("the adjusted Rand index (ARI) of its clusters with the reported ones")
+    return f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
+
+
+def _covariates(result: Clustering, _: None) -> str:
+    by_group = " by group" * bool(result.parameters.get("group"))
+    return f"Each scan's {joined(numeric_columns(result))}{by_group}, with {_GROUP_MARKS}."
+
+
+def _qc_fc(result: Clustering, input: str) -> str:
+    [own] = [own for own in as_plain(result).values_of("qc_fc") if own["input"] == input]
+    text = (
+        f"QC-FC correlations: each edge's Pearson r between {input} and {own['name']} over "
+        f"{own['n']:,} subjects, beside the distribution expected without any dependence (line)."
+    )
+    if own["distance"] is None:
+        return text
+    return f"{text} Right: the same against the edge's length, with the least-squares line."
+
+
+_CAPTIONS: dict[str, str | Callable[..., str]] = {
+    "cluster-pairs": _cluster_pairs,
+    "edges": _edges,
+    "effects": _effects,
+    "null": _null,
+    "groups": _groups,
+    "moves": _moves,
+    "clusters": "Each region's centre in the colour of its cluster, on a glass brain: the left "
+    "hemisphere, the axial view and the right hemisphere.",
+    "surface": "The clusters on the inflated fsaverage5 surface.",
+    "matrix": _matrix,
+    "embedding": _embedding,
+    "contributions": "Each modality's share of the graph's weight; its normalised cut under the "
+    "clusters, which is low if they follow it; and how well each dimension preserves it.",
+    "replication": _replication,
+    "scales": "How the clusters split as their number grows. The height of a bar is its number of "
+    "regions.",
+    "ncut": "The normalised cut (NCut) for each number of clusters. Bars show the curve's second "
+    "difference, which is largest at its elbow.",
+    "coassignment": "The proportion of bootstrap resamples of the subjects in which two regions "
+    "share a cluster.",
+    "robustness": _robustness,
+    "covariates": _covariates,
+    "qc-fc": _qc_fc,
+}
