@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint replay lowest tutorials gallery
+.PHONY: demo test lint docs replay lowest tutorials gallery
 
 demo: .venv/.package
 	$(BIN)/brainmix demo --out brainmix-demo
@@ -15,6 +15,11 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in build/docs/index.html.
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	cp build/docs/README.html build/docs/index.html
 
 # Each release's own tests of the public interface, against this code.
 replay: .venv/.dev

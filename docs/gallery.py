@@ -13,11 +13,7 @@ FOLDER = Path(__file__).parent / "figures"
 
 
 def figures(data: Path) -> dict:
-    abide = bm.load_cohort(
-        data / "abide_half/participants.tsv",
-        inputs={"fc": data / "abide_half/edges.npy"},
-        atlas="aal116",
-    )
+    abide = bm.datasets.fetch_abide_half(data)
     model = {"covariates": ["age", "sex", "mean_fd"], "strata": "site"}
     autism = bm.compare_groups(abide, "group", levels=["td", "asd"], robustness=True, **model)
     sites = sorted(set(abide.participants["site"]))
@@ -36,9 +32,10 @@ def figures(data: Path) -> dict:
     )
     both = bm.cluster_regions(lausanne, 4, n_bootstraps=0)
     return {
+        "readme": bm.plot_surface(bm.compare_groups(bm.datasets.simulate_cohort(), "group")),
         "clusters": bm.plot_clusters(hcp, edges=150),
         "surface": bm.plot_surface(hcp),
-        "matrix": bm.plot_matrix(hcp),
+        "matrix": bm.plot_matrix(both),
         "cluster-pairs": bm.plot_cluster_pairs(autism),
         "edges": bm.plot_edges(autism),
         "effects": bm.plot_effects(autism),
@@ -61,6 +58,6 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for name, figure in figures(Path(sys.argv[1])).items():
         buffer = BytesIO()
-        figure.savefig(buffer, format="png", dpi=200 if name == "surface" else 130)
+        figure.savefig(buffer, format="png", dpi=200 if name in ("surface", "readme") else 130)
         small = Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
         small.save(FOLDER / f"{name}.png", optimize=True)

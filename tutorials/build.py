@@ -28,8 +28,8 @@ def build(path: Path) -> None:
             # Warnings name files of this machine, and each result repeats its own.
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
             for output in cell.outputs:
-                if png := output.get("data", {}).get("image/png"):
-                    output.data["image/png"] = shrunk(png, output.metadata["image/png"]["width"])
+                if size := output.get("metadata", {}).get("image/png"):
+                    output.data["image/png"] = shrunk(output.data["image/png"], size["width"])
     text = nbformat.writes(notebook).replace(os.environ["BRAINMIX_DATA"], "DATA")
     path.write_text(text + "\n", encoding="utf-8")
 

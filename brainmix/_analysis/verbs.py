@@ -203,7 +203,7 @@ def associate(
     random_state: Any = 0,
     n_jobs: int | None = None,
 ) -> Association:
-    """Test whether connectivity goes with a score, an age or an interaction, and where.
+    """Test whether connectivity is associated with a score, an age or an interaction.
 
     Parameters
     ----------

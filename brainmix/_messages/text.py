@@ -29,7 +29,7 @@ def p_number(p: float) -> str:
         return f"< {_SMALLEST_P}"
     if p >= 0.995:
         return "> 0.99"
-    text = f"{p:.2f}" if p >= 0.1 else f"{p:.2g}"
+    text = f"{p:.2f}" if p >= 0.0995 else f"{p:.2g}"
     return f"{p:.4g}" if p > ALPHA >= float(text) else text  # rounding must not cross the line
 
 

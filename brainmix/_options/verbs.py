@@ -210,7 +210,7 @@ VERBS = {
     "association": Verb(
         "associate",
         "associate",
-        "Test whether connectivity goes with a score, and where.",
+        "Test whether connectivity is associated with a score, and where.",
         "Association with a predictor",
         AssociateOptions,
     ),

@@ -25,7 +25,7 @@ _COLOURS = (
     *("#332200", "#7fffb8", "#001188", "#9977ff", "#880055", "#336600", "#ff2255"),
 )
 # Far from those of Yeo's networks in either palette, so that none passes for a network.
-_BESIDE_NETWORKS = "#2cd5c4", "#4d3319", "#1515b8", "#ffb3c7", "#aaaa99", "#004c4c", "#9988ff"
+_BESIDE_NETWORKS = "#2cd5c4", "#1515b8", "#ffb3c7", "#4d3319", "#9988ff", "#004c4c", "#aaaa99"
 _SHAPES = "os^Dv"
 _GOLDEN = 0.618034
 

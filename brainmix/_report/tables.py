@@ -13,6 +13,7 @@ from brainmix._words import carried_over, effect_size_name, variant_p, variant_t
 
 _MOST_ROWS = 200
 _MOST_DECIMALS = 7
+_DECIMALS = {"x": 1, "y": 1, "z": 1, "margin_change": 3}
 _EFFECT_SIZES = "cohens_d", "partial_r"
 _LEVELS = {
     "overall": "Whole brain",
@@ -222,7 +223,7 @@ def _cell(column: str, value: object) -> Cell:
     number = float(value)  # type: ignore[arg-type]
     if column.startswith("p_"):
         return Cell(p_number(number), number)
-    if column.startswith(("estimate", "margin")):
+    if column.startswith("estimate"):
         return Cell(typeset(number_text(number)), number)
-    digits = 0 if pd.api.types.is_integer(value) else 1 if column in ("x", "y", "z") else 2
+    digits = 0 if pd.api.types.is_integer(value) else _DECIMALS.get(column, 2)
     return Cell(typeset(f"{number:z.{digits}f}"), number)

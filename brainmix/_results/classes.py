@@ -238,7 +238,7 @@ class Tested(Clustering):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Association(Tested):
-    """A test of whether connectivity goes with a predictor, from `associate` or `load_result`.
+    """A test of association with a predictor, from `associate` or `load_result`.
 
     It is also the `Clustering` of all subjects. ``regions`` gains ``input``, ``contrast``,
     ``estimate``, ``effect``, ``z_score``, ``p_uncorrected``, ``p_fwe`` and ``p_fdr``.
@@ -246,7 +246,7 @@ class Association(Tested):
     Attributes
     ----------
     p_value : float
-        The omnibus test: whether anything goes with the predictor, at any level. Above 0.05,
+        The omnibus test: whether the predictor has an effect at any level. Above 0.05,
         whatever passes a single level's correction is exploratory.
     omnibus : DataFrame
         A row a ``level`` (overall, pairs, regions, edges, measures, switches), with its own
@@ -337,7 +337,7 @@ class Replication(Clustering):
     Attributes
     ----------
     p_value : float
-        Of the primary test: one-sided, that the score goes with the predictor as it did.
+        Of the primary test: one-sided, that the score depends on the predictor as it did.
     contrast : str
         What that test compares. Of several contrasts, it is the first study's strongest.
     auc, partial_r : float or None

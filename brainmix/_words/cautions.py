@@ -131,10 +131,10 @@ OF_READING: dict[str, Wording] = {
     "no_attribute_value": "no value for {regions:list}",
     "one_category": "every region is in one category, so it tells nothing",
     "mixed_kinds": "some subjects' matrices are correlations, and those of {ids:list} are not, "
-    "going by their largest values. Give all in one unit: a difference of units passes for one of "
-    "connectivity.",
+    "going by their largest values. Give all in one unit: a difference of units would look like "
+    "one of connectivity.",
     "maybe_mixed_kinds": "the matrices of {ids:list} exceed the others by as much as Fisher's z "
-    "would make of those. A difference of units passes for one of connectivity. If all are in one "
+    "would make of those. A difference of units looks like one of connectivity. If all are in one "
     "unit, say which, as in --kind {name}=fisher_z.",
 }
 

@@ -173,11 +173,12 @@ def _edges(result: PlainResult, test: PlainTest) -> str:
     contrast, *others = contrasts_of(result.parameters["factors"])
     if others or contrast.steps[1:]:
         return f"{claim}."
-    [step], n_higher, n_lower = contrast.steps, sum(signs), len(signs) - sum(signs)
-    if step.level is None:
-        return f"{claim}: {n_higher:,} rising and {n_lower:,} falling with {step.column}."
-    group = group_title(step.column, step.level)
-    return f"{claim}: {n_higher:,} higher and {n_lower:,} lower in {group}."
+    [step] = contrast.steps
+    ways, whose = ("rising", "falling"), f"with {step.column}"
+    if step.level is not None:
+        ways, whose = ("higher", "lower"), f"in {group_title(step.column, step.level)}"
+    counts = zip((sum(signs), len(signs) - sum(signs)), ways, strict=True)
+    return f"{claim}: {joined(f'{n:,} {way}' for n, way in counts if n)} {whose}."
 
 
 def _is(items: list[Any]) -> str:

@@ -80,7 +80,7 @@ def _sample(result: PlainResult, works: Bibliography) -> list[str]:
     conditions = list(inputs.get("conditions", []))
     for column, wanted in inputs["where"].items():
         values = wanted if isinstance(wanted, list) else [wanted]
-        conditions.append(f"{column} {' or '.join(map(str, values))}")
+        conditions.append(f"{column} {joined(map(str, values), 'or')}")
     if conditions:
         sentences.append(f"Subjects were selected for {' and '.join(conditions)}.")
     if inputs["dropped"]:
@@ -152,7 +152,7 @@ def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
         space = (
             "first k - 1 dimensions without row normalisation, which gave a lower normalised cut"
         )
-    choice = "was specified in advance"
+    choice = "was fixed"
     if among:
         citation = works.cite("Shi and Malik, 2000")
         choice = f"was chosen among {among} at the elbow of the normalised cut {citation}"

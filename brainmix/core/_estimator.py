@@ -78,9 +78,9 @@ class SpectralMix(ClusterMixin, BaseEstimator):
     alphas_ : Series
         The paper's weighting factor of each modality.
     objective_ : float
-        The paper's Eq. 1 at ``embedding_``, without the uniform link.
-    objective_history_ : ndarray of shape (n_iter_,)
-        For Algorithm 1, the objective after each step, with the uniform link. Otherwise empty.
+        The paper's Eq. 1 at ``embedding_``, without regularisation.
+    objective_history_ : ndarray of shape (n_steps,)
+        For Algorithm 1, the objective after each step, with regularisation. Otherwise empty.
     n_iter_ : int
     n_features_in_ : int
         The number of nodes.

@@ -3,7 +3,7 @@
 The names in ``__all__`` are public. The others are for the demo, and may change.
 """
 
-from brainmix.datasets._abide import fetch_abide_children
+from brainmix.datasets._abide import fetch_abide_children, fetch_abide_half
 from brainmix.datasets._lausanne import load_lausanne_schizophrenia
 from brainmix.datasets._simulated import (
     ATLAS,
@@ -16,6 +16,7 @@ from brainmix.datasets._simulated import (
 
 __all__ = [
     "fetch_abide_children",
+    "fetch_abide_half",
     "load_lausanne_schizophrenia",
     "simulate_cohort",
     "write_simulated_cohort",

@@ -1,12 +1,14 @@
-"""The paper's first study: children from ABIDE Preprocessed."""
+"""ABIDE Preprocessed: the children of the paper's first study, and half of all subjects."""
 
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from brainmix._cohort import Cohort, load_cohort
+from brainmix._compute import writing
 
 # Without these three, the groups are those of Lanciano et al. 2020, whose sizes the paper has too.
 _LEFT_OUT = ("Yale_0050627", "UM_1_0050357", "UCLA_1_0051280")
@@ -31,6 +33,47 @@ def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options:
         With the input ``fc``, and ``group`` ("td" or "asd"), ``site``, ``age``, ``sex`` and
         ``mean_fd`` (head motion in mm) for each participant.
     """
+    table, series = _download(data_dir, AGE_AT_SCAN=(0, 9.5))
+    table = table[~table["participant_id"].isin(_LEFT_OUT)]
+    inputs = {"fc": [series[row] for row in table.index]}
+    defaults: dict[str, Any] = {"atlas": "aal116", "kind": "timeseries"}
+    return load_cohort(table.reset_index(drop=True), inputs=inputs, **defaults | options)
+
+
+def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any) -> Cohort:
+    """Load the 519 ABIDE subjects with an odd id, of all ages and from 20 sites, on AAL-116.
+
+    The first call downloads their time series as `fetch_abide_children` does, under the same
+    terms, and keeps their correlations in half precision in the folder ``abide_half``.
+
+    Parameters
+    ----------
+    data_dir : path, optional
+        By default, ``~/nilearn_data``.
+    **options
+        Options of `load_cohort`, such as ``density``.
+
+    Returns
+    -------
+    Cohort
+        With the input and the columns of `fetch_abide_children`, and each scan's ``n_volumes``.
+    """
+    folder = Path(data_dir or "~/nilearn_data").expanduser() / "abide_half"
+    participants, edges = folder / "participants.tsv", folder / "edges.npy"
+    if not (participants.exists() and edges.exists()):
+        table, series = _download(folder.parent, SUB_ID=list(range(50_001, 52_000, 2)))
+        table = table.round({"age": 2, "mean_fd": 4}).assign(n_volumes=list(map(len, series)))
+        with np.errstate(invalid="ignore"):  # an empty region has no correlations
+            rows = [np.corrcoef(own.T)[np.triu_indices(own.shape[1], 1)] for own in series]
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            np.save(edges, np.array(rows, np.float16))
+            table.to_csv(participants, sep="\t", index=False)
+    defaults: dict[str, Any] = {"atlas": "aal116", "missing": [-9999]}
+    return load_cohort(participants, inputs={"fc": edges}, **defaults | options)
+
+
+def _download(data_dir: Any, **selection: Any) -> tuple[pd.DataFrame, list[np.ndarray]]:
     from nilearn.datasets import fetch_abide_pcp
 
     fetched = fetch_abide_pcp(
@@ -41,10 +84,9 @@ def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options:
         derivatives=["rois_aal"],
         quality_checked=False,
         verbose=0,
-        AGE_AT_SCAN=(0, 9.5),
+        **selection,
     )
     table = fetched.phenotypic.reset_index(drop=True)
-    table = table[~table["FILE_ID"].isin(_LEFT_OUT)]
     participants = {
         "participant_id": table["FILE_ID"],
         "group": table["DX_GROUP"].map({1: "asd", 2: "td"}),
@@ -53,6 +95,4 @@ def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options:
         "sex": table["SEX"].map({1: "M", 2: "F"}),
         "mean_fd": table["func_mean_fd"],
     }
-    inputs = {"fc": [fetched.rois_aal[row] for row in table.index]}
-    defaults: dict[str, Any] = {"atlas": "aal116", "kind": "timeseries"}
-    return load_cohort(pd.DataFrame(participants), inputs=inputs, **defaults | options)
+    return pd.DataFrame(participants), fetched.rois_aal

@@ -1,5 +1,6 @@
 """The paper's second study: structure and function in schizophrenia."""
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._atlas import load_atlas
 from brainmix._cohort import Cohort, load_cohort
 from brainmix._io import check_size, reading
-from brainmix._messages import BrainmixError, listing
+from brainmix._messages import BrainmixError, check_choice, listing
 
 _GROUPS = ("ctrl", "schz")
 _INPUTS = {"sc": "SC_density", "fc": "FC_correlation"}
@@ -23,7 +25,10 @@ _ATTRIBUTES = {
 
 
 def load_lausanne_schizophrenia(
-    path: str | PathLike[str], n_regions: int = 83, **options: Any
+    path: str | PathLike[str],
+    n_regions: int = 83,
+    measures: Iterable[str] = tuple(_ATTRIBUTES),
+    **options: Any,
 ) -> Cohort:
     """Load 27 controls and 27 patients from your copy of ``27_SCHZ_CTRL_dataset.mat``.
 
@@ -32,8 +37,11 @@ def load_lausanne_schizophrenia(
     Parameters
     ----------
     path : path
-    n_regions : {83, 129, 234, 463, 1015}, default=83
-        The scale, which is the only one read. Only 83 has a built-in atlas.
+    n_regions : {68, 83, 129, 234, 463, 1015}, default=83
+        The scale, which is the only one read. 68 is the cortex of 83, and only those two have a
+        built-in atlas.
+    measures : list of str, optional
+        The measures of the fibres that become attributes. By default, all five.
     **options
         Options of `load_cohort`, such as ``atlas`` or ``attribute_share``.
 
@@ -45,11 +53,14 @@ def load_lausanne_schizophrenia(
     """
     import h5py
 
-    path = Path(path).expanduser()
+    path, measures = Path(path).expanduser(), list(measures)
+    for name in measures:
+        check_choice("measures", name, _ATTRIBUTES)
+    attributes = {name: _ATTRIBUTES[name] for name in measures}
     with reading(path), h5py.File(path, "r") as file:
         stacks = {
             measure: [_read_scale(file, f"{measure}/{group}", n_regions) for group in _GROUPS]
-            for measure in (_INPUTS | _ATTRIBUTES).values()
+            for measure in (_INPUTS | attributes).values()
         }
 
     def both_groups(measures: dict[str, str]) -> dict[str, np.ndarray]:
@@ -57,14 +68,18 @@ def load_lausanne_schizophrenia(
 
     groups = np.repeat(_GROUPS, [len(stack) for stack in stacks["SC_density"]])
     defaults: dict[str, Any] = {
-        "atlas": "lausanne83" if n_regions == 83 else None,
-        "edge_attributes": both_groups(_ATTRIBUTES),
+        "atlas": f"lausanne{n_regions}" if n_regions in (68, 83) else None,
+        "edge_attributes": both_groups(attributes),
     }
     participants = pd.DataFrame({"group": groups})
     return load_cohort(participants, inputs=both_groups(_INPUTS), **defaults | options)
 
 
 def _read_scale(file: Any, key: str, n_regions: int) -> np.ndarray:
+    if n_regions == 68:
+        whole, cortex = (load_atlas(name).regions["name"] for name in ("lausanne83", "lausanne68"))
+        rows = pd.Index(whole).get_indexer(cortex)
+        return _read_scale(file, key, 83)[:, rows[:, None], rows]
     if (references := file.get(f"SC_FC_Connectomes/{key}")) is None:
         raise BrainmixError(f"it has no SC_FC_Connectomes/{key}: is it 27_SCHZ_CTRL_dataset.mat?")
     scales = {file[scale].shape[-1]: file[scale] for scale in references[()].ravel()}

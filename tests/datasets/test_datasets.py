@@ -1,7 +1,10 @@
+from functools import partial
+
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from nilearn import datasets
 
 import brainmix as bm
 from benchmarks.brains import load_children
@@ -63,6 +66,27 @@ def test_the_lausanne_file_gives_two_relations_and_five_attributes(lausanne):
         np.testing.assert_allclose(result.subjects[f"mean_{name}"], expected)
     with refuses("scales of 83, 1000000 regions, not 100"):
         bm.datasets.load_lausanne_schizophrenia(path, 100)
+
+
+def test_the_lausanne_cortex_is_part_of_the_coarsest_scale(lausanne):
+    path, stacks = lausanne
+    cohort = bm.datasets.load_lausanne_schizophrenia(path, 68, measures=["length"])
+    cortex = np.r_[:34, 41:75]
+    np.testing.assert_allclose(
+        cohort.connectomes("sc"), stacks["SC_density"][:, *np.ix_(cortex, cortex)]
+    )
+    assert list(cohort.to_graph().attributes) == ["length"]
+
+
+def test_a_download_of_half_of_abide_gives_the_tutorials_data(data, tmp_path, monkeypatch):
+    """Of the time series, only the children's are at hand."""
+    fetch = partial(datasets.fetch_abide_pcp, AGE_AT_SCAN=(0, 9.5))
+    monkeypatch.setattr(datasets, "fetch_abide_pcp", fetch)
+    (tmp_path / "ABIDE_pcp").symlink_to(data / "ABIDE_pcp")
+    fresh = bm.datasets.fetch_abide_half(tmp_path)
+    kept = bm.datasets.fetch_abide_half(data, where="age<=9.5")
+    np.testing.assert_array_equal(fresh.connectomes(), kept.connectomes())
+    pd.testing.assert_frame_equal(fresh.participants, kept.participants[list(fresh.participants)])
 
 
 def test_the_simulated_files_are_the_simulated_cohort(tmp_path):

@@ -7,19 +7,23 @@ import shlex
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
+from PIL import Image
 
 import brainmix as bm
 from brainmix._cli import main
+from brainmix._cli.parser import parse
 from brainmix._plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
 ON_REAL_DATA = ("2", "3", "5", "7")
 
 
-def test_the_readmes_code_blocks_run(tmp_path, monkeypatch):
+def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    bm.datasets.write_simulated_cohort("brainmix-demo/inputs")
     readme, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
     set_up, *examples = re.findall(r"```(\w+)\n(.*?)```", readme, re.DOTALL)
     # These would run the tests again, so CI runs them.
@@ -29,12 +33,21 @@ def test_the_readmes_code_blocks_run(tmp_path, monkeypatch):
     for language, code in examples:
         if language == "python":
             exec(code, names)
-            continue
-        for line in code.replace("\\\n", "").splitlines():
-            program, *arguments = shlex.split(line)
-            assert (program, main(arguments)) == ("brainmix", 0)
+        elif language == "text":
+            assert " ".join(code.split()) in " ".join(capsys.readouterr().out.split())
+        elif "--bids" in code:  # tests/bids runs such a line
+            assert parse(shlex.split(code.replace("\\\n", ""))[1:])["bids"]
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line)
+                assert (program, main(arguments)) == ("brainmix", 0)
     assert names["result"].p_value < 0.05
     assert names["model"].n_clusters_ == 3
+    pictures = Path("surface.png"), ROOT / "docs/figures/readme.png"
+    drawn, shown = (
+        np.array(Image.open(own).convert("RGB").resize((60, 40)), int) for own in pictures
+    )
+    assert np.abs(drawn - shown).mean() < 4
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
@@ -52,11 +65,12 @@ def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
 def test_a_tutorial_is_saved_with_its_pictures_and_no_path(path):
     assert path.stat().st_size < 500_000
+    assert '"image/png"' in path.read_text(encoding="utf-8")
     for cell in nbformat.read(path, as_version=4).cells:
         if cell.cell_type == "code":
             assert cell.execution_count, "run make tutorials"
             pictures = [output.get("data", {}).pop("image/png", None) for output in cell.outputs]
-            assert any(pictures) == ("bm.plot_" in cell.source)
+            assert any(pictures) == bool(re.search(r"bm\.plot_|plt\.show", cell.source))
             assert not re.search(r"(?<![\w<])/\w+/\w+", str(cell.outputs))
 
 
@@ -73,8 +87,9 @@ def test_the_comparison_script_runs(tmp_path, monkeypatch):
     assert Path("comparison/effects.pdf").exists()
 
 
-def test_the_reference_has_every_public_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
+@pytest.mark.parametrize("page", ["python.md", "api.rst"])
+def test_the_reference_has_every_public_name(page):
+    words = set(re.findall(r"\w+", (ROOT / "docs" / page).read_text(encoding="utf-8")))
     assert {*bm.__all__, *bm.core.__all__, *bm.datasets.__all__} <= words
 
 

@@ -48,7 +48,7 @@ def test_an_effect_on_one_edge_is_the_finding():
     assert list(own.index) == LEVELS
     assert own["edges"] <= result.p_value <= 0.05 < own["overall"]
     assert "differ in connectivity (omnibus p" in finding(result)
-    assert "1 edge is significant: 1 higher and 0 lower in b" in finding(result)
+    assert "1 edge is significant: 1 higher in b" in finding(result)
     assert "effect size" not in finding(result)
     assert "omnibus test" in methods(result).text
 
