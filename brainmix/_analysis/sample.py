@@ -93,7 +93,8 @@ def _described(
         )
         test, p_value = balance_test(column, groups, design.model, *resampling)
     outcome = {"test": None, "p": None} if np.isnan(p_value) else {"test": test, "p": p_value}
-    return detail("described", name=name, is_numeric=column.dtype.kind == "f", **outcome)
+    kind = {"is_numeric": column.dtype.kind == "f", "is_motion": _is_motion(name)}
+    return detail("described", name=name, **kind, **outcome)
 
 
 def _qc_fc(

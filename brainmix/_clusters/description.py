@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import unpack
+from brainmix._atlas import YEO7, yeo7
 from brainmix._clusters import doubts
 from brainmix._clusters.individual import individual_clusters
 from brainmix._clusters.measures import measure_table
@@ -12,7 +13,7 @@ from brainmix._clusters.stability import Bootstrap, bootstrap, partition_table, 
 from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
 from brainmix._inference import Model
-from brainmix._messages import Fact
+from brainmix._messages import Fact, detail
 from brainmix._options import ClusterOptions
 from brainmix._results import ClusterFields, ExplanationFields, ResultPart
 from brainmix._tables import blanked, numbered, padded, table
@@ -52,6 +53,11 @@ def describe_clusters(
         scales = scale_table(pooled, resamples)
         partitions = partition_table(pooled, sample.atlas.regions["name"])
         facts = doubts.of_search(pooled, sample, modalities, connectivity, options.random_state)
+        are_yeo = any(own.lower() in name.lower() for own in YEO7 for name in names.values())
+        facts = [
+            *facts,
+            detail("default_names", are_yeo=are_yeo and yeo7(sample.atlas).notna().any()),
+        ]
     coassignment = resamples.coassignment(pooled.k)
     means = np.array([own.known_mean() for own in sample.store.edges.values()], np.float32)
     individual, steps = None, list[Fact]()

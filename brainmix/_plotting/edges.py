@@ -50,7 +50,7 @@ def plot_edges(
 
     Red edges have a positive estimate, and blue ones a negative one.
     The brain shows up to 300, and the matrix marks
-    all with a dot. Without coordinates there is only the matrix.
+    all with a dot. Without coordinates or a significant edge, there is only the matrix.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def plot_edges(
     input : str, optional
         By default, the input with the most significant edges.
     display_mode, title, figure, axes, output_file
-        As in `plot_clusters`. The figure has two panels.
+        As in `plot_clusters`. Give two axes if the atlas has coordinates.
 
     Returns
     -------
@@ -72,7 +72,8 @@ def plot_edges(
     edges = result.edges[result.edges["input"] == input].reset_index(drop=True)
     estimates = edges[f"estimate{lead.ending}"]
     matrix, clusters = edge_matrix(estimates.to_numpy(float)), palette.cluster_numbers(result)
-    on_brain = has_coordinates(result.regions)
+    is_empty = axes is None and not (edges["p_fwe"] <= ALPHA).any()
+    on_brain = has_coordinates(result.regions) and not is_empty
     size, widths = ((PAGE, 2.7), (1.9, 1)) if on_brain else ((COLUMN, 2.95), (1,))
     with canvas(
         size, *target, n_panels=len(widths), n_columns=len(widths), widths=widths

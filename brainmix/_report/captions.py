@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from brainmix._atlas import has_coordinates
+from brainmix._atlas import has_coordinates, on_fsaverage5
 from brainmix._messages import ALPHA, count, joined, listing
 from brainmix._report.sample import numeric_columns
 from brainmix._results import (
@@ -59,14 +59,20 @@ def _edges(result: Tested, input: str) -> str:
 
 
 def _effects(result: Tested, _: None) -> str:
-    statistic = "sum of squared scores over its edges"
+    statistic = "the root sum of squares of its edges' scores"
     if result.test == "embedding":
-        statistic = "distance between the groups' embeddings"
+        statistic = "its distance between the groups' embeddings"
     return (
-        f"Each region's effect: its {statistic}, in excess of and relative to the null "
-        "expectation. It has no sign. Regions that are not significant after family-wise "
-        "correction are faded."
+        f"Each region's effect: {statistic}, divided by its null expectation, minus 1. It does not "
+        "indicate a direction. Regions that are not significant after family-wise correction are "
+        "faded."
     )
+
+
+def _surface(result: Clustering, _: None) -> str:
+    is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
+    borders = ", with schematic borders drawn from the regions' centres" * is_schematic
+    return f"The clusters on the inflated fsaverage5 surface{borders}."
 
 
 def _null(result: Tested, _: None) -> str:
@@ -78,17 +84,27 @@ def _null(result: Tested, _: None) -> str:
 
 
 def _groups(result: Comparison, _: None) -> str:
-    text = "The clusters of each group, in matched colours."
+    how = "as given" if as_plain(result).networks else "fitted separately"
+    text = f"The clusters of each group, {how}, in matched colours."
     if has_switch(result):
         text += " Ringed regions switch cluster significantly."
-    return f"{text} Any hollow region differs between the rows without a significant switch."
+    return (
+        f"{text} Hollow regions differ between the rows, which is descriptive: the test of "
+        "switches uses the pooled clusters, and can list other regions."
+    )
 
 
 def _moves(result: Comparison, _: None) -> str:
     text = "The flow of regions between the groups' clusters; cluster sizes are in brackets."
     if has_switch(result):
         text += " Dark ribbons are significant switches."
-    return f"{text} Grey ribbons are moves that were not shown to exceed chance."
+    if result.group_agreement.empty:
+        return text
+    return (
+        f"{text} Grey ribbons are moves that were not shown to exceed chance. Below: the "
+        "normalised mutual information (NMI) of the groups' clusters, with any 95% range under "
+        "permutation."
+    )
 
 
 def _matrix(result: Clustering, _: None) -> str:
@@ -112,7 +128,12 @@ def _robustness(result: Clustering, _: None) -> str:
     shown = ["the p-value of the test"] * isinstance(result, Tested)
     if not as_plain(result).networks:
         shown.append("the adjusted Rand index (ARI) of its clusters with the reported ones")
-    return f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
+    text = f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
+    if isinstance(result, Tested) and result.parameters["n_variant_permutations"] < len(
+        result.null
+    ):
+        text += " They have fewer resamples, so all p-values of 0.005 or less are drawn there."
+    return text
 
 
 def _covariates(result: Clustering, _: None) -> str:
@@ -140,11 +161,12 @@ _CAPTIONS: dict[str, str | Callable[..., str]] = {
     "moves": _moves,
     "clusters": "Each region's centre in the colour of its cluster, on a glass brain: the left "
     "hemisphere, the axial view and the right hemisphere.",
-    "surface": "The clusters on the inflated fsaverage5 surface.",
+    "surface": _surface,
     "matrix": _matrix,
     "embedding": _embedding,
     "contributions": "Each modality's share of the graph's weight; its normalised cut under the "
-    "clusters, which is low if they follow it; and how well each dimension preserves it.",
+    "clusters, which is lower the better they fit it; and how well each dimension of the embedding "
+    "preserves its edges (1 is wholly).",
     "replication": _replication,
     "scales": "How the clusters split as their number grows. The height of a bar is its number of "
     "regions.",

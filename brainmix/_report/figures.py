@@ -106,13 +106,7 @@ class Gallery:
         if name == "qc-fc":
             return [own["input"] for own in as_plain(self.result).values_of("qc_fc")]
         lead = LeadingPair.of(self.result) if isinstance(self.result, Tested) else None
-        inputs = sorted(input_names(self.result), key=lambda own: not lead or own != lead.input)
-        if name == "edges":  # one empty brain is enough
-            assert isinstance(self.result, Tested)
-            assert self.result.edges is not None
-            edges = self.result.edges.groupby("input")
-            return [own for own in inputs if _has_hit(edges.get_group(own))] or [inputs[0]]
-        return [*inputs]
+        return [*sorted(input_names(self.result), key=lambda own: not lead or own != lead.input)]
 
     def _draw(self, name: str, input: str | None) -> Picture:
         image = to_small_png(self.drawn.get(name) or self._figure(name, input), _DPI)

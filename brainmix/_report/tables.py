@@ -31,7 +31,6 @@ _HEADINGS = {
     "stability": "Bootstrap stability",
     "make_up": "Composition",
     "input": "Input",
-    "kind": "Kind",
     "pair": "Clusters",
     "region_a": "From",
     "region_b": "To",
@@ -40,7 +39,7 @@ _HEADINGS = {
     "estimate": "Estimate",
     "margin_change": "Change in margin",
     "estimate_before": "First estimate",
-    "tied": "Tied",
+    "is_clear": "Clear in both",
     "interval": "95% confidence interval",
     "partial_r": "Partial r",
     "level": "Level",
@@ -126,9 +125,12 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     regions = result.regions.sort_values(["p_fwe", "effect"], ascending=[True, False])
     outcome = "effect", "p_fwe", "p_fdr", "robustness"
     frames = {
-        "tests": _only(result.tests, "name", "kind", "effect_size", "p_uncorrected", "p_fwe"),
         "regions": _only(regions, "name", cluster, "stability", *inputs, *outcome),
     }
+    if result.tests is not None:
+        tests = _only(result.tests, "name", "effect_size", "p_uncorrected", "p_fwe")
+        is_measure = result.tests["kind"] == "measure"
+        frames["tests"], frames["measures"] = tests[~is_measure], tests[is_measure]
     if result.omnibus is not None:
         levels = result.omnibus.dropna()
         frames["levels"] = pd.DataFrame(
@@ -171,8 +173,10 @@ def _claims(result: Replication) -> pd.DataFrame:
 
 def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
     clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
-    named = switches.assign(**clusters, margin_change=switches["estimate"])
-    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe", "tied")
+    named = switches.assign(
+        **clusters, margin_change=switches["estimate"], is_clear=~switches["tied"]
+    )
+    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe", "is_clear")
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:

@@ -137,7 +137,8 @@ class Clustering:
 
         Its tables, sentences, figures and report then use them.
         """
-        return replace(self, **renamed_tables(self, names))
+        facts = tuple(fact for fact in self._facts if fact.kind != "default_names")
+        return replace(self, **renamed_tables(self, names), _facts=facts)
 
     def recolor_clusters(self, colors: Mapping[int, str] | str) -> Self:
         """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``.

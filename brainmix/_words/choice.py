@@ -46,14 +46,14 @@ def doubt_about_k(result: PlainResult) -> str | None:
     is_straight = chosen["bend"] < _STRAIGHT
     is_split = chosen["support"] is not None and chosen["support"] < _CLEAR_SUPPORT
     rivals = [row for row in others if _is_rival(row, chosen)][:_MOST_RIVALS]
-    reasons = ["the normalised cut has no clear elbow"] * is_straight
+    reasons = ["the curve of the normalised cut is nearly straight"] * is_straight
     if is_split:
         shares = [f"{row['support']:.0%} choose {row['k']}" for row in rivals]
         first = f"{chosen['support']:.0%} of bootstrap resamples choose {chosen['k']}"
         reasons.append(joined([first, *shares]))
     elif rivals:
         sizes = joined(str(row["k"]) for row in rivals)
-        reasons.append(f"the curve of the normalised cut bends about as sharply at k = {sizes}")
+        reasons.append(f"the normalised cut bends about as sharply at k = {sizes}")
     return "; ".join(reasons) or None
 
 
@@ -92,7 +92,7 @@ def carried_over(result: PlainResult) -> str:
         return ""
     if not result.test.levels:  # format version 2
         return "p copied from the main test"
-    return "Only the clusters differ; other levels carried over"
+    return "Only the clusters differ: tests of edges carried over"
 
 
 def stability(result: PlainResult) -> str:

@@ -1,10 +1,17 @@
 """Write the finding: a headline, and a line for each question that a reader has."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
-from brainmix._words.choice import doubt_about_k, given_networks, sensitivity, stability
+from brainmix._words.choice import (
+    doubt_about_k,
+    given_networks,
+    sensitivity,
+    stability,
+    variant_title,
+)
 from brainmix._words.contrasts import contrasts_of, group_title
 from brainmix._words.model import model_terms, predictor_text
 from brainmix._words.pairs import bounds, leading_pairs
@@ -12,6 +19,8 @@ from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, Tabl
 
 _MOST_SWITCHES = 4
 _MOST_REGIONS = 3
+_OTHER_CLUSTERS = 0.5  # an adjusted Rand index
+_CLEAR_IMBALANCE = 0.01  # a p-value, as for the warning of a confound
 
 
 class Finding(NamedTuple):
@@ -83,7 +92,26 @@ def _of_test(result: PlainResult, test: PlainTest) -> dict[str, list[str]]:
             "Regions": [_regions(result, test), _edges(result, test)],
             "Switches": _switches(result, test),
         }
-    return lines | {"Robustness": [sensitivity(result, test)]}
+    return lines | {"Robustness": [sensitivity(result, test), *_caveats(result, test)]}
+
+
+def _caveats(result: PlainResult, test: PlainTest) -> Iterator[str]:
+    """What a significant result may owe to the partition, or to head motion."""
+    if not test.is_significant:
+        return
+    scored = [row for row in result.variants if row["ari"] is not None]
+    if scored and (worst := min(scored, key=lambda row: row["ari"]))["ari"] < _OTHER_CLUSTERS:
+        yield (
+            f"The clusters themselves are not robust (adjusted Rand index {worst['ari']:.2f}, "
+            f"{variant_title(worst['variant'])})."
+        )
+    for own in result.values_of("described"):
+        if own["is_motion"] and own["test"] and own["p"] <= _CLEAR_IMBALANCE:
+            yield (
+                f"The groups also differ in {own['name']} ({p_text(own['p'])}), so confounding by "
+                "head motion cannot be ruled out."
+            )
+            return
 
 
 def _embedding_distance(test: PlainTest) -> str:
@@ -133,6 +161,8 @@ def _effect(result: PlainResult, test: PlainTest) -> list[str]:
         return [
             f"Summed over the whole brain, the {noun} is not significant in {joined(others, 'or')}."
         ]
+    if len(tested) == 1:
+        return [f"The {noun} is significant for the whole brain, in {found[0]}."]
     rest = f", with no evidence of one in {joined(others, 'or')} as a whole" if others else ""
     return [f"The {noun} is in {joined(found)}{rest}."]
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from brainmix._messages import Severity, count, joined, listing, loose
-from brainmix._words.choice import candidates_text, given_networks, variant_title
+from brainmix._words.choice import candidates_text, carried_over, given_networks, variant_title
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.model import adjusted_for, predictor_text, tested_within
 from brainmix._words.pairs import SELECTED
@@ -27,6 +27,7 @@ _BALANCE = {
     "Chi-squared, Monte Carlo": "a chi-squared test with a Monte Carlo p-value",
     "Sign-flip": "a sign-flip score test over the blocks",
 }
+_FEWEST_FOR_OUTLIERS = 8
 
 
 class Methods(NamedTuple):
@@ -105,9 +106,9 @@ def _balance(result: PlainResult) -> list[str]:
 
 def _quality(result: PlainResult, works: Bibliography) -> list[str]:
     sentences = [
-        "Subjects whose graph's correlation with the cohort's mean graph had a robust z score "
-        "below -3.5 were flagged as outliers, and retained."
-    ] * bool(result.values_of("unusual_subjects"))
+        "Any subject whose graph's correlation with the cohort's mean graph had a robust z score "
+        "below -3.5 was flagged as an outlier, and retained."
+    ] * (result.inputs["n_subjects"] >= _FEWEST_FOR_OUTLIERS)
     for own in result.values_of("qc_fc")[:1]:
         scans = ", one scan each" * (own["n"] < own["n_scans"])
         distance = (
@@ -123,7 +124,11 @@ def _quality(result: PlainResult, works: Bibliography) -> list[str]:
 
 
 def _graphs(result: PlainResult) -> list[str]:
-    sentences = ["Each subject's data were represented as a weighted graph of the regions."]
+    sentences = [
+        "For the clusters (modules) alone, each subject's data were represented as a graph."
+        if result.test and result.test.name != "embedding"
+        else "Each subject's data were represented as a weighted graph of the regions."
+    ]
     sentences += graph_steps(result)
     if len(result.modalities) > 1:
         shares = [f"{row['modality']} {row['weight']:.0%}" for row in result.modalities]
@@ -164,20 +169,29 @@ def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
         f"The number of clusters, k = {result.n_clusters}, {choice}.",
     ]
     if any(cluster["name"] != f"Cluster {cluster['cluster']}" for cluster in result.clusters):
-        sentences.append(
-            "Clusters were named afterwards, and the names played no part in the analysis."
-        )
+        sentences.append(_naming(result, works))
     if result.is_resampled:
         sentences.append(
             f"A region's stability is the proportion of {parameters['n_bootstraps']} bootstrap "
-            "resamples of the subjects in which it kept its cluster."
+            "resamples of the subjects in which it kept its cluster, and the support of a k "
+            "the proportion in which the elbow lay there."
         )
     if result.test and any(pair["nmi_null"] is not None for pair in result.test.group_agreement):
         sentences.append(
             "For description, each group was also clustered separately, and the groups' normalised "
-            "mutual information (NMI) was set against that of permuted groups."
+            "mutual information (NMI) was set against that of "
+            f"{parameters['n_bootstraps']} permutations of the groups."
         )
     return sentences
+
+
+def _naming(result: PlainResult, works: Bibliography) -> str:
+    for own in result.values_of("default_names"):
+        systems = "the atlas's networks or lobes"
+        if own["are_yeo"]:
+            systems = f"the canonical networks {works.cite('Yeo et al., 2011')} or structures"
+        return f"Clusters were named after {systems} that hold 70% of their regions."
+    return "The clusters' names are descriptive, and played no part in the analysis."
 
 
 def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:
@@ -226,15 +240,17 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
         predictor += f" ({sizes})"
     elif len(parameters["factors"]) > 1:
         predictor += ", beyond their main effects,"
-    adjusted = f", adjusted for {adjusted_for(result)}" if adjusted_for(result) else ""
+    adjusted = (
+        f", adjusted for {adjusted_for(result)}" if adjusted_for(result) else ", without covariates"
+    )
     flips = count(test.n_permutations, "sign flip")
     if test.n_permutations < parameters["n_permutations"]:
         flips = f"all {test.n_permutations + 1:,} possible sign flips"
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
     sentences = [
         f"We tested the effect of {predictor} on every edge in a general linear model (GLM)"
-        f"{adjusted}. Inference used a sign-flip score test, which is robust to unequal variances "
-        f"{citation}, with {flips}.",
+        f"{adjusted}. Inference used a two-sided sign-flip score test, which is robust to unequal "
+        f"variances {citation}, with {flips}.",
         *test_steps(result),
         *covariate_coding(result),
         "Any missing edge was imputed by its fitted value under the null model.",
@@ -300,14 +316,14 @@ def _levels(result: PlainResult, test: PlainTest, works: Bibliography) -> list[s
     wholes = "input and attribute" if result.modality_names("attribute") else "input"
     levels = [
         f"each {wholes} as a whole (sum of squared scores)",
-        "mean connectivity within and between the clusters of the pooled sample",
+        "mean connectivity within and between the clusters, which were blind to the predictor",
         "each region (sum of squared scores of its edges, step-down)",
         "each edge",
     ]
     correction = (
-        "Within each level, the family-wise error rate was controlled at 0.05 by the maximum "
-        f"statistic {works.cite('Nichols and Holmes, 2002')}; for regions and edges, the false "
-        f"discovery rate was also computed {works.cite('Benjamini and Hochberg, 1995')}."
+        "Within each level, and not across levels, the family-wise error rate was controlled at "
+        f"0.05 by the maximum statistic {works.cite('Nichols and Holmes, 2002')}; for regions, the "
+        f"false discovery rate was also computed {works.cite('Benjamini and Hochberg, 1995')}."
     )
     if not test.levels:
         return [f"The same flips tested four levels: {'; '.join(levels)}.", correction]
@@ -317,14 +333,15 @@ def _levels(result: PlainResult, test: PlainTest, works: Bibliography) -> list[s
     )
     levels += ["switches of regions between clusters"] * test.tests_switches
     return [
-        f"The same flips tested these levels: {'; '.join(levels[:-1])}; and {levels[-1]}.",
+        f"The same flips tested these families of hypotheses (levels): {'; '.join(levels[:-1])}; "
+        f"and {levels[-1]}.",
         "The scores of cluster pairs and edges were corrected for skewness by a Cornish-Fisher "
         "expansion.",
         correction,
         "The omnibus test combined the levels by non-parametric combination with Tippett's minimum "
-        f"p-value {works.cite('Winkler et al., 2016')}, in which the first level had a weight of 3 "
-        "and the others of 1. Unless the omnibus test was significant, results at a single level "
-        "were treated as exploratory.",
+        f"p-value {works.cite('Winkler et al., 2016')}, after that of the whole-brain level was "
+        "divided by 3. Results at a single level count as confirmatory only if the omnibus test is "
+        "significant.",
     ]
 
 
@@ -334,14 +351,14 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
     groups = "two groups"
     if not any(result.parameters["factors"].values()):
         groups = joined(result.parameters["switch_groups"].values())
-    shares = ", for weights as a share of its sum over the clusters"
+    shares = ", which for weights was divided by its sum over all clusters"
     return [
         "A region's affinity to a cluster was its mean connectivity with that cluster's other "
         f"regions{shares * ('weights' in result.inputs['kinds'].values())}. A region switched if "
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
         "difference of those two affinities was associated with the predictor, corrected for "
         "all regions and pairs of clusters. That difference also had to be significantly above 0 "
-        "on one side and below 0 on the other."
+        "in one and below 0 in the other."
     ]
 
 
@@ -354,7 +371,9 @@ def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> lis
     fit = "least squares" if test.levels and not parameters["blocks"] else "weighted least squares"
     sentences = [
         "The whole-brain effect size is the root-mean-square partial correlation of the edges with "
-        "the predictor, corrected for its expectation under the null hypothesis.",
+        "the predictor, corrected for its expectation under the null hypothesis. A region's effect "
+        "is the root sum of squares of its edges' scores, divided by its null expectation, minus "
+        "1.",
         f"Estimates ({labels}) are from {fit} on the untransformed values, with 95% confidence "
         f"intervals from standard errors that are robust to {errors}, and Satterthwaite's degrees "
         f"of freedom {works.cite('Bell and McCaffrey, 2002')}.",
@@ -376,7 +395,13 @@ def _variants(result: PlainResult) -> list[str]:
         tried[-own["n"] :] = [f"without each {own['name']} in turn"]
     sentences = [f"Sensitivity analyses changed one choice at a time ({'; '.join(tried)})."]
     if n_permutations := result.parameters.get("n_variant_permutations"):
-        sentences.append(f"Each repeated the test, with up to {n_permutations:,} resamples.")
+        resamples = "sign flips" if carried_over(result) else "permutations"
+        sentences.append(f"The test was repeated with up to {n_permutations:,} {resamples}.")
+        if carried_over(result) and not result.networks:
+            sentences.append(
+                "A threshold affects only the clusters, so those variants are not counted as "
+                "checks of the test."
+            )
     if not result.networks:
         sentences.append(
             "Their clusters, at the same k, were compared with the reported ones by the adjusted "

@@ -48,7 +48,8 @@ def bounds(result: PlainResult, test: PlainTest) -> str:
             lowest = min(pair[f"ci_low{ending}"] for pair in own for ending in endings)
             highest = max(pair[f"ci_high{ending}"] for pair in own for ending in endings)
             low, high = _figures(lowest, highest)
-            ranges.append(f"{low} to {high}{_UNITS[kind]} for {name}")
+            unit = f" ({_UNITS[kind].strip()})" if _UNITS[kind] else ""
+            ranges.append(f"{low} to {high} for {name}{unit}")
     labels = "; ".join(contrast.label for contrast in contrasts)
     return (
         "For mean connectivity within and between clusters, the 95% confidence intervals "

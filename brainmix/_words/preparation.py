@@ -33,9 +33,9 @@ _CLUSTERING = {
 _TESTING = {
     "tested_correlation": "The test used the Fisher z transform of {name}, without a threshold.",
     "tested_fisher_z": "The test used the Fisher z values of {name}, without a threshold.",
-    "tested_ranks": "For {name}, the test used the normal scores of each edge's ranks across "
-    "subjects, on the {n:count edge} that varied between them; for a pair of clusters, it ranked "
-    "the subjects' means.",
+    "tested_ranks": "For {name}, the test used a rank-based inverse normal transform of each edge, "
+    "without a threshold, on the {n:count edge} that varied between subjects; for a pair of "
+    "clusters, it ranked the subjects' means.",
     "not_tested": "We did not test {name}, which was the same in every subject.",
     "missing_in_group": "We did not test {name}, which was missing where {column} was "
     "{groups:list}.",

@@ -132,11 +132,15 @@ def why_k(result: PlainResult) -> str:
     if among is None:
         why = "the only choice" if result.parameters["n_clusters"] == "auto" else "as requested"
         return f"k = {k}, {why} (NCut {next(iter(curve.values())):.2f})."
-    text = f"k = {k}, at the elbow of the normalised cut (NCut {curve[k]:.2f}) among {among}."
+    text = (
+        f"Among {among} clusters, the normalised cut bends most at k = {k} (NCut {curve[k]:.2f})."
+    )
     if doubt := doubt_about_k(result):
         return f"{text} That is no clear choice: {doubt}."
     support = next((row["support"] for row in result.scales if row["k"] == k), None)
-    return text if support is None else f"{text} {support:.0%} of bootstrap resamples choose it."
+    return (
+        text if support is None else f"{text} It does so in {support:.0%} of bootstrap resamples."
+    )
 
 
 def _group_lines(column: str, test: PlainTest) -> list[str]:

@@ -109,7 +109,7 @@ def test_columns_and_groups_can_have_other_names_and_the_model_is_kept():
     again = bm.replicate(first, cohort_of(seed=1, edit=renamed), **names, **FLIPS)
     assert_same_result(again.claims, bm.replicate(first, cohort_of(seed=1), **FLIPS).claims)
     assert "(a minus b) replicates" in finding(again)
-    assert "adjusted for age, age^2, sex, site" in finding(again)
+    assert "adjusted for age, age^2, sex and site" in finding(again)
     call = repeating_call(as_plain(again))
     assert "bm.replicate(" in call
     assert "columns={'group': 'dx', 'age': 'years'}" in call

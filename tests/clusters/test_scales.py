@@ -79,7 +79,7 @@ def test_ten_seeds_find_the_same_seven_networks(data):
 
 def test_a_straight_curve_is_said_in_the_first_sentence(data):
     result = bm.cluster_regions(load_lausanne(data, 83), **QUICK)
-    assert "no clear choice: the normalised cut has no clear elbow" in str(result)
+    assert "no clear choice: the curve of the normalised cut is nearly straight" in str(result)
 
 
 def test_a_cluster_of_leftovers_is_called_out_and_the_remedy_works(data):
