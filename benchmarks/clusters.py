@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
@@ -16,6 +18,7 @@ from benchmarks.brains import (
     load_children,
     load_hcp,
     load_lausanne,
+    load_mice,
     strongest_edges,
 )
 from benchmarks.command import Row, main
@@ -85,5 +88,37 @@ def split_half(data: Path) -> Iterator[Row]:
             yield {"ARI": f"{name}, {threshold}", **cells, "Mean": f"{means.mean():.3f}"}
 
 
+def against_each_alone(cohort: bm.Cohort, group: str, **options: object) -> Row:
+    """How far sharing work among resamples moves a result, against solving each one exactly."""
+    compare = partial(bm.compare_groups, cohort, group, n_permutations=199, subject_clusters=False)
+    shared = compare(**options)
+    with (
+        patch("brainmix._clusters.partitions._FEWEST_TOGETHER", np.inf),
+        patch("brainmix.core._solvers._NEAR_ENOUGH", -1),
+    ):
+        alone = compare(**options)
+    regions = shared.regions.filter(like="stability") - alone.regions.filter(like="stability")
+    scales = (shared.scales - alone.scales).abs().max()
+    return {
+        "Mean stability, any k": scales["stability"],
+        "Mean stability, any group": regions.mean().abs().max(),
+        "One region": regions.abs().max(axis=None),
+        "Support": scales["support"],
+        "Omnibus p": abs(shared.p_value - alone.p_value),
+    }
+
+
+def shortcuts(data: Path) -> Iterator[Row]:
+    studies = {
+        "The ABIDE children": (bm.datasets.fetch_abide_children(data), "group", "auto"),
+        "`abide_half`": (bm.datasets.fetch_abide_half(data), "group", "auto"),
+        "Lausanne 83": (load_lausanne(data, 83), "group", "auto"),
+        "16 mice, k = 6": (load_mice(data, where={"genotype": ["B6", "BTBR"]}), "genotype", 6),
+    }
+    for name, (cohort, group, k) in studies.items():
+        changes = against_each_alone(cohort, group, n_clusters=k)
+        yield {"Largest change": name} | {key: f"{own:.3f}" for key, own in changes.items()}
+
+
 if __name__ == "__main__":
-    main(__doc__, [seeds, yeo, split_half])
+    main(__doc__, [seeds, yeo, split_half, shortcuts])

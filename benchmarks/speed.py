@@ -1,8 +1,12 @@
 """Speed and memory, beside peers on the same arrays. All on one thread; run it alone."""
 
 import os
+import subprocess
+import tarfile
 from collections.abc import Callable, Iterator
+from compileall import compile_dir
 from functools import partial
+from io import BytesIO
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,8 +32,9 @@ from benchmarks.timing import Cost, alternate, alternate_commands, run_python
 from brainmix._bids.choice import choose
 from brainmix._bids.load import find_inputs
 from brainmix._inputs.participants import read_participants, typed_participants
-from brainmix._io import read_array
 
+_BRAINMIX = ["-m", "brainmix"]
+_RELEASE = "f968b12"
 _LARGE_GRAPH = """
 import sys, time
 from sklearn.metrics import adjusted_rand_score
@@ -100,19 +105,25 @@ def _abide(data: Path) -> Callable[..., object]:
     return partial(bm.compare_groups, loaded, "group", **peers.ADJUSTED)
 
 
-def flips(data: Path) -> Iterator[Row]:
-    compare, (table, matrices) = _abide(data), load_abide_half(data)
-    edges = peers.edges_and_confounds(table, matrices)[0].astype(np.float32)
-    signs = np.ones((1000, len(edges)), dtype=np.float32)
+def _bare_products(n_subjects: int, n_regions: int) -> Callable[[], None]:
+    """The products of 10,000 flips with all edges, in single precision and into a reused array."""
+    edges = np.ones((n_regions * (n_regions - 1) // 2, n_subjects), np.float32)
+    signs, scores = np.ones((n_subjects, 1000), np.float32), np.empty((4000, 1000), np.float32)
 
     def products() -> None:
-        for _ in range(10):
-            signs @ edges
+        for _, start in product(range(10), range(0, len(edges), len(scores))):
+            block = edges[start : start + len(scores)]
+            np.matmul(block, signs, out=scores[: len(block)])
 
+    return products
+
+
+def flips(data: Path) -> Iterator[Row]:
+    compare, (table, matrices) = _abide(data), load_abide_half(data)
     mine, peer, bare = alternate(
         partial(compare, n_bootstraps=0, subject_clusters=False),
         lambda: peers.nilearn_ols(table, matrices, 9999, 0),
-        products,
+        _bare_products(*matrices.shape[:2]),
         rounds=3,
     )
     yield _row("Compare `abide_half`, 9,999 flips, no resampling", mine, "`permuted_ols`", peer)
@@ -140,13 +151,15 @@ def reading(data: Path) -> Iterator[Row]:
         for size in 1500, 4000:
             names, values = [f"parcel_{i:x}_L" for i in range(size)], rng.random((size, size))
             pd.DataFrame(values + values.T, names, names).to_csv(path, float_format="%.6f")
-            code = "import sys, brainmix._io, pandas; {}(sys.argv[1])"
-            readers = "brainmix._io.read_array", "pandas.read_csv"
-            times = alternate(partial(read_array, path), partial(pd.read_csv, path), rounds=3)
+            code = "import sys, brainmix._cohort, pandas; {}sys.argv[1])"
+            readers = "brainmix.load_cohort(inputs=", "pandas.read_csv("
+            times = alternate(partial(bm.load_cohort, inputs=path), partial(pd.read_csv, path))
             # pandas allocates where tracemalloc cannot see, so the peaks are those of processes.
             peaks = [run_python(["-c", code.format(name), str(path)])[0] for name in readers]
             mine, peer = (Cost(t.seconds, p.megabytes) for t, p in zip(times, peaks, strict=True))
-            yield _row(f"Read a named matrix of {size:,} regions", mine, "`read_csv`", peer)
+            yield _row(
+                f"`load_cohort`, a named matrix of {size:,} regions", mine, "`read_csv`", peer
+            )
 
         table = pd.DataFrame(rng.normal(50, 10, (10_000, 80)).round(2)).add_prefix("score_")
         for number in range(19):
@@ -187,9 +200,9 @@ def command_line(data: Path) -> Iterator[Row]:
     ]
     script = "import sys, nilearn.plotting, numpy; [numpy.loadtxt(f) for f in sys.argv[1:]]"
     with TemporaryDirectory() as out:
-        command = ["-m", "brainmix", "compare", "--participants", str(table), "--group", "group"]
+        command = [*_BRAINMIX, "compare", "--participants", str(table), "--group", "group"]
         command += ["--input", f"fc={template}", "--covariates", "age,sex,mean_fd"]
-        command += ["--strata", "site", "--atlas", "aal116", "--out", out]
+        command += ["--strata", "site", "--atlas", "aal116", "--jobs", "1", "--out", out]
         mine, peer = alternate_commands(command, ["-c", script, *files])
     yield _row("`brainmix compare`, to the report", mine, "import nilearn, read the files", peer)
 
@@ -202,22 +215,59 @@ def _write_cohort(folder: Path, mean: np.ndarray, n_subjects: int) -> None:
         np.save(folder / f"sub-{subject}.npy", mean.astype(np.float32) + (noise + noise.T))
 
 
-def _compare_files(folder: Path, n_subjects: int, *options: str) -> Cost:
+def _comparing(folder: Path, n_subjects: int, *options: str, n_jobs: int = 1) -> list[str]:
+    """The arguments that compare a written cohort, from its files to the report."""
     rows = np.arange(n_subjects)
     table = {"participant_id": [f"sub-{i}" for i in rows], "group": rows % 2, "age": 45 + rows % 35}
     pd.DataFrame(table).to_csv(folder / "people.csv", index=False)
-    command = ["-m", "brainmix", "compare", "--participants", f"{folder}/people.csv", *options]
+    command = ["compare", "--participants", f"{folder}/people.csv", *options, f"--jobs={n_jobs}"]
     command += ["--input", "fc={participant_id}.npy", "--group", "group", "--covariates", "age"]
-    return run_python([*command, "--out", f"{folder}/out"])[0]
+    return [*command, "--out", f"{folder}/out"]
+
+
+def _released(folder: Path) -> list[str]:
+    """The arguments of Python that run the command of brainmix 0.2, from the git history."""
+    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder / _RELEASE, filter="data")
+    compile_dir(folder / _RELEASE / "brainmix", quiet=1)
+    first = f"import sys; sys.path.insert(0, {str(folder / _RELEASE)!r})"
+    return ["-c", f"{first}; from brainmix._cli import main; sys.exit(main())"]
+
+
+def study(data: Path) -> Iterator[Row]:
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        _write_cohort(folder, np.loadtxt(hcp_file(data, 400), delimiter=","), 300)
+        one, two = (_comparing(folder, 300, "--atlas=schaefer400", n_jobs=n) for n in (1, 2))
+        mine, before, both = alternate_commands(
+            _BRAINMIX + one, _released(folder) + one, _BRAINMIX + two
+        )
+        [bare] = alternate(_bare_products(300, 400), rounds=3)
+    yield _row("Compare 300 subjects x 400 regions, to the report", mine, "bare products", bare)
+    yield _row("The same", mine, "brainmix 0.2", before)
+    yield _row("The same on two cores", both, "one core", mine)
+
+
+def small_study(data: Path) -> Iterator[Row]:
+    mean = np.loadtxt(hcp_file(data, 400), delimiter=",")[:300, :300]
+    noise = 0.07 * np.random.default_rng(0).standard_normal((74, 300, 300))
+    table = pd.DataFrame({"group": np.arange(74) % 2})
+    loaded = bm.Cohort.from_arrays({"fc": mean + noise + noise.mT}, table)
+    mine, bare = alternate(
+        partial(bm.compare_groups, loaded, "group"), _bare_products(74, 300), rounds=3
+    )
+    yield _row("Compare 74 scans x 300 regions, without saving", mine, "bare products", bare)
 
 
 def biobank(data: Path) -> Iterator[Row]:
     """It takes 20 GB of scratch space."""
     with TemporaryDirectory() as scratch:
-        _write_cohort(Path(scratch), np.loadtxt(hcp_file(data, 400), delimiter=","), 10_000)
-        options = "--atlas", "schaefer400", "--permutations", "999"
-        small, large = (_compare_files(Path(scratch), size, *options) for size in (1000, 10_000))
-    yield _row("Compare 10,000 subjects x 400 regions, 999 flips", large, "1,000 subjects", small)
+        folder = Path(scratch)
+        _write_cohort(folder, np.loadtxt(hcp_file(data, 400), delimiter=","), 10_000)
+        line = _comparing(folder, 10_000, "--atlas=schaefer400", "--permutations=999")
+        mine, before = alternate_commands(_BRAINMIX + line, _released(folder) + line, rounds=1)
+    yield _row("Compare 10,000 subjects x 400 regions, 999 flips", mine, "brainmix 0.2", before)
 
 
 def fine_atlas(data: Path) -> Iterator[Row]:
@@ -227,7 +277,7 @@ def fine_atlas(data: Path) -> Iterator[Row]:
     mean = 0.2 * (networks[:, None] == networks) + 0.3 * np.exp(-distances / 30)
     with TemporaryDirectory() as scratch:
         _write_cohort(Path(scratch), mean, 200)
-        cost = _compare_files(Path(scratch), 200, "--atlas", "schaefer1000")
+        cost, _ = run_python(_BRAINMIX + _comparing(Path(scratch), 200, "--atlas=schaefer1000"))
         size = Path(scratch, "out/report.html").stat().st_size / 1e6
     work = f"Compare 200 subjects x 1,000 regions, with a report of {size:.1f} MB"
     yield {"Work": work, "brainmix": cost}
@@ -250,6 +300,8 @@ if __name__ == "__main__":
         flips,
         defaults,
         command_line,
+        study,
+        small_study,
         reading,
         finding_files,
         cohort,
@@ -259,5 +311,6 @@ if __name__ == "__main__":
         large_graph,
     ]
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for commands
+    compile_dir(Path(bm.__file__).parent, quiet=1)  # as pip does, and has done for the peers
     with threadpool_limits(1):
         main(__doc__, parts)

@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# The suite has a process for each core already.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+
 
 @pytest.fixture(scope="session")
 def data():

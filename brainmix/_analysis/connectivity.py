@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
 from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
-from brainmix._clusters import mean_measures
+from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample, Store
 from brainmix._compute import require_memory
 from brainmix._deciding import heed
@@ -142,6 +142,8 @@ def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
 
 def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> list[Fact]:
     """Warn of edges that only some subjects have, above all if that goes with the predictor."""
+    if not store.has_gaps(name):
+        return []
     project = Projector(design.model)
     is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
     patterns: set[bytes] = set()
@@ -184,20 +186,19 @@ def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
     Participation is not among them: noise spreads a region's positive weight over all clusters,
     so it rises with the variance of the edges even where their means are equal.
     """
-    features = {}
+    features, measure = {}, MeanMeasures(labels)
     for name, edges in store.edges.items():
-        unit, is_whole = store.units[name], _has_every_edge(edges)
-        parts = [mean_measures(unit.additive(chunk), labels) for _, chunk in edges.chunks()]
-        measures = {
-            measure: np.concatenate([own[measure] for own in parts]) for measure in parts[0]
-        }
+        unit = store.units[name]
+        is_whole = _has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
+        parts = [measure(unit.additive(chunk)) for _, chunk in edges.chunks()]
+        measures = {key: np.concatenate([own[key] for own in parts]) for key in parts[0]}
         if unit is not Unit.WEIGHTS:  # whose measures are ranked, as their edges are
             within, between = measures["within"], measures["between"]
             measures["segregation"] = _linear_segregation(within, between, is_whole)
-        for measure, values in measures.items():
+        for key, values in measures.items():
             values[~is_whole] = np.nan  # a mean over other edges is another measure
             by_rank = Unit.WEIGHTS if unit is Unit.WEIGHTS else None
-            features[f"{name} {measure}"] = Features(Stack.of(values), by_rank)
+            features[f"{name} {key}"] = Features(Stack.of(values), by_rank)
     return features
 
 

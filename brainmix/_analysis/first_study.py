@@ -11,7 +11,7 @@ from scipy.stats import binom
 from brainmix._analysis.record import source_text
 from brainmix._arrays import Unit
 from brainmix._atlas import lacks_names
-from brainmix._clusters import mean_measures
+from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample
 from brainmix._deciding import heed, suspicion
 from brainmix._inputs import ID, same_values
@@ -238,7 +238,7 @@ def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray
         chunks = (
             np.where(lacking, mean, unit.convert(own, first_unit)) for _, own in edges.chunks()
         )
-        parts = [mean_measures(chunk, labels) for chunk in chunks]
+        parts = list(map(MeanMeasures(labels), chunks))
         for measure in "within", "between":
             earlier.append(saved[measure].to_numpy(float).reshape(len(first.subjects), -1))
             new.append(np.concatenate([own[measure] for own in parts]))

@@ -5,16 +5,17 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from io import FileIO
 from pathlib import Path
 from tempfile import gettempdir, mkstemp
 from typing import Any
 
 import numpy as np
 
-from brainmix._compute import require_memory, require_scratch
+from brainmix._compute import batches, require_memory, require_scratch
 
 _IN_MEMORY_BYTES = 256_000_000
-_CHUNK_BYTES = 64_000_000
+_CHUNK_BYTES = 24_000_000  # malloc reuses blocks of this size, and maps larger ones anew
 _BATCH_BYTES = 128_000_000
 
 
@@ -86,16 +87,23 @@ class Stack:
         return min(max(_BATCH_BYTES // self._row_bytes, 1), most)
 
     def read(self, columns: slice = slice(None)) -> np.ndarray:
-        """A copy of these columns of every row."""
+        """These columns of every row, to be read and not changed."""
+        is_run = len(self) > 0 and bool((np.diff(self.rows) == 1).all())
         if isinstance(self.source, np.ndarray):
-            return self.source[self.rows, columns]
+            chunk = self.source[
+                slice(self.rows[0], self.rows[-1] + 1) if is_run else self.rows, columns
+            ]
+            chunk.flags.writeable = False
+            return chunk
         start, stop, _ = columns.indices(self.width)
         chunk = np.empty((len(self), stop - start), self.dtype)
+        pieces = chunk.reshape(1, -1) if is_run and stop - start == self.width else chunk
+        offsets = self.rows * self._row_bytes + start * self.dtype.itemsize
         # A memory map would keep resident every page near those that it had read.
         with Path(self.source).open("rb", buffering=0) as file:
-            for target, row in zip(chunk, self.rows.tolist(), strict=True):
-                file.seek(row * self._row_bytes + start * self.dtype.itemsize)
-                if file.readinto(target) != target.nbytes:
+            for piece, offset in zip(pieces, offsets.tolist(), strict=False):
+                file.seek(offset)
+                if not _fill(piece, file):
                     raise OSError(f"The scratch file {os.fspath(self.source)} was cut short.")
         return chunk
 
@@ -104,19 +112,31 @@ class Stack:
         for rows in _slices(len(self), _CHUNK_BYTES // self._row_bytes):
             yield rows, replace(self, rows=self.rows[rows]).read()
 
-    def column_chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield the columns a few at a time, each for all rows."""
-        column_bytes = len(self) * self.dtype.itemsize
-        for columns in _slices(self.width, _CHUNK_BYTES // 4 // column_bytes):
-            yield columns, self.read(columns)
+    def column_batches(self) -> list[range]:
+        """Spans of columns to read at once. A file takes a read for each row, so they are wide."""
+        return batches(self.width, _BATCH_BYTES // 2 // self._column_bytes)
+
+    def column_chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield all columns, or those of one span, a few at a time and each contiguous."""
+        for wide in self.column_batches() if span is None else [span]:
+            block = self.read(slice(wide.start, wide.stop))
+            for own in _slices(len(wide), _CHUNK_BYTES // 3 // self._column_bytes):
+                yield (
+                    slice(wide.start + own.start, wide.start + own.stop),
+                    _by_column(block[:, own]),
+                )
 
     def known_mean(self, scale: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
         """Return each column's mean on some `scale`, over the rows that are not NaN there."""
         total, n_known = np.zeros((2, self.width))
         for _, chunk in self.chunks():
-            known = ~np.isnan(chunk)
-            total += scale(chunk).sum(axis=0, where=known)
-            n_known += known.sum(axis=0)
+            values = scale(chunk)
+            sums, counts = values.sum(axis=0), np.full(self.width, len(chunk))
+            gaps = np.flatnonzero(np.isnan(sums))
+            sums[gaps] = np.nansum(values[:, gaps], axis=0)
+            counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
+            total += sums
+            n_known += counts
         return total / np.where(n_known, n_known, np.nan)
 
     def combine(self, weights: np.ndarray) -> np.ndarray:
@@ -145,6 +165,10 @@ class Stack:
         return Stack.of, (self.read(),)
 
     @property
+    def _column_bytes(self) -> int:
+        return len(self) * self.dtype.itemsize
+
+    @property
     def _row_bytes(self) -> int:
         return max(self.width, 1) * self.dtype.itemsize
 
@@ -165,6 +189,22 @@ def weighted_mean(rows: np.ndarray, weights: Sequence[float]) -> np.ndarray:
     """Return each column's weighted mean over the rows that are not NaN there."""
     totals = np.dot(weights, ~np.isnan(rows))
     return np.dot(weights, np.where(np.isnan(rows), 0, rows)) / np.where(totals, totals, np.nan)
+
+
+def _fill(target: Any, file: FileIO) -> bool:
+    """Read until `target` is full, or the file ends. One read stops at 2 GB."""
+    n_read = file.readinto(target)
+    while n_read < target.nbytes and (n_more := file.readinto(target.view(np.uint8)[n_read:])):
+        n_read += n_more
+    return n_read == target.nbytes
+
+
+def _by_column(values: np.ndarray) -> np.ndarray:
+    """A copy in Fortran order, made a few rows at a time so that they stay in the cache."""
+    copy = np.empty(values.shape, values.dtype, order="F")
+    for rows in _slices(len(values), 128):
+        copy[rows] = values[rows]
+    return copy
 
 
 def _slices(total: int, size: int) -> list[slice]:

@@ -24,5 +24,10 @@ class Unit(StrEnum):
 
 
 def fisher_z(correlations: np.ndarray) -> np.ndarray:
+    # In place, and thrice as fast as numpy.arctanh.
     r = correlations.clip(-_LARGEST_R, _LARGEST_R)
-    return 0.5 * np.log((1 + r) / (1 - r))  # thrice as fast as numpy.arctanh
+    z = 1 + r
+    z /= np.subtract(1, r, out=r)
+    np.log(z, out=z)
+    z *= 0.5
+    return z

@@ -35,5 +35,11 @@ from brainmix._atlas.regions import (
     name_column,
     sides,
 )
-from brainmix._atlas.surface import cortex_neighbours, cortex_points, on_fsaverage5
+from brainmix._atlas.surface import (
+    cortex_map,
+    cortex_meshes,
+    cortex_neighbours,
+    cortex_points,
+    on_fsaverage5,
+)
 from brainmix._atlas.volume import centroids, label_voxels, paint_volume, parcel_labels

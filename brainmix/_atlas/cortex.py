@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._atlas.surface import cortex_neighbours, cortex_points
+from brainmix._atlas.surface import cortex_map, cortex_neighbours, cortex_points
 from brainmix._atlas.volume import paint_volume
 
 _DEEP = re.compile(
@@ -87,7 +87,4 @@ def _nearest(points: np.ndarray, rows: np.ndarray, sides: np.ndarray, reach: flo
 
 @cache
 def _off_medial_wall() -> np.ndarray:
-    from nilearn.datasets import load_fsaverage_data
-
-    parts = load_fsaverage_data("fsaverage5", data_type="thickness").data.parts
-    return np.array([parts["left"], parts["right"]]) > 0.8
+    return cortex_map("thick") > 0.8

@@ -52,24 +52,40 @@ def on_fsaverage5(vertices: np.ndarray | None) -> np.ndarray | None:
 
 
 @cache
+def cortex_meshes(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Hemispheres x vertices x 3 of one of fsaverage5's surfaces, and the triangles of both."""
+    from nilearn.surface import load_surf_mesh
+
+    left, right = map(load_surf_mesh, _fsaverage5_files(name))
+    return np.array([left.coordinates, right.coordinates]), left.faces.astype(np.int32)
+
+
+def cortex_map(name: str) -> np.ndarray:
+    """Hemispheres x vertices: one of fsaverage5's maps."""
+    from nilearn.surface import load_surf_data
+
+    return np.array(list(map(load_surf_data, _fsaverage5_files(name))))
+
+
+def _fsaverage5_files(name: str) -> list[str]:
+    """nilearn ships them. Its `load_fsaverage` would read all of its surfaces on every call."""
+    from nilearn.datasets import fetch_surf_fsaverage
+
+    files = fetch_surf_fsaverage("fsaverage5")
+    return [files[f"{name}_{side}"] for side in ("left", "right")]
+
+
+@cache
 def cortex_points() -> np.ndarray:
     """Hemispheres x vertices x 3: fsaverage5, half way from the pial surface to the white."""
-    from nilearn.datasets import load_fsaverage
-
-    meshes = load_fsaverage("fsaverage5")
-    pial, white = (
-        np.array([meshes[name].parts[side].coordinates for side in ("left", "right")])
-        for name in ("pial", "white_matter")
-    )
+    pial, white = cortex_meshes("pial")[0], cortex_meshes("white")[0]
     return pial + 0.5 * (white - pial)
 
 
 @cache
 def cortex_neighbours() -> sparse.csr_array:
-    """The adjacency matrix of fsaverage5's vertices, which is the same in both hemispheres."""
-    from nilearn.datasets import load_fsaverage
-
-    faces = load_fsaverage("fsaverage5")["pial"].parts["left"].faces.astype(np.int32)
+    """The adjacency matrix of a hemisphere's vertices."""
+    _, faces = cortex_meshes("pial")
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     return sparse.csr_array((np.ones(faces.size, np.float32), ends))
 

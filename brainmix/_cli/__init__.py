@@ -1,14 +1,19 @@
 """Run the ``brainmix`` command: parse its arguments, and turn errors into messages."""
 
+import gc
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from io import TextIOWrapper
+from typing import Any
 
 from brainmix._cli.parser import parse
 from brainmix._messages import BrainmixError, BrainmixWarning
+
+# Imports and figures make many objects, and by default collections would take a tenth of a run.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -16,8 +21,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, TextIOWrapper):  # a name must not crash a console that lacks a letter
         sys.stdout.reconfigure(errors="backslashreplace")
     previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in _stop_signals()}
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        from brainmix._cli import commands  # after parsing, so that --help is immediate
+        with _cores(options):
+            from brainmix._cli import commands  # after parsing, so that --help is immediate
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BrainmixWarning)  # the summary lists them
@@ -29,9 +37,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _stop("interrupted", 130)
     finally:
+        gc.set_threshold(*usual)
         for stop, handler in previous.items():
             signal.signal(stop, handler)
     return 0
+
+
+def _cores(options: dict[str, Any]) -> AbstractContextManager[None]:
+    """Give an analysis on this machine every core that it may use, and start its workers."""
+    if "typed" not in options or "scheduler" in options:
+        return nullcontext()
+    from brainmix._compute import available_cores, starting_workers
+
+    n_jobs = options.setdefault("n_jobs", available_cores())
+    return starting_workers(n_jobs, "brainmix._analysis")
 
 
 def _stop_signals() -> list[signal.Signals]:

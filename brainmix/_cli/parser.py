@@ -196,7 +196,9 @@ def _add_running(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the result folder")
     add("--no-report", dest="report", action="store_false", help="skip report.html")
-    add("--jobs", dest="n_jobs", type=int, metavar="N", help="cores; -1 for all (default: 1)")
+    add(
+        "--jobs", dest="n_jobs", type=int, metavar="N", help="cores (default: all that are allowed)"
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--scratch", metavar="DIR", help="where a large cohort's data are kept while it runs")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Stack, ari, match_labels, nmi
-from brainmix._clusters.partitions import PooledClusters, best_partition, quick_partition
+from brainmix._clusters.partitions import PooledClusters, best_partition, resample_partitions
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
 from brainmix._compute import batches, random_stream, run_batches
@@ -131,7 +131,9 @@ def _agreement_table(
 
 
 def _partition_means(stack: Stack, weights: np.ndarray, known: np.ndarray, seed: int) -> np.ndarray:
-    return np.array([quick_partition(mean, known, seed) for mean in stack.combine(weights)])
+    k = max(known.max() + 1, 2)
+    resamples = resample_partitions(stack.combine(weights), {k: known}, seed)
+    return np.array([own.labels(k) for own in resamples])
 
 
 def _changed(labels: np.ndarray) -> np.ndarray:

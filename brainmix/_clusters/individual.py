@@ -7,7 +7,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from brainmix._arrays import Stack, Unit, edge_matrix, match_labels, triangles
-from brainmix._clusters.partitions import PooledClusters, quick_partition
+from brainmix._clusters.partitions import PooledClusters, QuickPartitions
 from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
 from brainmix._compute import batches, run_batches
 from brainmix._messages import Fact, detail
@@ -67,8 +67,9 @@ def individual_clusters(
 
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
-    own = [quick_partition(packed, labels, seed, _N_STARTS) for packed in operators.read()]
-    return np.array([match_labels(row, labels) for row in own])
+    k = max(labels.max() + 1, 2)
+    own = (QuickPartitions(packed, {k: labels}, seed, _N_STARTS) for packed in operators.read())
+    return np.array([match_labels(partitions.labels(k), labels) for partitions in own])
 
 
 def _cohort_edges(

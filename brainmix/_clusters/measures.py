@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from brainmix._arrays import Stack, edge_ends
+from brainmix._arrays import KnownSums, Stack
 from brainmix._cohort import Sample
+from brainmix._inference import by_pair, by_region_and_cluster
 from brainmix._inputs import key_columns
 from brainmix._tables import beside
 
@@ -14,8 +14,11 @@ MEASURES = "within", "between", "segregation", "participation"
 
 def network_measures(edges: Stack, labels: np.ndarray) -> dict[str, np.ndarray]:
     """Each measure as subjects x clusters, over the edges that a subject has."""
-    links = _links(labels)
-    parts = [_measure_chunk(chunk, links, labels) for _, chunk in edges.chunks()]
+    means, links = MeanMeasures(labels), KnownSums(by_region_and_cluster(labels, labels >= 0))
+    parts = [
+        [*means(chunk).values(), _participation(links(np.fmax(chunk, 0))[0], labels)]
+        for _, chunk in edges.chunks()
+    ]
     return dict(zip(MEASURES, np.concatenate(parts, axis=1), strict=True))
 
 
@@ -41,52 +44,31 @@ def measure_table(
     return beside(keys.iloc[subjects], columns, "participant_")
 
 
-def mean_measures(chunk: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
-    """The measures that rest on mean edges alone, for a chunk of subjects x edges."""
-    first, second = (labels[ends] for ends in edge_ends(len(labels)))
-    is_placed, shape = (first >= 0) & (second >= 0), (len(first), labels.max() + 1)
+class MeanMeasures:
+    """Computes the measures that rest on mean edges alone, for chunks of subjects x edges."""
 
-    def members(flags: np.ndarray, clusters: np.ndarray) -> sparse.csr_array:
-        edges = np.flatnonzero(flags & is_placed)
-        return sparse.csr_array((np.ones(len(edges)), (edges, clusters[edges])), shape)
+    def __init__(self, labels: np.ndarray) -> None:
+        self.add_up = KnownSums(by_pair(labels))
+        first, second = (np.eye(labels.max() + 1)[own] for own in np.triu_indices(labels.max() + 1))
+        self.inside = first * second  # pairs of clusters x clusters
+        self.outside = first + second - 2 * self.inside
 
-    inside = members(first == second, first)
-    outside = members(first != second, first) + members(first != second, second)
-    values, counts = _known(chunk)
-    within, between = (_ratio(values @ own, counts @ own) for own in (inside, outside))
-    return {"within": within, "between": between, "segregation": _ratio(within - between, within)}
+    def __call__(self, chunk: np.ndarray) -> dict[str, np.ndarray]:
+        sums, counts = self.add_up(chunk)
+        within, between = (_ratio(sums @ own, counts @ own) for own in (self.inside, self.outside))
+        return {
+            "within": within,
+            "between": between,
+            "segregation": _ratio(within - between, within),
+        }
 
 
-def _measure_chunk(chunk: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
-    strengths = _by_region(np.fmax(chunk, 0), links, labels)
+def _participation(strengths: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each cluster's mean coefficient, from subjects x (placed regions x clusters)."""
+    members = np.eye(labels.max() + 1)[labels[labels >= 0]]
+    strengths = strengths.reshape(len(strengths), *members.shape)
     of_regions = 1 - _ratio((strengths**2).sum(axis=2), strengths.sum(axis=2) ** 2)
-    total, n_regions = (own @ _members(labels).T for own in _known(of_regions))
-    return np.array([*mean_measures(chunk, labels).values(), _ratio(total, n_regions)])
-
-
-def _links(labels: np.ndarray) -> sparse.csr_array:
-    """(Regions x clusters) x edges, with a 1 where the edge joins the region to the cluster."""
-    first, second = edge_ends(len(labels))
-    n_clusters = labels.max() + 1
-    edges = np.flatnonzero((labels[first] >= 0) & (labels[second] >= 0))
-    starts, ends = np.r_[first[edges], second[edges]], np.r_[second[edges], first[edges]]
-    cells = starts * n_clusters + labels[ends], np.tile(edges, 2)
-    return sparse.csr_array((np.ones(len(starts)), cells), (len(labels) * n_clusters, len(first)))
-
-
-def _by_region(values: np.ndarray, links: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
-    """Sum each subject's edges from each region to each cluster: subjects x regions x clusters."""
-    return np.array([links @ own for own in values]).reshape(len(values), len(labels), -1)
-
-
-def _members(labels: np.ndarray) -> np.ndarray:
-    return (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
-
-
-def _known(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values with 0 where one is missing, and 1 for each that is not."""
-    is_known = ~np.isnan(values)
-    return np.where(is_known, values, 0), is_known.astype(float)
+    return _ratio(np.nan_to_num(of_regions) @ members, ~np.isnan(of_regions) @ members)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -14,11 +14,22 @@ from brainmix._compute import one_thread, require_memory
 from brainmix._messages import BrainmixError, Fact, detail
 from brainmix._options import ClusterCount, ClusterOptions
 from brainmix._tables import padded
-from brainmix.core import Method, MultiGraph, Search, cluster_candidates, ncut, with_neighbours
+from brainmix.core import (
+    Method,
+    MultiGraph,
+    Search,
+    cluster_candidates,
+    cluster_together,
+    ncut,
+    with_neighbours,
+)
 
 N_STARTS = 300  # for clusters that are reported; with Hartigan's moves, every seed then agrees
 _QUICK_STARTS = 30  # for a resample; stability is then within 0.02 of that of 300, up to k = 7
 _FINEST_SCALE = 10
+_SHORT_STARTS = 12  # for a resample that also tries the partitions of the others in its batch
+_SPARE_DIMENSIONS = 4
+_FEWEST_TOGETHER = 8  # fewer resamples have too few starts between them
 
 
 @dataclass(frozen=True)
@@ -141,12 +152,15 @@ class QuickPartitions:
         known: dict[int, np.ndarray],
         seed: int,
         n_starts: int = _QUICK_STARTS,
+        near: np.ndarray | None = None,
     ) -> None:
         operator, self.present = _where_present(packed)
         self.most = min(max(known), len(operator) - 1)
         guesses = {k: labels[self.present] for k, labels in known.items()}
         if self.most >= 2:
-            self.search = Search(operator, self.most, Method(seed=seed, n_init=n_starts), guesses)
+            method = Method(seed=seed, n_init=n_starts)
+            start = None if near is None else near[self.present]
+            self.search = Search(operator, self.most, method, guesses, start)
 
     def labels(self, k: int) -> np.ndarray:
         if k > self.most or self.most < 2:
@@ -159,17 +173,31 @@ class QuickPartitions:
         return self.search.choose(possible) if possible else 0
 
 
-def quick_partition(
-    packed: np.ndarray, known: np.ndarray, seed: int, n_starts: int = _QUICK_STARTS
-) -> np.ndarray:
-    k = max(known.max() + 1, 2)
-    return QuickPartitions(packed, {k: known}, seed, n_starts).labels(k)
+def resample_partitions(
+    means: np.ndarray, known: dict[int, np.ndarray], seed: int
+) -> list[QuickPartitions]:
+    """Partition a batch of resamples, which share the work as far as they have the same regions."""
+    operator, present = _where_present(means.mean(axis=0))
+    near = None
+    if len(operator) > 3 * max(known) + _SPARE_DIMENSIONS:
+        method = Method(seed=seed, n_components=3 * (max(known) - 1) + _SPARE_DIMENSIONS)
+        near = padded(Search(operator, max(known), method).widest.embedding, present)
+    found = [QuickPartitions(mean, known, seed, near=near) for mean in means]
+    # A lone k is that of a group, whose resamples are smaller and so share less.
+    n_starts = _SHORT_STARTS * (2 if len(known) == 1 else 1)
+    for k in known:
+        alike = [
+            own.search for own in found if 2 <= k <= own.most and own.present.sum() == len(operator)
+        ]
+        if len(alike) >= _FEWEST_TOGETHER:
+            cluster_together(alike, k, n_starts)
+    return found
 
 
 def _where_present(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     operator = unpack(packed)
     present = np.any(operator, axis=1)
-    return operator[np.ix_(present, present)], present
+    return operator if present.all() else operator[np.ix_(present, present)], present
 
 
 def _check_it_fits(sample: Sample) -> None:

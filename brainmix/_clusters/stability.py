@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Stack, match_labels
-from brainmix._clusters.partitions import PooledClusters, QuickPartitions
+from brainmix._clusters.partitions import PooledClusters, resample_partitions
 from brainmix._compute import batches, random_stream, run_batches
 from brainmix._options import ClusterOptions
 from brainmix._tables import numbered, table
@@ -90,8 +90,7 @@ def _cluster_draws(
     seed: int,
 ) -> list[Draw]:
     found = []
-    for mean in operators.combine(weights):
-        partitions = QuickPartitions(mean, known, seed)
+    for partitions in resample_partitions(operators.combine(weights), known, seed):
         labels = {k: match_labels(partitions.labels(k), known[k]) for k in scales}
         found.append((labels, partitions.choose(candidates)))
     return found

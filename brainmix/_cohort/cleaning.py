@@ -41,7 +41,7 @@ def find_gaps(edges: np.ndarray, names: np.ndarray) -> list[Fact]:
 
 
 def mean_edge(edges: np.ndarray) -> float:
-    known = edges[~np.isnan(edges)]
+    known = edges[~np.isnan(edges)] if np.isnan(edges.sum()) else edges
     return float(known.sum() / max(len(known), 1))
 
 

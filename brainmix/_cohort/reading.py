@@ -129,6 +129,7 @@ def _read_subject(reader: Reader, names: np.ndarray, options: GraphOptions) -> _
         origins={name: listing(raw.origins[name]) for name in edges},
         means={name: mean_edge(own) for name, own in edges.items()},
         n_volumes={name: _n_volumes(runs) for name, runs in raw.runs.items()},
+        with_gaps={name for name, own in edges.items() if np.isnan(own).any()},
         attributes=attributes,
         facts=facts,
     )

@@ -17,6 +17,7 @@ class Subject:
     origins: dict[str, str]  # by input, as are the means and the volumes
     means: dict[str, float]
     n_volumes: dict[str, int | None]  # None unless it was a time series
+    with_gaps: set[str]  # the inputs in which they lack an edge
     attributes: dict[str, np.ndarray]  # floats or text, a value a region
     facts: list[Fact]
 
@@ -36,6 +37,9 @@ class Store:
     def attribute(self, name: str) -> np.ndarray:
         """Return one attribute's values, as subjects x regions."""
         return np.array([subject.attributes[name] for subject in self.subjects])
+
+    def has_gaps(self, input: str) -> bool:
+        return any(input in subject.with_gaps for subject in self.subjects)
 
     def take(self, rows: np.ndarray | range) -> "Store":
         edges = {name: stack.take(rows) for name, stack in self.edges.items()}

@@ -7,8 +7,10 @@ from brainmix._compute.parallel import (
     progress,
     random_stream,
     run_batches,
+    starting_workers,
 )
 from brainmix._compute.resources import (
+    available_cores,
     available_memory,
     require_memory,
     require_scratch,

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import cache, partial
-from typing import TypeVar
+from importlib import import_module
+from typing import Any, TypeVar
 from warnings import catch_warnings, filterwarnings
 from zlib import crc32
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -36,13 +37,22 @@ def run_batches(
         raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
     # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
     calls = (delayed(partial(_on_one_thread, task(piece)))() for piece in pieces)
-    results = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(calls)
+    n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
     total = sum(map(len, pieces))
+    with (
+        _running(n_jobs, calls) as results,
+        tqdm(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
+    ):
+        for result, piece in zip(results, pieces, strict=True):
+            bar.update(len(piece))
+            yield result
+
+
+@contextmanager
+def _running(n_jobs: int | None, calls: Iterable[Any]) -> Iterator[Iterator[Any]]:
+    results = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(calls)
     try:
-        with tqdm(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar:
-            for result, piece in zip(results, pieces, strict=True):
-                bar.update(len(piece))
-                yield result
+        yield results
     except BrokenExecutor as error:
         raise BrainmixError(
             "A worker process died, most often for lack of memory. Use fewer jobs."
@@ -51,6 +61,21 @@ def run_batches(
         # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
         with catch_warnings(), closing(results):
             filterwarnings("ignore", module="joblib")
+
+
+@contextmanager
+def starting_workers(n_jobs: int, module: str) -> Iterator[None]:
+    """Have the local workers import a module meanwhile, which takes each of them seconds."""
+    if not n_jobs or (n_workers := effective_n_jobs(n_jobs)) == 1:
+        yield
+        return
+    with _running(n_workers, [delayed(_import)(module)] * n_workers) as imported:
+        yield
+        list(imported)
+
+
+def _import(module: str) -> None:
+    import_module(module)
 
 
 def progress(steps: Iterable[T], label: str) -> Iterable[T]:

@@ -1,5 +1,6 @@
 """Refuse a job at the start when it cannot fit in memory or scratch space, or cannot be saved."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,15 +10,29 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
+from joblib import cpu_count
 
 from brainmix._messages import BrainmixError
 
+_WORKER_BYTES = 1e9  # its imports, a batch, and a share of the main process
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _ALL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def available_memory() -> float:
     return min(psutil.virtual_memory().available, _container_limit(), _address_space_left())
+
+
+def available_cores() -> int:
+    """The cores that this process may use, and has the memory for.
+
+    joblib knows the affinity and a container's quota, but not a SLURM job that is bound by neither.
+    """
+    limits = [cpu_count(), int(available_memory() // _WORKER_BYTES)]
+    for name in "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE":
+        if (value := os.environ.get(name, "")).isdecimal():
+            limits.append(int(value))
+    return max(min(limits), 1)
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:

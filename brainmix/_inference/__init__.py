@@ -1,7 +1,13 @@
 """The statistics: estimates and p-values from a linear model and the subjects' data."""
 
 from brainmix._inference.balance import balance_test
-from brainmix._inference.edge_sets import as_means, by_pair, by_region, weighted_sums
+from brainmix._inference.edge_sets import (
+    as_means,
+    by_pair,
+    by_region,
+    by_region_and_cluster,
+    weighted_sums,
+)
 from brainmix._inference.embedding import embedding_test
 from brainmix._inference.estimates import MeanEstimates, estimate
 from brainmix._inference.estimator import Estimator

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import Stack, edge_ends, n_edges
+from brainmix._arrays import KnownSums, Stack, edge_ends, n_edges
 
 
 def by_pair(labels: np.ndarray) -> sparse.csr_array:
@@ -46,12 +46,15 @@ def weighted_sums(
     A missing edge is taken to depart from the cohort's mean as the subject's other edges in that
     sum do, so that lacking a strong one shifts nothing. A subject who has none of them gets NaN.
     """
-    means, sizes = np.nan_to_num(edges.known_mean(scale)), abs(weights)
+    add_up, means = KnownSums(weights), None
     for rows, chunk in edges.chunks():
-        known = ~np.isnan(chunk)
-        departures, covered = np.where(known, scale(chunk) - means, 0) @ weights, known @ sizes
-        shares = np.where(covered > 0, covered, np.nan) / sizes.sum(axis=0)
-        yield rows, means @ weights + departures / shares
+        values = scale(chunk)
+        sums, covered = add_up(values)
+        if (gaps := (covered < add_up.totals).any(axis=1)).any():
+            means = np.nan_to_num(edges.known_mean(scale)) if means is None else means
+            shares = np.where(covered[gaps] > 0, covered[gaps], np.nan) / add_up.totals
+            sums[gaps] = means @ weights + add_up(values[gaps] - means)[0] / shares
+        yield rows, np.where(covered > 0, sums, np.nan)
 
 
 def as_means(sets: sparse.csr_array, is_known: np.ndarray) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from scipy.stats import t as student
 from brainmix._arrays import Stack
 from brainmix._compute import progress
 from brainmix._inference.estimator import estimable
-from brainmix._inference.model import Model, block_sums
+from brainmix._inference.model import Model, block_sums, part
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,13 @@ def estimate(
     influences = np.zeros((n_contrasts, sets.shape[1], n_subjects))
     subject_means = _SubjectMeans(n_subjects, pairs.shape[1])
     for columns, values in progress(edges.column_chunks(), "Estimating effects"):
-        chunk = _fit_chunk(model, np.asfortranarray(values))
+        chunk = _fit_chunk(model, values)
         estimates[:, columns], df[:, columns] = chunk.estimates, chunk.df
         effect_sizes[:, columns] = chunk.effect_sizes
         for total, own in zip(influences, chunk.influences, strict=True):
             total += sets[columns].T @ own
-        kept = ~np.isnan(chunk.estimates[0])
-        subject_means.add(values[:, kept], pairs[columns][kept])
+        kept = np.flatnonzero(~np.isnan(chunk.estimates[0]))
+        subject_means.add(part(values, slice(None), kept), pairs[columns][kept])
 
     sizes = _or_nan(~np.isnan(estimates[0]) @ sets)
     errors = [np.linalg.norm(block_sums(model.blocks) @ own.T, axis=0) for own in influences]
@@ -96,7 +96,7 @@ def _fit_chunk(model: Model, values: np.ndarray) -> _Chunk:
         influences=np.zeros((*shape, len(model))),
     )
     for estimator, rows, columns in estimable(model, values):
-        estimates, residuals = estimator.fit(values[:, columns][rows])
+        estimates, residuals = estimator.fit(part(values, rows, columns))
         chunk.estimates[:, columns] = estimates
         chunk.effect_sizes[:, columns] = estimator.effect_sizes(estimates, residuals)
         chunk.df[:, columns] = estimator.df()[:, None]
@@ -125,10 +125,13 @@ class _SubjectMeans:
         self.totals, self.sizes = np.zeros((2, n_sets))
 
     def add(self, values: np.ndarray, sets: sparse.csr_array) -> None:
-        known = ~np.isnan(values)
-        means = values.mean(axis=0, where=known)
-        self.deviations += np.where(known, values - means, 0) @ sets
-        self.n_known += known @ sets
+        means = values.mean(axis=0)
+        gaps = np.isnan(means)
+        means[gaps] = np.nanmean(values[:, gaps], axis=0)
+        deviations = values - means
+        deviations[:, gaps] = np.nan_to_num(deviations[:, gaps])
+        self.deviations += deviations @ sets
+        self.n_known += sets.sum(axis=0) - np.isnan(values[:, gaps]) @ sets[gaps]
         self.totals += means @ sets
         self.sizes += sets.sum(axis=0)
 

@@ -139,10 +139,18 @@ def orthonormal(columns: np.ndarray, full_lengths: np.ndarray) -> np.ndarray:
     return columns @ (axes[:, real] / np.sqrt(squares[real]))
 
 
+def part(values: np.ndarray, rows: Rows, columns: np.ndarray) -> np.ndarray:
+    """Return what `by_pattern` points at, without a copy if that is everything."""
+    return values[rows] if len(columns) == values.shape[1] else values[:, columns][rows]
+
+
 def by_pattern(values: np.ndarray) -> Iterator[tuple[Rows, np.ndarray]]:
     """Yield each set of columns that the same subjects have, as those rows and those columns."""
     known = ~np.isnan(values)
     is_complete = known.all(axis=0)
+    if is_complete.all():
+        yield slice(None), np.arange(values.shape[1])
+        return
     if is_complete.any():
         yield slice(None), np.flatnonzero(is_complete)
     patterns: dict[bytes, list[int]] = {}

@@ -1,20 +1,21 @@
 """Put an input on the scale on which it is tested, and regress the covariates out of it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from brainmix._arrays import Stack, Unit, fisher_z
-from brainmix._compute import progress
+from brainmix._compute import batches, run_batches
 from brainmix._inference.estimator import estimable
-from brainmix._inference.model import Projector
+from brainmix._inference.model import Projector, part
 
 NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
 
+_RANKED_AT_ONCE = 40_000  # values, which the cache holds
 _ROUNDING = 1e-20  # as a share of a sum of squares
 
 
@@ -25,10 +26,9 @@ class Features:
     values: Stack
     unit: Unit | None = None  # None for values that are tested as they are
 
-    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield a few columns at a time, as they are tested."""
-        for columns, chunk in self.values.column_chunks():
-            values = np.asfortranarray(chunk)  # so that picking columns is fast
+        for columns, values in self.values.column_chunks(span):
             if self.unit is Unit.CORRELATION:
                 values = fisher_z(values)
             elif self.unit is Unit.WEIGHTS:
@@ -38,13 +38,34 @@ class Features:
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Return the normal scores of each edge's ranks, so that no huge weight decides the test."""
-    known = ~np.isnan(values)
-    scores = np.where(known, 0.0, np.nan)
-    varies = np.fmax.reduce(values) > np.fmin.reduce(values)  # most tracts are 0 in everyone
-    known = known[:, varies]
-    ranks = rankdata(np.where(known, values[:, varies], np.inf), axis=0)
-    scores[:, varies] = ndtri(np.where(known, (ranks - 0.5) / known.sum(axis=0), np.nan))
-    return scores
+    edges, n_subjects = values.T, len(values)
+    missing = np.isnan(edges)
+    n_known = n_subjects - np.count_nonzero(missing, axis=1)
+    varies = np.fmax.reduce(edges, axis=1) > np.fmin.reduce(edges, axis=1)  # most tracts do not
+    of_whole, scores = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects)), np.zeros(edges.shape)
+    for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
+        own = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
+        order, places = _sorted_places(np.where(missing[own], np.inf, edges[own]))
+        ranked = of_whole.take(places)
+        if (gaps := n_known[own] < n_subjects).any():
+            ranked[gaps] = ndtri(places[gaps] / (2 * n_known[own][gaps, None]))
+        scores.put(order + n_subjects * own[:, None], ranked)
+    scores[missing] = np.nan
+    return scores.T
+
+
+def _sorted_places(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's order, and in that order 2 rank - 1, with the mean rank for ties.
+
+    `scipy.stats.rankdata` sorts stably, which is four times as slow.
+    """
+    order, ordered, width = np.argsort(rows, axis=1), np.sort(rows, axis=1), rows.shape[1]
+    is_first = np.ones(rows.shape, dtype=bool)
+    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    firsts = np.flatnonzero(is_first)
+    counts = np.diff(firsts, append=rows.size)
+    places = np.repeat(2 * firsts + counts, counts).reshape(rows.shape)
+    return order, places - 2 * width * np.arange(len(rows))[:, None]
 
 
 @dataclass(frozen=True)
@@ -61,7 +82,11 @@ class Residuals:
 
 
 def null_residuals(
-    project: Projector, features: Features, sets: sparse.csr_array, new_stack: NewStack
+    project: Projector,
+    features: Features,
+    sets: sparse.csr_array,
+    new_stack: NewStack,
+    n_jobs: int | None = 1,
 ) -> tuple[Residuals, Residuals]:
     """Regress the nuisance out of each feature, and out of the mean of each set of features.
 
@@ -71,14 +96,35 @@ def null_residuals(
     rows = new_stack(n_features, n_subjects)
     variances, df = np.empty((2, n_features))
     of_sets = np.zeros((n_sets, n_subjects))
-    for columns, chunk in progress(features.chunks(), "Fitting the null model"):
-        residuals, variances[columns], df[columns] = _fit_chunk(project, chunk)
-        rows.write(columns.start, _standardised(residuals, variances[columns]))
-        of_sets += sets[columns].T @ residuals
+    portable, spans = (
+        replace(features, values=features.values.portable()),
+        features.values.column_batches(),
+    )
+
+    def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
+        return partial(_fit_span, project, portable, span, sets[span.start : span.stop])
+
+    fits = run_batches(task, spans, "Fitting the null model", n_jobs)
+    for span, (standardised, own_variances, own_df, sums) in zip(spans, fits, strict=True):
+        rows.write(span.start, standardised)
+        variances[span], df[span] = own_variances, own_df
+        of_sets += sums
     set_variances = _variances(project, of_sets.T, of_sets.T)
     set_rows = Stack.of(_standardised(of_sets, set_variances))
     set_df = np.full(n_sets, project.unit_df)
     return Residuals(rows, variances, df), Residuals(set_rows, set_variances, set_df)
+
+
+def _fit_span(
+    project: Projector, features: Features, span: range, sets: sparse.csr_array
+) -> tuple[np.ndarray, ...]:
+    """Return some features' standardised residuals, variances and df, and their sums by set."""
+    parts, sums = [], np.zeros((sets.shape[1], len(project.model)))
+    for columns, chunk in features.chunks(span):
+        residuals, variances, df = _fit_chunk(project, chunk)
+        parts.append((_standardised(residuals, variances), variances, df))
+        sums += sets[columns.start - span.start : columns.stop - span.start].T @ residuals
+    return *map(np.concatenate, zip(*parts, strict=True)), sums
 
 
 def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -87,7 +133,7 @@ def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]
     variances, df = np.full(len(residuals), np.nan), np.zeros(len(residuals))
     for estimator, rows, columns in estimable(everyone.model, chunk):
         project = estimator.project
-        values = project.scaled(chunk[:, columns][rows])
+        values = project.scaled(part(chunk, rows, columns))
         own = project(values)
         variances[columns], df[columns] = _variances(project, own, values), project.unit_df
         residuals[columns if isinstance(rows, slice) else np.ix_(columns, rows)] = own.T

@@ -132,7 +132,9 @@ def _skew_corrected(project: Projector, residuals: np.ndarray, bound: float) -> 
     scores = residuals @ project.contrast_basis
     sizes = np.linalg.norm(scores, axis=1)
     directions = scores / np.where(sizes > 0, sizes, np.inf)[:, None]
-    of_predictor = _cubes(project.by_unit(project.contrast_basis) @ directions.T)
+    of_units = project.by_unit(project.contrast_basis)
+    moments = np.einsum("ia,ib,ic->abc", of_units, of_units, of_units)
+    of_predictor = np.einsum("abc,fa,fb,fc->f", moments, directions, directions, directions)
     units = project.by_unit(residuals.T)
     skews = of_predictor * _cubes(units) / len(units)
     shrunk = 2 * sizes / (1 + np.sqrt(1 + 2 / 3 * skews.clip(min=0) * sizes))
@@ -156,7 +158,8 @@ def _score_batch(
     for piece in batches(len(rows), size):
         features = slice(piece.start, piece.stop)
         squares = squared_scores(rows.take(piece).read(), contrasts)
-        n_reached[features] = (squares >= to_reach[features]).sum(axis=1, dtype=np.uint16)
+        reached = np.packbits(squares >= to_reach[features], axis=1)
+        n_reached[features] = np.bitwise_count(reached).sum(axis=1)
         total[features] = squares @ ones
         sums += variances[:, features] @ squares
         np.maximum(largest, squares.max(axis=0), out=largest)

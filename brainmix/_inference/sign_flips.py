@@ -150,7 +150,7 @@ class _Scorer:
         self, edges: Features, pairs: sparse.csr_array, n_regions: int, n_jobs: int | None
     ) -> tuple[_Scored, _Scored]:
         """Score an input's edges, which are also summed by region, and its pairs of clusters."""
-        of_edges, of_pairs = null_residuals(self.project, edges, pairs, self.new_stack)
+        of_edges, of_pairs = null_residuals(self.project, edges, pairs, self.new_stack, n_jobs)
         return self._score(of_edges, by_region(n_regions), n_jobs), self._score(of_pairs)
 
     def of_features(self, features: Features, n_jobs: int | None = None) -> _Scored:

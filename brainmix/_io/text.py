@@ -5,10 +5,15 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from io import BytesIO
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from brainmix._io.files import check_bytes, read_bytes
 from brainmix._messages import BrainmixError, Fact, note
@@ -16,6 +21,9 @@ from brainmix._tables import is_number, is_text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
+_EXACT_CHARACTERS = 16  # pandas rounds the last digit of a longer number otherwise
+# In characters. Below, pandas's cost for each column dominates; above, its copies of the text do.
+_FEWEST_FOR_PANDAS, _MOST_FOR_PANDAS = 1_000_000, 50_000_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # first, as it begins like UTF-16's
     codecs.BOM_UTF32_BE: "utf-32",
@@ -90,7 +98,7 @@ class Text:
             return line.replace("n/a", "nan")
 
         try:
-            values = np.loadtxt(map(numbers, lines), delimiter=delimiter, comments=None, ndmin=2)
+            values = _parsed(map(numbers, lines), delimiter, sum(map(len, lines)))
         except ValueError:
             return None
         return tuple(names) or None, values
@@ -101,6 +109,23 @@ class Text:
         rows = _split(self.lines, self.separator)
         numbers = self.line_numbers[: len(rows)]
         return Grid(rows, numbers, self.format, self.separator, self.commented_header, self.notes)
+
+
+def _parsed(lines: Iterator[str], delimiter: str | None, n_characters: int) -> np.ndarray:
+    """Parse lines of numbers: by pandas where that is faster and loses no digit, else by numpy."""
+    first = next(lines)
+    lines = chain([first], lines)
+    is_short = max(map(len, first.split(delimiter)), default=0) <= _EXACT_CHARACTERS
+    if is_short and _FEWEST_FOR_PANDAS <= n_characters <= _MOST_FOR_PANDAS:
+        kept = list(lines)
+        content, lines = "\n".join(kept), iter(kept)
+        if not any(letter in content for letter in 'nNuUlL"'):  # nan, inf, True and False
+            with suppress(ValueError):
+                plain = {"header": None, "na_filter": False, "skip_blank_lines": False}
+                source, separator = BytesIO(content.encode()), delimiter or r"\s+"
+                table = pd.read_csv(source, sep=separator, dtype=float, low_memory=False, **plain)
+                return np.ascontiguousarray(table.to_numpy())
+    return np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
 
 
 def read_text(path: Path) -> Text:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from brainmix._plotting.canvas import to_small_png
+from brainmix._plotting.canvas import PRINT_DPI, to_png, to_small_png, typeface
 from brainmix._plotting.clusters import plot_clusters, plot_groups, plot_subject
 from brainmix._plotting.contributions import plot_contributions
 from brainmix._plotting.edges import plot_edges

@@ -25,7 +25,8 @@ OutputFile = str | PathLike[str]
 PAGE, COLUMN = 7.0, 3.4
 FORMATS = ("png", "svg", "pdf")
 SMALL = 7
-_DPI = 300  # of a saved figure
+PRINT_DPI = 300
+_PADDING = 0.05  # inches
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -70,25 +71,45 @@ def to_png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def to_small_png(figure: Figure | Path, dpi: int) -> bytes:
-    """Return a figure, or one that was saved, as a PNG of 256 colours: a third of the bytes."""
-    if isinstance(figure, Path):
-        saved = Image.open(figure).convert("RGB")
-        size = saved.width * dpi // _DPI, saved.height * dpi // _DPI
+def to_small_png(figure: Figure | bytes, dpi: int) -> bytes:
+    """Return a figure, or its PNG for print, as a PNG of 256 colours: a third of the bytes."""
+    if isinstance(figure, bytes):
+        saved = Image.open(BytesIO(figure)).convert("RGB")
+        size = saved.width * dpi // PRINT_DPI, saved.height * dpi // PRINT_DPI
         image = saved.resize(size, Image.Resampling.HAMMING)
     else:
-        _save(figure, whole := BytesIO(), format="tiff", dpi=dpi)
-        image = Image.open(whole).convert("RGB")
+        image = _rendered(figure, dpi)
     image, small = image.quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
     image.putpalette([255 if level > 249 else level for level in image.getpalette() or []])
-    image.save(small, "png")
+    image.save(small, "png", compress_level=3)
     return small.getvalue()
+
+
+def _rendered(figure: Figure, dpi: int) -> Image.Image:
+    """Lay out a figure and draw it once, where `savefig` would draw it twice. It is used up."""
+    figure.set_dpi(dpi)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
+    box = figure.get_tightbbox().padded(_PADDING)
+    _save(figure, whole := BytesIO(), format="tiff", dpi=dpi, bbox_inches=box)
+    return Image.open(whole).convert("RGB")
+
+
+def typeface() -> dict[Any, Any]:
+    """The user's settings that figures follow, for a process that draws in this one's place."""
+    return {key: mpl.rcParams[cast(Any, key)] for key in _TYPEFACE}
 
 
 def _save(figure: Figure, target: Any, **options: Any) -> None:
     # Journals edit the text of a figure, so it stays text.
     with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        defaults: dict[str, Any] = {"dpi": _DPI, "bbox_inches": "tight", "pad_inches": 0.05}
+        defaults: dict[str, Any] = {
+            "dpi": PRINT_DPI,
+            "bbox_inches": "tight",
+            "pad_inches": _PADDING,
+        }
         Figure.savefig(figure, target, **defaults | options)
 
 

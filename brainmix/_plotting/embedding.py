@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
-from sklearn.manifold import TSNE
 
 from brainmix._messages import BrainmixError
 from brainmix._plotting import palette
@@ -76,6 +75,8 @@ def plot_embedding(
 
 
 def _tsne(points: np.ndarray, result: Clustering, dimensions: int) -> np.ndarray:
+    from sklearn.manifold import TSNE
+
     # Scaled as for k-means, or the many weak dimensions would drown the few strong ones.
     scaled = points * np.maximum(result.eigenvalues, 0)
     layout = TSNE(dimensions, perplexity=min(30, (len(points) - 1) / 3), random_state=0)

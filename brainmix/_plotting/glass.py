@@ -99,7 +99,9 @@ class GlassBrain:
             place = Affine2D().translate(*view.shift) + axes.transData
             for path, shade, width in _outline(view.direction)[0]:
                 style = {"edgecolor": shade, "linewidth": width * weight, "capstyle": "round"}
-                axes.add_artist(PathPatch(path, fill=False, transform=place, **style))
+                axes.add_artist(
+                    PathPatch(path, fill=False, transform=place, in_layout=False, **style)
+                )
             top, (first, second) = self.height / 2 - _GAP, _DIRECTIONS[view.direction][1]
             axes.text(left + _GAP, top, first, va="top", ha="left")
             axes.text(left + view.width - _GAP, top, second, va="top", ha="right")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from brainmix._atlas import cortex_neighbours
+from brainmix._atlas import cortex_map, cortex_meshes, cortex_neighbours
 from brainmix._plotting.canvas import SMALL
 
 # Each view's hemisphere, the side that it is seen from, and its column and row.
@@ -91,17 +91,18 @@ class _Parcels(NamedTuple):
 
 @cache
 def _facets(hemisphere: int, side: int) -> Facets:
-    from nilearn.datasets import load_fsaverage, load_fsaverage_data
-
-    part = ("left", "right")[hemisphere]
-    mesh = load_fsaverage("fsaverage5")["inflated"].parts[part]
-    depth = load_fsaverage_data("fsaverage5", data_type="sulcal").data.parts[part]
-    points = mesh.coordinates - (mesh.coordinates.min(axis=0) + mesh.coordinates.max(axis=0)) / 2
-    corners = (points / np.ptp(points[:, 1]))[mesh.faces]
+    (places, faces), depth = cortex_meshes("infl"), _sulcal_depth()[hemisphere]
+    points = places[hemisphere] - (places[hemisphere].min(0) + places[hemisphere].max(0)) / 2
+    corners = (points / np.ptp(points[:, 1]))[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facing = side * normals[:, 0] / np.linalg.norm(normals, axis=1)
     order = np.argsort(side * corners[:, :, 0].mean(axis=1))
     order = order[facing[order] > 0]
-    sulci = np.tanh(2 * depth[mesh.faces].mean(axis=1)).clip(0)
+    sulci = np.tanh(2 * depth[faces].mean(axis=1)).clip(0)
     light = (0.62 + 0.38 * facing.clip(0) ** 0.7) * (1 - 0.13 * sulci)
-    return Facets(mesh.faces[order], corners[order][..., 1:] * [side, 1], light[order])
+    return Facets(faces[order], corners[order][..., 1:] * [side, 1], light[order])
+
+
+@cache
+def _sulcal_depth() -> np.ndarray:
+    return cortex_map("sulc")

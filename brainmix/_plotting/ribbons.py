@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
 from brainmix._plotting import palette
@@ -30,7 +31,8 @@ def draw_bars(
     side, align = (-1, "right") if x == 0 else (1, "left")
     for number, size in clusters.value_counts().items():
         top = tops[number]
-        axes.add_patch(Rectangle((x - _BAR, top), 2 * _BAR, size, fc=style.colour(number)))
+        bar = Rectangle((x - _BAR, top), 2 * _BAR, size, fc=style.colour(number), in_layout=False)
+        axes.add_artist(bar)
         label = f"{number} ({size})" if with_sizes else str(number)
         place = x + side * 1.7 * _BAR, top + size / 2
         backing = {"fc": "white", "lw": 0, "pad": 0.6, "alpha": 0.85}  # ribbons may pass behind
@@ -56,6 +58,8 @@ def draw_ribbons(
         colour = style.colour(source)
         if source != target and not is_shown:
             colour, opacity, layer = palette.GREY, 0.35, 1
-        axes.fill_between(across, edge, edge + size, fc=colour, lw=0, alpha=opacity, zorder=layer)
+        outline = np.r_[np.c_[across, edge], np.c_[across, edge + size][::-1]]
+        ribbon = PolyCollection([outline], fc=colour, lw=0, alpha=opacity, zorder=layer)
+        axes.add_collection(ribbon, autolim=False).set_in_layout(False)
         left[source] += size
         right[target] += size

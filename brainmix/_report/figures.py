@@ -2,15 +2,25 @@
 
 from base64 import b64encode
 from collections.abc import Callable
-from pathlib import Path
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
+from brainmix._compute import batches, run_batches
 from brainmix._messages import ALPHA
-from brainmix._plotting import FIGURES, plot_covariates, plot_qc_fc, to_small_png
+from brainmix._plotting import (
+    FIGURES,
+    PRINT_DPI,
+    plot_covariates,
+    plot_qc_fc,
+    to_png,
+    to_small_png,
+    typeface,
+)
 from brainmix._report.captions import caption
 from brainmix._report.sample import numeric_columns
 from brainmix._results import (
@@ -19,10 +29,12 @@ from brainmix._results import (
     LeadingPair,
     Replication,
     Tested,
-    as_plain,
+    facts_of,
     has_switch,
     input_names,
 )
+
+Key = tuple[str, str | None]  # a figure's name, and its input if each has one
 
 _DPI = 170
 _PIXELS_PER_INCH = 125  # as shown
@@ -42,83 +54,112 @@ def _has_hit(table: pd.DataFrame | None) -> bool:
     return table is not None and bool((table["p_fwe"] <= ALPHA).any())
 
 
-class Gallery:
-    """Draws each figure once, when the page first asks for it, and numbers them in that order."""
+class Drawn(NamedTuple):
+    small: bytes  # PNG for the page
+    for_print: bytes | None
 
-    def __init__(self, result: Clustering, drawn: dict[str, Path]) -> None:
+
+def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -> dict[Key, Drawn]:
+    """Draw all of the report's figures, or just the one that is saved for print, on any workers."""
+    names = _names(result) if for_page else []
+    names = list(dict.fromkeys([*filter(None, [for_print]), *names]))
+    keys = [(name, input) for name in names for input in _inputs(result, name)]
+
+    def task(piece: range) -> Callable[[], Drawn]:
+        name, input = keys[piece.start]
+        return partial(_draw, result, name, input, name == for_print, typeface())
+
+    return dict(zip(keys, run_batches(task, batches(len(keys), 1), "Drawing", None), strict=True))
+
+
+def _draw(
+    result: Clustering, name: str, input: str | None, for_print: bool, fonts: dict[Any, Any]
+) -> Drawn:
+    with rc_context(fonts):
+        if name == "covariates":
+            figure = plot_covariates(result, numeric_columns(result))
+        else:
+            figure = _DRAW[name](result) if input is None else _DRAW[name](result, input=input)
+        large = to_png(figure, PRINT_DPI) if for_print else None
+        return Drawn(to_small_png(large or figure, _DPI), large)
+
+
+def _names(result: Clustering) -> list[str]:
+    """The figures that a result gives, the slowest first so that workers end together."""
+    on_brain, is_tested = has_coordinates(result.regions), isinstance(result, Tested)
+    has_estimates = isinstance(result, Tested) and result.edges is not None
+    is_searched = result.parameters.get("networks") is None
+    has_scales = result.scales is not None and len(result.scales) > 1
+    # Under given networks, the groups can differ only in their switches.
+    has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
+    gives = {
+        "surface": on_brain,
+        "scales": has_scales,
+        "groups": has_moves and on_brain,
+        "cluster-pairs": has_estimates,
+        "edges": has_estimates,
+        "replication": isinstance(result, Replication),
+        "robustness": result.robustness is not None and len(result.robustness) > 0,
+        "qc-fc": True,
+        "covariates": bool(numeric_columns(result)),
+        "matrix": True,
+        "coassignment": result.coassignment is not None,
+        "effects": is_tested and on_brain,
+        "clusters": on_brain,
+        "contributions": is_searched and len(result.contributions) > 1,
+        "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
+        "moves": has_moves,
+        "embedding": is_searched and result.embedding.shape[1] > 1,
+        "null": is_tested,
+    }
+    return [name for name, is_given in gives.items() if is_given]
+
+
+def _inputs(result: Clustering, name: str) -> list[str | None]:
+    """The inputs that get a figure each, the leading one first; or None, for one figure."""
+    if name not in _FOR_EACH_INPUT:
+        return [None]
+    if name == "qc-fc":
+        return [fact.values["input"] for fact in facts_of(result) if fact.kind == "qc_fc"]
+    lead = LeadingPair.of(result) if isinstance(result, Tested) else None
+    return [*sorted(input_names(result), key=lambda own: not lead or own != lead.input)]
+
+
+class Gallery:
+    """Hands each drawn figure to the page once, and numbers them in that order."""
+
+    def __init__(self, result: Clustering, drawn: dict[Key, Drawn]) -> None:
         self.result, self.drawn = result, drawn
-        self.shown: set[tuple[str, str | None]] = set()
+        self.shown: list[Key] = []
+
+    def has(self, name: str) -> bool:
+        return (name, None) in self.drawn
 
     def take(self, *names: str) -> list[Picture]:
         """Those of them that the result gives, and that the page has not shown yet."""
-        wanted = [
-            (name, input) for name in filter(self._has, names) for input in self._inputs(name)
-        ]
-        return [self._draw(*figure) for figure in wanted if figure not in self.shown]
+        keys = [key for name in names for key in self.drawn if key[0] == name]
+        return [self._picture(key) for key in keys if key not in self.shown]
 
     def lead(self) -> list[Picture]:
         """The one figure that shows the finding best."""
-        result, options = self.result, ["clusters", "matrix"]
-        if isinstance(result, Replication):
-            options = ["replication"]
+        result, options = self.result, ["replication", "clusters", "matrix"]
         if isinstance(result, Tested):
             options = ["cluster-pairs", "null"]
             if result.p_value <= ALPHA and not _has_hit(result.cluster_pairs):
                 levels = {"effects": result.regions, "edges": result.edges}
                 options = [name for name, table in levels.items() if _has_hit(table)] + ["null"]
-        name = next(filter(self._has, options))
-        return [self._draw(name, self._inputs(name)[0])]
+        return [
+            self._picture(next(key for name in options for key in self.drawn if key[0] == name))
+        ]
 
     def rest_of_lead(self) -> list[Picture]:
         """The same figure for the other inputs."""
-        return self.take(*{name for name, _ in self.shown})
+        return self.take(self.shown[0][0])
 
-    def _has(self, name: str) -> bool:
-        result, on_brain = self.result, has_coordinates(self.result.regions)
-        is_tested = isinstance(result, Tested)
-        has_estimates = isinstance(result, Tested) and result.edges is not None
-        is_searched = result.parameters.get("networks") is None
-        has_scales = result.scales is not None and len(result.scales) > 1
-        # Under given networks, the groups can differ only in their switches.
-        has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
-        return {
-            "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
-            "cluster-pairs": has_estimates,
-            "edges": has_estimates,
-            "effects": is_tested and on_brain,
-            "null": is_tested,
-            "groups": has_moves and on_brain,
-            "moves": has_moves,
-            "clusters": on_brain,
-            "surface": on_brain,
-            "embedding": is_searched and result.embedding.shape[1] > 1,
-            "contributions": is_searched and len(result.contributions) > 1,
-            "scales": has_scales,
-            "coassignment": result.coassignment is not None,
-            "robustness": result.robustness is not None and len(result.robustness) > 0,
-            "covariates": bool(numeric_columns(result)),
-        }.get(name, True)
-
-    def _inputs(self, name: str) -> list[str | None]:
-        """The inputs that get a figure each, the leading one first; or None, for one figure."""
-        if name not in _FOR_EACH_INPUT:
-            return [None]
-        if name == "qc-fc":
-            return [own["input"] for own in as_plain(self.result).values_of("qc_fc")]
-        lead = LeadingPair.of(self.result) if isinstance(self.result, Tested) else None
-        return [*sorted(input_names(self.result), key=lambda own: not lead or own != lead.input)]
-
-    def _draw(self, name: str, input: str | None) -> Picture:
-        image = to_small_png(self.drawn.get(name) or self._figure(name, input), _DPI)
+    def _picture(self, key: Key) -> Picture:
+        (name, input), image = key, self.drawn[key].small
         width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
         n_alike = sum(own == name for own, _ in self.shown)
-        self.shown.add((name, input))
-        text = caption(name, self.result, input)
-        anchor = name + f"-{n_alike + 1}" * bool(n_alike)
+        self.shown.append(key)
+        anchor, text = name + f"-{n_alike + 1}" * bool(n_alike), caption(name, self.result, input)
         return Picture(len(self.shown), anchor, b64encode(image).decode(), width, text)
-
-    def _figure(self, name: str, input: str | None) -> Figure:
-        if name == "covariates":
-            return plot_covariates(self.result, numeric_columns(self.result))
-        draw = _DRAW[name]
-        return draw(self.result) if input is None else draw(self.result, input=input)

@@ -1,7 +1,5 @@
 """Render a result as one HTML page that opens offline."""
 
-from pathlib import Path
-
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix import _words
@@ -9,13 +7,12 @@ from brainmix._atlas import has_coordinates
 from brainmix._messages import ALPHA, typeset
 from brainmix._options import VERBS
 from brainmix._plotting import rotatable_view
-from brainmix._report.figures import Gallery
+from brainmix._report.figures import Drawn, Gallery, Key
 from brainmix._report.tables import tables
 from brainmix._results import Clustering, Tested, as_plain
 
 
-def render_report(result: Clustering, drawn: dict[str, Path]) -> str:
-    """Return the page. `drawn` has the files of figures that need not be drawn again, by name."""
+def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:
     environment = Environment(
         loader=PackageLoader("brainmix._report", "."),
         autoescape=True,

@@ -1,8 +1,10 @@
 """Write a result's folder: its tables as TSV files, its main figure and its report."""
 
+import csv
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
@@ -16,18 +18,18 @@ def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool
     folder = folder.expanduser()
     with replacing(folder) as stage:
         _write_spreadsheets(result, stage)
-        drawn = {}
-        # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
-        if figures and has_coordinates(result.regions):
-            from brainmix._plotting import FIGURES
-
-            name = "groups" if isinstance(result, Comparison) else "clusters"
-            drawn[name] = stage / "clusters.png"
-            FIGURES[name](result, output_file=drawn[name])
-        if report:
+        main = "groups" if isinstance(result, Comparison) else "clusters"
+        has_figure = figures and has_coordinates(result.regions)
+        if has_figure or report:
+            # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
+            from brainmix._report.figures import draw_figures
             from brainmix._report.page import render_report
 
-            (stage / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
+            drawn = draw_figures(result, for_page=report, for_print=main if has_figure else None)
+            if has_figure:
+                (stage / "clusters.png").write_bytes(drawn[main, None].for_print or b"")
+            if report:
+                (stage / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
         write_result(result, stage)
     return folder
 
@@ -46,14 +48,20 @@ def _write_spreadsheets(result: Clustering, folder: Path) -> None:
 
 
 def _write(frame: pd.DataFrame, path: Path) -> None:
-    columns = [
-        column if column.dtype.kind in "biuf" else column.map(_defuse, na_action="ignore")
-        for _, column in frame.items()
-    ]
-    header = [_defuse(str(name)) for name in frame.columns]
-    pd.concat(columns, axis=1).to_csv(
-        path, sep="\t", header=header, index=False, na_rep="n/a", lineterminator="\n"
-    )
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(_defuse(str(name)) for name in frame.columns)
+        writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Spell each distinct value once: names and p-values repeat thousands of times."""
+    codes, values = pd.factorize(column)
+    if column.dtype.kind not in "biuf":
+        texts = map(_defuse, values)
+    else:  # Python's floats are spelled fastest, but would add digits to single precision
+        texts = map(str, values.to_numpy() if column.dtype == "float32" else values.tolist())
+    return np.array([*texts, "n/a"], dtype=object)[codes].tolist()
 
 
 def _defuse(cell: str) -> str:

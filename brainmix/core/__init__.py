@@ -16,7 +16,13 @@ from brainmix.core._explain import (
 )
 from brainmix.core._graph import MultiGraph
 from brainmix.core._planted import make_planted_graph
-from brainmix.core._search import Method, Search, cluster_candidates, with_neighbours
+from brainmix.core._search import (
+    Method,
+    Search,
+    cluster_candidates,
+    cluster_together,
+    with_neighbours,
+)
 from brainmix.core._weights import divide_weight
 
 __all__ = [

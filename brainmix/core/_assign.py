@@ -34,8 +34,12 @@ def assign(
     n_init: int,
     seed: int,
     guess: np.ndarray | None = None,
+    scaled: np.ndarray | None = None,
 ) -> Assignment:
-    """Cluster the embedding. Nodes that nothing places join the largest cluster."""
+    """Cluster the embedding. Nodes that nothing places join the largest cluster.
+
+    `scaled` has the labels of `kmeans_space`, if they have been found already.
+    """
     if scaling == "raw":  # the paper's way
         labels = kmeans(spectrum.embedding, n_clusters, n_init, seed)
         return Assignment(numbered_by_size(labels), is_raw=True)
@@ -50,7 +54,8 @@ def assign(
         labels[placed] = numbered_by_size(kmeans(points[placed], n_clusters, n_init, seed, start))
         return labels
 
-    scaled = cluster(kmeans_space(spectrum, n_clusters, scaling))
+    if scaled is None:
+        scaled = cluster(kmeans_space(spectrum, n_clusters, scaling))
     needed = spectrum.leading(n_clusters - 1).embedding
     if _crowds_the_origin(needed):
         raw = cluster(needed)

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.cluster import KMeans
 
 from brainmix._messages import BrainmixError, check_choice, check_count
 
@@ -69,6 +68,8 @@ def _by_width(numbers: np.ndarray, n_bins: int) -> np.ndarray:
 
 
 def _by_kmeans(numbers: np.ndarray, n_bins: int) -> np.ndarray:
+    from sklearn.cluster import KMeans  # which is slow to import
+
     distinct, counts = np.unique(numbers, return_counts=True)
     if len(distinct) <= n_bins:
         return _by_quantile(distinct, n_bins)[distinct.searchsorted(numbers)]

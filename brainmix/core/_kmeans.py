@@ -1,6 +1,7 @@
 """k-means whose restarts run side by side, and whose result ignores the order of the rows.
 
-scikit-learn's runs its restarts one after another, which takes most of a small fit's time.
+scikit-learn's runs its restarts one after another, which takes most of a small fit's time. Here
+points are sets x points x dimensions, and labels are sets x runs x points.
 """
 
 import numpy as np
@@ -8,72 +9,114 @@ import numpy as np
 MAX_STEPS = 100
 SAMPLE_SIZE = 1200
 _FEW_STARTS = 20  # whoever asks for more wants the optimum, so the best runs are then polished
+# For many similar sets at once.
+_TRIAL_STEPS = 5
+_N_FINISHED = 2
 
 
 def kmeans(
     points: np.ndarray, n_clusters: int, n_init: int, seed: int, guess: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the labels of the best of `n_init` runs, and of one more that starts from `guess`."""
-    # Starts are drawn by row number, so put the rows in an order that the data decide.
-    order = np.argsort(np.linalg.norm(points - points.mean(axis=0), axis=1))
     stride = -(-len(points) // max(SAMPLE_SIZE, 50 * n_clusters))
-    sample = points[order[::stride]]
+    points = points[None]
+    sample = points[:, _data_order(points)[::stride]]
     starts = _spread_starts(sample, n_clusters, n_init, np.random.default_rng(seed))
     if guess is not None:
-        starts = np.concatenate([_means(points, guess[None], n_clusters)[0], starts])
+        starts = np.hstack([_means(points, guess[None, None], n_clusters)[0], starts])
     labels = _lloyd(sample, starts)
     if n_init > _FEW_STARTS:
-        best_first = np.unique(-_explained(sample, labels, n_clusters).round(9), return_index=True)[
-            1
-        ]
-        labels = _hartigan(sample, labels[best_first[: n_init // 10]], n_clusters)
-    best = labels[[_explained(sample, labels, n_clusters).argmax()]]
-    centres, sizes = _means(sample, best, n_clusters)
-    return _lloyd(points, centres[None, sizes[..., 0] > 0])[0]
+        explained = _explained(sample, labels, n_clusters)[0].round(9)
+        _, best_first = np.unique(-explained, return_index=True)
+        labels = _hartigan(sample, labels[:, best_first[: n_init // 10]], n_clusters)
+    centres, sizes = _means(sample, _best(sample, labels, n_clusters), n_clusters)
+    return _lloyd(points, centres[:, :, sizes.ravel() > 0])[0, 0]
+
+
+def kmeans_together(
+    points: np.ndarray, n_clusters: int, n_init: int, seed: int, guess: np.ndarray
+) -> np.ndarray:
+    """Return sets x points: the labels of similar sets, such as the embeddings of resamples.
+
+    Good partitions recur among them. So each set makes `n_init` short runs of its own, and then
+    tries the best partition of every other set, and `guess`.
+    """
+    order = _data_order(points)
+    points = points[:, order].astype(np.float32)
+    starts = _spread_starts(points, n_clusters, n_init, np.random.default_rng(seed))
+    found = _best(points, _lloyd(points, starts, _TRIAL_STEPS), n_clusters)
+    known = np.broadcast_to(guess[order], found.shape)
+    labels = _finished(points, np.hstack([known, found]), n_clusters)
+    shared = np.broadcast_to(labels[:, 0], (len(points), *labels[:, 0].shape))
+    adapted = _lloyd(points, _means(points, shared, n_clusters)[0], 1)
+    rivals = _finished(points, _best(points, adapted, n_clusters, _N_FINISHED), n_clusters)
+    return _best(points, np.hstack([labels, rivals]), n_clusters)[:, 0, np.argsort(order)]
+
+
+def _data_order(points: np.ndarray) -> np.ndarray:
+    """Starts are drawn by row number, so the rows need an order that the data decide."""
+    distances = np.linalg.norm(points - points.mean(axis=1, keepdims=True), axis=2)
+    return np.argsort(distances.sum(axis=0))
+
+
+def _finished(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Bring runs to their end, and keep each set's best."""
+    converged = _lloyd(points, _means(points, labels, n_clusters)[0])
+    return _best(points, _hartigan(points, converged, n_clusters), n_clusters)
+
+
+def _best(points: np.ndarray, labels: np.ndarray, n_clusters: int, n_runs: int = 1) -> np.ndarray:
+    ranked = np.argsort(-_explained(points, labels, n_clusters), axis=1, kind="stable")
+    return labels[np.arange(len(labels))[:, None], ranked[:, :n_runs]]
 
 
 def _spread_starts(
     points: np.ndarray, n_clusters: int, n_init: int, rng: np.random.Generator
 ) -> np.ndarray:
     """k-means++: draw each centre with probability proportional to squared distance."""
-    norms = (points**2).sum(axis=1)
-    centres = np.empty((n_init, n_clusters, points.shape[1]))
-    chances = np.ones((n_init, len(points)))
+    n_sets, n_points, n_dimensions = points.shape
+    norms, sets = (points**2).sum(axis=2), np.arange(n_sets)[:, None]
+    centres = np.empty((n_sets, n_init, n_clusters, n_dimensions), points.dtype)
+    chances = np.ones((n_sets, n_init, n_points), points.dtype)
     for number in range(n_clusters):
-        cumulative = chances.cumsum(axis=1)
-        drawn = (cumulative < rng.random((n_init, 1)) * cumulative[:, -1:]).sum(axis=1)
-        centres[:, number] = points[drawn]
-        distances = np.maximum(norms + norms[drawn, None] - 2 * points[drawn] @ points.T, 0)
-        chances = np.minimum(chances, distances) if number else distances
+        cumulative = chances.cumsum(axis=2)
+        drawn = (cumulative < rng.random((n_sets, n_init, 1)) * cumulative[..., -1:]).sum(axis=2)
+        centres[:, :, number] = own = points[sets, drawn]
+        distances = norms[:, None] + norms[sets, drawn, None] - 2 * own @ points.mT
+        chances = np.minimum(chances, distances.clip(min=0)) if number else distances.clip(min=0)
     return centres
 
 
-def _lloyd(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Move `centres`, of shape (runs, clusters, dimensions), until no point changes cluster."""
-    centres, n_clusters = centres.copy(), centres.shape[1]
-    labels, running = np.full((len(centres), len(points)), -1), np.arange(len(centres))
+def _lloyd(points: np.ndarray, centres: np.ndarray, n_steps: int = MAX_STEPS) -> np.ndarray:
+    """Move `centres`, which are sets x runs x clusters x dimensions, until no point changes."""
+    n_sets, n_runs, n_clusters, _ = centres.shape
+    labels = np.full((n_sets, n_runs, points.shape[1]), -1, np.min_scalar_type(-n_clusters))
+    sets, runs = np.arange(n_sets), np.arange(n_runs)
     # With a row of ones, one product gives the distances less a constant.
-    padded = np.vstack([points.T, np.ones(len(points))])
-    for _ in range(MAX_STEPS):
-        nearest = _nearest(padded, centres[running])
-        moved = (nearest != labels[running]).any(axis=1)
-        labels[running] = nearest
-        if not moved.any():
+    padded = np.concatenate([points.mT, np.ones_like(points.mT[:, :1])], axis=1)
+    for step in range(1, n_steps + 1):
+        nearest = _nearest(padded, centres)
+        moved = (nearest != labels[sets[:, None], runs]).any(axis=2)
+        labels[sets[:, None], runs] = nearest
+        if step == n_steps or not moved.any():
             break
-        running = running[moved]
-        means, sizes = _means(points, nearest[moved], n_clusters)
-        centres[running] = np.where(sizes > 0, means, centres[running])
+        if not (is_running := moved.any(axis=1)).all():
+            sets, points, padded = sets[is_running], points[is_running], padded[is_running]
+        runs, kept = runs[moved.any(axis=0)], np.ix_(is_running, moved.any(axis=0))
+        means, sizes = _means(points, nearest[kept], n_clusters)
+        centres = np.where(sizes > 0, means, centres[kept])
     return labels
 
 
 def _nearest(padded: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    n_runs, n_clusters, _ = centres.shape
-    planes = np.concatenate([centres, -np.vecdot(centres, centres)[..., None] / 2], axis=2)
-    # Clusters come first, as numpy reduces along a short last axis slowly.
-    closeness = planes.swapaxes(0, 1).reshape(n_runs * n_clusters, -1) @ padded
-    closeness = closeness.reshape(n_clusters, n_runs, -1)
+    n_sets, n_runs, n_clusters, _ = centres.shape
+    planes = np.concatenate([centres, -np.vecdot(centres, centres)[..., None] / 2], axis=3)
+    # Clusters come before runs, as numpy reduces along a short last axis slowly.
+    closeness = planes.swapaxes(1, 2).reshape(n_sets, n_runs * n_clusters, -1) @ padded
+    closeness = closeness.reshape(n_sets, n_clusters, n_runs, -1)
     ranks = np.arange(n_clusters, 0, -1, dtype=np.min_scalar_type(n_clusters))[:, None, None]
-    return n_clusters - ((closeness == closeness.max(axis=0)) * ranks).max(axis=0)
+    is_nearest = closeness == closeness.max(axis=1, keepdims=True)
+    return n_clusters - (is_nearest * ranks).max(axis=1)
 
 
 def _hartigan(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.ndarray:
@@ -81,40 +124,53 @@ def _hartigan(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.nda
 
     Lloyd's steps stop short of such moves, in a place that depends on the start.
     """
-    labels, running = labels.copy(), np.arange(len(labels))
-    squares = np.vecdot(points, points)
+    labels, squares = labels.copy(), np.vecdot(points, points)
+    least = max(1e-12, 100 * np.finfo(points.dtype).eps) * squares.mean()
+    sets, runs = map(np.arange, labels.shape[:2])
     for _ in range(2 * MAX_STEPS):
-        centres, sizes = _means(points, labels[running], n_clusters)
-        members = _members(labels[running], n_clusters)
-        distances = squares - 2 * centres @ points.T + np.vecdot(centres, centres)[..., None]
-        on_leaving = members * distances * (sizes > 1) * sizes / np.maximum(sizes - 1, 1)
-        on_joining = distances * sizes / (sizes + 1)
-        gains = np.where(members, 0, on_leaving.sum(axis=1, keepdims=True) - on_joining)
-        gains = gains.reshape(len(running), -1)
-        improves = gains.max(axis=1) > 1e-12 * squares.mean()
+        own = labels[sets[:, None], runs]
+        gains = _gains(points[sets], squares[sets], own, n_clusters)
+        improves = gains.max(axis=2) > least
         if not improves.any():
             break
-        running = running[improves]
-        clusters, moved = np.divmod(gains[improves].argmax(axis=1), len(points))
-        labels[running, moved] = clusters
+        of_set, of_run = np.nonzero(improves)
+        clusters, moved = np.divmod(gains[improves].argmax(axis=1), points.shape[1])
+        labels[sets[of_set], runs[of_run], moved] = clusters
+        sets, runs = sets[improves.any(axis=1)], runs[improves.any(axis=0)]
     return labels
+
+
+def _gains(points: np.ndarray, squares: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
+    """The fall in the sum of squares from each move: sets x runs x (clusters x points)."""
+    centres, sizes = _means(points, labels, k)
+    products = centres.reshape(len(points), -1, points.shape[2]) @ points.mT
+    distances = squares[:, None, None] - 2 * products.reshape(*centres.shape[:3], -1)
+    distances += np.vecdot(centres, centres)[..., None]
+    members = _members(labels, k)
+    leaving = (sizes > 1) * sizes / np.maximum(sizes - 1, 1)
+    on_leaving = (members * distances * leaving).sum(axis=2, keepdims=True)
+    gains = on_leaving - distances * (sizes / (sizes + 1))
+    gains *= ~members
+    return gains.reshape(*labels.shape[:2], -1)
 
 
 def _means(
     points: np.ndarray, labels: np.ndarray, n_clusters: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each run's centres, with 0 for an empty cluster, and its sizes, which broadcast with them."""
-    members = _members(labels, n_clusters).reshape(-1, len(points)).astype(float)
-    sizes = members @ np.ones((len(points), 1))
+    n_sets, n_runs, n_points = labels.shape
+    members = _members(labels, n_clusters).reshape(n_sets, -1, n_points).astype(points.dtype)
+    sizes = members @ np.ones((n_points, 1), points.dtype)
     means = members @ points / np.maximum(sizes, 1)
-    return means.reshape(len(labels), n_clusters, -1), sizes.reshape(len(labels), n_clusters, 1)
+    shape = n_sets, n_runs, n_clusters, -1
+    return means.reshape(shape), sizes.reshape(shape)
 
 
 def _explained(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.ndarray:
     """Each run's sum of squares between clusters, but for a constant."""
     centres, sizes = _means(points, labels, n_clusters)
-    return (sizes * centres**2).sum(axis=(1, 2))
+    return (sizes * centres**2).sum(axis=(2, 3))
 
 
 def _members(labels: np.ndarray, n_clusters: int) -> np.ndarray:
-    return labels[:, None, :] == np.arange(n_clusters, dtype=labels.dtype)[:, None]
+    return labels[:, :, None] == np.arange(n_clusters, dtype=labels.dtype)[:, None]

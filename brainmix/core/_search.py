@@ -8,9 +8,16 @@ import numpy as np
 
 from brainmix._messages import BrainmixError, Fact, check_choice, check_count
 from brainmix.core._affinity import Affinity
-from brainmix.core._assign import Assignment, assign, default_components
+from brainmix.core._assign import (
+    Assignment,
+    assign,
+    default_components,
+    kmeans_space,
+    numbered_by_size,
+)
 from brainmix.core._cuts import bend, normalized_cut
 from brainmix.core._doubts import fit_doubts
+from brainmix.core._kmeans import kmeans_together
 from brainmix.core._solvers import Spectrum, solve
 
 
@@ -31,7 +38,8 @@ class Method:
 class Search:
     """One embedding of a graph, and its partition into any number of clusters up to `most`.
 
-    `guesses` has, for some numbers of clusters, labels from which k-means also starts.
+    `guesses` has, for some numbers of clusters, labels from which k-means also starts. `near` is
+    the embedding of a similar graph, which makes this one quicker and approximate.
     """
 
     def __init__(
@@ -40,14 +48,15 @@ class Search:
         most: int,
         method: Method,
         guesses: Mapping[int, np.ndarray] | None = None,
+        near: np.ndarray | None = None,
     ) -> None:
         self.method = method
         self.guesses = guesses or {}
         self.affinity = graph if isinstance(graph, Affinity) else Affinity.of_matrix(graph)
         self.linked = self.affinity.regularized(method.regularization)
-        self.widest = solve(
-            self.linked, self._width(most), method.solver, method.tol, method.max_iter, method.seed
-        )
+        solving = method.solver, method.tol, method.max_iter, method.seed, near
+        self.widest = solve(self.linked, self._width(most), *solving)
+        self._scaled: dict[int, np.ndarray] = {}
         self._assignments: dict[int, Assignment] = {}
         self._cuts: dict[int, float] = {}
 
@@ -65,6 +74,7 @@ class Search:
                 method.n_init,
                 method.seed,
                 self.guesses.get(k),
+                self._scaled.get(k),
             )
         return self._assignments[k]
 
@@ -88,6 +98,16 @@ class Search:
 
     def _width(self, k: int) -> int:
         return self.method.n_components or default_components(k, self.affinity.n_nodes)
+
+
+def cluster_together(searches: list[Search], k: int, n_init: int) -> None:
+    """Run k-means for similar graphs at once. They have the same nodes, method and guess."""
+    method, guess = searches[0].method, searches[0].guesses[k]
+    points = np.array([kmeans_space(own.spectrum(k), k, method.scaling) for own in searches])
+    for search, labels in zip(
+        searches, kmeans_together(points, k, n_init, method.seed, guess), strict=True
+    ):
+        search._scaled[k] = numbered_by_size(labels)
 
 
 def cluster_candidates(asked: int | str | Iterable[int], n_nodes: int) -> list[int]:

@@ -16,6 +16,8 @@ _LARGEST_SMALL_GRAPH = 1200
 _LARGEST_BASIS = 200_000_000  # values
 _SPARE_COLUMNS = 8  # without them, Algorithm 1 stalls wherever two eigenvalues are close
 _REPEATED = 1e-5  # eigenvalues this close count as equal, and one start cannot find them all
+_KRYLOV_BLOCKS = 3
+_NEAR_ENOUGH = 0.02  # the largest residual, against the leading eigenvalue
 
 Product = Callable[[np.ndarray], np.ndarray]
 
@@ -41,10 +43,12 @@ def solve(
     tol: float | None = None,
     max_iter: int = 0,
     seed: int = 0,
+    near: np.ndarray | None = None,
 ) -> Spectrum:
     """Find the leading eigenvectors other than the constant one.
 
-    Each solver works on A = D^-1/2 W D^-1/2, which is symmetric.
+    Each solver works on A = D^-1/2 W D^-1/2, which is symmetric. `near` is the embedding of a
+    similar graph, from which an approximate solution is tried first.
     """
     degrees, n_nodes = affinity.degrees, affinity.n_nodes
     if not degrees.all():
@@ -60,7 +64,9 @@ def solve(
         return lambda vectors: scale * (weights @ (scale * vectors))
 
     product = normalized(affinity)
-    if solver == "iterative":
+    if near is not None and (close := _from_near(product, trivial, near / scale, n_components)):
+        found = close
+    elif solver == "iterative":
         found = _orthogonal_iteration(
             product, trivial, affinity.lowest_eigenvalue, n_components, tol or 1e-9, max_iter, rng
         )
@@ -87,6 +93,29 @@ def _lapack(matrix: np.ndarray, trivial: np.ndarray, n_components: int) -> Spect
     if len(values) < n_components:  # LAPACK's search can come back short among equal eigenvalues
         values, vectors = linalg.eigh(matrix, driver="evd")
     return Spectrum(values[::-1], vectors[:, ::-1]).leading(n_components)
+
+
+def _from_near(
+    product: Product, trivial: np.ndarray, start: np.ndarray, n_components: int
+) -> Spectrum | None:
+    """Solve in the span of `start` and a few products with it; None if that is slow or far off."""
+    if _KRYLOV_BLOCKS * start.shape[1] > len(start) // 3:
+        return None
+    basis, block, pulled = trivial, start / np.linalg.norm(start, axis=0), []
+    for _ in range(_KRYLOV_BLOCKS):
+        block = block - basis @ (basis.T @ block)
+        squares, axes = np.linalg.eigh(block.T @ block)
+        block = block @ (axes[:, squares > 1e-10] / np.sqrt(squares[squares > 1e-10]))
+        basis, block = np.hstack([basis, block]), product(block)
+        pulled.append(block)
+    basis, images = basis[:, 1:], np.hstack(pulled)
+    if basis.shape[1] < n_components:
+        return None
+    values, axes = np.linalg.eigh(basis.T @ images)
+    values, axes = values[::-1][:n_components], axes[:, ::-1][:, :n_components]
+    vectors = basis @ axes
+    residual = np.linalg.norm(images @ axes - vectors * values, axis=0).max()
+    return Spectrum(values, vectors) if residual <= _NEAR_ENOUGH * values[0] else None
 
 
 def _quick_lanczos(

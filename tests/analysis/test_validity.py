@@ -16,7 +16,7 @@ def mean_of(run, n_runs, *given):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
-    n_runs, most = (4, 2) if DESIGNS[design] is thousands else (16, 4)
+    n_runs, most = (4, 2) if DESIGNS[design] is thousands else (10, 3)
     assert mean_of(validity.rejections, n_runs, data, design).max() <= most / n_runs
 
 

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import shlex
 import signal
 import subprocess
@@ -15,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import brainmix as bm
-from brainmix._compute import batches, run_batches
+from brainmix._compute import available_cores, batches, resources, run_batches
 from tests.helpers import assert_same_result, contents, refuses
 
 TEST = "--group group --covariates age --no-report"
@@ -99,17 +100,31 @@ def test_workers_need_not_share_the_working_folder(brainmix, files, client):
     assert_same_result(bm.load_result("remote"), bm.load_result("local"))
 
 
+@pytest.mark.parametrize(
+    ("slurm", "memory", "expected"), [("", 64e9, 16), ("4", 64e9, 4), ("4", 2.5e9, 2), ("", 5e8, 1)]
+)
+def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected, monkeypatch):
+    monkeypatch.setattr(resources, "cpu_count", lambda: 16)
+    monkeypatch.setattr(resources, "available_memory", lambda: memory)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    monkeypatch.delenv("SLURM_CPUS_ON_NODE", raising=False)
+    assert available_cores() == expected
+
+
 def test_a_local_worker_that_dies_gets_a_message():
     with refuses("worker process died"):
         list(run_batches(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
 
 
-def test_variants_give_the_same_on_several_jobs(brainmix, files):
-    line = f"compare {files} {TEST} --permutations 199 --robustness --scratch ."
+def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
+    line = f"compare {files} --group group --covariates age --permutations 199 --robustness --scratch ."
     brainmix(f"{line} --jobs 2 --out several")
     brainmix(f"{line} --out one")
     assert_same_result(bm.load_result("several"), bm.load_result("one"))
     assert len(bm.load_result("one").robustness) > 3
+    several, one = (Path(name, "report.html").read_text("utf-8") for name in ("several", "one"))
+    assert re.findall("<img.*>", several) == re.findall("<img.*>", one)
+    assert Path("several/clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
     assert not list(Path().glob("brainmix-*"))
 
 

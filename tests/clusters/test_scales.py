@@ -5,7 +5,7 @@ import pytest
 
 import brainmix as bm
 from benchmarks.brains import load_children, load_hcp, load_lausanne
-from benchmarks.clusters import across_seeds
+from benchmarks.clusters import across_seeds, against_each_alone
 from tests.helpers import QUICK, blocks, edges_of, no_warning, same_partition, study
 
 FINE = np.arange(60) % 6
@@ -14,6 +14,13 @@ FINE = np.arange(60) % 6
 def nested(seed):
     rng = np.random.default_rng(seed)
     return 0.5 * blocks(FINE, rng) + blocks(FINE // 3, rng)
+
+
+def test_sharing_work_among_resamples_hardly_moves_their_stability(data):
+    changes = against_each_alone(bm.datasets.fetch_abide_children(data), "group", n_bootstraps=50)
+    assert changes["Mean stability, any k"] < 0.03
+    assert changes["Mean stability, any group"] < 0.02
+    assert changes["Omnibus p"] == 0
 
 
 def test_a_planted_k_has_all_the_support_and_no_caveat():

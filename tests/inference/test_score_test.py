@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 import brainmix as bm
 from brainmix._design import Formula, make_design
+from brainmix._inference.residuals import _normal_scores
 from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
 from tests.helpers import QUICK, study
@@ -242,6 +245,15 @@ def test_weights_are_tested_by_rank_however_few_subjects_have_the_edge():
     pd.testing.assert_series_equal(plain.edges["p_fwe"], stretched.edges["p_fwe"])
     untested = plain.edges.loc[plain.edges["p_fwe"].isna(), ["region_a", "region_b", "estimate"]]
     assert untested.to_numpy().tolist() == [["region_1", "region_2", 0]]
+
+
+def test_normal_scores_are_those_of_scipys_ranks():
+    rng = np.random.default_rng(0)
+    values = np.asfortranarray(rng.poisson(rng.uniform(0.1, 50, 3000), (30, 3000)), float)
+    values[rng.random(values.shape) < 0.01], values[:, :20] = np.nan, rng.normal(size=(30, 20))
+    ranks = rankdata(values, axis=0, nan_policy="omit")
+    expected = ndtri((ranks - 0.5) / np.isfinite(values).sum(axis=0))
+    np.testing.assert_array_equal(_normal_scores(values), expected)
 
 
 def with_lost_tracts(absent):

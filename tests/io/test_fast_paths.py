@@ -32,7 +32,9 @@ def random_file(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_both_paths_through_a_matrix_agree(tmp_path, seed):
+def test_both_paths_through_a_matrix_agree(tmp_path, seed, monkeypatch):
+    if seed % 2:  # as for large files
+        monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
     rng, n_fast = np.random.default_rng(seed), 0
     for _ in range(500):
         content = random_file(rng)
@@ -44,6 +46,15 @@ def test_both_paths_through_a_matrix_agree(tmp_path, seed):
             for field in "rows", "columns", "kind", "texts":
                 assert getattr(fast, field) == getattr(slow, field), content
     assert n_fast > 150
+
+
+@pytest.mark.parametrize(
+    "content", ["1,2,3\n4,5\n", "1,2\n3,4,5\n", "1,,3\n4,5,6\n", "1,True\n2,False\n"]
+)
+def test_pandas_fills_in_nothing(content, tmp_path, monkeypatch):
+    monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
+    (tmp_path / "a.csv").write_text(content)
+    assert read_text(tmp_path / "a.csv").number_array(0) is None
 
 
 def test_both_paths_through_a_column_agree(monkeypatch):

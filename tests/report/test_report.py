@@ -20,6 +20,11 @@ def result():
     return awkward_comparison(robustness=True)
 
 
+@pytest.fixture(scope="module")
+def report(result, tmp_path_factory):
+    return result.save(tmp_path_factory.mktemp("result")) / "report.html"
+
+
 @pytest.fixture
 def page():
     browser = shutil.which("chromium") or shutil.which("google-chrome")
@@ -30,8 +35,8 @@ def page():
         yield playwright.chromium.launch(executable_path=browser, args=flags).new_page()
 
 
-def test_the_report_works_offline_in_a_browser(result, page, tmp_path):
-    address = (result.save(tmp_path) / "report.html").as_uri()
+def test_the_report_works_offline_in_a_browser(result, report, page):
+    address = report.as_uri()
     errors, requests = [], []
     page.on("pageerror", errors.append)
     page.on("dialog", errors.append)
@@ -66,8 +71,7 @@ def test_the_report_works_offline_in_a_browser(result, page, tmp_path):
 
 
 @pytest.mark.parametrize("size", [(1280, 720), (390, 844)])
-def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, page, tmp_path, size):
-    report = result.save(tmp_path) / "report.html"
+def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, report, page, size):
     assert report.stat().st_size < 6e6
     page.set_viewport_size({"width": size[0], "height": size[1]})
     page.goto(report.as_uri())
