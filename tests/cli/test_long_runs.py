@@ -117,7 +117,9 @@ def test_a_local_worker_that_dies_gets_a_message():
 
 
 def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
-    line = f"compare {files} --group group --covariates age --permutations 199 --robustness --scratch ."
+    line = (
+        f"compare {files} --group group --strata site --permutations 199 --robustness --scratch ."
+    )
     brainmix(f"{line} --jobs 2 --out several")
     brainmix(f"{line} --out one")
     assert_same_result(bm.load_result("several"), bm.load_result("one"))
