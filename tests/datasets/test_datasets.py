@@ -75,7 +75,7 @@ def test_the_lausanne_cortex_is_part_of_the_coarsest_scale(lausanne):
     np.testing.assert_allclose(
         cohort.connectomes("sc"), stacks["SC_density"][:, *np.ix_(cortex, cortex)]
     )
-    assert list(cohort.to_graph().attribute_names) == ["length"]
+    assert {name.split("/")[0] for name in cohort.to_graph().attribute_names} == {"length"}
 
 
 def test_a_download_of_half_of_abide_gives_the_tutorials_data(data, tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def test_expressions_reach_the_finding_the_variants_and_the_report(table, tmp_pa
     table.loc[0, "fd"] = np.nan
     covariates = ["log( FD )", "code:age"]
     result = analysed(table, group="group", covariates=covariates, strata="code", robustness=True)
-    assert "adjusted for log(fd), code:age, code" in str(result)
+    assert "adjusted for log(fd), code:age and code" in str(result)
     assert "covariate code: categorical (0, 1, 2)" in result.notes
     assert result.inputs["dropped"] == {"sub-01": "no value for fd"}
     assert "without covariate log(fd)" in list(result.robustness["variant"])
@@ -93,7 +93,7 @@ def test_covariates_and_strata_interact_with_each_factor(table):
     result = analysed(table, predictor="group:age", covariates="fd", strata="site")
     expected = first_edge(table, "group * age + (fd + site) * (group + age)")
     assert result.edges["estimate"][0] == pytest.approx(expected.params["group[T.b]:age"])
-    assert "adjusted for fd, site, fd:age, fd:group, site:age, site:group" in str(result)
+    assert "adjusted for fd, site, fd:age, fd:group, site:age and site:group" in str(result)
 
 
 def trial(n_people=24):
@@ -119,7 +119,7 @@ def test_what_the_blocks_absorb_is_not_listed():
     design = {"covariates": ["arm", "fd"], "strata": "site", "blocks": "person"}
     result = analysed(table, group="visit", **design)
     assert "adjusted for fd)" in str(result)
-    assert "adjusted for fd, by" in methods(result).text
+    assert "adjusted for fd. Inference" in methods(result).text
     assert "The blocks absorbed arm and site" in methods(result).text
 
 
@@ -144,4 +144,4 @@ def test_age_at_each_visit_does_not_take_the_interaction_away():
     matrices[(table["arm"] == "drug") & (table["visit"] == "then")] += 0.03
     result = analysed(table, matrices, predictor="arm:visit", covariates="age", blocks="person")
     assert result.p_value <= 0.05
-    assert "adjusted for age, age:visit)" in str(result)
+    assert "adjusted for age and age:visit)" in str(result)
