@@ -39,7 +39,8 @@ class RegionIndex:
     @classmethod
     def of(cls, atlas: Atlas) -> Self:
         columns = ("name", "hemisphere", "index", "code")
-        return cls(atlas.name, *(tuple(atlas.regions.get(column, ())) for column in columns))
+        cells = (np.asarray(atlas.regions.get(column, ()), object) for column in columns)
+        return cls(atlas.name, *map(tuple, cells))
 
     @property
     def title(self) -> str:

@@ -13,6 +13,7 @@ from brainmix._clusters.partitions import PooledClusters, resample_partitions
 from brainmix._compute import batches, random_stream, run_batches
 from brainmix._options import ClusterOptions
 from brainmix._tables import numbered, table
+from brainmix.core import with_neighbours
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses
 
@@ -90,7 +91,8 @@ def _cluster_draws(
     seed: int,
 ) -> list[Draw]:
     found = []
-    for partitions in resample_partitions(operators.combine(weights), known, seed):
+    needed = {k: known[k] for k in known if k in (*scales, *with_neighbours(candidates))}
+    for partitions in resample_partitions(operators.combine(weights), needed, seed):
         labels = {k: match_labels(partitions.labels(k), known[k]) for k in scales}
         found.append((labels, partitions.choose(candidates)))
     return found

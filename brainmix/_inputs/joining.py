@@ -72,6 +72,9 @@ def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) 
     """Take the regions from their positions along an axis, with NaN for those that have none."""
     if positions is None:
         return values
-    taken = values.take(positions, axis=axis).astype(object if values.dtype == object else float)
+    values = values.astype(object if values.dtype == object else float, copy=False)
+    if np.array_equal(positions, np.arange(values.shape[axis])):
+        return values
+    taken = values.take(positions, axis=axis)
     taken.swapaxes(0, axis)[positions < 0] = np.nan
     return taken

@@ -5,16 +5,15 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from io import BytesIO
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from brainmix._compute import batches
 from brainmix._io.files import check_bytes, read_bytes
 from brainmix._messages import BrainmixError, Fact, note
 from brainmix._tables import is_number, is_text
@@ -22,8 +21,8 @@ from brainmix._tables import is_number, is_text
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _EXACT_CHARACTERS = 16  # pandas rounds the last digit of a longer number otherwise
-# In characters. Below, pandas's cost for each column dominates; above, its copies of the text do.
-_FEWEST_FOR_PANDAS, _MOST_FOR_PANDAS = 1_000_000, 50_000_000
+_FEWEST_FOR_PANDAS = 100_000  # characters
+_CHARACTERS_AT_ONCE = 2_000_000
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # first, as it begins like UTF-16's
     codecs.BOM_UTF32_BE: "utf-32",
@@ -95,10 +94,12 @@ class Text:
                 if not (plain := _PLAIN_NAME.fullmatch(name.strip())) or not line.strip():
                     raise ValueError(name)
                 names.append(plain[1] or plain[2])
-            return line.replace("n/a", "nan")
+            return line
 
+        pieces = batches(len(lines), _CHARACTERS_AT_ONCE // max(len(lines[0]), 1))
         try:
-            values = _parsed(map(numbers, lines), delimiter, sum(map(len, lines)))
+            texts = (list(map(numbers, lines[own.start : own.stop])) for own in pieces)
+            values = np.concatenate([_parsed(own, delimiter) for own in texts])
         except ValueError:
             return None
         return tuple(names) or None, values
@@ -111,21 +112,22 @@ class Text:
         return Grid(rows, numbers, self.format, self.separator, self.commented_header, self.notes)
 
 
-def _parsed(lines: Iterator[str], delimiter: str | None, n_characters: int) -> np.ndarray:
+def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
     """Parse lines of numbers: by pandas where that is faster and loses no digit, else by numpy."""
-    first = next(lines)
-    lines = chain([first], lines)
-    is_short = max(map(len, first.split(delimiter)), default=0) <= _EXACT_CHARACTERS
-    if is_short and _FEWEST_FOR_PANDAS <= n_characters <= _MOST_FOR_PANDAS:
-        kept = list(lines)
-        content, lines = "\n".join(kept), iter(kept)
-        if not any(letter in content for letter in 'nNuUlL"'):  # nan, inf, True and False
+    if delimiter and sum(map(len, lines)) >= _FEWEST_FOR_PANDAS:
+        first, content = lines[0].split(delimiter), delimiter.join(lines).encode()
+        is_even = all(line.count(delimiter) == len(first) - 1 for line in lines)
+        has_words = any(letter in content for letter in b'nNuUlL";\r')  # nan, inf, True, False
+        if is_even and not has_words and max(map(len, first)) <= _EXACT_CHARACTERS:
+            # As one long column, since pandas spends as much on a column as on 300 numbers.
+            layout = {"sep": ";", "lineterminator": delimiter, "skip_blank_lines": False}
             with suppress(ValueError):
-                plain = {"header": None, "na_filter": False, "skip_blank_lines": False}
-                source, separator = BytesIO(content.encode()), delimiter or r"\s+"
-                table = pd.read_csv(source, sep=separator, dtype=float, low_memory=False, **plain)
-                return np.ascontiguousarray(table.to_numpy())
-    return np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+                column = pd.read_csv(
+                    BytesIO(content), header=None, dtype=float, na_filter=False, **layout
+                )
+                return column.to_numpy().reshape(len(lines), len(first))
+    spelled = (line.replace("n/a", "nan") for line in lines)
+    return np.loadtxt(spelled, delimiter=delimiter, comments=None, ndmin=2)
 
 
 def read_text(path: Path) -> Text:

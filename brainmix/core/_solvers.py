@@ -99,7 +99,7 @@ def _from_near(
     product: Product, trivial: np.ndarray, start: np.ndarray, n_components: int
 ) -> Spectrum | None:
     """Solve in the span of `start` and a few products with it; None if that is slow or far off."""
-    if _KRYLOV_BLOCKS * start.shape[1] > len(start) // 3:
+    if _KRYLOV_BLOCKS * start.shape[1] > 0.4 * len(start):
         return None
     basis, block, pulled = trivial, start / np.linalg.norm(start, axis=0), []
     for _ in range(_KRYLOV_BLOCKS):
