@@ -98,10 +98,12 @@ def against_each_alone(cohort: bm.Cohort, group: str, **options: object) -> Row:
     ):
         alone = compare(**options)
     regions = shared.regions.filter(like="stability") - alone.regions.filter(like="stability")
+    clusters = regions["stability"].groupby(shared.regions["cluster"]).mean()
     scales = (shared.scales - alone.scales).abs().max()
     return {
         "Mean stability, any k": scales["stability"],
         "Mean stability, any group": regions.mean().abs().max(),
+        "One cluster": clusters.abs().max(),
         "One region": regions.abs().max(axis=None),
         "Support": scales["support"],
         "Omnibus p": abs(shared.p_value - alone.p_value),
@@ -109,9 +111,12 @@ def against_each_alone(cohort: bm.Cohort, group: str, **options: object) -> Row:
 
 
 def shortcuts(data: Path) -> Iterator[Row]:
+    fibres = {name: f"lausanne68/{{participant_id}}_{name}.csv" for name in ("length", "count")}
+    with_fibres = load_lausanne(data, 68, edge_attributes=fibres)
     studies = {
         "The ABIDE children": (bm.datasets.fetch_abide_children(data), "group", "auto"),
         "`abide_half`": (bm.datasets.fetch_abide_half(data), "group", "auto"),
+        "Lausanne 68 with two attributes, k = 4": (with_fibres, "group", 4),
         "Lausanne 83": (load_lausanne(data, 83), "group", "auto"),
         "16 mice, k = 6": (load_mice(data, where={"genotype": ["B6", "BTBR"]}), "genotype", 6),
     }
