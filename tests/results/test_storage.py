@@ -48,6 +48,7 @@ def test_the_files_have_the_documented_columns_and_keys(tmp_path):
     assert {"n_clusters", "parameters", "inputs", "versions", "warnings"} <= set(summary)
 
 
+@pytest.mark.filterwarnings("error::UserWarning:matplotlib.collections")
 @pytest.mark.parametrize("folder", sorted(SAVED.iterdir()), ids=lambda folder: folder.name)
 def test_results_of_every_format_version_open(folder, tmp_path):
     result = bm.load_result(folder)
