@@ -15,5 +15,5 @@ from brainmix._arrays.packing import (
     unpack,
 )
 from brainmix._arrays.stack import Stack, choose_folder, discarded_on_error, weighted_mean
-from brainmix._arrays.sums import KnownSums
+from brainmix._arrays.sums import KnownSums, column_sums
 from brainmix._arrays.units import _LARGEST_R, Unit, fisher_z

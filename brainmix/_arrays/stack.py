@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from brainmix._arrays.sums import column_sums
 from brainmix._compute import batches, require_memory, require_scratch
 
 _IN_MEMORY_BYTES = 256_000_000
@@ -130,11 +131,7 @@ class Stack:
         """Return each column's mean on some `scale`, over the rows that are not NaN there."""
         total, n_known = np.zeros((2, self.width))
         for _, chunk in self.chunks():
-            values = scale(chunk)
-            sums, counts = values.sum(axis=0), np.full(self.width, len(chunk))
-            gaps = np.flatnonzero(np.isnan(sums))
-            sums[gaps] = np.nansum(values[:, gaps], axis=0)
-            counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
+            sums, counts = column_sums(scale(chunk))
             total += sums
             n_known += counts
         return total / np.where(n_known, n_known, np.nan)

@@ -1,7 +1,16 @@
-"""Sums over sets of edges, for subjects who may lack some of them."""
+"""Sums over subjects and over sets of edges, where a subject may lack some edges."""
 
 import numpy as np
 from scipy import sparse
+
+
+def column_sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's sum and count, without NaN. Only columns with gaps take two passes."""
+    sums, counts = values.sum(axis=0), np.full(values.shape[1], len(values))
+    gaps = np.flatnonzero(np.isnan(sums))
+    sums[gaps] = np.nansum(values[:, gaps], axis=0)
+    counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
+    return sums, counts
 
 
 class KnownSums:

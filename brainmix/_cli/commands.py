@@ -183,7 +183,7 @@ def export(
 def inspect(source: str, atlas: str | None = None) -> None:
     facts = inspect_folder(source) if Path(source).is_dir() else inspect_file(source, atlas)
     width = max(map(len, facts))
-    print("\n".join(f"{label:<{width}}  {text}" for label, text in facts.items()))
+    _show("\n".join(f"{label:<{width}}  {text}" for label, text in facts.items()), wraps=False)
 
 
 def atlases() -> None:
@@ -191,7 +191,7 @@ def atlases() -> None:
     rows = [list(table), *table.astype(str).to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+        _show("  ".join(map(str.ljust, row, widths)).rstrip(), wraps=False)
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -213,7 +213,7 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
         with TemporaryDirectory(prefix=".brainmix-", dir=target.parent) as stage:
             yield Path(stage, target.name)
             Path(stage, target.name).replace(target)
-    print(f"Saved {target}")
+    _show(f"Saved {target}")
 
 
 @contextmanager
@@ -227,12 +227,14 @@ def _printing_warnings() -> Iterator[None]:
 
 def _show(text: str, *, wraps: bool = True) -> None:
     """Print text wrapped to the terminal. A log gets whole lines, which can be searched."""
-    width = shutil.get_terminal_size().columns if wraps and sys.stdout.isatty() else sys.maxsize
-    wrapper = TextWrapper(
-        width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-    )
+    if wraps and sys.stdout.isatty():
+        width = shutil.get_terminal_size().columns
+        wrapper = TextWrapper(
+            width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        )
+        text = "\n".join(map(wrapper.fill, text.split("\n")))
     try:
-        print("\n".join(map(wrapper.fill, text.split("\n"))), flush=True)
+        print(text, flush=True)
     except BrokenPipeError:  # as under `| head`, which must not cost the result
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import t as student
 
-from brainmix._arrays import Stack
+from brainmix._arrays import Stack, column_sums
 from brainmix._compute import progress
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums, part
@@ -125,9 +125,8 @@ class _SubjectMeans:
         self.totals, self.sizes = np.zeros((2, n_sets))
 
     def add(self, values: np.ndarray, sets: sparse.csr_array) -> None:
-        means = values.mean(axis=0)
-        gaps = np.isnan(means)
-        means[gaps] = np.nanmean(values[:, gaps], axis=0)
+        sums, counts = column_sums(values)
+        means, gaps = sums / counts, counts < len(values)
         deviations = values - means
         deviations[:, gaps] = np.nan_to_num(deviations[:, gaps])
         self.deviations += deviations @ sets

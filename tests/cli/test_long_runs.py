@@ -130,10 +130,11 @@ def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
     assert not list(Path().glob("brainmix-*"))
 
 
-def test_a_reader_that_stops_early_does_not_cost_the_result(files):
-    with subprocess.Popen(
-        command("cluster sub-01.csv --no-report --out out"), stdout=subprocess.PIPE
-    ) as run:
-        run.stdout.close()
-    assert run.returncode == 0
+def test_a_reader_that_stops_early_costs_no_file_and_causes_no_error(files):
+    lines = "cluster sub-01.csv --no-report --out out", "plot out --figure ncut --out ncut.png"
+    for line in (*lines, "atlases"):
+        with subprocess.Popen(command(line), stdout=subprocess.PIPE) as run:
+            run.stdout.close()
+        assert run.returncode == 0
     assert bm.load_result("out").n_clusters == 3
+    assert Path("ncut.png").exists()
