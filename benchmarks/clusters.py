@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -88,14 +89,22 @@ def split_half(data: Path) -> Iterator[Row]:
             yield {"ARI": f"{name}, {threshold}", **cells, "Mean": f"{means.mean():.3f}"}
 
 
+@contextmanager
+def _each_alone(n_starts: int = 30) -> Iterator[None]:
+    """Solve each resample exactly, and run k-means on it alone."""
+    with (
+        patch("brainmix._clusters.partitions._FEWEST_TOGETHER", np.inf),
+        patch("brainmix._clusters.partitions._QUICK_STARTS", n_starts),
+        patch("brainmix.core._solvers._NEAR_ENOUGH", -1),
+    ):
+        yield
+
+
 def against_each_alone(cohort: bm.Cohort, group: str, **options: object) -> Row:
     """How far sharing work among resamples moves a result, against solving each one exactly."""
     compare = partial(bm.compare_groups, cohort, group, n_permutations=199, subject_clusters=False)
     shared = compare(**options)
-    with (
-        patch("brainmix._clusters.partitions._FEWEST_TOGETHER", np.inf),
-        patch("brainmix.core._solvers._NEAR_ENOUGH", -1),
-    ):
+    with _each_alone():
         alone = compare(**options)
     regions = shared.regions.filter(like="stability") - alone.regions.filter(like="stability")
     clusters = regions["stability"].groupby(shared.regions["cluster"]).mean()
@@ -110,20 +119,41 @@ def against_each_alone(cohort: bm.Cohort, group: str, **options: object) -> Row:
     }
 
 
-def shortcuts(data: Path) -> Iterator[Row]:
+def _studies(data: Path) -> dict[str, tuple[bm.Cohort, str, int | str]]:
     fibres = {name: f"lausanne68/{{participant_id}}_{name}.csv" for name in ("length", "count")}
     with_fibres = load_lausanne(data, 68, edge_attributes=fibres)
-    studies = {
+    return {
         "The ABIDE children": (bm.datasets.fetch_abide_children(data), "group", "auto"),
         "`abide_half`": (bm.datasets.fetch_abide_half(data), "group", "auto"),
         "Lausanne 68 with two attributes, k = 4": (with_fibres, "group", 4),
         "Lausanne 83": (load_lausanne(data, 83), "group", "auto"),
         "16 mice, k = 6": (load_mice(data, where={"genotype": ["B6", "BTBR"]}), "genotype", 6),
     }
-    for name, (cohort, group, k) in studies.items():
+
+
+def shortcuts(data: Path) -> Iterator[Row]:
+    for name, (cohort, group, k) in _studies(data).items():
         changes = against_each_alone(cohort, group, n_clusters=k)
         yield {"Largest change": name} | {key: f"{own:.3f}" for key, own in changes.items()}
 
 
+def starts(data: Path) -> Iterator[Row]:
+    """How far few starts of k-means overstate mean stability, against 300 for each resample."""
+    for name, (cohort, _, k) in _studies(data).items():
+        cluster = partial(bm.cluster_regions, cohort, k, subject_clusters=False)
+        found = {"Shortcuts": cluster()}
+        with _each_alone():
+            found["Alone"] = cluster()
+        with _each_alone(300):
+            thorough = cluster().scales.set_index("k")["stability"]
+        row: Row = {"Largest excess": name}
+        for way, result in found.items():
+            excess = result.scales.set_index("k")["stability"] - thorough
+            row[f"{way}, k ≤ 7"], row[f"{way}, k > 7"] = (
+                f"{own.max():.3f}" for own in (excess.loc[:7], excess.loc[8:])
+            )
+        yield row
+
+
 if __name__ == "__main__":
-    main(__doc__, [seeds, yeo, split_half, shortcuts])
+    main(__doc__, [seeds, yeo, split_half, shortcuts, starts])

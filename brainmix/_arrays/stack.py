@@ -18,6 +18,7 @@ from brainmix._compute import batches, require_memory, require_scratch
 _IN_MEMORY_BYTES = 256_000_000
 _CHUNK_BYTES = 24_000_000  # malloc reuses blocks of this size, and maps larger ones anew
 _BATCH_BYTES = 128_000_000
+_WIDEST_SPAN = 8192  # columns, so that a small cohort too has work for several cores
 
 
 def choose_folder(n_bytes: int, scratch: Path | None, job: str) -> Path | None:
@@ -115,7 +116,7 @@ class Stack:
 
     def column_batches(self) -> list[range]:
         """Spans of columns to read at once. A file takes a read for each row, so they are wide."""
-        return batches(self.width, _BATCH_BYTES // 2 // self._column_bytes)
+        return batches(self.width, min(_BATCH_BYTES // 2 // self._column_bytes, _WIDEST_SPAN))
 
     def column_chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield all columns, or those of one span, a few at a time and each contiguous."""

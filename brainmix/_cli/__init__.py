@@ -1,6 +1,8 @@
 """Run the ``brainmix`` command: parse its arguments, and turn errors into messages."""
 
+import atexit
 import gc
+import os
 import signal
 import sys
 import warnings
@@ -24,8 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        with _cores(options):
-            from brainmix._cli import commands  # after parsing, so that --help is immediate
+        if argv is None:
+            _own_the_process()
+        from brainmix._cli import commands  # after parsing, so that --help is immediate
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BrainmixWarning)  # the summary lists them
@@ -43,14 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _cores(options: dict[str, Any]) -> AbstractContextManager[None]:
-    """Give an analysis on this machine every core that it may use, and start its workers."""
-    if "typed" not in options or "scheduler" in options:
-        return nullcontext()
-    from brainmix._compute import available_cores, starting_workers
+def _own_the_process() -> None:
+    """Take the liberties that a call from another program may not."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each job uses one, and a fork would start them all
+    atexit.register(gc.freeze)  # the last collections would take a second
+    from brainmix._compute import allow_forks
 
-    n_jobs = options.setdefault("n_jobs", available_cores())
-    return starting_workers(n_jobs, "brainmix._analysis")
+    allow_forks()
 
 
 def _stop_signals() -> list[signal.Signals]:

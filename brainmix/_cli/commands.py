@@ -20,7 +20,7 @@ from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
-from brainmix._compute import require_writable, starting_workers, writing
+from brainmix._compute import available_cores, require_writable, writing
 from brainmix._inputs import inspect_file
 from brainmix._io import is_surface_labels
 from brainmix._messages import BrainmixError, BrainmixWarning, listing
@@ -63,7 +63,7 @@ def _analyse(
         if Path(options["result"]).resolve() == out.resolve():
             raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
     options = gather(options)
-    n_local = 1 if scheduler else options.get("n_jobs", 1)
+    n_local = 1 if scheduler else options.setdefault("n_jobs", available_cores())
     with _on_dask(scheduler):
         loader = load_bids if "folder" in options else load_cohort
         cohort = loader(**accepted_by(load_cohort, options) | accepted_by(loader, options))
@@ -72,8 +72,7 @@ def _analyse(
             raise BrainmixError(
                 f"A test needs --participants, a table with each subject's {tested}."
             )
-        with starting_workers(n_local if report else 1, "brainmix._plotting"):
-            result = analysis(cohort=cohort, **accepted_by(analysis, options))
+        result = analysis(cohort=cohort, **accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures
     with parallel_config(n_jobs=n_local):

@@ -9,7 +9,12 @@ import numpy as np
 import pandas as pd
 
 from brainmix._arrays import Stack, ari, match_labels, nmi
-from brainmix._clusters.partitions import PooledClusters, best_partition, resample_partitions
+from brainmix._clusters.partitions import (
+    PooledClusters,
+    best_partition,
+    n_sought,
+    resample_partitions,
+)
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
 from brainmix._compute import batches, random_stream, run_batches
@@ -116,7 +121,9 @@ def _agreement_table(
 
     pieces = batches(options.n_bootstraps, operators.batch_size(50) // n_groups)
     permuted: list[np.ndarray] = []
-    for batch in run_batches(task, pieces, "Clustering permuted groups", options.n_jobs):
+    for batch in run_batches(
+        task, pieces, "Clustering permuted groups", options.n_jobs, threads=True
+    ):
         permuted.extend(batch.reshape(-1, *labels.shape))
     rows = []
     for a, b in combinations(range(n_groups), 2):
@@ -131,7 +138,7 @@ def _agreement_table(
 
 
 def _partition_means(stack: Stack, weights: np.ndarray, known: np.ndarray, seed: int) -> np.ndarray:
-    k = max(known.max() + 1, 2)
+    k = n_sought(known)
     resamples = resample_partitions(stack.combine(weights), {k: known}, seed)
     return np.array([own.labels(k) for own in resamples])
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from brainmix._arrays import Stack, Unit, edge_matrix, match_labels, triangles
-from brainmix._clusters.partitions import PooledClusters, QuickPartitions
+from brainmix._clusters.partitions import PooledClusters, QuickPartitions, n_sought
 from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
 from brainmix._compute import batches, run_batches
 from brainmix._messages import Fact, detail
@@ -62,12 +62,14 @@ def individual_clusters(
         task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
         facts.append(detail("informed_clusters", source="earlier cohort" if earlier else "cohort"))
     pieces = batches(len(sample), graphs.operators.batch_size(32))
-    found = run_batches(task, pieces, "Clustering subjects", options.n_jobs)
+    found = run_batches(
+        task, pieces, "Clustering subjects", options.n_jobs, threads=task is informed
+    )
     return np.concatenate(list(found)), facts
 
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
-    k = max(labels.max() + 1, 2)
+    k = n_sought(labels)
     own = (QuickPartitions(packed, {k: labels}, seed, _N_STARTS) for packed in operators.read())
     return np.array([match_labels(partitions.labels(k), labels) for partitions in own])
 

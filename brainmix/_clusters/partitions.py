@@ -25,9 +25,10 @@ from brainmix.core import (
 )
 
 N_STARTS = 300  # for clusters that are reported; with Hartigan's moves, every seed then agrees
-_QUICK_STARTS = 30  # for a resample; stability is then within 0.02 of that of 300, up to k = 7
+_QUICK_STARTS = 30  # for a resample; docs/benchmarks.md has what so few cost
+_SHORT_STARTS = 24  # for a resample that also tries the partitions of the others in its batch
+_MANY_LABELS = 2000  # regions times values of k, beyond which half of those must do
 _FINEST_SCALE = 10
-_SHORT_STARTS = 12  # for a resample that also tries the partitions of the others in its batch
 _SPARE_DIMENSIONS = 4
 _FEWEST_TOGETHER = 8  # fewer resamples have too few starts between them
 
@@ -140,6 +141,11 @@ def best_partition(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray
         return padded(search.labels(n_clusters), present, -1)
 
 
+def n_sought(labels: np.ndarray) -> int:
+    """How many clusters to seek in a graph that is to be matched with these labels."""
+    return max(labels.max() + 1, 2)
+
+
 class QuickPartitions:
     """The partitions of a resample or a subject, from few starts and from the known clusters.
 
@@ -151,7 +157,7 @@ class QuickPartitions:
         packed: np.ndarray,
         known: dict[int, np.ndarray],
         seed: int,
-        n_starts: int = _QUICK_STARTS,
+        n_starts: int,
         near: np.ndarray | None = None,
     ) -> None:
         operator, self.present = _where_present(packed)
@@ -182,9 +188,8 @@ def resample_partitions(
     if len(operator) > 3 * max(known) + _SPARE_DIMENSIONS:
         method = Method(seed=seed, n_components=3 * (max(known) - 1) + _SPARE_DIMENSIONS)
         near = padded(Search(operator, max(known), method).widest.embedding, present)
-    found = [QuickPartitions(mean, known, seed, near=near) for mean in means]
-    # A lone k is that of a group, whose resamples are smaller and so share less.
-    n_starts = _SHORT_STARTS * (2 if len(known) == 1 else 1)
+    found = [QuickPartitions(mean, known, seed, _QUICK_STARTS, near) for mean in means]
+    n_starts = _SHORT_STARTS // (2 if len(known) * len(operator) > _MANY_LABELS else 1)
     for k in known:
         alike = [
             own.search for own in found if 2 <= k <= own.most and own.present.sum() == len(operator)

@@ -77,7 +77,7 @@ def bootstrap(
 
     pieces = batches(options.n_bootstraps if n_blocks > 1 else 0, operators.batch_size(25))
     found: list[Draw] = []
-    for batch in run_batches(task, pieces, "Resampling subjects", options.n_jobs):
+    for batch in run_batches(task, pieces, "Resampling subjects", options.n_jobs, threads=True):
         found += batch
     return Bootstrap(known, found)
 

@@ -36,7 +36,7 @@ def describe_subjects(
         return partial(_score_batch, operators.take(rows).portable(), total, pooled.labels)
 
     pieces = batches(len(sample), operators.batch_size(32))
-    parts = list(run_batches(task, pieces, "Scoring subjects", n_jobs))
+    parts = list(run_batches(task, pieces, "Scoring subjects", n_jobs, threads=True))
     scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     if individual is not None:
         agreements = [ari(own, pooled.labels) if own.max() >= 0 else np.nan for own in individual]

@@ -65,7 +65,7 @@ def build_graphs(
     summaries: list[GraphSummary] = []
     exclusions = []
     with discarded_on_error([operators, *apart.values()]):
-        for batch in run_batches(task, pieces, "Making graphs", n_jobs):
+        for batch in run_batches(task, pieces, "Making graphs", n_jobs, threads=True):
             exclusions += [outcome for outcome in batch if isinstance(outcome, Fact)]
             graphs = [outcome for outcome in batch if isinstance(outcome, SubjectGraph)]
             if not graphs:

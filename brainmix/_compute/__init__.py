@@ -3,11 +3,8 @@
 from brainmix._compute.parallel import (
     as_seed,
     batches,
-    one_thread,
-    progress,
     random_stream,
     run_batches,
-    starting_workers,
 )
 from brainmix._compute.resources import (
     available_cores,
@@ -17,3 +14,4 @@ from brainmix._compute.resources import (
     require_writable,
     writing,
 )
+from brainmix._compute.workers import allow_forks, one_thread

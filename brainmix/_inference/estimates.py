@@ -1,13 +1,15 @@
 """Estimate an input's effect in its own units, on each edge and on means of edges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.stats import t as student
 
 from brainmix._arrays import Stack, column_sums
-from brainmix._compute import progress
+from brainmix._compute import run_batches
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums, part
 
@@ -51,40 +53,62 @@ class _Chunk:
 
 
 def estimate(
-    model: Model, edges: Stack, pairs: sparse.csr_array, profiles: sparse.csr_array
+    model: Model,
+    edges: Stack,
+    pairs: sparse.csr_array,
+    profiles: sparse.csr_array,
+    n_jobs: int | None = 1,
 ) -> Estimates:
     """Estimate the effect on each edge, each pair of clusters and each region's profile.
 
     `pairs` and `profiles` have a row for each edge, with a 1 for each set that it is in.
     """
-    sets = sparse.hstack([pairs, profiles], format="csr")
+    sets, n_pairs = sparse.hstack([pairs, profiles], format="csr"), pairs.shape[1]
     n_subjects, n_contrasts = model.predictor.shape
-    estimates, effect_sizes, df = np.empty((3, n_contrasts, edges.width))
+    of_edges = np.empty((3, n_contrasts, edges.width))
     influences = np.zeros((n_contrasts, sets.shape[1], n_subjects))
-    subject_means = _SubjectMeans(n_subjects, pairs.shape[1])
-    for columns, values in progress(edges.column_chunks(), "Estimating effects"):
-        chunk = _fit_chunk(model, values)
-        estimates[:, columns], df[:, columns] = chunk.estimates, chunk.df
-        effect_sizes[:, columns] = chunk.effect_sizes
-        for total, own in zip(influences, chunk.influences, strict=True):
-            total += sets[columns].T @ own
-        kept = np.flatnonzero(~np.isnan(chunk.estimates[0]))
-        subject_means.add(part(values, slice(None), kept), pairs[columns][kept])
+    deviations = np.zeros((2, 1 + n_subjects, n_pairs))
+    portable, spans = edges.portable(), edges.column_batches()
 
+    def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
+        return partial(_fit_span, model, portable, span, sets[span.start : span.stop], n_pairs)
+
+    fits = run_batches(task, spans, "Estimating effects", n_jobs, threads=True)
+    for span, (own, own_influences, own_deviations) in zip(spans, fits, strict=True):
+        of_edges[:, :, span] = own
+        influences += own_influences
+        deviations += own_deviations
+
+    estimates, effect_sizes, df = of_edges
     sizes = _or_nan(~np.isnan(estimates[0]) @ sets)
     errors = [np.linalg.norm(block_sums(model.blocks) @ own.T, axis=0) for own in influences]
     means = MeanEstimates(
         np.nan_to_num(estimates) @ sets / sizes, np.array(errors) / sizes, df @ sets / sizes
     )
-    of_pairs, pair_values = means.take(slice(pairs.shape[1])), subject_means.values()
+    of_pairs, pair_values = means.take(slice(n_pairs)), _subject_means(*deviations)
     return Estimates(
         edges=estimates,
         edge_effect_sizes=effect_sizes,
         pairs=of_pairs,
         pair_effect_sizes=_effect_sizes(model, of_pairs.values, pair_values),
         pair_values=pair_values,
-        profiles=means.take(slice(pairs.shape[1], None)),
+        profiles=means.take(slice(n_pairs, None)),
     )
+
+
+def _fit_span(
+    model: Model, edges: Stack, span: range, sets: sparse.csr_array, n_pairs: int
+) -> tuple[np.ndarray, ...]:
+    """Return some edges' estimates, effect sizes and df; and by set, influences and deviations."""
+    parts, influences, deviations = [], np.zeros(()), np.zeros(())
+    for columns, values in edges.column_chunks(span):
+        chunk = _fit_chunk(model, values)
+        own = sets[columns.start - span.start : columns.stop - span.start]
+        kept = np.flatnonzero(~np.isnan(chunk.estimates[0]))
+        parts.append([chunk.estimates, chunk.effect_sizes, chunk.df])
+        influences = influences + [own.T @ of_contrast for of_contrast in chunk.influences]
+        deviations = deviations + _deviations(part(values, slice(None), kept), own[kept, :n_pairs])
+    return np.concatenate(parts, axis=2), influences, deviations
 
 
 def _fit_chunk(model: Model, values: np.ndarray) -> _Chunk:
@@ -113,29 +137,23 @@ def _effect_sizes(model: Model, estimates: np.ndarray, values: np.ndarray) -> np
     return sizes
 
 
-class _SubjectMeans:
-    """Each subject's mean over each set of edges, added up a few edges at a time.
+def _deviations(values: np.ndarray, sets: sparse.csr_array) -> np.ndarray:
+    """Return sums and counts by set: of the edges' means, then of each subject's deviations."""
+    totals, counts = column_sums(values)
+    means, gaps = totals / counts, counts < len(values)
+    deviations, sizes = values - means, sets.sum(axis=0)
+    deviations[:, gaps] = np.nan_to_num(deviations[:, gaps])
+    n_known = sizes - np.isnan(values[:, gaps]) @ sets[gaps]
+    return np.array([np.vstack([means @ sets, deviations @ sets]), np.vstack([sizes, n_known])])
 
-    It is the set's grand mean plus the subject's mean deviation on the edges that they have, so
-    that lacking a strong edge does not lower it.
+
+def _subject_means(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return each set's grand mean plus each subject's mean deviation on the edges that they have.
+
+    Lacking a strong edge then does not lower a subject's mean.
     """
-
-    def __init__(self, n_subjects: int, n_sets: int) -> None:
-        self.deviations, self.n_known = np.zeros((2, n_subjects, n_sets))
-        self.totals, self.sizes = np.zeros((2, n_sets))
-
-    def add(self, values: np.ndarray, sets: sparse.csr_array) -> None:
-        sums, counts = column_sums(values)
-        means, gaps = sums / counts, counts < len(values)
-        deviations = values - means
-        deviations[:, gaps] = np.nan_to_num(deviations[:, gaps])
-        self.deviations += deviations @ sets
-        self.n_known += sets.sum(axis=0) - np.isnan(values[:, gaps]) @ sets[gaps]
-        self.totals += means @ sets
-        self.sizes += sets.sum(axis=0)
-
-    def values(self) -> np.ndarray:
-        return self.totals / _or_nan(self.sizes) + self.deviations / _or_nan(self.n_known)
+    means = sums / _or_nan(counts)
+    return means[0] + means[1:]
 
 
 def _or_nan(counts: np.ndarray) -> np.ndarray:

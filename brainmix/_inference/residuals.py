@@ -104,7 +104,7 @@ def null_residuals(
     def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
         return partial(_fit_span, project, portable, span, sets[span.start : span.stop])
 
-    fits = run_batches(task, spans, "Fitting the null model", n_jobs)
+    fits = run_batches(task, spans, "Fitting the null model", n_jobs, threads=True)
     for span, (standardised, own_variances, own_df, sums) in zip(spans, fits, strict=True):
         rows.write(span.start, standardised)
         variances[span], df[span] = own_variances, own_df

@@ -102,7 +102,7 @@ def flip_scores(
     largest, sums = [], []
     pieces = batches(len(contrasts), _FLIPS_AT_ONCE)
     for own_reached, own_total, own_largest, own_sums in run_batches(
-        task, pieces, "Flipping signs", n_jobs
+        task, pieces, "Flipping signs", n_jobs, threads=True
     ):
         n_reached += own_reached
         total += own_total
@@ -154,7 +154,7 @@ def _score_batch(
     largest = np.zeros(n_flips, dtype=np.float32)
     sums = np.zeros((variances.shape[0], n_flips))
     to_reach, ones = observed[:, None] * (1 - TIE), np.ones(n_flips, dtype=np.float32)
-    size = max(_VALUES_AT_ONCE // n_flips, 2 * variances.shape[0])
+    size = max(_VALUES_AT_ONCE // n_flips, 6 * variances.shape[0])  # each piece adds to every sum
     for piece in batches(len(rows), size):
         features = slice(piece.start, piece.stop)
         squares = squared_scores(rows.take(piece).read(), contrasts)

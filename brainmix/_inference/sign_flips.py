@@ -106,7 +106,7 @@ def sign_flip_test(
             [RegionSums(own.residuals, contrasts, own.scores.sums[:-1]) for own in of_edges]
         )
         estimates = [
-            estimate(model, own.values, pair_sets, by_region_and_cluster(labels, found))
+            estimate(model, own.values, pair_sets, by_region_and_cluster(labels, found), n_jobs)
             for own, found in zip(inputs, regions.significant, strict=True)
         ]
         for number, own in enumerate(inputs):

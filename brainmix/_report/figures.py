@@ -59,7 +59,9 @@ class Drawn(NamedTuple):
     for_print: bytes | None
 
 
-def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -> dict[Key, Drawn]:
+def draw_figures(
+    result: Clustering, *, for_page: bool, for_print: str | None, meanwhile: Callable[[], object]
+) -> dict[Key, Drawn]:
     """Draw all of the report's figures, or just the one that is saved for print, on any workers."""
     names = _names(result) if for_page else []
     names = list(dict.fromkeys([*filter(None, [for_print]), *names]))
@@ -69,7 +71,8 @@ def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -
         name, input = keys[piece.start]
         return partial(_draw, result, name, input, name == for_print, typeface())
 
-    return dict(zip(keys, run_batches(task, batches(len(keys), 1), "Drawing", None), strict=True))
+    drawn = run_batches(task, batches(len(keys), 1), "Drawing", None, meanwhile=meanwhile)
+    return dict(zip(keys, drawn, strict=True))
 
 
 def _draw(

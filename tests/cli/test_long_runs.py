@@ -9,15 +9,14 @@ import subprocess
 import sys
 import termios
 import threading
-from functools import partial
 from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
 
 import brainmix as bm
-from brainmix._compute import available_cores, batches, resources, run_batches
-from tests.helpers import assert_same_result, contents, refuses
+from brainmix._compute import available_cores, resources
+from tests.helpers import assert_same_result, contents
 
 TEST = "--group group --covariates age --no-report"
 
@@ -111,22 +110,19 @@ def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected,
     assert available_cores() == expected
 
 
-def test_a_local_worker_that_dies_gets_a_message():
-    with refuses("worker process died"):
-        list(run_batches(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
-
-
 def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
     line = (
         f"compare {files} --group group --strata site --permutations 199 --robustness --scratch ."
     )
-    brainmix(f"{line} --jobs 2 --out several")
-    brainmix(f"{line} --out one")
-    assert_same_result(bm.load_result("several"), bm.load_result("one"))
+    brainmix(f"{line} --jobs 1 --out one")
     assert len(bm.load_result("one").robustness) > 3
-    several, one = (Path(name, "report.html").read_text("utf-8") for name in ("several", "one"))
-    assert re.findall("<img.*>", several) == re.findall("<img.*>", one)
-    assert Path("several/clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
+    brainmix(f"{line} --jobs 2 --out called")
+    subprocess.run(command(f"{line} --jobs 2 --out forked"), check=True)
+    pictures = re.findall("<img.*>", Path("one/report.html").read_text("utf-8"))
+    for several in Path("called"), Path("forked"):
+        assert_same_result(bm.load_result(several), bm.load_result("one"))
+        assert re.findall("<img.*>", (several / "report.html").read_text("utf-8")) == pictures
+        assert (several / "clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
     assert not list(Path().glob("brainmix-*"))
 
 

@@ -1,0 +1,116 @@
+"""Threads, forks and joblib's workers: their order, their errors, and that none is left behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from functools import partial
+
+import psutil
+import pytest
+from joblib import parallel_config
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from brainmix._compute import batches, run_batches
+from tests.helpers import refuses
+
+FORKING = """
+import os, time
+from brainmix import BrainmixError
+from brainmix._compute import allow_forks, batches, run_batches
+
+def run(work):
+    return list(run_batches(lambda piece: lambda: work(piece.start), batches(20, 1), "", 2))
+
+def refuse(number):
+    time.sleep(600 * number)
+    raise BrainmixError("the first cannot be read")
+
+def wait(number):
+    os.write(1, b"begun\\n")
+    time.sleep(600)
+
+allow_forks()
+"""
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forks only there")
+
+
+def forking(code):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", FORKING + code], **pipes)
+
+
+def test_threads_keep_the_order_and_run_only_a_little_ahead():
+    begun = []
+
+    def work(number):
+        begun.append(number)
+        time.sleep(0.002 * (number % 3))
+        return number
+
+    results = run_batches(lambda own: partial(work, own.start), batches(40, 1), "", 2, threads=True)
+    for number, result in enumerate(results):
+        assert result == number
+        assert len(begun) <= number + 6
+
+
+def test_an_error_ends_the_threads_and_gives_blas_its_own_back():
+    def work(number):
+        time.sleep(0.1 * number)
+        return 1 / number
+
+    def blas():
+        return [pool["num_threads"] for pool in threadpool_info()]
+
+    with threadpool_limits(2):
+        before = blas(), set(threading.enumerate())
+        with pytest.raises(ZeroDivisionError):
+            list(
+                run_batches(
+                    lambda own: partial(work, own.start), batches(9, 1), "", 2, threads=True
+                )
+            )
+        assert blas() == before[0]
+        assert set(threading.enumerate()) <= before[1]
+
+
+@pytest.mark.parametrize(("backend", "is_here"), [({}, True), ({"backend": "loky"}, False)])
+def test_a_back_end_that_the_user_chose_goes_before_threads(backend, is_here):
+    def where():
+        return os.getpid(), threading.current_thread() is threading.main_thread()
+
+    with parallel_config(n_jobs=2, **backend):
+        found = list(run_batches(lambda _: where, batches(4, 1), "", None, threads=True))
+    assert {(pid == os.getpid(), is_main) for pid, is_main in found} == {(is_here, not is_here)}
+
+
+def test_a_local_worker_that_dies_gets_a_message():
+    with refuses("worker process died"):
+        list(run_batches(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("code", "last_line"),
+    [
+        # A generator cannot be pickled, so only a fork can have it.
+        ("own = (n for n in ()); print(run(lambda n: own and n) == list(range(20)))", "True"),
+        ("run(os._exit)", "A worker process died"),
+        ("run(refuse)", "the first cannot be read"),
+    ],
+)
+def test_forks_give_their_results_or_the_first_error(code, last_line):
+    assert last_line in "".join(forking(code).communicate(timeout=120)).splitlines()[-1]
+
+
+@on_linux
+@pytest.mark.parametrize("stop", [signal.SIGUSR1, signal.SIGKILL])
+def test_forks_end_with_a_parent_that_is_interrupted_or_killed(stop):
+    as_ctrl_c = "import signal; signal.signal(signal.SIGUSR1, signal.default_int_handler)"
+    parent = forking(f"{as_ctrl_c}; run(wait)")
+    assert [parent.stdout.readline() for _ in range(2)] == ["begun\n"] * 2
+    assert len(psutil.Process(parent.pid).children()) >= 2
+    parent.send_signal(stop)
+    assert parent.communicate(timeout=120)[0] == ""  # a fork that lived would keep the pipe open
