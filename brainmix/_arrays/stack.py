@@ -84,6 +84,12 @@ class Stack:
         is_most = 2 * len(self) > len(self.source)
         return self if is_most else Stack.of(self.read())
 
+    def portable_span(self, span: range) -> tuple["Stack", range]:
+        """The same for some columns, and their place in what is sent."""
+        if not isinstance(self.source, np.ndarray):
+            return self.portable(), span
+        return Stack.of(self.read(slice(span.start, span.stop))), range(len(span))
+
     def batch_size(self, most: int) -> int:
         """How many rows of this width one piece of work should hold at once."""
         return min(max(_BATCH_BYTES // self._row_bytes, 1), most)
@@ -119,14 +125,12 @@ class Stack:
         return batches(self.width, min(_BATCH_BYTES // 2 // self._column_bytes, _WIDEST_SPAN))
 
     def column_chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield all columns, or those of one span, a few at a time and each contiguous."""
+        """Yield contiguous columns a few at a time, with their place in the span, or in all."""
         for wide in self.column_batches() if span is None else [span]:
             block = self.read(slice(wide.start, wide.stop))
+            start = wide.start if span is None else 0
             for own in _slices(len(wide), _CHUNK_BYTES // 3 // self._column_bytes):
-                yield (
-                    slice(wide.start + own.start, wide.start + own.stop),
-                    _by_column(block[:, own]),
-                )
+                yield slice(start + own.start, start + own.stop), _by_column(block[:, own])
 
     def known_mean(self, scale: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
         """Return each column's mean on some `scale`, over the rows that are not NaN there."""

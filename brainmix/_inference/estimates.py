@@ -68,10 +68,11 @@ def estimate(
     of_edges = np.empty((3, n_contrasts, edges.width))
     influences = np.zeros((n_contrasts, sets.shape[1], n_subjects))
     deviations = np.zeros((2, 1 + n_subjects, n_pairs))
-    portable, spans = edges.portable(), edges.column_batches()
+    spans = edges.column_batches()
 
     def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
-        return partial(_fit_span, model, portable, span, sets[span.start : span.stop], n_pairs)
+        own = sets[span.start : span.stop]
+        return partial(_fit_span, model, *edges.portable_span(span), own, n_pairs)
 
     fits = run_batches(task, spans, "Estimating effects", n_jobs, threads=True)
     for span, (own, own_influences, own_deviations) in zip(spans, fits, strict=True):
@@ -103,7 +104,7 @@ def _fit_span(
     parts, influences, deviations = [], np.zeros(()), np.zeros(())
     for columns, values in edges.column_chunks(span):
         chunk = _fit_chunk(model, values)
-        own = sets[columns.start - span.start : columns.stop - span.start]
+        own = sets[columns]
         kept = np.flatnonzero(~np.isnan(chunk.estimates[0]))
         parts.append([chunk.estimates, chunk.effect_sizes, chunk.df])
         influences = influences + [own.T @ of_contrast for of_contrast in chunk.influences]

@@ -55,17 +55,29 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 
 def _sorted_places(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's order, and in that order 2 rank - 1, with the mean rank for ties.
-
-    `scipy.stats.rankdata` sorts stably, which is four times as slow.
-    """
-    order, ordered, width = np.argsort(rows, axis=1), np.sort(rows, axis=1), rows.shape[1]
+    """Return each row's order, and in that order 2 rank - 1, with the mean rank for ties."""
+    (order, ordered), width = _sorted(rows), rows.shape[1]
     is_first = np.ones(rows.shape, dtype=bool)
     is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     firsts = np.flatnonzero(is_first)
     counts = np.diff(firsts, append=rows.size)
     places = np.repeat(2 * firsts + counts, counts).reshape(rows.shape)
     return order, places - 2 * width * np.arange(len(rows))[:, None]
+
+
+def _sorted(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's order, and its values in that order.
+
+    Sorting is over twice as fast as `argsort`, so each value's last bits make way for its place.
+    """
+    width, bits = rows.shape[1], rows.astype(float, copy=False).view(np.int64)
+    last_bits = 2 ** width.bit_length() - 1
+    keys = bits ^ (bits >> 63 & 2**63 - 1)  # integers in the order of the floats
+    order = np.sort(keys & ~last_bits | np.arange(width)) & last_bits
+    ordered = rows.take(order + width * np.arange(len(rows))[:, None])
+    if (ordered[:, 1:] < ordered[:, :-1]).any():  # some values differ in those bits alone
+        return np.argsort(rows), np.sort(rows)
+    return order, ordered
 
 
 @dataclass(frozen=True)
@@ -96,13 +108,12 @@ def null_residuals(
     rows = new_stack(n_features, n_subjects)
     variances, df = np.empty((2, n_features))
     of_sets = np.zeros((n_sets, n_subjects))
-    portable, spans = (
-        replace(features, values=features.values.portable()),
-        features.values.column_batches(),
-    )
+    spans = features.values.column_batches()
 
     def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
-        return partial(_fit_span, project, portable, span, sets[span.start : span.stop])
+        values, place = features.values.portable_span(span)
+        own = replace(features, values=values)
+        return partial(_fit_span, project, own, place, sets[span.start : span.stop])
 
     fits = run_batches(task, spans, "Fitting the null model", n_jobs, threads=True)
     for span, (standardised, own_variances, own_df, sums) in zip(spans, fits, strict=True):
@@ -123,7 +134,7 @@ def _fit_span(
     for columns, chunk in features.chunks(span):
         residuals, variances, df = _fit_chunk(project, chunk)
         parts.append((_standardised(residuals, variances), variances, df))
-        sums += sets[columns.start - span.start : columns.stop - span.start].T @ residuals
+        sums += sets[columns].T @ residuals
     return *map(np.concatenate, zip(*parts, strict=True)), sums
 
 

@@ -154,7 +154,7 @@ def _score_batch(
     largest = np.zeros(n_flips, dtype=np.float32)
     sums = np.zeros((variances.shape[0], n_flips))
     to_reach, ones = observed[:, None] * (1 - TIE), np.ones(n_flips, dtype=np.float32)
-    size = max(_VALUES_AT_ONCE // n_flips, 6 * variances.shape[0])  # each piece adds to every sum
+    size = max(_VALUES_AT_ONCE // n_flips, 2 * variances.shape[0])
     for piece in batches(len(rows), size):
         features = slice(piece.start, piece.stop)
         squares = squared_scores(rows.take(piece).read(), contrasts)

@@ -5,6 +5,7 @@ from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
@@ -31,8 +32,16 @@ def write_contents(result: Clustering, folder: Path) -> dict[str, Any]:
 
     tables = {name: encode_table(table) for name, table in saved.tables.items()}
     (folder / TABLES).write_text(json.dumps(tables), encoding="utf-8")
-    np.savez_compressed(folder / ARRAYS, **saved.arrays)  # type: ignore[arg-type]
+    _write_arrays(saved.arrays, folder / ARRAYS)
     return jsonable(saved.summary)
+
+
+def _write_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
+    """As `numpy.savez_compressed`, whose level of compression takes thrice as long."""
+    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array)
 
 
 def load_result(folder: str | PathLike[str]) -> Any:

@@ -64,7 +64,9 @@ def solve(
         return lambda vectors: scale * (weights @ (scale * vectors))
 
     product = normalized(affinity)
-    if near is not None and (close := _from_near(product, trivial, near / scale, n_components)):
+    if near is not None and (
+        close := _from_near(normalized(affinity.approximate()), trivial, near / scale, n_components)
+    ):
         found = close
     elif solver == "iterative":
         found = _orthogonal_iteration(

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 
 import brainmix as bm
 from brainmix._arrays import n_packed, stack
@@ -28,6 +29,17 @@ def test_blocks_from_a_scratch_file_give_the_result_of_memory(tmp_path, monkeypa
     np.testing.assert_allclose(found.null, expected.null, rtol=1e-4)
     pd.testing.assert_frame_equal(found.regions, expected.regions, atol=1e-3)
     pd.testing.assert_frame_equal(found.subjects, expected.subjects)
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_spans_of_edges_on_two_jobs_give_the_result_of_one_span(on_disk, tmp_path, monkeypatch):
+    expected = compared()
+    monkeypatch.setattr(stack, "_WIDEST_SPAN", 100)
+    monkeypatch.setattr(stack, "_CHUNK_BYTES", 3 * 8 * 20 * 40)
+    with parallel_config(n_jobs=2):
+        found = compared(scratch=tmp_path if on_disk else None)
+    for name in "edges", "cluster_pairs", "region_profile":
+        pd.testing.assert_frame_equal(getattr(found, name), getattr(expected, name))
 
 
 def test_scratch_files_last_as_long_as_a_cohort_needs_them(tmp_path):

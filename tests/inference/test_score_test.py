@@ -251,6 +251,7 @@ def test_normal_scores_are_those_of_scipys_ranks():
     rng = np.random.default_rng(0)
     values = np.asfortranarray(rng.poisson(rng.uniform(0.1, 50, 3000), (30, 3000)), float)
     values[rng.random(values.shape) < 0.01], values[:, :20] = np.nan, rng.normal(size=(30, 20))
+    values[:, 20], values[:, 2000] = 1 + 3e-16 * rng.permutation(30), [0.0, -0.0, -1] * 10
     ranks = rankdata(values, axis=0, nan_policy="omit")
     expected = ndtri((ranks - 0.5) / np.isfinite(values).sum(axis=0))
     np.testing.assert_array_equal(_normal_scores(values), expected)
