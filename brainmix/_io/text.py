@@ -20,7 +20,7 @@ from brainmix._tables import is_number, is_text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
-_EXACT_CHARACTERS = 16  # pandas rounds the last digit of a longer number otherwise
+_EXACT_CHARACTERS = 16  # pandas drops the later digits of a longer number
 _FEWEST_FOR_PANDAS = 100_000  # characters
 _CHARACTERS_AT_ONCE = 2_000_000
 _BYTE_ORDER_MARKS = {
@@ -115,19 +115,30 @@ class Text:
 def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
     """Parse lines of numbers: by pandas where that is faster and loses no digit, else by numpy."""
     if delimiter and sum(map(len, lines)) >= _FEWEST_FOR_PANDAS:
-        first, content = lines[0].split(delimiter), delimiter.join(lines).encode()
-        is_even = all(line.count(delimiter) == len(first) - 1 for line in lines)
-        has_words = any(letter in content for letter in b'nNuUlL";\r')  # nan, inf, True, False
-        if is_even and not has_words and max(map(len, first)) <= _EXACT_CHARACTERS:
+        content = delimiter.join(lines).encode()
+        if _suits_pandas(lines, content, delimiter):
             # As one long column, since pandas spends as much on a column as on 300 numbers.
             layout = {"sep": ";", "lineterminator": delimiter, "skip_blank_lines": False}
             with suppress(ValueError):
                 column = pd.read_csv(
                     BytesIO(content), header=None, dtype=float, na_filter=False, **layout
                 )
-                return column.to_numpy().reshape(len(lines), len(first))
+                return column.to_numpy().reshape(len(lines), lines[0].count(delimiter) + 1)
     spelled = (line.replace("n/a", "nan") for line in lines)
     return np.loadtxt(spelled, delimiter=delimiter, comments=None, ndmin=2)
+
+
+def _suits_pandas(lines: list[str], content: bytes, delimiter: str) -> bool:
+    """Whether the joined lines have as many cells each, all short and without a word."""
+    first = lines[0].split(delimiter)
+    has_words = any(letter in content for letter in b'nNuUlL";\r')  # nan, inf, True, False
+    if has_words or max(map(len, first)) > _EXACT_CHARACTERS:
+        return False
+    starts = 1 + np.flatnonzero(np.frombuffer(content, np.uint8) == ord(delimiter))
+    bounds = np.concatenate([[0], starts, [len(content) + 1]])
+    of_lines = np.cumsum([0, *(len(line) + 1 for line in lines)])
+    is_even = np.array_equal(bounds[:: len(first)], of_lines)
+    return is_even and np.diff(bounds).max() <= _EXACT_CHARACTERS + 1
 
 
 def read_text(path: Path) -> Text:

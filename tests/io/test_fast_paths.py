@@ -57,6 +57,13 @@ def test_pandas_fills_in_nothing(content, tmp_path, monkeypatch):
     assert read_text(tmp_path / "a.csv").number_array(0) is None
 
 
+def test_long_numbers_below_a_row_of_zeros_keep_every_digit(tmp_path, monkeypatch):
+    monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
+    (tmp_path / "a.csv").write_text("0,0\n0.000000000000000000012,0.00012345678901234567\n")
+    _, values = read_text(tmp_path / "a.csv").number_array(0)
+    assert values.tolist() == [[0, 0], [1.2e-20, 0.00012345678901234567]]
+
+
 def test_both_paths_through_a_column_agree(monkeypatch):
     rng = np.random.default_rng(0)
     cells = ["1", "-2.5", "1.234", "10", ".5", "3.", None, "1-2", "1.2.3", "-"]
