@@ -49,7 +49,10 @@ def regions_with(flags: np.ndarray) -> np.ndarray:
     n_regions = _regions_of(flags)
     if np.count_nonzero(flags) > n_edges(n_regions - 1):  # too many to leave a whole row out
         return np.ones(n_regions, dtype=bool)
-    return np.any(flags.take(edge_numbers(n_regions)), axis=1)
+    flagged, has_any = np.flatnonzero(flags), np.zeros(n_regions, dtype=bool)
+    for ends in edge_ends(n_regions):
+        has_any[ends.take(flagged)] = True
+    return has_any
 
 
 def pack(matrix: np.ndarray) -> np.ndarray:

@@ -60,14 +60,15 @@ class Stack:
     def of(cls, values: np.ndarray) -> "Stack":
         return cls(values, values.shape[1], values.dtype, np.arange(len(values)))
 
-    def write(self, start: int, chunk: np.ndarray) -> None:
+    def write(self, start: int, chunk: np.ndarray | list[np.ndarray]) -> None:
         """Store the next rows. Chunks must come in order."""
         if isinstance(self.source, np.ndarray):
             self.source[start : start + len(chunk)] = chunk
             return
         try:
             with Path(self.source).open("ab") as file:
-                file.write(np.ascontiguousarray(chunk, self.dtype).data)
+                for rows in chunk if isinstance(chunk, list) else [chunk]:
+                    file.write(np.ascontiguousarray(rows, self.dtype).data)
         except OSError as error:  # a full disk does not say which one it is
             raise OSError(error.errno, error.strerror, os.fspath(self.source)) from None
 

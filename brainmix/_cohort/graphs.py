@@ -70,9 +70,9 @@ def build_graphs(
             graphs = [outcome for outcome in batch if isinstance(outcome, SubjectGraph)]
             if not graphs:
                 continue
-            operators.write(len(summaries), np.stack([graph.operator for graph in graphs]))
+            operators.write(len(summaries), [graph.operator for graph in graphs])
             for name, stack in apart.items():
-                stack.write(len(summaries), np.stack([graph.relations[name] for graph in graphs]))
+                stack.write(len(summaries), [graph.relations[name] for graph in graphs])
             summaries += [graph.summary for graph in graphs]
         if not summaries:
             causes = [f"{subject}: {why}" for subject, why in reasons(exclusions).items()]

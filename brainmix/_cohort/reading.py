@@ -63,7 +63,7 @@ def read_store(
     with discarded_on_error(stacks.values()):
         for batch in run_batches(task, pieces, "Reading subjects", n_jobs):
             for name, stack in stacks.items():
-                stack.write(len(subjects), np.stack([read.edges[name] for read in batch]))
+                stack.write(len(subjects), [read.edges[name] for read in batch])
                 evidence[name] |= {read.subject.id: read.evidence[name] for read in batch}
             subjects += [read.subject for read in batch]
             positional.update(*(read.positional for read in batch))

@@ -41,14 +41,14 @@ class Evidence:
 
     @classmethod
     def of(cls, edges: np.ndarray, diagonal: np.ndarray, stated: Unit | None) -> "Evidence":
-        sizes = np.abs(edges[~np.isnan(edges)])
+        sizes = np.abs(edges[~np.isnan(edges)] if np.isnan(edges.sum()) else edges)
         largest = sizes.max(initial=0)
         own = diagonal[np.abs(diagonal) > 0].astype(float)
         is_constant = np.allclose(own, own[:1], atol=_ROUNDING)  # a covariance's is not
         has_unit_diagonal = len(own) > 0 and is_constant and abs(own[0] - 1) < _ROUNDING
         has_z_diagonal = len(own) > 0 and is_constant and own[0] > max(largest, 1 + _ROUNDING)
-        is_dense = np.count_nonzero(sizes) > _DENSE * len(sizes) and sizes.mean() > _SMALLEST_MEAN
         present = sizes[sizes > 0]
+        is_dense = len(present) > _DENSE * len(sizes) and sizes.mean() > _SMALLEST_MEAN
         is_signed = has_unit_diagonal or (edges < 0).any()
         has_floor = not is_signed and present.min(initial=1) > _LEAST_FA
         # Correlations run down to 0, and a tract's anisotropy is either absent or well above it.

@@ -124,7 +124,7 @@ def _fit_chunk(model: Model, values: np.ndarray) -> _Chunk:
         estimates, residuals = estimator.fit(part(values, rows, columns))
         chunk.estimates[:, columns] = estimates
         chunk.effect_sizes[:, columns] = estimator.effect_sizes(estimates, residuals)
-        chunk.df[:, columns] = estimator.df()[:, None]
+        chunk.df[:, columns] = estimator.df[:, None]
         edges = columns if isinstance(rows, slice) else columns[:, None]
         chunk.influences[:, edges, rows] = estimator.corrected[:, None, :] * residuals
     return chunk

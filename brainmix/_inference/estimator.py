@@ -5,6 +5,7 @@ freedom. Unlike the plain sandwich, they keep their coverage in a small group.
 """
 
 from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Estimator:
             np.where(unexplained > NEGLIGIBLE * explained, variances, np.nan)
         )
 
+    @cached_property
     def df(self) -> np.ndarray:
         """Satterthwaite's degrees of freedom, for each contrast."""
         blocks = self.project.model.blocks
@@ -91,6 +93,16 @@ class Estimator:
 def estimable(model: Model, values: np.ndarray) -> Iterator[tuple[Estimator, Rows, np.ndarray]]:
     """Yield each set of columns that the same subjects have, if those subjects can test it."""
     for rows, columns in by_pattern(values):
-        project = Projector(model.take(rows))
-        if project.is_separable and (estimator := Estimator(project)).is_replicated:
-            yield estimator, rows, columns
+        found = _of_everyone(model) if isinstance(rows, slice) else _if_testable(model.take(rows))
+        if found is not None:
+            yield found, rows, columns
+
+
+def _if_testable(model: Model) -> Estimator | None:
+    project = Projector(model)
+    if project.is_separable and (estimator := Estimator(project)).is_replicated:
+        return estimator
+    return None
+
+
+_of_everyone = lru_cache(maxsize=1)(_if_testable)  # as nearly every chunk of edges asks for it

@@ -12,7 +12,7 @@ Rows = np.ndarray | slice
 NEGLIGIBLE = 1e-9  # as a share of a sum of squares
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """The design matrices, blocks and weights of a test. Each array has a row for each subject."""
 
@@ -58,7 +58,8 @@ class Projector:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         values = self._within(values)
-        return values - (values.T @ self.basis @ self.basis.T).T  # in the order of its columns
+        fitted = (values.T @ self.basis @ self.basis.T).T  # in the order of its columns
+        return np.subtract(values, fitted, out=fitted)
 
     @cached_property
     def contrasts(self) -> np.ndarray:
