@@ -23,7 +23,7 @@ docs: .venv/.dev
 
 # Each release's own tests of the public interface, against this code.
 replay: .venv/.dev
-	$(BIN)/python -m tests.released.replay
+	$(BIN)/python tests/released/replay.py
 
 # The demo, on the lowest version that pyproject.toml declares of each dependency.
 lowest:

@@ -1,4 +1,4 @@
-"""Run each release's own tests against today's code: python -m tests.released.replay [COMMIT...]
+"""Run each release's own tests against today's code: python tests/released/replay.py [COMMIT...]
 
 A test that uses a private name is skipped. `corrected.toml` lists the releases, and those of their
 tests that pinned a result or a message which has been corrected since.

@@ -16,14 +16,18 @@ from tests.helpers import study
 
 def surface():
     matrices, participants = study(n_regions=68, moved=[0])
-    cohort = bm.Cohort.from_arrays(
-        {"sc": matrices}, participants, atlas="desikan68", attributes="lobe"
-    )
+    regions = {"atlas": "desikan68", "attributes": "lobe"}
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, **regions)
     options = {"n_bootstraps": 2, "reference": "lobe"}
     results = {
         "cluster_regions": bm.cluster_regions(cohort, 3, **options),
         "compare_groups": bm.compare_groups(cohort, "group", n_permutations=19, **options),
     }
+    results["associate"] = bm.associate(
+        cohort, "age", n_permutations=19, robustness=True, **options
+    )
+    others = bm.Cohort.from_arrays({"sc": study(n_regions=68, seed=1)[0]}, participants, **regions)
+    results["replicate"] = bm.replicate(results["compare_groups"], others, n_permutations=19)
     graph = bm.MultiGraph(matrices[0])
     objects = {
         "cohort": cohort,
