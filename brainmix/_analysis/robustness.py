@@ -5,7 +5,6 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from brainmix._analysis.testing import run_test
 from brainmix._arrays import ari, match_labels
 from brainmix._clusters import PooledClusters, best_partition, cluster_names
 from brainmix._cohort import Sample
-from brainmix._compute import batches, run_batches
+from brainmix._compute import batches, run_batches, temporary_folder
 from brainmix._design import SITE, Design, Formula, make_design
 from brainmix._messages import ALPHA, BrainmixError, Fact, detail, doubt, loose
 from brainmix._options import ClusterOptions, TestOptions
@@ -166,13 +165,11 @@ def _try_each(
 ) -> list[_Outcome]:
     def task(piece: range) -> Callable[[], _Outcome]:
         variant = variants[piece.start]
-        portable = variant.sample.portable(Path(folder) if folder else None)
+        portable = variant.sample.portable(folder)
         return partial(attempt, replace(variant, sample=portable))
 
     # A worker that is killed cannot remove its own scratch files.
-    with (
-        TemporaryDirectory(prefix="brainmix-", dir=scratch) if scratch else nullcontext() as folder
-    ):
+    with temporary_folder(scratch, "brainmix-") if scratch else nullcontext() as folder:
         return list(run_batches(task, batches(len(variants), 1), "Trying variants", n_jobs))
 
 

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from textwrap import TextWrapper
 from typing import Any
 
@@ -20,7 +19,7 @@ from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import load_cohort
-from brainmix._compute import available_cores, require_writable, writing
+from brainmix._compute import available_cores, require_writable, temporary_folder, writing
 from brainmix._inputs import inspect_file
 from brainmix._io import is_surface_labels
 from brainmix._messages import BrainmixError, BrainmixWarning, listing
@@ -209,9 +208,9 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
         raise BrainmixError(f"{target} exists. Choose another name, or replace it with --force.")
     with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".brainmix-", dir=target.parent) as stage:
-            yield Path(stage, target.name)
-            Path(stage, target.name).replace(target)
+        with temporary_folder(target.parent) as stage:
+            yield stage / target.name
+            (stage / target.name).replace(target)
     _show(f"Saved {target}")
 
 

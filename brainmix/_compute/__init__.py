@@ -12,6 +12,7 @@ from brainmix._compute.resources import (
     require_memory,
     require_scratch,
     require_writable,
+    temporary_folder,
     writing,
 )
 from brainmix._compute.workers import allow_forks, one_thread

@@ -35,8 +35,8 @@ def run_batches(
 ) -> Iterator[T]:
     """Yield ``task(piece)()`` for each piece, in order, with a progress bar on a terminal.
 
-    `task` runs here and the callable that it returns runs on a worker, so a worker is sent only
-    what its piece needs. `threads` suit work on large arrays, which then need not be copied.
+    Only the callable that `task` returns is sent to a worker, which so gets no more than its
+    piece needs. `threads` suit work on large arrays, which then need not be copied.
     `meanwhile` runs here as the workers begin.
     """
     if n_jobs == 0:
@@ -44,7 +44,7 @@ def run_batches(
     n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
     total = sum(map(len, pieces))
     try:
-        with started(map(task, pieces), n_jobs, threads=threads) as results:
+        with started(task, pieces, n_jobs, threads=threads) as results:
             meanwhile()
             with _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar:
                 for result, piece in zip(results, pieces, strict=True):

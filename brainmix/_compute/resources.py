@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from os.path import lexists
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 
 import psutil
 from joblib import cpu_count
@@ -60,7 +60,17 @@ def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot be written, by trying: permissions do not show a quota."""
     with writing(folder):
         existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
-        TemporaryDirectory(prefix=".brainmix-", dir=existing).cleanup()
+        Path(mkdtemp(prefix=".brainmix-", dir=existing)).rmdir()
+
+
+@contextmanager
+def temporary_folder(parent: Path, prefix: str = ".brainmix-") -> Iterator[Path]:
+    """`TemporaryDirectory` can recurse without end if `parent` has become read-only."""
+    folder = Path(mkdtemp(prefix=prefix, dir=parent))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Three kinds of worker: threads, forks of the command, and those of joblib's back end.
 
-Each starts on some calls, and gives their results in order. None outlasts an error or Ctrl-C.
+Each runs a task on some pieces, and gives the results in order. None outlasts an error or Ctrl-C.
 """
 
 import gc
@@ -9,26 +9,27 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import cache, partial
-from itertools import islice
+from itertools import cycle, islice
+from multiprocessing.connection import Connection
 from threading import Thread
+from traceback import format_exc
 from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 Call = Callable[[], Any]
+Task = Callable[[range], Call]
 
-_CALLS_AHEAD = 3  # for each worker, so that results do not pile up before a slow disk
+_CALLS_AHEAD = 4  # for each worker, so that results do not pile up before a slow disk
 
 _may_fork = False
-_inherited: list[Call] = []  # in a fork
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -56,24 +57,25 @@ def allow_forks() -> None:
 
 
 def started(
-    calls: Iterable[Call], n_jobs: int | None, *, threads: bool
+    task: Task, pieces: list[range], n_jobs: int | None, *, threads: bool
 ) -> AbstractContextManager[Iterator[Any]]:
-    """Start the calls on the workers that suit them. A back end that the user chose goes first."""
-    # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
-    calls = (partial(_on_one_thread, call) for call in calls)
+    """Start the work on the workers that suit it. A back end that the user chose goes first."""
     backend, _ = get_active_backend(prefer="threads")
-    if getattr(backend, "uses_threads", False) and (n_workers := effective_n_jobs(n_jobs)) > 1:
-        if threads:
-            return _on_threads(calls, n_workers)
-        if _may_fork:
-            return _on_forks(list(calls), n_workers)
-    return _on_joblib(calls, n_jobs)
+    is_local = getattr(backend, "uses_threads", False) and (threads or _may_fork)
+    if is_local and (n_workers := min(int(effective_n_jobs(n_jobs)), len(pieces))) > 1:
+        return (_on_threads if threads else _on_forks)(task, pieces, n_workers)
+    return _on_joblib(task, pieces, n_jobs)
+
+
+def _calls(task: Task, pieces: list[range]) -> Iterator[Call]:
+    # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
+    return (partial(_on_one_thread, task(piece)) for piece in pieces)
 
 
 @contextmanager
-def _on_joblib(calls: Iterable[Call], n_jobs: int | None) -> Iterator[Iterator[Any]]:
+def _on_joblib(task: Task, pieces: list[range], n_jobs: int | None) -> Iterator[Iterator[Any]]:
     parallel = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)
-    results = parallel(delayed(call)() for call in calls)
+    results = parallel(delayed(call)() for call in _calls(task, pieces))
     try:
         yield results
     finally:
@@ -83,46 +85,68 @@ def _on_joblib(calls: Iterable[Call], n_jobs: int | None) -> Iterator[Iterator[A
 
 
 @contextmanager
-def _on_threads(calls: Iterable[Call], n_workers: int) -> Iterator[Iterator[Any]]:
-    pool = ThreadPoolExecutor(n_workers)
-    with one_thread():  # threads share that limit, and the first to end must not lift it
-        try:
-            yield _in_order(pool, iter(calls), n_workers)
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _on_forks(calls: list[Call], n_workers: int) -> Iterator[Iterator[Any]]:
-    """A fork has the calls and their data already, so it is sent only a number."""
-    forking = {"context": multiprocessing.get_context("fork"), "initializer": _settle_in}
-    pool = ProcessPoolExecutor(min(n_workers, len(calls)), initargs=[calls], **forking)
-    numbered = (partial(_call_inherited, number) for number in range(len(calls)))
-    try:
-        yield _in_order(pool, numbered, n_workers)
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
-
-
-def _in_order(pool: Executor, calls: Iterator[Call], n_workers: int) -> Iterator[Any]:
-    waiting = deque(map(pool.submit, islice(calls, _CALLS_AHEAD * n_workers)))
+def _on_threads(task: Task, pieces: list[range], n_workers: int) -> Iterator[Iterator[Any]]:
+    pool, calls = ThreadPoolExecutor(n_workers), _calls(task, pieces)
 
     def results() -> Iterator[Any]:
         while waiting:
             yield waiting.popleft().result()
             waiting.extend(map(pool.submit, islice(calls, 1)))
 
-    return results()
+    with one_thread():  # threads share that limit, and the first to end must not lift it
+        try:
+            waiting = deque(map(pool.submit, islice(calls, _CALLS_AHEAD * n_workers)))
+            yield results()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
-def _settle_in(calls: list[Call]) -> None:
-    _inherited[:] = calls
+@contextmanager
+def _on_forks(task: Task, pieces: list[range], n_workers: int) -> Iterator[Iterator[Any]]:
+    """Each fork has its own pipe. A pool's shared one hangs if a worker dies as it writes."""
+    with ExitStack() as forks:
+        with _signals_held():
+            shares = (pieces[first::n_workers] for first in range(n_workers))
+            pipes = [forks.enter_context(_fork(task, share)) for share in shares]
+        yield map(_receive, islice(cycle(pipes), len(pieces)))
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C would get lost in forking. A fork holds it for good, as the parent cleans up."""
+    before = signal.pthread_sigmask(
+        signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+    )
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _fork(task: Task, pieces: list[range]) -> Iterator[Connection]:
+    ours, theirs = multiprocessing.Pipe(duplex=False)
+    worker = multiprocessing.get_context("fork").Process(target=_serve, args=[task, pieces, theirs])
+    with ours:
+        with theirs:
+            worker.start()
+        try:
+            yield ours
+        finally:
+            worker.kill()
+            worker.join()
+
+
+def _serve(task: Task, pieces: list[range], pipe: Connection) -> None:
     gc.freeze()  # a collection would copy all of the parent's pages
-    for stop in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        signal.signal(stop, signal.SIG_IGN)  # the parent cleans up
     Thread(target=_end_with_parent, daemon=True).start()
+    with _on_threads(task, pieces, 1) as results:  # which works on while a result waits to be read
+        try:
+            for result in results:
+                pipe.send(result)
+        except Exception as error:
+            error.add_note(format_exc())
+            pipe.send(error)
 
 
 def _end_with_parent() -> None:
@@ -131,5 +155,11 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _call_inherited(number: int) -> Any:
-    return _inherited[number]()
+def _receive(pipe: Connection) -> Any:
+    try:
+        result = pipe.recv()
+    except (EOFError, OSError) as error:
+        raise BrokenExecutor from error
+    if isinstance(result, Exception):
+        raise result
+    return result

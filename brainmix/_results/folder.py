@@ -10,10 +10,9 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from os.path import lexists
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from brainmix._compute import writing
+from brainmix._compute import temporary_folder, writing
 from brainmix._messages import BrainmixError, listing
 
 SUMMARY = "summary.json"
@@ -73,8 +72,8 @@ def _staged(folder: Path) -> Iterator[Path]:
     exists = folder.is_dir()
     folder.parent.mkdir(parents=True, exist_ok=True)
     # Staging on the same file system makes each move a rename.
-    with TemporaryDirectory(prefix=".brainmix-", dir=folder if exists else folder.parent) as stage:
-        new, old = Path(stage, "new"), Path(stage, "old")
+    with temporary_folder(folder if exists else folder.parent) as stage:
+        new, old = stage / "new", stage / "old"
         new.mkdir()
         old.mkdir()
         yield new

@@ -17,21 +17,32 @@ from brainmix._compute import batches, run_batches
 from tests.helpers import refuses
 
 FORKING = """
-import os, time
+import os, resource, signal, threading, time
 from brainmix import BrainmixError
 from brainmix._compute import allow_forks, batches, run_batches
 
-def run(work):
-    return list(run_batches(lambda piece: lambda: work(piece.start), batches(20, 1), "", 2))
+def run(work, n_jobs=2):
+    return list(run_batches(lambda piece: lambda: work(piece.start), batches(20, 1), "", n_jobs))
 
 def refuse(number):
     time.sleep(600 * number)
     raise BrainmixError("the first cannot be read")
 
+def die_in_sending(number):
+    if number == 0:
+        return time.sleep(1)
+    if number == 1:
+        threading.Timer(0.3, os._exit, [1]).start()
+    return bytes(10**6)
+
 def wait(number):
     os.write(1, b"begun\\n")
     time.sleep(600)
 
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
 allow_forks()
 """
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forks only there")
@@ -50,10 +61,12 @@ def test_threads_keep_the_order_and_run_only_a_little_ahead():
         time.sleep(0.002 * (number % 3))
         return number
 
-    results = run_batches(lambda own: partial(work, own.start), batches(40, 1), "", 2, threads=True)
+    results = run_batches(
+        lambda own: partial(work, own.start), batches(40, 1), "", 2.0, threads=True
+    )
     for number, result in enumerate(results):
         assert result == number
-        assert len(begun) <= number + 6
+        assert len(begun) <= number + 8
 
 
 def test_an_error_ends_the_threads_and_gives_blas_its_own_back():
@@ -98,18 +111,22 @@ def test_a_local_worker_that_dies_gets_a_message():
         # A generator cannot be pickled, so only a fork can have it.
         ("own = (n for n in ()); print(run(lambda n: own and n) == list(range(20)))", "True"),
         ("run(os._exit)", "A worker process died"),
+        ("run(die_in_sending)", "A worker process died"),
         ("run(refuse)", "the first cannot be read"),
+        ("resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); run(str, 20)", "many open files"),
+        ("os.register_at_fork(after_in_parent=ctrl_c); run(time.sleep, 4)", "KeyboardInterrupt"),
     ],
 )
 def test_forks_give_their_results_or_the_first_error(code, last_line):
-    assert last_line in "".join(forking(code).communicate(timeout=120)).splitlines()[-1]
+    printed = "".join(forking(code).communicate(timeout=120))
+    assert last_line in printed.strip().splitlines()[-1]
+    assert "Exception i" not in printed  # "in thread", or "ignored"
 
 
 @on_linux
-@pytest.mark.parametrize("stop", [signal.SIGUSR1, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_forks_end_with_a_parent_that_is_interrupted_or_killed(stop):
-    as_ctrl_c = "import signal; signal.signal(signal.SIGUSR1, signal.default_int_handler)"
-    parent = forking(f"{as_ctrl_c}; run(wait)")
+    parent = forking("run(wait)")
     assert [parent.stdout.readline() for _ in range(2)] == ["begun\n"] * 2
     assert len(psutil.Process(parent.pid).children()) >= 2
     parent.send_signal(stop)

@@ -109,6 +109,16 @@ def test_an_interrupted_save_leaves_the_earlier_result(n_moves, tmp_path, monkey
     assert contents(tmp_path) == before
 
 
+def test_a_folder_that_turns_read_only_gets_a_plain_error(tmp_path, monkeypatch):
+    def denied(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(folders.Path, "rename", denied)
+    monkeypatch.setattr("os.rmdir", denied)
+    with refuses("Cannot write to .*Permission denied"):
+        clustered(brain()[0]).save(tmp_path, **BARE)
+
+
 def test_what_cannot_be_opened_says_why(tmp_path):
     with refuses("no such folder"):
         bm.load_result(tmp_path / "absent")
