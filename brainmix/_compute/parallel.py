@@ -37,19 +37,20 @@ def run_batches(
 
     Only the callable that `task` returns is sent to a worker, which so gets no more than its
     piece needs. `threads` suit work on large arrays, which then need not be copied.
-    `meanwhile` runs here as the workers begin.
+    `meanwhile` runs here, beside the workers where that is safe and otherwise first.
     """
     if n_jobs == 0:
         raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
     n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
     total = sum(map(len, pieces))
     try:
-        with started(task, pieces, n_jobs, threads=threads) as results:
-            meanwhile()
-            with _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar:
-                for result, piece in zip(results, pieces, strict=True):
-                    bar.update(len(piece))
-                    yield result
+        with (
+            started(task, pieces, n_jobs, threads=threads, meanwhile=meanwhile) as results,
+            _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
+        ):
+            for result, piece in zip(results, pieces, strict=True):
+                bar.update(len(piece))
+                yield result
     except BrokenExecutor as error:
         raise BrainmixError(
             "A worker process died, most often for lack of memory. Use fewer jobs."

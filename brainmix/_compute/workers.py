@@ -56,15 +56,31 @@ def allow_forks() -> None:
     _may_fork = sys.platform == "linux"
 
 
+def threads_were_chosen() -> bool:
+    """Whether the user's back end of joblib is one of threads."""
+    backend, _ = get_active_backend()
+    return getattr(backend, "uses_threads", False)
+
+
+@contextmanager
 def started(
-    task: Task, pieces: list[range], n_jobs: int | None, *, threads: bool
-) -> AbstractContextManager[Iterator[Any]]:
+    task: Task, pieces: list[range], n_jobs: int | None, *, threads: bool, meanwhile: Call
+) -> Iterator[Iterator[Any]]:
     """Start the work on the workers that suit it. A back end that the user chose goes first."""
     backend, _ = get_active_backend(prefer="threads")
     is_local = getattr(backend, "uses_threads", False) and (threads or _may_fork)
-    if is_local and (n_workers := min(int(effective_n_jobs(n_jobs)), len(pieces))) > 1:
-        return (_on_threads if threads else _on_forks)(task, pieces, n_workers)
-    return _on_joblib(task, pieces, n_jobs)
+    n_local = min(int(effective_n_jobs(n_jobs)), len(pieces)) if is_local else 1
+    if n_local > 1 and not threads:
+        with _on_forks(task, pieces, n_local) as results:
+            meanwhile()
+            yield results
+        return
+    meanwhile()  # beforehand, since only a fork has its own copy of the data from the start
+    on_workers = (
+        _on_threads(task, pieces, n_local) if n_local > 1 else _on_joblib(task, pieces, n_jobs)
+    )
+    with on_workers as results:
+        yield results
 
 
 def _calls(task: Task, pieces: list[range]) -> Iterator[Call]:

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
-from brainmix._compute import batches, run_batches
+from brainmix._compute import batches, run_batches, threads_were_chosen
 from brainmix._messages import ALPHA
 from brainmix._plotting import (
     FIGURES,
@@ -71,7 +71,8 @@ def draw_figures(
         name, input = keys[piece.start]
         return partial(_draw, result, name, input, name == for_print, typeface())
 
-    drawn = run_batches(task, batches(len(keys), 1), "Drawing", None, meanwhile=meanwhile)
+    n_jobs = 1 if threads_were_chosen() else None  # matplotlib's settings are one for all threads
+    drawn = run_batches(task, batches(len(keys), 1), "Drawing", n_jobs, meanwhile=meanwhile)
     return dict(zip(keys, drawn, strict=True))
 
 
