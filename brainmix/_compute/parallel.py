@@ -31,13 +31,11 @@ def run_batches(
     n_jobs: int | None,
     *,
     threads: bool = False,
-    meanwhile: Callable[[], object] = lambda: None,
 ) -> Iterator[T]:
     """Yield ``task(piece)()`` for each piece, in order, with a progress bar on a terminal.
 
     Only the callable that `task` returns is sent to a worker, which so gets no more than its
     piece needs. `threads` suit work on large arrays, which then need not be copied.
-    `meanwhile` runs here, beside the workers where that is safe and otherwise first.
     """
     if n_jobs == 0:
         raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
@@ -45,7 +43,7 @@ def run_batches(
     total = sum(map(len, pieces))
     try:
         with (
-            started(task, pieces, n_jobs, threads=threads, meanwhile=meanwhile) as results,
+            started(task, pieces, n_jobs, threads=threads) as results,
             _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
         ):
             for result, piece in zip(results, pieces, strict=True):

@@ -56,31 +56,21 @@ def allow_forks() -> None:
     _may_fork = sys.platform == "linux"
 
 
-def threads_were_chosen() -> bool:
-    """Whether the user's back end of joblib is one of threads."""
-    backend, _ = get_active_backend()
+def uses_threads(prefer: str | None = None) -> bool:
+    """Whether joblib's back end is one of threads: the user's, or failing that the preferred."""
+    backend, _ = get_active_backend(prefer=prefer)
     return getattr(backend, "uses_threads", False)
 
 
-@contextmanager
 def started(
-    task: Task, pieces: list[range], n_jobs: int | None, *, threads: bool, meanwhile: Call
-) -> Iterator[Iterator[Any]]:
+    task: Task, pieces: list[range], n_jobs: int | None, *, threads: bool
+) -> AbstractContextManager[Iterator[Any]]:
     """Start the work on the workers that suit it. A back end that the user chose goes first."""
-    backend, _ = get_active_backend(prefer="threads")
-    is_local = getattr(backend, "uses_threads", False) and (threads or _may_fork)
+    is_local = uses_threads(prefer="threads") and (threads or _may_fork)
     n_local = min(int(effective_n_jobs(n_jobs)), len(pieces)) if is_local else 1
-    if n_local > 1 and not threads:
-        with _on_forks(task, pieces, n_local) as results:
-            meanwhile()
-            yield results
-        return
-    meanwhile()  # beforehand, since only a fork has its own copy of the data from the start
-    on_workers = (
-        _on_threads(task, pieces, n_local) if n_local > 1 else _on_joblib(task, pieces, n_jobs)
-    )
-    with on_workers as results:
-        yield results
+    if n_local <= 1:
+        return _on_joblib(task, pieces, n_jobs)
+    return (_on_threads if threads else _on_forks)(task, pieces, n_local)
 
 
 def _calls(task: Task, pieces: list[range]) -> Iterator[Call]:
@@ -156,9 +146,10 @@ def _fork(task: Task, pieces: list[range]) -> Iterator[Connection]:
 def _serve(task: Task, pieces: list[range], pipe: Connection) -> None:
     gc.freeze()  # a collection would copy all of the parent's pages
     Thread(target=_end_with_parent, daemon=True).start()
-    with _on_threads(task, pieces, 1) as results:  # which works on while a result waits to be read
+    with ExitStack() as working:  # which waits for the piece at hand, so errors are sent inside it
         try:
-            for result in results:
+            # A thread works on while a result waits to be read.
+            for result in working.enter_context(_on_threads(task, pieces, 1)):
                 pipe.send(result)
         except Exception as error:
             error.add_note(format_exc())

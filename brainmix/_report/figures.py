@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
-from brainmix._compute import batches, run_batches, threads_were_chosen
+from brainmix._compute import batches, run_batches, uses_threads
 from brainmix._messages import ALPHA
 from brainmix._plotting import (
     FIGURES,
@@ -59,9 +59,7 @@ class Drawn(NamedTuple):
     for_print: bytes | None
 
 
-def draw_figures(
-    result: Clustering, *, for_page: bool, for_print: str | None, meanwhile: Callable[[], object]
-) -> dict[Key, Drawn]:
+def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -> dict[Key, Drawn]:
     """Draw all of the report's figures, or just the one that is saved for print, on any workers."""
     names = _names(result) if for_page else []
     names = list(dict.fromkeys([*filter(None, [for_print]), *names]))
@@ -71,8 +69,8 @@ def draw_figures(
         name, input = keys[piece.start]
         return partial(_draw, result, name, input, name == for_print, typeface())
 
-    n_jobs = 1 if threads_were_chosen() else None  # matplotlib's settings are one for all threads
-    drawn = run_batches(task, batches(len(keys), 1), "Drawing", n_jobs, meanwhile=meanwhile)
+    n_jobs = 1 if uses_threads() else None  # matplotlib's settings are one for all threads
+    drawn = run_batches(task, batches(len(keys), 1), "Drawing", n_jobs)
     return dict(zip(keys, drawn, strict=True))
 
 

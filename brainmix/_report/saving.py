@@ -3,13 +3,12 @@
 import csv
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
-from brainmix._results import Clustering, Comparison, replacing, write_contents, write_summary
+from brainmix._results import Clustering, Comparison, replacing, write_result
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -18,12 +17,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool) -> Path:
     folder = folder.expanduser()
     with replacing(folder) as stage:
-        summary: dict[str, Any] = {}
-
-        def write_numbers() -> None:
-            _write_spreadsheets(result, stage)
-            summary.update(write_contents(result, stage))
-
+        _write_spreadsheets(result, stage)
         main = "groups" if isinstance(result, Comparison) else "clusters"
         for_print = main if figures and has_coordinates(result.regions) else None
         if for_print or report:
@@ -31,16 +25,12 @@ def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool
             from brainmix._report.figures import draw_figures
             from brainmix._report.page import render_report
 
-            drawn = draw_figures(
-                result, for_page=report, for_print=for_print, meanwhile=write_numbers
-            )
+            drawn = draw_figures(result, for_page=report, for_print=for_print)
             if for_print:
                 (stage / "clusters.png").write_bytes(drawn[main, None].for_print or b"")
             if report:
                 (stage / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
-        else:
-            write_numbers()
-        write_summary(stage, summary)
+        write_result(result, stage)
     return folder
 
 

@@ -100,22 +100,11 @@ def test_a_back_end_that_the_user_chose_goes_before_threads(backend, is_here):
     assert {(pid == os.getpid(), is_main) for pid, is_main in found} == {(is_here, not is_here)}
 
 
-def test_nothing_is_sent_to_joblib_while_other_work_may_change_it():
-    steps = []
-
-    def task(_):
-        steps.append("sent")
-        return int
-
-    list(run_batches(task, batches(2, 1), "", 2, meanwhile=lambda: steps.append("other")))
-    assert steps == ["other", "sent", "sent"]
-
-
 def test_figures_are_drawn_in_turn_under_a_back_end_of_threads(monkeypatch):
     monkeypatch.setattr(figures, "_draw", lambda *_: threading.current_thread())
     result = clustered(brain()[0])
     with parallel_config("threading", n_jobs=2):
-        drawn = figures.draw_figures(result, for_page=True, for_print=None, meanwhile=int)
+        drawn = figures.draw_figures(result, for_page=True, for_print=None)
     assert set(drawn.values()) == {threading.current_thread()}
 
 
@@ -133,6 +122,7 @@ def test_a_local_worker_that_dies_gets_a_message():
         ("run(os._exit)", "A worker process died"),
         ("run(die_in_sending)", "A worker process died"),
         ("run(refuse)", "the first cannot be read"),
+        ("list(run_batches(lambda _: refuse(0), batches(4, 1), '', 2))", "cannot be read"),
         ("resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); run(str, 20)", "many open files"),
         ("os.register_at_fork(after_in_parent=ctrl_c); run(time.sleep, 4)", "KeyboardInterrupt"),
     ],
