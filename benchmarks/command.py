@@ -1,8 +1,10 @@
 """What the benchmark commands share: their arguments and their tables."""
 
+import sys
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterable
+from importlib import import_module
 from pathlib import Path
 
 from brainmix import BrainmixWarning
@@ -13,7 +15,9 @@ Part = Callable[[Path], Iterable[Row]]
 
 def main(description: str | None, parts: list[Part]) -> None:
     """Print a Markdown table for each part that is asked for."""
-    by_name = {part.__name__: part for part in parts}
+    # Imported again under its own name, since workers cannot find a cached function of __main__.
+    module = import_module(sys.modules["__main__"].__spec__.name)
+    by_name = {part.__name__: getattr(module, part.__name__) for part in parts}
     parser = ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of real data")
     parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))

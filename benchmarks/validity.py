@@ -195,7 +195,19 @@ def cohorts(data: Path) -> Iterator[Row]:
         ),
     }
     for name, result in results.items():
-        yield {"Cohort": name, "Finding": str(result).partition("\n")[0]}
+        pairs, regions, edges, switches = (
+            table.query("p_fwe <= 0.05")
+            for table in (result.cluster_pairs, result.regions, result.edges, result.switches)
+        )
+        yield {
+            "Cohort": name,
+            "Omnibus p": f"{result.p_value:.4f}",
+            "Pairs": len(pairs),
+            "Regions": len(regions),
+            "Edges": len(edges),
+            "Switches": len(switches.query("not tied")),
+            "Finding": str(result).replace("\n", " "),
+        }
 
 
 if __name__ == "__main__":
