@@ -1,5 +1,6 @@
 """False positives, intervals, power and localisation of the test, on real subjects."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -206,7 +207,7 @@ def cohorts(data: Path) -> Iterator[Row]:
             "Regions": len(regions),
             "Edges": len(edges),
             "Switches": len(switches.query("not tied")),
-            "Finding": str(result).replace("\n", " "),
+            "Finding": " ".join(re.findall("^(?:Networks|Switches): (.*)", str(result), re.M)),
         }
 
 
