@@ -67,10 +67,9 @@ def started(
 ) -> AbstractContextManager[Iterator[Any]]:
     """Start the work on the workers that suit it. A back end that the user chose goes first."""
     is_local = uses_threads(prefer="threads") and (threads or _may_fork)
-    n_local = min(int(effective_n_jobs(n_jobs)), len(pieces)) if is_local else 1
-    if n_local <= 1:
-        return _on_joblib(task, pieces, n_jobs)
-    return (_on_threads if threads else _on_forks)(task, pieces, n_local)
+    if is_local and (n_workers := min(int(effective_n_jobs(n_jobs)), len(pieces))) > 1:
+        return (_on_threads if threads else _on_forks)(task, pieces, n_workers)
+    return _on_joblib(task, pieces, n_jobs)
 
 
 def _calls(task: Task, pieces: list[range]) -> Iterator[Call]:
