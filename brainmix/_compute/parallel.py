@@ -34,8 +34,8 @@ def run_batches(
 ) -> Iterator[T]:
     """Yield ``task(piece)()`` for each piece, in order, with a progress bar on a terminal.
 
-    Only the callable that `task` returns is sent to a worker, which so gets no more than its
-    piece needs. `threads` suit work on large arrays, which then need not be copied.
+    Only the callable that `task` returns is sent to a worker, so the worker gets no more than
+    its piece needs. `threads` suit work on large arrays, which then need not be copied.
     """
     if n_jobs == 0:
         raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")

@@ -90,8 +90,7 @@ def _rendered(figure: Figure, dpi: int) -> Image.Image:
     figure.set_dpi(dpi)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-    figure.set_layout_engine("none")
-    figure.set_layout_engine(None)
+    figure.set_layout_engine(None)  # with "none", savefig would still draw twice
     box = figure.get_tightbbox().padded(_PADDING)
     _save(figure, whole := BytesIO(), format="tiff", dpi=dpi, bbox_inches=box)
     return Image.open(whole).convert("RGB")

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib import rc_context
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from brainmix._atlas import has_coordinates
@@ -77,7 +77,7 @@ def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -
 def _draw(
     result: Clustering, name: str, input: str | None, for_print: bool, fonts: dict[Any, Any]
 ) -> Drawn:
-    with rc_context(fonts):
+    with style.context(["default", fonts]):  # a user's layout engine would cut labels off
         if name == "covariates":
             figure = plot_covariates(result, numeric_columns(result))
         else:

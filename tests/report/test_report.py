@@ -3,6 +3,7 @@ import re
 import shlex
 import shutil
 
+import matplotlib as mpl
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -163,3 +164,19 @@ def test_jupyter_summaries_escape_names(result):
     for html in result._repr_html_(), cohort._repr_html_():
         assert "&lt;img" in html
         assert "<img" not in html
+
+
+def test_the_saved_figures_follow_the_users_font_and_no_other_setting(tmp_path):
+    result = bm.cluster_regions(bm.datasets.simulate_cohort(), n_bootstraps=0)
+
+    def pictures(settings):
+        with mpl.rc_context(settings):
+            result.save(tmp_path)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        shown = re.findall(r'image/png;base64,([^"]+)', page)
+        return [hash(own) for own in (*shown, (tmp_path / "clusters.png").read_bytes())]
+
+    usual = pictures({})
+    assert pictures({"figure.autolayout": True, "savefig.transparent": True}) == usual
+    assert pictures({"figure.constrained_layout.use": True, "figure.dpi": 50}) == usual
+    assert set(pictures({"font.family": "serif"})).isdisjoint(usual)
