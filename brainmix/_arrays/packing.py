@@ -46,12 +46,14 @@ def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def regions_with(flags: np.ndarray) -> np.ndarray:
     """Which regions have any of the flagged edges."""
-    n_regions = _regions_of(flags)
-    if np.count_nonzero(flags) > n_edges(n_regions - 1):  # too many to leave a whole row out
-        return np.ones(n_regions, dtype=bool)
-    flagged, has_any = np.flatnonzero(flags), np.zeros(n_regions, dtype=bool)
-    for ends in edge_ends(n_regions):
-        has_any[ends.take(flagged)] = True
+    n_regions, n_flagged = _regions_of(flags), np.count_nonzero(flags)
+    if not 0 < n_flagged <= n_edges(n_regions - 1):  # none, or too many to leave a whole row out
+        return np.full(n_regions, n_flagged > 0)
+    numbers = _edge_of_cell(n_regions)
+    # A region's edges to later ones lie side by side, and that settles most regions.
+    has_any = np.append(np.logical_or.reduceat(flags, numbers.diagonal(1)), False)
+    rest = np.flatnonzero(~has_any)
+    has_any[rest] = flags[numbers[rest]].any(axis=1, where=np.arange(n_regions) < rest[:, None])
     return has_any
 
 

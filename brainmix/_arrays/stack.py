@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from io import FileIO
 from pathlib import Path
 from tempfile import gettempdir, mkstemp
@@ -153,8 +154,7 @@ class Stack:
 
     def mean(self) -> np.ndarray:
         """Return the mean row, in double precision."""
-        totals = (chunk.sum(axis=0, dtype=float) for _, chunk in self.chunks())
-        return sum(totals, np.zeros(self.width)) / len(self)
+        return self._total / len(self)
 
     def __deepcopy__(self, memo: Any) -> "Stack":
         return self  # it never changes, and the copy keeps its file alive
@@ -166,6 +166,11 @@ class Stack:
         remedy = "Load the cohort where it is needed, or save the result."
         require_memory(2 * len(self) * self._row_bytes, "Pickling this cohort", remedy)
         return Stack.of, (self.read(),)
+
+    @cached_property
+    def _total(self) -> np.ndarray:
+        totals = (chunk.sum(axis=0, dtype=float) for _, chunk in self.chunks())
+        return sum(totals, np.zeros(self.width))
 
     @property
     def _column_bytes(self) -> int:

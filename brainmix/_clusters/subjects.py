@@ -76,7 +76,7 @@ def individual_table(labels: np.ndarray, sample: Sample) -> pd.DataFrame:
 def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
     packed = operators.read()
     members = indicators(labels).astype(np.float32)
-    links = packed.take(positions(len(members)), axis=1) @ members
+    links = np.array([own.take(positions(len(members))) @ members for own in packed])
     inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
     return {
         # A subject with no data in a whole cluster has no NCut.

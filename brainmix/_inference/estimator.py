@@ -38,7 +38,8 @@ class Estimator:
         """
         scaled = self.project.scaled(values - values[0])  # so that a constant gives exactly 0
         estimates = self.loadings @ scaled
-        return estimates, self.project(scaled).T - estimates.T @ self.project.contrasts.T
+        fitted = np.dot(estimates.T, self.project.contrasts.T)  # @ skips BLAS for one contrast
+        return estimates, np.subtract(self.project(scaled).T, fitted, out=fitted)
 
     def effect_sizes(self, estimates: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Cohen's d for a difference, and the partial r for a slope. NaN without any variance."""

@@ -45,38 +45,41 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     of_whole, scores = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects)), np.zeros(edges.shape)
     for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
         own = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
-        order, places = _sorted_places(np.where(missing[own], np.inf, edges[own]))
-        ranked = of_whole.take(places)
+        places = _places(np.fmin(edges[own], np.inf))  # NaN comes last
+        scores[own] = of_whole.take(places)
         if (gaps := n_known[own] < n_subjects).any():
-            ranked[gaps] = ndtri(places[gaps] / (2 * n_known[own][gaps, None]))
-        scores.put(order + n_subjects * own[:, None], ranked)
+            scores[own[gaps]] = ndtri(places[gaps] / (2 * n_known[own[gaps], None]))
     scores[missing] = np.nan
     return scores.T
 
 
-def _sorted_places(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's order, and in that order 2 rank - 1, with the mean rank for ties."""
-    (order, ordered), width = _sorted(rows), rows.shape[1]
+def _places(rows: np.ndarray) -> np.ndarray:
+    """Return 2 rank - 1 for each value in its row, with the mean rank for ties."""
+    row_starts = rows.shape[1] * np.arange(len(rows))[:, None]
+    order, ordered = _sorted(rows, row_starts)
     is_first = np.ones(rows.shape, dtype=bool)
     is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    firsts = np.flatnonzero(is_first)
-    counts = np.diff(firsts, append=rows.size)
-    places = np.repeat(2 * firsts + counts, counts).reshape(rows.shape)
-    return order, places - 2 * width * np.arange(len(rows))[:, None]
+    bounds = np.flatnonzero(np.append(is_first, True))  # of the runs of equal values
+    places = np.empty(rows.size, dtype=np.intp)
+    places[order.ravel()] = np.repeat(bounds[:-1] + bounds[1:], np.diff(bounds))
+    return places.reshape(rows.shape) - 2 * row_starts
 
 
-def _sorted(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's order, and its values in that order.
+def _sorted(rows: np.ndarray, row_starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's order as flat indices, and its values in that order.
 
     Sorting is over twice as fast as `argsort`, so each value's last bits make way for its place.
     """
     width, bits = rows.shape[1], rows.astype(float, copy=False).view(np.int64)
     last_bits = 2 ** width.bit_length() - 1
     keys = bits ^ (bits >> 63 & 2**63 - 1)  # integers in the order of the floats
-    order = np.sort(keys & ~last_bits | np.arange(width)) & last_bits
-    ordered = rows.take(order + width * np.arange(len(rows))[:, None])
+    keys &= ~last_bits
+    keys |= np.arange(width)
+    keys.sort()
+    order = row_starts + (keys & last_bits)
+    ordered = rows.take(order)
     if (ordered[:, 1:] < ordered[:, :-1]).any():  # some values differ in those bits alone
-        return np.argsort(rows), np.sort(rows)
+        return row_starts + np.argsort(rows), np.sort(rows)
     return order, ordered
 
 

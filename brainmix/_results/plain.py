@@ -97,7 +97,8 @@ def _significant(table: pd.DataFrame) -> pd.DataFrame:
 def _rows(table: pd.DataFrame | None) -> TableRows:
     if table is None:
         return []
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+    names, cells = list(table), table.to_numpy(dtype=object, na_value=None)
+    return [dict(zip(names, row, strict=True)) for row in cells]
 
 
 def cluster_table(plain: _words.PlainResult) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._arrays import unpack
+from brainmix._arrays import edge_matrix, n_edges, regions_with, unpack
 from brainmix._cohort.cleaning import clean_edges, mean_by_region
 from tests.helpers import (
     QUICK,
@@ -170,3 +170,11 @@ def test_the_callers_arrays_stay_as_they_were():
 def test_bad_settings_say_what_is_allowed(options, message):
     with refuses(message):
         clustered({"sc": brain()[0]}, **options)
+
+
+@pytest.mark.parametrize("n_regions", [1, 2, 3, 40])
+def test_the_regions_with_an_edge_are_those_of_the_matrix(n_regions):
+    ranks = np.random.default_rng(0).permutation(n_edges(n_regions))
+    for rank in range(len(ranks) + 1):
+        for flags in ranks == rank, ranks < rank:
+            np.testing.assert_array_equal(regions_with(flags), edge_matrix(flags).any(axis=1))
