@@ -15,4 +15,4 @@ from brainmix._compute.resources import (
     temporary_folder,
     writing,
 )
-from brainmix._compute.workers import allow_forks, one_thread, uses_threads
+from brainmix._compute.workers import allow_forks, beside, one_thread, uses_threads

@@ -1,14 +1,13 @@
 """Run batches of work on workers, with results that depend on the seed and not on the back end."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 from zlib import crc32
 
 import numpy as np
 from tqdm import tqdm
 
-from brainmix._compute.workers import started
+from brainmix._compute.workers import deaths_explained, started
 from brainmix._messages import BrainmixError, check_count
 
 T = TypeVar("T")
@@ -41,18 +40,14 @@ def run_batches(
         raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
     n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
     total = sum(map(len, pieces))
-    try:
-        with (
-            started(task, pieces, n_jobs, threads=threads) as results,
-            _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
-        ):
-            for result, piece in zip(results, pieces, strict=True):
-                bar.update(len(piece))
-                yield result
-    except BrokenExecutor as error:
-        raise BrainmixError(
-            "A worker process died, most often for lack of memory. Use fewer jobs."
-        ) from error
+    with (
+        deaths_explained(),
+        started(task, pieces, n_jobs, threads=threads) as results,
+        _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
+    ):
+        for result, piece in zip(results, pieces, strict=True):
+            bar.update(len(piece))
+            yield result
 
 
 def as_seed(random_state: object) -> int:

@@ -24,6 +24,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from brainmix._messages import BrainmixError
+
 Call = Callable[[], Any]
 Task = Callable[[range], Call]
 
@@ -70,6 +72,26 @@ def started(
     if is_local and (n_workers := min(int(effective_n_jobs(n_jobs)), len(pieces))) > 1:
         return (_on_threads if threads else _on_forks)(task, pieces, n_workers)
     return _on_joblib(task, pieces, n_jobs)
+
+
+@contextmanager
+def beside(call: Call) -> Iterator[Call]:
+    """Yield a function that returns ``call()``. With a core to spare, a fork starts on it now."""
+    if _may_fork and effective_n_jobs(None) > 1:
+        with deaths_explained(), _on_forks(lambda _: call, [range(1)], 1) as results:
+            yield partial(next, results)
+    else:
+        yield call
+
+
+@contextmanager
+def deaths_explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor as error:
+        raise BrainmixError(
+            "A worker process died, most often for lack of memory. Use fewer jobs."
+        ) from error
 
 
 def _calls(task: Task, pieces: list[range]) -> Iterator[Call]:

@@ -2,13 +2,16 @@
 
 import csv
 import re
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
-from brainmix._results import Clustering, Comparison, replacing, write_result
+from brainmix._compute import beside
+from brainmix._results import Clustering, Comparison, replacing, write_contents, write_summary
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -16,22 +19,32 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool) -> Path:
     folder = folder.expanduser()
-    with replacing(folder) as stage:
-        _write_spreadsheets(result, stage)
-        main = "groups" if isinstance(result, Comparison) else "clusters"
-        for_print = main if figures and has_coordinates(result.regions) else None
-        if for_print or report:
-            # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
-            from brainmix._report.figures import draw_figures
-            from brainmix._report.page import render_report
-
-            drawn = draw_figures(result, for_page=report, for_print=for_print)
-            if for_print:
-                (stage / "clusters.png").write_bytes(drawn[main, None].for_print or b"")
-            if report:
-                (stage / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
-        write_result(result, stage)
+    with replacing(folder) as stage, beside(partial(_write_data, result, stage)) as summary:
+        _write_figures(result, stage, figures=figures, report=report)
+        write_summary(stage, summary())
     return folder
+
+
+def _write_figures(result: Clustering, folder: Path, *, figures: bool, report: bool) -> None:
+    main = "groups" if isinstance(result, Comparison) else "clusters"
+    for_print = main if figures and has_coordinates(result.regions) else None
+    if not (for_print or report):
+        return
+    # Imported on demand: matplotlib and nilearn take longer to load than most analyses run.
+    from brainmix._report.figures import draw_figures
+    from brainmix._report.page import render_report
+
+    drawn = draw_figures(result, for_page=report, for_print=for_print)
+    if for_print:
+        (folder / "clusters.png").write_bytes(drawn[main, None].for_print or b"")
+    if report:
+        (folder / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
+
+
+def _write_data(result: Clustering, folder: Path) -> dict[str, Any]:
+    """Write all tables and arrays, and return the summary."""
+    _write_spreadsheets(result, folder)
+    return write_contents(result, folder)
 
 
 def _write_spreadsheets(result: Clustering, folder: Path) -> None:

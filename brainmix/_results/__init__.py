@@ -15,7 +15,7 @@ from brainmix._results.classes import (
 )
 from brainmix._results.codecs import jsonable
 from brainmix._results.colors import network_colors
-from brainmix._results.folder import SUMMARY, check_destination, replacing
+from brainmix._results.folder import SUMMARY, check_destination, replacing, write_summary
 from brainmix._results.naming import colors_of, names_of
 from brainmix._results.parts import (
     ClusterFields,
@@ -29,7 +29,7 @@ from brainmix._results.parts import (
     TestFields,
 )
 from brainmix._results.plain import as_plain, cluster_table
-from brainmix._results.storage import as_result, load_result, write_result
+from brainmix._results.storage import as_result, load_result, write_contents
 from brainmix._results.views import (
     LeadingPair,
     check_same_regions,

@@ -13,15 +13,15 @@ from brainmix import _words
 from brainmix._messages import BrainmixError
 from brainmix._results.classes import RESULT_CLASSES, Clustering
 from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
-from brainmix._results.folder import SUMMARY, digest, read_summary, write_summary
+from brainmix._results.folder import SUMMARY, digest, read_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 from brainmix._results.plain import as_plain
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
 
 
-def write_result(result: Clustering, folder: Path) -> None:
-    """Write what `load_result` needs, into a folder that has the result's other files."""
+def write_contents(result: Clustering, folder: Path) -> dict[str, Any]:
+    """Write the tables and arrays that `load_result` needs, and return the summary."""
     finding = str(_words.finding(as_plain(result)))
     saved = SavedContents(
         {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": finding}
@@ -33,7 +33,7 @@ def write_result(result: Clustering, folder: Path) -> None:
     tables = {name: encode_table(table) for name, table in saved.tables.items()}
     (folder / TABLES).write_text(json.dumps(tables), encoding="utf-8")
     _write_arrays(saved.arrays, folder / ARRAYS)
-    write_summary(folder, jsonable(saved.summary))
+    return jsonable(saved.summary)
 
 
 def _write_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:

@@ -20,10 +20,16 @@ from tests.helpers import brain, clustered, refuses
 FORKING = """
 import os, resource, signal, threading, time
 from brainmix import BrainmixError
-from brainmix._compute import allow_forks, batches, run_batches
+from brainmix._compute import allow_forks, batches, beside, run_batches
+from joblib import parallel_config
 
 def run(work, n_jobs=2):
     return list(run_batches(lambda piece: lambda: work(piece.start), batches(20, 1), "", n_jobs))
+
+def run_beside(work, meanwhile=int, n_jobs=2):
+    with parallel_config(n_jobs=n_jobs), beside(work) as result:
+        meanwhile()
+        return result()
 
 def refuse(number):
     time.sleep(600 * number)
@@ -125,6 +131,10 @@ def test_a_local_worker_that_dies_gets_a_message():
         ("list(run_batches(lambda _: refuse(0), batches(4, 1), '', 2))", "cannot be read"),
         ("resource.setrlimit(resource.RLIMIT_NOFILE, (20, 20)); run(str, 20)", "many open files"),
         ("os.register_at_fork(after_in_parent=ctrl_c); run(time.sleep, 4)", "KeyboardInterrupt"),
+        ("print(run_beside(os.getpid, n_jobs=1) == os.getpid() != run_beside(os.getpid))", "True"),
+        ("run_beside(lambda: os._exit(1), lambda: run(str))", "A worker process died"),
+        ("run_beside(lambda: refuse(0))", "the first cannot be read"),
+        ("run_beside(lambda: refuse(1), ctrl_c)", "KeyboardInterrupt"),
     ],
 )
 def test_forks_give_their_results_or_the_first_error(code, last_line):
