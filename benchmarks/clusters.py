@@ -24,6 +24,7 @@ from benchmarks.brains import (
 )
 from benchmarks.command import Row, main
 from benchmarks.paper import SEEDS, peer
+from brainmix._clusters.partitions import QuickPartitions
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 THRESHOLDS = "global", "regional"
@@ -137,6 +138,21 @@ def shortcuts(data: Path) -> Iterator[Row]:
         yield {"Largest change": name} | {key: f"{own:.3f}" for key, own in changes.items()}
 
 
+def other_starts(data: Path) -> Iterator[Row]:
+    """How far mean stability moves without any shortcut, when only the starts of k-means differ."""
+
+    def stability(cohort: bm.Cohort, k: int | str, seed: int) -> np.ndarray:
+        def reseeded(packed, known, _, *others) -> QuickPartitions:
+            return QuickPartitions(packed, known, seed, *others)
+
+        with _each_alone(), patch("brainmix._clusters.partitions.QuickPartitions", reseeded):
+            return bm.cluster_regions(cohort, k, subject_clusters=False).scales["stability"]
+
+    for name, (cohort, _, k) in _studies(data).items():
+        ranges = np.ptp([stability(cohort, k, seed) for seed in range(4)], axis=0)
+        yield {"Largest range over four seeds": name, "Mean stability, any k": f"{max(ranges):.3f}"}
+
+
 def starts(data: Path) -> Iterator[Row]:
     """How far few starts of k-means overstate mean stability, against 300 for each resample."""
     for name, (cohort, _, k) in _studies(data).items():
@@ -156,4 +172,4 @@ def starts(data: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    main(__doc__, [seeds, yeo, split_half, shortcuts, starts])
+    main(__doc__, [seeds, yeo, split_half, shortcuts, other_starts, starts])
