@@ -119,7 +119,7 @@ def _comparable(edges: np.ndarray, mean: np.ndarray, unit: Unit) -> np.ndarray:
     """Give weights the cohort's total, and fill each missing edge with the cohort's mean."""
     missing = np.isnan(edges)
     if unit is Unit.WEIGHTS:
-        known = ~missing if missing.any() else slice(None)
+        known = ~missing if missing.any() else slice(None)  # a slice spares two copies
         edges *= np.abs(mean[known]).sum() / np.abs(edges[known]).sum()
     edges[missing] = mean[missing]
     return edges

@@ -76,6 +76,7 @@ def individual_table(labels: np.ndarray, sample: Sample) -> pd.DataFrame:
 def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
     packed = operators.read()
     members = indicators(labels).astype(np.float32)
+    # One subject at a time, so that only one square matrix is in memory.
     links = np.array([own.take(positions(len(members))) @ members for own in packed])
     inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
     return {
