@@ -11,10 +11,10 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from brainmix import _words
 from brainmix._inputs import plan_inputs
 from brainmix._inputs.participants import read_participants
-from brainmix._results import as_plain
+from brainmix._results import text_of
+from brainmix._words.methods import Methods
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 AWKWARD = "</script><img src=x onerror=alert('\\')> $^ & $"
@@ -141,9 +141,10 @@ def assert_same_result(first, second):
         pd.testing.assert_series_equal(first, second, check_exact=True)
     elif isinstance(first, dict):
         assert first.keys() == second.keys()
-        for key in first.keys() - {"_call"}:  # how it was asked for
+        for key in first.keys() - {"_call", "_text"}:  # how it was asked for, and if it was saved
             assert_same_result(first[key], second[key])
     elif is_dataclass(first):
+        assert not isinstance(first, bm.Clustering) or str(first) == str(second)
         assert_same_result(vars(first), vars(second))
     elif hasattr(first, "affine"):
         np.testing.assert_equal(
@@ -164,4 +165,4 @@ def awkward_comparison(**options):
 
 
 def methods(result):
-    return _words.methods(as_plain(result))
+    return Methods(text_of(result).methods, text_of(result).references)

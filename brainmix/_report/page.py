@@ -9,7 +9,7 @@ from brainmix._options import VERBS
 from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Drawn, Gallery, Key
 from brainmix._report.tables import tables
-from brainmix._results import Clustering, Tested, as_plain
+from brainmix._results import Clustering, Tested, as_plain, text_of
 
 
 def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:
@@ -25,20 +25,13 @@ def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:
     return environment.get_template("report.html.jinja").render(
         result=result,
         title=VERBS[plain.kind].title,
-        finding=_words.finding(plain),
+        text=text_of(result),
         is_tested=isinstance(result, Tested),
         is_replication=plain.replication is not None,
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         selected=_words.SELECTED,
-        cautions=_words.ranked_cautions(plain),
         gallery=Gallery(result, drawn),
         tables=tables(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
-        choice=None if plain.networks else _words.why_k(plain),
-        sensitivity=_words.sensitivity(plain, plain.test) if plain.test else "",
-        stability=_words.stability(plain),
-        motion=_words.motion_summary(plain),
-        details=_words.details(plain),
-        methods=_words.methods(plain),
         call=_words.repeating_call(plain),
     )

@@ -28,7 +28,7 @@ from brainmix._results.parts import (
     SharedFields,
     TestFields,
 )
-from brainmix._results.plain import as_plain, cluster_table
+from brainmix._results.plain import as_plain, cluster_table, text_of
 from brainmix._results.storage import as_result, load_result, write_contents
 from brainmix._results.views import (
     LeadingPair,

@@ -26,7 +26,7 @@ from brainmix._messages import BrainmixError, Fact, warn
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.colors import network_colors
 from brainmix._results.naming import recolored_regions, renamed_tables
-from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html
+from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html, text_of
 
 _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
 
@@ -119,6 +119,7 @@ class Clustering:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _facts: tuple[Fact, ...] = ()
+    _text: _words.ResultText | None = None  # the sentences that it was saved with
     _call: dict[str, Any] | None = None  # the command, or how the cohort was read and selected
     _means: np.ndarray | None = None  # inputs x edges, in their own units
     _qc_fc: np.ndarray | None = None  # inputs x edges: correlations with head motion
@@ -138,7 +139,10 @@ class Clustering:
         Its tables, sentences, figures and report then use them.
         """
         facts = tuple(fact for fact in self._facts if fact.kind != "default_names")
-        return replace(self, **renamed_tables(self, names), _facts=facts)
+        renamed = replace(self, **renamed_tables(self, names), _facts=facts)
+        if self._text is None:
+            return renamed
+        return replace(renamed, _text=self._text.renamed(as_plain(self), as_plain(renamed)))
 
     def recolor_clusters(self, colors: Mapping[int, str] | str) -> Self:
         """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``.
@@ -197,7 +201,7 @@ class Clustering:
         return save_result(self, Path(folder), figures=figures, report=report)
 
     def __str__(self) -> str:
-        return _words.summary(as_plain(self))
+        return text_of(self).summary(as_plain(self))
 
     def __repr__(self) -> str:
         return (
@@ -206,7 +210,7 @@ class Clustering:
         )
 
     def _repr_html_(self) -> str:
-        return summary_html(as_plain(self))
+        return summary_html(self)
 
     def _plain_test(self) -> _words.PlainTest | None:
         return None

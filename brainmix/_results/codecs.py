@@ -1,7 +1,7 @@
 """Lay out each field of a result in its three files, exactly and without pickle."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from brainmix._messages import Fact, restore_fact
 from brainmix._results.agreement import Agreement
 from brainmix._tables import text
+from brainmix._words import ResultText
 
 
 @dataclass
@@ -110,6 +111,14 @@ def _get_facts(saved: SavedContents, _: str) -> tuple[Fact, ...]:
     return tuple(restore_fact(**record) for record in saved.summary["records"])
 
 
+def _put_text(saved: SavedContents, _: str, sentences: ResultText) -> None:
+    saved.summary["text"] = asdict(sentences)
+
+
+def _get_text(saved: SavedContents, _: str) -> ResultText | None:
+    return saved.summary["text"] and ResultText(**saved.summary["text"])
+
+
 _SPECIAL = {
     "ncut_curve": Codec(_put_curve, _get_curve),
     "reference": Codec(_put_agreement, _get_agreement),
@@ -117,6 +126,7 @@ _SPECIAL = {
     "group_connectivity": Codec(_put_by_group, _get_by_group),
     "group_coassignment": Codec(_put_by_group, _get_by_group),
     "_facts": Codec(_put_facts, _get_facts),
+    "_text": Codec(_put_text, _get_text),
 }
 
 

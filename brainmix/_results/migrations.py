@@ -1,6 +1,5 @@
 """Bring what an earlier release saved up to today's format, one version at a time."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +12,8 @@ def _from_version_1(saved: SavedContents) -> None:
     summary = saved.summary
     if summary["kind"] == "comparison":
         summary["test"] = "embedding"
-    # It kept only the sentences, so the methods text quotes them and their words rank them.
-    texts = [(text, "note") for text in summary["notes"]]
-    texts += [(text, _severity(text)) for text in summary["warnings"]]
-    summary["records"] = [_record("as_written", rank, text=text) for text, rank in texts]
+    # It kept only the sentences, so the methods text quotes them.
+    summary["records"] = [_record("as_written", "note", text=text) for text in summary["notes"]]
 
 
 def _from_version_2(saved: SavedContents) -> None:
@@ -28,10 +25,10 @@ def _from_version_2(saved: SavedContents) -> None:
     if saved.summary["kind"] == "comparison":
         parameters["test"] = saved.summary["test"]
     _mark_absorbed_covariates(saved)
-    # It may have been quoted, and today's words differ.
-    saved.summary["records"].append(
-        _record("saved_finding", "detail", text=saved.summary["finding"])
-    )
+
+
+def _from_version_3(saved: SavedContents) -> None:
+    saved.summary["text"] = None  # it is put together from the saved finding, notes and warnings
 
 
 def _mark_absorbed_covariates(saved: SavedContents) -> None:
@@ -51,13 +48,9 @@ def _record(kind: str, severity: str, **values: str) -> dict[str, Any]:
     return {"kind": kind, "severity": severity, "values": values, "about": "", "subjects": []}
 
 
-def _severity(warning: str) -> str:
-    if re.search(r"no data for|NaN or Inf|no value for|No subject has data|more warnings", warning):
-        return "gap"
-    return (
-        "threat" if re.search(r"The groups differ in|region order|as lengths", warning) else "doubt"
-    )
-
-
-MIGRATIONS: dict[int, Callable[[SavedContents], None]] = {1: _from_version_1, 2: _from_version_2}
+MIGRATIONS: dict[int, Callable[[SavedContents], None]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}
 FORMAT_VERSION = max(MIGRATIONS) + 1

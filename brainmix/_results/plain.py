@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from brainmix._results.classes import Clustering, Replication, Tested
 
 
+def text_of(result: Clustering) -> _words.ResultText:
+    """Return the sentences that a result was saved with, or word one that has just been made."""
+    return result._text or _words.ResultText.of(as_plain(result))
+
+
 def as_plain(result: Clustering) -> PlainResult:
     score = result.reference
     return PlainResult(
@@ -107,16 +112,15 @@ def cluster_table(plain: _words.PlainResult) -> pd.DataFrame:
     return clusters.assign(make_up=list(map(_words.make_up, plain.clusters)))
 
 
-def summary_html(plain: _words.PlainResult) -> str:
-    clusters = cluster_table(plain).dropna(axis=1, how="all")
-    cautions = _words.ranked_cautions(plain)
-    lines = [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])]
-    items = _words.details(plain) + cautions.others + cautions.gaps
-    headline, answers = _words.finding(plain)
+def summary_html(result: Clustering) -> str:
+    text, clusters = text_of(result), cluster_table(as_plain(result)).dropna(axis=1, how="all")
+    items = text.details + text.other_warnings + text.gaps
     return (
-        f"<p><b>{escape(headline)}</b></p>"
-        + "".join(f"<p><i>{label}:</i> {escape(text)}</p>" for label, text in answers.items())
-        + "".join(f"<p>{escape(line)}</p>" for line in lines)
+        f"<p><b>{escape(text.headline)}</b></p>"
+        + "".join(
+            f"<p><i>{escape(key)}:</i> {escape(line)}</p>" for key, line in text.lines.items()
+        )
+        + "".join(f"<p>{escape(line)}</p>" for line in text.leading_warnings)
         + clusters.to_html(index=False, float_format="{:.2f}".format)
         + "<details><summary>What was done</summary>"
         + f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul></details>"

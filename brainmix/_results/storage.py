@@ -1,7 +1,7 @@
 """Save a result to a folder and load it again. ``docs/results.md`` has the format."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,22 +9,23 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
-from brainmix import _words
 from brainmix._messages import BrainmixError
 from brainmix._results.classes import RESULT_CLASSES, Clustering
 from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
 from brainmix._results.folder import SUMMARY, digest, read_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
-from brainmix._results.plain import as_plain
+from brainmix._results.plain import as_plain, text_of
+from brainmix._words import ResultText
 
 TABLES, ARRAYS = "tables.json", "arrays.npz"
 
 
 def write_contents(result: Clustering, folder: Path) -> dict[str, Any]:
     """Write the tables and arrays that `load_result` needs, and return the summary."""
-    finding = str(_words.finding(as_plain(result)))
+    text = text_of(result)
+    result = replace(result, _text=text)
     saved = SavedContents(
-        {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": finding}
+        {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": text.finding}
     )
     for field in fields(RESULT_CLASSES[result._kind]):
         if (value := getattr(result, field.name)) is not None:
@@ -91,7 +92,7 @@ def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
         MIGRATIONS[version](saved)
     kind = RESULT_CLASSES[summary["kind"]]
     result = kind(**{f.name: codec_for(f.name).get(saved, f.name) for f in fields(kind)})
-    # Wording it needs all of the summary, so damage shows now and not in a later figure.
-    _words.summary(as_plain(result))
-    _words.methods(as_plain(result))
-    return result
+    plain = as_plain(result)  # which needs most of the summary, so damage shows now
+    if not plain.parameters:
+        raise ValueError("it has no parameters")
+    return replace(result, _text=result._text or ResultText.of_earlier(plain, summary["finding"]))

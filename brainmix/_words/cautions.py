@@ -254,9 +254,6 @@ OF_TESTS: dict[str, Wording] = {
     "uneven_gaps": _imbalance("their number of regions with no data", _COVERAGE),
     "uneven_coverage": "The groups differ in how often an input or attribute lacks "
     "{regions:list}. " + _COVERAGE + " Repeat the test without those regions or those subjects.",
-    # Results of format version 2
-    "maybe_paired": "{ids:list} were taken for different people, as their endings follow {name}. "
-    "If they are one person, add --blocks participant_id.",
 }
 
 CAUTIONS = SUSPICIONS | OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS

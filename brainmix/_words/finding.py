@@ -27,9 +27,6 @@ class Finding(NamedTuple):
     headline: str
     lines: dict[str, str]  # by their labels
 
-    def __str__(self) -> str:
-        return "\n".join([self.headline, *map(": ".join, self.lines.items())])
-
 
 def finding(result: PlainResult) -> Finding:
     if own := result.replication:

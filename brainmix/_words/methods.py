@@ -28,6 +28,7 @@ _BALANCE = {
     "Sign-flip": "a sign-flip score test over the blocks",
 }
 _FEWEST_FOR_OUTLIERS = 8
+DESCRIPTIVE_NAMES = "The clusters' names are descriptive, and played no part in the analysis."
 
 
 class Methods(NamedTuple):
@@ -191,7 +192,7 @@ def _naming(result: PlainResult, works: Bibliography) -> str:
         if own["are_yeo"]:
             systems = f"the canonical networks {works.cite('Yeo et al., 2011')} or structures"
         return f"Clusters were named after {systems} that hold 70% of their regions."
-    return "The clusters' names are descriptive, and played no part in the analysis."
+    return DESCRIPTIVE_NAMES
 
 
 def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:

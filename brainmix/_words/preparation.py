@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from brainmix._messages import Fact, Severity, joined
+from brainmix._messages import Fact, joined
 from brainmix._words.plain import PlainResult
 from brainmix._words.sentences import fill, phrase
 
@@ -55,7 +55,7 @@ def graph_steps(result: PlainResult) -> list[str]:
     for fact in result.facts:
         if fact.kind in _CLUSTERING:
             done[fact.about].append(fill(_CLUSTERING[fact.kind], **fact.values) + _whose(fact))
-        elif fact.kind == "as_written" and fact.severity == Severity.NOTE:
+        elif fact.kind == "as_written":
             recorded.append(phrase(fact))
     names = defaultdict(list)  # of the inputs that were treated alike
     for name, steps in done.items():

@@ -1,4 +1,4 @@
-"""Summarise a result for the terminal and Jupyter, with its warnings ranked."""
+"""Rank a result's warnings, and describe its clusters and what was done."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ from brainmix._messages import Fact, Severity, count, joined, listing
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.choice import candidates_text, doubt_about_k
 from brainmix._words.contrasts import group_title
-from brainmix._words.finding import finding
 from brainmix._words.plain import PlainResult, PlainTest
 from brainmix._words.sentences import warnings
 
@@ -31,9 +30,9 @@ def ranked_cautions(result: PlainResult) -> Cautions:
 
     doubts = sorted((fact for fact in result.facts if fact.severity >= Severity.DOUBT), key=rank)
     gaps = [fact for fact in result.facts if Severity.NOTE < fact.severity < Severity.DOUBT]
-    leaders: dict[object, Fact] = {}
+    leaders: dict[str, Fact] = {}
     for fact in doubts:  # one of each kind, so that a repeated one does not crowd out the rest
-        leaders.setdefault(fact if fact.kind == "as_written" else fact.kind, fact)
+        leaders.setdefault(fact.kind, fact)
     first = list(leaders.values())[:_MOST]
     others = [fact for fact in doubts if fact not in first]
     return Cautions(warnings(first), warnings(others), _missing(result, gaps), warnings(gaps))
@@ -53,19 +52,6 @@ def _missing(result: PlainResult, facts: Iterable[Fact]) -> str:
     return f"Missing data: {joined(parts)}." if parts else ""
 
 
-def summary(result: PlainResult) -> str:
-    cautions = ranked_cautions(result)
-    paragraphs = [
-        [str(finding(result))],
-        [*(f"Warning: {text}" for text in cautions.first), *filter(None, [cautions.missing])],
-        list(map(_cluster_line, result.clusters)),
-        details(result),
-    ]
-    if rest := cautions.others + cautions.gaps:
-        paragraphs.append(["Data quality:", *(f"  {text}" for text in rest)])
-    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
-
-
 def details(result: PlainResult) -> list[str]:
     lines = [_what_was_read(result), *(f"  {note}" for note in result.notes)]
     if not result.networks:
@@ -74,10 +60,7 @@ def details(result: PlainResult) -> list[str]:
         lines.append(f"Against {score['name']}: NMI {score['nmi']:.2f}, ARI {score['ari']:.2f}.")
     if result.test and result.is_comparison:
         lines += _group_lines(result.parameters["group"], result.test)
-    saved = [
-        f"The finding as it was saved: {own['text']}" for own in result.values_of("saved_finding")
-    ]
-    return lines + motion_summary(result) + saved
+    return lines + motion_summary(result)
 
 
 def motion_summary(result: PlainResult) -> list[str]:
@@ -106,7 +89,7 @@ def make_up(cluster: dict[str, Any]) -> str:
     return ", ".join(shown)
 
 
-def _cluster_line(cluster: dict[str, Any]) -> str:
+def cluster_line(cluster: dict[str, Any]) -> str:
     number = f"Cluster {cluster['cluster']}"
     title = number if cluster["name"] == number else f"{number}, {cluster['name']}"
     line = f"{title}: {cluster['regions']} regions"

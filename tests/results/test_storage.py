@@ -9,7 +9,8 @@ import pytest
 
 import brainmix as bm
 from brainmix._results import folder as folders
-from tests.helpers import assert_same_result, brain, clustered, contents, refuses, study
+from brainmix._words.finding import Finding
+from tests.helpers import assert_same_result, brain, clustered, contents, methods, refuses, study
 
 SAVED = Path(__file__).parent / "saved"
 BARE = {"figures": False, "report": False}
@@ -44,7 +45,7 @@ def test_the_files_have_the_documented_columns_and_keys(tmp_path):
     assert list(regions["cluster_a"]) == [*map(str, result.clusters("a")[:11]), "n/a"]
     assert {"name", "cluster_b", "effect", "p_fwe", "p_fdr", "stability"} <= set(regions)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["format_version"], summary["p_value"]) == (3, result.p_value)
+    assert (summary["format_version"], summary["p_value"]) == (4, result.p_value)
     assert {"n_clusters", "parameters", "inputs", "versions", "warnings"} <= set(summary)
 
 
@@ -54,7 +55,9 @@ def test_results_of_every_format_version_open(folder, tmp_path):
     result = bm.load_result(folder)
     written = pd.read_csv(folder / "regions.tsv", sep="\t")
     pd.testing.assert_frame_equal(result.regions.astype(written.dtypes), written)
-    assert json.loads((folder / "summary.json").read_text())["finding"] in str(result)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert str(result).startswith(summary["finding"] + "\n\n")
+    assert all(sentence in str(result) for sentence in summary["notes"] + summary["warnings"])
     assert_same_result(bm.load_result(result.save(tmp_path)), result)
 
 
@@ -157,5 +160,29 @@ def test_version_2_is_not_said_to_be_adjusted_for_what_its_blocks_absorbed(tmp_p
     summary["parameters"] |= {"blocks": "group", "within_blocks": True}
     (folder / "summary.json").write_text(json.dumps(summary))
     result = bm.load_result(folder)
-    assert "adjusted for age)" in str(result)
+    assert "adjusted for age. " in methods(result).text
     assert result.omnibus is None
+
+
+def test_a_saved_result_keeps_its_sentences_when_the_wording_changes(tmp_path, monkeypatch):
+    result = compared()
+    shown = str(result), result._repr_html_(), methods(result)
+    result.save(tmp_path / "first", **BARE)
+    monkeypatch.setattr("brainmix._words.text.finding", lambda _: Finding("Other words.", {}))
+    monkeypatch.setattr("brainmix._words.text.methods", lambda _: ("Other words.", []))
+    assert "Other words" in str(result)
+    loaded = bm.load_result(tmp_path / "first")
+    assert (str(loaded), loaded._repr_html_(), methods(loaded)) == shown
+    assert "Other words" not in (loaded.save(tmp_path / "again") / "report.html").read_text()
+
+
+@pytest.mark.parametrize("networks", [None, ["Control", "Visual", "Limbic"] * 4])
+def test_new_names_reach_the_saved_sentences_and_spare_a_group_of_that_name(networks, tmp_path):
+    matrices, participants = study(n_regions=12, moved=[0], noise=0.05)
+    participants["group"] = np.repeat(["Control", "Patient"], 10)
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
+    result = bm.compare_groups(cohort, "group", networks=networks, n_permutations=99)
+    names = {1: "One", 2: "Visual and more", 3: "Three"}
+    renamed = bm.load_result(result.save(tmp_path, **BARE)).rename_clusters(names)
+    assert "One" in str(renamed).partition("\n\n")[0]
+    assert str(renamed) == str(result.rename_clusters(names))

@@ -1,0 +1,110 @@
+"""`ResultText`: all sentences of a result. They are saved with it, and never worded again."""
+
+import re
+from dataclasses import dataclass, replace
+
+from brainmix._words.choice import sensitivity, stability
+from brainmix._words.finding import Finding, finding
+from brainmix._words.methods import DESCRIPTIVE_NAMES, methods
+from brainmix._words.plain import PlainResult
+from brainmix._words.summary import (
+    Cautions,
+    cluster_line,
+    details,
+    motion_summary,
+    ranked_cautions,
+    why_k,
+)
+
+_ABOUT_GAPS = re.compile(r"no data for|NaN or Inf|no value for|No subject has data|more warnings")
+_DEFAULT_NAMES = re.compile(r"Clusters were named after .*? of their regions\.")
+
+
+@dataclass(frozen=True)
+class ResultText:
+    """The finding, the warnings and the methods, in the parts that the report lays out."""
+
+    headline: str
+    lines: dict[str, str]  # of the finding, by their labels
+    first_warnings: list[str]
+    other_warnings: list[str]
+    missing: str  # one sentence on missing data, or empty
+    gaps: list[str]  # its detail
+    details: list[str]
+    choice: str  # of k; empty if the networks were given
+    sensitivity: str
+    stability: str
+    motion: list[str]
+    methods: str
+    references: list[str]
+
+    @classmethod
+    def of(cls, result: PlainResult) -> "ResultText":
+        """Word a result that this release has made."""
+        return cls._with(result, finding(result), ranked_cautions(result))
+
+    @classmethod
+    def of_earlier(cls, result: PlainResult, saved_finding: str) -> "ResultText":
+        """Return the text of format versions 1 to 3, which saved no methods but in their report."""
+        headline, *lines = saved_finding.split("\n")
+        labelled = dict(line.split(": ", 1) for line in lines)
+        about_gaps = [text for text in result.warnings if _ABOUT_GAPS.search(text)]
+        first = [text for text in result.warnings if text not in about_gaps]
+        return cls._with(result, Finding(headline, labelled), Cautions(first, about_gaps, "", []))
+
+    @classmethod
+    def _with(cls, result: PlainResult, found: Finding, cautions: Cautions) -> "ResultText":
+        return cls(
+            found.headline,
+            found.lines,
+            cautions.first,
+            cautions.others,
+            cautions.missing,
+            cautions.gaps,
+            details(result),
+            "" if result.networks else why_k(result),
+            sensitivity(result, result.test) if result.test else "",
+            stability(result),
+            motion_summary(result),
+            *methods(result),
+        )
+
+    @property
+    def finding(self) -> str:
+        return "\n".join([self.headline, *map(": ".join, self.lines.items())])
+
+    @property
+    def leading_warnings(self) -> list[str]:
+        """The lines that follow the finding."""
+        lines = [f"Warning: {text}" for text in self.first_warnings]
+        return [*lines, self.missing] if self.missing else lines
+
+    def summary(self, result: PlainResult) -> str:
+        """Return what printing the result shows."""
+        paragraphs = [
+            [self.finding],
+            self.leading_warnings,
+            list(map(cluster_line, result.clusters)),
+            self.details,
+        ]
+        if rest := self.other_warnings + self.gaps:
+            paragraphs.append(["Data quality:", *(f"  {text}" for text in rest)])
+        return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+    def renamed(self, before: PlainResult, after: PlainResult) -> "ResultText":
+        """Return the same sentences with the clusters' new names."""
+        numbers = [cluster["cluster"] for cluster in before.clusters]
+        phrases = {before.cluster_phrase(n): after.cluster_phrase(n) for n in numbers}
+        any_phrase = "|".join(map(re.escape, sorted(phrases, key=len, reverse=True)))
+        # A group may be called Control as a network is, so the words around a name count too.
+        mention = re.compile(rf"\b(Within|Between|and|with) ({any_phrase})(?=,| and | in | at )")
+
+        def rename(text: str) -> str:
+            return mention.sub(lambda found: f"{found[1]} {phrases[found[2]]}", text)
+
+        return replace(
+            self,
+            headline=rename(self.headline),
+            lines={label: rename(text) for label, text in self.lines.items()},
+            methods=_DEFAULT_NAMES.sub(DESCRIPTIVE_NAMES, self.methods),
+        )
