@@ -68,10 +68,6 @@ def measures_reject(data: Path, design: str, seed: int) -> list[bool]:
     return [p_value <= 0.05 for p_value in p_values]
 
 
-def embedding_rejects(data: Path, design: str, seed: int) -> list[bool]:
-    return [draw(data, design, seed).run(seed, test="embedding").p_value <= 0.05]
-
-
 def interval_hits(data: Path, design: str, seed: int) -> list[bool]:
     """Lower the occipital edges, and ask of the pair of clusters with most of them whether its
     interval holds the truth, and whether its sign is right."""
@@ -143,12 +139,6 @@ def bias(data: Path) -> Iterator[Row]:
         yield {"Design": design} | _percentages(LEVELS, rates)
 
 
-def embedding(data: Path) -> Iterator[Row]:
-    for design in list(DESIGNS)[:4]:
-        rate = mean_of(partial(embedding_rejects, data, design), 200)
-        yield {"Design": design} | _percentages(["Overall"], rate)
-
-
 def measures(data: Path) -> Iterator[Row]:
     for design in list(DESIGNS)[1:3]:
         rates = mean_of(partial(measures_reject, data, design), 500)
@@ -212,5 +202,5 @@ def cohorts(data: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    of_errors = [calibration, bias, measures, embedding, intervals]
+    of_errors = [calibration, bias, measures, intervals]
     main(__doc__, [*of_errors, power, one_edge, localisation, cohorts])

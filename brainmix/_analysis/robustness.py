@@ -85,7 +85,7 @@ def robustness_of_test(
     n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
     quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None, networks=None)
     fields = tested.fields.copy()
-    pairs = fields.get("cluster_pairs")
+    pairs = fields["cluster_pairs"]
     retest = _Retest(
         design,
         pooled.labels,
@@ -95,9 +95,8 @@ def robustness_of_test(
         quick,
     )
     outcomes = _try_each(variants, retest, sample.store.scratch, options.n_jobs)
-    if pairs is not None:
-        shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
-        fields["cluster_pairs"] = pairs.assign(robustness=shares)
+    shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
+    fields["cluster_pairs"] = pairs.assign(robustness=shares)
     shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
     sites = [own.change.values["name"] for own in variants if own.change.kind == "without_site"]
     return replace(tested, fields=fields), ResultPart(
@@ -189,7 +188,7 @@ class _Retest:
     design: Design
     labels: np.ndarray
     k: int | None  # None if the networks were given
-    pairs: pd.DataFrame | None
+    pairs: pd.DataFrame
     regions: dict[str, Any]
     options: TestOptions
 
@@ -207,7 +206,7 @@ class _Retest:
             return _Outcome(agreement, problem=str(error))
         inputs = list(sample.store.edges)
         # The sign-flip test sees a threshold only through the clusters, which regions do not use.
-        retests_regions = variant.kind != "graph" or not self.options.flips_signs
+        retests_regions = variant.kind != "graph"
         return _Outcome(
             agreement,
             found.fields["p_value"],
@@ -218,15 +217,14 @@ class _Retest:
     def _design_of(self, variant: _Variant) -> Design:
         formula = variant.formula or self.design.formula
         participants = variant.sample.participants
-        design = make_design(participants, formula, for_flips=self.options.flips_signs)
+        design = make_design(participants, formula)
         if design.levels != self.design.levels:
             raise BrainmixError("A whole group is gone.")
         return design
 
-    def _pairs_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray | None:
+    def _pairs_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray:
         """A pair holds if it is significant again, in the same direction."""
-        if (pairs := self.pairs) is None:
-            return None
+        pairs = self.pairs
         again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
         holds = again["p_fwe"] <= ALPHA
         is_same_contrast = again["contrast"] == pairs["contrast"]
@@ -235,8 +233,7 @@ class _Retest:
 
     def _regions_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray:
         holds = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
-        if "input" in self.regions:
-            holds[~np.isin(self.regions["input"], inputs)] = np.nan
+        holds[~np.isin(self.regions["input"], inputs)] = np.nan
         return holds
 
 

@@ -1,11 +1,10 @@
-"""Design the test of a group or a predictor, and run the test that the options choose."""
+"""Design the test of a group or a predictor, and run it."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from brainmix._analysis.connectivity import test_connectivity
-from brainmix._analysis.embedding import test_embeddings
 from brainmix._cohort import Sample
 from brainmix._design import Design, Formula, confound_warnings, make_design, paired_by_strata
 from brainmix._messages import threat
@@ -29,9 +28,9 @@ def design_test(
         blocks=options.blocks,
         levels=options.levels,
     )
-    formula = paired_by_strata(sample.participants, formula, for_flips=options.flips_signs)
+    formula = paired_by_strata(sample.participants, formula)
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
-    design = make_design(complete.participants, formula, for_flips=options.flips_signs)
+    design = make_design(complete.participants, formula)
     confounds = confound_warnings(complete.participants, design)
     return complete, replace(design, facts=confounds + design.facts)
 
@@ -40,10 +39,7 @@ def run_test(
     sample: Sample, design: Design, labels: np.ndarray, names: dict[int, str], options: TestOptions
 ) -> ResultPart[TestFields]:
     """Test the design. `labels` has each region's cluster from 0, or -1; `names` count from 1."""
-    if options.flips_signs:
-        tested = test_connectivity(sample, design, labels, names, options)
-    else:
-        tested = test_embeddings(sample, design, options)
+    tested = test_connectivity(sample, design, labels, names, options)
     facts = design.facts + tested.facts
     if options.n_permutations < _FEWEST_PERMUTATIONS:
         facts.append(threat("few_permutations", n=options.n_permutations))

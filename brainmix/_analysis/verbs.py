@@ -100,7 +100,6 @@ def compare_groups(
     strata: str | None = None,
     blocks: str | None = None,
     levels: Iterable[Any] | None = None,
-    test: str = "connectivity",
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
     networks: Any = None,
@@ -131,11 +130,8 @@ def compare_groups(
     levels : list, optional
         The groups in order. Estimates are each later group minus the first. By default numbers
         rise, an ordered categorical keeps its order, and text is sorted.
-    test : {"connectivity", "embedding"}, default="connectivity"
-        The sign-flip score test of the unthresholded data, or the permutation test of brainmix
-        0.1. That one takes unequal variances for a difference, and gives no direction.
     n_permutations : int, default=9999
-        The number of sign flips, or permutations. With few blocks, every flip is made once.
+        The number of sign flips. With few blocks, every flip is made once.
     n_clusters : int, "auto" or range, default="auto"
         Chosen once, on all groups pooled. The tests of pairs of clusters and of network measures
         depend on it, and through them the omnibus test.

@@ -84,7 +84,7 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
     return pd.factorize(people(participants[ID]))[0]
 
 
-def paired_by_strata(participants: pd.DataFrame, formula: Formula, *, for_flips: bool) -> Formula:
+def paired_by_strata(participants: pd.DataFrame, formula: Formula) -> Formula:
     """Turn strata that name the people into a paired test, which release 0.1 took them for."""
     if formula.strata is None or formula.blocks is not None:
         return formula
@@ -92,9 +92,7 @@ def paired_by_strata(participants: pd.DataFrame, formula: Formula, *, for_flips:
     same_as_ids = pd.factorize(strata)[0] == pd.factorize(likely_people(participants[ID]))[0]
     if strata.is_unique or not (same_as_ids.all() or loose(strata.name) in _PERSON_COLUMNS):
         return formula
-    if for_flips:
-        return replace(formula, blocks=formula.strata, strata=None)
-    return replace(formula, trusted=formula.trusted | {loose(ID), *_PERSON_COLUMNS})
+    return replace(formula, blocks=formula.strata, strata=None)
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:

@@ -96,7 +96,7 @@ class Design:
         }
 
 
-def make_design(participants: pd.DataFrame, formula: Formula, *, for_flips: bool = True) -> Design:
+def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     facts = heed(values.suspect_codes(participants, formula), formula.trusted)
     factors, of_factors = _factors(participants, formula)
     asked, steps = requested(participants, formula)
@@ -114,7 +114,7 @@ def make_design(participants: pd.DataFrame, formula: Formula, *, for_flips: bool
     terms = {own.label: own.columns for own in parts + asked}
     if model.is_within:
         terms[f"blocks {formula.blocks!r}"] = np.empty((len(model), 0))
-    _check_feasible(design, terms, for_flips)
+    _check_feasible(design, terms)
 
     products, of_products = crossed(model, factors, asked)
     model = adjusted(model, products)
@@ -139,7 +139,7 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
     )
 
 
-def _check_feasible(design: Design, terms: dict[str, np.ndarray], for_flips: bool) -> None:
+def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
     formula, model, group = design.formula, design.model, design.factors[0]
     varies = rows_in_varying_blocks(design.factors, model.blocks)
     are_whole_blocks = formula.are_groups and not varies.any()
@@ -150,8 +150,7 @@ def _check_feasible(design: Design, terms: dict[str, np.ndarray], for_flips: boo
     feasibility.check_separable(model, terms, formula.label)
     if are_whole_blocks:
         feasibility.check_group_sizes(group, design.grouping, formula.strata)
-    if for_flips:
-        feasibility.check_flips(model, terms, formula.label)
+    feasibility.check_flips(model, terms, formula.label)
 
 
 def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:

@@ -8,7 +8,6 @@ from brainmix._inference.edge_sets import (
     by_region_and_cluster,
     weighted_sums,
 )
-from brainmix._inference.embedding import embedding_test
 from brainmix._inference.estimates import MeanEstimates, estimate
 from brainmix._inference.estimator import Estimator
 from brainmix._inference.grouping import Grouping, smallest_p

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from brainmix._messages import BrainmixError, check_amount, check_choice, check_count
+from brainmix._messages import BrainmixError, check_amount, check_count
 from brainmix._options.description import Options, option
 from brainmix._options.parsing import (
     parse_cluster_count,
@@ -13,8 +13,6 @@ from brainmix._options.parsing import (
 )
 
 ClusterCount = int | str | Iterable[int]
-
-_TESTS = "connectivity", "embedding"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,25 +94,11 @@ class TestOptions(ClusterOptions):
     blocks: str | None = option(
         "--blocks", None, "the person or family, if rows are not independent", metavar="COLUMN"
     )
-    n_permutations: int = option(
-        "--permutations", 9999, "sign flips or permutations", type=int, metavar="N"
-    )
-    test: str = "connectivity"  # only a comparison has a choice
+    n_permutations: int = option("--permutations", 9999, "sign flips", type=int, metavar="N")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("test", self.test, _TESTS)
         check_count("n_permutations (--permutations)", self.n_permutations, 1)
-        if not self.flips_signs and self.blocks is not None:
-            raise BrainmixError(
-                "The embedding test takes no blocks. For before and after, give the person as "
-                "strata; for other blocks, use the default test."
-            )
-
-    @property
-    def flips_signs(self) -> bool:
-        """Whether the test is the sign-flip test, and not the permutation test of embeddings."""
-        return self.test == "connectivity"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +108,6 @@ class CompareOptions(TestOptions):
     group: str = option(
         "--group", None, "the column that holds the groups", required=True, metavar="COLUMN"
     )
-    test: str = option("--test", "connectivity", "embedding is the test of 0.1", choices=_TESTS)
 
 
 @dataclass(frozen=True, kw_only=True)

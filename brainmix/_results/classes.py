@@ -264,7 +264,8 @@ class Association(Tested):
     null : ndarray of shape (n_permutations,)
         The largest such statistic under each sign flip. It is shorter if there are fewer flips.
     test : str
-        "connectivity".
+        "connectivity". A saved result of the embedding test, which earlier releases had, has
+        "embedding", and None for the tables below.
     tests : DataFrame
         A row an input, attribute or network measure: ``name``, ``kind``, ``statistic``,
         ``effect_size``, ``p_uncorrected`` and ``p_fwe``. Inputs and attributes make up the overall
@@ -306,9 +307,6 @@ class Comparison(Tested):
 
     Attributes
     ----------
-    test : {"connectivity", "embedding"}
-        Under "embedding" there are no estimates, the tables of an `Association` are None, and
-        ``statistic`` and ``effect_size`` measure the distance between the embeddings.
     groups : DataFrame
         A row a group: ``group``, ``n_subjects``, ``spread`` and ``mean_<input>``.
     group_agreement : DataFrame

@@ -4,7 +4,7 @@ A verb unpacks these into the result's class, whose docstring describes each fie
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Generic, NotRequired, TypedDict, TypeVar
+from typing import Any, Generic, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -65,21 +65,19 @@ class ClusterFields(ExplanationFields):
 
 
 class TestFields(TypedDict):
-    """The embedding test fills only those that are required."""
-
     test: str
     p_value: float
     effect_size: float
     statistic: float
     null: np.ndarray
-    omnibus: NotRequired[pd.DataFrame]
-    tests: NotRequired[pd.DataFrame]
-    cluster_pairs: NotRequired[pd.DataFrame]
-    region_profile: NotRequired[pd.DataFrame]
-    edges: NotRequired[pd.DataFrame]
-    switches: NotRequired[pd.DataFrame]
-    _pair_means: NotRequired[np.ndarray]
-    _compared: NotRequired[np.ndarray | None]
+    omnibus: pd.DataFrame
+    tests: pd.DataFrame
+    cluster_pairs: pd.DataFrame
+    region_profile: pd.DataFrame
+    edges: pd.DataFrame
+    switches: pd.DataFrame
+    _pair_means: np.ndarray
+    _compared: np.ndarray | None
 
 
 class GroupFields(TypedDict):

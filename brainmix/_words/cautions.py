@@ -1,9 +1,8 @@
 """The wording of each warning, by the kind of its fact."""
 
-from brainmix._messages import listing, number_text, p_text
+from brainmix._messages import listing
 from brainmix._words.steps import Wording
 
-_COVERAGE = "Coverage can confound a difference in connectivity."
 _NO_NETWORK = (
     "Cluster {cluster} is no network: {share:.0%} of its total edge weight is within the cluster. "
 )
@@ -23,15 +22,6 @@ def unmatched_names(pairs: tuple[tuple[str, str | None], ...], most: int = 8) ->
 
 def _misspelled(atlas: str, names: tuple[tuple[str, str | None], ...]) -> str:
     return f"not in {atlas}, so left out: {unmatched_names(names)}"
-
-
-def _imbalance(what: str, risk: str) -> Wording:
-    def words(means: tuple[tuple[str, float], ...], p: float, input: str = "") -> str:
-        by_group = ", ".join(f"{number_text(mean)} in {group}" for group, mean in means)
-        subject = what.format(input=input)
-        return f"The groups differ in {subject} ({by_group}; Kruskal-Wallis {p_text(p)}). {risk}"
-
-    return words
 
 
 def _missing_code(name: str, code: str, is_usual: bool, otherwise: str = "") -> str:
@@ -245,15 +235,7 @@ OF_TESTS: dict[str, Wording] = {
     "have another unit or coding here. The model or the estimates may then not be comparable.",
     "nothing_to_replicate": "The first study's test was not significant ({p:p}), so there "
     "is no established effect to replicate.",
-    "untested_regions": "Left out of the test, as a whole group has no data there: {regions:list}.",
     "few_permutations": "With {n} permutations, p cannot reach 0.05.",
-    "uneven_strength": _imbalance(
-        "mean connectivity of {input}", "Thresholds of equal density can then create a difference."
-    ),
-    "uneven_spread": _imbalance("spread", "A group that is merely noisier can trigger the test."),
-    "uneven_gaps": _imbalance("their number of regions with no data", _COVERAGE),
-    "uneven_coverage": "The groups differ in how often an input or attribute lacks "
-    "{regions:list}. " + _COVERAGE + " Repeat the test without those regions or those subjects.",
 }
 
 CAUTIONS = SUSPICIONS | OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS

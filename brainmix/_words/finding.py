@@ -55,9 +55,7 @@ def _clusters(result: PlainResult) -> str:
 
 
 def _headline(result: PlainResult, test: PlainTest) -> str:
-    evidence = ", ".join(
-        ["omnibus " * bool(test.levels) + p_text(test.p_value), *model_terms(result)]
-    )
+    evidence = ", ".join([f"omnibus {p_text(test.p_value)}", *model_terms(result)])
     if result.is_comparison:
         column, sizes = result.parameters["group"], result.group_sizes()
         groups = joined(f"{group_title(column, name)} ({size})" for name, size in sizes.items())
@@ -76,19 +74,16 @@ def _headline(result: PlainResult, test: PlainTest) -> str:
 def _is_of_edges(test: PlainTest) -> bool:
     """Whether connectivity carries the effect: with attributes, they alone may."""
     has_attributes = any(row["kind"] == "attribute" for row in test.tests)
-    return test.name != "embedding" and (not has_attributes or bool(_found(test, "input")))
+    return not has_attributes or bool(_found(test, "input"))
 
 
 def _of_test(result: PlainResult, test: PlainTest) -> dict[str, list[str]]:
-    if test.name == "embedding":
-        lines = {"Effect": [_embedding_distance(test)], "Regions": [_regions(result, test)]}
-    else:
-        lines = {
-            "Effect": _effect(result, test),
-            "Networks": _networks(result, test),
-            "Regions": [_regions(result, test), _edges(result, test)],
-            "Switches": _switches(result, test),
-        }
+    lines = {
+        "Effect": _effect(result, test),
+        "Networks": _networks(result, test),
+        "Regions": [_regions(result, test), _edges(result, test)],
+        "Switches": _switches(result, test),
+    }
     return lines | {"Robustness": [sensitivity(result, test), *_caveats(result, test)]}
 
 
@@ -109,13 +104,6 @@ def _caveats(result: PlainResult, test: PlainTest) -> Iterator[str]:
                 "head motion cannot be ruled out."
             )
             return
-
-
-def _embedding_distance(test: PlainTest) -> str:
-    return (
-        f"The bias-corrected relative distance between the groups' embeddings is "
-        f"{test.effect_size:.2f} ({count(test.n_permutations, 'permutation')})."
-    )
 
 
 def _found(test: PlainTest, *kinds: str) -> list[str]:
@@ -172,7 +160,7 @@ def _networks(result: PlainResult, test: PlainTest) -> list[str]:
     if pairs:  # which imply any significant measure
         return leading_pairs(result, test)
     sentences = ["No pair of clusters is significant after correction.", bounds(result, test)]
-    if measures and test.levels:
+    if measures:
         sentences.append(f"Significant network measures: {joined(measures)}.")
     return sentences
 

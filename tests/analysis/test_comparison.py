@@ -72,28 +72,19 @@ def test_subjects_without_a_group_or_covariate_are_counted_and_named():
     np.testing.assert_array_equal(result.null, expected.null)
 
 
-@pytest.mark.parametrize("test", ["connectivity", "embedding"])
-def test_a_region_that_a_whole_group_lacks_is_not_tested(test):
+def test_a_region_that_a_whole_group_lacks_is_not_tested():
     matrices, participants = study()
     matrices[10:, 3] = matrices[10:, :, 3] = np.nan
     with pytest.warns(bm.BrainmixWarning, match="Left out of the test.*region_4"):
-        regions = compared(matrices, participants, test=test).regions
+        regions = compared(matrices, participants).regions
     assert regions.loc[3, ["effect", "p_fwe", "cluster_b"]].isna().all()
     assert regions["effect"].count() == 29
 
 
-def test_groups_that_differ_in_mean_connectivity_get_a_warning():
-    matrices, participants = study()
-    matrices[10:] *= 1.5
-    with pytest.warns(bm.BrainmixWarning, match="differ in mean connectivity of sc"):
-        compared(matrices, participants, test="embedding")
-
-
-def test_a_noisier_group_has_the_larger_spread_and_gets_a_warning():
+def test_a_noisier_group_has_the_larger_spread():
     matrices, participants = study(noise=0.1)
     matrices[10:] = study(noise=0.6, seed=1)[0][10:]
-    with pytest.warns(bm.BrainmixWarning, match="differ in spread"):
-        first, second = compared(matrices, participants, test="embedding").groups["spread"]
+    first, second = compared(matrices, participants).groups["spread"]
     assert second > 1.3 * first
 
 
@@ -113,10 +104,8 @@ def test_a_noisier_group_has_the_larger_spread_and_gets_a_warning():
         ((9, 9, 9), {"levels": ["b", "a"]}, "must name each value of 'group' once"),
         ((9, 9), {"blocks": "ward"}, r"too small to test: a \(1\), b \(1\), in blocks"),
         ((5, 5), {"blocks": "person"}, "Too few blocks: with 5 blocks.*cannot reach 0.05"),
-        ((9, 9), {"blocks": "person", "test": "embedding"}, "takes no blocks"),
         ((4, 4), {"covariates": ["age", "sex", "site"]}, "8 subjects are too few.*fewer cov"),
         ((9, 9), {"group": "age"}, "looks like a score.*associate"),
-        ((9, 9), {"test": "anova"}, "test must be one of"),
         ((9, 9), {"n_permutations": 0}, "at least 1"),
     ],
 )
@@ -128,20 +117,6 @@ def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
         table["person"] = table.index % sizes[0]
     with refuses(message):
         compared(matrices, table, **options)
-
-
-@pytest.mark.parametrize("of_attribute", [False, True])
-def test_groups_that_lack_different_regions_get_a_warning(of_attribute):
-    matrices, participants = study((20, 20))
-    sizes = np.random.default_rng(0).random((40, 30))
-    for subjects, region in (slice(0, 8), 0), (slice(20, 28), 15):
-        if of_attribute:
-            sizes[subjects, region] = np.nan
-        else:
-            matrices[subjects, region] = matrices[subjects, :, region] = np.nan
-    cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, attributes={"size": sizes})
-    with pytest.warns(bm.BrainmixWarning, match="attribute lacks region_1, region_16\\."):
-        bm.compare_groups(cohort, "group", test="embedding", n_permutations=19, **QUICK)
 
 
 def test_covariates_that_look_like_codes_get_a_warning():
@@ -255,16 +230,6 @@ def test_identical_subjects_cannot_be_tested():
     matrices, participants = study()
     with refuses("no edge varies"):
         compared(np.broadcast_to(matrices[0], matrices.shape), participants)
-
-
-def test_the_embedding_test_gives_the_numbers_of_the_first_release():
-    matrices, participants = study((9, 14), moved=[0], noise=0.5)
-    design = {"covariates": ["age"], "strata": "site", "test": "embedding"}
-    result = compared(matrices, participants, **design)
-    assert [result.p_value, result.statistic, result.effect_size] == pytest.approx(
-        [0.005, 0.0109621, 0.454705], 1e-4
-    )
-    assert (result.test, result.tests, result.edges) == ("embedding", None, None)
 
 
 @pytest.mark.parametrize("n_scrambled", [0, 3])

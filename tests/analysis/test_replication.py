@@ -223,7 +223,7 @@ def test_a_predictor_in_another_unit_gets_a_warning():
 
 def test_bad_input_gets_its_cause(first):
     new, (matrices, table) = cohort_of(seed=1), study(seed=1)
-    embedding = bm.compare_groups(cohort_of(), "group", test="embedding", **FIRST)
+    embedding = SAVED / "v1-comparison"
     no_group = replace(new, participants=new.participants.drop(columns="group"))
     for message, arguments, options in [
         ("embedding test", (embedding, new), {}),

@@ -52,12 +52,12 @@ def test_an_effect_that_one_site_carries_shows_up():
     assert result.regions["robustness"].max() == 0.5
 
 
-def test_an_effect_that_two_outliers_carry_shows_up():
-    matrices, table = study((6, 30), noise=0.05)
+def test_an_effect_that_outliers_carry_shows_up():
+    matrices, table = study((20, 30), noise=0.05)
     order = np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)
-    matrices[:2] = [matrix[order] for matrix in matrices[:2]]
-    result = compared(matrices, table.drop(columns="site"), test="embedding")
-    assert result.p_value <= 0.05 < p_values(result)["without 2 unusual subjects"]
+    matrices[:8] = [matrix[order] for matrix in matrices[:8]]
+    result = compared(matrices, table.drop(columns="site"))
+    assert result.p_value <= 0.05 < p_values(result)["without 8 unusual subjects"]
 
 
 def test_a_null_result_is_not_rescued_by_its_best_variant():

@@ -40,10 +40,6 @@ def test_motion_is_pointed_out_in_abide_until_it_is_adjusted_for(data):
         assert sum("Add --" in warning for warning in result.warnings) == n_warnings
 
 
-def test_half_length_scans_do_fool_the_embedding_test(data):
-    assert mean_of(validity.embedding_rejects, 10, data, list(DESIGNS)[2])[0] >= 0.5
-
-
 @pytest.mark.parametrize(
     ("design", "without"),
     [

@@ -363,12 +363,11 @@ def test_strong_evidence_stops_and_the_message_says_how_to_go_on(columns, name):
     assert f"{name} taken as it is, on trust" in result.notes
 
 
-@pytest.mark.parametrize("test", ["connectivity", "embedding"])
 @pytest.mark.parametrize("column", ["person", "pair"])
-def test_the_person_as_strata_is_a_paired_test(column, test):
+def test_the_person_as_strata_is_a_paired_test(column):
     ids = [f"s{n % 12}_{'pre' if n < 12 else 'post'}" for n in range(24)]
-    result = compared(test=test, strata=column, participant_id=ids, **{column: np.arange(24) % 12})
-    assert result.parameters["blocks" if test == "connectivity" else "strata"] == column
+    result = compared(strata=column, participant_id=ids, **{column: np.arange(24) % 12})
+    assert result.parameters["blocks"] == column
 
 
 def test_an_endless_range_of_clusters_is_refused_without_being_listed():
