@@ -6,8 +6,9 @@ still has that digest, so a table that a user has edited is theirs.
 
 import hashlib
 import json
+import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os.path import lexists
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from brainmix._compute import temporary_folder, writing
 from brainmix._messages import BrainmixError, listing
 
 SUMMARY = "summary.json"
+_STAGE = ".brainmix-saving-"
 
 
 def digest(path: Path) -> str:
@@ -46,11 +48,7 @@ def check_destination(folder: Path, names: Collection[str]) -> list[str]:
     existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
     if not existing.is_dir():
         raise BrainmixError(f"Cannot write a result to {folder}: {existing} is not a folder.")
-    ours = []
-    if summary := read_summary(folder):
-        # Going by the listing means that no name in a summary can lead out of the folder.
-        listed = (p for p in folder.iterdir() if p.name in summary["files"] and p.is_file())
-        ours = [SUMMARY, *(p.name for p in listed if digest(p) == summary["files"][p.name])]
+    ours = _our_files(folder) if folder.is_dir() else []
     if theirs := [name for name in names if lexists(folder / name) and name not in ours]:
         raise BrainmixError(
             f"{folder} holds {listing(theirs)}, which brainmix did not write or which changed "
@@ -59,27 +57,43 @@ def check_destination(folder: Path, names: Collection[str]) -> list[str]:
     return ours
 
 
+def _our_files(folder: Path) -> list[str]:
+    """Return the files that a summary vouches for: the folder's, or one of a killed save."""
+    places = [folder, *folder.glob(f"{_STAGE}*/*")]
+    listings = [summary["files"] for summary in map(read_summary, places) if summary]
+    ours = [SUMMARY] if read_summary(folder) else []
+    # Going by the folder's contents means that no name in a summary can lead out of it.
+    for path in folder.iterdir():
+        digests = [files[path.name] for files in listings if path.name in files]
+        if digests and path.is_file() and digest(path) in digests:
+            ours.append(path.name)
+    return ours
+
+
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
     """Yield an empty folder, whose files replace the result in `folder` if all goes well."""
     check_destination(folder, [SUMMARY])
-    with writing(folder), _staged(folder) as stage:
-        yield stage
+    is_new = not folder.is_dir()
+    try:
+        with writing(folder), _staged(folder) as stage:
+            yield stage
+    except BaseException:
+        with suppress(OSError):
+            if is_new:
+                folder.rmdir()
+        raise
 
 
 @contextmanager
 def _staged(folder: Path) -> Iterator[Path]:
-    exists = folder.is_dir()
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    # Staging on the same file system makes each move a rename.
-    with temporary_folder(folder if exists else folder.parent) as stage:
+    folder.mkdir(parents=True, exist_ok=True)
+    # Inside the folder, each move is a rename, and the next save finds what a killed one left.
+    with temporary_folder(folder, _STAGE) as stage:
         new, old = stage / "new", stage / "old"
         new.mkdir()
         old.mkdir()
         yield new
-        if not exists:
-            new.rename(folder)
-            return
         # The summary leaves first and arrives last: while files move, there is no result.
         arriving = sorted((path.name for path in new.iterdir()), key=lambda name: name == SUMMARY)
         leaving = check_destination(folder, arriving)
@@ -87,6 +101,8 @@ def _staged(folder: Path) -> Iterator[Path]:
             [(folder / name, old / name) for name in leaving]
             + [(new / name, folder / name) for name in arriving]
         )
+    for abandoned in folder.glob(f"{_STAGE}*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

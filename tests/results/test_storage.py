@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nibabel as nib
@@ -186,3 +188,27 @@ def test_new_names_reach_the_saved_sentences_and_spare_a_group_of_that_name(netw
     renamed = bm.load_result(result.save(tmp_path, **BARE)).rename_clusters(names)
     assert "One" in str(renamed).partition("\n\n")[0]
     assert str(renamed) == str(result.rename_clusters(names))
+
+
+KILLED_SAVE = """
+import os, pathlib, sys
+import brainmix as bm
+result, rename, calls = bm.load_result(sys.argv[1]), pathlib.Path.rename, iter(range(99))
+def killing(source, target):
+    return os._exit(9) if next(calls) == int(sys.argv[3]) else rename(source, target)
+pathlib.Path.rename = killing
+result.save(sys.argv[2], figures=False, report=False)
+"""
+
+
+@pytest.mark.parametrize(("has_result", "n_moves"), [(False, 3), (True, 0), (True, 3), (True, 14)])
+def test_after_a_killed_save_the_next_works_and_leaves_nothing(has_result, n_moves, tmp_path):
+    folder, result = tmp_path / "out", clustered(brain()[0])
+    expected = sorted(path.name for path in result.save(folder, **BARE).iterdir())
+    if not has_result:
+        shutil.rmtree(folder)
+    arguments = [SAVED / "v3-comparison", folder, str(n_moves)]
+    assert subprocess.run([sys.executable, "-c", KILLED_SAVE, *arguments]).returncode == 9
+    assert list(tmp_path.rglob(".brainmix*"))
+    result.save(folder, **BARE)
+    assert sorted(path.name for path in tmp_path.rglob("*")) == sorted([*expected, "out"])
