@@ -165,7 +165,7 @@ def dropouts(data: Path, rng: Generator) -> Study:
 
 
 @cache
-def _abide(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
+def abide(data: Path) -> tuple[pd.DataFrame, np.ndarray]:
     """The Fisher z of those subjects of `abide_half` who lack no region."""
     table, matrices = load_abide_half(data)
     is_whole = ~np.isnan(matrices).any(axis=(1, 2))
@@ -182,7 +182,7 @@ class Subjects:
 
     @classmethod
     def drawn(cls, data: Path, rng: Generator) -> "Subjects":
-        table, z = _abide(data)
+        table, z = abide(data)
         rows, regions = rng.permutation(len(table)), np.sort(rng.choice(116, 36, replace=False))
         return cls(table.iloc[rows].reset_index(drop=True), z[np.ix_(rows, regions, regions)])
 
@@ -306,28 +306,17 @@ def families(data: Path, rng: Generator) -> Study:
     return Study(np.tanh(z), table, options)
 
 
-def noisier_series(*, is_adjusted: bool) -> Design:
+def measured_noise(data: Path, rng: Generator) -> Study:
     """50 children against 50, in one of which white noise adds 10% to the series' variance.
 
-    Each child's noise varies, and `is_adjusted` gives the model its true share.
+    Each child's noise varies, and the model is given its true share.
     """
-
-    def design(data: Path, rng: Generator) -> Study:
-        regions, group = np.sort(rng.choice(116, 36, replace=False)), np.repeat([0, 1], 50)
-        shares, matrices = 0.1 * group + rng.uniform(0, 0.2, 100), []
-        for child, share in zip(rng.permutation(101), shares, strict=False):
-            series = zscore(load_child_series(data)[child][:, regions])
-            matrices.append(np.corrcoef((series + rng.normal(0, share**0.5, series.shape)).T))
-        options = {"covariates": ["noise"] * is_adjusted}
-        return Study(np.array(matrices), {"group": group, "noise": shares}, options)
-
-    return design
-
-
-def absolute_half_scans(data: Path, rng: Generator) -> Study:
-    """Absolute correlations, which noise raises, with half-length scans in one group."""
-    study = random_groups(50, 50, first_is_short=True)(data, rng)
-    return replace(study, matrices=np.abs(study.matrices))
+    regions, group = np.sort(rng.choice(116, 36, replace=False)), np.repeat([0, 1], 50)
+    shares, matrices = 0.1 * group + rng.uniform(0, 0.2, 100), []
+    for child, share in zip(rng.permutation(101), shares, strict=False):
+        series = zscore(load_child_series(data)[child][:, regions])
+        matrices.append(np.corrcoef((series + rng.normal(0, share**0.5, series.shape)).T))
+    return Study(np.array(matrices), {"group": group, "noise": shares}, {"covariates": ["noise"]})
 
 
 DESIGNS: dict[str, Design] = {
@@ -356,12 +345,5 @@ DESIGNS: dict[str, Design] = {
     "Far apart in motion, with `log(mean_fd)`": motion("mean_fd", "log(mean_fd)"),
     "Twins, of whom 15 of 50 return": twins,
     "A score in families of 1 to 6, with `age^2`": families,
-}
-
-# Here the groups' mean connectivity does differ, for a reason that nobody wants to find.
-BIASED: dict[str, Design] = {
-    "Far apart in motion, with `mean_fd` alone": motion("mean_fd"),
-    "Noisier series in one group": noisier_series(is_adjusted=False),
-    "Noisier series, with the noise as a covariate": noisier_series(is_adjusted=True),
-    "Half-length scans in one group, as absolute r": absolute_half_scans,
+    "Noisier series, with the noise as a covariate": measured_noise,
 }

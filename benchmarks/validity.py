@@ -17,7 +17,6 @@ from benchmarks import peers
 from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.command import Row, main
 from benchmarks.designs import (
-    BIASED,
     DESIGNS,
     SWAPPED,
     Study,
@@ -27,6 +26,7 @@ from benchmarks.designs import (
     swapped,
     thousands,
 )
+from benchmarks.traps import TRAPS, headline
 
 LEVELS = "Omnibus", "Overall", "Pairs", "Regions", "Edges", "Measures", "Switches"
 OCCIPITAL = np.isin(np.arange(116), range(42, 56))
@@ -43,8 +43,16 @@ def mean_of(run: Callable[[int], list], n_runs: int, n_jobs: int = -1) -> np.nda
 
 
 def draw(data: Path, design: str, seed: int) -> Study:
-    designs = DESIGNS | BIASED
-    return designs[design](data, np.random.default_rng([seed, list(designs).index(design)]))
+    return DESIGNS[design](data, np.random.default_rng([seed, list(DESIGNS).index(design)]))
+
+
+def falls_into(data: Path, trap: str, seed: int) -> list[bool]:
+    """Whether the finding makes the trap's false claim, and whether the run stops."""
+    rng = np.random.default_rng([seed, 100 + list(TRAPS).index(trap)])
+    try:
+        return [TRAPS[trap](data, rng, seed), False]
+    except bm.BrainmixError:
+        return [False, True]
 
 
 def rejections(data: Path, design: str, seed: int) -> list[bool]:
@@ -110,6 +118,12 @@ def autism_sample(data: Path, seed: int) -> Study:
     return Study(matrices[drawn], table.iloc[drawn], peers.ADJUSTED)
 
 
+def autism_claims(data: Path, options: dict, seed: int) -> list[bool]:
+    result = autism_sample(data, seed).run(seed, **options)
+    is_of_pattern = result.p_pattern is not None and result.p_pattern <= 0.05
+    return [result.p_value <= 0.05, is_of_pattern, "Noisier" in headline(result)]
+
+
 def autism_found(data: Path, seed: int) -> list[bool]:
     study = autism_sample(data, seed)
     given = study.participants, study.matrices, 199, seed
@@ -133,10 +147,10 @@ def calibration(data: Path) -> Iterator[Row]:
         yield {"Design": design} | _percentages(LEVELS, rates)
 
 
-def bias(data: Path) -> Iterator[Row]:
-    for design in BIASED:
-        rates = mean_of(partial(rejections, data, design), 300)
-        yield {"Design": design} | _percentages(LEVELS, rates)
+def headlines(data: Path) -> Iterator[Row]:
+    for trap in TRAPS:
+        rates = mean_of(partial(falls_into, data, trap), 1000)
+        yield {"Design": trap} | _percentages(["False headline", "Stopped"], rates)
 
 
 def measures(data: Path) -> Iterator[Row]:
@@ -151,6 +165,21 @@ def intervals(data: Path) -> Iterator[Row]:
     for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9, 14)):
         rates = mean_of(partial(interval_hits, data, design), 1000)
         yield {"Design": design} | _percentages(["Covered", "Right sign"], rates)
+
+
+def autism(data: Path) -> Iterator[Row]:
+    calls = {
+        "Plain": {"covariates": None, "strata": None},
+        "With age and sex": {"covariates": ["age", "sex"], "strata": None},
+        "With age and sex, `unadjusted` for site and motion": {
+            "covariates": ["age", "sex"],
+            "strata": None,
+            "unadjusted": ["site", "mean_fd"],
+        },
+    }
+    for name, options in calls.items():
+        rates = mean_of(partial(autism_claims, data, options), 300)
+        yield {"Call": name} | _percentages(["Found", "In its pattern", "As strength alone"], rates)
 
 
 def power(data: Path) -> Iterator[Row]:
@@ -202,5 +231,5 @@ def cohorts(data: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    of_errors = [calibration, bias, measures, intervals]
-    main(__doc__, [*of_errors, power, one_edge, localisation, cohorts])
+    of_errors = [calibration, headlines, measures, intervals]
+    main(__doc__, [*of_errors, autism, power, one_edge, localisation, cohorts])

@@ -141,7 +141,7 @@ def assert_same_result(first, second):
         pd.testing.assert_series_equal(first, second, check_exact=True)
     elif isinstance(first, dict):
         assert first.keys() == second.keys()
-        for key in first.keys() - {"_call", "_text"}:  # how it was asked for, and if it was saved
+        for key in first.keys() - {"_call", "_text", "_kept"}:  # how it was asked for and saved
             assert_same_result(first[key], second[key])
     elif is_dataclass(first):
         assert not isinstance(first, bm.Clustering) or str(first) == str(second)
@@ -152,6 +152,17 @@ def assert_same_result(first, second):
         )
     else:
         np.testing.assert_equal(first, second)
+
+
+def assert_comes_back(result, folder, **options):
+    """A result that is saved with all of its columns opens as it was."""
+    columns = list(result.subjects)
+    result.save(folder, keep=columns[: columns.index("ncut")], **options)
+    assert_same_result(bm.load_result(folder), result)
+
+
+def finding(result):
+    return str(result).partition("\n\n")[0]
 
 
 def awkward_comparison(**options):

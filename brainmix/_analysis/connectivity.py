@@ -16,7 +16,7 @@ from brainmix._deciding import heed
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
-from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note, threat
+from brainmix._messages import BrainmixError, Fact, about, detail, doubt, gap, note
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
 from brainmix._words import sentence
@@ -49,7 +49,7 @@ def test_connectivity(
         "_compared": design.compared,
     }
     weights = {f"weight_{name}": design.model.weights for name in store.edges}
-    facts = _what_was_tested(store, design, test, labels)
+    facts = [*_what_was_tested(store, design, test, labels), detail("holm")]
     return ResultPart(fields, tables.region_columns(), subject_columns=weights, facts=facts)
 
 
@@ -66,12 +66,13 @@ def _flip_signs(
             raise BrainmixError(f"{sentence(fact)} If they are, say which with --kind.")
     _check_it_fits(store, design, options.n_permutations, options.n_jobs)
     inputs = [Features(store.edges[name], store.units[name]) for name in store.edges]
-    attributes = [_attribute_features(sample, name) for name in store.attribute_names]
+    attributes = [attribute_features(sample, name) for name in store.attribute_names]
     n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
     folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
     new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
     test = sign_flip_test(
         design.model,
+        design.switch_model(),
         inputs,
         attributes,
         measures,
@@ -89,7 +90,7 @@ def _flip_signs(
     return test
 
 
-def _attribute_features(sample: Sample, name: str) -> Features:
+def attribute_features(sample: Sample, name: str) -> Features:
     """Return an attribute for testing: numbers as they are, categories as indicator columns."""
     values = sample.store.attribute(name)
     if values.dtype.kind == "f":
@@ -164,7 +165,7 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
         ends = [store.names[own[shares.argmax()]] for own in edge_ends(len(store.names))]
         facts.append(
-            threat("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
+            note("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
         )
     return facts
 

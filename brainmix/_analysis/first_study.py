@@ -14,18 +14,21 @@ from brainmix._atlas import lacks_names
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample
 from brainmix._deciding import heed, suspicion
+from brainmix._design import listed
 from brainmix._inputs import ID, same_values
-from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._messages import BrainmixError, Fact, detail, listing, loose, note
 from brainmix._options import ReplicateOptions, TestOptions
 from brainmix._results import (
     ResultPart,
     Tested,
+    as_plain,
     as_result,
     atlas_of,
     check_same_regions,
     facts_of,
     mean_edges,
     participants_column,
+    shared_people,
 )
 from brainmix._tables import cell_text, find_column
 
@@ -54,10 +57,12 @@ def first_study(source: Any) -> Tested:
 
 def first_options(first: Tested, options: ReplicateOptions) -> TestOptions:
     """Return the options that put the first study's question to the new subjects."""
+    first_names = {loose(new): old for old, new in options.columns.items()}
     return TestOptions(
         networks=first,
         n_bootstraps=0,
         covariates=first.parameters["covariates"],
+        unadjusted=[first_names.get(loose(name), name) for name in listed(options.unadjusted)],
         strata=first.parameters["strata"],
         blocks=options.blocks or first.parameters["blocks"],
         n_permutations=options.n_permutations,
@@ -100,6 +105,11 @@ def _check_inputs(first: Tested, sample: Sample) -> None:
             )
 
 
+def _default_columns(first: Tested) -> list[str]:
+    """The sites and motion that the first study adjusted for unasked. The new one may lack them."""
+    return as_plain(first).named_by("by_default")
+
+
 def _model_columns(first: Tested) -> list[str]:
     parameters = first.parameters
     covariates = [fact.values["name"] for fact in facts_of(first) if fact.kind in _COVARIATE_FACTS]
@@ -110,7 +120,8 @@ def _model_columns(first: Tested) -> list[str]:
 def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions) -> pd.DataFrame:
     """Give the table each column of the first study's model, under that study's name."""
     renamed, columns = {loose(old): new for old, new in options.columns.items()}, {}
-    for name in _model_columns(first):
+    mapped = [name for name in _default_columns(first) if loose(name) in renamed]
+    for name in _model_columns(first) + mapped:
         if options.blocks and name == first.parameters["blocks"]:
             continue
         try:
@@ -125,7 +136,9 @@ def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions)
         if fact.kind == "categorical_covariate":  # its numbers are codes here too
             columns[fact.values["name"]] = columns[fact.values["name"]].astype("category")
     respelled = [own for own in table if own not in columns and loose(own) in map(loose, columns)]
-    return table.drop(columns=respelled).assign(**columns)
+    # Under its own name too, a site would be adjusted for twice.
+    sources = [column.name for column in columns.values() if column.name not in (ID, *columns)]
+    return table.drop(columns=[*{*respelled, *sources}]).assign(**columns)
 
 
 def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, Any]) -> Any:
@@ -154,7 +167,7 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
 
 
 def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
-    """Warn of a measure that is now text, or whose spread suggests another unit."""
+    """Note a measure that is now text, or whose spread suggests another unit."""
     facts, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
     for name in _model_columns(first):
         before, now = participants_column(first, name), table[name]
@@ -164,14 +177,14 @@ def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
         ratio = pd.to_numeric(now, errors="coerce").std() / before.std()
         is_tested = name in first.parameters["factors"]  # a covariate's unit does not matter
         if np.isnan(ratio) or (is_tested and not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT):
-            facts.append(doubt("other_coding", name=name, low=before.min(), high=before.max()))
+            facts.append(note("other_coding", name=name, low=before.min(), high=before.max()))
     return facts
 
 
 def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
     levels = [level for own in first.parameters["factors"].values() for level in own or ()]
     for option, given, known, spelled in [
-        ("columns", options.columns, _model_columns(first), loose),
+        ("columns", options.columns, _model_columns(first) + _default_columns(first), loose),
         ("levels", options.levels, levels, cell_text),
     ]:
         if unknown := [name for name in given if spelled(name) not in map(spelled, known)]:
@@ -192,24 +205,35 @@ def check_and_record(first: Tested, sample: Sample, options: ReplicateOptions) -
 
 
 def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
-    """Refuse subjects of the first study. Ids may clash by chance, so their data decide."""
+    """Refuse subjects of the first study, who are known by their data or by their ids."""
+    labels, facts = np.array(sample.ids), []
     earlier, new = _fingerprints(first, sample)
-    if not earlier.shape[1]:
+    suspects = np.zeros(len(sample), dtype=bool)
+    if earlier.shape[1]:
+        tree = KDTree(earlier)
+        if (suspects := _are_copies(tree, earlier, new)).any():
+            facts.append(suspicion("same_subjects", is_strong=True, name=ID, ids=labels[suspects]))
+        facts += _namesakes(first.subjects[ID].to_numpy(), sample, tree.query(new)[1])
+    for name, is_shared in shared_people(first, sample.participants, sample.shared_facts).items():
+        facts.append(suspicion("same_ids", is_strong=True, name=name, ids=labels[is_shared]))
+        suspects = suspects | is_shared
+    facts = heed(facts, sample.trusted)
+    return [*facts, detail("trusted_overlap", n=suspects.sum())] if suspects.any() else facts
+
+
+def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> list[Fact]:
+    """Suspect people whom made-up ids cannot show: scanned again, they are most like themselves."""
+    ids = sample.participants[ID].to_numpy()
+    n_shared, alike = (
+        len(set(ids) & set(earlier_ids)),
+        sorted(set(ids[earlier_ids[nearest] == ids])),
+    )
+    chance = min(8 / len(set(earlier_ids)), 1)  # ids may run in the order of groups and sites
+    if binom.sf(len(alike) - 1, n_shared, chance) >= _BY_CHANCE:
         return []
-    ids, earlier_ids = sample.participants[ID].to_numpy(), first.subjects[ID].to_numpy()
-    tree, facts = KDTree(earlier), []
-    if (is_copy := _are_copies(tree, earlier, new)).any():
-        copies = np.array(sample.ids)[is_copy]
-        facts.append(suspicion("same_subjects", is_strong=True, name=ID, ids=copies))
-    elif n_shared := len(set(ids) & set(earlier_ids)):
-        # The same people, scanned or processed again, are still most like themselves.
-        alike = sorted(set(ids[earlier_ids[tree.query(new)[1]] == ids]))
-        chance = min(8 / len(set(earlier_ids)), 1)  # ids may run in the order of groups and sites
-        facts.append(note("shared_ids", n=n_shared))
-        if binom.sf(len(alike) - 1, n_shared, chance) < _BY_CHANCE:
-            values = {"name": ID, "n": len(alike), "total": n_shared, "ids": alike}
-            facts = [suspicion("same_people", is_strong=True, **values)]
-    return heed(facts, sample.trusted)
+    return [
+        suspicion("same_people", is_strong=True, name=ID, n=len(alike), total=n_shared, ids=alike)
+    ]
 
 
 def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarray:

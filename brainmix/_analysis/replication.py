@@ -1,6 +1,6 @@
 """Test a first study's pattern of edges, and each of its significant results, in new subjects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -25,12 +25,13 @@ from brainmix._inference import (
     region_affinities,
     weighted_sums,
 )
-from brainmix._messages import ALPHA, BrainmixError, Fact, about, doubt, note, threat
+from brainmix._messages import ALPHA, BrainmixError, Fact, about, detail, note
 from brainmix._options import TestOptions
 from brainmix._results import (
     ReplicationFields,
     ResultPart,
     Tested,
+    as_plain,
     participants_column,
     shown_switches,
 )
@@ -106,20 +107,16 @@ def test_replication(
             [[own.before[contrast], own.now[contrast]] for own in inputs], np.float32
         ),
     }
-    facts = list(map(_for_first_study, design.facts))
+    facts = list(design.facts)
     facts += [fact for own in inputs for fact in _unscored(own, sample)]
     if first.p_value > ALPHA:
-        facts.append(doubt("nothing_to_replicate", p=first.p_value))
+        facts.append(detail("nothing_to_replicate", p=first.p_value))
+    if as_plain(first).is_only_strength:
+        facts.append(detail("first_only_strength"))
+    opposite = one_sided_tests(model, -score[:, None], direction, *flips)
+    facts.append(detail("opposite", p=opposite.p_fwe[0]))
     parameters = design.parameters() | {"n_flips": primary.n_flips}
     return ResultPart(fields, subject_columns={"score": score}, parameters=parameters, facts=facts)
-
-
-def _for_first_study(fact: Fact) -> Fact:
-    """A replication keeps the model, so advice to add a covariate is advice for both studies."""
-    if fact.kind != "unadjusted_confound":
-        return fact
-    flag = f"{fact.values['flag']} to the first study"
-    return threat("unadjusted_confound", **fact.values | {"flag": flag})
 
 
 def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input:
@@ -243,16 +240,17 @@ def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
     )
     affinities = affinities.reshape(len(affinities), len(clusters), -1)
     [factor], claims = design.factors, []
-    groups = factor.group_rows()
-    if factor.levels is None:  # at the first study's percentiles
-        ends = Term("", participants_column(first, factor.name).to_numpy(float)).ends()
-        groups = np.array(ends)[:, None] - factor.values.mean()
+    groups, by_side = np.eye(len(titles))[:, 1:], design.switch_model()
+    if factor.levels is None:  # the change is estimated over the first study's fifths
+        scores = Term("", participants_column(first, factor.name).to_numpy(float))
+        groups = np.array([[scores.values[scores.sides().values == end].mean()] for end in (0, 1)])
+    assert by_side is not None
     for switch in switches.to_dict("records"):
         a, b = switch["group_a"], switch["group_b"]
         of_region = affinities[:, list(first.regions["name"]).index(switch["name"])]
         margin = of_region[:, switch[f"cluster_{b}"] - 1] - of_region[:, switch[f"cluster_{a}"] - 1]
-        rows = groups[[list(titles).index(a), list(titles).index(b)]]
-        means = adjusted_means(replace(design.model, groups=rows), Stack.of(margin[:, None]))[:, 0]
+        places = [list(titles).index(a), list(titles).index(b)]
+        rows, means = groups[places], adjusted_means(by_side, Stack.of(margin[:, None]))[places, 0]
         claims.append(
             _Claim(
                 level="switches",
@@ -264,7 +262,7 @@ def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
                 sign=1,
                 values=margin,
                 tested=margin,
-                can_hold=not (means[0] > 0 or means[1] < 0),
+                can_hold=np.isnan(margin).all() or means[0] <= 0 <= means[1],
             )
         )
     return claims

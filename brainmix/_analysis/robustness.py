@@ -15,8 +15,8 @@ from brainmix._arrays import ari, match_labels
 from brainmix._clusters import PooledClusters, best_partition, cluster_names
 from brainmix._cohort import Sample
 from brainmix._compute import batches, run_batches, temporary_folder
-from brainmix._design import SITE, Design, Formula, make_design
-from brainmix._messages import ALPHA, BrainmixError, Fact, detail, doubt, loose
+from brainmix._design import Design, Formula, is_site, make_design
+from brainmix._messages import ALPHA, BrainmixError, Fact, detail, note
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
 from brainmix._tables import cell_text, table
@@ -81,7 +81,7 @@ def robustness_of_test(
         *_other_models(sample, design.formula, clusters.subject_columns["unusual"]),
     ]
     if not variants:
-        return tested, ResultPart({"robustness": None}, facts=[doubt("no_variants")])
+        return tested, ResultPart({"robustness": None}, facts=[note("no_variants")])
     n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
     quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None, networks=None)
     fields = tested.fields.copy()
@@ -135,7 +135,7 @@ def _other_models(sample: Sample, formula: Formula, unusual: np.ndarray) -> Iter
         usual = sample.take(np.flatnonzero(~unusual))
         yield _Variant(detail("without_unusual", n=unusual.sum()), "subjects", usual)
     for covariate in formula.covariates:
-        fewer = replace(formula, covariates=[own for own in formula.covariates if own != covariate])
+        fewer = formula.without(covariate)
         yield _Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
     for change, rows in _without_each_site(sample.participants, formula):
         yield _Variant(change, "subjects", sample.take(rows))
@@ -145,7 +145,7 @@ def _without_each_site(
     participants: pd.DataFrame, formula: Formula
 ) -> Iterator[tuple[Fact, np.ndarray]]:
     """Yield the rows that remain. Sites are the strata, or else a column named like a site."""
-    named = [name for name in participants if SITE.fullmatch(loose(name))]
+    named = list(filter(is_site, participants))
     name = formula.strata or next(iter(named), None)
     if name is None or name in formula.factors:
         return

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from brainmix._arrays import Stack, Unit
 from brainmix._atlas import coordinates
 from brainmix._cohort import Sample
-from brainmix._design import MOTION, SCAN_LENGTH, SITE, Design, people_codes
+from brainmix._design import Design, is_motion, is_scan_length, is_site, people_codes
 from brainmix._inference import balance_test
 from brainmix._inputs import missing_marks, suspected_codes
 from brainmix._messages import Fact, detail, loose
@@ -20,7 +20,6 @@ from brainmix._results import QualityFields, ResultPart
 from brainmix._tables import cell_text
 
 _AGE = re.compile(r"(interview)?age(atscan|years|months)?")
-_CATEGORIES = re.compile(rf"sex|gender|{SITE.pattern}")
 _FEWEST_FOR_QC_FC = 10
 
 
@@ -30,14 +29,10 @@ def describe_sample(
     columns = dict(_columns(sample, design))
     facts = [_described(name, column, design, options) for name, column in columns.items()]
     blocks = people_codes(sample.participants) if design is None else design.model.blocks
-    motions = [name for name, own in columns.items() if _is_motion(name) and own.dtype.kind == "f"]
+    motions = [name for name, own in columns.items() if is_motion(name) and own.dtype.kind == "f"]
     motions.sort(key=lambda name: "max" in loose(name))
     correlations, of_motion = _qc_fc(sample, columns[motions[0]], blocks) if motions else (None, [])
     return ResultPart({"_qc_fc": correlations}, facts=facts + of_motion)
-
-
-def _is_motion(name: str) -> bool:
-    return bool(MOTION.fullmatch(loose(name)))
 
 
 def _columns(sample: Sample, design: Design | None) -> Iterator[tuple[str, pd.Series]]:
@@ -49,8 +44,8 @@ def _columns(sample: Sample, design: Design | None) -> Iterator[tuple[str, pd.Se
     for name in table.columns.difference(
         [*modelled, *([] if design is None else design.levels)], sort=False
     ):
-        is_numeric = any(own.fullmatch(loose(name)) for own in (_AGE, MOTION, SCAN_LENGTH))
-        if is_numeric or _CATEGORIES.fullmatch(loose(name)):
+        is_numeric = bool(_AGE.fullmatch(loose(name))) or is_motion(name) or is_scan_length(name)
+        if is_numeric or is_site(name) or loose(name) in ("sex", "gender"):
             column = _typed(table[name], is_numeric)
             is_whole = 0 < column.count() == table[name].count()
             # No model has checked these, and a code for missing would give a wrong mean.
@@ -93,7 +88,7 @@ def _described(
         )
         test, p_value = balance_test(column, groups, design.model, *resampling)
     outcome = {"test": None, "p": None} if np.isnan(p_value) else {"test": test, "p": p_value}
-    kind = {"is_numeric": column.dtype.kind == "f", "is_motion": _is_motion(name)}
+    kind = {"is_numeric": column.dtype.kind == "f", "is_motion": is_motion(name)}
     return detail("described", name=name, **kind, **outcome)
 
 

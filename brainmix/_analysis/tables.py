@@ -109,7 +109,7 @@ class Tables:
         columns["estimate"] = margins[rows, second] - margins[rows, first]
         columns["z_score"] = np.array([own.z_score for own in found], float)
         columns["p_fwe"] = self.test.switches.p_fwe
-        columns["tied"] = np.array([own.is_tied(len(self.names)) for own in found], bool)
+        columns["tied"] = self.test.switches.is_tied
         return pd.DataFrame(columns).sort_values("z_score", ascending=False, ignore_index=True)
 
     def region_columns(self) -> dict[str, Any]:

@@ -6,12 +6,11 @@ import numpy as np
 
 from brainmix._analysis.connectivity import test_connectivity
 from brainmix._cohort import Sample
-from brainmix._design import Design, Formula, confound_warnings, make_design, paired_by_strata
-from brainmix._messages import threat
+from brainmix._design import Design, Formula, check_scan_lengths, make_design, paired_by_strata
+from brainmix._inference import is_unsigned
+from brainmix._messages import detail
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
-
-_FEWEST_PERMUTATIONS = 19  # for p to reach 0.05
 
 
 def design_test(
@@ -24,6 +23,7 @@ def design_test(
         group=group,
         predictor=predictor,
         covariates=options.covariates,
+        unadjusted=options.unadjusted,
         strata=options.strata,
         blocks=options.blocks,
         levels=options.levels,
@@ -31,8 +31,11 @@ def design_test(
     formula = paired_by_strata(sample.participants, formula)
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
     design = make_design(complete.participants, formula)
-    confounds = confound_warnings(complete.participants, design)
-    return complete, replace(design, facts=confounds + design.facts)
+    store = complete.store
+    unsigned = [name for name in store.edges if is_unsigned(store.edges[name], store.units[name])]
+    of_lengths = check_scan_lengths(complete.participants, design, unsigned)
+    of_signs = [detail("unsigned", inputs=unsigned)] if unsigned else []
+    return complete, replace(design, facts=design.facts + of_lengths + of_signs)
 
 
 def run_test(
@@ -40,7 +43,4 @@ def run_test(
 ) -> ResultPart[TestFields]:
     """Test the design. `labels` has each region's cluster from 0, or -1; `names` count from 1."""
     tested = test_connectivity(sample, design, labels, names, options)
-    facts = design.facts + tested.facts
-    if options.n_permutations < _FEWEST_PERMUTATIONS:
-        facts.append(threat("few_permutations", n=options.n_permutations))
-    return replace(tested, parameters=design.parameters(), facts=facts)
+    return replace(tested, parameters=design.parameters(), facts=design.facts + tested.facts)

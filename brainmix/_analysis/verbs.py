@@ -9,6 +9,7 @@ from brainmix._analysis.record import checked_and_seeded, new_warnings, shared_f
 from brainmix._analysis.replication import test_replication
 from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
 from brainmix._analysis.sample import describe_sample
+from brainmix._analysis.strength import test_strength
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
 from brainmix._cohort import Cohort, sample_of
@@ -97,6 +98,7 @@ def compare_groups(
     group: str,
     *,
     covariates: str | Iterable[str] | None = None,
+    unadjusted: str | Iterable[str] | None = None,
     strata: str | None = None,
     blocks: str | None = None,
     levels: Iterable[Any] | None = None,
@@ -119,8 +121,12 @@ def compare_groups(
     group : str
         The column of the participants table that holds two or more groups.
     covariates : list of str, optional
-        Columns to adjust for. Numbers enter linearly and text as categories. Also terms such as
-        ``"age^2"``, ``"log(mean_fd)"`` and ``"site:age"``.
+        Columns to adjust for. Text and sites enter as categories, and other numbers on a curve (a
+        restricted cubic spline). Terms such as ``"linear(age)"``, ``"age^2"`` and
+        ``"log(mean_fd)"`` replace that curve, and ``"site:age"`` is an interaction.
+    unadjusted : list of str, optional
+        Columns of sites or head motion not to adjust for. All others that the table has, such as
+        ``site``, ``scanner`` and ``mean_fd``, are adjusted for without being named.
     strata : str, optional
         A column of categories to adjust for, such as the site.
     blocks : str, optional
@@ -163,15 +169,17 @@ def compare_groups(
     sample, design = design_test(sample, options, group=group)
     pooled = cluster_pooled(sample, options)
     tested = run_test(sample, design, pooled.labels, pooled.names, options)
+    strength = test_strength(sample, design, pooled.labels, tested.fields["p_value"], options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     groups = describe_groups(Groups(sample, design.group_names, design.grouping), pooled, options)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
     quality = describe_sample(sample, options, design)
-    shared = shared_fields(sample, options, [groups, tested, clusters, variants, quality])
+    shared = shared_fields(sample, options, [groups, tested, strength, clusters, variants, quality])
     result = Comparison(
         **shared,
         **groups.fields,
         **tested.fields,
+        **strength.fields,
         **clusters.fields,
         **variants.fields,
         **quality.fields,
@@ -185,6 +193,7 @@ def associate(
     predictor: str,
     *,
     covariates: str | Iterable[str] | None = None,
+    unadjusted: str | Iterable[str] | None = None,
     strata: str | None = None,
     blocks: str | None = None,
     levels: Iterable[Any] | None = None,
@@ -210,7 +219,7 @@ def associate(
         for the product of each with each covariate and stratum.
     levels : list, optional
         The order of a categorical column in `predictor`.
-    covariates, strata, blocks, n_permutations, robustness
+    covariates, unadjusted, strata, blocks, n_permutations, robustness
         As for `compare_groups`.
     n_clusters, networks, n_bootstraps, subject_clusters, cohort_weight
         As for `cluster_regions`.
@@ -236,12 +245,18 @@ def associate(
     sample, design = design_test(sample, options, predictor=predictor)
     pooled = cluster_pooled(sample, options)
     tested = run_test(sample, design, pooled.labels, pooled.names, options)
+    strength = test_strength(sample, design, pooled.labels, tested.fields["p_value"], options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
     quality = describe_sample(sample, options, design)
-    shared = shared_fields(sample, options, [tested, clusters, variants, quality])
+    shared = shared_fields(sample, options, [tested, strength, clusters, variants, quality])
     result = Association(
-        **shared, **tested.fields, **clusters.fields, **variants.fields, **quality.fields
+        **shared,
+        **tested.fields,
+        **strength.fields,
+        **clusters.fields,
+        **variants.fields,
+        **quality.fields,
     )
     warn(new_warnings(result, cohort))
     return result
@@ -253,6 +268,7 @@ def replicate(
     *,
     columns: Mapping[str, str] | None = None,
     levels: Mapping[Any, Any] | None = None,
+    unadjusted: str | Iterable[str] | None = None,
     blocks: str | None = None,
     n_permutations: int = 9999,
     random_state: Any = 0,
@@ -273,6 +289,9 @@ def replicate(
         The names here of the first study's columns, as in ``{"group": "dx"}``.
     levels : dict, optional
         The names here of its groups, as in ``{"td": "control"}``.
+    unadjusted : list of str, optional
+        The new cohort's sites and head motion are adjusted for, whatever the first study did,
+        unless they are named here.
     blocks : str, optional
         The person or family, if the new rows depend on each other in another way than the first.
     n_permutations, random_state, n_jobs

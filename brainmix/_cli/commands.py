@@ -31,6 +31,7 @@ from brainmix._results import (
     atlas_of,
     check_destination,
     group_names,
+    kept_columns,
     load_result,
     with_command,
 )
@@ -43,6 +44,7 @@ def run(command: str, **options: Any) -> Any:
     """Run a parsed command: a verb, or else the function of its name."""
     for verb in VERBS.values():
         if verb.command == command:
+            verb.options.of(options)  # refuses a bad option before any file is read
             return _analyse(getattr(_analysis, verb.function), **options)
     return _COMMANDS[command](**options)
 
@@ -52,6 +54,7 @@ def _analyse(
     out: Path,
     typed: str,
     report: bool = True,
+    keep: list[str] | None = None,
     scheduler: str | None = None,
     **options: Any,
 ) -> Clustering:
@@ -71,11 +74,12 @@ def _analyse(
             raise BrainmixError(
                 f"A test needs --participants, a table with each subject's {tested}."
             )
+        kept_columns(cohort.participants, keep)  # a misspelled one must not cost the analysis
         result = analysis(cohort=cohort, **accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures
     with parallel_config(n_jobs=n_local):
-        result.save(out, report=report)
+        result.save(out, keep=keep, report=report)
     main_files = [n for n in ("report.html", "clusters.png", "regions.tsv") if (out / n).exists()]
     _show(f"Saved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
     return result

@@ -51,7 +51,7 @@ class _Once(Action):
     def __call__(
         self, parser: ArgumentParser, namespace: Namespace, value: Any, flag: str | None = None
     ) -> None:
-        if getattr(namespace, self.dest, value) != value:
+        if hasattr(namespace, self.dest) and getattr(namespace, self.dest) != value:
             raise ArgumentError(self, "it takes one value, and was given twice")
         setattr(namespace, self.dest, value)
 
@@ -196,6 +196,14 @@ def _add_running(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the result folder")
     add("--no-report", dest="report", action="store_false", help="skip report.html")
+    add(
+        "--keep-columns",
+        dest="keep",
+        type=parse_names,
+        action="extend",
+        metavar="A,B",
+        help="also save these columns of the participants, besides those that are used",
+    )
     add(
         "--jobs", dest="n_jobs", type=int, metavar="N", help="cores (default: all that are allowed)"
     )

@@ -12,8 +12,15 @@ from brainmix._clusters.names import cluster_names
 from brainmix._cohort import Sample
 from brainmix._deciding import heed, suspicion
 from brainmix._inputs import read_partition
-from brainmix._messages import BrainmixError, Fact, about, doubt, gap, loose, note
-from brainmix._results import Clustering, as_result, check_same_regions, mean_edges, names_of
+from brainmix._messages import BrainmixError, Fact, about, detail, doubt, loose, note
+from brainmix._results import (
+    Clustering,
+    as_result,
+    check_same_regions,
+    mean_edges,
+    names_of,
+    shared_people,
+)
 
 _CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
 _UNLIKE_ONE = 0.1  # between one subject and a cohort, where real scans reach about 0.5
@@ -39,6 +46,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
         names = names_of(earlier.regions)
         members, order = earlier.clusters().astype(object).map(names), list(names.values())
         means, facts = _earlier_means(earlier, sample)
+        shared = shared_people(earlier, sample.participants, sample.shared_facts).values()
+        facts.append(detail("earlier_networks", n=max(map(np.sum, shared), default=0)))
         if lacks_names(earlier.regions["name"]) != lacks_names(sample.atlas.regions["name"]):
             facts.append(note("regions_by_position"))
     elif isinstance(source, str) and loose(source) == "yeo7" and source not in sample.atlas.regions:
@@ -49,7 +58,7 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     if members.nunique() < 2:
         raise BrainmixError("networks needs two or more networks among the regions that have data.")
     if empty := [name for name in order if name not in set(members)]:
-        facts.append(gap("empty_networks", names=empty))
+        facts.append(doubt("empty_networks", names=empty))
     groups = _anatomical_groups(sample.atlas, order)[members.isna() & present]
     for name, own in sample.atlas.regions["name"].groupby(groups):
         facts.append(note("outside_networks", name=name, n=len(own), regions=own))

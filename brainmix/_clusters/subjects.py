@@ -18,6 +18,7 @@ from brainmix._clusters.partitions import PooledClusters
 from brainmix._cohort import Sample
 from brainmix._compute import batches, run_batches
 from brainmix._inference import Model
+from brainmix._messages import Severity
 from brainmix._tables import numbered, text
 from brainmix.core import cut_fractions, indicators
 
@@ -59,8 +60,11 @@ def _data_columns(sample: Sample) -> dict[str, list]:
     columns["missing_regions"] = [summary.incomplete.sum() for summary in sample.graphs.summaries]
     for name in sample.store.edges:
         columns[f"mean_{name}"] = [subject.means[name] for subject in sample.store.subjects]
-    warnings = map(_words.warnings, sample.facts_by_subject())
-    columns["warnings"] = ["; ".join(own) or None for own in warnings]
+    warnings = (
+        _words.itemised([fact for fact in facts if fact.severity > Severity.NOTE])
+        for facts in sample.facts_by_subject()
+    )
+    columns["warnings"] = ["; ".join(lines) or None for lines in warnings]
     return columns
 
 

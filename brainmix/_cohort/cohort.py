@@ -239,7 +239,7 @@ def load_cohort(
     by_position: bool = False,
     trust: Iterable[str] = (),
     density: float = 0.2,
-    threshold: str = "global",
+    threshold: str = "regional",
     negatives: str = "drop",
     attribute_share: float | str = 0.2,
     weights: Mapping[str, float] | None = None,
@@ -292,9 +292,9 @@ def load_cohort(
         Columns, inputs and attributes that are right as they are, however they look. This
         overrules a refusal or a warning that rests on suspicion.
     density : float, default=0.2
-        The share of possible edges that each relation keeps.
-    threshold : {"global", "regional"}, default="global"
-        Keep the strongest edges of the whole brain, or those of each region. The latter gives
+        The share of possible edges that each region keeps, or under a global threshold the brain.
+    threshold : {"regional", "global"}, default="regional"
+        Keep the strongest edges of each region, or those of the whole brain. The former gives
         weakly connected regions as much say as the others.
     negatives : {"drop", "absolute"}, default="drop"
     attribute_share : float or "equal", default=0.2

@@ -1,6 +1,7 @@
 """Run batches of work on workers, with results that depend on the seed and not on the back end."""
 
 from collections.abc import Callable, Iterator
+from numbers import Integral
 from typing import TypeVar
 from zlib import crc32
 
@@ -11,6 +12,8 @@ from brainmix._compute.workers import deaths_explained, started
 from brainmix._messages import BrainmixError, check_count
 
 T = TypeVar("T")
+
+_MOST_JOBS = 10_000
 
 
 class _Bar(tqdm):
@@ -36,8 +39,10 @@ def run_batches(
     Only the callable that `task` returns is sent to a worker, so the worker gets no more than
     its piece needs. `threads` suit work on large arrays, which then need not be copied.
     """
-    if n_jobs == 0:
-        raise BrainmixError("n_jobs (--jobs) must be a number of cores, or -1 for all, not 0.")
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and 0 < abs(n_jobs) <= _MOST_JOBS):
+        raise BrainmixError(
+            f"n_jobs (--jobs) must be a number of cores, or -1 for all, not {n_jobs!r}."
+        )
     n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
     total = sum(map(len, pieces))
     with (

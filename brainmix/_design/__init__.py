@@ -1,8 +1,8 @@
 """Turn the participants table into a design that can be tested, or say why it cannot be."""
 
 from brainmix._design.blocks import paired_by_strata, people_codes
-from brainmix._design.confounds import MOTION, SITE, confound_warnings
 from brainmix._design.design import Design, make_design
-from brainmix._design.formula import Formula
+from brainmix._design.formula import Formula, listed
+from brainmix._design.lengths import check_scan_lengths
 from brainmix._design.terms import Term
-from brainmix._design.values import SCAN_LENGTH
+from brainmix._design.values import is_motion, is_scan_length, is_site

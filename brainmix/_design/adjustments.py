@@ -1,4 +1,4 @@
-"""The nuisance terms of the model: main effects, covariates, strata and their interactions."""
+"""The nuisance terms of the model: covariates, strata, their curves and their interactions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,10 @@ import pandas as pd
 from brainmix._design import feasibility, values
 from brainmix._design.covariates import Expression
 from brainmix._design.formula import Formula
-from brainmix._design.terms import Term, interaction
+from brainmix._design.terms import Curve, Term, interaction
 from brainmix._inference import Model, Projector
-from brainmix._messages import BrainmixError, Fact, note, threat
+from brainmix._messages import BrainmixError, Fact, note
+from brainmix._tables import text_column
 
 Item = TypeVar("Item")
 
@@ -23,6 +24,7 @@ class Adjustment:
     role: str  # "term", "covariate" or "stratum"
     terms: tuple[Term, ...]  # one, or those of a product
     sources: tuple[str, ...] = ()  # the columns of the table that they come from
+    curve: Curve | None = None
 
     @property
     def name(self) -> str:
@@ -42,9 +44,10 @@ def adjusted(model: Model, adjustments: Sequence[Adjustment]) -> Model:
     return replace(model, nuisance=np.hstack([model.nuisance, *columns]))
 
 
-def main_effects(factors: list[Term]) -> list[Adjustment]:
+def main_effects(factors: list[Term], formula: Formula) -> list[Adjustment]:
     """The lower-order terms of an interaction. A single column has none."""
-    return [Adjustment("term", part) for part in _subsets(factors) if len(part) < len(factors)]
+    parts = (part for part in _subsets(factors) if len(part) < len(factors))
+    return [Adjustment("term", part, curve=_curve(part, formula)) for part in parts]
 
 
 def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjustment], list[Fact]]:
@@ -52,7 +55,7 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
     _refuse_products_of_predictor(formula)
     terms, facts = {}, []
     for name in formula.covariate_columns:
-        terms[name] = _column(participants, name, formula)
+        terms[name] = coded(participants, name, formula)
         facts += values.check_covariate(terms[name])
     parts = [part for own in formula.covariates for part in _subsets(own.expressions)]
     alone = {part[0] for part in parts if len(part) == 1} | set(map(Expression, formula.factors))
@@ -60,7 +63,8 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
     for part in dict.fromkeys(parts):
         is_centred = len(part) == 1 and _has_lower_powers(part[0], alone)
         own = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
-        adjustments.append(Adjustment("covariate", own, tuple(v.column for v in part)))
+        curve = _curve(own, formula) if part[0].is_plain else None
+        adjustments.append(Adjustment("covariate", own, tuple(v.column for v in part), curve))
     if formula.strata is not None:
         strata = Term.categorical(participants[formula.strata])
         adjustments.append(Adjustment("stratum", (strata,), (formula.strata,)))
@@ -74,13 +78,43 @@ def absorbed(bare: Model, adjustments: list[Adjustment]) -> list[Fact]:
     for own in adjustments:
         if not own.columns.size:
             facts.append(note("constant_covariate", name=own.name))
-        elif not _adds_to(bare, own):
+        elif not adds_to(bare, own):
             facts.append(note("absorbed_covariate", name=own.name))
     return facts
 
 
+def curved(
+    model: Model, adjustments: list[Adjustment], formula: Formula
+) -> tuple[Model, list[Fact]]:
+    """Add each number's curve, while that leaves half of the residual degrees of freedom."""
+    fewest_df, facts = Projector(model).unit_df / 2, []
+    for adjustment in adjustments:
+        if adjustment.curve is None:
+            continue
+        name = adjustment.name
+        curve = Adjustment("term", (Term(name, adjustment.curve.columns),))
+        if not adds_to(model, curve):
+            continue
+        if feasibility.can_test(fuller := adjusted(model, [curve]), fewest_df):
+            model = fuller
+            df, is_spline = 1 + curve.columns.shape[1], adjustment.curve.is_spline
+            facts.append(note("curved", name=name, df=df, is_spline=is_spline))
+        elif (
+            name in formula.names
+            and Projector(fuller).df > fewest_df
+            and not Projector(fuller).is_separable
+        ):
+            raise BrainmixError(
+                f"The effect of the {formula.label} cannot be told from a curved effect of {name}. "
+                f"If that acts as a straight line, give the covariate 'linear({name})'."
+            )
+        else:
+            facts.append(note("no_room_for_curve", name=name))
+    return model, facts
+
+
 def crossed(
-    model: Model, factors: list[Term], adjustments: list[Adjustment]
+    model: Model, factors: list[Term], adjustments: list[Adjustment], formula: Formula
 ) -> tuple[list[Adjustment], list[Fact]]:
     """Each adjustment times each lower-order term of an interaction, as far as the data allow.
 
@@ -90,24 +124,29 @@ def crossed(
     candidates = [
         Adjustment("term", own.terms + part.terms)
         for own in adjustments
-        for part in main_effects(factors)
+        for part in main_effects(factors, formula)
         if not {factor.name for factor in factors} & set(own.sources)
         and not _restates_predictor(model, own, part)
     ]
     # Where there is no room for all, it goes to those that confound the most.
     candidates.sort(key=lambda own: -feasibility.share_explained(model, adjusted(model, [own])))
+    declined = [set(name.split(":")) for name in formula.unadjusted]
     fewest_df = Projector(model).unit_df / 2
-    added, left_out = [], []
+    added, facts = [], []
     for own in candidates:
-        if not _adds_to(model, own):
+        if set(own.name.split(":")) in declined or not adds_to(model, own):
             continue
-        if feasibility.can_test(fuller := adjusted(model, [own]), fewest_df):
+        fuller, is_needed = adjusted(model, [own]), feasibility.confounds(model, own.columns)
+        if feasibility.can_test(fuller, 0 if is_needed else fewest_df):
             model = fuller
             added.append(own)
+        elif is_needed:
+            raise feasibility.inseparable(formula.label, own.name)
         else:
-            left_out.append(own.name)
-    facts = [note("crossed_terms", names=sorted(own.name for own in added))] * bool(added)
-    return added, facts + [threat("uncrossed_terms", names=left_out)] * bool(left_out)
+            facts.append(note("too_few_to_adjust", name=own.name))
+    if added:
+        facts.append(note("crossed_terms", names=sorted(own.name for own in added)))
+    return added, facts
 
 
 def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool:
@@ -119,17 +158,26 @@ def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool
         return False
     bare = replace(model, nuisance=model.nuisance[:, :1])
     product = adjusted(model, [Adjustment("term", own.terms + part.terms)])
-    return not _adds_to(bare, part) and feasibility.leaves_little(model, product)
+    return not adds_to(bare, part) and feasibility.leaves_little(model, product)
 
 
-def _adds_to(model: Model, adjustment: Adjustment) -> bool:
+def adds_to(model: Model, adjustment: Adjustment) -> bool:
     return Projector(adjusted(model, [adjustment])).df < Projector(model).df
 
 
-def _column(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
-    if name == formula.strata:  # its numbers are codes in site:age too
-        return Term.categorical(participants[name])
+def coded(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
+    """Code a column of the model. The numbers of strata and of sites are categories."""
+    column = participants[name]
+    is_place = values.numbers_places(column) and name not in formula.shaped_columns
+    if is_place or name == formula.strata:
+        return Term.categorical(column if column.dtype == "category" else text_column(column))
     return Term.of(participants, name)
+
+
+def _curve(terms: tuple[Term, ...], formula: Formula) -> Curve | None:
+    """A product has no curve, nor has a column for which the user wrote an expression."""
+    [term, *others] = terms
+    return None if others or term.name in formula.shaped_columns else term.curve()
 
 
 def _has_lower_powers(expression: Expression, others: set[Expression]) -> bool:

@@ -10,21 +10,11 @@ from brainmix._deciding import heed, suspicion
 from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
-from brainmix._inputs import ID, ID_COLUMNS, likely_people, people
-from brainmix._messages import ANIMALS, Fact, doubt, listing, loose, note, threat
+from brainmix._inputs import ID, PERSON_COLUMNS, is_person_column, likely_people, people
+from brainmix._messages import ANIMALS, Fact, listing, loose, note, threat
 from brainmix._tables import is_visit_column
 
-_PERSON_COLUMNS = {
-    *ID_COLUMNS,
-    "person",
-    "personid",
-    "individual",
-    "patientid",
-    "ptid",
-    "rid",
-    "subj",
-}
-_PERSON_BLOCKS = {*_PERSON_COLUMNS, *ANIMALS, "patient", "pid", "child", "volunteer"}
+_PERSON_BLOCKS = {*PERSON_COLUMNS, *ANIMALS, "patient", "pid", "child", "volunteer"}
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
 _MOST_VISITS = 5  # distinct numbers
@@ -57,7 +47,7 @@ class Blocks:
         kind = "across_blocks" if within is None else "within_blocks"
         facts.append(note(kind, name=column, n=codes.max() + 1))
         if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
-            facts.append(doubt("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
+            facts.append(note("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
         if persons.max() + 1 == len(persons):
             facts += _visits_of_nobody(factors, codes, column, is_within=within is not None)
         return cls(codes, persons, within, facts)
@@ -90,7 +80,7 @@ def paired_by_strata(participants: pd.DataFrame, formula: Formula) -> Formula:
         return formula
     strata = participants[formula.strata]
     same_as_ids = pd.factorize(strata)[0] == pd.factorize(likely_people(participants[ID]))[0]
-    if strata.is_unique or not (same_as_ids.all() or loose(strata.name) in _PERSON_COLUMNS):
+    if strata.is_unique or not (same_as_ids.all() or is_person_column(strata.name)):
         return formula
     return replace(formula, blocks=formula.strata, strata=None)
 
@@ -127,7 +117,7 @@ def _names_people(participants: pd.DataFrame, name: str) -> bool:
     visits = list(filter(is_visit_column, participants))
     is_id = loose(name).endswith(("id", "code")) and name not in visits
     is_once_a_visit = is_id and not participants.duplicated([name, *visits]).any()
-    return is_once_a_visit or loose(name) in _PERSON_COLUMNS
+    return is_once_a_visit or is_person_column(name)
 
 
 def _visits(factors: list[Term]) -> list[Term]:
@@ -137,12 +127,14 @@ def _visits(factors: list[Term]) -> list[Term]:
 def _visits_of_nobody(
     factors: list[Term], blocks: np.ndarray, column: str, *, is_within: bool
 ) -> list[Fact]:
-    """Warn where a visit varies within blocks, and people may be compared with other people."""
+    """Suspect a visit that varies within blocks, where people may be compared with others."""
     for visit in _visits(factors):
         counts = pd.crosstab(blocks, visit.values).where(lambda n: n > 0)
         is_uneven = (counts.max(axis=1) > counts.min(axis=1)).any()
         if is_uneven or (not is_within and _varies_within(visit.values, blocks).any()):
-            return [doubt("visits_without_people", name=visit.name, blocks=column)]
+            return [
+                suspicion("visits_without_people", is_strong=True, name=visit.name, blocks=column)
+            ]
     return []
 
 
@@ -168,7 +160,7 @@ def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
         evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
         return [suspicion("people_repeat", is_strong=True, name=ID, evidence=evidence)]
     for name in participants.columns[1:]:
-        is_person = loose(name) in _PERSON_COLUMNS
+        is_person = is_person_column(name)
         if not (is_person or _FAMILY_COLUMN.fullmatch(loose(name))):
             continue
         if _names_repeated_units(participants[name]):

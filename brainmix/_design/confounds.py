@@ -1,141 +1,126 @@
-"""Warn of sites, head motion and scan lengths that go with the predictor and are unadjusted."""
+"""Sites and head motion, which a test adjusts for without being asked."""
 
-import re
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2, rankdata
 
-from brainmix._design.design import Design
+from brainmix._design import feasibility, values
+from brainmix._design.adjustments import Adjustment, adds_to, adjusted
+from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
-from brainmix._design.values import SCAN_LENGTH
 from brainmix._inference import Model, Projector
-from brainmix._messages import Fact, doubt, loose, threat
+from brainmix._inputs import missing_marks, suspected_codes
+from brainmix._messages import Fact, loose, note
+from brainmix._tables import cell_text, text_column
 
-SITE = re.compile(
-    r"(mri|scan(ning)?|imaging|acquisition|study)?(site|scanner|cent(er|re))"
-    r"(id|name|code|number|model|type)?"
-)
-MOTION = re.compile(
-    r"(func|rest|fmri|dwi|head)?(mean|avg|average|median|max)?(rel|relative)?"
-    r"(m?fd|framewisedisplacement|(head)?motion|rms)(power|jenkinson)?(mean|avg|median|max)?(mm)?"
-)
-_ALPHA = 0.01  # so that about 3 in 100 balanced studies that list all three get a warning
-_FAR_APART = 0.3  # a rank correlation
-_FEWEST_KNOWN = 6
+_NUMBER = r"(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)"  # also in "0.12 mm" and "<0.1"
+_FEWEST_LACKING = 3  # for an intercept of their own, which would take a lone one out of the test
+_FEWEST_KNOWN = 20  # to impute the others from, unless fewer are half of the subjects
 
 
-@dataclass(frozen=True)
-class _Link:
-    """How closely a column goes with the predictor, beyond the model's other terms."""
+def default_adjustments(
+    participants: pd.DataFrame, formula: Formula, model: Model, main: Model, people: np.ndarray
+) -> tuple[list[Adjustment], list[Fact]]:
+    """Return the sites and measures of motion that the call does not name, and what was done.
 
-    column: str
-    predictor: str  # or the factor of an interaction that it goes with
-    p_value: float
-    r: float  # the largest canonical correlation
-
-    @property
-    def is_complete(self) -> bool:
-        return self.r > 0.9999
-
-    @property
-    def is_clear(self) -> bool:
-        return self.p_value <= _ALPHA or self.is_complete
-
-
-def confound_warnings(participants: pd.DataFrame, design: Design) -> list[Fact]:
-    in_model = design.formula.names
-
-    def closest(names: list[str], *, as_codes: bool = False) -> _Link | None:
-        links = [_link(participants[name], design, as_codes) for name in names]
-        found = [link for link in links if link is not None and link.is_clear]
-        return min(found, key=lambda link: link.p_value, default=None)
-
-    def named(pattern: re.Pattern[str]) -> list[str]:
-        return [name for name in participants if pattern.fullmatch(loose(name))]
-
-    facts = []
-    if link := closest([name for name in named(SITE) if name not in in_model], as_codes=True):
-        flag = f"--strata {link.column}"
-        if design.formula.strata is not None:
-            flag = f"--covariates {link.column} --categorical {link.column}"
-        facts.append(_unadjusted(link, flag))
-    if link := closest([name for name in named(SCAN_LENGTH) if name not in in_model]):
-        facts.append(_unadjusted(link, f"--covariates {link.column}"))
-    if any(name in in_model for name in named(MOTION)):
-        return facts + _linear_motion(participants, design, named(MOTION))
-    if link := closest(named(MOTION)):
-        terms = link.column
-        if _needs_logarithm(link, participants):
-            terms = f"'{link.column},log({link.column})'"
-        facts.append(_unadjusted(link, f"--covariates {terms}"))
-    return facts
-
-
-def _unadjusted(link: _Link, flag: str) -> Fact:
-    names: dict[str, Any] = {"name": link.column, "predictor": link.predictor}
-    if link.is_complete:
-        return threat("inseparable_confound", **names)
-    return threat("unadjusted_confound", **names, p=link.p_value, flag=flag)
-
-
-def _linear_motion(participants: pd.DataFrame, design: Design, names: list[str]) -> list[Fact]:
-    """Warn where motion differs widely between groups and is adjusted only linearly.
-
-    Motion acts less than linearly, and between distant groups the rest passes for an effect.
+    They enter whether or not they go with the predictor, as a test of that misses mild confounds.
+    `main` is the `model` without its covariates and strata.
     """
-    formula = design.formula
-    entered = [v for own in formula.covariates for v in own.expressions if v.column in names]
-    if len(entered) != 1 or entered[0].name != entered[0].column:
-        return []
-    bare = replace(design.model, nuisance=design.model.nuisance[:, :1])
-    link = _link(participants[entered[0].column], replace(design, model=bare), as_codes=False)
-    if link is None or not link.is_clear or not _needs_logarithm(link, participants):
-        return []
-    return [doubt("linear_motion", name=link.column, predictor=link.predictor, r=link.r)]
+    adjustments: list[Adjustment] = []
+    facts: list[Fact] = []
+    for name in _unnamed_confounds(participants, formula):
+        column, steps = _known_values(participants[name], formula, people)
+        facts += steps
+        is_numeric, n_lacking = column.dtype.kind == "f", column.isna().sum()
+        if not is_numeric and n_lacking >= _FEWEST_LACKING:
+            # They are most often a site of their own, as when two studies' tables were joined.
+            column = column.fillna("")
+        if column.nunique() < 2:
+            continue
+        if not _can_impute(column, main):
+            facts.append(note("too_few_to_adjust", name=name))
+            continue
+        adjustment = _for_everyone(column, main)
+        if feasibility.can_test(fuller := adjusted(model, [adjustment])):
+            model = fuller
+            adjustments.append(adjustment)
+            if adds_to(main, adjustment):
+                lacking = {"n_lacking": n_lacking, "is_imputed": column.isna().any()}
+                facts.append(note("by_default", name=name, is_numeric=is_numeric, **lacking))
+        elif feasibility.confounds(model, adjustment.columns) or (
+            values.is_site(name) and not Projector(fuller).is_separable
+        ):
+            raise feasibility.inseparable(formula.label, name)
+        else:
+            facts.append(note("too_few_to_adjust", name=name))
+    return adjustments, facts
 
 
-def _needs_logarithm(link: _Link, participants: pd.DataFrame) -> bool:
-    return link.r >= _FAR_APART and pd.to_numeric(participants[link.column], "coerce").min() > 0
+def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str]:
+    found: list[str] = []
+    for is_of_kind in values.is_site, values.is_motion:
+        # Adjusting the effect of mean_fd for max_fd would take away what is asked about.
+        if not any(map(is_of_kind, formula.factors)):
+            found += [
+                name for name in participants if is_of_kind(name) and name not in formula.names
+            ]
+    # Where each site has one scanner, leaving out the one leaves out the other.
+    sites = {
+        name: tuple(pd.factorize(participants[name])[0]) for name in filter(values.is_site, found)
+    }
+    declined = {codes for name, codes in sites.items() if name in formula.unadjusted}
+    return [
+        name for name in found if name not in formula.unadjusted and sites.get(name) not in declined
+    ]
 
 
-def _link(column: pd.Series, design: Design, as_codes: bool) -> _Link | None:
-    column = column if as_codes else pd.to_numeric(column, errors="coerce")
+def _known_values(
+    column: pd.Series, formula: Formula, people: np.ndarray
+) -> tuple[pd.Series, list[Fact]]:
+    """Return categories or floats, with NaN for any code: nobody asked for it, so none stops."""
+    name, cells = str(column.name), text_column(column)
+    is_trusted = loose(name) in formula.trusted
+    codes = [] if is_trusted else missing_marks(cells.dropna().unique())
+    known = cells.mask(cells.isin(codes))
+    if values.is_site(name):
+        # A table of visits often gives a person's site in their first row alone.
+        known = known.where(known.notna(), known.groupby(people).transform("first"))
+    elif column.dtype != "category":
+        written = known.astype(str).str.replace("\N{MINUS SIGN}", "-").str.extract(_NUMBER)[0]
+        numbers = written.str.replace(",", ".").astype(float).rename(name)
+        if 2 * numbers.count() > known.count():  # and not ratings, such as "low" and "high"
+            found = [] if is_trusted else list(suspected_codes(name, numbers.to_numpy()))
+            known, codes = numbers.mask(numbers.isin(found)), codes + list(map(cell_text, found))
+    return known, [note("codes_unknown", name=name, codes=codes)] if codes else []
+
+
+def _can_impute(column: pd.Series, main: Model) -> bool:
+    """Whether enough subjects have a value, and some of every group."""
     known = np.flatnonzero(column.notna())
-    if len(known) < _FEWEST_KNOWN:
-        return None
-    own = column.iloc[known]
-    values = (Term.categorical(own) if as_codes else Term("", rankdata(own))).columns
-    models = _confoundable(design)
-    tests = {name: _association(model.take(known), values) for name, model in models.items()}
-    closest = min(tests, key=tests.__getitem__)
-    p_value, r = tests[closest]
-    link = _Link(str(column.name), closest, min(p_value * len(tests), 1), r)
-    beside_nuisance = replace(design.model.take(known), predictor=values, within=None)
-    is_adjusted_for = not Projector(beside_nuisance).contrast_basis.size
-    return None if is_adjusted_for and not link.is_complete else link
+    are_enough = len(known) >= min(_FEWEST_KNOWN, len(column) / 2)
+    return are_enough and Projector(replace(main, within=None).take(known)).is_separable
 
 
-def _confoundable(design: Design) -> dict[str, Model]:
-    """Return a model for the predictor and one for each of its factors, by their names."""
-    model = design.model
-    bare = replace(model, nuisance=model.nuisance[:, :1], within=None)
-    factors = {own.name: replace(bare, predictor=own.columns) for own in design.factors}
-    return factors | {design.formula.predictor: model}
+def _for_everyone(column: pd.Series, main: Model) -> Adjustment:
+    """Code a column for the subjects who have it, and impute it for the others."""
+    name, is_known = str(column.name), column.notna().to_numpy()
+    known = column[is_known]
+    term = Term(name, known.to_numpy()) if column.dtype.kind == "f" else Term.categorical(known)
+    columns, curve = _imputed(term.columns, is_known, main), term.curve()
+    if curve is not None:
+        curve = replace(curve, columns=_imputed(curve.columns, is_known, main))
+    if np.sum(~is_known) >= _FEWEST_LACKING:  # they may differ from the others in any way
+        columns = np.column_stack([columns, ~is_known])
+    return Adjustment("covariate", (Term(name, columns),), (name,), curve)
 
 
-def _association(model: Model, values: np.ndarray) -> tuple[float, float]:
-    """The p of Pillai's trace, which for a site and groups is Pearson's chi-squared; and r."""
-    project = Projector(model)
-    other = Projector(replace(model, predictor=values)).contrast_basis
-    shared = project.contrast_basis.T @ other
-    if not shared.size:
-        return 1.0, 0.0
-    df = project.unit_df
-    if model.within is not None:  # the runs of one visit may repeat a value
-        cells = np.unique(np.column_stack([model.within, model.predictor]), axis=0)
-        df = min(df, len(cells) - len(np.unique(model.within)))
-    p_value = chi2.sf(df * np.sum(shared**2), shared.size)
-    return float(p_value), float(np.linalg.norm(shared, 2))
+def _imputed(columns: np.ndarray, is_known: np.ndarray, main: Model) -> np.ndarray:
+    """Give each subject without a value the one that is expected at their predictor.
+
+    The overall mean would leave those subjects as confounded as if nothing were adjusted for.
+    """
+    regressors = np.hstack([main.nuisance, main.predictor])
+    imputed = regressors @ np.linalg.lstsq(regressors[is_known], columns)[0]
+    imputed[is_known] = columns
+    return imputed

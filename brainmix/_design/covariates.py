@@ -11,11 +11,14 @@ from brainmix._design.terms import Term
 from brainmix._messages import BrainmixError, loose
 from brainmix._tables import find_column
 
-_FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
+_FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "linear": np.positive}
 _POWER = re.compile(r"(.+?)\s*(?:\^|\*\*)\s*([1-9])")
 _CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\s*\((.+)\)", re.IGNORECASE)
 _TIMES = re.compile(r":|(?<!\*)\*(?!\*)")
-_FORMS = "A covariate is a column, or is written like age^2, log(mean_fd), sqrt(dose) or site:age."
+_FORMS = (
+    "A covariate is a column, or is written like age^2, log(mean_fd), sqrt(dose), linear(age) or "
+    "site:age."
+)
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,13 @@ class Expression:
         base = f"{self.function}({self.column})" if self.function else self.column
         return f"{base}^{self.power}" if self.power > 1 else base
 
+    @property
+    def is_plain(self) -> bool:
+        return self.name == self.column
+
     def term(self, column: Term, *, is_centred: bool = False) -> Term:
         """Evaluate the expression. If `is_centred`, a power is of the distance from the mean."""
-        if self.name == self.column:
+        if self.is_plain:
             return column
         if column.levels is not None:
             raise BrainmixError(

@@ -8,13 +8,22 @@ import pandas as pd
 
 from brainmix._deciding import heed
 from brainmix._design import feasibility, values
-from brainmix._design.adjustments import absorbed, adjusted, crossed, main_effects, requested
+from brainmix._design.adjustments import (
+    absorbed,
+    adjusted,
+    coded,
+    crossed,
+    curved,
+    main_effects,
+    requested,
+)
 from brainmix._design.blocks import Blocks, rows_in_varying_blocks
+from brainmix._design.confounds import default_adjustments
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, Fact, doubt, note
+from brainmix._messages import BrainmixError, Fact, note
 from brainmix._words import group_title
 
 
@@ -38,12 +47,32 @@ class Design:
     def switch_groups(self) -> dict[str, str]:
         """The groups between which a region can switch: their titles, by their columns' suffix."""
         factor = self.factors[0]
-        if self.model.groups is None:
+        if not self._has_switches:
             return {}
         if factor.levels is not None:
             return {level: group_title(factor.name, level) for level in factor.levels}
         low, high = factor.ends()
-        return {"low": f"{factor.name} = {low:.4g}", "high": f"{factor.name} = {high:.4g}"}
+        return {
+            "low": f"{factor.name} {'<=' if low > factor.values.min() else '='} {low:.4g}",
+            "high": f"{factor.name} {'>=' if high < factor.values.max() else '='} {high:.4g}",
+        }
+
+    def switch_model(self) -> Model | None:
+        """Return the model of those groups; for a score, they are its lowest and highest fifths.
+
+        A line fitted to a margin that only fades would cross 0.
+        """
+        if not self._has_switches:
+            return None
+        factor = self.factors[0]
+        sides = factor if factor.levels else factor.sides()
+        groups = np.eye(len(sides.levels or []))[: len(self.switch_groups), 1:]
+        return replace(self.model, predictor=sides.columns, groups=groups)
+
+    @property
+    def _has_switches(self) -> bool:
+        """An interaction has none, nor has a predictor whose own square would be held fixed."""
+        return len(self.factors) == 1 and self.factors[0].name not in self.formula.covariate_columns
 
     @property
     def levels(self) -> dict[str, list[str] | None]:
@@ -68,6 +97,7 @@ class Design:
         return {
             "group" if formula.are_groups else "predictor": formula.predictor,
             "covariates": [covariate.name for covariate in formula.covariates],
+            "unadjusted": formula.unadjusted,
             "strata": formula.strata,
             "blocks": formula.blocks,
             "levels": formula.levels,
@@ -102,13 +132,11 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     asked, steps = requested(participants, formula)
     blocks = Blocks.of(participants, formula, factors)
     bare = _bare_model(factors, blocks)
-    parts = main_effects(factors)
+    parts = main_effects(factors, formula)
     facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted)
     model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
     if len(factors) == 1 and factors[0].name in formula.covariate_columns:
-        facts.append(note("no_switches", name=factors[0].name))  # its square cannot be held fixed
-    elif len(factors) == 1:
-        model = replace(model, groups=factors[0].group_rows())
+        facts.append(note("no_switches", name=factors[0].name))
     design = Design(formula, factors, model, strata, blocks.people, facts)
 
     terms = {own.label: own.columns for own in parts + asked}
@@ -116,15 +144,19 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
         terms[f"blocks {formula.blocks!r}"] = np.empty((len(model), 0))
     _check_feasible(design, terms)
 
-    products, of_products = crossed(model, factors, asked)
+    main = adjusted(bare, parts)
+    defaults, of_defaults = default_adjustments(participants, formula, model, main, blocks.people)
+    model, of_curves = curved(adjusted(model, defaults), parts + defaults + asked, formula)
+    products, of_products = crossed(model, factors, asked + defaults, formula)
     model = adjusted(model, products)
     # An interaction always overlaps its parts, so it is judged by what they leave.
-    unadjusted = adjusted(bare, parts) if parts else replace(bare, within=None)
+    unadjusted = main if parts else replace(bare, within=None)
     if feasibility.leaves_little(unadjusted, model):
         share = feasibility.share_explained(unadjusted, model)
         labels = [own.label for own in asked + products] if parts else list(terms)
-        facts.append(doubt("little_left", share=share, name=formula.label, terms=labels))
-    return replace(design, model=model, facts=facts + of_products)
+        labels += [own.label for own in defaults]
+        facts.append(note("little_left", share=share, name=formula.label, terms=labels))
+    return replace(design, model=model, facts=facts + of_defaults + of_curves + of_products)
 
 
 def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
@@ -165,7 +197,7 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
     if formula.are_groups:
         factors = [Term.categorical(participants[formula.predictor])]
     else:
-        factors = [Term.of(participants, name) for name in formula.factors]
+        factors = [coded(participants, name, formula) for name in formula.factors]
     for factor in factors:
         feasibility.check_varies(factor, formula.are_groups)
     ordered = None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import chi2
 
 from brainmix._design.terms import Term
 from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
@@ -10,6 +11,7 @@ from brainmix._messages import ALPHA, BrainmixError, count, listing
 
 FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4
+_CLEAR = 0.01  # the p of an association that stops a run
 _LITTLE_LEFT = 0.8  # the share of the predictor's variance that the nuisance may explain
 
 
@@ -65,6 +67,28 @@ def check_separable(model: Model, adjustments: dict[str, np.ndarray], predictor:
     )
 
 
+def inseparable(predictor: str, name: str) -> BrainmixError:
+    """Return the error for a term that nobody asked for, and that the subjects cannot bear."""
+    return BrainmixError(
+        f"The effect of the {predictor} cannot be told from that of {name}: too few subjects "
+        f"differ in one and not in the other. To test it regardless, add --unadjusted {name} "
+        f"(unadjusted=[{name!r}]), and the finding will say so."
+    )
+
+
+def confounds(model: Model, columns: np.ndarray) -> bool:
+    """Whether columns clearly go with the predictor, given the nuisance, by Pillai's trace."""
+    project = Projector(model)
+    shared = project.contrast_basis.T @ Projector(replace(model, predictor=columns)).contrast_basis
+    if not shared.size:
+        return False
+    df = project.unit_df
+    if model.within is not None:  # the runs of one visit may repeat a value
+        cells = np.unique(np.column_stack([model.within, model.predictor]), axis=0)
+        df = min(df, len(cells) - len(np.unique(model.within)))
+    return bool(chi2.sf(df * np.sum(shared**2), shared.size) <= _CLEAR)
+
+
 def share_explained(smaller: Model, larger: Model) -> float:
     """The largest share of a contrast's variance that the larger model's further terms explain."""
     left = Projector(larger)(Projector(smaller).contrast_basis)
@@ -75,7 +99,7 @@ def leaves_little(smaller: Model, larger: Model) -> bool:
     return share_explained(smaller, larger) > _LITTLE_LEFT
 
 
-def can_test(model: Model, fewest_df: float) -> bool:
+def can_test(model: Model, fewest_df: float = 0) -> bool:
     project = Projector(model)
     return (
         project.is_separable

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._design.covariates import Covariate
-from brainmix._messages import BrainmixError, Fact, exclusion, loose
+from brainmix._messages import BrainmixError, Fact, exclusion, listing, loose
 from brainmix._tables import cell_text, find_column
 
 
@@ -19,6 +19,7 @@ class Formula:
 
     factors: list[str]  # of the predictor: one, or those of an interaction
     covariates: list[Covariate]
+    unadjusted: list[str]  # columns and products that are not to be added
     strata: str | None
     blocks: str | None
     levels: list[str] | None
@@ -34,6 +35,7 @@ class Formula:
         group: str | None = None,
         predictor: str | None = None,
         covariates: str | Iterable[str] | None = None,
+        unadjusted: str | Iterable[str] | None = None,
         strata: str | None = None,
         blocks: str | None = None,
         levels: Iterable[Any] | None = None,
@@ -41,16 +43,21 @@ class Formula:
         def found(names: Iterable[Any]) -> list[str]:
             return list(dict.fromkeys(find_column(participants, name) for name in names))
 
-        parsed = [Covariate.parse(participants, text) for text in _listed(covariates)]
-        return cls(
+        parsed = [Covariate.parse(participants, text) for text in listed(covariates)]
+        left_out = [":".join(found(_factors(participants, text))) for text in listed(unadjusted)]
+        formula = cls(
             factors=found([group] if predictor is None else _factors(participants, predictor)),
             covariates=list(dict.fromkeys(parsed)),
+            unadjusted=list(dict.fromkeys(left_out)),
             strata=None if strata is None else find_column(participants, strata),
             blocks=None if blocks is None else find_column(participants, blocks),
-            levels=None if levels is None else list(map(cell_text, _listed(levels))),
+            levels=None if levels is None else list(map(cell_text, listed(levels))),
             are_groups=predictor is None,
             trusted=trusted,
         )
+        if both := [name for name in formula.unadjusted if name in formula.names]:
+            raise BrainmixError(f"unadjusted names {listing(both)}, which the model also has.")
+        return formula
 
     @property
     def predictor(self) -> str:
@@ -64,6 +71,18 @@ class Formula:
     @property
     def covariate_columns(self) -> list[str]:
         return list(dict.fromkeys(name for own in self.covariates for name in own.columns))
+
+    @property
+    def shaped_columns(self) -> set[str]:
+        """The columns that the user wrote an expression for, which get no curve of ours."""
+        expressions = (each for covariate in self.covariates for each in covariate.expressions)
+        return {expression.column for expression in expressions if not expression.is_plain}
+
+    def without(self, covariate: Covariate) -> "Formula":
+        """Return the formula without a covariate, which must not come back by default."""
+        fewer = replace(self, covariates=[other for other in self.covariates if other != covariate])
+        gone = [name for name in covariate.columns if name not in fewer.names]
+        return replace(fewer, unadjusted=self.unadjusted + gone)
 
     @property
     def names(self) -> list[str]:
@@ -84,7 +103,7 @@ class Formula:
         return exclusions
 
 
-def _listed(given: Any) -> list[Any]:
+def listed(given: Any) -> list[Any]:
     if given is None:
         return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

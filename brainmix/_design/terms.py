@@ -11,11 +11,21 @@ from brainmix._inputs import same_values
 from brainmix._messages import BrainmixError, listing
 from brainmix._tables import cell_text, is_number, typed_column
 
+FEW_VALUES = 5  # so few numbers may be codes, or ratings
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The columns that let a number act on a curve, beside its straight line."""
+
+    columns: np.ndarray
+    is_spline: bool
+
 
 @dataclass(frozen=True)
 class Term:
     name: str
-    values: np.ndarray  # numbers, or codes into `levels`
+    values: np.ndarray  # numbers, in one column or several; or codes into `levels`
     levels: list[str] | None = None
 
     @classmethod
@@ -72,18 +82,41 @@ class Term:
             return (self.values[:, None] == np.arange(1, len(self.levels))).astype(float)
         if self.is_constant:
             return np.empty((len(self.values), 0))
-        return (self.values - self.values.mean())[:, None]
+        return (self.values - self.values.mean(axis=0)).reshape(len(self.values), -1)
 
-    def group_rows(self) -> np.ndarray:
-        """Return `columns` for each level, or for the low and the high end of a score."""
-        if self.levels is not None:
-            return np.eye(len(self.levels))[:, 1:]
-        return (np.array(self.ends()) - self.values.mean())[:, None]
+    def curve(self) -> Curve | None:
+        """Return a number's restricted cubic spline, with knots at Harrell's (2015) quantiles.
+
+        A few distinct numbers get indicators instead, which are also right if they are codes.
+        """
+        values, distinct = self.values, np.unique(self.values)
+        if self.levels is not None or len(distinct) <= 2:
+            return None
+        if len(distinct) <= FEW_VALUES:
+            return Curve((values[:, None] == distinct[2:]).astype(float), is_spline=False)
+        # A larger sample can afford more knots, and needs them: less bias suffices to fool it.
+        n_knots = np.clip(round(len(values) ** (1 / 3)) - 1, 3, 7)
+        outer = {3: 0.1, 7: 0.025}.get(n_knots, 0.05)
+        shares = np.linspace(outer, 1 - outer, n_knots)
+        knots = np.unique(np.quantile(values, shares))
+        if len(knots) < 3:  # most subjects have one value
+            knots = np.quantile(distinct, shares)
+        cubes = ((values[:, None] - knots) / np.ptp(knots)).clip(min=0) ** 3
+        # These differences cancel the cubes and squares beyond the last knot.
+        pieces = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1]) * np.ptp(knots)
+        return Curve(pieces[:, :-1] - pieces[:, -1:], is_spline=True)
 
     def ends(self) -> tuple[float, float]:
-        """Return a score's 10th and 90th percentiles, or its range if those are equal."""
-        low, high = np.quantile(self.values, [0.1, 0.9])
+        """Return the limits of a score's lowest and highest fifths, or its range if they meet."""
+        low = np.quantile(self.values, 0.2, method="lower")
+        high = np.quantile(self.values, 0.8, method="higher")
         return (low, high) if low < high else (self.values.min(), self.values.max())
+
+    def sides(self) -> "Term":
+        """Return a score as categories: its two `ends`, and any subjects between."""
+        low, high = self.ends()
+        codes = np.select([self.values <= low, self.values >= high], [0, 1], 2)
+        return Term(self.name, codes, ["low", "high", "middle"][: max(codes.max() + 1, 2)])
 
 
 def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Warn of suspect values in a model's columns: codes for missing, outliers, misspellings."""
+"""What a model's columns hold: sites, motion, codes for missing, outliers, misspellings."""
 
 import re
 
@@ -8,17 +8,55 @@ import pandas as pd
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
-from brainmix._messages import BrainmixError, Fact, doubt, loose, note
+from brainmix._messages import BrainmixError, Fact, doubt, note
 from brainmix._tables import cell_text, is_number
 
-_PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
-SCAN_LENGTH = re.compile(
-    r"(n|num|number)(of)?(retained|good|usable|kept)?(volumes|vols|timepoints|trs|frames).*"
-    r"|scan(length|duration)"
+_SITE = re.compile(
+    r"(mri|scan(ning)?|imaging|acquisition|study|recruitment)?"
+    r"((site|scanner|cent(er|re)|institution)s?){1,2}"
+    r"(idl?|name|code|no|nr|num|number|label|model|type|vendor|manufacturer)?"
 )
+_SCAN = r"(func|bold|rest|(rs?)?fmri|dwi)?"
+_MOTION = re.compile(
+    rf"{_SCAN}(head|movement)?(mean|avg|average|median|max)?(rel|relative)?"
+    r"(m?fd|framewisedisplacement|(head)?motion|rms)(power|jenkinson)?(mean|avg|median|max)?"
+    rf"{_SCAN}(run\d+)?(mm)?"
+)
+# A count of censored volumes measures motion, and is no length.
+_SCAN_LENGTH = re.compile(
+    r"(n|num|number)(of)?(retained|good|usable|kept)?(volumes|vols|timepoints|trs|frames)"
+    r"(?!.*(censor|scrub|drop|remov|outlier|exclu|bad|above|over)).*|scan(length|duration)"
+)
+_PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
 _FEWEST_FOR_A_SCORE = 5  # distinct numbers
 _FEWEST_IN_A_GROUP = 5
 _IS_A_SCORE = "And the column looks like a score, which associate (brainmix associate) tests."
+
+
+def is_site(name: str) -> bool:
+    return _is_named(_SITE, name)
+
+
+def is_motion(name: str) -> bool:
+    return _is_named(_MOTION, name)
+
+
+def is_scan_length(name: str) -> bool:
+    return _is_named(_SCAN_LENGTH, name)
+
+
+def _is_named(pattern: re.Pattern[str], name: str) -> bool:
+    """Match letters and digits alone, so that mean.fd and "Mean FD (mm)" are known too."""
+    return pattern.fullmatch(re.sub(r"[\W_]+", "", str(name)).casefold()) is not None
+
+
+def numbers_places(column: pd.Series) -> bool:
+    """Whether any numbers in a column are those of sites, scanners or batches, and no amounts."""
+    name = str(column.name)
+    # By its name alone, "composite" would be a site too.
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    has_codes = column.dtype.kind in "iu" and 2 * column.nunique() <= len(column)
+    return is_site(name) or (has_codes and any(map(_PLACE.fullmatch, words)))
 
 
 def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
@@ -56,8 +94,8 @@ def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
         return _small_groups(term)
     is_score = len(term.levels) >= _FEWEST_FOR_A_SCORE and all(map(is_number, term.levels))
     _refuse_single_subjects(term, is_score)
-    doubts = [doubt("score_as_group", name=term.name, n=len(term.levels))] if is_score else []
-    return doubts + _misspellings(term) + _small_groups(term)
+    facts = [note("score_as_group", name=term.name, n=len(term.levels))] if is_score else []
+    return facts + _misspellings(term) + _small_groups(term)
 
 
 def check_covariate(term: Term) -> list[Fact]:
@@ -69,22 +107,16 @@ def check_covariate(term: Term) -> list[Fact]:
             note("categorical_covariate", name=term.name, levels=term.levels),
             *check_categories(term),
         ]
-    values = term.values
-    facts = [note("numeric_covariate", name=term.name, low=values.min(), high=values.max())]
-    facts += _far_values(term)
-    n_distinct = len(np.unique(values))
-    may_be_codes = (values % 1 == 0).all() and not SCAN_LENGTH.fullmatch(loose(term.name))
-    if may_be_codes and n_distinct > 2 and (n_distinct <= 5 or _PLACE.search(term.name)):
-        facts.append(doubt("covariate_like_codes", name=term.name))
-    return facts
+    low, high = term.values.min(), term.values.max()
+    return [note("numeric_covariate", name=term.name, low=low, high=high), *_far_values(term)]
 
 
 def check_categories(term: Term) -> list[Fact]:
-    """Warn of misspelled and single-subject levels in strata or a categorical covariate."""
+    """Point out misspelled and single-subject levels in strata or a categorical covariate."""
     sizes = zip(term.levels or [], term.sizes, strict=True)
     doubts = _misspellings(term)
     if alone := [level for level, size in sizes if size == 1]:
-        doubts.append(doubt("alone_in_category", name=term.name, levels=alone))
+        doubts.append(note("alone_in_category", name=term.name, levels=alone))
     return doubts
 
 
@@ -114,7 +146,7 @@ def _refuse_single_subjects(term: Term, is_score: bool) -> None:
 
 def _small_groups(term: Term) -> list[Fact]:
     sizes = zip(term.levels or [], term.sizes, strict=True)
-    return [doubt("small_group", group=name, n=n) for name, n in sizes if n < _FEWEST_IN_A_GROUP]
+    return [note("small_group", group=name, n=n) for name, n in sizes if n < _FEWEST_IN_A_GROUP]
 
 
 def _misspellings(term: Term) -> list[Fact]:

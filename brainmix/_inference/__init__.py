@@ -21,5 +21,12 @@ from brainmix._inference.one_sided import (
 )
 from brainmix._inference.pvalues import fdr
 from brainmix._inference.residuals import Features
-from brainmix._inference.sign_flips import FeatureTests, SignFlipTest, sign_flip_test
+from brainmix._inference.sign_flips import (
+    FeatureTests,
+    SignFlipTest,
+    omnibus_p,
+    sign_flip_test,
+    summed_scores_p,
+)
+from brainmix._inference.strength import Correlations, is_unsigned
 from brainmix._inference.switches import adjusted_means, region_affinities

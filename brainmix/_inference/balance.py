@@ -23,7 +23,7 @@ def balance_test(
         unadjusted = replace(model, nuisance=model.nuisance[:, :1])
         values = column.to_frame() if column.dtype.kind == "f" else pd.get_dummies(column)
         features = Features(Stack.of(np.where(column.isna().to_frame(), np.nan, values)))
-        return "Sign-flip", summed_scores_p(unadjusted, features, n_resamples, seed)
+        return "Sign-flip", summed_scores_p(unadjusted, [features], n_resamples, seed).item()
     if column.dtype.kind == "f":
         return _of_means([own.dropna().to_numpy() for _, own in column.groupby(groups)])
     return _of_counts(pd.crosstab(column.to_numpy(), groups).to_numpy(), n_resamples, seed)

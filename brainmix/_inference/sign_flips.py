@@ -21,7 +21,13 @@ from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
 from brainmix._inference.pvalues import Omnibus, omnibus_test
 from brainmix._inference.residuals import Features, NewStack, Residuals, null_residuals
 from brainmix._inference.scores import Scores, draw_flips, flip_scores, flipped_contrasts
-from brainmix._inference.switches import Switch, all_margins, find_switches, region_affinities
+from brainmix._inference.switches import (
+    Switch,
+    all_margins,
+    are_tied,
+    find_switches,
+    region_affinities,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class SwitchTests:
 
     found: list[Switch]
     p_fwe: np.ndarray
+    is_tied: np.ndarray
     largest: np.ndarray  # z² of any margin under each flip, and of any switch in the observed data
 
 
@@ -83,6 +90,7 @@ class _Scored:
 
 def sign_flip_test(
     model: Model,
+    of_switches: Model | None,
     inputs: list[Features],
     attributes: list[Features],
     measures: list[Features],
@@ -94,17 +102,14 @@ def sign_flip_test(
 ) -> SignFlipTest:
     """Test every level with one set of flips, and combine them into the omnibus p-value.
 
-    `labels` has each region's cluster from 0, or -1, and must be blind to the predictor.
+    `of_switches` is the model of the groups between which a region can switch. `labels` has each
+    region's cluster from 0, or -1, and must be blind to the predictor.
     """
     with one_thread():
-        project = Projector(model)
-        contrasts = flipped_contrasts(project, draw_flips(model, n_flips, seed))
-        scorer, pair_sets = _Scorer(project, contrasts, new_stack), by_pair(labels)
+        scorer, pair_sets = _Scorer.of(model, n_flips, seed, new_stack), by_pair(labels)
         of_inputs = [scorer.of_input(own, pair_sets, len(labels), n_jobs) for own in inputs]
         of_edges, of_pairs = map(list, zip(*of_inputs, strict=True))
-        regions = peel_regions(
-            [RegionSums(own.residuals, contrasts, own.scores.sums[:-1]) for own in of_edges]
-        )
+        regions = peel_regions(scorer.by_region(of_edges))
         estimates = [
             estimate(model, own.values, pair_sets, by_region_and_cluster(labels, found), n_jobs)
             for own, found in zip(inputs, regions.significant, strict=True)
@@ -116,7 +121,7 @@ def sign_flip_test(
                 of_pairs[number] = scorer.of_features(Features(means, own.unit))
         overall = _test_sums([*of_edges, *map(scorer.of_features, attributes)])
         of_measures = _test_sums(list(map(scorer.of_features, measures)))
-        switches = _test_switches(scorer, inputs, estimates, labels, n_jobs)
+        switches = _test_switches(scorer, of_switches, inputs, estimates, labels, n_jobs)
     n_contrasts = model.predictor.shape[1]
     pairs, edges = _test_singly(of_pairs, n_contrasts), _test_singly(of_edges, n_contrasts)
     levels = {
@@ -132,12 +137,39 @@ def sign_flip_test(
     )
 
 
-def summed_scores_p(model: Model, features: Features, n_flips: int, seed: int) -> float:
-    """Test a few features together, as an attribute is. It is NaN if they cannot be tested."""
-    project = Projector(model)
-    contrasts = flipped_contrasts(project, draw_flips(model, n_flips, seed))
-    scorer = _Scorer(project, contrasts, partial(Stack.empty, dtype=np.float32, folder=None))
-    return float(_test_sums([scorer.of_features(features)]).p_uncorrected[0])
+def omnibus_p(
+    model: Model,
+    inputs: list[Features],
+    attributes: list[Features],
+    labels: np.ndarray,
+    n_flips: int,
+    seed: int,
+    n_jobs: int | None,
+    new_stack: NewStack,
+) -> float:
+    """Return the omnibus p of the whole brain, pairs, regions and edges; NaN if nothing varies."""
+    if not (inputs or attributes):
+        return np.nan
+    with one_thread():
+        scorer, pair_sets = _Scorer.of(model, n_flips, seed, new_stack), by_pair(labels)
+        of_inputs = [scorer.of_input(edges, pair_sets, len(labels), n_jobs) for edges in inputs]
+        of_edges, of_pairs = ([scored[level] for scored in of_inputs] for level in (0, 1))
+        levels = {"overall": _test_sums([*of_edges, *map(scorer.of_features, attributes)]).largest}
+    if inputs:
+        n_contrasts = model.predictor.shape[1]
+        levels["pairs"] = _test_singly(of_pairs, n_contrasts).largest
+        levels["regions"] = np.max([sums.largest() for sums in scorer.by_region(of_edges)], axis=0)
+        levels["edges"] = _test_singly(of_edges, n_contrasts).largest
+    return omnibus_test(levels).p_value
+
+
+def summed_scores_p(model: Model, sets: list[Features], n_flips: int, seed: int) -> np.ndarray:
+    """Return each set's family-wise p, or NaN. A set is tested as a whole, as an attribute is."""
+    with one_thread():
+        scorer = _Scorer.of(
+            model, n_flips, seed, partial(Stack.empty, dtype=np.float32, folder=None)
+        )
+        return _test_sums(list(map(scorer.of_features, sets))).p_fwe
 
 
 @dataclass(frozen=True)
@@ -145,6 +177,14 @@ class _Scorer:
     project: Projector
     contrasts: np.ndarray  # under each flip
     new_stack: NewStack
+
+    @classmethod
+    def of(cls, model: Model, n_flips: int, seed: int, new_stack: NewStack) -> "_Scorer":
+        project = Projector(model)
+        return cls(project, flipped_contrasts(project, draw_flips(model, n_flips, seed)), new_stack)
+
+    def by_region(self, inputs: list[_Scored]) -> list[RegionSums]:
+        return [RegionSums(own.residuals, self.contrasts, own.scores.sums[:-1]) for own in inputs]
 
     def of_input(
         self, edges: Features, pairs: sparse.csr_array, n_regions: int, n_jobs: int | None
@@ -204,15 +244,16 @@ def _test_singly(scored: list[_Scored], n_contrasts: int) -> FeatureTests:
 
 def _test_switches(
     scorer: _Scorer,
+    model: Model | None,
     inputs: list[Features],
     estimates: list[Estimates],
     labels: np.ndarray,
     n_jobs: int | None,
 ) -> SwitchTests:
-    model, n_clusters = scorer.project.model, labels.max() + 1
+    n_clusters = labels.max() + 1
     largest, found = np.full(len(scorer.contrasts), -np.inf), list[Switch]()
-    if model.groups is None or n_clusters < 2:
-        return SwitchTests(found, np.empty(0), largest)
+    if model is None or n_clusters < 2:
+        return SwitchTests(found, np.empty(0), np.empty(0, bool), largest)
     for number, own in enumerate(inputs):
         is_tested = ~np.isnan(estimates[number].edges[0])
         affinities = region_affinities(own, is_tested, labels, scorer.new_stack)
@@ -224,4 +265,5 @@ def _test_switches(
     squares = np.array([switch.z_score for switch in found]) ** 2
     # A margin that differs and keeps its sign must not make this level significant.
     largest[0] = min(largest[0], squares.max(initial=0))
-    return SwitchTests(found, pvalues.maximum_p(squares, largest), largest)
+    p_fwe = pvalues.maximum_p(squares, largest)
+    return SwitchTests(found, p_fwe, are_tied(found, p_fwe, n_clusters), largest)

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.stats import t as student
 
 from brainmix._arrays import Stack, Unit
 from brainmix._inference.edge_sets import as_means, by_region_and_cluster, weighted_sums
@@ -32,15 +32,29 @@ class Switch:
     margins: np.ndarray  # in each group: the second one's cluster less the first one's
     errors: np.ndarray  # their standard errors
     z_score: float  # of that margin, unsigned
+    df: np.ndarray  # of the standard errors
 
-    def is_tied(self, n_clusters: int) -> bool:
-        """Whether the margin may be 0 in one of the two groups, as when a region is cut off.
-
-        The strongest cluster was picked among all, so the bound is corrected for the others.
-        """
+    @property
+    def p_reversed(self) -> float:
+        """The one-sided p of the less clear of its two margins, which must lie either side of 0."""
         pair = list(self.groups)
-        bound = ndtri(1 - ALPHA / (n_clusters - 1))
-        return bool(np.any(np.abs(self.margins[pair]) <= bound * self.errors[pair]))
+        with np.errstate(divide="ignore", invalid="ignore"):  # a margin of 0 in everyone
+            sizes = np.nan_to_num(np.abs(self.margins[pair]) / self.errors[pair])
+        return float(student.sf(sizes, self.df[pair]).max())
+
+
+def are_tied(switches: list[Switch], p_fwe: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Flag the rows whose margin may be 0 in one of the two groups, as when a region is cut off.
+
+    The strongest cluster was picked among all, so p is corrected for their number. Every region
+    that fades is significant, and has its own chance to seem reversed, so p is corrected for the
+    significant rows too, by Holm's method.
+    """
+    p_values = np.array([switch.p_reversed for switch in switches]) * n_clusters
+    significant = np.flatnonzero(p_fwe <= ALPHA)
+    rising = significant[np.argsort(p_values[significant])]
+    p_values[rising] = np.maximum.accumulate(p_values[rising] * np.arange(len(rising), 0, -1))
+    return p_values > ALPHA
 
 
 def region_affinities(
@@ -89,10 +103,12 @@ def find_switches(
         own = affinities.read(slice(region * n_clusters, (region + 1) * n_clusters))
         clusters, found = strongest[region], []
         for a, b in combinations(range(len(clusters)), 2):
-            if not np.isnan(z_score := sizes[region, clusters[a], clusters[b]]):
+            z_score = sizes[region, clusters[a], clusters[b]]
+            margin = own[:, [clusters[b]]] - own[:, [clusters[a]]]
+            if not np.isnan(z_score) and any(estimable(model, margin)):
                 margins = means[region, :, clusters[b]] - means[region, :, clusters[a]]
-                errors = _standard_errors(model, own[:, [clusters[b]]] - own[:, [clusters[a]]])
-                found.append(Switch(input, region, clusters, (a, b), margins, errors, z_score))
+                errors, df = _standard_errors(model, margin)
+                found.append(Switch(input, region, clusters, (a, b), margins, errors, z_score, df))
         switches += sorted(found, key=_clarity)[-1:]
     return switches
 
@@ -115,8 +131,8 @@ def adjusted_means(model: Model, features: Stack) -> np.ndarray:
     return means
 
 
-def _standard_errors(model: Model, margin: np.ndarray) -> np.ndarray:
-    """Return the robust standard error of each group's adjusted mean, for one column."""
+def _standard_errors(model: Model, margin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the robust standard error of each group's adjusted mean, and its df."""
     assert model.groups is not None
     [(estimator, rows, _)] = estimable(model, margin)
     own, values = model.take(rows), margin[rows].astype(float)
@@ -126,7 +142,9 @@ def _standard_errors(model: Model, margin: np.ndarray) -> np.ndarray:
     of_mean = (levelled - np.average(levelled, 0, weights)) * weights / weights.sum()
     offsets = model.groups - np.average(own.predictor, 0, weights)
     influences = of_mean + offsets @ (estimator.corrected * residuals)
-    return np.linalg.norm(block_sums(own.blocks) @ influences.T, axis=0)
+    members = (own.predictor == model.groups[:, None]).all(axis=2)
+    df = np.array([max(len(np.unique(own.blocks[group])) - 1, 1) for group in members])
+    return np.linalg.norm(block_sums(own.blocks) @ influences.T, axis=0), df
 
 
 def _weights_in_mean(model: Model) -> np.ndarray:

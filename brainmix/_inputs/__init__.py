@@ -17,4 +17,12 @@ from brainmix._inputs.reading import loose_names
 from brainmix._inputs.scans import read_tables
 from brainmix._inputs.sources import FilesByRow, Runs
 from brainmix._inputs.subject import Reader
-from brainmix._inputs.visits import key_columns, likely_people, people, row_labels
+from brainmix._inputs.visits import (
+    PERSON_COLUMNS,
+    are_among,
+    is_person_column,
+    key_columns,
+    likely_people,
+    people,
+    row_labels,
+)

@@ -11,7 +11,17 @@ import numpy as np
 import pandas as pd
 
 from brainmix._io import data_rows, frame_table, grid_table, read_grid
-from brainmix._messages import BrainmixError, Fact, about, listing, located, loose, note, threat
+from brainmix._messages import (
+    BrainmixError,
+    Fact,
+    about,
+    detail,
+    listing,
+    located,
+    loose,
+    note,
+    threat,
+)
 from brainmix._tables import (
     ID_COLUMNS,
     LEADING_ZERO,
@@ -44,13 +54,14 @@ def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
 
 def read_participants(source: Any, facts: list[Fact] | None = None) -> pd.DataFrame:
     """The same, led by ``participant_id``."""
-    table = read_table(source, [] if facts is None else facts)
+    facts = [] if facts is None else facts
+    table = read_table(source, facts)
     is_file = isinstance(source, str | os.PathLike)
     with located(source if is_file else "participants"):
-        return with_ids(table, first_is_id=is_file)
+        return with_ids(table, facts, first_is_id=is_file)
 
 
-def with_ids(table: pd.DataFrame, *, first_is_id: bool = False) -> pd.DataFrame:
+def with_ids(table: pd.DataFrame, facts: list[Fact], *, first_is_id: bool = False) -> pd.DataFrame:
     """Led by ``participant_id``, which is made up if no column holds ids."""
     if not len(table):
         raise BrainmixError("the table has no rows.")
@@ -58,6 +69,7 @@ def with_ids(table: pd.DataFrame, *, first_is_id: bool = False) -> pd.DataFrame:
     if column is None and table.shape[1] and (first := table.iloc[:, 0]).is_unique:
         column = table.columns[0] if first_is_id or first.str.contains("[A-Za-z]").any() else None
     if column is None:
+        facts.append(detail("ids_made_up"))
         width = max(2, len(str(len(table))))
         numbered = [f"sub-{i + 1:0{width}}" for i in range(len(table))]
         return pd.DataFrame({ID: numbered}, dtype=object).join(table)

@@ -26,7 +26,9 @@ def table_and_sources(
         if name is not None:
             sources[name] = open_input(name, table)
         if table is None:
-            table = with_ids(sources[name].scans) if name else read_participants(given, facts)
+            table = (
+                with_ids(sources[name].scans, facts) if name else read_participants(given, facts)
+            )
             continue
         other = sources[name].scans if name else read_table(given, facts)
         table = _with_table(table, other, given, number, facts)
@@ -35,7 +37,7 @@ def table_and_sources(
         return table, sources
     if templates := [source.template for source in sources.values() if source.template]:
         raise BrainmixError(f"The template {templates[0]!r} needs a table: give --participants.")
-    return with_ids(next(iter(sources.values())).scans), sources
+    return with_ids(next(iter(sources.values())).scans, facts), sources
 
 
 def read_tables(tables: list[Any], facts: list[Fact]) -> pd.DataFrame:

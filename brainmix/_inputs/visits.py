@@ -5,11 +5,21 @@ import re
 import numpy as np
 import pandas as pd
 
+from brainmix._inputs.keys import matches
 from brainmix._inputs.participants import ID
-from brainmix._messages import BrainmixError, listing
-from brainmix._tables import cell_text, may_tell_scans_apart
+from brainmix._messages import BrainmixError, listing, loose
+from brainmix._tables import ID_COLUMNS, cell_text, is_visit_column, may_tell_scans_apart
 
-_VISIT = re.compile(r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$")
+PERSON_COLUMNS = {
+    *ID_COLUMNS,
+    "person",
+    "personid",
+    "individual",
+    "patientid",
+    "ptid",
+    "rid",
+    "subj",
+}
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"
     r"ses-[a-z0-9]+|"
@@ -52,7 +62,10 @@ def key_columns(table: pd.DataFrame) -> list[str]:
     """The id, and as few further columns as tell all rows apart."""
     keys = [ID]
     others = [name for name in table if name != ID]
-    for name in sorted(others, key=lambda name: not may_tell_scans_apart(name)):
+    # A session comes before a scan's date, as these columns are saved with the ids.
+    for name in sorted(
+        others, key=lambda name: (not is_visit_column(name), not may_tell_scans_apart(name))
+    ):
         n_repeats = table.duplicated(keys).sum()
         if not n_repeats:
             break
@@ -91,3 +104,15 @@ def likely_people(ids: pd.Series) -> pd.Series:
     stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
     endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
     return stems if len(endings) <= _MOST_ENDINGS and len(endings) < stems.nunique() > 3 else ids
+
+
+def is_person_column(name: str) -> bool:
+    return loose(name) in PERSON_COLUMNS
+
+
+def are_among(ids: pd.Series, others: pd.Series) -> np.ndarray:
+    """Flag the ids whose person is among the others, under any visit and any leading zeros."""
+    both = pd.concat([ids, others], ignore_index=True).astype(object).map(cell_text)
+    persons = likely_people(both).to_frame(ID)
+    found = matches(persons[: len(ids)], persons[len(ids) :], {ID: ID})
+    return np.array(list(map(bool, found))) & ids.notna().to_numpy()

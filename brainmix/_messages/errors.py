@@ -44,10 +44,15 @@ def cause_of(error: BrainmixError) -> str:
     return error._cause or str(error)
 
 
-def check_count(name: str, value: object, minimum: int) -> int:
-    """Return `value`, which must be a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise BrainmixError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+def check_count(name: str, value: object, minimum: int, maximum: float = inf) -> int:
+    """Return `value`, which must be a whole number from `minimum` to `maximum`."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not minimum <= int(value) <= maximum
+    ):
+        allowed = f"of at least {minimum}" if maximum == inf else f"from {minimum} to {maximum:,}"
+        raise BrainmixError(f"{name} must be a whole number {allowed}; got {value!r}.")
     return int(value)
 
 

@@ -44,7 +44,7 @@ class Options:
         given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
         for name, flag in cls.flags().items():
             # An iterator could be neither read twice nor sent to a worker.
-            if flag.takes_list and _is_sequence(given[name]):
+            if flag.takes_list and _is_sequence(given.get(name)):
                 given[name] = list(given[name])
         return cls(**given)
 

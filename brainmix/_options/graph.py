@@ -21,7 +21,7 @@ class GraphOptions(Options):
     """The options of `load_cohort` that `Cohort.rebuild` can change."""
 
     density: float = option("--density", 0.2, "the share of possible edges to keep", type=float)
-    threshold: str = option("--threshold", "global", "whose strongest edges", choices=_THRESHOLDS)
+    threshold: str = option("--threshold", "regional", "whose strongest edges", choices=_THRESHOLDS)
     negatives: str = option("--negatives", "drop", "for negative weights", choices=_NEGATIVES)
     attribute_share: float | str = option(
         "--attribute-share",

@@ -14,6 +14,11 @@ from brainmix._options.parsing import (
 
 ClusterCount = int | str | Iterable[int]
 
+_FEWEST_PERMUTATIONS = 19  # for p to reach 0.05
+# More would take days, and change no digit that is reported.
+_MOST_PERMUTATIONS = 10_000_000
+_MOST_BOOTSTRAPS = 100_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions(Options):
@@ -55,7 +60,9 @@ class ClusterOptions(Options):
     n_jobs: int | None = None  # not saved, as it changes no result
 
     def __post_init__(self) -> None:
-        check_count("n_bootstraps (--bootstraps)", self.n_bootstraps, 0)
+        check_count("n_bootstraps (--bootstraps)", self.n_bootstraps, 0, _MOST_BOOTSTRAPS)
+        if isinstance(self.random_state, int):  # None and a generator draw one
+            check_count("random_state (--seed)", self.random_state, 0)
         if self.networks is not None and str(self.n_clusters) != "auto":
             raise BrainmixError("Give networks (--networks) or n_clusters (-k), and not both.")
         check_amount("cohort_weight (--cohort-weight)", self.cohort_weight, 1)
@@ -82,7 +89,16 @@ class TestOptions(ClusterOptions):
     covariates: str | Iterable[str] | None = option(
         "--covariates",
         None,
-        "adjust for these, as in 'sex,age,age^2,log(mean_fd),site:age'",
+        "adjust for these, as in 'sex,age,linear(iq),log(dose),site:age'",
+        takes_list=True,
+        type=parse_names,
+        action="extend",
+        metavar="A,B",
+    )
+    unadjusted: str | Iterable[str] | None = option(
+        "--unadjusted",
+        None,
+        "do not adjust for these columns of sites or head motion",
         takes_list=True,
         type=parse_names,
         action="extend",
@@ -98,7 +114,7 @@ class TestOptions(ClusterOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("n_permutations (--permutations)", self.n_permutations, 1)
+        _check_permutations(self.n_permutations)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,14 +160,20 @@ class ReplicateOptions(Options):
         action="append",
         metavar="FIRST=NEW",
     )
+    unadjusted: str | Iterable[str] | None = TestOptions.shared("unadjusted")
     blocks: str | None = TestOptions.shared("blocks")
     n_permutations: int = TestOptions.shared("n_permutations")
     random_state: int = TestOptions.shared("random_state")
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
+        _check_permutations(self.n_permutations)
         for name in "columns", "levels":
             object.__setattr__(self, name, _as_renaming(name, getattr(self, name)))
+
+
+def _check_permutations(count: object) -> None:
+    check_count("n_permutations (--permutations)", count, _FEWEST_PERMUTATIONS, _MOST_PERMUTATIONS)
 
 
 def _as_renaming(name: str, given: Any) -> dict[Any, Any]:

@@ -29,6 +29,7 @@ from brainmix._results import (
     LeadingPair,
     Replication,
     Tested,
+    as_plain,
     facts_of,
     has_switch,
     input_names,
@@ -150,6 +151,8 @@ class Gallery:
             if result.p_value <= ALPHA and not _has_hit(result.cluster_pairs):
                 levels = {"effects": result.regions, "edges": result.edges}
                 options = [name for name, table in levels.items() if _has_hit(table)] + ["null"]
+            if as_plain(result).is_only_strength:  # the others would single out some networks
+                options = ["null"]
         return [
             self._picture(next(key for name in options for key in self.drawn if key[0] == name))
         ]

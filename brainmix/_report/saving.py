@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,28 @@ import pandas as pd
 
 from brainmix._atlas import has_coordinates
 from brainmix._compute import beside
-from brainmix._results import Clustering, Comparison, replacing, write_contents, write_summary
+from brainmix._results import (
+    Clustering,
+    Comparison,
+    for_saving,
+    replacing,
+    write_contents,
+    write_summary,
+)
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def save_result(result: Clustering, folder: Path, *, figures: bool, report: bool) -> Path:
-    folder = folder.expanduser()
+def save_result(
+    result: Clustering,
+    folder: Path,
+    *,
+    keep: str | Iterable[str] | None,
+    figures: bool,
+    report: bool,
+) -> Path:
+    result, folder = for_saving(result, keep), folder.expanduser()
     with replacing(folder) as stage, beside(partial(_write_data, result, stage)) as summary:
         _write_figures(result, stage, figures=figures, report=report)
         write_summary(stage, summary())

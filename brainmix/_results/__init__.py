@@ -26,9 +26,11 @@ from brainmix._results.parts import (
     ResultPart,
     RobustnessFields,
     SharedFields,
+    StrengthFields,
     TestFields,
 )
 from brainmix._results.plain import as_plain, cluster_table, text_of
+from brainmix._results.privacy import for_saving, kept_columns
 from brainmix._results.storage import as_result, load_result, write_contents
 from brainmix._results.views import (
     LeadingPair,
@@ -44,6 +46,7 @@ from brainmix._results.views import (
     mean_matrix,
     motion_correlations,
     participants_column,
+    shared_people,
     shown_switches,
     subject_values,
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -74,8 +74,9 @@ class Clustering:
     coassignment : ndarray of shape (n_regions, n_regions) or None
         The share of bootstrap draws in which two regions share a cluster.
     subjects : DataFrame
-        A row a subject: the participants table, then ``ncut``, ``agreement``, ``unusual``,
-        ``ari``, ``missing_regions`` and ``mean_<input>``.
+        A row a subject: the participants table (once saved, the columns that were used or kept),
+        then ``ncut``, ``agreement``, ``unusual``, ``ari``,
+        ``missing_regions`` and ``mean_<input>``.
     subject_clusters : DataFrame or None
         ``participant_id``, then a column a region: each subject's individual clusters, under the
         numbers of the pooled ones.
@@ -120,6 +121,7 @@ class Clustering:
     warnings: list[str] = field(default_factory=list)
     _facts: tuple[Fact, ...] = ()
     _text: _words.ResultText | None = None  # the sentences that it was saved with
+    _kept: list[str] = field(default_factory=list)  # columns that were saved on request
     _call: dict[str, Any] | None = None  # the command, or how the cohort was read and selected
     _means: np.ndarray | None = None  # inputs x edges, in their own units
     _qc_fc: np.ndarray | None = None  # inputs x edges: correlations with head motion
@@ -180,7 +182,12 @@ class Clustering:
         write_node(self.regions["name"], coordinates(self.regions), clusters, Path(path))
 
     def save(
-        self, folder: str | PathLike[str], *, figures: bool = True, report: bool = True
+        self,
+        folder: str | PathLike[str],
+        *,
+        keep: str | Iterable[str] | None = None,
+        figures: bool = True,
+        report: bool = True,
     ) -> Path:
         """Write a result folder that `load_result` reopens, and return its path.
 
@@ -190,6 +197,9 @@ class Clustering:
         Parameters
         ----------
         folder : path
+        keep : list of str, optional
+            Further columns of the participants table to save. Otherwise the folder and its report
+            hold only the ids and the columns that the analysis used.
         figures : bool, default=True
             Write ``clusters.png``, if the atlas has coordinates.
         report : bool, default=True
@@ -198,7 +208,7 @@ class Clustering:
         # The one import against the layers, so that results can save their own pictures.
         from brainmix._report import save_result
 
-        return save_result(self, Path(folder), figures=figures, report=report)
+        return save_result(self, Path(folder), keep=keep, figures=figures, report=report)
 
     def __str__(self) -> str:
         return text_of(self).summary(as_plain(self))
@@ -228,6 +238,9 @@ class Tested(Clustering):
     statistic: float
     null: np.ndarray
     test: str = "embedding"
+    p_strength: float | None = None
+    p_pattern: float | None = None
+    strength: pd.DataFrame | None = None
     omnibus: pd.DataFrame | None = None
     tests: pd.DataFrame | None = None
     cluster_pairs: pd.DataFrame | None = None
@@ -253,6 +266,14 @@ class Association(Tested):
     p_value : float
         The omnibus test: whether the predictor has an effect at any level. Above 0.05,
         whatever passes a single level's correction is exploratory.
+    p_strength, p_pattern : float or None
+        For correlations: whether the effect is on their overall strength, which noisier scans also
+        change, and whether on their pattern beyond it. The pattern is tested only if `p_value` is
+        at most 0.05. Both are None if every input holds other weights.
+    strength : DataFrame or None
+        A row for each ``input`` of correlations and ``contrast``: the ``estimate`` for the strength
+        as a share of the cohort's mean, its ``ci_low`` and ``ci_high``, and the input's ``p_fwe``
+        and ``p_pattern``, both corrected over the inputs.
     omnibus : DataFrame
         A row a ``level`` (overall, pairs, regions, edges, measures, switches), with its own
         ``p_uncorrected``: corrected within the level, and not for the others.
@@ -282,8 +303,8 @@ class Association(Tested):
         The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
     switches : DataFrame
         A row for each region's ``name`` and ``input`` whose strongest cluster differs between
-        groups, significant or not. For each group, or for ``low`` and ``high`` (a score's 10th and
-        90th percentiles), it has that ``cluster_<group>``, its ``name_<group>``, and
+        groups, significant or not. For each group, or for ``low`` and ``high`` (a score's lowest
+        and highest fifths), it has that ``cluster_<group>``, its ``name_<group>``, and
         ``margin_<group>``: how much more strongly the region connects to the cluster of ``group_b``
         than to that of ``group_a``, with ``std_error_<group>``. ``estimate`` is the margin's change
         between those two, with its ``z_score`` and ``p_fwe``. A significant row is a switch unless

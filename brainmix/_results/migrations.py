@@ -28,6 +28,7 @@ def _from_version_2(saved: SavedContents) -> None:
 
 
 def _from_version_3(saved: SavedContents) -> None:
+    saved.summary["_kept"] = []
     saved.summary["text"] = None  # it is put together from the saved finding, notes and warnings
 
 

@@ -80,6 +80,12 @@ class TestFields(TypedDict):
     _compared: np.ndarray | None
 
 
+class StrengthFields(TypedDict):
+    p_strength: float | None
+    p_pattern: float | None
+    strength: pd.DataFrame | None
+
+
 class GroupFields(TypedDict):
     groups: pd.DataFrame
     group_agreement: pd.DataFrame

@@ -72,7 +72,7 @@ def plain_test(
     return PlainTest(
         name=result.test,
         p_value=result.p_value,
-        effect_size=result.effect_size,
+        strength=_rows(result.strength),
         n_permutations=len(result.null),
         groups=_rows(groups),
         group_agreement=_rows(agreement),
@@ -83,7 +83,9 @@ def plain_test(
         switches=[row for row in switches if not row["tied"]],
         ties=[row for row in switches if row["tied"]],
         n_untested=int(regions["p_fwe"].isna().sum()),
-        edge_signs=[] if result.edges is None else list(_significant(result.edges)["z_score"] > 0),
+        edges=[]
+        if result.edges is None
+        else _rows(_significant(result.edges)[["input", "z_score"]]),
     )
 
 

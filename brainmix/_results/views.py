@@ -1,5 +1,6 @@
 """Values that figures and the report derive from a result, such as its leading pair."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,10 @@ import pandas as pd
 
 from brainmix._arrays import edge_matrix
 from brainmix._atlas import Atlas, lacks_names
-from brainmix._inputs import ID, row_labels
-from brainmix._messages import ALPHA, BrainmixError, listing
+from brainmix._inputs import ID, are_among, is_person_column, row_labels
+from brainmix._messages import ALPHA, BrainmixError, Fact, listing, loose
 from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
-from brainmix._tables import cell_text, users_column
+from brainmix._tables import cell_text, first_column, users_column
 from brainmix._words import contrasts_of, group_title, prominence
 
 
@@ -115,6 +116,28 @@ def check_same_regions(result: Clustering, atlas: Atlas) -> None:
         f"{names[row]}, and not {earlier[row]}. Load it with the earlier atlas, which puts files "
         "that name their regions in its order."
     )
+
+
+def shared_people(
+    earlier: Clustering, participants: pd.DataFrame, facts: Iterable[Fact]
+) -> dict[str, np.ndarray]:
+    """For each column of ids, flag the rows whose person an earlier result has too, if any does.
+
+    `facts` are those of the participants. Ids that brainmix made up say nothing.
+    """
+    names = [name for name in participants if is_person_column(name) and name != ID]
+    if not any(fact.kind == "ids_made_up" for fact in (*facts, *earlier._facts)):
+        names.insert(0, ID)
+    shared = {}
+    for name in names:
+        theirs = first_column(earlier.subjects, [loose(name)])
+        # Ids that were read from a column such as "subject" are in the table twice.
+        is_copy = name != ID and participants[name].map(cell_text).equals(
+            participants[ID].map(cell_text)
+        )
+        if theirs and not is_copy:
+            shared[name] = are_among(participants[name], earlier.subjects[theirs])
+    return {name: flags for name, flags in shared.items() if flags.any()}
 
 
 def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:

@@ -7,6 +7,6 @@ from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized
 from brainmix._words.methods import why_left_out
 from brainmix._words.pairs import SELECTED, effect_size_name, prominence
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows
-from brainmix._words.sentences import notes, reasons, sentence, warnings
+from brainmix._words.sentences import itemised, notes, reasons, sentence, warnings
 from brainmix._words.summary import make_up
 from brainmix._words.text import ResultText

@@ -68,9 +68,20 @@ SUSPICIONS: dict[str, Wording] = {
     "with the earlier cohort's mean. Check the atlas and the order of the regions.",
     "same_subjects": "These subjects have the very data of subjects in the first study: "
     "{ids:list 200}. A replication needs new subjects, so leave them out with --where.",
-    "same_people": "{n} of the {total} ids that both studies have are most like their namesakes "
+    "same_people": "{n} of the {total} rows that both studies have are most like their namesakes "
     "in connectivity, as in {ids:list 3}, so they seem to be the same people. A replication needs "
     "new subjects.",
+    "same_ids": "The first study also had the {name} of {ids:list 200}. A replication needs new "
+    "people, so leave them out with --where, unless the two studies only number theirs alike.",
+    "visits_without_people": "{name} varies within the blocks of {blocks}, and nothing says "
+    "which rows are one person. If people return, add a column 'person': without it, those who do "
+    "would be compared with those who do not.",
+    "biased_by_length": "The scans' length ({name}) is associated with {predictor}, and "
+    "{inputs:list} holds correlations without their negative values, which are higher in a shorter "
+    "scan. No covariate corrects that. Use signed correlations, or cut all series to one length.",
+    "length_as_covariate": "The covariate {name} is associated with {predictor}. A scan's length "
+    "stands for its site and protocol, so adjusting for it gives false findings, and signed "
+    "correlations need no such adjustment. Leave it out of the covariates.",
     "other_settings": "these scans were processed with other {key} than the rest, going by their "
     "sidecars: {ids:list}. That can confound an effect. Process them again, or move them away.",
     "other_version": "the files of {ids:list} are named as by another version of the pipeline than "
@@ -179,63 +190,25 @@ OF_CLUSTERS: dict[str, Wording] = {
     "splits_hemispheres": "The clusters mostly split the hemispheres (NMI {nmi:.2f} with left and "
     "right), as structural connectivity often does. Try more clusters, or add a functional input.",
     "bare_cluster": _NO_NETWORK + "It collects regions that the global threshold left almost "
-    "without edges. --threshold regional mends that, as every region keeps its strongest edges. "
-    "But it also keeps noisy edges, and changes the other clusters: on Schaefer-400 it lowered the "
-    "agreement with Yeo's networks (NMI 0.75 to 0.69).",
+    "without edges. The regional threshold mends that, as every region keeps its strongest edges.",
     "loose_cluster": _NO_NETWORK + "Try fewer clusters.",
     "empty_networks": "No region with data lies in these given networks: {names:list}.",
     "no_earlier_mean": "the earlier result has no mean of an input of this name and kind, so its "
     "cohort does not inform the individual clusters there.",
-    "no_variants": "There was no choice to vary for robustness: the networks were given, and the "
-    "test has one input, and no covariate, site or outlier.",
     "never_present": "No subject has data for {regions:list}: the cluster is n/a.",
-    "unusual_subjects": "Outliers in their similarity to the cohort's mean graph (robust z below "
-    "-3.5), which were kept: {ids:list}. Check their data quality and the order of their regions.",
     "copied_subjects": "These subjects seem to have the very same data: {ids:list}.",
     "few_to_resample": "With {n} subjects, the bootstrap overstates stability.",
 }
 
 OF_TESTS: dict[str, Wording] = {
-    "small_group": "Group {group} has only {n} subjects: the test has little power, and "
-    "whatever describes that group is unreliable.",
-    "little_left": "{share:.0%} of the variance of the {name} is explained by {terms:list}, "
-    "so little is left to test.",
-    "covariate_like_codes": "The covariate {name} enters as a straight line (a linear term). If "
-    "its numbers are codes, declare it with --categorical, or give a site as --strata.",
-    "score_as_group": "The column {name} has {n} different numbers, and each was taken for a "
-    "group. If it is a score, associate (brainmix associate) tests it with more power.",
-    "alone_in_category": "In the column {name}, these values have one subject each, "
-    "who adds nothing to the test: {levels:list}",
-    "idle_rows": "The test is within blocks, so the {n:count row} of blocks in which {name} does "
-    "not vary tell nothing about it.",
     "untested_edges": "Left out of the test, as too few subjects, or too few of one group, have "
     "an edge there: {regions:list}.",
     "edges_left_out": "{n:count edge} not tested, as too few subjects, or too few of one group, "
     "have data there.",
-    "uneven_missing": "missingness is associated with {predictor} on {n:count edge}, as between "
-    "{ends[0]} and {ends[1]}. The test sees only the values that are there, so it misses what was "
-    "lost. Give an absent tract as 0, and not as NaN. A region without any connection counts as "
-    "having no data: see missing_regions in the table of subjects.",
-    "visits_without_people": "{name} varies within the blocks of {blocks}, and nothing says "
-    "which rows are one person. If people return, add a column 'person': without it, those who do "
-    "are compared with those who do not.",
     "missing_in_group": "not tested, as it is missing for everyone whose {column} is "
     "{groups:list}.",
     "too_few_with_data": "not tested, as too few subjects, or too few of one group, have it "
     "({n:count subject} in all).",
-    "uncrossed_terms": "The interaction is not adjusted for {names:list}: these terms are "
-    "collinear with it, or the subjects are too few for them. They may confound the interaction.",
-    "unadjusted_confound": "{name} is associated with {predictor} ({p:p}) and is not in the model, "
-    "so it may confound the effect of {predictor}. Add {flag}.",
-    "inseparable_confound": "{name} is collinear with {predictor}, so no model can tell their "
-    "effects apart.",
-    "linear_motion": "{name} is strongly associated with {predictor} (rank correlation {r:.2f}), "
-    "and a linear term may not remove all of its effect. Add --covariates 'log({name})'.",
-    "other_coding": "{name} ran from {low:exact} to {high:exact} in the first study, and seems to "
-    "have another unit or coding here. The model or the estimates may then not be comparable.",
-    "nothing_to_replicate": "The first study's test was not significant ({p:p}), so there "
-    "is no established effect to replicate.",
-    "few_permutations": "With {n} permutations, p cannot reach 0.05.",
 }
 
 CAUTIONS = SUSPICIONS | OF_READING | OF_ATLASES | OF_CLUSTERS | OF_TESTS

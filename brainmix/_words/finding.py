@@ -1,7 +1,7 @@
 """Write the finding: a headline, and a line for each question that a reader has."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from brainmix._messages import ALPHA, count, joined, listing, p_text
@@ -16,11 +16,18 @@ from brainmix._words.contrasts import contrasts_of, group_title
 from brainmix._words.model import model_terms, predictor_text
 from brainmix._words.pairs import bounds, leading_pairs
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows, significant
+from brainmix._words.strength import (
+    by_input,
+    like_noise,
+    no_pattern,
+    strength_and_pattern,
+    strength_claim,
+)
 
 _MOST_SWITCHES = 4
 _MOST_REGIONS = 3
 _OTHER_CLUSTERS = 0.5  # an adjusted Rand index
-_CLEAR_IMBALANCE = 0.01  # a p-value, as for the warning of a confound
+_CLEAR = 0.01  # a p-value
 
 
 class Finding(NamedTuple):
@@ -30,7 +37,9 @@ class Finding(NamedTuple):
 
 def finding(result: PlainResult) -> Finding:
     if own := result.replication:
-        headline, lines = _replicates(result, own), _of_replication(own)
+        headline, lines = _replicates(result, own), _of_replication(result, own)
+    elif result.test and result.is_only_strength:
+        headline, lines = _of_strength(result, result.test)
     elif test := result.test:
         headline, lines = _headline(result, test), _of_test(result, test)
     else:
@@ -64,8 +73,7 @@ def _headline(result: PlainResult, test: PlainTest) -> str:
                 f"The groups {groups} differ{' in connectivity' * _is_of_edges(test)} ({evidence})."
             )
         return f"There is no evidence of a difference between {groups} ({evidence})."
-    size = result.sample_size() if result.n_people else f"n = {result.inputs['n_subjects']}"
-    claim = f"associated with {predictor_text(result)} ({size}, {evidence})."
+    claim = f"associated with {predictor_text(result)} ({_size(result)}, {evidence})."
     if not test.is_significant:
         return f"There is no evidence that connectivity is {claim}"
     return f"Connectivity is {claim}" if _is_of_edges(test) else f"The regional data are {claim}"
@@ -77,14 +85,54 @@ def _is_of_edges(test: PlainTest) -> bool:
     return not has_attributes or bool(_found(test, "input"))
 
 
+def _of_strength(result: PlainResult, test: PlainTest) -> tuple[str, dict[str, list[str]]]:
+    """Return the headline and lines of a difference in overall strength alone."""
+    [found], sizes = result.values_of("only_strength"), result.group_sizes()
+    column = result.parameters.get("group", "")
+    titles = {name: f"{group_title(column, name)} ({size})" for name, size in sizes.items()}
+    leader, *others = (by_input(test)[name] for name in found["inputs"])
+    evidence = [f"strength {p_text(leader[0]['p_fwe'])}", f"omnibus {p_text(test.p_value)}"]
+    evidence += model_terms(result) if sizes else [_size(result), *model_terms(result)]
+    claim = f"{strength_claim(result, leader, titles)}; {', '.join(evidence)}."
+    lines = {"Pattern": [no_pattern(leader[0]), *_patterns(result, others)]}
+    if found["p_others"] is not None:
+        rest = [
+            row["modality"] for row in result.modalities if row["modality"] not in found["inputs"]
+        ]
+        p_others = p_text(found["p_others"])
+        lines["Effect"] = [f"There is no evidence of one in {joined(rest, 'or')} ({p_others})."]
+    return f"{claim} {like_noise(result, leader[0]['input'])}", lines | _limits(result, test)
+
+
+def _patterns(result: PlainResult, inputs: Iterable[TableRows]) -> list[str]:
+    return [sentence for rows in inputs for sentence in strength_and_pattern(result, rows)]
+
+
+def _size(result: PlainResult) -> str:
+    return result.sample_size() if result.n_people else f"n = {result.inputs['n_subjects']}"
+
+
 def _of_test(result: PlainResult, test: PlainTest) -> dict[str, list[str]]:
-    lines = {
-        "Effect": _effect(result, test),
-        "Networks": _networks(result, test),
-        "Regions": [_regions(result, test), _edges(result, test)],
-        "Switches": _switches(result, test),
-    }
-    return lines | {"Robustness": [sensitivity(result, test), *_caveats(result, test)]}
+    lines = {"Effect": _effect(result, test), "Pattern": _patterns(result, by_input(test).values())}
+    for found in result.values_of("only_strength"):
+        test = test.without(found["inputs"])
+    if test.pairs:  # unless only an attribute is left
+        lines["Networks"] = _networks(result, test)
+        lines["Regions"] = [_regions(result, test), _edges(result, test)]
+        lines["Switches"] = _switches(result, test)
+    return lines | _limits(result, test)
+
+
+def _limits(result: PlainResult, test: PlainTest) -> dict[str, list[str]]:
+    missing = [
+        f"In {fact.about}, whether an edge is missing is associated with "
+        f"{fact.values['predictor']} for {count(fact.values['n'], 'edge')}. The test is of the "
+        "values that are there, and says nothing of what was lost."
+        for fact in result.facts
+        if fact.kind == "uneven_missing"
+    ]
+    robustness = [sensitivity(result, test), *_caveats(result, test)]
+    return {"Missing data": missing, "Robustness": robustness}
 
 
 def _caveats(result: PlainResult, test: PlainTest) -> Iterator[str]:
@@ -98,7 +146,7 @@ def _caveats(result: PlainResult, test: PlainTest) -> Iterator[str]:
             f"{variant_title(worst['variant'])})."
         )
     for own in result.values_of("described"):
-        if own["is_motion"] and own["test"] and own["p"] <= _CLEAR_IMBALANCE:
+        if own["is_motion"] and own["test"] and own["p"] <= _CLEAR:
             yield (
                 f"The groups also differ in {own['name']} ({p_text(own['p'])}), so confounding by "
                 "head motion cannot be ruled out."
@@ -179,7 +227,7 @@ def _regions(result: PlainResult, test: PlainTest) -> str:
 
 
 def _edges(result: PlainResult, test: PlainTest) -> str:
-    signs = test.edge_signs
+    signs = [edge["z_score"] > 0 for edge in test.edges]
     if not signs:
         return "No single edge is significant."
     if not test.is_significant:
@@ -241,27 +289,50 @@ def _switch_text(result: PlainResult, switch: dict[str, Any]) -> str:
 
 
 def _replicates(result: PlainResult, own: PlainReplication) -> str:
-    verb = "replicates" if own.p_value <= ALPHA else "was not shown to replicate"
-    evidence = ", ".join([f"one-sided {p_text(own.p_value)}", *model_terms(result)])
-    return (
-        f"The first study's pattern of edges ({own.contrast}) {verb} in "
-        f"{result.sample_size('new subject')} ({evidence})."
+    verb, p_value = "replicates", f"one-sided {p_text(own.p_value)}"
+    if (p_opposite := _clearly_opposite(result)) is not None:
+        verb = "does not replicate: it goes in the opposite direction"
+        p_value = f"one-sided {p_text(p_opposite)} for that direction"
+    elif own.p_value > ALPHA:
+        verb = "was not shown to replicate"
+    evidence = ", ".join([p_value, *model_terms(result)])
+    subjects = result.sample_size(
+        "subject" if result.values_of("trusted_overlap") else "new subject"
     )
+    return f"The first study's pattern of edges ({own.contrast}) {verb} in {subjects} ({evidence})."
 
 
-def _of_replication(own: PlainReplication) -> dict[str, list[str]]:
+def _clearly_opposite(result: PlainResult) -> float | None:
+    """Return the p of the other direction if it is small. That test was not planned."""
+    return next((own["p"] for own in result.values_of("opposite") if own["p"] <= _CLEAR), None)
+
+
+def _of_first_study(result: PlainResult) -> Iterator[str]:
+    for overlap in result.values_of("trusted_overlap"):
+        yield (
+            f"It had the ids or the data of {count(overlap['n'], 'subject')} here, who were taken "
+            "for other people on trust. If they are not, this is no independent test."
+        )
+    for first in result.values_of("nothing_to_replicate"):
+        yield f"Its test was not significant ({p_text(first['p'])}), so it established no effect."
+    if result.values_of("first_only_strength"):
+        yield "It found an effect on overall strength alone, which noisier scans also have."
+
+
+def _of_replication(result: PlainResult, own: PlainReplication) -> dict[str, list[str]]:
     (low, high), chance = own.interval, 0.5 if own.metric == "AUC" else 0
     effect = [
-        f"The new subjects' scores on that pattern have an out-of-sample {own.metric} of "
+        f"The subjects' scores on that pattern have an out-of-sample {own.metric} of "
         f"{own.effect:.2f} (95% confidence interval {low:.2f} to {high:.2f}; {chance:g} is chance)."
     ]
-    if own.p_value > ALPHA:
+    if own.p_value > ALPHA and high >= chance:
         effect.append(f"The data do not rule out a true {own.metric} of up to {high:.2f}.")
-    elif low < chance:
+    elif own.p_value <= ALPHA and low < chance:
         effect.append(
             "The two-sided interval includes chance, though the one-sided test rejects it."
         )
-    return {"Effect": effect, "Retests": [_claims(own.claims, is_exploratory=own.p_value > ALPHA)]}
+    retests = _claims(own.claims, is_exploratory=own.p_value > ALPHA)
+    return {"Effect": effect, "Retests": [retests], "First study": list(_of_first_study(result))}
 
 
 def _claims(claims: TableRows, *, is_exploratory: bool) -> str:

@@ -221,7 +221,7 @@ def _embedding_test(result: PlainResult, test: PlainTest, works: Bibliography) -
             f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
             "length of the observed one."
         )
-        sentences += covariate_coding(result)
+        sentences += covariate_coding(result, works)
     if test.n_untested:
         sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
     sentences.append(
@@ -253,7 +253,7 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
         f"{adjusted}. Inference used a two-sided sign-flip score test, which is robust to unequal "
         f"variances {citation}, with {flips}.",
         *test_steps(result),
-        *covariate_coding(result),
+        *covariate_coding(result, works),
         "Any missing edge was imputed by its fitted value under the null model.",
     ]
     if not test.levels:
@@ -266,6 +266,7 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
         *_blocks(result, has_equal_weights=bool(test.levels)),
         *_levels(result, test, works),
         *_switches(result, test),
+        *_strength(result, test),
     ]
 
 
@@ -289,7 +290,7 @@ def _replication(result: PlainResult, own: PlainReplication, works: Bibliography
         f"We tested the score{adjusted} by a one-sided sign-flip score test "
         f"{works.cite('Hemerik et al., 2020', 'De Santis et al., 2025')} with "
         f"{count(parameters['n_flips'], 'sign flip')}.",
-        *covariate_coding(result),
+        *covariate_coding(result, works),
         *_blocks(result, has_equal_weights=True),
         f"The confidence interval of the {own.metric} came from the robust standard error of the "
         f"score's estimate {works.cite('Bell and McCaffrey, 2002')}, by the delta method.",
@@ -352,6 +353,9 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
     groups = "two groups"
     if not any(result.parameters["factors"].values()):
         groups = joined(result.parameters["switch_groups"].values())
+    holm = (
+        ", after Holm's correction for the significant regions" if result.values_of("holm") else ""
+    )
     shares = ", which for weights was divided by its sum over all clusters"
     return [
         "A region's affinity to a cluster was its mean connectivity with that cluster's other "
@@ -359,8 +363,30 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
         "difference of those two affinities was associated with the predictor, corrected for "
         "all regions and pairs of clusters. That difference also had to be significantly above 0 "
-        "in one and below 0 in the other."
+        f"in one and below 0 in the other{holm}."
     ]
+
+
+def _strength(result: PlainResult, test: PlainTest) -> list[str]:
+    if not test.strength:
+        return []
+    sentences = [
+        "A subject's overall strength was the slope of their correlations on the cohort's mean "
+        "correlations, through the origin, and was tested in the same model."
+    ]
+    if test.is_significant:
+        sentences.append(
+            "As the omnibus test was significant, it was repeated on each subject's pattern, their "
+            "correlations divided by that strength, for the whole brain, pairs of clusters, "
+            "regions and edges."
+        )
+    for unsigned in result.values_of("unsigned"):
+        sentences.append(
+            f"For {joined(unsigned['inputs'])}, which had no negative values, the strength was the "
+            "subject's mean over the cohort's, and the pattern also allowed for the rise that "
+            "noise gives to edges near 0."
+        )
+    return sentences
 
 
 def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:

@@ -14,6 +14,7 @@ def adjusted_for(result: PlainResult) -> str:
     parameters = result.parameters
     idle = result.named_by("constant_covariate", "absorbed_covariate")
     names = [name for name in (*parameters["covariates"], parameters["strata"]) if name not in idle]
+    names += result.named_by("by_default")
     for fact in result.facts:
         if fact.kind == "crossed_terms":
             names += fact.values["names"]
@@ -44,4 +45,6 @@ def model_terms(result: PlainResult) -> list[str]:
         parts.append(f"{how} {count(parameters['n_blocks'], 'block')} of {blocks}")
     if adjusted := adjusted_for(result):
         parts.append(f"adjusted for {adjusted}")
+    if names := (parameters.get("unadjusted") or []) + result.named_by("too_few_to_adjust"):
+        parts.append(f"not adjusted for {joined(names, 'or')}")
     return parts

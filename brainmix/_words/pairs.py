@@ -47,7 +47,7 @@ def bounds(result: PlainResult, test: PlainTest) -> str:
         if own := [pair for pair in pairs if pair["input"] == name]:
             lowest = min(pair[f"ci_low{ending}"] for pair in own for ending in endings)
             highest = max(pair[f"ci_high{ending}"] for pair in own for ending in endings)
-            low, high = _figures(lowest, highest)
+            low, high = figures(lowest, highest)
             unit = f" ({_UNITS[kind].strip()})" if _UNITS[kind] else ""
             ranges.append(f"{low} to {high} for {name}{unit}")
     labels = "; ".join(contrast.label for contrast in contrasts)
@@ -92,7 +92,7 @@ def effect_size_name(parameters: Mapping[str, Any], column: str) -> str:
 
 def _estimate(result: PlainResult, pair: dict[str, Any], contrast: Contrast, ending: str) -> str:
     unit = _UNITS[result.inputs["kinds"][pair["input"]]]
-    estimate, low, high = _figures(
+    estimate, low, high = figures(
         *(pair[name + ending] for name in ("estimate", "ci_low", "ci_high"))
     )
     text = f"{contrast.label}: {estimate}{unit}, 95% confidence interval {low} to {high}"
@@ -117,10 +117,10 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
     return f"{subject} is {higher} in {later} than in {first}"
 
 
-def _figures(*numbers: float) -> list[str]:
-    """Format numbers with a sign, and with the decimals that show two digits of their range."""
+def figures(*numbers: float, sign: str = "+") -> list[str]:
+    """Format numbers with the decimals that show two digits of their range."""
     span = (max(numbers) - min(numbers)) or abs(numbers[0]) or 1
     decimals = max(1 - floor(log10(span)), 0)
     if decimals > 5:
-        return [number_text(number, sign="+") for number in numbers]
-    return [f"{number:+,.{decimals}f}" for number in numbers]
+        return [number_text(number, sign=sign) for number in numbers]
+    return [f"{number:{sign},.{decimals}f}" for number in numbers]

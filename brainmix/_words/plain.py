@@ -1,6 +1,6 @@
 """A result as plain Python values, from which all of its sentences are made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from brainmix._messages import ALPHA, ANIMALS, Fact, count, loose
@@ -19,7 +19,7 @@ class PlainTest:
 
     name: str
     p_value: float
-    effect_size: float
+    strength: TableRows
     n_permutations: int
     groups: TableRows  # empty unless groups were compared
     group_agreement: TableRows
@@ -30,7 +30,7 @@ class PlainTest:
     switches: TableRows  # the significant ones that are not tied
     ties: TableRows  # those that are
     n_untested: int  # regions
-    edge_signs: list[bool]  # for each significant edge, whether its estimate is positive
+    edges: TableRows  # the input and z score of the significant ones
 
     @property
     def is_significant(self) -> bool:
@@ -39,6 +39,28 @@ class PlainTest:
     @property
     def tests_switches(self) -> bool:
         return self.levels.get("switches") is not None
+
+    def without(self, inputs: tuple[str, ...]) -> "PlainTest":
+        """Return the test without these inputs' networks, regions and edges."""
+
+        def others(rows: TableRows) -> TableRows:
+            return [row for row in rows if row["input"] not in inputs]
+
+        # A measure is called after its input, as in "fc within".
+        tests = [
+            row
+            for row in self.tests
+            if row["kind"] != "measure" or row["name"].rpartition(" ")[0] not in inputs
+        ]
+        return replace(
+            self,
+            tests=tests,
+            pairs=others(self.pairs),
+            regions=others(self.regions),
+            edges=others(self.edges),
+            switches=others(self.switches),
+            ties=others(self.ties),
+        )
 
 
 @dataclass(frozen=True)
@@ -87,8 +109,16 @@ class PlainResult:
             return None
         if self.replication:
             return "those of the first study"
-        known = {IN_MEMORY: "given beforehand", "yeo7": "given as Yeo's seven"}
+        for earlier in self.values_of("earlier_networks"):
+            shared = f", which had {earlier['n']:,} of these subjects' ids" if earlier["n"] else ""
+            return f"those of an earlier result{shared}"
+        known = {IN_MEMORY: "given as a partition", "yeo7": "given as Yeo's seven"}
         return known.get(loose(source), f"given as {source}")
+
+    @property
+    def is_only_strength(self) -> bool:
+        """Whether all that a test found is that correlations are weaker or stronger overall."""
+        return any(found["is_all"] for found in self.values_of("only_strength"))
 
     @property
     def n_clusters(self) -> int:

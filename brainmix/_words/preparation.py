@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
-from brainmix._messages import Fact, joined
+from brainmix._messages import Fact, count, joined
 from brainmix._words.plain import PlainResult
+from brainmix._words.references import Bibliography
 from brainmix._words.sentences import fill, phrase
 
 # Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
@@ -71,16 +72,19 @@ def test_steps(result: PlainResult) -> list[str]:
     return [fill(_TESTING[fact.kind], name=fact.about, **fact.values) for fact in steps]
 
 
-def covariate_coding(result: PlainResult) -> list[str]:
-    idle = result.named_by("absorbed_covariate")
+def covariate_coding(result: PlainResult, works: Bibliography) -> list[str]:
+    idle, defaults = result.named_by("absorbed_covariate"), result.values_of("by_default")
     roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
     entered = []
     for kind, role in roles.items():
         strata = [result.parameters["strata"]] * (kind == "categorical_covariate")
         names = [name for name in result.named_by(kind) + strata if name and name not in idle]
+        is_numeric = kind == "numeric_covariate"
+        names += [own["name"] for own in defaults if own["is_numeric"] == is_numeric]
         if names := list(dict.fromkeys(names)):
             entered.append(f"{joined(names)} {role}")
     sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
+    sentences += _curves(result, works) + _defaults(result)
     if constant := result.named_by("constant_covariate"):
         sentences.append(f"All subjects had the same {joined(constant)}.")
     if idle:
@@ -88,6 +92,38 @@ def covariate_coding(result: PlainResult) -> list[str]:
     for fact in result.facts:
         if fact.kind == "uncrossed_terms":
             sentences.append(f"The data could not adjust for {joined(fact.values['names'])}.")
+    return sentences
+
+
+def _curves(result: PlainResult, works: Bibliography) -> list[str]:
+    names = defaultdict(list)
+    for curve in result.values_of("curved"):
+        form = "with a mean for each value"
+        if curve["is_spline"]:
+            spline = f"a restricted cubic spline with {curve['df'] + 1} knots"
+            form = f"as {spline} {works.cite('Harrell, 2015')}"
+        names[form].append(curve["name"])
+    if straight := result.named_by("no_room_for_curve"):
+        names["as a straight line, since the subjects were too few for a curve"] = straight
+    return [f"We modelled {joined(alike)} {form}." for form, alike in names.items()]
+
+
+def _defaults(result: PlainResult) -> list[str]:
+    """Say what became of the sites and the measures of motion that the call did not name."""
+    sentences, defaults = [], result.values_of("by_default")
+    if defaults:
+        names = joined(default["name"] for default in defaults)
+        sentences.append(f"We adjusted for {names} by default, whatever the balance of the sample.")
+    for default in defaults:
+        whose = f"the {count(default['n_lacking'], 'subject')} without a value of {default['name']}"
+        if default["is_imputed"]:
+            sentences.append(f"For {whose}, it was imputed by regression on the predictor.")
+        elif default["n_lacking"]:
+            sentences.append(f"We treated {whose} as a category of their own.")
+    if declined := result.parameters.get("unadjusted"):
+        sentences.append(f"We chose not to adjust for {joined(declined, 'or')}.")
+    if lacking := result.named_by("too_few_to_adjust"):
+        sentences.append(f"The data were too few to adjust for {joined(lacking, 'or')}.")
     return sentences
 
 

@@ -58,12 +58,31 @@ def notes(facts: Iterable[Fact], n_subjects: int = 1) -> list[str]:
 
 
 def warnings(facts: Sequence[Fact]) -> list[str]:
-    """Who was left out, and then a line for each gap and each doubt."""
-    lines = _left_out(facts)
-    n_about_subjects = 0
+    """Who was left out, one line for all gaps in the data, and a line for each doubt."""
+    gaps = [fact for fact in facts if fact.severity == Severity.GAP]
+    of_gaps = itemised(gaps)
+    if len(of_gaps) > 1:
+        of_gaps = [f"Missing data: {extent_of_gaps(gaps)}."]
+    doubts = [fact for fact in facts if fact.severity >= Severity.DOUBT]
+    return left_out(facts) + of_gaps + itemised(doubts)
+
+
+def extent_of_gaps(gaps: Sequence[Fact]) -> str:
+    """Say in which regions and subjects data are missing, and what that kept from the test."""
+    subjects = list(dict.fromkeys(subject for fact in gaps for subject in fact.subjects))
+    regions = list(dict.fromkeys(name for fact in gaps for name in fact.values.get("regions", ())))
+    text = f"gaps in {count(len(regions), 'region')} ({listing(regions, 3)})" if regions else "gaps"
+    if subjects:
+        text += f", in {count(len(subjects), 'subject')} ({listing(subjects, 3)})"
+    if n_untested := sum(fact.values["n"] for fact in gaps if fact.kind == "edges_left_out"):
+        text += f", which leave {count(n_untested, 'edge')} untested"
+    return text
+
+
+def itemised(facts: Sequence[Fact]) -> list[str]:
+    """Return a line for each cause, with the subjects that it concerns."""
+    lines, n_about_subjects = [], 0
     for fact in _by_cause(facts):
-        if fact.severity <= Severity.NOTE or fact.severity == Severity.EXCLUSION:
-            continue
         if not fact.subjects:
             lines.append(sentence(fact))
             continue
@@ -92,7 +111,7 @@ def reasons(facts: Iterable[Fact]) -> dict[str, str]:
     return {subject: "; ".join(own) for subject, own in causes.items()}
 
 
-def _left_out(facts: Iterable[Fact]) -> list[str]:
+def left_out(facts: Iterable[Fact]) -> list[str]:
     dropped = reasons(facts)
     if not dropped:
         return []

@@ -2,7 +2,18 @@
 
 from collections.abc import Callable
 
+from brainmix._messages import count
+
 Wording = str | Callable[..., str]
+
+
+def _by_default(name: str, is_numeric: bool, n_lacking: int, is_imputed: bool) -> str:
+    how = "imputed" if is_imputed else "a category of its own"
+    lacking = f"; {how} for {count(n_lacking, 'subject')} without it" if n_lacking else ""
+    return (
+        f"covariate {name}: {'numeric' if is_numeric else 'categorical'}, added by default{lacking}"
+    )
+
 
 STEPS: dict[str, Wording] = {
     # Files
@@ -83,8 +94,8 @@ STEPS: dict[str, Wording] = {
     # Replications
     "regions_by_position": "regions without names taken to be in the order of the earlier result",
     "renamed": "{new!r} taken for the first study's {first!r}",
-    "shared_ids": "{n:count id} that the first study has too taken for other people, as their data "
-    "differ",
+    "other_coding": "{name} ran from {low:exact} to {high:exact} in the first study, and may have "
+    "another unit or coding here; each study's estimates are in its own",
     "edges_unscored": "{n:count edge} left out of the score, as one of the studies lacks them",
     "regions_unscored": "left out of the score, as one of the studies lacks them: {regions:list}",
     # Designs
@@ -93,6 +104,27 @@ STEPS: dict[str, Wording] = {
     "numeric_covariate": "covariate {name}: numeric, {low:exact} to {high:exact}",
     "absorbed_covariate": "{name} does not vary within blocks, so they absorb it, and it adjusts "
     "nothing by itself",
+    "by_default": _by_default,
+    "codes_unknown": "{codes:list} in the column {name} taken for a missing value",
+    "too_few_to_adjust": "not adjusted for {name}, as the subjects who have it are too few",
+    "curved": "{name} may act on a curve, with {df} degrees of freedom",
+    "no_room_for_curve": "{name} enters as a straight line: a curve needs more subjects",
+    "little_left": "{share:.0%} of the variance of the {name} is explained by {terms:list}, so the "
+    "test has little power",
+    "small_group": "group {group} has only {n} subjects, so the test has little power",
+    "score_as_group": "each of the {n} numbers of {name} taken for a group; if it is a score, "
+    "associate (brainmix associate) tests it with more power",
+    "alone_in_category": "these values of {name} have one subject each, who adds nothing to the "
+    "test: {levels:list}",
+    "idle_rows": "the test is within blocks, so the {n:count row} of blocks in which {name} does "
+    "not vary tell nothing about it",
+    "uneven_missing": "missingness is associated with {predictor} on {n:count edge}, as between "
+    "{ends[0]} and {ends[1]}. NaN means no data, and so does a region without any connection; an "
+    "absent tract is given as 0",
+    "no_variants": "no choice to vary for robustness: the networks were given, and the test has "
+    "one input, and no covariate, site or outlier",
+    "unusual_subjects": "outliers in their similarity to the cohort's mean graph (robust z below "
+    "-3.5), which were kept: {ids:list}",
     "crossed_terms": "the interaction is also adjusted for {names:list 30}",
     "within_blocks": "tested within the {n:count block} of {name}, each flipped as a whole",
     "across_blocks": "tested across the {n:count block} of {name}, each flipped as a whole",

@@ -1,17 +1,15 @@
 """Rank a result's warnings, and describe its clusters and what was done."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from brainmix._messages import Fact, Severity, count, joined, listing
+from brainmix._messages import Fact, Severity, listing
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.choice import candidates_text, doubt_about_k
 from brainmix._words.contrasts import group_title
 from brainmix._words.plain import PlainResult, PlainTest
-from brainmix._words.sentences import warnings
+from brainmix._words.sentences import extent_of_gaps, itemised, left_out
 
 _MOST = 3
-_OF_SUBJECTS = "unusual_subjects", "copied_subjects"
 _MOST_KINDS = 4
 
 
@@ -23,33 +21,26 @@ class Cautions(NamedTuple):
 
 
 def ranked_cautions(result: PlainResult) -> Cautions:
-    def rank(fact: Fact) -> tuple[int, bool, bool]:
-        is_of_clusters = fact.kind in OF_CLUSTERS and fact.kind not in _OF_SUBJECTS
+    def rank(fact: Fact) -> tuple[int, bool]:
+        is_of_clusters = fact.kind in OF_CLUSTERS and fact.kind != "copied_subjects"
         is_beside_the_point = is_of_clusters == bool(result.test or result.replication)
-        return -fact.severity, is_beside_the_point, fact.kind in _OF_SUBJECTS
+        return -fact.severity, is_beside_the_point
 
     doubts = sorted((fact for fact in result.facts if fact.severity >= Severity.DOUBT), key=rank)
-    gaps = [fact for fact in result.facts if Severity.NOTE < fact.severity < Severity.DOUBT]
+    gaps = [fact for fact in result.facts if fact.severity == Severity.GAP]
     leaders: dict[str, Fact] = {}
     for fact in doubts:  # one of each kind, so that a repeated one does not crowd out the rest
         leaders.setdefault(fact.kind, fact)
     first = list(leaders.values())[:_MOST]
     others = [fact for fact in doubts if fact not in first]
-    return Cautions(warnings(first), warnings(others), _missing(result, gaps), warnings(gaps))
+    return Cautions(itemised(first), itemised(others), _missing(result, gaps), itemised(gaps))
 
 
-def _missing(result: PlainResult, facts: Iterable[Fact]) -> str:
-    gaps = [fact for fact in facts if fact.severity == Severity.GAP]
-    subjects = {subject for fact in gaps for subject in fact.subjects}
-    regions = {region for fact in gaps for region in fact.values.get("regions", ())}
-    parts = []
-    if n_dropped := len(result.inputs["dropped"]):
-        parts.append(f"{count(n_dropped, 'subject')} left out")
+def _missing(result: PlainResult, gaps: list[Fact]) -> str:
+    parts = left_out(result.facts)
     if gaps:
-        where = count(len(regions), "region") if regions else "some regions"
-        whose = f", in {len(subjects)} of {count(result.inputs['n_subjects'], 'subject')}"
-        parts.append(f"gaps in {where}{whose * bool(subjects)}")
-    return f"Missing data: {joined(parts)}." if parts else ""
+        parts.append(extent_of_gaps(gaps))
+    return f"Missing data: {'; '.join(parts)}." if parts else ""
 
 
 def details(result: PlainResult) -> list[str]:

@@ -29,7 +29,7 @@ class ResultText:
     first_warnings: list[str]
     other_warnings: list[str]
     missing: str  # one sentence on missing data, or empty
-    gaps: list[str]  # its detail
+    gaps: list[str]  # its detail, for the report
     details: list[str]
     choice: str  # of k; empty if the networks were given
     sensitivity: str
@@ -87,8 +87,8 @@ class ResultText:
             list(map(cluster_line, result.clusters)),
             self.details,
         ]
-        if rest := self.other_warnings + self.gaps:
-            paragraphs.append(["Data quality:", *(f"  {text}" for text in rest)])
+        if self.other_warnings:
+            paragraphs.append(["Data quality:", *(f"  {text}" for text in self.other_warnings)])
         return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
     def renamed(self, before: PlainResult, after: PlainResult) -> "ResultText":

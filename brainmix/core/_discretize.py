@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from brainmix._messages import BrainmixError, check_choice, check_count
 
+_MOST_BINS = 10_000
 LEVEL_NAMES = {
     2: ("low", "high"),
     3: ("low", "middle", "high"),
@@ -45,7 +46,7 @@ def discretize(
     known = ~np.isnan(numbers)
     codes = np.full(len(numbers), -1)
     if isinstance(bins, str) or np.ndim(bins) == 0:
-        n_bins = check_count("bins", bins, 2)
+        n_bins = check_count("bins", bins, 2, _MOST_BINS)
         names = LEVEL_NAMES.get(n_bins) or tuple(f"level {i + 1}" for i in range(n_bins))
         if known.any():
             codes[known] = STRATEGIES[strategy](numbers[known], n_bins)

@@ -42,8 +42,10 @@ def _simulate(random_state: int | None) -> tuple[pd.DataFrame, np.ndarray]:
             counts = np.triu(rng.poisson(40 * sparse.csr_array(relation).toarray()))
             matrices.append(counts + counts.T)
     size = len(matrices)
+    # Another seed gives other people, whom a replication must not take for the same.
+    study = "" if random_state == 0 else f"{rng.spawn(1)[0].integers(10**6):06}"
     participants = {
-        "participant_id": [f"sub-{number + 1:02}" for number in range(size)],
+        "participant_id": [f"sub-{study}{number + 1:02}" for number in range(size)],
         "group": np.repeat(["control", "patient"], _GROUP_SIZE),
         "age": rng.integers(20, 60, size),
         "sex": rng.choice(["F", "M"], size),
@@ -62,6 +64,7 @@ def simulate_cohort(random_state: int | None = 0) -> Cohort:
     Parameters
     ----------
     random_state : int or None, default=0
+        Each seed gives other subjects, with other ids. Those of 0 are sub-01 to sub-40.
 
     Returns
     -------

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from tests.helpers import QUICK, assert_same_result, methods, refuses, study
+from tests.helpers import QUICK, assert_comes_back, methods, refuses, study
 
 WITHIN = (np.outer(*[np.arange(30) % 3 == 0] * 2)) & ~np.eye(30, dtype=bool)
 
@@ -29,7 +29,7 @@ def test_a_slope_comes_back_in_the_units_of_the_input_and_the_predictor(tmp_path
         "effect of age on every edge in a general linear model (GLM), adjusted for sex and site"
         in methods(result).text
     )
-    assert_same_result(bm.load_result(result.save(tmp_path)), result)
+    assert_comes_back(result, tmp_path)
     assert {"tests.tsv", "cluster_pairs.tsv", "edges.tsv"} <= {p.name for p in tmp_path.iterdir()}
 
 
@@ -39,7 +39,7 @@ def test_an_interaction_is_adjusted_for_both_main_effects():
         table["age"].to_numpy()[:, None, None],
         (table["group"] == "b").to_numpy()[:, None, None],
     )
-    matrices += (0.004 * age + 0.1 * is_b) * WITHIN
+    matrices += (0.1 * is_b - 0.004 * age) * WITHIN
     assert associated(matrices, table, "group:age").p_value > 0.05
     result = associated(
         matrices + 0.003 * age * is_b * WITHIN, table, "age:group", levels=["b", "a"]

@@ -61,7 +61,7 @@ def test_one_brain_has_no_stability():
 def test_the_table_of_subjects_equals_plain_computations():
     matrices, participants = study(moved=[0], noise=0.1)
     result = bm.cluster_regions(bm.Cohort.from_arrays({"sc": matrices}, participants), 3)
-    graphs = np.array([edges_of(matrix) for matrix in matrices])
+    graphs = np.array([edges_of(matrix, threshold="regional") for matrix in matrices])
     packed = (graphs / graphs.sum(axis=(1, 2), keepdims=True))[:, *np.triu_indices(30)]
     expected = {
         "ncut": [ncut(graph, result.clusters()) for graph in graphs],
@@ -80,8 +80,9 @@ def test_the_table_of_subjects_equals_plain_computations():
 def test_a_subject_with_shuffled_regions_is_flagged():
     matrices, participants = study()
     matrices[6] = matrices[6][np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)]
-    with pytest.warns(bm.BrainmixWarning, match="Outliers.*: sub-07\\."):
-        clustered(matrices, participants=participants)
+    result = clustered(matrices, participants=participants)
+    assert list(result.subjects.query("unusual")["participant_id"]) == ["sub-07"]
+    assert (result.notes[-1].endswith("kept: sub-07"), result.warnings) == (True, [])
 
 
 def test_scores_against_an_atlas_column_a_file_and_a_list(tmp_path):

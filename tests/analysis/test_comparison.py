@@ -75,7 +75,7 @@ def test_subjects_without_a_group_or_covariate_are_counted_and_named():
 def test_a_region_that_a_whole_group_lacks_is_not_tested():
     matrices, participants = study()
     matrices[10:, 3] = matrices[10:, :, 3] = np.nan
-    with pytest.warns(bm.BrainmixWarning, match="Left out of the test.*region_4"):
+    with pytest.warns(bm.BrainmixWarning, match="region_4.*29 edges untested"):
         regions = compared(matrices, participants).regions
     assert regions.loc[3, ["effect", "p_fwe", "cluster_b"]].isna().all()
     assert regions["effect"].count() == 29
@@ -106,7 +106,7 @@ def test_a_noisier_group_has_the_larger_spread():
         ((5, 5), {"blocks": "person"}, "Too few blocks: with 5 blocks.*cannot reach 0.05"),
         ((4, 4), {"covariates": ["age", "sex", "site"]}, "8 subjects are too few.*fewer cov"),
         ((9, 9), {"group": "age"}, "looks like a score.*associate"),
-        ((9, 9), {"n_permutations": 0}, "at least 1"),
+        ((9, 9), {"n_permutations": 0}, "from 19 to"),
     ],
 )
 def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
@@ -119,12 +119,11 @@ def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
         compared(matrices, table, **options)
 
 
-def test_covariates_that_look_like_codes_get_a_warning():
+def test_a_covariate_with_a_far_value_gets_a_warning():
     matrices, table = study()
-    table = table.assign(clinic=np.arange(20) % 3, age=[4000, *table["age"][1:]])
-    line, code = compared(matrices, table, covariates=table.columns[[5, 2]]).warnings
-    assert "clinic enters as a straight line" in line
-    assert "age holds 4000" in code
+    table = table.assign(age=[4000, *table["age"][1:]])
+    [warning] = compared(matrices, table, covariates="age").warnings
+    assert "age holds 4000" in warning
 
 
 def test_groups_with_numeric_codes_are_named_with_their_column():
@@ -149,7 +148,7 @@ def weakened(sizes=(15, 15), by=0.1):
     ],
 )
 def test_the_finding_says_where_which_way_and_how_much(levels, sign, words):
-    result = compared(*weakened(), levels=levels, n_clusters=3)
+    result = compared(*weakened(), levels=levels, unadjusted="site", n_clusters=3)
     cluster = result.clusters()[0]
     [pair] = result.cluster_pairs.query("p_fwe <= 0.05").to_dict("records")
     assert (pair["cluster_a"], pair["cluster_b"]) == (cluster, cluster)

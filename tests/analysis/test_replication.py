@@ -15,20 +15,24 @@ from benchmarks import replication
 from benchmarks.validity import mean_of
 from brainmix._results import as_plain
 from brainmix._words import repeating_call
-from tests.helpers import QUICK, assert_same_result, methods, refuses, study
+from tests import helpers
+from tests.helpers import QUICK, assert_comes_back, assert_same_result, finding, methods, refuses
 
 FLIPS = {"n_permutations": 199}
 FIRST = QUICK | FLIPS | {"n_clusters": 3}
 SAVED = Path(__file__).parents[1] / "results/saved"
 
 
+def study(*sizes, seed=0, **options):
+    """Each seed gives other people, at one site."""
+    matrices, table = helpers.study(*sizes, seed=seed, **options)
+    ids = table["participant_id"].str.replace("-", f"-{seed or ''}")
+    return matrices, table.assign(participant_id=ids, site="north")
+
+
 def cohort_of(sizes=(15, 15), seed=0, moved=(0,), edit=None, kind="fisher_z", **options):
     matrices, table = study(sizes, moved=moved, seed=seed, **options)
     return bm.Cohort.from_arrays({"fc": matrices}, edit(table) if edit else table, kind=kind)
-
-
-def finding(result):
-    return str(result).partition("\n\n")[0]
 
 
 @pytest.fixture(scope="module")
@@ -67,8 +71,15 @@ def test_the_opposite_effect_does_not_replicate(first):
     again = bm.replicate(first, cohort_of(seed=1), levels={"a": "b", "b": "a"}, **FLIPS)
     assert (again.p_value, again.auc) == (1, 0)
     assert (again.claims["p_fwe"] == 1).all()
-    assert "was not shown to replicate" in finding(again)
-    assert f"rule out a true AUC of up to {again.ci_high:.2f}" in finding(again)
+    assert "it goes in the opposite direction" in finding(again)
+    assert "rule out" not in finding(again)
+
+
+def test_no_effect_is_neither_a_replication_nor_its_opposite(first):
+    results = [bm.replicate(first, cohort_of(seed=seed, moved=()), **FLIPS) for seed in range(1, 7)]
+    undecided = [again for again in results if "was not shown to replicate" in finding(again)]
+    assert len(undecided) >= 4
+    assert f"rule out a true AUC of up to {undecided[0].ci_high:.2f}" in finding(undecided[0])
 
 
 def test_a_switch_holds_only_if_the_margin_changes_sign_again(first):
@@ -109,21 +120,31 @@ def test_columns_and_groups_can_have_other_names_and_the_model_is_kept():
     again = bm.replicate(first, cohort_of(seed=1, edit=renamed), **names, **FLIPS)
     assert_same_result(again.claims, bm.replicate(first, cohort_of(seed=1), **FLIPS).claims)
     assert "(a minus b) replicates" in finding(again)
-    assert "adjusted for age, age^2, sex and site" in finding(again)
+    assert "adjusted for age, age^2 and sex" in finding(again)
     call = repeating_call(as_plain(again))
     assert "bm.replicate(" in call
     assert "columns={'group': 'dx', 'age': 'years'}" in call
 
 
-def test_a_confounding_site_is_adjusted_away():
-    first = bm.compare_groups(cohort_of(), "group", strata="site", **FIRST)
-
+def test_a_confounding_site_is_adjusted_away_though_the_first_study_had_one_site(first):
     def confounded(table):
         return table.assign(site=table["group"], group=np.repeat(list("abab"), [25, 5, 5, 25]))
 
     again = bm.replicate(first, cohort_of((30, 30), 1, edit=confounded), **FLIPS)
     assert roc_auc_score(again.subjects["group"], again.subjects["score"]) > 0.75
     assert again.ci_low < 0.5 < again.ci_high
+    assert "adjusted for site" in finding(again)
+    plain = bm.replicate(first, cohort_of((30, 30), 1, edit=confounded), unadjusted="site", **FLIPS)
+    assert (plain.p_value <= 0.05, "not adjusted for site" in finding(plain)) == (True, True)
+
+
+def test_a_column_under_another_name_is_adjusted_for_once():
+    motion = np.linspace(0.1, 0.4, 30) ** np.resize([1, 2], 30)
+    first = cohort_of(edit=lambda table: table.assign(mean_fd=motion))
+    first = bm.compare_groups(first, "group", covariates="linear(mean_fd)", **FIRST)
+    new = cohort_of(seed=1, edit=lambda table: table.assign(fd=motion))
+    again = bm.replicate(first, new, columns={"mean_fd": "fd"}, **FLIPS)
+    assert "adjusted for linear(mean_fd))" in finding(again)
 
 
 @pytest.mark.parametrize("kind", ["fisher_z", "weights"])
@@ -136,7 +157,7 @@ def test_three_groups_replicate_their_strongest_contrast(kind):
 
 def test_blocks_are_the_first_studys_unless_the_new_rows_have_others(first):
     def paired(table):
-        return table.assign(person=np.arange(30) % 15)
+        return table.assign(person=np.tile(table["participant_id"][:15], 2))
 
     within = bm.compare_groups(cohort_of(edit=paired), "group", blocks="person", **FIRST)
     new = cohort_of(seed=1, edit=paired)
@@ -165,8 +186,7 @@ def test_a_missing_region_is_left_out_of_the_score_with_a_note(first):
 
 def test_it_is_saved_loaded_and_reported(first, tmp_path):
     again = bm.replicate(first.save(tmp_path / "first", report=False), cohort_of(seed=1), **FLIPS)
-    folder = again.save(tmp_path / "again")
-    assert_same_result(bm.load_result(folder), again)
+    assert_comes_back(again, folder := tmp_path / "again")
     assert len(pd.read_csv(folder / "claims.tsv", sep="\t")) == len(again.claims)
     assert "First estimate" in (folder / "report.html").read_text()
     assert "one-sided sign-flip score test" in methods(again).text
@@ -183,15 +203,63 @@ def test_a_result_of_format_version_2_can_be_replicated(name):
 
 def test_subjects_of_the_first_study_are_known_by_their_data(first):
     old, (matrices, table) = study((15, 15), moved=[0])[0], study((15, 15), moved=[0], seed=1)
-    assert "30 ids that the first study has too" in str(bm.replicate(first, cohort_of(seed=1)))
     matrices[3] = old[7].astype(np.float16)
-    with refuses("very data of subjects in the first study: sub-04\\. "):
+    with refuses("very data of subjects in the first study: sub-104\\. "):
         bm.replicate(first, bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z"))
     noise = np.triu(np.random.default_rng(0).normal(0, 0.05, old.shape), 1)
-    rescanned = partial(bm.Cohort.from_arrays, {"fc": old + noise + noise.swapaxes(1, 2)}, table)
+    no_ids = table.drop(columns="participant_id")
+    rescanned = partial(bm.Cohort.from_arrays, {"fc": old + noise + noise.swapaxes(1, 2)}, no_ids)
     with refuses("seem to be the same people.*--trust participant_id"):
         bm.replicate(first, rescanned(kind="fisher_z"))
     assert bm.replicate(first, rescanned(kind="fisher_z", trust="participant_id")).auc == 1
+
+
+@pytest.mark.parametrize("id", ["sub-07", "SUB-07", "7", "sub-07_ses-2", "sub-07_followup"])
+def test_one_id_of_the_first_study_stops_a_replication_unless_it_is_trusted(first, id):
+    matrices, table = study((15, 15), moved=[0], seed=1)
+    table.loc[4, "participant_id"] = id
+    new = partial(bm.Cohort.from_arrays, {"fc": matrices}, table, kind="fisher_z")
+    with refuses(f"participant_id of {id}\\. .*--trust participant_id"):
+        bm.replicate(first, new(), **FLIPS)
+    text = finding(bm.replicate(first, new(trust="participant_id"), **FLIPS))
+    assert "1 subject here" in text
+    assert "new subject" not in text
+
+
+def test_people_are_known_again_by_a_column_of_their_own():
+    people = partial(cohort_of, edit=lambda table: table.assign(person=table.index % 15))
+    first = bm.compare_groups(people(), "group", blocks="person", **FIRST)
+    with refuses("also had the person of.*--trust person"):
+        bm.replicate(first, people(seed=1), **FLIPS)
+
+
+def test_made_up_ids_and_simulated_cohorts_stop_nothing(first):
+    new = cohort_of(seed=1, edit=lambda table: table.drop(columns="participant_id"))
+    assert "replicates in 30 new subjects" in finding(bm.replicate(first, new, **FLIPS))
+    ids = [
+        set(bm.datasets.simulate_cohort(seed).participants["participant_id"]) for seed in range(3)
+    ]
+    assert len(set.union(*ids)) == 120
+
+
+def test_networks_from_the_same_subjects_are_said_to_be(first):
+    same, others = (
+        bm.compare_groups(cohort_of(seed=seed), "group", networks=first, **QUICK, **FLIPS)
+        for seed in (0, 1)
+    )
+    assert "earlier result, which had 30 of these subjects" in finding(same)
+    assert "those of an earlier result." in finding(others)
+
+
+def test_a_switch_with_a_score_replicates_in_a_narrower_range():
+    def dosed(seed, low, high):
+        dose = np.linspace(low, high, 40)
+        (before, table), (after, _) = (study((40,), seed=seed, moved=m) for m in ([], [0]))
+        matrices = before + dose[:, None, None] * (after - before)
+        return bm.Cohort.from_arrays({"fc": matrices}, table.assign(dose=dose), kind="fisher_z")
+
+    again = bm.replicate(bm.associate(dosed(0, 0, 1), "dose", **FIRST), dosed(1, 0.3, 0.7), **FLIPS)
+    assert list(again.claims.query("level == 'switches'")["p_fwe"] <= 0.05) == [True]
 
 
 def test_real_subjects_are_known_again_when_rounded_or_without_a_region(data):
@@ -213,12 +281,12 @@ def test_renaming_reaches_the_claims(first):
     assert names.str.contains("One").all()
 
 
-def test_a_predictor_in_another_unit_gets_a_warning():
+def test_a_predictor_in_another_unit_gets_a_note():
     first = bm.associate(cohort_of(), "age", **FIRST)
     for factor in 1, 12:
         new = cohort_of(seed=1, edit=lambda table, by=factor: table.assign(age=table["age"] * by))
-        warnings = " ".join(bm.replicate(first, new, **FLIPS).warnings)
-        assert ("another unit" in warnings) == (factor == 12)
+        notes = " ".join(bm.replicate(first, new, **FLIPS).notes)
+        assert ("another unit" in notes) == (factor == 12)
 
 
 def test_bad_input_gets_its_cause(first):

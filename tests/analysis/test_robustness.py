@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from tests.helpers import QUICK, assert_same_result, methods, study
+from tests.helpers import QUICK, assert_comes_back, methods, study
 
 WITHIN = np.outer(*[np.arange(30) % 3 == 0] * 2) & ~np.eye(30, dtype=bool)
 OPTIONS = {"n_clusters": 3, "n_permutations": 199, "robustness": True, **QUICK}
@@ -22,7 +22,7 @@ def test_a_real_effect_survives_every_variant(tmp_path):
     matrices[20:] -= 0.1 * WITHIN
     result = compared(matrices, table, covariates=["age", "sex"], strata="site")
     assert list(p_values(result).index) == [
-        *("density 0.1", "density 0.3", "regional threshold"),
+        *("density 0.1", "density 0.3", "global threshold"),
         *(
             "without covariate age",
             "without covariate sex",
@@ -36,10 +36,8 @@ def test_a_real_effect_survives_every_variant(tmp_path):
         assert list(found["robustness"].notna()) == list(found["p_fwe"] <= 0.05)
         assert found["robustness"].max() == 1
     assert "also significant in 4 of 4 sensitivity analyses" in str(result)
-    assert (
-        "at a time (density 0.1; density 0.3; regional threshold; without" in methods(result).text
-    )
-    assert_same_result(bm.load_result(result.save(tmp_path, report=False)), result)
+    assert "at a time (density 0.1; density 0.3; global threshold; without" in methods(result).text
+    assert_comes_back(result, tmp_path, report=False)
 
 
 def test_an_effect_that_one_site_carries_shows_up():
@@ -86,7 +84,7 @@ def test_each_variant_of_the_clusters_equals_that_analysis():
     others = {
         "density 0.1": bm.Cohort.from_arrays(inputs, **size, density=0.1),
         "density 0.3": bm.Cohort.from_arrays(inputs, **size, density=0.3),
-        "regional threshold": bm.Cohort.from_arrays(inputs, **size, threshold="regional"),
+        "global threshold": bm.Cohort.from_arrays(inputs, **size, threshold="global"),
         "sc alone": bm.Cohort.from_arrays({"sc": inputs["sc"]}),
         "fc alone": bm.Cohort.from_arrays({"fc": inputs["fc"]}),
         "without attributes": bm.Cohort.from_arrays(inputs),
@@ -105,3 +103,11 @@ def test_an_association_is_checked_too():
     cohort = bm.Cohort.from_arrays({"fc": matrices, "sc": study((15, 15), seed=1)[0]}, table)
     found = p_values(bm.associate(cohort, "age", **OPTIONS))
     assert found["fc alone"] <= 0.05 < found["sc alone"]
+
+
+def test_a_variant_without_motion_does_not_adjust_for_it_by_default():
+    matrices, table = study((20, 20), noise=0.05)
+    motion = np.random.default_rng(0).normal(np.repeat([0.2, 0.3], 20), 0.05)
+    matrices += motion[:, None, None] * WITHIN
+    result = compared(matrices, table.assign(mean_fd=motion), covariates="mean_fd")
+    assert p_values(result)["without covariate mean_fd"] <= 0.05 < result.p_value

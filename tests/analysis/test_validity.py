@@ -2,12 +2,14 @@
 
 from functools import partial
 
+import numpy as np
 import pytest
 
 import brainmix as bm
-from benchmarks import switches, validity
+from benchmarks import switches, traps, validity
 from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.designs import DESIGNS, QUICK, thousands
+from benchmarks.traps import TRAPS
 
 
 def mean_of(run, n_runs, *given):
@@ -32,12 +34,36 @@ def test_mice_without_a_corpus_callosum_have_lost_tracts_between_the_hemispheres
     assert (lost["region_a"].str[-1] != lost["region_b"].str[-1]).sum() > 1000
 
 
-def test_motion_is_pointed_out_in_abide_until_it_is_adjusted_for(data):
+@pytest.mark.parametrize("trap", TRAPS)
+def test_a_plain_call_seldom_gives_a_false_headline(data, trap):
+    assert mean_of(validity.falls_into, 5, data, trap)[0] <= 2 / 5
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        (traps.four_sites(0.1, "site"), {"unadjusted": "site"}),
+        (traps.shaped_covariate(lambda dose: 2 * dose**2 - 0.3), {"covariates": "linear(dose)"}),
+    ],
+)
+def test_the_traps_are_real(data, design, options):
+    for given, n_false in ({}, range(2)), (options, range(3, 6)):
+        trap = traps.any_effect(design, **given)
+        assert sum(trap(data, np.random.default_rng(seed), seed) for seed in range(5)) in n_false
+
+
+@pytest.mark.parametrize("alter", [traps.noisier(0.25), traps.halved])
+def test_noisier_real_scans_are_found_as_strength(data, alter):
+    design = traps.altered_series(alter, traps.absolute if alter is traps.halved else np.corrcoef)
+    results = [design(data, np.random.default_rng(seed)).run(seed) for seed in range(5)]
+    assert sum("Noisier" in traps.headline(result) for result in results) >= 4
+
+
+def test_a_plain_call_on_abide_is_adjusted_and_warns_only_of_gaps(data):
     table, matrices = load_abide_half(data)
-    cohort = bm.Cohort.from_arrays({"fc": matrices[:, :20, :20]}, table)
-    for covariates, n_warnings in ([], 1), (["mean_fd"], 0):
-        result = bm.compare_groups(cohort, "group", covariates=covariates, **QUICK)
-        assert sum("Add --" in warning for warning in result.warnings) == n_warnings
+    result = bm.compare_groups(bm.Cohort.from_arrays({"fc": matrices}, table), "group", **QUICK)
+    assert "p = 0.005, adjusted for site and mean_fd" in traps.headline(result)
+    assert [warning[:13] for warning in result.warnings] == ["Missing data:"]
 
 
 @pytest.mark.parametrize(
@@ -50,7 +76,8 @@ def test_motion_is_pointed_out_in_abide_until_it_is_adjusted_for(data):
 )
 def test_the_confounds_are_real(data, design, without):
     """One of them lies in four regions, so it is that level which must show it."""
-    results = [validity.draw(data, design, s).run(s, **{without: None}) for s in range(5)]
+    options = {without: None, "unadjusted": "site" if without == "strata" else None}
+    results = [validity.draw(data, design, seed).run(seed, **options) for seed in range(5)]
     assert all(result.regions["p_fwe"].min() <= 0.05 for result in results)
 
 
@@ -77,7 +104,8 @@ def test_planted_switches_are_found_and_noise_switches_nothing(data):
 
 
 def test_autism_shows_in_200_subjects(data):
-    assert sum(validity.autism_sample(data, s).run(s).p_value <= 0.05 for s in range(6)) >= 5
+    plain = {"covariates": None, "strata": None}
+    assert mean_of(validity.autism_claims, 6, data, plain)[0] >= 4 / 6
 
 
 def test_patients_with_schizophrenia_differ_in_structure_and_in_function(data):

@@ -169,7 +169,9 @@ def test_associate_and_the_flags_of_a_design_give_what_python_gives(brainmix, fi
     flags = (
         "--blocks family --levels b,a --missing=-9999 --where 'age>=21' --where site=north,south"
     )
-    status, text = brainmix(f"associate {files} --predictor group:age {flags} --out out")
+    status, text = brainmix(
+        f"associate {files} --predictor group:age {flags} --keep-columns sex --out out"
+    )
     assert (status, "the interaction of group and age" in text) == (0, True)
     where = [{"site": ["north", "south"]}, "age>=21"]
     given = {"inputs": {"sc": "{participant_id}.csv"}, "atlas": "desikan68", "missing": ["-9999"]}
@@ -219,6 +221,7 @@ def test_a_finding_on_given_networks_is_replicated_with_the_first_studys_atlas(b
     quick = "--permutations 99 --no-report"
     assert brainmix(f"compare {files} --group group --networks yeo7 {quick} --out study")[0] == 0
     matrices, table = study(n_regions=68, moved=[0], seed=1)
+    table["participant_id"] += "00"
     table = table.rename(columns={"group": "dx"}).replace({"dx": {"a": "control"}})
     table.to_csv("second.tsv", sep="\t", index=False)
     np.save("second.npy", matrices)
@@ -231,3 +234,25 @@ def test_a_finding_on_given_networks_is_replicated_with_the_first_studys_atlas(b
     assert bm.load_result("again").inputs["atlas"] == "desikan68"
     assert brainmix("plot again --out again.svg")[0] == 0
     assert "Estimate in the first study" in Path("again.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--bootstraps 1000000000", "from 0 to 100,000"),
+        ("--permutations 1000000000000", "from 19 to 10,000,000"),
+        ("--permutations 9", "from 19 to"),
+        ("--density nan", "above 0 and at most 1"),
+        ("--cohort-weight nan", "finite number"),
+        ("--attribute-share inf", "below 1"),
+        ("--seed -1", "at least 0"),
+    ],
+)
+def test_an_absurd_number_is_refused_before_any_file_is_read(brainmix, flag, message):
+    status, text = brainmix(f"compare fc=absent.csv --group group {flag} --out out")
+    assert (status, message in text) == (1, True)
+
+
+def test_a_misspelled_column_to_keep_is_refused_before_the_analysis(brainmix, files):
+    status, text = brainmix(f"compare {files} --group group --keep-columns sx --out out")
+    assert (status, "no column 'sx'" in text, "omnibus" in text) == (1, True, False)

@@ -7,7 +7,7 @@ from brainmix._plotting import FIGURES
 from brainmix._plotting.palette import Palette
 from tests.helpers import (
     QUICK,
-    assert_same_result,
+    assert_comes_back,
     awkward_comparison,
     blocks,
     brain,
@@ -72,7 +72,7 @@ def test_a_users_names_and_colours_reach_tables_sentences_and_figures(tmp_path):
     legend = bm.plot_embedding(result).axes[0].get_legend()
     assert legend.get_texts()[0].get_text().startswith("1  Alpha")
     assert legend.legend_handles[0].get_markerfacecolor() == "#ff0000"
-    assert_same_result(bm.load_result(result.save(tmp_path, report=False)), result)
+    assert_comes_back(result, tmp_path, report=False)
     for names, message in ({4: "x"}, "no cluster 4"), ({1: "Beta"}, "Two clusters would be named"):
         with refuses(message):
             result.rename_clusters(names)

@@ -50,7 +50,7 @@ def test_yeos_networks_leave_no_region_out_and_claim_no_search(tmp_path):
     assert set(result.robustness["kind"]) == {"subjects"}
     assert "given as Yeo's seven, with" in str(result)
     assert "Yeo et al., 2011" in methods(result).text
-    page = (result.save(tmp_path) / "report.html").read_text()
+    page = (result.save(tmp_path, keep=["age", "sex"]) / "report.html").read_text()
     prose = str(result) + page.partition("<script>")[0].replace("base64", " ")
     for word in "NCut ", "k-means", "elbow", " stability ", " NMI ", "normalised cut":
         assert word not in prose
@@ -64,7 +64,7 @@ def test_yeo7_means_those_seven_whatever_networks_the_atlas_has(atlas):
 
 
 def test_a_column_keeps_its_names_in_an_association(cohort):
-    result = bm.associate(cohort, "age", networks="lobe", **TEST)
+    result = bm.associate(cohort, "age", networks="lobe", unadjusted="site", **TEST)
     assert list(result.regions["cluster_name"]) == list(cohort.atlas.regions["lobe"])
     frontal = (cohort.atlas.regions["lobe"] == "frontal").to_numpy()
     within = cohort.connectomes()[:, frontal][:, :, frontal].sum(axis=(1, 2))

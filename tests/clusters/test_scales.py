@@ -85,14 +85,14 @@ def test_ten_seeds_find_the_same_seven_networks(data):
 
 
 def test_a_straight_curve_is_said_in_the_first_sentence(data):
-    result = bm.cluster_regions(load_lausanne(data, 83), **QUICK)
+    result = bm.cluster_regions(load_lausanne(data, 83, threshold="global"), **QUICK)
     assert "no clear choice: the curve of the normalised cut is nearly straight" in str(result)
 
 
 def test_a_cluster_of_leftovers_is_called_out_and_the_remedy_works(data):
-    with pytest.warns(bm.BrainmixWarning, match="is no network: 14%.*--threshold regional"):
-        bm.cluster_regions(load_hcp(data, 400), 7, **QUICK)
+    with pytest.warns(bm.BrainmixWarning, match="is no network: 14%.*regional threshold"):
+        bm.cluster_regions(load_hcp(data, 400, threshold="global"), 7, **QUICK)
     with no_warning():
-        cohorts = [load_hcp(data, size, threshold="regional") for size in (100, 200, 400)]
+        cohorts = [load_hcp(data, size) for size in (100, 200, 400)]
         results = [bm.cluster_regions(c, 7, reference="network", **QUICK) for c in cohorts]
     assert np.mean([result.reference.nmi for result in results]) >= 0.76

@@ -106,7 +106,7 @@ def test_a_cohort_is_the_papers_graph_with_a_relation_a_subject():
     model = bm.SpectralMix(3, refine=False, n_init=300).fit(
         [edges_of(matrix) for matrix in matrices]
     )
-    result = clustered(matrices)
+    result = clustered(matrices, threshold="global")
     np.testing.assert_allclose(result.embedding, model.embedding_, atol=1e-5)
     np.testing.assert_array_equal(result.clusters(), model.labels_ + 1)
 
@@ -116,7 +116,7 @@ def test_equal_shares_are_the_papers_graph_of_one_brain():
     lobes = bm.load_atlas("desikan68").regions[["lobe"]]
     model = bm.SpectralMix(3).fit(bm.MultiGraph([edges_of(sc), edges_of(fc)], lobes))
     options = {"atlas": "desikan68", "attributes": "lobe", "attribute_share": "equal"}
-    result = clustered({"sc": sc, "fc": fc}, **options)
+    result = clustered({"sc": sc, "fc": fc}, threshold="global", **options)
     np.testing.assert_allclose(result.eigenvalues, model.eigenvalues_, rtol=1e-5)
 
 

@@ -67,11 +67,12 @@ def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch
         bm.Cohort.from_arrays({"sc": study(n_regions=100)[0]}, scratch=tmp_path)
 
 
-def test_too_little_memory_is_refused_with_the_size():
+def test_too_little_memory_is_refused_with_the_size(monkeypatch):
     matrices, participants = study()
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
-    with refuses("needs about 1,320,000.2 GB of memory"):
-        bm.compare_groups(cohort, "group", n_permutations=10**12)
+    monkeypatch.setattr("brainmix._compute.resources.available_memory", lambda: 1e9)
+    with refuses("needs about 13.4 GB of memory"):
+        bm.compare_groups(cohort, "group", n_permutations=10**7)
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))])

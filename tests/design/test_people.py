@@ -101,7 +101,7 @@ def test_a_table_may_have_a_row_for_each_session(sessions):
     np.testing.assert_array_equal(
         bm.compare_groups(reversed_table, "session", **design).null, expected.null
     )
-    assert any("the 1 row of blocks in which session does not vary" in w for w in expected.warnings)
+    assert any("the 1 row of blocks in which session does not vary" in w for w in expected.notes)
 
 
 def test_rows_are_selected_before_duplicates_are_checked(sessions):
@@ -177,7 +177,7 @@ def test_six_converters_do_not_displace_a_study_of_cases_and_controls():
 
 
 @pytest.mark.parametrize("known_by", ["participant_id", "twin_id", None])
-def test_twins_who_return_are_compared_with_themselves_or_a_warning_says_not(known_by):
+def test_twins_who_return_are_compared_with_themselves_or_the_run_stops(known_by):
     table = followed_up(60, 13, family=lambda person: person // 2).participants
     person = table.pop("person")
     if known_by == "participant_id":
@@ -185,8 +185,12 @@ def test_twins_who_return_are_compared_with_themselves_or_a_warning_says_not(kno
     elif known_by:
         table[known_by] = person
     cohort = bm.Cohort.from_arrays({"fc": study((73,), 12)[0]}, table)
-    text = str(bm.compare_groups(cohort, "visit", blocks="family", n_permutations=19, **QUICK))
-    assert ("within the 13 people" if known_by else "add a column 'person'") in text
+    design = {"blocks": "family", "n_permutations": 19, **QUICK}
+    if known_by:
+        assert "within the 13 people" in str(bm.compare_groups(cohort, "visit", **design))
+        return
+    with refuses("add a column 'person'.*--trust visit"):
+        bm.compare_groups(cohort, "visit", **design)
 
 
 def test_d_z_is_for_pairs_and_not_for_larger_blocks():

@@ -85,7 +85,8 @@ def test_a_code_is_no_group_unless_it_is_named_as_one(code):
 
 
 def test_a_score_given_as_groups_points_to_associate():
-    assert "associate" in warned(compared(cohort_with(score=np.arange(24) % 6), "score"))
+    result = compared(cohort_with(score=np.arange(24) // 4), "score")
+    assert "brainmix associate" in " ".join(result.notes)
     with refuses("associate"):
         compared(cohort_with(score=[-9999, 1, 2, 3, 4, 5] * 4), "score")
 

@@ -15,7 +15,7 @@ from brainmix._design import Formula, make_design
 from brainmix._inference.residuals import _normal_scores
 from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
-from tests.helpers import QUICK, study
+from tests.helpers import QUICK, finding, study
 
 N_REGIONS, N_FLIPS = 12, 99
 FIRST, SECOND = np.triu_indices(N_REGIONS, 1)
@@ -152,10 +152,10 @@ def within_first_cluster(result, matrices):
 @pytest.mark.parametrize(
     ("design", "formula", "terms"),
     [
-        ({"group": "group"}, "group", {"_b": "group[T.b]", "_c": "group[T.c]"}),
+        ({"group": "group"}, "group + site", {"_b": "group[T.b]", "_c": "group[T.c]"}),
         ({"predictor": "age", "strata": "site"}, "age + site", {"": "age"}),
         (
-            {"predictor": "sex:age", "covariates": "group"},
+            {"predictor": "sex:age", "covariates": ["group", "linear(age)"], "unadjusted": "site"},
             "sex * age + group * (sex + age)",
             {"": "sex[T.M]:age"},
         ),
@@ -190,7 +190,12 @@ def test_a_person_with_eight_scans_counts_as_one_person():
     matrices, table = noisy_study((30, 30))
     table["person"] = np.repeat(range(20), [8, 1, 1, 2, 3, 1, 8, 1, 2, 3] * 2)
     table["age"] = table.groupby("person")["age"].transform("first")
-    design = {"kind": "fisher_z", "group": "group", "covariates": "age"}
+    design = {
+        "kind": "fisher_z",
+        "group": "group",
+        "covariates": "linear(age)",
+        "unadjusted": "site",
+    }
     of_scans = analysed(matrices, table, **design, blocks="person")
     means = np.array([matrices[table["person"] == person].mean(axis=0) for person in range(20)])
     of_means = analysed(means, table.drop_duplicates("person"), **design)
@@ -219,7 +224,7 @@ def test_before_and_after_give_the_interval_of_a_paired_t_test():
 
 def test_with_few_blocks_every_flip_comes_once():
     matrices, table = noisy_study((7, 7))
-    design = {"group": "group", "blocks": "twice"}
+    design = {"group": "group", "blocks": "twice", "unadjusted": "site"}
     model = make_design(table, Formula.parse(table, **design)).model
     flips = draw_flips(model, 9999, 0)[:, :7]
     assert {*map(tuple, flips), *map(tuple, -flips)} == set(product([1, -1], repeat=7))
@@ -279,11 +284,8 @@ def test_a_lost_tract_is_found_and_its_pair_is_estimated_as_it_is_drawn():
 
 def test_tracts_that_one_group_has_no_data_for_are_not_dropped_in_silence():
     result = analysed(*with_lost_tracts(np.nan), "weights", group="group")
-    assert "fc: 5 edges not tested" in str(result)
-    assert (
-        "Warning: fc: missingness is associated with group on 5 edges, as between region_1"
-        in str(result)
-    )
+    assert "leave 5 edges untested" in str(result)
+    assert "missing is associated with group for 5 edges" in finding(result)
 
 
 def test_a_small_study_is_told_of_such_tracts_among_many_other_gaps():
@@ -307,7 +309,7 @@ def test_a_lost_region_is_pointed_out_though_two_patients_keep_it():
     matrices, table = with_lost_tracts(300)
     matrices[20:, 0] = matrices[20:, :, 0] = 0
     result = analysed(matrices, table, "weights", group="group")
-    assert "Warning: fc: missingness is associated with group on 29 edges" in str(result)
+    assert "missing is associated with group for 29 edges" in finding(result)
 
 
 @pytest.mark.parametrize("size", [0.2, 0.6])
@@ -330,7 +332,7 @@ def test_a_pair_of_weights_is_tested_in_the_direction_of_its_estimate():
 
 def test_a_region_has_a_direction_to_each_cluster():
     matrices, table = noisy_study((14, 14))
-    result = analysed(matrices, table, group="group")
+    result = analysed(matrices, table, group="group", unadjusted="site")
     profile, clusters = result.region_profile, result.clusters().to_numpy(dtype=int)
     assert list(profile["name"]) == list(result.regions.query("p_fwe <= 0.05")["name"].repeat(3))
     for row in profile[:3].itertuples():

@@ -7,7 +7,14 @@ import statsmodels.formula.api as smf
 from matplotlib.text import Text
 
 import brainmix as bm
-from tests.helpers import QUICK, assert_same_result, blocks, methods, study
+from tests.helpers import (
+    QUICK,
+    assert_comes_back,
+    blocks,
+    finding,
+    methods,
+    study,
+)
 
 OPTIONS = QUICK | {"n_clusters": 3, "n_permutations": 199}
 
@@ -22,10 +29,6 @@ def compared(matrices, table, kind="fisher_z", atlas=None, **options):
 
 def shown(result):
     return sorted(result.switches.query("p_fwe <= 0.05 and not tied")["name"])
-
-
-def finding(result):
-    return str(result).partition("\n\n")[0]
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +57,7 @@ def test_a_moved_region_is_named_with_its_cluster_in_each_group(result):
 def test_switches_are_renamed_saved_and_reported(result, tmp_path):
     renamed = result.rename_clusters({result.clusters()[1]: "Mine"})
     assert list(renamed.switches["name_b"]) == ["Mine"]
-    assert_same_result(bm.load_result(renamed.save(tmp_path)), renamed)
+    assert_comes_back(renamed, tmp_path)
     assert "Strongest cluster, b" in (tmp_path / "report.html").read_text()
 
 
@@ -76,11 +79,12 @@ def test_margins_and_their_errors_equal_a_regression():
     matrices[:, 1::3, 0] = matrices[:, 0, 1::3]
     table["margin"] = matrices[:, 0, 1::3].mean(axis=1) - matrices[:, 0, 3::3].mean(axis=1)
     table["age"] -= table["age"].mean()
+    del table["site"]
     plain = compared(matrices, table).switches.iloc[0]
     for group, own in table.groupby("group")["margin"]:
         assert plain[f"margin_{group}"] == pytest.approx(own.mean(), abs=1e-5)
         assert plain[f"std_error_{group}"] == pytest.approx(own.sem(), rel=0.06)
-    adjusted = compared(matrices, table, covariates="age").switches.iloc[0]
+    adjusted = compared(matrices, table, covariates="linear(age)").switches.iloc[0]
     expected = smf.ols("margin ~ 0 + group + age", table).fit().params[:2]
     np.testing.assert_allclose(adjusted[["margin_a", "margin_b"]].astype(float), expected, 1e-4)
 
@@ -92,7 +96,7 @@ def test_weaker_connectivity_changes_every_margin_and_switches_nothing():
     assert result.p_value <= 0.05
     assert result.switches.empty
     assert result.omnibus["p_uncorrected"].iloc[-1] == 1
-    assert "No region was shown to switch" in finding(result)
+    assert "switch" not in finding(result)
 
 
 def test_a_region_that_is_cut_off_is_tied_and_no_switch():
@@ -139,11 +143,11 @@ def test_a_predictor_beside_its_square_has_no_test_of_switches():
     assert "switches not tested, as age enters" in " ".join(result.notes)
 
 
-def test_a_site_that_moves_a_region_is_no_switch_once_it_is_a_stratum():
+def test_a_site_that_moves_a_region_is_no_switch_once_it_is_adjusted_for():
     matrices, table = study((30, 30), moved=[0])
     table = table.assign(site=table["group"], group=np.repeat(list("abab"), [25, 5, 5, 25]))
-    assert shown(compared(matrices, table)) == ["region_1"]
-    assert shown(compared(matrices, table, strata="site")) == []
+    assert shown(compared(matrices, table, unadjusted="site")) == ["region_1"]
+    assert shown(compared(matrices, table)) == []
 
 
 def test_regions_that_one_group_lacks_do_not_move_their_partners():
@@ -179,14 +183,14 @@ def test_before_and_after():
     assert shown(result) == ["region_1"]
 
 
-def test_a_score_is_compared_at_its_10th_and_90th_percentiles():
+def test_a_score_is_compared_in_its_lowest_and_highest_fifths():
     rng, labels, dose = np.random.default_rng(0), np.arange(30) % 3, np.linspace(0, 1, 41)
     moved = np.r_[1, labels[1:]]
     matrices = [(1 - d) * blocks(labels, rng) + d * blocks(moved, rng) for d in dose]
     result = compared(np.array(matrices), pd.DataFrame({"dose": dose}), predictor="dose")
     margins = result.switches[["margin_low", "margin_high"]].to_numpy()
     np.testing.assert_allclose(margins, [[-0.4, 0.4]], atol=0.04)
-    assert "at dose = 0.1 and with" in finding(result)
+    assert "at dose <= 0.2 and with" in finding(result)
 
 
 def test_an_interaction_has_no_switches_and_claims_none(tmp_path):
@@ -194,4 +198,29 @@ def test_an_interaction_has_no_switches_and_claims_none(tmp_path):
     assert result.switches.empty
     assert np.isnan(result.omnibus["p_uncorrected"].iloc[-1])
     assert "switch" not in str(result) + methods(result).text
-    assert_same_result(bm.load_result(result.save(tmp_path, report=False)), result)
+    assert_comes_back(result, tmp_path, report=False)
+
+
+def test_a_margin_that_fades_with_a_score_does_not_switch_though_its_line_crosses_zero():
+    dose = np.linspace(0, 1, 100)
+    matrices = study((100,), noise=0.05)[0]
+    matrices[:, 0, 3::3] -= 0.48 * (1 - np.exp(-10 * dose))[:, None]
+    matrices[:, 3::3, 0] = matrices[:, 0, 3::3]
+    margins = matrices[:, 0, 3::3].mean(axis=1) - matrices[:, 0, 1::3].mean(axis=1)
+    assert np.polyval(np.polyfit(dose, margins, 1), 0.9) < -0.02
+    result = compared(matrices, pd.DataFrame({"dose": dose}), predictor="dose")
+    assert result.p_value <= 0.05
+    assert shown(result) == []
+
+
+def test_among_many_lost_regions_none_seems_to_switch_by_chance():
+    n_false = 0
+    for seed in range(12):
+        matrices, table = study((15, 15), 60, seed=seed, noise=0.05)
+        noise = np.triu(np.random.default_rng(seed).normal(0, 0.05, (15, 60, 60)), 1)
+        noise += noise.swapaxes(1, 2)
+        matrices[15:, :30], matrices[15:, :, :30] = noise[:, :30], noise[:, :, :30]
+        result = compared(matrices, table.drop(columns="site"))
+        assert (result.switches["p_fwe"] <= 0.05).sum() > 10
+        n_false += bool(shown(result))
+    assert n_false <= 2

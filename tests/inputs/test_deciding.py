@@ -296,11 +296,12 @@ def test_silent_moments_among_events_are_no_scrubbed_volumes():
 
 
 MATRICES, TABLE = study((12, 12), 12)
+TABLE = TABLE.drop(columns="site")
 
 
-def compared(trust=(), test="connectivity", strata=None, **columns):
+def compared(trust=(), strata=None, **columns):
     cohort = bm.Cohort.from_arrays({"sc": MATRICES}, TABLE.assign(**columns), trust=trust)
-    design = {"covariates": "x" if "x" in columns else None, "strata": strata, "test": test}
+    design = {"covariates": "x" if "x" in columns else None, "strata": strata}
     return bm.compare_groups(cohort, "group", **design, n_permutations=99, n_clusters=3, **QUICK)
 
 

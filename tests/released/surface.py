@@ -26,7 +26,8 @@ def surface():
     results["associate"] = bm.associate(
         cohort, "age", n_permutations=19, robustness=True, **options
     )
-    others = bm.Cohort.from_arrays({"sc": study(n_regions=68, seed=1)[0]}, participants, **regions)
+    strangers = participants.drop(columns="participant_id")
+    others = bm.Cohort.from_arrays({"sc": study(n_regions=68, seed=1)[0]}, strangers, **regions)
     results["replicate"] = bm.replicate(results["compare_groups"], others, n_permutations=19)
     graph = bm.MultiGraph(matrices[0])
     objects = {

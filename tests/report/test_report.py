@@ -100,7 +100,8 @@ def test_threats_come_first_and_missing_data_is_one_line():
         str(bm.compare_groups(cohort, "group", n_permutations=99)).split("\n\n")[1].split("\n")
     )
     assert "the very same data" in cautions[0]
-    assert cautions[-1] == "Missing data: gaps in 6 regions, in 6 of 20 subjects."
+    assert re.fullmatch(r"Missing data: gaps in 6 regions .*, in 6 subjects .*", cautions[-1])
+    assert len(cohort.warnings) == 1
     assert len(cautions) <= 4
 
 
@@ -147,7 +148,7 @@ def test_the_methods_follow_the_real_parameters():
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
     for part in "35%", "1,234 sign flips", "for age and site", "11 bootstrap", "seed 7", "2 to 6":
         assert part in adjusted.text
-    assert len(adjusted.references) == 13
+    assert len(adjusted.references) == 14
 
     plain = methods(clustered(brain()[0]))
     assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))

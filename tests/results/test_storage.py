@@ -12,7 +12,15 @@ import pytest
 import brainmix as bm
 from brainmix._results import folder as folders
 from brainmix._words.finding import Finding
-from tests.helpers import assert_same_result, brain, clustered, contents, methods, refuses, study
+from tests.helpers import (
+    assert_comes_back,
+    brain,
+    clustered,
+    contents,
+    methods,
+    refuses,
+    study,
+)
 
 SAVED = Path(__file__).parent / "saved"
 BARE = {"figures": False, "report": False}
@@ -36,8 +44,7 @@ def with_volume():
 
 @pytest.mark.parametrize("make", [compared, with_volume, lambda: clustered(brain()[0], "auto")])
 def test_a_result_comes_back_whole(make, tmp_path):
-    result = make()
-    assert_same_result(bm.load_result(result.save(tmp_path / "out", **BARE)), result)
+    assert_comes_back(make(), tmp_path / "out", **BARE)
 
 
 def test_the_files_have_the_documented_columns_and_keys(tmp_path):
@@ -60,7 +67,7 @@ def test_results_of_every_format_version_open(folder, tmp_path):
     summary = json.loads((folder / "summary.json").read_text())
     assert str(result).startswith(summary["finding"] + "\n\n")
     assert all(sentence in str(result) for sentence in summary["notes"] + summary["warnings"])
-    assert_same_result(bm.load_result(result.save(tmp_path)), result)
+    assert_comes_back(result, tmp_path)
 
 
 def test_users_text_is_no_formula_and_no_path_and_comes_back_unchanged(tmp_path):
@@ -169,7 +176,7 @@ def test_version_2_is_not_said_to_be_adjusted_for_what_its_blocks_absorbed(tmp_p
 def test_a_saved_result_keeps_its_sentences_when_the_wording_changes(tmp_path, monkeypatch):
     result = compared()
     shown = str(result), result._repr_html_(), methods(result)
-    result.save(tmp_path / "first", **BARE)
+    result.save(tmp_path / "first", keep=["age", "sex"], **BARE)
     monkeypatch.setattr("brainmix._words.text.finding", lambda _: Finding("Other words.", {}))
     monkeypatch.setattr("brainmix._words.text.methods", lambda _: ("Other words.", []))
     assert "Other words" in str(result)

@@ -24,9 +24,9 @@ def test_a_headline_is_followed_by_a_line_for_each_question(result):
     headline, *lines = str(result).partition("\n\n")[0].splitlines()
     assert headline.startswith("The groups a (n = 10) and b (n = 10) differ in connectivity")
     labels = [line.partition(":")[0] for line in lines]
-    assert labels == ["Effect", "Networks", "Regions", "Switches", "Robustness"]
+    assert labels == ["Effect", "Pattern", "Networks", "Regions", "Switches", "Robustness"]
     assert "root-mean-square partial r" in lines[0]
-    assert lines[1].count("95% confidence interval") == 2
+    assert lines[2].count("95% confidence interval") == 2
     assert str(result).isascii()  # any console can print it
 
 

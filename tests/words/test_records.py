@@ -27,7 +27,7 @@ def test_every_kind_of_fact_has_its_words():
 def test_an_inputs_name_does_not_change_the_methods(name, tmp_path):
     plain, named = clustered({"NAME": brain()[0]}), clustered({name: brain()[0]})
     named = bm.load_result(named.save(tmp_path, report=False))
-    assert "For NAME, we kept the strongest 20%" in methods(plain).text
+    assert "For NAME, we kept each region's strongest 20%" in methods(plain).text
     assert methods(named) == (methods(plain).text.replace("NAME", name), methods(plain).references)
 
 
@@ -43,7 +43,9 @@ def test_the_methods_say_why_each_subject_was_left_out():
 
 def test_the_methods_describe_the_step_that_gave_the_clusters():
     rng = np.random.default_rng(0)
-    dominated = clustered(blocks(np.arange(100) < 12, rng, noise=0.25), 2, density=0.5)
+    dominated = clustered(
+        blocks(np.arange(100) < 12, rng, noise=0.25), 2, density=0.5, threshold="global"
+    )
     assert list(dominated.clusters().value_counts()) == [88, 12]
     assert "without row normalisation" in methods(dominated).text
     assert "row-normalised" not in methods(dominated).text

@@ -1,0 +1,54 @@
+"""Stop where the lengths of the scans would make a false finding."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from brainmix._deciding import heed, suspicion
+from brainmix._design import feasibility
+from brainmix._design.design import Design, make_design
+from brainmix._design.values import is_scan_length
+from brainmix._inference import Projector
+from brainmix._messages import Fact
+
+_LEAST_DIFFERENCE = 0.025  # the SD of fitted log lengths, where two groups differ by 5%
+_FEWEST_KNOWN = 6
+
+
+def check_scan_lengths(
+    participants: pd.DataFrame, design: Design, unsigned: list[str]
+) -> list[Fact]:
+    """Refuse lengths that go with the predictor, if they bias an input or are a covariate.
+
+    Noise raises the `unsigned` inputs. Signed correlations need no adjustment, and suffer from
+    one: a length stands for the site and the protocol, in which the groups then differ.
+    """
+    formula, facts = design.formula, []
+    for name in filter(is_scan_length, participants):
+        is_covariate = name in formula.covariate_columns
+        if name in formula.factors or not (unsigned or is_covariate):
+            continue
+        without = design
+        if is_covariate:
+            others = [
+                covariate for covariate in formula.covariates if name not in covariate.columns
+            ]
+            without = make_design(participants, replace(formula, covariates=others))
+        if _go_with_predictor(pd.to_numeric(participants[name], errors="coerce"), without):
+            kind = "biased_by_length" if unsigned else "length_as_covariate"
+            names = {"name": name, "predictor": formula.predictor, "inputs": unsigned}
+            facts.append(suspicion(kind, is_strong=True, **names))
+    return heed(facts, formula.trusted)
+
+
+def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:
+    """Whether they do so clearly, beyond the model's other terms, and by enough to matter."""
+    known = np.flatnonzero(lengths.between(0, np.inf, inclusive="neither"))
+    if len(known) < _FEWEST_KNOWN:
+        return False
+    model, logarithms = design.model.take(known), np.log(lengths.to_numpy(float)[known, None])
+    project = Projector(model)
+    explained = np.linalg.norm(project.contrast_basis.T @ project.scaled(logarithms))
+    is_large = explained > _LEAST_DIFFERENCE * np.sqrt(model.weights.sum())
+    return bool(is_large) and feasibility.confounds(model, logarithms)
