@@ -14,14 +14,14 @@ FOLDER = Path(__file__).parent / "figures"
 
 def figures(data: Path) -> dict:
     abide = bm.datasets.fetch_abide_half(data)
-    model = {"covariates": ["age", "sex", "mean_fd"], "strata": "site"}
+    model = {"covariates": ["age", "sex"]}
     autism = bm.compare_groups(abide, "group", levels=["td", "asd"], robustness=True, **model)
     sites = sorted(set(abide.participants["site"]))
     first = bm.compare_groups(abide.select(site=sites[::2]), "group", levels=["td", "asd"], **model)
 
     labels = data / "formats/surface/lh.Schaefer2018_100Parcels_7Networks_order.annot"
     mean = {"fc": data / "hcp_enigma/funcMatrix_ctx_schaefer_100.csv"}
-    hcp = bm.cluster_regions(bm.load_cohort(inputs=mean, atlas=labels, threshold="regional"), 7)
+    hcp = bm.cluster_regions(bm.load_cohort(inputs=mean, atlas=labels), 7)
 
     files = "lausanne68/{participant_id}"
     lausanne = bm.load_cohort(

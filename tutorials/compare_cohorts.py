@@ -12,17 +12,14 @@ INPUTS = {"sc": "{participant_id}_sc.csv"}  # one entry for each kind of connect
 ATLAS = "schaefer100"
 GROUP = "group"
 LEVELS = ["control", "patient"]  # estimates are the second minus the first
-COVARIATES = ["age", "sex"]  # for fMRI, add head motion
-STRATA = None  # "site", if subjects were scanned in several places
+COVARIATES = ["age", "sex"]  # columns such as site and mean_fd are adjusted for anyway
 BLOCKS = None  # "participant_id" or "family", if rows are not independent
 OUT = Path("comparison")
 
 
 def main() -> None:
     cohort = bm.load_cohort(PARTICIPANTS, inputs=INPUTS, atlas=ATLAS)
-    result = bm.compare_groups(
-        cohort, GROUP, levels=LEVELS, covariates=COVARIATES, strata=STRATA, blocks=BLOCKS
-    )
+    result = bm.compare_groups(cohort, GROUP, levels=LEVELS, covariates=COVARIATES, blocks=BLOCKS)
     print(result)
 
     print(result.cluster_pairs.query("p_fwe <= 0.05").to_string(index=False))

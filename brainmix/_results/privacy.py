@@ -9,6 +9,7 @@ import pandas as pd
 from brainmix._inputs import key_columns
 from brainmix._messages import Fact, Severity, located
 from brainmix._results.classes import Clustering
+from brainmix._results.plain import as_plain
 from brainmix._tables import find_column
 
 _OF_USED_COLUMNS = (
@@ -17,6 +18,7 @@ _OF_USED_COLUMNS = (
     "constant_covariate",
     "by_default",
     "qc_fc",
+    "each_site_left_out",
 )
 _QUOTING_A_COLUMN = "described", "spellings_merged", "codes_blanked", "codes_unknown"
 
@@ -74,4 +76,10 @@ def _used(result: Clustering, participants: pd.DataFrame) -> list[Any]:
         *parameters.get("factors", ()),
         *parameters.get("covariates", ()),
         *(fact.values["name"] for fact in result._facts if fact.kind in _OF_USED_COLUMNS),
+        # The finding says if the groups differ in motion, whether or not it was adjusted for.
+        *(
+            own["name"]
+            for own in as_plain(result).values_of("described")
+            if own["is_motion"] and own["test"]
+        ),
     ]

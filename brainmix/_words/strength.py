@@ -52,7 +52,7 @@ def _claim(name: str, row: dict[str, Any], contrast: Contrast, titles: dict[str,
 def like_noise(result: PlainResult, input: str) -> str:
     if any(input in found["inputs"] for found in result.values_of("unsigned")):
         return "Noisier or shorter scans do the same to correlations that have no sign."
-    return "Noisier scans do the same: they weaken all correlations."
+    return "Noisier scans on the weaker side would do the same."
 
 
 def no_pattern(row: dict[str, Any]) -> str:

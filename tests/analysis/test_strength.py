@@ -43,7 +43,7 @@ def test_noise_is_called_weaker_connectivity_and_singles_out_no_network(tmp_path
         f"weaker overall in b (n = 25) than in a (n = 25), by {-50 * sum(expected):.1f}%"
         in headline
     )
-    assert "Noisier scans do the same" in headline
+    assert "Noisier scans on the weaker side" in headline
     assert [line.partition(":")[0] for line in lines] == ["Pattern", "Robustness"]
     assert (result.cluster_pairs["p_fwe"] <= 0.05).sum() == 3
     assert "divided by that strength" in methods(result).text
