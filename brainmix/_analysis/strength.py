@@ -16,7 +16,7 @@ from brainmix._inference import (
     omnibus_p,
     summed_scores_p,
 )
-from brainmix._messages import ALPHA, detail
+from brainmix._messages import ALPHA, Fact, detail
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, StrengthFields
 from brainmix._tables import table
@@ -36,35 +36,12 @@ def test_strength(
     if not inputs:
         return ResultPart({"p_strength": None, "p_pattern": None, "strength": None})
     strengths = {name: correlations.strengths for name, correlations in inputs.items()}
-    tested, facts = _strength_table(strengths, design, options).assign(p_pattern=np.nan), []
+    tested = _strength_table(strengths, design, options).assign(p_pattern=np.nan)
+    facts: list[Fact] = []
     if p_value <= ALPHA:
-        n_bytes = 8 * sum(len(edges) * edges.width for edges in store.edges.values())
-        folder = choose_folder(n_bytes, store.scratch, "The test of the pattern")
-        new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
-        flips = labels, options.n_permutations, options.random_state, options.n_jobs, new_stack
-        # Each input has its own test, so that the pattern of one never vouches for another.
-        of_patterns = {
-            name: len(inputs)
-            * omnibus_p(design.model, [correlations.pattern(new_stack)], [], *flips)
-            for name, correlations in inputs.items()
-        }
-        tested["p_pattern"] = tested["input"].map(of_patterns).clip(upper=1)
-        has_pattern = tested["p_pattern"] <= ALPHA
-        if only_strength := list(
-            tested["input"][(tested["p_fwe"] <= ALPHA) & ~has_pattern].unique()
-        ):
-            # The omnibus p may be owed to that strength alone, so the rest is tested without it.
-            rest = [
-                Features(store.edges[name], store.units[name])
-                for name in store.edges
-                if name not in only_strength
-            ]
-            attributes = [attribute_features(sample, name) for name in store.attribute_names]
-            p_others = _or_none(omnibus_p(design.model, rest, attributes, *flips))
-            is_all = not has_pattern.any() and (p_others or 1) > ALPHA
-            facts.append(
-                detail("only_strength", inputs=only_strength, p_others=p_others, is_all=is_all)
-            )
+        tested["p_pattern"], facts = _beyond_strength(
+            sample, inputs, tested, design, labels, options
+        )
     fields: StrengthFields = {
         "p_strength": _or_none(tested["p_fwe"].min()),
         "p_pattern": _or_none(tested["p_pattern"].min()),
@@ -72,6 +49,41 @@ def test_strength(
     }
     columns = {f"strength_{name}": values for name, values in strengths.items()}
     return ResultPart(fields, subject_columns=columns, facts=facts)
+
+
+def _beyond_strength(
+    sample: Sample,
+    inputs: dict[str, Correlations],
+    tested: pd.DataFrame,
+    design: Design,
+    labels: np.ndarray,
+    options: TestOptions,
+) -> tuple[pd.Series, list[Fact]]:
+    """Return the pattern's p for each row of `tested`, and which inputs differ only in strength."""
+    store = sample.store
+    n_bytes = 8 * sum(len(edges) * edges.width for edges in store.edges.values())
+    folder = choose_folder(n_bytes, store.scratch, "The test of the pattern")
+    new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
+    flips = labels, options.n_permutations, options.random_state, options.n_jobs, new_stack
+    # Each input has its own test, so that the pattern of one never vouches for another.
+    uncorrected = {
+        name: omnibus_p(design.model, [correlations.pattern(new_stack)], [], *flips)
+        for name, correlations in inputs.items()
+    }
+    p_pattern = (len(inputs) * tested["input"].map(uncorrected)).clip(upper=1)
+    has_pattern = p_pattern <= ALPHA
+    only_strength = list(tested["input"][(tested["p_fwe"] <= ALPHA) & ~has_pattern].unique())
+    if not only_strength:
+        return p_pattern, []
+
+    # The omnibus p may be owed to that strength alone, so the rest is tested without it.
+    others = [name for name in store.edges if name not in only_strength]
+    rest = [Features(store.edges[name], store.units[name]) for name in others]
+    attributes = [attribute_features(sample, name) for name in store.attribute_names]
+    p_others = _or_none(omnibus_p(design.model, rest, attributes, *flips))
+    is_all = not has_pattern.any() and (p_others or 1) > ALPHA
+    found = detail("only_strength", inputs=only_strength, p_others=p_others, is_all=is_all)
+    return p_pattern, [found]
 
 
 def _strength_table(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from brainmix._deciding import heed
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import Adjustment, adds_to, adjusted
 from brainmix._design.formula import Formula
@@ -48,6 +49,10 @@ def default_adjustments(
             if adds_to(main, adjustment):
                 lacking = {"n_lacking": n_lacking, "is_imputed": column.isna().any()}
                 facts.append(note("by_default", name=name, is_numeric=is_numeric, **lacking))
+            if not is_numeric:
+                facts += heed(
+                    values.check_categories(Term.categorical(column.dropna())), formula.trusted
+                )
         elif feasibility.confounds(model, adjustment.columns) or (
             values.is_site(name) and not Projector(fuller).is_separable
         ):

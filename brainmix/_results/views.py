@@ -132,9 +132,8 @@ def shared_people(
     for name in names:
         theirs = first_column(earlier.subjects, [loose(name)])
         # Ids that were read from a column such as "subject" are in the table twice.
-        is_copy = name != ID and participants[name].map(cell_text).equals(
-            participants[ID].map(cell_text)
-        )
+        ids = participants[[name, ID]].map(cell_text).to_numpy()
+        is_copy = name != ID and (ids[:, 0] == ids[:, 1]).all()
         if theirs and not is_copy:
             shared[name] = are_among(participants[name], earlier.subjects[theirs])
     return {name: flags for name, flags in shared.items() if flags.any()}

@@ -114,6 +114,12 @@ def test_subjects_without_a_site_are_a_site_of_their_own(blank):
     assert_same_test(result, analysed({"site": MOSTLY}, 0.3 * MOSTLY))
 
 
+def test_a_misspelled_site_is_pointed_out():
+    sites = ["north.", *np.where(MOSTLY == 1, "north", "south")[1:]]
+    [warning] = analysed({"site": sites}).warnings
+    assert "both 'north.' and 'north'" in warning
+
+
 def test_a_persons_site_may_stand_in_their_first_row_alone():
     visits = {"person": ROWS % 40, "visit": IS_B, "arm": ROWS % 2}
     sites = np.where(ROWS % 40 < 20, "north", "south")
