@@ -69,7 +69,7 @@ def test_threads_keep_the_order_and_run_only_a_little_ahead():
         return number
 
     results = run_batches(
-        lambda own: partial(work, own.start), batches(40, 1), "", 2.0, threads=True
+        lambda own: partial(work, own.start), batches(40, 1), "", 2, threads=True
     )
     for number, result in enumerate(results):
         assert result == number
