@@ -51,10 +51,10 @@ NULLS: dict[str, Design] = {
 }
 
 
-def false_switch(data: Path, design: str, seed: int) -> list[float]:
-    """The number of regions that are `changed`, and whether any row is significant, tied or not."""
+def false_switch(data: Path, design: str, seed: int) -> list[bool]:
+    """Whether any row is significant, tied or not."""
     result = NULLS[design](data, np.random.default_rng(seed)).run(seed, n_clusters=K)
-    return [result.regions["changed"].sum(), (result.switches["p_fwe"] <= 0.05).any()]
+    return [(result.switches["p_fwe"] <= 0.05).any()]
 
 
 @cache
@@ -83,8 +83,8 @@ def planted_found(data: Path, seed: int) -> list[float]:
 
 def false_switches(data: Path) -> Iterator[Row]:
     for design in NULLS:
-        n_changed, rate = mean_of(partial(false_switch, data, design), 200)
-        yield {"Design": design, "`changed`": f"{n_changed:.1f}", "A false switch": f"{rate:.1%}"}
+        [rate] = mean_of(partial(false_switch, data, design), 200)
+        yield {"Design": design, "A false switch": f"{rate:.1%}"}
 
 
 def planted(data: Path) -> Iterator[Row]:

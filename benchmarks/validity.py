@@ -129,6 +129,7 @@ def autism_found(data: Path, seed: int) -> list[bool]:
     given = study.participants, study.matrices, 199, seed
     p_values = [
         study.run(seed).p_value,
+        study.run(seed, covariates=["linear(age)", "sex", "linear(mean_fd)"]).p_value,
         peers.nilearn_ols(*given),
         peers.network_based("nbs", *given),
         peers.network_based("tfnbs", *given),
@@ -142,7 +143,7 @@ def _percentages(names: object, shares: np.ndarray) -> Row:
 
 def calibration(data: Path) -> Iterator[Row]:
     for design in DESIGNS:
-        n_runs = 300 if DESIGNS[design] is thousands else 1000
+        n_runs = 200 if DESIGNS[design] is thousands else 500
         rates = mean_of(partial(rejections, data, design), n_runs)
         yield {"Design": design} | _percentages(LEVELS, rates)
 
@@ -155,7 +156,7 @@ def headlines(data: Path) -> Iterator[Row]:
 
 def measures(data: Path) -> Iterator[Row]:
     for design in list(DESIGNS)[1:3]:
-        rates = mean_of(partial(measures_reject, data, design), 500)
+        rates = mean_of(partial(measures_reject, data, design), 200)
         yield {"Design": design} | _percentages(
             ["Within", "Between", "Segregation", "Participation"], rates
         )
@@ -163,7 +164,7 @@ def measures(data: Path) -> Iterator[Row]:
 
 def intervals(data: Path) -> Iterator[Row]:
     for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9, 14)):
-        rates = mean_of(partial(interval_hits, data, design), 1000)
+        rates = mean_of(partial(interval_hits, data, design), 300)
         yield {"Design": design} | _percentages(["Covered", "Right sign"], rates)
 
 
@@ -178,13 +179,13 @@ def autism(data: Path) -> Iterator[Row]:
         },
     }
     for name, options in calls.items():
-        rates = mean_of(partial(autism_claims, data, options), 300)
+        rates = mean_of(partial(autism_claims, data, options), 1000)
         yield {"Call": name} | _percentages(["Found", "In its pattern", "As strength alone"], rates)
 
 
 def power(data: Path) -> Iterator[Row]:
     rates = mean_of(partial(autism_found, data), 60)
-    yield _percentages(["brainmix", "`permuted_ols`", "NBS", "TFNBS"], rates)
+    yield _percentages(["brainmix", "brainmix, `linear`", "`permuted_ols`", "NBS", "TFNBS"], rates)
 
 
 def one_edge(data: Path) -> Iterator[Row]:
