@@ -68,9 +68,7 @@ def test_threads_keep_the_order_and_run_only_a_little_ahead():
         time.sleep(0.002 * (number % 3))
         return number
 
-    results = run_batches(
-        lambda own: partial(work, own.start), batches(40, 1), "", 2, threads=True
-    )
+    results = run_batches(lambda own: partial(work, own.start), batches(40, 1), "", 2, threads=True)
     for number, result in enumerate(results):
         assert result == number
         assert len(begun) <= number + 8
