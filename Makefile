@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs replay lowest tutorials gallery
+.PHONY: demo test lint docs lowest tutorials gallery
 
 demo: .venv/.package
 	$(BIN)/brainmix demo --out brainmix-demo
@@ -20,10 +20,6 @@ lint: .venv/.dev
 docs: .venv/.dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
 	cp build/docs/README.html build/docs/index.html
-
-# Each release's own tests of the public interface, against this code.
-replay: .venv/.dev
-	$(BIN)/python tests/released/replay.py
 
 # The demo, on the lowest version that pyproject.toml declares of each dependency.
 lowest:

@@ -1,12 +1,9 @@
 """Speed and memory, beside peers on the same arrays. All on one thread; run it alone."""
 
 import os
-import subprocess
-import tarfile
 from collections.abc import Callable, Iterator
 from compileall import compile_dir
 from functools import partial
-from io import BytesIO
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,7 +31,6 @@ from brainmix._bids.load import find_inputs
 from brainmix._inputs.participants import read_participants, typed_participants
 
 _BRAINMIX = ["-m", "brainmix"]
-_RELEASE = "f968b12"
 _LARGE_GRAPH = """
 import sys, time
 from sklearn.metrics import adjusted_rand_score
@@ -225,27 +221,14 @@ def _comparing(folder: Path, n_subjects: int, *options: str, n_jobs: int = 1) ->
     return [*command, "--out", f"{folder}/out"]
 
 
-def _released(folder: Path) -> list[str]:
-    """The arguments of Python that run the command of brainmix 0.2, from the git history."""
-    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=Path(__file__).parents[1])
-    with tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder / _RELEASE, filter="data")
-    compile_dir(folder / _RELEASE / "brainmix", quiet=1)
-    first = f"import sys; sys.path.insert(0, {str(folder / _RELEASE)!r})"
-    return ["-c", f"{first}; from brainmix._cli import main; sys.exit(main())"]
-
-
 def study(data: Path) -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         _write_cohort(folder, np.loadtxt(hcp_file(data, 400), delimiter=","), 300)
         one, two = (_comparing(folder, 300, "--atlas=schaefer400", n_jobs=n) for n in (1, 2))
-        mine, before, both = alternate_commands(
-            _BRAINMIX + one, _released(folder) + one, _BRAINMIX + two
-        )
+        mine, both = alternate_commands(_BRAINMIX + one, _BRAINMIX + two)
         [bare] = alternate(_bare_products(300, 400), rounds=3)
     yield _row("Compare 300 subjects x 400 regions, to the report", mine, "bare products", bare)
-    yield _row("The same", mine, "brainmix 0.2", before)
     yield _row("The same on two cores", both, "one core", mine)
 
 
@@ -266,8 +249,8 @@ def biobank(data: Path) -> Iterator[Row]:
         folder = Path(scratch)
         _write_cohort(folder, np.loadtxt(hcp_file(data, 400), delimiter=","), 10_000)
         line = _comparing(folder, 10_000, "--atlas=schaefer400", "--permutations=999")
-        mine, before = alternate_commands(_BRAINMIX + line, _released(folder) + line, rounds=1)
-    yield _row("Compare 10,000 subjects x 400 regions, 999 flips", mine, "brainmix 0.2", before)
+        cost, _ = run_python(_BRAINMIX + line)
+    yield {"Work": "Compare 10,000 subjects x 400 regions, 999 flips", "brainmix": cost}
 
 
 def fine_atlas(data: Path) -> Iterator[Row]:

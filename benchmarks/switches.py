@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 from scipy.stats import ttest_ind, zscore
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from benchmarks.brains import load_child_series, load_children, load_half_scans, load_hcp
+from benchmarks.brains import load_child_series, load_children, load_half_scans
 from benchmarks.command import Row, main
 from benchmarks.designs import DESIGNS, Design, Generator, Study, random_groups
 from benchmarks.validity import mean_of
@@ -122,7 +121,6 @@ def individuals(data: Path) -> Iterator[Row]:
     methods = {
         "Informed by the cohort": {},
         "`cohort_weight=0.5`": {"cohort_weight": 0.5},
-        '`"own"`': {"subject_clusters": "own"},
     }
     for are_pooled in True, False:
         for name, options in methods.items():
@@ -151,22 +149,5 @@ def short_scans(data: Path) -> Iterator[Row]:
     yield {"Half-length scans move more regions in": f"{rate:.1%}"}
 
 
-def cost(data: Path) -> Iterator[Row]:
-    """Each method's time beyond an analysis without individual clusters, as the least of seven."""
-    cohorts = {"The 101 children": bm.Cohort.from_arrays({"fc": load_children(data)[1]})}
-    [mean] = load_hcp(data, 400).connectomes()
-    noise = np.random.default_rng(0).normal(0, 0.1, (100, 400, 400))
-    matrices = np.tanh(mean + noise + noise.swapaxes(1, 2))
-    cohorts["100 subjects on 400 regions"] = bm.Cohort.from_arrays({"fc": matrices}, kind="matrix")
-    for name, cohort in cohorts.items():
-        times = dict.fromkeys([False, True, "own"], np.inf)
-        for method in [*times] * 7:
-            start = perf_counter()
-            bm.cluster_regions(cohort, K, n_bootstraps=0, subject_clusters=method)
-            times[method] = min(times[method], perf_counter() - start)
-        ratio = (times[True] - times[False]) / (times["own"] - times[False])
-        yield {"Cohort": name, 'Time as a share of that of `"own"`': f"{ratio:.2f}"}
-
-
 if __name__ == "__main__":
-    main(__doc__, [false_switches, planted, individuals, short_scans, cost])
+    main(__doc__, [false_switches, planted, individuals, short_scans])

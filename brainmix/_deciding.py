@@ -16,23 +16,18 @@ def decide(
     *,
     declared: Reading | None = None,
     stated: Reading | None = None,
-    released: Reading | None = None,
-) -> tuple[Reading, list[Fact]]:
-    """Choose a reading by the first three rules, with a warning if it was an open choice.
+) -> Reading:
+    """Choose a reading by the first three rules, or stop and name the readings.
 
-    `possible` has the readings that the values allow, each with its name and the flag that
-    declares it. The user's is `declared`, the file's `stated`, and an earlier release's `released`.
+    `possible` has those that the values allow, each with its name and the flag that declares it.
+    The user's is `declared`, and the file's `stated`.
     """
     for reading in declared, stated:
         if reading is not None:
-            return reading, []
-    if len(possible) == 1:
-        return next(iter(possible)), []
-    if released is None or released not in possible:
-        options = joined(possible.values(), "or")
-        raise BrainmixError(f"{seen}, so it could be {options}. Say which.")
-    others = [words for reading, words in possible.items() if reading != released]
-    return released, [threat("two_readings", seen=seen, taken=possible[released], others=others)]
+            return reading
+    if len(possible) > 1:
+        raise BrainmixError(f"{seen}, so it could be {joined(possible.values(), 'or')}. Say which.")
+    return next(iter(possible))
 
 
 def suspicion(kind: str, /, *, is_strong: bool, **values: object) -> Fact:

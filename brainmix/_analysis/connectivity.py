@@ -16,7 +16,7 @@ from brainmix._deciding import heed
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
-from brainmix._messages import BrainmixError, Fact, about, detail, doubt, gap, note
+from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
 from brainmix._words import sentence
@@ -34,7 +34,6 @@ def test_connectivity(
     overall, tables = test.overall, Tables(store, design, test, names)
     leader = np.nanargmax(overall.statistic)
     fields: TestFields = {
-        "test": "connectivity",
         "p_value": test.omnibus.p_value,
         "effect_size": float(overall.effect_size[leader]),
         "statistic": float(overall.statistic[leader]),
@@ -48,9 +47,8 @@ def test_connectivity(
         "_pair_means": np.array([own.pair_values for own in test.estimates]),
         "_compared": design.compared,
     }
-    weights = {f"weight_{name}": design.model.weights for name in store.edges}
-    facts = [*_what_was_tested(store, design, test, labels), detail("holm")]
-    return ResultPart(fields, tables.region_columns(), subject_columns=weights, facts=facts)
+    facts = _what_was_tested(store, design, test, labels)
+    return ResultPart(fields, tables.region_columns(), facts=facts)
 
 
 def _flip_signs(

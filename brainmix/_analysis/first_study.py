@@ -48,10 +48,7 @@ def first_study(source: Any) -> Tested:
             f"new cohort. It got {given or f'a {type(first or source).__name__}'}."
         )
     if first.edges is None:
-        raise BrainmixError(
-            "The first study used the embedding test, which has no estimates to replicate. Run it "
-            "again with the default test."
-        )
+        raise BrainmixError("The first study has no estimates to replicate. Run it again.")
     return first
 
 

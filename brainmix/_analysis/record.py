@@ -52,7 +52,7 @@ def shared_fields(
     facts, parameters = sample.facts(), _parameters(sample, options)
     for part in parts:
         region_columns |= part.region_columns
-        subject_columns = part.subject_columns | subject_columns  # the test's weights come last
+        subject_columns = part.subject_columns | subject_columns  # the test's come last
         parameters |= part.parameters
         facts += part.facts
     regions = region_table(sample.atlas.regions, region_columns)

@@ -6,7 +6,7 @@ import numpy as np
 
 from brainmix._analysis.connectivity import test_connectivity
 from brainmix._cohort import Sample
-from brainmix._design import Design, Formula, check_scan_lengths, make_design, paired_by_strata
+from brainmix._design import Design, Formula, check_scan_lengths, make_design
 from brainmix._inference import is_unsigned
 from brainmix._messages import detail
 from brainmix._options import TestOptions
@@ -28,7 +28,6 @@ def design_test(
         blocks=options.blocks,
         levels=options.levels,
     )
-    formula = paired_by_strata(sample.participants, formula)
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
     design = make_design(complete.participants, formula)
     store = complete.store

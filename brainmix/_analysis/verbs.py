@@ -31,7 +31,7 @@ def cluster_regions(
     *,
     networks: Any = None,
     n_bootstraps: int = 100,
-    subject_clusters: bool | str = True,
+    subject_clusters: bool = True,
     cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,
@@ -51,9 +51,8 @@ def cluster_regions(
         earlier result's cohort also informs the individual clusters.
     n_bootstraps : int, default=100
         Resamples of the subjects, for stability and the support of each k. 0 skips them.
-    subject_clusters : bool or "own", default=True
-        Also find each subject's individual clusters, informed by the cohort. "own" clusters each
-        scan alone, which mostly fits its noise.
+    subject_clusters : bool, default=True
+        Also find each subject's individual clusters, informed by the cohort.
     cohort_weight : float, default=0.7
         How far a subject is shrunk towards the cohort for that, from 0 to 1. Ideally it is 1 minus
         the test-retest reliability of an edge, so long scans and tractography can take less.
@@ -106,7 +105,7 @@ def compare_groups(
     n_clusters: ClusterCount = "auto",
     networks: Any = None,
     n_bootstraps: int = 100,
-    subject_clusters: bool | str = True,
+    subject_clusters: bool = True,
     cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,
@@ -201,7 +200,7 @@ def associate(
     n_clusters: ClusterCount = "auto",
     networks: Any = None,
     n_bootstraps: int = 100,
-    subject_clusters: bool | str = True,
+    subject_clusters: bool = True,
     cohort_weight: float = 0.7,
     reference: Any = None,
     robustness: bool = False,

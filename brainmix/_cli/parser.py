@@ -111,16 +111,14 @@ def _add_analysis(parser: ArgumentParser, options: type[Options]) -> None:
 def _add_options(add: Callable[..., object], options: type[Options], names: Iterable[str]) -> None:
     for name in names:
         flag, default = options.flags()[name], options.default(name)
-        if default is False:
-            add(flag.spelling, dest=name, action="store_true", help=flag.help)
+        if isinstance(default, bool):
+            add(flag.spelling, dest=name, action="store_const", const=not default, help=flag.help)
             continue
         if not flag.spelling.startswith("-"):
             add(name, help=flag.help, **flag.parsing)
             continue
-        text = flag.help if default is None or flag.off else f"{flag.help} (default: {default})"
+        text = flag.help if default is None else f"{flag.help} (default: {default})"
         add(flag.spelling, dest=name, help=text, **flag.parsing)
-        if flag.off:
-            add(flag.off, dest=name, action="store_false", help="skip them")
 
 
 def _add_inputs(parser: ArgumentParser) -> None:

@@ -82,7 +82,7 @@ def describe_groups(
             [[own.take(rows).known_mean() for own in inputs] for rows in groups.rows], np.float32
         ),
     }
-    return ResultPart(fields, clusters | stabilities | {"changed": _changed(labels)})
+    return ResultPart(fields, clusters | stabilities)
 
 
 def _matched_clusters(groups: Groups, pooled: PooledClusters, seed: int) -> np.ndarray:
@@ -128,7 +128,6 @@ def _agreement_table(
     rows = []
     for a, b in combinations(range(n_groups), 2):
         row: dict[str, object] = {"group_a": groups.names[a], "group_b": groups.names[b]}
-        row["n_changed"] = int(_changed(labels[[a, b]]).sum())
         for name, score in _SCORES.items():
             null = [score(draw[a], draw[b]) for draw in permuted] or [np.nan]
             row[name], row[f"{name}_null"] = score(labels[a], labels[b]), np.mean(null)
@@ -141,11 +140,6 @@ def _partition_means(stack: Stack, weights: np.ndarray, known: np.ndarray, seed:
     k = n_sought(known)
     resamples = resample_partitions(stack.combine(weights), {k: known}, seed)
     return np.array([own.labels(k) for own in resamples])
-
-
-def _changed(labels: np.ndarray) -> np.ndarray:
-    """Flag the regions that groups with data there put in different clusters."""
-    return ((labels >= 0) & (labels != labels.max(axis=0))).any(axis=0)
 
 
 def _squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Find each subject's individual clusters, informed by the cohort or from their scan alone."""
+"""Find each subject's individual clusters, informed by the cohort."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ def individual_clusters(
         return partial(_cluster_informed, store.take(rows).portable(), summaries, prior)
 
     task, facts = alone, []
-    if options.subject_clusters != "own" and (earlier or len(sample) > 1):
+    if earlier or len(sample) > 1:
         means = _cohort_edges(sample, input_means, attribute_means, earlier)
         task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
         facts.append(detail("informed_clusters", source="earlier cohort" if earlier else "cohort"))

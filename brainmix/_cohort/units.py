@@ -77,21 +77,21 @@ def settle_unit(
         )
     stated = {own.stated for own in evidence.values()}
     possible = _possible_units(list(evidence.values()))
-    unit, doubts = decide(
-        f"its values all lie between {_LEAST_FA} and {_MOST_FA}, as fractional anisotropy does",
+    unit = decide(
+        f"The values of {name} all lie between {_LEAST_FA} and {_MOST_FA}, as fractional "
+        "anisotropy does",
         {own: f"{own} (--kind {name}={own})" for own in possible},
         declared=declared,
         stated=stated.pop() if len(stated) == 1 else None,
-        released=possible[0],
     )
     if declared or unit is Unit.WEIGHTS:
-        return unit, doubts
+        return unit, []
     surely_z = [subject for subject, own in evidence.items() if own.is_surely_z]
     if surely_z and any(own.has_unit_diagonal for own in evidence.values()):
         return unit, [threat("mixed_kinds", ids=surely_z)]
     if (maybe_z := may_be_z(list(evidence.values()))).any():
         return unit, [threat("maybe_mixed_kinds", ids=compress(evidence, maybe_z), name=name)]
-    return unit, doubts
+    return unit, []
 
 
 def _possible_units(evidence: list[Evidence]) -> list[Unit]:

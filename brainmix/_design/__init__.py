@@ -1,6 +1,6 @@
 """Turn the participants table into a design that can be tested, or say why it cannot be."""
 
-from brainmix._design.blocks import paired_by_strata, people_codes
+from brainmix._design.blocks import people_codes
 from brainmix._design.design import Design, make_design
 from brainmix._design.formula import Formula, listed
 from brainmix._design.lengths import check_scan_lengths

@@ -1,7 +1,7 @@
 """Exchangeability blocks: rows that are not independent, such as a person's scans or twins."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Blocks:
     def of(cls, participants: pd.DataFrame, formula: Formula, factors: list[Term]) -> "Blocks":
         column, rows = formula.blocks, np.arange(len(participants))
         if column is None:
-            return cls(rows, rows, None, _suspect_repeats(participants))
+            return cls(rows, rows, None, _suspect_repeats(participants, formula.strata))
         ids, is_trusted = participants[ID], loose(ID) in formula.trusted
         if column == ID:
             codes, facts = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
@@ -72,17 +72,6 @@ class Blocks:
 def people_codes(participants: pd.DataFrame) -> np.ndarray:
     """A code for each row, the same for rows whose ids surely name one person."""
     return pd.factorize(people(participants[ID]))[0]
-
-
-def paired_by_strata(participants: pd.DataFrame, formula: Formula) -> Formula:
-    """Turn strata that name the people into a paired test, which release 0.1 took them for."""
-    if formula.strata is None or formula.blocks is not None:
-        return formula
-    strata = participants[formula.strata]
-    same_as_ids = pd.factorize(strata)[0] == pd.factorize(likely_people(participants[ID]))[0]
-    if strata.is_unique or not (same_as_ids.all() or is_person_column(strata.name)):
-        return formula
-    return replace(formula, blocks=formula.strata, strata=None)
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:
@@ -153,7 +142,7 @@ def _share_within(factor: Term, blocks: np.ndarray) -> float:
     return (columns - columns.groupby(blocks).transform("mean")).var().sum() / columns.var().sum()
 
 
-def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
+def _suspect_repeats(participants: pd.DataFrame, strata: str | None) -> list[Fact]:
     """Look for signs, when no blocks were given, that rows are repeated scans or relatives."""
     ids, facts = participants[ID], []
     if (persons := people(ids)).duplicated().any():
@@ -165,7 +154,9 @@ def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
             continue
         if _names_repeated_units(participants[name]):
             facts.append(
-                _repeated_person(participants, name) if is_person else threat("families", name=name)
+                _repeated_person(participants, name, strata)
+                if is_person
+                else threat("families", name=name)
             )
     stems = likely_people(ids)
     if stems.duplicated().any() and not facts:
@@ -181,11 +172,12 @@ def _suspect_repeats(participants: pd.DataFrame) -> list[Fact]:
     return facts
 
 
-def _repeated_person(participants: pd.DataFrame, name: str) -> Fact:
+def _repeated_person(participants: pd.DataFrame, name: str, strata: str | None) -> Fact:
     """Suspect a column of people that repeats; weakly, if sites may each count from 1."""
     others = participants.columns[1:].drop(name)
     most = participants[name].value_counts().max()
-    for other in others if not any(map(is_visit_column, others)) else []:
+    is_sure = name == strata or any(map(is_visit_column, others))
+    for other in [] if is_sure else others:
         tells_apart = not participants.duplicated([name, other]).any()
         if tells_apart and participants[other].nunique() == most:
             evidence = f"Rows have the same {name} and another {other}"

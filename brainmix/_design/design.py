@@ -188,9 +188,7 @@ def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
 def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
     if column is None:
         return np.zeros(len(participants), dtype=int)
-    strata = Term.categorical(participants[column])
-    # In the order of their text, so that a seed permutes them alike in every release.
-    return pd.factorize(np.array(strata.levels)[strata.values], sort=True)[0]
+    return Term.categorical(participants[column]).values
 
 
 def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], list[Fact]]:

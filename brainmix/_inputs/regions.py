@@ -124,7 +124,7 @@ def _numbering(
         raise BrainmixError(
             f"{evidence}. If the atlas is right, say that it is {joined(possible.values(), 'or')}."
         )
-    first, _ = decide(evidence, possible, declared=declared)
+    first = decide(evidence, possible, declared=declared)
     return list(range(first, first + size))
 
 

@@ -99,7 +99,7 @@ def _kind_of(array: LabelledArray, declared: Declared) -> str:
     if declared.kind == "square" and "matrix" in possible:
         own = "matrix"
     seen = "it is square but far from symmetric"
-    return decide(seen, possible, declared=own, stated=array.kind)[0]
+    return decide(seen, possible, declared=own, stated=array.kind)
 
 
 def refuse_precision(matrix: np.ndarray) -> None:

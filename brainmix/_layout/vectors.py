@@ -39,7 +39,6 @@ _READINGS = {
 def from_vectors(array: LabelledArray, declared: Declared) -> LabelledArray:
     """The scans, each still a line until `unfolded`; or the array, if this is no such layout."""
     n_regions, kind = declared.n_regions, declared.kind
-    doubts: list[Fact] = []
     for option in sorted([array, array.transposed()], key=lambda option: len(option.values)):
         lines = _by_names(option)
         if lines is None:
@@ -51,10 +50,9 @@ def from_vectors(array: LabelledArray, declared: Declared) -> LabelledArray:
             scans, of_ids = _scans(lines)
             stack = replace(lines, rows=None, texts=(), subject_axis=0, scans=scans).noting(*of_ids)
             return stack.subject(0, 0) if len(stack.values) == 1 else stack
-        doubts += lines.notes[len(option.notes) :]
     if kind in ORDERS:
         raise BrainmixError(f"it is {shape_text(array.values.shape)}, and no triangle is as long.")
-    return array.noting(*doubts)
+    return array
 
 
 def unfolded(array: LabelledArray) -> LabelledArray:
@@ -135,7 +133,7 @@ def _whole_matrices(array: LabelledArray) -> LabelledArray | None:
 
 
 def _triangles(array: LabelledArray, declared: Declared) -> LabelledArray:
-    """The lines of edges, with their order as `kind`; or else the array, perhaps with a doubt."""
+    """The lines of edges, with their order as `kind`; or else the array."""
     (n_lines, length), n_regions = array.values.shape, declared.n_regions
     size, order = _size(length), declared.kind if declared.kind in ORDERS else None
     if size < _FEWEST_REGIONS or size * (size - 1) // 2 != length:
@@ -160,9 +158,9 @@ def _triangles(array: LabelledArray, declared: Declared) -> LabelledArray:
         possible = [*([] if is_wide else possible), "timeseries"]
     seen = f"it is {shape_text(array.values.shape)}, and a triangle of {size} regions is as long"
     readings = {own: _READINGS[own] for own in possible}
-    kind, doubts = decide(seen, readings, declared=order, released="timeseries")
+    kind = decide(seen, readings, declared=order)
     if kind == "timeseries":
-        return array.noting(*doubts)
+        return array
     values = array.values if kept[kind].all() else array.values[:, kept[kind]]
     read = replace(array, values=values, columns=None, kind=kind)
     return read.noting(note("vectors_read", part=f"{kind} triangle", n=size))

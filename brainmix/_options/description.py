@@ -15,7 +15,6 @@ class Flag:
     help: str
     parsing: dict[str, Any]  # for argparse, such as type, choices and metavar
     takes_list: bool
-    off: str | None  # a second flag, which sets the option to False
 
 
 def option(
@@ -24,14 +23,13 @@ def option(
     help: str,
     *,
     takes_list: bool = False,
-    off: str | None = None,
     **parsing: Any,
 ) -> Any:
     """Declare a field that has a flag, is saved in `parameters`, and is printed in the call.
 
-    A default of False makes the flag a switch. `parsing` goes to argparse.
+    A default of False or True makes the flag a switch to the other. `parsing` goes to argparse.
     """
-    return field(default=default, metadata={"flag": Flag(flag, help, parsing, takes_list, off)})
+    return field(default=default, metadata={"flag": Flag(flag, help, parsing, takes_list)})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,16 +41,16 @@ class ClusterOptions(Options):
     n_bootstraps: int = option(
         "--bootstraps", 100, "resamples of the subjects", type=int, metavar="N"
     )
-    subject_clusters: bool | str = option(
-        "--subject-clusters",
-        True,
-        "cluster each subject: informed by the cohort (the default), or on their own",
-        off="--no-subject-clusters",
-        choices=["cohort", "own"],
+    subject_clusters: bool = option(
+        "--no-subject-clusters", True, "do not find each subject's individual clusters"
     )
     # One scan's edges have a reliability near 0.3 (Noble et al. 2019), and this is the rest.
     cohort_weight: float = option(
-        "--cohort-weight", 0.7, "the cohort's weight in them, from 0 to 1", type=float, metavar="W"
+        "--cohort-weight",
+        0.7,
+        "the cohort's weight in individual clusters, from 0 to 1",
+        type=float,
+        metavar="W",
     )
     reference: Any = option(
         "--reference", None, "score the clusters against this partition", metavar="COLUMN|FILE"
@@ -66,11 +66,9 @@ class ClusterOptions(Options):
         if self.networks is not None and str(self.n_clusters) != "auto":
             raise BrainmixError("Give networks (--networks) or n_clusters (-k), and not both.")
         check_amount("cohort_weight (--cohort-weight)", self.cohort_weight, 1)
-        if not isinstance(self.subject_clusters, str) or self.subject_clusters == "cohort":
-            object.__setattr__(self, "subject_clusters", bool(self.subject_clusters))
-        elif self.subject_clusters != "own":
+        if self.subject_clusters not in (True, False):
             raise BrainmixError(
-                f"subject_clusters must be True, False or 'own'; got {self.subject_clusters!r}."
+                f"subject_clusters must be True or False, not {self.subject_clusters!r}."
             )
 
 

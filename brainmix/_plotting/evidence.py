@@ -18,8 +18,8 @@ from brainmix._plotting.canvas import (
 )
 from brainmix._plotting.findings import HIGHER, PALE, SLATE, as_tested
 from brainmix._plotting.palette import GREY, marker_path, swatch
-from brainmix._results import Clustering, Tested, as_plain
-from brainmix._words import carried_over, variant_title
+from brainmix._results import Clustering, Tested, copied_variants
+from brainmix._words import CARRIED_OVER, variant_title
 
 _RESOLVED = 5  # resamples beyond the observed value: with fewer, p is mostly Monte Carlo error
 
@@ -45,9 +45,6 @@ def plot_null(
     matplotlib.figure.Figure
     """
     null = as_tested(result, "null").null
-    resample, measure = "sign flip", "Whole-brain sum of squared scores (standardised)"
-    if result.test == "embedding":
-        resample, measure = "permutation", "Distance between the groups' embeddings"
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
         span = min(null.min(), result.statistic), max(null.max(), result.statistic)
         panel.hist(
@@ -56,13 +53,13 @@ def plot_null(
             range=span,
             color="#a9b4be",
             histtype="stepfilled",
-            label=count(len(null), resample),
+            label=count(len(null), "resample"),
         )
         observed = f"Observed, {p_text(_overall_p(result))}"
         panel.axvline(result.statistic, ymax=0.88, color=HIGHER, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
-        panel.set(xlabel=measure, ylabel=f"{resample.capitalize()}s")
+        panel.set(xlabel="Whole-brain test statistic", ylabel="Resamples")
         panel.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderpad=0)
     return figure_of(panel)
 
@@ -129,8 +126,7 @@ def _draw_p_values(axes: Axes, result: Tested, variants: pd.DataFrame) -> None:
     n_resamples = result.parameters["n_variant_permutations"]
     bound = _RESOLVED / (n_resamples + 1) if n_resamples < len(result.null) else 0
     p_values, rows = variants["p_value"].to_numpy(float).clip(bound), np.arange(len(variants))
-    copied = carried_over(as_plain(result))
-    is_copy = (variants["kind"] == "graph").to_numpy() & bool(copied)
+    is_copy = copied_variants(result)
     faces = np.where(is_copy, PALE, np.where(p_values <= ALPHA, SLATE, "white"))
     dots = axes.scatter(p_values, rows, 16, faces, edgecolors=SLATE, zorder=3)
     dots.set_linewidth((0.8 * ~is_copy).tolist())  # scatter would mask an untested row's, and warn
@@ -141,7 +137,7 @@ def _draw_p_values(axes: Axes, result: Tested, variants: pd.DataFrame) -> None:
     ]
     entries[0].set_label(f"As reported, {p_text(result.p_value)}")
     if is_copy.any():
-        entries.append(swatch("s", PALE, copied, 4.5, edge=0))
+        entries.append(swatch("s", PALE, CARRIED_OVER, 4.5, edge=0))
     axes.legend(handles=entries, loc="lower left", bbox_to_anchor=(0, 1), handlelength=1.2)
     for row in np.flatnonzero(np.isnan(p_values)).tolist():
         axes.text(1, row, "not tested", ha="right", va="center", size=SMALL)

@@ -51,8 +51,7 @@ def as_tested(result: Clustering, figure_name: str) -> Tested:
 def leading_pair(result: Clustering, figure_name: str, input: str | None) -> LeadingPair:
     if (lead := LeadingPair.of(as_tested(result, figure_name), input)) is None:
         raise BrainmixError(
-            f"The {figure_name} figure needs estimates, and the embedding test has none. Run the "
-            "comparison again with the default test."
+            f"The {figure_name} figure needs estimates, and this result has none. Run it again."
         )
     return lead
 

@@ -52,7 +52,7 @@ def plot_matrix(
     """Draw each input's mean connectivity in its own units, with the regions sorted by cluster.
 
     Signed data get a diverging scale. It ends at the 98th percentile of the pooled edges' sizes,
-    for every group alike. A result of format version 1 has only the thresholded weights.
+    for every group alike. A result that has no such means shows its thresholded weights.
 
     Parameters
     ----------

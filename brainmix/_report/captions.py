@@ -58,17 +58,6 @@ def _edges(result: Tested, input: str) -> str:
     return f"Left: the {found}. Right: {matrix}, with dots on the significant ones."
 
 
-def _effects(result: Tested, _: None) -> str:
-    statistic = "the root sum of squares of its edges' scores"
-    if result.test == "embedding":
-        statistic = "its distance between the groups' embeddings"
-    return (
-        f"Each region's effect: {statistic}, divided by its null expectation, minus 1. It does not "
-        "indicate a direction. Regions that are not significant after family-wise correction are "
-        "faded."
-    )
-
-
 def _surface(result: Clustering, _: None) -> str:
     is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
     borders = ", with schematic borders drawn from the regions' centres" * is_schematic
@@ -76,9 +65,7 @@ def _surface(result: Clustering, _: None) -> str:
 
 
 def _null(result: Tested, _: None) -> str:
-    if result.test == "embedding":
-        return "The distance between the groups' embeddings, against its permutation distribution."
-    modalities = list(result.contributions["modality"])
+    modalities = [] if result.tests is None else list(result.contributions["modality"])
     several = f" (the largest of those of {listing(modalities, 4)})" * (len(modalities) > 1)
     return f"The whole-brain test statistic{several}, against its null distribution."
 
@@ -155,7 +142,9 @@ def _qc_fc(result: Clustering, input: str) -> str:
 _CAPTIONS: dict[str, str | Callable[..., str]] = {
     "cluster-pairs": _cluster_pairs,
     "edges": _edges,
-    "effects": _effects,
+    "effects": "Each region's effect: its test statistic divided by its null expectation, minus 1. "
+    "It does not indicate a direction. Regions that are not significant after family-wise "
+    "correction are faded.",
     "null": _null,
     "groups": _groups,
     "moves": _moves,

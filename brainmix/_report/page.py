@@ -34,5 +34,4 @@ def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:
         gallery=Gallery(result, drawn),
         tables=tables(result),
         view=rotatable_view(result) if has_coordinates(result.regions) else None,
-        call=_words.repeating_call(plain),
     )

@@ -44,17 +44,7 @@ def sample_table(result: Clustering) -> pd.DataFrame:
 
 def _columns(result: Clustering) -> dict[str, bool]:
     """The columns to describe, and whether each holds amounts."""
-    plain, parameters = as_plain(result), result.parameters
-    if described := plain.values_of("described"):
-        return {own["name"]: own["is_numeric"] for own in described}
-    # Before format version 3, only the model's columns.
-    factors, strata = parameters.get("factors", {}), parameters.get("strata")
-    codes = [*plain.named_by("categorical_covariate"), *filter(factors.get, factors), strata]
-    return {
-        name: participants_column(result, name).dtype.kind in "iuf" and name not in codes
-        for name in filter(None, [*factors, *parameters.get("covariates", ()), strata])
-        if name in result.subjects and name != parameters.get("group")
-    }
+    return {own["name"]: own["is_numeric"] for own in as_plain(result).values_of("described")}
 
 
 def _description(result: Clustering, members: pd.Series) -> dict[tuple[str, str], str]:

@@ -8,8 +8,16 @@ import pandas as pd
 
 from brainmix._messages import ALPHA, number_text, p_number, typeset
 from brainmix._report.sample import sample_table
-from brainmix._results import Clustering, Replication, Tested, as_plain, cluster_table, input_names
-from brainmix._words import carried_over, effect_size_name, variant_p, variant_title
+from brainmix._results import (
+    Clustering,
+    Replication,
+    Tested,
+    as_plain,
+    cluster_table,
+    copied_variants,
+    input_names,
+)
+from brainmix._words import CARRIED_OVER, effect_size_name, variant_p, variant_title
 
 _MOST_ROWS = 200
 _MOST_DECIMALS = 7
@@ -101,11 +109,9 @@ def _variants(result: Clustering) -> pd.DataFrame:
         return pd.DataFrame()
     variants = variants.assign(variant=variants["variant"].map(variant_title))
     if isinstance(result, Tested):
-        copied = carried_over(as_plain(result))
-        is_copy = (variants["kind"] == "graph") & bool(copied)
         variants = variants.assign(
             p=[_variant_p(p_value, result) for p_value in variants["p_value"]],
-            problem=variants["problem"].mask(is_copy, copied),
+            problem=variants["problem"].mask(copied_variants(result), CARRIED_OVER),
         )
     return _only(variants, "variant", "n_subjects", "p", "ari", "problem")
 

@@ -39,6 +39,7 @@ from brainmix._results.views import (
     clusters_of_subjects,
     compared_blocks,
     compared_groups,
+    copied_variants,
     edge_estimates,
     has_switch,
     input_names,

@@ -237,7 +237,6 @@ class Tested(Clustering):
     effect_size: float
     statistic: float
     null: np.ndarray
-    test: str = "embedding"
     p_strength: float | None = None
     p_pattern: float | None = None
     strength: pd.DataFrame | None = None
@@ -284,9 +283,6 @@ class Association(Tested):
         The leading input's summed squared scores, in standard deviations of their null.
     null : ndarray of shape (n_permutations,)
         The largest such statistic under each sign flip. It is shorter if there are fewer flips.
-    test : str
-        "connectivity". A saved result of the embedding test, which earlier releases had, has
-        "embedding", and None for the tables below.
     tests : DataFrame
         A row an input, attribute or network measure: ``name``, ``kind``, ``statistic``,
         ``effect_size``, ``p_uncorrected`` and ``p_fwe``. Inputs and attributes make up the overall
@@ -320,8 +316,8 @@ class Comparison(Tested):
     """A test of whether groups differ, from `compare_groups` or `load_result`.
 
     It has all that an `Association` has. ``regions`` also gains ``cluster_<group>`` and
-    ``stability_<group>`` for each group clustered alone, and ``changed`` where those differ. Chance
-    changes many regions so: `switches` has the test.
+    ``stability_<group>`` for each group clustered alone. Chance makes those differ in many
+    regions: `switches` has the test.
 
     With three or more groups, p-values are of all contrasts together. ``estimate_<group>`` is each
     group minus the first, and ``estimate`` the one that stands out most, which ``contrast`` names.
@@ -331,9 +327,8 @@ class Comparison(Tested):
     groups : DataFrame
         A row a group: ``group``, ``n_subjects``, ``spread`` and ``mean_<input>``.
     group_agreement : DataFrame
-        A row a pair of groups: ``group_a``, ``group_b``, ``n_changed``, and ``nmi`` and ``ari``,
-        each with the ``_null`` mean and the ``_null_low`` to ``_null_high`` 95% range of
-        permuted groups.
+        A row a pair of groups: ``group_a``, ``group_b``, and ``nmi`` and ``ari``, each with the
+        ``_null`` mean and the ``_null_low`` to ``_null_high`` 95% range of permuted groups.
     group_connectivity, group_coassignment : dict of ndarray
         ``connectivity`` and ``coassignment`` for each group.
     """

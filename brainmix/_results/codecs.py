@@ -15,11 +15,12 @@ from brainmix._words import ResultText
 
 @dataclass
 class SavedContents:
-    """The contents of ``summary.json``, ``tables.json`` and ``arrays.npz``."""
+    """The contents of ``summary.json``, ``tables.json``, ``arrays.npz`` and any report."""
 
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    report: str = ""
 
 
 class Codec(NamedTuple):
@@ -80,7 +81,7 @@ def _get_volume(saved: SavedContents, name: str) -> Any:
 
     labels = saved.arrays[name]
     volume = Nifti1Image(labels, saved.arrays["affine"], dtype=labels.dtype)
-    if code := int(saved.arrays.get("sform_code", 0)):  # older results lack it
+    if code := int(saved.arrays.get("sform_code", 0)):
         volume.header["sform_code"] = code
     return volume
 
@@ -115,8 +116,8 @@ def _put_text(saved: SavedContents, _: str, sentences: ResultText) -> None:
     saved.summary["text"] = asdict(sentences)
 
 
-def _get_text(saved: SavedContents, _: str) -> ResultText | None:
-    return saved.summary["text"] and ResultText(**saved.summary["text"])
+def _get_text(saved: SavedContents, _: str) -> ResultText:
+    return ResultText(**saved.summary["text"])
 
 
 _SPECIAL = {

@@ -19,7 +19,7 @@ _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers t
 
 
 def names_of(regions: pd.DataFrame) -> dict[int, str]:
-    """Return each cluster's name by its number. Format version 1 had only "Cluster 1"."""
+    """Return each cluster's name by its number."""
     numbers = sorted(map(int, regions["cluster"].dropna().unique()))
     return {number: f"Cluster {number}" for number in numbers} | _by_cluster(
         regions, "cluster_name"

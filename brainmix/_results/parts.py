@@ -65,7 +65,6 @@ class ClusterFields(ExplanationFields):
 
 
 class TestFields(TypedDict):
-    test: str
     p_value: float
     effect_size: float
     statistic: float

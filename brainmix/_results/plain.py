@@ -70,7 +70,6 @@ def plain_test(
     regions = result.regions
     switches = [] if result.switches is None else _rows(_significant(result.switches))
     return PlainTest(
-        name=result.test,
         p_value=result.p_value,
         strength=_rows(result.strength),
         n_permutations=len(result.null),

@@ -15,9 +15,8 @@ from brainmix._results.codecs import SavedContents, codec_for, decode_table, enc
 from brainmix._results.folder import SUMMARY, digest, read_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 from brainmix._results.plain import as_plain, text_of
-from brainmix._words import ResultText
 
-TABLES, ARRAYS = "tables.json", "arrays.npz"
+TABLES, ARRAYS, REPORT = "tables.json", "arrays.npz", "report.html"
 
 
 def write_contents(result: Clustering, folder: Path) -> dict[str, Any]:
@@ -88,11 +87,12 @@ def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
     tables = {name: decode_table(columns) for name, columns in encoded.items()}
     with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
         saved = SavedContents(summary, tables, dict(arrays))
+    if REPORT in summary["files"] and (folder / REPORT).is_file():
+        saved.report = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
     for version in range(summary["format_version"], FORMAT_VERSION):
         MIGRATIONS[version](saved)
     kind = RESULT_CLASSES[summary["kind"]]
     result = kind(**{f.name: codec_for(f.name).get(saved, f.name) for f in fields(kind)})
-    plain = as_plain(result)  # which needs most of the summary, so damage shows now
-    if not plain.parameters:
+    if not as_plain(result).parameters:  # which needs most of the summary, so damage shows now
         raise ValueError("it has no parameters")
-    return replace(result, _text=result._text or ResultText.of_earlier(plain, summary["finding"]))
+    return result

@@ -26,7 +26,7 @@ class LeadingPair:
 
     @classmethod
     def of(cls, result: Tested, input: str | None = None) -> "LeadingPair | None":
-        """Return the leading pair, or None under the embedding test, which has no estimates."""
+        """Return the leading pair, or None if the result has no estimates."""
         if (pairs := result.cluster_pairs) is None:
             return None
         if input is not None:
@@ -63,6 +63,12 @@ def has_switch(result: Tested) -> bool:
     return result.switches is not None and not shown_switches(result).empty
 
 
+def copied_variants(result: Tested) -> np.ndarray:
+    """Flag the variants that change only the graph, which a test of edges does not see."""
+    assert result.robustness is not None
+    return (result.robustness["kind"] == "graph").to_numpy() & (result.edges is not None)
+
+
 def motion_correlations(result: Clustering, input: str) -> np.ndarray:
     assert result._qc_fc is not None
     return result._qc_fc[input_names(result).index(input)]
@@ -81,7 +87,7 @@ def checked_input(result: Clustering, input: str) -> str:
 
 
 def mean_matrix(result: Clustering, input: str, group: str | None = None) -> np.ndarray | None:
-    """Return an input's mean matrix before any threshold; None for format version 1."""
+    """Return an input's mean matrix before any threshold, or None if the result has none."""
     means = result._means
     if isinstance(result, Comparison) and group is not None and result._group_means is not None:
         means = result._group_means[group_names(result).index(group)]
@@ -92,7 +98,7 @@ def mean_matrix(result: Clustering, input: str, group: str | None = None) -> np.
 
 
 def mean_edges(result: Clustering) -> dict[str, np.ndarray]:
-    """Return each input's mean edges, in its own units. Format version 1 has none."""
+    """Return each input's mean edges, in its own units, if the result has them."""
     if result._means is None:
         return {}
     return dict(zip(input_names(result), result._means, strict=True))
@@ -149,10 +155,8 @@ def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:
 
 def compared_blocks(result: Tested) -> pd.Series | None:
     """Return each row's block in a test within blocks, or NaN if it adds nothing."""
-    if not result.parameters["within_blocks"]:
+    if result._compared is None:
         return None
-    if result._compared is None:  # format version 2
-        return participants_column(result, result.parameters["blocks"])
     return pd.Series(result._compared).where(result._compared >= 0)
 
 

@@ -12,10 +12,10 @@ def repeating_call(result: PlainResult) -> str:
     """Return the command or the Python code that repeats the run. ``...`` is data in memory."""
     if command := result.call.get("command"):
         return command
-    read = result.call.get("arguments") or _of_version_1(result.inputs)
+    read = result.call["arguments"]
     loader = "bm.load_bids" if "folder" in read else "bm.load_cohort"
     loading = _call(loader, read | _arguments(GraphOptions, result.parameters))
-    loading += "".join(f".select({selection})" for selection in result.call.get("selections") or [])
+    loading += "".join(f".select({selection})" for selection in result.call["selections"] or [])
     verb, parameters = VERBS[result.kind], result.parameters
     if result.is_comparison:  # the order of the groups decides every sign, so it is spelled out
         parameters = parameters | {"levels": list(result.group_sizes())}
@@ -32,12 +32,6 @@ def _arguments(options: type[Options], parameters: dict[str, Any]) -> dict[str, 
         return isinstance(default, bool) and parameters.get(name) is default
 
     return _given(parameters, filterfalse(is_unswitched, options.flags()))
-
-
-def _of_version_1(inputs: dict[str, Any]) -> dict[str, str]:
-    """The arguments of `load_cohort` as far as format version 1 kept them: the sources alone."""
-    sources = _given(inputs, ("participants", "inputs", "atlas", "where", "edge_attributes"))
-    return sources | ({"attributes": IN_MEMORY} if inputs["attributes"] else {})
 
 
 def _given(values: dict[str, Any], names: Iterable[str]) -> dict[str, str]:

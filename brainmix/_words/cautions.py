@@ -91,7 +91,6 @@ SUSPICIONS: dict[str, Wording] = {
 }
 
 OF_READING: dict[str, Wording] = {
-    "two_readings": "{seen}. It was read as {taken}, but could be {others:list}. Say which.",
     "code_among_values": "{code} was read as missing, though it lies among the other values. For "
     "a code of one column alone, give --missing COLUMN={code}",
     "joined_rows_differ": "Joined by id, {source} and the participants disagree in "

@@ -6,6 +6,7 @@ from typing import Any
 from brainmix._messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.plain import PlainResult, PlainTest
 
+CARRIED_OVER = "Only the clusters differ: tests of edges carried over"
 _STRAIGHT = 0.1  # the sharpest bend of a curve that has no elbow to speak of
 _CLOSE = 0.03  # between two bends
 _CLEAR_SUPPORT = 0.8
@@ -86,13 +87,20 @@ def variant_p(p_value: float, parameters: dict[str, Any]) -> str:
     return p_text(p_value).replace("=", "<=") if is_bound else p_text(p_value)
 
 
-def carried_over(result: PlainResult) -> str:
-    """Say what a variant of the threshold takes from the main test; nothing if it takes nothing."""
-    if result.test is None or result.test.name == "embedding":
-        return ""
-    if not result.test.levels:  # format version 2
-        return "p copied from the main test"
-    return "Only the clusters differ: tests of edges carried over"
+def robustness(result: PlainResult) -> list[str]:
+    """Return the report's paragraphs on the variants; none if none were run."""
+    if not result.variants:
+        return []
+    paragraphs = [stability(result)]
+    if result.test:
+        of_thresholds = (
+            " The test uses unthresholded edges, so variants of the threshold change only the "
+            "clusters. They are not in that count, unless their outcome differs."
+        )
+        paragraphs.insert(
+            0, sensitivity(result, result.test) + of_thresholds * (not result.networks)
+        )
+    return list(filter(None, paragraphs))
 
 
 def stability(result: PlainResult) -> str:
@@ -116,11 +124,7 @@ def sensitivity(result: PlainResult, test: PlainTest) -> str:
         return row["p_value"] is not None and (row["p_value"] <= ALPHA) == test.is_significant
 
     # The sign-flip test sees no threshold, so another graph is no check unless it disagrees.
-    rows = [
-        row
-        for row in result.variants
-        if row["kind"] != "graph" or test.name == "embedding" or not agrees(row)
-    ]
+    rows = [row for row in result.variants if row["kind"] != "graph" or not agrees(row)]
     tested = [row for row in rows if row["p_value"] is not None]
     untested = f" {len(rows) - len(tested)} more could not be run." * (len(rows) > len(tested))
     if not tested:

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from brainmix._messages import Severity, count, joined, listing, loose
-from brainmix._words.choice import candidates_text, carried_over, given_networks, variant_title
+from brainmix._words.choice import candidates_text, given_networks, variant_title
 from brainmix._words.contrasts import contrasts_of
 from brainmix._words.model import adjusted_for, predictor_text, tested_within
 from brainmix._words.pairs import SELECTED
@@ -44,9 +44,7 @@ def methods(result: PlainResult) -> Methods:
         [*_graphs(result), *partition, *_individual_clusters(result, works)],
     ]
     if test := result.test:
-        describe = _embedding_test if test.name == "embedding" else _sign_flip_test
-        paragraphs.append(describe(result, test, works))
-        paragraphs += [_estimates(result, test, works)] if test.pairs else []
+        paragraphs += [_sign_flip_test(result, test, works), _estimates(result, test, works)]
     if result.replication:
         paragraphs.append(_replication(result, result.replication, works))
     software = (
@@ -127,7 +125,7 @@ def _quality(result: PlainResult, works: Bibliography) -> list[str]:
 def _graphs(result: PlainResult) -> list[str]:
     sentences = [
         "For the clusters (modules) alone, each subject's data were represented as a graph."
-        if result.test and result.test.name != "embedding"
+        if result.test
         else "Each subject's data were represented as a weighted graph of the regions."
     ]
     sentences += graph_steps(result)
@@ -206,33 +204,6 @@ def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:
     ]
 
 
-def _embedding_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
-    parameters = result.parameters
-    groups = "; ".join(f"{row['group']}, n = {row['n_subjects']}" for row in test.groups)
-    within = f" within levels of {parameters['strata']}" if parameters["strata"] else ""
-    sentences = [
-        f"The groups ({groups}) were compared by the size-weighted scatter of the Gram matrices "
-        f"of their eigenvalue-scaled embeddings, against {parameters['n_permutations']:,} "
-        f"permutations of the subjects{within}.",
-    ]
-    if adjusted := adjusted_for(result):
-        sentences.append(
-            f"We adjusted for {adjusted} by permuting residuals "
-            f"{works.cite('Freedman and Lane, 1983')}, with each permuted contrast rescaled to the "
-            "length of the observed one."
-        )
-        sentences += covariate_coding(result, works)
-    if test.n_untested:
-        sentences.append(f"We did not test {count(test.n_untested, 'region')} that a group lacked.")
-    sentences.append(
-        "Each region's statistic was standardised by its own permutation distribution; the "
-        "family-wise error was controlled, in the weak sense, by the maximum over regions, and "
-        f"the false discovery rate separately {works.cite('Benjamini and Hochberg, 1995')}. The "
-        "number of clusters was the same for all groups, and does not enter the test."
-    )
-    return sentences
-
-
 def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -> list[str]:
     parameters = result.parameters
     predictor = predictor_text(result)
@@ -248,22 +219,14 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
     if test.n_permutations < parameters["n_permutations"]:
         flips = f"all {test.n_permutations + 1:,} possible sign flips"
     citation = works.cite("Hemerik et al., 2020", "De Santis et al., 2025")
-    sentences = [
+    return [
         f"We tested the effect of {predictor} on every edge in a general linear model (GLM)"
         f"{adjusted}. Inference used a two-sided sign-flip score test, which is robust to unequal "
         f"variances {citation}, with {flips}.",
         *test_steps(result),
         *covariate_coding(result, works),
         "Any missing edge was imputed by its fitted value under the null model.",
-    ]
-    if not test.levels:
-        sentences.append(
-            "Each subject was weighted by the inverse of their residual variance over the edges, "
-            "estimated blind to the predictor."
-        )
-    return [
-        *sentences,
-        *_blocks(result, has_equal_weights=bool(test.levels)),
+        *_blocks(result),
         *_levels(result, test, works),
         *_switches(result, test),
         *_strength(result, test),
@@ -291,7 +254,7 @@ def _replication(result: PlainResult, own: PlainReplication, works: Bibliography
         f"{works.cite('Hemerik et al., 2020', 'De Santis et al., 2025')} with "
         f"{count(parameters['n_flips'], 'sign flip')}.",
         *covariate_coding(result, works),
-        *_blocks(result, has_equal_weights=True),
+        *_blocks(result),
         f"The confidence interval of the {own.metric} came from the robust standard error of the "
         f"score's estimate {works.cite('Bell and McCaffrey, 2002')}, by the delta method.",
         "The first study's significant pairs of clusters, regions, edges and switches were "
@@ -300,14 +263,11 @@ def _replication(result: PlainResult, own: PlainReplication, works: Bibliography
     ]
 
 
-def _blocks(result: PlainResult, *, has_equal_weights: bool) -> list[str]:
+def _blocks(result: PlainResult) -> list[str]:
     parameters = result.parameters
     if not parameters["blocks"]:
         return []
     rows = f"Scans with the same {parameters['blocks']} ({count(parameters['n_blocks'], 'block')})"
-    if not has_equal_weights:  # format version 2
-        own = " Each block had its own intercept." * parameters["within_blocks"]
-        return [f"{rows} were flipped together.{own}"]
     sentences = [f"{rows} were flipped together, and weighted so that each block counted once."]
     if within := tested_within(result):
         sentences.append(f"The effect was tested {within}, each with its own intercept.")
@@ -321,25 +281,18 @@ def _levels(result: PlainResult, test: PlainTest, works: Bibliography) -> list[s
         "mean connectivity within and between the clusters, which were blind to the predictor",
         "each region (sum of squared scores of its edges, step-down)",
         "each edge",
-    ]
-    correction = (
-        "Within each level, and not across levels, the family-wise error rate was controlled at "
-        f"0.05 by the maximum statistic {works.cite('Nichols and Holmes, 2002')}; for regions, the "
-        f"false discovery rate was also computed {works.cite('Benjamini and Hochberg, 1995')}."
-    )
-    if not test.levels:
-        return [f"The same flips tested four levels: {'; '.join(levels)}.", correction]
-    levels.append(
         "within-cluster connectivity, between-cluster connectivity and system segregation "
-        f"{works.cite('Chan et al., 2014')}, each over all clusters"
-    )
+        f"{works.cite('Chan et al., 2014')}, each over all clusters",
+    ]
     levels += ["switches of regions between clusters"] * test.tests_switches
     return [
         f"The same flips tested these families of hypotheses (levels): {'; '.join(levels[:-1])}; "
         f"and {levels[-1]}.",
         "The scores of cluster pairs and edges were corrected for skewness by a Cornish-Fisher "
         "expansion.",
-        correction,
+        "Within each level, and not across levels, the family-wise error rate was controlled at "
+        f"0.05 by the maximum statistic {works.cite('Nichols and Holmes, 2002')}; for regions, the "
+        f"false discovery rate was also computed {works.cite('Benjamini and Hochberg, 1995')}.",
         "The omnibus test combined the levels by non-parametric combination with Tippett's minimum "
         f"p-value {works.cite('Winkler et al., 2016')}, after that of the whole-brain level was "
         "divided by 3. Results at a single level count as confirmatory only if the omnibus test is "
@@ -353,9 +306,6 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
     groups = "two groups"
     if not any(result.parameters["factors"].values()):
         groups = joined(result.parameters["switch_groups"].values())
-    holm = (
-        ", after Holm's correction for the significant regions" if result.values_of("holm") else ""
-    )
     shares = ", which for weights was divided by its sum over all clusters"
     return [
         "A region's affinity to a cluster was its mean connectivity with that cluster's other "
@@ -363,7 +313,7 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
         "difference of those two affinities was associated with the predictor, corrected for "
         "all regions and pairs of clusters. That difference also had to be significantly above 0 "
-        f"in one and below 0 in the other{holm}."
+        "in one and below 0 in the other, after Holm's correction for the significant regions."
     ]
 
 
@@ -395,7 +345,7 @@ def _estimates(result: PlainResult, test: PlainTest, works: Bibliography) -> lis
     errors = "unequal variances (HC2)"
     if parameters["blocks"]:
         errors = "unequal variances and dependence within blocks (CR2)"
-    fit = "least squares" if test.levels and not parameters["blocks"] else "weighted least squares"
+    fit = "weighted least squares" if parameters["blocks"] else "least squares"
     sentences = [
         "The whole-brain effect size is the root-mean-square partial correlation of the edges with "
         "the predictor, corrected for its expectation under the null hypothesis. A region's effect "
@@ -422,9 +372,8 @@ def _variants(result: PlainResult) -> list[str]:
         tried[-own["n"] :] = [f"without each {own['name']} in turn"]
     sentences = [f"Sensitivity analyses changed one choice at a time ({'; '.join(tried)})."]
     if n_permutations := result.parameters.get("n_variant_permutations"):
-        resamples = "sign flips" if carried_over(result) else "permutations"
-        sentences.append(f"The test was repeated with up to {n_permutations:,} {resamples}.")
-        if carried_over(result) and not result.networks:
+        sentences.append(f"The test was repeated with up to {n_permutations:,} sign flips.")
+        if not result.networks:
             sentences.append(
                 "A threshold affects only the clusters, so those variants are not counted as "
                 "checks of the test."

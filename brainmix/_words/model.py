@@ -25,7 +25,7 @@ def adjusted_for(result: PlainResult) -> str:
 def tested_within(result: PlainResult) -> str | None:
     """Say which people or blocks inform a test within them; None for any other test."""
     parameters = result.parameters
-    if (within := parameters.get("compared_within")) is None:
+    if (within := parameters["compared_within"]) is None:
         return None
     values = f"more than one value of {joined(within['columns'], 'or')}"
     if within["unit"] == "people":

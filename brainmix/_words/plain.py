@@ -17,14 +17,13 @@ def significant(rows: TableRows) -> TableRows:
 class PlainTest:
     """The test of a comparison or an association."""
 
-    name: str
     p_value: float
     strength: TableRows
     n_permutations: int
     groups: TableRows  # empty unless groups were compared
     group_agreement: TableRows
-    levels: dict[str, float | None]  # each one's own p; empty unless `p_value` is an omnibus test
-    tests: TableRows  # empty under the embedding test, as are the pairs
+    levels: dict[str, float | None]  # each one's own p
+    tests: TableRows
     pairs: TableRows
     regions: TableRows  # the significant ones, largest effect first
     switches: TableRows  # the significant ones that are not tied

@@ -5,7 +5,7 @@ from collections import defaultdict
 from brainmix._messages import Fact, count, joined
 from brainmix._words.plain import PlainResult
 from brainmix._words.references import Bibliography
-from brainmix._words.sentences import fill, phrase
+from brainmix._words.sentences import fill
 
 # Each completes "For fc, we ...". Steps that only concern a file's form are not methods.
 _CLUSTERING = {
@@ -43,28 +43,18 @@ _TESTING = {
     "too_few_with_data": "We did not test {name}, which too few subjects had.",
     "edges_left_out": "We did not test {n:count edge} of {name} that too few subjects, or too few "
     "of one group, had data for.",
-    # Results of format version 2
-    "tested_weights": "For {name}, the test used the normal scores of each edge's ranks across "
-    "subjects, on the {n:count edge} that at least half of the subjects had.",
-    "rare_edges_pooled": "As they held much of the weight, {n:count rarer edge} also counted in "
-    "the tests of {name} as a whole, of pairs of clusters and of regions.",
 }
 
 
 def graph_steps(result: PlainResult) -> list[str]:
-    done, recorded = defaultdict(list), []
+    done = defaultdict(list)
     for fact in result.facts:
         if fact.kind in _CLUSTERING:
             done[fact.about].append(fill(_CLUSTERING[fact.kind], **fact.values) + _whose(fact))
-        elif fact.kind == "as_written":
-            recorded.append(phrase(fact))
     names = defaultdict(list)  # of the inputs that were treated alike
     for name, steps in done.items():
         names[joined(steps)].append(name)
-    sentences = [f"For {joined(alike)}, we {steps}." for steps, alike in names.items()]
-    return sentences + [f"The data were prepared as follows: {'; '.join(recorded)}."] * bool(
-        recorded
-    )
+    return [f"For {joined(alike)}, we {steps}." for steps, alike in names.items()]
 
 
 def test_steps(result: PlainResult) -> list[str]:

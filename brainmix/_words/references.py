@@ -34,8 +34,6 @@ _WORKS = {
     "Efron and Morris, 1972": "Efron B, Morris C (1972). Limiting the risk of Bayes and empirical "
     "Bayes estimators, part II: the empirical Bayes case. Journal of the American Statistical "
     "Association 67, 130-139.",
-    "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
-    "reported significance levels. Journal of Business and Economic Statistics 1, 292-298.",
     "Sadikaj et al., 2021": "Sadikaj Y, Velaj Y, Behzadi S, Plant C (2021). Spectral clustering "
     "of attributed multi-relational graphs. KDD. doi:10.1145/3447548.3467381",
     "Shi and Malik, 2000": "Shi J, Malik J (2000). Normalized cuts and image segmentation. IEEE "

@@ -133,13 +133,6 @@ STEPS: dict[str, Wording] = {
     "tested_ranks": "tested as normal scores of ranks, on the {n:count edge} that vary",
     "no_switches": "switches not tested, as {name} enters the model in more than one term",
     "not_tested": "the same in every subject, so not tested",
-    # Results of format version 2
-    "tested_weights": "tested as normal scores of ranks, on the {n:count edge} that half of the "
-    "subjects have",
-    "rare_edges_pooled": "{n:count rarer edge} counted in the tests of the input, pairs and "
-    "regions, as they hold much of the weight",
-    # A result of format version 1 kept only the sentence.
-    "as_written": "{text}",
 }
 
 VARIANTS: dict[str, Wording] = {

@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass, replace
 
-from brainmix._words.choice import sensitivity, stability
-from brainmix._words.finding import Finding, finding
+from brainmix._words.call import repeating_call
+from brainmix._words.choice import robustness
+from brainmix._words.finding import finding
 from brainmix._words.methods import DESCRIPTIVE_NAMES, methods
 from brainmix._words.plain import PlainResult
 from brainmix._words.summary import (
-    Cautions,
     cluster_line,
     details,
     motion_summary,
@@ -16,7 +16,6 @@ from brainmix._words.summary import (
     why_k,
 )
 
-_ABOUT_GAPS = re.compile(r"no data for|NaN or Inf|no value for|No subject has data|more warnings")
 _DEFAULT_NAMES = re.compile(r"Clusters were named after .*? of their regions\.")
 
 
@@ -32,28 +31,15 @@ class ResultText:
     gaps: list[str]  # its detail, for the report
     details: list[str]
     choice: str  # of k; empty if the networks were given
-    sensitivity: str
-    stability: str
+    robustness: list[str]
     motion: list[str]
     methods: str
     references: list[str]
+    call: str  # that repeats the run
 
     @classmethod
     def of(cls, result: PlainResult) -> "ResultText":
-        """Word a result that this release has made."""
-        return cls._with(result, finding(result), ranked_cautions(result))
-
-    @classmethod
-    def of_earlier(cls, result: PlainResult, saved_finding: str) -> "ResultText":
-        """Return the text of format versions 1 to 3, which saved no methods but in their report."""
-        headline, *lines = saved_finding.split("\n")
-        labelled = dict(line.split(": ", 1) for line in lines)
-        about_gaps = [text for text in result.warnings if _ABOUT_GAPS.search(text)]
-        first = [text for text in result.warnings if text not in about_gaps]
-        return cls._with(result, Finding(headline, labelled), Cautions(first, about_gaps, "", []))
-
-    @classmethod
-    def _with(cls, result: PlainResult, found: Finding, cautions: Cautions) -> "ResultText":
+        found, cautions = finding(result), ranked_cautions(result)
         return cls(
             found.headline,
             found.lines,
@@ -63,10 +49,10 @@ class ResultText:
             cautions.gaps,
             details(result),
             "" if result.networks else why_k(result),
-            sensitivity(result, result.test) if result.test else "",
-            stability(result),
+            robustness(result),
             motion_summary(result),
             *methods(result),
+            repeating_call(result),
         )
 
     @property

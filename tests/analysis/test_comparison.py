@@ -18,11 +18,9 @@ def test_moved_regions_are_found_and_named(sizes):
     assert result.p_value == 1 / 200
     assert set(regions["effect"].nlargest(2).index) == {4, 9}
     assert list(regions.index[regions["p_fwe"] <= 0.05]) == [4, 9]
-    assert list(regions.index[regions["changed"]]) == [4, 9]
     assert list(regions.index[regions["cluster_a"] != regions[f"cluster_{last}"]]) == [4, 9]
     assert (regions[f"stability_{last}"] > 0.9).all()
     assert list(result.groups["n_subjects"]) == list(sizes)
-    assert list(result.group_agreement.query(f"group_b == '{last}'")["n_changed"].unique()) == [2]
 
 
 def test_groups_of_one_population_give_no_evidence():

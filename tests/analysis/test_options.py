@@ -8,8 +8,7 @@ import pytest
 
 import brainmix as bm
 from brainmix._options import VERBS, GraphOptions
-from brainmix._results import as_plain
-from brainmix._words import repeating_call
+from brainmix._results import text_of
 from tests.helpers import assert_same_result, study
 
 DESCRIBED = {verb.function: verb.options for verb in VERBS.values()} | {"load_cohort": GraphOptions}
@@ -36,7 +35,7 @@ def test_the_printed_call_repeats_every_option(tmp_path, monkeypatch):
     result = bm.compare_groups(cohort, "group", random_state=None, **options)
     assert options.items() <= result.parameters.items()
     names = {}
-    exec(repeating_call(as_plain(result)), names)
+    exec(text_of(result).call, names)
     assert_same_result(names["result"], result)
 
 

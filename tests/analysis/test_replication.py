@@ -13,8 +13,7 @@ from sklearn.metrics import roc_auc_score
 import brainmix as bm
 from benchmarks import replication
 from benchmarks.validity import mean_of
-from brainmix._results import as_plain
-from brainmix._words import repeating_call
+from brainmix._results import text_of
 from tests import helpers
 from tests.helpers import QUICK, assert_comes_back, assert_same_result, finding, methods, refuses
 
@@ -121,7 +120,7 @@ def test_columns_and_groups_can_have_other_names_and_the_model_is_kept():
     assert_same_result(again.claims, bm.replicate(first, cohort_of(seed=1), **FLIPS).claims)
     assert "(a minus b) replicates" in finding(again)
     assert "adjusted for age, age^2 and sex" in finding(again)
-    call = repeating_call(as_plain(again))
+    call = text_of(again).call
     assert "bm.replicate(" in call
     assert "columns={'group': 'dx', 'age': 'years'}" in call
 
@@ -294,7 +293,7 @@ def test_bad_input_gets_its_cause(first):
     embedding = SAVED / "v1-comparison"
     no_group = replace(new, participants=new.participants.drop(columns="group"))
     for message, arguments, options in [
-        ("embedding test", (embedding, new), {}),
+        ("no estimates", (embedding, new), {}),
         ("It got a Clustering", (bm.cluster_regions(new, 3, **QUICK), new), {}),
         ("It got a Cohort", (new, first), {}),
         ("It got 'nowhere'", ("nowhere", new), {}),

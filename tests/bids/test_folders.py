@@ -11,8 +11,7 @@ from matplotlib.text import Text
 
 import brainmix as bm
 from brainmix._cli import main
-from brainmix._results import as_plain
-from brainmix._words import repeating_call
+from brainmix._results import text_of
 from tests.bids import folders
 from tests.bids.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
 from tests.helpers import QUICK, assert_same_result, methods, refuses
@@ -57,7 +56,7 @@ def test_each_generation_of_names_with_motion_and_a_call_that_repeats_it(version
     assert_holds(cohort, [matrix(0)])
     assert list(cohort.participants.iloc[0]) == ["sub-00", pytest.approx(20 / 110), 100]
     result, names = bm.cluster_regions(cohort, 4, **QUICK), {}
-    exec(repeating_call(as_plain(result)), names)
+    exec(text_of(result).call, names)
     assert_same_result(names["result"], result)
 
 

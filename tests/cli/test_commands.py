@@ -207,9 +207,8 @@ def test_a_second_table_joins_and_trust_overrules_a_suspicion(brainmix, files):
 
 def test_individual_clusters_and_their_figure(brainmix, files):
     line = f"cluster {files} --bootstraps 0 --no-report"
-    for flags, expected in ("--cohort-weight 0.5", True), ("--subject-clusters own", "own"):
-        assert brainmix(f"{line} {flags} --out out")[0] == 0
-        assert bm.load_result("out").parameters["subject_clusters"] == expected
+    assert brainmix(f"{line} --cohort-weight 0.5 --out out")[0] == 0
+    assert bm.load_result("out").parameters["cohort_weight"] == 0.5
     assert brainmix("plot out --figure subject --subject sub-01 --out one.png")[0] == 0
     assert brainmix("plot out --subject sub-01 --subject sub-20 --out two.png")[0] == 0
     assert "needs --subject" in brainmix("plot out --figure subject --out none.png")[1]

@@ -41,7 +41,6 @@ def test_the_cohort_outweighs_noise_as_far_as_its_weight_says():
     matrices, _ = study(noise=1.2)
     n_moved = [len(elsewhere(clustered(matrices, cohort_weight=w))) for w in (0, 0.5, 0.7, 1)]
     assert n_moved == sorted(set(n_moved), reverse=True)
-    assert len(elsewhere(clustered(matrices, subject_clusters="own"))) > 5 * n_moved[2]
 
 
 def test_a_weight_of_one_gives_the_cohorts_clusters_on_real_brains(data):
@@ -89,10 +88,14 @@ def test_absolute_values_give_what_loading_them_gives():
     pd.testing.assert_frame_equal(own, clustered(matrices, loading=loading).subject_clusters)
 
 
-def test_one_subject_is_clustered_alone():
-    matrix = study(noise=0.8)[0][:1]
-    own = clustered(matrix, subject_clusters="own").subject_clusters
-    pd.testing.assert_frame_equal(clustered(matrix).subject_clusters, own)
+def test_one_subject_has_the_clusters_of_their_own_scan():
+    result = clustered(study(noise=0.3)[0][:1])
+    assert list(result.subject_clusters.iloc[0, 1:]) == list(result.clusters())
+
+
+def test_the_option_is_true_or_false():
+    with pytest.raises(bm.BrainmixError, match="True or False, not 'own'"):
+        clustered(study()[0], subject_clusters="own")
 
 
 def test_they_fit_the_other_half_of_a_childs_scan(data):

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._results import as_plain
-from brainmix._words import repeating_call
+from brainmix._results import text_of
 from tests.helpers import QUICK, assert_same_result, methods, refuses, study
 
 TEST = {"n_permutations": 99, "n_bootstraps": 0}
@@ -35,7 +34,7 @@ def test_its_own_clusters_reproduce_a_result(cohort, found, tmp_path):
         assert again.p_value == found.p_value
         for name in "cluster_pairs", "switches", "network_measures", "subject_clusters":
             assert_same_result(getattr(again, name), getattr(found, name))
-    assert "networks=...," in repeating_call(as_plain(again))
+    assert "networks=...," in text_of(again).call
 
 
 def test_yeos_networks_leave_no_region_out_and_claim_no_search(tmp_path):
@@ -102,7 +101,7 @@ def test_an_earlier_cohort_informs_one_new_patient(found):
 
     noisy = cohort_of((1,), noise=1.5, seed=1)
     informed, result = n_moved(noisy)
-    assert informed <= 2 < 8 <= n_moved(noisy, subject_clusters="own")[0]
+    assert informed <= 2 < 8 <= n_moved(noisy, cohort_weight=0)[0]
     assert "mean of the earlier cohort" in methods(result).text
     moved = n_moved(cohort_of((1,), moved=[7], noise=0.05, seed=1))[1]
     assert moved.regions["share_elsewhere"][7] == 1

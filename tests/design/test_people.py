@@ -226,3 +226,11 @@ def test_a_diagnosis_is_no_visit_for_the_letters_in_its_name(name):
 def test_a_concordant_pair_leaves_the_others_paired():
     group = np.r_[0, 0, VISIT[2:]]
     assert compared(list("abcdefghijklmnopqrstuvwx"), group, "fam", fam=PERSON).parameters["paired"]
+
+
+@pytest.mark.parametrize("column", ["participant_id", "person"])
+def test_people_given_as_strata_stop_the_run_and_it_asks_for_blocks(column):
+    matrices, table = study((10, 10), 12)
+    table[column] = [f"sub-{number % 10}" for number in range(20)]
+    with refuses(f"--blocks {column}"):
+        bm.compare_groups(bm.Cohort.from_arrays({"fc": matrices}, table), "group", strata=column)

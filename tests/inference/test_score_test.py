@@ -132,7 +132,6 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     squares = plain_squares(residuals, predictor, nuisance, flips)
 
     totals = stats.zscore(squares.sum(axis=1))
-    assert (result.subjects["weight_fc"] == 1).all()
     np.testing.assert_allclose([result.statistic, *result.null], totals, atol=1e-4)
     assert result.tests["p_fwe"][0] == np.mean(totals >= totals[0])
     for found, expected in (result.edges, z_squares), (result.cluster_pairs, pair_squares):
@@ -208,7 +207,6 @@ def test_a_person_with_eight_scans_counts_as_one_person():
         if name == "tests":  # segregation is linearised about the mean of the scans
             found, expected = found[:3], expected[:3]
         np.testing.assert_allclose(np.sort(found, axis=0), np.sort(expected, axis=0), atol=1e-4)
-    assert list(of_scans.subjects["weight_fc"][7:12]) == [1 / 8, 1, 1, 1 / 2, 1 / 2]
     assert "a (10 people, 30 scans)" in str(of_scans)
 
 

@@ -68,7 +68,7 @@ def test_figures_mark_the_tested_switches_alone(result, draw):
 
     assert "Switches: 1 region" in words(result)
     noise = compared(*study((6, 6), 68, noise=3), atlas="desikan68")
-    assert noise.regions["changed"].sum() > 10
+    assert (noise.clusters("a") != noise.clusters("b")).sum() > 10
     assert "Switches: 0 regions" in words(noise)
     assert "chance" in words(noise)
 

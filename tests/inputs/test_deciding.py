@@ -132,11 +132,13 @@ def test_more_regions_than_time_points_by_the_values_alone_get_a_warning():
         assert_reads(values.T, np.corrcoef(values.T))
 
 
-def test_what_could_be_edges_or_series_stays_series_with_a_warning():
+def test_what_could_be_edges_or_series_stops_the_run_until_it_is_declared():
     rng = np.random.default_rng(0)
     values = 0.2 * rng.normal(size=(190, 1)) + 0.1 * rng.normal(size=(190, 30))
-    with pytest.warns(bm.BrainmixWarning, match="read as time series.*--kind upper"):
-        assert_reads(values, np.corrcoef(values.T))
+    with refuses("--kind upper.*--kind timeseries"):
+        read(values)
+    assert_reads(values, np.corrcoef(values.T), kind="timeseries")
+    assert_reads(values, np.corrcoef(values.T), atlas=[f"Area {n}" for n in range(30)])
 
 
 @pytest.mark.parametrize(
@@ -213,15 +215,14 @@ def test_edge_lists_that_count_differently_are_refused():
         read([edge_list(own, first) for first, own in enumerate(counts(2))], atlas=NAMES)
 
 
-@pytest.mark.parametrize(("density", "kind"), [(0.95, "weights"), (1, "correlation")])
-def test_anisotropy_is_no_correlation_or_a_warning_says_that_it_may_be_neither(density, kind):
+def test_anisotropy_is_no_correlation_and_stops_the_run_if_it_could_be():
     rng = np.random.default_rng(0)
-    upper = np.triu(
-        rng.uniform(0.2, 0.7, (4, SIZE, SIZE)) * (rng.random((4, SIZE, SIZE)) < density), 1
-    )
-    cohort = bm.Cohort.from_arrays({"fa": upper + upper.swapaxes(1, 2)})
-    assert cohort.kinds == {"fa": kind}
-    assert ["--kind fa=weights" in text for text in cohort.warnings] == [True] * (density == 1)
+    upper = np.triu(rng.uniform(0.2, 0.7, (4, SIZE, SIZE)), 1)
+    sparse = upper * (rng.random(upper.shape) < 0.95)
+    assert bm.Cohort.from_arrays({"fa": sparse + sparse.mT}).kinds == {"fa": "weights"}
+    with refuses("--kind fa=correlation.*--kind fa=weights"):
+        bm.Cohort.from_arrays({"fa": upper + upper.mT})
+    assert not bm.Cohort.from_arrays({"fa": upper + upper.mT}, kind="weights").warnings
 
 
 def strong(n_scans, gain):
@@ -362,13 +363,6 @@ def test_strong_evidence_stops_and_the_message_says_how_to_go_on(columns, name):
         compared(**columns)
     result = compared(trust=[name], **columns)
     assert f"{name} taken as it is, on trust" in result.notes
-
-
-@pytest.mark.parametrize("column", ["person", "pair"])
-def test_the_person_as_strata_is_a_paired_test(column):
-    ids = [f"s{n % 12}_{'pre' if n < 12 else 'post'}" for n in range(24)]
-    result = compared(strata=column, participant_id=ids, **{column: np.arange(24) % 12})
-    assert result.parameters["blocks"] == column
 
 
 def test_an_endless_range_of_clusters_is_refused_without_being_listed():

@@ -10,8 +10,7 @@ from playwright.sync_api import sync_playwright
 import brainmix as bm
 from brainmix._cli import main
 from brainmix._report.sample import sample_table
-from brainmix._results import as_plain
-from brainmix._words import repeating_call
+from brainmix._results import text_of
 from brainmix._words.references import Bibliography
 from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, study
 
@@ -125,12 +124,12 @@ def test_the_call_and_the_command_repeat_the_run(tmp_path):
         bm.associate(chosen, "age", n_permutations=99, n_bootstraps=5, random_state=3),
         {},
     )
-    exec(repeating_call(as_plain(first)), names)
+    exec(text_of(first).call, names)
     assert str(names["result"]) == str(first)
 
     line = ["cluster", f"{tmp_path}/sub-01_sc.csv", "-k", "4", "--out", f"{tmp_path}/my result"]
     main([*line, "--no-report"])
-    command = repeating_call(as_plain(bm.load_result(line[-1])))
+    command = text_of(bm.load_result(line[-1])).call
     assert shlex.split(command) == ["brainmix", *line, "--no-report"]
 
 

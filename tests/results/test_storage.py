@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from html import unescape
 from pathlib import Path
 
 import nibabel as nib
@@ -11,6 +12,7 @@ import pytest
 
 import brainmix as bm
 from brainmix._results import folder as folders
+from brainmix._results import text_of
 from brainmix._words.finding import Finding
 from tests.helpers import (
     assert_comes_back,
@@ -162,15 +164,27 @@ def test_a_damaged_summary_gets_a_plain_error(damage, tmp_path):
         bm.load_result(tmp_path)
 
 
-def test_version_2_is_not_said_to_be_adjusted_for_what_its_blocks_absorbed(tmp_path):
-    folder = shutil.copytree(SAVED / "v2-comparison", tmp_path / "old")
-    summary = json.loads((folder / "summary.json").read_text())
-    summary["parameters"] |= {"covariates": ["age", "group"], "strata": None}
-    summary["parameters"] |= {"blocks": "group", "within_blocks": True}
-    (folder / "summary.json").write_text(json.dumps(summary))
-    result = bm.load_result(folder)
-    assert "adjusted for age. " in methods(result).text
-    assert result.omnibus is None
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_sentences_that_only_the_report_held_are_kept(version, tmp_path):
+    folder = SAVED / f"v{version}-report"  # its report is without the pictures
+    result = bm.load_result(bm.load_result(folder).save(tmp_path, **BARE))
+    printed = (folder / "printed.txt").read_text(encoding="utf-8")
+    assert set(printed.splitlines()) == set(str(result).splitlines())
+    text, report = text_of(result), unescape((folder / "report.html").read_text(encoding="utf-8"))
+    assert "A & <B>, n = 8" in text.methods
+    assert f"brainmix 0.{version}.0" in text.methods
+    assert any(work.startswith("Sadikaj Y") for work in text.references)
+    assert (bool(text.robustness), "n_permutations=99" in text.call) == (version > 1,) * 2
+    assert all(part in report for part in [*text.methods.split("\n\n"), *text.robustness])
+
+
+def test_a_result_keeps_the_columns_and_options_that_were_removed_since():
+    result = bm.load_result(SAVED / "v2-comparison")
+    assert "changed" in result.regions
+    assert "n_changed" in result.group_agreement
+    assert any(name.startswith("weight_") for name in result.subjects)
+    assert bm.load_result(SAVED / "v1-comparison").parameters["test"] == "embedding"
+    assert "saved without its methods" in methods(result).text
 
 
 def test_a_saved_result_keeps_its_sentences_when_the_wording_changes(tmp_path, monkeypatch):
