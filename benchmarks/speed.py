@@ -29,6 +29,7 @@ from benchmarks.timing import Cost, alternate, alternate_commands, run_python
 from brainmix._bids.choice import choose
 from brainmix._bids.load import find_inputs
 from brainmix._inputs.participants import read_participants, typed_participants
+from brainmix._io import read_array
 
 _BRAINMIX = ["-m", "brainmix"]
 _LARGE_GRAPH = """
@@ -156,15 +157,20 @@ def reading(data: Path) -> Iterator[Row]:
             yield _row(
                 f"`load_cohort`, a named matrix of {size:,} regions", mine, "`read_csv`", peer
             )
+            mine, peer = alternate(partial(read_array, path), partial(pd.read_csv, path))
+            yield _row("Its reading alone", mine, "`read_csv`", peer)
 
         table = pd.DataFrame(rng.normal(50, 10, (10_000, 80)).round(2)).add_prefix("score_")
         for number in range(19):
             table[f"answer_{number}"] = rng.choice(["yes", "no", "n/a"], len(table))
         table.rename("sub-{}".format).to_csv(path, index_label="participant_id")
-        mine, peer = alternate(
-            lambda: typed_participants(read_participants(path), ()), partial(pd.read_csv, path)
+        mine, peer, as_text = alternate(
+            lambda: typed_participants(read_participants(path), ()),
+            partial(pd.read_csv, path),
+            partial(pd.read_csv, path, dtype=object),
         )
         yield _row("Read and type 10,000 participants x 100 columns", mine, "`read_csv`", peer)
+        yield _row("The same", mine, "`read_csv`, as text", as_text)
 
 
 def _write_names(folder: Path, n_subjects: int) -> None:

@@ -48,11 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _own_the_process() -> None:
     """Take the liberties that a call from another program may not."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each job uses one, and a fork would start them all
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each job uses one, so no others need start
     atexit.register(gc.freeze)  # the last collections would take a second
-    from brainmix._compute import allow_forks
-
-    allow_forks()
 
 
 def _stop_signals() -> list[signal.Signals]:

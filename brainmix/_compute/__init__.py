@@ -3,8 +3,10 @@
 from brainmix._compute.parallel import (
     as_seed,
     batches,
+    one_thread,
     random_stream,
     run_batches,
+    uses_threads,
 )
 from brainmix._compute.resources import (
     available_cores,
@@ -15,4 +17,3 @@ from brainmix._compute.resources import (
     temporary_folder,
     writing,
 )
-from brainmix._compute.workers import allow_forks, beside, one_thread, uses_threads

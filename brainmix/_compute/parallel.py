@@ -1,23 +1,27 @@
-"""Run batches of work on workers, with results that depend on the seed and not on the back end."""
+"""Run batches of work on joblib's workers. Results depend on the seed, and not on the back end."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache, partial
+from itertools import islice
 from numbers import Integral
 from typing import TypeVar
+from warnings import catch_warnings
 from zlib import crc32
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from brainmix._compute.workers import deaths_explained, started
 from brainmix._messages import BrainmixError, check_count
 
 T = TypeVar("T")
 
 _MOST_JOBS = 10_000
-
-
-class _Bar(tqdm):
-    monitor_interval = 0  # or a thread would hold locks that a fork could inherit
+_PIECES_AHEAD = 16  # for each worker, so that results do not pile up before a slow disk
 
 
 def batches(total: int, size: int) -> list[range]:
@@ -43,16 +47,61 @@ def run_batches(
         raise BrainmixError(
             f"n_jobs (--jobs) must be a number of cores, or -1 for all, not {n_jobs!r}."
         )
-    n_jobs = n_jobs if len(pieces) > 1 else 1  # sending it off would only take longer
-    total = sum(map(len, pieces))
+    n_workers = effective_n_jobs(n_jobs) if len(pieces) > 1 else 1  # one piece is not worth sending
+    # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
+    calls = (partial(_on_one_thread, task(piece)) for piece in pieces)
     with (
-        deaths_explained(),
-        started(task, pieces, n_jobs, threads=threads) as results,
-        _Bar(total=total, desc=label, disable=None, delay=0.5, leave=False) as bar,
+        one_thread(),  # threads share that limit, and the first to end must not lift it
+        tqdm(total=sum(map(len, pieces)), desc=label, disable=None, delay=0.5, leave=False) as bar,
     ):
-        for result, piece in zip(results, pieces, strict=True):
-            bar.update(len(piece))
-            yield result
+        for turn in batches(len(pieces), _PIECES_AHEAD * n_workers):
+            with _started(islice(calls, len(turn)), n_workers, threads=threads) as results:
+                for number, result in zip(turn, results, strict=True):
+                    bar.update(len(pieces[number]))
+                    yield result
+
+
+@contextmanager
+def _started(
+    calls: Iterable[Callable[[], T]], n_workers: int, *, threads: bool
+) -> Iterator[Iterator[T]]:
+    """Yield the calls' results. A back end that the user chose goes before `threads`."""
+    prefer = "threads" if threads else None
+    workers = Parallel(n_workers, prefer=prefer, return_as="generator", batch_size=1)
+    results = workers(delayed(call)() for call in calls)
+    try:
+        yield results
+    except BrokenExecutor as error:
+        raise BrainmixError(
+            "A worker process died, most often for lack of memory. Use fewer jobs."
+        ) from error
+    finally:
+        # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
+        with catch_warnings(action="ignore"):
+            results.close()
+
+
+def uses_threads() -> bool:
+    """Whether the user has chosen a back end of threads."""
+    return getattr(get_active_backend()[0], "uses_threads", False)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread, so that sums round the same way wherever they run.
+
+    It is faster too: workers do not fight over cores, nor do numpy's and scipy's own pools.
+    """
+    return _thread_pools().limit(limits=1)
+
+
+def _on_one_thread(call: Callable[[], T]) -> T:
+    with one_thread():
+        return call()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def as_seed(random_state: object) -> int:

@@ -11,23 +11,11 @@ from scipy import sparse
 
 from brainmix._io.array import shape_text
 from brainmix._io.containers import Variable
-from brainmix._io.files import check_size
 from brainmix._messages import BrainmixError
 
 Entries = Iterator[tuple[str, Variable]]
 Elements = list[dict[str, Variable]]  # the entries of each, in MATLAB's order: down the columns
 Items = Sequence[Variable | None]
-
-_ELEMENT_WORDS = 256  # to keep track of one element takes about 2 kB
-
-
-def check_elements(count: int) -> None:
-    try:
-        check_size((count, _ELEMENT_WORDS))
-    except BrainmixError:
-        raise BrainmixError(
-            f"it has a cell or struct of {count:,} elements, too large for this machine's memory."
-        ) from None
 
 
 def cell_entries(key: str, shape: Sequence[int], cells: Elements) -> Entries:
@@ -44,7 +32,9 @@ def cell_entries(key: str, shape: Sequence[int], cells: Elements) -> Entries:
                 yield name, replace(variable, listed=False)
 
 
-def struct_entries(key: str, shape: Sequence[int], fields: list[str], structs: Elements) -> Entries:
+def struct_entries(
+    key: str, shape: Sequence[int], fields: Sequence[str], structs: Elements
+) -> Entries:
     """``subj/fc`` is a field of every element, and ``subj/2/fc`` that of one."""
     for field in fields:
         names = [f"{key}/{i}/{field}" for i in range(1, len(structs) + 1)]
@@ -69,9 +59,7 @@ def _gathered(key: str, shape: Sequence[int], items: Items) -> Entries:
     if not present:
         return
     if len(present) == len(items) and all(item.is_text for item in present):
-        itemsize = sum(item.n_bytes for item in present) // len(present)
-        load = partial(_joined_text, present)
-        yield key, Variable((len(present),), load, is_text=True, itemsize=itemsize)
+        yield key, Variable((len(present),), partial(_joined_text, present), is_text=True)
     elif len(sides := [length for length in shape if length > 1]) > 1:
         yield from _grid_entries(key, sides, items)
     elif len(items) > 1:
@@ -124,7 +112,7 @@ def _refuse(message: str) -> NoReturn:
 
 
 def _joined_text(items: list[Variable]) -> list[str]:
-    return ["".join(np.ravel(item.load())) for item in items]
+    return ["".join(np.ravel(item.read())) for item in items]
 
 
 def _stacked(items: list[Variable]) -> np.ndarray:

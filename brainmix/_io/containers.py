@@ -1,6 +1,5 @@
 """Choosing an array, and the names that go with it, in a file that holds several."""
 
-import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -23,9 +22,6 @@ _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
     *("parcelnames", "labels", "names", "name", "regions", "rois"),
 )
-_MAX_TEXT_BYTES = 2**26  # far more than any list of names, however it is padded
-_STRING_BYTES = 64  # the least that a name takes once it is read
-_WIDEST_NUMBER = 16
 _CONN_KEYS = {"Z", "names", "names2"}
 _SUBJECT_KEY = re.compile(
     r"(^|/)(participant|subj(ect)?|sub|(?=e?ids?$))s?[ _-]?(e?ids?|list|names?|codes?)?$", re.I
@@ -43,23 +39,8 @@ class Variable:
     itemsize: int = 8
     listed: bool = True  # if not, it is a part or a view of others, and is read only by its key
 
-    @property
-    def n_bytes(self) -> int:
-        return math.prod(self.shape) * self.itemsize
-
-    def check(self, *, as_text: bool = False) -> None:
-        """Refuse it by its declared size, as a small compressed file can declare any."""
-        if as_text or self.is_text or self.itemsize > _WIDEST_NUMBER:
-            count = math.prod(self.shape)
-            if count * max(self.itemsize, _STRING_BYTES) > _MAX_TEXT_BYTES:
-                raise BrainmixError(
-                    f"it declares {count:,} texts or records of {self.itemsize:,} bytes each, past "
-                    f"the limit of {_MAX_TEXT_BYTES >> 20} MB. Save names as short strings."
-                )
-        check_size(self.shape)
-
     def read(self) -> Any:
-        self.check()
+        check_size(self.shape, self.itemsize)  # a small compressed file can declare any size
         return self.load()
 
     def __str__(self) -> str:
@@ -77,8 +58,8 @@ def describe(variables: Variables) -> str:
 
 
 def checked_sparse(matrix: Any) -> Any:
-    matrix = matrix.tocsc()
-    matrix.check_format()  # indices out of range would crash the interpreter
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()  # indices out of range would crash the interpreter
     return matrix
 
 
@@ -233,8 +214,7 @@ def _without_ending(key: str, ending: str) -> str:
 
 def _names(variable: Variable) -> Names:
     """Names from a list, padded strings, or one newline-joined string, maybe as bytes."""
-    variable.check(as_text=True)
-    stored = np.ravel(variable.load())
+    stored = np.ravel(variable.read())
     if stored.dtype.kind in "iuf":
         stored = np.array([stored.astype(np.uint8).tobytes()])
     texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in stored]

@@ -2,12 +2,18 @@
 
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from brainmix._io.files import check_bytes, extension
+import numpy as np
+import pandas as pd
+
+from brainmix._io.files import check_length, extension
 from brainmix._io.text import Grid
 from brainmix._messages import BrainmixError, listing, loose
+from brainmix._tables import cell_text
 
 _SMALL_GRID = 2**20  # cells; a larger one must not be almost all gaps
 
@@ -19,30 +25,56 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_names(path: Path) -> list[str]:
-    workbook = _open(path, data_only=True)
-    workbook.close()
-    return workbook.sheetnames
+    with _opened(path) as workbook:
+        return workbook.sheetnames
 
 
 def read_sheet(path: Path, name: str | None) -> Grid:
-    """The named worksheet, or the only one that holds anything."""
-    sheets = _read_sheets(path, name, data_only=True)
-    if len(sheets) != 1:
-        raise BrainmixError(
-            f"name one of its sheets, as in '{path.name}::SHEET'. They are: "
-            f"{listing(sheets or sheet_names(path), 40)}."
-            if sheets or name
-            else "the workbook is empty."
-        )
-    [(title, cells)] = sheets.items()
-    if any(cell.value is None for cell in cells):
-        _check_formulas_have_values(path, title, cells)
-    rows = _rows([cell for cell in cells if cell.value is not None])
-    return Grid(rows, list(range(1, len(rows) + 1)), f"Excel workbook, sheet {title}")
+    """The named worksheet, or the only visible one that holds anything."""
+    with _opened(path) as workbook:
+        title, written = _chosen(workbook, path, name)
+        _check_extent(written)
+        values = pd.read_excel(path, title, header=None, dtype=object, na_filter=False)
+    _check_formulas(written, values)
+    cells = np.frompyfunc(cell_text, 1, 1)(values.fillna("n/a").to_numpy())
+    for cell in written:  # pandas has the 7 of an id that the sheet shows as 007
+        if isinstance(cell.value, int) and set(cell.number_format) == {"0"}:
+            cells[cell.row - 1, cell.column - 1] = str(cell.value).zfill(len(cell.number_format))
+    lengths, numbers = np.full(len(cells), cells.shape[1]), list(range(1, len(cells) + 1))
+    return Grid(cells, lengths, numbers, f"Excel workbook, sheet {title}")
 
 
-def _rows(cells: list[Any]) -> list[list[str]]:
-    """The sheet as far as its last value: formatting alone does not make it larger."""
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Yield the workbook as it was written, with its formulas and formats."""
+    with zipfile.ZipFile(path) as archive:
+        check_length(sum(member.file_size for member in archive.infolist()))
+    with (
+        warnings.catch_warnings(action="ignore"),  # about styles and extensions
+        pd.ExcelFile(path, "openpyxl", engine_kwargs={"data_only": False}) as file,
+    ):
+        yield file.book
+
+
+def _chosen(workbook: Any, path: Path, name: str | None) -> tuple[str, list[Any]]:
+    """Return the sheet's title, and the cells that hold anything."""
+    sheets = {}
+    for sheet in workbook.worksheets:
+        if loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible":
+            sheet.reset_dimensions()  # the stated size is often wrong
+            if cells := [cell for row in sheet.rows for cell in row if cell.value is not None]:
+                sheets[sheet.title] = cells
+    if len(sheets) == 1:
+        return sheets.popitem()
+    if not (sheets or name):
+        raise BrainmixError("the workbook is empty.")
+    raise BrainmixError(
+        f"name one of its sheets, as in '{path.name}::SHEET'. They are: "
+        f"{listing(sheets or workbook.sheetnames, 40)}."
+    )
+
+
+def _check_extent(cells: list[Any]) -> None:
     lowest = max(cells, key=lambda cell: cell.row)
     rightmost = max(cells, key=lambda cell: cell.column)
     if lowest.row * rightmost.column > max(_SMALL_GRID, 10 * len(cells)):
@@ -51,61 +83,13 @@ def _rows(cells: list[Any]) -> list[list[str]]:
             f"the sheet has only {len(cells):,} values, but they reach as far as "
             f"{listing(corners)}. Delete what lies outside the table."
         )
-    rows = [[""] * rightmost.column for _ in range(lowest.row)]
-    for cell in cells:
-        rows[cell.row - 1][cell.column - 1] = _text(cell)
-    return rows
 
 
-def _open(path: Path, *, data_only: bool) -> Any:
-    from openpyxl import load_workbook
-
-    with zipfile.ZipFile(path) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()))
-    return load_workbook(path, read_only=True, data_only=data_only)
-
-
-def _read_sheets(path: Path, name: str | None, *, data_only: bool) -> dict[str, list[Any]]:
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        workbook = _open(path, data_only=data_only)
-        try:
-            sheets = {}
-            for sheet in workbook.worksheets:
-                if loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # the stated size is often wrong
-                    sheets[sheet.title] = _stored_cells(sheet)
-        finally:
-            workbook.close()
-    return {
-        title: cells
-        for title, cells in sheets.items()
-        if any(cell.value is not None for cell in cells)
-    }
-
-
-def _stored_cells(sheet: Any) -> list[Any]:
-    """The cells in the file, without those that openpyxl pads the rows with."""
-    from openpyxl.cell.read_only import EMPTY_CELL
-
-    return [cell for row in sheet.iter_rows() for cell in row if cell is not EMPTY_CELL]
-
-
-def _check_formulas_have_values(path: Path, title: str, cells: list[Any]) -> None:
-    """A formula that no spreadsheet has computed would pass for a missing value."""
-    written = _read_sheets(path, title, data_only=False)[title]
-    for cell, source in zip(cells, written, strict=True):
-        if cell.value is None and source.data_type == "f" and cell.data_type != "str":
-            raise BrainmixError(
-                f"cell {source.coordinate} is a formula without a stored result. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if value != int(value):
-            return repr(value)
-        padded = set(cell.number_format) == {"0"}  # ids shown with leading zeros
-        return str(int(value)).zfill(len(cell.number_format) if padded else 0)
-    return " ".join(str(value).split())
+def _check_formulas(cells: list[Any], values: pd.DataFrame) -> None:
+    """Formulas that no spreadsheet has computed would pass for missing values."""
+    formulas, results = [cell for cell in cells if cell.data_type == "f"], values.stack()
+    if formulas and all(results.get((own.row - 1, own.column - 1), "") == "" for own in formulas):
+        raise BrainmixError(
+            f"cell {formulas[0].coordinate} is a formula without a stored result. "
+            "Open the workbook in a spreadsheet program and save it."
+        )

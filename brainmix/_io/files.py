@@ -1,4 +1,4 @@
-"""Finding and opening files, and the limits on their size."""
+"""Finding and opening files, and the limit on their size."""
 
 import gzip
 import math
@@ -8,16 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from brainmix._compute import available_memory
+from brainmix._compute import require_memory
 from brainmix._messages import BrainmixError, located
 
 PathLike = str | os.PathLike[str]
 
-MAX_VALUES = 2**34  # 16 dense matrices of 32k vertices
-MAX_EXPANDED_BYTES = 2**35
-_SURE_TO_FIT = 2**20  # so a small file is spared the question to the system
-_COPIES = 10  # of each byte: as read, decoded, split into lines, and as numbers
-_PIECE_BYTES = 130  # for each line or cell that becomes a string of its own
+_VALUE_BYTES = 8  # of memory, for each value of an array and each byte of text
 GZIP_MAGIC = b"\x1f\x8b"
 _POINTER = re.compile(rb"([./]*git)?/annex/objects/|version https://git-lfs")
 
@@ -75,30 +71,23 @@ def first_bytes(path: Path, count: int = 8) -> bytes:
 def read_bytes(path: Path) -> bytes:
     """A file's content, expanded if it is gzipped."""
     if not first_bytes(path).startswith(GZIP_MAGIC):
-        check_bytes(path.stat().st_size)
+        check_length(path.stat().st_size)
         return path.read_bytes()
     with gzip.open(path) as file:
         while file.read(2**24):  # measured before any of it is kept
-            check_bytes(file.tell())
+            check_length(file.tell())
         file.seek(0)
         return file.read()
 
 
-def check_size(shape: Sequence[int], *, in_memory: bool = True) -> None:
+def check_size(shape: Sequence[int], itemsize: int = _VALUE_BYTES) -> None:
     """Refuse an array from its declared shape, before any of it is allocated."""
-    count = math.prod(int(length) for length in shape)
-    declared = f"it declares {' x '.join(map(str, shape))} values ({count * 8 / 1e9:,.0f} GB)"
-    if count > MAX_VALUES:
-        raise BrainmixError(f"{declared}, past the limit of {MAX_VALUES:,} values an array.")
-    if in_memory and count > _SURE_TO_FIT and count * 8 > available_memory():
-        raise BrainmixError(f"{declared}, too large for this machine's memory.")
+    needed = math.prod(map(int, shape)) * max(itemsize, _VALUE_BYTES)
+    job = f"its array of {' x '.join(map(str, shape))} values"
+    require_memory(needed, job, "Save a smaller part of it.")
 
 
-def check_bytes(count: int, pieces: int = 0) -> None:
-    """Refuse text or a workbook whose bytes, split into lines or cells, would not fit in memory."""
-    needed = _COPIES * count + _PIECE_BYTES * pieces
-    if needed > 8 * _SURE_TO_FIT and (count > MAX_EXPANDED_BYTES or needed > available_memory()):
-        raise BrainmixError(
-            f"its text needs {needed / 1e9:,.1f} GB of memory or more to be read, past the limit "
-            "on this machine. Save large arrays as .npy."
-        )
+def check_length(n_bytes: int) -> None:
+    """Refuse text, or XML such as a workbook's, before it is parsed."""
+    job = f"its text of {n_bytes:,} bytes or more"
+    require_memory(_VALUE_BYTES * n_bytes, job, "Save large arrays as .npy.")

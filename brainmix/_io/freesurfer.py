@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from brainmix._io.files import read_bytes, reading
+from brainmix._io.files import reading
 from brainmix._io.text import decode
 from brainmix._messages import BrainmixError
 
@@ -21,7 +21,7 @@ MEASURES = {
 def read_stats(path: Path) -> pd.DataFrame:
     """A table of text: ``name``, with its hemisphere, then a column for each measure."""
     with reading(path):
-        text, _ = decode(read_bytes(path))
+        text, _ = decode(path)
         header = _field(text, "ColHeaders").split()
         if "StructName" not in header:
             raise BrainmixError("this is not a FreeSurfer stats file: it has no ColHeaders line.")

@@ -1,60 +1,33 @@
-"""GraphML, as the Connectome Mapper, networkx and igraph write it."""
+"""GraphML, as the Connectome Mapper, NetworkX and igraph write it."""
 
-from itertools import chain
+import warnings
+from io import BytesIO
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import Any
 
-import numpy as np
-
-from brainmix._io.array import LabelledArray
-from brainmix._io.files import check_bytes, check_size, read_bytes
+from brainmix._io.array import LabelledArray, Names
+from brainmix._io.files import check_size, read_bytes
 from brainmix._messages import BrainmixError, listing, note
-
-Keys = list[ElementTree.Element]  # networkx writes one for each type that an attribute has
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")
-_NUMERIC = ("double", "float", "int", "long")
 
 
 def read_graphml(path: Path, key: str | None) -> LabelledArray:
-    content = read_bytes(path)
-    check_bytes(len(content), pieces=3 * content.count(b"<"))
-    root = ElementTree.fromstring(content)
-    nodes, edges = root.findall(".//{*}node"), root.findall(".//{*}edge")
-    rows = {node.get("id"): row for row, node in enumerate(nodes)}
-    check_size((len(nodes), len(nodes)))
-    measures = {
-        name: keys
-        for name, keys in _attributes(root, "edge").items()
-        if name in (key, *_WEIGHTS) or any(own.get("attr.type") in _NUMERIC for own in keys)
-    }
-    measure = _chosen(list(measures), key)
-    is_directed = root.find("{*}graph[@edgedefault='directed']") is not None
-    values = np.zeros((len(nodes), len(nodes)))
-    for edge in edges:
-        weight = float(_value(edge, measures[measure]) or 0) if measure else 1.0
-        i, j = rows[edge.get("source")], rows[edge.get("target")]
-        values[i, j] += weight
-        if not is_directed and i != j:
-            values[j, i] += weight
-    names = _names(nodes, _attributes(root, "node"))
+    import networkx
+
+    with warnings.catch_warnings(action="ignore"):  # about attributes without a type
+        graph = networkx.read_graphml(BytesIO(read_bytes(path)))
+    check_size((len(graph), len(graph)))
+    defaults, edges = graph.graph["edge_default"], [own for *_, own in graph.edges(data=True)]
+    types = {name: type(value) for edge in (defaults, *edges) for name, value in edge.items()}
+    measures = [name for name in types if name in (key, *_WEIGHTS) or types[name] in (int, float)]
+    if measure := _chosen(measures, key):
+        for edge in edges:  # NetworkX would count one without it as 1
+            edge[measure] = float((defaults | edge).get(measure) or 0)
+    values, names = networkx.to_numpy_array(graph, weight=measure), _names(graph)
     notes = (note("part_chosen", part=measure, parts=measures),) * (len(measures) > 1)
     return LabelledArray(values, "GraphML", names, names, kind="matrix", notes=notes)
-
-
-def _attributes(root: ElementTree.Element, of: str) -> dict[str, Keys]:
-    attributes: dict[str, Keys] = {}
-    for key in root.findall("{*}key"):
-        if key.get("for", "all") in (of, "all"):
-            attributes.setdefault(key.get("attr.name", ""), []).append(key)
-    return attributes
-
-
-def _value(element: ElementTree.Element, keys: Keys) -> str | None:
-    ids = [key.get("id") for key in keys]
-    own = (data.text for data in element if data.get("key") in ids)
-    return next(chain(own, filter(None, (key.findtext("{*}default") for key in keys))), None)
 
 
 def _chosen(measures: list[str], key: str | None) -> str | None:
@@ -65,9 +38,9 @@ def _chosen(measures: list[str], key: str | None) -> str | None:
     raise BrainmixError(f"its edges have: {listing(measures, 20)}. Name one, as in FILE::NAME.")
 
 
-def _names(nodes: list[ElementTree.Element], attributes: dict[str, Keys]) -> tuple[str, ...]:
-    for key in (attributes[name] for name in _NAMES if name in attributes):
-        names = tuple((_value(node, key) or "").strip() for node in nodes)
-        if all(names) and len(set(names)) == len(nodes):
+def _names(graph: Any) -> Names:
+    for attribute in _NAMES:
+        names = tuple(str(name).strip() for _, name in graph.nodes(data=attribute, default=""))
+        if all(names) and len(set(names)) == len(graph):
             return names
-    return tuple(node.get("id", "") for node in nodes)
+    return tuple(graph)

@@ -70,7 +70,7 @@ def _plain_array(text: Text) -> LabelledArray | None:
     """The usual files, read fast: numbers, perhaps below a header and beside names. Else None."""
     if text.separator == ";":  # there, 1.234 may be a thousand and more
         return None
-    top = text.cells(0)
+    top = text.split(text.lines[0])
     header = (
         top
         if min(len(text.lines), len(top)) > 2 and _mostly_text(top[1:]) and all(top[1:])
@@ -95,8 +95,8 @@ def _plain_array(text: Text) -> LabelledArray | None:
 def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
     """The numbers in a grid, with the labels around it. `marks` are missing values."""
     if marks:
-        rows = [["n/a" if cell.casefold() in marks else cell for cell in row] for row in grid.rows]
-        grid = replace(grid, rows=rows)
+        is_mark = np.frompyfunc(lambda cell: cell.casefold() in marks, 1, 1)
+        grid = replace(grid, cells=np.where(is_mark(grid.cells), "n/a", grid.cells))
     if (triangle := _ragged_triangle(grid.rows)) is not None:
         return LabelledArray(triangle, grid.format, kind="matrix", notes=grid.notes)
     header, body, n_skipped = _header_and_body(grid)

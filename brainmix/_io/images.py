@@ -9,7 +9,7 @@ import numpy as np
 from brainmix._io.array import LabelledArray, shape_text
 from brainmix._io.files import (
     PathLike,
-    check_bytes,
+    check_length,
     check_size,
     extension,
     read_bytes,
@@ -144,7 +144,7 @@ def _load(path: Path) -> Any:
 def read_gifti(path: Path) -> LabelledArray:
     import nibabel
 
-    check_bytes(path.stat().st_size)
+    check_length(path.stat().st_size)
     image: Any = nibabel.load(path, mmap=False)
     arrays = image.darrays
     intents = {array.intent for array in arrays}

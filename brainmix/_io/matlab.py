@@ -3,33 +3,30 @@
 import gzip
 import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.io.matlab import MatlabFunction, MatlabOpaque, loadmat, varmats_from_mat, whosmat
 
-from brainmix._io.cells import Entries, cell_entries, check_elements
+from brainmix._io.cells import Entries, cell_entries, struct_entries
 from brainmix._io.containers import Variable, Variables, checked_sparse
-from brainmix._io.files import GZIP_MAGIC, first_bytes
-from brainmix._io.matlab_v5 import squeezed, v5_entries
+from brainmix._io.files import GZIP_MAGIC, check_size, first_bytes
 
+_NESTED = "cell", "struct", "object"
 _DEEPEST = 12  # links in HDF5 can form a loop
 
 
 @contextmanager
 def open_mat(path: Path) -> Iterator[Variables]:
     """Fields of structs and items of cells get keys such as ``study/conn/1``."""
-    from scipy.io.matlab import matfile_version
-
     is_gzipped = first_bytes(path).startswith(GZIP_MAGIC)
-    with gzip.open(path) if is_gzipped else path.open("rb") as opened:
-        file = cast("IO[bytes]", opened)
-        is_v4 = matfile_version(file)[0] == 0
-        yield dict(_v4_entries(file) if is_v4 else v5_entries(file))
+    with gzip.open(path) if is_gzipped else path.open("rb") as file:
+        yield dict(_mat_entries(file))
 
 
 @contextmanager
@@ -40,23 +37,66 @@ def open_hdf5(path: Path) -> Iterator[Variables]:
         yield dict(_hdf5_entries("", file))
 
 
-def _v4_entries(file: IO[bytes]) -> Entries:
-    from scipy.io import whosmat
+def _mat_entries(file: Any) -> Entries:
+    """An array is loaded only if it is used. scipy has to load a cell or a struct to list it."""
+    for name, shape, kind in _directory(file):
+        load = partial(_load, file, name)
+        if kind in _NESTED:
+            check_size(shape)
+            yield from _nested_entries(name, load())
+        elif kind != "function" and not name.startswith("__"):
+            yield name, Variable(_squeezed(shape), load, is_text=kind == "char")
 
-    variables = whosmat(file)
+
+def _directory(file: Any) -> list[tuple[str, tuple[int, ...], str]]:
+    """List each variable's name, shape and class."""
+    found = []
+    try:
+        found = whosmat(file)
+    except TypeError:  # at a table, a string or a date, which only MATLAB can decode
+        for _, single in varmats_from_mat(file):
+            with suppress(TypeError):
+                found += whosmat(single)
     if file.tell() > file.seek(0, io.SEEK_END):  # skipping the last variable led past the end
         raise EOFError("a variable ends early")
-    for name, shape, kind in variables:
-        shape = shape if kind == "sparse" else squeezed(shape)
-        yield name, Variable(shape, partial(_v4_array, file, name), is_text=kind == "char")
+    return found
 
 
-def _v4_array(file: IO[bytes], name: str) -> Any:
-    from scipy.io import loadmat
-
+def _load(file: Any, name: str) -> Any:
     with warnings.catch_warnings(action="ignore"):  # about scipy's sparse types
         value = loadmat(file, variable_names=[name])[name]
-    return checked_sparse(value) if sparse.issparse(value) else np.squeeze(value)
+    return checked_sparse(value) if sparse.issparse(value) else value
+
+
+def _nested_entries(key: str, value: Any) -> Entries:
+    if sparse.issparse(value):
+        yield key, Variable(value.shape, partial(checked_sparse, value))
+    elif value is None or isinstance(value, MatlabFunction | MatlabOpaque):
+        return
+    elif not value.dtype.hasobject:
+        yield key, Variable(_squeezed(value.shape), value.squeeze, is_text=value.dtype.kind == "U")
+    elif value.size == 1:
+        yield from _element_entries(key, value.flat[0])
+    else:
+        items = enumerate(value.ravel(order="F"), 1)
+        elements = [dict(_element_entries(f"{key}/{i}", item)) for i, item in items]
+        if fields := value.dtype.names:
+            yield from struct_entries(key, value.shape, fields, elements)
+        else:
+            yield from cell_entries(key, value.shape, elements)
+
+
+def _element_entries(key: str, element: Any) -> Entries:
+    """The entries of one struct's fields, or of one cell's content."""
+    if isinstance(element, np.void):
+        for field in element.dtype.names or ():
+            yield from _nested_entries(f"{key}/{field}", element[field])
+    else:
+        yield from _nested_entries(key, element)
+
+
+def _squeezed(shape: Sequence[int]) -> tuple[int, ...]:
+    return (0,) if 0 in shape else tuple(length for length in shape if length != 1)
 
 
 def _hdf5_entries(key: str, node: Any) -> Entries:
@@ -76,7 +116,7 @@ def _hdf5_entries(key: str, node: Any) -> Entries:
     elif not isinstance(node, h5py.Dataset) or node.shape is None or node.external:
         return
     elif h5py.check_ref_dtype(node.dtype):
-        check_elements(node.size)
+        check_size(node.shape)
         items = [node.file[reference] for reference in node[()].ravel()]
         cells = [dict(_hdf5_entries(f"{key}/{i}", item)) for i, item in enumerate(items, 1)]
         yield from cell_entries(key, node.shape[::-1], cells)

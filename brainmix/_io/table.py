@@ -15,6 +15,7 @@ from brainmix._messages import BrainmixError, listing, loose
 from brainmix._tables import cell_text, is_missing, is_number, is_plain, is_text, plain_numbers
 
 UNNAMED = "column_"
+_TOP = 100  # the rows that show which one is the header
 
 
 def is_unnamed(column: object) -> bool:
@@ -39,32 +40,33 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
     ``known`` holds loose column names that mark a row as the header. Columns without a
     heading are called ``column_1`` and so on.
     """
-    numbered = [(n, row) for n, row in zip(grid.line_numbers, grid.rows, strict=True) if any(row)]
-    if not numbered:
+    is_filled = grid.cells != ""
+    extents = (is_filled * np.arange(1, is_filled.shape[1] + 1)).max(axis=1)
+    if not len(filled := np.flatnonzero(extents)):
         raise BrainmixError("it holds no values.")
-    header, start = _header([row for _, row in numbered], grid.commented_header, known)
-    body = [(line, row) for line, row in numbered[start:] if row != header]
-    if not body:
+    header, start = _header(list(map(grid.row, filled[:_TOP])), grid.commented_header, known)
+    may_repeat = np.flatnonzero(grid.cells[:, 0] == "".join(header[:1])).tolist()
+    body = np.setdiff1d(filled[start:], [row for row in may_repeat if grid.row(row) == header])
+    if not len(body := body.astype(int)):
         raise BrainmixError("it has a header, but no rows.")
-    width = max(_extent(header), Counter(_extent(row) for _, row in body).most_common(1)[0][0])
-    for line, row in body:
-        if _extent(row) > max(width, len(header)):
-            raise BrainmixError(
-                f"line {line} has {_extent(row)} values, but the table has {width} columns. "
-                "A value that contains the separator needs quotation marks."
-            )
-    if grid.separator == "\t":
-        _check_tabs(body, width)
-    if len(body[-1][1]) < width <= min(len(row) for _, row in body[:-1] or body):
+    width = max(_extent(header), Counter(extents[body].tolist()).most_common(1)[0][0])
+    for row in body[extents[body] > max(width, len(header))]:
         raise BrainmixError(
-            f"line {body[-1][0]}, the last, has {len(body[-1][1])} of {width} values: the file "
-            "is truncated, or the line does not belong to the table."
+            f"line {grid.line_numbers[row]} has {extents[row]} values, but the table has {width} "
+            "columns. A value that contains the separator needs quotation marks."
         )
-    fitted = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
-    columns = list(map(list, zip(*fitted, strict=True)))
+    is_short = grid.lengths[body] < width
+    if grid.separator == "\t" and is_short.any():
+        _check_tabs([(grid.line_numbers[row], grid.rows[row]) for row in body], width)
+    if is_short[-1] and len(body) > 1 and not is_short[:-1].any():
+        raise BrainmixError(
+            f"line {grid.line_numbers[body[-1]]}, the last, has {grid.lengths[body[-1]]} of "
+            f"{width} values: the file is truncated, or the line does not belong to the table."
+        )
+    columns = [column[body] for column in grid.cells.T[:width]]
     if grid.semicolons:
-        columns = [_with_decimal_points(cells) for cells in columns]
-    return _frame((header + [""] * width)[:width], columns)
+        columns = list(map(_with_decimal_points, columns))
+    return _frame((header + [""] * width)[: len(columns)], columns)
 
 
 def _check_tabs(body: list[tuple[int, list[str]]], width: int) -> None:
@@ -85,7 +87,7 @@ def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
     is_telling = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
     if is_telling and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-    columns = [[cell_text(value) for value in column] for _, column in frame.items()]
+    columns = [np.array(list(map(cell_text, column)), object) for _, column in frame.items()]
     return _frame([str(name).strip() for name in frame.columns], columns)
 
 
@@ -142,11 +144,13 @@ def _extent(row: list[str]) -> int:
     return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
 
 
-def _with_decimal_points(cells: list[str]) -> list[str]:
-    return cells if any(map(is_text, cells)) else plain_numbers(cells, semicolons=True)
+def _with_decimal_points(cells: np.ndarray) -> np.ndarray:
+    if any(map(is_text, cells)):
+        return cells
+    return np.array(plain_numbers(cells.tolist(), semicolons=True), object)
 
 
-def _frame(header: list[str], columns: list[list[str]]) -> pd.DataFrame:
+def _frame(header: list[str], columns: list[np.ndarray]) -> pd.DataFrame:
     named = [
         (" ".join(name.split()) or f"{UNNAMED}{j + 1}", cells)
         for j, (name, cells) in enumerate(zip(header, columns, strict=True))
@@ -154,11 +158,11 @@ def _frame(header: list[str], columns: list[list[str]]) -> pd.DataFrame:
     ]
     if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
         raise BrainmixError(f"more than one column is called {listing(map(repr, twice))}.")
-    return pd.DataFrame({name: _blanked(cells) for name, cells in named}, dtype=object)
+    return pd.DataFrame({name: _blanked(cells) for name, cells in named}, dtype=object, copy=False)
 
 
-def _blanked(cells: list[str]) -> np.ndarray:
-    column = np.fromiter(cells, object, len(cells))
-    if "" in cells or not is_plain("".join(cells)):
+def _blanked(column: np.ndarray) -> np.ndarray:
+    cells = column.tolist()
+    if not (all(cells) and is_plain("".join(cells))):
         column[pd.Index(column, object).isin(filter(is_missing, set(cells)))] = None
     return column

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._io.array import LabelledArray
-from brainmix._io.files import read_bytes, reading
+from brainmix._io.files import reading
 from brainmix._io.grid_array import read_text_array
 from brainmix._io.text import decode
 from brainmix._messages import BrainmixError
@@ -31,7 +31,7 @@ def read_side_files(path: Path) -> pd.DataFrame | None:
     if not (names_file.exists() and centres.exists()):
         return None
     with reading(names_file):
-        names = [line.strip() for line in decode(read_bytes(names_file))[0].strip().split("\n")]
+        names = [line.strip() for line in decode(names_file)[0].strip().split("\n")]
     with reading(centres):
         xyz = read_text_array(centres).values
         if xyz.shape != (len(names), 3):

@@ -3,15 +3,12 @@
 import csv
 import re
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._atlas import has_coordinates
-from brainmix._compute import beside
 from brainmix._results import (
     Clustering,
     Comparison,
@@ -34,9 +31,10 @@ def save_result(
     report: bool,
 ) -> Path:
     result, folder = for_saving(result, keep), folder.expanduser()
-    with replacing(folder) as stage, beside(partial(_write_data, result, stage)) as summary:
+    with replacing(folder) as stage:
+        _write_spreadsheets(result, stage)
         _write_figures(result, stage, figures=figures, report=report)
-        write_summary(stage, summary())
+        write_summary(stage, write_contents(result, stage))
     return folder
 
 
@@ -54,12 +52,6 @@ def _write_figures(result: Clustering, folder: Path, *, figures: bool, report: b
         (folder / "clusters.png").write_bytes(drawn[main, None].for_print or b"")
     if report:
         (folder / "report.html").write_text(render_report(result, drawn), encoding="utf-8")
-
-
-def _write_data(result: Clustering, folder: Path) -> dict[str, Any]:
-    """Write all tables and arrays, and return the summary."""
-    _write_spreadsheets(result, folder)
-    return write_contents(result, folder)
 
 
 def _write_spreadsheets(result: Clustering, folder: Path) -> None:

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
+from io import BytesIO
 
 import numpy as np
 import pandas as pd
@@ -100,13 +102,12 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def plain_column(column: pd.Series) -> pd.Series | None:
     """The fast way for a column of text that has only plain numbers and None; else None."""
-    cells = column.to_numpy(dtype=object)
-    try:
-        text = "\n" + "\n".join(filter(None, cells.tolist()))
+    with suppress(TypeError, ValueError):
+        text = "\n".join(["", *["" if cell is None else cell for cell in column.tolist()], ""])
         if is_plain(text) and not LEADING_ZERO.search(text):
-            return pd.Series(cells.astype(float), index=column.index, name=column.name)
-    except (TypeError, ValueError):
-        return None
+            lines = BytesIO(f"numbers{text}".encode())
+            numbers = pd.read_csv(lines, dtype=float, skip_blank_lines=False)["numbers"]
+            return numbers.set_axis(column.index).rename(column.name)
     return None
 
 

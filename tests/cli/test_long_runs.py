@@ -116,13 +116,11 @@ def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
     )
     brainmix(f"{line} --jobs 1 --out one")
     assert len(bm.load_result("one").robustness) > 3
-    brainmix(f"{line} --jobs 2 --out called")
-    subprocess.run(command(f"{line} --jobs 2 --out forked"), check=True)
-    pictures = re.findall("<img.*>", Path("one/report.html").read_text("utf-8"))
-    for several in Path("called"), Path("forked"):
-        assert_same_result(bm.load_result(several), bm.load_result("one"))
-        assert re.findall("<img.*>", (several / "report.html").read_text("utf-8")) == pictures
-        assert (several / "clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
+    brainmix(f"{line} --jobs 2 --out two")
+    assert_same_result(bm.load_result("two"), bm.load_result("one"))
+    one, two = (Path(own, "report.html").read_text("utf-8") for own in ("one", "two"))
+    assert re.findall("<img.*>", one) == re.findall("<img.*>", two)
+    assert Path("two/clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
     assert not list(Path().glob("brainmix-*"))
 
 

@@ -115,7 +115,7 @@ def test_readers_and_analyses_both_heed_a_containers_limit(line, file, tmp_path,
     monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(resources, "_ALL_GROUPS", tmp_path)
     monkeypatch.setattr(resources, "_container_limit", resources._container_limit.__wrapped__)
-    with refuses("too large for this machine's memory"):
+    with refuses("1100 x 1100 values needs about"):
         bm.inspect_file(tmp_path / "large.npy")
     with refuses("5.0 MB is available"):
         bm.load_cohort(inputs=np.ones((1100, 1100)))

@@ -50,8 +50,8 @@ def test_the_examples_of_the_last_releases_manual_run(tmp_path, monkeypatch):
     write_derivatives()
     second, names = write_second_study(), {}
     for language, page, code in re.findall(r"```(\w+) (\w+)\n(.*?)```", MANUAL, re.DOTALL):
-        if page == "replication":  # the README named its input sc
-            code = code.replace("fc=", "sc=")
+        if page == "replication":  # in the terms of the README's study
+            code = code.replace("fc=", "sc=").replace('"td": "control"', '"control": "td"')
             names["cohort"] = second
         if language == "python":
             exec(code, names)

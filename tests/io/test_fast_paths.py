@@ -32,9 +32,7 @@ def random_file(rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_both_paths_through_a_matrix_agree(tmp_path, seed, monkeypatch):
-    if seed % 2:  # as for large files
-        monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
+def test_both_paths_through_a_matrix_agree(tmp_path, seed):
     rng, n_fast = np.random.default_rng(seed), 0
     for _ in range(500):
         content = random_file(rng)
@@ -51,17 +49,9 @@ def test_both_paths_through_a_matrix_agree(tmp_path, seed, monkeypatch):
 @pytest.mark.parametrize(
     "content", ["1,2,3\n4,5\n", "1,2\n3,4,5\n", "1,,3\n4,5,6\n", "1,True\n2,False\n"]
 )
-def test_pandas_fills_in_nothing(content, tmp_path, monkeypatch):
-    monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
+def test_pandas_fills_in_nothing(content, tmp_path):
     (tmp_path / "a.csv").write_text(content)
     assert read_text(tmp_path / "a.csv").number_array(0) is None
-
-
-def test_long_numbers_below_a_row_of_zeros_keep_every_digit(tmp_path, monkeypatch):
-    monkeypatch.setattr("brainmix._io.text._FEWEST_FOR_PANDAS", 0)
-    (tmp_path / "a.csv").write_text("0,0\n0.000000000000000000012,0.00012345678901234567\n")
-    _, values = read_text(tmp_path / "a.csv").number_array(0)
-    assert values.tolist() == [[0, 0], [1.2e-20, 0.00012345678901234567]]
 
 
 def test_both_paths_through_a_column_agree(monkeypatch):

@@ -1,5 +1,7 @@
 """Cells and struct arrays."""
 
+import struct
+
 import h5py
 import numpy as np
 import pytest
@@ -57,3 +59,16 @@ def test_an_element_of_a_grid_of_structs_is_found_by_row_and_column(tmp_path):
         structs[row, column] = (np.full((4, 4), 10.0 * row + column),)
     savemat(tmp_path / "a.mat", {"s": structs})
     assert (read_array(f"{tmp_path}/a.mat::s/2/3/fc").values == 12).all()
+
+
+def test_a_table_that_only_matlab_can_decode_hides_no_other_variable(tmp_path):
+    def element(kind, content):
+        return struct.pack("II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    savemat(path := tmp_path / "m.mat", {"fc": MATRICES[0, 0]})
+    content, opaque_class = path.read_bytes(), element(6, struct.pack("II", 17, 0))
+    names = b"".join(element(1, name) for name in (b"people", b"MCOS", b"table"))
+    path.write_bytes(
+        content[:128] + element(14, opaque_class + names + content[128:]) + content[128:]
+    )
+    np.testing.assert_array_equal(read_array(path).values, MATRICES[0, 0])

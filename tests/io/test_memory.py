@@ -1,10 +1,9 @@
 """Small files that declare much are read, or refused, in a process with little memory."""
 
-import struct
+import gzip
 import subprocess
 import sys
 import zipfile
-import zlib
 
 import h5py
 import numpy as np
@@ -35,7 +34,9 @@ except BrainmixError as error:
 
 def read_capped(source):
     command = [sys.executable, "-c", READ, str(source)]
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+    return subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True, timeout=60
+    ).stdout.strip()
 
 
 @pytest.mark.parametrize(
@@ -54,7 +55,7 @@ def test_wide_names_in_hdf5(tmp_path):
     with h5py.File(tmp_path / "m.h5", "w") as file:
         file["fc"] = MATRIX
         file.create_dataset("names", (12,), "S40000000", compression="gzip")
-    assert "12 texts or records of 40,000,000 bytes" in read_capped(tmp_path / "m.h5")
+    assert "needs about 480.0 MB" in read_capped(tmp_path / "m.h5")
 
 
 def test_wide_names_in_npz(tmp_path):
@@ -63,28 +64,22 @@ def test_wide_names_in_npz(tmp_path):
         zipfile.ZipFile(tmp_path / "m.npz", "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         archive.open("names.npy", "w") as file,
     ):
-        np.save(file, np.zeros(12, "<U4000000"))
-    assert "12 texts or records of 16,000,000 bytes" in read_capped(tmp_path / "m.npz")
+        np.save(file, np.zeros(12, "<U10000000"))
+    assert "needs about 480.0 MB" in read_capped(tmp_path / "m.npz")
 
 
 def test_wide_text_in_npy(tmp_path):
     np.lib.format.open_memmap(tmp_path / "m.npy", "w+", "<U4000000", (40,))
-    assert "holds text or records" in read_capped(tmp_path / "m.npy")
+    assert "needs about 640.0 MB" in read_capped(tmp_path / "m.npy")
 
 
-def test_a_field_is_read_without_its_large_sibling(tmp_path):
-    # savemat would hold the sibling in memory, so its zeros are compressed piece by piece.
+def test_a_variable_is_read_without_its_large_neighbour(tmp_path):
+    big = np.zeros((8000, 8000), np.uint8)
+    savemat(path := tmp_path / "m.mat", {"big": big, "m": MATRIX}, do_compression=True)
+    assert read_capped(f"{path}::m") == str(MATRIX.tolist())
+    assert "8000 x 8000 values needs about 512.0 MB" in read_capped(f"{path}::big")
 
-    path, extra = tmp_path / "m.mat", 2**29
-    savemat(path, {"s": {"big": np.full((1, 1), 0.5), "m": MATRIX}})
-    content = bytearray(path.read_bytes())
-    value = content.index(struct.pack("d", 0.5))
-    for size in 132, value - 52, value - 4:  # of the struct, the field and its numbers
-        struct.pack_into("I", content, size, struct.unpack_from("I", content, size)[0] + extra)
-    struct.pack_into("I", content, value - 20, 1 + extra // 8)
-    pieces = [content[128:value], *[bytes(2**20)] * (extra >> 20), content[value:]]
-    deflater = zlib.compressobj(1)
-    packed = b"".join(map(deflater.compress, pieces)) + deflater.flush()
-    path.write_bytes(content[:128] + struct.pack("II", 15, len(packed)) + packed)
-    assert read_capped(f"{path}::s/m") == str(MATRIX.tolist())
-    assert "too large for this machine's memory" in read_capped(f"{path}::s/big")
+
+def test_text_that_expands_too_far(tmp_path):
+    (tmp_path / "m.csv.gz").write_bytes(gzip.compress(b"0," * 2**23) * 1000)
+    assert "bytes or more needs about" in read_capped(tmp_path / "m.csv.gz")

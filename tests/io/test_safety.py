@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._io import check_size
 from tests import writers
 from tests.helpers import brain, names_of, refuses
 
@@ -44,14 +43,8 @@ def test_headers_that_claim_terabytes_are_refused(tmp_path):
     header.set_data_shape((30_000,) * 3)
     (tmp_path / "m.nii").write_bytes(header.binaryblock + bytes(4))
     for name in "m.npy", "m.h5", "m.nii":
-        with refuses("past the limit"):
+        with refuses("needs about .* GB of memory"):
             bm.inspect_file(tmp_path / name)
-
-
-def test_a_dense_matrix_of_32k_vertices_is_within_the_limit():
-    check_size((32_492, 32_492), in_memory=False)
-    with refuses("past the limit"):
-        check_size((5 * 32_492, 5 * 32_492), in_memory=False)
 
 
 @pytest.mark.parametrize("kept", [0.1, 0.5, 0.9])

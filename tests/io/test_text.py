@@ -1,15 +1,13 @@
 """Seeded properties of the text reader: however a table is saved, the same values come back."""
 
 import gzip
-import tracemalloc
-from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from brainmix._inputs.participants import read_participants
 from brainmix._io import read_array
-from brainmix._messages import BrainmixError
+from brainmix._io.text import decode
 from tests.helpers import refuses
 from tests.writers import write
 
@@ -87,29 +85,18 @@ def test_what_cannot_be_read_names_the_file_and_the_cause(text, message, tmp_pat
         read_array(write(tmp_path / "m.csv", text))
 
 
+def test_an_unknown_code_page_is_refused_and_a_western_one_is_noted(tmp_path):
+    text = "participant_id,group\n1,a\n2,"
+    with refuses("neither Unicode nor Windows-1252. Save text as UTF-8"):
+        read_participants(write(tmp_path / "p.csv", f"{text}グループ".encode("cp932")))
+    array = read_array(write(tmp_path / "m.csv", "Ré,B,C\n0,1,2\n1,0,3\n".encode("cp1252")))
+    assert (array.columns[0], array.notes[0].kind) == ("Ré", "windows_text")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize(
-    "group",
-    [
-        "пациент".encode("cp1251"),
-        "患者".encode("gbk"),
-        "グループ".encode("cp932"),
-        "témoin".encode() + b"\xff",
-    ],
+    "line", ["-,-,?,?", "Größe;µm²;±;°", "L\u2013R,“a”,€2", "ÉÈÀ,Ü", "n/a;®;n/a"]
 )
-def test_an_unknown_code_page_is_not_guessed(group, tmp_path):
-    with refuses("line 3 is neither Unicode nor Western.*Save the file as UTF-8"):
-        read_participants(write(tmp_path / "p.csv", b"participant_id,group\n1,a\n2," + group))
-
-
-@pytest.mark.parametrize("line", ["10,", "0,", "10\n", "é,ab,"])
-def test_the_limit_on_text_is_what_reading_takes(tmp_path, monkeypatch, line):
-    path = tmp_path / "a.csv"
-    path.write_text(("name," + line * 500 + "\n") * 600, encoding="utf-8")
-    tracemalloc.start()
-    with suppress(BrainmixError):
-        read_array(path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    monkeypatch.setattr("brainmix._io.files.available_memory", lambda: peak)
-    with pytest.raises(BrainmixError, match="past the limit"):
-        read_array(path)
+def test_symbols_do_not_hide_the_encoding(line, encoding, tmp_path):
+    for text in f"{line}\n" * 20, f"{line}\n1 \n", f"{line}\n1\n":
+        assert decode(write(tmp_path / "a.csv", text.encode(encoding)))[0] == text

@@ -1,0 +1,82 @@
+# The public names. `lazy_loader` reads this file, and imports each name when it is first used.
+
+from . import core, datasets
+from ._analysis import associate, cluster_regions, compare_groups, replicate
+from ._atlas import Atlas, list_atlases, load_atlas
+from ._bids import load_bids
+from ._cohort import Cohort, load_cohort
+from ._inputs import inspect_file
+from ._messages import BrainmixError, BrainmixWarning
+from ._plotting import (
+    plot_cluster_pairs,
+    plot_clusters,
+    plot_coassignment,
+    plot_contributions,
+    plot_edges,
+    plot_effects,
+    plot_embedding,
+    plot_groups,
+    plot_matrix,
+    plot_moves,
+    plot_ncut,
+    plot_null,
+    plot_replication,
+    plot_robustness,
+    plot_scales,
+    plot_subject,
+    plot_surface,
+)
+from ._results import (
+    Agreement,
+    Association,
+    Clustering,
+    Comparison,
+    Replication,
+    load_result,
+)
+from .core import MultiGraph, SpectralMix
+
+__version__: str
+
+__all__ = [
+    "Agreement",
+    "Association",
+    "Atlas",
+    "BrainmixError",
+    "BrainmixWarning",
+    "Clustering",
+    "Cohort",
+    "Comparison",
+    "MultiGraph",
+    "Replication",
+    "SpectralMix",
+    "associate",
+    "cluster_regions",
+    "compare_groups",
+    "core",
+    "datasets",
+    "inspect_file",
+    "list_atlases",
+    "load_atlas",
+    "load_bids",
+    "load_cohort",
+    "load_result",
+    "plot_cluster_pairs",
+    "plot_clusters",
+    "plot_coassignment",
+    "plot_contributions",
+    "plot_edges",
+    "plot_effects",
+    "plot_embedding",
+    "plot_groups",
+    "plot_matrix",
+    "plot_moves",
+    "plot_ncut",
+    "plot_null",
+    "plot_replication",
+    "plot_robustness",
+    "plot_scales",
+    "plot_subject",
+    "plot_surface",
+    "replicate",
+]
