@@ -65,7 +65,8 @@ def _analyse(
         if Path(options["result"]).resolve() == out.resolve():
             raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
     options = gather(options)
-    n_local = 1 if scheduler else options.setdefault("n_jobs", available_cores())
+    if not scheduler:
+        options.setdefault("n_jobs", available_cores())
     with _on_dask(scheduler):
         loader = load_bids if "folder" in options else load_cohort
         cohort = loader(**accepted_by(load_cohort, options) | accepted_by(loader, options))
@@ -78,8 +79,7 @@ def _analyse(
         result = analysis(cohort=cohort, **accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures
-    with parallel_config(n_jobs=n_local):
-        result.save(out, keep=keep, report=report)
+    result.save(out, keep=keep, report=report)
     main_files = [n for n in ("report.html", "clusters.png", "regions.tsv") if (out / n).exists()]
     _show(f"Saved in {out}: {', '.join(main_files)}, {SUMMARY} and more tables.")
     return result

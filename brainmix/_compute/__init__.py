@@ -6,7 +6,6 @@ from brainmix._compute.parallel import (
     one_thread,
     random_stream,
     run_batches,
-    uses_threads,
 )
 from brainmix._compute.resources import (
     available_cores,

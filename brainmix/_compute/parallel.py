@@ -12,7 +12,6 @@ from zlib import crc32
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -79,11 +78,6 @@ def _started(
         # After an error or Ctrl-C, joblib's remark on cancelled tasks would only be noise.
         with catch_warnings(action="ignore"):
             results.close()
-
-
-def uses_threads() -> bool:
-    """Whether the user has chosen a back end of threads."""
-    return getattr(get_active_backend()[0], "uses_threads", False)
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -45,7 +45,8 @@ def _mat_entries(file: Any) -> Entries:
             check_size(shape)
             yield from _nested_entries(name, load())
         elif kind != "function" and not name.startswith("__"):
-            yield name, Variable(_squeezed(shape), load, is_text=kind == "char")
+            shape = shape if kind == "sparse" else _squeezed(shape)
+            yield name, Variable(shape, load, is_text=kind == "char")
 
 
 def _directory(file: Any) -> list[tuple[str, tuple[int, ...], str]]:

@@ -2,15 +2,14 @@
 
 from base64 import b64encode
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
+from tqdm import tqdm
 
 from brainmix._atlas import has_coordinates
-from brainmix._compute import batches, run_batches, uses_threads
 from brainmix._messages import ALPHA
 from brainmix._plotting import (
     FIGURES,
@@ -61,24 +60,18 @@ class Drawn(NamedTuple):
 
 
 def draw_figures(result: Clustering, *, for_page: bool, for_print: str | None) -> dict[Key, Drawn]:
-    """Draw all of the report's figures, or just the one that is saved for print, on any workers."""
+    """Draw all of the report's figures, or just the one that is saved for print."""
     names = _names(result) if for_page else []
     names = list(dict.fromkeys([*filter(None, [for_print]), *names]))
     keys = [(name, input) for name in names for input in _inputs(result, name)]
 
-    def task(piece: range) -> Callable[[], Drawn]:
-        name, input = keys[piece.start]
-        return partial(_draw, result, name, input, name == for_print, typeface())
-
-    n_jobs = 1 if uses_threads() else None  # matplotlib's settings are one for all threads
-    drawn = run_batches(task, batches(len(keys), 1), "Drawing", n_jobs)
-    return dict(zip(keys, drawn, strict=True))
+    # In turn: a worker would take as long to import matplotlib and nilearn as to draw them all.
+    bar = tqdm(keys, "Drawing", disable=None, delay=0.5, leave=False)
+    return {(name, input): _draw(result, name, input, name == for_print) for name, input in bar}
 
 
-def _draw(
-    result: Clustering, name: str, input: str | None, for_print: bool, fonts: dict[Any, Any]
-) -> Drawn:
-    with style.context(["default", fonts]):  # a user's layout engine would cut labels off
+def _draw(result: Clustering, name: str, input: str | None, for_print: bool) -> Drawn:
+    with style.context(["default", typeface()]):  # a user's layout engine would cut labels off
         if name == "covariates":
             figure = plot_covariates(result, numeric_columns(result))
         else:
@@ -88,7 +81,7 @@ def _draw(
 
 
 def _names(result: Clustering) -> list[str]:
-    """The figures that a result gives, the slowest first so that workers end together."""
+    """The figures that a result gives."""
     on_brain, is_tested = has_coordinates(result.regions), isinstance(result, Tested)
     has_estimates = isinstance(result, Tested) and result.edges is not None
     is_searched = result.parameters.get("networks") is None

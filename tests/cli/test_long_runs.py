@@ -2,7 +2,6 @@
 
 import os
 import pty
-import re
 import shlex
 import signal
 import subprocess
@@ -110,17 +109,12 @@ def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected,
     assert available_cores() == expected
 
 
-def test_variants_and_figures_are_the_same_on_several_jobs(brainmix, files):
-    line = (
-        f"compare {files} --group group --strata site --permutations 199 --robustness --scratch ."
-    )
+def test_variants_are_the_same_on_several_jobs(brainmix, files):
+    line = f"compare {files} {TEST} --strata site --permutations 199 --robustness --scratch ."
     brainmix(f"{line} --jobs 1 --out one")
     assert len(bm.load_result("one").robustness) > 3
     brainmix(f"{line} --jobs 2 --out two")
     assert_same_result(bm.load_result("two"), bm.load_result("one"))
-    one, two = (Path(own, "report.html").read_text("utf-8") for own in ("one", "two"))
-    assert re.findall("<img.*>", one) == re.findall("<img.*>", two)
-    assert Path("two/clusters.png").read_bytes() == Path("one/clusters.png").read_bytes()
     assert not list(Path().glob("brainmix-*"))
 
 

@@ -10,8 +10,7 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from brainmix._compute import batches, run_batches
-from brainmix._report import figures
-from tests.helpers import brain, clustered, refuses
+from tests.helpers import refuses
 
 
 def test_threads_keep_the_order_and_run_only_a_little_ahead():
@@ -57,14 +56,6 @@ def test_a_back_end_that_the_user_chose_goes_before_threads(backend, is_here):
     with parallel_config(n_jobs=2, **backend):
         found = list(run_batches(lambda _: where, batches(4, 1), "", None, threads=True))
     assert {(pid == os.getpid(), is_main) for pid, is_main in found} == {(is_here, not is_here)}
-
-
-def test_figures_are_drawn_in_turn_under_a_back_end_of_threads(monkeypatch):
-    monkeypatch.setattr(figures, "_draw", lambda *_: threading.current_thread())
-    result = clustered(brain()[0])
-    with parallel_config("threading", n_jobs=2):
-        drawn = figures.draw_figures(result, for_page=True, for_print=None)
-    assert set(drawn.values()) == {threading.current_thread()}
 
 
 def test_a_local_worker_that_dies_gets_a_message():
