@@ -152,7 +152,7 @@ def read_text(path: Path) -> Text:
 def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
     """Text with plain line ends and spaces, and a note if its encoding was assumed."""
     content = read_bytes(path)
-    encodings = _WIDE if b"\x00" in content else _NARROW
+    encodings = _WIDE if content[:1000].count(0) > len(content[:1000]) / 10 else _NARROW
     # Tables are full of the punctuation that a threshold would take for a wrong encoding.
     matches = from_bytes(content, cp_isolation=encodings, threshold=np.inf)
     # Valid UTF-8 is no accident, yet its symbols may rank below the letters of Windows-1252.
