@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -25,45 +26,49 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_names(path: Path) -> list[str]:
-    with _opened(path) as workbook:
-        return workbook.sheetnames
+    with _opened(path) as file:
+        return file.sheet_names
 
 
 def read_sheet(path: Path, name: str | None) -> Grid:
     """The named worksheet, or the only visible one that holds anything."""
-    with _opened(path) as workbook:
-        title, written = _chosen(workbook, path, name)
-        _check_extent(written)
-        values = pd.read_excel(path, title, header=None, dtype=object, na_filter=False)
-    _check_formulas(written, values)
+    with _opened(path) as file:
+        title, filled = _chosen(file.book, path, name)
+        _check_extent(filled)
+        _check_formulas(path, file.book[title])
+        values = file.parse(title, header=None, dtype=object, na_filter=False)
     cells = np.frompyfunc(cell_text, 1, 1)(values.fillna("n/a").to_numpy())
-    for cell in written:  # pandas has the 7 of an id that the sheet shows as 007
-        if isinstance(cell.value, int) and set(cell.number_format) == {"0"}:
-            cells[cell.row - 1, cell.column - 1] = str(cell.value).zfill(len(cell.number_format))
+    for cell in filled:  # pandas has the 7 of an id that the sheet shows as 007
+        if cell.data_type == "n" and set(cell.number_format) == {"0"}:
+            place = cell.row - 1, cell.column - 1
+            cells[place] = cells[place].zfill(len(cell.number_format))
     lengths, numbers = np.full(len(cells), cells.shape[1]), list(range(1, len(cells) + 1))
     return Grid(cells, lengths, numbers, f"Excel workbook, sheet {title}")
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Yield the workbook as it was written, with its formulas and formats."""
+def _opened(path: Path, *, with_formulas: bool = False) -> Iterator[pd.ExcelFile]:
     with zipfile.ZipFile(path) as archive:
         check_length(sum(member.file_size for member in archive.infolist()))
     with (
         warnings.catch_warnings(action="ignore"),  # about styles and extensions
-        pd.ExcelFile(path, "openpyxl", engine_kwargs={"data_only": False}) as file,
+        pd.ExcelFile(path, "openpyxl", engine_kwargs={"data_only": not with_formulas}) as file,
     ):
-        yield file.book
+        yield file
+
+
+def _cells(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # the stated size is often wrong
+    return chain.from_iterable(sheet.rows)
 
 
 def _chosen(workbook: Any, path: Path, name: str | None) -> tuple[str, list[Any]]:
     """Return the sheet's title, and the cells that hold anything."""
     sheets = {}
     for sheet in workbook.worksheets:
-        if loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible":
-            sheet.reset_dimensions()  # the stated size is often wrong
-            if cells := [cell for row in sheet.rows for cell in row if cell.value is not None]:
-                sheets[sheet.title] = cells
+        is_wanted = loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible"
+        if is_wanted and (cells := [cell for cell in _cells(sheet) if cell.value is not None]):
+            sheets[sheet.title] = cells
     if len(sheets) == 1:
         return sheets.popitem()
     if not (sheets or name):
@@ -85,11 +90,12 @@ def _check_extent(cells: list[Any]) -> None:
         )
 
 
-def _check_formulas(cells: list[Any], values: pd.DataFrame) -> None:
-    """Formulas that no spreadsheet has computed would pass for missing values."""
-    formulas, results = [cell for cell in cells if cell.data_type == "f"], values.stack()
-    if formulas and all(results.get((own.row - 1, own.column - 1), "") == "" for own in formulas):
-        raise BrainmixError(
-            f"cell {formulas[0].coordinate} is a formula without a stored result. "
-            "Open the workbook in a spreadsheet program and save it."
-        )
+def _check_formulas(path: Path, sheet: Any) -> None:
+    """A formula that no spreadsheet has computed would pass for a missing value."""
+    with _opened(path, with_formulas=True) as file:
+        for cell, source in zip(_cells(sheet), _cells(file.book[sheet.title]), strict=True):
+            if source.data_type == "f" and cell.value is None and cell.data_type != "str":
+                raise BrainmixError(
+                    f"cell {source.coordinate} is a formula without a stored result. "
+                    "Open the workbook in a spreadsheet program and save it."
+                )

@@ -8,6 +8,7 @@ from typing import Any
 from brainmix._io.array import LabelledArray, Names
 from brainmix._io.files import check_size, read_bytes
 from brainmix._messages import BrainmixError, listing, note
+from brainmix._tables import cell_text
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")
@@ -40,7 +41,7 @@ def _chosen(measures: list[str], key: str | None) -> str | None:
 
 def _names(graph: Any) -> Names:
     for attribute in _NAMES:
-        names = tuple(str(name).strip() for _, name in graph.nodes(data=attribute, default=""))
+        names = tuple(cell_text(name) for _, name in graph.nodes(data=attribute, default=""))
         if all(names) and len(set(names)) == len(graph):
             return names
     return tuple(graph)

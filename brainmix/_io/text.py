@@ -3,15 +3,18 @@
 import csv
 import re
 import unicodedata
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from io import BytesIO
+from io import BytesIO, StringIO
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
+from numpy.lib import NumpyVersion
 
 from brainmix._compute import batches
 from brainmix._io.files import check_size, read_bytes
@@ -21,12 +24,13 @@ from brainmix._tables import is_number, is_text
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _CHARACTERS_AT_ONCE = 2_000_000
+# Before 3.1, pandas reads only 17 digits unless it is asked, and leading zeros count.
+_EVERY_DIGIT = {"float_precision": "round_trip"} if NumpyVersion(pd.__version__) < "3.1.0" else {}
 _NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _ODD_SPACES = {0xA0: " ", 0x2009: " ", 0x202F: " ", 0x3000: " ", 0x200B: "", 0xFEFF: ""}
 _COMMENT = re.compile(r'\s*"?#(?!N/A|[A-Z/0]+[!?])')  # a spreadsheet's #DIV/0! is a cell
 _PLAIN_NAME = re.compile(r'"([^"\s]+(?: [^"\s]+)*)"|([^"\s]+(?: [^"\s]+)*)')
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
-_END = "\x03"  # ASCII's end of text
 _QUOTED = '""'  # stands for a cell in quotation marks
 _COORDINATES = re.compile(r"(?<=\S) ?\([-+\d., ]+\)")  # that end a name, as in CONN
 _SPLIT_DECIMALS = re.compile(r"\d,\d+\s+-?\d+(,\d|\s|$)|^\s*-?\d+\s+-?\d+,\d")
@@ -127,6 +131,7 @@ def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
         na_values=["n/a", "NA", "NaN", "nan"],
         keep_default_na=False,
         skip_blank_lines=False,
+        **_EVERY_DIGIT,
     )
     return column.to_numpy().reshape(len(lines), n_delimiters + 1)
 
@@ -152,9 +157,10 @@ def read_text(path: Path) -> Text:
 def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
     """Text with plain line ends and spaces, and a note if its encoding was assumed."""
     content = read_bytes(path)
-    encodings = _WIDE if content[:1000].count(0) > len(content[:1000]) / 10 else _NARROW
+    start = content[:1000]
+    is_wide = start.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) or start.count(0) > len(start) / 10
     # Tables are full of the punctuation that a threshold would take for a wrong encoding.
-    matches = from_bytes(content, cp_isolation=encodings, threshold=np.inf)
+    matches = from_bytes(content, cp_isolation=_WIDE if is_wide else _NARROW, threshold=np.inf)
     # Valid UTF-8 is no accident, yet its symbols may rank below the letters of Windows-1252.
     match = next((own for own in matches if own.encoding == "utf_8"), matches.best())
     if match is None or "\x00" in (text := str(match)) or _CONTROL.search(text[:2000]):
@@ -209,26 +215,31 @@ def _cells(lines: list[str], separator: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells, and how many each row has."""
     if separator == " ":
         lines = list(filter(None, map(_trimmed, lines)))
-    width = max(line.count(separator) for line in lines) + 2
-    check_size((len(lines), width))
-    # pandas pads a short row, which may be a title or a sign of damage, so each end is marked.
-    end = f"{separator}{_END}\n"
-    content = end.join([*lines, ""]).encode()
-    layout = {"sep": separator, "names": range(width), "skipinitialspace": True}
+    content = "\n".join(lines)
+    # pandas pads a short row, which may be a title or a sign of damage, so the cells are counted.
+    lengths = [line.count(separator) + 1 for line in lines]
+    trim: Callable[[str], str] = str.strip
+    if '"' in content:
+        rows = csv.reader(StringIO(content), delimiter=separator, skipinitialspace=True)
+        lengths, trim = list(map(len, rows)), _trimmed
+    check_size((len(lengths), max(lengths)))
     try:
-        table = pd.read_csv(
-            BytesIO(content), dtype=object, na_filter=False, low_memory=False, **layout
-        )
+        cells = pd.read_csv(
+            BytesIO(content.encode()),
+            sep=separator,
+            names=range(max(lengths)),
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        ).to_numpy(copy=True)
     except pd.errors.ParserError:
         raise BrainmixError('a quotation mark (") is opened and never closed.') from None
-    cells = table.to_numpy(copy=True)
-    lengths = (cells == _END).argmax(axis=1)
-    cells[np.arange(len(cells)), lengths] = ""
     for column in cells.T:
-        text = "".join(column.tolist())
-        if " " in text or "\t" in text or "\n" in text:
-            column[:] = [cell.replace(end, " ").strip() for cell in column]
-    return cells, lengths
+        if " " in (text := "".join(column.tolist())) or not text.isprintable():
+            column[:] = list(map(trim, column))
+    return cells, np.array(lengths)
 
 
 def _trimmed(cell: str) -> str:

@@ -25,6 +25,7 @@ def _from_version_1(saved: SavedContents) -> None:
 def _from_version_2(saved: SavedContents) -> None:
     summary, parameters = saved.summary, saved.summary["parameters"]
     summary["inputs"]["trust"] = []
+    parameters["paired"] = False  # it never gave d_z
     summary["records"] += _described_columns(saved)
     if "test" in summary:
         parameters["test"] = summary["test"]
@@ -78,7 +79,7 @@ def _gathered_text(summary: dict[str, Any], report: str) -> ResultText:
         missing="",
         gaps=[],
         details=[*steps[:1], *notes, *(step for step in steps[1:] if not step.startswith("  "))],
-        choice="".join(texts('<section id="the-clusters">', "<table", "p")),
+        choice="".join(step for step in steps if step.startswith(("Among ", "k = "))),
         robustness=[text for text in checks if "--robustness" not in text],
         motion=[step for step in steps if step.startswith("QC-FC")],
         methods="\n\n".join(methods) or _NO_METHODS,

@@ -100,3 +100,15 @@ def test_an_unknown_code_page_is_refused_and_a_western_one_is_noted(tmp_path):
 def test_symbols_do_not_hide_the_encoding(line, encoding, tmp_path):
     for text in f"{line}\n" * 20, f"{line}\n1 \n", f"{line}\n1\n":
         assert decode(write(tmp_path / "a.csv", text.encode(encoding)))[0] == text
+
+
+def test_a_line_break_in_a_heading_shifts_no_column(tmp_path):
+    text = 'participant_id,"age\n(years)",group,notes\ns1,30,"A  B"\ns2,31,B\n'
+    table = read_participants(write(tmp_path / "p.csv", text))
+    assert list(table) == ["participant_id", "age (years)", "group", "notes"]
+    assert table.to_numpy().tolist() == [["s1", "30", "A B", None], ["s2", "31", "B", None]]
+
+
+def test_long_numbers_keep_every_digit(tmp_path):
+    path = write(tmp_path / "a.csv", "0,0\n0.000000000000000000012,0.00012345678901234567\n")
+    assert read_array(path).values.tolist() == [[0, 0], [1.2e-20, 0.00012345678901234567]]
