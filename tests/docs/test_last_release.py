@@ -13,7 +13,11 @@ from tests.bids import folders
 
 MANUAL = (Path(__file__).parent / "last_release.txt").read_text(encoding="utf-8")
 QUICKLY = ["--permutations=99", "--no-report"]
-ADDED = {"compare": QUICKLY, "replicate": QUICKLY, "plot": ["--force"]}  # two draw to one file
+ADDED = {
+    "compare": [*QUICKLY, "--bootstraps=3"],
+    "replicate": QUICKLY,
+    "plot": ["--force"],
+}  # two draw to one file
 
 
 def write_derivatives():
