@@ -39,7 +39,9 @@ def open_npz(path: Path) -> Iterator[Variables]:
             load = partial(_unless_pickled, partial(archive.get, name), dtype)
             variables[name] = Variable(shape, load, is_text, itemsize=dtype.itemsize)
         if {"format", "shape", "data"} <= variables.keys():  # scipy.sparse.save_npz
-            shape = tuple(variables["shape"].read())
+            for part in variables.values():
+                check_size(part.shape, part.itemsize)
+            shape = tuple(variables["shape"].load())
             variables = {"sparse": Variable(shape, lambda: checked_sparse(sparse.load_npz(path)))}
         yield variables
 

@@ -83,3 +83,10 @@ def test_a_variable_is_read_without_its_large_neighbour(tmp_path):
 def test_text_that_expands_too_far(tmp_path):
     (tmp_path / "m.csv.gz").write_bytes(gzip.compress(b"0," * 2**23) * 1000)
     assert "bytes or more needs about" in read_capped(tmp_path / "m.csv.gz")
+
+
+def test_a_small_sparse_matrix_with_large_parts(tmp_path):
+    data, indices = np.zeros(60_000_000, np.int8), np.zeros(1, int)
+    parts = {"format": "csr", "shape": (2, 2), "indptr": [0, 0, 0], "indices": indices}
+    np.savez_compressed(tmp_path / "m.npz", data=data, **parts)
+    assert "60000000 values needs about 480.0 MB" in read_capped(tmp_path / "m.npz")
