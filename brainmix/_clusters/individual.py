@@ -62,9 +62,7 @@ def individual_clusters(
         task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
         facts.append(detail("informed_clusters", source="earlier cohort" if earlier else "cohort"))
     pieces = batches(len(sample), graphs.operators.batch_size(32))
-    found = run_batches(
-        task, pieces, "Clustering subjects", options.n_jobs, threads=task is informed
-    )
+    found = run_batches(task, pieces, "Clustering subjects", options.n_jobs, threads=True)
     return np.concatenate(list(found)), facts
 
 

@@ -59,7 +59,9 @@ def _gathered(key: str, shape: Sequence[int], items: Items) -> Entries:
     if not present:
         return
     if len(present) == len(items) and all(item.is_text for item in present):
-        yield key, Variable((len(present),), partial(_joined_text, present), is_text=True)
+        longest = max(math.prod(item.shape) * item.itemsize for item in present)
+        load = partial(_joined_text, present)
+        yield key, Variable((len(present),), load, is_text=True, itemsize=longest)
     elif len(sides := [length for length in shape if length > 1]) > 1:
         yield from _grid_entries(key, sides, items)
     elif len(items) > 1:
@@ -112,7 +114,7 @@ def _refuse(message: str) -> NoReturn:
 
 
 def _joined_text(items: list[Variable]) -> list[str]:
-    return ["".join(np.ravel(item.read())) for item in items]
+    return ["".join(np.ravel(item.load())) for item in items]
 
 
 def _stacked(items: list[Variable]) -> np.ndarray:

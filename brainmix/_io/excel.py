@@ -4,7 +4,6 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +32,11 @@ def sheet_names(path: Path) -> list[str]:
 def read_sheet(path: Path, name: str | None) -> Grid:
     """The named worksheet, or the only visible one that holds anything."""
     with _opened(path) as file:
-        title, filled = _chosen(file.book, path, name)
+        title, stored = _chosen(file.book, path, name)
+        filled = [cell for cell in stored if cell.value is not None]
         _check_extent(filled)
-        _check_formulas(path, file.book[title])
+        if len(filled) < len(stored):
+            _check_formulas(path, title, stored)
         values = file.parse(title, header=None, dtype=object, na_filter=False)
     cells = np.frompyfunc(cell_text, 1, 1)(values.fillna("n/a").to_numpy())
     for cell in filled:  # pandas has the 7 of an id that the sheet shows as 007
@@ -57,17 +58,21 @@ def _opened(path: Path, *, with_formulas: bool = False) -> Iterator[pd.ExcelFile
         yield file
 
 
-def _cells(sheet: Any) -> Iterator[Any]:
+def _stored_cells(sheet: Any) -> list[Any]:
+    """The cells in the file, without those that openpyxl pads the rows with."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
     sheet.reset_dimensions()  # the stated size is often wrong
-    return chain.from_iterable(sheet.rows)
+    return [cell for row in sheet.rows for cell in row if cell is not EMPTY_CELL]
 
 
 def _chosen(workbook: Any, path: Path, name: str | None) -> tuple[str, list[Any]]:
-    """Return the sheet's title, and the cells that hold anything."""
+    """Return the sheet's title, and its stored cells."""
     sheets = {}
     for sheet in workbook.worksheets:
         is_wanted = loose(sheet.title) == loose(name) if name else sheet.sheet_state == "visible"
-        if is_wanted and (cells := [cell for cell in _cells(sheet) if cell.value is not None]):
+        cells = _stored_cells(sheet) if is_wanted else []
+        if any(cell.value is not None for cell in cells):
             sheets[sheet.title] = cells
     if len(sheets) == 1:
         return sheets.popitem()
@@ -90,10 +95,10 @@ def _check_extent(cells: list[Any]) -> None:
         )
 
 
-def _check_formulas(path: Path, sheet: Any) -> None:
+def _check_formulas(path: Path, title: str, cells: list[Any]) -> None:
     """A formula that no spreadsheet has computed would pass for a missing value."""
     with _opened(path, with_formulas=True) as file:
-        for cell, source in zip(_cells(sheet), _cells(file.book[sheet.title]), strict=True):
+        for cell, source in zip(cells, _stored_cells(file.book[title]), strict=True):
             if source.data_type == "f" and cell.value is None and cell.data_type != "str":
                 raise BrainmixError(
                     f"cell {source.coordinate} is a formula without a stored result. "

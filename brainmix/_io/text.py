@@ -5,7 +5,6 @@ import re
 import unicodedata
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from io import BytesIO, StringIO
@@ -19,7 +18,7 @@ from numpy.lib import NumpyVersion
 from brainmix._compute import batches
 from brainmix._io.files import check_size, read_bytes
 from brainmix._messages import BrainmixError, Fact, note
-from brainmix._tables import is_number, is_text
+from brainmix._tables import cell_text, is_number, is_text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -84,7 +83,7 @@ class Text:
 
     def split(self, line: str) -> list[str]:
         """The cells of one line."""
-        line = _trimmed(line) if self.separator == " " else line
+        line = cell_text(line) if self.separator == " " else line
         cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         return list(map(str.strip, cells))
 
@@ -119,7 +118,7 @@ class Text:
 def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
     """Parse lines of equally many numbers, or raise a ValueError."""
     if delimiter is None:
-        lines, delimiter = list(map(_trimmed, lines)), " "
+        lines, delimiter = list(map(cell_text, lines)), " "
     [n_delimiters] = {line.count(delimiter) for line in lines}
     # As one long column, since pandas spends as much on a column as on 300 numbers.
     column = pd.read_csv(
@@ -214,14 +213,14 @@ def _has_columns(lines: list[str]) -> bool:
 def _cells(lines: list[str], separator: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells, and how many each row has."""
     if separator == " ":
-        lines = list(filter(None, map(_trimmed, lines)))
+        lines = list(filter(None, map(cell_text, lines)))
     content = "\n".join(lines)
     # pandas pads a short row, which may be a title or a sign of damage, so the cells are counted.
-    lengths = [line.count(separator) + 1 for line in lines]
-    trim: Callable[[str], str] = str.strip
-    if '"' in content:
+    if is_quoted := '"' in content:
         rows = csv.reader(StringIO(content), delimiter=separator, skipinitialspace=True)
-        lengths, trim = list(map(len, rows)), _trimmed
+        lengths = list(map(len, rows))
+    else:
+        lengths = [line.count(separator) + 1 for line in lines]
     check_size((len(lengths), max(lengths)))
     try:
         cells = pd.read_csv(
@@ -238,9 +237,5 @@ def _cells(lines: list[str], separator: str) -> tuple[np.ndarray, np.ndarray]:
         raise BrainmixError('a quotation mark (") is opened and never closed.') from None
     for column in cells.T:
         if " " in (text := "".join(column.tolist())) or not text.isprintable():
-            column[:] = list(map(trim, column))
+            column[:] = [cell_text(cell) if is_quoted else cell.strip() for cell in column]
     return cells, np.array(lengths)
-
-
-def _trimmed(cell: str) -> str:
-    return " ".join(cell.split())

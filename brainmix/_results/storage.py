@@ -87,7 +87,8 @@ def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
     tables = {name: decode_table(columns) for name, columns in encoded.items()}
     with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
         saved = SavedContents(summary, tables, dict(arrays))
-    if REPORT in summary["files"] and (folder / REPORT).is_file():
+    needs_migration = summary["format_version"] < FORMAT_VERSION
+    if needs_migration and REPORT in summary["files"] and (folder / REPORT).is_file():
         saved.report = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
     for version in range(summary["format_version"], FORMAT_VERSION):
         MIGRATIONS[version](saved)

@@ -16,8 +16,8 @@ QUICKLY = ["--permutations=99", "--no-report"]
 ADDED = {
     "compare": [*QUICKLY, "--bootstraps=3"],
     "replicate": QUICKLY,
-    "plot": ["--force"],
-}  # two draw to one file
+    "plot": ["--force"],  # two examples draw to one file
+}
 
 
 def write_derivatives():
