@@ -45,13 +45,14 @@ class Study:
     matrices: np.ndarray | bm.Cohort
     participants: Any
     options: dict[str, Any] = field(default_factory=dict)
+    trust: tuple[str, ...] = ()
 
     def run(self, seed: int, **options: Any) -> Any:
         table = pd.DataFrame(self.participants)
         if isinstance(self.matrices, bm.Cohort):
             cohort = replace(self.matrices, participants=table)
         else:
-            cohort = bm.Cohort.from_arrays({"fc": self.matrices}, table)
+            cohort = bm.Cohort.from_arrays({"fc": self.matrices}, table, trust=self.trust)
         options = QUICK | self.options | options | {"random_state": seed}
         # The clusters at other numbers than 4 would take most of the time, and change no test.
         with patch("brainmix._clusters.partitions._FINEST_SCALE", 0):
@@ -249,7 +250,7 @@ def thousands(data: Path, rng: Generator) -> Study:
     z = subjects.z[rng.integers(len(subjects.z), size=3000)]
     noise = np.triu(rng.normal(0, 0.25, z[:1500].shape), 1)
     z[:1500] += noise + noise.swapaxes(1, 2)
-    return Study(np.tanh(z), {"group": np.repeat([0, 1], 1500)})
+    return Study(np.tanh(z), {"group": np.repeat([0, 1], 1500)}, trust=("fc",))  # it has copies
 
 
 def tracts(*, as_binary: bool) -> Design:

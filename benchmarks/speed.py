@@ -28,7 +28,7 @@ from benchmarks.graphs import GRAPHS, load_arrays
 from benchmarks.timing import Cost, alternate, alternate_commands, run_python
 from brainmix._bids.choice import choose
 from brainmix._bids.load import find_inputs
-from brainmix._inputs.participants import read_participants, typed_participants
+from brainmix._inputs.participants import read_tables, typed_participants
 from brainmix._io import read_array
 
 _BRAINMIX = ["-m", "brainmix"]
@@ -165,7 +165,7 @@ def reading(data: Path) -> Iterator[Row]:
             table[f"answer_{number}"] = rng.choice(["yes", "no", "n/a"], len(table))
         table.rename("sub-{}".format).to_csv(path, index_label="participant_id")
         mine, peer, as_text = alternate(
-            lambda: typed_participants(read_participants(path), ()),
+            lambda: typed_participants(read_tables([path], []), (), []),
             partial(pd.read_csv, path),
             partial(pd.read_csv, path, dtype=object),
         )

@@ -4,8 +4,7 @@ from . import core, datasets
 from ._analysis import associate, cluster_regions, compare_groups, replicate
 from ._atlas import Atlas, list_atlases, load_atlas
 from ._bids import load_bids
-from ._cohort import Cohort, load_cohort
-from ._inputs import inspect_file
+from ._cohort import Cohort, inspect_file, load_cohort
 from ._messages import BrainmixError, BrainmixWarning
 from ._plotting import (
     plot_cluster_pairs,

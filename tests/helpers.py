@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 from dataclasses import is_dataclass
+from pathlib import Path
 from warnings import catch_warnings, simplefilter
 
 import numpy as np
@@ -11,8 +12,6 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from brainmix._inputs import plan_inputs
-from brainmix._inputs.participants import read_participants
 from brainmix._results import text_of
 from brainmix._words.methods import Methods
 
@@ -91,22 +90,18 @@ def clustered(inputs, n_clusters=3, **options):
 
 def attributes_of(attributes, atlas, participants=None, categorical=()):
     """For each subject, a table of regions by attributes, as read and before any binning."""
-    n_subjects = 1 if participants is None else len(read_participants(participants))
-    plan = plan_inputs(
-        participants,
-        {"sc": [brain(len(bm.load_atlas(atlas)))[0]] * n_subjects},
-        atlas=atlas,
-        attributes=attributes,
-        categorical=categorical,
-        edge_attributes={},
-        where={},
-        missing=(),
-        kind="auto",
-        drops_negatives=True,
-        trust=(),
-        **dict.fromkeys(["skip_missing", "average", "by_position", "confounds"]),
-    )
-    return [pd.DataFrame(read().attributes, plan.atlas.regions["name"]) for read in plan.readers]
+    table = pd.read_csv(participants) if isinstance(participants, Path) else participants
+    n_subjects = 1 if table is None else len(pd.DataFrame(table))
+    inputs = {"sc": [brain(len(bm.load_atlas(atlas)))[0]] * n_subjects}
+    options = {
+        "atlas": atlas,
+        "attributes": attributes,
+        "categorical": categorical,
+        "kind": "weights",
+    }
+    cohort = bm.load_cohort(participants, inputs=inputs, **options)
+    names = cohort.atlas.regions["name"]
+    return [pd.DataFrame(subject.attributes, names) for subject in cohort._sample.store.subjects]
 
 
 def same_partition(first, second):

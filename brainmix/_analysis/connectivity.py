@@ -12,11 +12,10 @@ from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample, Store
 from brainmix._compute import require_memory
-from brainmix._deciding import heed
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
-from brainmix._messages import BrainmixError, Fact, about, doubt, gap, note
+from brainmix._messages import BrainmixError, Fact, about, doubt, enforce, gap, note
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
 from brainmix._words import sentence
@@ -92,7 +91,7 @@ def attribute_features(sample: Sample, name: str) -> Features:
     """Return an attribute for testing: numbers as they are, categories as indicator columns."""
     values = sample.store.attribute(name)
     if values.dtype.kind == "f":
-        heed(codes_among_measures(name, values), sample.trusted)
+        enforce(codes_among_measures(name, values), sample.trusted)
         return Features(Stack.of(np.where(np.isfinite(values), values, np.nan)))
     columns = [np.full((len(values), 1), np.nan)]
     for region in values.T:

@@ -13,10 +13,9 @@ from brainmix._arrays import Unit
 from brainmix._atlas import lacks_names
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample
-from brainmix._deciding import heed, suspicion
 from brainmix._design import listed
-from brainmix._inputs import ID, same_values
-from brainmix._messages import BrainmixError, Fact, detail, listing, loose, note
+from brainmix._inputs import same_values
+from brainmix._messages import BrainmixError, Fact, detail, enforce, listing, loose, note, suspicion
 from brainmix._options import ReplicateOptions, TestOptions
 from brainmix._results import (
     ResultPart,
@@ -30,7 +29,7 @@ from brainmix._results import (
     participants_column,
     shared_people,
 )
-from brainmix._tables import cell_text, find_column
+from brainmix._tables import ID, cell_text, find_column
 
 _COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies
@@ -209,12 +208,22 @@ def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
     if earlier.shape[1]:
         tree = KDTree(earlier)
         if (suspects := _are_copies(tree, earlier, new)).any():
-            facts.append(suspicion("same_subjects", is_strong=True, name=ID, ids=labels[suspects]))
+            reason = (
+                "These subjects have the very data of subjects in the first study: "
+                f"{listing(labels[suspects], 200)}. A replication needs new subjects, so leave "
+                "them out with --where."
+            )
+            facts.append(suspicion(reason, ID))
         facts += _namesakes(first.subjects[ID].to_numpy(), sample, tree.query(new)[1])
     for name, is_shared in shared_people(first, sample.participants, sample.shared_facts).items():
-        facts.append(suspicion("same_ids", is_strong=True, name=name, ids=labels[is_shared]))
+        reason = (
+            f"The first study also had the {name} of {listing(labels[is_shared], 200)}. A "
+            "replication needs new people, so leave them out with --where, unless the two studies "
+            "only number theirs alike."
+        )
+        facts.append(suspicion(reason, name))
         suspects = suspects | is_shared
-    facts = heed(facts, sample.trusted)
+    facts = enforce(facts, sample.trusted)
     return [*facts, detail("trusted_overlap", n=suspects.sum())] if suspects.any() else facts
 
 
@@ -228,9 +237,12 @@ def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> 
     chance = min(8 / len(set(earlier_ids)), 1)  # ids may run in the order of groups and sites
     if binom.sf(len(alike) - 1, n_shared, chance) >= _BY_CHANCE:
         return []
-    return [
-        suspicion("same_people", is_strong=True, name=ID, n=len(alike), total=n_shared, ids=alike)
-    ]
+    reason = (
+        f"{len(alike)} of the {n_shared} rows that both studies have are most like their namesakes "
+        f"in connectivity, as in {listing(alike, 3)}, so they seem to be the same people. A "
+        "replication needs new subjects."
+    )
+    return [suspicion(reason, ID)]
 
 
 def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarray:

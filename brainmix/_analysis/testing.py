@@ -5,8 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from brainmix._analysis.connectivity import test_connectivity
-from brainmix._cohort import Sample
-from brainmix._design import Design, Formula, check_scan_lengths, make_design
+from brainmix._cohort import Sample, check_scans_for_test, ranked_edges
+from brainmix._design import (
+    Design,
+    Formula,
+    check_independence,
+    check_scan_lengths,
+    check_stated_repeats,
+    make_design,
+)
 from brainmix._inference import is_unsigned
 from brainmix._messages import detail
 from brainmix._options import TestOptions
@@ -29,12 +36,20 @@ def design_test(
         levels=options.levels,
     )
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
+    of_people = check_stated_repeats(complete.participants, formula)
     design = make_design(complete.participants, formula)
-    store = complete.store
+    store, ranks = complete.store, ranked_edges(complete.store)
+    groups = [f.values == code for f in design.factors for code in range(len(f.levels or ()))]
+    # One person's tractography may serve all their visits, unless the visits are compared.
+    units = np.arange(len(complete)) if design.model.is_within else design.people
+    of_scans = check_scans_for_test(complete, ranks, groups, units)
+    of_people += check_independence(complete.participants, design, ranks)
     unsigned = [name for name in store.edges if is_unsigned(store.edges[name], store.units[name])]
     of_lengths = check_scan_lengths(complete.participants, design, unsigned)
     of_signs = [detail("unsigned", inputs=unsigned)] if unsigned else []
-    return complete, replace(design, facts=design.facts + of_lengths + of_signs)
+    return complete, replace(
+        design, facts=design.facts + of_scans + of_people + of_lengths + of_signs
+    )
 
 
 def run_test(

@@ -12,7 +12,7 @@ from brainmix._analysis.sample import describe_sample
 from brainmix._analysis.strength import test_strength
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
-from brainmix._cohort import Cohort, sample_of
+from brainmix._cohort import Cohort, checked_for_clustering, sample_of
 from brainmix._design import people_codes
 from brainmix._messages import warn
 from brainmix._options import (
@@ -82,6 +82,7 @@ def cluster_regions(
     """
     sample = sample_of(cohort)
     options = checked_and_seeded(ClusterOptions.of(locals()), sample)
+    sample = checked_for_clustering(sample)
     pooled = cluster_pooled(sample, options)
     clusters = describe_clusters(sample, pooled, options, people_codes(sample.participants))
     variants = robustness_of_clusters(sample, pooled, options)

@@ -13,7 +13,13 @@ from brainmix._atlas.atlas import (
 )
 from brainmix._atlas.builtin import BUILT_IN, atlases_of_size, joins_of_size, list_atlases
 from brainmix._atlas.cortex import vertices_by_centroid, vertices_by_volume
-from brainmix._atlas.doubts import coordinate_doubts, length_doubts, order_doubts, volume_doubts
+from brainmix._atlas.doubts import (
+    coordinate_doubts,
+    length_doubts,
+    order_doubts,
+    order_score,
+    volume_doubts,
+)
 from brainmix._atlas.identity import completed, identify
 from brainmix._atlas.load import load_atlas
 from brainmix._atlas.matching import Match, RegionIndex, match_known_names, match_names
@@ -34,6 +40,7 @@ from brainmix._atlas.regions import (
     index_column,
     name_column,
     sides,
+    with_hemispheres,
 )
 from brainmix._atlas.surface import (
     cortex_map,

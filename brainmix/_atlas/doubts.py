@@ -1,4 +1,4 @@
-"""Warnings about an atlas: the order of a matrix's regions, its coordinates and its volume."""
+"""Suspicions of an atlas: the order of a matrix's regions, its coordinates and its volume."""
 
 from typing import Any
 
@@ -10,15 +10,18 @@ from scipy.spatial.distance import cdist, pdist
 from brainmix._atlas.atlas import Atlas, coordinates, has_coordinates, placed, x_signs
 from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
 from brainmix._atlas.volume import label_voxels
-from brainmix._messages import Fact, doubt, threat
+from brainmix._messages import Fact, doubt, suspicion
 
 # Of `order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
-_POOR_FIT = 0.64
+_POOR_FIT = 0.62
 _GOOD_FIT = 0.69
 _FAR_BETTER = 0.1
 _FEWEST_REGIONS = 40
 _GRADED = 0.9  # real brains pass it; uniform blocks give about 0.8, or more by chance if small
-_CLEAR_RISE = 0.2
+_LEAST_FALL = 0.22  # from a region's strongest edge to its sixth, as a share of that to its median
+_LEAST_KURTOSIS, _LARGEST_STEP = 4, 2.2  # real matrices have 5 or more, and 2.1 or less
+_CLEAR_RISE, _STEEP_RISE = 0.15, 0.6
+_MOST_EDGES = 20_000
 _DWARFS = 2.5
 # A little more than the MNI brain, in millimetres.
 _LOWEST, _HIGHEST = np.array([-85, -120, -80]), np.array([85, 85, 95])
@@ -27,24 +30,52 @@ _OFF_MIDLINE = 10.0  # millimetres
 
 
 def order_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
-    """For a matrix without names: is it in the atlas's order?"""
-    index = atlas.regions.get("index")
-    if index is not None and not index.is_monotonic_increasing:
-        return [doubt("unsorted_index", atlas=atlas.name)]
+    """Return the suspicion that a matrix without names is not in the atlas's order, if any."""
     if _starts_with_background(matrix):
-        return [threat("like_background")]
-    if not has_coordinates(atlas.regions) or len(atlas) < _FEWEST_REGIONS:
+        reason = (
+            "its first row is far stronger than any other, as that of the background (label 0) "
+            "is. If it is, remove that row and column: every region is off by one."
+        )
+        return [suspicion(reason)]
+    can_tell = has_coordinates(atlas.regions) and len(atlas) >= _FEWEST_REGIONS
+    index = atlas.regions.get("index")
+    is_unsorted = index is not None and not index.is_monotonic_increasing
+    if not (can_tell or is_unsorted):
         return []
     ranks = _row_ranks(matrix)
     fit = order_fit(ranks, atlas.regions)
+    if is_unsorted:
+        by_index = order_fit(ranks, atlas.regions.sort_values("index"))
+        if not can_tell or fit < max(_POOR_FIT, by_index):
+            reason = (
+                f"it has no region names, and the rows of {atlas.name} are not sorted by their "
+                "index, so its regions could be in either order. If they follow the index, sort "
+                "the atlas's table by it."
+            )
+            return [suspicion(reason)]
     rivals = [*atlases_of_size(len(atlas)), *joins_of_size(len(atlas))]
     fits = {name: order_fit(ranks, built_in(name).regions) for name in rivals}
     if fits and (best := max(fits.values())) >= max(_GOOD_FIT, fit + _FAR_BETTER):
         rival = max(fits, key=fits.__getitem__)
-        return [threat("other_order", atlas=atlas.name, fit=fit, rival=rival, rival_fit=best)]
+        reason = (
+            "its regions seem to be in another order. Near regions connect more strongly, and the "
+            f"weights fit {rival} (score {best:.2f}) far better than {atlas.name} ({fit:.2f}; "
+            f"chance is 0.5). If the files are in that order, use --atlas {rival}."
+        )
+        return [suspicion(reason)]
     if fit < _POOR_FIT and _is_graded(matrix, ranks):
-        return [threat("poor_order", atlas=atlas.name, fit=fit)]
+        reason = (
+            "its regions seem to be in another order. Near regions connect more strongly, but "
+            f"under {atlas.name} they hardly do (score {fit:.2f}; chance is 0.5, and a right order "
+            "gives about 0.7 or more)."
+        )
+        return [suspicion(reason)]
     return []
+
+
+def order_score(matrix: np.ndarray, atlas: Atlas) -> float:
+    """Return how well a matrix fits the atlas's order: 0.5 by chance, and at most 1."""
+    return order_fit(_row_ranks(matrix), atlas.regions)
 
 
 def order_fit(ranks: np.ndarray, regions: pd.DataFrame) -> float:
@@ -75,7 +106,15 @@ def _is_graded(matrix: np.ndarray, ranks: np.ndarray) -> bool:
         return False
     fall = np.median((first - sixth)[varies] / (first - middle)[varies])
     is_sparse = (weights == 0).mean() > 0.3
-    return bool(_nesting(ranks) + max(fall, 0.3 * is_sparse) >= _GRADED + 8 / len(matrix))
+    fall = max(fall, 0.3 * is_sparse)
+    if fall < _LEAST_FALL or _nesting(ranks) + fall < _GRADED + 8 / len(matrix):
+        return False
+    # Noise passes that too, but has a flat spectrum; and so do small blocks, whose has a step.
+    spectrum = np.linalg.eigvalsh(np.nan_to_num(ranks + ranks.T - 1))
+    kurtosis = np.mean(spectrum**4) / np.mean(spectrum**2) ** 2
+    leading = np.abs(np.linalg.eigvalsh(weights - weights.mean())[::-1][: len(weights) // 4])
+    leading += leading[0] / 10
+    return bool(kurtosis > _LEAST_KURTOSIS and (leading[1:-1] / leading[2:]).max() < _LARGEST_STEP)
 
 
 def _nesting(ranks: np.ndarray) -> float:
@@ -98,25 +137,31 @@ def _starts_with_background(matrix: np.ndarray) -> bool:
 
 
 def length_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
-    """Do the existing edges grow with distance, as lengths do?"""
-    if not has_coordinates(atlas.regions):
+    """Return the suspicion that a matrix holds lengths, if its edges grow with distance."""
+    upper, is_linked = np.triu_indices(len(matrix), k=1), np.nan_to_num(matrix) != 0
+    if has_coordinates(atlas.regions):
+        distances = pdist(coordinates(atlas.regions))
+    elif 0 < is_linked.mean() < 0.8 and np.nanmin(matrix) >= 0 and np.nanmax(matrix) > 1:
+        # Without coordinates: the nearer two regions are, the more of their partners they share.
+        links = is_linked.astype(np.float32)
+        shared, degrees = (links @ links)[upper], links.sum(axis=0)
+        distances = -shared / (degrees[upper[0]] + degrees[upper[1]] - shared).clip(min=1)
+    else:
         return []
-    weights = np.nan_to_num(matrix[np.triu_indices(len(matrix), k=1)])
-    rise = _distance_correlation(np.where(weights == 0, np.nan, weights), atlas)
-    by_chance = 4 / np.sqrt(np.count_nonzero(weights) + 1)
-    if rise < max(_CLEAR_RISE, by_chance):
+    edges = pd.DataFrame({"weight": matrix[upper], "distance": distances})[is_linked[upper]]
+    edges = edges.dropna()[:: len(edges) // _MOST_EDGES + 1]
+    if len(edges) < 3 or edges.nunique().min() < 2:
         return []
-    return [threat("like_lengths", rise=rise)]
-
-
-def _distance_correlation(weights: np.ndarray, atlas: Atlas) -> float:
-    from scipy.stats import spearmanr
-
-    distances = pdist(coordinates(atlas.regions))
-    known = np.isfinite(weights) & np.isfinite(distances)
-    if known.sum() < 3 or np.ptp(weights[known]) == 0 or np.ptp(distances[known]) == 0:
-        return 0.0
-    return float(spearmanr(weights[known], distances[known]).statistic)
+    rise = edges.corr("spearman").iloc[0, 1]
+    # Fractional anisotropy, which is under 1, is somewhat higher in long tracts too.
+    least = _CLEAR_RISE if edges["weight"].max() > 1 else _STEEP_RISE
+    if rise < max(least, 4 / np.sqrt(len(edges))):
+        return []
+    reason = (
+        f"its weights grow with the distance between regions (rank correlation {rise:.2f}), as "
+        "lengths do. An input must hold strengths; give lengths with --edge-attribute."
+    )
+    return [suspicion(reason)]
 
 
 def coordinate_doubts(regions: pd.DataFrame) -> list[Fact]:
@@ -133,19 +178,29 @@ def coordinate_doubts(regions: pd.DataFrame) -> list[Fact]:
     if is_outside or are_voxel_indices:
         doubts.append(doubt("outside_brain"))
     elif (on_own_side < 0).sum() > (on_own_side > 0).sum():
-        doubts.append(doubt("sides_swapped"))
+        reason = (
+            "The atlas puts left regions at positive x, so brain figures would be mirrored. In MNI "
+            "space, left is negative."
+        )
+        doubts.append(suspicion(reason, "atlas"))
     return doubts
 
 
 def volume_doubts(volume: Any) -> list[Fact]:
-    """Warn of labels that were interpolated, or else of labels that span both hemispheres."""
+    """Suspect labels that were interpolated, or else warn of those that span both hemispheres."""
     labels = label_voxels(volume)
     present, sizes = np.unique(labels[labels > 0], return_counts=True)
     sample = present[:: len(present) // _MOST_LABELS + 1]
     # Between numbers that are far apart, interpolation makes up labels of a voxel or two.
-    are_made_up = np.median(sizes) <= 2 and sizes.max() >= 10
-    if are_made_up or np.mean([_is_scattered(labels == label) for label in sample]) > 1 / 3:
-        return [doubt("scattered_labels")]
+    are_made_up = np.median(sizes) <= 2
+    scattered = np.mean([_is_scattered(labels == label) for label in sample])
+    if sizes.max() >= 10 and (are_made_up or scattered > 1 / 3):
+        reason = (
+            "The label volume's labels are scattered in specks, as when it is interpolated, so "
+            "regions hold each other's voxels. Resample the original with nearest-neighbour "
+            "interpolation."
+        )
+        return [suspicion(reason, "atlas")]
     n_bilateral = _count_bilateral(labels, volume.affine)
     if n_bilateral > max(3, len(present) / 10):  # the brainstem and the vermis may be wide
         return [doubt("bilateral_labels", n=n_bilateral, total=len(present))]

@@ -21,7 +21,10 @@ _WITHOUT_NAMES = ("power", "seitzman")  # roi_1, roi_2 and so on
 def completed(atlas: Atlas) -> Atlas:
     """Give bare names the places and networks of the built-in atlas that has them all."""
     atlas = _with_anatomy_of_4s(atlas)
-    if has_coordinates(atlas.regions) and atlas.vertices is None:
+    # Coordinates of the user's own mark an atlas that is complete, unlike those of its parcels.
+    if has_coordinates(atlas.regions) and atlas.vertices is None and atlas.volume is None:
+        return atlas
+    if set(atlas.name.split("+")) <= set(BUILT_IN):
         return atlas
     found = identify(RegionIndex.of(atlas).sided_names)
     if found is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, concatenated, with_facts
+from brainmix._atlas.atlas import Atlas, concatenated, has_coordinates, lacks_names, with_facts
 from brainmix._atlas.builtin import BUILT_IN, built_in, bunch_table, bunch_volume
 from brainmix._atlas.parcels import with_parcels
 from brainmix._atlas.regions import HEADINGS, tidy_regions
@@ -26,10 +26,11 @@ from brainmix._io import (
     read_grid,
     read_node,
     read_side_files,
+    repeated_heading,
     split_key,
 )
 from brainmix._messages import BrainmixError, about, listing, located, loose
-from brainmix._tables import is_number
+from brainmix._tables import check_computed, is_number
 
 _CUSTOM = "custom"
 
@@ -99,6 +100,13 @@ def _mapping_table(source: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _from_table(name: str, table: pd.DataFrame) -> Atlas:
+    check_computed(table.to_numpy().flat)
+    for heading in filter(None, map(repeated_heading, table)):
+        if loose(heading) in HEADINGS:
+            raise BrainmixError(
+                f"more than one column is called {heading!r}. Give each its own heading, and put "
+                "all headings in one row."
+            )
     table, steps = data_rows(table)
     return with_facts(Atlas(name, tidy_regions(table)), about("atlas", steps))
 
@@ -108,9 +116,9 @@ def _from_name_or_file(source: PathLike) -> Atlas:
     if isinstance(source, str) and loose(source) in names:
         return built_in(names[loose(source)])
     path, _ = split_key(source)
-    if not path.exists() and "+" in os.fspath(source).strip("+"):
+    if not os.path.lexists(path) and "+" in os.fspath(source).strip("+"):
         return _from_parts([part.strip() for part in os.fspath(source).split("+")])
-    if not path.exists():
+    if not os.path.lexists(path):
         raise BrainmixError(
             f"{os.fspath(source)!r} is neither a file nor a built-in atlas. "
             f"The built-in atlases are: {listing(BUILT_IN, len(BUILT_IN))}."
@@ -138,6 +146,17 @@ def _from_parts(sources: list[str]) -> Atlas:
             parts.append(atlas)
         elif atlas.vertices is None:  # a hemisphere's file brings the other with it
             raise BrainmixError(f"{'+'.join(sources)} names the same atlas twice.")
+    are_unnamed = [lacks_names(part.regions["name"]) for part in parts]
+    are_unplaced = [not has_coordinates(part.regions) for part in parts]
+    if (
+        len(set(map(len, parts))) == 1
+        and are_unnamed == [not flag for flag in are_unplaced]
+        and len(set(are_unnamed)) > 1
+    ):
+        raise BrainmixError(
+            f"{'+'.join(sources)} puts one list of regions after another. Names and their "
+            "coordinates go in one table, with the columns name, x, y and z."
+        )
     return concatenated(parts)
 
 
@@ -162,9 +181,11 @@ def _list_of_names(grid: Grid) -> pd.DataFrame | None:
     if len(rows) == 1 and not any(map(is_number, rows[0])):
         return pd.DataFrame({"name": rows[0]}, dtype=object)
     is_words = grid.separator == " " and not any(is_number(row[0]) for row in rows)
-    if (is_words and not all(is_number(row[-1]) for row in rows[1:])) or (
-        max(map(len, rows)) == 1 and not is_number(rows[-1][0])
-    ):
+    # In "Insula 12" the number is a label, unless the words repeat, as in "Visual 1", "Visual 2".
+    are_labelled = all(is_number(row[-1]) for row in rows[1:])
+    do_repeat = 2 * len({tuple(row[:-1]) for row in rows}) < len(rows)
+    is_one_column = max(map(len, rows)) == 1 and not is_number(rows[-1][0])
+    if (is_words and (do_repeat or not are_labelled)) or is_one_column:
         return pd.DataFrame({"name": [" ".join(row) for row in rows]}, dtype=object)
     return None
 

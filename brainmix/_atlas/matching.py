@@ -23,7 +23,6 @@ from brainmix._atlas.names import (
 )
 from brainmix._io import Names
 from brainmix._messages import BrainmixError, listing
-from brainmix._words import unmatched_names
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,9 @@ class RegionIndex:
         else:
             message += " No built-in atlas fits: give a table of your regions with --atlas."
         if set(sizes) == {len(self) + 1}:
-            message += " If its first row is the background (MRtrix's -keep_unassigned), remove it."
+            message += " If a row is the background (MRtrix's -keep_unassigned), remove it."
+        if set(sizes) & {len(self) + extra for extra in (1, 2, 49, 50)}:
+            message += " micapipe's matrices are read only if their medial walls are empty."
         return BrainmixError(message)
 
 
@@ -92,13 +93,11 @@ class Match:
         found = difflib.get_close_matches(" ".join(name_key(name)), spellings, 1, cutoff)
         return spellings[found[0]] if found else None
 
-    def suggestions(self, most: int = 8) -> tuple[tuple[str, str | None], ...]:
-        """Each unmatched name, and for the first few the region that it may mean."""
-        nearest = map(self.nearest, self.unmatched[:most])
-        return tuple(zip_longest(self.unmatched, nearest))
-
-    def describe_unmatched(self) -> str:
-        return unmatched_names(self.suggestions())
+    def describe_unmatched(self, most: int = 8) -> str:
+        """Return the unmatched names, the first few with the region that each may mean."""
+        pairs = zip_longest(self.unmatched, map(self.nearest, self.unmatched[:most]))
+        shown = (f"{name!r} (nearest: {near})" if near else repr(name) for name, near in pairs)
+        return listing(shown, most)
 
 
 @lru_cache(maxsize=64)
@@ -157,7 +156,10 @@ def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
     exact = {name: row for row, name in enumerate(regions.names)}
     keyed = _rows_by_key(regions)
     rows: list[int | None] = [None] * len(names)
-    for spelled in names, *zip(*map(conn_spellings, names), strict=True):
+    spellings = [names, *zip(*map(conn_spellings, names), strict=True)]
+    if len({name.rpartition("_")[2] for name in names}) == 1 < len(names):  # as lh_insula_thickness
+        spellings.append(tuple(name.rpartition("_")[0] or name for name in names))
+    for spelled in spellings:
         _check_resolution(spelled, regions)
         taken = set(rows)
         for position, name in enumerate(spelled):

@@ -21,6 +21,12 @@ _ENIGMA = {
     "put": "putamen",
     "thal": "thalamus",
 }
+# AAL's, and those that nilearn gives Harvard-Oxford's names.
+_RESPELLED = {
+    "cerebelum": "cerebellum",
+    "opercularcortex": "operculumcortex",
+    "ventrical": "ventricle",
+}
 _SYNONYMS = _ENIGMA | {
     "accumbensarea": "accumbens",
     "cerebellumcortex": "cerebellum",
@@ -45,7 +51,9 @@ def name_key(name: str) -> tuple[str, str]:
                 side = SIDES[words.pop(place)]
                 break
     # Only between digits does a separator matter: 1_12 is not 11_2.
-    stem = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words)).replace("cerebelum", "cerebellum")
+    stem = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words))
+    for variant, usual in _RESPELLED.items():
+        stem = stem.replace(variant, usual)
     return ("" if stem == "brainstem" else side), _SYNONYMS.get(stem, stem or name)
 
 

@@ -131,7 +131,9 @@ def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
     }
     if layout not in layouts:
         raise BrainmixError("it has no header. Add one that names the columns: name, x, y, z.")
-    return table.iloc[:, : len(layouts[layout])].set_axis(layouts[layout], axis=1)
+    table = table.iloc[:, : len(layouts[layout])].set_axis(layouts[layout], axis=1)
+    # MRtrix's may list a label once for each of its names.
+    return table.drop_duplicates("index") if layout == "nttnnnn" else table
 
 
 def _background(table: pd.DataFrame, named: str | None, indexed: str | None) -> pd.Series:

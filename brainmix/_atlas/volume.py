@@ -21,7 +21,11 @@ _CLEARLY_NEARER = 4.0
 def label_voxels(volume: Any) -> np.ndarray:
     values = np.nan_to_num(voxels(volume))
     if values.ndim != 3:
-        raise BrainmixError(f"a label volume is 3-D, but this image is {shape_text(values.shape)}.")
+        raise BrainmixError(
+            f"a label volume is 3-D, but this image is {shape_text(values.shape)}. For a "
+            "probabilistic atlas, extract the time series with nilearn's NiftiMapsMasker, and give "
+            "a table of the regions as the atlas."
+        )
     labels = np.rint(values).astype(np.int64)
     if np.abs(values - labels).max() > 1e-3 or labels.min() < 0 or not labels.any():
         raise BrainmixError(

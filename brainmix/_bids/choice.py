@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from brainmix._bids.files import Entities, File, Scan, canonical
+from brainmix._bids.files import SERIES, Entities, File, Scan, canonical
 from brainmix._messages import BrainmixError, count, listing, loose
 
 Wanted = dict[str, list[str]]  # the values of each entity
@@ -36,6 +36,7 @@ class Chosen:
     by_scan: dict[Scan, list[File]]
     entities: Wanted  # that they have, without those of runs
     n_parts: int  # the runs that are left out, as a joined run holds them
+    unmade: set[Scan]  # those with time series and no matrix
 
     @property
     def first(self) -> File:
@@ -99,13 +100,14 @@ def applicable(own: Input, inputs: list[Input], wanted: Wanted) -> Wanted:
 
 
 def narrow(own: Input, wanted: Wanted) -> list[File]:
-    """Return the files with the wanted entities. Shortened copies and lengths must be asked for."""
+    """Return the files with the wanted entities. Series, copies and lengths come last."""
     kinds = {file.entities for file in own.files}
     for key, values in wanted.items():
         kinds = {kind for kind in kinds if _is_among(dict(kind).get(key, ABSENT), values)}
     if not kinds:
         asked = ", ".join(f"{key}={','.join(values)}" for key, values in wanted.items())
         raise BrainmixError(f"{own.folder} has no matrix with {asked}. See 'brainmix inspect'.")
+    kinds = {kind for kind in kinds if SERIES not in kind} or kinds
     kinds = {kind for kind in kinds if shortened_to(kind) is None} or kinds
     if "measure" not in wanted:
         kinds = {kind for kind in kinds if "length" not in dict(kind).get("measure", "")} or kinds
@@ -199,7 +201,15 @@ def _by_scan(own: Input, files: list[File]) -> Chosen:
     whole = {scan: _without_parts(found) for scan, found in sorted(by_scan.items(), key=_order)}
     keys = sorted({key for kind in {file.entities for file in files} for key, _ in kind} - PARTS)
     n_parts = len(files) - sum(map(len, whole.values()))
-    return Chosen(own, whole, {key: labels_of(files, key) for key in keys}, n_parts)
+    entities = {key: labels_of(files, key) for key in keys}
+    unmade = {
+        file.scan
+        for file in own.files
+        if SERIES in file.entities
+        and file.scan not in whole
+        and all(label in entities[key] for key, label in file.entities if key in entities)
+    }
+    return Chosen(own, whole, entities, n_parts, unmade)
 
 
 def _order(item: tuple[Scan, list[File]]) -> tuple[str, str]:

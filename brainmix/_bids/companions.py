@@ -1,7 +1,8 @@
 """Read what lies beside a scan's matrices: motion, settings, regional measures and the atlas."""
 
+import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +13,8 @@ import pandas as pd
 from brainmix._atlas import BUILT_IN, Atlas, load_atlas, with_facts
 from brainmix._bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
 from brainmix._bids.files import Directory, File, entities_of, files_in, read_json
-from brainmix._deciding import suspicion
-from brainmix._io import grid_table, read_grid
-from brainmix._messages import Fact, doubt, located, loose
+from brainmix._io import grid_table, read_array, read_grid, reading
+from brainmix._messages import Fact, doubt, listing, located, loose, suspicion
 from brainmix._tables import first_column, typed_column
 
 OF_RUNS = "reho", "alff", "coverage"
@@ -29,6 +29,7 @@ class Motion(NamedTuple):
 
     mean_fd: float  # over all volumes, censored ones too
     n_volumes: float  # that were retained
+    is_filtered: float = 0  # 1 if breathing was filtered out of the displacements
 
 
 def motion_of(matrix: File) -> Motion:
@@ -38,17 +39,17 @@ def motion_of(matrix: File) -> Motion:
     if not runs or np.isnan(runs).any():
         series = _runs(matrix, ("_timeseries.json", "_timeseries.tsv"))
         runs = _more_complete(runs, list(map(_from_series, series)))
-    mean_fd, n_volumes = combined(runs)
-    return Motion(mean_fd, shortened_to(matrix.entities) or n_volumes)
+    motion = combined(runs)
+    return motion._replace(n_volumes=shortened_to(matrix.entities) or motion.n_volumes)
 
 
 def combined(runs: list[Motion]) -> Motion:
     """Combine runs by their retained volumes, or equally if those are unknown."""
     if not runs:
         return Motion(np.nan, np.nan)
-    mean_fd, n_volumes = np.array(runs, dtype=float).T
+    mean_fd, n_volumes, are_filtered = np.array(runs, dtype=float).T
     weights = n_volumes if n_volumes.sum() > 0 else None
-    return Motion(float(np.average(mean_fd, weights=weights)), n_volumes.sum())
+    return Motion(float(np.average(mean_fd, weights=weights)), n_volumes.sum(), are_filtered.max())
 
 
 def regional_files(matrices: list[File], measure: str) -> list[File]:
@@ -70,23 +71,34 @@ def other_settings(chosen: Chosen) -> list[Fact]:
     for key in _SETTINGS:
         used = {s: {str(own[key]) for own in runs if key in own} for s, runs in sidecars.items()}
         if unusual := _unusual({scan: str(sorted(own)) for scan, own in used.items() if own}):
-            facts.append(suspicion("other_settings", is_strong=True, key=key, ids=unusual))
+            reason = (
+                f"these scans were processed with other {key} than the rest, going by their "
+                f"sidecars: {listing(unusual)}. That can confound an effect. Process them again, "
+                "or move them away."
+            )
+            facts.append(suspicion(reason))
     styles = {scan: str(re.findall("_(seg-|conmat)", own.name)) for scan, own in firsts.items()}
     if unusual := _unusual(styles):
-        facts.append(suspicion("other_version", is_strong=False, ids=unusual))
+        reason = (
+            f"the files of {listing(unusual)} are named as by another version of the pipeline than "
+            "the rest. A difference in processing can confound an effect."
+        )
+        facts.append(suspicion(reason))
     return facts
 
 
 def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
     """Return the matrices' atlas: the folder's own, or else a built-in one of its name."""
-    name, space = (dict(chosen.first.entities).get(key, "") for key in ("atlas", "space"))
+    name, space, desc = (
+        dict(chosen.first.entities).get(key, "") for key in ("atlas", "space", "desc")
+    )
     files = _atlas_files(chosen.first.root, name)
     tables = [path for path in files if path.name.endswith(".tsv")]
     volumes = [path for path in files if path.name.endswith(("_dseg.nii.gz", "_dseg.nii"))]
     volumes.sort(key=lambda path: ("MNI152" not in path.name, space not in path.name))
     found = volumes[0] if volume is None and volumes else volume
     if not tables:
-        known = _built_in_name(name)
+        known = _built_in_name(name, desc)
         return None if known is None else load_atlas(known, volume=found)
     atlas = replace(load_atlas(tables[0], volume=found), name=name)
     spaces = re.findall("MNIInfant|MNIPediatric", found.name) if found is not volume else []
@@ -97,7 +109,8 @@ def _belongs(file: File, matrix: File) -> bool:
     """Whether a file is of a matrix's scan and settings, and of some or all of its runs."""
     theirs, ours = dict(file.entities), dict(matrix.entities)
     shared = (theirs.keys() & ours.keys()) - {"measure", "desc"}
-    is_denoised_alike = "denoise" not in ours.get("desc", "") or theirs.get("desc") == ours["desc"]
+    # giga_connectome's desc is the denoising, and XCP-D's only tells its tables apart.
+    is_denoised_alike = "_timeseries." not in file.name or theirs.get("desc") == ours.get("desc")
     further = {key for key, _ in acquisition(file) - acquisition(matrix)}
     return (
         file.scan == matrix.scan
@@ -121,21 +134,32 @@ def _by_run(files: list[File]) -> list[list[File]]:
 
 def _from_tables(files: list[File]) -> Motion:
     """The table of quality comes second: it is optional, so only some subjects may have it."""
-    displacements = _column(_table(files, "_motion.tsv"), "framewisedisplacement")
+    # Censoring goes by the filtered motion: a file of its own up to 0.9.1, and a column since.
+    filtered = _column(_table(files, "_desc-filtered_motion.tsv"), "framewisedisplacement")
+    table = pd.DataFrame() if len(filtered) else _table(files, "_motion.tsv")
+    filtered = filtered if len(filtered) else _column(table, "framewisedisplacementfiltered")
+    displacements = filtered if len(filtered) else _column(table, "framewisedisplacement")
     censored = _column(_table(files, "_outliers.tsv"), "framewisedisplacement")
-    motion = Motion(displacements.mean(), (censored == 0).sum() if len(censored) else np.nan)
+    n_volumes = (censored == 0).sum() if len(censored) else np.nan
+    motion = Motion(displacements.mean(), n_volumes, len(filtered) > 0)
     if not np.isnan(motion).any():
         return motion
     quality = _table(files, "_qc.tsv", "_qc.csv")
-    summary = [_column(quality, name).mean() for name in ("meanfd", "numretainedvolumes")]
+    summary = Motion(*(_column(quality, name).mean() for name in ("meanfd", "numretainedvolumes")))
     return Motion(*np.where(np.isnan(motion), summary, motion))
 
 
 def _from_series(files: list[File]) -> Motion:
-    sidecar = next((read_json(own.path) for own in files if own.name.endswith(".json")), {})
-    mean_fd = pd.to_numeric(sidecar.get("MeanFramewiseDisplacement", np.nan), errors="coerce")
-    series = next((own for own in files if own.name.endswith(".tsv")), None)
-    return Motion(mean_fd, np.nan if series is None else len(read_grid(series.path).rows) - 1)
+    mean_fd = n_volumes = np.nan
+    for file in files:
+        if file.name.endswith(".tsv"):
+            n_volumes = np.isfinite(read_array(file.path).values).any(axis=1).sum()
+            continue
+        with reading(Path(file.path)):  # it may not have been fetched
+            sidecar = read_json(file.path)
+        stated = sidecar.get("MeanFramewiseDisplacement", sidecar.get("FDMean", np.nan))
+        mean_fd = pd.to_numeric(stated, errors="coerce")
+    return Motion(mean_fd, n_volumes)
 
 
 def _more_complete(runs: list[Motion], of_series: list[Motion]) -> list[Motion]:
@@ -155,7 +179,7 @@ def _table(files: list[File], *endings: str) -> pd.DataFrame:
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    column = first_column(table, [name, f"{name}filtered"])
+    column = first_column(table, [name])
     return pd.Series(dtype=float) if column is None else typed_column(table, column).astype(float)
 
 
@@ -164,17 +188,19 @@ def _is_of(file: File, measure: str) -> bool:
 
 
 def _anatomical(matrix: File, measure: str) -> list[File]:
-    """Return the tables in the session's folder anat, or else in the subject's."""
+    """Return the tables of the session's anatomy, or else of the subject's only one."""
     here = Path(matrix.directory.path)
+    subject = here.parent.parent if here.parent.name.startswith("ses-") else here.parent
     wanted = {("desc", measure), ("atlas", dict(matrix.entities).get("atlas", ""))}
-    for folder in here.parent / "anat", here.parent.parent / "anat", here:
-        if folder.is_dir():
-            names = sorted(path.name for path in folder.iterdir())
-            tables = files_in(Directory(str(folder), names), ("_morph.tsv",))
-            scans = matrix.scan, (matrix.scan[0], None)
-            if found := [own for own in tables if wanted <= own.entities and own.scan in scans]:
-                return found
-    return []
+    by_scan = defaultdict(list)
+    for folder in {here, subject / "anat", *subject.glob("ses-*/anat")}:
+        names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+        for file in files_in(Directory(str(folder), names), ("_morph.tsv",)):
+            if wanted <= file.entities and file.scan[0] == matrix.scan[0]:
+                by_scan[file.scan].append(file)
+    if len(by_scan) == 1:
+        return by_scan.popitem()[1]
+    return by_scan[matrix.scan] or by_scan[matrix.scan[0], None]
 
 
 def _denoising(matrices: list[File]) -> list[dict[str, Any]]:
@@ -199,8 +225,10 @@ def _atlas_files(root: Path, name: str) -> list[Path]:
     return []
 
 
-def _built_in_name(name: str) -> str | None:
+def _built_in_name(name: str, desc: str) -> str | None:
     """Only a name that gives the order will do: Schaefer's regions come in two."""
     match = _SCHAEFER.fullmatch(loose(name))
+    if not match and loose(name).startswith("schaefer"):  # giga_connectome 0.5 has the size in desc
+        match = _SCHAEFER.match(f"schaefer{loose(desc)}")
     known = f"schaefer{match[1]}{'_17' * (match[2] == '17')}" if match else loose(name)
     return known if known in BUILT_IN and (match or known.startswith("aal")) else None

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -15,7 +16,12 @@ from brainmix._messages import BrainmixError, loose
 Scan = tuple[str, str | None]  # sub-01, and the session's label if there is one
 Entities = frozenset[tuple[str, str]]
 
-_TABLES = "_relmat.tsv", "_conmat.tsv", "_desc-correlation_matrix.tsv", "_connectivity.mat"
+SERIES = "suffix", "timeseries"  # the entity that marks time series among the matrices
+
+_TABLES = (
+    *("_relmat.tsv", "_relmat.dense.tsv", "_conmat.tsv"),
+    *("_desc-correlation_matrix.tsv", "_connectivity.mat"),
+)
 _CIFTI = ".pconn.nii"  # a copy of the table, where there is one
 _NOT_DATA = {"sourcedata", "figures", "log", "logs", "code"}
 _SYNONYMS = {"seg": "atlas", "stat": "measure", "meas": "measure", "session": "ses"}
@@ -52,19 +58,28 @@ def canonical(key: str) -> str:
 
 
 def find_matrices(folder: Path) -> dict[str, list[File]]:
-    """Return the functional matrices under "fc" and the structural ones under "sc", if any."""
+    """Return the functional matrices and series under "fc", and structural matrices under "sc"."""
     if not folder.is_dir():
         raise BrainmixError(f"{folder}: no such folder.")
     directories = list(_walk(folder))
-    for endings in _TABLES, (_CIFTI,):
-        found: dict[str, list[File]] = {}
-        for directory in directories:
-            if files := files_in(directory, endings):
-                is_structural = directory.path.endswith("dwi") or files[0].name.endswith(".mat")
-                found.setdefault("sc" if is_structural else "fc", []).extend(files)
-        if found:
-            return {name: _with_pipelines(_with_variables(own)) for name, own in found.items()}
-    raise BrainmixError(f"{folder} has no connectivity matrices. {_why_none(folder, directories)}")
+
+    def all_files(*endings: str) -> list[File]:
+        return [file for directory in directories for file in files_in(directory, endings)]
+
+    found = defaultdict(list)
+    for file in all_files(*_TABLES) or all_files(_CIFTI):
+        is_structural = file.directory.path.endswith("dwi") or file.name.endswith(".mat")
+        found["sc" if is_structural else "fc"].append(file)
+    for file in all_files("_timeseries.tsv"):
+        entities = dict(file.entities)
+        if "atlas" in entities:  # fMRIPrep's confounds end so too
+            entities.pop("measure", None)
+            found["fc"].append(file._replace(entities=frozenset([*entities.items(), SERIES])))
+    if not found:
+        raise BrainmixError(
+            f"{folder} has no connectivity matrices. {_why_none(folder, directories)}"
+        )
+    return {name: _with_pipelines(_with_variables(files)) for name, files in found.items()}
 
 
 def files_in(directory: Directory, endings: tuple[str, ...]) -> list[File]:
@@ -79,10 +94,9 @@ def files_in(directory: Directory, endings: tuple[str, ...]) -> list[File]:
 @lru_cache(maxsize=2**12)
 def entities_of(name: str) -> Entities:
     """Parse a file's name. Without the subject, few names are distinct, so each is parsed once."""
-    from nilearn.interfaces.bids import parse_bids_filename
-
-    parsed = parse_bids_filename(name)["entities"]
-    return frozenset((canonical(key), value) for key, value in parsed.items() if value)
+    # nilearn's parser would end a name at the point in giga_connectome's "Scrubbing.5".
+    pairs = (part.partition("-") for part in name.split("_")[:-1])
+    return frozenset((canonical(key), value) for key, _, value in pairs if value)
 
 
 def pipeline_of(root: Path) -> tuple[str, str] | None:
@@ -136,7 +150,7 @@ def _with_variables(files: list[File]) -> list[File]:
         if file.name.endswith(".mat"):
             by_root.setdefault(_root_of(file.directory.path), []).append(file)
     for own in by_root.values():
-        fetched = next((file for file in own if _is_fetched(Path(file.path))), own[0])
+        fetched = next((file for file in own if is_fetched(Path(file.path))), own[0])
         for key, entities in _variables(Path(fetched.path)).items():
             expanded += [
                 file._replace(name=f"{file.name}::{key}", entities=file.entities | entities)
@@ -145,7 +159,7 @@ def _with_variables(files: list[File]) -> list[File]:
     return expanded
 
 
-def _is_fetched(path: Path) -> bool:
+def is_fetched(path: Path) -> bool:
     with suppress(BrainmixError), reading(path):
         return True
     return False

@@ -18,7 +18,7 @@ from brainmix._bids.choice import (
     scans_by_label,
 )
 from brainmix._bids.companions import OF_ANATOMY, OF_RUNS, regional_files
-from brainmix._bids.files import File, Scan, pipeline_of
+from brainmix._bids.files import SERIES, File, Scan, pipeline_of
 from brainmix._bids.load import find_inputs
 from brainmix._messages import listing
 
@@ -46,9 +46,10 @@ def _describe(own: Input) -> dict[str, str]:
     lacking = {}
     for session in sessions:
         lacking[f"ses-{session}"] = [name for name in subjects if (name, session) not in scans]
-    kinds = {file.entities for file in own.files}
+    matrices = [file for file in own.files if SERIES not in file.entities] or own.files
+    kinds = {file.entities for file in matrices}
     for key in sorted({key for kind in kinds for key, _ in kind} - PARTS):
-        by_label = scans_by_label(own.files, key)
+        by_label = scans_by_label(matrices, key)
         lines[_HEADINGS.get(key, key)] = listing(by_label, 30)
         for label, have in by_label.items():
             lacking[f"{key}-{label}"] = sorted(map(scan_text, scans - have))

@@ -1,5 +1,6 @@
 """`load_bids`: read a cohort from the folders that XCP-D, QSIRecon and their like write."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike, fspath
@@ -33,20 +34,22 @@ from brainmix._bids.companions import (
 from brainmix._bids.files import File, Scan, find_matrices, pipeline_of
 from brainmix._bids.table import scan_table, with_motion, with_session_tables
 from brainmix._cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
-from brainmix._deciding import heed
-from brainmix._inputs import FilesByRow, Runs, loose_names
+from brainmix._inputs import ScanTable, Source, loose_names
 from brainmix._messages import (
     BrainmixError,
     BrainmixWarning,
     Fact,
     about,
+    count,
     doubt,
+    enforce,
     listing,
     loose,
     note,
+    suspicion,
     warn,
 )
-from brainmix._tables import cell_text
+from brainmix._tables import cell_text, first_column
 
 
 def load_bids(
@@ -59,7 +62,7 @@ def load_bids(
     volume: Any = None,
     **options: Any,
 ) -> Cohort:
-    """Read a cohort from the output of XCP-D, QSIRecon or giga_connectome.
+    """Read a cohort from the output of XCP-D, QSIRecon, giga_connectome or HALFpipe.
 
     Each session becomes a row, whose runs are combined by their retained volumes. The table
     gains ``session``, ``mean_fd`` and ``n_volumes``. Nothing is chosen in silence: several tasks,
@@ -94,19 +97,24 @@ def load_bids(
     chosen = choose(inputs, wanted)
     tables, folders = _tables(participants, inputs)
     facts = [fact for own in chosen for fact in about(own.input.name, _record(own))]
-    facts = heed(facts, loose_names(options.get("trust", ())))
     table, scans = scan_table(tables, chosen, wanted.get("ses", []), facts)
     table = with_session_tables(table, scans, folders, facts)
+    trusted = loose_names(options.get("trust", ()))
+    facts = enforce(facts, trusted)
     files = {own.input.name: [_files_of(own, scan) for scan in scans] for own in chosen}
     functional = [files[own.input.name] for own in chosen if own.input.modality == "fc"]
     of_function = functional[0] if functional else [[] for _ in scans]
-    motions = _motions([file for rows in functional for own in rows for file in own], facts)
+    motions, unread = _motions([file for rows in functional for own in rows for file in own])
     of_scans = [combined([motions[file.path] for file in own]) for own in of_function]
+    is_motion_used = first_column(table, ["meanfd"]) is None
     table = with_motion(table, of_scans, facts)
     by_row = {}
     for own in chosen:
         rows = [_weighted(row, motions, facts) for row in files[own.input.name]]
-        by_row[own.input.name] = FilesByRow(f"{own.input.folder} ({own.description})", rows)
+        origin = f"{own.input.folder} ({own.description})"
+        if own.unmade:
+            origin += ", which has time series for --entity suffix=timeseries"
+        by_row[own.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
     sources = _attributes(attributes, of_function, facts)
     with catch_warnings(action="ignore", category=BrainmixWarning):  # all are given below
         cohort = load_cohort(
@@ -116,7 +124,13 @@ def load_bids(
             attributes=sources,
             **options,
         )
-    cohort = _recorded(cohort, tables, arguments, list(dict.fromkeys(facts)))
+    if is_motion_used:
+        subjects = sample_of(cohort).store.subjects
+        read = {
+            path for subject in subjects for paths in subject.origins.values() for path in paths
+        }
+        facts += _check_motion({path: motions[path] for path in motions if path in read}, unread)
+    cohort = _recorded(cohort, tables, arguments, enforce(facts, trusted))
     warn(cohort.warnings)
     return cohort
 
@@ -169,7 +183,7 @@ def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Pat
     folders = [own.folder.expanduser() for own in inputs]
     if participants is None:
         own = (folder / "participants.tsv" for folder in folders)
-        participants = [path for path in own if path.exists()][:1]
+        participants = [path for path in own if os.path.lexists(path)][:1]
     tables = list(participants) if isinstance(participants, list | tuple) else [participants]
     beside = [Path(own).expanduser().parent for own in tables if isinstance(own, str | PathLike)]
     return tables, beside + folders
@@ -190,28 +204,41 @@ def _files_of(chosen: Chosen, scan: Scan | None) -> list[File]:
     return chosen.by_scan.get(scan) or chosen.by_scan.get((scan[0], None), [])
 
 
-def _motions(matrices: list[File], facts: list[Fact]) -> dict[str, Motion]:
-    """Return each matrix's motion by its path. An unreadable table may be of no wanted subject."""
-    motions, causes = {}, []
+def _motions(matrices: list[File]) -> tuple[dict[str, Motion], dict[str, str]]:
+    """Return each matrix's motion by its path, and the cause where it could not be read."""
+    motions, unread = {}, {}
     for matrix in matrices:
         try:
             motions[matrix.path] = motion_of(matrix)
-        except BrainmixError as error:
-            motions[matrix.path] = combined([])
-            causes.append(f"{scan_text(matrix.scan)}: {error}")
-    if causes:
-        facts.append(doubt("motion_unread", n=len(causes), cause=causes[0]))
-    return motions
+        except BrainmixError as error:  # it may be of no wanted subject
+            motions[matrix.path], unread[matrix.path] = combined([]), str(error)
+    return motions, unread
 
 
-def _weighted(files: list[File], motions: dict[str, Motion], facts: list[Fact]) -> Runs:
-    """Weight a scan's runs by their retained volumes, or equally if some are unknown."""
+def _check_motion(motions: dict[str, Motion], unread: dict[str, str]) -> list[Fact]:
+    """Suspect the motion of the runs that were read, as every test is adjusted for it."""
+    reasons = []
+    if causes := [unread[path] for path in motions if path in unread]:
+        reasons.append(f"The motion of {count(len(causes), 'run')} cannot be read: {causes[0]}")
+    raw = [
+        path for path, motion in motions.items() if motion.mean_fd >= 0 and not motion.is_filtered
+    ]
+    if raw and any(motion.is_filtered for motion in motions.values()):
+        reasons.append(
+            f"Some runs have filtered motion, which is lower, and {len(raw)} have not, such as "
+            f"{Path(raw[0]).name}. Process them alike, or give the participants a column mean_fd."
+        )
+    return [suspicion(reason, "mean_fd") for reason in reasons]
+
+
+def _weighted(files: list[File], motions: dict[str, Motion], facts: list[Fact]) -> list[Source]:
+    """Return a scan's runs, weighted by their retained volumes, or equally if some are unknown."""
     weights = {file.path: motions.get(file.path, combined([])).n_volumes for file in files}
     if len(weights) > 1 and sum(weights.values()) > 0:
-        return {path: weight for path, weight in weights.items() if weight}
+        return [Source(path, weight=weight) for path, weight in weights.items() if weight]
     if len(weights) > 1 and files[0].path in motions:
         facts.append(doubt("runs_weighted_equally"))
-    return dict.fromkeys(weights, 1)
+    return list(map(Source, weights))
 
 
 def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> list[Any]:
@@ -231,7 +258,7 @@ def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> li
     return sources
 
 
-def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> FilesByRow:
+def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> ScanTable:
     tables = [regional_files(own, name) if own else [] for own in matrices]
     if not any(tables):
         first = next(filter(None, matrices), [])
@@ -242,8 +269,9 @@ def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> FilesB
     pairs = zip(tables, matrices, strict=True) if name in OF_RUNS else ()
     if short := [scan_text(own[0].scan) for own, runs in pairs if 0 < len(own) < len(runs)]:
         facts.append(doubt("fewer_runs", name=name, ids=short))
-    of_runs = _motions([file for own in tables if own[1:] for file in own], [])
-    return FilesByRow(f"the folder's {name}", [_weighted(own, of_runs, []) for own in tables])
+    of_runs, _ = _motions([file for own in tables if own[1:] for file in own])
+    sources = [_weighted(own, of_runs, []) for own in tables]
+    return ScanTable.in_order(f"the folder's {name}", sources, has_runs=True)
 
 
 def _with_categories(table: pd.DataFrame, given: list[Any]) -> pd.DataFrame:

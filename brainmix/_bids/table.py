@@ -1,5 +1,6 @@
 """Make the participants table of a folder: a row a scan, with its session and its motion."""
 
+import os
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ import pandas as pd
 from brainmix._bids.choice import Chosen, scan_text
 from brainmix._bids.companions import Motion
 from brainmix._bids.files import Scan
-from brainmix._inputs import ID, SESSION, joined_tables, matches, read_table, read_tables
-from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
-from brainmix._tables import cell_text, first_column
+from brainmix._inputs import SESSION, joined_tables, matches, read_table, read_tables
+from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note, suspicion
+from brainmix._tables import ID, cell_text, first_column
 
 
 def scan_table(
@@ -25,6 +26,8 @@ def scan_table(
     scans = _all_scans(chosen)
     found = pd.DataFrame(scans, columns=[ID, "session"], dtype=object)
     table = read_tables(tables, facts) if tables else _everyone(chosen)
+    if ID not in table:
+        raise BrainmixError(f"The participants need a column {ID}, with the folder's subjects.")
     key, has_sessions = {ID: ID}, found["session"].notna().any()
     if has_sessions and (column := _session_column(table, found, facts)):
         key[column] = "session"
@@ -58,7 +61,7 @@ def with_session_tables(
     }
     for folder in folders:
         files = {own: folder / name / f"{name}_sessions.tsv" for name, own in subjects.items()}
-        if files := {own: path for own, path in files.items() if path.is_file()}:
+        if files := {own: path for own, path in files.items() if os.path.lexists(path)}:
             found = (_sessions_in(path, own, facts) for own, path in files.items())
             sessions = pd.concat(found, ignore_index=True).astype(object)
             sessions = sessions.where(sessions.notna(), None)
@@ -69,7 +72,9 @@ def with_session_tables(
 
 def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -> pd.DataFrame:
     """Add mean_fd and n_volumes, unless the table has columns of those names."""
-    for name, values in zip(Motion._fields, np.array(motions, dtype=float).T, strict=True):
+    for name, values in zip(
+        ("mean_fd", "n_volumes"), np.array(motions, dtype=float).T, strict=False
+    ):
         if np.isnan(values).all():
             continue
         if own := first_column(table, [loose(name)]):
@@ -84,7 +89,7 @@ def _all_scans(chosen: list[Chosen]) -> list[Scan]:
     """Return every input's scans. One without a session goes with its subject's one session."""
     sessions: dict[str, set[str]] = defaultdict(set)
     for own in chosen:
-        for subject, session in own.by_scan:
+        for subject, session in *own.by_scan, *own.unmade:
             sessions[subject] |= {session} if session else set()
     of_inputs = {own.input.name: {label for _, label in own.by_scan if label} for own in chosen}
     if any(of_inputs.values()) and not set.intersection(*filter(None, of_inputs.values())):
@@ -124,7 +129,12 @@ def _session_column(table: pd.DataFrame, found: pd.DataFrame, facts: list[Fact])
             f"the folder's {listing(labels)}. Use the folder's labels."
         )
     if alike and found[ID].duplicated().any():
-        facts.append(doubt("sessions_unmatched", name=(named or alike)[0], labels=labels))
+        reason = (
+            f"The column {(named or alike)[0]} has none of the folder's sessions "
+            f"({listing(labels)}), so a person's row would serve all of theirs. To join by "
+            "session, add a column session with the folder's labels."
+        )
+        facts.append(suspicion(reason, (named or alike)[0]))
     return None
 
 

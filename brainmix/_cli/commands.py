@@ -5,7 +5,7 @@ import shlex
 import shutil
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from textwrap import TextWrapper
@@ -18,12 +18,11 @@ from brainmix._atlas import FETCH, list_atlases
 from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
-from brainmix._cohort import load_cohort
+from brainmix._cohort import inspect_file, load_cohort
 from brainmix._compute import available_cores, require_writable, temporary_folder, writing
-from brainmix._inputs import inspect_file
 from brainmix._io import is_surface_labels
 from brainmix._messages import BrainmixError, BrainmixWarning, listing
-from brainmix._options import VERBS
+from brainmix._options import VERBS, parse_maybe_named
 from brainmix._results import (
     SUMMARY,
     Clustering,
@@ -182,10 +181,24 @@ def export(
             raise BrainmixError(f"{out} must end in .nii, .nii.gz or .node.")
 
 
-def inspect(source: str, atlas: str | None = None) -> None:
-    facts = inspect_folder(source) if Path(source).is_dir() else inspect_file(source, atlas)
-    width = max(map(len, facts))
-    _show("\n".join(f"{label:<{width}}  {text}" for label, text in facts.items()), wraps=False)
+def inspect(files: Sequence[str] = (), **options: Any) -> None:
+    folders = [folder for _, folder in options.pop("bids", ())]
+    folders += [file for file in files if Path(file).is_dir()]
+    reports = list(map(inspect_folder, folders))
+    files = [file for file in files if file not in folders]
+    if len(files) > 1 and all(name is None for name, _ in map(parse_maybe_named, files)):
+        # The shell has expanded a pattern, so these are the scans of one input.
+        options["inputs"], files = [("connectivity", files), *options.get("inputs", ())], []
+    if files or options.get("inputs") or not folders:
+        options = gather(options | {"files": files})
+        kinds = options.pop("kind", "auto")
+        for name, source in options.pop("inputs").items():
+            kind = kinds.get(name, "auto") if isinstance(kinds, dict) else kinds
+            reports.append(inspect_file(source, name=name, kind=kind, **options))
+    for number, lines in enumerate(reports):
+        width = max(map(len, lines))
+        text = "\n".join(f"{label:<{width}}  {line}" for label, line in lines.items())
+        _show(f"\n{text}" if number else text, wraps=False)
 
 
 def atlases() -> None:

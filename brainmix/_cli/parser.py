@@ -86,9 +86,7 @@ def build_parser() -> ArgumentParser:
     export = command("export", "Write a saved result's clusters for other tools.")
     _add_saved_result(export, "a NIfTI label volume (.nii, .nii.gz) or a BrainNet .node file")
 
-    inspect = command("inspect", "Show what a file or a folder holds, and how it will be read.")
-    inspect.add_argument("source", metavar="FILE", help="a file, FILE::KEY, or a pipeline's folder")
-    inspect.add_argument("--atlas", help="also show how it joins this atlas")
+    _add_inputs(command("inspect", "Show what an input holds, how it will be read, and why."))
 
     command("atlases", "List the built-in atlases.")
     return parser
@@ -158,7 +156,8 @@ def _add_inputs(parser: ArgumentParser) -> None:
     named(
         "--kind",
         metavar="[NAME=]KIND",
-        help="matrix, timeseries or precision; upper or lower, for vectorised edges; "
+        help="matrix, precision, timeseries, time_by_regions or regions_by_time; "
+        "upper or lower, for vectorised edges; "
         "edges_from_0 or edges_from_1; and a unit: correlation, fisher_z or weights",
     )
     add("--confounds", metavar="PATH", help="fMRIPrep confounds, for 4-D NIfTI inputs")

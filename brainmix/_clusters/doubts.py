@@ -9,7 +9,7 @@ from brainmix._arrays import edge_ends, nmi, pack, unpack
 from brainmix._atlas import x_signs
 from brainmix._clusters.partitions import PooledClusters, best_partition
 from brainmix._cohort import Modalities, Sample
-from brainmix._messages import Fact, doubt, gap, note, threat
+from brainmix._messages import Fact, doubt, gap, note
 from brainmix.core import indicators
 
 # Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.
@@ -112,9 +112,6 @@ def of_subjects(ids: list[str], subjects: dict[str, Any], *, is_resampled: bool)
     unusual = np.array(ids)[subjects["unusual"]]
     if len(unusual):
         doubts.append(note("unusual_subjects", ids=unusual))
-    copies = np.array(ids)[pd.Series(subjects["agreement"]).round(13).duplicated(keep=False)]
-    if len(copies) and len(ids) > 2:  # two subjects always agree with each other equally
-        doubts.append(threat("copied_subjects", ids=copies))
     if is_resampled and len(ids) < _FEWEST_TO_RESAMPLE:
         doubts.append(doubt("few_to_resample", n=len(ids)))
     return doubts

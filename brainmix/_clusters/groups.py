@@ -20,7 +20,7 @@ from brainmix._cohort import Graphs, Sample, blend, mean_relations
 from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference import Grouping
 from brainmix._options import ClusterOptions
-from brainmix._results import GroupFields, ResultPart
+from brainmix._results import GroupFields, ResultPart, group_column
 from brainmix._tables import blanked, numbered, table
 
 _SCORES = {"nmi": nmi, "ari": ari}
@@ -63,7 +63,7 @@ def describe_groups(
     for code, name in enumerate(groups.names):
         graphs, own = groups.graphs[code], labels[code]
         blocks = groups.grouping.blocks[groups.rows[code]]
-        clusters[f"cluster_{name}"] = numbered(own)
+        clusters[group_column(name)] = numbered(own)
         resamples = bootstrap(graphs.operators, blocks, {k: own}, [k], [k], options)
         stabilities[f"stability_{name}"] = resamples.stability(k)
         if (together := resamples.coassignment(k)) is not None:

@@ -6,13 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Unit
+from brainmix._arrays import Unit, edge_ends
 from brainmix._atlas import YEO7, Atlas, lacks_names, lobes, yeo7
 from brainmix._clusters.names import cluster_names
 from brainmix._cohort import Sample
-from brainmix._deciding import heed, suspicion
 from brainmix._inputs import read_partition
-from brainmix._messages import BrainmixError, Fact, about, detail, doubt, loose, note
+from brainmix._messages import (
+    BrainmixError,
+    Fact,
+    about,
+    detail,
+    doubt,
+    enforce,
+    loose,
+    note,
+    suspicion,
+)
 from brainmix._results import (
     Clustering,
     as_result,
@@ -25,6 +34,8 @@ from brainmix._results import (
 _CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
 _UNLIKE_ONE = 0.1  # between one subject and a cohort, where real scans reach about 0.5
 _UNRELATED = 0.4  # the same between two cohorts, as a share of that
+_FEWEST_TO_SHOW_AN_ORDER = 20  # regions
+_BEYOND_CHANCE = 4  # standard errors
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,10 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     elif isinstance(source, str) and loose(source) == "yeo7" and source not in sample.atlas.regions:
         members, order = _yeo7(sample.atlas), list(YEO7)
     else:
-        members, order = _named(read_partition(source, sample.atlas, sample.trusted), sample.atlas)
+        labels, is_by_position = read_partition(source, sample.atlas, sample.trusted)
+        members, order = _named(labels, sample.atlas)
+        if is_by_position:
+            facts = enforce(_suspect_shuffled(members, sample), sample.trusted)
     members = members.astype(object).where(present)
     if members.nunique() < 2:
         raise BrainmixError("networks needs two or more networks among the regions that have data.")
@@ -63,8 +77,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     for name, own in sample.atlas.regions["name"].groupby(groups):
         facts.append(note("outside_networks", name=name, n=len(own), regions=own))
     order = [name for name in order if name not in empty] + list(groups.value_counts().index)
-    labels = pd.Index(order).get_indexer(members.fillna(groups))
-    return Networks(labels, dict(enumerate(order, 1)), facts, means)
+    codes = pd.Index(order).get_indexer(members.fillna(groups))
+    return Networks(codes, dict(enumerate(order, 1)), facts, means)
 
 
 def _yeo7(atlas: Atlas) -> pd.Series:
@@ -106,7 +120,7 @@ def _earlier_means(
             continue
         means[name] = saved[name], own_unit
         facts += about(name, _suspect_order(saved[name], sample, name))
-    return means, heed(facts, sample.trusted)
+    return means, enforce(facts, sample.trusted)
 
 
 def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]:
@@ -114,11 +128,40 @@ def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]
     edges = sample.store.edges[name]
     if len(edges) == 1:
         between = pd.Series(earlier).corr(pd.Series(edges.known_mean()), method="spearman")
-        weak = suspicion("subject_unlike_earlier", is_strong=False, between=between)
-        return [weak] * bool(between < _UNLIKE_ONE)
+        reason = (
+            f"this subject's edges have a rank correlation of only {between:.2f} with the earlier "
+            "cohort's mean. Check the atlas and the order of the regions."
+        )
+        return [suspicion(reason)] if between < _UNLIKE_ONE else []
     halves = [edges.take(range(start, len(edges), 2)).known_mean() for start in (0, 1)]
     means = pd.DataFrame({"earlier": earlier, "odd": halves[0], "even": halves[1]})
     between, within = means.dropna().rank().corr().loc["odd", ["earlier", "even"]]
     if not (within > _CLEAR_STRUCTURE and between < _UNRELATED * within):
         return []
-    return [suspicion("unlike_earlier", is_strong=True, between=between, within=within)]
+    reason = (
+        f"its mean edges have a rank correlation of {between:.2f} with those of the earlier "
+        f"result, and of {within:.2f} between its own halves. The regions seem to be in another "
+        "order, or of another atlas."
+    )
+    return [suspicion(reason)]
+
+
+def _suspect_shuffled(members: pd.Series, sample: Sample) -> list[Fact]:
+    """Suspect networks that were paired by position, if no input is stronger within them."""
+    codes = pd.factorize(members)[0]
+    first, second = edge_ends(len(codes))
+    is_labelled = (codes[first] >= 0) & (codes[second] >= 0)
+    is_within = pd.Series(codes[first] == codes[second], dtype=float)[is_labelled]
+    if len(codes) < _FEWEST_TO_SHOW_AN_ORDER or is_within.nunique() < 2:
+        return []
+    for edges in sample.store.edges.values():
+        ranks = pd.Series(edges.known_mean())[is_labelled].rank()
+        # Shuffled labels give a correlation of about 1 / sqrt(edges).
+        if ranks.nunique() < 2 or ranks.corr(is_within) > _BEYOND_CHANCE / np.sqrt(ranks.count()):
+            return []
+    reason = (
+        "The networks have no region names, so they were taken in the atlas's order. There, edges "
+        "within them are no stronger than by chance, so the list seems to be in another order. Add "
+        "a column of region names."
+    )
+    return [suspicion(reason, "networks")]

@@ -22,10 +22,10 @@ from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
 from brainmix._compute import require_memory
-from brainmix._deciding import heed
-from brainmix._inputs import ID, Selection, key_columns, plan_inputs
-from brainmix._messages import BrainmixError, listing, warn
+from brainmix._inputs import Reading, Selection, key_columns, plan_inputs
+from brainmix._messages import BrainmixError, enforce, listing, warn
 from brainmix._options import IN_MEMORY, Bins, GraphOptions
+from brainmix._tables import ID
 from brainmix.core import MultiGraph
 
 _LONGEST = 20
@@ -77,7 +77,7 @@ class Cohort:
         value meets none.
         """
         sample, selection = sample_of(self), Selection.of([*conditions, where])
-        doubts = heed(selection.suspicions(sample.participants), sample.trusted)
+        steps = enforce(selection.suspicions(sample.participants), sample.trusted)
         chosen = sample.take(selection.rows(sample.participants))
         written = list(map(_literal, selection.conditions))
         written += [f"**{_literal(selection.values)}"] * bool(selection.values)
@@ -86,10 +86,7 @@ class Cohort:
             "conditions": sample.sources["conditions"] + selection.conditions,
             "selections": [*sample.sources.get("selections", []), ", ".join(written)],
         }
-        warn(_words.warnings(doubts))
-        return cohort_of(
-            replace(chosen, sources=sources, shared_facts=sample.shared_facts + doubts)
-        )
+        return cohort_of(replace(chosen, sources=sources, shared_facts=sample.shared_facts + steps))
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
         """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.
@@ -275,7 +272,8 @@ def load_cohort(
     categorical : list of str
         Attributes and columns of `participants` whose numbers are codes and not amounts.
     kind : str or dict, default="auto"
-        Whether the inputs hold a ``"matrix"`` or a ``"timeseries"``, where that is ambiguous.
+        Whether the inputs hold a ``"matrix"`` or a ``"timeseries"``, where that is ambiguous;
+        ``"time_by_regions"`` and ``"regions_by_time"`` also give the axes.
         ``"correlation"``, ``"fisher_z"`` and ``"weights"`` are matrices whose unit you state.
         ``"upper"`` and ``"lower"`` give the order of vectorised edges, and ``"precision"`` turns
         an inverse covariance into partial correlations. ``"edges_from_0"`` and ``"edges_from_1"``
@@ -290,7 +288,7 @@ def load_cohort(
         Ignore the region names in the inputs, and trust that their order is the atlas's.
     trust : list of str
         Columns, inputs and attributes that are right as they are, however they look. This
-        overrules a refusal or a warning that rests on suspicion.
+        overrules a refusal that rests on suspicion, as do ``"atlas"`` and ``"networks"``.
     density : float, default=0.2
         The share of possible edges that each region keeps, or under a global threshold the brain.
     threshold : {"regional", "global"}, default="regional"
@@ -324,22 +322,17 @@ def load_cohort(
     """
     arguments = as_written(load_cohort, locals())
     graph_options = GraphOptions.of(locals())
+    inputs = inputs if isinstance(inputs, Mapping) else {"connectivity": inputs}
+    reading = Reading.of(inputs, edge_attributes or {}, locals())
     plan = plan_inputs(
         participants,
-        inputs if isinstance(inputs, Mapping) else {"connectivity": inputs},
+        inputs,
+        reading,
         atlas=atlas,
         attributes=attributes,
-        edge_attributes=edge_attributes or {},
-        categorical=categorical,
+        edge_attributes=edge_attributes,
         where=where,
-        missing=missing,
-        kind=kind,
         confounds=confounds,
-        skip_missing=skip_missing,
-        average=average,
-        by_position=by_position,
-        trust=trust,
-        drops_negatives=negatives == "drop",
     )
     folder = None if scratch is None else Path(scratch)
     store, doubts = read_store(plan, graph_options, folder, n_jobs)
@@ -353,7 +346,7 @@ def load_cohort(
         all_participants=plan.all_participants,
         sources=plan.sources | {"arguments": arguments},
         shared_facts=plan.facts + doubts + of_lengths,
-        trusted=plan.reading.trusted,
+        trusted=reading.trusted,
     )
     cohort = cohort_of(sample)
     warn(cohort.warnings)

@@ -15,9 +15,8 @@ from brainmix._arrays import (
     regions_with,
     triangles,
 )
-from brainmix._cohort.cleaning import regions_present
-from brainmix._cohort.store import Subject
-from brainmix._messages import Fact, about, doubt, exclusion, gap, note
+from brainmix._inputs import Subject, regions_present
+from brainmix._messages import BrainmixError, Fact, about, doubt, exclusion, gap, listing, note
 from brainmix._options import GraphOptions
 from brainmix.core import category_operator, discretize, divide_weight
 
@@ -58,8 +57,15 @@ def build_graph(
     for name, own in edges.items():
         kept, facts = strongest_edges(own, options)
         linked = regions_with(kept > 0)
+        origin = listing(subject.origins[name])
+        if not linked.any() and (own < 0).any():
+            raise BrainmixError(
+                f"subject {subject.id}: {name} ({origin}) has only negative edges, "
+                "so no graph is left of it. If the values are differences or effects, add "
+                "--negatives absolute, which changes the graphs and not the values that are tested."
+            )
         if not linked.any():
-            return exclusion("no_connections", subject.id, input=name, origin=subject.origins[name])
+            return exclusion("no_connections", subject.id, input=name, origin=origin)
         if not linked.all() and (unlinked := regions_present(own) & ~linked).any():
             facts.append(gap("only_negative", regions=names[unlinked]))
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))

@@ -11,6 +11,7 @@ import pandas as pd
 from brainmix._atlas import Atlas
 from brainmix._cohort.graphs import Graphs, build_graphs
 from brainmix._cohort.store import Store
+from brainmix._inputs import settle_unit
 from brainmix._messages import Fact, Severity
 from brainmix._options import GraphOptions
 
@@ -65,7 +66,13 @@ class Sample:
         subjects = [replace(subject, attributes={}) for subject in self.store.subjects]
         edges = {name: self.store.edges[name] for name in inputs}
         units = {name: self.store.units[name] for name in inputs}
-        store = replace(self.store, subjects=subjects, edges=edges, units=units)
+        store = replace(
+            self.store,
+            subjects=subjects,
+            edges=edges,
+            units=units,
+            mixed=self.store.mixed & set(inputs),
+        )
         weights = {name: w for name, w in self.graph_options.weights.items() if name in inputs}
         graph_options = replace(self.graph_options, weights=weights, bins=3)
         return replace(self, store=store).rebuilt(graph_options, n_jobs)
@@ -78,10 +85,12 @@ class Sample:
         return [subject.id for subject in self.store.subjects]
 
     def take(self, rows: np.ndarray) -> "Sample":
+        store = self.store.take(rows)
+        units = {name: settle_unit(name, store.profiles(name)) for name in store.mixed if len(rows)}
         return replace(
             self,
             participants=self.participants.iloc[rows].reset_index(drop=True),
-            store=self.store.take(rows),
+            store=replace(store, units=store.units | units),
             graphs=self.graphs.take(rows),
         )
 

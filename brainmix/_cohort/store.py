@@ -6,20 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from brainmix._arrays import Stack, Unit
-from brainmix._messages import Fact
-
-
-@dataclass(frozen=True)
-class Subject:
-    """All that is kept of one subject, besides their edges."""
-
-    id: str
-    origins: dict[str, str]  # by input, as are the means and the volumes
-    means: dict[str, float]
-    n_volumes: dict[str, int | None]  # None unless it was a time series
-    with_gaps: set[str]  # the inputs in which they lack an edge
-    attributes: dict[str, np.ndarray]  # floats or text, a value a region
-    facts: list[Fact]
+from brainmix._inputs import Profile, Subject
 
 
 @dataclass(frozen=True)
@@ -28,6 +15,10 @@ class Store:
     edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
     units: dict[str, Unit]
     names: np.ndarray  # of the regions
+    declared: frozenset[str]  # the inputs whose unit the user gave
+    mixed: frozenset[
+        str
+    ]  # those whose scans are of several kinds, so that a subset's unit may differ
     scratch: Path | None  # where large things that are made from it go too
 
     @property
@@ -37,6 +28,9 @@ class Store:
     def attribute(self, name: str) -> np.ndarray:
         """Return one attribute's values, as subjects x regions."""
         return np.array([subject.attributes[name] for subject in self.subjects])
+
+    def profiles(self, input: str) -> list[Profile]:
+        return [subject.profiles[input] for subject in self.subjects]
 
     def has_gaps(self, input: str) -> bool:
         return any(input in subject.with_gaps for subject in self.subjects)

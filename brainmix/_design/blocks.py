@@ -6,19 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._deciding import heed, suspicion
 from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
-from brainmix._inputs import ID, PERSON_COLUMNS, is_person_column, likely_people, people
-from brainmix._messages import ANIMALS, Fact, listing, loose, note, threat
-from brainmix._tables import is_visit_column
+from brainmix._inputs import likely_people, people
+from brainmix._messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._tables import ID, is_person_column, is_visit_column
 
-_PERSON_BLOCKS = {*PERSON_COLUMNS, *ANIMALS, "patient", "pid", "child", "volunteer"}
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
 _MOST_VISITS = 5  # distinct numbers
-_FAMILY_COLUMN = re.compile(r"(fam(ily)?|twin(pair)?|sibship|household)(id|no|number)?")
+FAMILY_COLUMN = re.compile(r"(fam(ily)?|twin(pair)?|sibship|household)(id|no|number)?")
 
 
 @dataclass(frozen=True)
@@ -34,13 +32,13 @@ class Blocks:
     def of(cls, participants: pd.DataFrame, formula: Formula, factors: list[Term]) -> "Blocks":
         column, rows = formula.blocks, np.arange(len(participants))
         if column is None:
-            return cls(rows, rows, None, _suspect_repeats(participants, formula.strata))
+            return cls(rows, rows, None, [])
         ids, is_trusted = participants[ID], loose(ID) in formula.trusted
         if column == ID:
             codes, facts = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
         else:
             codes = pd.factorize(Term.categorical(participants[column]).values)[0]
-            facts = heed(_suspect_split_people(ids, codes, column), formula.trusted)
+            facts = enforce(_suspect_split_people(ids, codes, column), formula.trusted)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
         within = persons if _is_tested_within(factors, persons, ID) else within
@@ -75,22 +73,22 @@ def people_codes(participants: pd.DataFrame) -> np.ndarray:
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:
-    """Suspect blocks that separate one person's scans.
-
-    A block for each row declares the rows independent. Only a repeated id is then a doubt.
-    """
-    are_single = blocks.max() + 1 == len(blocks)
-    persons = ids if are_single else people(ids)
+    """Suspect blocks that separate one person's scans."""
+    # A block for each row declares the rows independent, so only a repeated id speaks against it.
+    persons = ids if blocks.max() + 1 == len(blocks) else people(ids)
     is_split = pd.Series(blocks).groupby(persons.to_numpy()).nunique() > 1
     if not is_split.any():
         return []
-    names = {"name": ID, "people": is_split.index[is_split], "blocks": column}
-    return [suspicion("people_split", is_strong=not are_single, **names)]
+    reason = (
+        f"The rows of {listing(is_split.index[is_split], 3)} lie in several blocks of {column!r}. "
+        f"blocks names the person or the family, and not the visit: try --blocks {ID}."
+    )
+    return [suspicion(reason, ID)]
 
 
 def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
     """The blocks themselves if their column names people; else whoever repeats within them."""
-    if loose(column) in _PERSON_BLOCKS:
+    if is_person_column(column):
         return blocks
     named = [name for name in participants.columns[1:] if _names_people(participants, name)]
     for ids in *(participants[name] for name in named), likely_people(participants[ID]):
@@ -121,9 +119,12 @@ def _visits_of_nobody(
         counts = pd.crosstab(blocks, visit.values).where(lambda n: n > 0)
         is_uneven = (counts.max(axis=1) > counts.min(axis=1)).any()
         if is_uneven or (not is_within and _varies_within(visit.values, blocks).any()):
-            return [
-                suspicion("visits_without_people", is_strong=True, name=visit.name, blocks=column)
-            ]
+            reason = (
+                f"{visit.name} varies within the blocks of {column}, and nothing says which rows "
+                "are one person. If people return, add a column 'person': without it, those who do "
+                "would be compared with those who do not."
+            )
+            return [suspicion(reason, visit.name)]
     return []
 
 
@@ -132,7 +133,7 @@ def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> b
     if n_returning >= FEWEST_BLOCKS or rows_in_varying_blocks(factors, blocks).mean() >= 0.5:
         return True
     # With a few discordant families, testing within them would throw all the others away.
-    is_family = _FAMILY_COLUMN.fullmatch(loose(column))
+    is_family = FAMILY_COLUMN.fullmatch(loose(column))
     return not is_family and any(_share_within(f, blocks) >= _MUCH_WITHIN for f in factors)
 
 
@@ -140,50 +141,6 @@ def _share_within(factor: Term, blocks: np.ndarray) -> float:
     """Return the share of a factor's variance that lies within blocks."""
     columns = pd.DataFrame(factor.columns)
     return (columns - columns.groupby(blocks).transform("mean")).var().sum() / columns.var().sum()
-
-
-def _suspect_repeats(participants: pd.DataFrame, strata: str | None) -> list[Fact]:
-    """Look for signs, when no blocks were given, that rows are repeated scans or relatives."""
-    ids, facts = participants[ID], []
-    if (persons := people(ids)).duplicated().any():
-        evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
-        return [suspicion("people_repeat", is_strong=True, name=ID, evidence=evidence)]
-    for name in participants.columns[1:]:
-        is_person = is_person_column(name)
-        if not (is_person or _FAMILY_COLUMN.fullmatch(loose(name))):
-            continue
-        if _names_repeated_units(participants[name]):
-            facts.append(
-                _repeated_person(participants, name, strata)
-                if is_person
-                else threat("families", name=name)
-            )
-    stems = likely_people(ids)
-    if stems.duplicated().any() and not facts:
-        alike = ids[stems == stems[stems.duplicated()].iloc[0]]
-        visits = participants[list(filter(is_visit_column, participants))].assign(stem=stems)
-        # Endings such as V2 name a visit, and a column of visits bears any others out.
-        is_strong = (
-            alike.str.contains(r"(?i)\d[_. -]?[vt]\d$").any() or not visits.duplicated().any()
-        )
-        evidence = f"{listing(alike)} differ only in their endings"
-        kind = "people_repeat" if is_strong else "people_may_repeat"
-        facts.append(suspicion(kind, is_strong=is_strong, name=ID, evidence=evidence))
-    return facts
-
-
-def _repeated_person(participants: pd.DataFrame, name: str, strata: str | None) -> Fact:
-    """Suspect a column of people that repeats; weakly, if sites may each count from 1."""
-    others = participants.columns[1:].drop(name)
-    most = participants[name].value_counts().max()
-    is_sure = name == strata or any(map(is_visit_column, others))
-    for other in [] if is_sure else others:
-        tells_apart = not participants.duplicated([name, other]).any()
-        if tells_apart and participants[other].nunique() == most:
-            evidence = f"Rows have the same {name} and another {other}"
-            return suspicion("people_may_repeat", is_strong=False, name=name, evidence=evidence)
-    evidence = f"the column {name!r} has the same value in several rows"
-    return suspicion("people_repeat", is_strong=True, name=name, evidence=evidence)
 
 
 def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarray:
@@ -198,9 +155,3 @@ def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarra
 
 def _varies_within(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     return pd.Series(values).groupby(blocks).transform("nunique").to_numpy() > 1
-
-
-def _names_repeated_units(column: pd.Series) -> bool:
-    """Whether it has many values, and some twice, as against being a yes or a no."""
-    known = column.dropna()
-    return known.duplicated().any() and known.nunique() > max(4, len(known) / 20)

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._deciding import heed
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import Adjustment, adds_to, adjusted
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inference import Model, Projector
 from brainmix._inputs import missing_marks, suspected_codes
-from brainmix._messages import Fact, loose, note
-from brainmix._tables import cell_text, text_column
+from brainmix._messages import Fact, enforce, loose, note
+from brainmix._tables import cell_text, check_computed, text_column
 
 _NUMBER = r"(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)"  # also in "0.12 mm" and "<0.1"
 _FEWEST_LACKING = 3  # for an intercept of their own, which would take a lone one out of the test
@@ -50,7 +49,7 @@ def default_adjustments(
                 lacking = {"n_lacking": n_lacking, "is_imputed": column.isna().any()}
                 facts.append(note("by_default", name=name, is_numeric=is_numeric, **lacking))
             if not is_numeric:
-                facts += heed(
+                facts += enforce(
                     values.check_categories(Term.categorical(column.dropna())), formula.trusted
                 )
         elif feasibility.confounds(model, adjustment.columns) or (
@@ -85,6 +84,7 @@ def _known_values(
 ) -> tuple[pd.Series, list[Fact]]:
     """Return categories or floats, with NaN for any code: nobody asked for it, so none stops."""
     name, cells = str(column.name), text_column(column)
+    check_computed(cells)
     is_trusted = loose(name) in formula.trusted
     codes = [] if is_trusted else missing_marks(cells.dropna().unique())
     known = cells.mask(cells.isin(codes))

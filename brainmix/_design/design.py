@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._deciding import heed
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import (
     absorbed,
@@ -23,7 +22,7 @@ from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, Fact, note
+from brainmix._messages import BrainmixError, Fact, enforce, note
 from brainmix._words import group_title
 
 
@@ -127,13 +126,15 @@ class Design:
 
 
 def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
-    facts = heed(values.suspect_codes(participants, formula), formula.trusted)
+    facts = enforce(values.suspect_codes(participants, formula), formula.trusted)
     factors, of_factors = _factors(participants, formula)
     asked, steps = requested(participants, formula)
     blocks = Blocks.of(participants, formula, factors)
     bare = _bare_model(factors, blocks)
     parts = main_effects(factors, formula)
-    facts = heed(facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted)
+    facts = enforce(
+        facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted
+    )
     model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
     if len(factors) == 1 and factors[0].name in formula.covariate_columns:
         facts.append(note("no_switches", name=factors[0].name))

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._deciding import heed, suspicion
 from brainmix._design import feasibility
 from brainmix._design.design import Design, make_design
 from brainmix._design.values import is_scan_length
 from brainmix._inference import Projector
-from brainmix._messages import Fact
+from brainmix._messages import Fact, enforce, listing, suspicion
 
 _LEAST_DIFFERENCE = 0.025  # the SD of fitted log lengths, where two groups differ by 5%
 _FEWEST_KNOWN = 6
@@ -35,11 +34,23 @@ def check_scan_lengths(
                 covariate for covariate in formula.covariates if name not in covariate.columns
             ]
             without = make_design(participants, replace(formula, covariates=others))
-        if _go_with_predictor(pd.to_numeric(participants[name], errors="coerce"), without):
-            kind = "biased_by_length" if unsigned else "length_as_covariate"
-            names = {"name": name, "predictor": formula.predictor, "inputs": unsigned}
-            facts.append(suspicion(kind, is_strong=True, **names))
-    return heed(facts, formula.trusted)
+        if not _go_with_predictor(pd.to_numeric(participants[name], errors="coerce"), without):
+            continue
+        if unsigned:
+            reason = (
+                f"The scans' length ({name}) is associated with {formula.predictor}, and "
+                f"{listing(unsigned)} holds correlations without their negative values, which are "
+                "higher in a shorter scan. No covariate corrects that. Use signed correlations, or "
+                "cut all series to one length."
+            )
+        else:
+            reason = (
+                f"The covariate {name} is associated with {formula.predictor}. A scan's length "
+                "stands for its site and protocol, so adjusting for it gives false findings, and "
+                "signed correlations need no such adjustment. Leave it out of the covariates."
+            )
+        facts.append(suspicion(reason, name))
+    return enforce(facts, formula.trusted)
 
 
 def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
-from brainmix._messages import BrainmixError, Fact, doubt, note
-from brainmix._tables import cell_text, is_number
+from brainmix._messages import BrainmixError, Fact, exact_text, note, suspicion
+from brainmix._tables import cell_text, check_computed, is_number
 
 _SITE = re.compile(
     r"(mri|scan(ning)?|imaging|acquisition|study|recruitment)?"
@@ -30,6 +30,7 @@ _SCAN_LENGTH = re.compile(
 _PLACE = re.compile(r"site|scanner|cent(er|re)|batch", re.IGNORECASE)
 _FEWEST_FOR_A_SCORE = 5  # distinct numbers
 _FEWEST_IN_A_GROUP = 5
+_FAR = 10  # times the range of the other values
 _IS_A_SCORE = "And the column looks like a score, which associate (brainmix associate) tests."
 
 
@@ -47,7 +48,8 @@ def is_scan_length(name: str) -> bool:
 
 def _is_named(pattern: re.Pattern[str], name: str) -> bool:
     """Match letters and digits alone, so that mean.fd and "Mean FD (mm)" are known too."""
-    return pattern.fullmatch(re.sub(r"[\W_]+", "", str(name)).casefold()) is not None
+    bare = re.sub(r" \(\d+\)$|[\W_]+", "", str(name))  # a repeated heading ends in (1) and (2)
+    return pattern.fullmatch(bare.casefold()) is not None
 
 
 def numbers_places(column: pd.Series) -> bool:
@@ -64,6 +66,7 @@ def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
     facts: list[Fact] = []
     for name in formula.names:
         cells = participants[name].astype(object).map(cell_text)
+        check_computed(cells)
         levels, is_factor = list(cells.unique()), name in formula.factors
         if is_factor and all(same_values(level, formula.levels or []) for level in levels):
             continue  # whoever lists the levels has seen them
@@ -82,12 +85,12 @@ def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
             if is_factor or is_score or name == formula.blocks:
                 facts.append(undeclared(name, mark, otherwise))
             else:
-                facts.append(doubt("mark_as_category", name=name, value=mark))
+                facts.append(note("mark_as_category", name=name, value=mark))
     return facts
 
 
 def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
-    """Return warnings about the predictor, or about one factor of an interaction."""
+    """Return notes and suspicions about the predictor, or about one factor of an interaction."""
     if term.levels is None:
         return _far_values(term)
     if is_ordered_by_user:
@@ -99,7 +102,7 @@ def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
 
 
 def check_covariate(term: Term) -> list[Fact]:
-    """Return a note on how a covariate enters the model, and any warnings about it."""
+    """Return a note on how a covariate enters the model, and any suspicions about it."""
     if term.is_constant:
         return [note("constant_covariate", name=term.name)]
     if term.levels is not None:
@@ -121,26 +124,25 @@ def check_categories(term: Term) -> list[Fact]:
 
 
 def _far_values(term: Term) -> list[Fact]:
-    if suspected_codes(term.name, term.values):  # one cause, one warning
+    """Suspect a value that lies much further from all others than they do from each other."""
+    distinct = np.unique(term.values)
+    if len(distinct) <= _FEWEST_FOR_A_SCORE or suspected_codes(term.name, term.values):
         return []
-    low, high = np.quantile(term.values, [0.25, 0.75])
-    reach = 20 * (high - low)
-    far = term.values[(term.values < low - reach) | (term.values > high + reach)]
-    return [doubt("far_value", name=term.name, value=far[0])] if reach and len(far) else []
+    for value, others in (distinct[0], distinct[1:]), (distinct[-1], distinct[:-1]):
+        if np.abs(others - value).min() > _FAR * np.ptp(others):
+            reason = (
+                f"The column {term.name} holds {exact_text(value)}, far from its other values, "
+                "where it would outweigh them all. Correct it, or declare it with --missing."
+            )
+            return [suspicion(reason, term.name)]
+    return []
 
 
 def _refuse_single_subjects(term: Term, is_score: bool) -> None:
-    if term.sizes.min() > 1:
-        return
-    if is_score:
+    if is_score and term.sizes.min() == 1:
         raise BrainmixError(
             f"{term.name!r} has {len(term.sizes)} different numbers, so it looks like a score and "
             f"not like groups. Test it with associate (brainmix associate --predictor {term.name})."
-        )
-    for fact in _misspellings(term):
-        raise BrainmixError(
-            f"{term.name!r} has both {fact.values['rare']!r} and {fact.values['usual']!r}, and a "
-            "group needs at least 2 subjects. If they are one group, correct the spelling."
         )
 
 

@@ -1,8 +1,9 @@
 """Read regional attributes, or a reference partition, from any source into the atlas's order."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,18 @@ import pandas as pd
 
 from brainmix._arrays import weighted_mean
 from brainmix._atlas import HEADINGS, Atlas, RegionIndex
-from brainmix._deciding import heed
-from brainmix._inputs.missing import MissingCodes
+from brainmix._inputs.keys import matches, shared_key
+from brainmix._inputs.missing import (
+    MissingCodes,
+    codes_among_measures,
+    missing_marks,
+    misspellings,
+    undeclared,
+)
+from brainmix._inputs.reading import Reading
 from brainmix._inputs.region_tables import Values, table_values
-from brainmix._inputs.sources import atlas_columns
+from brainmix._inputs.scans import ScanFinder, ScanTable, Source, Sources
+from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels, parcel_values
 from brainmix._io import (
     MEASURES,
@@ -36,20 +45,158 @@ from brainmix._io import (
     shape_text,
     split_key,
 )
-from brainmix._messages import BrainmixError, Fact, about, listing, located, loose
+from brainmix._messages import (
+    BrainmixError,
+    Fact,
+    Severity,
+    about,
+    enforce,
+    listing,
+    located,
+    loose,
+)
 from brainmix._tables import ID_COLUMNS, cell_text, first_column
+
+NamedSources = list[tuple[str | None, list[Source]]]  # each attribute's name, if given, and runs
 
 _USUAL_COLUMNS = ("cluster", "network", "module", "community", "partition", "reference")
 
 
-def read_attributes(
+def name_attributes(given: Any) -> list[tuple[str | None, Any]]:
+    """Return the names and sources in one source, a dict of them by name, or a list of either."""
+    if given is None:
+        return []
+    if isinstance(given, Mapping):
+        return [(str(name), source) for name, source in given.items()]
+    if isinstance(given, list | tuple) and not any(isinstance(item, int | float) for item in given):
+        return [pair for item in given for pair in name_attributes(item)]
+    return [(None, given)]
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """Finds and reads the regional attributes of a cohort."""
+
+    regions: RegionIndex
+    parcels: Parcels | None
+    reading: Reading
+
+    def find(
+        self, named: list[tuple[str | None, Any]], atlas: Atlas, finder: ScanFinder
+    ) -> list[NamedSources]:
+        """Return each wanted row's sources. What all rows share is read now, and the rest later."""
+        by_row: list[NamedSources] = [[] for _ in finder.labels]
+        for name, given in named:
+            if isinstance(given, ScanTable):
+                parts = [finder.join(name or given.origin, given)]
+            elif is_template(given):  # its files are parts, such as hemispheres, and not runs
+                for sources, files in zip(by_row, finder.files(given), strict=True):
+                    sources += [(name, [file]) for file in files]
+                continue
+            elif (columns := atlas_columns(given, atlas)) is not None:
+                items = [columns[column].set_axis(list(self.regions.names)) for column in columns]
+                parts = [self._shared(item, name, finder) for item in items]
+            else:
+                is_file = isinstance(given, str | os.PathLike)
+                files_found = (
+                    find_files(os.fspath(given), [{}], finder.folder)[0] if is_file else []
+                )
+                parts = [self._shared(item, name, finder) for item in files_found or [given]]
+            for part in parts:
+                for sources, runs in zip(by_row, part, strict=True):
+                    sources.append((name, runs))
+        return by_row
+
+    def of_row(
+        self, sources: NamedSources, key: dict[str, str]
+    ) -> tuple[dict[str, np.ndarray], list[Fact]]:
+        """Return one row's attributes by name, as floats or text, and any notes and suspicions."""
+        reading, facts, parts = self.reading, list[Fact](), []
+        for name, runs in sources:
+            read = [run.values or self._of_file(run.origin, name, key, facts) for run in runs]
+            read = [
+                {n: reading.missing.blank_values(n, v) for n, v in part.items()} for part in read
+            ]
+            parts.append(_merged(read, average=True, weights=[run.weight for run in runs]))
+        attributes = _merged(parts, average=reading.average)
+        for name, values in attributes.items():
+            if loose(name) in reading.categorical:
+                attributes[name] = np.array([cell_text(code) or None for code in values], object)
+            elif values.dtype == float:
+                facts += codes_among_measures(name, values)
+            else:
+                sizes = Counter(filter(None, map(cell_text, values)))
+                facts += [undeclared(name, mark) for mark in missing_marks(sizes)]
+                facts += misspellings(name, sizes)
+        return attributes, facts
+
+    def _shared(self, item: Any, name: str | None, finder: ScanFinder) -> Sources:
+        """Return each wanted row's part of a source that has values for all of them."""
+        place = os.fspath(item) if isinstance(item, str | os.PathLike) else "the attributes"
+        if isinstance(item, np.ndarray) and item.ndim == 2:
+            if item.shape[1] != len(self.regions):
+                raise BrainmixError(
+                    f"A 2-D array of attributes is subjects x {len(self.regions)} regions, not "
+                    f"{item.shape}. For several attributes of the regions, give a DataFrame."
+                )
+            columns = {
+                name or "attribute": item.astype(float if item.dtype.kind in "iuf" else object)
+            }
+            values = Values(columns, pd.DataFrame(index=range(len(item))))
+        else:
+            values = self._read(item, name, finder.facts)
+        if values.scans is None:
+            return [[Source(place, values.columns)]] * len(finder.labels)
+        sources = [[Source(place, values.of_scan(row))] for row in range(len(values.scans))]
+        return finder.join(next(iter(values.columns)), ScanTable(place, sources, values.scans))
+
+    def _of_file(
+        self, file: str, name: str | None, key: dict[str, str], facts: list[Fact]
+    ) -> dict[str, np.ndarray]:
+        values = self._read(file, name, facts)
+        if values.scans is None:
+            return values.columns
+        row, rows = pd.DataFrame([key]), [0]
+        if len(values.scans) > 1:
+            columns = shared_key(row, values.scans)
+            rows = matches(row, values.scans, columns)[0] if columns else []
+        if len(rows) != 1:
+            raise BrainmixError(
+                f"{file} has {'several rows' if rows else 'no row'} for this subject."
+            )
+        return values.of_scan(rows[0])
+
+    def _read(self, source: Any, name: str | None, facts: list[Fact]) -> Values:
+        categorical, missing = self.reading.categorical, self.reading.missing
+        return _read_values(source, name, self.regions, self.parcels, categorical, facts, missing)
+
+
+def atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:
+    """Return the atlas's columns that `source` names, or None if it is something else."""
+    if (
+        not isinstance(source, str)
+        or set(source) & set("{*?./\\")
+        or split_key(source)[0].is_file()
+    ):
+        return None
+    columns = {loose(column): column for column in atlas.regions}
+    names = source.split(",")
+    if not all(loose(name) in columns for name in names):
+        raise BrainmixError(
+            f"{source!r} is neither a file nor a column of the atlas. "
+            f"The atlas has: {listing(atlas.regions.columns, 30)}."
+        )
+    return atlas.regions[[columns[loose(name)] for name in names]]
+
+
+def _read_values(
     source: Any,
     name: str | None,
     regions: RegionIndex,
     parcels: Parcels | None,
     categorical: Collection[str],
     facts: list[Fact],
-    missing: MissingCodes | None = None,
+    missing: MissingCodes,
 ) -> Values:
     """Read a file or an object. `name` picks one of its attributes, or else renames them."""
     is_file = isinstance(source, str | os.PathLike)
@@ -57,8 +204,7 @@ def read_attributes(
     fallback = name or (_stem(split_key(source)[0]) if is_file else "attribute")
     if is_volume(source):
         with located(place):
-            codes = loose(fallback) in categorical
-            blanks = () if missing is None else missing.numbers(fallback)
+            codes, blanks = loose(fallback) in categorical, missing.numbers(fallback)
             means, steps = parcel_values(source, parcels, codes=codes, blanks=blanks)
         facts += about(fallback, steps)
         return Values({fallback: means})
@@ -66,22 +212,21 @@ def read_attributes(
     with located(place):
         table, chosen = _read_table(source, name) if is_file else (_as_table(source), [])
         chosen = chosen or [column for column in table if name and loose(column) == loose(name)]
-        declared = [column for column in table if loose(column) in categorical]
         if isinstance(source, pd.DataFrame | pd.Series):
-            declared += list(map(str, pd.DataFrame(source).select_dtypes("category")))
-        table, own = data_rows(table)
-        if missing is not None:
-            table = missing.blank_marks(table, fallback)
+            categorical = [
+                *categorical,
+                *map(loose, pd.DataFrame(source).select_dtypes("category")),
+            ]
+        table, steps = data_rows(table)
+        table = missing.blank_marks(table, fallback)
         values = table_values(
-            table,
-            regions,
-            name=fallback,
-            chosen=chosen,
-            categorical=[*categorical, *map(loose, declared)],
-            facts=own,
+            table, regions, name=fallback, chosen=chosen, categorical=categorical, facts=steps
         )
-    facts += about(listing(values.columns), own)
-    return _renamed(values, name)
+    values = _renamed(values, name)
+    for step in steps:  # a suspicion needs one name to trust
+        is_stop = step.severity == Severity.STOP
+        facts += about(next(iter(values.columns)) if is_stop else listing(values.columns), [step])
+    return values
 
 
 def _stem(path: Path) -> str:
@@ -147,7 +292,7 @@ def _renamed(values: Values, name: str | None) -> Values:
     return replace(values, columns=prefixed)
 
 
-def merged(
+def _merged(
     parts: list[dict[str, np.ndarray]], *, average: bool, weights: list[float] | None = None
 ) -> dict[str, np.ndarray]:
     """Join attributes of one name, such as the two hemispheres' thickness, or average runs."""
@@ -174,19 +319,15 @@ def _joined(name: str, weighted: list[tuple[np.ndarray, float]], average: bool) 
     return weighted_mean(stacked, weights)
 
 
-def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Series:
-    """A label a region, as text, from an atlas column, a file or an object."""
-    table = atlas_columns(source, atlas)
+def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> tuple[pd.Series, bool]:
+    """Return a label a region, as text, and whether only their order said which is whose."""
+    table, facts = atlas_columns(source, atlas), list[Fact]()
     if table is None:
         source = pd.Series(source) if isinstance(source, Mapping) else source
-        regions = RegionIndex.of(atlas)
-        if is_volume(source):
-            name, parcels = "reference", Parcels.of(atlas)
-        else:
-            name, parcels = None, None
-        facts: list[Fact] = []
-        values = read_attributes(source, name, regions, parcels, ["reference"], facts)
-        heed(facts, trusted)
+        name, parcels = ("reference", Parcels.of(atlas)) if is_volume(source) else (None, None)
+        regions, missing = RegionIndex.of(atlas), MissingCodes.of(())
+        values = _read_values(source, name, regions, parcels, ["reference"], facts, missing)
+        enforce(facts, trusted)
         if values.scans is not None:
             raise BrainmixError("A partition needs a row for each region.")
         table = pd.DataFrame(values.columns)
@@ -195,4 +336,5 @@ def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> pd.Se
         raise BrainmixError(
             f"The partition has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
         )
-    return pd.Series([cell_text(value) or None for value in table[column]], dtype=object)
+    labels = pd.Series([cell_text(value) or None for value in table[column]], dtype=object)
+    return labels, any(fact.kind == "rows_in_order" for fact in facts)

@@ -38,7 +38,8 @@ class Selection:
         conditions = []
         for item in given if isinstance(given, list | tuple) else [given or {}]:
             if isinstance(item, Mapping):
-                values |= dict(item)
+                for name, wanted in item.items():
+                    values[name] = _in_both(values[name], wanted) if name in values else wanted
             elif isinstance(item, str) and _CONDITION.fullmatch(item):
                 conditions.append(item)
             else:
@@ -67,6 +68,15 @@ class Selection:
                 codes = suspected_codes(name, numbers, f"As it is, it meets {name}{sign}{value}.")
                 found += [fact for code, fact in codes.items() if _ORDERS[sign](code, limit)]
         return found
+
+
+def _in_both(first: Any, second: Any) -> list[str]:
+    return [value for value in _texts(first) if same_values(value, _texts(second))]
+
+
+def _texts(wanted: Any) -> list[str]:
+    is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    return list(map(cell_text, wanted if is_several else [wanted]))
 
 
 def _parts(condition: str) -> list[str]:
@@ -102,9 +112,8 @@ def _as_numbers(participants: pd.DataFrame, name: str, value: str) -> tuple[np.n
 
 def _has_value(participants: pd.DataFrame, name: str, wanted: Any) -> np.ndarray:
     cells = _column(participants, name).astype(object).map(cell_text)
-    is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     keep = np.zeros(len(cells), dtype=bool)
-    for value in map(cell_text, wanted if is_several else [wanted]):
+    for value in _texts(wanted):
         spellings = same_values(value, cells.unique())
         if not spellings:
             raise BrainmixError(

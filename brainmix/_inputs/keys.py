@@ -7,13 +7,24 @@ from itertools import islice
 
 import pandas as pd
 
-from brainmix._inputs.participants import ID
-from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._messages import (
+    BrainmixError,
+    Fact,
+    about,
+    count,
+    detail,
+    doubt,
+    listing,
+    loose,
+    note,
+    suspicion,
+)
 from brainmix._tables import (
-    ID_COLUMNS,
+    ID,
     first_column,
     id_column,
     is_number,
+    is_person_column,
     is_visit_column,
     may_tell_scans_apart,
 )
@@ -21,17 +32,73 @@ from brainmix._tables import (
 Key = dict[str, str]  # for each column of ours, that of theirs
 Matches = list[list[int]]  # for each row of ours, those of theirs
 
+_MOST_CATEGORIES = 12  # more values are a measure, which two sources may well have taken apart
 SESSION = re.compile(r"(ses|session|visit|time|timepoint|tp|wave|occasion)(id|no|number|name)?")
 
 
+def pair_rows(
+    ours: pd.DataFrame, theirs: pd.DataFrame, place: str, is_wanted: list[bool]
+) -> tuple[Matches, list[Fact]]:
+    """Return their rows for each of ours that is wanted: by a shared key, or else by order."""
+    key = shared_key(ours, theirs)
+    in_order = [[row] for row, wanted in enumerate(is_wanted) if wanted]
+    if not key:
+        facts = _check_order(ours, theirs, place)
+        facts.append(detail("decision", topic="pairing", text="by row, as they share no id"))
+        return in_order, facts
+    facts = [detail("decision", topic="pairing", text=f"on {listing(key)}, which both have")]
+    if len(key) == 1 and list(ours[min(key)]) == list(theirs[min(key.values())]):
+        found = in_order  # also if the ids repeat
+    else:
+        found = matches(ours[is_wanted], theirs, key)
+    is_paired = [len(rows) == 1 for rows in found]
+    paired = ours[is_wanted][is_paired], theirs.iloc[[rows[0] for rows in found if len(rows) == 1]]
+    if columns := _disagreeing_columns(*paired, by_order=False):
+        reason = (
+            f"Joined by id, {place} and the participants disagree in {listing(columns)}. Check "
+            "that these are the scans you mean."
+        )
+        facts.append(suspicion(reason))
+    return found, facts
+
+
+def _check_order(ours: pd.DataFrame, theirs: pd.DataFrame, place: str) -> list[Fact]:
+    """Return the suspicions of pairing two tables by row, from all that both of them state."""
+    column, reasons = id_column(theirs), []
+    ids = [] if column is None else list(theirs[column].fillna(""))
+    if ids and ID in ours:
+        reasons.append(
+            f"{place} shares no id with the participants: its ids are like {ids[0]!r}, and theirs "
+            f"like {ours[ID].iloc[0]!r}. Spell them alike, or they would be paired by row."
+        )
+    elif ids != sorted(ids, key=lambda id: re.sub(r"\d+", lambda n: n[0].zfill(20), id)):
+        reasons.append(
+            f"The participants have no ids, and those of {place} are not sorted "
+            f"({listing(ids, 3)}), so its rows may be in another order. Add a column {ID}."
+        )
+    if len(ours) != len(theirs):
+        hint = (
+            " For a file a subject, put {participant_id} in the path." if len(theirs) == 1 else ""
+        )
+        raise BrainmixError(
+            reasons[0]
+            if reasons and ID in ours
+            else f"{place} holds {count(len(theirs), 'subject')}, where there are {len(ours)}. "
+            f"They share no id, so they are paired by row: see --participants.{hint}"
+        )
+    if columns := _disagreeing_columns(ours, theirs, by_order=True):
+        reasons.append(
+            f"The rows of {place} seem to be in another order than the participants: their "
+            f"columns {listing(columns)} disagree. Give both a column {ID}."
+        )
+    return list(map(suspicion, reasons))
+
+
 def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
-    """The ids if any agree, and the columns that tell a person's rows apart."""
-    key = {}
-    if their_id := id_column(theirs):
-        options = filter(None, [first_column(ours, [loose(their_id)]), ID])
-        n_found = {own: sum(map(bool, matches(ours, theirs, {own: their_id}))) for own in options}
-        if any(n_found.values()):
-            key[max(n_found, key=n_found.__getitem__)] = their_id
+    """Return the columns of ids if any agree, and those that tell a person's rows apart."""
+    if ID not in ours or theirs.columns.empty:
+        return {}
+    key = _id_columns(ours, theirs)
     if not key and ours[ID].nunique() > 1:
         return {}
     we_repeat = _n_repeats(ours, key) > 0
@@ -48,11 +115,26 @@ def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
     return key
 
 
+def _id_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
+    """Return the pair of columns in which most ids agree, at best letter for letter."""
+    their_ids, scores = id_column(theirs), {}
+    for other in theirs:
+        is_id = other == their_ids or is_person_column(other)
+        # Numbers may agree by chance, so they count only under a heading for ids.
+        options = [ID] if is_id or _is_text(theirs[other]) else []
+        if is_id and (namesake := first_column(ours, [loose(other)])):
+            options.insert(0, namesake)
+        for column in options:
+            if n_found := sum(map(bool, matches(ours, theirs, {column: other}))):
+                scores[column, other] = n_found, ours[column].isin(theirs[other]).sum(), is_id
+    return dict([max(scores, key=scores.__getitem__)]) if scores else {}
+
+
 def _alike_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
     """Columns that share values: of one name, both visits, or of the same words. Visits first."""
     alike: Key = {}
     for other in theirs:
-        if loose(other) in ID_COLUMNS:
+        if is_person_column(other):
             continue
         options = [own for own in ours if loose(own) == loose(other)]
         if SESSION.fullmatch(loose(other)):
@@ -115,13 +197,10 @@ def joined_tables(
     if key:
         found = matches(ours, theirs, key)
         facts.append(note("tables_joined", source=place, key=key))
-    elif len(ours) == len(theirs) and id_column(theirs) is None:
-        found = [[row] for row in range(len(ours))]
-        facts.append(note("paired_by_row", source=place))
     else:
-        raise BrainmixError(
-            f"{place} shares no id with the participants, whose ids are like {ours[ID].iloc[0]!r}."
-        )
+        found = [[row] for row in range(len(ours))]
+        facts += about(ID, _check_order(ours, theirs, place))
+        facts.append(note("paired_by_row", source=place))
     used = theirs.iloc[sorted({row for own in found for row in own})]
     if key and separators(used, key.values()) is None:
         raise repeats_error(place, [ours[ID].iloc[i] for i, own in enumerate(found) if own[1:]])
@@ -129,7 +208,9 @@ def joined_tables(
     table = ours.iloc[[i for i, _ in pairs]].reset_index(drop=True)
     added = theirs.reset_index(drop=True).reindex([j for _, j in pairs]).reset_index(drop=True)
     columns = {}
-    for column, cells in added.drop(columns=[*key.values(), ID], errors="ignore").items():
+    for column, cells in added.drop(
+        columns=[*key.values(), *ours.columns.intersection([ID])], errors="ignore"
+    ).items():
         cells = cells.where(cells.notna(), None)
         if (own := first_column(table, [loose(column)])) is None:
             columns[column] = cells
@@ -147,18 +228,27 @@ def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
     return own == other
 
 
-def disagreeing_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
-    """Shared columns of categories that disagree row by row, other than by their coding."""
+def _disagreeing_columns(ours: pd.DataFrame, theirs: pd.DataFrame, *, by_order: bool) -> list[str]:
+    """Return the shared columns that disagree row by row, other than by their coding."""
     names = []
     for name in theirs:
-        if own := first_column(ours.drop(columns=ID), [loose(name)]):
-            pairs = pd.DataFrame(dict(enumerate(_comparable(ours[own], theirs[name]))))
-            pairs = pairs[(pairs != "").all(axis=1)].drop_duplicates()
-            n_values = pairs.nunique().max()
-            are_regrouped = 2 * n_values <= len(ours) and len(pairs) > n_values
-            is_one_coding = set(pairs[0]) == set(pairs[1]) or may_tell_scans_apart(name)
-            if are_regrouped or (is_one_coding and (pairs[0] != pairs[1]).any()):
-                names.append(own)
+        column = first_column(ours, [loose(name)])
+        if column is None or column == ID:
+            continue
+        cells = pd.DataFrame(dict(enumerate(_comparable(ours[column], theirs[name]))), dtype=object)
+        cells = cells[(cells != "").all(axis=1)]
+        pairs = cells.drop_duplicates()
+        n_values = pairs.nunique().max()
+        are_regrouped = 2 * n_values <= len(ours) and len(pairs) > n_values
+        is_one_coding = set(pairs[0]) == set(pairs[1]) or may_tell_scans_apart(name)
+        differs = are_regrouped or (is_one_coding and (pairs[0] != pairs[1]).any())
+        if (
+            by_order and not differs
+        ):  # an age may be in months, or rounded, but rises with the other
+            numbers = cells.apply(pd.to_numeric, errors="coerce").dropna()
+            differs = numbers.nunique().min() > 4 and numbers.corr("spearman").iloc[0, 1] < 0.8
+        if differs and (by_order or n_values <= _MOST_CATEGORIES):
+            names.append(column)
     return names
 
 

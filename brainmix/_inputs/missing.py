@@ -1,25 +1,26 @@
-"""Codes and marks that stand for a missing value: those that are declared, and those suspected."""
+"""Values that are not what they seem: codes and marks for missing, and misspelled categories."""
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._deciding import suspicion
-from brainmix._messages import BrainmixError, Fact, loose, note
-from brainmix._tables import cell_text, is_number, plain_numbers
+from brainmix._messages import BrainmixError, Fact, loose, note, suspicion
+from brainmix._tables import cell_text, is_number, plain_numbers, without_case
 
 _MARKS = re.compile(
     r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|missing|no data|-9{2,}|"
-    r"not[ _](available|known|recorded|reported|collected|done)",
+    r"not[ _](available|known|recorded|reported|collected|done)|na",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"-?(9+[5-9](\.9+)?|7{2,}|8{2,}|6{3,})|-[1-9]|9|-10{3,}")
 _FLOAT = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
 _SMALLEST_GAP = 5
+_SHORTEST_WORD = 5  # letters, as shorter ones are abbreviations such as EMCI and LMCI
 
 
 @dataclass(frozen=True)
@@ -87,45 +88,94 @@ def missing_marks(values: Iterable[str]) -> list[str]:
 
 
 def undeclared(name: str, code: str, otherwise: str = "") -> Fact:
-    """A strong suspicion that a value stands for a missing one."""
-    is_usual = _MARKS.fullmatch(code) is not None
-    return suspicion(
-        "missing_code", is_strong=True, name=name, code=code, is_usual=is_usual, otherwise=otherwise
-    )
+    """Return the suspicion that a value stands for a missing one."""
+    value = code if is_number(code) else repr(code)
+    remedy = f"--missing={code} (missing=[{value}])"
+    if not _MARKS.fullmatch(code):  # so another column may truly hold it
+        remedy = f"--missing {name}={code} (missing={{{name!r}: [{value}]}})"
+    reason = f"{name!r} holds {code}, which looks like a code for a missing value."
+    return suspicion(f"{reason} Declare it with {remedy}. {otherwise}".rstrip(), name)
 
 
 def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict[float, Fact]:
-    """Numbers that may be codes. One of two digits, as an age of 77, is never more than a doubt."""
-    known, found = numbers[np.isfinite(numbers)], {}
+    """Return the suspicion of each number in a column that is spelled and placed like a code."""
+    known, codes = numbers[np.isfinite(numbers)], []
     for code, distance, span in _outlying_codes(known):
         others = set(known[known != code])
         is_far = distance > max(1.5 * span, _SMALLEST_GAP)
-        is_only_negative = code < 0 <= min(others) and len(others) > (1 if is_far else 5)
-        is_repeated = np.sum(known == code) > 1 and distance > max(span / 2, _SMALLEST_GAP - 2)
-        is_long = code > 99 or code <= -99
-        if (is_far and is_long) or (is_only_negative and (is_far or code <= -999)):
-            found[code] = undeclared(name, cell_text(code), otherwise)
-        elif len(others) > 1 and (is_far or is_only_negative or is_repeated):
-            value = cell_text(code)
-            found[code] = suspicion("possible_code", is_strong=False, name=name, value=value)
-    return found
+        if code < 0:
+            is_only_negative = min(others) >= 0 and (len(others) > 5 or code <= -99)
+            is_code = is_only_negative or (is_far and (len(others) > 1 or code <= -99))
+        elif code > 99:
+            is_code = is_far
+        elif np.sum(known == code) > 1:
+            is_code = len(others) > 1 and distance > max(span, _SMALLEST_GAP - 2)
+        else:
+            # One person may well be 77 among young adults, though hardly among children.
+            is_code = len(others) > 1 and is_far and (code in (9, 99) or distance > 4 * span)
+        if is_code:
+            codes.append(code)
+    return {code: undeclared(name, cell_text(code), otherwise) for code in codes}
 
 
 def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> list[Fact]:
-    """Strong suspicions alone: among so many values, a few are bound to be like codes.
+    """Return the suspicions of codes among regions' or edges' values, at `least` so far from 0.
 
-    A code is at `least` so far from 0.
+    Among so many values a few are bound to be like codes, so only the clearest count.
     """
     ends = map(float, (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)))
     if not any(_CODE.fullmatch(cell_text(end)) and abs(end) >= least for end in ends):
         return []
     are_counts = (values % 1 == 0).all()
-    return [
-        fact
-        for code, fact in suspected_codes(name, values).items()
-        if fact.kind == "missing_code"
-        and not (are_counts and code > 0 and np.sum(values == code) <= 2)
-    ]
+    suspicions = []
+    for code, fact in suspected_codes(name, values).items():
+        is_chance = are_counts and code > 0 and np.sum(values == code) <= 2
+        is_only_negative = code < 0 and not (values[values != code] < 0).any()
+        if (abs(code) > 99 or code == -99 or is_only_negative) and not is_chance:
+            suspicions.append(fact)
+    return suspicions
+
+
+def misspellings(name: str, sizes: Mapping[str, int]) -> list[Fact]:
+    """Return the suspicion of each category that is a commoner one, spelled slightly otherwise."""
+    usual: dict[str, str] = {}
+    suspicions = []
+    for level in sorted(sizes, key=lambda level: -sizes[level]):
+        # Without punctuation and a plural's s; and without accents, which encodings garble.
+        bare = re.sub(r"[\s_'\"]|(?<=\D)[.,;-](?=.)|[.,;:]$", "", without_case(level))
+        bare = re.sub(r"(?<=[a-z]{3})s$", "", bare)
+        if len(plain := bare.encode("ascii", "ignore").decode()) > 3:
+            bare = plain
+        meant = usual.get(bare)
+        if meant is None and len(sizes) <= 100:
+            commoner = (other for other in usual.values() if sizes[other] >= 2 * sizes[level])
+            meant = next((other for other in commoner if _is_typo(level, other)), None)
+        if meant is None:
+            usual[bare] = level
+            continue
+        reason = f"The column {name} has both {level!r} and {meant!r}. If they are one, correct it."
+        suspicions.append(suspicion(reason, name))
+    return suspicions
+
+
+def _is_typo(rare: str, usual: str) -> bool:
+    """Return whether one letter inside a word was dropped, added, changed or swapped.
+
+    First and last letters tell categories apart: typical and atypical, DefaultA and DefaultB.
+    """
+    if usual[:-1] == rare and not usual[-1].islower():
+        return False
+    rare, usual = rare.casefold(), usual.casefold()
+    start = len(commonprefix([rare, usual]))  # noqa: RUF071
+    ours, theirs = rare[start:], usual[start:]
+    word = re.split("[^a-z]", usual[:start])[-1] + re.split("[^a-z]", theirs)[0]
+    if len(word) < _SHORTEST_WORD or not usual[:start][-1:].isalpha():
+        return False
+    is_swap = ours[:2] == theirs[1::-1] and ours[2:] == theirs[2:] and ours[:2].isalpha()
+    is_change = ours[1:] == theirs[1:] and (ours[:2] + theirs[:2]).isalpha() and len(ours) > 1
+    is_dropped = ours == theirs[1:] and theirs[:1].isalpha()
+    is_added = ours[1:] == theirs and ours[:1].isalpha() and (theirs or ours == rare[start - 1])
+    return bool(is_swap or is_change or is_dropped or is_added)
 
 
 def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from brainmix._atlas import label_voxels
-from brainmix._deciding import suspicion
-from brainmix._messages import Fact
+from brainmix._messages import Fact, suspicion
 
 _DIRECTIONS = np.array([step for step in product(range(-2, 3), repeat=3) if any(step)], dtype=float)
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
@@ -38,10 +37,13 @@ def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Fa
     # An atlas may hold only a part of the brain, so the rest of MNI's counts as inside too.
     data = _positions(brain, affine)
     outside = float(np.mean(_beyond(data, _outline(atlas)) & _beyond(data, _mni_outline())))
-    is_strong = covered_in_view < 0.5 and outside > 0.15
     if (covered_in_view < 0.85 and outside > 0.05) or (covered < 0.5 and outside > 0.8):
-        shares = {"covered": round(covered, 2), "outside": round(outside, 2)}
-        return [suspicion("other_space", is_strong=is_strong, **shares)]
+        reason = (
+            f"it seems to be in another space than the label volume: it covers {covered:.0%} of "
+            f"the atlas's voxels, and {outside:.0%} of its own lie outside the brain. Register it "
+            "to the atlas's space, or give a label volume in its own."
+        )
+        return [suspicion(reason)]
     return []
 
 

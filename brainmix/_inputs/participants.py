@@ -4,35 +4,35 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._io import data_rows, frame_table, grid_table, read_grid
+from brainmix._inputs.keys import joined_tables
+from brainmix._io import data_rows, frame_table, grid_table, read_grid, repeated_heading
 from brainmix._messages import (
     BrainmixError,
     Fact,
     about,
-    detail,
     listing,
     located,
     loose,
     note,
-    threat,
 )
 from brainmix._tables import (
+    ID,
     ID_COLUMNS,
     LEADING_ZERO,
     cell_text,
-    first_column,
+    check_computed,
+    id_column,
     plain_column,
     text_column,
     typed_column,
 )
 
-ID = "participant_id"
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
 
 
@@ -52,30 +52,46 @@ def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
         return frame_table(pd.DataFrame(source))
 
 
-def read_participants(source: Any, facts: list[Fact] | None = None) -> pd.DataFrame:
-    """The same, led by ``participant_id``."""
-    facts = [] if facts is None else facts
-    table = read_table(source, facts)
-    is_file = isinstance(source, str | os.PathLike)
-    with located(source if is_file else "participants"):
-        return with_ids(table, facts, first_is_id=is_file)
+def read_tables(tables: list[Any], facts: list[Fact]) -> pd.DataFrame:
+    """Return several participants tables as one, of text."""
+    table = with_table(None, read_table(tables[0], facts), tables[0], 1, facts)
+    for number, given in enumerate(tables[1:], 2):
+        table = with_table(table, read_table(given, facts), given, number, facts)
+    return table
 
 
-def with_ids(table: pd.DataFrame, facts: list[Fact], *, first_is_id: bool = False) -> pd.DataFrame:
-    """Led by ``participant_id``, which is made up if no column holds ids."""
+def with_table(
+    table: pd.DataFrame | None, other: pd.DataFrame, given: Any, number: int, facts: list[Fact]
+) -> pd.DataFrame:
+    """Return the participants so far, joined with a table that was read from `given`."""
+    is_file = isinstance(given, str | os.PathLike)
+    place = os.fspath(given) if is_file else f"table {number}"
+    if table is not None:
+        other = joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), facts)
+    with located(place if is_file else "participants"):
+        return with_ids(other, first_is_id=is_file and table is None)
+
+
+def with_ids(table: pd.DataFrame, *, first_is_id: bool = False) -> pd.DataFrame:
+    """Return the table led by ``participant_id``, if any of its columns holds ids."""
     if not len(table):
         raise BrainmixError("the table has no rows.")
-    column = first_column(table, ID_COLUMNS)
-    if column is None and table.shape[1] and (first := table.iloc[:, 0]).is_unique:
-        column = table.columns[0] if first_is_id or first.str.contains("[A-Za-z]").any() else None
+    for heading in filter(None, map(repeated_heading, table)):
+        if loose(heading) in ID_COLUMNS:
+            raise BrainmixError(f"more than one column is called {heading!r}, and they differ.")
+    column = id_column(table)
+    if column is None and table.shape[1] and (first := table.iloc[:, 0].dropna()).is_unique:
+        are_words = first.str.contains("[A-Za-z]").any()
+        if len(first) == len(table) and (
+            are_words or (first_is_id and first.str.isdecimal().all())
+        ):
+            column = table.columns[0]
     if column is None:
-        facts.append(detail("ids_made_up"))
-        width = max(2, len(str(len(table))))
-        numbered = [f"sub-{i + 1:0{width}}" for i in range(len(table))]
-        return pd.DataFrame({ID: numbered}, dtype=object).join(table)
+        return table
     ids = table[column]
     if ids.isna().any():
         raise BrainmixError(f"row {ids.isna().argmax() + 1} has no {column}.")
+    check_computed(ids)
     spellings = ids.drop_duplicates()
     if len(twice := spellings[spellings.str.casefold().duplicated()]):
         raise BrainmixError(f"duplicate participant, in another letter case: {listing(twice)}.")
@@ -83,60 +99,44 @@ def with_ids(table: pd.DataFrame, facts: list[Fact], *, first_is_id: bool = Fals
     return pd.concat([ids.rename(ID), others], axis=1)
 
 
-def typed_participants(table: pd.DataFrame, categorical: Collection[str]) -> pd.DataFrame:
-    """Turn numbers into numbers, and spellings of one category into one."""
-    declared = set(map(loose, categorical))
-    columns = {name: _typed(table, name, loose(name) in declared) for name in table.columns[1:]}
-    return pd.DataFrame({ID: table[ID], **columns})
+def with_made_up_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with ids that count its rows, if it has none. Nothing joins on those."""
+    if ID in table:
+        return table
+    width = max(2, len(str(len(table))))
+    numbered = [f"sub-{i + 1:0{width}}" for i in range(len(table))]
+    return pd.DataFrame({ID: numbered}, dtype=object).join(table)
 
 
-def with_orders(
-    typed: pd.DataFrame, table: pd.DataFrame, frames: list[pd.DataFrame]
-) -> pd.DataFrame:
-    """Give back their order to the ordered categories of tables that were given in memory."""
-    for frame in frames:
-        for name, column in frame.select_dtypes("category").items():
-            own = " ".join(str(name).split())
-            if column.cat.ordered and own in typed.columns[1:]:
-                cells = table[own].where(typed[own].notna())
-                order = [v for v in map(cell_text, column.cat.categories) if v in set(cells)]
-                typed = typed.assign(**{own: pd.Categorical(cells, order, ordered=True)})
-    return typed
+def typed_participants(
+    table: pd.DataFrame, categorical: Collection[str], given: list[Any]
+) -> tuple[pd.DataFrame, list[Fact]]:
+    """Return the table with numbers as numbers and one spelling of each category, and any notes.
 
-
-def merged_spellings(table: pd.DataFrame, typed: pd.DataFrame) -> list[Fact]:
-    """Which values were taken for one, though they are written in different letter cases."""
-    steps = []
-    for name in typed.columns[1:]:
-        if typed[name].dtype.kind in "iuf":
-            continue
-        pairs = pd.DataFrame({"read": typed[name], "written": table[name]}).drop_duplicates()
-        for _, written in pairs.groupby("read", observed=True)["written"]:
-            if len(written) > 1:
+    The categories of the tables that were `given` in memory keep their type and their order.
+    """
+    frames = [pd.DataFrame(each) for each in given if isinstance(each, pd.DataFrame | Mapping)]
+    dtypes = {
+        loose(name): column.dtype
+        for frame in frames
+        for name, column in frame.select_dtypes("category").items()
+    }
+    columns, steps = {ID: table[ID]}, []
+    for name in table.columns[1:]:
+        dtype = dtypes.get(loose(name))
+        columns[name] = column = _typed(
+            table, name, dtype is not None or loose(name) in categorical
+        )
+        if dtype is not None and dtype.ordered:
+            cells = table[name].where(column.notna())
+            order = [value for value in map(cell_text, dtype.categories) if value in set(cells)]
+            columns[name] = pd.Series(pd.Categorical(cells, order, ordered=True), table.index)
+        elif column.dtype.kind not in "iuf":
+            pairs = pd.DataFrame({"read": column, "written": table[name]}).drop_duplicates()
+            merged = pairs[pairs.duplicated("read", keep=False)]
+            for _, written in merged.groupby("read", observed=True)["written"]:
                 steps.append(note("spellings_merged", name=name, spellings=written))
-    return steps
-
-
-def misspellings(name: str, sizes: Mapping[str, int]) -> list[Fact]:
-    """Categories that differ only in punctuation, and a lone one that is nearly a common one."""
-    commoner: dict[str, str] = {}
-    doubts = []
-    for level in sorted(sizes, key=lambda level: -sizes[level]):
-        bare = re.sub(r"[\s_'\"]|(?<=\D)[.,;-](?=.)|[.,;:]$", "", level)
-        near = [bare] if bare in commoner else []
-        if sizes[level] == 1 and not near and len(sizes) <= 100:
-            alike = [other for other in commoner if _suffixes(other) == _suffixes(bare)]
-            near = get_close_matches(bare, alike, 1, 0.75)
-        if near:
-            doubts.append(threat("misspelled", name=name, rare=level, usual=commoner[near[0]]))
-        elif sizes[level] > 1:
-            commoner[bare] = level
-    return doubts
-
-
-def _suffixes(text: str) -> list[str]:
-    """What tells UM_1 from UM_2, and DefaultA from DefaultB."""
-    return re.findall(r"\d+|(?<=[a-z])[A-Z]$", text)
+    return pd.DataFrame(columns), steps
 
 
 def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:

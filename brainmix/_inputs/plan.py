@@ -1,35 +1,37 @@
-"""Work out the subjects, the atlas and every file, before the cohort is read."""
+"""Work out the participants, each input's scans and layout, and the atlas, before any is read."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas, RegionIndex, atlas_facts, load_atlas
-from brainmix._deciding import heed
-from brainmix._inputs.attribute_sources import deal_attributes, name_attributes
+from brainmix._atlas import Atlas, RegionIndex, atlas_facts, completed, load_atlas
+from brainmix._inputs.attributes import Attributes, name_attributes
 from brainmix._inputs.conditions import Selection
 from brainmix._inputs.confounds import per_subject
-from brainmix._inputs.missing import MissingCodes
+from brainmix._inputs.keys import joined_tables, separators, shared_key
 from brainmix._inputs.participants import (
-    merged_spellings,
+    read_table,
     typed_participants,
-    with_orders,
+    with_ids,
+    with_made_up_ids,
+    with_table,
 )
-from brainmix._inputs.reading import Reading, layouts_and_units, loose_names
-from brainmix._inputs.regions import settle_atlas
-from brainmix._inputs.scans import table_and_sources, with_listed_visits
-from brainmix._inputs.sources import FilesByRow, Runs, ScanLookup, Source, open_source
-from brainmix._inputs.subject import Reader
-from brainmix._inputs.templates import anchored
+from brainmix._inputs.reading import Reading
+from brainmix._inputs.regions import regions_from_input
+from brainmix._inputs.scan import Input
+from brainmix._inputs.scans import ScanFinder, ScanTable, Source, Sources, list_scans
+from brainmix._inputs.subject import Reader, Row
+from brainmix._inputs.templates import anchored, is_template
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import is_volume, split_key
-from brainmix._messages import BrainmixError, Fact, count, listing, loose
-from brainmix._tables import id_column
+from brainmix._io import LabelledArray, is_volume, split_key
+from brainmix._layout import Layout, settle_layout
+from brainmix._messages import BrainmixError, Fact, count, detail, enforce, listing, located, loose
+from brainmix._tables import ID
 from brainmix._words import sentence
 
 
@@ -38,215 +40,233 @@ class Plan:
     participants: pd.DataFrame
     all_participants: pd.DataFrame  # the same with those who were left out, by their labels
     atlas: Atlas
-    readers: list[Reader]  # one a participant
-    reading: Reading
+    rows: list[Row]  # one a participant
+    reader: Reader
     sources: dict[str, Any]  # what was given, in words
     facts: list[Fact]
-
-    @property
-    def input_names(self) -> list[str]:
-        return list(self.sources["inputs"])
-
-    @property
-    def has_attributes(self) -> bool:
-        return bool(self.sources["attributes"] or self.sources["edge_attributes"])
 
 
 def plan_inputs(
     participants: Any,
     inputs: Mapping[str, Any],
+    reading: Reading,
     *,
-    atlas: Any,
-    attributes: Any,
-    edge_attributes: Mapping[str, Any],
-    categorical: Iterable[str],
-    where: Any,
-    missing: Any,
-    kind: str | Mapping[str, str],
-    confounds: Any,
-    skip_missing: bool,
-    average: bool,
-    by_position: bool,
-    drops_negatives: bool,
-    trust: Iterable[str],
+    atlas: Any = None,
+    attributes: Any = None,
+    edge_attributes: Mapping[str, Any] | None = None,
+    where: Any = None,
+    confounds: Any = None,
 ) -> Plan:
-    if not inputs:
-        raise BrainmixError("There is no input: give at least one matrix or time series.")
-    if twice := [name for name in edge_attributes if name in inputs]:
-        raise BrainmixError(f"Two inputs or attributes are named {twice[0]!r}: rename one.")
-    layouts, units = layouts_and_units(kind, inputs)
-    reading = Reading(
-        kinds=layouts | dict.fromkeys(edge_attributes, "matrix"),
-        units=units,
-        categorical=loose_names(categorical),
-        trusted=frozenset(loose_names(trust)),
-        missing=MissingCodes.of(missing),
-        average=average,
-        by_position=by_position,
-        drops_negatives=drops_negatives,
-    )
+    """Return who is read from where and how, or stop at anything that is ambiguous."""
     atlas = None if atlas is None else load_atlas(atlas)
-    facts: list[Fact] = []
     tables = participants if isinstance(participants, list | tuple) else [participants]
-    tables = [own for own in tables if own is not None]
-    paths = [os.fspath(own) for own in tables if isinstance(own, str | os.PathLike)]
+    tables = [table for table in tables if table is not None]
+    paths = [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike)]
     folder = split_key(paths[0])[0].parent if paths else None
-    given = {**inputs, **edge_attributes}
+    given, selection = {**inputs, **(edge_attributes or {})}, Selection.of(where)
 
-    def open_input(name: str, table: pd.DataFrame | None) -> Source:
-        declared = reading.declared(name, None if atlas is None else RegionIndex.of(atlas))
-        return open_source(name, given[name], declared, folder, table)
+    facts: list[Fact] = []
+    table, listed = _table_and_scans(tables, given, reading, atlas, folder, facts)
+    if ID not in table:
+        facts.append(detail("ids_made_up"))
+    text, steps = reading.missing.blank_table(with_made_up_ids(table))
+    typed, of_types = typed_participants(text, reading.categorical, tables)
+    facts += steps + of_types + enforce(selection.suspicions(typed), reading.trusted)
+    wanted = selection.rows(typed)
+    typed = with_visits(typed.iloc[wanted])
+    labels = row_labels(typed)
 
-    table, opened = table_and_sources(tables, given, open_input, facts)
-    relations = {name: opened[name] for name in inputs}
-    measures = {name: opened[name] for name in edge_attributes}
-    for source in () if average else relations.values():
-        table = with_listed_visits(table, source, facts)
-
-    selection = Selection.of(where)
-    frames = [pd.DataFrame(own) for own in tables if isinstance(own, pd.DataFrame | Mapping)]
-    typed, rows, steps = _wanted_rows(table, frames, reading, selection)
-    facts += steps
-    has_ids = any(id_column(own.scans) for own in relations.values())
-    lookup = ScanLookup(
-        table, rows, folder, not (tables or has_ids), row_labels(typed), facts=facts
+    finder = ScanFinder(
+        table, dict(zip(wanted, labels, strict=True)), folder, reading.average, facts
     )
+    found = {
+        name: finder.of_input(name, listed[name], reading.declared(name, atlas)) for name in given
+    }
+    if confounds is not None:
+        found = _with_confounds(found, confounds, finder)
+    if len(finder.missing) == len(labels):
+        raise _missing_error(finder.missing, len(labels))
+    enforce(facts, reading.trusted)  # a wrong pairing is the first thing to know
 
-    matrices = {name: source.deal(lookup, average=average) for name, source in relations.items()}
-    edges = {name: source.deal(lookup, average=average) for name, source in measures.items()}
-    nuisance = _deal_confounds(confounds, matrices, lookup)
-    if not average:
-        dealt = (matrices | edges).items()
-        _check_single_files({name: own for name, own in dealt if not opened[name].by_row}, lookup)
-    if len(lookup.missing) == len(lookup.ids):
-        raise _missing_error(lookup.missing, len(lookup.ids))
-
-    heed(facts, reading.trusted)
-    atlas, nodes = settle_atlas(atlas, matrices | edges, reading)
+    layouts = {}
+    for name, sources in found.items():
+        layouts[name], atlas = _survey(name, sources, reading, atlas)
+    if atlas is None:
+        raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
+    if len(atlas) < 2:
+        raise BrainmixError(f"{listing(given)} has one region, and a graph needs more.")
+    atlas = completed(atlas)
     facts += atlas_facts(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
-    named = name_attributes(attributes)
-    values, files = deal_attributes(named, lookup, atlas, parcels, reading, facts)
-    if lookup.missing and (not skip_missing or len(lookup.missing) == len(lookup.ids)):
-        raise _missing_error(lookup.missing, len(lookup.ids))
-
-    keys = table[key_columns(table)].iloc[rows].to_dict("records")
-    readers = [
-        Reader(
-            id=subject,
-            key=keys[i],
-            regions=regions,
-            parcels=parcels,
-            reading=reading,
-            nodes=nodes,
-            inputs={name: dealt[i] for name, dealt in matrices.items()},
-            edge_measures={name: dealt[i] for name, dealt in edges.items()},
-            weights=_run_weights(relations.values(), rows[i]),
-            confounds=nuisance[i],
-            attribute_values=values[i],
-            attribute_files=files[i],
-            label=None if not tables and len(table) == 1 else f"subject {subject}",
+    settled = {}
+    for name, scans in listed.items():
+        origin = scans if isinstance(scans, str) else scans.origin
+        declared = reading.declared(name, atlas)
+        settled[name] = Input(
+            origin, declared, layouts[name], regions, parcels, reading.by_position
         )
-        for i, subject in enumerate(lookup.labels)
-        if subject not in lookup.missing
+
+    named, of_regions = name_attributes(attributes), Attributes(regions, parcels, reading)
+    attribute_sources = of_regions.find(named, atlas, finder)
+    if finder.missing and (not reading.skip_missing or len(finder.missing) == len(labels)):
+        raise _missing_error(finder.missing, len(labels))
+    facts += [reason for reasons in finder.missing.values() for reason in reasons]
+
+    keys = text[key_columns(text)].iloc[wanted].to_dict("records")
+    kept = [i for i, label in enumerate(labels) if label not in finder.missing]
+    rows = [
+        Row(labels[i], keys[i], {name: found[name][i] for name in found}, attribute_sources[i])
+        for i in kept
     ]
-    for option, names in (
-        ("categorical", reading.categorical),
-        ("missing", reading.missing.by_column),
-    ):
-        if names:
-            _check_declared(
-                option, names, [*typed.columns, *given, *readers[0].read_attributes([])]
-            )
-    sources = {
+    if reading.categorical or reading.missing.by_column:
+        known = [*typed.columns, *given, *of_regions.of_row(rows[0].attributes, rows[0].key)[0]]
+        _check_names_exist(reading, known)
+    reader = Reader(
+        {name: settled.pop(name) for name in inputs},
+        settled,
+        of_regions,
+        reading.trusted,
+        names_subjects=bool(tables) or len(table) > 1,
+    )
+    sources_in_words = {
         "participants": listing(paths, len(paths)) or None,
-        "inputs": {name: source.description for name, source in relations.items()},
-        "edge_attributes": {name: source.description for name, source in measures.items()},
+        "inputs": {name: input.origin for name, input in reader.inputs.items()},
+        "edge_attributes": {name: input.origin for name, input in reader.edge_attributes.items()},
         "attributes": [_describe(name, source) for name, source in named],
         "where": selection.values,
         "conditions": selection.conditions,
         "trust": sorted(reading.trusted),
     }
-    kept = typed[[label not in lookup.missing for label in lookup.labels]].reset_index(drop=True)
-    for reasons in lookup.missing.values():
-        facts += reasons
     return Plan(
-        kept,
-        typed.set_axis(lookup.labels),
+        typed.iloc[kept].reset_index(drop=True),
+        typed.set_axis(labels),
         atlas,
-        readers,
-        reading,
-        sources,
-        heed(facts, reading.trusted),
+        rows,
+        reader,
+        sources_in_words,
+        enforce(facts, reading.trusted),
     )
 
 
-def _run_weights(sources: Iterable[Source], row: int) -> Runs:
-    runs = (source.by_row.rows[row] for source in sources if source.by_row)
-    return {file: weight for own in runs for file, weight in own.items()}
+def _table_and_scans(
+    tables: list[Any],
+    inputs: Mapping[str, Any],
+    reading: Reading,
+    atlas: Atlas | None,
+    folder: Path | None,
+    facts: list[Fact],
+) -> tuple[pd.DataFrame, dict[str, ScanTable | str]]:
+    """Return the participants as one table of text, and each input's scans or template."""
+    table, listed = None, dict[str, ScanTable]()
 
+    def scans_of(name: str) -> ScanTable:
+        if name not in listed:
+            declared = reading.declared(name, atlas)
+            listed[name] = list_scans(name, inputs[name], declared, folder, table)
+        return listed[name]
 
-def _wanted_rows(
-    table: pd.DataFrame, frames: list[pd.DataFrame], reading: Reading, selection: Selection
-) -> tuple[pd.DataFrame, np.ndarray, list[Fact]]:
-    """The selected participants with typed columns, their rows in `table`, and what was done."""
-    table, steps = reading.missing.blank_table(table)
-    categories = [name for frame in frames for name in frame.select_dtypes("category")]
-    typed = typed_participants(table, [*reading.categorical, *categories])
-    typed = with_orders(typed, table, frames)
-    steps += merged_spellings(table, typed) + heed(selection.suspicions(typed), reading.trusted)
-    rows = selection.rows(typed)
-    return with_visits(typed.iloc[rows]), rows, steps
-
-
-def _deal_confounds(
-    confounds: Any, matrices: dict[str, list[list[Any]]], lookup: ScanLookup
-) -> list[list[Any]]:
-    if confounds is None:
-        return [[] for _ in lookup.rows]
-    items = [item for dealt in matrices.values() for own in dealt for item in own]
-    if items and not any(map(is_volume, items)):
-        raise BrainmixError("Confounds are regressed out of 4-D NIfTI inputs, and there is none.")
-    if isinstance(confounds, str | os.PathLike):
-        if len(lookup.ids) > 1 and "{" not in os.fspath(confounds):
-            raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
-        return lookup.files(confounds)
-    tables = per_subject(confounds)
-    return [[anchored(tables[row])] for [row] in lookup.by_row(len(tables), "confounds")]
-
-
-def _check_single_files(dealt: dict[str, list[list[Any]]], lookup: ScanLookup) -> None:
-    several = [
-        f"\n  {subject}, {name}: {listing(own, 20)}"
-        for name, files in dealt.items()
-        for subject, own in zip(lookup.labels, files, strict=True)
-        if len(own) > 1
-    ]
-    if several:
-        raise BrainmixError(
-            "Several files fit one subject. Narrow the path, or average them with --average."
-            + listing(several, 20)
+    for number, given in enumerate(tables, 1):
+        # A table of edges may describe its own subjects.
+        name = next((name for name in inputs if _is_same(given, inputs[name])), None)
+        table = with_table(
+            table, scans_of(name).keys if name else read_table(given, facts), given, number, facts
         )
+    templates = {name: os.fspath(given) for name, given in inputs.items() if is_template(given)}
+    scans = {name: templates.get(name) or scans_of(name) for name in inputs}
+    if table is None:
+        for template in templates.values():
+            raise BrainmixError(f"The template {template!r} needs a table: give --participants.")
+        table = with_ids(scans_of(next(iter(inputs))).keys)
+
+    for name, input in {} if reading.average else listed.items():
+        # A person gets a row for each visit that only the input lists.
+        key = shared_key(table, input.keys)
+        if key and (visits := separators(input.keys, key.values())):
+            keys = input.keys[[*key.values(), *visits]]
+            table = joined_tables(table, keys, input.origin, name, facts)
+    return table, scans
+
+
+def _is_same(table: Any, source: Any) -> bool:
+    if isinstance(table, str | os.PathLike) and isinstance(source, str | os.PathLike):
+        return anchored(table) == anchored(source)
+    return table is source
+
+
+def _survey(
+    name: str, found: Sources, reading: Reading, atlas: Atlas | None
+) -> tuple[Layout | None, Atlas | None]:
+    """Return an input's layout, and the atlas with whatever the input says of the regions."""
+    scans = [runs for runs in found if runs and not is_volume(runs[0].content)]
+    if not scans:
+        return None, atlas
+    declared = reading.declared(name, atlas)
+    # The first file settles most, and is kept so that it need not be read again.
+    scans[0][0] = replace(scans[0][0], values=scans[0][0].read(declared.marks))
+    sources = [source for runs in scans for source in runs]
+
+    # Neighbours in a table tend to share their site, so the first few come from all over it.
+    stride = max(len(sources) // 12, 1)
+    spread = (source for start in range(stride) for source in sources[start::stride])
+    layout = settle_layout(((each.origin, each.read(declared.marks)) for each in spread), declared)
+
+    def arranged() -> Iterator[LabelledArray]:
+        for source in sources:
+            with located(source.origin):
+                array = layout.arrange(source.read(declared.marks), declared)
+            yield array
+
+    atlas = regions_from_input(name, arranged(), layout.nodes, atlas, reading.by_position)
+    return layout, atlas
+
+
+def _with_confounds(
+    found: dict[str, Sources], given: Any, finder: ScanFinder
+) -> dict[str, Sources]:
+    """Return the sources, with the confounds of each that is an image."""
+    sources = [source for scans in found.values() for runs in scans for source in runs]
+    if sources and not any(is_volume(source.content) for source in sources):
+        raise BrainmixError("Confounds are regressed out of 4-D NIfTI inputs, and there is none.")
+    if not isinstance(given, str | os.PathLike):
+        tables = [[Source("confounds", anchored(table))] for table in per_subject(given)]
+        by_row = finder.join("confounds", ScanTable.in_order("confounds", tables))
+    elif len(finder.labels) > 1 and not is_template(given):
+        raise BrainmixError("Each subject has their own confounds: use {participant_id}.")
+    else:
+        by_row = finder.files(given)
+
+    def paired(runs: list[Source], tables: list[Source]) -> list[Source]:
+        if not (runs and tables and is_volume(runs[0].content)):
+            return runs
+        if len(runs) != len(tables):
+            files = listing(table.origin for table in tables)
+            raise BrainmixError(f"{len(runs)} scans do not pair with the confounds {files}.")
+        return [
+            replace(run, confounds=table.content) for run, table in zip(runs, tables, strict=True)
+        ]
+
+    return {name: list(map(paired, scans, by_row)) for name, scans in found.items()}
 
 
 def _missing_error(missing: dict[str, list[Fact]], n_subjects: int) -> BrainmixError:
     remedy = "Check the paths." if len(missing) == n_subjects else "--skip-missing leaves them out."
-    lines = []
+    lines = [f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"]
     for subject, reasons in missing.items():
         lines += [f"  {subject}: {sentence(reason)}" for reason in reasons]
-    heading = f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"
-    return BrainmixError("\n".join([heading, *lines]))
+    return BrainmixError("\n".join(lines))
 
 
-def _check_declared(option: str, names: Iterable[str], known: list[str]) -> None:
-    if unknown := [name for name in names if name not in map(loose, known)]:
-        raise BrainmixError(
-            f"{option} names {listing(unknown)}, which is no attribute and no column of the "
-            f"participants. There are: {listing(known, 30)}."
-        )
+def _check_names_exist(reading: Reading, known: list[str]) -> None:
+    declared = {"categorical": reading.categorical, "missing": reading.missing.by_column}
+    for option, names in declared.items():
+        if unknown := [name for name in names if name not in map(loose, known)]:
+            raise BrainmixError(
+                f"{option} names {listing(unknown)}, which is no attribute and no column of the "
+                f"participants. There are: {listing(known, 30)}."
+            )
 
 
 def _describe(name: str | None, source: Any) -> str:
-    source = source.description if isinstance(source, FilesByRow) else source
+    source = source.origin if isinstance(source, ScanTable) else source
     text = os.fspath(source) if isinstance(source, str | os.PathLike) else "values in memory"
     return f"{name}={text}" if name else text

@@ -1,60 +1,60 @@
-"""The user's declarations on how files are read: kinds, units and codes for missing."""
+"""`Reading`: the user's declarations on how files are read."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from brainmix._arrays import Unit
-from brainmix._atlas import RegionIndex
+from brainmix._atlas import Atlas, RegionIndex
 from brainmix._inputs.missing import MissingCodes
-from brainmix._layout import KINDS, Declared
+from brainmix._layout import Declared
 from brainmix._messages import BrainmixError, listing, loose
 
 
 @dataclass(frozen=True)
 class Reading:
-    kinds: dict[str, str]  # the layout of each input and edge attribute
-    units: dict[str, Unit]  # of the inputs for which the user gave one
+    kinds: dict[str, Declared]  # of each input and edge attribute
     categorical: tuple[str, ...]  # loose names, as are the trusted
     trusted: frozenset[str]
     missing: MissingCodes
     average: bool
     by_position: bool
-    drops_negatives: bool
+    skip_missing: bool
 
-    def declared(self, name: str, regions: RegionIndex | None) -> Declared:
+    @classmethod
+    def of(
+        cls, inputs: Iterable[str], edge_attributes: Iterable[str], options: Mapping[str, Any]
+    ) -> "Reading":
+        """Return what the arguments of `load_cohort` declare."""
+        kinds, kind = dict.fromkeys(inputs, Declared()), options["kind"]
+        if not kinds:
+            raise BrainmixError("There is no input: give at least one matrix or time series.")
+        for name, value in (
+            kind if isinstance(kind, Mapping) else dict.fromkeys(kinds, kind)
+        ).items():
+            if name not in kinds:
+                raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(kinds)}.")
+            kinds[name] = Declared.parse(value)
+        for name in edge_attributes:
+            if name in kinds:
+                raise BrainmixError(f"Two inputs or attributes are named {name!r}: rename one.")
+            kinds[name] = Declared(unit=Unit.WEIGHTS)
+        return cls(
+            kinds,
+            loose_names(options["categorical"]),
+            frozenset(loose_names(options["trust"])),
+            MissingCodes.of(options["missing"]),
+            options["average"],
+            options["by_position"],
+            options["skip_missing"],
+        )
+
+    def declared(self, name: str, atlas: Atlas | None) -> Declared:
+        """Return all that is declared of one input."""
+        regions = None if atlas is None else RegionIndex.of(atlas)
         codes, marks = self.missing.numbers(name), self.missing.marks(name)
-        return Declared(self.kinds[name], regions, codes, marks)
+        return replace(self.kinds[name], name=name, regions=regions, codes=codes, marks=marks)
 
 
 def loose_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(map(loose, [names] if isinstance(names, str) else names))
-
-
-def layouts_and_units(
-    kind: str | Mapping[str, str], inputs: Mapping[str, Any]
-) -> tuple[dict[str, str], dict[str, Unit]]:
-    """Each input's layout and, where `kind` names one, its unit."""
-    given = dict(kind) if isinstance(kind, Mapping) else dict.fromkeys(inputs, kind)
-    layouts, units = dict.fromkeys(inputs, "auto"), {}
-    for name, value in given.items():
-        if name not in inputs:
-            raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(inputs)}.")
-        layouts[name], unit = _parsed(value)
-        if unit:
-            units[name] = unit
-    return layouts, units
-
-
-def _parsed(kind: str) -> tuple[str, Unit | None]:
-    words = [word.strip() for word in str(kind).split(",")]
-    layout = next((word for word in words if word in KINDS), None)
-    unit = next((own for own in Unit if own in words), None)
-    if set(words) - {layout, unit}:
-        raise BrainmixError(
-            f"kind must be one of {listing([*KINDS, *Unit], 20)}, or a layout and a unit as in "
-            f"'upper,fisher_z'; not {kind!r}."
-        )
-    if layout == "timeseries" and unit not in (None, Unit.CORRELATION):
-        raise BrainmixError(f"Time series give correlations, and not {unit}.")
-    return layout or ("square" if unit is Unit.CORRELATION else "matrix"), unit

@@ -21,16 +21,17 @@ from brainmix._atlas import (
     sides,
     with_side,
 )
-from brainmix._inputs.joining import rearranged
 from brainmix._inputs.keys import repeats_error
+from brainmix._inputs.regions import rearranged
 from brainmix._io import is_unnamed
 from brainmix._layout import MEASURE_COLUMNS, scan_codes
-from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note
+from brainmix._messages import BrainmixError, Fact, listing, loose, note, suspicion
 from brainmix._tables import (
     ID_COLUMNS,
     find_column,
     first_column,
     id_column,
+    person_column,
     text_column,
     typed_column,
 )
@@ -91,7 +92,10 @@ def _of_long_table(
     facts: list[Fact],
 ) -> Values | None:
     """Of a table with a row for each scan and region, or for each scan, region and measure."""
-    ids, region = id_column(table), first_column(table, (*NAME_COLUMNS, "variable"))
+    ids, region = (
+        person_column(table) or first_column(table, ["id"]),
+        first_column(table, (*NAME_COLUMNS, "variable")),
+    )
     if ids is None or region is None or table[ids].is_unique or table[region].is_unique:
         return None
     measure, side = (
@@ -164,7 +168,8 @@ def _check_match(match: Match, regions: RegionIndex, facts: list[Fact]) -> None:
             f"none of its names is in {regions.title}: {match.describe_unmatched()}."
         )
     if any(match.nearest(name, cutoff=0.85) for name in match.unmatched):
-        facts.append(doubt("rows_misspelled", atlas=regions.title, names=match.suggestions()))
+        reason = f"these names seem to be misspelled: {match.describe_unmatched()}. Correct them."
+        facts.append(suspicion(reason))
     elif match.unmatched:
         facts.append(note("rows_left_out", atlas=regions.title, names=match.unmatched))
 
@@ -191,7 +196,7 @@ def _by_subject(
     facts: list[Fact],
 ) -> Values:
     used = {column for columns in measures.values() for column in columns}
-    ids = first_column(table, ID_COLUMNS) or table.columns[0]
+    ids = id_column(table.drop(columns=list(used))) or table.columns[0]
     others = [column for column in table if column not in used and column != ids]
     columns = {}
     for measure, stems in measures.items():

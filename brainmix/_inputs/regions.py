@@ -1,168 +1,204 @@
-"""Determine the cohort's regions: the atlas's, or those that the inputs name."""
+"""The cohort's regions where no atlas names them, and putting a file's regions in their order."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
-from typing import Any
+from numbers import Integral
 
+import numpy as np
 import pandas as pd
 
 from brainmix._atlas import (
     Atlas,
     RegionIndex,
-    completed,
+    has_coordinates,
     identify,
     is_background,
     lacks_names,
+    match_names,
     name_key,
     number_repeats,
     numbering,
     only_counts,
     with_facts,
+    with_hemispheres,
 )
-from brainmix._deciding import decide
-from brainmix._inputs.connectome import own_regions
-from brainmix._inputs.reading import Reading
-from brainmix._inputs.sources import Named
-from brainmix._inputs.subject import load, origin
-from brainmix._io import Names, is_binary, is_volume, read_array, split_key
-from brainmix._layout import FIRST_NODES, Declared
-from brainmix._messages import BrainmixError, joined, located, note
-
-Dealt = list[list[Any]]  # each subject's files or arrays
+from brainmix._io import LabelledArray, Names, shape_text
+from brainmix._messages import BrainmixError, Fact, count, doubt, listing, note
 
 _SHARED = 0.9  # of two subjects' names, for the others to be regions that one of them lacks
+_STRAYS = 0.05  # more extra labels than this are those of another atlas
+# micapipe's matrices: the row at which the left cortex starts, and if a wall precedes the right.
+_WITH_MEDIAL_WALLS = (49, True), (49, False), (1, True), (0, True)
 
 
-def settle_atlas(
-    atlas: Atlas | None, inputs: dict[str, Dealt], reading: Reading
-) -> tuple[Atlas, dict[str, list[int]]]:
-    """The atlas, and for each input of numbered edge lists the number of each region in them.
+def regions_from_input(
+    name: str,
+    scans: Iterator[LabelledArray],
+    nodes: list[int] | None,
+    atlas: Atlas | None,
+    by_position: bool,
+) -> Atlas:
+    """Return the atlas with the names that it lacks, or else one of the input's own regions."""
+    if atlas is not None and not lacks_names(atlas.regions["name"]):
+        return atlas
+    first = next(scans)
+    size, names = first.values.shape[1], _labels(first)
+    if atlas is not None:
+        if names and size == len(atlas) and not numbering(names):
+            atlas = replace(atlas, regions=atlas.regions.assign(name=number_repeats(names)))
+            return with_facts(atlas, [note("names_from_input", input=name)] if atlas.name else [])
+        return atlas
 
-    Regions without names take those of the first input that has some.
-    """
-    nodes = {}
-    for name, dealt in inputs.items():
-        regions = None if atlas is None else RegionIndex.of(atlas)
-        declared = reading.declared(name, regions)
-        is_unnamed = atlas is None or lacks_names(atlas.regions["name"])
-        items = [item for own in dealt for item in own if not is_volume(item)]
-        if not items or not (is_unnamed or _may_be_edge_list(items[0])):
-            continue
-        with located(origin(items[0])):
-            first = load(_read_and_keep(items[0], dealt, declared), declared)
-            size, names = own_regions(first) if is_unnamed else (0, None)
-        if first.is_edge_list and "".join(first.rows or ()).isdecimal():
-            others = _regions(items[1:], replace(declared, has_edge_lists=True))
-            labels = chain([first.rows], (own for _, own in others))
-            with located(name):
-                found = _numbering(labels, regions, FIRST_NODES.get(declared.kind))
-            if found:
-                nodes[name] = found
-                atlas = _of_nodes(found) if atlas is None else atlas
-        elif atlas is None:
-            own = _of_labels(names, _regions(items[1:], declared), reading) if names else None
-            atlas = _unnamed(size) if own is None else own
-        elif names and len(names) == len(atlas) and not numbering(names):
-            steps = [note("names_from_input", input=name)] * bool(atlas.name)
-            named = atlas.regions.assign(name=number_repeats(names))
-            atlas = with_facts(replace(atlas, regions=named), steps)
-    if atlas is None:
-        raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
-    return completed(atlas), nodes
-
-
-def _read_and_keep(item: Any, dealt: Dealt, declared: Declared) -> Any:
-    """Replace a file by its array in `dealt`, so that its subject need not read it again."""
-    if not isinstance(item, str):
-        return item
-    own = next(own for own in dealt if any(other is item for other in own))
-    own[own.index(item)] = kept = Named(item, read_array(item, declared.marks))
-    return kept
+    every = [names] if names else [tuple(map(str, nodes))] if nodes else []
+    if names and not by_position and identify(names) is None:  # a subject may lack a region
+        every = list(dict.fromkeys([names, *filter(None, map(_labels, scans))]))
+    if names and not numbering(names):
+        regions = pd.DataFrame({"name": _all_names(every)})
+    elif all(map(only_counts, every)) or (names and by_position):
+        regions = pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]})
+    else:
+        by_code = {
+            n: label
+            for labels in every[::-1]
+            for n, label in zip(numbering(labels) or (), labels, strict=False)
+        }
+        codes = sorted(by_code) if len(every) > 1 else list(by_code)
+        codes = [code for code in codes if code or nodes]  # label 0 is the background
+        regions = pd.DataFrame({"name": [by_code[code] for code in codes], "code": codes})
+    if first.centres is not None and len(regions) == size and not has_coordinates(regions):
+        regions = with_hemispheres(regions.assign(**dict(zip("xyz", first.centres.T, strict=True))))
+    return Atlas("", regions)
 
 
-def _may_be_edge_list(item: Any) -> bool:
-    if isinstance(item, Named):
-        return item.array.is_edge_list
-    return not isinstance(item, str) or not is_binary(split_key(item)[0])
-
-
-def _regions(items: list[Any], declared: Declared) -> Iterator[tuple[int, Names | None]]:
-    """The number of regions in each file, and their labels. Each is read when it is asked for."""
-    for item in items:
-        with located(origin(item)):
-            found = own_regions(load(item, declared))
-        yield found
-
-
-def _numbering(
-    labels: Iterator[Names | None], regions: RegionIndex | None, declared: int | None
-) -> list[int] | None:
-    """A list lacks the nodes that have no edge, so it takes the cohort to show how they count.
-
-    None leaves the numbers to be matched as labels.
-    """
-    seen: set[int] = set()
-    for names in labels:
-        seen |= set(numbering(names or ()) or ())
-        if regions is not None and (max(seen) >= len(regions) or {0, len(regions) - 1} <= seen):
-            break
-    if regions is None:
-        return sorted(seen) if declared is None else list(range(declared, max(seen) + 1))
-    size = len(regions)
-    own = (list(own) for own in (regions.codes, regions.indices) if seen <= set(own))
-    stated = next((numbers for numbers in own if numbers != list(range(1, size + 1))), None)
-    possible = {
-        first: f"numbered from {first} (--kind {kind})"
-        for kind, first in FIRST_NODES.items()
-        if first <= min(seen) and max(seen) < first + size
-    }
-    if declared is None and (stated or not possible):
-        return stated
-    evidence = f"its nodes run from {min(seen)} to {max(seen)}, for {size} regions"
-    if declared is None and max(seen) + 1 < _SHARED * size:
-        raise BrainmixError(
-            f"{evidence}. If the atlas is right, say that it is {joined(possible.values(), 'or')}."
-        )
-    first = decide(evidence, possible, declared=declared)
-    return list(range(first, first + size))
-
-
-def _of_nodes(nodes: list[int]) -> Atlas:
-    names = list(map(str, nodes))
-    if only_counts(names):
-        return _unnamed(len(nodes))
-    return Atlas("", pd.DataFrame({"name": names, "code": nodes}))
-
-
-def _unnamed(size: int) -> Atlas:
-    return Atlas("", pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]}))
-
-
-def _of_labels(
-    first: Names, others: Iterator[tuple[int, Names | None]], reading: Reading
-) -> Atlas | None:
-    """The regions that any subject has; None if their labels only count columns."""
-    every = [first]
-    if not reading.by_position and identify(first) is None:
-        every = list(dict.fromkeys([first, *(names for _, names in others if names)]))
-    if numbering(first):
-        return None if reading.by_position else _of_numbers(every)
+def _all_names(every: list[Names]) -> list[str]:
+    first = every[0]
     names = number_repeats(first[1:] if is_background(first[0]) else first)
     known = set(map(name_key, first))
-    for own in every[1:]:
-        new = [name for name in own if name_key(name) not in known]
-        if len(new) <= (1 - _SHARED) * len(own):
+    for labels in every[1:]:
+        new = [name for name in labels if name_key(name) not in known]
+        if len(new) <= (1 - _SHARED) * len(labels):
             names += new
             known |= set(map(name_key, new))
-    return Atlas("", pd.DataFrame({"name": names}))
+    return names
 
 
-def _of_numbers(every: list[Names]) -> Atlas | None:
-    if all(map(only_counts, every)):
+def _labels(array: LabelledArray) -> Names | None:
+    if array.kind == "timeseries":
+        return array.columns
+    rows, columns = _matrix_labels(array)
+    return columns or rows
+
+
+def _matrix_labels(array: LabelledArray) -> tuple[Names | None, Names | None]:
+    rows, columns = array.rows, array.columns
+    if rows and columns and set(rows) != set(columns):  # numbers beside names only count
+        rows = None if numbering(rows) else rows
+        columns = None if rows and numbering(columns) else columns
+    return rows, columns
+
+
+def in_atlas_order(
+    array: LabelledArray, regions: RegionIndex
+) -> tuple[np.ndarray, bool, list[Fact]]:
+    """Return a matrix or series in the atlas's order, whether names said it, and what was done."""
+    values, is_matrix = array.values, array.kind == "matrix"
+    rows, columns = _matrix_labels(array) if is_matrix else (None, array.columns)
+    if rows and columns and not regions.atlas:
+        _check_same_names(rows, columns)
+    facts: list[Fact] = []
+    across, by_name = _named_positions(columns or rows, regions, facts)
+    down = _named_positions(rows, regions, facts)[0] if rows and columns else across
+    if across is None and down is None and values.shape[1] != len(regions):
+        is_live = np.abs(values) > 0
+        has_data = (
+            is_live.any(axis=0) | is_live.any(axis=1) if is_matrix else np.ptp(values, axis=0) > 0
+        )
+        down = across = _without_empty_rows(has_data, regions, facts)
+    if (across is None or down is None) and values.shape[1] != len(regions):
+        how = "" if is_matrix else ", read as time by regions"
+        raise regions.size_error(f"it is {shape_text(values.shape)}{how}", *set(values.shape))
+    values = rearranged(values, across, axis=1)
+    return rearranged(values, down) if is_matrix else values, by_name, facts
+
+
+def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:
+    """Return the regions at their positions along an axis, with NaN for those that have none."""
+    if positions is None:
+        return values
+    values = values.astype(object if values.dtype == object else float, copy=False)
+    if np.array_equal(positions, np.arange(values.shape[axis])):
+        return values
+    taken = values.take(positions, axis=axis)
+    taken.swapaxes(0, axis)[positions < 0] = np.nan
+    return taken
+
+
+def _check_same_names(rows: Names, columns: Names) -> None:
+    down, across = ({name_key(name): name for name in names} for names in (rows, columns))
+    if down.keys() != across.keys():
+        raise BrainmixError(
+            "the names of its rows and of its columns differ: only the rows have "
+            f"{listing(down[key] for key in down if key not in across)}, and only the columns "
+            f"{listing(across[key] for key in across if key not in down)}. Correct them. If the "
+            "order is the same, --by-position ignores them."
+        )
+
+
+def _named_positions(
+    names: Names | None, regions: RegionIndex, facts: list[Fact]
+) -> tuple[np.ndarray | None, bool]:
+    """Return where the labels have each region (-1 if nowhere), and whether they are names.
+
+    The positions are None if there is only the order to go by.
+    """
+    if not names or (match := match_names(names, regions)) is None:
+        return None, False
+    if match.by_index and 2 * match.count <= len(names):
+        return None, False  # label numbers of a volume, such as 1001, 1002, in the order given
+    if match.by_index and match.unmatched and match.absent:
+        absent = np.array(regions.indices or range(1, len(regions) + 1))[match.positions < 0]
+        raise BrainmixError(
+            f"it has the label {listing(match.unmatched)}, which {regions.title} lacks, and lacks "
+            f"its label {listing(absent)}. Correct the labels. If they are a volume's own, and "
+            "the order is the atlas's, --by-position ignores them."
+        )
+    if match.by_index and len(match.unmatched) > _STRAYS * len(regions):
+        raise regions.size_error(f"it has {len(names)} labels", len(names))
+    if match.unmatched and match.absent:
+        raise BrainmixError(
+            f"it has {count(len(match.unmatched), 'name')} that {regions.title} lacks: "
+            f"{match.describe_unmatched()}. Correct them, or give the file's own --atlas. If the "
+            "order is the atlas's, --by-position ignores the names."
+        )
+    if 2 * match.count < len(regions):
+        raise regions.size_error(f"it names {match.count} regions", match.count)
+    if match.unmatched:
+        facts.append(doubt("regions_left_out", atlas=regions.title, names=match.unmatched))
+    if (np.diff(match.positions[match.positions >= 0]) < 0).any():
+        facts.append(note("reordered"))
+    return match.positions, not match.by_index
+
+
+def _without_empty_rows(
+    has_data: np.ndarray, regions: RegionIndex, facts: list[Fact]
+) -> np.ndarray | None:
+    """Return the regions' rows in a larger array, if it is empty where a known layout has gaps."""
+    for labels in regions.indices, regions.codes:  # in MRtrix, row i is label i
+        if labels and all(isinstance(label, Integral) for label in labels):
+            rows = np.array(labels, dtype=int) - 1
+            if (
+                0 <= rows.min() <= rows.max() < len(has_data)
+                and not np.delete(has_data, rows).any()
+            ):
+                facts.append(note("unused_labels", n=len(has_data) - len(rows)))
+                return rows
+    half = len(regions) // 2
+    if regions.hemispheres != ("L",) * half + ("R",) * half:
         return None
-    names: dict[int, str] = {}
-    for own in every:
-        names = dict(zip(numbering(own) or (), own, strict=False)) | names
-    codes = sorted(set(names) - {0}) if len(every) > 1 else [code for code in names if code]
-    return Atlas("", pd.DataFrame({"name": [names[code] for code in codes], "code": codes}))
+    for start, has_right_wall in _WITH_MEDIAL_WALLS:
+        rows = start + np.arange(2 * half) + has_right_wall * (np.arange(2 * half) >= half)
+        walls = np.setdiff1d(range(max(start - 1, 0), rows[-1]), rows)
+        if len(has_data) == rows[-1] + 1 and not has_data[walls].any():
+            facts.append(note("cortex_alone", rows=walls + 1, n=max(start - 1, 0)))
+            return rows
+    return None

@@ -1,74 +1,201 @@
-"""Join the participants tables and the inputs' own lists into one table of scans."""
+"""The table of scans, which every kind of input becomes, and pairing it with the participants."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from brainmix._inputs.keys import joined_tables, separators, shared_key
-from brainmix._inputs.participants import read_participants, read_table, with_ids
-from brainmix._inputs.sources import Source
-from brainmix._inputs.templates import anchored
-from brainmix._messages import BrainmixError, Fact
+from brainmix._inputs.keys import pair_rows, repeats_error
+from brainmix._inputs.templates import anchored, fields, fill, find_files
+from brainmix._io import LabelledArray, as_array, is_volume, read_array
+from brainmix._layout import Declared, split_scans
+from brainmix._messages import BrainmixError, Fact, about, exclusion, listing, located, note
+from brainmix._tables import ID, id_column
 
-Opener = Callable[[str, pd.DataFrame | None], Source]  # of an input, given the table so far
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where the values of one run lie."""
+
+    origin: str  # the file's absolute path, unless the values are in memory
+    values: Any = None
+    weight: float = 1  # in the mean of a scan's runs
+    confounds: Any = None  # of an image
+
+    @property
+    def content(self) -> Any:
+        return self.origin if self.values is None else self.values
+
+    def read(self, marks: Collection[str]) -> LabelledArray:
+        return read_array(self.origin, marks) if self.values is None else self.values
 
 
-def table_and_sources(
-    tables: list[Any], inputs: Mapping[str, Any], open_input: Opener, facts: list[Fact]
-) -> tuple[pd.DataFrame, dict[str, Source]]:
-    """The tables as one, of text, and each input's source. A table of edges may be both."""
-    table, sources = None, {}
-    for number, given in enumerate(tables, 1):
-        name = next((name for name in inputs if _is_same(given, inputs[name])), None)
-        if name is not None:
-            sources[name] = open_input(name, table)
-        if table is None:
-            table = (
-                with_ids(sources[name].scans, facts) if name else read_participants(given, facts)
+Sources = list[list[Source]]  # the runs of each scan
+
+
+@dataclass(frozen=True)
+class ScanTable:
+    """An input, with a row for each of its scans."""
+
+    origin: str
+    sources: Sources
+    keys: pd.DataFrame  # what it states of each scan, such as the id and the visit; or no column
+    facts: list[Fact] = field(default_factory=list)
+    has_runs: bool = False  # so several sources of one scan are averaged without being asked
+
+    @classmethod
+    def in_order(cls, origin: str, sources: Sources, *, has_runs: bool = False) -> "ScanTable":
+        return cls(origin, sources, pd.DataFrame(index=range(len(sources))), has_runs=has_runs)
+
+
+def list_scans(
+    name: str, given: Any, declared: Declared, folder: Path | None, table: pd.DataFrame | None
+) -> ScanTable:
+    """Return the scans in a file, an array, an image or a list. `table` has the participants."""
+    if isinstance(given, ScanTable):
+        return given
+    if isinstance(given, list | tuple) and given and (_is_lazy(given[0]) or np.ndim(given[0]) > 1):
+        with located(name):
+            sources = [[_source(item, "array", declared)] for item in given]
+        return ScanTable.in_order(f"the list for {name}", sources)
+    is_file = isinstance(given, str | os.PathLike)
+    origin = (
+        os.fspath(given) if is_file else f"the {'image' if is_volume(given) else 'array'} {name}"
+    )
+    items = find_files(origin, [{}], folder)[0] if is_file else [given]
+    if not items:
+        raise BrainmixError(f"{origin}: no such file.")
+    if len(items) > 1 or is_volume(items[0]):
+        return ScanTable.in_order(origin, [[_source(item, origin, declared) for item in items]])
+
+    array = read_array(items[0], declared.marks) if is_file else None
+    with located(origin):
+        keys, arrays, facts = split_scans(array or as_array(given, declared.marks), declared, table)
+    if is_file and len(arrays) > 1 and table is not None and id_column(keys) is None:
+        facts.append(note("paired_by_row", source=origin))
+    return ScanTable(origin, [[Source(origin, scan)] for scan in arrays], keys, facts)
+
+
+def _source(item: Any, origin: str, declared: Declared) -> Source:
+    if isinstance(item, str | os.PathLike):
+        return Source(anchored(item))
+    return Source(origin, item if is_volume(item) else as_array(item, declared.marks))
+
+
+def _is_lazy(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike) or is_volume(item)
+
+
+@dataclass
+class ScanFinder:
+    """Finds the sources of each wanted participant, and collects those who lack some."""
+
+    table: pd.DataFrame  # every participant, as text; without ids, if none were given
+    labels: dict[int, str]  # of the rows that are wanted
+    folder: Path | None  # where the table is
+    average: bool
+    facts: list[Fact]
+    missing: dict[str, list[Fact]] = field(default_factory=dict)
+
+    def of_input(self, name: str, scans: ScanTable | str, declared: Declared) -> Sources:
+        """Return each wanted row's sources in a table of scans or a template. None serves two."""
+        origin = scans if isinstance(scans, str) else scans.origin
+        if isinstance(scans, str):
+            found = self._of_template(name, scans, declared)
+        else:
+            found = self.join(name, scans)
+        self._refuse_shared(origin, found)
+        if self.average or (isinstance(scans, ScanTable) and scans.has_runs):
+            return found
+        several = [
+            f"\n  {label}, {name}: {listing((source.origin for source in sources), 20)}"
+            for label, sources in zip(self.labels.values(), found, strict=True)
+            if len(sources) > 1
+        ]
+        if several:
+            raise BrainmixError(
+                "Several files fit one subject. Narrow the path, or average them with --average."
+                + listing(several, 20)
             )
-            continue
-        other = sources[name].scans if name else read_table(given, facts)
-        table = _with_table(table, other, given, number, facts)
-    sources = {name: sources.get(name) or open_input(name, table) for name in inputs}
-    if table is not None:
-        return table, sources
-    if templates := [source.template for source in sources.values() if source.template]:
-        raise BrainmixError(f"The template {templates[0]!r} needs a table: give --participants.")
-    return with_ids(next(iter(sources.values())).scans, facts), sources
+        return found
 
+    def files(self, template: str | os.PathLike[str]) -> Sources:
+        """Return the files that a template names for each wanted row."""
+        template = os.fspath(template)
+        rows = fields(template, self.table.iloc[list(self.labels)])
+        found = find_files(template, rows, self.folder)
+        for label, row, files in zip(self.labels.values(), rows, found, strict=True):
+            if not files:
+                self._lacks(exclusion("no_file", label, path=fill(template, row)))
+        return [list(map(Source, files)) for files in found]
 
-def read_tables(tables: list[Any], facts: list[Fact]) -> pd.DataFrame:
-    """Return participants tables as one, of text."""
-    table = read_participants(tables[0], facts)
-    for number, given in enumerate(tables[1:], 2):
-        table = _with_table(table, read_table(given, facts), given, number, facts)
-    return table
+    def join(self, name: str, scans: ScanTable, rows: list[int] | None = None) -> Sources:
+        """Return the sources of each wanted row, or of those among `rows`, by key or by order."""
+        rows = list(range(len(self.table))) if rows is None else rows
+        is_wanted = [row in self.labels for row in rows]
+        pairs, facts = pair_rows(self.table.iloc[rows], scans.keys, scans.origin, is_wanted)
+        self.facts += about(name, scans.facts + facts)
+        labels = [self.labels[row] for row in rows if row in self.labels]
+        several = [label for label, entries in zip(labels, pairs, strict=True) if entries[1:]]
+        if several and not self.average:
+            raise repeats_error(scans.origin, several)
+        found = [
+            [source for entry in entries for source in scans.sources[entry]] for entries in pairs
+        ]
+        for label, entries, sources in zip(labels, pairs, found, strict=True):
+            if not entries:
+                example = scans.keys[id_column(scans.keys) or scans.keys.columns[0]].iloc[0]
+                self._lacks(exclusion("not_listed", label, source=scans.origin, example=example))
+            elif not sources:
+                self._lacks(exclusion("not_in_folder", label, source=scans.origin))
+        return found
 
+    def _of_template(self, name: str, template: str, declared: Declared) -> Sources:
+        """Rows that name the same file share out its scans, as with a stack for each group."""
+        found, rows_by_path = (
+            dict(zip(self.labels, self.files(template), strict=True)),
+            defaultdict(list),
+        )
+        for row, values in enumerate(fields(template, self.table)):
+            rows_by_path[fill(template, values)].append(row)
+        if len(rows_by_path) == len(self.table):
+            return list(found.values())
+        for rows in sorted(rows_by_path.values(), key=len, reverse=True):
+            wanted = [row for row in rows if len(found.get(row, ())) == 1]
+            if not wanted:
+                continue
+            path = found[wanted[0]][0].origin
+            scans = list_scans(name, path, declared, None, self.table.iloc[rows])
+            if len(scans.sources) == 1:
+                break  # so the files are no stacks
+            found |= dict(zip(wanted, self.join(name, scans, rows), strict=True))
+        return list(found.values())
 
-def _with_table(
-    table: pd.DataFrame, other: pd.DataFrame, given: Any, number: int, facts: list[Fact]
-) -> pd.DataFrame:
-    place = os.fspath(given) if _is_path(given) else f"table {number}"
-    return joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), facts)
+    def _refuse_shared(self, origin: str, found: Sources) -> None:
+        rows_by_source = defaultdict(list)
+        for row, sources in zip(self.labels, found, strict=True):
+            for source in sources:
+                rows_by_source[source.origin if source.values is None else source].append(row)
+        for shared, rows in rows_by_source.items():
+            if len(rows) == 1:
+                continue
+            what = f"file, {shared}" if isinstance(shared, str) else "entry"
+            ids = Counter(self.table[ID].iloc[list(self.labels)] if ID in self.table else ())
+            if twice := [person for person, n_rows in ids.items() if n_rows > 1]:
+                raise BrainmixError(
+                    f"duplicate participant: {listing(twice)}, and {origin} gives several of their "
+                    f"rows the same {what}. If the rows are visits, give them a column session "
+                    "that the input has too, as in {session}; or keep one with --where."
+                )
+            raise BrainmixError(
+                f"{origin} gives several subjects the same {what}. Make it more specific, with "
+                "{participant_id}."
+            )
 
-
-def with_listed_visits(table: pd.DataFrame, source: Source, facts: list[Fact]) -> pd.DataFrame:
-    """Give a person a row for each visit that only the input lists."""
-    key = shared_key(table, source.scans)
-    if not key or not (visits := separators(source.scans, key.values())):
-        return table
-    scans = source.scans[[*key.values(), *visits]]
-    return joined_tables(table, scans, source.description, source.name, facts)
-
-
-def _is_same(table: Any, source: Any) -> bool:
-    if _is_path(table) and _is_path(source):
-        return anchored(table) == anchored(source)
-    return table is source
-
-
-def _is_path(given: Any) -> bool:
-    return isinstance(given, str | os.PathLike)
+    def _lacks(self, reason: Fact) -> None:
+        self.missing.setdefault(reason.subjects[0], []).append(reason)

@@ -73,7 +73,7 @@ def _find_in(folder: Path, template: str, rows: list[Row]) -> list[list[str]]:
     for row in rows:
         if walked is not None:
             names = _matching(walked, pieces, row)
-        elif (folder / fill(pattern, row)).exists():
+        elif os.path.lexists(folder / fill(pattern, row)):  # reading names a broken link
             names = [fill(pattern, row)]
         else:
             names = []

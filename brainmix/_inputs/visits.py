@@ -6,23 +6,12 @@ import numpy as np
 import pandas as pd
 
 from brainmix._inputs.keys import matches
-from brainmix._inputs.participants import ID
-from brainmix._messages import BrainmixError, listing, loose
-from brainmix._tables import ID_COLUMNS, cell_text, is_visit_column, may_tell_scans_apart
+from brainmix._messages import BrainmixError, listing
+from brainmix._tables import ID, cell_text, is_visit_column, may_tell_scans_apart
 
-PERSON_COLUMNS = {
-    *ID_COLUMNS,
-    "person",
-    "personid",
-    "individual",
-    "patientid",
-    "ptid",
-    "rid",
-    "subj",
-}
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"
-    r"ses-[a-z0-9]+|"
+    r"(?:ses|task|acq|dir|rec|echo)-[a-z0-9]+|"
     r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
     r")(?=$|[_. -])|"
     r"(?<=\d)[_. -](?:(?:19|20)\d\d-?[01]\d-?[0-3]\d|mr_d\d+)$|"  # a date, or days as in OASIS
@@ -90,7 +79,7 @@ def people(ids: pd.Series) -> pd.Series:
     stems = ids.str.replace(_VISIT, "", regex=True).str.strip("_. -")
     # In sub-TP01, sub-TP02 and so on, the number is all that there is to a name.
     is_bare = ~stems.str.contains(r"\d") | ids.str.contains(r"(?i)(?:tp|fu)\d\d")
-    is_bare &= (stems != ids) & ~ids.str.contains("ses-")
+    is_bare &= (stems != ids) & ~ids.str.contains("(?:ses|task|acq|dir|rec|echo)-")
     n_visits = ids[is_bare].str.findall(_VISIT).str.join("").nunique()
     is_name = is_bare & (n_visits > stems[is_bare].nunique())
     return stems.mask(is_name | (stems == ""), ids)
@@ -104,10 +93,6 @@ def likely_people(ids: pd.Series) -> pd.Series:
     stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
     endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
     return stems if len(endings) <= _MOST_ENDINGS and len(endings) < stems.nunique() > 3 else ids
-
-
-def is_person_column(name: str) -> bool:
-    return loose(name) in PERSON_COLUMNS
 
 
 def are_among(ids: pd.Series, others: pd.Series) -> np.ndarray:

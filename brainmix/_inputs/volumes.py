@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
+from brainmix._inputs.cleaning import without_scrubbed
 from brainmix._inputs.confounds import without_confounds
-from brainmix._inputs.connectome import without_scrubbed
 from brainmix._inputs.overlap import check_overlap
 from brainmix._io import LabelledArray, load_volume, shape_text, voxels
 from brainmix._messages import BrainmixError, Fact, note

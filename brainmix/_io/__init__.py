@@ -10,6 +10,13 @@ from brainmix._io.images import is_cifti, is_volume, load_volume, voxels
 from brainmix._io.load import as_array, is_binary, open_container, read_array
 from brainmix._io.rows import data_rows, summary_rows
 from brainmix._io.surfaces import SurfaceLabels, is_surface_labels, read_surface_labels
-from brainmix._io.table import UNNAMED, frame_table, grid_table, is_unnamed, read_grid
+from brainmix._io.table import (
+    UNNAMED,
+    frame_table,
+    grid_table,
+    is_unnamed,
+    read_grid,
+    repeated_heading,
+)
 from brainmix._io.text import Grid
 from brainmix._io.ucla import read_side_files

@@ -30,21 +30,20 @@ class LabelledArray:
     format: str = "array"
     rows: Names | None = None
     columns: Names | None = None
-    kind: str | None = None  # "matrix", "timeseries" or "maps", where the format settles it
+    kind: str | None = None  # such as "matrix", "maps" or "timeseries" by rows, where it is known
     subject_axis: int | None = None
     scans: pd.DataFrame | None = None  # of a stack: a row of text for each, such as id and visit
     notes: tuple[Fact, ...] = ()
     unit: Unit | None = None  # where the format settles it
     texts: tuple[tuple[str, Names], ...] = ()  # a table's columns of text, with their headings
-    time_first: bool = False  # where the format settles it
     chosen: str | None = None  # the column that FILE::KEY asks for
-    is_edge_list: bool = False  # so it lacks the regions that have no edge
+    centres: np.ndarray | None = None  # regions x 3, in millimetres
 
     def named(self, regions: Sequence[str] | None) -> Self:
         """Give region names to each axis that has as many entries."""
         if regions is None:
             return self
-        if self.values.ndim != 2:
+        if self.values.ndim != 2 or self.kind == "timeseries":
             return replace(self, columns=tuple(regions))
         rows, columns = (tuple(regions) if n == len(regions) else None for n in self.values.shape)
         return replace(self, rows=rows, columns=columns)

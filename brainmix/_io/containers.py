@@ -22,9 +22,12 @@ _REGION_KEYS = (
     *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
     *("parcelnames", "labels", "names", "name", "regions", "rois"),
 )
+_DESCRIBING = {"group", "diagnosis", "dx", "sex", "gender", "site", "age"}
 _CONN_KEYS = {"Z", "names", "names2"}
 _SUBJECT_KEY = re.compile(
-    r"(^|/)(participant|subj(ect)?|sub|(?=e?ids?$))s?[ _-]?(e?ids?|list|names?|codes?)?$", re.I
+    r"(^|/)(participant|subj(ect)?|sub|patient|animal|record|bids|scan(?=_?id)|(?=e?ids?$))s?[ _-]?"
+    r"(e?ids?|list|names?|codes?|keys?|numbers?)?$",
+    re.IGNORECASE,
 )
 
 
@@ -86,7 +89,7 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
     key = _choose_key(path, key, variables)
     variable = variables[key]
     if key == "Z" and variables.keys() >= _CONN_KEYS:
-        return _conn_results(variable, _names(variables["names"]))
+        return _conn_results(variables)
     values = real_array(variable.read())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
     sizes = list(values.shape)
@@ -95,7 +98,7 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
         array = replace(array, scans=pd.DataFrame({"participant_id": subjects}, dtype=object))
         sizes.remove(len(subjects))
     if values.ndim > 2:
-        array = replace(array, texts=tuple(_visits(beside, values.shape)))
+        array = replace(array, texts=tuple(_describing_scans(beside, values.shape)))
     others = {name: v for name, v in variables.items() if not _SUBJECT_KEY.search(name)}
     return array.named(_region_names(key, others, sizes))
 
@@ -151,13 +154,14 @@ def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
     return _first_distinct_text(variables.values(), unpaired)
 
 
-def _visits(variables: Variables, shape: tuple[int, ...]) -> Iterator[tuple[str, Names]]:
-    """The lists of sessions or conditions that are stored beside a stack."""
+def _describing_scans(variables: Variables, shape: tuple[int, ...]) -> Iterator[tuple[str, Names]]:
+    """The lists of sessions, conditions or groups that are stored beside a stack."""
     for key, variable in variables.items():
         name = key.rpartition("/")[2]
-        name = name.removesuffix("s") if name != "ses" else name
+        name = name.removesuffix("s") if name not in ("ses", "diagnosis") else name
         is_list = variable.count_axes(2) == 1 and shape.count(max(variable.shape)) == 1
-        if is_list and (is_visit_column(name) or (variable.is_text and may_tell_scans_apart(name))):
+        is_known = is_visit_column(name) or loose(name) in _DESCRIBING
+        if is_list and (is_known or (variable.is_text and may_tell_scans_apart(name))):
             yield name, _names(variable) if variable.is_text else _numbers(variable)
 
 
@@ -223,14 +227,16 @@ def _names(variable: Variable) -> Names:
     return tuple(text.strip("\x00 \r") for text in texts)
 
 
-def _conn_results(z: Variable, sources: Names) -> LabelledArray:
+def _conn_results(variables: Variables) -> LabelledArray:
     """CONN's sources by targets by subjects; targets beyond the sources have no rows."""
+    z, sources = variables["Z"], _names(variables["names"])
     values = real_array(z.read())
     if values.ndim < 2 or len(values) != len(sources) or values.shape[1] < len(sources):
         raise BrainmixError(f"CONN's Z is {z}, which does not fit its {len(sources)} names.")
     notes = [note("conn_values")]
     if n_extra := values.shape[1] - len(sources):
         notes.append(note("conn_targets_left_out", n=n_extra))
+    has_centres = "xyz" in variables and variables["xyz"].shape == (values.shape[1], 3)
     array = LabelledArray(
         values[:, : len(sources)],
         "CONN results",
@@ -238,5 +244,6 @@ def _conn_results(z: Variable, sources: Names) -> LabelledArray:
         subject_axis=2,
         notes=tuple(notes),
         unit=Unit.FISHER_Z,
+        centres=variables["xyz"].read()[: len(sources)] if has_centres else None,
     )
     return array.named(sources)

@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,8 +14,11 @@ import pandas as pd
 from brainmix._io.files import check_length, extension
 from brainmix._io.text import Grid
 from brainmix._messages import BrainmixError, listing, loose
-from brainmix._tables import cell_text
+from brainmix._tables import UNCOMPUTED, cell_text
 
+_ABOUT = re.compile(
+    r".*(readme|codebook|dictionary|legend|instructions?).*|notes?|info|about|description|key|cover"
+)
 _SMALL_GRID = 2**20  # cells; a larger one must not be almost all gaps
 
 
@@ -30,19 +34,22 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def read_sheet(path: Path, name: str | None) -> Grid:
-    """The named worksheet, or the only visible one that holds anything."""
+    """The named worksheet, or the only visible one that holds a table."""
     with _opened(path) as file:
         title, stored = _chosen(file.book, path, name)
         filled = [cell for cell in stored if cell.value is not None]
-        _check_extent(filled)
-        if len(filled) < len(stored):
-            _check_formulas(path, title, stored)
+        formulas = _uncomputed(path, title, stored) if len(filled) < len(stored) else []
+        _check_extent(filled + formulas)
         values = file.parse(title, header=None, dtype=object, na_filter=False)
     cells = np.frompyfunc(cell_text, 1, 1)(values.fillna("n/a").to_numpy())
     for cell in filled:  # pandas has the 7 of an id that the sheet shows as 007
         if cell.data_type == "n" and set(cell.number_format) == {"0"}:
             place = cell.row - 1, cell.column - 1
             cells[place] = cells[place].zfill(len(cell.number_format))
+    for cell in formulas:  # blank, it would pass for a missing value
+        lacking = np.subtract((cell.row, cell.column), cells.shape).clip(min=0)
+        cells = np.pad(cells, [(0, n) for n in lacking], constant_values="")
+        cells[cell.row - 1, cell.column - 1] = UNCOMPUTED + cell.coordinate
     lengths, numbers = np.full(len(cells), cells.shape[1]), list(range(1, len(cells) + 1))
     return Grid(cells, lengths, numbers, f"Excel workbook, sheet {title}")
 
@@ -74,6 +81,7 @@ def _chosen(workbook: Any, path: Path, name: str | None) -> tuple[str, list[Any]
         cells = _stored_cells(sheet) if is_wanted else []
         if any(cell.value is not None for cell in cells):
             sheets[sheet.title] = cells
+    sheets = {title: cells for title, cells in sheets.items() if _is_table(title, cells)} or sheets
     if len(sheets) == 1:
         return sheets.popitem()
     if not (sheets or name):
@@ -82,6 +90,14 @@ def _chosen(workbook: Any, path: Path, name: str | None) -> tuple[str, list[Any]
         f"name one of its sheets, as in '{path.name}::SHEET'. They are: "
         f"{listing(sheets or workbook.sheetnames, 40)}."
     )
+
+
+def _is_table(title: str, cells: list[Any]) -> bool:
+    """Return whether a sheet may hold data, and not a description of the others."""
+    filled = [cell for cell in cells if cell.value is not None]
+    is_one_column = len({cell.column for cell in filled}) == 1
+    n_words = np.mean([len(str(cell.value).split()) for cell in filled[:100]])
+    return not (_ABOUT.fullmatch(loose(title)) or (is_one_column and n_words > 4))
 
 
 def _check_extent(cells: list[Any]) -> None:
@@ -95,12 +111,11 @@ def _check_extent(cells: list[Any]) -> None:
         )
 
 
-def _check_formulas(path: Path, title: str, cells: list[Any]) -> None:
-    """A formula that no spreadsheet has computed would pass for a missing value."""
+def _uncomputed(path: Path, title: str, cells: list[Any]) -> list[Any]:
+    """Return the cells with a formula that no spreadsheet has computed."""
     with _opened(path, with_formulas=True) as file:
-        for cell, source in zip(cells, _stored_cells(file.book[title]), strict=True):
-            if source.data_type == "f" and cell.value is None and cell.data_type != "str":
-                raise BrainmixError(
-                    f"cell {source.coordinate} is a formula without a stored result. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
+        return [
+            source
+            for cell, source in zip(cells, _stored_cells(file.book[title]), strict=True)
+            if source.data_type == "f" and cell.value is None and cell.data_type != "str"
+        ]

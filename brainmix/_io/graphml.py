@@ -1,5 +1,6 @@
 """GraphML, as the Connectome Mapper, NetworkX and igraph write it."""
 
+import re
 import warnings
 from io import BytesIO
 from pathlib import Path
@@ -17,8 +18,14 @@ _NAMES = ("dn_name", "name", "label")
 def read_graphml(path: Path, key: str | None) -> LabelledArray:
     import networkx
 
+    content = read_bytes(path)
+    # NetworkX would pass over the default of a key that is for all elements.
     with warnings.catch_warnings(action="ignore"):  # about attributes without a type
-        graph = networkx.read_graphml(BytesIO(read_bytes(path)))
+        graph = networkx.read_graphml(BytesIO(content.replace(b'for="all"', b'for="edge"')))
+    if graph.number_of_edges() < len(re.findall(rb"<edge\s", content)):
+        raise BrainmixError(
+            "some of its edges have the same ends and the same id. Give each its own."
+        )
     check_size((len(graph), len(graph)))
     defaults, edges = graph.graph["edge_default"], [own for *_, own in graph.edges(data=True)]
     types = {name: type(value) for edge in (defaults, *edges) for name, value in edge.items()}

@@ -14,7 +14,7 @@ from brainmix._io.afni import is_afni, read_afni_matrix
 from brainmix._io.array import READABLE, LabelledArray, Names
 from brainmix._io.text import Grid, Text, read_text
 from brainmix._messages import BrainmixError, loose, note, shorten
-from brainmix._tables import is_missing, is_number, is_text, plain_numbers
+from brainmix._tables import check_computed, is_missing, is_number, is_text, plain_numbers
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")
@@ -94,6 +94,8 @@ def _plain_array(text: Text) -> LabelledArray | None:
 
 def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
     """The numbers in a grid, with the labels around it. `marks` are missing values."""
+    if grid.separator is None:
+        check_computed(grid.cells.flat)
     if marks:
         is_mark = np.frompyfunc(lambda cell: cell.casefold() in marks, 1, 1)
         grid = replace(grid, cells=np.where(is_mark(grid.cells), "n/a", grid.cells))
@@ -189,7 +191,10 @@ def _header_and_body(grid: Grid) -> tuple[list[str] | None, _Body, int]:
     top = [i for i in filled if i >= start][:_MOST_LABELS]
     numeric = [j for j, cell in enumerate(grid.rows[filled[-1]]) if is_number(cell)][-16:]
     headings = [i for i in top if _heads(grid.rows[i], numeric)]
-    if not headings and _mostly_text(grid.rows[top[0]][1:] or grid.rows[top[0]]):
+    first = grid.rows[top[0]]
+    # Above a column of names, a blank corner marks a header of numbers.
+    has_corner = not first[0] and all(first[1:]) and all(is_text(grid.rows[i][0]) for i in top[1:])
+    if not headings and (_mostly_text(first[1:] or first) or (has_corner and top[1:])):
         headings = top[:1]
     header = max((grid.rows[i] for i in headings), key=lambda row: len(set(row)), default=None)
     start = headings[-1] + 1 if headings else start

@@ -20,8 +20,9 @@ from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti, rea
 from brainmix._io.matlab import open_hdf5, open_mat
 from brainmix._io.npy import open_npz, read_npy
 from brainmix._io.ucla import with_side_names
-from brainmix._messages import BrainmixError, loose
-from brainmix._tables import ID_COLUMNS, cell_text, is_number
+from brainmix._io.xcpd import without_outliers
+from brainmix._messages import BrainmixError
+from brainmix._tables import cell_text, is_number, is_person_column
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
@@ -45,7 +46,7 @@ def read_array(source: PathLike, marks: Collection[str] = ()) -> LabelledArray:
             return read_graphml(path, key)
         is_npy = extension(path) == ".npy" or first_bytes(path).startswith(b"\x93NUMPY")
         if not (is_npy or is_image(path) or extension(path) == ".gii"):
-            return with_side_names(path, read_text_array(path, key, marks))
+            return without_outliers(path, with_side_names(path, read_text_array(path, key, marks)))
         if key is not None:
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
         if is_image(path):
@@ -57,8 +58,9 @@ def read_array(source: PathLike, marks: Collection[str] = ()) -> LabelledArray:
 
 def open_container(path: Path) -> tuple[str, AbstractContextManager[Variables]] | None:
     """The format's name and its variables, for a file that can hold several arrays."""
-    start = first_bytes(path, 10)
-    if start == b"MATLAB 7.3":
+    header = first_bytes(path, 516)
+    start = header[:10]
+    if start.startswith(b"MATLAB") and header.endswith(b"\x89HDF"):  # whatever version it gives
         return "MATLAB v7.3", open_hdf5(path)
     if start.startswith(b"\x89HDF") or extension(path) in (".h5", ".hdf5"):
         return "HDF5", open_hdf5(path)
@@ -87,7 +89,7 @@ def as_array(data: Any, marks: Collection[str] = ()) -> LabelledArray:
         raise BrainmixError("the data frame is empty.")
     if marks:
         data = data.mask(data.map(lambda cell: isinstance(cell, str) and cell.casefold() in marks))
-    if data.index.nlevels > 1 or loose(data.index.name) in ID_COLUMNS:
+    if data.index.nlevels > 1 or is_person_column(data.index.name):
         data = data.reset_index(allow_duplicates=True)
     top = data.iloc[:100].to_numpy(dtype=object)
     firsts = top[pd.notna(top).argmax(axis=0), range(top.shape[1])]

@@ -1,20 +1,23 @@
 """The one table reader, for participants, attributes, atlases and confounds alike."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from brainmix._io.excel import is_workbook, read_sheet
-from brainmix._io.files import PathLike, reading, split_key
+from brainmix._io.files import PathLike, first_bytes, reading, split_key
 from brainmix._io.text import Grid, read_text
-from brainmix._messages import BrainmixError, listing, loose
+from brainmix._messages import BrainmixError, loose
 from brainmix._tables import cell_text, is_missing, is_number, is_plain, is_text, plain_numbers
 
 UNNAMED = "column_"
+_DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,}))")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})*")
 _TOP = 100  # the rows that show which one is the header
 
 
@@ -29,9 +32,21 @@ def read_grid(source: PathLike) -> Grid:
     with reading(path):
         if is_workbook(path):
             return read_sheet(path, key)
+        if first_bytes(path).startswith(b"MATLAB"):
+            raise BrainmixError(
+                "it is a MATLAB file, and a table must be text or .xlsx. Save it with writetable."
+            )
+        text = read_text(path)
+        if text.lines[0].startswith(("/NumWaves", "/ContrastName")):
+            raise BrainmixError(
+                "it is an FSL design, whose columns have no names. Give a table with the subjects' "
+                "ids and a heading for each column."
+            )
+        if text.lines[0].startswith("<?xml"):
+            raise BrainmixError("it is XML, and no table. GIFTI labels must end in .label.gii.")
         if key is not None:
             raise BrainmixError(f"a text file has no part named {key!r}: leave out '::{key}'.")
-        return read_text(path).grid()
+        return text.grid()
 
 
 def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
@@ -64,8 +79,9 @@ def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
             f"{width} values: the file is truncated, or the line does not belong to the table."
         )
     columns = [column[body] for column in grid.cells.T[:width]]
-    if grid.semicolons:
-        columns = list(map(_with_decimal_points, columns))
+    has_commas = any(_DECIMAL_COMMA.fullmatch(cell) for cell in grid.cells[body[:_TOP]].flat)
+    if grid.semicolons or (has_commas and grid.separator):
+        columns = [_with_decimal_points(column, has_commas) for column in columns]
     return _frame((header + [""] * width)[: len(columns)], columns)
 
 
@@ -144,25 +160,67 @@ def _extent(row: list[str]) -> int:
     return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
 
 
-def _with_decimal_points(cells: np.ndarray) -> np.ndarray:
+def _with_decimal_points(cells: np.ndarray, has_commas: bool) -> np.ndarray:
+    """Respell a column of a file that has semicolons, or decimal commas in some column."""
     if any(map(is_text, cells)):
         return cells
-    return np.array(plain_numbers(cells.tolist(), semicolons=True), object)
+    is_unclear = has_commas and all(
+        is_missing(cell) or _THOUSANDS.fullmatch(cell) for cell in cells
+    )
+    if is_unclear and any(
+        len(cell) == 3 or cell.count(".") > 1 for cell in cells if not is_missing(cell)
+    ):
+        return np.array([cell.replace(".", "") for cell in cells], object)  # as 950 beside 8.500
+    if not is_unclear:
+        with suppress(BrainmixError):
+            return np.array(plain_numbers(cells.tolist(), semicolons=True), object)
+    if any("," in cell for cell in cells):
+        return cells
+    # It must stop only an analysis that uses it. As 8,500 it stays ambiguous without its file.
+    return np.array([cell.replace(".", ",") for cell in cells], object)
 
 
 def _frame(header: list[str], columns: list[np.ndarray]) -> pd.DataFrame:
-    named = [
-        (" ".join(name.split()) or f"{UNNAMED}{j + 1}", cells)
-        for j, (name, cells) in enumerate(zip(header, columns, strict=True))
-        if name or any(cells)
-    ]
-    if twice := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
-        raise BrainmixError(f"more than one column is called {listing(map(repr, twice))}.")
-    return pd.DataFrame({name: _blanked(cells) for name, cells in named}, dtype=object, copy=False)
+    """Return the table. Different columns of one heading become "notes (1)" and "notes (2)"."""
+    versions: dict[str, list[np.ndarray]] = defaultdict(list)
+    for j, (heading, cells) in enumerate(zip(header, columns, strict=True)):
+        name = " ".join(heading.split()) or f"{UNNAMED}{j + 1}"
+        is_copy = any(np.array_equal(cells, other) for other in versions[name])
+        if (heading or any(cells)) and not is_copy:
+            versions[name].append(cells)
+    table = {
+        name if len(found) == 1 else f"{name} ({number})": cells
+        for name, found in versions.items()
+        for number, cells in enumerate(found, 1)
+    }
+    marks = {name: _missing_marks(cells) for name, cells in table.items()}
+    for name in _with_a_category_na(table, marks):
+        marks[name].remove("NA")
+    for name, cells in table.items():
+        if marks[name]:
+            cells[pd.Index(cells, object).isin(marks[name])] = None
+    return pd.DataFrame(table, dtype=object, copy=False)
 
 
-def _blanked(column: np.ndarray) -> np.ndarray:
+def _missing_marks(column: np.ndarray) -> set[str]:
     cells = column.tolist()
-    if not (all(cells) and is_plain("".join(cells))):
-        column[pd.Index(column, object).isin(filter(is_missing, set(cells)))] = None
-    return column
+    return set() if all(cells) and is_plain("".join(cells)) else set(filter(is_missing, set(cells)))
+
+
+def _with_a_category_na(table: dict[str, np.ndarray], marks: dict[str, set[str]]) -> list[str]:
+    """Return the columns in which NA may be North America or a nucleus, and not R's "missing"."""
+    values = {name: set(table[name]) - marks[name] for name in table if "NA" in marks[name]}
+    if not all(cells and all(map(is_text, cells)) for cells in values.values()):
+        return []  # it stands among numbers
+    writes_otherwise = any("n/a" in found for found in marks.values())
+    return [
+        name
+        for name, cells in values.items()
+        if writes_otherwise or all(re.fullmatch("[A-Z]{2}", cell) for cell in cells)
+    ]
+
+
+def repeated_heading(column: str) -> str | None:
+    """Return the heading that a column shares with another, if it does."""
+    match = re.fullmatch(r"(.+) \(2\)", str(column))
+    return match[1] if match else None

@@ -4,40 +4,65 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from brainmix._arrays import Unit
 from brainmix._atlas import RegionIndex
 from brainmix._io import LabelledArray
-from brainmix._messages import doubt, note
+from brainmix._messages import BrainmixError, doubt, listing, note
 from brainmix._tables import cell_text
 
+AXES = ("time_by_regions", "regions_by_time")  # by the axis along which time runs
+SERIES = ("timeseries", *AXES)
 ORDERS = ("upper", "lower")  # of a triangle's edges
 FIRST_NODES = {"edges_from_0": 0, "edges_from_1": 1}
-KINDS = ("auto", "matrix", "timeseries", *ORDERS, *FIRST_NODES, "precision")
+KINDS = ("auto", "matrix", *SERIES, *ORDERS, *FIRST_NODES, "precision")
 
 
 @dataclass(frozen=True)
 class Declared:
-    kind: str = "auto"  # or "square": a matrix if it is one, as correlations may be series too
+    kind: str = "auto"
+    unit: Unit | None = None
+    name: str = ""  # of the input
     regions: RegionIndex | None = None
     codes: tuple[float, ...] = ()  # for a missing value, as are the marks
     marks: tuple[str, ...] = ()
-    has_edge_lists: bool = False  # as the cohort's first file is one
+
+    @classmethod
+    def parse(cls, kind: str) -> "Declared":
+        """Return the layout and the unit in a value of --kind, such as "upper,fisher_z"."""
+        words = [word.strip() for word in str(kind).split(",")]
+        layout = next((word for word in words if word in KINDS), "auto")
+        unit = next((unit for unit in Unit if unit in words), None)
+        if set(words) - {layout, unit}:
+            raise BrainmixError(
+                f"kind must be one of {listing([*KINDS, *Unit], 20)}, or a layout and a unit as in "
+                f"'upper,fisher_z'; not {kind!r}."
+            )
+        if layout in SERIES and unit not in (None, Unit.CORRELATION):
+            raise BrainmixError(f"Time series give correlations, and not {unit}.")
+        return cls(layout, unit)
 
     @property
     def n_regions(self) -> int | None:
         return None if self.regions is None else len(self.regions)
 
+    @property
+    def allows_series(self) -> bool:
+        return self.kind in ("auto", *SERIES) and self.unit in (None, Unit.CORRELATION)
+
     def is_region(self, label: str) -> bool:
         return self.regions is not None and label in self.regions.names
 
     def blanked(self, array: LabelledArray) -> LabelledArray:
-        """With NaN for each code."""
+        """Return the array with NaN for each code."""
         for code in self.codes:
             with np.errstate(over="ignore"):  # the code is rounded as the array's numbers are
                 is_code = array.values == code
             if not is_code.any():
                 continue
             values = np.where(is_code, np.nan, array.values)
-            lies_among = (values < code).any() and (values > code).any()
-            make, kind = (doubt, "code_among_values") if lies_among else (note, "codes_in_input")
-            array = replace(array, values=values).noting(make(kind, code=cell_text(code)))
+            if (values < code).any() and (values > code).any():
+                fact = doubt("code_among_values", code=cell_text(code))
+            else:
+                fact = note("codes_in_input", code=cell_text(code))
+            array = replace(array, values=values).noting(fact)
         return array

@@ -1,6 +1,8 @@
-"""Turn an edge list, with two columns of regions and one of weights, into matrices."""
+"""Edges that name their ends: lists with two columns of regions, and labels such as A--B."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,89 +11,194 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from brainmix._atlas import numbering
-from brainmix._io import UNNAMED, LabelledArray, check_size
+from brainmix._io import UNNAMED, LabelledArray, Names, check_size
 from brainmix._layout.declared import FIRST_NODES, Declared
-from brainmix._layout.tables import label_table, scan_codes
-from brainmix._layout.vectors import named_edges
-from brainmix._messages import BrainmixError, listing, loose, note
-from brainmix._tables import cell_text, first_column, id_column, is_number
+from brainmix._layout.labels import label_table, scan_codes
+from brainmix._messages import BrainmixError, joined, listing, loose, note
+from brainmix._tables import cell_text, is_number, is_person_column
 
-_WIDEST = 30
+_WIDEST = 30  # columns of an edge list
 _WEIGHTS = ("weight", "value", "connectivity", "strength", "r", "correlation", "z", "count")
 _END = re.compile(r"source|target|from|to|seed|[ijuv]|row|col|(node|roi|region|var|parcel)[12abij]")
+_SEPARATORS = ("__", "--", " - ", "~", "|", ":", "_to_", "-", "_", ".")
+_MOST_UNLINKED = 0.1  # of an atlas's regions, after the last node that any list has
 
 
-def from_edge_list(array: LabelledArray, declared: Declared) -> LabelledArray | None:
-    """The matrix, or the scans' matrices; None if no two columns list the ends of edges."""
+def from_named_edges(array: LabelledArray) -> LabelledArray | None:
+    """Return the stack of a table whose columns or rows are edges such as A--B; else None."""
+    pairs = _named_edges(array.columns or ())
+    # Beside rows of edges, sub-01 and sub-02 are scans, where fa and length would be measures.
+    if not pairs and array.columns and all(re.search(r"\d", name) for name in array.columns):
+        array = array.transposed()
+        pairs = _named_edges(array.columns or ())
+    if not pairs:
+        return None
+    array = array.with_labels([j for j in range(array.values.shape[1]) if j not in pairs])
+    names, rows, columns = _numbered_ends(np.array(list(pairs.values()), dtype=object))
+    if len(set(zip(rows, columns, strict=True))) < len(rows):
+        raise BrainmixError("its headings name an edge more than once.")
+    values = np.tile(np.where(np.eye(len(names)), 0, np.nan), (len(array.values), 1, 1))
+    values[:, columns, rows] = array.values  # stands where an edge is listed one way only
+    values[:, rows, columns] = array.values
+    stack = replace(array, values=values, columns=names, kind="matrix", subject_axis=0)
+    return stack.noting(note("vectors_read", part="named edges", n=len(names)))
+
+
+def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray | None:
+    """Return the stack of the scans in an edge list; None if no two columns are ends of edges."""
     n_rows, width = array.values.shape
-    is_declared = declared.kind in FIRST_NODES or (declared.has_edge_lists and width <= 3)
-    if not is_declared and (width > _WIDEST or n_rows <= width):
+    if not is_expected and (width > _WIDEST or n_rows <= width):
         return None
     headings = array.columns or [""] * width
-    names = [name or f"{UNNAMED}{j}" for j, name in enumerate(headings, len(array.texts) + 1)]
-    table = label_table(array).assign(**dict(zip(names, array.values.T, strict=True)))
+    columns = [name or f"{UNNAMED}{j}" for j, name in enumerate(headings, len(array.texts) + 1)]
+    table = label_table(array).assign(**dict(zip(columns, array.values.T, strict=True)))
     table = _with_ends_apart(table)
-    ends = _ends(table, is_declared)
-    if ends is None and is_declared:
-        raise BrainmixError(
-            "an edge list has two neighbouring columns of regions, and it has none."
-        )
-    if ends is None:
+    if (ends := _end_columns(table, is_expected)) is None:
         return None
     if any(map(is_number, headings)):
         raise BrainmixError("it looks like an edge list. Head its columns: source, target, weight.")
     owners, scans = scan_codes(table, ends)
-    weight = array.chosen or _weight_column(table.drop(columns=list(ends)), list(scans))
-    weights = table[weight].to_numpy(float) if weight else np.ones(n_rows)
-    read = _matrices(table[list(ends)].to_numpy(), owners, weights)
-    if len(scans) > 1:
-        read = replace(read, scans=scans.drop(columns=weight or [], errors="ignore"))
-    step = note("edge_list_read", ends=ends, weight=weight or "1")
-    return replace(read, format=array.format, notes=(*array.notes, step))
+    weight = array.chosen or _weight_column(table.drop(columns=[*ends, *scans]))
+    names, sources, targets = _numbered_ends(table[ends].to_numpy())
+    if (twice := pd.MultiIndex.from_arrays([owners, sources, targets]).duplicated()).any():
+        edge = f"{names[sources[twice][0]]} to {names[targets[twice][0]]}"
+        raise BrainmixError(
+            f"it is an edge list with {edge} more than once. Keep one row an edge, or head the "
+            "column of subjects participant_id and that of visits session."
+        )
+    check_size(shape := (len(scans), len(names), len(names)))
+    values, weights = np.zeros(shape), table[weight].to_numpy(float) if weight else 1
+    values[owners, targets, sources] = weights  # stands where an edge is listed one way only
+    values[owners, sources, targets] = weights
+    return LabelledArray(
+        values,
+        array.format,
+        columns=names,
+        kind="edge_list",
+        subject_axis=0,
+        scans=scans.drop(columns=weight or [], errors="ignore") if len(scans) > 1 else None,
+        notes=(*array.notes, note("edge_list_read", ends=ends, weight=weight or "1")),
+    )
+
+
+def settle_nodes(labels: Iterable[Names], declared: Declared) -> list[int] | None:
+    """Return each region's number in an input's edge lists, or None to match them as labels.
+
+    A list lacks the nodes that have no edge, so it takes the cohort to show how they count.
+    """
+    regions, first = declared.regions, FIRST_NODES.get(declared.kind)
+    seen: set[int] = set()
+    for names in labels:
+        seen |= set(numbering(names) or ())
+        if regions is not None and (max(seen) >= len(regions) or {0, len(regions) - 1} <= seen):
+            break
+    if regions is None:
+        return sorted(seen) if first is None else list(range(first, max(seen) + 1))
+    size = len(regions)
+    if first is not None:
+        return list(range(first, first + size))
+    for stated in list(regions.codes), list(regions.indices):
+        if seen <= set(stated) and stated != list(range(1, size + 1)):
+            return stated
+    possible = {
+        start: f"numbered from {start} (--kind {kind})"
+        for kind, start in FIRST_NODES.items()
+        if start <= min(seen) and max(seen) < start + size
+    }
+    if not possible:
+        return None
+    if len(possible) > 1 or max(seen) + 1 < (1 - _MOST_UNLINKED) * size:
+        raise BrainmixError(
+            f"its nodes run from {min(seen)} to {max(seen)}, for {size} regions. If the atlas is "
+            f"right, say that it is {joined(possible.values(), 'or')}."
+        )
+    return list(range(min(possible), min(possible) + size))
+
+
+def on_nodes(edges: LabelledArray, nodes: Sequence[int]) -> LabelledArray:
+    """Return an edge list's matrix with a row for each of the input's nodes, linked or not."""
+    rows = pd.Index(nodes).get_indexer(numbering(edges.rows or ()) or [-1])
+    if (rows < 0).any():
+        raise BrainmixError(
+            f"it has the node {(edges.rows or ())[rows.argmin()]}, where the cohort's edge lists "
+            f"run from {nodes[0]} to {nodes[-1]}. All must share one numbering."
+        )
+    values = np.zeros((len(nodes), len(nodes)))
+    values[np.ix_(rows, rows)] = edges.values
+    return replace(edges, values=values, rows=None, columns=None)
+
+
+def _named_edges(labels: Sequence[str]) -> dict[int, list[str]]:
+    """Return the two ends of each label that joins two regions, by its position.
+
+    They must join most pairs of their regions, which names such as lh_insula never do.
+    """
+    for separator in _SEPARATORS:
+        parts = {j: label.split(separator) for j, label in enumerate(labels)}
+        pairs = {j: ends for j, ends in parts.items() if len(ends) == 2}
+        degrees = Counter(end for pair in pairs.values() for end in pair)
+        fewest = max(3, max(degrees.values(), default=0) / 2)
+        pairs = {j: [a, b] for j, (a, b) in pairs.items() if min(degrees[a], degrees[b]) >= fewest}
+        size = len({end for pair in pairs.values() for end in pair})
+        n_edges = len({frozenset(pair) for pair in pairs.values()})
+        if n_edges >= max(6, 0.75 * size * (size - 1) / 2) and 2 * len(pairs) > len(labels):
+            return pairs
+    return {}
+
+
+def _numbered_ends(ends: np.ndarray) -> tuple[Names, np.ndarray, np.ndarray]:
+    """Return the regions in two columns of labels, and each column as positions among them."""
+    codes, labels = pd.factorize(ends.ravel(), use_na_sentinel=False)
+    spelled = list(map(cell_text, labels))  # so that 1 and 1.0 are one
+    names = list(dict.fromkeys(spelled))
+    if numbers := numbering(names):
+        names = [name for _, name in sorted(zip(numbers, names, strict=True))]
+    positions = pd.Index(names).get_indexer(spelled)[codes]
+    return tuple(names), positions[::2], positions[1::2]
 
 
 def _with_ends_apart(table: pd.DataFrame) -> pd.DataFrame:
-    """One column may name both ends, as in Insula_L--Insula_R."""
+    """Return the table with two columns in place of one that names both ends."""
     for name in table.select_dtypes(exclude="number"):
         codes, edges = pd.factorize(table[name].fillna(""))
-        if len(pairs := named_edges(list(edges))) == len(edges):
+        if len(pairs := _named_edges(list(edges))) == len(edges):
             sources, targets = np.array(list(pairs.values()), dtype=object)[codes].T
             return table.drop(columns=name).assign(source=sources, target=targets)
     return table
 
 
-def _ends(table: pd.DataFrame, is_declared: bool) -> tuple[str, str] | None:
-    """Two neighbouring columns of labels that are headed as ends, or that draw on one set."""
-    ids = id_column(table), first_column(table, ["id"])
-    names = [name for name in table if name not in ids and _holds_labels(table[name])]
-    for first, second in pairwise(names):
-        if _END.fullmatch(loose(first)) and _END.fullmatch(loose(second)):
-            return first, second
-    for first, second in pairwise(names):
-        ones, others = set(table[first]), set(table[second])
+def _end_columns(table: pd.DataFrame, is_expected: bool) -> list[str] | None:
+    """Return two neighbouring columns of labels that are headed as ends, or draw on one set."""
+    names = [name for name in table if not is_person_column(name) and _holds_labels(table[name])]
+    neighbours = list(map(list, pairwise(names)))
+    for pair in neighbours:
+        if all(_END.fullmatch(loose(name)) for name in pair):
+            return pair
+    for pair in neighbours:
+        ones, others = (set(table[name]) for name in pair)
         nodes = ones | others
-        repeat = 2 < len(nodes) < len(table) and 3 * len(ones & others) > len(nodes)
-        if repeat and (
-            not is_numeric_dtype(table[first]) or _are_distinct_pairs(table, first, second)
-        ):
-            return first, second
-    return next(pairwise(names), None) if is_declared else None
+        if not (2 < len(nodes) < len(table) and 3 * len(ones & others) > len(nodes)):
+            continue
+        if not is_numeric_dtype(table[pair[0]]):
+            return pair
+        # Time series of whole numbers meet the same pair again and again, or by chance never.
+        counts = table.groupby(pair).size().to_numpy()
+        is_regular = not table.duplicated().any() and np.mean(counts == counts[0]) > 0.9
+        if is_regular and table.shape[1] <= 6:
+            return pair
+    if is_expected and not neighbours:
+        raise BrainmixError(
+            "an edge list has two neighbouring columns of regions, and it has none."
+        )
+    return neighbours[0] if is_expected else None
 
 
 def _holds_labels(column: pd.Series) -> bool:
     return not is_numeric_dtype(column) or bool(((column % 1 == 0) & (column >= 0)).all())
 
 
-def _are_distinct_pairs(table: pd.DataFrame, first: str, second: str) -> bool:
-    """Time series of whole numbers meet the same pair again and again, or by chance never."""
-    counts = table.groupby([first, second]).size().to_numpy()
-    return (
-        table.shape[1] <= 6 and not table.duplicated().any() and np.mean(counts == counts[0]) > 0.9
-    )
-
-
-def _weight_column(others: pd.DataFrame, of_scans: list[str]) -> str | None:
-    numeric = [name for name in others.select_dtypes("number") if name not in of_scans]
+def _weight_column(others: pd.DataFrame) -> str | None:
+    numeric = list(others.select_dtypes("number"))
     named = [name for word in _WEIGHTS for name in numeric if loose(name) == word]
     if len(numeric) > 1 and not named:
         raise BrainmixError(
@@ -99,23 +206,3 @@ def _weight_column(others: pd.DataFrame, of_scans: list[str]) -> str | None:
             "weights, as in FILE::COLUMN, with a header; a column of ids is participant_id."
         )
     return next(iter(named or numeric), None)
-
-
-def _matrices(ends: np.ndarray, owners: np.ndarray, weights: np.ndarray) -> LabelledArray:
-    codes, labels = pd.factorize(ends.ravel(), use_na_sentinel=False)
-    ends = np.array(list(map(cell_text, labels)), dtype=object)[codes].reshape(-1, 2)
-    names = list(pd.unique(ends.ravel()))
-    if numbers := numbering(names):
-        names = [name for _, name in sorted(zip(numbers, names, strict=True))]
-    rows, columns = (pd.Index(names).get_indexer(end) for end in ends.T)
-    if (twice := pd.MultiIndex.from_arrays([owners, rows, columns]).duplicated()).any():
-        raise BrainmixError(
-            f"it is an edge list with {' to '.join(ends[twice.argmax()])} more than once. Keep one "
-            "row an edge, or head the column of subjects participant_id and that of visits session."
-        )
-    check_size(shape := (owners.max() + 1, len(names), len(names)))
-    values = np.zeros(shape)
-    values[owners, columns, rows] = weights  # stands where an edge is listed one way only
-    values[owners, rows, columns] = weights
-    stack = LabelledArray(values, kind="matrix", subject_axis=0, is_edge_list=True).named(names)
-    return stack.subject(0, 0) if len(values) == 1 else stack

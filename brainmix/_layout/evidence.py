@@ -1,11 +1,16 @@
 """Tests of an array's values, such as symmetry and autocorrelation, that hint at its layout."""
 
+from collections.abc import Sequence
+from itertools import islice
 from math import isfinite
 
 import numpy as np
 
 _MIRRORED = 0.5  # correlation between the two triangles
-_SMOOTH = 0.3  # by how much time points follow each other more closely than regions do
+_DECAYING = 0.85  # in ABIDE, 0.92 or more along time, and 0.83 or less along regions
+_FEWEST_TO_SHOW_DECAY = 30  # lines
+_FEWEST_REGIONS = 5
+_LARGEST_SAMPLE = 1000  # rows or columns
 _FAR = 15  # median absolute deviations
 
 
@@ -43,8 +48,12 @@ def mirrors_itself(values: np.ndarray) -> bool:
 
 
 def are_matrices(squares: np.ndarray) -> bool:
-    """Whether the first few of a stack vary and mirror themselves."""
-    return all(np.ptp(np.nan_to_num(square)) and mirrors_itself(square) for square in squares[:4])
+    """Return whether the first few of a stack that have data mirror themselves."""
+    varying = (
+        square for square in squares[:50] if np.ptp(np.nan_to_num(square, posinf=0, neginf=0))
+    )
+    mirrored = list(map(mirrors_itself, islice(varying, 4)))
+    return bool(mirrored) and all(mirrored)
 
 
 def has_blank_diagonal(values: np.ndarray) -> bool:
@@ -52,17 +61,99 @@ def has_blank_diagonal(values: np.ndarray) -> bool:
     return bool(np.ptp(diagonal) == 0 or (values.min() == 0 and (values == 0).mean() > 0.1))
 
 
-def time_axis(series: np.ndarray) -> int | None:
-    """The axis along which time runs, where the values make that clear."""
-    series = np.where(np.isfinite(series), series, 0.0)
-    # Scrubbed volumes would outweigh the rest, along whichever axis they lie.
-    series = series[~scrubbed(series)][:, ~scrubbed(series.T)]
+def time_axis(scans: Sequence[np.ndarray]) -> int | None:
+    """Return the axis along which time runs in these arrays, where their values make it clear."""
+    scans = list(map(_live, scans))
+    decays = [np.mean([_decay(np.moveaxis(scan, axis, 0)) for scan in scans]) for axis in (0, 1)]
+    if max(decays) >= _DECAYING and np.ptp(decays) > 0.08:
+        return int(np.argmax(decays))
     for axis in 0, 1:
         # In raw BOLD each region has a mean of its own, which dwarfs its changes over time.
-        if series.mean(axis=axis).var() > 0.9 * series.var():
+        turned = [np.moveaxis(scan, axis, 0) for scan in scans]
+        if all(is_raw_bold(series) and level_share(series) > 0.9 for series in turned):
             return axis
-    gap = _smoothness(series.T) - _smoothness(series)
-    return int(gap > 0) if abs(gap) > _SMOOTH else None
+    return None
+
+
+def unlike_series(scans: Sequence[np.ndarray]) -> str | None:
+    """Return what most of these arrays look like, if that is not time by regions."""
+    found = [reason for scan in scans if (reason := _unlike_series(_live(scan)))]
+    return found[0] if 2 * len(found) > len(scans) else None
+
+
+def _unlike_series(values: np.ndarray) -> str | None:
+    if not values.size:
+        return None  # it has no data, which is reported as such
+    is_whole = (values % 1 == 0).all(axis=0)
+    if 0 < is_whole.sum() < len(is_whole) or (np.diff(values, axis=0) > 0).all(axis=0).any():
+        return (
+            "an edge list with further columns, or another table in which some columns count or "
+            "label the rows. Head an edge list's columns source, target and weight"
+        )
+    if values.shape[1] < _FEWEST_REGIONS:
+        return "a table of a few measures, which go with --attributes or --participants"
+    if np.mean(values == 0) > 0.2:
+        return "the edges between two sets of regions, as so many values are 0"
+    # Series are centred, or they are raw and barely change, or they at least change smoothly.
+    is_smooth = _decay(values) >= _DECAYING and np.abs(values).max() > 1
+    if level_share(values) > 0.3 and not (is_raw_bold(values) or is_smooth):
+        return (
+            "a table with a row a subject, as its columns have means of their own and its rows do "
+            "not follow each other. Regions' measures go with --attributes"
+        )
+    return None
+
+
+def level_share(values: np.ndarray) -> float:
+    """Return the share of the variance that lies in the columns' means, beyond chance."""
+    values = values[values.any(axis=1)]
+    if not values.size:
+        return 0.0
+    return float(values.mean(axis=0).var() / (values.var() or 1) - 1 / len(values))
+
+
+def is_raw_bold(values: np.ndarray) -> bool:
+    """Return whether the columns are positive, and vary by a few per cent at most."""
+    values = values[values.any(axis=1)]
+    if not values.size or values.min() < 0:
+        return False
+    return bool(np.median(values.std(axis=0)) < 0.03 * np.median(values.mean(axis=0)))
+
+
+def neighbour_likeness(values: np.ndarray) -> float:
+    """Return the mean correlation of each row with the next."""
+    rows = _standardised(_live(values))
+    return float((rows[:-1] * rows[1:]).sum(axis=1).mean()) if len(rows) > 1 else 0.0
+
+
+def _decay(values: np.ndarray) -> float:
+    """Return the share of the rows that are more like the next row than like the third.
+
+    Sorted regions resemble their neighbours too, but only time does so less with every step.
+    """
+    if len(values) < _FEWEST_TO_SHOW_DECAY or values.shape[1] < _FEWEST_REGIONS:
+        return 0.5
+    rows = _standardised(values)
+    near, far = ((rows[:-3] * rows[step:][: len(rows) - 3]).sum(axis=1) for step in (1, 3))
+    return float(np.mean(near > far)) if near.mean() > 0.2 else 0.5
+
+
+def _standardised(values: np.ndarray) -> np.ndarray:
+    """Return rows of length 1, without the means of either axis: regions' and a global signal."""
+    if not values.size:
+        return values
+    values = values - values.mean(axis=0)
+    values -= values.mean(axis=1, keepdims=True)
+    values /= values.std(axis=0).clip(min=1e-300)
+    return values / np.linalg.norm(values, axis=1, keepdims=True).clip(min=1e-300)
+
+
+def _live(values: np.ndarray) -> np.ndarray:
+    """Return a sample without empty regions and scrubbed volumes, along whichever axis they lie."""
+    values = values[:_LARGEST_SAMPLE, :_LARGEST_SAMPLE].astype(float)
+    values[~np.isfinite(values)] = 0
+    rows, columns = (lines.any(axis=1) & ~scrubbed(lines) for lines in (values, values.T))
+    return values[rows][:, columns]
 
 
 def scrubbed(series: np.ndarray) -> np.ndarray:
@@ -79,13 +170,6 @@ def scrubbed(series: np.ndarray) -> np.ndarray:
     return flags
 
 
-def _smoothness(values: np.ndarray) -> float:
-    """The columns' mean correlation between one row and the next."""
-    values = values - values.mean(axis=0)
-    lagged, squares = (values[1:] * values[:-1]).sum(axis=0), (values**2).sum(axis=0)
-    return float(np.mean(lagged[squares > 0] / squares[squares > 0])) if squares.any() else 0.0
-
-
 def is_cut_matrix(values: np.ndarray) -> bool:
     """A matrix that has lost rows, or gained a column of labels, has the shape of time series."""
     size = min(values.shape)
@@ -98,11 +182,11 @@ def is_cut_matrix(values: np.ndarray) -> bool:
 def is_precision(square: np.ndarray) -> bool:
     """An inverse covariance is positive definite, and its strongest edges are negative."""
     diagonal = square.diagonal()
-    if (
-        len(square) < 6
-        or not (np.isfinite(diagonal) & (diagonal > 0)).all()
-        or not square.min() < 0
-    ):
+    # A few correlations may be negative by chance, so a diagonal of 1 takes more regions to tell.
+    fewest = 40 if np.allclose(diagonal, 1) else 6
+    if len(square) < fewest or square.shape[0] != square.shape[1] or not square.min() < 0:
+        return False
+    if not (np.isfinite(diagonal) & (diagonal > 0)).all():
         return False
     edges = np.triu(partial_correlations(square), 1).ravel()
     strongest = edges[np.argpartition(-np.abs(edges), len(square))[: len(square)]]

@@ -16,11 +16,12 @@ from brainmix._messages.facts import (
     about,
     detail,
     doubt,
+    enforce,
     exclusion,
     gap,
     note,
     restore_fact,
-    threat,
+    suspicion,
 )
 from brainmix._messages.text import (
     ALPHA,

@@ -1,9 +1,13 @@
 """`Fact`: a record of a step, an exclusion or a warning, which `_words` turns into a sentence."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
+
+from brainmix._messages.errors import BrainmixError
+from brainmix._messages.text import loose
 
 
 class Severity(IntEnum):
@@ -13,9 +17,8 @@ class Severity(IntEnum):
     NOTE = 1  # a step that was taken
     GAP = 2  # data that are missing
     EXCLUSION = 3  # a subject was left out
-    DOUBT = 4  # something to know before trusting the result
-    THREAT = 5  # the finding itself may be wrong
-    REFUSAL = 6  # the run stops, unless the user overrules it
+    DOUBT = 4  # something to know, which leaves the numbers right
+    STOP = 5  # a suspicion, which ends the run unless the user overrules it
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,28 @@ def doubt(kind: str, /, **values: Any) -> Fact:
     return _fact(kind, Severity.DOUBT, values)
 
 
-def threat(kind: str, /, **values: Any) -> Fact:
-    return _fact(kind, Severity.THREAT, values)
+def suspicion(reason: str, name: str = "") -> Fact:
+    """Return a reason to stop. `name` is the column to trust; by default, what it is `about`."""
+    return _fact("suspicion", Severity.STOP, {"reason": reason, "name": name})
+
+
+def enforce(facts: Iterable[Fact], trusted: Collection[str]) -> list[Fact]:
+    """Stop at any suspicion. Return the facts, with a note in place of each that is overruled."""
+    kept, reasons = [], defaultdict(list)
+    for fact in dict.fromkeys(facts):
+        if fact.severity != Severity.STOP:
+            kept.append(fact)
+            continue
+        name, reason = fact.values["name"] or fact.about, fact.values["reason"]
+        if loose(name) in trusted:
+            kept.append(note("trusted", name=name))
+        else:
+            reasons[name].append(reason if fact.values["name"] else f"{name}: {reason}")
+    for name, all_reasons in reasons.items():
+        # Trust overrules them all, so the user must have seen them all.
+        remedy = f"If it is right as it is, add --trust {name} (trust=[{name!r}])."
+        raise BrainmixError(" ".join([*all_reasons[:5], remedy]))
+    return list(dict.fromkeys(kept))
 
 
 def about(name: str, facts: Iterable[Fact]) -> list[Fact]:

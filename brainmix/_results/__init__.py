@@ -16,7 +16,7 @@ from brainmix._results.classes import (
 from brainmix._results.codecs import jsonable
 from brainmix._results.colors import network_colors
 from brainmix._results.folder import SUMMARY, check_destination, replacing, write_summary
-from brainmix._results.naming import colors_of, names_of
+from brainmix._results.naming import colors_of, group_column, names_of
 from brainmix._results.parts import (
     ClusterFields,
     ExplanationFields,

@@ -37,7 +37,7 @@ def score_partition(
     atlas: Atlas, clusters: pd.Series, reference: Any, trusted: Collection[str]
 ) -> Agreement:
     name = str(reference) if isinstance(reference, str | PathLike) else "reference"
-    labels = read_partition(reference, atlas, trusted).reset_index(drop=True)
+    labels = read_partition(reference, atlas, trusted)[0].reset_index(drop=True)
     both = labels.notna() & clusters.notna()
     ours, theirs = clusters[both].astype(int), labels[both].astype(str)
     if theirs.nunique() < 2:

@@ -22,10 +22,10 @@ from brainmix._atlas import (
     paint_volume,
 )
 from brainmix._io import write_node
-from brainmix._messages import BrainmixError, Fact, warn
+from brainmix._messages import BrainmixError, Fact, enforce, warn
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.colors import network_colors
-from brainmix._results.naming import recolored_regions, renamed_tables
+from brainmix._results.naming import group_column, recolored_regions, renamed_tables
 from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html, text_of
 
 _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
@@ -133,7 +133,7 @@ class Clustering:
         if group not in group_names(self):
             known = ", ".join(group_names(self)) or "none, as it is not a comparison"
             raise BrainmixError(f"The result has no group {group!r}. Its groups: {known}.")
-        return self.regions[f"cluster_{group}"]
+        return self.regions[group_column(group)]
 
     def rename_clusters(self, names: Mapping[int, str]) -> Self:
         """Return the result with other names for some clusters, as in ``{1: "Default"}``.
@@ -412,7 +412,7 @@ def atlas_of(result: Clustering) -> Atlas:
 def given_parcels(result: Clustering, source: Any) -> Atlas:
     """Return a result's atlas with these parcels in place of its own, or warn that it has none."""
     atlas = load_atlas(replace(atlas_of(result), volume=None, vertices=None), volume=source)
-    warn(_words.warnings(atlas_facts(atlas)))
+    warn(_words.warnings(enforce(atlas_facts(atlas), result.inputs["trust"])))
     return atlas
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from brainmix._results.codecs import SavedContents
+from brainmix._results.naming import group_column
 from brainmix._tables import users_column
 from brainmix._words import ResultText
 
@@ -36,6 +37,11 @@ def _from_version_2(saved: SavedContents) -> None:
 
 def _from_version_3(saved: SavedContents) -> None:
     saved.summary["_kept"] = []
+    for record in saved.summary["records"]:
+        record["severity"] = record["severity"].replace("threat", "doubt")
+    if "groups" in saved.tables and "color" in set(saved.tables["groups"]["group"]):
+        renamed = {"cluster_color": group_column("color")}
+        saved.tables["regions"] = saved.tables["regions"].rename(columns=renamed)
     saved.summary["text"] = asdict(_gathered_text(saved.summary, saved.report))
 
 

@@ -26,6 +26,11 @@ def names_of(regions: pd.DataFrame) -> dict[int, str]:
     )
 
 
+def group_column(group: str) -> str:
+    """Return the column of `regions` with a group's clusters. Two such names are taken."""
+    return f"cluster_group_{group}" if group in ("name", "color") else f"cluster_{group}"
+
+
 def colors_of(regions: pd.DataFrame) -> dict[int, str]:
     """Return the colours that the user has set, by cluster."""
     return _by_cluster(regions, "cluster_color")

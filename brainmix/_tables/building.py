@@ -36,7 +36,8 @@ def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.Dat
 
 def users_column(subjects: pd.DataFrame, name: str) -> pd.Series:
     """A column of the participants table, which has a prefix where a result has one of its name."""
-    is_moved = name != "id" and f"participant_{name}" in subjects
+    n_theirs = list(subjects).index("ncut")  # the first of ours
+    is_moved = name in subjects.columns[n_theirs:] and f"participant_{name}" in subjects
     return subjects[f"participant_{name}" if is_moved else name]
 
 

@@ -1,7 +1,7 @@
 """The text of a table's cell: numbers with commas or thousands marks, and missing values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from brainmix._messages import BrainmixError
 
 MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
+UNCOMPUTED = "#UNCOMPUTED "  # then its address: a workbook's formula without a stored result
 
 _STYLE = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?([eE][+-]?\d+)?"
 _DECIMAL = {".": re.compile(_STYLE.format(".", ",")), ",": re.compile(_STYLE.format(",", "."))}
@@ -20,6 +21,16 @@ _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
+
+
+def check_computed(cells: Iterable[Any]) -> None:
+    """Refuse cells that are to be used, if one is a formula that no spreadsheet has computed."""
+    for cell in cells:
+        if isinstance(cell, str) and cell.startswith(UNCOMPUTED):
+            raise BrainmixError(
+                f"cell {cell.removeprefix(UNCOMPUTED)} is a formula without a stored result. Open "
+                "the workbook in a spreadsheet program and save it."
+            )
 
 
 def is_number(cell: str) -> bool:

@@ -10,8 +10,16 @@ import numpy as np
 import pandas as pd
 
 from brainmix._messages import BrainmixError, listing, located, loose
-from brainmix._tables.cells import cell_text, is_missing, is_number, is_plain, plain_numbers
+from brainmix._tables.cells import (
+    cell_text,
+    check_computed,
+    is_missing,
+    is_number,
+    is_plain,
+    plain_numbers,
+)
 
+ID = "participant_id"
 ID_COLUMNS = (
     *("participantid", "subjectid", "subjid", "subid", "participant", "subject", "sub", "id"),
     *("fileid", "eid"),
@@ -26,9 +34,15 @@ _LIKE_A_VISIT = re.compile(
     r"^ses|session|visit|run|scan(?!ner)|time|wave|phase|condition|tp$|"
     r"^(cond|task|state|drug|day|week|month|year)s?(names?|labels?)?$"
 )
-_OTHER_ID = re.compile(
-    r"subj|(person|patient|mouse|animal|rat)(id)?|(pt|p|r|record|study|srcsubject)id"
+_PERSON = re.compile(
+    r"(src|bids|study|ndar)?"
+    r"(participant|subj(ect)?|sub|person|individual|patient|volunteer|child|animal|mouse|rat)"
+    r"(id|key|code|label|num|number|no|nr)?|(bids|study|record|pt|p|r|s)id|guid|mrn"
 )
+_ENDS_IN_ID = re.compile(r"(?i:(^|[\W_])id)$|[a-z]I[Dd]$")  # scan_id and ScanID, but not amyloid
+_OF_A_PERSON = re.compile(r"sub-[a-z\d]+|NDAR_?\w{8,}", re.IGNORECASE)
+_LIKE_AN_ID = re.compile(r"[a-z][\w.-]*\d[\w.-]*|\d+_?[a-z][\w-]*|0\d+", re.IGNORECASE)
+_MOST_CATEGORIES = 4
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
@@ -53,10 +67,52 @@ def first_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
     return next((columns[name] for name in names if name in columns), None)
 
 
+def person_column(frame: pd.DataFrame) -> str | None:
+    """Return the column that names each row's person, going by its heading and its values."""
+    if usual := first_column(frame, (name for name in ID_COLUMNS if name != "id")):
+        return usual
+    for name in frame:
+        if _holds(frame[name], _OF_A_PERSON):
+            return name
+    for name in filter(is_person_column, frame):
+        # A column "patient" may hold yes and no, and "study_id" one of three studies.
+        n_values = frame[name].nunique()
+        is_sure = loose(name).endswith(("id", "key")) and loose(name) != "studyid"
+        are_many = n_values > _MOST_CATEGORIES or n_values == len(frame)
+        if frame[name].notna().all() and (is_sure or are_many):
+            return name
+    return None
+
+
 def id_column(frame: pd.DataFrame) -> str | None:
-    """The column of subjects' ids, under a usual heading or else a rarer one."""
-    rarer = (name for name in frame if _OTHER_ID.fullmatch(loose(name)))
-    return first_column(frame, ID_COLUMNS) or next(rarer, None)
+    """Return the column of ids: the people's, or else one that tells the scans apart."""
+    if found := first_column(frame, ID_COLUMNS) or person_column(frame):
+        return found
+    visits = list(filter(is_visit_column, frame))
+    for name in sorted(frame, key=lambda name: not is_id_heading(name)):
+        if may_tell_scans_apart(name) and not is_id_heading(name):
+            continue
+        is_like_ids = is_id_heading(name) or _holds(frame[name], _LIKE_AN_ID)
+        if is_like_ids and frame[name].notna().all():
+            n_values = frame[name].nunique()
+            is_once_a_visit = not frame.duplicated([name, *visits]).any() and name not in visits
+            if n_values == len(frame) > 1 or (is_once_a_visit and n_values > _MOST_CATEGORIES):
+                return name
+    return None
+
+
+def is_person_column(name: str) -> bool:
+    return loose(name) in ID_COLUMNS or _PERSON.fullmatch(loose(name)) is not None
+
+
+def is_id_heading(name: str) -> bool:
+    return is_person_column(name) or _ENDS_IN_ID.search(str(name)) is not None
+
+
+def _holds(column: pd.Series, pattern: re.Pattern[str]) -> bool:
+    return len(column) > 0 and all(
+        isinstance(cell, str) and pattern.fullmatch(cell) for cell in column.iloc[:200]
+    )
 
 
 def is_visit_column(name: str) -> bool:
@@ -81,6 +137,7 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
     if (numbers_as_written := plain_column(column)) is not None:
         return numbers_as_written
     cells = [cell_text(value) for value in column]
+    check_computed(cells)
     cells = [match[1] if (match := _CAPPED.fullmatch(cell)) else cell for cell in cells]
     present = [cell for cell in cells if not is_missing(cell)]
     texts = {cell for cell in set(present) if not is_number(cell)}
@@ -122,7 +179,9 @@ def text_column(column: pd.Series) -> pd.Series:
     spelling: dict[str, str] = {}
     for cell, _ in counts.most_common():
         spelling.setdefault(without_case(cell), cell)
-    unified = {v: spelling[without_case(c)] for v in written if not is_missing(c := cell_text(v))}
+    # Whether NA is a category was settled when the table was read.
+    known = [value for value in written if value == "NA" or not is_missing(cell_text(value))]
+    unified = {value: spelling[without_case(cell_text(value))] for value in known}
     return pd.Series(list(map(unified.get, values)), column.index, object, column.name)
 
 

@@ -1,6 +1,5 @@
 """Turn facts and results into sentences: notes, warnings, the finding and the methods."""
 
-from brainmix._words.cautions import SUSPICIONS, unmatched_names
 from brainmix._words.choice import CARRIED_OVER, variant_p, variant_title
 from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
 from brainmix._words.methods import why_left_out

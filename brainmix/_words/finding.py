@@ -215,12 +215,17 @@ def _networks(result: PlainResult, test: PlainTest) -> list[str]:
 
 def _regions(result: PlainResult, test: PlainTest) -> str:
     names = [region["name"] for region in test.regions]
+    # Regions are tested by their edges, also where an attribute differs in others.
+    has_attributes = any(row["kind"] == "attribute" for row in test.tests)
+    basis = " in connectivity" if has_attributes else ""
     if not names:
-        return "No single region is significant after family-wise correction."
+        return f"No single region is significant{basis} after family-wise correction."
     if not test.is_significant:
         return _exploratory(region=len(names))
     share = f"{len(names)} of the {result.inputs['n_regions'] - test.n_untested} regions"
-    claim = f"Across the brain, {share} {_is(names)} significant after family-wise correction"
+    claim = (
+        f"Across the brain, {share} {_is(names)} significant{basis} after family-wise correction"
+    )
     if len(names) <= _MOST_REGIONS + 1:
         return f"{claim}: {joined(names)}."
     return f"{claim}, with the largest effects in {joined(names[:_MOST_REGIONS])}."

@@ -16,7 +16,7 @@ _WHY_LEFT_OUT = {
     "no_file": "whose files were missing",
     "not_listed": "whom an input did not list",
     "not_in_folder": "whose files were missing",
-    "no_connections": "with no positive connection in an input",
+    "no_connections": "with an empty matrix",
     "no_value": "who lacked a value that the model needs",
 }
 _BALANCE = {

@@ -13,6 +13,7 @@ _CLUSTERING = {
     "runs_weighted": "averaged {n} runs, weighted by their retained volumes",
     "voxels_averaged": "averaged the voxels within each region",
     "confounds_removed": "regressed out confounds ({names:list 40})",
+    "outliers_censored": "left out the censored volumes",
     "empty_time_points": "left out empty time points",
     "correlated": "computed Pearson's r between the regions' time series",
     "partial": "turned the precision matrix into partial correlations",

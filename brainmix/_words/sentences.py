@@ -63,7 +63,7 @@ def warnings(facts: Sequence[Fact]) -> list[str]:
     of_gaps = itemised(gaps)
     if len(of_gaps) > 1:
         of_gaps = [f"Missing data: {extent_of_gaps(gaps)}."]
-    doubts = [fact for fact in facts if fact.severity >= Severity.DOUBT]
+    doubts = [fact for fact in facts if fact.severity == Severity.DOUBT]
     return left_out(facts) + of_gaps + itemised(doubts)
 
 

@@ -33,13 +33,15 @@ STEPS: dict[str, Wording] = {
     "edge_list_read": "read as an edge list ({ends:list}), with the weight {weight}; "
     "edges that are not listed are 0",
     "vectors_read": "each subject's line of values read as the {part} of {n} regions",
+    "cortex_alone": "read as micapipe's layout, without the medial wall (row {rows:list}) and "
+    "{n:count row} of subcortex and cerebellum",
     "blocks_read": "read as {n} blocks, one a subject",
     "partial": "precision turned into partial correlations",
     "files_averaged": "{n} files averaged",
     "trusted": "{name} taken as it is, on trust",
     "lines_left_out": "{n:count line} above the numbers left out, besides the header",
     "tables_joined": "{source} joined to the participants on {key:list}",
-    "grid_paired": "{source} holds people by conditions, which are taken in the order of the "
+    "grid_paired": "it holds people by conditions, which are taken in the order of the "
     "participants table: {name} {levels:list}",
     # Folders of derivatives
     "read_from_folder": "read from {folder} ({what})",
@@ -72,6 +74,7 @@ STEPS: dict[str, Wording] = {
     "empty_time_points": "time points without any value left out",
     "scrubbed_volumes": "volumes that are 0 in every region, or far below all others, left out "
     "as scrubbed",
+    "outliers_censored": "the volumes that XCP-D's table of outliers marks left out",
     "lengths_added": "the series have {low} to {high} volumes, which the column {name} gives",
     "correlated": "time series turned into Pearson correlations",
     # Graphs
@@ -99,6 +102,10 @@ STEPS: dict[str, Wording] = {
     "edges_unscored": "{n:count edge} left out of the score, as one of the studies lacks them",
     "regions_unscored": "left out of the score, as one of the studies lacks them: {regions:list}",
     # Designs
+    "mark_as_category": "{value} in the column {name} is a category of its own; --missing would "
+    "leave those subjects out",
+    "relatives_unalike": "scans that share a {name} are no more alike than others, so they count "
+    "as independent",
     "constant_covariate": "covariate {name}: the same for every subject, so it adjusts nothing",
     "categorical_covariate": "covariate {name}: categorical ({levels:list})",
     "numeric_covariate": "covariate {name}: numeric, {low:exact} to {high:exact}",
@@ -149,6 +156,6 @@ EXCLUSIONS: dict[str, Wording] = {
     "no_file": "no such file: {path}",
     "not_listed": "not listed in {source}, whose ids are like {example!r}",
     "not_in_folder": "no file in {source}",
-    "no_connections": "{input} ({origin}) has no positive connections",
+    "no_connections": "{input} ({origin}) has no data",
     "no_value": "no value for {columns:list 60}",
 }

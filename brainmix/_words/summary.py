@@ -14,19 +14,18 @@ _MOST_KINDS = 4
 
 
 class Cautions(NamedTuple):
-    first: list[str]  # by their threat to the conclusion
+    first: list[str]  # those that bear most on the conclusion
     others: list[str]
     missing: str  # empty if nothing is
     gaps: list[str]  # its detail
 
 
 def ranked_cautions(result: PlainResult) -> Cautions:
-    def rank(fact: Fact) -> tuple[int, bool]:
-        is_of_clusters = fact.kind in OF_CLUSTERS and fact.kind != "copied_subjects"
-        is_beside_the_point = is_of_clusters == bool(result.test or result.replication)
-        return -fact.severity, is_beside_the_point
+    def is_beside_the_point(fact: Fact) -> bool:
+        return (fact.kind in OF_CLUSTERS) == bool(result.test or result.replication)
 
-    doubts = sorted((fact for fact in result.facts if fact.severity >= Severity.DOUBT), key=rank)
+    doubts = [fact for fact in result.facts if fact.severity == Severity.DOUBT]
+    doubts.sort(key=is_beside_the_point)
     gaps = [fact for fact in result.facts if fact.severity == Severity.GAP]
     leaders: dict[str, Fact] = {}
     for fact in doubts:  # one of each kind, so that a repeated one does not crowd out the rest

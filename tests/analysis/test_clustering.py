@@ -82,7 +82,8 @@ def test_a_subject_with_shuffled_regions_is_flagged():
     matrices[6] = matrices[6][np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)]
     result = clustered(matrices, participants=participants)
     assert list(result.subjects.query("unusual")["participant_id"]) == ["sub-07"]
-    assert (result.notes[-1].endswith("kept: sub-07"), result.warnings) == (True, [])
+    assert result.notes[-1].endswith("kept: sub-07")
+    assert "unlike the others: sub-07" in result.warnings[0]
 
 
 def test_scores_against_an_atlas_column_a_file_and_a_list(tmp_path):
@@ -136,7 +137,7 @@ def test_a_subject_who_lacks_a_whole_cluster_has_no_ncut():
 def test_a_file_given_for_two_subjects_gets_a_warning():
     matrices, _ = study((25, 25))
     matrices[40] = matrices[2]
-    with pytest.warns(bm.BrainmixWarning, match="very same data: sub-03, sub-41\\."):
+    with pytest.warns(bm.BrainmixWarning, match="given twice: sub-03 and sub-41\\."):
         clustered(matrices)
 
 

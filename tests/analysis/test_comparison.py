@@ -117,11 +117,11 @@ def test_a_design_that_cannot_be_tested_says_why(sizes, options, message):
         compared(matrices, table, **options)
 
 
-def test_a_covariate_with_a_far_value_gets_a_warning():
+def test_a_covariate_with_a_far_value_is_refused():
     matrices, table = study()
     table = table.assign(age=[4000, *table["age"][1:]])
-    [warning] = compared(matrices, table, covariates="age").warnings
-    assert "age holds 4000" in warning
+    with refuses("age holds 4000"):
+        compared(matrices, table, covariates="age")
 
 
 def test_groups_with_numeric_codes_are_named_with_their_column():
@@ -225,7 +225,7 @@ def test_a_noisier_group_is_no_finding_and_no_warning():
 
 def test_identical_subjects_cannot_be_tested():
     matrices, participants = study()
-    with refuses("no edge varies"):
+    with refuses("same data"):
         compared(np.broadcast_to(matrices[0], matrices.shape), participants)
 
 
@@ -236,7 +236,7 @@ def test_a_subject_is_an_outlier_only_against_what_the_model_expects(n_scrambled
     scrambled = list(range(30, 30 + n_scrambled))
     for row in scrambled:
         matrices[row] = matrices[row][order]
-    cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, trust=["fc"] if scrambled else [])
     result = bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=19, **QUICK)
     assert list(np.flatnonzero(result.subjects["unusual"])) == scrambled
     assert bm.cluster_regions(cohort, 3, **QUICK).subjects["unusual"][30:].all()
@@ -260,7 +260,7 @@ def test_no_extreme_covariate_or_site_of_its_own_excuses_a_scrambled_scan(design
     matrices[0] = matrices[0][np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)]
     table["fd"] = np.r_[0.8, np.random.default_rng(0).uniform(0.05, 0.3, 19)]
     table.loc[0, "site"] = "east"
-    cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, trust="fc")
     design = {"predictor": "group"} | design
     result = bm.associate(cohort, **design, n_clusters=3, n_permutations=19, **QUICK)
     assert list(np.flatnonzero(result.subjects["unusual"])) == [0]

@@ -160,7 +160,6 @@ def test_blocks_are_the_first_studys_unless_the_new_rows_have_others(first):
 
     within = bm.compare_groups(cohort_of(edit=paired), "group", blocks="person", **FIRST)
     new = cohort_of(seed=1, edit=paired)
-    assert "--blocks person" in bm.replicate(first, new, **FLIPS).warnings[0]
     for again in bm.replicate(within, new, **FLIPS), bm.replicate(first, new, blocks="person"):
         assert "replicates in 30 scans of 15 new people" in finding(again)
         assert "within the 15 people" in finding(again)

@@ -8,8 +8,8 @@ WITHIN = np.outer(*[np.arange(30) % 3 == 0] * 2) & ~np.eye(30, dtype=bool)
 OPTIONS = {"n_clusters": 3, "n_permutations": 199, "robustness": True, **QUICK}
 
 
-def compared(matrices, table, **design):
-    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z")
+def compared(matrices, table, trust=(), **design):
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z", trust=trust)
     return bm.compare_groups(cohort, "group", **design, **OPTIONS)
 
 
@@ -54,7 +54,7 @@ def test_an_effect_that_outliers_carry_shows_up():
     matrices, table = study((20, 30), noise=0.05)
     order = np.ix_(*[np.random.default_rng(0).permutation(30)] * 2)
     matrices[:8] = [matrix[order] for matrix in matrices[:8]]
-    result = compared(matrices, table.drop(columns="site"))
+    result = compared(matrices, table.drop(columns="site"), trust="fc")
     assert result.p_value <= 0.05 < p_values(result)["without 8 unusual subjects"]
 
 

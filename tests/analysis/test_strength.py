@@ -109,7 +109,7 @@ def test_one_inputs_strength_neither_hides_nor_vouches_for_another(kind, change)
         "rest": scans(noise=0.8 * IS_B),
         "other": np.exp(other) if kind == "weights" else other,
     }
-    text = finding(analysed(inputs, kind={"other": kind}))
+    text = finding(analysed(inputs, kind={"other": kind}, trust="other"))
     assert "(rest) is weaker overall" in text
     assert "rest is lower" not in text
     assert ("other is higher" in text) == bool(change)

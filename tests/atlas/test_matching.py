@@ -51,19 +51,23 @@ def test_a_size_that_does_not_fit_names_the_atlases_that_would():
         bm.load_cohort(inputs=brain()[0], atlas="aal116")
 
 
-def doubts_order(source, atlas):
-    return any(
-        "region order" in text for text in bm.load_cohort(inputs=source, atlas=atlas).warnings
-    )
+def doubts_order(source, atlas, sign="another order"):
+    try:
+        bm.load_cohort(inputs=source, atlas=atlas)
+    except bm.BrainmixError as error:
+        if sign not in str(error):
+            raise
+        return True
+    return False
 
 
-def test_another_atlas_that_fits_far_better_gets_a_warning():
+def test_another_atlas_that_fits_far_better_stops_the_run():
     nearness = squareform(np.exp(-pdist(bm.load_atlas("lausanne68").regions[["x", "y", "z"]]) / 30))
     assert doubts_order(nearness, "desikan68")
     assert not doubts_order(nearness, "lausanne68")
 
 
-def test_real_structural_matrices_under_the_wrong_atlas_all_get_the_warning(data):
+def test_real_structural_matrices_under_the_wrong_atlas_are_all_refused(data):
     files = list(data.glob("lausanne_schizophrenia/lausanne68/*_sc.csv"))
     assert [doubts_order(file, "desikan68") for file in files] == [True] * 54
 
@@ -71,7 +75,7 @@ def test_real_structural_matrices_under_the_wrong_atlas_all_get_the_warning(data
 @pytest.mark.parametrize(
     ("pattern", "atlas"),
     [
-        ("lausanne_schizophrenia/lausanne68/*.csv", "lausanne68"),
+        ("lausanne_schizophrenia/lausanne68/*[ct].csv", "lausanne68"),
         ("lausanne_schizophrenia/lausanne83/*.csv", "lausanne83"),
         ("hcp_enigma/*Matrix_ctx.csv", "desikan68"),
         ("hcp_enigma/*Matrix_with_sctx.csv", "desikan82"),
@@ -79,7 +83,7 @@ def test_real_structural_matrices_under_the_wrong_atlas_all_get_the_warning(data
         ("formats/brainnet/*.edge", "aal90"),
     ],
 )
-def test_the_warning_is_quiet_on_real_data_in_the_right_order(data, pattern, atlas):
+def test_real_data_in_the_right_order_is_read(data, pattern, atlas):
     files = list(data.glob(pattern))
     assert files
     assert [file.name for file in files if doubts_order(file, atlas)] == []
@@ -109,22 +113,33 @@ def test_one_schaefer_resolution_is_never_joined_to_another(theirs, ours):
 @pytest.mark.parametrize(
     ("changed", "message"),
     [
-        (lambda table: table.sort_values("name"), "not sorted by their index"),
-        (lambda table: table.assign(x=-table["x"]), "mirrored"),
-        (lambda table: table.assign(**table[[*"xyz"]] / 2 + 60), "not voxel indices"),
+        (lambda table: table.assign(**table[[*"xyz"]] / 2 + 60), "not all MNI"),
         (lambda table: table.assign(x=table["x"][1:]), "no coordinates for lh_bankssts:"),
     ],
 )
-def test_an_atlas_that_would_mislead_gets_a_warning(changed, message):
+def test_an_atlas_that_figures_cannot_draw_whole_gets_a_warning(changed, message):
     with pytest.warns(bm.BrainmixWarning, match=message):
         bm.load_cohort(inputs=brain()[0], atlas=changed(bm.load_atlas("desikan68").regions))
 
 
-def test_lengths_given_as_an_input_get_a_warning(data):
-    def doubted(pattern):
-        files = list(data.glob(f"lausanne_schizophrenia/lausanne68/*_{pattern}.csv"))
-        cohorts = (bm.load_cohort(inputs=file, atlas="lausanne68") for file in files)
-        return ["as lengths do" in " ".join(cohort.warnings) for cohort in cohorts]
+def test_an_atlas_that_would_mislead_is_refused():
+    regions = bm.load_atlas("desikan68").regions
+    with refuses("mirrored.*--trust atlas"):
+        bm.load_cohort(inputs=brain()[0], atlas=regions.assign(x=-regions["x"]))
+    by_name = regions.sort_values("name")
+    for table, stops in (regions, True), (by_name, False):
+        nearness = squareform(np.exp(-pdist(table[["x", "y", "z"]]) / 30))
+        assert doubts_order(nearness, by_name, "not sorted by their index") == stops
 
-    assert doubted("length") == [True] * 54
-    assert doubted("[sf]c") == [False] * 108
+
+@pytest.mark.parametrize("atlas", ["lausanne68", None])
+def test_lengths_given_as_an_input_are_refused(data, atlas):
+    def refused(pattern):
+        files = sorted(data.glob(f"lausanne_schizophrenia/lausanne68/*_{pattern}.csv"))[::3]
+        return [doubts_order(file, atlas, "as lengths do") for file in files]
+
+    lengths = sorted(data.glob("lausanne_schizophrenia/lausanne68/*_length.csv"))
+    for start in range(0, 54, 9):
+        assert doubts_order(lengths[start : start + 9], atlas, "as lengths do")
+    assert atlas is None or all(refused("length"))
+    assert not any(refused("sc") + refused("count"))

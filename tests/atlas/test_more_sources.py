@@ -90,4 +90,41 @@ def test_a_wrong_order_needs_no_rival():
     matrix = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 20)
     assert not order_doubts(matrix, atlas)
     order = np.random.default_rng(0).permutation(246)
-    assert [fact.kind for fact in order_doubts(matrix[order][:, order], atlas)] == ["poor_order"]
+    with refuses("another order.*they hardly do"):
+        bm.load_cohort(inputs=matrix[order][:, order], atlas=atlas)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("Visual 1\nVisual 2\nVisual 3\nMotor 4\nMotor 5", ["Visual 1", "Motor 5"]),
+        (
+            "1 A Left_a 1 2 3 255\n1 A Left_b 1 2 3 255\n2 B Right_a 4 5 6 255",
+            ["Left_a", "Right_a"],
+        ),
+    ],
+)
+def test_lists_whose_words_or_labels_repeat(text, names, tmp_path):
+    (tmp_path / "a.txt").write_text(text)
+    assert list(bm.load_atlas(tmp_path / "a.txt").regions["name"].iloc[[0, -1]]) == names
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('<?xml version="1.0"?>\n<GIFTI>\n</GIFTI>', r"label\.gii"),
+        ("/NumWaves\t2\n/Matrix\n1\t0\n0\t1", "FSL design"),
+        ("name,x,y,z,x,y,z\nA,1,2,3,2,3,4\nB,4,5,6,5,6,7", "headings in one row"),
+    ],
+)
+def test_a_file_that_is_no_table_of_regions_is_named(text, cause, tmp_path):
+    (tmp_path / "a.txt").write_text(text)
+    with refuses(cause):
+        bm.load_atlas(tmp_path / "a.txt")
+
+
+def test_names_and_coordinates_are_not_joined_end_to_end(tmp_path):
+    (tmp_path / "a.txt").write_text("Insula\nCuneus\nPutamen")
+    np.savetxt(tmp_path / "b.txt", np.random.default_rng(0).uniform(-40, 40, (3, 3)))
+    with refuses("go in one table"):
+        bm.load_atlas(f"{tmp_path}/a.txt+{tmp_path}/b.txt")

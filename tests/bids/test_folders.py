@@ -14,7 +14,7 @@ from brainmix._cli import main
 from brainmix._results import text_of
 from tests.bids import folders
 from tests.bids.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
-from tests.helpers import QUICK, assert_same_result, methods, refuses
+from tests.helpers import QUICK, assert_same_result, methods, refuses, series
 from tests.writers import cifti
 
 XCPD, QSI = Path("xcp_d"), Path("qsirecon")
@@ -120,14 +120,15 @@ def test_a_column_of_sessions_beats_one_of_visits_and_can_be_narrowed():
 
 def test_sessions_that_do_not_match_never_count_a_scan_twice():
     table = two_sessions().assign(visit=["baseline", "followup"] * 2)
-    with refuses("Several rows of the participants table would get"):
-        bm.load_bids(XCPD, table)
-    assert "visit has none of the folder's sessions" in bm.load_bids(XCPD, table[::2]).warnings[0]
+    with refuses("visit has none of the folder's sessions"):
+        bm.load_bids(XCPD, table[::2])
+    with refuses("several of their rows the same file"):
+        bm.load_bids(XCPD, table, trust="visit")
     folders.write_qsirecon(QSI / "sub-1/ses-01/dwi/sub-1_ses-01_connectivity.mat", tracts(0))
     with refuses("share no session: fc has 1, 2; sc has 01"):
         bm.load_bids([XCPD, QSI])
     long = pd.concat([xcpd(Path("once")).assign(session=number) for number in (1, 2)])
-    with refuses("Several rows of the participants table would get"):
+    with refuses("several of their rows the same file"):
         bm.load_bids("once", long)
     assert len(bm.load_bids("once", long, where={"session": 1})) == 2
 
@@ -183,8 +184,9 @@ def test_giga_connectome_with_its_strategies_and_its_motion():
     assert cohort.atlas.name == "schaefer100"
 
 
-def test_a_flat_folder_of_matrices():
-    write_matrix("flat/sub-a_relmat.tsv", matrix(0))
+@pytest.mark.parametrize("ending", ["relmat.tsv", "relmat.dense.tsv"])
+def test_a_flat_folder_of_matrices(ending):
+    write_matrix(f"flat/sub-a_{ending}", matrix(0))
     assert_holds(bm.load_bids("flat"), [matrix(0)])
 
 
@@ -299,10 +301,11 @@ def test_subjects_that_were_processed_otherwise_are_named():
         bm.load_bids(XCPD)
 
 
-def test_files_of_another_version_get_a_warning():
+def test_files_of_another_version_are_named():
     xcpd(XCPD)
     write_run(XCPD, "sub-02_task-rest", matrix(2), "0.10")
-    assert "sub-02 are named as by another version" in bm.load_bids(XCPD).warnings[0]
+    with refuses("sub-02 are named as by another version"):
+        bm.load_bids(XCPD)
 
 
 @pytest.mark.parametrize(
@@ -332,7 +335,9 @@ def test_a_folder_with_a_pipelines_real_names(data, listed, options, n_volumes):
         elif line.endswith(("motion.tsv", "outliers.tsv")):
             write_table(path, {"framewise_displacement": [0.2 * ("motion" in line)] * length})
         elif line.endswith("timeseries.tsv"):
-            write_table(path, np.ones((50, 2)))
+            write_table(path, np.ones((50, 5)))
+        elif line.endswith("timeseries.json"):
+            at(path).write_text("{}")
         elif line.endswith("connectivity.mat"):
             folders.write_qsirecon(path, matrix(0) * OFF, "Unlisted")
         elif line.endswith("linc_qc.tsv"):
@@ -345,3 +350,87 @@ def test_a_folder_with_a_pipelines_real_names(data, listed, options, n_volumes):
         motion = cohort.participants[["mean_fd", "n_volumes"]].to_numpy()
         np.testing.assert_allclose(motion, [[0.2, n_volumes]])
     assert bm.cluster_regions(cohort, networks="yeo7").n_clusters == 9
+
+
+def write_series(stem, seed, tag=""):
+    """XCP-D's series with interpolated volumes. Return the correlations of the others."""
+    start, is_outlier = f"xcp_d/{stem[:5]}/func/{stem}{tag}_task-rest", np.arange(60) >= 45
+    values = np.where(is_outlier[:, None], 3, series(np.random.default_rng(seed), 156, 60))
+    table = pd.DataFrame(values, columns=[name + tag for name in NAMES])
+    write_table(f"{start}_atlas-A_stat-mean_timeseries.tsv", table)
+    write_table(f"{start}_outliers.tsv", {f"framewise_displacement{tag}": is_outlier.astype(int)})
+    write_table(f"{start}_motion.tsv", {f"framewise_displacement{tag}": 0.2 + is_outlier})
+    return np.corrcoef(values[~is_outlier].T)
+
+
+@pytest.mark.parametrize("tag", ["", "_hash-0a1b2c3d+5c0e91ab"])
+def test_series_are_read_without_their_outliers_where_there_are_no_matrices(tag):
+    expected = [write_series(f"sub-{number}", number, tag) for number in (1, 2)]
+    cohort = bm.load_bids(XCPD)
+    assert_holds(cohort, expected)
+    assert list(cohort.atlas.regions["name"]) == NAMES
+    assert list(cohort.participants.iloc[0]) == ["sub-1", pytest.approx(0.45), 45]
+
+
+def test_a_subject_with_series_and_no_matrix_is_named():
+    expected = [write_series(f"sub-{number}", number) for number in (1, 2)]
+    write_matrix(XCPD / "sub-1/func/sub-1_task-rest_atlas-A_stat-pearson_relmat.tsv", expected[0])
+    with refuses("sub-2: no file.*suffix=timeseries"):
+        bm.load_bids(XCPD)
+    assert_holds(bm.load_bids(XCPD, entities={"suffix": "timeseries"}), expected)
+
+
+def test_motion_is_the_filtered_one_in_either_version_and_must_be_so_for_all():
+    xcpd(XCPD)
+    old, new = (f"xcp_d/sub-0{n}/func/sub-0{n}_task-rest" for n in (0, 1))
+    write_table(f"{old}_desc-filtered_motion.tsv", {"framewise_displacement": [0.05] * 110})
+    with refuses("filtered motion.*sub-01"):
+        bm.load_bids(XCPD)
+    columns = {"framewise_displacement": [0.3] * 110, "framewise_displacement_filtered": 0.05}
+    write_table(f"{new}_motion.tsv", columns)
+    np.testing.assert_allclose(bm.load_bids(XCPD).participants["mean_fd"], 0.05)
+
+
+def test_one_anatomy_serves_all_sessions():
+    two_sessions()
+    for subject in 1, 2:
+        name = f"sub-{subject}_ses-1_atlas-4S156Parcels_desc-thickness_morph.tsv"
+        thickness = pd.DataFrame([subject + np.arange(156) / 200], columns=NAMES)
+        write_table(XCPD / f"sub-{subject}/ses-1/anat/{name}", thickness)
+    store = bm.load_bids(XCPD, attributes="thickness")._sample.store
+    assert list(store.attribute("thickness")[:, 0]) == [1, 1, 2, 2]
+
+
+def test_giga_connectome_0_5_names_the_atlas_and_the_strategy_in_desc():
+    start = "giga/sub-1/func/sub-1_task-rest_atlas-Schaefer20187Networks"
+    for strategy, n_volumes in ("Simple", 80), ("Scrubbing.5+gsr", 70):
+        desc = f"desc-100Parcels7Networks{strategy}"
+        write_table(f"{start}_meas-PearsonCorrelation_{desc}_relmat.tsv", matrix(0)[:100, :100])
+        write_table(f"{start}_{desc}_timeseries.tsv", np.ones((n_volumes, 100)))
+    cohort = bm.load_bids("giga", entities={"desc": "100Parcels7NetworksScrubbing.5+gsr"})
+    assert (cohort.atlas.name, cohort.participants["n_volumes"][0]) == ("schaefer100", 70)
+
+
+def test_halfpipes_motion_and_volumes():
+    start = at("half/sub-1/func/task-rest/sub-1_task-rest_feature-a_atlas-x")
+    np.savetxt(f"{start}_desc-correlation_matrix.tsv", matrix(0), delimiter="\t")
+    np.savetxt(f"{start}_timeseries.tsv", series(np.random.default_rng(0), 156, 50), delimiter="\t")
+    Path(f"{start}_timeseries.json").write_text(json.dumps({"FDMean": 0.25}))
+    assert list(bm.load_bids("half").participants.iloc[0]) == ["sub-1", 0.25, 50]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "participants.tsv",
+        "sub-1/sub-1_sessions.tsv",
+        "atlases/atlas-4S156Parcels_dseg.tsv",
+        "sub-1/ses-1/func/sub-1_ses-1_task-rest_motion.tsv",
+    ],
+)
+def test_a_table_that_was_not_fetched_is_named(name):
+    two_sessions()
+    at(XCPD / name).unlink(missing_ok=True)
+    (XCPD / name).symlink_to("absent")
+    with refuses("broken link"):
+        bm.load_bids(XCPD)

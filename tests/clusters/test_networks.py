@@ -126,3 +126,11 @@ def test_bad_networks_get_their_cause(cohort, found):
             bm.cluster_regions(own, **options or {"networks": found})
     trusted = bm.Cohort.from_arrays(shuffled, kind="fisher_z", trust="fc")
     assert bm.cluster_regions(trusted, networks=found).n_clusters == 3
+
+
+def test_a_list_of_networks_in_another_order_is_refused():
+    matrices = study(n_regions=30)[0]
+    labels = np.array(list("abc"))[np.arange(30) % 3]
+    assert bm.cluster_regions(bm.Cohort.from_arrays(matrices), networks=labels).n_clusters == 3
+    with refuses("no stronger than by chance.*--trust networks"):
+        bm.cluster_regions(bm.Cohort.from_arrays(matrices), networks=np.sort(labels))

@@ -51,7 +51,9 @@ def test_a_planted_hierarchy_appears_whatever_k_is_reported(n_clusters):
 def test_split_support_is_said_in_the_first_sentence():
     rng = np.random.default_rng(0)
     matrices = [blocks(FINE // 3 if i % 2 else FINE % 3, rng) for i in range(6)]
-    result = bm.cluster_regions(bm.Cohort.from_arrays({"sc": matrices}), n_bootstraps=40)
+    result = bm.cluster_regions(
+        bm.Cohort.from_arrays({"sc": matrices}, trust="sc"), n_bootstraps=40
+    )
     support = result.scales.set_index("k")["support"].drop(result.n_clusters)
     first = str(result).partition("\n")[0]
     assert "no clear choice" in first

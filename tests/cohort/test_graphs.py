@@ -6,7 +6,7 @@ import pytest
 
 import brainmix as bm
 from brainmix._arrays import edge_matrix, n_edges, regions_with, unpack
-from brainmix._cohort.cleaning import clean_edges, mean_by_region
+from brainmix._inputs.cleaning import clean_edges, mean_by_region
 from tests.helpers import (
     QUICK,
     brain,

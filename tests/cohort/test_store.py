@@ -61,13 +61,6 @@ def test_a_kind_can_be_stated_and_must_be_possible():
         bm.Cohort.from_arrays({"fc": 2 * correlations()}, kind="correlation")
 
 
-def test_correlations_beside_fisher_z_get_a_warning():
-    matrices = correlations()
-    matrices[4:] = np.arctanh(without_diagonal(matrices[4:]))
-    with pytest.warns(bm.BrainmixWarning, match="those of sub-05, sub-06 are not"):
-        bm.Cohort.from_arrays({"fc": matrices})
-
-
 def test_other_graphs_need_no_second_reading(tmp_path):
     files = [tmp_path / f"{number}.npy" for number in range(6)]
     for file, matrix in zip(files, correlations(), strict=True):

@@ -116,8 +116,8 @@ def test_subjects_without_a_site_are_a_site_of_their_own(blank):
 
 def test_a_misspelled_site_is_pointed_out():
     sites = ["north.", *np.where(MOSTLY == 1, "north", "south")[1:]]
-    [warning] = analysed({"site": sites}).warnings
-    assert "both 'north.' and 'north'" in warning
+    with refuses("both 'north.' and 'north'"):
+        analysed({"site": sites})
 
 
 def test_a_persons_site_may_stand_in_their_first_row_alone():

@@ -62,12 +62,11 @@ def test_different_people_are_not_taken_for_one(ids):
     assert compared(ids).parameters["n_blocks"] == 24
 
 
-def test_a_column_of_people_stops_and_one_of_families_warns():
+def test_a_column_of_people_stops_and_one_of_families_goes_by_the_data():
     ids = [f"scan{i}" for i in range(24)]
     with refuses("--blocks Subject ID"):
         compared(ids, **{"Subject ID": PERSON})
-    with pytest.warns(bm.BrainmixWarning, match="Add --blocks Family_ID"):
-        compared(ids, Family_ID=PERSON)
+    assert "Family_ID are no more alike" in " ".join(compared(ids, Family_ID=PERSON).notes)
 
 
 def test_the_visit_is_no_block():
@@ -180,6 +179,7 @@ def test_six_converters_do_not_displace_a_study_of_cases_and_controls():
 def test_twins_who_return_are_compared_with_themselves_or_the_run_stops(known_by):
     table = followed_up(60, 13, family=lambda person: person // 2).participants
     person = table.pop("person")
+    del table["participant_id"]
     if known_by == "participant_id":
         table[known_by] = person.map("sub-{:03}".format) + np.repeat(["_v1", "_v2"], [60, 13])
     elif known_by:
@@ -205,7 +205,9 @@ def test_d_z_is_for_pairs_and_not_for_larger_blocks():
 
 def test_twins_who_return_together_are_compared_within_their_families():
     table = followed_up(60, 14, family=lambda person: person // 2).participants
-    cohort = bm.Cohort.from_arrays({"fc": study((74,), 12)[0]}, table.drop(columns="person"))
+    cohort = bm.Cohort.from_arrays(
+        {"fc": study((74,), 12)[0]}, table.drop(columns=["person", "participant_id"])
+    )
     result = bm.compare_groups(cohort, "visit", blocks="family", n_permutations=19, **QUICK)
     assert result.parameters["compared_within"]["n"] == 7
 

@@ -44,11 +44,10 @@ def test_true_values_are_no_codes(values):
     assert not warned(compared(cohort_with(score=values), covariates="score"))
 
 
-def test_a_doubtful_code_gets_a_warning_and_can_be_declared_for_one_column():
+def test_a_short_code_can_be_declared_for_one_column():
     columns = {"ados": [-1, *range(23)], "change": np.arange(24) % 7 - 1}
-    assert "ados holds -1, which may be" in warned(
+    with refuses("--missing ados=-1"):
         compared(cohort_with(**columns), covariates="ados")
-    )
     table = cohort_with({"ADOS": [-1]}, **columns).participants
     assert list(table[["ados", "change"]].isna().sum()) == [1, 0]
     with refuses("missing names iq"):
@@ -59,10 +58,12 @@ def test_a_doubtful_code_gets_a_warning_and_can_be_declared_for_one_column():
     ("code", "others"),
     [(-1, np.linspace(0.05, 0.4, 20)), (-99, np.linspace(0.5, 99.5, 20)), (9, [1, 2, 3, 4] * 5)],
 )
-def test_a_possible_code_gets_a_warning_in_a_test_and_in_a_selection(code, others):
+def test_a_short_code_stops_a_test_and_a_selection(code, others):
     cohort = cohort_with(score=[code] * 4 + list(others))
-    assert f"score holds {code}" in warned(compared(cohort, covariates="score"))
-    assert f"score holds {code}" in warned(cohort.select("score<50"))
+    with refuses(f"'score' holds {code}"):
+        compared(cohort, covariates="score")
+    with refuses(f"'score' holds {code}"):
+        cohort.select("score<50")
 
 
 def test_a_code_in_an_attribute_stops_the_test_until_it_is_declared():
@@ -102,10 +103,14 @@ def test_genotypes_keep_their_case_and_other_words_do_not():
 @pytest.mark.parametrize("typo", ["north.", "nort", "no rth", "norht"])
 def test_a_misspelled_category_is_named_with_both_spellings(typo):
     cohort = cohort_with(site=[typo, *TABLE["site"][1:]])
-    for design in {"strata": "site"}, {"covariates": "site"}:
-        assert f"both {typo!r} and 'north'" in warned(compared(cohort, **design))
-    with refuses(f"both {typo!r} and 'north'"):
-        compared(cohort, "site")
+    for design in {"strata": "site"}, {"covariates": "site"}, {"group": "site"}:
+        with refuses(f"both {typo!r} and 'north'"):
+            compared(cohort, **design)
+
+
+def test_punctuation_after_a_final_s_is_a_misspelling_too():
+    with refuses("both 'Leeds.' and 'Leeds'"):
+        compared(cohort_with(site=["Leeds.", *["York", "Leeds"] * 11, "York"]), strata="site")
 
 
 def test_numbered_sites_are_no_misspellings():
@@ -149,3 +154,54 @@ def test_a_condition_that_would_mislead_is_refused(condition, message):
     assert len(cohort.select("iq>0")) == 23
     with refuses(message):
         cohort.select(condition)
+
+
+def from_text(folder, separator=",", **columns):
+    table = pd.concat(
+        [TABLE, *(pd.Series(cells, name=name.strip("_")) for name, cells in columns.items())],
+        axis=1,
+    )
+    table.to_csv(folder / "p.csv", sep=separator, index=False)
+    return bm.Cohort.from_arrays({"sc": MATRICES}, folder / "p.csv")
+
+
+def test_a_repeated_heading_stops_only_what_uses_it(tmp_path):
+    cohort = from_text(tmp_path, iq=IQ, iq_=IQ[::-1], group=TABLE["group"])
+    assert len(compared(cohort).subjects) == 24
+    with refuses(r"no column 'iq'.*iq \(1\), iq \(2\)"):
+        compared(cohort, covariates="iq")
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_a_point_among_decimal_commas_marks_thousands_or_stops_what_uses_it(separator, tmp_path):
+    columns = {
+        "fd": ["0,25", "0,5"] * 12,
+        "dose": ["8.500", "950"] * 12,
+        "icv": ["8.500", "9.250"] * 12,
+    }
+    cohort = from_text(tmp_path, separator, **columns)
+    assert list(cohort.participants["dose"][:2]) == [8500, 950]
+    with refuses("could be 8.500 or 8500"):
+        compared(cohort, covariates="icv")
+
+
+def test_na_is_a_category_unless_the_table_writes_missing_so(tmp_path):
+    areas = ["AS", "EU", "NA"] * 8
+    assert len(compared(from_text(tmp_path, area=areas), strata="area").subjects) == 24
+    assert from_text(tmp_path, area=areas, iq=["NA", *IQ[1:]]).participants["area"].count() == 16
+
+
+def test_two_conditions_on_one_column_both_hold():
+    where = [{"age": TABLE["age"][:3]}, {"age": TABLE["age"][2:5]}]
+    assert len(bm.Cohort.from_arrays(MATRICES, TABLE, where=where)) == 1
+
+
+@pytest.mark.parametrize("name", ["name", "color"])
+def test_a_group_may_have_any_name_and_a_column_any_neighbour(name):
+    result = compared(
+        cohort_with(group=np.repeat([name, "shape"], 12), participant_group=["x", "y"] * 12)
+    )
+    assert set(result.clusters(name)) == {1, 2, 3}
+    assert (
+        bm.plot_cluster_pairs(result).axes[1].get_xticklabels()[0].get_text() == f"{name}\nn = 12"
+    )

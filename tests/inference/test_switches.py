@@ -19,9 +19,9 @@ from tests.helpers import (
 OPTIONS = QUICK | {"n_clusters": 3, "n_permutations": 199}
 
 
-def compared(matrices, table, kind="fisher_z", atlas=None, **options):
+def compared(matrices, table, kind="fisher_z", atlas=None, trust=(), **options):
     inputs = matrices if isinstance(matrices, dict) else {"fc": matrices}
-    cohort = bm.Cohort.from_arrays(inputs, table, kind=kind, atlas=atlas)
+    cohort = bm.Cohort.from_arrays(inputs, table, kind=kind, atlas=atlas, trust=trust)
     if "predictor" in options:
         return bm.associate(cohort, **OPTIONS | options)
     return bm.compare_groups(cohort, "group", **OPTIONS | options)
@@ -220,7 +220,7 @@ def test_among_many_lost_regions_none_seems_to_switch_by_chance():
         noise = np.triu(np.random.default_rng(seed).normal(0, 0.05, (15, 60, 60)), 1)
         noise += noise.swapaxes(1, 2)
         matrices[15:, :30], matrices[15:, :, :30] = noise[:, :30], noise[:, :, :30]
-        result = compared(matrices, table.drop(columns="site"))
+        result = compared(matrices, table[["group"]], trust="fc")
         assert (result.switches["p_fwe"] <= 0.05).sum() > 10
         n_false += bool(shown(result))
     assert n_false <= 2

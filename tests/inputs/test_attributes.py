@@ -104,5 +104,5 @@ def test_stray_text_does_not_turn_numbers_into_categories():
 
 def test_a_misspelt_region_is_reported_with_its_nearest_match():
     table = pd.DataFrame({"name": ["lh_banksts", *NAMES[1:]], "thickness": THICKNESS})
-    with pytest.warns(bm.BrainmixWarning, match=r"'lh_banksts' \(nearest: lh_bankssts\)"):
+    with refuses(r"'lh_banksts' \(nearest: lh_bankssts\).*--trust thickness"):
         categories(attributes=table)

@@ -145,8 +145,10 @@ def test_a_stack_pairs_by_the_ids_beside_it(key, tmp_path):
     savemat(tmp_path / "s.mat", {"fc": MATRICES[order], key: stored})
     cohort = bm.load_cohort({"participant_id": ids}, inputs={"fc": tmp_path / "s.mat"})
     np.testing.assert_allclose(means(cohort), EXPECTED)
-    with pytest.warns(bm.BrainmixWarning, match="by row, as none of its ids"):
+    with refuses("shares no id.*'104'.*--trust fc"):
         bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "s.mat"})
+    by_row = bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "s.mat"}, trust="fc")
+    np.testing.assert_allclose(means(by_row), EXPECTED[order])
 
 
 def test_a_table_of_subjects_by_numbered_regions_needs_no_atlas():

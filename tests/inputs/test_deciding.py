@@ -126,10 +126,10 @@ def test_series_with_a_global_signal_are_no_triangles(n_times, smoothing, seed):
         assert_reads(values, np.corrcoef(values.T))
 
 
-def test_more_regions_than_time_points_by_the_values_alone_get_a_warning():
+def test_regions_may_outnumber_time_points():
     values = gaussian_filter1d(series(np.random.default_rng(0), 60, 40), 2, 0)
-    with pytest.warns(bm.BrainmixWarning, match="rows were read as regions.*--atlas"):
-        assert_reads(values.T, np.corrcoef(values.T))
+    for given in values, values.T:
+        assert_reads(given, np.corrcoef(values.T))
 
 
 def test_what_could_be_edges_or_series_stops_the_run_until_it_is_declared():
@@ -231,16 +231,6 @@ def strong(n_scans, gain):
     return np.array([np.corrcoef(scan.T) for scan in scans]) * HOLLOW
 
 
-def test_r_beside_z_gets_a_warning_and_z_that_straddles_1_does_not():
-    r = strong(12, 1.7)
-    with pytest.warns(bm.BrainmixWarning, match="matrices of sub-11, sub-12 exceed"):
-        read(np.r_[r[:10], np.arctanh(r[10:])])
-    z = np.arctanh(strong(12, np.linspace(0.3, 1.5, 12)))
-    assert 2 < (z.max(axis=(1, 2)) > 1).sum() < 10
-    with no_warning():
-        read(z)
-
-
 @pytest.mark.parametrize(
     "pair",
     [
@@ -274,14 +264,6 @@ def test_scrubbed_volumes_are_found_after_the_series_were_standardised():
     assert_reads(zscore(values), np.corrcoef(values[values.any(axis=1)].T))
 
 
-@pytest.mark.parametrize("diagonal", [0, np.inf])
-def test_z_under_1_beside_r_shows_by_its_diagonal(diagonal):
-    r = 0.8 * strong(8, 0.5)
-    z = np.where(np.eye(SIZE), diagonal, np.arctanh(r[4:]))
-    with pytest.warns(bm.BrainmixWarning, match="sub-05, sub-06, sub-07, sub-08.* units"):
-        read(np.r_[r[:4] + np.eye(SIZE), z])
-
-
 def test_runs_in_z_are_averaged_though_only_one_passes_1(tmp_path):
     runs = np.arctanh(strong(2, [0.2, 1.1]))
     for name, matrix in zip("ab", runs, strict=True):
@@ -311,26 +293,17 @@ def of_columns(result):
 
 
 @pytest.mark.parametrize(
-    ("columns", "name"),
-    [
-        ({"x": [*np.linspace(20, 35, 23), 77]}, "x"),
-        ({"x": [*range(23), 99]}, "x"),
-        ({"participant_id": [f"S{n // 2}_{n % 2}" for n in range(24)]}, "participant_id"),
-        ({"participant_id": [f"S{n // 2}{'ab'[n % 2]}" for n in range(24)]}, "participant_id"),
-        ({"subject": np.arange(24) % 12}, "subject"),
-        ({"subject": np.arange(24) // 2, "site": ["north", "south"] * 12}, "subject"),
-    ],
-)
-def test_weak_evidence_warns_and_never_stops(columns, name):
-    [warning] = of_columns(compared(**columns))
-    assert f"--trust {name}" in warning
-    assert not of_columns(compared(trust=name, **columns))
-
-
-@pytest.mark.parametrize(
     "columns",
     [
         {"x": [76, 76, 88] * 8},
+        {"x": [*np.linspace(20, 35, 23), 77]},
+        {"participant_id": [f"S{n // 2}_{n % 2}" for n in range(24)]},
+        {"participant_id": [f"S{n // 2}{'ab'[n % 2]}" for n in range(24)]},
+        {"subject": np.arange(24) % 12},
+        {"subject": np.arange(24) // 2, "site": ["north", "south"] * 12},
+        {"group": ["typical", "atypical", "typical"] * 8},
+        {"group": ["male", "female", "male"] * 8},
+        {"group": ["EMCI", "LMCI", "LMCI"] * 8},
         {"group": ["+", "-"] * 12},
         {"group": ["+", "-", "+/-"] * 8},
         {"participant_id": [f"site{n // 8}_T{n % 8}" for n in range(24)]},
@@ -349,6 +322,12 @@ def test_ordinary_values_raise_no_suspicion(columns):
     ("columns", "name"),
     [
         ({"x": [*range(23), 999]}, "x"),
+        ({"x": [*range(23), 99]}, "x"),
+        ({"x": [*np.linspace(8, 18, 21), 88, 88, 88]}, "x"),
+        ({"x": [*np.linspace(8, 18, 23), 1050]}, "x"),
+        ({"group": ["control", "patient", "patients"] * 8}, "group"),
+        ({"group": ["control", "patient"] * 11 + ["patinet"] * 2}, "group"),
+        ({"group": ["Bern", "Zürich", "ZÃ¼rich"] * 8}, "group"),
         ({"group": ["a", "b", "?"] * 8}, "group"),
         ({"participant_id": [f"P{n // 2}_tp{n % 2}" for n in range(24)]}, "participant_id"),
         (

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 import brainmix as bm
 from brainmix._atlas import volume_doubts
-from brainmix._deciding import heed
 from brainmix._inputs.volumes import Parcels, parcel_series, parcel_values
 from brainmix._io import read_array
+from brainmix._messages import enforce
 from tests import writers
 from tests.helpers import attributes_of, brain, clustered, names_of, refuses
 
@@ -43,10 +43,10 @@ NOISE = np.random.default_rng(0).normal(size=(*LABELS.shape, 12))
 SCAN = (1000 + NOISE) * (LABELS > 0)[..., None]
 
 
-def test_a_map_in_another_space_is_refused_or_doubted():
+@pytest.mark.parametrize("move", [(0, 60, 60), (0, 24, 0)])
+def test_a_map_in_another_space_is_refused(move):
     with refuses("another space"):
-        heed(parcel_values(image(MAP, (0, 60, 60)), PARCELS, codes=False)[1], trusted=())
-    assert "other_space" in kinds(parcel_values(image(MAP, (0, 24, 0)), PARCELS, codes=False)[1])
+        enforce(parcel_values(image(MAP, move), PARCELS, codes=False)[1], trusted=())
 
 
 @pytest.mark.parametrize("air", [0, 5])
@@ -54,7 +54,7 @@ def test_a_scan_in_another_space_is_refused(air):
     scan = SCAN + air * np.abs(NOISE)
     assert kinds(parcel_series(image(scan), PARCELS, None).notes) == ["voxels_averaged"]
     with refuses("another space"):
-        heed(parcel_series(image(scan, (0, 36, -30)), PARCELS, None).notes, trusted=())
+        enforce(parcel_series(image(scan, (0, 36, -30)), PARCELS, None).notes, trusted=())
 
 
 @pytest.mark.parametrize("has_confounds", [False, True])
@@ -99,9 +99,10 @@ def test_true_zeros_count(values):
 
 
 @pytest.mark.parametrize("spacing", [1, 70])
-def test_interpolated_labels_are_doubted(spacing):
+def test_interpolated_labels_are_refused(spacing):
     blended = np.rint(shift(spacing * LABELS.astype(float), 0.4, order=1))
-    assert kinds(volume_doubts(image(blended))) == ["scattered_labels"]
+    with refuses("scattered in specks.*--trust atlas"):
+        enforce(volume_doubts(image(blended)), trusted=())
     assert volume_doubts(image(shift(spacing * LABELS, 0.6, order=0))) == []
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import brainmix as bm
 from tests import writers
-from tests.helpers import brain, names_of, study
+from tests.helpers import brain, names_of, series, study
 
 
 def test_a_matrix_is_described(tmp_path):
@@ -13,8 +13,8 @@ def test_a_matrix_is_described(tmp_path):
     assert facts["format"] == "text, separated by commas"
     assert (facts["shape"], facts["range"]) == ("68 x 68", "0 to 2")
     assert facts["symmetry"].startswith("triangular")
-    assert facts["density"].startswith(f"{67 * 66 / (68 * 67):.1%}")
-    assert facts["missing regions"] == "region 5"
+    assert facts["density"].startswith("100.0%")
+    assert facts["missing regions"] == "region_5"
     assert facts["atlases of this size"] == "desikan68, lausanne68"
 
 
@@ -32,3 +32,20 @@ def test_keys_stacks_and_tables_are_told_apart(tmp_path):
     assert bm.inspect_file(f"{tmp_path}/a.npz::sc")["subjects"].startswith("20, along axis 1")
     participants.to_csv(tmp_path / "p.csv", index=False)
     assert bm.inspect_file(tmp_path / "p.csv")["columns"] == "participant_id, group, age, sex, site"
+
+
+def test_a_whole_input_shows_each_decision_with_its_evidence(tmp_path):
+    rng, table = np.random.default_rng(0), study((3, 3))[1]
+    for number, subject in enumerate(table["participant_id"]):
+        np.savetxt(tmp_path / f"{subject}.txt", series(rng, n_times=50 + 9 * (number % 5)).T)
+    facts = bm.inspect_file(tmp_path / "{participant_id}.txt", participants=table)
+    assert facts["read as"].startswith("time series with a row a region of 24 regions")
+    assert "one length in 6 files" in facts["read as"]
+    assert (facts["subjects"], facts["unit"][:11], facts["one kind"][:3]) == (
+        "6",
+        "correlation",
+        "yes",
+    )
+    (tmp_path / "sub-06.txt").write_text((tmp_path / "sub-01.txt").read_text())
+    assert "given twice: sub-01 and sub-06" in bm.inspect_file(tmp_path / "*.txt")["one kind"]
+    assert "sub-01.txt: it is 50 x 24" in bm.inspect_file(tmp_path / "*.txt", "aal90")["stops"]

@@ -87,7 +87,7 @@ def test_visits_that_the_participants_do_not_list_can_be_averaged_or_selected():
 def test_a_scan_that_is_not_listed_never_gets_another_visits_data():
     with refuses(r"sub-01 \(visit post\): not listed"):
         read(wide().drop(index=1), SCANS)
-    with pytest.warns(bm.BrainmixWarning, match="disagree in visit"):
+    with refuses("disagree in visit"):
         read(wide()[::2], SCANS[1::2])
     with refuses("more than once"):
         read(wide().drop(columns="visit"), PEOPLE)
@@ -164,7 +164,7 @@ def test_a_cells_conditions_are_never_swapped_in_silence(tmp_path):
     numbered = SCANS.assign(visit=["ses-1", "ses-2"] * 6)
     for table in SCANS, numbered:
         assert_reads(tmp_path / "a.mat", MATRICES[1:], participants=table[1:])
-    with pytest.warns(bm.BrainmixWarning, match="taken for visit post, pre"):
+    with refuses("taken for visit post, pre"):
         read(tmp_path / "a.mat", SCANS.sort_values(["participant_id", "visit"]))
     crossover = numbered.assign(drug=["on", "off", "off", "on"] * 3)
     with refuses("unclear which column"):
@@ -313,3 +313,29 @@ def test_a_column_that_was_added_can_be_compared_on():
         "a",
         "b",
     ]
+
+
+@pytest.mark.parametrize("heading", ["BIDS_ID", "subjectkey", "animal_id", "scan_id", "Proband"])
+def test_ids_are_known_by_their_heading_or_by_what_they_hold(heading):
+    people = PEOPLE[["group"]].assign(**{heading: [f"K{n}" for n in (5, 3, 9, 1, 7, 2)]})
+    ages = {"id": sorted(people[heading]), "age": [1, 2, 3, 5, 7, 9]}
+    table = bm.Cohort.from_arrays(MATRICES[:6], [people, ages]).participants
+    assert list(table["participant_id"]) == [f"K{age}" for age in table["age"]]
+
+
+def test_nothing_joins_on_ids_that_were_made_up(tmp_path):
+    without_ids = PEOPLE[["group"]]
+    assert_reads(wide(PEOPLE[["participant_id"]]), MATRICES[::2], participants=without_ids)
+    with refuses("have no ids, and those of .* are not sorted"):
+        read(wide(PEOPLE[["participant_id"]])[::-1], without_ids)
+    with refuses("no column 'participant_id'"):
+        read(tmp_path / "{participant_id}.npy", without_ids)
+
+
+@pytest.mark.parametrize("name", ["group", "age"])
+def test_a_stack_without_ids_must_agree_with_what_it_stores_beside_it(name, tmp_path):
+    stored = 12 * SCANS["age"] if name == "age" else list(SCANS["group"])
+    np.savez(tmp_path / "a.npz", fc=MATRICES, **{name: stored})
+    assert_reads(tmp_path / "a.npz", MATRICES, participants=SCANS)
+    with refuses(f"another order.*{name}"):
+        read(tmp_path / "a.npz", SCANS.iloc[SHUFFLED])

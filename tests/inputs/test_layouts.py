@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from nilearn.connectome import sym_matrix_to_vec
+from scipy.io import savemat
+from scipy.ndimage import gaussian_filter1d
 
 import brainmix as bm
 from tests.helpers import assert_reads, correlations, names_of, no_warning, read, refuses, series
@@ -171,9 +173,9 @@ def test_stray_labels_are_named():
         assert read(labelled([*range(1, 101), 223]), atlas="schaefer100")[0].shape[1] == 100
 
 
-def test_a_first_row_of_background_is_called_out(matrices):
+def test_a_first_row_of_background_is_refused(matrices):
     counts = np.pad((100 * matrices[0].clip(0)).round(), (1, 0), constant_values=4000)
-    with pytest.warns(bm.BrainmixWarning, match="background"):
+    with refuses("background"):
         read(counts)
 
 
@@ -227,3 +229,91 @@ def test_ids_that_count_from_one_are_still_joined_on(matrices):
     table = pd.DataFrame(matrices[:, *UPPER])
     table.insert(0, "subject", range(1, 9))
     assert_reads(table, matrices[::-1], participants={"participant_id": range(8, 0, -1)})
+
+
+RNG = np.random.default_rng(0)
+THICKNESS = RNG.uniform(2, 3, SIZE) + 0.15 * RNG.normal(size=(60, SIZE))
+SERIES = series(RNG)
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (THICKNESS, "a row a subject"),
+        (pd.DataFrame(SERIES).assign(scan_id=[f"P{n}" for n in range(120)]), "table of subjects"),
+        (np.c_[RNG.integers(9, size=(200, 2)), RNG.random(200), np.arange(200) % 3], "edge list"),
+        (np.c_[0.72 * np.arange(120), SERIES], "columns count"),
+        (40 * SERIES[:, :3], "a few measures"),
+        (RNG.poisson(0.7, (50, 13)) * RNG.random((50, 13)), "two sets of regions"),
+    ],
+)
+def test_what_is_left_over_is_no_time_series_until_it_is_declared(table, cause):
+    with refuses(f"{cause}.*--kind timeseries"):
+        read(table)
+    assert len(read(table, kind="time_by_regions")[1]) == 1
+
+
+def test_the_axis_that_all_files_share_is_that_of_the_regions():
+    scans = [series(RNG, n_times=n_times) for n_times in (SIZE, 20, 70)]
+    assert_reads([scan.T for scan in scans], [np.corrcoef(scan.T) for scan in scans])
+
+
+def test_an_axis_that_nothing_shows_or_that_the_values_contradict_is_asked_for():
+    white = series(RNG, 90, 40)
+    for values in white, white.T:
+        with refuses("which axis is time.*regions_by_time"):
+            read(values)
+    assert_reads(white.T, np.corrcoef(white.T), kind="regions_by_time")
+    smooth = gaussian_filter1d(series(RNG, n_times=100), 1, axis=0)
+    with refuses("follow each other as time points do"):
+        read(smooth, atlas="schaefer100")
+    with refuses("100 x 23.* has 24 regions"):  # a masker dropped an empty region
+        read([smooth, smooth[:, 1:]])
+
+
+def test_all_files_of_an_input_have_one_layout(matrices):
+    for source in [SERIES, SERIES, matrices[0]], [matrices[0], SERIES], [matrices[0], SERIES[0]]:
+        with refuses("All must have one layout"):
+            read(source)
+    with refuses("several matrices, such as frequency bands"):
+        read([matrices[:5].T, matrices[3:].T])
+
+
+@pytest.mark.parametrize("atlas", [None, "aal116"])
+def test_real_series_with_a_row_a_region(data, atlas):
+    scans = [np.loadtxt(file) for file in sorted(data.glob("ABIDE_pcp/dparsf/filt_global/*.1D"))]
+    expected = read(scans, kind="time_by_regions")[0]
+    assert len(expected) == 104
+    np.testing.assert_allclose(
+        read([scan.T for scan in scans], atlas=atlas)[0], expected, atol=1e-9
+    )
+    for scan, matrix in zip(scans[::8], expected[::8], strict=True):
+        np.testing.assert_allclose(read(scan.T, atlas=atlas)[0][0], matrix, atol=1e-9)
+
+
+def test_a_row_for_each_named_edge_and_a_column_for_each_subject(matrices):
+    edges = [f"{NAMES[i]}--{NAMES[j]}" for i, j in zip(*UPPER, strict=True)]
+    table = pd.DataFrame(matrices[:, *UPPER].T, edges, [f"sub-0{n}" for n in range(8)])
+    assert_reads(table, matrices[::-1], participants={"id": table.columns[::-1]})
+
+
+@pytest.mark.parametrize("walls", [[50], [0, 50], [0] * 49 + [50], [0] * 49], ids=len)
+def test_micapipes_medial_walls_are_left_out_if_they_are_empty(walls):
+    matrix = np.abs(correlations(1, 100)[0]) * 100
+    whole = np.insert(np.insert(matrix, walls, 0, axis=0), walls, 0, axis=1)
+    whole[: max(walls.count(0) - 1, 0), -1] = whole[-1, : max(walls.count(0) - 1, 0)] = 5
+    assert_reads(np.triu(whole), matrix, atlas="schaefer100")
+    with refuses("medial walls"):
+        read(whole + 1, atlas="schaefer100")
+
+
+def test_conns_centres_are_the_regions_coordinates(matrices, tmp_path):
+    centres, xyz = RNG.uniform(-50, 50, (SIZE, 3)), np.empty((1, SIZE), dtype=object)
+    xyz[0], names = list(centres), np.array([f"own.area{n}" for n in range(SIZE)], dtype=object)
+    savemat(tmp_path / "a.mat", {"Z": matrices.T, "names": names, "names2": names, "xyz": xyz})
+    np.testing.assert_allclose(read(tmp_path / "a.mat")[1].atlas.regions[[*"xyz"]], centres)
+
+
+def test_names_may_end_in_their_measure(matrices):
+    names = [f"{name}_thickness" for name in NAMES]
+    assert_reads(pd.DataFrame(matrices[0], names, names).iloc[::-1, ::-1], matrices[0], atlas=NAMES)

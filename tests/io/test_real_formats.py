@@ -35,7 +35,7 @@ def test_vectorised_edges(data, atlas):
 def test_the_17_network_order_is_noticed(formats):
     files = sorted((formats / "schaefer_timeseries").glob("*.1D"))
     for source in *files, files:
-        with pytest.warns(bm.BrainmixWarning, match="--atlas schaefer200_17"):
+        with refuses("--atlas schaefer200_17"):
             read(source, atlas="schaefer200")
         with no_warning():
             read(source, atlas="schaefer200_17")

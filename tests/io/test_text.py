@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from brainmix._inputs.participants import read_participants
+from brainmix._inputs import read_table
 from brainmix._io import read_array
 from brainmix._io.text import decode
 from tests.helpers import refuses
@@ -65,7 +65,7 @@ def test_a_table_survives_any_dialect(seed, tmp_path):
     rows[3][2] = rng.choice(["n/a", "NA", "NaN"])
     content = saved_somehow([["Participant_ID", "group", "age"], *rows], rng, title=True)
     rows[3][2] = None
-    assert read_participants(write(tmp_path / "p.txt", content)).to_numpy().tolist() == rows
+    assert read_table(write(tmp_path / "p.txt", content), []).to_numpy().tolist() == rows
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_what_cannot_be_read_names_the_file_and_the_cause(text, message, tmp_pat
 def test_an_unknown_code_page_is_refused_and_a_western_one_is_noted(tmp_path):
     text = "participant_id,group\n1,a\n2,"
     with refuses("neither Unicode nor Windows-1252. Save text as UTF-8"):
-        read_participants(write(tmp_path / "p.csv", f"{text}グループ".encode("cp932")))
+        read_table(write(tmp_path / "p.csv", f"{text}グループ".encode("cp932")), [])
     array = read_array(write(tmp_path / "m.csv", "Ré,B,C\n0,1,2\n1,0,3\n".encode("cp1252")))
     assert (array.columns[0], array.notes[0].kind) == ("Ré", "windows_text")
 
@@ -104,7 +104,7 @@ def test_symbols_do_not_hide_the_encoding(line, encoding, tmp_path):
 
 def test_a_line_break_in_a_heading_shifts_no_column(tmp_path):
     text = 'participant_id,"age\n(years)",group,notes\ns1,30,"A  B"\ns2,31,B\n'
-    table = read_participants(write(tmp_path / "p.csv", text))
+    table = read_table(write(tmp_path / "p.csv", text), [])
     assert list(table) == ["participant_id", "age (years)", "group", "notes"]
     assert table.to_numpy().tolist() == [["s1", "30", "A B", None], ["s2", "31", "B", None]]
 

@@ -89,16 +89,14 @@ def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, report,
     )
 
 
-def test_threats_come_first_and_missing_data_is_one_line():
+def test_missing_data_is_one_line():
     matrices, participants = study()
     for subject in range(6):
         matrices[subject, subject] = matrices[subject, :, subject] = 0
-    matrices[19] = matrices[18]
     cohort = bm.load_cohort(participants, inputs=matrices)
     cautions = (
         str(bm.compare_groups(cohort, "group", n_permutations=99)).split("\n\n")[1].split("\n")
     )
-    assert "the very same data" in cautions[0]
     assert re.fullmatch(r"Missing data: gaps in 6 regions .*, in 6 subjects .*", cautions[-1])
     assert len(cohort.warnings) == 1
     assert len(cautions) <= 4

@@ -36,9 +36,7 @@ def test_the_methods_say_why_each_subject_was_left_out():
     matrices[0], participants.loc[[3, 14], "age"] = 0, np.nan
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
     result = bm.compare_groups(cohort, "group", covariates="age", n_permutations=19, **QUICK)
-    assert (
-        "1 with no positive connection in an input and 2 who lacked a value" in methods(result).text
-    )
+    assert "1 with an empty matrix and 2 who lacked a value" in methods(result).text
 
 
 def test_the_methods_describe_the_step_that_gave_the_clusters():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainmix._arrays import edge_ends, edge_matrix, regions_with, triangles
-from brainmix._layout import is_symmetric, nearly_equal
+from brainmix._layout import is_symmetric, nearly_equal, scrubbed
 from brainmix._messages import BrainmixError, Fact, gap, note
 
 
@@ -19,6 +19,13 @@ def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
     if not present.all():
         edges[~_among(present)] = np.nan  # a row of zeros is no measurement
     return edges, steps
+
+
+def without_scrubbed(series: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
+    """Return time series with NaN in each volume that was scrubbed."""
+    if not (is_scrubbed := scrubbed(series)).any():
+        return series, []
+    return np.where(is_scrubbed[:, None], np.nan, series), [note("scrubbed_volumes")]
 
 
 def regions_present(edges: np.ndarray) -> np.ndarray:

@@ -1,0 +1,179 @@
+"""The check that all scans of an input are of one kind, and that none was given twice."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.stats import rankdata
+
+from brainmix._arrays import Stack, edge_ends, edge_matrix
+from brainmix._cohort.sample import Sample
+from brainmix._cohort.store import Store
+from brainmix._inputs import Unlike, unlike_scans
+from brainmix._messages import Fact, about, doubt, enforce, listing, suspicion
+
+_MOST_EDGES = 2000  # that are ranked, so that time and memory grow with the subjects alone
+# Shares of the usual likeness. Real scans have 0.52 or more, and most reordered ones under 0.2.
+_UNLIKE_SCAN = 0.25
+# Real groups have 0.86 or more, even mice without a corpus callosum; reordered ones 0.5 or less.
+_UNLIKE_SET = 0.55
+_IN_PLACE = 0.6  # if this share of the regions agree among themselves, the others show an effect
+_COPY = 0.05  # as a share of the usual distance between two scans
+
+
+def ranked_edges(store: Store) -> dict[str, np.ndarray]:
+    """Return scans x some edges for each input, as centred ranks whose squares sum to 1.
+
+    The product of two rows is then their rank correlation, whatever their units.
+    """
+    ranked = {}
+    for name, edges in store.edges.items():
+        # Edges that nobody has would make all scans of a sparse input alike.
+        has_any = np.zeros(edges.width, dtype=bool)
+        for _, chunk in edges.take(range(0, len(edges), len(edges) // 50 + 1)).chunks():
+            has_any |= (np.abs(chunk) > 0).any(axis=0)
+        columns = np.flatnonzero(has_any)[:: has_any.sum() // _MOST_EDGES + 1]
+        ranks = np.empty((len(edges), len(columns)), np.float32)
+        for rows, chunk in edges.chunks():
+            is_known = ~np.isnan(values := chunk[:, columns])
+            places = rankdata(np.where(is_known, values, np.inf), axis=1)
+            shares = places / (is_known.sum(axis=1, keepdims=True) + 1)
+            ranks[rows] = np.where(is_known, shares - 0.5, np.nan)
+        # A gap gets the others' mean, so that scans which lack the same region are no more alike.
+        is_gap = np.isnan(ranks)
+        ranks[is_gap] = 0
+        np.copyto(
+            ranks,
+            ranks.sum(axis=0) / (~is_gap).sum(axis=0).clip(min=1),
+            where=is_gap,
+            casting="unsafe",
+        )
+        ranks /= np.sqrt(np.einsum("ij,ij->i", ranks, ranks)).clip(min=1e-9)[:, None]
+        ranked[name] = ranks
+    return ranked
+
+
+def check_scans_for_test(
+    sample: Sample, ranks: dict[str, np.ndarray], groups: Sequence[np.ndarray], units: np.ndarray
+) -> list[Fact]:
+    """Stop if some scans are of another kind, or were given twice.
+
+    `groups` flag the scans of each tested group. Scans with one code in `units` may be equal.
+    """
+    facts = []
+    for name in ranks:
+        found = findings(sample.store, name, ranks[name], groups, units)
+        facts += about(name, [suspicion(finding) for finding, _ in found])
+    return enforce(facts, sample.trusted)
+
+
+def checked_for_clustering(sample: Sample) -> Sample:
+    """Return the sample, or stop if scans of several kinds would spoil its mean.
+
+    Each scan's graph has one weight and only its strongest edges, so it bears more than a test.
+    """
+    if len(sample) < 2:
+        return sample
+    facts, people = [], sample.participants["participant_id"].to_numpy()
+    for name, ranks in ranked_edges(sample.store).items():
+        for finding, spoils_mean in findings(sample.store, name, ranks, [], people):
+            fact = suspicion(finding) if spoils_mean else doubt("unlike_scans", finding=finding)
+            facts += about(name, [fact])
+    return replace(sample, shared_facts=sample.shared_facts + enforce(facts, sample.trusted))
+
+
+def findings(
+    store: Store, name: str, ranks: np.ndarray, groups: Sequence[np.ndarray], units: np.ndarray
+) -> list[tuple[str, bool]]:
+    """Return what is wrong with an input's scans, each with whether it spoils their mean."""
+    ids, found = np.array([subject.id for subject in store.subjects]), []
+    declared = store.units[name] if name in store.declared else None
+    unlike = unlike_scans(store.profiles(name), declared, groups)
+    if unlike := unlike or _other_order(store.edges[name], ranks, groups):
+        finding = f"these scans are unlike the others: {listing(ids[unlike.flags], 30)}."
+        found.append((f"{finding} {unlike.cause}", unlike.spoils_mean))
+    copies = [f"{ids[i]} and {ids[j]}" for i, j in _copies(ranks) if units[i] != units[j]]
+    if copies:
+        finding = f"these scans have the same data, as if given twice: {listing(copies, 30)}."
+        found.append((finding, False))
+    return found
+
+
+def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) -> Unlike | None:
+    """Return the scans whose strong edges are not those of the others, if any."""
+    n_scans, n_edges = ranks.shape
+    if n_scans < 3 or not n_edges:
+        return None
+    noise = 1 / np.sqrt(n_edges)  # of a rank correlation
+    total = ranks.sum(axis=0)
+    with_total = ranks @ total
+    likeness = (with_total - 1) / np.sqrt((total @ total - 2 * with_total + 1).clip(min=1e-9))
+
+    # Two orders part the scans along their first principal component, whatever their groups.
+    scores = (np.arange(n_scans) == likeness.argmin()).astype(np.float32)
+    for _ in range(8):
+        scores = ranks @ ((scores - scores.mean()) @ ranks)
+        scores = (scores - scores.mean()) / (scores.std() or 1)
+    for flags in *groups, scores > 0:
+        flags = flags if 2 * flags.sum() <= n_scans else ~flags
+        if (size := flags.sum()) < 3:
+            continue
+        part = flags.astype(np.float32) @ ranks
+        sets = (part, size), (total - part, n_scans - size)
+        within = [(sums @ sums - n) / (n * (n - 1)) for sums, n in sets]  # the mean of all pairs
+        between = part @ (total - part) / (size * (n_scans - size))
+        usual = np.sqrt(np.prod(np.clip(within, 0, 1)))
+        if min(within) < max(0.1, 5 * noise) or between > _UNLIKE_SET * usual:
+            continue
+        # How far the sets' means could agree, given their noise (Spearman and Brown).
+        reliabilities = [n * r / (1 + (n - 1) * r) for r, (_, n) in zip(within, sets, strict=True)]
+        if _agreement_in_part(edges, flags) < 0.8 * np.sqrt(np.prod(reliabilities)):
+            cause = (
+                f"Their edges have a rank correlation of {between:.2f} with the others', against "
+                f"{usual:.2f} within each set, so their regions seem to be in another order."
+            )
+            return Unlike(flags, cause, spoils_mean=True)
+
+    usual = np.median(likeness)
+    if usual > max(0.35, 6 * noise) and (flags := likeness < _UNLIKE_SCAN * usual).any():
+        cause = (
+            f"Their edges have a rank correlation of {likeness[flags].max():.2f} or less with the "
+            f"others' mean, where {usual:.2f} is usual. Their regions may be in another order, or "
+            "the scans may have failed."
+        )
+        return Unlike(flags, cause)
+    return None
+
+
+def _agreement_in_part(edges: Stack, flags: np.ndarray) -> float:
+    """Return how well two sets' means agree in the part of the brain that an effect would spare.
+
+    That is the edges that both have, as after a lesion; or those among the regions that agree best.
+    """
+    ours, theirs = (edges.take(np.flatnonzero(rows)).known_mean() for rows in (flags, ~flags))
+    means = pd.DataFrame({"ours": ours, "theirs": theirs})
+    ranks = (means.rank(pct=True) - 0.5).fillna(0)
+    by_region = edge_matrix(ranks.prod(axis=1).to_numpy()).sum(axis=1)
+    is_spared = by_region >= np.quantile(by_region, 1 - _IN_PLACE)
+    first, second = edge_ends(len(by_region))
+    parts = means[(means != 0).all(axis=1)], means[is_spared[first] & is_spared[second]]
+    return float(np.nan_to_num([part.corr(min_periods=20).iloc[0, 1] for part in parts]).max())
+
+
+def _copies(ranks: np.ndarray) -> list[tuple[int, int]]:
+    """Return the pairs of scans that are equal, but for rounding or a change of unit."""
+    n_scans, n_edges = ranks.shape
+    if n_scans < 2 or n_edges < 20:  # so few edges may well have the same ranks
+        return []
+    # A few random directions find each scan's nearest neighbour without comparing all pairs.
+    points = ranks @ np.random.default_rng(0).standard_normal((n_edges, 6), np.float32)
+    mean = ranks.mean(axis=0)
+    usual = np.sqrt(max(2 - 2 * mean @ mean, 0))
+    pairs = set()
+    for row, nearest in enumerate(KDTree(points).query(points, 2)[1]):
+        other = nearest[nearest != row][0]
+        if ranks[row].any() and np.linalg.norm(ranks[row] - ranks[other]) <= _COPY * usual:
+            pairs.add((min(row, other), max(row, other)))
+    return sorted(pairs)

@@ -1,0 +1,257 @@
+"""What kind of values a scan holds: an input's unit, and scans that are unlike its others."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from brainmix._arrays import Unit, edge_matrix
+from brainmix._messages import BrainmixError
+
+_ROUNDING = 1e-3
+_NEARLY_ONE = 0.02  # standardised series have variances of n / (n - 1)
+_LARGEST_Z = 4.0  # of r = 0.9993
+_INFINITE_Z = 7.0  # what rounding leaves of arctanh(1) is above it
+_DENSE = 0.9  # the share of edges that are not 0
+_SMALLEST_MEAN = 0.05  # dense tractography lies far below it
+_LEAST_FA, _MOST_FA = 0.1, 0.8
+_MOST_EDGES = 4000  # that are sorted, as are the regions that give an eigenvalue
+_MOST_REGIONS = 60
+_QUANTILES = 0.5, 0.8, 0.9, 0.95, 0.99
+
+
+class Profile(NamedTuple):
+    """A summary of one scan's edges, from which its unit and its kind are judged."""
+
+    stated: Unit | None  # by its format or its layout
+    diagonal: str  # "blank", "one", "z", or "varied" as a covariance's is
+    peak: float  # of the absolute values; the next two are of those that are not 0
+    size: float
+    floor: float
+    upper: np.ndarray  # the `_QUANTILES`, and the maximum
+    density: float  # among all pairs of regions
+    zeros: float  # as a share of the edges with data, as are the negatives
+    negatives: float
+    is_cut_at_zero: bool  # the values run down to 0, and none lies below
+    are_whole: bool
+    eigenvalue: float  # the least, under a diagonal of 1: Pearson's r has none below 0
+    is_like_correlations: bool
+    is_like_anisotropy: bool  # dense, but never near 0 or 1
+
+    @property
+    def passes_one(self) -> bool:
+        return self.peak > 1 + (_NEARLY_ONE if self.diagonal == "one" else _ROUNDING)
+
+    @staticmethod
+    def kind_of_diagonal(matrix: np.ndarray, edges: np.ndarray) -> str:
+        diagonal = matrix.diagonal()[np.abs(matrix.diagonal()) > 0].astype(float)
+        if not len(diagonal):
+            return "blank"
+        if np.abs(diagonal - 1).max() < _NEARLY_ONE:
+            return "one"
+        peak = np.fmax.reduce(np.abs(edges), initial=1)
+        is_constant = np.allclose(diagonal, diagonal[0], rtol=_ROUNDING, atol=0)
+        if peak < _LARGEST_Z and diagonal.min() > (peak if is_constant else _INFINITE_Z):
+            return "z"
+        return "blank" if is_constant else "varied"
+
+    @classmethod
+    def of(cls, edges: np.ndarray, diagonal: str, stated: Unit | None) -> "Profile":
+        known = edges[~np.isnan(edges)]
+        present = known[known != 0]
+        if not len(present):
+            known = present = np.zeros(1)
+        sample = np.sort(present[:: len(present) // _MOST_EDGES + 1])
+        sizes, peak = np.sort(np.abs(sample)), float(np.abs(present).max())
+        zeros, negatives = 1 - len(present) / len(known), float(np.mean(known < 0))
+        n_near_zero = np.sum(known < 0.1 * sizes[len(sizes) // 2])
+
+        is_dense = zeros < 1 - _DENSE and sizes.mean() > _SMALLEST_MEAN
+        is_signed = diagonal == "one" or negatives > 0
+        has_floor = not is_signed and present.min() > _LEAST_FA
+        # Correlations run down to 0, and a tract's anisotropy is either absent or well above it.
+        has_signs = is_signed or (is_dense and not (has_floor and zeros > 0))
+        is_like_correlations = (
+            has_signs and diagonal != "varied" and _NEARLY_ONE < peak < _LARGEST_Z
+        )
+        eigenvalue = np.nan
+        if is_like_correlations and negatives > 0 and zeros < 1 - _DENSE and stated is None:
+            corner = np.nan_to_num(edge_matrix(edges)[:_MOST_REGIONS, :_MOST_REGIONS])
+            eigenvalue = 1 + np.linalg.eigvalsh(corner)[0]
+            if eigenvalue < -1 and diagonal == "blank":
+                # Under a diagonal of 1, r is positive definite, and so is minus the partial r.
+                # Regression weights and differences are far from either, also if taken for z.
+                lowest, *_, highest = np.linalg.eigvalsh(np.tanh(corner))
+                is_like_correlations = lowest > -2 or highest < 1.5
+        return cls(
+            stated=stated,
+            diagonal=diagonal,
+            peak=peak,
+            size=float(sizes.mean()),
+            floor=float(sizes[len(sizes) // 100]),
+            upper=np.append(
+                sample[(np.multiply(_QUANTILES, len(sample))).astype(int)], known.max()
+            ),
+            density=np.count_nonzero(present) / len(edges),
+            zeros=zeros,
+            negatives=negatives,
+            is_cut_at_zero=bool(negatives == 0 and n_near_zero >= 20),
+            are_whole=bool((sample % 1 == 0).all()),
+            eigenvalue=float(eigenvalue),
+            is_like_correlations=bool(is_like_correlations),
+            is_like_anisotropy=bool(has_floor and peak < _MOST_FA),
+        )
+
+
+def settle_unit(name: str, profiles: Sequence[Profile]) -> Unit:
+    """Return the unit of an input, as its files state it or as most of its scans show it."""
+    stated = {profile.stated for profile in profiles}
+    if len(stated) == 1 and (unit := stated.pop()):
+        return unit
+    with_data = [profile for profile in profiles if profile.peak]
+    alike = [profile for profile in with_data if profile.is_like_correlations]
+    if 2 * len(alike) <= len(with_data):
+        return Unit.WEIGHTS
+    if any(profile.passes_one or profile.diagonal == "z" for profile in alike):
+        return Unit.FISHER_Z
+    if all(profile.is_like_anisotropy for profile in with_data):
+        raise BrainmixError(
+            f"The values of {name} all lie between {_LEAST_FA} and {_MOST_FA}, as fractional "
+            f"anisotropy does, so it could be correlation (--kind {name}=correlation) or weights "
+            f"(--kind {name}=weights). Say which."
+        )
+    return Unit.CORRELATION
+
+
+class Unlike(NamedTuple):
+    """A set of scans that are of another kind than the rest."""
+
+    flags: np.ndarray
+    cause: str
+    spoils_mean: bool = False  # so the cohort's clusters would be wrong too
+
+
+def unlike_scans(
+    profiles: Sequence[Profile], declared: Unit | None, groups: Sequence[np.ndarray] = ()
+) -> Unlike | None:
+    """Return the first set of scans that differs in unit, sign or threshold, if any does.
+
+    Each sign is one that no effect in the brain leaves, so that a true effect passes. `groups`
+    flag sets of scans to try, besides those that a gap in the values sets apart.
+    """
+    has_data = np.array([profile.peak > 0 for profile in profiles])
+    if has_data.sum() < 2:
+        return None
+    scans = pd.DataFrame(profiles).assign(passes_one=[profile.passes_one for profile in profiles])
+    scans, groups = scans[has_data], [flags[has_data] for flags in groups]
+    found = _other_scale(scans) or _other_signs(scans) or _other_threshold(scans, groups)
+    if found is None and declared is None:
+        found = _fisher_z_beside_r(scans, groups)
+    if found is None:
+        return None
+    flags = has_data.copy()
+    flags[has_data] = found.flags if 2 * found.flags.sum() <= len(scans) else ~found.flags
+    return found._replace(flags=flags)
+
+
+def _other_scale(scans: pd.DataFrame) -> Unlike | None:
+    if scans["stated"].notna().all() and scans["stated"].nunique() == 1:
+        return None
+    # Weights are scaled to one total before they are clustered, but not beside correlations.
+    spoils_mean = scans["is_like_correlations"].nunique() > 1
+    are_whole = scans["are_whole"].to_numpy()
+    if are_whole.any() and not are_whole.all():
+        cause = "They differ in unit: one set has whole numbers, as counts are, and one fractions."
+        return Unlike(are_whole, cause, spoils_mean)
+    # Real scans' mean weights span a factor of 2.5, with no gap among them.
+    factor = 4 if scans["is_like_correlations"].all() else 3
+    for are_large in _above_gap(np.log(scans["size"]), np.log(factor)):
+        small, large = (scans["size"][flags].median() for flags in (~are_large, are_large))
+        cause = f"They differ in unit or scale: the mean edge is {small:.2g} against {large:.2g}."
+        return Unlike(are_large, cause, spoils_mean)
+    if {"one", "varied"} <= set(scans["diagonal"]):
+        cause = "They differ in unit: one set has a diagonal of 1, and one of variances."
+        return Unlike((scans["diagonal"] == "one").to_numpy(), cause, spoils_mean)
+    return None
+
+
+def _other_signs(scans: pd.DataFrame) -> Unlike | None:
+    # A scan may well have no negative edge, but then hardly any near 0 either.
+    are_cut = scans["is_cut_at_zero"].to_numpy()
+    if are_cut.any() and (scans["negatives"] > 0.02).any():
+        return Unlike(
+            are_cut, "One set is signed, and in the other the negative values were removed."
+        )
+    return None
+
+
+def _other_threshold(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlike | None:
+    """A lesion adds zeros, but only a threshold also takes away all the weakest edges."""
+    zeros, floors = scans["zeros"], np.log(scans["floor"])
+    for are_sparse in *_above_gap(-scans["density"], 0.03), *_above_gap(floors, 0.1), *groups:
+        if are_sparse.all() or not are_sparse.any():
+            continue
+        more_zeros = zeros[are_sparse].median() - zeros[~are_sparse].median()
+        gap = floors[are_sparse].min() - floors[~are_sparse].max()
+        rise = floors[are_sparse].median() - floors[~are_sparse].median()
+        # A threshold gives its scans one density, or else one least weight.
+        spreads = [
+            max(np.ptp(v[are_sparse]), np.ptp(v[~are_sparse])) for v in (scans["density"], floors)
+        ]
+        is_fixed = (spreads[0] < 0.005 or spreads[1] < 0.05) and 2 < are_sparse.sum() < len(
+            scans
+        ) - 2
+        if more_zeros > 0.03 and (gap > np.log(1.9) or (is_fixed and rise > 0.1)):
+            dense, sparse = (
+                scans["density"][flags].median() for flags in (~are_sparse, are_sparse)
+            )
+            cause = (
+                f"They differ in threshold: one set keeps {dense:.0%} of the edges, and the other "
+                f"only the strongest {sparse:.0%}."
+            )
+            return Unlike(are_sparse, cause)
+    return None
+
+
+def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlike | None:
+    if not scans["is_like_correlations"].any():
+        return None
+    cause = (
+        "They differ in unit: one set seems to hold r, and the other Fisher's z. If all are in one "
+        "unit, say which with --kind."
+    )
+    has_ones = (scans["diagonal"] == "one").to_numpy()
+    is_no_r = scans["passes_one"] | (scans["diagonal"] == "z") | (scans["stated"] == Unit.FISHER_Z)
+    if (has_ones & ~is_no_r).any() and (is_no_r & ~has_ones).any():
+        return Unlike(~has_ones, cause)
+    is_no_r = (is_no_r | (scans["eigenvalue"] < -0.05)).to_numpy()
+    upper = np.array(list(scans["upper"]))
+    by_gaps = *_above_gap(scans["peak"], 0.15), *_above_gap(-scans["eigenvalue"].fillna(0), 0.1)
+    for are_z in ~has_ones, *by_gaps, *groups:
+        if are_z.all() or not are_z.any() or is_no_r[~are_z].any():
+            continue
+        if not (is_no_r[are_z].any() or np.array_equal(are_z, ~has_ones)):
+            continue
+        # Filtered series leave r singular, and nothing puts z's least eigenvalue at 0.
+        eigenvalues = scans["eigenvalue"][~are_z]
+        if (
+            len(eigenvalues) >= 5
+            and (eigenvalues.abs() < 0.005).mean() > 0.8
+            and is_no_r[are_z].all()
+        ):
+            return Unlike(are_z, cause)
+        # The transform stretches the largest values most, where an effect raises some edges.
+        low, high = np.median(upper[~are_z], axis=0), np.median(upper[are_z], axis=0)
+        left = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
+        if left < np.sum((low - high) ** 2) / (2 if np.array_equal(are_z, ~has_ones) else 6):
+            return Unlike(are_z, cause)
+    return None
+
+
+def _above_gap(values: pd.Series, least: float) -> Iterator[np.ndarray]:
+    """Yield the flags of the values above their widest gap, if it is at `least` so wide."""
+    ordered = np.sort(values)
+    widest = np.diff(ordered).argmax()
+    if ordered[widest + 1] - ordered[widest] >= least:
+        yield values.to_numpy() > ordered[widest]

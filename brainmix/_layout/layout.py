@@ -1,0 +1,328 @@
+"""`Layout`: what all scans of an input are and which axis is what, settled once from its files."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from math import isqrt
+
+import numpy as np
+
+from brainmix._arrays import Unit
+from brainmix._atlas import HEADINGS, numbering
+from brainmix._io import LabelledArray, Names, shape_text
+from brainmix._layout.declared import AXES, ORDERS, SERIES, Declared
+from brainmix._layout.edge_lists import on_nodes, settle_nodes
+from brainmix._layout.evidence import (
+    has_blank_diagonal,
+    is_cut_matrix,
+    is_precision,
+    mirrors_itself,
+    neighbour_likeness,
+    partial_correlations,
+    time_axis,
+    unlike_series,
+)
+from brainmix._layout.labels import label_role, lists_regions, without_numbers, without_texts
+from brainmix._layout.packing import by_labels
+from brainmix._layout.triangles import READINGS, possible_orders, triangle_size, unfolded
+from brainmix._messages import BrainmixError, count, joined, located, loose, note
+from brainmix._tables import is_id_heading
+
+_SAMPLE = 12  # scans whose values are weighed; all others are checked against the outcome
+_LARGEST = np.float64(1e100)
+_DECLARED = "as declared"
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str  # one of `KINDS`; or "edge_list", or "flattened" for a whole matrix as a line
+    evidence: str
+    has_diagonal: bool = False  # of a triangle
+    nodes: list[int] | None = None  # each region's number in edge lists
+
+    def arrange(self, array: LabelledArray, declared: Declared) -> LabelledArray:
+        """Return one scan as a "matrix", or as a "timeseries" with a row a time point."""
+        array = _one_scan(array, declared, is_edge_list=self.kind == "edge_list")
+        values = array.values
+        if (misfit := self._misfit(array, declared)) is not None:
+            raise BrainmixError(
+                f"it is {shape_text(values.shape)}, and looks like {misfit}, where the input's "
+                f"other files hold {self}. All must have one layout."
+            )
+        array = without_texts(array)
+        if self.kind == "time_by_regions" or array.kind == "timeseries":
+            return replace(array, kind="timeseries")
+        if self.kind == "regions_by_time":
+            return replace(array.transposed(), kind="timeseries").noting(note("regions_in_rows"))
+        if self.kind in (*ORDERS, "flattened"):
+            if self.kind == "flattened":
+                values, part = values.reshape(isqrt(len(values)), -1), "whole matrix"
+            else:
+                values = unfolded(values, self.kind, has_diagonal=self.has_diagonal)
+                part = f"{self.kind} triangle"
+            array = replace(array, values=values, rows=None, columns=None)
+            array = array.noting(note("vectors_read", part=part, n=len(values)))
+        elif self.kind == "precision":
+            if not (values.diagonal() > 0).any():
+                raise BrainmixError("a precision matrix has a positive diagonal.")
+            array = replace(array, values=partial_correlations(values), unit=Unit.CORRELATION)
+            array = array.noting(note("partial"))
+        elif self.nodes is not None:
+            array = on_nodes(array, self.nodes)
+        return replace(array, kind="matrix")
+
+    def __str__(self) -> str:
+        return {
+            "matrix": "a matrix",
+            "precision": "a precision matrix",
+            "time_by_regions": "time series with a row a time point",
+            "regions_by_time": "time series with a row a region",
+            "edge_list": "an edge list",
+            "flattened": "a matrix as one line",
+        }.get(self.kind, f"the {self.kind} triangle as one line")
+
+    def _misfit(self, array: LabelledArray, declared: Declared) -> str | None:
+        """Return what a scan looks like, if it cannot have this layout."""
+        values = array.values
+        if self.kind in (*ORDERS, "flattened"):
+            is_whole = isqrt(len(values)) ** 2 == len(values)
+            fits = is_whole if self.kind == "flattened" else triangle_size(len(values))
+            return None if values.ndim == 1 and fits else "no line of edges"
+        if values.ndim == 1:
+            return "a line of edges"
+        if self.kind in AXES:
+            return None if declared.kind in SERIES else _other_table(array)
+        is_series = array.kind == "timeseries" or values.shape[0] != values.shape[1]
+        return "time series, or a matrix that is truncated" if is_series else None
+
+
+def settle_layout(scans: Iterator[tuple[str, LabelledArray]], declared: Declared) -> Layout:
+    """Return the layout that the evidence leaves, or stop and name those that it does not part.
+
+    `scans` yields each one's origin and array, and is read only as far as the decision needs.
+    """
+
+    def arrays(*, are_edge_lists: bool = False) -> Iterator[LabelledArray]:
+        for place, array in scans:
+            with located(place):
+                scan = _one_scan(array, declared, is_edge_list=are_edge_lists)
+            yield scan
+
+    origin, first = next(scans)
+    with located(origin):
+        first = _one_scan(first, declared)
+    if first.kind == "edge_list":
+        labels = (scan.rows or () for scan in chain([first], arrays(are_edge_lists=True)))
+        is_numbered = "".join(first.rows or ()).isdecimal()
+        with located(origin):
+            nodes = settle_nodes(labels, declared) if is_numbered else None
+        return Layout("edge_list", "two neighbouring columns list the same regions", nodes=nodes)
+
+    is_matrix = _is_matrix(first, declared)
+    if is_matrix and not is_precision(first.values):  # the usual case, which one file shows
+        return _matrix_layout([first], declared)
+    sample = [first, *islice(arrays(), _SAMPLE - 1)]
+    with located(origin):
+        if first.values.ndim == 1 or declared.kind in ORDERS:
+            return _line_layout(sample, declared)
+        sample = [scan for scan in sample if scan.values.ndim == 2]
+        if is_matrix or 2 * sum(_is_matrix(scan, declared) for scan in sample) > len(sample):
+            return _matrix_layout(sample, declared)
+        return _series_layout(sample, arrays(), declared)
+
+
+def _one_scan(
+    array: LabelledArray, declared: Declared, *, is_edge_list: bool = False
+) -> LabelledArray:
+    """Return the numbers of one scan, with NaN for the declared codes."""
+    if array.kind == "maps":
+        raise BrainmixError("it holds maps, not connectivity. Give it with --attributes.")
+    array = by_labels(array, declared, is_edge_list=is_edge_list)
+    if array.values.ndim == 3 and len(array.values) == 1:
+        array = replace(array, texts=()).subject(0, 0)
+    elif (
+        array.kind is None
+        and array.values.ndim == 2
+        and 1 in array.values.shape
+        and not lists_regions(array)
+    ):
+        array = replace(array, values=array.values.ravel(), texts=())
+    if array.values.ndim not in (1, 2):
+        raise BrainmixError(
+            f"it holds {shape_text(array.values.shape)} values, where one scan is needed. If these "
+            "are several matrices, such as frequency bands, save each as an input of its own. If "
+            "they are visits, give the participants a row for each."
+        )
+    array = declared.blanked(array)
+    huge = array.values[np.abs(array.values) > _LARGEST]
+    if (huge := huge[np.isfinite(huge)]).size:
+        raise BrainmixError(
+            f"it holds {huge[0]:.17g}, which is too large to compute with. It is damaged, or that "
+            "is a code to declare with --missing."
+        )
+    return array
+
+
+def _is_matrix(array: LabelledArray, declared: Declared) -> bool:
+    values = array.values
+    if values.ndim != 2 or values.shape[0] != values.shape[1]:
+        return False
+    if declared.kind in (*SERIES, *ORDERS) or array.kind == "timeseries":
+        return False
+    if declared.kind != "auto" or declared.unit or array.kind == "matrix":
+        return True
+    return mirrors_itself(values) or has_blank_diagonal(values)
+
+
+def _matrix_layout(sample: list[LabelledArray], declared: Declared) -> Layout:
+    if declared.kind in ("matrix", "precision"):
+        return Layout(declared.kind, _DECLARED)
+    if not declared.unit and 2 * sum(is_precision(scan.values) for scan in sample) > len(sample):
+        raise BrainmixError(
+            "it looks like a precision (inverse covariance) matrix, whose connections are its "
+            "negative entries. --kind precision turns it into partial correlations; --kind matrix "
+            "uses it as it is."
+        )
+    if sample[0].kind == "matrix":
+        return Layout("matrix", "its format or its labels say so")
+    return Layout("matrix", "it is square, and its triangles agree or its diagonal is blank")
+
+
+def _line_layout(sample: list[LabelledArray], declared: Declared) -> Layout:
+    first = sample[0].values
+    size = isqrt(first.size)
+    is_whole = first.ndim == 1 and size**2 == first.size > 25 and declared.kind not in ORDERS
+    if is_whole and mirrors_itself(first.reshape(size, size)):
+        return Layout("flattened", f"its {first.size:,} values fold into a symmetric matrix")
+    if first.ndim != 1 or triangle_size(first.size) is None:
+        raise BrainmixError(
+            f"it holds {shape_text(first.shape)} values, and no triangle is as long. A value for "
+            "each region goes with --attributes."
+        )
+    lines = np.array([scan.values for scan in sample if scan.values.shape == first.shape])
+    orders, has_diagonal = possible_orders(lines, declared)
+    if len(orders) > 1:
+        raise BrainmixError(
+            f"its lines of {first.size:,} values could be {joined(READINGS.values(), 'or')}. "
+            "Say which."
+        )
+    evidence = "only that order shows a diagonal, or clear network structure"
+    return Layout(min(orders), _DECLARED if declared.kind in ORDERS else evidence, has_diagonal)
+
+
+def _series_layout(
+    sample: list[LabelledArray], others: Iterator[LabelledArray], declared: Declared
+) -> Layout:
+    """Return the layout of arrays that are no matrices, if they show that they are time series."""
+    first = sample[0]
+    shape = shape_text(first.values.shape)
+    if declared.kind in AXES:
+        return Layout(declared.kind, _DECLARED)
+    if first.kind == "timeseries":
+        return Layout(AXES[0], "its format says so")
+    if not declared.allows_series:
+        raise BrainmixError(f"it is {shape}, and a matrix must be square.")
+    is_declared = declared.kind == "timeseries"
+    other = None if is_declared else _other_table(first)
+    found = None if other else _time_axis(sample, others, declared)
+    if not (other or is_declared):
+        # Where the axis is unclear, series along either would do, if it is long enough.
+        axes = [found[0]] if found else [0, 1] if first.values.shape[1] >= 10 else [0]
+        reasons = [unlike_series([np.moveaxis(s.values, axis, 0) for s in sample]) for axis in axes]
+        other = reasons[0] if all(reasons) else None
+    if other:
+        raise BrainmixError(
+            f"it is {shape}, and looks like {other}. If it does hold time series, say so with "
+            "--kind timeseries."
+        )
+    if found is not None:
+        return Layout(AXES[found[0]], found[1])
+    if first.values.shape[0] == first.values.shape[1]:
+        if is_declared or (first.columns and not first.rows):
+            return Layout(AXES[0], "nothing speaks against it")
+        raise BrainmixError(
+            "it is square but far from symmetric, so it could be a matrix (--kind matrix) or time "
+            "series with a row for each time point (--kind timeseries). Say which."
+        )
+    raise BrainmixError(
+        f"it is {shape}, and it is unclear which axis is time. Say what the regions are with "
+        "--atlas, or which with --kind time_by_regions or --kind regions_by_time."
+    )
+
+
+def _time_axis(
+    sample: list[LabelledArray], others: Iterator[LabelledArray], declared: Declared
+) -> tuple[int, str] | None:
+    """Return the axis of time and its evidence: labels, the atlas, the files' shapes, or values."""
+    first = sample[0]
+    of_rows, of_columns = _likeness_to_regions(first.rows), _likeness_to_regions(first.columns)
+    if of_rows == 1:  # the rows' numbers also have gaps where volumes were scrubbed
+        of_rows = 0
+    if of_rows != of_columns or of_rows == 3:
+        return int(of_rows > of_columns), "the labels say which axis is which"
+
+    by_values = time_axis([scan.values for scan in sample])
+    shapes = [scan.values.shape for scan in sample]
+    fits = [declared.n_regions in lengths for lengths in zip(*shapes, strict=True)]
+    evidence = f"only the other axis has the atlas's {declared.n_regions} regions"
+    if fits[0] == fits[1]:
+        if by_values is None and declared.regions is None:
+            shapes += [scan.values.shape for scan in others if scan.values.ndim == 2]
+        n_rows, n_columns = np.array(shapes).T
+        # A few columns fewer may be empty regions that a masker dropped, and not a shorter scan.
+        are_shorter = np.ptp(n_columns) > (0 if by_values == 1 else n_columns.max() / 10)
+        fits = [np.ptp(n_rows) == 0 and are_shorter, np.ptp(n_columns) == 0 < np.ptp(n_rows)]
+        evidence = f"only the other axis has one length in {count(len(shapes), 'file')}"
+    if fits[0] != fits[1]:
+        axis = int(fits[0])
+        if by_values not in (None, axis):
+            lines = ("rows", "columns")[1 - axis]
+            raise BrainmixError(
+                f"it is {shape_text(first.values.shape)}. The number of its {lines} fits the "
+                "regions, yet they follow each other as time points do. Check the atlas, and that "
+                "no file lacks a region; or say --kind time_by_regions or --kind regions_by_time."
+            )
+        return axis, evidence
+    if by_values is not None:
+        return by_values, "the values change along it as BOLD does"
+
+    n_rows, n_columns = first.values.shape
+    if n_rows == n_columns:
+        return None
+    # Sorted regions resemble their neighbours, without the decay that would show time.
+    rows_like_regions = neighbour_likeness(first.values) > neighbour_likeness(first.values.T) + 0.15
+    if declared.regions is None and (n_rows < n_columns or rows_like_regions):
+        return None
+    return 0, "nothing speaks against it"
+
+
+def _likeness_to_regions(names: Names | None) -> int:
+    """Return 3 for names, 2 for ROI_1 and so on, 1 for numbers with gaps, and -1 for times."""
+    role, numbers = label_role(names), numbering(names or ())
+    if role == "regions":
+        return 2 if numbers else 3
+    if role == "time":
+        return -1
+    # Time is counted in even steps, and an atlas's labels often are not.
+    return int(numbers is not None and len(set(np.diff(numbers))) > 1)
+
+
+def _other_table(array: LabelledArray) -> str | None:
+    """Return what a rectangle's shape or labels show it to be, if that is no time series."""
+    roles = label_role(array.rows), label_role(array.columns)
+    forms = [set(map(without_numbers, names or ())) for names in (array.rows, array.columns)]
+    if array.kind == "matrix" or is_cut_matrix(array.values):
+        is_square = array.values.shape[0] == array.values.shape[1]
+        return (
+            "a matrix" if is_square else "a matrix that is truncated or has an extra row or column"
+        )
+    if lists_regions(array) and roles[1] == "regions" and not numbering(array.columns or ()):
+        return "a table with a row for each region, which holds no edges and goes with --attributes"
+    varying = [name for name, cells in array.texts if len(set(cells)) > 1]
+    if "subjects" in roles or any(
+        is_id_heading(name) and loose(name) not in HEADINGS for name in varying
+    ):
+        return "a table of subjects, which is no line of edges; measures go with --attributes"
+    if roles == ("regions", "regions") and (min(map(len, forms)) > 1 or forms[0] == forms[1]):
+        return "a table with names on both axes, such as the edges between two sets of regions"
+    return None
