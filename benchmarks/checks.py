@@ -102,6 +102,11 @@ FAULTS: dict[str, tuple[str, str, Callable[[np.ndarray], np.ndarray]]] = {
         partial(_reordered, order=np.r_[0:116:2, 1:116:2]),
     ),
     "Regions off by one": ("`abide_half`", "fc", partial(_reordered, order=np.roll(range(116), 1))),
+    "One region moved from the middle to the end": (
+        "Lausanne, 68 regions",
+        "fc",
+        partial(_reordered, order=np.r_[:34, 35:68, 34]),
+    ),
     "Tracts off by one": (
         "Lausanne, 68 regions",
         "sc",

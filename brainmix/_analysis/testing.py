@@ -39,11 +39,11 @@ def design_test(
     of_people = check_stated_repeats(complete.participants, formula)
     design = make_design(complete.participants, formula)
     store, ranks = complete.store, ranked_edges(complete.store)
+    of_people += check_independence(complete.participants, design, ranks)
     groups = [f.values == code for f in design.factors for code in range(len(f.levels or ()))]
     # One person's tractography may serve all their visits, unless the visits are compared.
     units = np.arange(len(complete)) if design.model.is_within else design.people
     of_scans = check_scans_for_test(complete, ranks, groups, units)
-    of_people += check_independence(complete.participants, design, ranks)
     unsigned = [name for name in store.edges if is_unsigned(store.edges[name], store.units[name])]
     of_lengths = check_scan_lengths(complete.participants, design, unsigned)
     of_signs = [detail("unsigned", inputs=unsigned)] if unsigned else []

@@ -223,7 +223,7 @@ def _without_parts(files: list[File]) -> list[File]:
         return files
     sources = list(map(acquisition, files))
     if len(set(sources)) < len(sources):
-        twice = [file.name for file in files if sources.count(acquisition(file)) > 1]
+        twice = [file.path for file in files if sources.count(acquisition(file)) > 1]
         raise BrainmixError(f"These hold the same data, which would count twice: {listing(twice)}.")
     return sorted(
         (file for file in files if not any(_joins(own, acquisition(file)) for own in sources)),

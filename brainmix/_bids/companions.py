@@ -1,5 +1,6 @@
 """Read what lies beside a scan's matrices: motion, settings, regional measures and the atlas."""
 
+import json
 import os
 import re
 from collections import Counter, defaultdict
@@ -155,10 +156,10 @@ def _from_series(files: list[File]) -> Motion:
         if file.name.endswith(".tsv"):
             n_volumes = np.isfinite(read_array(file.path).values).any(axis=1).sum()
             continue
-        with reading(Path(file.path)):  # it may not have been fetched
-            sidecar = read_json(file.path)
-        stated = sidecar.get("MeanFramewiseDisplacement", sidecar.get("FDMean", np.nan))
-        mean_fd = pd.to_numeric(stated, errors="coerce")
+        with reading(Path(file.path)):
+            sidecar = json.loads(Path(file.path).read_bytes())
+            stated = sidecar.get("MeanFramewiseDisplacement", sidecar.get("FDMean"))
+            mean_fd = np.nan if stated is None else float(stated)
     return Motion(mean_fd, n_volumes)
 
 

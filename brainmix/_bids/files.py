@@ -196,4 +196,7 @@ def _why_none(folder: Path, directories: list[Directory]) -> str:
         return "It looks like QSIPrep's output: run QSIRecon on it first."
     if "_bold.nii" in names or "_dwi.nii" in names:
         return "It looks like raw data: run fMRIPrep and XCP-D, or QSIPrep and QSIRecon, first."
-    return "Their names begin with sub-, and end in _relmat.tsv, _conmat.tsv or _connectivity.mat."
+    return (
+        "A pipeline's begin with sub-, and end in _relmat.tsv, _conmat.tsv or _connectivity.mat. "
+        "Give other files as a path with * or {participant_id}."
+    )

@@ -189,7 +189,13 @@ def inspect(files: Sequence[str] = (), **options: Any) -> None:
     if len(files) > 1 and all(name is None for name, _ in map(parse_maybe_named, files)):
         # The shell has expanded a pattern, so these are the scans of one input.
         options["inputs"], files = [("connectivity", files), *options.get("inputs", ())], []
-    if files or options.get("inputs") or not folders:
+    if folders and options:
+        named = gather(options | {"bids": [(None, folder) for folder in folders]})
+        try:
+            reports[-1]["with these flags"] = repr(load_bids(**named))
+        except BrainmixError as error:
+            reports[-1]["with these flags"] = f"it stops: {error}"
+    elif files or not folders:
         options = gather(options | {"files": files})
         kinds = options.pop("kind", "auto")
         for name, source in options.pop("inputs").items():

@@ -120,6 +120,11 @@ def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) 
         flags = flags if 2 * flags.sum() <= n_scans else ~flags
         if (size := flags.sum()) < 3:
             continue
+        samples = (np.flatnonzero(rows)[:: rows.sum() // 30 + 1] for rows in (flags, ~flags))
+        ours, theirs = (np.nan_to_num(edges.take(rows).known_mean()) for rows in samples)
+        if n_shifted := _n_shifted(edge_matrix(ours), edge_matrix(theirs)):
+            cause = f"Their order seems to differ: {n_shifted} or more regions lie one place off."
+            return Unlike(flags, cause, spoils_mean=True)
         part = flags.astype(np.float32) @ ranks
         sets = (part, size), (total - part, n_scans - size)
         within = [(sums @ sums - n) / (n * (n - 1)) for sums, n in sets]  # the mean of all pairs
@@ -129,7 +134,7 @@ def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) 
             continue
         # How far the sets' means could agree, given their noise (Spearman and Brown).
         reliabilities = [n * r / (1 + (n - 1) * r) for r, (_, n) in zip(within, sets, strict=True)]
-        if _agreement_in_part(edges, flags) < 0.8 * np.sqrt(np.prod(reliabilities)):
+        if _agreement_in_part(ours, theirs) < 0.8 * np.sqrt(np.prod(reliabilities)):
             cause = (
                 f"Their edges have a rank correlation of {between:.2f} with the others', against "
                 f"{usual:.2f} within each set, so their regions seem to be in another order."
@@ -147,17 +152,45 @@ def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) 
     return None
 
 
-def _agreement_in_part(edges: Stack, flags: np.ndarray) -> float:
+def _n_shifted(ours: np.ndarray, theirs: np.ndarray) -> int:
+    """Return how many regions are clearly their neighbours in the other mean, if many are.
+
+    One region in another place shifts all that follow it, which leaves the edges much alike.
+    """
+    if len(ours) < 30:
+        return 0
+    # Each region's edges to the next eight, which move with it.
+    first, second = (
+        np.column_stack([matrix.diagonal(k)[: len(ours) - 8] for k in range(1, 9)])
+        for matrix in (ours, theirs)
+    )
+    for one, other in (first, second), (second, first):
+        in_place, shifted = (
+            ((one[:-1] - rows) ** 2).sum(axis=1) for rows in (other[:-1], other[1:])
+        )
+        is_shifted, is_in_place = shifted < in_place / 4, in_place < shifted / 4
+        # They come in a run, where a region in place is rare.
+        n_shifted, n_in_place = (
+            np.convolve(f, np.ones(12), "valid") for f in (is_shifted, is_in_place)
+        )
+        if ((n_shifted >= 8) & (n_in_place == 0)).any():
+            return int(is_shifted.sum())
+    return 0
+
+
+def _agreement_in_part(ours: np.ndarray, theirs: np.ndarray) -> float:
     """Return how well two sets' means agree in the part of the brain that an effect would spare.
 
     That is the edges that both have, as after a lesion; or those among the regions that agree best.
     """
-    ours, theirs = (edges.take(np.flatnonzero(rows)).known_mean() for rows in (flags, ~flags))
     means = pd.DataFrame({"ours": ours, "theirs": theirs})
-    ranks = (means.rank(pct=True) - 0.5).fillna(0)
-    by_region = edge_matrix(ranks.prod(axis=1).to_numpy()).sum(axis=1)
-    is_spared = by_region >= np.quantile(by_region, 1 - _IN_PLACE)
-    first, second = edge_ends(len(by_region))
+    scaled = (means - means.mean()) / means.std()
+    gaps = edge_matrix((scaled["ours"] - scaled["theirs"]).to_numpy() ** 2)
+    is_spared = np.ones(len(gaps), dtype=bool)
+    for share in np.linspace(1, _IN_PLACE, 5)[1:]:  # in steps, as the worst regions mar all others
+        by_region = gaps[:, is_spared].sum(axis=1)
+        is_spared = by_region <= np.quantile(by_region, share)
+    first, second = edge_ends(len(gaps))
     parts = means[(means != 0).all(axis=1)], means[is_spared[first] & is_spared[second]]
     return float(np.nan_to_num([part.corr(min_periods=20).iloc[0, 1] for part in parts]).max())
 

@@ -1,8 +1,8 @@
 """`inspect_file`: read an input as an analysis would, and show each decision with its evidence."""
 
+import os
 from collections.abc import Iterator
 from inspect import signature
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ from brainmix._io import (
 )
 from brainmix._messages import BrainmixError, about, cause_of, count, listing
 from brainmix._options import GraphOptions
+from brainmix._tables import ID
 
 Lines = dict[str, str]
 
@@ -74,13 +75,17 @@ def inspect_file(
         raise BrainmixError(f"inspect_file has no option {listing(sorted(unknown))}.")
     options = defaults | {"skip_missing": True} | options | {"atlas": atlas}
     lines = {"file": listing(source, 3) if isinstance(source, list | tuple) else str(source)}
-    is_one_file = isinstance(source, str | PathLike) and not is_template(source)
+    is_one_file = isinstance(source, str | os.PathLike) and not is_template(source)
     if (
         is_one_file
         and not options["average"]
         and (files := find_files(str(source), [{}], None)[0])[1:]
     ):
         source, is_one_file = files, False
+    if isinstance(source, list | tuple) and options["participants"] is None:
+        # Ids that count the files would pass for real ones.
+        folder = os.path.commonpath(source)
+        options["participants"] = {ID: [os.path.relpath(file, folder) for file in source]}
     if is_one_file and not set(str(source)) & set("*?"):
         lines |= _file_lines(source)
         if "read as" in lines:
@@ -88,7 +93,7 @@ def inspect_file(
     try:
         lines.update(_input_lines(name, source, options))  # keeps the lines before a stop
     except BrainmixError as error:
-        if "read as" in lines or not is_one_file:
+        if "read as" in lines or not is_one_file or options["participants"] is not None:
             return lines | {"stops": str(error)}
         if "text" in lines and not is_binary(split_key(source)[0]):
             return {"file": lines["file"]} | _other_table(source, cause_of(error))

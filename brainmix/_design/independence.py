@@ -20,8 +20,7 @@ from brainmix._tables import ID, is_person_column, is_visit_column
 _SURE = 5  # standard errors; a column of people or families needs fewer, as it is no guess
 _LIKELY = 3
 _LEAST_EXCESS = 1.5  # SDs of strangers' likeness. A shared site gives less, and a rescan far more
-_FEWEST_SETS = 6  # fewer are groups or strains, unless ids or a heading say otherwise
-_LARGEST_SETS = 12
+_FEWEST_SETS, _LARGEST_SETS = 6, 12
 _SAMPLE = 300  # scans, whose pairs give that SD
 # Of an id: all before its last part, all after its first, all before a last letter, its number.
 _STEMS = r"^(.+)[_. -][^_. -]+$", r"^[^_. -]+[_. -](.+)$", r"^(.*\d)\D+\d{0,2}$", r"^\D*(\d+)"
@@ -35,7 +34,12 @@ def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[F
     if (persons := people(ids)).duplicated().any():
         evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
         return enforce([_repeats(evidence, ID)], formula.trusted)
-    facts, visits = [], list(filter(is_visit_column, others))
+    facts = []
+    visits = [
+        name
+        for name in filter(is_visit_column, others)
+        if 1 < participants[name].nunique() <= len(ids) / 2
+    ]
     stems = likely_people(ids)
     if stems.duplicated().any():
         alike = ids[stems == stems[stems.duplicated()].iloc[0]]
@@ -126,8 +130,9 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
     """Yield each column that may name a person or a family, and its codes, with -1 for none."""
     ids = participants[ID].astype(str)
     stems = [likely_people(ids), *(ids.str.extract(pattern)[0].fillna(ids) for pattern in _STEMS)]
-    if ids.str[-1].nunique() <= 3:  # as 1011 and 1012 for the two scans of 101
-        stems.append(ids.str[:-1])
+    for place in 0, 1, -1:  # one character may be the visit, as in 2101, T2S101 or 1012
+        if ids.str[place].nunique() <= 3:
+            stems.append(ids.str.slice_replace(place, place + 1 or None))
     columns = [(ID, column) for column in stems]
     names = [name for name in participants.columns[1:] if name != formula.blocks]
     for name in sorted(names, key=lambda name: not _names_people_or_families(name)):
@@ -137,9 +142,11 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
     for name, column in columns:
         codes = pd.factorize(column, sort=column.dtype.kind in "iuf")[0]
         n_sets, n_known = codes.max() + 1, np.sum(codes >= 0)
-        fewest = 3 if name == ID or _names_people_or_families(name) else _FEWEST_SETS
-        is_new = (name, codes.tobytes()) not in seen
-        if is_new and fewest <= n_sets < n_known <= _LARGEST_SETS * n_sets:
+        is_hinted = name == ID or _names_people_or_families(name)
+        are_many, are_small = n_sets >= _FEWEST_SETS, n_known <= _LARGEST_SETS * n_sets
+        # A few large sets are groups, strains or sites, which leave the scans independent.
+        may_be_people = (are_many or are_small) if is_hinted else (are_many and are_small)
+        if may_be_people and 2 < n_sets < n_known and (name, codes.tobytes()) not in seen:
             seen.add((name, codes.tobytes()))
             yield name, codes
 
@@ -147,11 +154,8 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
 def _check_pairing(name: str, likeness: _Likeness, persons: np.ndarray) -> list[Fact]:
     """Suspect a stack that lists visit by visit where the table goes by person, or the reverse."""
     rows, n_people = np.arange(len(persons)), persons.max() + 1
-    if (
-        n_people == len(rows)
-        or len(rows) % n_people
-        or likeness.of_sets(persons, rows)[0] > _LIKELY
-    ):
+    is_balanced = n_people < len(rows) and len(rows) % n_people == 0
+    if not is_balanced or likeness.of_sets(persons, rows)[0] > _LIKELY:
         return []
     for codes in rows // (len(rows) // n_people), rows % n_people:
         z, excess = likeness.of_sets(codes, persons)

@@ -120,7 +120,7 @@ def _id_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
     their_ids, scores = id_column(theirs), {}
     for other in theirs:
         is_id = other == their_ids or is_person_column(other)
-        # Numbers may agree by chance, so they count only under a heading for ids.
+        is_id = is_id or _holds_our_numbers(theirs[other], ours[ID])
         options = [ID] if is_id or _is_text(theirs[other]) else []
         if is_id and (namesake := first_column(ours, [loose(other)])):
             options.insert(0, namesake)
@@ -128,6 +128,12 @@ def _id_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
             if n_found := sum(map(bool, matches(ours, theirs, {column: other}))):
                 scores[column, other] = n_found, ours[column].isin(theirs[other]).sum(), is_id
     return dict([max(scores, key=scores.__getitem__)]) if scores else {}
+
+
+def _holds_our_numbers(column: pd.Series, ids: pd.Series) -> bool:
+    """Return whether a column has nearly all our ids, and those do more than count the rows."""
+    found = ids.isin(column)
+    return bool(found.mean() > 0.9 and not ids.isin(map(str, range(len(column) + 1))).all())
 
 
 def _alike_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
@@ -229,24 +235,26 @@ def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
 
 
 def _disagreeing_columns(ours: pd.DataFrame, theirs: pd.DataFrame, *, by_order: bool) -> list[str]:
-    """Return the shared columns that disagree row by row, other than by their coding."""
+    """Return the columns that both tables have, and that disagree other than by their coding."""
     names = []
     for name in theirs:
         column = first_column(ours, [loose(name)])
+        if column is None and by_order and _is_text(theirs[name]):  # as dx may be our group
+            values = set(theirs[name].dropna())
+            twins = [other for other in ours if set(ours[other].dropna()) == values]
+            column = twins[0] if len(twins) == 1 and not values & {"yes", "no", "True"} else None
         if column is None or column == ID:
             continue
         cells = pd.DataFrame(dict(enumerate(_comparable(ours[column], theirs[name]))), dtype=object)
         cells = cells[(cells != "").all(axis=1)]
-        pairs = cells.drop_duplicates()
-        n_values = pairs.nunique().max()
+        pairs, n_values = cells.drop_duplicates(), cells.nunique().max()
         are_regrouped = 2 * n_values <= len(ours) and len(pairs) > n_values
         is_one_coding = set(pairs[0]) == set(pairs[1]) or may_tell_scans_apart(name)
         differs = are_regrouped or (is_one_coding and (pairs[0] != pairs[1]).any())
-        if (
-            by_order and not differs
-        ):  # an age may be in months, or rounded, but rises with the other
-            numbers = cells.apply(pd.to_numeric, errors="coerce").dropna()
-            differs = numbers.nunique().min() > 4 and numbers.corr("spearman").iloc[0, 1] < 0.8
+        numbers = cells.apply(pd.to_numeric, errors="coerce").dropna()
+        if by_order and not differs and numbers.nunique().min() > 4:
+            # An age may be in months, or rounded, but it rises with the other.
+            differs = numbers.corr("spearman").iloc[0, 1] < 0.8
         if differs and (by_order or n_values <= _MOST_CATEGORIES):
             names.append(column)
     return names
@@ -257,3 +265,15 @@ def repeats_error(place: str, ids: list[str]) -> BrainmixError:
         f"{place} lists {listing(dict.fromkeys(ids), 3)} more than once. If these are visits, give "
         "it and the participants a column such as 'session' that tells them apart."
     )
+
+
+def ids_in_paths(paths: list[str], ids: pd.Series) -> list[str | None]:
+    """Return the id that each path spells out, or None."""
+    known, found = {id.casefold(): id for id in ids}, []
+    for path in paths:
+        bounds = [0, *(n for part in re.finditer(r"[\W_]", path) for n in part.span()), len(path)]
+        starts, ends = bounds[::2], bounds[1::2]
+        spans = (path[start:end] for i, start in enumerate(starts) for end in ends[i : i + 4])
+        found.append({known[span] for span in map(str.casefold, spans) if span in known})
+    constant = set.intersection(*found)  # as the 1 of ses-1, where the ids are numbers
+    return [max(named - constant or named, key=len, default=None) for named in found]

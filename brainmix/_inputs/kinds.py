@@ -35,7 +35,8 @@ class Profile(NamedTuple):
     negatives: float
     is_cut_at_zero: bool  # the values run down to 0, and none lies below
     are_whole: bool
-    eigenvalue: float  # the least, under a diagonal of 1: Pearson's r has none below 0
+    lowest: float  # of the eigenvalues without a diagonal. Pearson's r has none below -1,
+    highest: float  # and a partial r none above 1
     is_like_correlations: bool
     is_like_anisotropy: bool  # dense, but never near 0 or 1
 
@@ -72,33 +73,30 @@ class Profile(NamedTuple):
         has_floor = not is_signed and present.min() > _LEAST_FA
         # Correlations run down to 0, and a tract's anisotropy is either absent or well above it.
         has_signs = is_signed or (is_dense and not (has_floor and zeros > 0))
-        is_like_correlations = (
-            has_signs and diagonal != "varied" and _NEARLY_ONE < peak < _LARGEST_Z
-        )
-        eigenvalue = np.nan
+        is_in_range = _NEARLY_ONE < peak < _LARGEST_Z
+        is_like_correlations = has_signs and is_in_range and diagonal != "varied"
+        lowest = highest = np.nan
         if is_like_correlations and negatives > 0 and zeros < 1 - _DENSE and stated is None:
             corner = np.nan_to_num(edge_matrix(edges)[:_MOST_REGIONS, :_MOST_REGIONS])
-            eigenvalue = 1 + np.linalg.eigvalsh(corner)[0]
-            if eigenvalue < -1 and diagonal == "blank":
-                # Under a diagonal of 1, r is positive definite, and so is minus the partial r.
-                # Regression weights and differences are far from either, also if taken for z.
-                lowest, *_, highest = np.linalg.eigvalsh(np.tanh(corner))
-                is_like_correlations = lowest > -2 or highest < 1.5
+            lowest, *_, highest = np.linalg.eigvalsh(corner)
+            if lowest < -2 and highest > 1.5 and diagonal == "blank":
+                # Regression weights and differences are far from any r, also if taken for z.
+                is_like_correlations = np.linalg.eigvalsh(np.tanh(corner))[0] > -2
+        places = np.multiply(_QUANTILES, len(sample)).astype(int)
         return cls(
             stated=stated,
             diagonal=diagonal,
             peak=peak,
             size=float(sizes.mean()),
             floor=float(sizes[len(sizes) // 100]),
-            upper=np.append(
-                sample[(np.multiply(_QUANTILES, len(sample))).astype(int)], known.max()
-            ),
+            upper=np.append(sample[places], known.max()),
             density=np.count_nonzero(present) / len(edges),
             zeros=zeros,
             negatives=negatives,
             is_cut_at_zero=bool(negatives == 0 and n_near_zero >= 20),
             are_whole=bool((sample % 1 == 0).all()),
-            eigenvalue=float(eigenvalue),
+            lowest=float(lowest),
+            highest=float(highest),
             is_like_correlations=bool(is_like_correlations),
             is_like_anisotropy=bool(has_floor and peak < _MOST_FA),
         )
@@ -170,6 +168,13 @@ def _other_scale(scans: pd.DataFrame) -> Unlike | None:
         small, large = (scans["size"][flags].median() for flags in (~are_large, are_large))
         cause = f"They differ in unit or scale: the mean edge is {small:.2g} against {large:.2g}."
         return Unlike(are_large, cause, spoils_mean)
+    for are_full in _above_gap(
+        np.log(scans["highest"].fillna(scans["highest"].max())), np.log(2.5)
+    ):
+        if scans["highest"][~are_full].max() < 1:
+            return Unlike(
+                are_full, "One set seems to hold partial correlations, and one full ones."
+            )
     if {"one", "varied"} <= set(scans["diagonal"]):
         cause = "They differ in unit: one set has a diagonal of 1, and one of variances."
         return Unlike((scans["diagonal"] == "one").to_numpy(), cause, spoils_mean)
@@ -188,27 +193,24 @@ def _other_signs(scans: pd.DataFrame) -> Unlike | None:
 
 def _other_threshold(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlike | None:
     """A lesion adds zeros, but only a threshold also takes away all the weakest edges."""
-    zeros, floors = scans["zeros"], np.log(scans["floor"])
-    for are_sparse in *_above_gap(-scans["density"], 0.03), *_above_gap(floors, 0.1), *groups:
-        if are_sparse.all() or not are_sparse.any():
+    values = scans[["density", "zeros"]].assign(floor=np.log(scans["floor"]))
+    by_gaps = *_above_gap(-values["density"], 0.03), *_above_gap(values["floor"], 0.1)
+    for are_sparse in *by_gaps, *groups:
+        sparse, dense = values[are_sparse], values[~are_sparse]
+        if sparse.empty or dense.empty:
             continue
-        more_zeros = zeros[are_sparse].median() - zeros[~are_sparse].median()
-        gap = floors[are_sparse].min() - floors[~are_sparse].max()
-        rise = floors[are_sparse].median() - floors[~are_sparse].median()
-        # A threshold gives its scans one density, or else one least weight.
-        spreads = [
-            max(np.ptp(v[are_sparse]), np.ptp(v[~are_sparse])) for v in (scans["density"], floors)
-        ]
-        is_fixed = (spreads[0] < 0.005 or spreads[1] < 0.05) and 2 < are_sparse.sum() < len(
-            scans
-        ) - 2
-        if more_zeros > 0.03 and (gap > np.log(1.9) or (is_fixed and rise > 0.1)):
-            dense, sparse = (
-                scans["density"][flags].median() for flags in (~are_sparse, are_sparse)
-            )
+        change, gap = sparse.median() - dense.median(), sparse["floor"].min() - dense["floor"].max()
+        # A threshold gives all its scans one density, or else one least weight.
+        spread = np.maximum(sparse.max() - sparse.min(), dense.max() - dense.min())
+        is_fixed = min(len(sparse), len(dense)) > 2 and (
+            spread["density"] < 0.005 or spread["floor"] < 0.05
+        )
+        is_higher = gap > np.log(1.9) or (is_fixed and change["floor"] > 0.1)
+        are_blanked = change["density"] < -0.1 and gap > np.log(5)  # with NaN in place of 0
+        if (change["zeros"] > 0.03 and is_higher) or are_blanked:
             cause = (
-                f"They differ in threshold: one set keeps {dense:.0%} of the edges, and the other "
-                f"only the strongest {sparse:.0%}."
+                f"They differ in threshold: one set keeps {dense['density'].median():.0%} of the "
+                f"edges, and the other only the strongest {sparse['density'].median():.0%}."
             )
             return Unlike(are_sparse, cause)
     return None
@@ -225,26 +227,22 @@ def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unl
     is_no_r = scans["passes_one"] | (scans["diagonal"] == "z") | (scans["stated"] == Unit.FISHER_Z)
     if (has_ones & ~is_no_r).any() and (is_no_r & ~has_ones).any():
         return Unlike(~has_ones, cause)
-    is_no_r = (is_no_r | (scans["eigenvalue"] < -0.05)).to_numpy()
+    is_no_r = (is_no_r | (scans["lowest"] < -1.05)).to_numpy()
     upper = np.array(list(scans["upper"]))
-    by_gaps = *_above_gap(scans["peak"], 0.15), *_above_gap(-scans["eigenvalue"].fillna(0), 0.1)
+    by_gaps = *_above_gap(scans["peak"], 0.15), *_above_gap(-scans["lowest"].fillna(-1), 0.1)
     for are_z in ~has_ones, *by_gaps, *groups:
+        by_diagonal = np.array_equal(are_z, ~has_ones)
         if are_z.all() or not are_z.any() or is_no_r[~are_z].any():
             continue
-        if not (is_no_r[are_z].any() or np.array_equal(are_z, ~has_ones)):
+        if not (by_diagonal or is_no_r[are_z].any()):
             continue
-        # Filtered series leave r singular, and nothing puts z's least eigenvalue at 0.
-        eigenvalues = scans["eigenvalue"][~are_z]
-        if (
-            len(eigenvalues) >= 5
-            and (eigenvalues.abs() < 0.005).mean() > 0.8
-            and is_no_r[are_z].all()
-        ):
-            return Unlike(are_z, cause)
         # The transform stretches the largest values most, where an effect raises some edges.
         low, high = np.median(upper[~are_z], axis=0), np.median(upper[are_z], axis=0)
         left = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
-        if left < np.sum((low - high) ** 2) / (2 if np.array_equal(are_z, ~has_ones) else 6):
+        is_transform = left < np.sum((low - high) ** 2) / (2 if by_diagonal else 6)
+        # Filtered series leave r singular, and nothing puts the least eigenvalue of z just there.
+        n_singular = np.sum(np.abs(scans["lowest"][~are_z] + 1) < 0.005)
+        if is_transform or (n_singular > max(4, 0.8 * np.sum(~are_z)) and is_no_r[are_z].all()):
             return Unlike(are_z, cause)
     return None
 

@@ -3,14 +3,14 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs.keys import pair_rows, repeats_error
+from brainmix._inputs.keys import ids_in_paths, pair_rows, repeats_error
 from brainmix._inputs.templates import anchored, fields, fill, find_files
 from brainmix._io import LabelledArray, as_array, is_volume, read_array
 from brainmix._layout import Declared, split_scans
@@ -59,19 +59,21 @@ def list_scans(
     """Return the scans in a file, an array, an image or a list. `table` has the participants."""
     if isinstance(given, ScanTable):
         return given
-    if isinstance(given, list | tuple) and given and (_is_lazy(given[0]) or np.ndim(given[0]) > 1):
-        with located(name):
-            sources = [[_source(item, "array", declared)] for item in given]
-        return ScanTable.in_order(f"the list for {name}", sources)
     is_file = isinstance(given, str | os.PathLike)
-    origin = (
-        os.fspath(given) if is_file else f"the {'image' if is_volume(given) else 'array'} {name}"
+    is_list = (
+        isinstance(given, list | tuple) and given and (_is_lazy(given[0]) or np.ndim(given[0]) > 1)
     )
-    items = find_files(origin, [{}], folder)[0] if is_file else [given]
+    noun = "list for" if is_list else "image" if is_volume(given) else "array"
+    origin = os.fspath(given) if is_file else f"the {noun} {name}"
+    items = find_files(origin, [{}], folder)[0] if is_file else given if is_list else [given]
     if not items:
         raise BrainmixError(f"{origin}: no such file.")
-    if len(items) > 1 or is_volume(items[0]):
-        return ScanTable.in_order(origin, [[_source(item, origin, declared) for item in items]])
+    if is_list or len(items) > 1 or is_volume(items[0]):
+        with located(name):
+            sources = [_source(item, origin, declared) for item in items]
+        if not is_list and (len(items) == 1 or table is None or len(table) == 1):
+            return ScanTable.in_order(origin, [sources])  # one brain's runs
+        return _of_list(origin, sources, table, is_ordered=bool(is_list))
 
     array = read_array(items[0], declared.marks) if is_file else None
     with located(origin):
@@ -79,6 +81,25 @@ def list_scans(
     if is_file and len(arrays) > 1 and table is not None and id_column(keys) is None:
         facts.append(note("paired_by_row", source=origin))
     return ScanTable(origin, [[Source(origin, scan)] for scan in arrays], keys, facts)
+
+
+def _of_list(
+    origin: str, sources: list[Source], table: pd.DataFrame | None, *, is_ordered: bool
+) -> ScanTable:
+    """Return a scan for each source, keyed by the participants that most of their paths name."""
+    scans = ScanTable.in_order(origin, [[source] for source in sources])
+    if table is not None and ID in table and len(sources) > 1:
+        paths = [source.origin if source.values is None else "" for source in sources]
+        ids = ids_in_paths(paths, table[ID])
+        if len(set(ids) - {None}) > 1 and 2 * ids.count(None) < len(ids):
+            keys = [id or Path(path).name for id, path in zip(ids, paths, strict=True)]
+            return replace(scans, keys=pd.DataFrame({ID: keys}, dtype=object))
+    if not is_ordered:
+        raise BrainmixError(
+            f"{origin} fits {len(sources)} files, whose names lack the participants' ids. Say "
+            "which is whose with a template, as in {participant_id}."
+        )
+    return scans
 
 
 def _source(item: Any, origin: str, declared: Declared) -> Source:

@@ -97,6 +97,8 @@ def real_array(values: Any) -> np.ndarray:
     if array.dtype.kind not in "biuf":
         found = "complex numbers" if array.dtype.kind == "c" else "text or records"
         raise BrainmixError(f"it holds {found}, where real numbers are needed.")
+    if array.dtype.kind == "b":
+        array = array.view(np.uint8)
     return (np.asarray(array) if isinstance(array, np.matrix) else array).squeeze()
 
 

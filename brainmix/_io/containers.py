@@ -1,10 +1,9 @@
 """Choosing an array, and the names that go with it, in a file that holds several."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from itertools import filterfalse
 from os.path import commonprefix
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,11 @@ from brainmix._arrays import Unit
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
 from brainmix._io.files import check_size
 from brainmix._messages import BrainmixError, listing, loose, note
-from brainmix._tables import is_visit_column, may_tell_scans_apart
+from brainmix._tables import ID, may_tell_scans_apart
 
-_REGION_KEYS = (
-    *("regionlabels", "regionnames", "roilabels", "roinames", "nodelabels", "nodenames"),
-    *("parcelnames", "labels", "names", "name", "regions", "rois"),
+_REGION_KEY = re.compile(
+    r"(?i)(.*?)((region|roi|node|parcel)?[ _]?(labels|names)|name|regions|rois)"
 )
-_DESCRIBING = {"group", "diagnosis", "dx", "sex", "gender", "site", "age"}
 _CONN_KEYS = {"Z", "names", "names2"}
 _SUBJECT_KEY = re.compile(
     r"(^|/)(participant|subj(ect)?|sub|patient|animal|record|bids|scan(?=_?id)|(?=e?ids?$))s?[ _-]?"
@@ -92,15 +89,26 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
         return _conn_results(variables)
     values = real_array(variable.read())
     array = LabelledArray(values, f"{format}, variable {key}", subject_axis=variable.subject_axis)
-    sizes = list(values.shape)
-    beside = _beside(key, variables) if values.ndim > 2 else {}
-    if subjects := _subject_ids(beside, values.shape):
-        array = replace(array, scans=pd.DataFrame({"participant_id": subjects}, dtype=object))
-        sizes.remove(len(subjects))
+    lists = _lists_beside(key, variables, values.shape)
     if values.ndim > 2:
-        array = replace(array, texts=tuple(_describing_scans(beside, values.shape)))
-    others = {name: v for name, v in variables.items() if not _SUBJECT_KEY.search(name)}
-    return array.named(_region_names(key, others, sizes))
+        array = _with_scans(array, lists, variables)
+    sizes = list(values.shape)
+    if array.scans is not None:
+        sizes.remove(len(array.scans))
+
+    def closeness(name: str) -> tuple[int, bool]:
+        """atlas_A_region_labels goes with atlas_A_count, and before plain labels."""
+        match = _REGION_KEY.fullmatch(name)
+        return (
+            (len(match[1]), bool(match[3])) if match and key.startswith(match[1]) else (-1, False)
+        )
+
+    for name in sorted(lists, key=closeness, reverse=True):
+        is_text = variables[name].is_text or name == "name"
+        are_names = closeness(name)[0] >= 0 or _are_distinct(lists[name])
+        if is_text and are_names and len(lists[name]) in sizes and not _SUBJECT_KEY.search(name):
+            return array.named(lists[name])
+    return array
 
 
 def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
@@ -111,7 +119,8 @@ def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
         if not found:
             raise BrainmixError(f"it holds no array of numbers, only: {describe(variables)}.")
         raise BrainmixError(
-            f"it holds several arrays. Name one, as in '{path.name}::{next(iter(found))}'. "
+            f"it holds several arrays. Name one, as in '{path.name}::{next(iter(found))}', or each "
+            "subject's with ::{participant_id}. "
             f"They are: {describe(found)}."
         )
     if key in variables:
@@ -123,97 +132,54 @@ def _choose_key(path: Path, key: str | None, variables: Variables) -> str:
     return near[0]
 
 
-def _beside(key: str, variables: Variables) -> Variables:
-    """Those that may describe a stack, nearest in name first: post/ids or ids_post for post's."""
-    field = key.rpartition("/")[2]
-
-    def is_of_another(other: str) -> bool:
-        twin = f"{other.rpartition('/')[0]}/{field}"
-        return twin != key and twin in variables
+def _lists_beside(key: str, variables: Variables, shape: tuple[int, ...]) -> dict[str, Names]:
+    """Return the lists as long as an axis, nearest in name first: ids_post for fc_post."""
 
     def likeness(other: str) -> int:
         starts, ends = commonprefix([key, other]), commonprefix([key[::-1], other[::-1]])  # noqa: RUF071
         return len(starts + ends)
 
-    names = sorted(filterfalse(is_of_another, variables), key=likeness, reverse=True)
-    return {name: variables[name] for name in names}
+    lists = {}
+    for name in sorted(variables, key=likeness, reverse=True):
+        variable, twin = variables[name], f"{name.rpartition('/')[0]}/{key.rpartition('/')[2]}"
+        is_expected = bool(_SUBJECT_KEY.search(name) or _REGION_KEY.fullmatch(name))
+        if name == key or (twin != key and twin in variables):
+            continue
+        # Any other list may be pickled or huge, and hold no names at all.
+        with nullcontext() if is_expected else suppress(BrainmixError):
+            if variable.is_text or name == "name":  # DSI Studio stores its names as bytes
+                lists[name] = _names(variable)
+            elif len(shape) > 2 and variable.count_axes(2) == 1 and max(variable.shape) in shape:
+                lists[name] = tuple(f"{n:.15g}" for n in np.ravel(real_array(variable.read())))
+    return {name: cells for name, cells in lists.items() if len(cells) in shape}
 
 
-def _subject_ids(variables: Variables, shape: tuple[int, ...]) -> Names | None:
-    """The ids stored beside a stack: by their key, or else any list of text that counts them."""
+def _with_scans(
+    stack: LabelledArray, lists: dict[str, Names], variables: Variables
+) -> LabelledArray:
+    """Return a stack with the ids, and whatever else is listed for its scans or conditions."""
+    shape = stack.values.shape
     unpaired = [length for length in shape if shape.count(length) == 1]  # regions come in pairs
-    for key, variable in variables.items():
-        is_list = variable.count_axes(2) == 1 and max(variable.shape) in shape
-        if not (is_list and _SUBJECT_KEY.search(key)):
-            continue
-        ids = _names(variable) if variable.is_text else _numbers(variable)
-        if len(ids) in unpaired or _tells_apart(ids, unpaired or shape):
-            return ids
-    if len(unpaired) != 1:
-        return None
-    return _first_distinct_text(variables.values(), unpaired)
+    ids = [name for name in lists if _SUBJECT_KEY.search(name)]
+    ids = [
+        n for n in ids if len(lists[n]) in unpaired or (not unpaired and _are_distinct(lists[n]))
+    ]
+    described = {name: cells for name, cells in lists.items() if len(cells) in unpaired}
+    if len(unpaired) == 1:
+        ids += [
+            n for n, cells in described.items() if variables[n].is_text and _are_distinct(cells)
+        ]
+    texts: dict[str, Names] = {}
+    for name in described:
+        heading = re.sub(r"(?<=\w{3})(?<![is])s$", "", name.rpartition("/")[2])
+        if name not in ids[:1] and (len(shape) == 3 or may_tell_scans_apart(heading)):
+            texts.setdefault(heading, described[name])
+    scans = pd.DataFrame({ID: lists[ids[0]]}, dtype=object) if ids else None
+    return replace(stack, scans=scans, texts=tuple(texts.items()))
 
 
-def _describing_scans(variables: Variables, shape: tuple[int, ...]) -> Iterator[tuple[str, Names]]:
-    """The lists of sessions, conditions or groups that are stored beside a stack."""
-    for key, variable in variables.items():
-        name = key.rpartition("/")[2]
-        name = name.removesuffix("s") if name not in ("ses", "diagnosis") else name
-        is_list = variable.count_axes(2) == 1 and shape.count(max(variable.shape)) == 1
-        is_known = is_visit_column(name) or loose(name) in _DESCRIBING
-        if is_list and (is_known or (variable.is_text and may_tell_scans_apart(name))):
-            yield name, _names(variable) if variable.is_text else _numbers(variable)
-
-
-def _region_names(key: str, variables: Variables, sizes: Collection[int]) -> Names | None:
-    """The names stored for a variable: by a usual key, or else any list of text that fits."""
-    for usual in _usual_name_keys(key, variables):
-        names = _names(variables[usual])
-        if len(names) in sizes:
-            return names
-
-    def shared_start(other: str) -> int:
-        return len(commonprefix([key, other]))  # noqa: RUF071
-
-    nearest_first = sorted(variables, key=shared_start, reverse=True)
-    return _first_distinct_text([variables[other] for other in nearest_first], sizes)
-
-
-def _usual_name_keys(key: str, variables: Variables) -> list[str]:
-    """Keys such as ``atlas_A_region_labels``, first those that share the most with `key`."""
-    ranked = []
-    for other, variable in variables.items():
-        endings = [ending for ending in _REGION_KEYS if loose(other).endswith(ending)]
-        holds_text = variable.is_text or other == "name"  # DSI Studio stores its names as bytes
-        if other == key or not endings or not holds_text:
-            continue
-        prefix = _without_ending(other, endings[0])
-        if key.startswith(prefix):
-            ranked.append((-len(prefix), _REGION_KEYS.index(endings[0]), other))
-    return [other for _, _, other in sorted(ranked)]
-
-
-def _first_distinct_text(variables: Iterable[Variable], sizes: Collection[int]) -> Names | None:
-    for variable in variables:
-        if not variable.is_text:
-            continue
-        with suppress(BrainmixError):  # pickled or huge, and perhaps no list of names at all
-            names = _names(variable)
-            if _tells_apart(names, sizes):
-                return names
-    return None
-
-
-def _tells_apart(names: Names, sizes: Collection[int]) -> bool:
-    return len(names) in sizes and len(set(names)) == len(names)
-
-
-def _numbers(variable: Variable) -> Names:
-    return tuple(f"{number:.15g}" for number in np.ravel(variable.read()))
-
-
-def _without_ending(key: str, ending: str) -> str:
-    return next(key[:i] for i in range(len(key), -1, -1) if loose(key[i:]) == ending)
+def _are_distinct(names: Names) -> bool:
+    return len(set(names)) == len(names)
 
 
 def _names(variable: Variable) -> Names:

@@ -129,6 +129,10 @@ def _hdf5_entries(key: str, node: Any) -> Entries:
     else:
         is_text = bool(h5py.check_string_dtype(node.dtype))
         yield key, Variable(node.shape, lambda: node[()], is_text, itemsize=node.dtype.itemsize)
+        for name, value in node.attrs.items():  # which may list its subjects or its regions
+            if np.ndim(value) == 1:
+                is_text = value.dtype.kind in "OSU"
+                yield f"{key}/{name}", Variable(value.shape, value.copy, is_text)
 
 
 def _hdf5_text(node: Any) -> list[str]:

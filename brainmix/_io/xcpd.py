@@ -8,30 +8,41 @@ import numpy as np
 
 from brainmix._io.array import LabelledArray
 from brainmix._io.table import grid_table, read_grid
-from brainmix._messages import BrainmixError, located, note
+from brainmix._messages import BrainmixError, listing, located, note
 from brainmix._tables import typed_column
+
+_PARTS = "run-", "dir-"
 
 
 def without_outliers(path: Path, series: LabelledArray) -> LabelledArray:
     """Return series with NaN in the volumes that XCP-D interpolated, and does not correlate."""
     if not (path.name.startswith("sub-") and path.name.endswith("_timeseries.tsv")):
         return series
-    entities = path.name.split("_")
-    runs = {entity for entity in entities if entity.startswith(("run-", "dir-"))}
-    for table in sorted(path.parent.glob(f"{glob.escape(entities[0])}_*_outliers.tsv")):
+    entities = set(path.name.split("_"))
+    runs = {entity for entity in entities if entity.startswith(_PARTS)}
+    tables = []
+    for table in sorted(path.parent.glob(f"{glob.escape(path.name.split('_')[0])}_*_outliers.tsv")):
         theirs = {entity for entity in table.name.split("_")[:-1] if not entity.startswith("desc-")}
-        if not runs <= theirs <= set(entities):
-            continue
-        with located(table):
-            marks = grid_table(read_grid(table), {"framewisedisplacement"})
-            is_outlier = typed_column(marks, marks.columns[0]).to_numpy() == 1
-        if len(series.values) == np.sum(~is_outlier):
-            return series  # they are gone already
-        if len(series.values) != len(is_outlier):
-            raise BrainmixError(
-                f"it has {len(series.values)} volumes, and {table.name}, which marks the censored "
-                f"ones, has {len(is_outlier)}."
-            )
-        values = np.where(is_outlier[:, None], np.nan, series.values)
-        return replace(series, values=values, kind="timeseries").noting(note("outliers_censored"))
-    return series
+        if runs <= theirs <= entities:
+            tables = [table]
+            break
+        if runs <= theirs and all(entity.startswith(_PARTS) for entity in theirs - entities):
+            tables.append(table)  # of one of the runs that it joins
+    if not tables:
+        return series
+    is_outlier = np.concatenate(list(map(_outliers, tables)))
+    if len(series.values) == np.sum(~is_outlier):
+        return series  # they are gone already
+    if len(series.values) != len(is_outlier):
+        raise BrainmixError(
+            f"it has {len(series.values)} volumes, and the table that marks the censored ones has "
+            f"{len(is_outlier)}: {listing(table.name for table in tables)}."
+        )
+    values = np.where(is_outlier[:, None], np.nan, series.values)
+    return replace(series, values=values, kind="timeseries").noting(note("outliers_censored"))
+
+
+def _outliers(table: Path) -> np.ndarray:
+    with located(table):
+        marks = grid_table(read_grid(table), {"framewisedisplacement"})
+        return typed_column(marks, marks.columns[0]).to_numpy() == 1

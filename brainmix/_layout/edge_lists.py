@@ -67,7 +67,11 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
             "column of subjects participant_id and that of visits session."
         )
     check_size(shape := (len(scans), len(names), len(names)))
-    values, weights = np.zeros(shape), table[weight].to_numpy(float) if weight else 1
+    weights = table[weight].to_numpy(float) if weight else np.ones(n_rows)
+    # Signed values that run through 0 were not thresholded, so what such a list lacks is missing.
+    sizes, n_pairs = np.abs(np.nan_to_num(weights)), len(scans) * len(names) * (len(names) - 1) / 2
+    is_whole = (weights < 0).any() and n_rows > 0.8 * n_pairs and sizes.min() < sizes.max() / 100
+    values = np.full(shape, np.nan if is_whole else 0.0)
     values[owners, targets, sources] = weights  # stands where an edge is listed one way only
     values[owners, sources, targets] = weights
     return LabelledArray(
@@ -77,7 +81,15 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
         kind="edge_list",
         subject_axis=0,
         scans=scans.drop(columns=weight or [], errors="ignore") if len(scans) > 1 else None,
-        notes=(*array.notes, note("edge_list_read", ends=ends, weight=weight or "1")),
+        notes=(
+            *array.notes,
+            note(
+                "edge_list_read",
+                ends=ends,
+                weight=weight or "1",
+                absent="missing" if is_whole else "0",
+            ),
+        ),
     )
 
 
@@ -199,6 +211,8 @@ def _holds_labels(column: pd.Series) -> bool:
 
 def _weight_column(others: pd.DataFrame) -> str | None:
     numeric = list(others.select_dtypes("number"))
+    if not numeric and any(others[name].str.contains(r"\d").all() for name in others):
+        raise BrainmixError("it is an edge list whose weights are text. Give plain numbers.")
     named = [name for word in _WEIGHTS for name in numeric if loose(name) == word]
     if len(numeric) > 1 and not named:
         raise BrainmixError(

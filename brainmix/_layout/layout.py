@@ -38,6 +38,7 @@ class Layout:
     kind: str  # one of `KINDS`; or "edge_list", or "flattened" for a whole matrix as a line
     evidence: str
     has_diagonal: bool = False  # of a triangle
+    n_regions: int | None = None  # in the first of time series
     nodes: list[int] | None = None  # each region's number in edge lists
 
     def arrange(self, array: LabelledArray, declared: Declared) -> LabelledArray:
@@ -91,6 +92,9 @@ class Layout:
         if values.ndim == 1:
             return "a line of edges"
         if self.kind in AXES:
+            n_times, n_regions = values.shape if self.kind == AXES[0] else values.shape[::-1]
+            if n_times == self.n_regions and not 0.9 < n_regions / n_times < 1.1:
+                return "time series along the other axis"
             return None if declared.kind in SERIES else _other_table(array)
         is_series = array.kind == "timeseries" or values.shape[0] != values.shape[1]
         return "time series, or a matrix that is truncated" if is_series else None
@@ -236,7 +240,7 @@ def _series_layout(
             "--kind timeseries."
         )
     if found is not None:
-        return Layout(AXES[found[0]], found[1])
+        return Layout(AXES[found[0]], found[1], n_regions=first.values.shape[1 - found[0]])
     if first.values.shape[0] == first.values.shape[1]:
         if is_declared or (first.columns and not first.rows):
             return Layout(AXES[0], "nothing speaks against it")

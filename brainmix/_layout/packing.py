@@ -27,7 +27,13 @@ from brainmix._layout.labels import (
     without_numbers,
     without_summaries,
 )
-from brainmix._layout.triangles import FEWEST_REGIONS, READINGS, possible_orders, triangle_size
+from brainmix._layout.triangles import (
+    FEWEST_REGIONS,
+    READINGS,
+    possible_orders,
+    shows_diagonal,
+    triangle_size,
+)
 from brainmix._messages import BrainmixError, Fact, detail, joined, listing, loose, note, suspicion
 from brainmix._tables import (
     ID,
@@ -46,6 +52,7 @@ _MOST_REGIONS = 1200  # that time series are likely to have
 _SHARED = 0.15  # of the variance, that lies in the pattern of edges common to all subjects
 _STRUCTURED = 2.6  # of `possible_orders`, which chance seldom reaches
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame"}
+_NO_REGIONS = _TIME_COLUMNS - {"t", "tr"} | {"globalsignal", "framewisedisplacement", "dvars"}
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
@@ -97,7 +104,10 @@ def by_labels(
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")
     if declared.allows_series and (stack := _from_long_series(array)):
         return stack
-    return without_summaries(array, declared, axis=1)
+    is_other = [
+        loose(name) in _NO_REGIONS and not declared.is_region(name) for name in array.columns or ()
+    ]
+    return without_summaries(array.with_labels(np.flatnonzero(is_other).tolist()), declared, axis=1)
 
 
 def _from_long_series(array: LabelledArray) -> LabelledArray | None:
@@ -170,14 +180,14 @@ def _are_triangles(lines: LabelledArray, declared: Declared) -> bool:
     if declared.n_regions == n_lines and not fits_atlas:
         return False
     sample = np.nan_to_num(lines.values[:200].astype(float), posinf=0, neginf=0)
-    orders, has_diagonal = possible_orders(sample, declared)
     counts_time = "time" in (label_role(lines.rows), label_role(lines.columns))
-    if has_diagonal or n_lines == 1:
+    if n_lines == 1 or any(shows_diagonal(sample, order) for order in ORDERS):
         return True
     if fits_atlas and declared.n_regions != n_lines and not counts_time:
         return True
     if not _share_a_pattern(sample):
         return False
+    orders, _ = possible_orders(sample, declared)
     if max(orders.values()) >= _STRUCTURED or length > _MOST_REGIONS or not declared.allows_series:
         return True
     if sample.min() < 0 and sample.std() > 0.7:  # too wide for r or z

@@ -44,12 +44,16 @@ def possible_orders(lines: np.ndarray, declared: Declared) -> tuple[dict[str, fl
     lines = np.nan_to_num(lines.astype(float), posinf=0, neginf=0)
     size = triangle_size(lines.shape[1]) or 0
     orders = [declared.kind] if declared.kind in ORDERS else list(ORDERS)
-    with_diagonal = [order for order in orders if _shows_diagonal(lines, size - 1, order)]
+    with_diagonal = [order for order in orders if shows_diagonal(lines, order)]
     has_diagonal = bool(with_diagonal) or declared.n_regions == size - 1
-    structures = {
-        order: _spectral_kurtosis(unfolded(lines.mean(axis=0), order, has_diagonal=has_diagonal))
-        for order in with_diagonal or orders
-    }
+
+    def structure(order: str, has_diagonal: bool) -> float:
+        return _spectral_kurtosis(unfolded(lines.mean(axis=0), order, has_diagonal=has_diagonal))
+
+    if not has_diagonal and declared.n_regions != size:  # a diagonal that varies shows only so
+        without = max(structure(order, False) for order in orders)
+        has_diagonal = any(structure(order, True) > _CLEARER * without for order in orders)
+    structures = {order: structure(order, has_diagonal) for order in with_diagonal or orders}
     least = max(structures.values()) / _CLEARER
     return {order: value for order, value in structures.items() if value >= least}, has_diagonal
 
@@ -59,8 +63,9 @@ def _places(size: int, order: str, has_diagonal: bool) -> tuple[np.ndarray, ...]
     return np.triu_indices(size, offset) if order == "upper" else np.tril_indices(size, -offset)
 
 
-def _shows_diagonal(lines: np.ndarray, size: int, order: str) -> bool:
+def shows_diagonal(lines: np.ndarray, order: str) -> bool:
     """Return whether the places of a diagonal hold one value throughout, or all the largest."""
+    size = (triangle_size(lines.shape[1]) or 0) - 1
     on_diagonal = np.equal(*_places(size, order, has_diagonal=True))
     diagonal, others = lines[:, on_diagonal], lines[:, ~on_diagonal]
     if np.ptp(diagonal) <= 1e-6 * np.abs(diagonal).max():

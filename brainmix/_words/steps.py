@@ -31,7 +31,7 @@ STEPS: dict[str, Wording] = {
     "text_left_out": "columns of labels or text left out: {names:list}",
     "part_chosen": "{part} read, of {parts:list}; FILE::NAME picks another",
     "edge_list_read": "read as an edge list ({ends:list}), with the weight {weight}; "
-    "edges that are not listed are 0",
+    "edges that are not listed are {absent}",
     "vectors_read": "each subject's line of values read as the {part} of {n} regions",
     "cortex_alone": "read as micapipe's layout, without the medial wall (row {rows:list}) and "
     "{n:count row} of subcortex and cerebellum",

@@ -45,6 +45,9 @@ def strongest(scans, share):
 
 
 R, COUNTS, SHUFFLED = correlations(), tracts(), np.random.default_rng(0).permutation(SIZE)
+PRECISION = np.linalg.inv(R + np.eye(SIZE))
+SCALES = np.einsum("sii->si", PRECISION) ** -0.5
+PARTIAL = -PRECISION * SCALES[:, None] * SCALES[..., None] * HOLLOW
 FAULTS = {
     "densities": (COUNTS, COUNTS / COUNTS.sum(axis=(1, 2), keepdims=True), "unit"),
     "per cent": (R, 100 * R, "scale"),
@@ -59,6 +62,7 @@ FAULTS = {
     "blanked": (R, np.where(R < 0, np.nan, R), "negative"),
     "absolute": (R, np.abs(R), "negative"),
     "threshold": (np.abs(R), strongest(np.abs(R), 0.2), "threshold"),
+    "partial": (R, PARTIAL, "partial|scale"),
     "least count": (COUNTS, COUNTS * (COUNTS > 4), "threshold"),
     "order": (COUNTS, COUNTS[:, SHUFFLED][:, :, SHUFFLED], "order"),
 }
@@ -141,7 +145,7 @@ def ids(form):
     [
         *(
             {"participant_id": ids(form)}
-            for form in ("S{0}_{1}", "S{0}{2}", "{2}_S{0}", "1{0:02}{1}")
+            for form in ("S{0}_{1}", "S{0}{2}", "{2}_S{0}", "1{0:02}{1}", "T{1}S{0:02}")
         ),
         {"family_id": PERSON},
         {"litter": 7 * PERSON % 12},
@@ -197,3 +201,9 @@ def test_real_subsets_pass_and_real_faults_and_rescans_stop(data):
     assert not any(stops)
     assert sum(checks.fault_found(data, fault, 0)[0] for fault in checks.FAULTS) >= 9
     assert checks.rescans_found(data, 12, 0) == [True, False]
+
+
+def test_one_region_in_another_place_shifts_the_others_and_stops_a_test(data):
+    scans, order = checks.real_cohorts(data)["Lausanne, 68 regions"][1]["fc"], np.r_[:34, 35:68, 34]
+    with refuses("one place off"):
+        run_test(np.r_[scans[:12], scans[12:24, order][:, :, order]])

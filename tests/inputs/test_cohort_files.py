@@ -161,3 +161,22 @@ def test_a_table_of_subjects_by_numbered_regions_needs_no_atlas():
         for sizes in (table[::-1], MATRICES[:, 0])
     )
     np.testing.assert_array_equal(found.embedding, expected.embedding)
+
+
+def test_files_whose_names_hold_the_ids_are_joined_on_them(tmp_path):
+    ids = [f"S{number}" for number in (1, 2, 3, 10, 11, 12)]
+    for subject, matrix in zip(ids, MATRICES, strict=True):
+        np.save(tmp_path / f"{subject}_ses-1.npy", matrix)
+    for files in sorted(tmp_path.glob("*.npy")), tmp_path / "*.npy":
+        np.testing.assert_allclose(
+            means(bm.load_cohort({"id": ids}, inputs={"fc": files})), EXPECTED
+        )
+    with refuses("fits 6 files, whose names lack"):
+        bm.load_cohort(PARTICIPANTS, inputs=tmp_path / "*.npy")
+
+
+@pytest.mark.parametrize("key", ["RID", "PATNO", "nr"])
+def test_a_list_of_the_participants_numbers_is_the_key_under_any_name(key, tmp_path):
+    savemat(tmp_path / "s.mat", {"fc": MATRICES[::-1], key: np.arange(106, 100, -1)})
+    cohort = bm.load_cohort({"id": range(101, 107)}, inputs={"fc": tmp_path / "s.mat"})
+    np.testing.assert_allclose(means(cohort), EXPECTED)

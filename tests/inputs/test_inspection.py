@@ -47,5 +47,7 @@ def test_a_whole_input_shows_each_decision_with_its_evidence(tmp_path):
         "yes",
     )
     (tmp_path / "sub-06.txt").write_text((tmp_path / "sub-01.txt").read_text())
-    assert "given twice: sub-01 and sub-06" in bm.inspect_file(tmp_path / "*.txt")["one kind"]
+    assert (
+        "given twice: sub-01.txt and sub-06.txt" in bm.inspect_file(tmp_path / "*.txt")["one kind"]
+    )
     assert "sub-01.txt: it is 50 x 24" in bm.inspect_file(tmp_path / "*.txt", "aal90")["stops"]

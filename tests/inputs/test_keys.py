@@ -332,10 +332,10 @@ def test_nothing_joins_on_ids_that_were_made_up(tmp_path):
         read(tmp_path / "{participant_id}.npy", without_ids)
 
 
-@pytest.mark.parametrize("name", ["group", "age"])
+@pytest.mark.parametrize("name", ["group", "dx", "age"])
 def test_a_stack_without_ids_must_agree_with_what_it_stores_beside_it(name, tmp_path):
     stored = 12 * SCANS["age"] if name == "age" else list(SCANS["group"])
     np.savez(tmp_path / "a.npz", fc=MATRICES, **{name: stored})
     assert_reads(tmp_path / "a.npz", MATRICES, participants=SCANS)
-    with refuses(f"another order.*{name}"):
+    with refuses("another order.*(group|age)"):
         read(tmp_path / "a.npz", SCANS.iloc[SHUFFLED])

@@ -317,3 +317,28 @@ def test_conns_centres_are_the_regions_coordinates(matrices, tmp_path):
 def test_names_may_end_in_their_measure(matrices):
     names = [f"{name}_thickness" for name in NAMES]
     assert_reads(pd.DataFrame(matrices[0], names, names).iloc[::-1, ::-1], matrices[0], atlas=NAMES)
+
+
+def test_a_stack_of_booleans(matrices):
+    assert_reads(matrices > 0.3, matrices > 0.3)
+
+
+@pytest.mark.parametrize("triangle", [np.triu_indices, np.tril_indices])
+def test_a_triangle_may_hold_a_diagonal_that_varies(triangle):
+    labels = np.random.default_rng(0).permutation(SIZE) % 3
+    upper = np.triu(RNG.poisson(np.where(labels[:, None] == labels, 200, 9), (8, SIZE, SIZE)), 1)
+    counts = upper + upper.mT + RNG.poisson(20, (8, SIZE, SIZE)) * np.eye(SIZE)
+    assert_reads(counts[:, *triangle(SIZE)], counts)
+
+
+def test_what_a_list_of_all_correlations_lacks_is_missing(matrices):
+    assert np.isnan(read(edge_list(matrices[0], NAMES)[1:], atlas=NAMES)[0][0, 0, 1])
+
+
+def test_time_and_confounds_are_no_regions_and_one_transposed_file_is_named():
+    table = pd.DataFrame(SERIES, columns=NAMES).assign(
+        time=range(120), global_signal=SERIES.mean(1)
+    )
+    assert_reads(table, np.corrcoef(SERIES.T))
+    with refuses("along the other axis"):
+        read([SERIES, SERIES, SERIES.T], atlas=NAMES)
