@@ -44,12 +44,8 @@ def ranked_edges(store: Store) -> dict[str, np.ndarray]:
         # A gap gets the others' mean, so that scans which lack the same region are no more alike.
         is_gap = np.isnan(ranks)
         ranks[is_gap] = 0
-        np.copyto(
-            ranks,
-            ranks.sum(axis=0) / (~is_gap).sum(axis=0).clip(min=1),
-            where=is_gap,
-            casting="unsafe",
-        )
+        means = ranks.sum(axis=0) / (~is_gap).sum(axis=0).clip(min=1)
+        np.copyto(ranks, means.astype(np.float32), where=is_gap)
         ranks /= np.sqrt(np.einsum("ij,ij->i", ranks, ranks)).clip(min=1e-9)[:, None]
         ranked[name] = ranks
     return ranked
@@ -159,23 +155,23 @@ def _n_shifted(ours: np.ndarray, theirs: np.ndarray) -> int:
     """
     if len(ours) < 30:
         return 0
-    # Each region's edges to the next eight, which move with it.
-    first, second = (
-        np.column_stack([matrix.diagonal(k)[: len(ours) - 8] for k in range(1, 9)])
-        for matrix in (ours, theirs)
-    )
+    first, second = _edges_to_next(ours), _edges_to_next(theirs)
+    window = np.ones(12)
     for one, other in (first, second), (second, first):
-        in_place, shifted = (
-            ((one[:-1] - rows) ** 2).sum(axis=1) for rows in (other[:-1], other[1:])
-        )
-        is_shifted, is_in_place = shifted < in_place / 4, in_place < shifted / 4
+        gap_in_place = ((one[:-1] - other[:-1]) ** 2).sum(axis=1)
+        gap_shifted = ((one[:-1] - other[1:]) ** 2).sum(axis=1)
+        is_shifted, is_in_place = gap_shifted < gap_in_place / 4, gap_in_place < gap_shifted / 4
         # They come in a run, where a region in place is rare.
-        n_shifted, n_in_place = (
-            np.convolve(f, np.ones(12), "valid") for f in (is_shifted, is_in_place)
-        )
+        n_shifted = np.convolve(is_shifted, window, "valid")
+        n_in_place = np.convolve(is_in_place, window, "valid")
         if ((n_shifted >= 8) & (n_in_place == 0)).any():
             return int(is_shifted.sum())
     return 0
+
+
+def _edges_to_next(matrix: np.ndarray) -> np.ndarray:
+    """Return each region's edges to the next eight, which move with it when the order shifts."""
+    return np.column_stack([matrix.diagonal(k)[: len(matrix) - 8] for k in range(1, 9)])
 
 
 def _agreement_in_part(ours: np.ndarray, theirs: np.ndarray) -> float:

@@ -76,16 +76,11 @@ def inspect_file(
     options = defaults | {"skip_missing": True} | options | {"atlas": atlas}
     lines = {"file": listing(source, 3) if isinstance(source, list | tuple) else str(source)}
     is_one_file = isinstance(source, str | os.PathLike) and not is_template(source)
-    if (
-        is_one_file
-        and not options["average"]
-        and (files := find_files(str(source), [{}], None)[0])[1:]
-    ):
+    files = find_files(str(source), [{}], None)[0] if is_one_file else []
+    if is_one_file and not files:
+        raise BrainmixError(f"{source}: no such file.")
+    if len(files) > 1 and not options["average"]:
         source, is_one_file = files, False
-    if isinstance(source, list | tuple) and options["participants"] is None:
-        # Ids that count the files would pass for real ones.
-        folder = os.path.commonpath(source)
-        options["participants"] = {ID: [os.path.relpath(file, folder) for file in source]}
     if is_one_file and not set(str(source)) & set("*?"):
         lines |= _file_lines(source)
         if "read as" in lines:
@@ -130,8 +125,8 @@ def _file_lines(source: Any) -> Lines:
         return lines | _other_table(source, cause_of(error))
     lines |= {"format": array.format, **_value_lines(array.values)}
     lines["names"] = listing(array.columns or array.rows or ["none"], 5)
-    if array.texts:
-        lines["text"] = listing(name or cells[0] for name, cells in array.texts)
+    if texts := [name or cells[0] for name, cells in array.texts if name or cells != array.rows]:
+        lines["text"] = listing(texts)
     if array.kind == "maps":
         lines["read as"] = "regional attributes (--attributes)"
     return lines
@@ -140,8 +135,14 @@ def _file_lines(source: Any) -> Lines:
 def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Yield each decision on an input as soon as it is made, with its evidence."""
     others = {key: options[key] for key in ("atlas", "where", "confounds")}
+    participants = options["participants"]
+    if isinstance(source, list | tuple) and participants is None:
+        # Ids that count the files would pass for real ones.
+        paths = list(map(os.path.abspath, source))
+        folder = os.path.commonpath(list(map(os.path.dirname, paths)))
+        participants = {ID: [os.path.relpath(path, folder) for path in paths]}
     declarations = Reading.of([name], [], options)
-    plan = plan_inputs(options["participants"], {name: source}, declarations, **others)
+    plan = plan_inputs(participants, {name: source}, declarations, **others)
     input, n_regions = plan.reader.inputs[name], len(plan.atlas)
     decisions = {
         fact.values["topic"]: fact.values["text"] for fact in plan.facts if fact.kind == "decision"
@@ -153,12 +154,10 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
         if options["participants"] is not None:
             yield "paired", decisions.get("pairing", "by the template, which names each row's file")
         yield "other columns", listing(plan.participants.columns[1:]) or "none"
-    layout = (
-        f"{input.layout} of {n_regions} regions: {input.layout.evidence}"
-        if input.layout
-        else "images"
-    )
-    yield "read as", layout
+    if layout := input.layout:
+        yield "read as", f"{layout} of {n_regions} regions: {layout.evidence}"
+    else:
+        yield "read as", "images"
     if options["atlas"] is None:
         fitting = [*atlases_of_size(n_regions), *joins_of_size(n_regions)]
         yield "atlases of this size", listing(fitting) or "none built in"
@@ -177,10 +176,8 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
     if name in store.declared or scans["stated"].notna().all():
         evidence = "as declared" if name in store.declared else "its format or layout says so"
     else:
-        peaks = _span(scans["peak"], "{:.3g}")
-        evidence = (
-            f"the largest edge is {peaks}, and the diagonal {listing(scans['diagonal'].unique())}"
-        )
+        peaks, diagonals = _span(scans["peak"], "{:.3g}"), listing(scans["diagonal"].unique())
+        evidence = f"the largest edge is {peaks}, and the diagonal {diagonals}"
     yield "unit", f"{store.units[name]}: {evidence}"
     if plan.atlas.name:
         is_positional = any(name in subject.positional for subject in store.subjects)

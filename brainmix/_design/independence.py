@@ -74,7 +74,8 @@ def check_independence(
     for name, codes in candidates:
         is_named = name != ID and _names_people_or_families(name)
         z, excess = max(likeness.of_sets(codes, blocks) for likeness in inputs.values())
-        if z > _LIKELY if is_named else z > _SURE and excess > _LEAST_EXCESS:
+        is_shown = z > _SURE and excess > _LEAST_EXCESS
+        if is_shown or (is_named and z > _LIKELY):
             facts.append(_too_alike(participants, name, codes, z))
             if loose(name) not in formula.trusted:
                 break

@@ -168,13 +168,11 @@ def _other_scale(scans: pd.DataFrame) -> Unlike | None:
         small, large = (scans["size"][flags].median() for flags in (~are_large, are_large))
         cause = f"They differ in unit or scale: the mean edge is {small:.2g} against {large:.2g}."
         return Unlike(are_large, cause, spoils_mean)
-    for are_full in _above_gap(
-        np.log(scans["highest"].fillna(scans["highest"].max())), np.log(2.5)
-    ):
-        if scans["highest"][~are_full].max() < 1:
-            return Unlike(
-                are_full, "One set seems to hold partial correlations, and one full ones."
-            )
+    highest = scans["highest"].fillna(scans["highest"].max())
+    for are_full in _above_gap(np.log(highest), np.log(2.5)):
+        if highest[~are_full].max() < 1:
+            cause = "One set seems to hold partial correlations, and one full ones."
+            return Unlike(are_full, cause)
     if {"one", "varied"} <= set(scans["diagonal"]):
         cause = "They differ in unit: one set has a diagonal of 1, and one of variances."
         return Unlike((scans["diagonal"] == "one").to_numpy(), cause, spoils_mean)
@@ -185,9 +183,8 @@ def _other_signs(scans: pd.DataFrame) -> Unlike | None:
     # A scan may well have no negative edge, but then hardly any near 0 either.
     are_cut = scans["is_cut_at_zero"].to_numpy()
     if are_cut.any() and (scans["negatives"] > 0.02).any():
-        return Unlike(
-            are_cut, "One set is signed, and in the other the negative values were removed."
-        )
+        cause = "One set is signed, and in the other the negative values were removed."
+        return Unlike(are_cut, cause)
     return None
 
 

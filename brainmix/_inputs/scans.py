@@ -60,9 +60,8 @@ def list_scans(
     if isinstance(given, ScanTable):
         return given
     is_file = isinstance(given, str | os.PathLike)
-    is_list = (
-        isinstance(given, list | tuple) and given and (_is_lazy(given[0]) or np.ndim(given[0]) > 1)
-    )
+    first: Any = given[0] if isinstance(given, list | tuple) and given else None
+    is_list = _is_lazy(first) or np.ndim(first) > 1
     noun = "list for" if is_list else "image" if is_volume(given) else "array"
     origin = os.fspath(given) if is_file else f"the {noun} {name}"
     items = find_files(origin, [{}], folder)[0] if is_file else given if is_list else [given]
@@ -73,7 +72,7 @@ def list_scans(
             sources = [_source(item, origin, declared) for item in items]
         if not is_list and (len(items) == 1 or table is None or len(table) == 1):
             return ScanTable.in_order(origin, [sources])  # one brain's runs
-        return _of_list(origin, sources, table, is_ordered=bool(is_list))
+        return _of_list(origin, sources, table, is_ordered=is_list)
 
     array = read_array(items[0], declared.marks) if is_file else None
     with located(origin):
@@ -178,10 +177,8 @@ class ScanFinder:
 
     def _of_template(self, name: str, template: str, declared: Declared) -> Sources:
         """Rows that name the same file share out its scans, as with a stack for each group."""
-        found, rows_by_path = (
-            dict(zip(self.labels, self.files(template), strict=True)),
-            defaultdict(list),
-        )
+        found = dict(zip(self.labels, self.files(template), strict=True))
+        rows_by_path = defaultdict(list)
         for row, values in enumerate(fields(template, self.table)):
             rows_by_path[fill(template, values)].append(row)
         if len(rows_by_path) == len(self.table):

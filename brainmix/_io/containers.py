@@ -99,9 +99,9 @@ def choose_array(path: Path, key: str | None, variables: Variables, format: str)
     def closeness(name: str) -> tuple[int, bool]:
         """atlas_A_region_labels goes with atlas_A_count, and before plain labels."""
         match = _REGION_KEY.fullmatch(name)
-        return (
-            (len(match[1]), bool(match[3])) if match and key.startswith(match[1]) else (-1, False)
-        )
+        if match is None or not key.startswith(match[1]):
+            return -1, False
+        return len(match[1]), bool(match[3])
 
     for name in sorted(lists, key=closeness, reverse=True):
         is_text = variables[name].is_text or name == "name"
@@ -160,15 +160,11 @@ def _with_scans(
     """Return a stack with the ids, and whatever else is listed for its scans or conditions."""
     shape = stack.values.shape
     unpaired = [length for length in shape if shape.count(length) == 1]  # regions come in pairs
-    ids = [name for name in lists if _SUBJECT_KEY.search(name)]
-    ids = [
-        n for n in ids if len(lists[n]) in unpaired or (not unpaired and _are_distinct(lists[n]))
-    ]
     described = {name: cells for name, cells in lists.items() if len(cells) in unpaired}
+    distinct = [name for name in lists if _are_distinct(lists[name])]
+    ids = [name for name in (described if unpaired else distinct) if _SUBJECT_KEY.search(name)]
     if len(unpaired) == 1:
-        ids += [
-            n for n, cells in described.items() if variables[n].is_text and _are_distinct(cells)
-        ]
+        ids += [name for name in distinct if name in described and variables[name].is_text]
     texts: dict[str, Names] = {}
     for name in described:
         heading = re.sub(r"(?<=\w{3})(?<![is])s$", "", name.rpartition("/")[2])

@@ -96,9 +96,8 @@ def by_labels(
         if stack := from_named_edges(array):
             return stack
         is_expected = is_edge_list or declared.kind in FIRST_NODES
-        if declared.kind not in ORDERS and (
-            stack := from_edge_list(array, is_expected=is_expected)
-        ):
+        stack = None if declared.kind in ORDERS else from_edge_list(array, is_expected=is_expected)
+        if stack:
             return stack
     if array.chosen is not None:
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")

@@ -51,3 +51,8 @@ def test_a_whole_input_shows_each_decision_with_its_evidence(tmp_path):
         "given twice: sub-01.txt and sub-06.txt" in bm.inspect_file(tmp_path / "*.txt")["one kind"]
     )
     assert "sub-01.txt: it is 50 x 24" in bm.inspect_file(tmp_path / "*.txt", "aal90")["stops"]
+
+
+def test_a_pattern_that_fits_no_file_stops(tmp_path):
+    with pytest.raises(bm.BrainmixError, match="no such file"):
+        bm.inspect_file(tmp_path / "*.csv")
