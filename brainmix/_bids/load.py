@@ -244,9 +244,8 @@ def _weighted(files: list[File], motions: dict[str, Motion], facts: list[Fact]) 
 def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> list[Any]:
     """Replace the names of the folder's regional measures by their files."""
     measures, sources = {loose(name): name for name in (*OF_RUNS, *OF_ANATOMY)}, []
-    is_one = not isinstance(given, list | tuple) or any(
-        isinstance(own, int | float) for own in given
-    )
+    is_list = isinstance(given, list | tuple)
+    is_one = not is_list or any(isinstance(value, int | float) for value in given)
     for item in [given] if is_one else given:
         names = [name.strip() for name in item.split(",")] if isinstance(item, str) else []
         if not any(loose(name) in measures for name in names):

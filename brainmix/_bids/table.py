@@ -72,9 +72,8 @@ def with_session_tables(
 
 def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -> pd.DataFrame:
     """Add mean_fd and n_volumes, unless the table has columns of those names."""
-    for name, values in zip(
-        ("mean_fd", "n_volumes"), np.array(motions, dtype=float).T, strict=False
-    ):
+    for name in "mean_fd", "n_volumes":
+        values = np.array([getattr(motion, name) for motion in motions], dtype=float)
         if np.isnan(values).all():
             continue
         if own := first_column(table, [loose(name)]):

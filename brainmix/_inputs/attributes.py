@@ -98,10 +98,8 @@ class Attributes:
                 parts = [self._shared(item, name, finder) for item in items]
             else:
                 is_file = isinstance(given, str | os.PathLike)
-                files_found = (
-                    find_files(os.fspath(given), [{}], finder.folder)[0] if is_file else []
-                )
-                parts = [self._shared(item, name, finder) for item in files_found or [given]]
+                paths = find_files(os.fspath(given), [{}], finder.folder)[0] if is_file else []
+                parts = [self._shared(item, name, finder) for item in paths or [given]]
             for part in parts:
                 for sources, runs in zip(by_row, part, strict=True):
                     sources.append((name, runs))
@@ -139,10 +137,8 @@ class Attributes:
                     f"A 2-D array of attributes is subjects x {len(self.regions)} regions, not "
                     f"{item.shape}. For several attributes of the regions, give a DataFrame."
                 )
-            columns = {
-                name or "attribute": item.astype(float if item.dtype.kind in "iuf" else object)
-            }
-            values = Values(columns, pd.DataFrame(index=range(len(item))))
+            cells = item.astype(float if item.dtype.kind in "iuf" else object)
+            values = Values({name or "attribute": cells}, pd.DataFrame(index=range(len(item))))
         else:
             values = self._read(item, name, finder.facts)
         if values.scans is None:
@@ -173,11 +169,8 @@ class Attributes:
 
 def atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:
     """Return the atlas's columns that `source` names, or None if it is something else."""
-    if (
-        not isinstance(source, str)
-        or set(source) & set("{*?./\\")
-        or split_key(source)[0].is_file()
-    ):
+    is_word = isinstance(source, str) and not set(source) & set("{*?./\\")
+    if not is_word or split_key(source)[0].is_file():
         return None
     columns = {loose(column): column for column in atlas.regions}
     names = source.split(",")
@@ -213,10 +206,8 @@ def _read_values(
         table, chosen = _read_table(source, name) if is_file else (_as_table(source), [])
         chosen = chosen or [column for column in table if name and loose(column) == loose(name)]
         if isinstance(source, pd.DataFrame | pd.Series):
-            categorical = [
-                *categorical,
-                *map(loose, pd.DataFrame(source).select_dtypes("category")),
-            ]
+            categories = pd.DataFrame(source).select_dtypes("category")
+            categorical = [*categorical, *map(loose, categories)]
         table, steps = data_rows(table)
         table = missing.blank_marks(table, fallback)
         values = table_values(

@@ -108,9 +108,8 @@ def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
         # An age at each scan tells them apart too, but it is no key.
         is_category = theirs[other].nunique() <= 2 * len(theirs) / (len(theirs) - n_repeats)
         is_our_visit = we_repeat and may_tell_scans_apart(own)
-        if (is_our_visit and _n_repeats(ours, [*key, own]) < _n_repeats(ours, key)) or (
-            tells_theirs_apart and (is_category or is_visit_column(own))
-        ):
+        parts_ours = is_our_visit and _n_repeats(ours, [*key, own]) < _n_repeats(ours, key)
+        if parts_ours or (tells_theirs_apart and (is_category or is_visit_column(own))):
             key[own] = other
     return key
 
@@ -214,9 +213,8 @@ def joined_tables(
     table = ours.iloc[[i for i, _ in pairs]].reset_index(drop=True)
     added = theirs.reset_index(drop=True).reindex([j for _, j in pairs]).reset_index(drop=True)
     columns = {}
-    for column, cells in added.drop(
-        columns=[*key.values(), *ours.columns.intersection([ID])], errors="ignore"
-    ).items():
+    added = added.drop(columns=[*key.values(), *ours.columns.intersection([ID])], errors="ignore")
+    for column, cells in added.items():
         cells = cells.where(cells.notna(), None)
         if (own := first_column(table, [loose(column)])) is None:
             columns[column] = cells

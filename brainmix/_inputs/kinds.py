@@ -37,6 +37,7 @@ class Profile(NamedTuple):
     are_whole: bool
     lowest: float  # of the eigenvalues without a diagonal. Pearson's r has none below -1,
     highest: float  # and a partial r none above 1
+    lowest_as_z: float  # of the r that it would stand for, if it cannot be r itself
     is_like_correlations: bool
     is_like_anisotropy: bool  # dense, but never near 0 or 1
 
@@ -75,13 +76,15 @@ class Profile(NamedTuple):
         has_signs = is_signed or (is_dense and not (has_floor and zeros > 0))
         is_in_range = _NEARLY_ONE < peak < _LARGEST_Z
         is_like_correlations = has_signs and is_in_range and diagonal != "varied"
-        lowest = highest = np.nan
+        lowest = highest = lowest_as_z = np.nan
         if is_like_correlations and negatives > 0 and zeros < 1 - _DENSE and stated is None:
             corner = np.nan_to_num(edge_matrix(edges)[:_MOST_REGIONS, :_MOST_REGIONS])
             lowest, *_, highest = np.linalg.eigvalsh(corner)
-            if lowest < -2 and highest > 1.5 and diagonal == "blank":
-                # Regression weights and differences are far from any r, also if taken for z.
-                is_like_correlations = np.linalg.eigvalsh(np.tanh(corner))[0] > -2
+            if lowest < -1 - _ROUNDING:
+                lowest_as_z = np.linalg.eigvalsh(np.tanh(corner))[0]
+            # Regression weights and differences are far from any r, also if taken for z.
+            if lowest_as_z < -2 and highest > 1.5 and diagonal == "blank":
+                is_like_correlations = False
         places = np.multiply(_QUANTILES, len(sample)).astype(int)
         return cls(
             stated=stated,
@@ -97,6 +100,7 @@ class Profile(NamedTuple):
             are_whole=bool((sample % 1 == 0).all()),
             lowest=float(lowest),
             highest=float(highest),
+            lowest_as_z=float(lowest_as_z),
             is_like_correlations=bool(is_like_correlations),
             is_like_anisotropy=bool(has_floor and peak < _MOST_FA),
         )
@@ -237,9 +241,12 @@ def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unl
         low, high = np.median(upper[~are_z], axis=0), np.median(upper[are_z], axis=0)
         left = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
         is_transform = left < np.sum((low - high) ** 2) / (2 if by_diagonal else 6)
-        # Filtered series leave r singular, and nothing puts the least eigenvalue of z just there.
-        n_singular = np.sum(np.abs(scans["lowest"][~are_z] + 1) < 0.005)
-        if is_transform or (n_singular > max(4, 0.8 * np.sum(~are_z)) and is_no_r[are_z].all()):
+        # Filtered series leave r singular. An effect that was added to r ends that for good, where
+        # undoing the transform restores it.
+        eigenvalues = scans["lowest"][~are_z], scans["lowest_as_z"][are_z]
+        are_singular = [np.abs(lowest + 1) < 0.005 for lowest in eigenvalues]
+        is_restored = are_singular[0].sum() > 4 and min(map(np.mean, are_singular)) > 0.8
+        if is_transform or is_restored:
             return Unlike(are_z, cause)
     return None
 

@@ -12,15 +12,7 @@ import pandas as pd
 
 from brainmix._inputs.keys import joined_tables
 from brainmix._io import data_rows, frame_table, grid_table, read_grid, repeated_heading
-from brainmix._messages import (
-    BrainmixError,
-    Fact,
-    about,
-    listing,
-    located,
-    loose,
-    note,
-)
+from brainmix._messages import BrainmixError, Fact, about, listing, located, loose, note
 from brainmix._tables import (
     ID,
     ID_COLUMNS,
@@ -82,9 +74,8 @@ def with_ids(table: pd.DataFrame, *, first_is_id: bool = False) -> pd.DataFrame:
     column = id_column(table)
     if column is None and table.shape[1] and (first := table.iloc[:, 0].dropna()).is_unique:
         are_words = first.str.contains("[A-Za-z]").any()
-        if len(first) == len(table) and (
-            are_words or (first_is_id and first.str.isdecimal().all())
-        ):
+        are_numbers = first_is_id and first.str.isdecimal().all()
+        if len(first) == len(table) and (are_words or are_numbers):
             column = table.columns[0]
     if column is None:
         return table
@@ -124,9 +115,8 @@ def typed_participants(
     columns, steps = {ID: table[ID]}, []
     for name in table.columns[1:]:
         dtype = dtypes.get(loose(name))
-        columns[name] = column = _typed(
-            table, name, dtype is not None or loose(name) in categorical
-        )
+        is_categorical = dtype is not None or loose(name) in categorical
+        columns[name] = column = _typed(table, name, is_categorical)
         if dtype is not None and dtype.ordered:
             cells = table[name].where(column.notna())
             order = [value for value in map(cell_text, dtype.categories) if value in set(cells)]

@@ -29,9 +29,8 @@ class Reading:
         kinds, kind = dict.fromkeys(inputs, Declared()), options["kind"]
         if not kinds:
             raise BrainmixError("There is no input: give at least one matrix or time series.")
-        for name, value in (
-            kind if isinstance(kind, Mapping) else dict.fromkeys(kinds, kind)
-        ).items():
+        by_name = kind if isinstance(kind, Mapping) else dict.fromkeys(kinds, kind)
+        for name, value in by_name.items():
             if name not in kinds:
                 raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(kinds)}.")
             kinds[name] = Declared.parse(value)

@@ -92,16 +92,12 @@ def _of_long_table(
     facts: list[Fact],
 ) -> Values | None:
     """Of a table with a row for each scan and region, or for each scan, region and measure."""
-    ids, region = (
-        person_column(table) or first_column(table, ["id"]),
-        first_column(table, (*NAME_COLUMNS, "variable")),
-    )
+    ids = person_column(table) or first_column(table, ["id"])
+    region = first_column(table, (*NAME_COLUMNS, "variable"))
     if ids is None or region is None or table[ids].is_unique or table[region].is_unique:
         return None
-    measure, side = (
-        first_column(table.drop(columns=region), MEASURE_COLUMNS),
-        first_column(table, SIDE_COLUMNS),
-    )
+    measure = first_column(table.drop(columns=region), MEASURE_COLUMNS)
+    side = first_column(table, SIDE_COLUMNS)
     within = [column for column in (region, side, measure) if column]
     owners, scans = scan_codes(table, within)
     if table[within].assign(scan=owners).duplicated().any():

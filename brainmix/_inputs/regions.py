@@ -186,10 +186,8 @@ def _without_empty_rows(
     for labels in regions.indices, regions.codes:  # in MRtrix, row i is label i
         if labels and all(isinstance(label, Integral) for label in labels):
             rows = np.array(labels, dtype=int) - 1
-            if (
-                0 <= rows.min() <= rows.max() < len(has_data)
-                and not np.delete(has_data, rows).any()
-            ):
+            are_inside = rows.min() >= 0 and rows.max() < len(has_data)
+            if are_inside and not np.delete(has_data, rows).any():
                 facts.append(note("unused_labels", n=len(has_data) - len(rows)))
                 return rows
     half = len(regions) // 2

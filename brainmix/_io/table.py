@@ -164,12 +164,9 @@ def _with_decimal_points(cells: np.ndarray, has_commas: bool) -> np.ndarray:
     """Respell a column of a file that has semicolons, or decimal commas in some column."""
     if any(map(is_text, cells)):
         return cells
-    is_unclear = has_commas and all(
-        is_missing(cell) or _THOUSANDS.fullmatch(cell) for cell in cells
-    )
-    if is_unclear and any(
-        len(cell) == 3 or cell.count(".") > 1 for cell in cells if not is_missing(cell)
-    ):
+    known = [cell for cell in cells if not is_missing(cell)]
+    is_unclear = has_commas and all(map(_THOUSANDS.fullmatch, known))
+    if is_unclear and any(len(cell) == 3 or cell.count(".") > 1 for cell in known):
         return np.array([cell.replace(".", "") for cell in cells], object)  # as 950 beside 8.500
     if not is_unclear:
         with suppress(BrainmixError):

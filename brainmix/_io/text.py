@@ -137,9 +137,7 @@ def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
 
 def read_text(path: Path) -> Text:
     content, notes = decode(path)
-    if (
-        "_hash-" in content
-    ):  # XCP-D's multiverse layout ends every heading with that of its settings
+    if "_hash-" in content:  # XCP-D's hashed layout ends every heading with that of its settings
         content = re.sub(r"_hash-[0-9a-f+]{8,}", "", content)
     lines, numbers, comments, declared = [], [], {}, None
     for number, line in enumerate(content.split("\n"), start=1):

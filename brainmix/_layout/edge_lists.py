@@ -74,6 +74,7 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
     values = np.full(shape, np.nan if is_whole else 0.0)
     values[owners, targets, sources] = weights  # stands where an edge is listed one way only
     values[owners, sources, targets] = weights
+    absent = "missing" if is_whole else "0"
     return LabelledArray(
         values,
         array.format,
@@ -81,16 +82,7 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
         kind="edge_list",
         subject_axis=0,
         scans=scans.drop(columns=weight or [], errors="ignore") if len(scans) > 1 else None,
-        notes=(
-            *array.notes,
-            note(
-                "edge_list_read",
-                ends=ends,
-                weight=weight or "1",
-                absent="missing" if is_whole else "0",
-            ),
-        ),
-    )
+    ).noting(*array.notes, note("edge_list_read", ends=ends, weight=weight or "1", absent=absent))
 
 
 def settle_nodes(labels: Iterable[Names], declared: Declared) -> list[int] | None:

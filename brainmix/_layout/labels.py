@@ -94,10 +94,8 @@ def scan_codes(table: pd.DataFrame, within: Sequence[str]) -> tuple[np.ndarray, 
         may_be_key = (keys and is_text) or loose(name) == "id" or may_tell_scans_apart(name)
         if not may_be_key or 2 * table[name].nunique() > len(table):
             continue
-        if (
-            table.duplicated([*keys, name, *within]).sum()
-            < table.duplicated([*keys, *within]).sum()
-        ):
+        n_repeats = table.duplicated([*keys, *within]).sum()
+        if table.duplicated([*keys, name, *within]).sum() < n_repeats:
             keys.append(name)
     if not keys:
         return np.zeros(len(table), dtype=int), pd.DataFrame(index=[0])

@@ -142,14 +142,10 @@ def _one_scan(
     if array.kind == "maps":
         raise BrainmixError("it holds maps, not connectivity. Give it with --attributes.")
     array = by_labels(array, declared, is_edge_list=is_edge_list)
+    is_line = array.values.ndim == 2 and 1 in array.values.shape
     if array.values.ndim == 3 and len(array.values) == 1:
         array = replace(array, texts=()).subject(0, 0)
-    elif (
-        array.kind is None
-        and array.values.ndim == 2
-        and 1 in array.values.shape
-        and not lists_regions(array)
-    ):
+    elif is_line and array.kind is None and not lists_regions(array):
         array = replace(array, values=array.values.ravel(), texts=())
     if array.values.ndim not in (1, 2):
         raise BrainmixError(
@@ -323,9 +319,8 @@ def _other_table(array: LabelledArray) -> str | None:
     if lists_regions(array) and roles[1] == "regions" and not numbering(array.columns or ()):
         return "a table with a row for each region, which holds no edges and goes with --attributes"
     varying = [name for name, cells in array.texts if len(set(cells)) > 1]
-    if "subjects" in roles or any(
-        is_id_heading(name) and loose(name) not in HEADINGS for name in varying
-    ):
+    has_ids = any(is_id_heading(name) and loose(name) not in HEADINGS for name in varying)
+    if has_ids or "subjects" in roles:
         return "a table of subjects, which is no line of edges; measures go with --attributes"
     if roles == ("regions", "regions") and (min(map(len, forms)) > 1 or forms[0] == forms[1]):
         return "a table with names on both axes, such as the edges between two sets of regions"

@@ -118,6 +118,15 @@ def test_a_true_effect_passes(effect):
     assert run_test(EFFECTS[effect]).p_value == 0.05
 
 
+def test_singular_correlations_tell_fishers_z_from_an_added_effect():
+    rng = np.random.default_rng(0)
+    short = np.array([np.corrcoef(signals(rng)[::5].T) for _ in range(24)]) * HOLLOW
+    one_network = np.outer(NETWORKS == 0, NETWORKS == 0) * HOLLOW
+    assert run_test(np.r_[short[:12], short[12:] - 0.4 * one_network]).p_value == 0.05
+    with refuses("Fisher's z"):
+        run_test(np.r_[short[:12], np.arctanh(short[12:])])
+
+
 @pytest.mark.parametrize("copy", [R[2], R[2].round(3), 0.9 * R[2]])
 def test_a_scan_that_was_given_twice_stops_a_test(copy):
     with refuses("given twice: sub-03 and sub-24"):
