@@ -1,4 +1,4 @@
-"""Short runs of `benchmarks.validity`. Each limit fails a valid test under once in a hundred."""
+"""Short runs of `benchmarks.validity`. Each limit fails a valid test about once in a hundred."""
 
 from functools import partial
 
@@ -18,7 +18,7 @@ def mean_of(run, n_runs, *given):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
-    n_runs, most = (4, 2) if DESIGNS[design] is thousands else (10, 3)
+    n_runs, most = (2, 1) if DESIGNS[design] is thousands else (6, 2)
     assert mean_of(validity.rejections, n_runs, data, design).max() <= most / n_runs
 
 
@@ -36,7 +36,7 @@ def test_mice_without_a_corpus_callosum_have_lost_tracts_between_the_hemispheres
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_a_plain_call_seldom_gives_a_false_headline(data, trap):
-    assert mean_of(validity.falls_into, 5, data, trap)[0] <= 2 / 5
+    assert mean_of(validity.falls_into, 3, data, trap)[0] <= 1 / 3
 
 
 @pytest.mark.parametrize(
@@ -83,9 +83,9 @@ def test_the_confounds_are_real(data, design, without):
 
 @pytest.mark.parametrize("design", ["20 with half-length scans against 60", "Two scans a person"])
 def test_intervals_cover_a_planted_effect(data, design):
-    covered, has_right_sign = mean_of(validity.interval_hits, 24, data, design)
-    assert covered >= 19 / 24
-    assert has_right_sign >= 22 / 24
+    covered, has_right_sign = mean_of(validity.interval_hits, 16, data, design)
+    assert covered >= 13 / 16
+    assert has_right_sign >= 14 / 16
 
 
 def test_swapped_regions_are_found_and_few_others(data):

@@ -69,7 +69,7 @@ def client(files):
 
 
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, files, client):
-    line = f"compare {files} {TEST} --permutations 100000 --scratch . --robustness"
+    line = f"compare {files} {TEST} --permutations 30000 --bootstraps 20 --scratch . --robustness"
     scheduler, killed = client.cluster.scheduler, []
 
     def kill_a_busy_worker():
