@@ -5,7 +5,6 @@ from ._analysis import associate, cluster_regions, compare_groups, replicate
 from ._atlas import Atlas, list_atlases, load_atlas
 from ._bids import load_bids
 from ._cohort import Cohort, inspect_file, load_cohort
-from ._messages import BrainmixError, BrainmixWarning
 from ._plotting import (
     plot_cluster_pairs,
     plot_clusters,
@@ -33,6 +32,7 @@ from ._results import (
     Replication,
     load_result,
 )
+from ._utils.messages import BrainmixError, BrainmixWarning
 from .core import MultiGraph, SpectralMix
 
 __version__: str

@@ -8,16 +8,18 @@ from joblib import effective_n_jobs
 from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
-from brainmix._arrays import Stack, Unit, choose_folder, edge_ends
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample, Store
-from brainmix._compute import require_memory
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
 from brainmix._inputs import codes_among_measures
-from brainmix._messages import BrainmixError, Fact, about, doubt, enforce, gap, note
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
+from brainmix._utils.compute import require_memory
+from brainmix._utils.edges import edge_ends
+from brainmix._utils.messages import BrainmixError, Fact, about, doubt, enforce, gap, note
+from brainmix._utils.stack import Stack, choose_folder
+from brainmix._utils.units import Unit
 from brainmix._words import sentence
 
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains

@@ -9,13 +9,11 @@ from scipy.spatial import KDTree
 from scipy.stats import binom
 
 from brainmix._analysis.record import source_text
-from brainmix._arrays import Unit
 from brainmix._atlas import lacks_names
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample
 from brainmix._design import listed
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, Fact, detail, enforce, listing, loose, note, suspicion
 from brainmix._options import ReplicateOptions, TestOptions
 from brainmix._results import (
     ResultPart,
@@ -29,7 +27,18 @@ from brainmix._results import (
     participants_column,
     shared_people,
 )
-from brainmix._tables import ID, cell_text, find_column
+from brainmix._utils.messages import (
+    BrainmixError,
+    Fact,
+    detail,
+    enforce,
+    listing,
+    loose,
+    note,
+    suspicion,
+)
+from brainmix._utils.tables import ID, cell_text, find_column
+from brainmix._utils.units import Unit
 
 _COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies

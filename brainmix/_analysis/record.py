@@ -13,7 +13,6 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._cohort import Cohort, Sample, sample_of
-from brainmix._compute import as_seed
 from brainmix._inputs import read_partition
 from brainmix._options import IN_MEMORY, ClusterOptions
 from brainmix._results import (
@@ -25,7 +24,8 @@ from brainmix._results import (
     jsonable,
     score_partition,
 )
-from brainmix._tables import ID, beside, cell_text, region_table
+from brainmix._utils.compute import as_seed
+from brainmix._utils.tables import ID, beside, cell_text, region_table
 from brainmix._version import __version__
 
 VerbOptions = TypeVar("VerbOptions", bound=ClusterOptions)

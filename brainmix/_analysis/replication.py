@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._arrays import Stack, Unit, regions_with
 from brainmix._cohort import Sample
 from brainmix._design import Design, Term
 from brainmix._inference import (
@@ -25,7 +24,6 @@ from brainmix._inference import (
     region_affinities,
     weighted_sums,
 )
-from brainmix._messages import ALPHA, BrainmixError, Fact, about, detail, note
 from brainmix._options import TestOptions
 from brainmix._results import (
     ReplicationFields,
@@ -35,7 +33,11 @@ from brainmix._results import (
     participants_column,
     shown_switches,
 )
-from brainmix._tables import text
+from brainmix._utils.edges import regions_with
+from brainmix._utils.messages import ALPHA, BrainmixError, Fact, about, detail, note
+from brainmix._utils.stack import Stack
+from brainmix._utils.tables import text
+from brainmix._utils.units import Unit
 from brainmix._words import contrasts_of
 
 

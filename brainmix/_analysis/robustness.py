@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from brainmix._analysis.testing import run_test
-from brainmix._arrays import ari, match_labels
 from brainmix._clusters import PooledClusters, best_partition, cluster_names
 from brainmix._cohort import Sample
-from brainmix._compute import batches, run_batches, temporary_folder
 from brainmix._design import Design, Formula, is_site, make_design
-from brainmix._messages import ALPHA, BrainmixError, Fact, detail, note
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
-from brainmix._tables import cell_text, table
+from brainmix._utils.compute import batches, run_batches, temporary_folder
+from brainmix._utils.messages import ALPHA, BrainmixError, Fact, detail, note
+from brainmix._utils.partitions import ari, match_labels
+from brainmix._utils.tables import cell_text, table
 from brainmix._words import sentence
 
 _MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants

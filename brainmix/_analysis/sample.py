@@ -8,16 +8,17 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._arrays import Stack, Unit
 from brainmix._atlas import coordinates
 from brainmix._cohort import Sample
 from brainmix._design import Design, is_motion, is_scan_length, is_site, people_codes
 from brainmix._inference import balance_test
 from brainmix._inputs import missing_marks, suspected_codes
-from brainmix._messages import Fact, detail, loose
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import QualityFields, ResultPart
-from brainmix._tables import cell_text
+from brainmix._utils.messages import Fact, detail, loose
+from brainmix._utils.stack import Stack
+from brainmix._utils.tables import cell_text
+from brainmix._utils.units import Unit
 
 _AGE = re.compile(r"(interview)?age(atscan|years|months)?")
 _FEWEST_FOR_QC_FC = 10

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from brainmix._analysis.connectivity import attribute_features
-from brainmix._arrays import Stack, Unit, choose_folder
 from brainmix._cohort import Sample
 from brainmix._design import Design
 from brainmix._inference import (
@@ -16,10 +15,12 @@ from brainmix._inference import (
     omnibus_p,
     summed_scores_p,
 )
-from brainmix._messages import ALPHA, Fact, detail
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, StrengthFields
-from brainmix._tables import table
+from brainmix._utils.messages import ALPHA, Fact, detail
+from brainmix._utils.stack import Stack, choose_folder
+from brainmix._utils.tables import table
+from brainmix._utils.units import Unit
 from brainmix._words import contrasts_of
 
 

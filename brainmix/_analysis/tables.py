@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import edge_ends, edge_numbers
 from brainmix._cohort import Store
 from brainmix._design import Design
 from brainmix._inference import FeatureTests, MeanEstimates, SignFlipTest, fdr
-from brainmix._tables import table, text
+from brainmix._utils.edges import edge_ends, edge_numbers
+from brainmix._utils.tables import table, text
 from brainmix._words import Contrast, contrasts_of
 
 

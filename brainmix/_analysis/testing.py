@@ -15,9 +15,9 @@ from brainmix._design import (
     make_design,
 )
 from brainmix._inference import is_unsigned
-from brainmix._messages import detail
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
+from brainmix._utils.messages import detail
 
 
 def design_test(

@@ -14,7 +14,6 @@ from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
 from brainmix._cohort import Cohort, checked_for_clustering, sample_of
 from brainmix._design import people_codes
-from brainmix._messages import warn
 from brainmix._options import (
     AssociateOptions,
     ClusterCount,
@@ -23,6 +22,7 @@ from brainmix._options import (
     ReplicateOptions,
 )
 from brainmix._results import Association, Clustering, Comparison, Replication
+from brainmix._utils.messages import warn
 
 
 def cluster_regions(

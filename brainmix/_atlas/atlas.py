@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._atlas.names import number_repeats
-from brainmix._messages import Fact
+from brainmix._utils.messages import Fact
 
 
 @dataclass(frozen=True, eq=False, repr=False)

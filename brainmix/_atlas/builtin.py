@@ -11,7 +11,7 @@ import pandas as pd
 from brainmix._atlas.atlas import Atlas, concatenated
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import frame_table
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 _COLUMNS = {"labels": "name", "indices": "index", "networks": "network", "regions": "structure"}
 

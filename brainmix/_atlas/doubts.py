@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 from brainmix._atlas.atlas import Atlas, coordinates, has_coordinates, placed, x_signs
 from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
 from brainmix._atlas.volume import label_voxels
-from brainmix._messages import Fact, doubt, suspicion
+from brainmix._utils.messages import Fact, doubt, suspicion
 
 # Of `order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
 _POOR_FIT = 0.62

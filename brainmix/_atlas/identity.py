@@ -12,7 +12,7 @@ from brainmix._atlas.builtin import BUILT_IN, atlases_of_size, built_in, joins_o
 from brainmix._atlas.matching import RegionIndex, match_names
 from brainmix._atlas.names import name_key, numbering
 from brainmix._io import Names
-from brainmix._messages import BrainmixError, note
+from brainmix._utils.messages import BrainmixError, note
 
 _BEYOND_CORTEX = 56
 _WITHOUT_NAMES = ("power", "seitzman")  # roi_1, roi_2 and so on

@@ -29,8 +29,8 @@ from brainmix._io import (
     repeated_heading,
     split_key,
 )
-from brainmix._messages import BrainmixError, about, listing, located, loose
-from brainmix._tables import check_computed, is_number
+from brainmix._utils.messages import BrainmixError, about, listing, located, loose
+from brainmix._utils.tables import check_computed, is_number
 
 _CUSTOM = "custom"
 

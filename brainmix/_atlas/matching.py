@@ -22,7 +22,7 @@ from brainmix._atlas.names import (
     yeo_order,
 )
 from brainmix._io import Names
-from brainmix._messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError, listing
 
 
 @dataclass(frozen=True)

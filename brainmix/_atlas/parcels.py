@@ -18,7 +18,7 @@ from brainmix._atlas.regions import with_hemispheres
 from brainmix._atlas.surface import labelled_surface, on_fsaverage5, surface_atlas
 from brainmix._atlas.volume import centroids, label_voxels, misplaced, parcel_labels
 from brainmix._io import SurfaceLabels, is_surface_labels, load_volume
-from brainmix._messages import BrainmixError, doubt, listing, located
+from brainmix._utils.messages import BrainmixError, doubt, listing, located
 
 FETCH = "fetch"
 _FETCHABLE = "schaefer", "aal", "destrieux", "harvardoxford"

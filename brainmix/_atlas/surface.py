@@ -11,7 +11,7 @@ from brainmix._atlas.atlas import Atlas
 from brainmix._atlas.names import is_background, name_key
 from brainmix._atlas.regions import tidy_regions
 from brainmix._io import SurfaceLabels, frame_table, read_surface_labels
-from brainmix._messages import BrainmixError, located
+from brainmix._utils.messages import BrainmixError, located
 
 FSAVERAGE5 = 10_242
 _FSAVERAGES = (FSAVERAGE5, 40_962, 163_842)  # each begins with the vertices of the one before

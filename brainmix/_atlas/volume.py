@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from brainmix._atlas.atlas import coordinates, x_signs
 from brainmix._io import load_volume, shape_text, voxels
-from brainmix._messages import BrainmixError, listing, located
+from brainmix._utils.messages import BrainmixError, listing, located
 
 # In millimetres.
 _SAME_VOLUME = 1.0  # centroids this close were computed from the very same parcels

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from brainmix._bids.files import SERIES, Entities, File, Scan, canonical
-from brainmix._messages import BrainmixError, count, listing, loose
+from brainmix._utils.messages import BrainmixError, count, listing, loose
 
 Wanted = dict[str, list[str]]  # the values of each entity
 

@@ -15,8 +15,8 @@ from brainmix._atlas import BUILT_IN, Atlas, load_atlas, with_facts
 from brainmix._bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
 from brainmix._bids.files import Directory, File, entities_of, files_in, read_json
 from brainmix._io import grid_table, read_array, read_grid, reading
-from brainmix._messages import Fact, doubt, listing, located, loose, suspicion
-from brainmix._tables import first_column, typed_column
+from brainmix._utils.messages import Fact, doubt, listing, located, loose, suspicion
+from brainmix._utils.tables import first_column, typed_column
 
 OF_RUNS = "reho", "alff", "coverage"
 OF_ANATOMY = "thickness", "curv", "sulc", "myelin", "myelinSmoothed"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from brainmix._io import open_container, reading
-from brainmix._messages import BrainmixError, loose
+from brainmix._utils.messages import BrainmixError, loose
 
 Scan = tuple[str, str | None]  # sub-01, and the session's label if there is one
 Entities = frozenset[tuple[str, str]]

@@ -35,7 +35,7 @@ from brainmix._bids.files import File, Scan, find_matrices, pipeline_of
 from brainmix._bids.table import scan_table, with_motion, with_session_tables
 from brainmix._cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
 from brainmix._inputs import ScanTable, Source, loose_names
-from brainmix._messages import (
+from brainmix._utils.messages import (
     BrainmixError,
     BrainmixWarning,
     Fact,
@@ -49,7 +49,7 @@ from brainmix._messages import (
     suspicion,
     warn,
 )
-from brainmix._tables import cell_text, first_column
+from brainmix._utils.tables import cell_text, first_column
 
 
 def load_bids(

@@ -12,8 +12,8 @@ from brainmix._bids.choice import Chosen, scan_text
 from brainmix._bids.companions import Motion
 from brainmix._bids.files import Scan
 from brainmix._inputs import SESSION, joined_tables, matches, read_table, read_tables
-from brainmix._messages import BrainmixError, Fact, doubt, listing, loose, note, suspicion
-from brainmix._tables import ID, cell_text, first_column
+from brainmix._utils.messages import BrainmixError, Fact, doubt, listing, loose, note, suspicion
+from brainmix._utils.tables import ID, cell_text, first_column
 
 
 def scan_table(

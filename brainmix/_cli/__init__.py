@@ -12,7 +12,7 @@ from io import TextIOWrapper
 from typing import Any
 
 from brainmix._cli.parser import parse
-from brainmix._messages import BrainmixError, BrainmixWarning
+from brainmix._utils.messages import BrainmixError, BrainmixWarning
 
 # Imports and figures make many objects, and by default collections would take a tenth of a run.
 _OBJECTS_PER_COLLECTION = 50_000

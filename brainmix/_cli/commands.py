@@ -19,9 +19,7 @@ from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import inspect_file, load_cohort
-from brainmix._compute import available_cores, require_writable, temporary_folder, writing
 from brainmix._io import is_surface_labels
-from brainmix._messages import BrainmixError, BrainmixWarning, listing
 from brainmix._options import VERBS, parse_maybe_named
 from brainmix._results import (
     SUMMARY,
@@ -34,6 +32,8 @@ from brainmix._results import (
     load_result,
     with_command,
 )
+from brainmix._utils.compute import available_cores, require_writable, temporary_folder, writing
+from brainmix._utils.messages import BrainmixError, BrainmixWarning, listing
 from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
 
 _WAIT_SECONDS = 3600  # workers may sit in a batch queue

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from brainmix._atlas import load_atlas
-from brainmix._messages import BrainmixError
 from brainmix._options import parse_maybe_named
+from brainmix._utils.messages import BrainmixError
 
 Named = list[tuple[str | None, Any]]
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import unpack
 from brainmix._atlas import YEO7, yeo7
 from brainmix._clusters import doubts
 from brainmix._clusters.individual import individual_clusters
@@ -13,10 +12,11 @@ from brainmix._clusters.stability import Bootstrap, bootstrap, partition_table, 
 from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
 from brainmix._inference import Model
-from brainmix._messages import Fact, detail
 from brainmix._options import ClusterOptions
 from brainmix._results import ClusterFields, ExplanationFields, ResultPart
-from brainmix._tables import blanked, numbered, padded, table
+from brainmix._utils.edges import unpack
+from brainmix._utils.messages import Fact, detail
+from brainmix._utils.tables import blanked, numbered, padded, table
 from brainmix.core import (
     MultiGraph,
     category_positions,

@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Stack, ari, match_labels, nmi
 from brainmix._clusters.partitions import (
     PooledClusters,
     best_partition,
@@ -17,11 +16,13 @@ from brainmix._clusters.partitions import (
 )
 from brainmix._clusters.stability import bootstrap
 from brainmix._cohort import Graphs, Sample, blend, mean_relations
-from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference import Grouping
 from brainmix._options import ClusterOptions
 from brainmix._results import GroupFields, ResultPart, group_column
-from brainmix._tables import blanked, numbered, table
+from brainmix._utils.compute import batches, random_stream, run_batches
+from brainmix._utils.partitions import ari, match_labels, nmi
+from brainmix._utils.stack import Stack
+from brainmix._utils.tables import blanked, numbered, table
 
 _SCORES = {"nmi": nmi, "ari": ari}
 

@@ -6,12 +6,15 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from brainmix._arrays import Stack, Unit, edge_matrix, match_labels, triangles
 from brainmix._clusters.partitions import PooledClusters, QuickPartitions, n_sought
 from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
-from brainmix._compute import batches, run_batches
-from brainmix._messages import Fact, detail
 from brainmix._options import ClusterOptions, GraphOptions
+from brainmix._utils.compute import batches, run_batches
+from brainmix._utils.edges import edge_matrix, triangles
+from brainmix._utils.messages import Fact, detail
+from brainmix._utils.partitions import match_labels
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit
 from brainmix.core import category_operator
 
 _N_STARTS = 20  # a single scan is too noisy to repay more

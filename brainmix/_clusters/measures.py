@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import KnownSums, Stack
 from brainmix._cohort import Sample
 from brainmix._inference import by_pair, by_region_and_cluster
 from brainmix._inputs import key_columns
-from brainmix._tables import beside
+from brainmix._utils.stack import KnownSums, Stack
+from brainmix._utils.tables import beside
 
 MEASURES = "within", "between", "segregation", "participation"
 

@@ -6,12 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Unit, edge_ends
 from brainmix._atlas import YEO7, Atlas, lacks_names, lobes, yeo7
 from brainmix._clusters.names import cluster_names
 from brainmix._cohort import Sample
 from brainmix._inputs import read_partition
-from brainmix._messages import (
+from brainmix._results import (
+    Clustering,
+    as_result,
+    check_same_regions,
+    mean_edges,
+    names_of,
+    shared_people,
+)
+from brainmix._utils.edges import edge_ends
+from brainmix._utils.messages import (
     BrainmixError,
     Fact,
     about,
@@ -22,14 +30,7 @@ from brainmix._messages import (
     note,
     suspicion,
 )
-from brainmix._results import (
-    Clustering,
-    as_result,
-    check_same_regions,
-    mean_edges,
-    names_of,
-    shared_people,
-)
+from brainmix._utils.units import Unit
 
 _CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
 _UNLIKE_ONE = 0.1  # between one subject and a cohort, where real scans reach about 0.5

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import unpack
 from brainmix._clusters.names import cluster_names
 from brainmix._clusters.networks import Networks, read_networks
 from brainmix._cohort import Sample
-from brainmix._compute import one_thread, require_memory
-from brainmix._messages import BrainmixError, Fact, detail
 from brainmix._options import ClusterCount, ClusterOptions
-from brainmix._tables import padded
+from brainmix._utils.compute import one_thread, require_memory
+from brainmix._utils.edges import unpack
+from brainmix._utils.messages import BrainmixError, Fact, detail
+from brainmix._utils.tables import padded
 from brainmix.core import (
     Method,
     MultiGraph,

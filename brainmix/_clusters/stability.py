@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Stack, match_labels
 from brainmix._clusters.partitions import PooledClusters, resample_partitions
-from brainmix._compute import batches, random_stream, run_batches
 from brainmix._options import ClusterOptions
-from brainmix._tables import numbered, table
+from brainmix._utils.compute import batches, random_stream, run_batches
+from brainmix._utils.partitions import match_labels
+from brainmix._utils.stack import Stack
+from brainmix._utils.tables import numbered, table
 from brainmix.core import with_neighbours
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses

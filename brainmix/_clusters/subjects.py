@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._arrays import Stack, ari, positions
 from brainmix._clusters.outliers import low_outliers
 from brainmix._clusters.partitions import PooledClusters
 from brainmix._cohort import Sample
-from brainmix._compute import batches, run_batches
 from brainmix._inference import Model
-from brainmix._messages import Severity
-from brainmix._tables import numbered, text
+from brainmix._utils.compute import batches, run_batches
+from brainmix._utils.edges import positions
+from brainmix._utils.messages import Severity
+from brainmix._utils.partitions import ari
+from brainmix._utils.stack import Stack
+from brainmix._utils.tables import numbered, text
 from brainmix.core import cut_fractions, indicators
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
-from brainmix._arrays import Stack, edge_ends, edge_matrix
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
 from brainmix._inputs import Unlike, unlike_scans
-from brainmix._messages import Fact, about, doubt, enforce, listing, suspicion
+from brainmix._utils.edges import edge_ends, edge_matrix
+from brainmix._utils.messages import Fact, about, doubt, enforce, listing, suspicion
+from brainmix._utils.stack import Stack
 
 _MOST_EDGES = 2000  # that are ranked, so that time and memory grow with the subjects alone
 # Shares of the usual likeness. Real scans have 0.52 or more, and most reordered ones under 0.2.

@@ -16,16 +16,16 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._arrays import edge_matrix
 from brainmix._atlas import Atlas
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
-from brainmix._compute import require_memory
 from brainmix._inputs import Reading, Selection, key_columns, plan_inputs
-from brainmix._messages import BrainmixError, enforce, listing, warn
 from brainmix._options import IN_MEMORY, Bins, GraphOptions
-from brainmix._tables import ID
+from brainmix._utils.compute import require_memory
+from brainmix._utils.edges import edge_matrix
+from brainmix._utils.messages import BrainmixError, enforce, listing, warn
+from brainmix._utils.tables import ID
 from brainmix.core import MultiGraph
 
 _LONGEST = 20

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import (
+from brainmix._inputs import Subject, regions_present
+from brainmix._options import GraphOptions
+from brainmix._utils.edges import (
     edge_matrix,
     edge_numbers,
     n_edges,
@@ -15,9 +17,16 @@ from brainmix._arrays import (
     regions_with,
     triangles,
 )
-from brainmix._inputs import Subject, regions_present
-from brainmix._messages import BrainmixError, Fact, about, doubt, exclusion, gap, listing, note
-from brainmix._options import GraphOptions
+from brainmix._utils.messages import (
+    BrainmixError,
+    Fact,
+    about,
+    doubt,
+    exclusion,
+    gap,
+    listing,
+    note,
+)
 from brainmix.core import category_operator, discretize, divide_weight
 
 

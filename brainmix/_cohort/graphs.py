@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from brainmix._arrays import Stack, choose_folder, discarded_on_error, n_packed, unpack
 from brainmix._cohort.graph import GraphSummary, SubjectGraph, build_graph, weight_shares
 from brainmix._cohort.store import Store
-from brainmix._compute import batches, run_batches
-from brainmix._messages import BrainmixError, Fact, listing
 from brainmix._options import GraphOptions
+from brainmix._utils.compute import batches, run_batches
+from brainmix._utils.edges import n_packed, unpack
+from brainmix._utils.messages import BrainmixError, Fact, listing
+from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
 from brainmix._words import reasons
 from brainmix.core import category_operator
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._arrays import edge_matrix
 from brainmix._atlas import atlases_of_size, has_coordinates, joins_of_size, load_atlas, order_score
 from brainmix._cohort.checks import findings, ranked_edges
 from brainmix._cohort.cohort import load_cohort
@@ -38,9 +37,10 @@ from brainmix._io import (
     split_key,
     voxels,
 )
-from brainmix._messages import BrainmixError, about, cause_of, count, listing
 from brainmix._options import GraphOptions
-from brainmix._tables import ID
+from brainmix._utils.edges import edge_matrix
+from brainmix._utils.messages import BrainmixError, about, cause_of, count, listing
+from brainmix._utils.tables import ID
 
 Lines = dict[str, str]
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._arrays import edge_matrix, n_edges
 from brainmix._cohort.graph import strongest_edges, weight_shares
 from brainmix._cohort.sample import Sample
-from brainmix._compute import require_memory
+from brainmix._utils.compute import require_memory
+from brainmix._utils.edges import edge_matrix, n_edges
 from brainmix.core import MultiGraph
 
 

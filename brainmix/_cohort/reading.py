@@ -8,22 +8,17 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from brainmix._arrays import (
-    Stack,
-    Unit,
-    choose_folder,
-    discarded_on_error,
-    edge_matrix,
-    n_edges,
-)
 from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.store import Store
-from brainmix._compute import batches, require_memory, run_batches
 from brainmix._inputs import Plan, Reader, Row, Subject, settle_unit, unlike_scans
-from brainmix._messages import BrainmixError, Fact, about, enforce, listing, loose, note
 from brainmix._options import GraphOptions
-from brainmix._tables import first_column
+from brainmix._utils.compute import batches, require_memory, run_batches
+from brainmix._utils.edges import edge_matrix, n_edges
+from brainmix._utils.messages import BrainmixError, Fact, about, enforce, listing, loose, note
+from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
+from brainmix._utils.tables import first_column
+from brainmix._utils.units import Unit
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000

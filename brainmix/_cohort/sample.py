@@ -12,8 +12,8 @@ from brainmix._atlas import Atlas
 from brainmix._cohort.graphs import Graphs, build_graphs
 from brainmix._cohort.store import Store
 from brainmix._inputs import settle_unit
-from brainmix._messages import Fact, Severity
 from brainmix._options import GraphOptions
+from brainmix._utils.messages import Fact, Severity
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._arrays import Stack, Unit
 from brainmix._inputs import Profile, Subject
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit
 
 
 @dataclass(frozen=True)

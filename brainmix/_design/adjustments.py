@@ -13,8 +13,8 @@ from brainmix._design.covariates import Expression
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Curve, Term, interaction
 from brainmix._inference import Model, Projector
-from brainmix._messages import BrainmixError, Fact, note
-from brainmix._tables import text_column
+from brainmix._utils.messages import BrainmixError, Fact, note
+from brainmix._utils.tables import text_column
 
 Item = TypeVar("Item")
 

@@ -10,8 +10,8 @@ from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import likely_people, people
-from brainmix._messages import Fact, enforce, listing, loose, note, suspicion
-from brainmix._tables import ID, is_person_column, is_visit_column
+from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.tables import ID, is_person_column, is_visit_column
 
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return

@@ -11,8 +11,8 @@ from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inference import Model, Projector
 from brainmix._inputs import missing_marks, suspected_codes
-from brainmix._messages import Fact, enforce, loose, note
-from brainmix._tables import cell_text, check_computed, text_column
+from brainmix._utils.messages import Fact, enforce, loose, note
+from brainmix._utils.tables import cell_text, check_computed, text_column
 
 _NUMBER = r"(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)"  # also in "0.12 mm" and "<0.1"
 _FEWEST_LACKING = 3  # for an intercept of their own, which would take a lone one out of the test

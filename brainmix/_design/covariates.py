@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._design.terms import Term
-from brainmix._messages import BrainmixError, loose
-from brainmix._tables import find_column
+from brainmix._utils.messages import BrainmixError, loose
+from brainmix._utils.tables import find_column
 
 _FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "linear": np.positive}
 _POWER = re.compile(r"(.+?)\s*(?:\^|\*\*)\s*([1-9])")

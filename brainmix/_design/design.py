@@ -22,7 +22,7 @@ from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, Fact, enforce, note
+from brainmix._utils.messages import BrainmixError, Fact, enforce, note
 from brainmix._words import group_title
 
 

@@ -7,7 +7,7 @@ from scipy.stats import chi2
 
 from brainmix._design.terms import Term
 from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
-from brainmix._messages import ALPHA, BrainmixError, count, listing
+from brainmix._utils.messages import ALPHA, BrainmixError, count, listing
 
 FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4

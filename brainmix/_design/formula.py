@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._design.covariates import Covariate
-from brainmix._messages import BrainmixError, Fact, exclusion, listing, loose
-from brainmix._tables import cell_text, find_column
+from brainmix._utils.messages import BrainmixError, Fact, exclusion, listing, loose
+from brainmix._utils.tables import cell_text, find_column
 
 
 @dataclass(frozen=True)

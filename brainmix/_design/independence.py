@@ -14,8 +14,8 @@ from brainmix._design.design import Design
 from brainmix._design.formula import Formula
 from brainmix._design.values import is_site
 from brainmix._inputs import likely_people, people
-from brainmix._messages import Fact, enforce, listing, loose, note, suspicion
-from brainmix._tables import ID, is_person_column, is_visit_column
+from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.tables import ID, is_person_column, is_visit_column
 
 _SURE = 5  # standard errors; a column of people or families needs fewer, as it is no guess
 _LIKELY = 3

@@ -9,7 +9,7 @@ from brainmix._design import feasibility
 from brainmix._design.design import Design, make_design
 from brainmix._design.values import is_scan_length
 from brainmix._inference import Projector
-from brainmix._messages import Fact, enforce, listing, suspicion
+from brainmix._utils.messages import Fact, enforce, listing, suspicion
 
 _LEAST_DIFFERENCE = 0.025  # the SD of fitted log lengths, where two groups differ by 5%
 _FEWEST_KNOWN = 6

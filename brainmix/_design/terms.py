@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._inputs import same_values
-from brainmix._messages import BrainmixError, listing
-from brainmix._tables import cell_text, is_number, typed_column
+from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.tables import cell_text, is_number, typed_column
 
 FEW_VALUES = 5  # so few numbers may be codes, or ratings
 

@@ -8,8 +8,8 @@ import pandas as pd
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
-from brainmix._messages import BrainmixError, Fact, exact_text, note, suspicion
-from brainmix._tables import cell_text, check_computed, is_number
+from brainmix._utils.messages import BrainmixError, Fact, exact_text, note, suspicion
+from brainmix._utils.tables import cell_text, check_computed, is_number
 
 _SITE = re.compile(
     r"(mri|scan(ning)?|imaging|acquisition|study|recruitment)?"

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from brainmix._arrays import Stack
 from brainmix._inference.model import Model
 from brainmix._inference.residuals import Features
 from brainmix._inference.sign_flips import summed_scores_p
+from brainmix._utils.stack import Stack
 
 _FEWEST_EXPECTED = 5  # in every cell, for the chi-squared distribution to hold
 

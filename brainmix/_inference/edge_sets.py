@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import KnownSums, Stack, edge_ends, n_edges
+from brainmix._utils.edges import edge_ends, n_edges
+from brainmix._utils.stack import KnownSums, Stack
 
 
 def by_pair(labels: np.ndarray) -> sparse.csr_array:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import t as student
 
-from brainmix._arrays import Stack, column_sums
-from brainmix._compute import run_batches
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums, part
+from brainmix._utils.compute import run_batches
+from brainmix._utils.stack import Stack, column_sums
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import t as student
 from sklearn.metrics import roc_auc_score
 
-from brainmix._arrays import Stack
-from brainmix._compute import batches, one_thread
 from brainmix._inference.estimates import MeanEstimates, estimate
 from brainmix._inference.estimator import Estimator
 from brainmix._inference.model import Model, Projector
 from brainmix._inference.pvalues import maximum_p
 from brainmix._inference.residuals import Features, null_residuals
 from brainmix._inference.scores import draw_flips, flipped_contrasts, observed_scores
+from brainmix._utils.compute import batches, one_thread
+from brainmix._utils.stack import Stack
 
 in_memory = partial(Stack.empty, dtype=np.float32, folder=None)
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from brainmix._arrays import edge_numbers
 from brainmix._inference.pvalues import maximum_p, own_p, standardised
 from brainmix._inference.residuals import Residuals
 from brainmix._inference.scores import squared_scores
-from brainmix._messages import ALPHA
+from brainmix._utils.edges import edge_numbers
+from brainmix._utils.messages import ALPHA
 
 
 @dataclass(frozen=True)

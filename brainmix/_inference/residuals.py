@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from brainmix._arrays import Stack, Unit, fisher_z
-from brainmix._compute import batches, run_batches
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Projector, part
+from brainmix._utils.compute import batches, run_batches
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit, fisher_z
 
 NewStack = Callable[[int, int], Stack]  # empty and in single precision, given its rows and width
 

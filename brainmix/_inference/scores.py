@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.stats import chi2
 
-from brainmix._arrays import Stack
-from brainmix._compute import batches, random_stream, run_batches
 from brainmix._inference.model import NEGLIGIBLE, Model, Projector
 from brainmix._inference.residuals import Residuals
-from brainmix._messages import ALPHA
+from brainmix._utils.compute import batches, random_stream, run_batches
+from brainmix._utils.messages import ALPHA
+from brainmix._utils.stack import Stack
 
 _BATCH = 500
 # A flip that repeats the observed data must count, however single precision rounds it.

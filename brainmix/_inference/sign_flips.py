@@ -11,8 +11,6 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from brainmix._arrays import Stack, Unit
-from brainmix._compute import one_thread
 from brainmix._inference import pvalues
 from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
 from brainmix._inference.estimates import Estimates, estimate
@@ -28,6 +26,9 @@ from brainmix._inference.switches import (
     find_switches,
     region_affinities,
 )
+from brainmix._utils.compute import one_thread
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit
 
 
 @dataclass(frozen=True)

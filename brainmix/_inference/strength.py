@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from brainmix._arrays import Stack, Unit
 from brainmix._inference.model import by_pattern
 from brainmix._inference.residuals import Features, NewStack
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit
 
 _REACHES_ZERO = 0.01
 _SAMPLING_ERROR = 0.15  # of one scan's r

@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
-from brainmix._arrays import Stack, Unit
 from brainmix._inference.edge_sets import as_means, by_region_and_cluster, weighted_sums
 from brainmix._inference.estimator import estimable
 from brainmix._inference.model import Model, block_sums
 from brainmix._inference.residuals import Features, NewStack
-from brainmix._messages import ALPHA
+from brainmix._utils.messages import ALPHA
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit
 
 
 @dataclass(frozen=True)

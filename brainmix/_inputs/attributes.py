@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import weighted_mean
 from brainmix._atlas import HEADINGS, Atlas, RegionIndex
 from brainmix._inputs.keys import matches, shared_key
 from brainmix._inputs.missing import (
@@ -45,7 +44,7 @@ from brainmix._io import (
     shape_text,
     split_key,
 )
-from brainmix._messages import (
+from brainmix._utils.messages import (
     BrainmixError,
     Fact,
     Severity,
@@ -55,7 +54,8 @@ from brainmix._messages import (
     located,
     loose,
 )
-from brainmix._tables import ID_COLUMNS, cell_text, first_column
+from brainmix._utils.stack import weighted_mean
+from brainmix._utils.tables import ID_COLUMNS, cell_text, first_column
 
 NamedSources = list[tuple[str | None, list[Source]]]  # each attribute's name, if given, and runs
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from brainmix._arrays import edge_ends, edge_matrix, regions_with, triangles
 from brainmix._layout import is_symmetric, nearly_equal, scrubbed
-from brainmix._messages import BrainmixError, Fact, gap, note
+from brainmix._utils.edges import edge_ends, edge_matrix, regions_with, triangles
+from brainmix._utils.messages import BrainmixError, Fact, gap, note
 
 
 def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._inputs.missing import suspected_codes
-from brainmix._messages import BrainmixError, Fact, listing, located
-from brainmix._tables import (
+from brainmix._utils.messages import BrainmixError, Fact, listing, located
+from brainmix._utils.tables import (
     cell_text,
     find_column,
     is_number,

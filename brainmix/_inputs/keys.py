@@ -7,7 +7,7 @@ from itertools import islice
 
 import pandas as pd
 
-from brainmix._messages import (
+from brainmix._utils.messages import (
     BrainmixError,
     Fact,
     about,
@@ -19,7 +19,7 @@ from brainmix._messages import (
     note,
     suspicion,
 )
-from brainmix._tables import (
+from brainmix._utils.tables import (
     ID,
     first_column,
     id_column,

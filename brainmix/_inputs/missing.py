@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._messages import BrainmixError, Fact, loose, note, suspicion
-from brainmix._tables import cell_text, is_number, plain_numbers, without_case
+from brainmix._utils.messages import BrainmixError, Fact, loose, note, suspicion
+from brainmix._utils.tables import cell_text, is_number, plain_numbers, without_case
 
 _MARKS = re.compile(
     r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|missing|no data|-9{2,}|"

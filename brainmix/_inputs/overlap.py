@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from brainmix._atlas import label_voxels
-from brainmix._messages import Fact, suspicion
+from brainmix._utils.messages import Fact, suspicion
 
 _DIRECTIONS = np.array([step for step in product(range(-2, 3), repeat=3) if any(step)], dtype=float)
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)

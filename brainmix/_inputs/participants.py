@@ -12,8 +12,8 @@ import pandas as pd
 
 from brainmix._inputs.keys import joined_tables
 from brainmix._io import data_rows, frame_table, grid_table, read_grid, repeated_heading
-from brainmix._messages import BrainmixError, Fact, about, listing, located, loose, note
-from brainmix._tables import (
+from brainmix._utils.messages import BrainmixError, Fact, about, listing, located, loose, note
+from brainmix._utils.tables import (
     ID,
     ID_COLUMNS,
     LEADING_ZERO,

@@ -30,8 +30,17 @@ from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
 from brainmix._io import LabelledArray, is_volume, split_key
 from brainmix._layout import Layout, settle_layout
-from brainmix._messages import BrainmixError, Fact, count, detail, enforce, listing, located, loose
-from brainmix._tables import ID
+from brainmix._utils.messages import (
+    BrainmixError,
+    Fact,
+    count,
+    detail,
+    enforce,
+    listing,
+    located,
+    loose,
+)
+from brainmix._utils.tables import ID
 from brainmix._words import sentence
 
 

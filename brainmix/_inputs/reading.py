@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from brainmix._arrays import Unit
 from brainmix._atlas import Atlas, RegionIndex
 from brainmix._inputs.missing import MissingCodes
 from brainmix._layout import Declared
-from brainmix._messages import BrainmixError, listing, loose
+from brainmix._utils.messages import BrainmixError, listing, loose
+from brainmix._utils.units import Unit
 
 
 @dataclass(frozen=True)

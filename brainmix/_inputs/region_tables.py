@@ -25,8 +25,8 @@ from brainmix._inputs.keys import repeats_error
 from brainmix._inputs.regions import rearranged
 from brainmix._io import is_unnamed
 from brainmix._layout import MEASURE_COLUMNS, scan_codes
-from brainmix._messages import BrainmixError, Fact, listing, loose, note, suspicion
-from brainmix._tables import (
+from brainmix._utils.messages import BrainmixError, Fact, listing, loose, note, suspicion
+from brainmix._utils.tables import (
     ID_COLUMNS,
     find_column,
     first_column,

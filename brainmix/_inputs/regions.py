@@ -23,7 +23,7 @@ from brainmix._atlas import (
     with_hemispheres,
 )
 from brainmix._io import LabelledArray, Names, shape_text
-from brainmix._messages import BrainmixError, Fact, count, doubt, listing, note
+from brainmix._utils.messages import BrainmixError, Fact, count, doubt, listing, note
 
 _SHARED = 0.9  # of two subjects' names, for the others to be regions that one of them lacks
 _STRAYS = 0.05  # more extra labels than this are those of another atlas

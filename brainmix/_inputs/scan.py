@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._arrays import Unit, weighted_mean
 from brainmix._atlas import RegionIndex
 from brainmix._inputs.cleaning import clean_edges, without_scrubbed
 from brainmix._inputs.kinds import Profile, unlike_scans
@@ -15,7 +14,9 @@ from brainmix._inputs.scans import Source
 from brainmix._inputs.volumes import Parcels, parcel_series
 from brainmix._io import is_volume
 from brainmix._layout import Declared, Layout
-from brainmix._messages import BrainmixError, Fact, listing, located, note, suspicion
+from brainmix._utils.messages import BrainmixError, Fact, listing, located, note, suspicion
+from brainmix._utils.stack import weighted_mean
+from brainmix._utils.units import Unit
 
 _FEWEST_TIME_POINTS = 10
 

@@ -9,7 +9,7 @@ from brainmix._inputs.cleaning import find_gaps, mean_by_region, mean_edge
 from brainmix._inputs.kinds import Profile
 from brainmix._inputs.scan import Input, read_scan
 from brainmix._inputs.scans import Source
-from brainmix._messages import Fact, about, enforce, located, note
+from brainmix._utils.messages import Fact, about, enforce, located, note
 
 
 @dataclass(frozen=True)

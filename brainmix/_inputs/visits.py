@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._inputs.keys import matches
-from brainmix._messages import BrainmixError, listing
-from brainmix._tables import ID, cell_text, is_visit_column, may_tell_scans_apart
+from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.tables import ID, cell_text, is_visit_column, may_tell_scans_apart
 
 _VISIT = re.compile(
     r"(?:^|[_. -]|(?<=\d))(?:"

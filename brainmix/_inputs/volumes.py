@@ -12,7 +12,7 @@ from brainmix._inputs.cleaning import without_scrubbed
 from brainmix._inputs.confounds import without_confounds
 from brainmix._inputs.overlap import check_overlap
 from brainmix._io import LabelledArray, load_volume, shape_text, voxels
-from brainmix._messages import BrainmixError, Fact, note
+from brainmix._utils.messages import BrainmixError, Fact, note
 
 
 @dataclass(frozen=True, eq=False)

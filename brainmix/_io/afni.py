@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from brainmix._arrays import Unit
 from brainmix._io.array import LabelledArray
 from brainmix._io.text import Text
-from brainmix._messages import BrainmixError, listing, note
+from brainmix._utils.messages import BrainmixError, listing, note
+from brainmix._utils.units import Unit
 
 _UNITS = {"CC": Unit.CORRELATION, "FZ": Unit.FISHER_Z}
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from brainmix._io.files import PathLike, reading
 from brainmix._io.text import read_text
-from brainmix._messages import BrainmixError
-from brainmix._tables import is_number
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.tables import is_number
 
 
 def read_node(path: Path) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from brainmix._io.array import shape_text
 from brainmix._io.containers import Variable
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 Entries = Iterator[tuple[str, Variable]]
 Elements = list[dict[str, Variable]]  # the entries of each, in MATLAB's order: down the columns

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._arrays import Unit
 from brainmix._io.array import LabelledArray, Names, real_array, shape_text
 from brainmix._io.files import check_size
-from brainmix._messages import BrainmixError, listing, loose, note
-from brainmix._tables import ID, may_tell_scans_apart
+from brainmix._utils.messages import BrainmixError, listing, loose, note
+from brainmix._utils.tables import ID, may_tell_scans_apart
+from brainmix._utils.units import Unit
 
 _REGION_KEY = re.compile(
     r"(?i)(.*?)((region|roi|node|parcel)?[ _]?(labels|names)|name|regions|rois)"

@@ -13,8 +13,8 @@ import pandas as pd
 
 from brainmix._io.files import check_length, extension
 from brainmix._io.text import Grid
-from brainmix._messages import BrainmixError, listing, loose
-from brainmix._tables import UNCOMPUTED, cell_text
+from brainmix._utils.messages import BrainmixError, listing, loose
+from brainmix._utils.tables import UNCOMPUTED, cell_text
 
 _ABOUT = re.compile(
     r".*(readme|codebook|dictionary|legend|instructions?).*|notes?|info|about|description|key|cover"

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from brainmix._compute import require_memory
-from brainmix._messages import BrainmixError, located
+from brainmix._utils.compute import require_memory
+from brainmix._utils.messages import BrainmixError, located
 
 PathLike = str | os.PathLike[str]
 

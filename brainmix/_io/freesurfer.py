@@ -7,7 +7,7 @@ import pandas as pd
 
 from brainmix._io.files import reading
 from brainmix._io.text import decode
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 # As aparcstats2table calls them, so that both kinds of file give the same attribute.
 MEASURES = {

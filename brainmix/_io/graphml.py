@@ -8,8 +8,8 @@ from typing import Any
 
 from brainmix._io.array import LabelledArray, Names
 from brainmix._io.files import check_size, read_bytes
-from brainmix._messages import BrainmixError, listing, note
-from brainmix._tables import cell_text
+from brainmix._utils.messages import BrainmixError, listing, note
+from brainmix._utils.tables import cell_text
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")

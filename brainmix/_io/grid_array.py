@@ -13,8 +13,8 @@ import numpy as np
 from brainmix._io.afni import is_afni, read_afni_matrix
 from brainmix._io.array import READABLE, LabelledArray, Names
 from brainmix._io.text import Grid, Text, read_text
-from brainmix._messages import BrainmixError, loose, note, shorten
-from brainmix._tables import check_computed, is_missing, is_number, is_text, plain_numbers
+from brainmix._utils.messages import BrainmixError, loose, note, shorten
+from brainmix._utils.tables import check_computed, is_missing, is_number, is_text, plain_numbers
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")

@@ -17,7 +17,7 @@ from brainmix._io.files import (
     split_key,
 )
 from brainmix._io.surfaces import is_surface_labels
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 _CIFTI_KINDS = (
     "pconn",

@@ -21,8 +21,8 @@ from brainmix._io.matlab import open_hdf5, open_mat
 from brainmix._io.npy import open_npz, read_npy
 from brainmix._io.ucla import with_side_names
 from brainmix._io.xcpd import without_outliers
-from brainmix._messages import BrainmixError
-from brainmix._tables import cell_text, is_number, is_person_column
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.tables import cell_text, is_number, is_person_column
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")

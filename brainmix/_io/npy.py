@@ -14,7 +14,7 @@ from scipy import sparse
 from brainmix._io.array import LabelledArray, real_array
 from brainmix._io.containers import Variable, Variables, checked_sparse
 from brainmix._io.files import check_size
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 
 def read_npy(path: Path) -> LabelledArray:

@@ -7,8 +7,8 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from brainmix._messages import Fact, note
-from brainmix._tables import is_number
+from brainmix._utils.messages import Fact, note
+from brainmix._utils.tables import is_number
 
 _TOTAL = re.compile(
     r"((grand|sub|column|row)[ _]?)?(totals?|(?-i:[Ss]ums?)|means?|averages?)( of .*| ?\(.*\))?|"

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from brainmix._io.files import read_bytes, reading
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 _ENDINGS = (".annot", ".label.gii", ".dlabel.nii")
 _SIDE = re.compile(r"(?<![a-z0-9])(lh|rh|left|right|l|r)(?![a-z0-9])", re.IGNORECASE)

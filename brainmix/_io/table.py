@@ -12,8 +12,15 @@ import pandas as pd
 from brainmix._io.excel import is_workbook, read_sheet
 from brainmix._io.files import PathLike, first_bytes, reading, split_key
 from brainmix._io.text import Grid, read_text
-from brainmix._messages import BrainmixError, loose
-from brainmix._tables import cell_text, is_missing, is_number, is_plain, is_text, plain_numbers
+from brainmix._utils.messages import BrainmixError, loose
+from brainmix._utils.tables import (
+    cell_text,
+    is_missing,
+    is_number,
+    is_plain,
+    is_text,
+    plain_numbers,
+)
 
 UNNAMED = "column_"
 _DECIMAL_COMMA = re.compile(r"-?(0,\d+|\d+,(\d\d?|\d{4,}))")

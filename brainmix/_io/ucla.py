@@ -11,7 +11,7 @@ from brainmix._io.array import LabelledArray
 from brainmix._io.files import reading
 from brainmix._io.grid_array import read_text_array
 from brainmix._io.text import decode
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 _PART = re.compile(
     r"(.*)(connectivity_matrix|connectmat|region_names_full|region_names_abbrev|region_xyz_centers)"

@@ -8,8 +8,8 @@ import numpy as np
 
 from brainmix._io.array import LabelledArray
 from brainmix._io.table import grid_table, read_grid
-from brainmix._messages import BrainmixError, listing, located, note
-from brainmix._tables import typed_column
+from brainmix._utils.messages import BrainmixError, listing, located, note
+from brainmix._utils.tables import typed_column
 
 _PARTS = "run-", "dir-"
 

@@ -14,8 +14,8 @@ from brainmix._atlas import numbering
 from brainmix._io import UNNAMED, LabelledArray, Names, check_size
 from brainmix._layout.declared import FIRST_NODES, Declared
 from brainmix._layout.labels import label_table, scan_codes
-from brainmix._messages import BrainmixError, joined, listing, loose, note
-from brainmix._tables import cell_text, is_number, is_person_column
+from brainmix._utils.messages import BrainmixError, joined, listing, loose, note
+from brainmix._utils.tables import cell_text, is_number, is_person_column
 
 _WIDEST = 30  # columns of an edge list
 _WEIGHTS = ("weight", "value", "connectivity", "strength", "r", "correlation", "z", "count")

@@ -7,7 +7,6 @@ from math import isqrt
 
 import numpy as np
 
-from brainmix._arrays import Unit
 from brainmix._atlas import HEADINGS, numbering
 from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout.declared import AXES, ORDERS, SERIES, Declared
@@ -25,8 +24,9 @@ from brainmix._layout.evidence import (
 from brainmix._layout.labels import label_role, lists_regions, without_numbers, without_texts
 from brainmix._layout.packing import by_labels
 from brainmix._layout.triangles import READINGS, possible_orders, triangle_size, unfolded
-from brainmix._messages import BrainmixError, count, joined, located, loose, note
-from brainmix._tables import is_id_heading
+from brainmix._utils.messages import BrainmixError, count, joined, located, loose, note
+from brainmix._utils.tables import is_id_heading
+from brainmix._utils.units import Unit
 
 _SAMPLE = 12  # scans whose values are weighed; all others are checked against the outcome
 _LARGEST = np.float64(1e100)

@@ -34,8 +34,17 @@ from brainmix._layout.triangles import (
     shows_diagonal,
     triangle_size,
 )
-from brainmix._messages import BrainmixError, Fact, detail, joined, listing, loose, note, suspicion
-from brainmix._tables import (
+from brainmix._utils.messages import (
+    BrainmixError,
+    Fact,
+    detail,
+    joined,
+    listing,
+    loose,
+    note,
+    suspicion,
+)
+from brainmix._utils.tables import (
     ID,
     first_column,
     id_column,

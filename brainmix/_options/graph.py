@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
 
-from brainmix._messages import BrainmixError
 from brainmix._options.description import Options, option
 from brainmix._options.parsing import parse_bins, parse_share, parse_weight
+from brainmix._utils.messages import BrainmixError
 
 Bins = int | Sequence[float]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from brainmix._messages import BrainmixError, check_amount, check_count
 from brainmix._options.description import Options, option
 from brainmix._options.parsing import (
     parse_cluster_count,
     parse_names,
     parse_renaming,
 )
+from brainmix._utils.messages import BrainmixError, check_amount, check_count
 
 ClusterCount = int | str | Iterable[int]
 

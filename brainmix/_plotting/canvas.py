@@ -15,8 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
-from brainmix._messages import BrainmixError
 from brainmix._results import Clustering
+from brainmix._utils.messages import BrainmixError
 
 Panels = Axes | Sequence[Axes] | np.ndarray
 OutputFile = str | PathLike[str]

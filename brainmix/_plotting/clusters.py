@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from brainmix._atlas import FETCH
-from brainmix._messages import BrainmixError, count
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
 from brainmix._plotting.findings import GroupClusters, differing
@@ -18,6 +17,7 @@ from brainmix._plotting.labels import list_below
 from brainmix._plotting.network import Marks, Network
 from brainmix._plotting.slices import Slices
 from brainmix._results import Clustering, Comparison, clusters_of_subjects, given_parcels
+from brainmix._utils.messages import BrainmixError, count
 from brainmix._words import sized_title
 
 _LEGEND_WIDTH = 1.7  # inches

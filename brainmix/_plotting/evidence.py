@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._messages import ALPHA, BrainmixError, count, exact_text, p_text
 from brainmix._plotting.canvas import (
     COLUMN,
     PAGE,
@@ -19,6 +18,7 @@ from brainmix._plotting.canvas import (
 from brainmix._plotting.findings import HIGHER, PALE, SLATE, as_tested
 from brainmix._plotting.palette import GREY, marker_path, swatch
 from brainmix._results import Clustering, Tested, copied_variants
+from brainmix._utils.messages import ALPHA, BrainmixError, count, exact_text, p_text
 from brainmix._words import CARRIED_OVER, variant_title
 
 _RESOLVED = 5  # resamples beyond the observed value: with fewer, p is mostly Monte Carlo error

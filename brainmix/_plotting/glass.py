@@ -17,8 +17,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from brainmix import _atlas
-from brainmix._messages import BrainmixError
 from brainmix._results import Clustering
+from brainmix._utils.messages import BrainmixError
 
 # Importing nilearn's plots changes rcParams.
 with rc_context():

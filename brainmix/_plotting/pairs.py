@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._messages import ALPHA, p_text, typeset
 from brainmix._plotting.canvas import (
     PAGE,
     SMALL,
@@ -34,6 +33,7 @@ from brainmix._results import (
     input_names,
     subject_values,
 )
+from brainmix._utils.messages import ALPHA, p_text, typeset
 
 _MOST_WITH_NUMBERS = 7
 

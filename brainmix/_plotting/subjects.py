@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading, wrapped
 from brainmix._results import Clustering, compared_groups, participants_column
-from brainmix._tables import cell_text
+from brainmix._utils.tables import cell_text
 from brainmix._words import group_title
 
 Groups = dict[str, np.ndarray]  # who is in each

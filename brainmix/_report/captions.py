@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from brainmix._atlas import has_coordinates, on_fsaverage5
-from brainmix._messages import ALPHA, count, joined, listing
 from brainmix._report.sample import numeric_columns
 from brainmix._results import (
     Clustering,
@@ -15,6 +14,7 @@ from brainmix._results import (
     has_switch,
     input_names,
 )
+from brainmix._utils.messages import ALPHA, count, joined, listing
 
 _GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical line)"
 

@@ -5,9 +5,9 @@ from math import floor, log10
 
 import pandas as pd
 
-from brainmix._messages import p_number, typeset
 from brainmix._results import Clustering, as_plain, compared_groups, participants_column
-from brainmix._tables import cell_text
+from brainmix._utils.messages import p_number, typeset
+from brainmix._utils.tables import cell_text
 from brainmix._words import group_title, why_left_out
 
 _MOST_LEVELS = 40

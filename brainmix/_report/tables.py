@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from brainmix._messages import ALPHA, number_text, p_number, typeset
 from brainmix._report.sample import sample_table
 from brainmix._results import (
     Clustering,
@@ -17,6 +16,7 @@ from brainmix._results import (
     copied_variants,
     input_names,
 )
+from brainmix._utils.messages import ALPHA, number_text, p_number, typeset
 from brainmix._words import CARRIED_OVER, effect_size_name, variant_p, variant_title
 
 _MOST_ROWS = 200

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._arrays import ari, nmi
 from brainmix._atlas import Atlas
 from brainmix._inputs import read_partition
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.partitions import ari, nmi
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,11 +22,11 @@ from brainmix._atlas import (
     paint_volume,
 )
 from brainmix._io import write_node
-from brainmix._messages import BrainmixError, Fact, enforce, warn
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.colors import network_colors
 from brainmix._results.naming import group_column, recolored_regions, renamed_tables
 from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html, text_of
+from brainmix._utils.messages import BrainmixError, Fact, enforce, warn
 
 _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._messages import Fact, restore_fact
 from brainmix._results.agreement import Agreement
-from brainmix._tables import text
+from brainmix._utils.messages import Fact, restore_fact
+from brainmix._utils.tables import text
 from brainmix._words import ResultText
 
 

@@ -13,8 +13,8 @@ from os.path import lexists
 from pathlib import Path
 from typing import Any
 
-from brainmix._compute import temporary_folder, writing
-from brainmix._messages import BrainmixError, listing
+from brainmix._utils.compute import temporary_folder, writing
+from brainmix._utils.messages import BrainmixError, listing
 
 SUMMARY = "summary.json"
 _STAGE = ".brainmix-saving-"

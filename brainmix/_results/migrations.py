@@ -10,7 +10,7 @@ import pandas as pd
 
 from brainmix._results.codecs import SavedContents
 from brainmix._results.naming import group_column
-from brainmix._tables import users_column
+from brainmix._utils.tables import users_column
 from brainmix._words import ResultText
 
 _ABOUT_GAPS = re.compile(r"no data for|NaN or Inf|no value for|No subject has data|more warnings")

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._messages import BrainmixError, listing
-from brainmix._tables import text
+from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.tables import text
 
 _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers that it follows
     "regions": {"cluster_name": "cluster"},

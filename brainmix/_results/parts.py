@@ -9,8 +9,8 @@ from typing import Any, Generic, TypedDict, TypeVar
 import numpy as np
 import pandas as pd
 
-from brainmix._messages import Fact
 from brainmix._results.agreement import Agreement
+from brainmix._utils.messages import Fact
 
 Fields = TypeVar("Fields")
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from brainmix import _words
-from brainmix._messages import ALPHA
 from brainmix._results.naming import names_of
+from brainmix._utils.messages import ALPHA
 from brainmix._words import PlainReplication, PlainResult, PlainTest, TableRows
 
 if TYPE_CHECKING:

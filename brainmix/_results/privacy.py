@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from brainmix._inputs import key_columns
-from brainmix._messages import Fact, Severity, located
 from brainmix._results.classes import Clustering
 from brainmix._results.plain import as_plain
-from brainmix._tables import find_column
+from brainmix._utils.messages import Fact, Severity, located
+from brainmix._utils.tables import find_column
 
 _OF_USED_COLUMNS = (
     "numeric_covariate",

@@ -9,12 +9,12 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
-from brainmix._messages import BrainmixError
 from brainmix._results.classes import RESULT_CLASSES, Clustering
 from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
 from brainmix._results.folder import SUMMARY, digest, read_summary
 from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
 from brainmix._results.plain import as_plain, text_of
+from brainmix._utils.messages import BrainmixError
 
 TABLES, ARRAYS, REPORT = "tables.json", "arrays.npz", "report.html"
 

@@ -3,7 +3,7 @@
 from statistics import median
 from typing import Any
 
-from brainmix._messages import ALPHA, count, joined, listing, p_text
+from brainmix._utils.messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.plain import PlainResult, PlainTest
 
 CARRIED_OVER = "Only the clusters differ: tests of edges carried over"

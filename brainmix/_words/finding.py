@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from brainmix._messages import ALPHA, count, joined, listing, p_text
+from brainmix._utils.messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.choice import (
     doubt_about_k,
     given_networks,

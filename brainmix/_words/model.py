@@ -1,6 +1,6 @@
 """Phrases for the model of a test: its predictor, its adjustments and its blocks."""
 
-from brainmix._messages import count, joined
+from brainmix._utils.messages import count, joined
 from brainmix._words.plain import PlainResult
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from brainmix._messages import ALPHA, ANIMALS, Fact, count, loose
 from brainmix._options import IN_MEMORY
+from brainmix._utils.messages import ALPHA, ANIMALS, Fact, count, loose
 
 TableRows = list[dict[str, Any]]  # of a table, with None where a value is missing
 

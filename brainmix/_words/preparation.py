@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from brainmix._messages import Fact, count, joined
+from brainmix._utils.messages import Fact, count, joined
 from brainmix._words.plain import PlainResult
 from brainmix._words.references import Bibliography
 from brainmix._words.sentences import fill

@@ -6,7 +6,7 @@ from dataclasses import replace
 from string import Formatter
 from typing import Any
 
-from brainmix._messages import Fact, Severity, count, exact_text, listing, p_text
+from brainmix._utils.messages import Fact, Severity, count, exact_text, listing, p_text
 from brainmix._words.cautions import CAUTIONS
 from brainmix._words.steps import EXCLUSIONS, STEPS, VARIANTS
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from brainmix._messages import count
+from brainmix._utils.messages import count
 
 Wording = str | Callable[..., str]
 

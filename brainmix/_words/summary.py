@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from brainmix._messages import Fact, Severity, listing
+from brainmix._utils.messages import Fact, Severity, listing
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.choice import candidates_text, doubt_about_k
 from brainmix._words.contrasts import group_title

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._messages import BrainmixError, check_choice, check_count
+from brainmix._utils.messages import BrainmixError, check_choice, check_count
 
 _MOST_BINS = 10_000
 LEVEL_NAMES = {

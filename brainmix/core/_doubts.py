@@ -5,7 +5,7 @@ from operator import add
 
 import numpy as np
 
-from brainmix._messages import Fact, doubt
+from brainmix._utils.messages import Fact, doubt
 from brainmix.core._affinity import Affinity
 from brainmix.core._solvers import Spectrum
 

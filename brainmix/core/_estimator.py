@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from brainmix._compute import as_seed, one_thread
-from brainmix._messages import BrainmixError, check_amount, check_choice, check_count, warn
+from brainmix._utils.compute import as_seed, one_thread
+from brainmix._utils.messages import BrainmixError, check_amount, check_choice, check_count, warn
 from brainmix._words import sentence
 from brainmix.core._affinity import Affinity, modality_shares
 from brainmix.core._assign import (

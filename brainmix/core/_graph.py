@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 from brainmix.core import _edges
 from brainmix.core._attributes import Attributes, as_attributes
 from brainmix.core._nodes import (

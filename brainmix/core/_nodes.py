@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError, listing
 
 
 def as_nodes(names: Any) -> pd.Index:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 from brainmix.core._nodes import positions_of
 from brainmix.core._solvers import Spectrum
 

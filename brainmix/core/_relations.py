@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from brainmix._messages import BrainmixError
+from brainmix._utils.messages import BrainmixError
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 

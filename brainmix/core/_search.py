@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from brainmix._messages import BrainmixError, Fact, check_choice, check_count
+from brainmix._utils.messages import BrainmixError, Fact, check_choice, check_count
 from brainmix.core._affinity import Affinity
 from brainmix.core._assign import (
     Assignment,

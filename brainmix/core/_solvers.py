@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from brainmix._compute import require_memory
-from brainmix._messages import BrainmixError
+from brainmix._utils.compute import require_memory
+from brainmix._utils.messages import BrainmixError
 from brainmix.core._affinity import Affinity, normalize
 
 SOLVERS = ("auto", "dense", "sparse", "iterative")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from brainmix._messages import BrainmixError, check_amount, listing
+from brainmix._utils.messages import BrainmixError, check_amount, listing
 
 
 def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:

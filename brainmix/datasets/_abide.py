@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort import Cohort, load_cohort
-from brainmix._compute import writing
+from brainmix._utils.compute import writing
 
 # Without these three, the groups are those of Lanciano et al. 2020, whose sizes the paper has too.
 _LEFT_OUT = ("Yale_0050627", "UM_1_0050357", "UCLA_1_0051280")

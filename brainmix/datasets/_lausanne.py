@@ -11,7 +11,7 @@ import pandas as pd
 from brainmix._atlas import load_atlas
 from brainmix._cohort import Cohort, load_cohort
 from brainmix._io import check_size, reading
-from brainmix._messages import BrainmixError, check_choice, listing
+from brainmix._utils.messages import BrainmixError, check_choice, listing
 
 _GROUPS = ("ctrl", "schz")
 _INPUTS = {"sc": "SC_density", "fc": "FC_correlation"}

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from brainmix._atlas import load_atlas
 from brainmix._cohort import Cohort
-from brainmix._messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError, listing
 from brainmix.core import make_planted_graph
 
 ATLAS = "schaefer100"

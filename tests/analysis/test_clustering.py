@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 import brainmix as bm
-from brainmix._arrays import ari, match_labels, nmi
+from brainmix._utils.partitions import ari, match_labels, nmi
 from brainmix.core import ncut
 from tests.helpers import (
     QUICK,

@@ -14,7 +14,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import brainmix as bm
-from brainmix._compute import available_cores, resources
+from brainmix._utils import compute
+from brainmix._utils.compute import available_cores
 from tests.helpers import assert_same_result, contents
 
 TEST = "--group group --covariates age --no-report"
@@ -102,8 +103,8 @@ def test_workers_need_not_share_the_working_folder(brainmix, files, client):
     ("slurm", "memory", "expected"), [("", 64e9, 16), ("4", 64e9, 4), ("4", 2.5e9, 2), ("", 5e8, 1)]
 )
 def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected, monkeypatch):
-    monkeypatch.setattr(resources, "cpu_count", lambda: 16)
-    monkeypatch.setattr(resources, "available_memory", lambda: memory)
+    monkeypatch.setattr(compute, "cpu_count", lambda: 16)
+    monkeypatch.setattr(compute, "available_memory", lambda: memory)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
     monkeypatch.delenv("SLURM_CPUS_ON_NODE", raising=False)
     assert available_cores() == expected

@@ -9,7 +9,7 @@ import pytest
 from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from brainmix._compute import batches, run_batches
+from brainmix._utils.compute import batches, run_batches
 from tests.helpers import refuses
 
 

@@ -8,11 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from brainmix._arrays import stack
 from joblib import parallel_config
 
 import brainmix as bm
-from brainmix._arrays import n_packed, stack
-from brainmix._compute import resources
+from brainmix._utils import compute
+from brainmix._utils.edges import n_packed
 from tests.helpers import assert_same_result, refuses, study
 
 
@@ -62,7 +63,7 @@ def test_a_failed_read_leaves_no_scratch_files(tmp_path):
 
 
 def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(resources.shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
+    monkeypatch.setattr(compute.shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     with refuses("needs 1.2 MB of scratch space.*0.1 MB free"):
         bm.Cohort.from_arrays({"sc": study(n_regions=100)[0]}, scratch=tmp_path)
 
@@ -70,7 +71,7 @@ def test_too_little_scratch_space_is_refused_with_the_size(tmp_path, monkeypatch
 def test_too_little_memory_is_refused_with_the_size(monkeypatch):
     matrices, participants = study()
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
-    monkeypatch.setattr("brainmix._compute.resources.available_memory", lambda: 1e9)
+    monkeypatch.setattr("brainmix._utils.compute.available_memory", lambda: 1e9)
     with refuses("needs about 13.4 GB of memory"):
         bm.compare_groups(cohort, "group", n_permutations=10**7)
 
@@ -112,9 +113,9 @@ def test_readers_and_analyses_both_heed_a_containers_limit(line, file, tmp_path,
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("5000000\n")
     np.save(tmp_path / "large.npy", np.zeros((1100, 1100), dtype=np.uint8))
-    monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(resources, "_ALL_GROUPS", tmp_path)
-    monkeypatch.setattr(resources, "_container_limit", resources._container_limit.__wrapped__)
+    monkeypatch.setattr(compute, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(compute, "_ALL_GROUPS", tmp_path)
+    monkeypatch.setattr(compute, "_container_limit", compute._container_limit.__wrapped__)
     with refuses("1100 x 1100 values needs about"):
         bm.inspect_file(tmp_path / "large.npy")
     with refuses("5.0 MB is available"):

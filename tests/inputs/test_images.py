@@ -13,7 +13,7 @@ import brainmix as bm
 from brainmix._atlas import volume_doubts
 from brainmix._inputs.volumes import Parcels, parcel_series, parcel_values
 from brainmix._io import read_array
-from brainmix._messages import enforce
+from brainmix._utils.messages import enforce
 from tests import writers
 from tests.helpers import attributes_of, brain, clustered, names_of, refuses
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from brainmix._tables import columns
 
 from brainmix._io.grid_array import _plain_array, grid_array
 from brainmix._io.text import read_text
-from brainmix._tables import columns, typed_column
+from brainmix._utils.tables import typed_column
 
 ODD = ["n/a", "NaN", "inf", "", "1e-3", "1_0", "x", "+2", "1,5", " 3 ", '"4"', "-", "007", ".5"]
 NAMES = ["lh_{}", "Left area {}", '"a {}"', '"a,{}"', "V{}", "{}", "same", " b{} "]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._messages import number_text, p_text, typeset
+from brainmix._utils.messages import number_text, p_text, typeset
 from tests.helpers import QUICK, methods, study
 
 

@@ -1,4 +1,4 @@
-"""`Stack`: rows of numbers, kept in memory or in a scratch file and read in chunks."""
+"""`Stack`: subjects' rows, in memory or in a scratch file, and their sums where some have gaps."""
 
 import os
 import weakref
@@ -12,9 +12,9 @@ from tempfile import gettempdir, mkstemp
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from brainmix._arrays.sums import column_sums
-from brainmix._compute import batches, require_memory, require_scratch
+from brainmix._utils.compute import batches, require_memory, require_scratch
 
 _IN_MEMORY_BYTES = 256_000_000
 _CHUNK_BYTES = 24_000_000  # malloc reuses blocks of this size, and maps larger ones anew
@@ -218,3 +218,32 @@ def _by_column(values: np.ndarray) -> np.ndarray:
 def _slices(total: int, size: int) -> list[slice]:
     size = max(size, 1)
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def column_sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's sum and count, without NaN. Only columns with gaps take two passes."""
+    sums, counts = values.sum(axis=0), np.full(values.shape[1], len(values))
+    gaps = np.flatnonzero(np.isnan(sums))
+    sums[gaps] = np.nansum(values[:, gaps], axis=0)
+    counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
+    return sums, counts
+
+
+class KnownSums:
+    """Sums each row of a chunk with the weights in each column of a sparse matrix."""
+
+    def __init__(self, weights: sparse.sparray) -> None:
+        self.weights = sparse.csr_array(weights.T, dtype=float)
+        self.sizes = abs(self.weights)
+        self.totals = self.sizes.sum(axis=1)
+
+    def __call__(self, chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return rows x sets: the sums of the known values, and the sizes of their weights."""
+        # Row by row, as scipy would transpose the whole chunk.
+        sums = np.array([self.weights @ row for row in chunk])
+        covered = np.tile(self.totals, (len(chunk), 1))
+        for row in np.flatnonzero(np.isnan(sums).any(axis=1)):
+            is_known = ~np.isnan(chunk[row])
+            sums[row] = self.weights @ np.where(is_known, chunk[row], 0)
+            covered[row] = self.sizes @ is_known
+        return sums, covered

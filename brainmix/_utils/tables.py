@@ -1,23 +1,28 @@
-"""Finding a table's columns, and telling numbers from categories."""
+"""Tables in memory: the text of a cell, finding and typing columns, and building result tables.
+
+A result's tables have plain columns only, so that they save and load unchanged.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from io import BytesIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._messages import BrainmixError, listing, located, loose
-from brainmix._tables.cells import (
-    cell_text,
-    check_computed,
-    is_missing,
-    is_number,
-    is_plain,
-    plain_numbers,
-)
+from brainmix._utils.messages import BrainmixError, listing, located, loose
+
+MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
+UNCOMPUTED = "#UNCOMPUTED "  # then its address: a workbook's formula without a stored result
+
+_STYLE = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?([eE][+-]?\d+)?"
+_DECIMAL = {".": re.compile(_STYLE.format(".", ",")), ",": re.compile(_STYLE.format(",", "."))}
+_OTHER = {".": ",", ",": "."}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 ID = "participant_id"
 ID_COLUMNS = (
@@ -46,6 +51,95 @@ _MOST_CATEGORIES = 4
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def check_computed(cells: Iterable[Any]) -> None:
+    """Refuse cells that are to be used, if one is a formula that no spreadsheet has computed."""
+    for cell in cells:
+        if isinstance(cell, str) and cell.startswith(UNCOMPUTED):
+            raise BrainmixError(
+                f"cell {cell.removeprefix(UNCOMPUTED)} is a formula without a stored result. Open "
+                "the workbook in a spreadsheet program and save it."
+            )
+
+
+def is_number(cell: str) -> bool:
+    return bool(_marks(_tidy(cell)) or _INFINITY.fullmatch(cell))
+
+
+def is_plain(text: str) -> bool:
+    """Whether it has only digits, points and minus signs, as most columns of numbers do."""
+    return not text.encode().translate(None, b"0123456789.-\n")
+
+
+def is_text(cell: str) -> bool:
+    return not (is_missing(cell) or is_number(cell))
+
+
+def plain_numbers(cells: Sequence[str], *, semicolons: bool = False) -> list[str]:
+    """Respell the numbers among cells so that ``float`` reads them; other cells stay.
+
+    Only ``1,234`` and ``1.234`` can mean two things. The cells beside them decide, then the
+    file's separator, since semicolons go with decimal commas. Failing both, it is an error.
+    """
+    tidy = {cell: _tidy(cell) for cell in dict.fromkeys(cells)}
+    marks = {text: _marks(text) for text in tidy.values()}
+    used = {fits for fits in marks.values() if len(fits) == 1}
+    grouped = {fits for text, fits in marks.items() if fits in used and _OTHER[fits] in text}
+    has_counts = any(text.isdecimal() and len(text) in (2, 3) for text in marks)
+
+    def decimal_mark(text: str) -> str:
+        if len(marks[text]) == 1:
+            return marks[text]
+        mark = "," if "," in text else "."
+        if mark not in text or mark in used:
+            return mark
+        if _OTHER[mark] in grouped:
+            return _OTHER[mark]
+        usual = semicolons if mark == "," else not (semicolons and has_counts)
+        if usual and not used:
+            return mark
+        raise BrainmixError(
+            f"{text!r} could be {text.replace(mark, '.')} or {text.replace(mark, '')}. "
+            "Save the file with decimal points and without thousands separators."
+        )
+
+    def respelled(cell: str) -> str:
+        text = tidy[cell]
+        if not marks[text]:
+            return cell
+        mark = decimal_mark(text)
+        return text.replace(_OTHER[mark], "").replace(mark, ".")
+
+    spelling = {cell: respelled(cell) for cell in tidy}
+    return [spelling[cell] for cell in cells]
+
+
+def _marks(text: str) -> str:
+    """The decimal marks under which a text is a number."""
+    return "".join(mark for mark, style in _DECIMAL.items() if style.fullmatch(text))
+
+
+def _tidy(cell: str) -> str:
+    text = cell.replace("\u2212", "-")
+    return re.sub(r"[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def cell_text(value: Any) -> str:
+    """A value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str:
@@ -188,3 +282,59 @@ def text_column(column: pd.Series) -> pd.Series:
 def without_case(cell: str) -> str:
     """AA, Aa and aa are three genotypes, so there the case is the value."""
     return cell if _GENOTYPE.fullmatch(cell) else cell.casefold()
+
+
+def plain(column: Any) -> Any:
+    """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
+    values = column.values if isinstance(column, pd.Series) else column
+    values = np.array(values) if isinstance(values, list) else values
+    return values if values.dtype.kind in "biuf" else text(np.asarray(column, dtype=object))
+
+
+def text(values: Any) -> list[Any]:
+    return [np.nan if gone else str(v) for v, gone in zip(values, pd.isna(values), strict=True)]
+
+
+def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({str(name): plain(values) for name, values in columns.items()})
+
+
+def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.DataFrame:
+    """Add our columns to a user's table. Theirs get the prefix where the names would clash."""
+    taken = {*ours, *theirs}
+    columns = {}
+    for name, values in theirs.items():
+        if name in ours:
+            while name in taken:
+                name = f"{prefix}{name}"
+        columns[name] = values
+    return table(columns | dict(ours))
+
+
+def users_column(subjects: pd.DataFrame, name: str) -> pd.Series:
+    """A column of the participants table, which has a prefix where a result has one of its name."""
+    n_theirs = list(subjects).index("ncut")  # the first of ours
+    is_moved = name in subjects.columns[n_theirs:] and f"participant_{name}" in subjects
+    return subjects[f"participant_{name}" if is_moved else name]
+
+
+def numbered(labels: np.ndarray) -> Any:
+    """Return labels as users see them: from 1, and missing where a region has no data."""
+    return pd.arrays.IntegerArray(labels.astype(np.int64) + 1, labels < 0)
+
+
+def region_table(atlas_regions: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Put the names first, then the findings, then the rest of the atlas."""
+    regions = beside(atlas_regions, columns, "atlas_")
+    return regions[list(dict.fromkeys(["name", *columns, *regions]))]
+
+
+def padded(values: np.ndarray, present: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    """Give values of the regions that are present a row for every region."""
+    whole = np.full((len(present), *values.shape[1:]), fill)
+    whole[present] = values
+    return whole
+
+
+def blanked(matrix: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    return np.where(absent | absent[:, None], np.nan, matrix)
