@@ -29,7 +29,7 @@ from benchmarks.timing import Cost, alternate, alternate_commands, run_python
 from brainmix._bids.choice import choose
 from brainmix._bids.load import find_inputs
 from brainmix._inputs.participants import read_tables, typed_participants
-from brainmix._io import read_array
+from brainmix.io._load import read_array
 
 _BRAINMIX = ["-m", "brainmix"]
 _LARGE_GRAPH = """

@@ -1,8 +1,7 @@
 # The public names. `lazy_loader` reads this file, and imports each name when it is first used.
 
-from . import core, datasets
+from . import atlases, core, datasets, io
 from ._analysis import associate, cluster_regions, compare_groups, replicate
-from ._atlas import Atlas, list_atlases, load_atlas
 from ._bids import load_bids
 from ._cohort import Cohort, inspect_file, load_cohort
 from ._plotting import (
@@ -33,6 +32,7 @@ from ._results import (
     load_result,
 )
 from ._utils.messages import BrainmixError, BrainmixWarning
+from .atlases import Atlas, list_atlases, load_atlas
 from .core import MultiGraph, SpectralMix
 
 __version__: str
@@ -50,11 +50,13 @@ __all__ = [
     "Replication",
     "SpectralMix",
     "associate",
+    "atlases",
     "cluster_regions",
     "compare_groups",
     "core",
     "datasets",
     "inspect_file",
+    "io",
     "list_atlases",
     "load_atlas",
     "load_bids",

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from scipy.stats import binom
 
 from brainmix._analysis.record import source_text
-from brainmix._atlas import lacks_names
 from brainmix._clusters import MeanMeasures
 from brainmix._cohort import Sample
 from brainmix._design import listed
@@ -39,6 +38,7 @@ from brainmix._utils.messages import (
 )
 from brainmix._utils.tables import ID, cell_text, find_column
 from brainmix._utils.units import Unit
+from brainmix.atlases._atlas import lacks_names
 
 _COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies

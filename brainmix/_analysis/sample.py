@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._atlas import coordinates
 from brainmix._cohort import Sample
 from brainmix._design import Design, is_motion, is_scan_length, is_site, people_codes
 from brainmix._inference import balance_test
@@ -19,6 +18,7 @@ from brainmix._utils.messages import Fact, detail, loose
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
+from brainmix.atlases._atlas import coordinates
 
 _AGE = re.compile(r"(interview)?age(atscan|years|months)?")
 _FEWEST_FOR_QC_FC = 10

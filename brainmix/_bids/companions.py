@@ -11,12 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import BUILT_IN, Atlas, load_atlas, with_facts
 from brainmix._bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
 from brainmix._bids.files import Directory, File, entities_of, files_in, read_json
-from brainmix._io import grid_table, read_array, read_grid, reading
 from brainmix._utils.messages import Fact, doubt, listing, located, loose, suspicion
 from brainmix._utils.tables import first_column, typed_column
+from brainmix.atlases._atlas import Atlas, with_facts
+from brainmix.atlases._builtin import BUILT_IN
+from brainmix.atlases._load import load_atlas
+from brainmix.io._files import reading
+from brainmix.io._load import read_array
+from brainmix.io._table import grid_table, read_grid
 
 OF_RUNS = "reho", "alff", "coverage"
 OF_ANATOMY = "thickness", "curv", "sulc", "myelin", "myelinSmoothed"

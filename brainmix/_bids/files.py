@@ -10,8 +10,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brainmix._io import open_container, reading
 from brainmix._utils.messages import BrainmixError, loose
+from brainmix.io._files import reading
+from brainmix.io._load import open_container
 
 Scan = tuple[str, str | None]  # sub-01, and the session's label if there is one
 Entities = frozenset[tuple[str, str]]

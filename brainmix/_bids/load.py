@@ -10,7 +10,6 @@ from warnings import catch_warnings
 
 import pandas as pd
 
-from brainmix._atlas import BUILT_IN, Atlas, load_atlas
 from brainmix._bids.choice import (
     ABSENT,
     Chosen,
@@ -50,6 +49,9 @@ from brainmix._utils.messages import (
     warn,
 )
 from brainmix._utils.tables import cell_text, first_column
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._builtin import BUILT_IN
+from brainmix.atlases._load import load_atlas
 
 
 def load_bids(

@@ -14,12 +14,10 @@ from typing import Any
 from joblib import parallel_config
 
 from brainmix import _analysis
-from brainmix._atlas import FETCH, list_atlases
 from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
 from brainmix._cohort import inspect_file, load_cohort
-from brainmix._io import is_surface_labels
 from brainmix._options import VERBS, parse_maybe_named
 from brainmix._results import (
     SUMMARY,
@@ -34,7 +32,10 @@ from brainmix._results import (
 )
 from brainmix._utils.compute import available_cores, require_writable, temporary_folder, writing
 from brainmix._utils.messages import BrainmixError, BrainmixWarning, listing
+from brainmix.atlases._builtin import list_atlases
+from brainmix.atlases._load import FETCH
 from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
+from brainmix.io._images import is_surface_labels
 
 _WAIT_SECONDS = 3600  # workers may sit in a batch queue
 

@@ -5,9 +5,9 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from brainmix._atlas import load_atlas
 from brainmix._options import parse_maybe_named
 from brainmix._utils.messages import BrainmixError
+from brainmix.atlases._load import load_atlas
 
 Named = list[tuple[str | None, Any]]
 

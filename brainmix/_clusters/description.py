@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import YEO7, yeo7
 from brainmix._clusters import doubts
 from brainmix._clusters.individual import individual_clusters
 from brainmix._clusters.measures import measure_table
@@ -17,6 +16,7 @@ from brainmix._results import ClusterFields, ExplanationFields, ResultPart
 from brainmix._utils.edges import unpack
 from brainmix._utils.messages import Fact, detail
 from brainmix._utils.tables import blanked, numbered, padded, table
+from brainmix.atlases._anatomy import YEO7, yeo7
 from brainmix.core import (
     MultiGraph,
     category_positions,

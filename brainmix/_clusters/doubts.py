@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import x_signs
 from brainmix._clusters.partitions import PooledClusters, best_partition
 from brainmix._cohort import Modalities, Sample
 from brainmix._utils.edges import edge_ends, pack, unpack
 from brainmix._utils.messages import Fact, doubt, gap, note
 from brainmix._utils.partitions import nmi
+from brainmix.atlases._atlas import x_signs
 from brainmix.core import indicators
 
 # Limits on NMI. At 0.7, two clusters are the hemispheres for about 19 regions in 20.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas, lobes, systems, x_signs
+from brainmix.atlases._anatomy import lobes, systems
+from brainmix.atlases._atlas import Atlas, x_signs
 
 _COVERED = 0.7  # the share of a cluster's regions that its name must account for
 _MOST_PARTS = 3

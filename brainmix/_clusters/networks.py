@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import YEO7, Atlas, lacks_names, lobes, yeo7
 from brainmix._clusters.names import cluster_names
 from brainmix._cohort import Sample
 from brainmix._inputs import read_partition
@@ -31,6 +30,8 @@ from brainmix._utils.messages import (
     suspicion,
 )
 from brainmix._utils.units import Unit
+from brainmix.atlases._anatomy import YEO7, lobes, yeo7
+from brainmix.atlases._atlas import Atlas, lacks_names
 
 _CLEAR_STRUCTURE = 0.6  # the rank correlation of the mean edges between halves of a cohort
 _UNLIKE_ONE = 0.1  # between one subject and a cohort, where real scans reach about 0.5

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._atlas import Atlas
 from brainmix._cohort.multigraph import as_multigraph
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
@@ -26,6 +25,7 @@ from brainmix._utils.compute import require_memory
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import BrainmixError, enforce, listing, warn
 from brainmix._utils.tables import ID
+from brainmix.atlases._atlas import Atlas
 from brainmix.core import MultiGraph
 
 _LONGEST = 20

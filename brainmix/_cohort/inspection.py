@@ -10,37 +10,27 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._atlas import atlases_of_size, has_coordinates, joins_of_size, load_atlas, order_score
 from brainmix._cohort.checks import findings, ranked_edges
 from brainmix._cohort.cohort import load_cohort
 from brainmix._cohort.reading import read_store
 from brainmix._cohort.store import Store
 from brainmix._inputs import Plan, Reading, find_files, is_template, plan_inputs, regions_present
-from brainmix._io import (
-    candidates,
-    describe,
-    extension,
-    grid_table,
-    is_binary,
-    is_surface_labels,
-    is_volume,
-    is_workbook,
-    load_volume,
-    open_container,
-    read_array,
-    read_grid,
-    read_node,
-    read_stats,
-    reading,
-    shape_text,
-    sheet_names,
-    split_key,
-    voxels,
-)
 from brainmix._options import GraphOptions
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import BrainmixError, about, cause_of, count, listing
 from brainmix._utils.tables import ID
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.atlases._builtin import atlases_of_size, joins_of_size
+from brainmix.atlases._checks import order_score
+from brainmix.atlases._load import load_atlas
+from brainmix.io._array import shape_text
+from brainmix.io._containers import candidates, describe
+from brainmix.io._excel import is_workbook, sheet_names
+from brainmix.io._files import extension, reading, split_key
+from brainmix.io._images import is_surface_labels, is_volume, load_volume, voxels
+from brainmix.io._load import is_binary, open_container, read_array
+from brainmix.io._region_files import read_node, read_stats
+from brainmix.io._table import grid_table, read_grid
 
 Lines = dict[str, str]
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from brainmix._atlas import Atlas, coordinate_doubts, length_doubts, order_doubts
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.store import Store
 from brainmix._inputs import Plan, Reader, Row, Subject, settle_unit, unlike_scans
@@ -19,6 +18,8 @@ from brainmix._utils.messages import BrainmixError, Fact, about, enforce, listin
 from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
 from brainmix._utils.tables import first_column
 from brainmix._utils.units import Unit
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._checks import coordinate_doubts, length_doubts, order_doubts
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import Atlas
 from brainmix._cohort.graphs import Graphs, build_graphs
 from brainmix._cohort.store import Store
 from brainmix._inputs import settle_unit
 from brainmix._options import GraphOptions
 from brainmix._utils.messages import Fact, Severity
+from brainmix.atlases._atlas import Atlas
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import HEADINGS, Atlas, RegionIndex
 from brainmix._inputs.keys import matches, shared_key
 from brainmix._inputs.missing import (
     MissingCodes,
@@ -24,26 +23,6 @@ from brainmix._inputs.region_tables import Values, table_values
 from brainmix._inputs.scans import ScanFinder, ScanTable, Source, Sources
 from brainmix._inputs.templates import find_files, is_template
 from brainmix._inputs.volumes import Parcels, parcel_values
-from brainmix._io import (
-    MEASURES,
-    UNNAMED,
-    LabelledArray,
-    as_array,
-    data_rows,
-    extension,
-    frame_table,
-    grid_table,
-    is_binary,
-    is_cifti,
-    is_volume,
-    is_workbook,
-    read_array,
-    read_grid,
-    read_node,
-    read_stats,
-    shape_text,
-    split_key,
-)
 from brainmix._utils.messages import (
     BrainmixError,
     Fact,
@@ -56,6 +35,16 @@ from brainmix._utils.messages import (
 )
 from brainmix._utils.stack import weighted_mean
 from brainmix._utils.tables import ID_COLUMNS, cell_text, first_column
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._matching import RegionIndex
+from brainmix.atlases._regions import HEADINGS
+from brainmix.io._array import LabelledArray, shape_text
+from brainmix.io._excel import is_workbook
+from brainmix.io._files import extension, split_key
+from brainmix.io._images import is_cifti, is_volume
+from brainmix.io._load import as_array, is_binary, read_array
+from brainmix.io._region_files import MEASURES, read_node, read_stats
+from brainmix.io._table import UNNAMED, data_rows, frame_table, grid_table, read_grid
 
 NamedSources = list[tuple[str | None, list[Source]]]  # each attribute's name, if given, and runs
 

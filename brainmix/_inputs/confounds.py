@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._io import grid_table, read_grid
 from brainmix._utils.messages import BrainmixError, Fact, doubt, listing, located, note
 from brainmix._utils.tables import typed_column
+from brainmix.io._table import grid_table, read_grid
 
 # fMRIPrep's columns, in the spelling of `_stem`.
 _MOTION = {move + axis for move in ("trans", "rot") for axis in "xyz"}

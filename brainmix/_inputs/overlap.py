@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from brainmix._atlas import label_voxels
 from brainmix._utils.messages import Fact, suspicion
+from brainmix.atlases._volume import label_voxels
 
 _DIRECTIONS = np.array([step for step in product(range(-2, 3), repeat=3) if any(step)], dtype=float)
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from brainmix._inputs.keys import joined_tables
-from brainmix._io import data_rows, frame_table, grid_table, read_grid, repeated_heading
 from brainmix._utils.messages import BrainmixError, Fact, about, listing, located, loose, note
 from brainmix._utils.tables import (
     ID,
@@ -24,6 +23,7 @@ from brainmix._utils.tables import (
     text_column,
     typed_column,
 )
+from brainmix.io._table import data_rows, frame_table, grid_table, read_grid, repeated_heading
 
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
 

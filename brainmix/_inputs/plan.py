@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._atlas import Atlas, RegionIndex, atlas_facts, completed, load_atlas
 from brainmix._inputs.attributes import Attributes, name_attributes
 from brainmix._inputs.conditions import Selection
 from brainmix._inputs.confounds import per_subject
@@ -28,7 +27,6 @@ from brainmix._inputs.subject import Reader, Row
 from brainmix._inputs.templates import anchored, is_template
 from brainmix._inputs.visits import key_columns, row_labels, with_visits
 from brainmix._inputs.volumes import Parcels
-from brainmix._io import LabelledArray, is_volume, split_key
 from brainmix._layout import Layout, settle_layout
 from brainmix._utils.messages import (
     BrainmixError,
@@ -42,6 +40,12 @@ from brainmix._utils.messages import (
 )
 from brainmix._utils.tables import ID
 from brainmix._words import sentence
+from brainmix.atlases._atlas import Atlas, atlas_facts
+from brainmix.atlases._load import load_atlas
+from brainmix.atlases._matching import RegionIndex, completed
+from brainmix.io._array import LabelledArray
+from brainmix.io._files import split_key
+from brainmix.io._images import is_volume
 
 
 @dataclass(frozen=True)

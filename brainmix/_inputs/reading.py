@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from brainmix._atlas import Atlas, RegionIndex
 from brainmix._inputs.missing import MissingCodes
 from brainmix._layout import Declared
 from brainmix._utils.messages import BrainmixError, listing, loose
 from brainmix._utils.units import Unit
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._matching import RegionIndex
 
 
 @dataclass(frozen=True)

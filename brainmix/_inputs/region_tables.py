@@ -8,22 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import (
-    NAME_COLUMNS,
-    SIDE_COLUMNS,
-    Match,
-    RegionIndex,
-    axis_columns,
-    index_column,
-    match_known_names,
-    match_names,
-    name_column,
-    sides,
-    with_side,
-)
 from brainmix._inputs.keys import repeats_error
 from brainmix._inputs.regions import rearranged
-from brainmix._io import is_unnamed
 from brainmix._layout import MEASURE_COLUMNS, scan_codes
 from brainmix._utils.messages import BrainmixError, Fact, listing, loose, note, suspicion
 from brainmix._utils.tables import (
@@ -35,6 +21,17 @@ from brainmix._utils.tables import (
     text_column,
     typed_column,
 )
+from brainmix.atlases._matching import Match, RegionIndex, match_known_names, match_names
+from brainmix.atlases._names import with_side
+from brainmix.atlases._regions import (
+    NAME_COLUMNS,
+    SIDE_COLUMNS,
+    axis_columns,
+    index_column,
+    name_column,
+    sides,
+)
+from brainmix.io._table import is_unnamed
 
 # FreeSurfer writes 0 for a region that it could not measure.
 _MORPHOMETRY = re.compile(r"thickness|thickavg|area|surfavg|volume|[lr]h\.\w*aparc.*|measure:.*")

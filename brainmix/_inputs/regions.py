@@ -7,23 +7,12 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import (
-    Atlas,
-    RegionIndex,
-    has_coordinates,
-    identify,
-    is_background,
-    lacks_names,
-    match_names,
-    name_key,
-    number_repeats,
-    numbering,
-    only_counts,
-    with_facts,
-    with_hemispheres,
-)
-from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._utils.messages import BrainmixError, Fact, count, doubt, listing, note
+from brainmix.atlases._atlas import Atlas, has_coordinates, lacks_names, with_facts
+from brainmix.atlases._matching import RegionIndex, identify, match_names
+from brainmix.atlases._names import is_background, name_key, number_repeats, numbering, only_counts
+from brainmix.atlases._regions import with_hemispheres
+from brainmix.io._array import LabelledArray, Names, shape_text
 
 _SHARED = 0.9  # of two subjects' names, for the others to be regions that one of them lacks
 _STRAYS = 0.05  # more extra labels than this are those of another atlas

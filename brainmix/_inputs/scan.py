@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._atlas import RegionIndex
 from brainmix._inputs.cleaning import clean_edges, without_scrubbed
 from brainmix._inputs.kinds import Profile, unlike_scans
 from brainmix._inputs.missing import codes_among_measures
 from brainmix._inputs.regions import in_atlas_order
 from brainmix._inputs.scans import Source
 from brainmix._inputs.volumes import Parcels, parcel_series
-from brainmix._io import is_volume
 from brainmix._layout import Declared, Layout
 from brainmix._utils.messages import BrainmixError, Fact, listing, located, note, suspicion
 from brainmix._utils.stack import weighted_mean
 from brainmix._utils.units import Unit
+from brainmix.atlases._matching import RegionIndex
+from brainmix.io._images import is_volume
 
 _FEWEST_TIME_POINTS = 10
 

@@ -12,10 +12,12 @@ import pandas as pd
 
 from brainmix._inputs.keys import ids_in_paths, pair_rows, repeats_error
 from brainmix._inputs.templates import anchored, fields, fill, find_files
-from brainmix._io import LabelledArray, as_array, is_volume, read_array
 from brainmix._layout import Declared, split_scans
 from brainmix._utils.messages import BrainmixError, Fact, about, exclusion, listing, located, note
 from brainmix._utils.tables import ID, id_column
+from brainmix.io._array import LabelledArray
+from brainmix.io._images import is_volume
+from brainmix.io._load import as_array, read_array
 
 
 @dataclass(frozen=True, eq=False)

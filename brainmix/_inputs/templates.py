@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._io import split_key
 from brainmix._utils.messages import BrainmixError, located
 from brainmix._utils.tables import find_column
+from brainmix.io._files import split_key
 
 Row = dict[str, str | None]  # a subject's value for each field
 

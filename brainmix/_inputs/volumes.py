@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._atlas import Atlas, centroids, label_voxels, parcel_labels
 from brainmix._inputs.cleaning import without_scrubbed
 from brainmix._inputs.confounds import without_confounds
 from brainmix._inputs.overlap import check_overlap
-from brainmix._io import LabelledArray, load_volume, shape_text, voxels
 from brainmix._utils.messages import BrainmixError, Fact, note
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._volume import centroids, label_voxels, parcel_labels
+from brainmix.io._array import LabelledArray, shape_text
+from brainmix.io._images import load_volume, voxels
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brainmix._atlas import RegionIndex
-from brainmix._io import LabelledArray
 from brainmix._utils.messages import BrainmixError, doubt, listing, note
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
+from brainmix.atlases._matching import RegionIndex
+from brainmix.io._array import LabelledArray
 
 AXES = ("time_by_regions", "regions_by_time")  # by the axis along which time runs
 SERIES = ("timeseries", *AXES)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from brainmix._atlas import numbering
-from brainmix._io import UNNAMED, LabelledArray, Names, check_size
 from brainmix._layout.declared import FIRST_NODES, Declared
 from brainmix._layout.labels import label_table, scan_codes
 from brainmix._utils.messages import BrainmixError, joined, listing, loose, note
 from brainmix._utils.tables import cell_text, is_number, is_person_column
+from brainmix.atlases._names import numbering
+from brainmix.io._array import LabelledArray, Names
+from brainmix.io._files import check_size
+from brainmix.io._table import UNNAMED
 
 _WIDEST = 30  # columns of an edge list
 _WEIGHTS = ("weight", "value", "connectivity", "strength", "r", "correlation", "z", "count")

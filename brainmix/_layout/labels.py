@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from brainmix._atlas import numbering
-from brainmix._io import UNNAMED, LabelledArray, Names, summary_rows
 from brainmix._layout.declared import Declared
 from brainmix._utils.messages import loose, note
 from brainmix._utils.tables import cell_text, is_person_column, may_tell_scans_apart, person_column
+from brainmix.atlases._names import numbering
+from brainmix.io._array import LabelledArray, Names
+from brainmix.io._table import UNNAMED, summary_rows
 
 MEASURE_COLUMNS = ("measure", "metric", "variable", "attribute", "feature", "modality")
 

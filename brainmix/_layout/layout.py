@@ -7,8 +7,6 @@ from math import isqrt
 
 import numpy as np
 
-from brainmix._atlas import HEADINGS, numbering
-from brainmix._io import LabelledArray, Names, shape_text
 from brainmix._layout.declared import AXES, ORDERS, SERIES, Declared
 from brainmix._layout.edge_lists import on_nodes, settle_nodes
 from brainmix._layout.evidence import (
@@ -27,6 +25,9 @@ from brainmix._layout.triangles import READINGS, possible_orders, triangle_size,
 from brainmix._utils.messages import BrainmixError, count, joined, located, loose, note
 from brainmix._utils.tables import is_id_heading
 from brainmix._utils.units import Unit
+from brainmix.atlases._names import numbering
+from brainmix.atlases._regions import HEADINGS
+from brainmix.io._array import LabelledArray, Names, shape_text
 
 _SAMPLE = 12  # scans whose values are weighed; all others are checked against the outcome
 _LARGEST = np.float64(1e100)

@@ -9,7 +9,6 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
-from brainmix._io import UNNAMED, LabelledArray, Names, frame_table, is_unnamed, shape_text
 from brainmix._layout.declared import FIRST_NODES, ORDERS, SERIES, Declared
 from brainmix._layout.edge_lists import from_edge_list, from_named_edges
 from brainmix._layout.evidence import (
@@ -52,6 +51,8 @@ from brainmix._utils.tables import (
     may_tell_scans_apart,
     person_column,
 )
+from brainmix.io._array import LabelledArray, Names, shape_text
+from brainmix.io._table import UNNAMED, frame_table, is_unnamed
 
 # A row of text for each scan, such as its id and visit; each scan's array; and what was assumed.
 Scans = tuple[pd.DataFrame, list[LabelledArray], list[Fact]]

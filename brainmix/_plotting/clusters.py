@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._atlas import FETCH
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
 from brainmix._plotting.findings import GroupClusters, differing
@@ -19,6 +18,7 @@ from brainmix._plotting.slices import Slices
 from brainmix._results import Clustering, Comparison, clusters_of_subjects, given_parcels
 from brainmix._utils.messages import BrainmixError, count
 from brainmix._words import sized_title
+from brainmix.atlases._load import FETCH
 
 _LEGEND_WIDTH = 1.7  # inches
 _LINE_HEIGHT = 0.16

@@ -7,7 +7,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
-from brainmix._atlas import has_coordinates
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import (
     COLUMN,
@@ -32,6 +31,7 @@ from brainmix._plotting.matrices import draw_sorted, top_of
 from brainmix._results import Tested
 from brainmix._utils.edges import edge_ends, edge_matrix
 from brainmix._utils.messages import ALPHA, count
+from brainmix.atlases._atlas import has_coordinates
 
 _MOST_DRAWN = 300
 

@@ -16,9 +16,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from brainmix import _atlas
 from brainmix._results import Clustering
 from brainmix._utils.messages import BrainmixError
+from brainmix.atlases._atlas import coordinates as region_coordinates
+from brainmix.atlases._atlas import has_coordinates
 
 # Importing nilearn's plots changes rcParams.
 with rc_context():
@@ -38,12 +39,12 @@ _MIDLINE = 3  # mm: a region this close to it, such as the vermis, shows in both
 
 
 def coordinates(result: Clustering) -> np.ndarray:
-    if not _atlas.has_coordinates(result.regions):
+    if not has_coordinates(result.regions):
         raise BrainmixError(
             "A brain figure needs the coordinates of the regions, and this result has none. "
             "Run the analysis with an atlas (--atlas) that has x, y and z."
         )
-    return _atlas.coordinates(result.regions)
+    return region_coordinates(result.regions)
 
 
 def directions(display_mode: str) -> str:

@@ -7,8 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._atlas import Atlas, on_fsaverage5, vertices_by_centroid, vertices_by_volume
-from brainmix._atlas import coordinates as known_coordinates
 from brainmix._plotting import palette
 from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, canvas, figure_of, heading
 from brainmix._plotting.findings import Effects, add_colour_bar
@@ -17,6 +15,9 @@ from brainmix._plotting.labels import short_names
 from brainmix._plotting.mesh import draw_cortex
 from brainmix._results import Clustering, atlas_of, given_parcels
 from brainmix._utils.messages import ALPHA, check_choice, count, listing
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._atlas import coordinates as known_coordinates
+from brainmix.atlases._surface import on_fsaverage5, vertices_by_centroid, vertices_by_volume
 
 _NO_REGION = "#d9d9d9"
 _BESIDE = 0.36  # the width of what stands beside the cortex, in widths of the cortex

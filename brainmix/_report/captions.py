@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from brainmix._atlas import has_coordinates, on_fsaverage5
 from brainmix._report.sample import numeric_columns
 from brainmix._results import (
     Clustering,
@@ -15,6 +14,8 @@ from brainmix._results import (
     input_names,
 )
 from brainmix._utils.messages import ALPHA, count, joined, listing
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.atlases._surface import on_fsaverage5
 
 _GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical line)"
 

@@ -9,7 +9,6 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from brainmix._atlas import has_coordinates
 from brainmix._plotting import (
     FIGURES,
     PRINT_DPI,
@@ -33,6 +32,7 @@ from brainmix._results import (
     input_names,
 )
 from brainmix._utils.messages import ALPHA
+from brainmix.atlases._atlas import has_coordinates
 
 Key = tuple[str, str | None]  # a figure's name, and its input if each has one
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import has_coordinates
 from brainmix._results import (
     Clustering,
     Comparison,
@@ -17,6 +16,7 @@ from brainmix._results import (
     write_contents,
     write_summary,
 )
+from brainmix.atlases._atlas import has_coordinates
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")

@@ -12,21 +12,15 @@ import numpy as np
 import pandas as pd
 
 from brainmix import _words
-from brainmix._atlas import (
-    FETCH,
-    Atlas,
-    atlas_facts,
-    coordinates,
-    has_coordinates,
-    load_atlas,
-    paint_volume,
-)
-from brainmix._io import write_node
 from brainmix._results.agreement import Agreement, score_partition
 from brainmix._results.colors import network_colors
 from brainmix._results.naming import group_column, recolored_regions, renamed_tables
 from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html, text_of
 from brainmix._utils.messages import BrainmixError, Fact, enforce, warn
+from brainmix.atlases._atlas import Atlas, atlas_facts, coordinates, has_coordinates
+from brainmix.atlases._load import FETCH, load_atlas
+from brainmix.atlases._volume import paint_volume
+from brainmix.io._region_files import write_node
 
 _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", "y", "z"
 

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from brainmix._atlas import YEO7, Atlas, yeo7
 from brainmix._results.naming import names_of
 from brainmix._utils.messages import check_choice
+from brainmix.atlases._anatomy import YEO7, yeo7
+from brainmix.atlases._atlas import Atlas
 
 # In the order of YEO7. The second has Okabe and Ito's colours, each for the nearest of the first.
 _PALETTES = {

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas import load_atlas
 from brainmix._cohort import Cohort, load_cohort
-from brainmix._io import check_size, reading
 from brainmix._utils.messages import BrainmixError, check_choice, listing
+from brainmix.atlases._load import load_atlas
+from brainmix.io._files import check_size, reading
 
 _GROUPS = ("ctrl", "schz")
 _INPUTS = {"sc": "SC_density", "fc": "FC_correlation"}

@@ -7,7 +7,7 @@ from scipy.io import savemat
 from scipy.spatial.distance import pdist, squareform
 
 import brainmix as bm
-from brainmix._atlas import RegionIndex, match_names
+from brainmix.atlases._matching import RegionIndex, match_names
 from tests.helpers import brain, clustered, names_of, refuses
 
 

@@ -6,7 +6,9 @@ import pytest
 from nibabel.freesurfer import write_annot
 
 import brainmix as bm
-from brainmix._atlas import RegionIndex, cortex_points, match_names, order_doubts
+from brainmix.atlases._checks import order_doubts
+from brainmix.atlases._matching import RegionIndex, match_names
+from brainmix.atlases._surface import cortex_points
 from tests.helpers import names_of, refuses
 
 

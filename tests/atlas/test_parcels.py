@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from sklearn.utils import Bunch
 
 import brainmix as bm
-from brainmix._atlas import cortex_neighbours, vertices_by_centroid
 from brainmix._cli import main
+from brainmix.atlases._surface import cortex_neighbours, vertices_by_centroid
 from tests.helpers import brain, clustered, no_warning, refuses
 from tests.plotting.test_figures import texts
 

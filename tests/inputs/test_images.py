@@ -10,10 +10,10 @@ from scipy.ndimage import shift
 from scipy.spatial import KDTree
 
 import brainmix as bm
-from brainmix._atlas import volume_doubts
 from brainmix._inputs.volumes import Parcels, parcel_series, parcel_values
-from brainmix._io import read_array
 from brainmix._utils.messages import enforce
+from brainmix.atlases._checks import volume_doubts
+from brainmix.io._load import read_array
 from tests import writers
 from tests.helpers import attributes_of, brain, clustered, names_of, refuses
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import brainmix as bm
-from brainmix._io import read_array
+from brainmix.io._load import read_array
 from tests import writers
 from tests.helpers import assert_reads, correlations, read, refuses
 

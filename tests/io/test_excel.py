@@ -4,7 +4,7 @@ import pytest
 from openpyxl import Workbook
 
 import brainmix as bm
-from brainmix._io import read_grid
+from brainmix.io._table import read_grid
 from tests.helpers import QUICK, refuses, study
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from brainmix._tables import columns
 
-from brainmix._io.grid_array import _plain_array, grid_array
-from brainmix._io.text import read_text
 from brainmix._utils.tables import typed_column
+from brainmix.io._grid_array import _plain_array, grid_array
+from brainmix.io._text import read_text
 
 ODD = ["n/a", "NaN", "inf", "", "1e-3", "1_0", "x", "+2", "1,5", " 3 ", '"4"', "-", "007", ".5"]
 NAMES = ["lh_{}", "Left area {}", '"a {}"', '"a,{}"', "V{}", "{}", "same", " b{} "]

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from brainmix import BrainmixError
-from brainmix._io import read_array
+from brainmix.io._load import read_array
 from tests.writers import matlab_dataset, matlab_v73
 
 MATRICES = np.random.default_rng(0).random((3, 2, 5, 5))  # people by sessions

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 import brainmix as bm
-from brainmix._io import read_array
+from brainmix.io._load import read_array
 from tests.helpers import attributes_of, brain, clustered, refuses
 
 

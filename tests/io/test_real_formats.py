@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._atlas import order_doubts
+from brainmix.atlases._checks import order_doubts
 from tests.helpers import attributes_of, no_warning, refuses
 from tests.inputs.test_layouts import read
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from brainmix._inputs import read_table
-from brainmix._io import read_array
-from brainmix._io.text import decode
+from brainmix.io._load import read_array
+from brainmix.io._text import decode
 from tests.helpers import refuses
 from tests.writers import write
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.names import number_repeats
 from brainmix._utils.messages import Fact
+from brainmix.atlases._names import number_repeats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

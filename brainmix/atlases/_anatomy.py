@@ -5,8 +5,8 @@ from functools import cache
 
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas
-from brainmix._atlas.builtin import BUILT_IN, built_in, shipped_table
+from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._builtin import BUILT_IN, built_in, shipped_table
 
 YEO7 = (
     "Visual",

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._io.files import check_length, extension
-from brainmix._io.text import Grid
 from brainmix._utils.messages import BrainmixError, listing, loose
 from brainmix._utils.tables import UNCOMPUTED, cell_text
+from brainmix.io._files import check_length, extension
+from brainmix.io._text import Grid
 
 _ABOUT = re.compile(
     r".*(readme|codebook|dictionary|legend|instructions?).*|notes?|info|about|description|key|cover"

@@ -1,4 +1,7 @@
-"""Find the titles, names and numbers in a grid of cells, and return them as an array."""
+"""Find the titles, names and numbers in a grid of cells, and return them as an array.
+
+AFNI's .netcc and .grid have labels, then a square block under each of # CC, # FZ and so on.
+"""
 
 import re
 from collections import Counter
@@ -10,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._io.afni import is_afni, read_afni_matrix
-from brainmix._io.array import READABLE, LabelledArray, Names
-from brainmix._io.text import Grid, Text, read_text
-from brainmix._utils.messages import BrainmixError, loose, note, shorten
+from brainmix._utils.messages import BrainmixError, listing, loose, note, shorten
 from brainmix._utils.tables import check_computed, is_missing, is_number, is_text, plain_numbers
+from brainmix._utils.units import Unit
+from brainmix.io._array import READABLE, LabelledArray, Names
+from brainmix.io._text import Grid, Text, read_text
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")
@@ -24,6 +27,8 @@ _MARK = re.compile(r"#.*|[^\d(){}<>=\[\]]+")  # that someone may have typed for 
 _OTHER_SYNTAX = re.compile(r"\s*([{<*]|\[(?!\w+\])|%%|\w+\s*(=|\[\s*$))")  # JSON, XML, Pajek, GML
 _MOST_LABELS = 6  # rows of headings, or columns of labels
 _FEWEST_NUMBERED = 4  # shorter runs of rising integers are too likely to be data
+
+_UNITS = {"CC": Unit.CORRELATION, "FZ": Unit.FISHER_Z}
 
 
 @dataclass(frozen=True)
@@ -352,3 +357,29 @@ def _rises(values: np.ndarray) -> bool:
 
 def _as_names(numbers: np.ndarray) -> Names:
     return tuple("" if np.isnan(number) else f"{number:.12g}" for number in numbers)
+
+
+def is_afni(text: Text) -> bool:
+    return "Number of network ROIs" in text.comments.get(1, "")
+
+
+def read_afni_matrix(text: Text, key: str | None) -> LabelledArray:
+    size = int(text.comments[1].split()[1])
+    lines = dict(zip(text.line_numbers, text.lines, strict=True))
+    starts = {
+        comment.strip("# \t"): number + 1
+        for number, comment in text.comments.items()
+        if number > text.line_numbers[0]
+    }
+    name = key.upper() if key else next(iter(starts))
+    starts = {block.upper(): start for block, start in starts.items()}
+    if name not in starts:
+        raise BrainmixError(f"it has no block {key!r}. Its blocks are: {listing(starts, 20)}.")
+    values = np.loadtxt([lines[starts[name] + row] for row in range(size)], ndmin=2)
+    names = tuple(text.lines[0].split())  # the label numbers, where there are no names
+    if len(names) != size or values.shape != (size, size):
+        raise BrainmixError(f"its labels and its block {name} are not those of {size} regions.")
+    notes = (note("part_chosen", part=name, parts=starts),) * (len(starts) > 1)
+    return LabelledArray(
+        values, "AFNI", names, names, kind="matrix", notes=notes, unit=_UNITS.get(name)
+    )

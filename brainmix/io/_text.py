@@ -15,10 +15,10 @@ import pandas as pd
 from charset_normalizer import from_bytes
 from numpy.lib import NumpyVersion
 
-from brainmix._io.files import check_size, read_bytes
 from brainmix._utils.compute import batches
 from brainmix._utils.messages import BrainmixError, Fact, note
 from brainmix._utils.tables import cell_text, is_number, is_text
+from brainmix.io._files import check_size, read_bytes
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from brainmix._atlas.atlas import coordinates, x_signs
-from brainmix._io import load_volume, shape_text, voxels
 from brainmix._utils.messages import BrainmixError, listing, located
+from brainmix.atlases._atlas import coordinates, x_signs
+from brainmix.io._array import shape_text
+from brainmix.io._images import load_volume, voxels
 
 # In millimetres.
 _SAME_VOLUME = 1.0  # centroids this close were computed from the very same parcels

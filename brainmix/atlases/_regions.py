@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.names import SIDES, is_background, name_key, number_repeats, with_side
-from brainmix._io import is_unnamed
 from brainmix._utils.messages import BrainmixError, listing, loose
 from brainmix._utils.tables import first_column, is_number, text_column, typed_column
+from brainmix.atlases._names import SIDES, is_background, name_key, number_repeats, with_side
+from brainmix.io._table import is_unnamed
 
 NAME_COLUMNS = (
     *("name", "regionname", "roiname", "labelname", "parcelname", "structname", "label"),

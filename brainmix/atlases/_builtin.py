@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._atlas.atlas import Atlas, concatenated
-from brainmix._atlas.regions import tidy_regions
-from brainmix._io import frame_table
 from brainmix._utils.messages import BrainmixError
+from brainmix.atlases._atlas import Atlas, concatenated
+from brainmix.atlases._regions import tidy_regions
+from brainmix.io._table import frame_table
 
 _COLUMNS = {"labels": "name", "indices": "index", "networks": "network", "regions": "structure"}
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._io.files import check_size
 from brainmix._utils.messages import BrainmixError, Fact
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
+from brainmix.io._files import check_size
 
 Names = tuple[str, ...]
 

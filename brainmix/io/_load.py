@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._io.array import LabelledArray, real_array
-from brainmix._io.containers import Variables, choose_array
-from brainmix._io.excel import is_workbook, read_sheet
-from brainmix._io.files import PathLike, extension, first_bytes, reading, split_key
-from brainmix._io.graphml import read_graphml
-from brainmix._io.grid_array import grid_array, read_text_array, row_names
-from brainmix._io.images import cifti_array, is_cifti, is_image, read_cifti, read_gifti
-from brainmix._io.matlab import open_hdf5, open_mat
-from brainmix._io.npy import open_npz, read_npy
-from brainmix._io.ucla import with_side_names
-from brainmix._io.xcpd import without_outliers
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import cell_text, is_number, is_person_column
+from brainmix.io._array import LabelledArray, real_array
+from brainmix.io._containers import Variables, choose_array, open_npz, read_npy
+from brainmix.io._excel import is_workbook, read_sheet
+from brainmix.io._files import PathLike, extension, first_bytes, reading, split_key
+from brainmix.io._graphml import read_graphml
+from brainmix.io._grid_array import grid_array, read_text_array, row_names
+from brainmix.io._images import cifti_array, is_cifti, is_image, read_cifti, read_gifti
+from brainmix.io._matlab import open_hdf5, open_mat
+from brainmix.io._region_files import with_side_names
+from brainmix.io._xcpd import without_outliers
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")

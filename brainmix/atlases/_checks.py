@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import ndimage
 from scipy.spatial.distance import cdist, pdist
 
-from brainmix._atlas.atlas import Atlas, coordinates, has_coordinates, placed, x_signs
-from brainmix._atlas.builtin import atlases_of_size, built_in, joins_of_size
-from brainmix._atlas.volume import label_voxels
 from brainmix._utils.messages import Fact, doubt, suspicion
+from brainmix.atlases._atlas import Atlas, coordinates, has_coordinates, placed, x_signs
+from brainmix.atlases._builtin import atlases_of_size, built_in, joins_of_size
+from brainmix.atlases._volume import label_voxels
 
 # Of `order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
 _POOR_FIT = 0.62

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._io.array import LabelledArray
-from brainmix._io.table import grid_table, read_grid
 from brainmix._utils.messages import BrainmixError, listing, located, note
 from brainmix._utils.tables import typed_column
+from brainmix.io._array import LabelledArray
+from brainmix.io._table import grid_table, read_grid
 
 _PARTS = "run-", "dir-"
 

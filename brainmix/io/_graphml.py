@@ -6,10 +6,10 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from brainmix._io.array import LabelledArray, Names
-from brainmix._io.files import check_size, read_bytes
 from brainmix._utils.messages import BrainmixError, listing, note
 from brainmix._utils.tables import cell_text
+from brainmix.io._array import LabelledArray, Names
+from brainmix.io._files import check_size, read_bytes
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")
