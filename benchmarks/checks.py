@@ -16,8 +16,8 @@ from benchmarks.command import Row, main
 from benchmarks.designs import children
 from benchmarks.validity import mean_of
 from brainmix._analysis.testing import design_test
-from brainmix._cohort import sample_of
-from brainmix._inputs import Profile
+from brainmix._cohort.cohort import sample_of
+from brainmix._cohort.kinds import Profile
 from brainmix._options import CompareOptions
 
 Real = tuple[pd.DataFrame, dict[str, np.ndarray | list[np.ndarray]], object]

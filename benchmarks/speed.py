@@ -26,9 +26,9 @@ from benchmarks.brains import (
 from benchmarks.command import Row, main
 from benchmarks.graphs import GRAPHS, load_arrays
 from benchmarks.timing import Cost, alternate, alternate_commands, run_python
-from brainmix._bids.choice import choose
-from brainmix._bids.load import find_inputs
-from brainmix._inputs.participants import read_tables, typed_participants
+from brainmix._cohort.bids.choice import choose
+from brainmix._cohort.bids.load import find_inputs
+from brainmix._cohort.participants import read_tables, typed_participants
 from brainmix.io._load import read_array
 
 _BRAINMIX = ["-m", "brainmix"]
@@ -148,7 +148,7 @@ def reading(data: Path) -> Iterator[Row]:
         for size in 1500, 4000:
             names, values = [f"parcel_{i:x}_L" for i in range(size)], rng.random((size, size))
             pd.DataFrame(values + values.T, names, names).to_csv(path, float_format="%.6f")
-            code = "import sys, brainmix._cohort, pandas; {}sys.argv[1])"
+            code = "import sys, brainmix._cohort.cohort, pandas; {}sys.argv[1])"
             readers = "brainmix.load_cohort(inputs=", "pandas.read_csv("
             times = alternate(partial(bm.load_cohort, inputs=path), partial(pd.read_csv, path))
             # pandas allocates where tracemalloc cannot see, so the peaks are those of processes.

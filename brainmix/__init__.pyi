@@ -2,8 +2,9 @@
 
 from . import atlases, core, datasets, io
 from ._analysis import associate, cluster_regions, compare_groups, replicate
-from ._bids import load_bids
-from ._cohort import Cohort, inspect_file, load_cohort
+from ._cohort.bids.load import load_bids
+from ._cohort.cohort import Cohort, load_cohort
+from ._cohort.inspection import inspect_file
 from ._plotting import (
     plot_cluster_pairs,
     plot_clusters,

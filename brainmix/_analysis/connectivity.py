@@ -9,10 +9,11 @@ from scipy.stats import chi2
 
 from brainmix._analysis.tables import Tables
 from brainmix._clusters import MeanMeasures
-from brainmix._cohort import Sample, Store
+from brainmix._cohort.missing import codes_among_measures
+from brainmix._cohort.sample import Sample
+from brainmix._cohort.store import Store
 from brainmix._design import Design
 from brainmix._inference import NEGLIGIBLE, Features, Projector, SignFlipTest, sign_flip_test
-from brainmix._inputs import codes_among_measures
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
 from brainmix._utils.compute import require_memory

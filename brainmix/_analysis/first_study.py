@@ -10,9 +10,9 @@ from scipy.stats import binom
 
 from brainmix._analysis.record import source_text
 from brainmix._clusters import MeanMeasures
-from brainmix._cohort import Sample
+from brainmix._cohort.conditions import same_values
+from brainmix._cohort.sample import Sample
 from brainmix._design import listed
-from brainmix._inputs import same_values
 from brainmix._options import ReplicateOptions, TestOptions
 from brainmix._results import (
     ResultPart,

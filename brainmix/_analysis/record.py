@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from brainmix import _words
-from brainmix._cohort import Cohort, Sample, sample_of
-from brainmix._inputs import read_partition
+from brainmix._cohort.attributes import read_partition
+from brainmix._cohort.cohort import Cohort, sample_of
+from brainmix._cohort.sample import Sample
 from brainmix._options import IN_MEMORY, ClusterOptions
 from brainmix._results import (
     Agreement,

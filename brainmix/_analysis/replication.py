@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._cohort import Sample
+from brainmix._cohort.sample import Sample
 from brainmix._design import Design, Term
 from brainmix._inference import (
     Features,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from brainmix._analysis.testing import run_test
 from brainmix._clusters import PooledClusters, best_partition, cluster_names
-from brainmix._cohort import Sample
+from brainmix._cohort.sample import Sample
 from brainmix._design import Design, Formula, is_site, make_design
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields

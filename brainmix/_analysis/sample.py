@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._cohort import Sample
+from brainmix._cohort.missing import missing_marks, suspected_codes
+from brainmix._cohort.sample import Sample
 from brainmix._design import Design, is_motion, is_scan_length, is_site, people_codes
 from brainmix._inference import balance_test
-from brainmix._inputs import missing_marks, suspected_codes
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import QualityFields, ResultPart
 from brainmix._utils.messages import Fact, detail, loose

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._analysis.connectivity import attribute_features
-from brainmix._cohort import Sample
+from brainmix._cohort.sample import Sample
 from brainmix._design import Design
 from brainmix._inference import (
     Correlations,

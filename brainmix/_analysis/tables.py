@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort import Store
+from brainmix._cohort.store import Store
 from brainmix._design import Design
 from brainmix._inference import FeatureTests, MeanEstimates, SignFlipTest, fdr
 from brainmix._utils.edges import edge_ends, edge_numbers

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from brainmix._analysis.connectivity import test_connectivity
-from brainmix._cohort import Sample, check_scans_for_test, ranked_edges
+from brainmix._cohort.checks import check_scans_for_test, ranked_edges
+from brainmix._cohort.sample import Sample
 from brainmix._design import (
     Design,
     Formula,

@@ -12,7 +12,8 @@ from brainmix._analysis.sample import describe_sample
 from brainmix._analysis.strength import test_strength
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
-from brainmix._cohort import Cohort, checked_for_clustering, sample_of
+from brainmix._cohort.checks import checked_for_clustering
+from brainmix._cohort.cohort import Cohort, sample_of
 from brainmix._design import people_codes
 from brainmix._options import (
     AssociateOptions,

@@ -14,10 +14,12 @@ from typing import Any
 from joblib import parallel_config
 
 from brainmix import _analysis
-from brainmix._bids import inspect_folder, load_bids
 from brainmix._cli.keywords import accepted_by, gather
 from brainmix._cli.parser import parse
-from brainmix._cohort import inspect_file, load_cohort
+from brainmix._cohort.bids.inspection import inspect_folder
+from brainmix._cohort.bids.load import load_bids
+from brainmix._cohort.cohort import load_cohort
+from brainmix._cohort.inspection import inspect_file
 from brainmix._options import VERBS, parse_maybe_named
 from brainmix._results import (
     SUMMARY,

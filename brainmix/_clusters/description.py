@@ -9,7 +9,8 @@ from brainmix._clusters.measures import measure_table
 from brainmix._clusters.partitions import PooledClusters
 from brainmix._clusters.stability import Bootstrap, bootstrap, partition_table, scale_table
 from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
-from brainmix._cohort import Modalities, Sample, blend, mean_modalities, weight_shares
+from brainmix._cohort.graphs import Modalities, blend, mean_modalities, weight_shares
+from brainmix._cohort.sample import Sample
 from brainmix._inference import Model
 from brainmix._options import ClusterOptions
 from brainmix._results import ClusterFields, ExplanationFields, ResultPart

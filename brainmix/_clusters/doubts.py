@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._clusters.partitions import PooledClusters, best_partition
-from brainmix._cohort import Modalities, Sample
+from brainmix._cohort.graphs import Modalities
+from brainmix._cohort.sample import Sample
 from brainmix._utils.edges import edge_ends, pack, unpack
 from brainmix._utils.messages import Fact, doubt, gap, note
 from brainmix._utils.partitions import nmi

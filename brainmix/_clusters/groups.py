@@ -15,7 +15,8 @@ from brainmix._clusters.partitions import (
     resample_partitions,
 )
 from brainmix._clusters.stability import bootstrap
-from brainmix._cohort import Graphs, Sample, blend, mean_relations
+from brainmix._cohort.graphs import Graphs, blend, mean_relations
+from brainmix._cohort.sample import Sample
 from brainmix._inference import Grouping
 from brainmix._options import ClusterOptions
 from brainmix._results import GroupFields, ResultPart, group_column

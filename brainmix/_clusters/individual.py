@@ -7,7 +7,9 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from brainmix._clusters.partitions import PooledClusters, QuickPartitions, n_sought
-from brainmix._cohort import GraphSummary, Sample, Store, weight_shares
+from brainmix._cohort.graphs import GraphSummary, weight_shares
+from brainmix._cohort.sample import Sample
+from brainmix._cohort.store import Store
 from brainmix._options import ClusterOptions, GraphOptions
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import edge_matrix, triangles

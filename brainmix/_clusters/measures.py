@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort import Sample
+from brainmix._cohort.participants import key_columns
+from brainmix._cohort.sample import Sample
 from brainmix._inference import by_pair, by_region_and_cluster
-from brainmix._inputs import key_columns
 from brainmix._utils.stack import KnownSums, Stack
 from brainmix._utils.tables import beside
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._clusters.names import cluster_names
-from brainmix._cohort import Sample
-from brainmix._inputs import read_partition
+from brainmix._cohort.attributes import read_partition
+from brainmix._cohort.sample import Sample
 from brainmix._results import (
     Clustering,
     as_result,

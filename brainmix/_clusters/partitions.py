@@ -8,7 +8,7 @@ import pandas as pd
 
 from brainmix._clusters.names import cluster_names
 from brainmix._clusters.networks import Networks, read_networks
-from brainmix._cohort import Sample
+from brainmix._cohort.sample import Sample
 from brainmix._options import ClusterCount, ClusterOptions
 from brainmix._utils.compute import one_thread, require_memory
 from brainmix._utils.edges import unpack

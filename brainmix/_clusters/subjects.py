@@ -14,7 +14,7 @@ import pandas as pd
 from brainmix import _words
 from brainmix._clusters.outliers import low_outliers
 from brainmix._clusters.partitions import PooledClusters
-from brainmix._cohort import Sample
+from brainmix._cohort.sample import Sample
 from brainmix._inference import Model
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import positions

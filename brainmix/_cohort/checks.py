@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
+from brainmix._cohort.kinds import Unlike, unlike_scans
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
-from brainmix._inputs import Unlike, unlike_scans
 from brainmix._utils.edges import edge_ends, edge_matrix
 from brainmix._utils.messages import Fact, about, doubt, enforce, listing, suspicion
 from brainmix._utils.stack import Stack

@@ -1,4 +1,4 @@
-"""The public `Cohort`, and `load_cohort`, which makes one from files or arrays."""
+"""The public `Cohort`; `load_cohort`, which makes one; and its form as the paper's `MultiGraph`."""
 
 from __future__ import annotations
 
@@ -14,15 +14,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from brainmix import _words
-from brainmix._cohort.multigraph import as_multigraph
+from brainmix._cohort.conditions import Selection
+from brainmix._cohort.declared import Reading
+from brainmix._cohort.graphs import strongest_edges, weight_shares
+from brainmix._cohort.participants import key_columns
+from brainmix._cohort.plan import plan_inputs
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
-from brainmix._inputs import Reading, Selection, key_columns, plan_inputs
 from brainmix._options import IN_MEMORY, Bins, GraphOptions
 from brainmix._utils.compute import require_memory
-from brainmix._utils.edges import edge_matrix
+from brainmix._utils.edges import edge_matrix, n_edges
 from brainmix._utils.messages import BrainmixError, enforce, listing, warn
 from brainmix._utils.tables import ID
 from brainmix.atlases._atlas import Atlas
@@ -378,3 +382,45 @@ def _literal(value: Any) -> str:
     if isinstance(value, list | tuple) and len(value) <= _LONGEST:
         return f"[{', '.join(map(_literal, value))}]" if value else "()"
     return repr(value) if value is None or isinstance(value, str | int | float) else IN_MEMORY
+
+
+def as_multigraph(sample: Sample) -> MultiGraph:
+    _check_it_fits(sample)
+    summaries, ids = sample.graphs.summaries, sample.ids
+    present = np.any([summary.present for summary in summaries], axis=0)
+    shares = [
+        weight_shares(sample.graph_options, sample.store.edges, r.known_categories)
+        for r in summaries
+    ]
+
+    def label(name: str, row: int) -> str:
+        return f"{name}/{ids[row]}" if len(ids) > 1 else name
+
+    relations, weights = {}, {}
+    for name, stack in sample.store.edges.items():
+        for rows, chunk in stack.chunks():
+            for row, edges in enumerate(chunk, rows.start):
+                matrix = edge_matrix(strongest_edges(edges, sample.graph_options)[0])
+                relations[label(name, row)] = sparse.csr_array(matrix[np.ix_(present, present)])
+                weights[label(name, row)] = shares[row][name] / len(ids)
+
+    attributes = {}
+    for name in sample.store.attribute_names:
+        owners = [row for row in range(len(ids)) if name in shares[row]]
+        versions = [summaries[row].categories[name] for row in owners]
+        is_shared = all(version.equals(versions[0]) for version in versions)
+        for row, version in zip(owners, versions, strict=True):
+            own = name if is_shared else label(name, row)
+            attributes[own] = version[present]
+            weights[own] = weights.get(own, 0) + shares[row][name] / len(ids)
+
+    graph = MultiGraph(relations, pd.DataFrame(attributes) if attributes else None, weights=weights)
+    graph.nodes = pd.Index(sample.atlas.regions["name"][present])
+    return graph
+
+
+def _check_it_fits(sample: Sample) -> None:
+    n_relations = len(sample) * len(sample.store.edges)
+    n_cells = 2 * sample.graph_options.density * n_edges(len(sample.atlas))
+    job = f"A graph of {n_relations:,} relations"
+    require_memory(2 * 12 * n_cells * n_relations, job, "Select fewer subjects.")

@@ -11,10 +11,13 @@ import pandas as pd
 
 from brainmix import _words
 from brainmix._cohort.checks import findings, ranked_edges
+from brainmix._cohort.cleaning import regions_present
 from brainmix._cohort.cohort import load_cohort
+from brainmix._cohort.declared import Reading
+from brainmix._cohort.plan import Plan, plan_inputs
 from brainmix._cohort.reading import read_store
+from brainmix._cohort.scans import find_files, is_template
 from brainmix._cohort.store import Store
-from brainmix._inputs import Plan, Reading, find_files, is_template, plan_inputs, regions_present
 from brainmix._options import GraphOptions
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import BrainmixError, about, cause_of, count, listing

@@ -9,8 +9,10 @@ import pandas as pd
 from joblib import effective_n_jobs
 
 from brainmix._cohort.graphs import graph_bytes
+from brainmix._cohort.kinds import settle_unit, unlike_scans
+from brainmix._cohort.plan import Plan
 from brainmix._cohort.store import Store
-from brainmix._inputs import Plan, Reader, Row, Subject, settle_unit, unlike_scans
+from brainmix._cohort.subject import Reader, Row, Subject
 from brainmix._options import GraphOptions
 from brainmix._utils.compute import batches, require_memory, run_batches
 from brainmix._utils.edges import edge_matrix, n_edges

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.graphs import Graphs, build_graphs
+from brainmix._cohort.kinds import settle_unit
 from brainmix._cohort.store import Store
-from brainmix._inputs import settle_unit
 from brainmix._options import GraphOptions
 from brainmix._utils.messages import Fact, Severity
 from brainmix.atlases._atlas import Atlas

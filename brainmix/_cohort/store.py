@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._inputs import Profile, Subject
+from brainmix._cohort.kinds import Profile
+from brainmix._cohort.subject import Subject
 from brainmix._utils.stack import Stack
 from brainmix._utils.units import Unit
 

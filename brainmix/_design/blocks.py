@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from brainmix._cohort.participants import likely_people, people
 from brainmix._design.feasibility import FEWEST_BLOCKS
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
-from brainmix._inputs import likely_people, people
 from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
 

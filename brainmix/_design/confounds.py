@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from brainmix._cohort.missing import missing_marks, suspected_codes
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import Adjustment, adds_to, adjusted
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
 from brainmix._inference import Model, Projector
-from brainmix._inputs import missing_marks, suspected_codes
 from brainmix._utils.messages import Fact, enforce, loose, note
 from brainmix._utils.tables import cell_text, check_computed, text_column
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._cohort.conditions import same_values
 from brainmix._design import feasibility, values
 from brainmix._design.adjustments import (
     absorbed,
@@ -21,7 +22,6 @@ from brainmix._design.confounds import default_adjustments
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term, interaction
 from brainmix._inference import Grouping, Model
-from brainmix._inputs import same_values
 from brainmix._utils.messages import BrainmixError, Fact, enforce, note
 from brainmix._words import group_title
 

@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.linalg import orth
 from scipy.stats import median_abs_deviation
 
+from brainmix._cohort.participants import likely_people, people
 from brainmix._design.blocks import FAMILY_COLUMN
 from brainmix._design.design import Design
 from brainmix._design.formula import Formula
 from brainmix._design.values import is_site
-from brainmix._inputs import likely_people, people
 from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
 

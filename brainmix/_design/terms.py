@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs import same_values
+from brainmix._cohort.conditions import same_values
 from brainmix._utils.messages import BrainmixError, listing
 from brainmix._utils.tables import cell_text, is_number, typed_column
 

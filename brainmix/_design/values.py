@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from brainmix._cohort.conditions import same_values
+from brainmix._cohort.missing import missing_marks, misspellings, suspected_codes, undeclared
 from brainmix._design.formula import Formula
 from brainmix._design.terms import Term
-from brainmix._inputs import missing_marks, misspellings, same_values, suspected_codes, undeclared
 from brainmix._utils.messages import BrainmixError, Fact, exact_text, note, suspicion
 from brainmix._utils.tables import cell_text, check_computed, is_number
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._inputs import read_partition
+from brainmix._cohort.attributes import read_partition
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.partitions import ari, nmi
 from brainmix.atlases._atlas import Atlas

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._inputs import key_columns
+from brainmix._cohort.participants import key_columns
 from brainmix._results.classes import Clustering
 from brainmix._results.plain import as_plain
 from brainmix._utils.messages import Fact, Severity, located

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs import are_among, row_labels
+from brainmix._cohort.participants import are_among, row_labels
 from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import ALPHA, BrainmixError, Fact, listing, loose

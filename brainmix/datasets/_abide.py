@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort import Cohort, load_cohort
+from brainmix._cohort.cohort import Cohort, load_cohort
 from brainmix._utils.compute import writing
 
 # Without these three, the groups are those of Lanciano et al. 2020, whose sizes the paper has too.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort import Cohort, load_cohort
+from brainmix._cohort.cohort import Cohort, load_cohort
 from brainmix._utils.messages import BrainmixError, check_choice, listing
 from brainmix.atlases._load import load_atlas
 from brainmix.io._files import check_size, reading

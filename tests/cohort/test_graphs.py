@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._inputs.cleaning import clean_edges, mean_by_region
+from brainmix._cohort.cleaning import clean_edges, mean_by_region
 from brainmix._utils.edges import edge_matrix, n_edges, regions_with, unpack
 from tests.helpers import (
     QUICK,

@@ -42,7 +42,7 @@ def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeyp
             exec(code, names)
         elif language == "text":
             assert " ".join(code.split()) in " ".join(capsys.readouterr().out.split())
-        elif "--bids" in code:  # tests/bids runs such a line
+        elif "--bids" in code:  # tests/cohort/test_folders.py runs such a line
             assert parse(shlex.split(code.replace("\\\n", ""))[1:])["bids"]
         else:
             for line in code.replace("\\\n", "").splitlines():

@@ -9,7 +9,7 @@ import pandas as pd
 
 import brainmix as bm
 from brainmix._cli import main
-from tests.bids import folders
+from tests.cohort import folders
 
 MANUAL = (Path(__file__).parent / "last_release.txt").read_text(encoding="utf-8")
 QUICKLY = ["--permutations=99", "--no-report"]

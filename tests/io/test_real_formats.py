@@ -6,8 +6,8 @@ import pytest
 
 import brainmix as bm
 from brainmix.atlases._checks import order_doubts
+from tests.cohort.test_layouts import read
 from tests.helpers import attributes_of, no_warning, refuses
-from tests.inputs.test_layouts import read
 
 
 @pytest.fixture

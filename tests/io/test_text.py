@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from brainmix._inputs import read_table
+from brainmix._cohort.participants import read_table
 from brainmix.io._load import read_array
 from brainmix.io._text import decode
 from tests.helpers import refuses

@@ -9,29 +9,28 @@ from math import isqrt
 import numpy as np
 import pandas as pd
 
-from brainmix._layout.declared import FIRST_NODES, ORDERS, SERIES, Declared
-from brainmix._layout.edge_lists import from_edge_list, from_named_edges
-from brainmix._layout.evidence import (
-    are_matrices,
-    is_cut_matrix,
-    is_raw_bold,
-    level_share,
-    time_axis,
-)
-from brainmix._layout.labels import (
-    label_role,
-    label_table,
-    lists_regions,
-    with_ids_as_text,
-    without_numbers,
-    without_summaries,
-)
-from brainmix._layout.triangles import (
+from brainmix._cohort.declared import FIRST_NODES, ORDERS, SERIES, Declared
+from brainmix._cohort.edge_tables import (
     FEWEST_REGIONS,
     READINGS,
+    from_edge_list,
+    from_named_edges,
     possible_orders,
     shows_diagonal,
     triangle_size,
+)
+from brainmix._cohort.evidence import (
+    are_matrices,
+    is_cut_matrix,
+    is_raw_bold,
+    label_role,
+    label_table,
+    level_share,
+    lists_regions,
+    time_axis,
+    with_ids_as_text,
+    without_numbers,
+    without_summaries,
 )
 from brainmix._utils.messages import (
     BrainmixError,

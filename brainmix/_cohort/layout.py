@@ -7,21 +7,30 @@ from math import isqrt
 
 import numpy as np
 
-from brainmix._layout.declared import AXES, ORDERS, SERIES, Declared
-from brainmix._layout.edge_lists import on_nodes, settle_nodes
-from brainmix._layout.evidence import (
+from brainmix._cohort.declared import AXES, ORDERS, SERIES, Declared
+from brainmix._cohort.edge_tables import (
+    READINGS,
+    on_nodes,
+    possible_orders,
+    settle_nodes,
+    triangle_size,
+    unfolded,
+)
+from brainmix._cohort.evidence import (
     has_blank_diagonal,
     is_cut_matrix,
     is_precision,
+    label_role,
+    lists_regions,
     mirrors_itself,
     neighbour_likeness,
     partial_correlations,
     time_axis,
     unlike_series,
+    without_numbers,
+    without_texts,
 )
-from brainmix._layout.labels import label_role, lists_regions, without_numbers, without_texts
-from brainmix._layout.packing import by_labels
-from brainmix._layout.triangles import READINGS, possible_orders, triangle_size, unfolded
+from brainmix._cohort.packing import by_labels
 from brainmix._utils.messages import BrainmixError, count, joined, located, loose, note
 from brainmix._utils.tables import is_id_heading
 from brainmix._utils.units import Unit

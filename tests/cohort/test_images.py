@@ -10,7 +10,7 @@ from scipy.ndimage import shift
 from scipy.spatial import KDTree
 
 import brainmix as bm
-from brainmix._inputs.volumes import Parcels, parcel_series, parcel_values
+from brainmix._cohort.images import Parcels, parcel_series, parcel_values
 from brainmix._utils.messages import enforce
 from brainmix.atlases._checks import volume_doubts
 from brainmix.io._load import read_array

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._bids.choice import Chosen, scan_text
-from brainmix._bids.companions import Motion
-from brainmix._bids.files import Scan
-from brainmix._inputs import SESSION, joined_tables, matches, read_table, read_tables
+from brainmix._cohort.bids.choice import Chosen, scan_text
+from brainmix._cohort.bids.companions import Motion
+from brainmix._cohort.bids.files import Scan
+from brainmix._cohort.keys import SESSION, joined_tables, matches
+from brainmix._cohort.participants import read_table, read_tables
 from brainmix._utils.messages import BrainmixError, Fact, doubt, listing, loose, note, suspicion
 from brainmix._utils.tables import ID, cell_text, first_column
 

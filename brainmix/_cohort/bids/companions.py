@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
-from brainmix._bids.files import Directory, File, entities_of, files_in, read_json
+from brainmix._cohort.bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
+from brainmix._cohort.bids.files import Directory, File, entities_of, files_in, read_json
 from brainmix._utils.messages import Fact, doubt, listing, located, loose, suspicion
 from brainmix._utils.tables import first_column, typed_column
 from brainmix.atlases._atlas import Atlas, with_facts

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs.keys import repeats_error
-from brainmix._inputs.regions import rearranged
-from brainmix._layout import MEASURE_COLUMNS, scan_codes
+from brainmix._cohort.evidence import MEASURE_COLUMNS, scan_codes
+from brainmix._cohort.keys import repeats_error
+from brainmix._cohort.regions import rearranged
 from brainmix._utils.messages import BrainmixError, Fact, listing, loose, note, suspicion
 from brainmix._utils.tables import (
     ID_COLUMNS,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from brainmix._layout import is_symmetric, nearly_equal, scrubbed
+from brainmix._cohort.evidence import is_symmetric, nearly_equal, scrubbed
 from brainmix._utils.edges import edge_ends, edge_matrix, regions_with, triangles
 from brainmix._utils.messages import BrainmixError, Fact, gap, note
 

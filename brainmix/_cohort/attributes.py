@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs.keys import matches, shared_key
-from brainmix._inputs.missing import (
+from brainmix._cohort.declared import Reading
+from brainmix._cohort.images import Parcels, parcel_values
+from brainmix._cohort.keys import matches, shared_key
+from brainmix._cohort.missing import (
     MissingCodes,
     codes_among_measures,
     missing_marks,
     misspellings,
     undeclared,
 )
-from brainmix._inputs.reading import Reading
-from brainmix._inputs.region_tables import Values, table_values
-from brainmix._inputs.scans import ScanFinder, ScanTable, Source, Sources
-from brainmix._inputs.templates import find_files, is_template
-from brainmix._inputs.volumes import Parcels, parcel_values
+from brainmix._cohort.region_tables import Values, table_values
+from brainmix._cohort.scans import ScanFinder, ScanTable, Source, Sources, find_files, is_template
 from brainmix._utils.messages import (
     BrainmixError,
     Fact,

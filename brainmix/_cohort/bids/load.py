@@ -10,7 +10,7 @@ from warnings import catch_warnings
 
 import pandas as pd
 
-from brainmix._bids.choice import (
+from brainmix._cohort.bids.choice import (
     ABSENT,
     Chosen,
     Input,
@@ -20,7 +20,7 @@ from brainmix._bids.choice import (
     labels_of,
     scan_text,
 )
-from brainmix._bids.companions import (
+from brainmix._cohort.bids.companions import (
     OF_ANATOMY,
     OF_RUNS,
     Motion,
@@ -30,10 +30,11 @@ from brainmix._bids.companions import (
     other_settings,
     regional_files,
 )
-from brainmix._bids.files import File, Scan, find_matrices, pipeline_of
-from brainmix._bids.table import scan_table, with_motion, with_session_tables
-from brainmix._cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
-from brainmix._inputs import ScanTable, Source, loose_names
+from brainmix._cohort.bids.files import File, Scan, find_matrices, pipeline_of
+from brainmix._cohort.bids.table import scan_table, with_motion, with_session_tables
+from brainmix._cohort.cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
+from brainmix._cohort.declared import loose_names
+from brainmix._cohort.scans import ScanTable, Source
 from brainmix._utils.messages import (
     BrainmixError,
     BrainmixWarning,

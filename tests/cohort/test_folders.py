@@ -12,8 +12,8 @@ from matplotlib.text import Text
 import brainmix as bm
 from brainmix._cli import main
 from brainmix._results import text_of
-from tests.bids import folders
-from tests.bids.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
+from tests.cohort import folders
+from tests.cohort.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
 from tests.helpers import QUICK, assert_same_result, methods, refuses, series
 from tests.writers import cifti
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from os import PathLike
 from pathlib import Path
 
-from brainmix._bids.choice import (
+from brainmix._cohort.bids.choice import (
     ABSENT,
     PARTS,
     Input,
@@ -17,9 +17,9 @@ from brainmix._bids.choice import (
     scan_text,
     scans_by_label,
 )
-from brainmix._bids.companions import OF_ANATOMY, OF_RUNS, regional_files
-from brainmix._bids.files import SERIES, File, Scan, pipeline_of
-from brainmix._bids.load import find_inputs
+from brainmix._cohort.bids.companions import OF_ANATOMY, OF_RUNS, regional_files
+from brainmix._cohort.bids.files import SERIES, File, Scan, pipeline_of
+from brainmix._cohort.bids.load import find_inputs
 from brainmix._utils.messages import listing
 
 _HEADINGS = {"task": "tasks", "atlas": "atlases", "measure": "measures", "space": "spaces"}

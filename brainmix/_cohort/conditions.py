@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._inputs.missing import suspected_codes
+from brainmix._cohort.missing import suspected_codes
 from brainmix._utils.messages import BrainmixError, Fact, listing, located
 from brainmix._utils.tables import (
     cell_text,

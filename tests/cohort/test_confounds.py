@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from nilearn.signal import clean
 
-from brainmix._inputs.confounds import without_confounds
+from brainmix._cohort.images import without_confounds
+from tests.cohort.test_volumes import AFFINE, LABELS, MOTION, atlas
 from tests.helpers import clustered, refuses
-from tests.inputs.test_volumes import AFFINE, LABELS, MOTION, atlas
 
 SERIES = np.random.default_rng(1).normal(size=(120, 12))
 OLD = ["X", "Y", "Z", "RotX", "RotY", "RotZ", "WhiteMatter", "CSF", "Cosine00"]

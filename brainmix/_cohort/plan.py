@@ -8,26 +8,33 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._inputs.attributes import Attributes, name_attributes
-from brainmix._inputs.conditions import Selection
-from brainmix._inputs.confounds import per_subject
-from brainmix._inputs.keys import joined_tables, separators, shared_key
-from brainmix._inputs.participants import (
+from brainmix._cohort.attributes import Attributes, name_attributes
+from brainmix._cohort.conditions import Selection
+from brainmix._cohort.declared import Reading
+from brainmix._cohort.images import Parcels, per_subject
+from brainmix._cohort.keys import joined_tables, separators, shared_key
+from brainmix._cohort.layout import Layout, settle_layout
+from brainmix._cohort.participants import (
+    key_columns,
     read_table,
+    row_labels,
     typed_participants,
     with_ids,
     with_made_up_ids,
     with_table,
+    with_visits,
 )
-from brainmix._inputs.reading import Reading
-from brainmix._inputs.regions import regions_from_input
-from brainmix._inputs.scan import Input
-from brainmix._inputs.scans import ScanFinder, ScanTable, Source, Sources, list_scans
-from brainmix._inputs.subject import Reader, Row
-from brainmix._inputs.templates import anchored, is_template
-from brainmix._inputs.visits import key_columns, row_labels, with_visits
-from brainmix._inputs.volumes import Parcels
-from brainmix._layout import Layout, settle_layout
+from brainmix._cohort.regions import regions_from_input
+from brainmix._cohort.scans import (
+    ScanFinder,
+    ScanTable,
+    Source,
+    Sources,
+    anchored,
+    is_template,
+    list_scans,
+)
+from brainmix._cohort.subject import Input, Reader, Row
 from brainmix._utils.messages import (
     BrainmixError,
     Fact,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from brainmix._bids.files import SERIES, Entities, File, Scan, canonical
+from brainmix._cohort.bids.files import SERIES, Entities, File, Scan, canonical
 from brainmix._utils.messages import BrainmixError, count, listing, loose
 
 Wanted = dict[str, list[str]]  # the values of each entity
