@@ -24,7 +24,7 @@ from benchmarks.brains import (
 )
 from benchmarks.command import Row, main
 from benchmarks.paper import SEEDS, peer
-from brainmix._clusters.partitions import QuickPartitions
+from brainmix._analysis.partitions import QuickPartitions
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 THRESHOLDS = "global", "regional"
@@ -94,8 +94,8 @@ def split_half(data: Path) -> Iterator[Row]:
 def _each_alone(n_starts: int = 30) -> Iterator[None]:
     """Solve each resample exactly, and run k-means on it alone."""
     with (
-        patch("brainmix._clusters.partitions._FEWEST_TOGETHER", np.inf),
-        patch("brainmix._clusters.partitions._QUICK_STARTS", n_starts),
+        patch("brainmix._analysis.partitions._FEWEST_TOGETHER", np.inf),
+        patch("brainmix._analysis.partitions._QUICK_STARTS", n_starts),
         patch("brainmix.core._solvers._NEAR_ENOUGH", -1),
     ):
         yield
@@ -145,7 +145,7 @@ def other_starts(data: Path) -> Iterator[Row]:
         def reseeded(packed, known, _, *others) -> QuickPartitions:
             return QuickPartitions(packed, known, seed, *others)
 
-        with _each_alone(), patch("brainmix._clusters.partitions.QuickPartitions", reseeded):
+        with _each_alone(), patch("brainmix._analysis.partitions.QuickPartitions", reseeded):
             return bm.cluster_regions(cohort, k, subject_clusters=False).scales["stability"]
 
     for name, (cohort, _, k) in _studies(data).items():

@@ -55,7 +55,7 @@ class Study:
             cohort = bm.Cohort.from_arrays({"fc": self.matrices}, table, trust=self.trust)
         options = QUICK | self.options | options | {"random_state": seed}
         # The clusters at other numbers than 4 would take most of the time, and change no test.
-        with patch("brainmix._clusters.partitions._FINEST_SCALE", 0):
+        with patch("brainmix._analysis.partitions._FINEST_SCALE", 0):
             if "predictor" in options:
                 return bm.associate(cohort, **options)
             return bm.compare_groups(cohort, "group", **options)

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.stats import binom
 
+from brainmix._analysis.measures import MeanMeasures
 from brainmix._analysis.record import source_text
-from brainmix._clusters import MeanMeasures
 from brainmix._cohort.conditions import same_values
 from brainmix._cohort.sample import Sample
 from brainmix._design import listed

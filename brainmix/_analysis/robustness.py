@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._analysis.networks import cluster_names
+from brainmix._analysis.partitions import PooledClusters, best_partition
 from brainmix._analysis.testing import run_test
-from brainmix._clusters import PooledClusters, best_partition, cluster_names
 from brainmix._cohort.sample import Sample
 from brainmix._design import Design, Formula, is_site, make_design
 from brainmix._options import ClusterOptions, TestOptions

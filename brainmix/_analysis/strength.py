@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from brainmix._analysis.connectivity import attribute_features
+from brainmix._analysis.testing import attribute_features
 from brainmix._cohort.sample import Sample
 from brainmix._design import Design
 from brainmix._inference import (

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
+from brainmix._analysis.description import describe_clusters
 from brainmix._analysis.first_study import check_and_record, first_options, first_study, in_terms_of
+from brainmix._analysis.groups import Groups, describe_groups
+from brainmix._analysis.partitions import cluster_pooled
 from brainmix._analysis.record import checked_and_seeded, new_warnings, shared_fields
 from brainmix._analysis.replication import test_replication
 from brainmix._analysis.robustness import robustness_of_clusters, robustness_of_test
 from brainmix._analysis.sample import describe_sample
 from brainmix._analysis.strength import test_strength
 from brainmix._analysis.testing import design_test, run_test
-from brainmix._clusters import Groups, cluster_pooled, describe_clusters, describe_groups
 from brainmix._cohort.checks import checked_for_clustering
 from brainmix._cohort.cohort import Cohort, sample_of
 from brainmix._design import people_codes

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from brainmix._clusters.partitions import PooledClusters, resample_partitions
+from brainmix._analysis.partitions import PooledClusters, resample_partitions
 from brainmix._options import ClusterOptions
 from brainmix._utils.compute import batches, random_stream, run_batches
 from brainmix._utils.partitions import match_labels

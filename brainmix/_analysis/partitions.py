@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._clusters.names import cluster_names
-from brainmix._clusters.networks import Networks, read_networks
+from brainmix._analysis.networks import Networks, cluster_names, read_networks
 from brainmix._cohort.sample import Sample
 from brainmix._options import ClusterCount, ClusterOptions
 from brainmix._utils.compute import one_thread, require_memory

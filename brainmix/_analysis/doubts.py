@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._clusters.partitions import PooledClusters, best_partition
+from brainmix._analysis.partitions import PooledClusters, best_partition
 from brainmix._cohort.graphs import Modalities
 from brainmix._cohort.sample import Sample
 from brainmix._utils.edges import edge_ends, pack, unpack

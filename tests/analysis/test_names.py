@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._clusters import cluster_names
+from brainmix._analysis.networks import cluster_names
 from brainmix._plotting import FIGURES
 from brainmix._plotting.palette import Palette
 from tests.helpers import (

@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from brainmix._clusters.partitions import (
+from brainmix._analysis.partitions import (
     PooledClusters,
     best_partition,
     n_sought,
     resample_partitions,
 )
-from brainmix._clusters.stability import bootstrap
+from brainmix._analysis.stability import bootstrap
 from brainmix._cohort.graphs import Graphs, blend, mean_relations
 from brainmix._cohort.sample import Sample
 from brainmix._inference import Grouping

@@ -6,7 +6,7 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from brainmix._clusters.partitions import PooledClusters, QuickPartitions, n_sought
+from brainmix._analysis.partitions import PooledClusters, QuickPartitions, n_sought
 from brainmix._cohort.graphs import GraphSummary, weight_shares
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._clusters import doubts
-from brainmix._clusters.individual import individual_clusters
-from brainmix._clusters.measures import measure_table
-from brainmix._clusters.partitions import PooledClusters
-from brainmix._clusters.stability import Bootstrap, bootstrap, partition_table, scale_table
-from brainmix._clusters.subjects import describe_subjects, individual_table, share_elsewhere
+from brainmix._analysis import doubts
+from brainmix._analysis.individual import individual_clusters
+from brainmix._analysis.measures import measure_table
+from brainmix._analysis.partitions import PooledClusters
+from brainmix._analysis.stability import Bootstrap, bootstrap, partition_table, scale_table
+from brainmix._analysis.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort.graphs import Modalities, blend, mean_modalities, weight_shares
 from brainmix._cohort.sample import Sample
 from brainmix._inference import Model
