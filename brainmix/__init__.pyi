@@ -1,11 +1,22 @@
 # The public names. `lazy_loader` reads this file, and imports each name when it is first used.
 
-from . import atlases, core, datasets, io
+from . import atlases, core, datasets, io, plotting
 from ._analysis import associate, cluster_regions, compare_groups, replicate
 from ._cohort.bids.load import load_bids
 from ._cohort.cohort import Cohort, load_cohort
 from ._cohort.inspection import inspect_file
-from ._plotting import (
+from ._results import (
+    Agreement,
+    Association,
+    Clustering,
+    Comparison,
+    Replication,
+    load_result,
+)
+from ._utils.messages import BrainmixError, BrainmixWarning
+from .atlases import Atlas, list_atlases, load_atlas
+from .core import MultiGraph, SpectralMix
+from .plotting import (
     plot_cluster_pairs,
     plot_clusters,
     plot_coassignment,
@@ -24,17 +35,6 @@ from ._plotting import (
     plot_subject,
     plot_surface,
 )
-from ._results import (
-    Agreement,
-    Association,
-    Clustering,
-    Comparison,
-    Replication,
-    load_result,
-)
-from ._utils.messages import BrainmixError, BrainmixWarning
-from .atlases import Atlas, list_atlases, load_atlas
-from .core import MultiGraph, SpectralMix
 
 __version__: str
 
@@ -80,5 +80,6 @@ __all__ = [
     "plot_scales",
     "plot_subject",
     "plot_surface",
+    "plotting",
     "replicate",
 ]

@@ -134,7 +134,7 @@ def plot(
     beside: Path | None = None,
     **options: Any,
 ) -> None:
-    from brainmix._plotting import FIGURES
+    from brainmix.plotting import FIGURES
 
     require_writable(out.parent)
     result: Any = _styled(load_result(folder), options)

@@ -9,15 +9,6 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from brainmix._plotting import (
-    FIGURES,
-    PRINT_DPI,
-    plot_covariates,
-    plot_qc_fc,
-    to_png,
-    to_small_png,
-    typeface,
-)
 from brainmix._report.captions import caption
 from brainmix._report.sample import numeric_columns
 from brainmix._results import (
@@ -33,6 +24,10 @@ from brainmix._results import (
 )
 from brainmix._utils.messages import ALPHA
 from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting import FIGURES
+from brainmix.plotting.canvas import PRINT_DPI, to_png, to_small_png, typeface
+from brainmix.plotting.motion import plot_qc_fc
+from brainmix.plotting.subjects import plot_covariates
 
 Key = tuple[str, str | None]  # a figure's name, and its input if each has one
 

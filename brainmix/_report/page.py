@@ -4,12 +4,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix import _words
 from brainmix._options import VERBS
-from brainmix._plotting import rotatable_view
 from brainmix._report.figures import Drawn, Gallery, Key
 from brainmix._report.tables import tables
 from brainmix._results import Clustering, Tested, as_plain, text_of
 from brainmix._utils.messages import ALPHA, typeset
 from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting.rotatable import rotatable_view
 
 
 def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:

@@ -24,7 +24,11 @@ READABLE = (
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LabelledArray:
-    """Numbers as stored, and whatever the file says about them."""
+    """Numbers as stored, and whatever the file says about them.
+
+    ``values`` is the array, and ``format`` names the file's format. ``rows`` and ``columns`` are
+    tuples of names, or None where the file has none. All else may change.
+    """
 
     values: np.ndarray
     format: str = "array"

@@ -28,7 +28,22 @@ _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
 
 
 def read_array(source: PathLike, marks: Collection[str] = ()) -> LabelledArray:
-    """The array in ``FILE`` or ``FILE::KEY``, with its names. `marks` are texts for no value."""
+    """Return the numbers in a file as they are stored, with the names that it gives them.
+
+    It does not work out whether they are a matrix, time series or a stack: `load_cohort` does.
+
+    Parameters
+    ----------
+    source : path
+        Delimited text, .xlsx, .npy, .npz, .mat, HDF5, GraphML, GIFTI or CIFTI. ``FILE::KEY`` picks
+        a variable or a sheet.
+    marks : collection of str, optional
+        Texts that stand for a missing value in text or a workbook, in lower case.
+
+    Returns
+    -------
+    LabelledArray
+    """
     path, key = split_key(source)
     with reading(path):
         if extension(path) in _PICKLES:

@@ -8,11 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from brainmix._arrays import stack
 from joblib import parallel_config
 
 import brainmix as bm
-from brainmix._utils import compute
+from brainmix._utils import compute, stack
 from brainmix._utils.edges import n_packed
 from tests.helpers import assert_same_result, refuses, study
 

@@ -15,7 +15,7 @@ from PIL import Image
 import brainmix as bm
 from brainmix._cli import main
 from brainmix._cli.parser import parse
-from brainmix._plotting import FIGURES
+from brainmix.plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
 ON_REAL_DATA = ("2", "3", "5", "7")
@@ -98,7 +98,8 @@ def test_the_comparison_script_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["python.md", "api.rst"])
 def test_the_reference_has_every_public_name(page):
     words = set(re.findall(r"\w+", (ROOT / "docs" / page).read_text(encoding="utf-8")))
-    assert {*bm.__all__, *bm.core.__all__, *bm.datasets.__all__} <= words
+    for package in bm, bm.atlases, bm.core, bm.datasets, bm.io, bm.plotting:
+        assert set(package.__all__) <= words
 
 
 def test_the_architecture_names_files_that_exist():

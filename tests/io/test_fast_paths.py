@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from brainmix._tables import columns
 
-from brainmix._utils.tables import typed_column
+from brainmix._utils.tables import plain_column, typed_column
 from brainmix.io._grid_array import _plain_array, grid_array
 from brainmix.io._text import read_text
 
@@ -59,8 +58,8 @@ def test_both_paths_through_a_column_agree(monkeypatch):
     rng = np.random.default_rng(0)
     cells = ["1", "-2.5", "1.234", "10", ".5", "3.", None, "1-2", "1.2.3", "-"]
     tables = [pd.DataFrame({"a": rng.choice(cells, 3)}, dtype=object) for _ in range(300)]
-    fast = [columns.plain_column(table["a"]) for table in tables]
-    monkeypatch.setattr(columns, "plain_column", lambda column: None)
+    fast = [plain_column(table["a"]) for table in tables]
+    monkeypatch.setattr("brainmix._utils.tables.plain_column", lambda column: None)
     assert sum(own is not None for own in fast) > 50
     for table, own in zip(tables, fast, strict=True):
         if own is not None:

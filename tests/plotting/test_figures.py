@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import brainmix as bm
-from brainmix._plotting import FIGURES, palette
+from brainmix.plotting import FIGURES, palette
 from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 
 import brainmix as bm
-from brainmix._plotting import findings, mesh, palette
 from brainmix.atlases._surface import cortex_points, vertices_by_centroid, vertices_by_volume
+from brainmix.plotting import findings, mesh, palette
 from tests.helpers import brain, clustered
 from tests.plotting.test_figures import dots, texts
 

@@ -7,8 +7,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import (
+from brainmix._results import Tested
+from brainmix._utils.edges import edge_ends, edge_matrix
+from brainmix._utils.messages import ALPHA, count
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import (
     COLUMN,
     PAGE,
     OutputFile,
@@ -18,7 +22,7 @@ from brainmix._plotting.canvas import (
     heading,
     wrapped,
 )
-from brainmix._plotting.findings import (
+from brainmix.plotting.findings import (
     HIGHER,
     LOWER,
     diverging,
@@ -26,12 +30,8 @@ from brainmix._plotting.findings import (
     threshold_text,
     with_unit,
 )
-from brainmix._plotting.glass import GlassBrain, coordinates
-from brainmix._plotting.matrices import draw_sorted, top_of
-from brainmix._results import Tested
-from brainmix._utils.edges import edge_ends, edge_matrix
-from brainmix._utils.messages import ALPHA, count
-from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting.glass import GlassBrain, coordinates
+from brainmix.plotting.matrices import draw_sorted, top_of
 
 _MOST_DRAWN = 300
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import OutputFile, canvas, figure_of, heading, wrapped
-from brainmix._plotting.labels import label_markers
 from brainmix._results import Clustering
 from brainmix._utils.messages import BrainmixError
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import OutputFile, canvas, figure_of, heading, wrapped
+from brainmix.plotting.labels import label_markers
 
 _MOST_NAMED = 20
 

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import SMALL
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import SMALL
 
 _BAR = 0.035  # half a bar's width; groups stand 1 apart
 _ALONG = np.linspace(0, 1, 40)

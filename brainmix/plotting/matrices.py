@@ -10,8 +10,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import (
+from brainmix._results import Clustering, Comparison, mean_edges, mean_matrix
+from brainmix._utils.messages import BrainmixError, count
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import (
     COLUMN,
     PAGE,
     SMALL,
@@ -22,10 +24,8 @@ from brainmix._plotting.canvas import (
     heading,
     wrapped,
 )
-from brainmix._plotting.findings import diverging, inputs_to_draw, with_unit
-from brainmix._plotting.labels import list_below, n_fitting, short_names
-from brainmix._results import Clustering, Comparison, mean_edges, mean_matrix
-from brainmix._utils.messages import BrainmixError, count
+from brainmix.plotting.findings import diverging, inputs_to_draw, with_unit
+from brainmix.plotting.labels import list_below, n_fitting, short_names
 
 _SIZE = COLUMN + 1.6, 2.95
 _SIGNED = "correlation", "fisher_z"

@@ -5,9 +5,9 @@ from html import escape
 import numpy as np
 from matplotlib import rc_context
 
-from brainmix._plotting import palette
-from brainmix._plotting.glass import coordinates
 from brainmix._results import Clustering
+from brainmix.plotting import palette
+from brainmix.plotting.glass import coordinates
 
 
 def rotatable_view(result: Clustering) -> str:

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import Effects, add_colour_bar, threshold_text
-from brainmix._plotting.glass import GlassBrain, coordinates
-from brainmix._plotting.labels import list_below, n_fitting, short_names, spread_apart
 from brainmix._results import Tested, input_names
 from brainmix._utils.messages import ALPHA, count, p_text
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
+from brainmix.plotting.findings import Effects, add_colour_bar, threshold_text
+from brainmix.plotting.glass import GlassBrain, coordinates
+from brainmix.plotting.labels import list_below, n_fitting, short_names, spread_apart
 
 _MOST_NAMED = 24
 _NUMBERED = 10  # points across

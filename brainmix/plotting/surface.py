@@ -7,17 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import Effects, add_colour_bar
-from brainmix._plotting.glass import GlassBrain, coordinates
-from brainmix._plotting.labels import short_names
-from brainmix._plotting.mesh import draw_cortex
 from brainmix._results import Clustering, atlas_of, given_parcels
 from brainmix._utils.messages import ALPHA, check_choice, count, listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._atlas import coordinates as known_coordinates
 from brainmix.atlases._surface import on_fsaverage5, vertices_by_centroid, vertices_by_volume
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import PAGE, SMALL, OutputFile, canvas, figure_of, heading
+from brainmix.plotting.findings import Effects, add_colour_bar
+from brainmix.plotting.glass import GlassBrain, coordinates
+from brainmix.plotting.labels import short_names
+from brainmix.plotting.mesh import draw_cortex
 
 _NO_REGION = "#d9d9d9"
 _BESIDE = 0.36  # the width of what stands beside the cortex, in widths of the cortex

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from brainmix._plotting.canvas import PAGE, canvas, figure_of, heading, wrapped
 from brainmix._results import Clustering, compared_groups, participants_column
 from brainmix._utils.tables import cell_text
 from brainmix._words import group_title
+from brainmix.plotting.canvas import PAGE, canvas, figure_of, heading, wrapped
 
 Groups = dict[str, np.ndarray]  # who is in each
 

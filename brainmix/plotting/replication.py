@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
-from brainmix._plotting.findings import PALE, with_unit
-from brainmix._plotting.subjects import draw_by_predictor
 from brainmix._results import Replication, as_plain, edge_estimates, input_names
 from brainmix._utils.messages import ALPHA, BrainmixError, p_text, typeset
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
+from brainmix.plotting.findings import PALE, with_unit
+from brainmix.plotting.subjects import draw_by_predictor
 
 _LEVELS = {
     "edges": ("Significant edge", "o"),

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
-from brainmix._plotting.findings import GroupClusters, differing
-from brainmix._plotting.glass import GlassBrain
-from brainmix._plotting.labels import list_below
-from brainmix._plotting.network import Marks, Network
-from brainmix._plotting.slices import Slices
 from brainmix._results import Clustering, Comparison, clusters_of_subjects, given_parcels
 from brainmix._utils.messages import BrainmixError, count
 from brainmix._words import sized_title
 from brainmix.atlases._load import FETCH
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
+from brainmix.plotting.findings import GroupClusters, differing
+from brainmix.plotting.glass import GlassBrain
+from brainmix.plotting.labels import list_below
+from brainmix.plotting.network import Marks, Network
+from brainmix.plotting.slices import Slices
 
 _LEGEND_WIDTH = 1.7  # inches
 _LINE_HEIGHT = 0.16

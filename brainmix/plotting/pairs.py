@@ -7,7 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._plotting.canvas import (
+from brainmix._results import (
+    LeadingPair,
+    Tested,
+    compared_blocks,
+    input_names,
+    subject_values,
+)
+from brainmix._utils.messages import ALPHA, p_text, typeset
+from brainmix.plotting.canvas import (
     PAGE,
     SMALL,
     OutputFile,
@@ -17,23 +25,15 @@ from brainmix._plotting.canvas import (
     heading,
     wrapped,
 )
-from brainmix._plotting.findings import (
+from brainmix.plotting.findings import (
     diverging,
     inputs_to_draw,
     leading_pair,
     threshold_text,
     with_unit,
 )
-from brainmix._plotting.palette import Palette
-from brainmix._plotting.subjects import draw_by_predictor
-from brainmix._results import (
-    LeadingPair,
-    Tested,
-    compared_blocks,
-    input_names,
-    subject_values,
-)
-from brainmix._utils.messages import ALPHA, p_text, typeset
+from brainmix.plotting.palette import Palette
+from brainmix.plotting.subjects import draw_by_predictor
 
 _MOST_WITH_NUMBERS = 7
 

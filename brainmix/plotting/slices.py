@@ -8,10 +8,10 @@ from matplotlib.colors import to_rgba_array
 from nilearn.datasets import load_mni152_template
 from nilearn.image import get_data, reorder_img, resample_to_img
 
-from brainmix._plotting.canvas import SMALL
-from brainmix._plotting.glass import directions
-from brainmix._plotting.palette import Palette
 from brainmix._utils.messages import BrainmixError
+from brainmix.plotting.canvas import SMALL
+from brainmix.plotting.glass import directions
+from brainmix.plotting.palette import Palette
 
 _OPACITY = 0.62
 _GAP = 24  # mm between rows, which holds each slice's position

@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import (
+from brainmix._results import Clustering
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import (
     PAGE,
     SMALL,
     OutputFile,
@@ -16,8 +17,7 @@ from brainmix._plotting.canvas import (
     heading,
     wrapped,
 )
-from brainmix._plotting.findings import PALE, SLATE
-from brainmix._results import Clustering
+from brainmix.plotting.findings import PALE, SLATE
 
 _MOST_DIMENSIONS = 8
 

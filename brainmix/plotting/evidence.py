@@ -5,7 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting.canvas import (
+from brainmix._results import Clustering, Tested, copied_variants
+from brainmix._utils.messages import ALPHA, BrainmixError, count, exact_text, p_text
+from brainmix._words import CARRIED_OVER, variant_title
+from brainmix.plotting.canvas import (
     COLUMN,
     PAGE,
     SMALL,
@@ -15,11 +18,8 @@ from brainmix._plotting.canvas import (
     figure_of,
     heading,
 )
-from brainmix._plotting.findings import HIGHER, PALE, SLATE, as_tested
-from brainmix._plotting.palette import GREY, marker_path, swatch
-from brainmix._results import Clustering, Tested, copied_variants
-from brainmix._utils.messages import ALPHA, BrainmixError, count, exact_text, p_text
-from brainmix._words import CARRIED_OVER, variant_title
+from brainmix.plotting.findings import HIGHER, PALE, SLATE, as_tested
+from brainmix.plotting.palette import GREY, marker_path, swatch
 
 _RESOLVED = 5  # resamples beyond the observed value: with fewer, p is mostly Monte Carlo error
 

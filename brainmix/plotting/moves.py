@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading, wrapped
-from brainmix._plotting.findings import GroupClusters, as_comparison
-from brainmix._plotting.labels import list_below, short_names
-from brainmix._plotting.ribbons import draw_bars, draw_ribbons, stack
 from brainmix._results import Comparison
 from brainmix._words import group_title
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading, wrapped
+from brainmix.plotting.findings import GroupClusters, as_comparison
+from brainmix.plotting.labels import list_below, short_names
+from brainmix.plotting.ribbons import draw_bars, draw_ribbons, stack
 
 _MOST_NAMED = 24
 

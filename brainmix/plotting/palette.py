@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 
-from brainmix._plotting.canvas import wrapped
 from brainmix._results import Clustering, atlas_of, colors_of, names_of, network_colors
 from brainmix._utils.messages import BrainmixError
+from brainmix.plotting.canvas import wrapped
 
 INK, GREY = "#222222", "#8c8c8c"
 NO_DATA = 0

@@ -10,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from brainmix._plotting.canvas import SMALL
-from brainmix._plotting.palette import NO_DATA, cluster_numbers
 from brainmix._results import (
     Clustering,
     Comparison,
@@ -22,6 +20,8 @@ from brainmix._results import (
     shown_switches,
 )
 from brainmix._utils.messages import ALPHA, BrainmixError, count
+from brainmix.plotting.canvas import SMALL
+from brainmix.plotting.palette import NO_DATA, cluster_numbers
 
 HIGHER, LOWER = "#b2182b", "#2166ac"
 SLATE, PALE = "#4a6378", "#b5c2cd"

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from brainmix._plotting.canvas import SMALL
 from brainmix.atlases._surface import cortex_map, cortex_meshes, cortex_neighbours
+from brainmix.plotting.canvas import SMALL
 
 # Each view's hemisphere, the side that it is seen from, and its column and row.
 _VIEWS = {

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._plotting.canvas import COLUMN, canvas, figure_of, heading
-from brainmix._plotting.findings import HIGHER, PALE
-from brainmix._plotting.palette import GREY, INK
 from brainmix._results import Clustering, as_plain, motion_correlations
 from brainmix._utils.messages import typeset
 from brainmix.atlases._atlas import coordinates
+from brainmix.plotting.canvas import COLUMN, canvas, figure_of, heading
+from brainmix.plotting.findings import HIGHER, PALE
+from brainmix.plotting.palette import GREY, INK
 
 
 def plot_qc_fc(result: Clustering, input: str) -> Figure:

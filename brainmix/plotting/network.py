@@ -12,13 +12,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from brainmix._plotting import palette
-from brainmix._plotting.glass import GlassBrain, coordinates
-from brainmix._plotting.labels import short_names
-from brainmix._plotting.matrices import connectivity_of
 from brainmix._results import Clustering
 from brainmix._utils.messages import BrainmixError, count, listing
 from brainmix._utils.partitions import match_labels
+from brainmix.plotting import palette
+from brainmix.plotting.glass import GlassBrain, coordinates
+from brainmix.plotting.labels import short_names
+from brainmix.plotting.matrices import connectivity_of
 
 _MOST_LISTED = 60
 _LETTERS_AN_INCH = 16

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from brainmix._plotting import palette
-from brainmix._plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
-from brainmix._plotting.findings import HIGHER, PALE, SLATE
-from brainmix._plotting.ribbons import draw_bars, draw_ribbons, stack
 from brainmix._results import Clustering
 from brainmix._utils.messages import BrainmixError
+from brainmix.plotting import palette
+from brainmix.plotting.canvas import COLUMN, PAGE, SMALL, OutputFile, canvas, figure_of, heading
+from brainmix.plotting.findings import HIGHER, PALE, SLATE
+from brainmix.plotting.ribbons import draw_bars, draw_ribbons, stack
 
 
 def plot_ncut(

@@ -8,9 +8,9 @@ from matplotlib.collections import PathCollection
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from brainmix._plotting.canvas import SMALL, figure_of
-from brainmix._plotting.palette import INK
 from brainmix._results import Clustering
+from brainmix.plotting.canvas import SMALL, figure_of
+from brainmix.plotting.palette import INK
 
 LETTERS_AN_INCH = 18
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)

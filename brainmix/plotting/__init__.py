@@ -1,0 +1,59 @@
+"""Figures of results. They draw what a result holds, and compute no statistics."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from brainmix.plotting.clusters import plot_clusters, plot_groups, plot_subject
+from brainmix.plotting.contributions import plot_contributions
+from brainmix.plotting.edges import plot_edges
+from brainmix.plotting.effects import plot_effects
+from brainmix.plotting.embedding import plot_embedding
+from brainmix.plotting.evidence import plot_null, plot_robustness
+from brainmix.plotting.matrices import plot_coassignment, plot_matrix
+from brainmix.plotting.moves import plot_moves
+from brainmix.plotting.pairs import plot_cluster_pairs
+from brainmix.plotting.replication import plot_replication
+from brainmix.plotting.scales import plot_ncut, plot_scales
+from brainmix.plotting.surface import plot_surface
+
+__all__ = [
+    "plot_cluster_pairs",
+    "plot_clusters",
+    "plot_coassignment",
+    "plot_contributions",
+    "plot_edges",
+    "plot_effects",
+    "plot_embedding",
+    "plot_groups",
+    "plot_matrix",
+    "plot_moves",
+    "plot_ncut",
+    "plot_null",
+    "plot_replication",
+    "plot_robustness",
+    "plot_scales",
+    "plot_subject",
+    "plot_surface",
+]
+
+# By their names on the command line.
+FIGURES: dict[str, Callable[..., Figure]] = {
+    "clusters": plot_clusters,
+    "surface": plot_surface,
+    "cluster-pairs": plot_cluster_pairs,
+    "edges": plot_edges,
+    "effects": plot_effects,
+    "groups": plot_groups,
+    "subject": plot_subject,
+    "moves": plot_moves,
+    "null": plot_null,
+    "replication": plot_replication,
+    "scales": plot_scales,
+    "ncut": plot_ncut,
+    "robustness": plot_robustness,
+    "matrix": plot_matrix,
+    "coassignment": plot_coassignment,
+    "embedding": plot_embedding,
+    "contributions": plot_contributions,
+}
