@@ -10,7 +10,14 @@ copyright = "The brainmix developers"
 
 extensions = ["myst_nb", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
 root_doc = "README"
-include_patterns = ["README.md", "atlases/README.md", "docs/*", "docs/api/*", "tutorials/*"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "atlases/README.md",
+    "docs/*",
+    "docs/api/*",
+    "tutorials/*",
+]
 
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks are saved with their outputs, and the tests run them

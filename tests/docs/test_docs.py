@@ -110,7 +110,7 @@ def test_the_architecture_names_files_that_exist():
 
 
 def test_links_between_the_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("[a-z]*/*.md")]:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
