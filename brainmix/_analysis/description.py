@@ -54,13 +54,15 @@ def describe_clusters(
         scales = scale_table(pooled, resamples)
         partitions = partition_table(pooled, sample.atlas.regions["name"])
         facts = doubts.of_search(pooled, sample, modalities, connectivity, options.random_state)
-        are_yeo = any(own.lower() in name.lower() for own in YEO7 for name in names.values())
+        are_yeo = any(
+            network.lower() in name.lower() for network in YEO7 for name in names.values()
+        )
         facts = [
             *facts,
             detail("default_names", are_yeo=are_yeo and yeo7(sample.atlas).notna().any()),
         ]
     coassignment = resamples.coassignment(pooled.k)
-    means = np.array([own.known_mean() for own in sample.store.edges.values()], np.float32)
+    means = np.array([stack.known_mean() for stack in sample.store.edges.values()], np.float32)
     individual, steps = None, list[Fact]()
     if options.subject_clusters:
         individual, steps = individual_clusters(

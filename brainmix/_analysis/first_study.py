@@ -140,7 +140,9 @@ def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions)
     for fact in facts_of(first):
         if fact.kind == "categorical_covariate":  # its numbers are codes here too
             columns[fact.values["name"]] = columns[fact.values["name"]].astype("category")
-    respelled = [own for own in table if own not in columns and loose(own) in map(loose, columns)]
+    respelled = [
+        name for name in table if name not in columns and loose(name) in map(loose, columns)
+    ]
     # Under its own name too, a site would be adjusted for twice.
     sources = [column.name for column in columns.values() if column.name not in (ID, *columns)]
     return table.drop(columns=[*{*respelled, *sources}]).assign(**columns)
@@ -187,7 +189,7 @@ def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
 
 
 def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
-    levels = [level for own in first.parameters["factors"].values() for level in own or ()]
+    levels = [level for named in first.parameters["factors"].values() for level in named or ()]
     for option, given, known, spelled in [
         ("columns", options.columns, _model_columns(first) + _default_columns(first), loose),
         ("levels", options.levels, levels, cell_text),
@@ -278,14 +280,14 @@ def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray
         # Edges that this whole cohort lacks would shift every measure, and hide a copy.
         lacking, mean = np.isnan(edges.known_mean()), mean_edges(first)[name]
         chunks = (
-            np.where(lacking, mean, unit.convert(own, first_unit)) for _, own in edges.chunks()
+            np.where(lacking, mean, unit.convert(chunk, first_unit)) for _, chunk in edges.chunks()
         )
         parts = list(map(MeanMeasures(labels), chunks))
         for measure in "within", "between":
             earlier.append(saved[measure].to_numpy(float).reshape(len(first.subjects), -1))
-            new.append(np.concatenate([own[measure] for own in parts]))
+            new.append(np.concatenate([part[measure] for part in parts]))
     before, now = pd.DataFrame(np.hstack(earlier)), pd.DataFrame(np.hstack(new))
     varies = before.std() > 0
-    scaled = [(own - before.mean()) / before.std() for own in (before, now)]
-    before, now = (own.loc[:, varies].fillna(0) for own in scaled)
+    scaled = [(scores - before.mean()) / before.std() for scores in (before, now)]
+    before, now = (study.loc[:, varies].fillna(0) for study in scaled)
     return before.to_numpy(), now.to_numpy()

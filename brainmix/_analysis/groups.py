@@ -63,15 +63,15 @@ def describe_groups(
         options = replace(options, n_bootstraps=0)
     clusters, stabilities, connectivity, coassignment = {}, {}, {}, {}
     for code, name in enumerate(groups.names):
-        graphs, own = groups.graphs[code], labels[code]
+        graphs, of_group = groups.graphs[code], labels[code]
         blocks = groups.grouping.blocks[groups.rows[code]]
-        clusters[group_column(name)] = numbered(own)
-        resamples = bootstrap(graphs.operators, blocks, {k: own}, [k], [k], options)
+        clusters[group_column(name)] = numbered(of_group)
+        resamples = bootstrap(graphs.operators, blocks, {k: of_group}, [k], [k], options)
         stabilities[f"stability_{name}"] = resamples.stability(k)
         if (together := resamples.coassignment(k)) is not None:
             coassignment[name] = together
         connectivity[name] = blanked(
-            blend(mean_relations(graphs), groups.sample.graph_options), own < 0
+            blend(mean_relations(graphs), groups.sample.graph_options), of_group < 0
         )
     inputs = groups.sample.store.edges.values()
     agreement = _agreement_table(groups, labels, pooled.labels, options)
@@ -81,7 +81,8 @@ def describe_groups(
         "group_connectivity": connectivity,
         "group_coassignment": coassignment,
         "_group_means": np.array(
-            [[own.take(rows).known_mean() for own in inputs] for rows in groups.rows], np.float32
+            [[stack.take(rows).known_mean() for stack in inputs] for rows in groups.rows],
+            np.float32,
         ),
     }
     return ResultPart(fields, clusters | stabilities)
@@ -89,9 +90,9 @@ def describe_groups(
 
 def _matched_clusters(groups: Groups, pooled: PooledClusters, seed: int) -> np.ndarray:
     """Cluster each group, with the largest matched to the pooled labels and the rest to it."""
-    own = [best_partition(mean, pooled.k, seed) for mean in groups.means]
-    anchor = match_labels(own[groups.grouping.sizes.argmax()], pooled.labels)
-    return np.array([match_labels(labels, anchor) for labels in own])
+    of_groups = [best_partition(mean, pooled.k, seed) for mean in groups.means]
+    anchor = match_labels(of_groups[groups.grouping.sizes.argmax()], pooled.labels)
+    return np.array([match_labels(labels, anchor) for labels in of_groups])
 
 
 def _summary_table(groups: Groups) -> pd.DataFrame:
@@ -141,7 +142,7 @@ def _agreement_table(
 def _partition_means(stack: Stack, weights: np.ndarray, known: np.ndarray, seed: int) -> np.ndarray:
     k = n_sought(known)
     resamples = resample_partitions(stack.combine(weights), {k: known}, seed)
-    return np.array([own.labels(k) for own in resamples])
+    return np.array([resample.labels(k) for resample in resamples])
 
 
 def _squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:

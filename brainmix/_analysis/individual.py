@@ -73,8 +73,10 @@ def individual_clusters(
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
     k = n_sought(labels)
-    own = (QuickPartitions(packed, {k: labels}, seed, _N_STARTS) for packed in operators.read())
-    return np.array([match_labels(partitions.labels(k), labels) for partitions in own])
+    of_subjects = (
+        QuickPartitions(packed, {k: labels}, seed, _N_STARTS) for packed in operators.read()
+    )
+    return np.array([match_labels(partitions.labels(k), labels) for partitions in of_subjects])
 
 
 def _cohort_edges(
@@ -106,14 +108,16 @@ def _strengths(edges: np.ndarray, unit: Unit, options: GraphOptions) -> np.ndarr
 def _cluster_informed(store: Store, summaries: list[GraphSummary], prior: _Prior) -> np.ndarray:
     chunks, found = {name: stack.read() for name, stack in store.edges.items()}, []
     for row, summary in enumerate(summaries):
-        own = {}
+        comparable = {}
         for name, unit in store.units.items():
             edges = _strengths(chunks[name][row], unit, prior.graph_options)
-            own[name] = _comparable(edges, prior.means[name], unit)
+            comparable[name] = _comparable(edges, prior.means[name], unit)
         for name, categories in summary.known_categories.items():
-            own[name] = _edges_of(category_operator(categories.codes))
+            comparable[name] = _edges_of(category_operator(categories.codes))
         shares = weight_shares(prior.graph_options, store.edges, summary.known_categories)
-        labels = _reassign(*_blended(own, prior.matrices, shares), prior.labels, prior.weight)
+        labels = _reassign(
+            *_blended(comparable, prior.matrices, shares), prior.labels, prior.weight
+        )
         found.append(np.where(summary.present, labels, -1))
     return np.array(found)
 
@@ -129,11 +133,13 @@ def _comparable(edges: np.ndarray, mean: np.ndarray, unit: Unit) -> np.ndarray:
 
 
 def _blended(
-    own: dict[str, np.ndarray], means: dict[str, np.ndarray], shares: dict[str, float]
+    individual: dict[str, np.ndarray], means: dict[str, np.ndarray], shares: dict[str, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sum the subject's standardised inputs and attributes into one matrix, and the cohort's."""
-    scales = {name: np.float32(shares[name] / (own[name].std() or np.inf)) for name in own}
-    subject = reduce(np.add, (scale * own[name] for name, scale in scales.items()))
+    scales = {
+        name: np.float32(shares[name] / (individual[name].std() or np.inf)) for name in individual
+    }
+    subject = reduce(np.add, (scale * individual[name] for name, scale in scales.items()))
     cohort = reduce(np.add, (scale * means[name] for name, scale in scales.items()))
     return edge_matrix(subject), cohort
 
@@ -143,16 +149,16 @@ def _reassign(
 ) -> np.ndarray:
     """Move each region to the cluster of its highest affinity, shrunk towards the cohort's."""
     placed, regions, k = labels >= 0, np.arange(len(labels)), labels.max() + 1
-    own, expected = _affinities(subject, cohort, labels, k)
-    limit = _largest_pull((own - expected)[placed], weight)
+    individual, expected = _affinities(subject, cohort, labels, k)
+    limit = _largest_pull((individual - expected)[placed], weight)
     # SpectralMix does not go by affinities alone, yet the cohort's mean must keep its clusters.
     head_start = np.zeros_like(expected)
     head_start[regions, labels] = expected.max(axis=1) - expected[regions, labels] + _ROUNDING
     for step in range(_N_ROUNDS):
         if step:
-            own, expected = _affinities(subject, cohort, labels, k)
-        pull = (weight * (expected - own)).clip(-limit, limit)
-        labels = np.where(placed, _strongest(own + pull + head_start, labels), -1)
+            individual, expected = _affinities(subject, cohort, labels, k)
+        pull = (weight * (expected - individual)).clip(-limit, limit)
+        labels = np.where(placed, _strongest(individual + pull + head_start, labels), -1)
     return labels
 
 

@@ -35,7 +35,7 @@ def measure_table(
         "cluster_name": np.array(list(names.values()))[clusters],
     }
     for name in MEASURES:
-        columns[name] = np.stack([own[name] for own in measures], axis=1).ravel()
+        columns[name] = np.stack([of_input[name] for of_input in measures], axis=1).ravel()
     columns["cluster_size"] = np.full(len(subjects), np.nan)
     if individual is not None:
         sizes = (individual[:, :, None] == np.arange(len(names))).sum(axis=1)
@@ -49,13 +49,17 @@ class MeanMeasures:
 
     def __init__(self, labels: np.ndarray) -> None:
         self.add_up = KnownSums(by_pair(labels))
-        first, second = (np.eye(labels.max() + 1)[own] for own in np.triu_indices(labels.max() + 1))
+        first, second = (
+            np.eye(labels.max() + 1)[clusters] for clusters in np.triu_indices(labels.max() + 1)
+        )
         self.inside = first * second  # pairs of clusters x clusters
         self.outside = first + second - 2 * self.inside
 
     def __call__(self, chunk: np.ndarray) -> dict[str, np.ndarray]:
         sums, counts = self.add_up(chunk)
-        within, between = (_ratio(sums @ own, counts @ own) for own in (self.inside, self.outside))
+        within, between = (
+            _ratio(sums @ pair_set, counts @ pair_set) for pair_set in (self.inside, self.outside)
+        )
         return {
             "within": within,
             "between": between,

@@ -80,8 +80,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     if empty := [name for name in order if name not in set(members)]:
         facts.append(doubt("empty_networks", names=empty))
     groups = _anatomical_groups(sample.atlas, order)[members.isna() & present]
-    for name, own in sample.atlas.regions["name"].groupby(groups):
-        facts.append(note("outside_networks", name=name, n=len(own), regions=own))
+    for name, outside in sample.atlas.regions["name"].groupby(groups):
+        facts.append(note("outside_networks", name=name, n=len(outside), regions=outside))
     order = [name for name in order if name not in empty] + list(groups.value_counts().index)
     codes = pd.Index(order).get_indexer(members.fillna(groups))
     return Networks(codes, dict(enumerate(order, 1)), facts, means)
@@ -120,11 +120,11 @@ def _earlier_means(
     """Return the earlier cohort's mean of each input that this one has too, and any doubts."""
     means, facts, saved = {}, [], mean_edges(earlier)
     for name, unit in sample.store.units.items():
-        own_unit = Unit(earlier.inputs["kinds"][name]) if name in saved else None
-        if own_unit is None or (own_unit is Unit.WEIGHTS) != (unit is Unit.WEIGHTS):
+        saved_unit = Unit(earlier.inputs["kinds"][name]) if name in saved else None
+        if saved_unit is None or (saved_unit is Unit.WEIGHTS) != (unit is Unit.WEIGHTS):
             facts += about(name, [doubt("no_earlier_mean")])
             continue
-        means[name] = saved[name], own_unit
+        means[name] = saved[name], saved_unit
         facts += about(name, _suspect_order(saved[name], sample, name))
     return means, enforce(facts, sample.trusted)
 
@@ -200,9 +200,11 @@ class _Members:
 def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
     """Return a distinct name for each cluster, by its number from 1."""
     columns = systems(atlas), lobes(atlas), x_signs(atlas.regions)
-    clusters = [_Members(*(own[labels == c] for own in columns)) for c in range(labels.max() + 1)]
-    names = [own.name() or f"Cluster {number}" for number, own in enumerate(clusters, 1)]
-    qualified = [name + own.qualifier() for name, own in zip(names, clusters, strict=True)]
+    clusters = [
+        _Members(*(column[labels == c] for column in columns)) for c in range(labels.max() + 1)
+    ]
+    names = [cluster.name() or f"Cluster {number}" for number, cluster in enumerate(clusters, 1)]
+    qualified = [name + cluster.qualifier() for name, cluster in zip(names, clusters, strict=True)]
     uses, seen = Counter(names), Counter[str]()
     unique = {}
     for number, (name, longer) in enumerate(zip(names, qualified, strict=True), 1):

@@ -191,7 +191,9 @@ def resample_partitions(
     n_starts = _SHORT_STARTS // (2 if len(known) * len(operator) > _MANY_LABELS else 1)
     for k in known:
         alike = [
-            own.search for own in found if 2 <= k <= own.most and own.present.sum() == len(operator)
+            partitions.search
+            for partitions in found
+            if 2 <= k <= partitions.most and partitions.present.sum() == len(operator)
         ]
         if len(alike) >= _FEWEST_TOGETHER:
             cluster_together(alike, k, n_starts)

@@ -117,7 +117,7 @@ def _inputs(sample: Sample, group: str | None) -> dict[str, Any]:
         **{name: given for name, given in sample.sources.items() if name not in _OF_CALL},
         "kinds": {name: str(unit) for name, unit in sample.store.units.items()},
         "dropped": dropped,
-        "dropped_groups": {subject: cell_text(own) for subject, own in groups.items()},
+        "dropped_groups": {subject: cell_text(group) for subject, group in groups.items()},
         "simulated": bool((marks == "yes").all()),
     }
 

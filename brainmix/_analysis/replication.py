@@ -58,8 +58,8 @@ class _Input:
 
     def pattern(self, contrast: int) -> np.ndarray:
         """Return each edge's weight in the score. Weights are tested by rank, so theirs is z."""
-        own = self.z_scores if self.first_unit is Unit.WEIGHTS else self.before
-        return np.nan_to_num(own[contrast])
+        effects = self.z_scores if self.first_unit is Unit.WEIGHTS else self.before
+        return np.nan_to_num(effects[contrast])
 
 
 @dataclass(frozen=True)
@@ -84,9 +84,9 @@ def test_replication(
     """Run the primary test of the subjects' scores, and retest each claim."""
     model, inputs = (
         design.model,
-        [_in_both(first, sample, design, own) for own in sample.store.edges],
+        [_in_both(first, sample, design, name) for name in sample.store.edges],
     )
-    contrast = int(np.nansum([own.z_scores**2 for own in inputs], axis=(0, 2)).argmax())
+    contrast = int(np.nansum([input.z_scores**2 for input in inputs], axis=(0, 2)).argmax())
     score = _score(first, inputs, contrast)
     direction = np.eye(model.predictor.shape[1])[[contrast]]
     flips = options.n_permutations, options.random_state
@@ -95,8 +95,8 @@ def test_replication(
         raise BrainmixError("There is nothing to test: the covariates explain the whole score.")
     are_groups = model.is_categorical and len(design.factors) == 1
     effect = (auc_of if are_groups else partial_r_of)(model, score, contrast)
-    claims = [claim for own in inputs for claim in _edge_claims(first, own)]
-    claims += [claim for own in inputs for claim in _switch_claims(first, own, design)]
+    claims = [claim for input in inputs for claim in _edge_claims(first, input)]
+    claims += [claim for input in inputs for claim in _switch_claims(first, input, design)]
     fields: ReplicationFields = {
         "p_value": float(primary.p_fwe[0]),
         "contrast": contrasts_of(design.levels)[contrast].label,
@@ -106,11 +106,11 @@ def test_replication(
         "ci_high": float(effect.high),
         "claims": _retest(claims, design, options),
         "_edge_estimates": np.array(
-            [[own.before[contrast], own.now[contrast]] for own in inputs], np.float32
+            [[input.before[contrast], input.now[contrast]] for input in inputs], np.float32
         ),
     }
     facts = list(design.facts)
-    facts += [fact for own in inputs for fact in _unscored(own, sample)]
+    facts += [fact for input in inputs for fact in _unscored(input, sample)]
     if first.p_value > ALPHA:
         facts.append(detail("nothing_to_replicate", p=first.p_value))
     if as_plain(first).is_only_strength:
@@ -124,7 +124,7 @@ def test_replication(
 def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input:
     assert first.edges is not None
     saved, contrasts = first.edges[first.edges["input"] == name], contrasts_of(design.levels)
-    columns = [f"estimate_{own.key}" for own in contrasts] if contrasts[1:] else ["estimate"]
+    columns = [f"estimate_{each.key}" for each in contrasts] if contrasts[1:] else ["estimate"]
     before = saved[columns].to_numpy(float).T
     # The saved z is that of the edge's leading contrast, and the others are in proportion to it.
     shares = saved[columns].div(saved["estimate"], axis=0).replace([np.inf, -np.inf], np.nan)
@@ -143,59 +143,59 @@ def _score(first: Tested, inputs: list[_Input], contrast: int) -> np.ndarray:
     assert first.tests is not None
     sizes = first.tests.query("kind == 'input'").set_index("name")["effect_size"].fillna(0)
     total = np.zeros(len(inputs[0].edges.values))
-    for own in inputs:
-        pattern, score = own.pattern(contrast), np.zeros(len(total))
-        for columns, chunk in own.edges.chunks():
+    for input in inputs:
+        pattern, score = input.pattern(contrast), np.zeros(len(total))
+        for columns, chunk in input.edges.chunks():
             centred = pd.DataFrame(chunk) - pd.DataFrame(chunk).mean()
             score += centred.fillna(0).to_numpy() @ pattern[columns]
-        total += score / (score.std() or np.inf) * (sizes[own.name] if sizes.any() else 1)
+        total += score / (score.std() or np.inf) * (sizes[input.name] if sizes.any() else 1)
     if not total.any():
         raise BrainmixError("There is nothing to test: no edge of the first study varies here.")
     return total / total.std(ddof=1)
 
 
-def _unscored(own: _Input, sample: Sample) -> list[Fact]:
-    if own.is_shared.all():
+def _unscored(input: _Input, sample: Sample) -> list[Fact]:
+    if input.is_shared.all():
         return []
-    if (lacking := ~regions_with(own.is_shared)).any():
-        return about(own.name, [note("regions_unscored", regions=sample.store.names[lacking])])
-    return about(own.name, [note("edges_unscored", n=np.sum(~own.is_shared))])
+    if (lacking := ~regions_with(input.is_shared)).any():
+        return about(input.name, [note("regions_unscored", regions=sample.store.names[lacking])])
+    return about(input.name, [note("edges_unscored", n=np.sum(~input.is_shared))])
 
 
 def _significant(table: pd.DataFrame | None, name: str) -> pd.DataFrame:
     """Return an input's significant rows, indexed by their position among that input's rows."""
     if table is None:
         return pd.DataFrame()
-    own = table[table["input"] == name].reset_index(drop=True)
-    return own[own["p_fwe"] <= ALPHA]
+    of_input = table[table["input"] == name].reset_index(drop=True)
+    return of_input[of_input["p_fwe"] <= ALPHA]
 
 
-def _edge_claims(first: Tested, own: _Input) -> list[_Claim]:
+def _edge_claims(first: Tested, input: _Input) -> list[_Claim]:
     """Return the pairs, regions and edges, each of which is a weighted mean of edges."""
     labels = [contrast.label for contrast in contrasts_of(first.parameters["factors"])]
     clusters = first.clusters().to_numpy(int, na_value=0) - 1
-    of_pairs, of_regions = as_means(by_pair(clusters), own.is_shared), by_region(len(clusters))
-    before, found = np.nan_to_num(own.before), []
-    for place, pair in _significant(first.cluster_pairs, own.name).iterrows():
+    of_pairs, of_regions = as_means(by_pair(clusters), input.is_shared), by_region(len(clusters))
+    before, found = np.nan_to_num(input.before), []
+    for place, pair in _significant(first.cluster_pairs, input.name).iterrows():
         ends = pair["name_a"], pair["name_b"]
         name = f"within {ends[0]}" if ends[0] == ends[1] else f"{ends[0]} with {ends[1]}"
         found.append(("pairs", name, pair["contrast"], pair["z_score"], of_pairs[:, [place]]))
-    is_found = (first.regions["input"] == own.name) & (first.regions["p_fwe"] <= ALPHA)
+    is_found = (first.regions["input"] == input.name) & (first.regions["p_fwe"] <= ALPHA)
     for place, region in first.regions[is_found].iterrows():
         # A region has no one direction, so each of its edges weighs as its first estimate.
         weights = of_regions[:, [place]] * before[labels.index(region["contrast"]), :, None]
         weights = weights / (abs(weights).sum() or 1)
         found.append(("regions", region["name"], region["contrast"], 1, weights))
-    for place, edge in _significant(first.edges, own.name).iterrows():
+    for place, edge in _significant(first.edges, input.name).iterrows():
         weights = sparse.csr_array(
-            ([1.0 * own.is_shared[place]], ([place], [0])), (len(before.T), 1)
+            ([1.0 * input.is_shared[place]], ([place], [0])), (len(before.T), 1)
         )
         name = f"{edge['region_a']} with {edge['region_b']}"
         found.append(("edges", name, edge["contrast"], edge["z_score"], weights))
     if not found:
         return []
     weights = sparse.hstack([column for *_, column in found], format="csr")
-    values, tested = _subject_values(own, weights)
+    values, tested = _subject_values(input, weights)
     estimates, claims = before @ weights, []
     for number, (level, name, contrast, z_score, _) in enumerate(found):
         place = labels.index(contrast)
@@ -204,7 +204,7 @@ def _edge_claims(first: Tested, own: _Input) -> list[_Claim]:
             _Claim(
                 level=level,
                 name=name,
-                input=own.name,
+                input=input.name,
                 contrast=contrast,
                 combination=np.eye(len(labels))[place],
                 before=np.nan if is_lost else estimates[place, number],
@@ -216,17 +216,17 @@ def _edge_claims(first: Tested, own: _Input) -> list[_Claim]:
     return claims
 
 
-def _subject_values(own: _Input, weights: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def _subject_values(input: _Input, weights: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Return subjects x claims, in the input's units and on the scale of the test."""
-    sums = partial(weighted_sums, own.edges.values, weights)
+    sums = partial(weighted_sums, input.edges.values, weights)
     values = np.concatenate([chunk for _, chunk in sums(np.asarray)])
-    if own.first_unit is Unit.WEIGHTS:
+    if input.first_unit is Unit.WEIGHTS:
         ranked = Features(Stack.of(values), Unit.WEIGHTS)
         return values, np.hstack([chunk for _, chunk in ranked.chunks()])
-    return values, np.concatenate([chunk for _, chunk in sums(own.first_unit.additive)])
+    return values, np.concatenate([chunk for _, chunk in sums(input.first_unit.additive)])
 
 
-def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
+def _switch_claims(first: Tested, input: _Input, design: Design) -> list[_Claim]:
     """Return the switches. One holds only if its margin changes sign again."""
     if (
         first.switches is None
@@ -238,7 +238,7 @@ def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
         first.parameters["switch_groups"],
     )
     affinities = (
-        region_affinities(own.edges, own.is_shared, clusters, in_memory).read().astype(float)
+        region_affinities(input.edges, input.is_shared, clusters, in_memory).read().astype(float)
     )
     affinities = affinities.reshape(len(affinities), len(clusters), -1)
     [factor], claims = design.factors, []
@@ -257,7 +257,7 @@ def _switch_claims(first: Tested, own: _Input, design: Design) -> list[_Claim]:
             _Claim(
                 level="switches",
                 name=f"{switch['name']} from {switch[f'name_{a}']} to {switch[f'name_{b}']}",
-                input=own.name,
+                input=input.name,
                 contrast=f"{titles[b]} minus {titles[a]}",
                 combination=rows[1] - rows[0],
                 before=switch["estimate"],

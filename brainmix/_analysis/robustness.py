@@ -99,7 +99,8 @@ def robustness_of_test(
     shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
     fields["cluster_pairs"] = pairs.assign(robustness=shares)
     shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
-    sites = [own.change.values["name"] for own in variants if own.change.kind == "without_site"]
+    changes = [variant.change for variant in variants]
+    sites = [change.values["name"] for change in changes if change.kind == "without_site"]
     return replace(tested, fields=fields), ResultPart(
         {"robustness": _variant_table(variants, outcomes)},
         region_columns={"robustness": shares},
@@ -196,10 +197,12 @@ class _Retest:
     def __call__(self, variant: _Variant) -> _Outcome:
         sample, labels, agreement = variant.sample, self.labels, np.nan
         if self.k is not None:
-            own = best_partition(sample.graphs.operators.mean(), self.k, self.options.random_state)
-            agreement = _agreement(own, labels)
+            mean = sample.graphs.operators.mean()
+            refitted = best_partition(mean, self.k, self.options.random_state)
+            agreement = _agreement(refitted, labels)
             # Another graph has other clusters to test. Other subjects are asked about the same.
-            labels = match_labels(own, labels) if variant.kind in ("graph", "inputs") else labels
+            if variant.kind in ("graph", "inputs"):
+                labels = match_labels(refitted, labels)
         names = cluster_names(sample.atlas, labels)
         try:
             found = run_test(sample, self._design_of(variant), labels, names, self.options)

@@ -30,7 +30,9 @@ def describe_sample(
     columns = dict(_columns(sample, design))
     facts = [_described(name, column, design, options) for name, column in columns.items()]
     blocks = people_codes(sample.participants) if design is None else design.model.blocks
-    motions = [name for name, own in columns.items() if is_motion(name) and own.dtype.kind == "f"]
+    motions = [
+        name for name, column in columns.items() if is_motion(name) and column.dtype.kind == "f"
+    ]
     motions.sort(key=lambda name: "max" in loose(name))
     correlations, of_motion = _qc_fc(sample, columns[motions[0]], blocks) if motions else (None, [])
     return ResultPart({"_qc_fc": correlations}, facts=facts + of_motion)

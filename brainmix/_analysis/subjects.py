@@ -47,7 +47,9 @@ def describe_subjects(
     parts = list(run_batches(task, pieces, "Scoring subjects", n_jobs, threads=True))
     scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     if individual is not None:
-        agreements = [ari(own, pooled.labels) if own.max() >= 0 else np.nan for own in individual]
+        agreements = [
+            ari(labels, pooled.labels) if labels.max() >= 0 else np.nan for labels in individual
+        ]
         scores["ari"] = np.array(agreements)
     return scores | {"unusual": low_outliers(scores["agreement"], model)} | _data_columns(sample)
 
@@ -88,7 +90,7 @@ def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dic
     packed = operators.read()
     members = indicators(labels).astype(np.float32)
     # One subject at a time, so that only one square matrix is in memory.
-    links = np.array([own.take(positions(len(members))) @ members for own in packed])
+    links = np.array([operator.take(positions(len(members))) @ members for operator in packed])
     inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
     return {
         # A subject with no data in a whole cluster has no NCut.
@@ -98,9 +100,9 @@ def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dic
 
 
 def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndarray:
-    own, total = packed.astype(float), total - total.mean()
-    squares = np.vecdot(own, own) - own.sum(axis=1) ** 2 / own.shape[1]
-    with_total = own @ total
+    graphs, total = packed.astype(float), total - total.mean()
+    squares = np.vecdot(graphs, graphs) - graphs.sum(axis=1) ** 2 / graphs.shape[1]
+    with_total = graphs @ total
     of_rest = total @ total - 2 * with_total + squares
     has_others = of_rest > 1e-9 * squares
     return (with_total - squares) / np.sqrt(np.where(has_others, squares * of_rest, np.nan))

@@ -35,8 +35,8 @@ class Tables:
             "measure": measures,
         }
         columns: dict[str, Any] = {
-            "name": [name for own in names.values() for name in own],
-            "kind": [kind for kind, own in names.items() for _ in own],
+            "name": [name for of_kind in names.values() for name in of_kind],
+            "kind": [kind for kind, of_kind in names.items() for _ in of_kind],
         }
         for name in "statistic", "effect_size", "p_uncorrected", "p_fwe":
             columns[name] = np.r_[
@@ -48,8 +48,10 @@ class Tables:
         first, second = np.triu_indices(len(self.names))
         names = list(self.names.values())
         parts = []
-        for number, own in enumerate(self.test.estimates):
-            columns = _with_interval(own.pairs) | {self._effect_size: own.pair_effect_sizes}
+        for number, estimates in enumerate(self.test.estimates):
+            columns = _with_interval(estimates.pairs) | {
+                self._effect_size: estimates.pair_effect_sizes
+            }
             ends = {
                 "cluster_a": first + 1,
                 "cluster_b": second + 1,
@@ -62,7 +64,7 @@ class Tables:
     def region_profile(self) -> pd.DataFrame:
         """Each significant region's estimate to each cluster, in each input in which it is so."""
         parts, names = [], list(self.names.values())
-        for number, own in enumerate(self.test.estimates):
+        for number, estimates in enumerate(self.test.estimates):
             found = np.flatnonzero(self.test.regions.significant[number])
             regions, clusters = np.indices((len(found), len(names))).reshape(2, -1)
             ends = {
@@ -71,7 +73,7 @@ class Tables:
                 "cluster": clusters + 1,
                 "cluster_name": _texts(names, clusters),
             }
-            parts.append(pd.DataFrame(ends | self._by_contrast(_with_interval(own.profiles))))
+            parts.append(pd.DataFrame(ends | self._by_contrast(_with_interval(estimates.profiles))))
         return pd.concat(parts, ignore_index=True)
 
     def edges(self) -> pd.DataFrame:
@@ -81,8 +83,8 @@ class Tables:
             "region_b": _texts(self.store.names, second),
         }
         parts = []
-        for number, own in enumerate(self.test.estimates):
-            columns = {"estimate": own.edges, self._effect_size: own.edge_effect_sizes}
+        for number, estimates in enumerate(self.test.estimates):
+            columns = {"estimate": estimates.edges, self._effect_size: estimates.edge_effect_sizes}
             parts.append(self._rows(number, ends, columns, self.test.edges))
         return pd.concat(parts, ignore_index=True)
 
@@ -90,13 +92,13 @@ class Tables:
         """Return the regions whose strongest cluster differs, the most significant first."""
         found, groups = self.test.switches.found, list(self.design.switch_groups)
         shape = len(found), len(groups)
-        clusters = np.array([own.clusters for own in found], int).reshape(shape)
-        margins = np.array([own.margins for own in found], float).reshape(shape)
-        errors = np.array([own.errors for own in found], float).reshape(shape)
-        first, second = np.array([own.groups for own in found], int).reshape(-1, 2).T
+        clusters = np.array([switch.clusters for switch in found], int).reshape(shape)
+        margins = np.array([switch.margins for switch in found], float).reshape(shape)
+        errors = np.array([switch.errors for switch in found], float).reshape(shape)
+        first, second = np.array([switch.groups for switch in found], int).reshape(-1, 2).T
         columns = {
-            "name": _texts(self.store.names, np.array([own.region for own in found], int)),
-            "input": _texts(self.store.edges, np.array([own.input for own in found], int)),
+            "name": _texts(self.store.names, np.array([switch.region for switch in found], int)),
+            "input": _texts(self.store.edges, np.array([switch.input for switch in found], int)),
             "group_a": _texts(groups, first),
             "group_b": _texts(groups, second),
         }
@@ -107,7 +109,7 @@ class Tables:
             columns[f"std_error_{group}"] = errors[:, number]
         rows = np.arange(len(found))
         columns["estimate"] = margins[rows, second] - margins[rows, first]
-        columns["z_score"] = np.array([own.z_score for own in found], float)
+        columns["z_score"] = np.array([switch.z_score for switch in found], float)
         columns["p_fwe"] = self.test.switches.p_fwe
         columns["tied"] = self.test.switches.is_tied
         return pd.DataFrame(columns).sort_values("z_score", ascending=False, ignore_index=True)
@@ -118,7 +120,9 @@ class Tables:
         z_scores = np.nan_to_num(tests.z_score, nan=-np.inf)
         leader = np.lexsort([-z_scores, np.nan_to_num(tests.p_fwe, nan=2)], axis=0)[0]
         regions = np.arange(len(leader))
-        means = np.array([_mean_by_region(own.edges, len(regions)) for own in self.test.estimates])
+        means = np.array(
+            [_mean_by_region(estimates.edges, len(regions)) for estimates in self.test.estimates]
+        )
         # A region has had a chance in each input.
         n_chances = np.count_nonzero(~np.isnan(tests.p_fwe), axis=0)
         p_uncorrected = (n_chances * np.fmin.reduce(tests.p_uncorrected)).clip(max=1)
@@ -162,11 +166,14 @@ class Tables:
             sizes = np.abs(values["estimate"]) / values.get("std_error", 1)
         largest = np.nan_to_num(sizes).argmax(axis=0)
         columns = {"contrast": _texts([contrast.label for contrast in self._contrasts], largest)}
-        for name, own in values.items():
-            columns[name] = own[largest, np.arange(len(largest))]
+        for name, by_contrast in values.items():
+            columns[name] = by_contrast[largest, np.arange(len(largest))]
         if len(self._contrasts) > 1:
             for number, contrast in enumerate(self._contrasts):
-                columns |= {f"{name}_{contrast.key}": own[number] for name, own in values.items()}
+                columns |= {
+                    f"{name}_{contrast.key}": by_contrast[number]
+                    for name, by_contrast in values.items()
+                }
         return columns
 
     @property
@@ -194,6 +201,6 @@ def _texts(choices: Any, positions: np.ndarray) -> Any:
 
 def _mean_by_region(estimates: np.ndarray, n_regions: int) -> np.ndarray:
     """For each contrast and region, the mean over its edges that have an estimate."""
-    own = estimates[:, edge_numbers(n_regions)]
-    n_tested = np.count_nonzero(~np.isnan(own), axis=2)
-    return np.nansum(own, axis=2) / np.where(n_tested, n_tested, np.nan)
+    by_region = estimates[:, edge_numbers(n_regions)]
+    n_tested = np.count_nonzero(~np.isnan(by_region), axis=2)
+    return np.nansum(by_region, axis=2) / np.where(n_tested, n_tested, np.nan)

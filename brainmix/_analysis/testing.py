@@ -102,7 +102,7 @@ def test_connectivity(
         "region_profile": tables.region_profile(),
         "edges": tables.edges(),
         "switches": tables.switches(),
-        "_pair_means": np.array([own.pair_values for own in test.estimates]),
+        "_pair_means": np.array([estimates.pair_values for estimates in test.estimates]),
         "_compared": design.compared,
     }
     facts = _what_was_tested(store, design, test, labels)
@@ -187,7 +187,9 @@ def _what_was_tested(
 def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
     """Return the reason why no value of an input or attribute could be tested."""
     if name in store.edges:
-        has_any = np.concatenate([pd.notna(own).any(1) for _, own in store.edges[name].chunks()])
+        has_any = np.concatenate(
+            [pd.notna(chunk).any(1) for _, chunk in store.edges[name].chunks()]
+        )
     else:
         has_any = pd.notna(store.attribute(name)).any(axis=1)
     for factor in design.factors:
@@ -206,20 +208,20 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     patterns: set[bytes] = set()
     for columns, chunk in store.edges[name].column_chunks():
         known = ~np.isnan(chunk)
-        own = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
-        is_partial[columns.start + own] = True
-        n_known = known[:, own].sum(axis=0)
-        own = own[np.minimum(n_known, len(known) - n_known) >= _FEWEST_MISSING]
-        patterns |= set(map(bytes, np.packbits(known[:, own].T, axis=1)))
-        residuals = project(project.scaled(known[:, own]))
+        with_gaps = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
+        is_partial[columns.start + with_gaps] = True
+        n_known = known[:, with_gaps].sum(axis=0)
+        with_gaps = with_gaps[np.minimum(n_known, len(known) - n_known) >= _FEWEST_MISSING]
+        patterns |= set(map(bytes, np.packbits(known[:, with_gaps].T, axis=1)))
+        residuals = project(project.scaled(known[:, with_gaps]))
         explained = np.sum((project.contrast_basis.T @ residuals) ** 2, axis=0)
-        shares[columns.start + own] = explained / (np.sum(residuals**2, axis=0) + NEGLIGIBLE)
+        shares[columns.start + with_gaps] = explained / (np.sum(residuals**2, axis=0) + NEGLIGIBLE)
     n_left_out = np.sum(is_partial & is_left_out)
-    facts = [gap("edges_left_out", n=n_left_out)] * bool(n_left_out)
+    facts = [gap("edges_left_out", n=n_left_out)] if n_left_out else []
     p_values = chi2.sf(project.unit_df * shares, design.model.predictor.shape[1])
     is_significant = (p_values * len(patterns) <= 0.01) & (shares >= _UNEVEN)
     if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
-        ends = [store.names[own[shares.argmax()]] for own in edge_ends(len(store.names))]
+        ends = [store.names[end[shares.argmax()]] for end in edge_ends(len(store.names))]
         facts.append(
             note("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
         )
@@ -248,7 +250,7 @@ def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
         unit = store.units[name]
         is_whole = _has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
         parts = [measure(unit.additive(chunk)) for _, chunk in edges.chunks()]
-        measures = {key: np.concatenate([own[key] for own in parts]) for key in parts[0]}
+        measures = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         if unit is not Unit.WEIGHTS:  # whose measures are ranked, as their edges are
             within, between = measures["within"], measures["between"]
             measures["segregation"] = _linear_segregation(within, between, is_whole)
@@ -265,7 +267,9 @@ def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarra
     The ratio itself has long tails, and its mean and its ranks both move with a group's variance.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean_within, mean_between = (own[rows].sum(0) / rows.sum() for own in (within, between))
+        mean_within, mean_between = (
+            values[rows].sum(0) / rows.sum() for values in (within, between)
+        )
         linear = 1 - (between + mean_between * (1 - within / mean_within)) / mean_within
     return np.where(mean_within > 0, linear, np.nan)
 

@@ -108,7 +108,9 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
     )
     template = participants.parent / TEMPLATE
     shared = ["--participants", str(participants), "--input", f"sc={template}"]
-    shared += ["--atlas", ATLAS] + ["--no-report"] * (not report)
+    shared += ["--atlas", ATLAS]
+    if not report:
+        shared.append("--no-report")
     _echo_and_run(["cluster", *shared, "--where", "group=control", "--out", str(out)])
     test = ["--group", "group", "--covariates", "age,sex", "--permutations", "999"]
     result = _echo_and_run(["compare", *shared, *test, "--out", str(out / "comparison")])

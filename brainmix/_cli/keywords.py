@@ -25,7 +25,9 @@ def gather(options: dict[str, Any]) -> dict[str, Any]:
         *options.get("inputs", []),
     ]
     if "bids" in options:
-        options["folder"] = [{name: own} if name else own for name, own in options.pop("bids")]
+        options["folder"] = [
+            {name: folder} if name else folder for name, folder in options.pop("bids")
+        ]
         options["entities"] = _selection(options.get("entities", []))[0]
     elif "entities" in options:
         raise BrainmixError("--entity goes with --bids.")

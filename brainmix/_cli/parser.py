@@ -68,11 +68,11 @@ def build_parser() -> ArgumentParser:
 
     def command(name: str, text: str) -> ArgumentParser:
         # Abbreviations would stop working whenever a release adds a similar option.
-        own = commands.add_parser(
+        command = commands.add_parser(
             name, help=text, description=text, argument_default=SUPPRESS, allow_abbrev=False
         )
-        own.register("action", None, _Once)
-        return own
+        command.register("action", None, _Once)
+        return command
 
     for verb in VERBS.values():
         _add_analysis(command(verb.command, verb.help), verb.options)
@@ -94,8 +94,8 @@ def build_parser() -> ArgumentParser:
 
 def _add_analysis(parser: ArgumentParser, options: type[Options]) -> None:
     shared = ClusterOptions.flags()
-    if own := [name for name in options.flags() if name not in shared]:
-        _add_options(parser.add_argument_group("test").add_argument, options, own)
+    if of_verb := [name for name in options.flags() if name not in shared]:
+        _add_options(parser.add_argument_group("test").add_argument, options, of_verb)
     _add_inputs(parser)
     _add_options(
         parser.add_argument_group("graph").add_argument, GraphOptions, GraphOptions.flags()

@@ -84,7 +84,8 @@ class Cohort:
         steps = enforce(selection.suspicions(sample.participants), sample.trusted)
         chosen = sample.take(selection.rows(sample.participants))
         written = list(map(_literal, selection.conditions))
-        written += [f"**{_literal(selection.values)}"] * bool(selection.values)
+        if selection.values:
+            written.append(f"**{_literal(selection.values)}")
         sources = sample.sources | {
             "where": sample.sources["where"] | selection.values,
             "conditions": sample.sources["conditions"] + selection.conditions,
@@ -209,7 +210,7 @@ def _loaded_rows(table: pd.DataFrame, loaded: pd.DataFrame) -> np.ndarray:
     keys = key_columns(loaded)
     if table.empty or not set(keys) <= set(table):
         raise BrainmixError(f"cohort.participants needs rows, and the columns {listing(keys)}.")
-    now, before = (pd.MultiIndex.from_frame(own[keys].astype(str)) for own in (table, loaded))
+    now, before = (pd.MultiIndex.from_frame(frame[keys].astype(str)) for frame in (table, loaded))
     rows = before.get_indexer(now)
     if (rows >= 0).all() and now.is_unique:
         return rows
@@ -360,7 +361,9 @@ def load_cohort(
 def as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
     """Spell out the arguments that are not defaults. A result saves the graph's options itself."""
     skipped = {"scratch", "n_jobs", *GraphOptions.flags()}
-    defaults = {name: own.default for name, own in signature(function).parameters.items()}
+    defaults = {
+        name: parameter.default for name, parameter in signature(function).parameters.items()
+    }
     values = {name: given[name] for name in defaults}
     values |= values.pop("options", {})  # those that it passes on
     return {
@@ -410,9 +413,9 @@ def as_multigraph(sample: Sample) -> MultiGraph:
         versions = [summaries[row].categories[name] for row in owners]
         is_shared = all(version.equals(versions[0]) for version in versions)
         for row, version in zip(owners, versions, strict=True):
-            own = name if is_shared else label(name, row)
-            attributes[own] = version[present]
-            weights[own] = weights.get(own, 0) + shares[row][name] / len(ids)
+            title = name if is_shared else label(name, row)
+            attributes[title] = version[present]
+            weights[title] = weights.get(title, 0) + shares[row][name] / len(ids)
 
     graph = MultiGraph(relations, pd.DataFrame(attributes) if attributes else None, weights=weights)
     graph.nodes = pd.Index(sample.atlas.regions["name"][present])

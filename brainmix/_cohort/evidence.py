@@ -276,7 +276,9 @@ def is_cut_matrix(values: np.ndarray) -> bool:
     size = min(values.shape)
     if size < 4:
         return False
-    corners = [values] + [values[-size:, -size:]] * (max(values.shape) - size <= 3)
+    corners = [values]
+    if max(values.shape) - size <= 3:
+        corners.append(values[-size:, -size:])
     return any(mirrors_itself(corner) and np.ptp(corner[:size, :size]) != 0 for corner in corners)
 
 

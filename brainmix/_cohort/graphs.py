@@ -57,7 +57,7 @@ class GraphSummary:
 
     @property
     def known_categories(self) -> dict[str, pd.Categorical]:
-        return {name: own for name, own in self.categories.items() if own.notna().any()}
+        return {name: values for name, values in self.categories.items() if values.notna().any()}
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ def build_graph(
     nowhere = np.zeros(len(names), dtype=bool)
     summary = GraphSummary(nowhere, nowhere.copy())
     relations = {}
-    for name, own in edges.items():
-        kept, facts = strongest_edges(own, options)
+    for name, of_input in edges.items():
+        kept, facts = strongest_edges(of_input, options)
         linked = regions_with(kept > 0)
         origin = listing(subject.origins[name])
-        if not linked.any() and (own < 0).any():
+        if not linked.any() and (of_input < 0).any():
             raise BrainmixError(
                 f"subject {subject.id}: {name} ({origin}) has only negative edges, "
                 "so no graph is left of it. If the values are differences or effects, add "
@@ -86,7 +86,7 @@ def build_graph(
             )
         if not linked.any():
             return exclusion("no_connections", subject.id, input=name, origin=origin)
-        if not linked.all() and (unlinked := regions_present(own) & ~linked).any():
+        if not linked.all() and (unlinked := regions_present(of_input) & ~linked).any():
             facts.append(gap("only_negative", regions=names[unlinked]))
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))
         summary.present |= linked
@@ -171,9 +171,9 @@ def _strongest_overall(
     cut_off = regions_with(strengths > 0) & ~regions_with(keep)
     if cut_off.any():
         # Without an edge, a region that has data would land in an arbitrary cluster.
-        own = edge_numbers(len(present))[cut_off]
-        is_strongest = strengths[own] == strengths[own].max(axis=1, keepdims=True)
-        keep[own[is_strongest]] = True
+        their_edges = edge_numbers(len(present))[cut_off]
+        is_strongest = strengths[their_edges] == strengths[their_edges].max(axis=1, keepdims=True)
+        keep[their_edges[is_strongest]] = True
         steps.append(note("last_edge_kept"))
     return strengths * keep, steps
 
@@ -281,7 +281,7 @@ def mean_modalities(graphs: Graphs) -> Modalities:
     for name in graphs.summaries[0].categories:
         known = [r.categories[name] for r in graphs.summaries if r.categories[name].notna().any()]
         if known:
-            operators = (category_operator(own.codes) for own in known)
+            operators = (category_operator(categories.codes) for categories in known)
             attributes[name] = sum(operators, np.zeros(())) / len(known)
             categories[name] = _most_common(known)
     return Modalities(mean_relations(graphs), attributes, pd.DataFrame(categories))

@@ -135,7 +135,7 @@ def _load(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
 
 def _brain_of_scan(values: np.ndarray, varies: np.ndarray) -> np.ndarray:
     """The voxels with signal, less the dark air around a head that was not masked."""
-    first = next((own for own in np.moveaxis(values, 3, 0) if own.any()), values[..., 0])
+    first = next((volume for volume in np.moveaxis(values, 3, 0) if volume.any()), values[..., 0])
     if not varies.any() or np.mean(first[varies] < 0) > 0.4:  # centred, so nothing is dark
         return varies
     return varies & (first > 0.15 * np.quantile(first[varies], 0.98))

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import islice
+from itertools import chain, islice
 
 import pandas as pd
 
@@ -102,15 +102,15 @@ def shared_key(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
     if not key and ours[ID].nunique() > 1:
         return {}
     we_repeat = _n_repeats(ours, key) > 0
-    for own, other in _alike_columns(ours.drop(columns=list(key)), theirs).items():
+    for column, other in _alike_columns(ours.drop(columns=list(key)), theirs).items():
         n_repeats = _n_repeats(theirs, key.values())
         tells_theirs_apart = _n_repeats(theirs, [*key.values(), other]) < n_repeats
         # An age at each scan tells them apart too, but it is no key.
         is_category = theirs[other].nunique() <= 2 * len(theirs) / (len(theirs) - n_repeats)
-        is_our_visit = we_repeat and may_tell_scans_apart(own)
-        parts_ours = is_our_visit and _n_repeats(ours, [*key, own]) < _n_repeats(ours, key)
-        if parts_ours or (tells_theirs_apart and (is_category or is_visit_column(own))):
-            key[own] = other
+        is_our_visit = we_repeat and may_tell_scans_apart(column)
+        parts_ours = is_our_visit and _n_repeats(ours, [*key, column]) < _n_repeats(ours, key)
+        if parts_ours or (tells_theirs_apart and (is_category or is_visit_column(column))):
+            key[column] = other
     return key
 
 
@@ -141,12 +141,12 @@ def _alike_columns(ours: pd.DataFrame, theirs: pd.DataFrame) -> Key:
     for other in theirs:
         if is_person_column(other):
             continue
-        options = [own for own in ours if loose(own) == loose(other)]
+        options = [name for name in ours if loose(name) == loose(other)]
         if SESSION.fullmatch(loose(other)):
-            options += [own for own in ours if SESSION.fullmatch(loose(own))]
+            options += [name for name in ours if SESSION.fullmatch(loose(name))]
         if may_tell_scans_apart(other) and _is_text(theirs[other]):
-            options += [own for own in ours if _is_text(ours[own])]
-        sharing = (own for own in options if any(matches(ours, theirs, {own: other})))
+            options += [name for name in ours if _is_text(ours[name])]
+        sharing = (name for name in options if any(matches(ours, theirs, {name: other})))
         alike = dict.fromkeys(islice(sharing, 1), other) | alike
     return dict(sorted(alike.items(), key=lambda pair: not may_tell_scans_apart(pair[0])))
 
@@ -156,22 +156,24 @@ def _is_text(column: pd.Series) -> bool:
 
 
 def matches(ours: pd.DataFrame, theirs: pd.DataFrame, key: Key) -> Matches:
-    columns = [_comparable(ours[own], theirs[other]) for own, other in key.items()]
+    columns = [_comparable(ours[name], theirs[other]) for name, other in key.items()]
     rows = defaultdict(list)
     for row, values in enumerate(zip(*(other for _, other in columns), strict=True)):
         rows[values].append(row)
-    return [rows.get(values, []) for values in zip(*(own for own, _ in columns), strict=True)]
+    return [rows.get(values, []) for values in zip(*(cells for cells, _ in columns), strict=True)]
 
 
 def _comparable(ours: pd.Series, theirs: pd.Series) -> tuple[list[str], list[str]]:
     """Without sub-, ses- and leading zeros, unless those tell values apart, as 01 from 1."""
-    own, other = ([cell.casefold() for cell in column.fillna("")] for column in (ours, theirs))
-    bare = {cell: re.sub(r"^(sub-|ses-|run-)?0*(?=.)|\.0+$", "", cell) for cell in {*own, *other}}
-    for cells in own, other:
+    sides = [[cell.casefold() for cell in column.fillna("")] for column in (ours, theirs)]
+    bare = {
+        cell: re.sub(r"^(sub-|ses-|run-)?0*(?=.)|\.0+$", "", cell) for cell in set(chain(*sides))
+    }
+    for cells in sides:
         spellings = pd.Series(list(set(cells)), dtype=object)
         clashing = spellings[spellings.map(bare).duplicated(keep=False)]
         bare |= dict(zip(clashing, "=" + clashing, strict=True))
-    return [bare[cell] for cell in own], [bare[cell] for cell in other]
+    return [bare[cell] for cell in sides[0]], [bare[cell] for cell in sides[1]]
 
 
 def _n_repeats(table: pd.DataFrame, columns: Iterable[str]) -> int:
@@ -206,30 +208,31 @@ def joined_tables(
         found = [[row] for row in range(len(ours))]
         facts += about(ID, _check_order(ours, theirs, place))
         facts.append(note("paired_by_row", source=place))
-    used = theirs.iloc[sorted({row for own in found for row in own})]
+    used = theirs.iloc[sorted({row for rows in found for row in rows})]
     if key and separators(used, key.values()) is None:
-        raise repeats_error(place, [ours[ID].iloc[i] for i, own in enumerate(found) if own[1:]])
-    pairs = [(i, j) for i, own in enumerate(found) for j in own or [-1]]
+        raise repeats_error(place, [ours[ID].iloc[i] for i, rows in enumerate(found) if rows[1:]])
+    pairs = [(i, j) for i, rows in enumerate(found) for j in rows or [-1]]
     table = ours.iloc[[i for i, _ in pairs]].reset_index(drop=True)
     added = theirs.reset_index(drop=True).reindex([j for _, j in pairs]).reset_index(drop=True)
     columns = {}
     added = added.drop(columns=[*key.values(), *ours.columns.intersection([ID])], errors="ignore")
     for column, cells in added.items():
         cells = cells.where(cells.notna(), None)
-        if (own := first_column(table, [loose(column)])) is None:
+        if (namesake := first_column(table, [loose(column)])) is None:
             columns[column] = cells
-        elif _agree(table[own], cells):
-            table[own] = table[own].where(table[own].notna(), cells)
+        elif _agree(table[namesake], cells):
+            table[namesake] = table[namesake].where(table[namesake].notna(), cells)
         else:
-            columns[f"{column}_{name}"] = cells
-            facts.append(doubt("columns_differ", source=place, column=own, name=f"{column}_{name}"))
+            renamed = f"{column}_{name}"
+            columns[renamed] = cells
+            facts.append(doubt("columns_differ", source=place, column=namesake, name=renamed))
     return pd.concat([table, pd.DataFrame(columns, table.index, dtype=object)], axis=1)
 
 
 def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
     known = ours.notna() & theirs.notna()
-    own, other = _comparable(ours[known], theirs[known])
-    return own == other
+    our_cells, their_cells = _comparable(ours[known], theirs[known])
+    return our_cells == their_cells
 
 
 def _disagreeing_columns(ours: pd.DataFrame, theirs: pd.DataFrame, *, by_order: bool) -> list[str]:

@@ -75,14 +75,15 @@ def with_scan_lengths(participants: pd.DataFrame, store: Store) -> tuple[pd.Data
     lengths = pd.DataFrame([subject.n_volumes for subject in store.subjects], participants.index)
     lengths = lengths.loc[:, lengths.nunique() > 1]
     columns, facts = {}, []
-    for name, own in lengths.items():
+    for name, n_volumes in lengths.items():
         column = first_column(participants, [loose(_LENGTH)])
-        if column is not None and np.array_equal(participants[column], own):
+        if column is not None and np.array_equal(participants[column], n_volumes):
             continue
         column = _LENGTH if column is None and lengths.shape[1] == 1 else f"{_LENGTH}_{name}"
         if first_column(participants, [loose(column)]) is None:
-            columns[column] = own
-            added = note("lengths_added", name=column, low=int(own.min()), high=int(own.max()))
+            columns[column] = n_volumes
+            low, high = int(n_volumes.min()), int(n_volumes.max())
+            added = note("lengths_added", name=column, low=low, high=high)
             facts += about(str(name), [added])
     return participants.assign(**columns), facts
 

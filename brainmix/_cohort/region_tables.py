@@ -75,9 +75,9 @@ def table_values(
         raise BrainmixError(f"it has no column of values, only: {listing(table.columns)}.")
     columns = {}
     for column in names:
-        own = name if is_unnamed(column) and len(names) == 1 else column
-        values = _typed(table, column, {loose(own), loose(name)} & set(categorical))
-        columns[own] = rearranged(values, positions)
+        title = name if is_unnamed(column) and len(names) == 1 else column
+        values = _typed(table, column, {loose(title), loose(name)} & set(categorical))
+        columns[title] = rearranged(values, positions)
     return Values(columns)
 
 
@@ -106,13 +106,13 @@ def _of_long_table(
     names = [column for column in table if column not in keys]
     columns = {}
     for column in names:
-        for own, part in table.groupby(measure, sort=False) if measure else [(column, table)]:
-            own = own if not measure or len(names) == 1 else f"{own}_{column}"
-            if not chosen or loose(own) in map(loose, chosen):
-                cells = _typed(part, column, loose(own) in categorical)
+        for title, part in table.groupby(measure, sort=False) if measure else [(column, table)]:
+            title = title if not measure or len(names) == 1 else f"{title}_{column}"
+            if not chosen or loose(title) in map(loose, chosen):
+                cells = _typed(part, column, loose(title) in categorical)
                 values = np.full((len(scans), len(labels)), np.nan, dtype=cells.dtype)
                 values[owners[part.index], rows[part.index]] = cells
-                columns[own] = rearranged(values, positions, axis=1)
+                columns[title] = rearranged(values, positions, axis=1)
     if not columns:
         raise BrainmixError(f"it has no such values. Its columns are: {listing(table.columns)}.")
     return Values(columns, scans)

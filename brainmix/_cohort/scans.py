@@ -274,7 +274,7 @@ def find_files(template: str, rows: list[FieldValues], beside: Path | None) -> l
 
 
 def _real(files: list[list[str]]) -> list[str]:
-    return [os.path.realpath(file) for own in files for file in own]
+    return [os.path.realpath(file) for of_row in files for file in of_row]
 
 
 def _find_in(folder: Path, template: str, rows: list[FieldValues]) -> list[list[str]]:

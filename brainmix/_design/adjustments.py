@@ -57,14 +57,14 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
     for name in formula.covariate_columns:
         terms[name] = coded(participants, name, formula)
         facts += values.check_covariate(terms[name])
-    parts = [part for own in formula.covariates for part in _subsets(own.expressions)]
+    parts = [part for covariate in formula.covariates for part in _subsets(covariate.expressions)]
     alone = {part[0] for part in parts if len(part) == 1} | set(map(Expression, formula.factors))
     adjustments = []
     for part in dict.fromkeys(parts):
         is_centred = len(part) == 1 and _has_lower_powers(part[0], alone)
-        own = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
-        curve = _curve(own, formula) if part[0].is_plain else None
-        adjustments.append(Adjustment("covariate", own, tuple(v.column for v in part), curve))
+        factors = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
+        curve = _curve(factors, formula) if part[0].is_plain else None
+        adjustments.append(Adjustment("covariate", factors, tuple(v.column for v in part), curve))
     if formula.strata is not None:
         strata = Term.categorical(participants[formula.strata])
         adjustments.append(Adjustment("stratum", (strata,), (formula.strata,)))
@@ -75,11 +75,11 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
 def absorbed(bare: Model, adjustments: list[Adjustment]) -> list[Fact]:
     """Note the terms that adjust nothing, as they are constant overall or within every block."""
     facts = []
-    for own in adjustments:
-        if not own.columns.size:
-            facts.append(note("constant_covariate", name=own.name))
-        elif not adds_to(bare, own):
-            facts.append(note("absorbed_covariate", name=own.name))
+    for adjustment in adjustments:
+        if not adjustment.columns.size:
+            facts.append(note("constant_covariate", name=adjustment.name))
+        elif not adds_to(bare, adjustment):
+            facts.append(note("absorbed_covariate", name=adjustment.name))
     return facts
 
 
@@ -122,34 +122,37 @@ def crossed(
     by site x visit, and not by site.
     """
     candidates = [
-        Adjustment("term", own.terms + part.terms)
-        for own in adjustments
+        Adjustment("term", adjustment.terms + part.terms)
+        for adjustment in adjustments
         for part in main_effects(factors, formula)
-        if not {factor.name for factor in factors} & set(own.sources)
-        and not _restates_predictor(model, own, part)
+        if not {factor.name for factor in factors} & set(adjustment.sources)
+        and not _restates_predictor(model, adjustment, part)
     ]
     # Where there is no room for all, it goes to those that confound the most.
-    candidates.sort(key=lambda own: -feasibility.share_explained(model, adjusted(model, [own])))
+    candidates.sort(
+        key=lambda candidate: -feasibility.share_explained(model, adjusted(model, [candidate]))
+    )
     declined = [set(name.split(":")) for name in formula.unadjusted]
     fewest_df = Projector(model).unit_df / 2
     added, facts = [], []
-    for own in candidates:
-        if set(own.name.split(":")) in declined or not adds_to(model, own):
+    for candidate in candidates:
+        if set(candidate.name.split(":")) in declined or not adds_to(model, candidate):
             continue
-        fuller, is_needed = adjusted(model, [own]), feasibility.confounds(model, own.columns)
+        fuller = adjusted(model, [candidate])
+        is_needed = feasibility.confounds(model, candidate.columns)
         if feasibility.can_test(fuller, 0 if is_needed else fewest_df):
             model = fuller
-            added.append(own)
+            added.append(candidate)
         elif is_needed:
-            raise feasibility.inseparable(formula.label, own.name)
+            raise feasibility.inseparable(formula.label, candidate.name)
         else:
-            facts.append(note("too_few_to_adjust", name=own.name))
+            facts.append(note("too_few_to_adjust", name=candidate.name))
     if added:
-        facts.append(note("crossed_terms", names=sorted(own.name for own in added)))
+        facts.append(note("crossed_terms", names=sorted(adjustment.name for adjustment in added)))
     return added, facts
 
 
-def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool:
+def _restates_predictor(model: Model, adjustment: Adjustment, part: Adjustment) -> bool:
     """Whether a product with a covariate is nearly the tested interaction itself.
 
     Age rises with the visit within a person, so age x arm is visit x arm under another name.
@@ -157,7 +160,7 @@ def _restates_predictor(model: Model, own: Adjustment, part: Adjustment) -> bool
     if not model.is_within:
         return False
     bare = replace(model, nuisance=model.nuisance[:, :1])
-    product = adjusted(model, [Adjustment("term", own.terms + part.terms)])
+    product = adjusted(model, [Adjustment("term", adjustment.terms + part.terms)])
     return not adds_to(bare, part) and feasibility.leaves_little(model, product)
 
 

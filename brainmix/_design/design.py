@@ -140,7 +140,7 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
         facts.append(note("no_switches", name=factors[0].name))
     design = Design(formula, factors, model, strata, blocks.people, facts)
 
-    terms = {own.label: own.columns for own in parts + asked}
+    terms = {adjustment.label: adjustment.columns for adjustment in parts + asked}
     if model.is_within:
         terms[f"blocks {formula.blocks!r}"] = np.empty((len(model), 0))
     _check_feasible(design, terms)
@@ -154,8 +154,8 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     unadjusted = main if parts else replace(bare, within=None)
     if feasibility.leaves_little(unadjusted, model):
         share = feasibility.share_explained(unadjusted, model)
-        labels = [own.label for own in asked + products] if parts else list(terms)
-        labels += [own.label for own in defaults]
+        labels = [adjustment.label for adjustment in asked + products] if parts else list(terms)
+        labels += [adjustment.label for adjustment in defaults]
         facts.append(note("little_left", share=share, name=formula.label, terms=labels))
     return replace(design, model=model, facts=facts + of_defaults + of_curves + of_products)
 

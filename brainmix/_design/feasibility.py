@@ -57,8 +57,8 @@ def check_separable(model: Model, adjustments: dict[str, np.ndarray], predictor:
         return
     culprit = f"Together, {listing(adjustments)} coincide"
     for label, columns in adjustments.items():
-        own = replace(model, nuisance=np.hstack([intercept, columns]), within=None)
-        if not Projector(own).is_separable:
+        reduced = replace(model, nuisance=np.hstack([intercept, columns]), within=None)
+        if not Projector(reduced).is_separable:
             culprit = f"The {label} coincides"
             break
     raise BrainmixError(

@@ -70,7 +70,9 @@ class Formula:
 
     @property
     def covariate_columns(self) -> list[str]:
-        return list(dict.fromkeys(name for own in self.covariates for name in own.columns))
+        return list(
+            dict.fromkeys(name for covariate in self.covariates for name in covariate.columns)
+        )
 
     @property
     def shaped_columns(self) -> set[str]:

@@ -25,7 +25,7 @@ def balance_test(
         features = Features(Stack.of(np.where(column.isna().to_frame(), np.nan, values)))
         return "Sign-flip", summed_scores_p(unadjusted, [features], n_resamples, seed).item()
     if column.dtype.kind == "f":
-        return _of_means([own.dropna().to_numpy() for _, own in column.groupby(groups)])
+        return _of_means([values.dropna().to_numpy() for _, values in column.groupby(groups)])
     return _of_counts(pd.crosstab(column.to_numpy(), groups).to_numpy(), n_resamples, seed)
 
 
@@ -34,7 +34,7 @@ def _of_means(samples: list[np.ndarray]) -> tuple[str, float]:
         warnings.simplefilter("ignore", RuntimeWarning)  # a constant or tiny group gives NaN
         if len(samples) == 2:
             return "Welch's t", stats.ttest_ind(*samples, equal_var=False).pvalue
-        is_testable = all(len(set(own)) > 1 for own in samples)
+        is_testable = all(len(set(sample)) > 1 for sample in samples)
         return "Alexander-Govern", stats.alexandergovern(*samples).pvalue if is_testable else np.nan
 
 

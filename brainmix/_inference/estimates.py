@@ -71,18 +71,21 @@ def estimate(
     spans = edges.column_batches()
 
     def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
-        own = sets[span.start : span.stop]
-        return partial(_fit_span, model, *edges.portable_span(span), own, n_pairs)
+        of_span = sets[span.start : span.stop]
+        return partial(_fit_span, model, *edges.portable_span(span), of_span, n_pairs)
 
     fits = run_batches(task, spans, "Estimating effects", n_jobs, threads=True)
-    for span, (own, own_influences, own_deviations) in zip(spans, fits, strict=True):
-        of_edges[:, :, span] = own
-        influences += own_influences
-        deviations += own_deviations
+    for span, (fitted, span_influences, span_deviations) in zip(spans, fits, strict=True):
+        of_edges[:, :, span] = fitted
+        influences += span_influences
+        deviations += span_deviations
 
     estimates, effect_sizes, df = of_edges
     sizes = _or_nan(~np.isnan(estimates[0]) @ sets)
-    errors = [np.linalg.norm(block_sums(model.blocks) @ own.T, axis=0) for own in influences]
+    errors = [
+        np.linalg.norm(block_sums(model.blocks) @ of_contrast.T, axis=0)
+        for of_contrast in influences
+    ]
     means = MeanEstimates(
         np.nan_to_num(estimates) @ sets / sizes, np.array(errors) / sizes, df @ sets / sizes
     )
@@ -104,11 +107,13 @@ def _fit_span(
     parts, influences, deviations = [], np.zeros(()), np.zeros(())
     for columns, values in edges.column_chunks(span):
         chunk = _fit_chunk(model, values)
-        own = sets[columns]
+        of_chunk = sets[columns]
         kept = np.flatnonzero(~np.isnan(chunk.estimates[0]))
         parts.append([chunk.estimates, chunk.effect_sizes, chunk.df])
-        influences = influences + [own.T @ of_contrast for of_contrast in chunk.influences]
-        deviations = deviations + _deviations(part(values, slice(None), kept), own[kept, :n_pairs])
+        influences = influences + [of_chunk.T @ of_contrast for of_contrast in chunk.influences]
+        deviations = deviations + _deviations(
+            part(values, slice(None), kept), of_chunk[kept, :n_pairs]
+        )
     return np.concatenate(parts, axis=2), influences, deviations
 
 

@@ -66,11 +66,15 @@ class Estimator:
         found = []
         for loadings in self.corrected:
             # The variance is a quadratic form in the noise, with the matrix diag(own) - SS'.
-            own = by_block(loadings**2)
+            block_squares = by_block(loadings**2)
             shared = by_block(loadings[:, None] * self.basis)
             shared_squares = np.vecdot(shared, shared)
-            trace = own.sum() - shared_squares.sum()
-            of_square = own @ own - 2 * own @ shared_squares + np.sum((shared.T @ shared) ** 2)
+            trace = block_squares.sum() - shared_squares.sum()
+            of_square = (
+                block_squares @ block_squares
+                - 2 * block_squares @ shared_squares
+                + np.sum((shared.T @ shared) ** 2)
+            )
             found.append(trace**2 / of_square)
         return np.array(found)
 

@@ -57,11 +57,13 @@ def one_sided_tests(
     observed, largest = np.full(len(directions), np.nan), np.full(len(flips), -np.inf)
     with one_thread():
         for direction in np.unique(directions, axis=0):
-            own = np.flatnonzero((directions == direction).all(axis=1))
-            project, no_sets = Projector(along(model, direction)), sparse.csr_array((len(own), 0))
-            features = Features(Stack.of(values[:, own]))
+            alike = np.flatnonzero((directions == direction).all(axis=1))
+            project, no_sets = Projector(along(model, direction)), sparse.csr_array((len(alike), 0))
+            features = Features(Stack.of(values[:, alike]))
             residuals, _ = null_residuals(project, features, no_sets, in_memory)
-            observed[own] = np.where(residuals.tested, observed_scores(project, residuals), np.nan)
+            observed[alike] = np.where(
+                residuals.tested, observed_scores(project, residuals), np.nan
+            )
             contrasts, tested = flipped_contrasts(project, flips)[:, 0], residuals.tested
             rows = residuals.rows.read()[tested]
             for piece in batches(len(rows), _FEATURES_AT_ONCE):
@@ -110,8 +112,8 @@ def _margin(model: Model, score: np.ndarray, contrast: int, spread: float, squar
 
     That adds `squared` over the degrees of freedom to the variance.
     """
-    own = estimates_along(model, score[:, None], np.eye(model.predictor.shape[1])[contrast])
-    error, df = own.errors.item(), own.df.item()
+    fitted = estimates_along(model, score[:, None], np.eye(model.predictor.shape[1])[contrast])
+    error, df = fitted.errors.item(), fitted.df.item()
     return student.ppf(0.975, df) * np.sqrt((error / spread) ** 2 + squared / df)
 
 

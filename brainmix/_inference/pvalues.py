@@ -20,7 +20,7 @@ def standardised(statistics: np.ndarray) -> np.ndarray:
     return centred
 
 
-def own_p(statistics: np.ndarray) -> np.ndarray:
+def uncorrected_p(statistics: np.ndarray) -> np.ndarray:
     """For each row, the share of its flips that reach the observed value."""
     return (statistics >= _less_rounding(statistics[:, :1])).mean(axis=1)
 
@@ -75,10 +75,12 @@ def omnibus_test(levels: dict[str, np.ndarray]) -> Omnibus:
         return Omnibus(np.nan, dict.fromkeys(levels, np.nan))
     statistics = np.array(list(tested.values()), dtype=float)
     weights = np.array([_WEIGHTS.get(name, 1) for name in tested])
-    weighted_ranks = np.array([n_reaching(own, own) for own in statistics]) / weights[:, None]
+    weighted_ranks = (
+        np.array([n_reaching(of_level, of_level) for of_level in statistics]) / weights[:, None]
+    )
     best = weighted_ranks.min(axis=0)
     # Each level has a flip that ranks first, so with few flips ties would cost much power.
     extremity = standardised(statistics).max(axis=0, initial=-np.inf, where=weighted_ranks == best)
     n_ahead = np.sum(best < best[0]) + n_reaching(extremity[0], extremity[best == best[0]])
-    by_level = {name: float(maximum_p(own[0], own)) for name, own in tested.items()}
+    by_level = {name: float(maximum_p(of_level[0], of_level)) for name, of_level in tested.items()}
     return Omnibus(float(n_ahead / len(best)), dict.fromkeys(levels, np.nan) | by_level)

@@ -45,11 +45,11 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     varies = np.fmax.reduce(edges, axis=1) > np.fmin.reduce(edges, axis=1)  # most tracts do not
     of_whole, scores = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects)), np.zeros(edges.shape)
     for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
-        own = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
-        places = _places(np.fmin(edges[own], np.inf))  # NaN comes last
-        scores[own] = of_whole.take(places)
-        if (gaps := n_known[own] < n_subjects).any():
-            scores[own[gaps]] = ndtri(places[gaps] / (2 * n_known[own[gaps], None]))
+        varying = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
+        places = _places(np.fmin(edges[varying], np.inf))  # NaN comes last
+        scores[varying] = of_whole.take(places)
+        if (gaps := n_known[varying] < n_subjects).any():
+            scores[varying[gaps]] = ndtri(places[gaps] / (2 * n_known[varying[gaps], None]))
     scores[missing] = np.nan
     return scores.T
 
@@ -116,13 +116,13 @@ def null_residuals(
 
     def task(span: range) -> Callable[[], tuple[np.ndarray, ...]]:
         values, place = features.values.portable_span(span)
-        own = replace(features, values=values)
-        return partial(_fit_span, project, own, place, sets[span.start : span.stop])
+        of_span = replace(features, values=values)
+        return partial(_fit_span, project, of_span, place, sets[span.start : span.stop])
 
     fits = run_batches(task, spans, "Fitting the null model", n_jobs, threads=True)
-    for span, (standardised, own_variances, own_df, sums) in zip(spans, fits, strict=True):
+    for span, (standardised, span_variances, span_df, sums) in zip(spans, fits, strict=True):
         rows.write(span.start, standardised)
-        variances[span], df[span] = own_variances, own_df
+        variances[span], df[span] = span_variances, span_df
         of_sets += sums
     set_variances = _variances(project, of_sets.T, of_sets.T)
     set_rows = Stack.of(_standardised(of_sets, set_variances))
@@ -149,9 +149,9 @@ def _fit_chunk(everyone: Projector, chunk: np.ndarray) -> tuple[np.ndarray, ...]
     for estimator, rows, columns in estimable(everyone.model, chunk):
         project = estimator.project
         values = project.scaled(part(chunk, rows, columns))
-        own = project(values)
-        variances[columns], df[columns] = _variances(project, own, values), project.unit_df
-        residuals[columns if isinstance(rows, slice) else np.ix_(columns, rows)] = own.T
+        of_chunk = project(values)
+        variances[columns], df[columns] = _variances(project, of_chunk, values), project.unit_df
+        residuals[columns if isinstance(rows, slice) else np.ix_(columns, rows)] = of_chunk.T
     residuals[np.isnan(variances)] = 0
     return residuals, variances, df
 

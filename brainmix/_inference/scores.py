@@ -95,19 +95,19 @@ def flip_scores(
     variances = sparse.csc_array(sets * np.nan_to_num(residuals.variances), dtype=np.float32)
 
     def task(flips: range) -> Callable[[], tuple[np.ndarray, ...]]:
-        own = contrasts[flips.start : flips.stop]
-        return partial(_score_batch, rows.portable(), own, squares, variances)
+        of_batch = contrasts[flips.start : flips.stop]
+        return partial(_score_batch, rows.portable(), of_batch, squares, variances)
 
     n_reached, total = np.zeros((2, len(rows)))
     largest, sums = [], []
     pieces = batches(len(contrasts), _FLIPS_AT_ONCE)
-    for own_reached, own_total, own_largest, own_sums in run_batches(
+    for batch_reached, batch_total, batch_largest, batch_sums in run_batches(
         task, pieces, "Flipping signs", n_jobs, threads=True
     ):
-        n_reached += own_reached
-        total += own_total
-        largest.append(own_largest)
-        sums.append(own_sums)
+        n_reached += batch_reached
+        total += batch_total
+        largest.append(batch_largest)
+        sums.append(batch_sums)
     largest[0][0] = squares.max(initial=0)  # the observed data, as corrected for skew
     mean = total / len(contrasts)
     return Scores(observed, n_reached, mean, np.concatenate(largest), np.hstack(sums))
@@ -118,7 +118,7 @@ def observed_scores(project: Projector, residuals: Residuals) -> np.ndarray:
     n_tests, n_contrasts = max(residuals.tested.sum(), 1), project.contrast_basis.shape[1]
     bonferroni = chi2.isf(ALPHA / n_tests, n_contrasts) ** 0.5
     chunks = residuals.rows.chunks()
-    return np.concatenate([_skew_corrected(project, own, bonferroni) for _, own in chunks])
+    return np.concatenate([_skew_corrected(project, chunk, bonferroni) for _, chunk in chunks])
 
 
 def _skew_corrected(project: Projector, residuals: np.ndarray, bound: float) -> np.ndarray:

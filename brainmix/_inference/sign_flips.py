@@ -15,10 +15,10 @@ from brainmix._inference import pvalues
 from brainmix._inference.edge_sets import by_pair, by_region, by_region_and_cluster
 from brainmix._inference.estimates import Estimates, estimate
 from brainmix._inference.model import Model, Projector
-from brainmix._inference.peeling import RegionSums, RegionTests, peel_regions
 from brainmix._inference.pvalues import Omnibus, omnibus_test
 from brainmix._inference.residuals import Features, NewStack, Residuals, null_residuals
 from brainmix._inference.scores import Scores, draw_flips, flip_scores, flipped_contrasts
+from brainmix._inference.step_down import RegionSums, RegionTests, test_regions_step_down
 from brainmix._inference.switches import (
     Switch,
     all_margins,
@@ -108,18 +108,18 @@ def sign_flip_test(
     """
     with one_thread():
         scorer, pair_sets = _Scorer.of(model, n_flips, seed, new_stack), by_pair(labels)
-        of_inputs = [scorer.of_input(own, pair_sets, len(labels), n_jobs) for own in inputs]
+        of_inputs = [scorer.of_input(input, pair_sets, len(labels), n_jobs) for input in inputs]
         of_edges, of_pairs = map(list, zip(*of_inputs, strict=True))
-        regions = peel_regions(scorer.by_region(of_edges))
+        regions = test_regions_step_down(scorer.by_region(of_edges))
         estimates = [
-            estimate(model, own.values, pair_sets, by_region_and_cluster(labels, found), n_jobs)
-            for own, found in zip(inputs, regions.significant, strict=True)
+            estimate(model, input.values, pair_sets, by_region_and_cluster(labels, found), n_jobs)
+            for input, found in zip(inputs, regions.significant, strict=True)
         ]
-        for number, own in enumerate(inputs):
+        for number, input in enumerate(inputs):
             # A mean of ranks can fall while the mean that is estimated rises, so rank the mean.
-            if own.unit is Unit.WEIGHTS:
+            if input.unit is Unit.WEIGHTS:
                 means = Stack.of(estimates[number].pair_values)
-                of_pairs[number] = scorer.of_features(Features(means, own.unit))
+                of_pairs[number] = scorer.of_features(Features(means, input.unit))
         overall = _test_sums([*of_edges, *map(scorer.of_features, attributes)])
         of_measures = _test_sums(list(map(scorer.of_features, measures)))
         switches = _test_switches(scorer, of_switches, inputs, estimates, labels, n_jobs)
@@ -185,7 +185,9 @@ class _Scorer:
         return cls(project, flipped_contrasts(project, draw_flips(model, n_flips, seed)), new_stack)
 
     def by_region(self, inputs: list[_Scored]) -> list[RegionSums]:
-        return [RegionSums(own.residuals, self.contrasts, own.scores.sums[:-1]) for own in inputs]
+        return [
+            RegionSums(input.residuals, self.contrasts, input.scores.sums[:-1]) for input in inputs
+        ]
 
     def of_input(
         self, edges: Features, pairs: sparse.csr_array, n_regions: int, n_jobs: int | None
@@ -209,17 +211,17 @@ class _Scorer:
 
 
 def _test_sums(scored: list[_Scored]) -> SumTests:
-    tested = np.array([own.residuals.tested.any() for own in scored])
-    statistics = pvalues.standardised(np.array([own.totals for own in scored]))
+    tested = np.array([input.residuals.tested.any() for input in scored])
+    statistics = pvalues.standardised(np.array([input.totals for input in scored]))
     largest = statistics.max(axis=0, initial=-np.inf, where=tested[:, None])
     columns = [
         statistics[:, 0],
-        np.array([_effect_size(own) for own in scored]),
-        pvalues.own_p(statistics),
+        np.array([_effect_size(input) for input in scored]),
+        pvalues.uncorrected_p(statistics),
         pvalues.maximum_p(statistics[:, 0], largest),
     ]
     statistic, effect_size, p_uncorrected, p_fwe = np.where(tested, columns, np.nan)
-    is_estimable = np.array([own.residuals.df.any() for own in scored])
+    is_estimable = np.array([input.residuals.df.any() for input in scored])
     return SumTests(statistic, effect_size, p_uncorrected, p_fwe, is_estimable, largest)
 
 
@@ -231,12 +233,12 @@ def _effect_size(scored: _Scored) -> float:
 
 
 def _test_singly(scored: list[_Scored], n_contrasts: int) -> FeatureTests:
-    tested = np.array([own.residuals.tested for own in scored])
-    observed = np.array([own.scores.observed for own in scored])
-    largest = np.where(tested.any(), np.max([own.scores.largest for own in scored], 0), -np.inf)
+    tested = np.array([input.residuals.tested for input in scored])
+    observed = np.array([input.scores.observed for input in scored])
+    largest = np.where(tested.any(), np.max([input.scores.largest for input in scored], 0), -np.inf)
     columns = [
         observed,
-        np.array([pvalues.feature_p(own.scores, n_contrasts) for own in scored]),
+        np.array([pvalues.feature_p(input.scores, n_contrasts) for input in scored]),
         pvalues.maximum_p(observed**2, largest),
     ]
     z_score, p_uncorrected, p_fwe = np.where(tested, columns, np.nan)
@@ -255,9 +257,9 @@ def _test_switches(
     largest, found = np.full(len(scorer.contrasts), -np.inf), list[Switch]()
     if model is None or n_clusters < 2:
         return SwitchTests(found, np.empty(0), np.empty(0, bool), largest)
-    for number, own in enumerate(inputs):
+    for number, input in enumerate(inputs):
         is_tested = ~np.isnan(estimates[number].edges[0])
-        affinities = region_affinities(own, is_tested, labels, scorer.new_stack)
+        affinities = region_affinities(input, is_tested, labels, scorer.new_stack)
         scored = scorer.of_features(all_margins(affinities, n_clusters, scorer.new_stack), n_jobs)
         if scored.residuals.tested.any():
             z_scores = np.where(scored.residuals.tested, scored.scores.observed, np.nan)

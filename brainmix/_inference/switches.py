@@ -70,10 +70,10 @@ def region_affinities(
     sets = by_region_and_cluster(labels, np.ones(len(labels), dtype=bool))
     means = as_means(sets, is_tested)
     affinities = new_stack(len(edges.values), sets.shape[1])
-    for rows, own in weighted_sums(edges.values, means, edges.unit.additive):
+    for rows, sums in weighted_sums(edges.values, means, edges.unit.additive):
         if edges.unit is Unit.WEIGHTS:
-            own = _shares(own.reshape(len(own), len(labels), -1))
-        affinities.write(rows.start, own.reshape(len(own), -1))
+            sums = _shares(sums.reshape(len(sums), len(labels), -1))
+        affinities.write(rows.start, sums.reshape(len(sums), -1))
     return affinities
 
 
@@ -82,8 +82,11 @@ def all_margins(affinities: Stack, n_clusters: int, new_stack: NewStack) -> Feat
     first, second = np.triu_indices(n_clusters, 1)
     margins = new_stack(len(affinities), affinities.width // n_clusters * len(first))
     for rows, chunk in affinities.chunks():
-        own = chunk.reshape(len(chunk), -1, n_clusters)
-        margins.write(rows.start, (own[:, :, second] - own[:, :, first]).reshape(len(own), -1))
+        by_cluster = chunk.reshape(len(chunk), -1, n_clusters)
+        margins.write(
+            rows.start,
+            (by_cluster[:, :, second] - by_cluster[:, :, first]).reshape(len(by_cluster), -1),
+        )
     return Features(margins)
 
 
@@ -101,11 +104,11 @@ def find_switches(
     # Without an affinity to its own cluster, a region would only switch among the runners-up.
     has_own = ~np.isnan(means[np.arange(len(labels)), 0, labels])
     for region in np.flatnonzero(has_own & (np.ptp(strongest, axis=1) > 0)).tolist():
-        own = affinities.read(slice(region * n_clusters, (region + 1) * n_clusters))
+        of_region = affinities.read(slice(region * n_clusters, (region + 1) * n_clusters))
         clusters, found = strongest[region], []
         for a, b in combinations(range(len(clusters)), 2):
             z_score = sizes[region, clusters[a], clusters[b]]
-            margin = own[:, [clusters[b]]] - own[:, [clusters[a]]]
+            margin = of_region[:, [clusters[b]]] - of_region[:, [clusters[a]]]
             if not np.isnan(z_score) and any(estimable(model, margin)):
                 margins = means[region, :, clusters[b]] - means[region, :, clusters[a]]
                 errors, df = _standard_errors(model, margin)
@@ -136,16 +139,16 @@ def _standard_errors(model: Model, margin: np.ndarray) -> tuple[np.ndarray, np.n
     """Return the robust standard error of each group's adjusted mean, and its df."""
     assert model.groups is not None
     [(estimator, rows, _)] = estimable(model, margin)
-    own, values = model.take(rows), margin[rows].astype(float)
+    of_group, values = model.take(rows), margin[rows].astype(float)
     estimates, residuals = estimator.fit(values)
-    levelled = (values - own.predictor @ estimates)[:, 0]
-    weights = _weights_in_mean(own)
+    levelled = (values - of_group.predictor @ estimates)[:, 0]
+    weights = _weights_in_mean(of_group)
     of_mean = (levelled - np.average(levelled, 0, weights)) * weights / weights.sum()
-    offsets = model.groups - np.average(own.predictor, 0, weights)
+    offsets = model.groups - np.average(of_group.predictor, 0, weights)
     influences = of_mean + offsets @ (estimator.corrected * residuals)
-    members = (own.predictor == model.groups[:, None]).all(axis=2)
-    df = np.array([max(len(np.unique(own.blocks[group])) - 1, 1) for group in members])
-    return np.linalg.norm(block_sums(own.blocks) @ influences.T, axis=0), df
+    members = (of_group.predictor == model.groups[:, None]).all(axis=2)
+    df = np.array([max(len(np.unique(of_group.blocks[group])) - 1, 1) for group in members])
+    return np.linalg.norm(block_sums(of_group.blocks) @ influences.T, axis=0), df
 
 
 def _weights_in_mean(model: Model) -> np.ndarray:

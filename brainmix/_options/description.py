@@ -39,7 +39,11 @@ class Options:
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
         """Pick the options out of a public function's arguments."""
-        given = {own.name: arguments[own.name] for own in fields(cls) if own.name in arguments}
+        given = {
+            option.name: arguments[option.name]
+            for option in fields(cls)
+            if option.name in arguments
+        }
         for name, flag in cls.flags().items():
             # An iterator could be neither read twice nor sent to a worker.
             if flag.takes_list and _is_sequence(given.get(name)):
@@ -49,7 +53,7 @@ class Options:
     @classmethod
     def flags(cls) -> dict[str, Flag]:
         """Return each option's flag, by the option's name. Required ones come first."""
-        flags = {own.name: own.metadata["flag"] for own in fields(cls) if own.metadata}
+        flags = {option.name: option.metadata["flag"] for option in fields(cls) if option.metadata}
         return dict(sorted(flags.items(), key=lambda item: "required" not in item[1].parsing))
 
     @classmethod

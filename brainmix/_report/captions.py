@@ -21,8 +21,8 @@ _GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical lin
 
 
 def caption(name: str, result: Clustering, input: str | None) -> str:
-    own = _CAPTIONS[name]
-    return own if isinstance(own, str) else own(result, input)
+    wording = _CAPTIONS[name]
+    return wording if isinstance(wording, str) else wording(result, input)
 
 
 def _subject_marks(result: Clustering) -> str:
@@ -30,9 +30,9 @@ def _subject_marks(result: Clustering) -> str:
     if not all(factors):
         return "the least-squares line" if len(factors) == 1 else "least-squares lines"
     is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
-    return (
-        _GROUP_MARKS + f"; grey lines join scans of one {result.parameters['blocks']}" * is_within
-    )
+    if is_within:
+        return f"{_GROUP_MARKS}; grey lines join scans of one {result.parameters['blocks']}"
+    return _GROUP_MARKS
 
 
 def _cluster_pairs(result: Tested, input: str) -> str:
@@ -61,13 +61,13 @@ def _edges(result: Tested, input: str) -> str:
 
 def _surface(result: Clustering, _: None) -> str:
     is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
-    borders = ", with schematic borders drawn from the regions' centres" * is_schematic
+    borders = ", with schematic borders drawn from the regions' centres" if is_schematic else ""
     return f"The clusters on the inflated fsaverage5 surface{borders}."
 
 
 def _null(result: Tested, _: None) -> str:
     modalities = [] if result.tests is None else list(result.contributions["modality"])
-    several = f" (the largest of those of {listing(modalities, 4)})" * (len(modalities) > 1)
+    several = f" (the largest of those of {listing(modalities, 4)})" if len(modalities) > 1 else ""
     return f"The whole-brain test statistic{several}, against its null distribution."
 
 
@@ -100,7 +100,7 @@ def _matrix(result: Clustering, _: None) -> str:
 
 
 def _embedding(result: Clustering, _: None) -> str:
-    stars = " Stars are the attributes' categories." * (len(result.category_embedding) > 0)
+    stars = " Stars are the attributes' categories." if len(result.category_embedding) > 0 else ""
     return f"The regions in the first two dimensions of the SpectralMix embedding.{stars}"
 
 
@@ -113,7 +113,7 @@ def _replication(result: Replication, input: str) -> str:
 
 
 def _robustness(result: Clustering, _: None) -> str:
-    shown = ["the p-value of the test"] * isinstance(result, Tested)
+    shown = ["the p-value of the test"] if isinstance(result, Tested) else []
     if not as_plain(result).networks:
         shown.append("the adjusted Rand index (ARI) of its clusters with the reported ones")
     text = f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
@@ -125,17 +125,17 @@ def _robustness(result: Clustering, _: None) -> str:
 
 
 def _covariates(result: Clustering, _: None) -> str:
-    by_group = " by group" * bool(result.parameters.get("group"))
+    by_group = " by group" if result.parameters.get("group") else ""
     return f"Each scan's {joined(numeric_columns(result))}{by_group}, with {_GROUP_MARKS}."
 
 
 def _qc_fc(result: Clustering, input: str) -> str:
-    [own] = [own for own in as_plain(result).values_of("qc_fc") if own["input"] == input]
+    [qc_fc] = [values for values in as_plain(result).values_of("qc_fc") if values["input"] == input]
     text = (
-        f"QC-FC correlations: each edge's Pearson r between {input} and {own['name']} over "
-        f"{own['n']:,} subjects, beside the distribution expected without any dependence (line)."
+        f"QC-FC correlations: each edge's Pearson r between {input} and {qc_fc['name']} over "
+        f"{qc_fc['n']:,} subjects, beside the distribution expected without any dependence (line)."
     )
-    if own["distance"] is None:
+    if qc_fc["distance"] is None:
         return text
     return f"{text} Right: the same against the edge's length, with the least-squares line."
 

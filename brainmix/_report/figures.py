@@ -113,7 +113,7 @@ def _inputs(result: Clustering, name: str) -> list[str | None]:
     if name == "qc-fc":
         return [fact.values["input"] for fact in facts_of(result) if fact.kind == "qc_fc"]
     lead = LeadingPair.of(result) if isinstance(result, Tested) else None
-    return [*sorted(input_names(result), key=lambda own: not lead or own != lead.input)]
+    return [*sorted(input_names(result), key=lambda candidate: not lead or candidate != lead.input)]
 
 
 class Gallery:
@@ -152,7 +152,8 @@ class Gallery:
     def _picture(self, key: Key) -> Picture:
         (name, input), image = key, self.drawn[key].small
         width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI
-        n_alike = sum(own == name for own, _ in self.shown)
+        n_alike = sum(shown == name for shown, _ in self.shown)
         self.shown.append(key)
-        anchor, text = name + f"-{n_alike + 1}" * bool(n_alike), caption(name, self.result, input)
+        anchor = f"{name}-{n_alike + 1}" if n_alike else name
+        text = caption(name, self.result, input)
         return Picture(len(self.shown), anchor, b64encode(image).decode(), width, text)

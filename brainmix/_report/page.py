@@ -29,7 +29,9 @@ def render_report(result: Clustering, drawn: dict[Key, Drawn]) -> str:
         is_tested=isinstance(result, Tested),
         is_replication=plain.replication is not None,
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
-        only_strength=[name for own in plain.values_of("only_strength") for name in own["inputs"]],
+        only_strength=[
+            name for found in plain.values_of("only_strength") for name in found["inputs"]
+        ],
         selected=_words.SELECTED,
         gallery=Gallery(result, drawn),
         tables=tables(result),

@@ -33,9 +33,10 @@ def sample_table(result: Clustering) -> pd.DataFrame:
         for group, n in groups.items():
             row = "", f"Left out: subjects {reason}"
             columns.setdefault(group if column else "All", {})[row] = str(n)
-    rows = list(dict.fromkeys(row for own in columns.values() for row in own))
+    rows = list(dict.fromkeys(row for cells in columns.values() for row in cells))
     cells = [
-        [title, *(own.get((name, title), "0") for own in columns.values())] for name, title in rows
+        [title, *(cells.get((name, title), "0") for cells in columns.values())]
+        for name, title in rows
     ]
     titles = [group_title(column or "", name) or "Group unknown" for name in columns]
     balance = _balance(result, pd.Index([name for name, _ in rows]))
@@ -44,7 +45,9 @@ def sample_table(result: Clustering) -> pd.DataFrame:
 
 def _columns(result: Clustering) -> dict[str, bool]:
     """The columns to describe, and whether each holds amounts."""
-    return {own["name"]: own["is_numeric"] for own in as_plain(result).values_of("described")}
+    return {
+        column["name"]: column["is_numeric"] for column in as_plain(result).values_of("described")
+    }
 
 
 def _description(result: Clustering, members: pd.Series) -> dict[tuple[str, str], str]:
@@ -52,18 +55,18 @@ def _description(result: Clustering, members: pd.Series) -> dict[tuple[str, str]
     rows = {("", "n"): f"{members.sum():,}"}
     for name, is_numeric in _columns(result).items():
         everyone = participants_column(result, name)
-        own = everyone[members].dropna()
+        of_group = everyone[members].dropna()
         if is_numeric:
-            cells = _of_numbers(pd.to_numeric(own), pd.to_numeric(everyone))
+            cells = _of_numbers(pd.to_numeric(of_group), pd.to_numeric(everyone))
         else:
-            cells = _of_categories(own.map(cell_text), everyone.dropna().map(cell_text))
+            cells = _of_categories(of_group.map(cell_text), everyone.dropna().map(cell_text))
         if everyone.isna().any():
-            cells[", missing"] = str(members.sum() - len(own))
+            cells[", missing"] = str(members.sum() - len(of_group))
         rows |= {(name, name + title): typeset(text) for title, text in cells.items()}
     return rows
 
 
-def _of_numbers(own: pd.Series, everyone: pd.Series) -> dict[str, str]:
+def _of_numbers(of_group: pd.Series, everyone: pd.Series) -> dict[str, str]:
     """To the decimals that give three digits of the whole sample's standard deviation."""
     spread = everyone.std()
     decimals = max(0, 2 - floor(log10(spread))) if spread > 0 else 0
@@ -73,21 +76,25 @@ def _of_numbers(own: pd.Series, everyone: pd.Series) -> dict[str, str]:
 
     exact = 0 if (everyone.dropna() % 1 == 0).all() else decimals
     return {
-        ", mean (SD)": f"{text(own.mean())} ({text(own.std())})",
-        ", range": f"{text(own.min(), exact)} to {text(own.max(), exact)}",
+        ", mean (SD)": f"{text(of_group.mean())} ({text(of_group.std())})",
+        ", range": f"{text(of_group.min(), exact)} to {text(of_group.max(), exact)}",
     }
 
 
-def _of_categories(own: pd.Series, everyone: pd.Series) -> dict[str, str]:
+def _of_categories(of_group: pd.Series, everyone: pd.Series) -> dict[str, str]:
     if everyone.nunique() > _MOST_LEVELS:
-        return {", different values": str(own.nunique())}
-    counts, total = Counter(own), len(own) or 1
+        return {", different values": str(of_group.nunique())}
+    counts, total = Counter(of_group), len(of_group) or 1
     return {f": {at}": f"{counts[at]} ({counts[at] / total:.0%})" for at in sorted(set(everyone))}
 
 
 def _balance(result: Clustering, names: pd.Index) -> pd.DataFrame:
     """Each column's test of the groups' balance, on the first of its rows."""
-    tests = {own["name"]: own for own in as_plain(result).values_of("described") if own["test"]}
+    tests = {
+        column["name"]: column
+        for column in as_plain(result).values_of("described")
+        if column["test"]
+    }
     rows = [
         {} if is_later else tests.get(name, {})
         for name, is_later in zip(names, names.duplicated(), strict=True)

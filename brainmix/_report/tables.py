@@ -124,7 +124,7 @@ def _variant_p(p_value: float, result: Tested) -> Cell | None:
 
 def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     pairs, edges = result.cluster_pairs, result.edges
-    inputs = ["input"] * (len(input_names(result)) > 1)
+    inputs = ["input"] if len(input_names(result)) > 1 else []
     which = list(inputs)
     if pairs is not None and any(name.startswith("estimate_") for name in pairs):
         which.append("contrast")

@@ -78,8 +78,8 @@ def _used(result: Clustering, participants: pd.DataFrame) -> list[Any]:
         *(fact.values["name"] for fact in result._facts if fact.kind in _OF_USED_COLUMNS),
         # The finding says if the groups differ in motion, whether or not it was adjusted for.
         *(
-            own["name"]
-            for own in as_plain(result).values_of("described")
-            if own["is_motion"] and own["test"]
+            column["name"]
+            for column in as_plain(result).values_of("described")
+            if column["is_motion"] and column["test"]
         ),
     ]

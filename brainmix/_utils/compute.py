@@ -215,8 +215,8 @@ def _limit_files() -> list[Path]:
     with suppress(OSError, ValueError):
         for line in _OWN_GROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            own = Path(path.lstrip("/"))
-            for group in own, *own.parents:
+            innermost = Path(path.lstrip("/"))
+            for group in innermost, *innermost.parents:
                 if not controllers:
                     files.append(_ALL_GROUPS / group / "memory.max")
                 elif "memory" in controllers.split(","):

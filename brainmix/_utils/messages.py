@@ -217,7 +217,7 @@ def number_text(number: float, digits: int = 3, sign: str = "") -> str:
     mantissa, exponent = f"{number:{sign}.{digits - 1}e}".split("e")
     if int(exponent) < -4:
         return f"{mantissa} x 10^{int(exponent)}"
-    separator = "," * (int(exponent) > 3)
+    separator = "," if int(exponent) > 3 else ""
     return f"{number:{sign}{separator}.{max(digits - 1 - int(exponent), 0)}f}"
 
 
@@ -228,7 +228,7 @@ def exact_text(number: float) -> str:
 
 def typeset(text: str) -> str:
     """Set minus signs, powers of ten and "at most" as print does."""
-    text = re.sub(r"x 10\^(-?\d+)", lambda own: _TIMES_TEN + own[1].translate(_RAISED), text)
+    text = re.sub(r"x 10\^(-?\d+)", lambda power: _TIMES_TEN + power[1].translate(_RAISED), text)
     text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
     return text.replace("p <= ", "p \N{LESS-THAN OR EQUAL TO} ")
 

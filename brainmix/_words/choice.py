@@ -47,7 +47,7 @@ def doubt_about_k(result: PlainResult) -> str | None:
     is_straight = chosen["bend"] < _STRAIGHT
     is_split = chosen["support"] is not None and chosen["support"] < _CLEAR_SUPPORT
     rivals = [row for row in others if _is_rival(row, chosen)][:_MOST_RIVALS]
-    reasons = ["the curve of the normalised cut is nearly straight"] * is_straight
+    reasons = ["the curve of the normalised cut is nearly straight"] if is_straight else []
     if is_split:
         shares = [f"{row['support']:.0%} choose {row['k']}" for row in rivals]
         first = f"{chosen['support']:.0%} of bootstrap resamples choose {chosen['k']}"
@@ -93,13 +93,12 @@ def robustness(result: PlainResult) -> list[str]:
         return []
     paragraphs = [stability(result)]
     if result.test:
-        of_thresholds = (
-            " The test uses unthresholded edges, so variants of the threshold change only the "
-            "clusters. They are not in that count, unless their outcome differs."
-        )
-        paragraphs.insert(
-            0, sensitivity(result, result.test) + of_thresholds * (not result.networks)
-        )
+        paragraphs.insert(0, sensitivity(result, result.test))
+        if not result.networks:
+            paragraphs[0] += (
+                " The test uses unthresholded edges, so variants of the threshold change only the "
+                "clusters. They are not in that count, unless their outcome differs."
+            )
     return list(filter(None, paragraphs))
 
 
@@ -126,7 +125,9 @@ def sensitivity(result: PlainResult, test: PlainTest) -> str:
     # The sign-flip test sees no threshold, so another graph is no check unless it disagrees.
     rows = [row for row in result.variants if row["kind"] != "graph" or not agrees(row)]
     tested = [row for row in rows if row["p_value"] is not None]
-    untested = f" {len(rows) - len(tested)} more could not be run." * (len(rows) > len(tested))
+    untested = (
+        f" {len(rows) - len(tested)} more could not be run." if len(rows) > len(tested) else ""
+    )
     if not tested:
         return f"No sensitivity analysis changed the data or the model of the test.{untested}"
     changes = joined(dict.fromkeys(_CHANGES[row["kind"]] for row in tested), "or")

@@ -36,8 +36,8 @@ class Finding(NamedTuple):
 
 
 def finding(result: PlainResult) -> Finding:
-    if own := result.replication:
-        headline, lines = _replicates(result, own), _of_replication(result, own)
+    if replication := result.replication:
+        headline, lines = _replicates(result, replication), _of_replication(result, replication)
     elif result.test and result.is_only_strength:
         headline, lines = _of_strength(result, result.test)
     elif test := result.test:
@@ -47,10 +47,9 @@ def finding(result: PlainResult) -> Finding:
     if result.networks and not result.replication:
         lines.setdefault("Networks", []).append(given_networks(result))
     texts = {label: " ".join(filter(None, sentences)) for label, sentences in lines.items()}
-    return Finding(
-        "Simulated data. " * result.inputs["simulated"] + headline,
-        {label: text for label, text in texts.items() if text},
-    )
+    if result.inputs["simulated"]:
+        headline = f"Simulated data. {headline}"
+    return Finding(headline, {label: text for label, text in texts.items() if text})
 
 
 def _clusters(result: PlainResult) -> str:
@@ -69,9 +68,8 @@ def _headline(result: PlainResult, test: PlainTest) -> str:
         column, sizes = result.parameters["group"], result.group_sizes()
         groups = joined(f"{group_title(column, name)} ({size})" for name, size in sizes.items())
         if test.is_significant:
-            return (
-                f"The groups {groups} differ{' in connectivity' * _is_of_edges(test)} ({evidence})."
-            )
+            where = " in connectivity" if _is_of_edges(test) else ""
+            return f"The groups {groups} differ{where} ({evidence})."
         return f"There is no evidence of a difference between {groups} ({evidence})."
     claim = f"associated with {predictor_text(result)} ({_size(result)}, {evidence})."
     if not test.is_significant:
@@ -145,11 +143,11 @@ def _caveats(result: PlainResult, test: PlainTest) -> Iterator[str]:
             f"The clusters themselves are not robust (adjusted Rand index {worst['ari']:.2f}, "
             f"{variant_title(worst['variant'])})."
         )
-    for own in result.values_of("described"):
-        if own["is_motion"] and own["test"] and own["p"] <= _CLEAR:
+    for column in result.values_of("described"):
+        if column["is_motion"] and column["test"] and column["p"] <= _CLEAR:
             yield (
-                f"The groups also differ in {own['name']} ({p_text(own['p'])}), so confounding by "
-                "head motion cannot be ruled out."
+                f"The groups also differ in {column['name']} ({p_text(column['p'])}), so "
+                "confounding by head motion cannot be ruled out."
             )
             return
 
@@ -289,27 +287,30 @@ def _switch_text(result: PlainResult, switch: dict[str, Any]) -> str:
     for group in switch["group_a"], switch["group_b"]:
         cluster = result.cluster_phrase(switch[f"cluster_{group}"])
         sides.append(f"with {cluster} {at} {result.parameters['switch_groups'][group]}")
-    by_input = f", going by {switch['input']}" * (len(result.inputs["kinds"]) > 1)
+    by_input = f", going by {switch['input']}" if len(result.inputs["kinds"]) > 1 else ""
     return f"{sides[0]} and {sides[1]}{by_input}"
 
 
-def _replicates(result: PlainResult, own: PlainReplication) -> str:
-    verb, p_value = "replicates", f"one-sided {p_text(own.p_value)}"
+def _replicates(result: PlainResult, replication: PlainReplication) -> str:
+    verb, p_value = "replicates", f"one-sided {p_text(replication.p_value)}"
     if (p_opposite := _clearly_opposite(result)) is not None:
         verb = "does not replicate: it goes in the opposite direction"
         p_value = f"one-sided {p_text(p_opposite)} for that direction"
-    elif own.p_value > ALPHA:
+    elif replication.p_value > ALPHA:
         verb = "was not shown to replicate"
     evidence = ", ".join([p_value, *model_terms(result)])
     subjects = result.sample_size(
         "subject" if result.values_of("trusted_overlap") else "new subject"
     )
-    return f"The first study's pattern of edges ({own.contrast}) {verb} in {subjects} ({evidence})."
+    pattern = f"The first study's pattern of edges ({replication.contrast})"
+    return f"{pattern} {verb} in {subjects} ({evidence})."
 
 
 def _clearly_opposite(result: PlainResult) -> float | None:
     """Return the p of the other direction if it is small. That test was not planned."""
-    return next((own["p"] for own in result.values_of("opposite") if own["p"] <= _CLEAR), None)
+    return next(
+        (found["p"] for found in result.values_of("opposite") if found["p"] <= _CLEAR), None
+    )
 
 
 def _of_first_study(result: PlainResult) -> Iterator[str]:
@@ -324,19 +325,20 @@ def _of_first_study(result: PlainResult) -> Iterator[str]:
         yield "It found an effect on overall strength alone, which noisier scans also have."
 
 
-def _of_replication(result: PlainResult, own: PlainReplication) -> dict[str, list[str]]:
-    (low, high), chance = own.interval, 0.5 if own.metric == "AUC" else 0
+def _of_replication(result: PlainResult, replication: PlainReplication) -> dict[str, list[str]]:
+    (low, high), chance = replication.interval, 0.5 if replication.metric == "AUC" else 0
     effect = [
-        f"The subjects' scores on that pattern have an out-of-sample {own.metric} of "
-        f"{own.effect:.2f} (95% confidence interval {low:.2f} to {high:.2f}; {chance:g} is chance)."
+        f"The subjects' scores on that pattern have an out-of-sample {replication.metric} of "
+        f"{replication.effect:.2f} (95% confidence interval {low:.2f} to {high:.2f}; "
+        f"{chance:g} is chance)."
     ]
-    if own.p_value > ALPHA and high >= chance:
-        effect.append(f"The data do not rule out a true {own.metric} of up to {high:.2f}.")
-    elif own.p_value <= ALPHA and low < chance:
+    if replication.p_value > ALPHA and high >= chance:
+        effect.append(f"The data do not rule out a true {replication.metric} of up to {high:.2f}.")
+    elif replication.p_value <= ALPHA and low < chance:
         effect.append(
             "The two-sided interval includes chance, though the one-sided test rejects it."
         )
-    retests = _claims(own.claims, is_exploratory=own.p_value > ALPHA)
+    retests = _claims(replication.claims, is_exploratory=replication.p_value > ALPHA)
     return {"Effect": effect, "Retests": [retests], "First study": list(_of_first_study(result))}
 
 
@@ -346,9 +348,11 @@ def _claims(claims: TableRows, *, is_exploratory: bool) -> str:
     tested = [claim for claim in claims if claim["p_fwe"] is not None]
     held = sorted(significant(claims), key=lambda claim: claim["p_fwe"])
     among = f"Of the first study's {count(len(claims), 'significant result')}"
-    untested = f" {len(claims) - len(tested)} could not be tested." * (len(tested) < len(claims))
+    untested = (
+        f" {len(claims) - len(tested)} could not be tested." if len(tested) < len(claims) else ""
+    )
     if not held:
         return f"{among}, none was shown to hold after family-wise correction.{untested}"
     names = listing(map(_with_p, held), 4)
-    caveat = ", which without the primary test is exploratory" * is_exploratory
+    caveat = ", which without the primary test is exploratory" if is_exploratory else ""
     return f"{among}, {len(held):,} held after family-wise correction{caveat}: {names}.{untested}"

@@ -68,7 +68,7 @@ def _sample(result: PlainResult, works: Bibliography) -> list[str]:
     credit = f" {works.cite_credit(inputs['atlas_credit'])}" if inputs["atlas_credit"] else ""
     noun = "simulated subject" if inputs["simulated"] else "subject"
     names = result.modality_names("relation")
-    which = f" ({', '.join(names)})" * (names != ["connectivity"])
+    which = f" ({', '.join(names)})" if names != ["connectivity"] else ""
     sentences = [
         f"We analysed the connectivity{which} of "
         f"{result.sample_size(noun)}, over {inputs['n_regions']} regions{atlas}{credit}."
@@ -96,27 +96,31 @@ def _left_out(result: PlainResult) -> str:
 
 def _balance(result: PlainResult) -> list[str]:
     columns = defaultdict(list)
-    for own in result.values_of("described"):
-        if own["test"]:
-            columns[own["test"]].append(own["name"])
+    for column in result.values_of("described"):
+        if column["test"]:
+            columns[column["test"]].append(column["name"])
     tests = [f"in {joined(names)} by {_BALANCE[test]}" for test, names in columns.items()]
     return [f"The groups were compared {joined(tests)}."] if tests else []
 
 
 def _quality(result: PlainResult, works: Bibliography) -> list[str]:
-    sentences = [
-        "Any subject whose graph's correlation with the cohort's mean graph had a robust z score "
-        "below -3.5 was flagged as an outlier, and retained."
-    ] * (result.inputs["n_subjects"] >= _FEWEST_FOR_OUTLIERS)
-    for own in result.values_of("qc_fc")[:1]:
-        scans = ", one scan each" * (own["n"] < own["n_scans"])
-        distance = (
-            ", and its distance dependence by the Spearman correlation of these with the Euclidean "
-            "distance between regions"
-        ) * (own["distance"] is not None)
+    sentences = []
+    if result.inputs["n_subjects"] >= _FEWEST_FOR_OUTLIERS:
+        sentences.append(
+            "Any subject whose graph's correlation with the cohort's mean graph had a robust z "
+            "score below -3.5 was flagged as an outlier, and retained."
+        )
+    for qc_fc in result.values_of("qc_fc")[:1]:
+        scans = ", one scan each" if qc_fc["n"] < qc_fc["n_scans"] else ""
+        distance = ""
+        if qc_fc["distance"] is not None:
+            distance = (
+                ", and its distance dependence by the Spearman correlation of these with the "
+                "Euclidean distance between regions"
+            )
         sentences.append(
             f"Residual motion artefact was assessed by each edge's Pearson correlation with "
-            f"{own['name']} across subjects{scans} (QC-FC){distance} "
+            f"{qc_fc['name']} across subjects{scans} (QC-FC){distance} "
             f"{works.cite('Parkes et al., 2018')}."
         )
     return sentences
@@ -185,16 +189,16 @@ def _clusters(result: PlainResult, works: Bibliography) -> list[str]:
 
 
 def _naming(result: PlainResult, works: Bibliography) -> str:
-    for own in result.values_of("default_names"):
+    for naming in result.values_of("default_names"):
         systems = "the atlas's networks or lobes"
-        if own["are_yeo"]:
+        if naming["are_yeo"]:
             systems = f"the canonical networks {works.cite('Yeo et al., 2011')} or structures"
         return f"Clusters were named after {systems} that hold 70% of their regions."
     return DESCRIPTIVE_NAMES
 
 
 def _individual_clusters(result: PlainResult, works: Bibliography) -> list[str]:
-    sources = [own["source"] for own in result.values_of("informed_clusters")]
+    sources = [found["source"] for found in result.values_of("informed_clusters")]
     return [
         "For individual clusters, each subject's connectivity was shrunk towards the mean of "
         f"the {source} with a weight of {result.parameters['cohort_weight']:g}, by a limited "
@@ -233,12 +237,15 @@ def _sign_flip_test(result: PlainResult, test: PlainTest, works: Bibliography) -
     ]
 
 
-def _replication(result: PlainResult, own: PlainReplication, works: Bibliography) -> list[str]:
+def _replication(
+    result: PlainResult, replication: PlainReplication, works: Bibliography
+) -> list[str]:
     parameters, kinds = result.parameters, result.inputs["kinds"].values()
     adjusted = f", adjusted for {adjusted_for(result)}," if adjusted_for(result) else ""
     sentences = [
         "The model and the order of the groups were those of the first study. Each new subject's "
-        f"score was the sum of their edges, weighted by that study's estimates ({own.contrast})."
+        "score was the sum of their edges, weighted by that study's estimates "
+        f"({replication.contrast})."
     ]
     if "correlation" in kinds:
         sentences.append("Correlations entered as Fisher z.")
@@ -255,8 +262,8 @@ def _replication(result: PlainResult, own: PlainReplication, works: Bibliography
         f"{count(parameters['n_flips'], 'sign flip')}.",
         *covariate_coding(result, works),
         *_blocks(result),
-        f"The confidence interval of the {own.metric} came from the robust standard error of the "
-        f"score's estimate {works.cite('Bell and McCaffrey, 2002')}, by the delta method.",
+        f"The confidence interval of the {replication.metric} came from the robust standard error "
+        f"of the score's estimate {works.cite('Bell and McCaffrey, 2002')}, by the delta method.",
         "The first study's significant pairs of clusters, regions, edges and switches were "
         "retested one-sided, with the family-wise error among them controlled by the maximum "
         "statistic.",
@@ -284,7 +291,8 @@ def _levels(result: PlainResult, test: PlainTest, works: Bibliography) -> list[s
         "within-cluster connectivity, between-cluster connectivity and system segregation "
         f"{works.cite('Chan et al., 2014')}, each over all clusters",
     ]
-    levels += ["switches of regions between clusters"] * test.tests_switches
+    if test.tests_switches:
+        levels.append("switches of regions between clusters")
     return [
         f"The same flips tested these families of hypotheses (levels): {'; '.join(levels[:-1])}; "
         f"and {levels[-1]}.",
@@ -306,10 +314,12 @@ def _switches(result: PlainResult, test: PlainTest) -> list[str]:
     groups = "two groups"
     if not any(result.parameters["factors"].values()):
         groups = joined(result.parameters["switch_groups"].values())
-    shares = ", which for weights was divided by its sum over all clusters"
+    shares = ""
+    if "weights" in result.inputs["kinds"].values():
+        shares = ", which for weights was divided by its sum over all clusters"
     return [
         "A region's affinity to a cluster was its mean connectivity with that cluster's other "
-        f"regions{shares * ('weights' in result.inputs['kinds'].values())}. A region switched if "
+        f"regions{shares}. A region switched if "
         f"the cluster of its highest adjusted affinity differed between {groups}, and the "
         "difference of those two affinities was associated with the predictor, corrected for "
         "all regions and pairs of clusters. That difference also had to be significantly above 0 "
@@ -368,8 +378,8 @@ def _variants(result: PlainResult) -> list[str]:
     if not result.variants:
         return []
     tried = [variant_title(row["variant"]) for row in result.variants]
-    for own in result.values_of("each_site_left_out"):  # these come last
-        tried[-own["n"] :] = [f"without each {own['name']} in turn"]
+    for sites in result.values_of("each_site_left_out"):  # these come last
+        tried[-sites["n"] :] = [f"without each {sites['name']} in turn"]
     sentences = [f"Sensitivity analyses changed one choice at a time ({'; '.join(tried)})."]
     if n_permutations := result.parameters.get("n_variant_permutations"):
         sentences.append(f"The test was repeated with up to {n_permutations:,} sign flips.")

@@ -6,7 +6,7 @@ from brainmix._words.plain import PlainResult
 
 def predictor_text(result: PlainResult) -> str:
     factors = result.parameters["factors"]
-    return "the interaction of " * (len(factors) > 1) + joined(factors)
+    return f"the interaction of {joined(factors)}" if len(factors) > 1 else joined(factors)
 
 
 def adjusted_for(result: PlainResult) -> str:

@@ -44,9 +44,9 @@ def bounds(result: PlainResult, test: PlainTest) -> str:
     endings = [f"_{contrast.key}" for contrast in contrasts] if len(contrasts) > 1 else [""]
     ranges = []
     for name, kind in result.inputs["kinds"].items():
-        if own := [pair for pair in pairs if pair["input"] == name]:
-            lowest = min(pair[f"ci_low{ending}"] for pair in own for ending in endings)
-            highest = max(pair[f"ci_high{ending}"] for pair in own for ending in endings)
+        if of_input := [pair for pair in pairs if pair["input"] == name]:
+            lowest = min(pair[f"ci_low{ending}"] for pair in of_input for ending in endings)
+            highest = max(pair[f"ci_high{ending}"] for pair in of_input for ending in endings)
             low, high = figures(lowest, highest)
             unit = f" ({_UNITS[kind].strip()})" if _UNITS[kind] else ""
             ranges.append(f"{low} to {high} for {name}{unit}")

@@ -68,13 +68,13 @@ def covariate_coding(result: PlainResult, works: Bibliography) -> list[str]:
     roles = {"numeric_covariate": "as continuous", "categorical_covariate": "as categorical"}
     entered = []
     for kind, role in roles.items():
-        strata = [result.parameters["strata"]] * (kind == "categorical_covariate")
+        strata = [result.parameters["strata"]] if kind == "categorical_covariate" else []
         names = [name for name in result.named_by(kind) + strata if name and name not in idle]
         is_numeric = kind == "numeric_covariate"
-        names += [own["name"] for own in defaults if own["is_numeric"] == is_numeric]
+        names += [default["name"] for default in defaults if default["is_numeric"] == is_numeric]
         if names := list(dict.fromkeys(names)):
             entered.append(f"{joined(names)} {role}")
-    sentences = [f"We treated {', and '.join(entered)}."] * bool(entered)
+    sentences = [f"We treated {', and '.join(entered)}."] if entered else []
     sentences += _curves(result, works) + _defaults(result)
     if constant := result.named_by("constant_covariate"):
         sentences.append(f"All subjects had the same {joined(constant)}.")

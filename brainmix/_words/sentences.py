@@ -99,7 +99,9 @@ def _by_cause(facts: Iterable[Fact]) -> list[Fact]:
     names = defaultdict(list)
     for fact in facts:
         names[replace(fact, about="")].append(fact.about)
-    return [replace(fact, about=listing(filter(None, own), 20)) for fact, own in names.items()]
+    return [
+        replace(fact, about=listing(filter(None, abouts), 20)) for fact, abouts in names.items()
+    ]
 
 
 def reasons(facts: Iterable[Fact]) -> dict[str, str]:
@@ -108,7 +110,7 @@ def reasons(facts: Iterable[Fact]) -> dict[str, str]:
     for fact in facts:
         if fact.severity == Severity.EXCLUSION:
             causes[fact.subjects[0]].append(sentence(fact))
-    return {subject: "; ".join(own) for subject, own in causes.items()}
+    return {subject: "; ".join(of_subject) for subject, of_subject in causes.items()}
 
 
 def left_out(facts: Iterable[Fact]) -> list[str]:

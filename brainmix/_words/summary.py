@@ -56,14 +56,16 @@ def details(result: PlainResult) -> list[str]:
 def motion_summary(result: PlainResult) -> list[str]:
     """A sentence on the QC-FC correlations of each input."""
     lines = []
-    for own in result.values_of("qc_fc"):
+    for qc_fc in result.values_of("qc_fc"):
         distance = ""
-        if own["distance"] is not None:
-            distance = f"; their dependence on distance is Spearman's rho = {own['distance']:z.2f}"
+        if qc_fc["distance"] is not None:
+            distance = (
+                f"; their dependence on distance is Spearman's rho = {qc_fc['distance']:z.2f}"
+            )
         lines.append(
-            f"QC-FC correlations of {own['input']} with {own['name']} (n = {own['n']:,}): median "
-            f"|r| = {own['median']:.2f} ({own['chance']:.2f} expected by chance), and "
-            f"{own['share']:.0%} of edges have an uncorrected p < 0.05{distance}."
+            f"QC-FC correlations of {qc_fc['input']} with {qc_fc['name']} (n = {qc_fc['n']:,}): "
+            f"median |r| = {qc_fc['median']:.2f} ({qc_fc['chance']:.2f} expected by chance), and "
+            f"{qc_fc['share']:.0%} of edges have an uncorrected p < 0.05{distance}."
         )
     return lines
 

@@ -55,9 +55,9 @@ def yeo7(atlas: Atlas) -> pd.Series:
 
     An atlas that is made of those networks knows best, and others go by their overlap with them.
     """
-    own = _in_words(_own_networks(atlas))
+    of_atlas = _in_words(_own_networks(atlas))
     named = atlas.regions["name"].str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_")[0]
-    for stated in own, _in_words(named):
+    for stated in of_atlas, _in_words(named):
         if set(stated.dropna()) >= set(YEO7):
             return stated.where(stated.isin(YEO7))
     return _in_words(_by_overlap(atlas))

@@ -318,6 +318,6 @@ def _joined_by_name(atlas: Atlas, bunches: list[Any]) -> Any:
         positions = match_known_names(names, RegionIndex.of(atlas)).positions
         codes = np.zeros(len(names), np.int16)
         codes[positions[positions >= 0]] = atlas.regions["code"][positions >= 0]
-        own = codes[label_voxels(volume)]
-        painted[own > 0] = own[own > 0]
+        by_voxel = codes[label_voxels(volume)]
+        painted[by_voxel > 0] = by_voxel[by_voxel > 0]
     return Nifti1Image(painted, volumes[0].affine)

@@ -151,7 +151,7 @@ def _check_resolution(names: Names, regions: RegionIndex) -> None:
         raise regions.size_error(f"its names are those of {theirs} Schaefer parcels", theirs)
     order = yeo_order(names)
     if {order, yeo_order(regions.names)} == {"7", "17"}:
-        fitting = f"schaefer{ours}" + "_17" * (order == "17")
+        fitting = f"schaefer{ours}_17" if order == "17" else f"schaefer{ours}"
         raise BrainmixError(
             f"its names are those of Schaefer's {order}-network version, which has the parcels of "
             f"{regions.title} in another order. Use --atlas {fitting}."
@@ -188,7 +188,7 @@ def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int 
     indices = regions.indices or range(1, len(regions) + 1)
     if min(numbers) == 0 and max(numbers) < len(regions):
         indices = range(len(regions))  # counted from 0, as pandas does
-    as_codes, as_indices = (len(set(numbers) & set(own)) for own in (regions.codes, indices))
+    as_codes, as_indices = (len(set(numbers) & set(labels)) for labels in (regions.codes, indices))
     by_index = as_indices > as_codes or not as_codes
     rows = {label: row for row, label in enumerate(indices if by_index else regions.codes)}
     return [rows.get(number) for number in numbers], by_index
@@ -206,8 +206,8 @@ def completed(atlas: Atlas) -> Atlas:
     if found is None:
         return _partly_completed(atlas)
     known, positions = found
-    own = atlas.regions.dropna(axis=1, how="all")
-    regions = _with_columns_of(known, own, np.argsort(positions))
+    given = atlas.regions.dropna(axis=1, how="all")
+    regions = _with_columns_of(known, given, np.argsort(positions))
     atlas = replace(atlas, name=atlas.name or known.name, regions=regions, credit=known.credit)
     return with_facts(atlas, [note("atlas_identified", atlas=known.name)])
 
@@ -218,11 +218,11 @@ def _partly_completed(atlas: Atlas) -> Atlas:
     if lacks_names(atlas.regions["name"]) or len(set(keys)) < size or atlas.vertices is not None:
         return atlas
     smaller = atlases_of_size(*range(size // 2, size))
-    for name in sorted(smaller, key=lambda own: -BUILT_IN[own].size):
+    for name in sorted(smaller, key=lambda key: -BUILT_IN[key].size):
         if name.startswith(_WITHOUT_NAMES):
             continue
         known = built_in(name)
-        rows = {name_key(own): row for row, own in enumerate(RegionIndex.of(known).sided_names)}
+        rows = {name_key(sided): row for row, sided in enumerate(RegionIndex.of(known).sided_names)}
         if rows.keys() <= set(keys):
             places = np.array([rows.get(key, -1) for key in keys])
             regions = _with_columns_of(known, atlas.regions, places)

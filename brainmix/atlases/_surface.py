@@ -133,7 +133,7 @@ def vertices_by_volume(regions: pd.DataFrame, volume: Any) -> np.ndarray:
     owners = painted[tuple(voxels.T)] - 1
     points, sides = apply_affine(image.affine, voxels), x_signs(regions)[owners]
     nearest = _nearest(points, owners, sides, _NEAR_VOXEL)
-    return np.array([_without_islands(own, _SPECK) for own in nearest])
+    return np.array([_without_islands(side, _SPECK) for side in nearest])
 
 
 def vertices_by_centroid(regions: pd.DataFrame) -> np.ndarray:
@@ -143,7 +143,7 @@ def vertices_by_centroid(regions: pd.DataFrame) -> np.ndarray:
     depths = KDTree(cortex_points()[_off_medial_wall()]).query(points[rows])[0]
     rows = rows[depths < _NEAR_CORTEX]
     nearest = _nearest(points[rows], rows, x_signs(regions)[rows], _FARTHEST)
-    return np.array([_without_islands(own, np.inf) for own in nearest])
+    return np.array([_without_islands(side, np.inf) for side in nearest])
 
 
 def _without_islands(labels: np.ndarray, largest: float) -> np.ndarray:
@@ -172,12 +172,12 @@ def _are_cortical(regions: pd.DataFrame) -> np.ndarray:
 def _nearest(points: np.ndarray, rows: np.ndarray, sides: np.ndarray, reach: float) -> np.ndarray:
     vertices = np.full(cortex_points().shape[:2], -1)
     for hemisphere, sign in enumerate((-1, 1)):
-        own = sides != -sign
-        if own.any():
-            found = KDTree(points[own]).query(
+        on_this_side = sides != -sign
+        if on_this_side.any():
+            found = KDTree(points[on_this_side]).query(
                 cortex_points()[hemisphere], distance_upper_bound=reach
             )
-            vertices[hemisphere] = np.append(rows[own], -1)[found[1]]
+            vertices[hemisphere] = np.append(rows[on_this_side], -1)[found[1]]
     return np.where(_off_medial_wall(), vertices, -1)
 
 

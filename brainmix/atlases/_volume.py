@@ -103,8 +103,8 @@ def misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
     is_wrong = np.zeros(len(regions), dtype=bool)
     if known.any():
         distances = cdist(expected[known], actual[known])
-        own, best = distances.diagonal(), distances[linear_sum_assignment(distances**2)]
-        is_wrong[known] = (own > _FARTHEST) | (own > best + _CLEARLY_NEARER)
+        as_given, best = distances.diagonal(), distances[linear_sum_assignment(distances**2)]
+        is_wrong[known] = (as_given > _FARTHEST) | (as_given > best + _CLEARLY_NEARER)
     elif "hemisphere" in regions:
         side = x_signs(regions)
         x = actual[:, 0] - np.nanmean(actual[:, 0][~np.isnan(side)]) * (np.nansum(side) == 0)

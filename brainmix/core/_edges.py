@@ -83,7 +83,9 @@ def networkx_attributes(
     for graph in graphs:
         for node, values in graph.nodes(data=True):
             data[node].update(values)
-    return pd.DataFrame({name: [own.get(name) for own in data.values()] for name in names}, nodes)
+    return pd.DataFrame(
+        {name: [values.get(name) for values in data.values()] for name in names}, nodes
+    )
 
 
 def inter_layer_relations(

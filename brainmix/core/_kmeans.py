@@ -81,8 +81,8 @@ def _spread_starts(
     for number in range(n_clusters):
         cumulative = chances.cumsum(axis=2)
         drawn = (cumulative < rng.random((n_sets, n_init, 1)) * cumulative[..., -1:]).sum(axis=2)
-        centres[:, :, number] = own = points[sets, drawn]
-        distances = norms[:, None] + norms[sets, drawn, None] - 2 * own @ points.mT
+        centres[:, :, number] = centre = points[sets, drawn]
+        distances = norms[:, None] + norms[sets, drawn, None] - 2 * centre @ points.mT
         chances = np.minimum(chances, distances.clip(min=0)) if number else distances.clip(min=0)
     return centres
 
@@ -128,8 +128,8 @@ def _hartigan(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.nda
     least = max(1e-12, 100 * np.finfo(points.dtype).eps) * squares.mean()
     sets, runs = map(np.arange, labels.shape[:2])
     for _ in range(2 * MAX_STEPS):
-        own = labels[sets[:, None], runs]
-        gains = _gains(points[sets], squares[sets], own, n_clusters)
+        current = labels[sets[:, None], runs]
+        gains = _gains(points[sets], squares[sets], current, n_clusters)
         improves = gains.max(axis=2) > least
         if not improves.any():
             break

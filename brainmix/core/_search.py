@@ -103,7 +103,7 @@ class Search:
 def cluster_together(searches: list[Search], k: int, n_init: int) -> None:
     """Run k-means for similar graphs at once. They have the same nodes, method and guess."""
     method, guess = searches[0].method, searches[0].guesses[k]
-    points = np.array([kmeans_space(own.spectrum(k), k, method.scaling) for own in searches])
+    points = np.array([kmeans_space(search.spectrum(k), k, method.scaling) for search in searches])
     for search, labels in zip(
         searches, kmeans_together(points, k, n_init, method.seed, guess), strict=True
     ):

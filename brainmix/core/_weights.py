@@ -23,8 +23,8 @@ def divide_weight(
     total: float, names: Iterable[str], weights: Mapping[str, float]
 ) -> dict[str, float]:
     """Share `total` among modalities, in proportion to weights that are 1 by default."""
-    own = {name: weights.get(name, 1.0) for name in names}
-    together = sum(own.values())
+    given = {name: weights.get(name, 1.0) for name in names}
+    together = sum(given.values())
     if together == 0:
         raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
-    return {name: total * weight / together for name, weight in own.items()}
+    return {name: total * weight / together for name, weight in given.items()}

@@ -64,7 +64,7 @@ def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any
         table, series = _download(folder.parent, SUB_ID=list(range(50_001, 52_000, 2)))
         table = table.round({"age": 2, "mean_fd": 4}).assign(n_volumes=list(map(len, series)))
         with np.errstate(invalid="ignore"):  # an empty region has no correlations
-            rows = [np.corrcoef(own.T)[np.triu_indices(own.shape[1], 1)] for own in series]
+            rows = [np.corrcoef(scan.T)[np.triu_indices(scan.shape[1], 1)] for scan in series]
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             np.save(edges, np.array(rows, np.float16))

@@ -27,14 +27,14 @@ def read_graphml(path: Path, key: str | None) -> LabelledArray:
             "some of its edges have the same ends and the same id. Give each its own."
         )
     check_size((len(graph), len(graph)))
-    defaults, edges = graph.graph["edge_default"], [own for *_, own in graph.edges(data=True)]
+    defaults, edges = graph.graph["edge_default"], [edge for *_, edge in graph.edges(data=True)]
     types = {name: type(value) for edge in (defaults, *edges) for name, value in edge.items()}
     measures = [name for name in types if name in (key, *_WEIGHTS) or types[name] in (int, float)]
     if measure := _chosen(measures, key):
         for edge in edges:  # NetworkX would count one without it as 1
             edge[measure] = float((defaults | edge).get(measure) or 0)
     values, names = networkx.to_numpy_array(graph, weight=measure), _names(graph)
-    notes = (note("part_chosen", part=measure, parts=measures),) * (len(measures) > 1)
+    notes = (note("part_chosen", part=measure, parts=measures),) if len(measures) > 1 else ()
     return LabelledArray(values, "GraphML", names, names, kind="matrix", notes=notes)
 
 

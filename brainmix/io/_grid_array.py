@@ -128,9 +128,11 @@ def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
         grid.format,
         rows=row_names(texts, columns),
         columns=columns,
-        notes=grid.notes + (note("lines_left_out", n=n_skipped),) * bool(n_skipped),
+        notes=grid.notes,
         texts=texts,
     )
+    if n_skipped:
+        array = array.noting(note("lines_left_out", n=n_skipped))
     return _labelled(array, grid.commented_header)
 
 
@@ -147,7 +149,8 @@ def _label_columns(body: _Body, columns: range, header: list[str] | None) -> lis
     for j in columns:
         if not is_number(body.rows[0][j]) or j == columns[0]:
             is_leading = len(labels) == j - columns[0]
-            labels += [j] * _holds_labels(body.column(j), is_leading, has_heading=bool(header))
+            if _holds_labels(body.column(j), is_leading, has_heading=bool(header)):
+                labels.append(j)
     early = [j for j in labels if j < columns[0] + _MOST_LABELS]
     if early and columns[-1] - early[-1] > 2 * _MOST_LABELS:
         return sorted({*range(columns[0], early[-1]), *labels})
@@ -379,7 +382,7 @@ def read_afni_matrix(text: Text, key: str | None) -> LabelledArray:
     names = tuple(text.lines[0].split())  # the label numbers, where there are no names
     if len(names) != size or values.shape != (size, size):
         raise BrainmixError(f"its labels and its block {name} are not those of {size} regions.")
-    notes = (note("part_chosen", part=name, parts=starts),) * (len(starts) > 1)
+    notes = (note("part_chosen", part=name, parts=starts),) if len(starts) > 1 else ()
     return LabelledArray(
         values, "AFNI", names, names, kind="matrix", notes=notes, unit=_UNITS.get(name)
     )

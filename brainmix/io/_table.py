@@ -251,7 +251,7 @@ def repeated_heading(column: str) -> str | None:
 def summary_rows(labels: Sequence[str], values: np.ndarray) -> list[int]:
     """The rows at either end that sum up the others, by their labels or else by their numbers."""
     rows, values = range(len(values)), values[:, :_COLUMNS_CHECKED]
-    runs = (takewhile(lambda row: _may_sum_up(labels[row]), own) for own in (rows, rows[::-1]))
+    runs = (takewhile(lambda row: _may_sum_up(labels[row]), order) for order in (rows, rows[::-1]))
     named = sorted({row for run in runs for row in run})
     if len(rows) - len(named) < 2:
         return []

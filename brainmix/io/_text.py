@@ -103,8 +103,8 @@ class Text:
 
         pieces = batches(len(lines), _CHARACTERS_AT_ONCE // max(len(lines[0]), 1))
         try:
-            texts = (list(map(numbers, lines[own.start : own.stop])) for own in pieces)
-            values = np.concatenate([_parsed(own, delimiter) for own in texts])
+            texts = (list(map(numbers, lines[piece.start : piece.stop])) for piece in pieces)
+            values = np.concatenate([_parsed(text, delimiter) for text in texts])
         except ValueError:
             return None
         return tuple(names) or None, values
@@ -163,7 +163,7 @@ def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
     # Tables are full of the punctuation that a threshold would take for a wrong encoding.
     matches = from_bytes(content, cp_isolation=_WIDE if is_wide else _NARROW, threshold=np.inf)
     # Valid UTF-8 is no accident, yet its symbols may rank below the letters of Windows-1252.
-    match = next((own for own in matches if own.encoding == "utf_8"), matches.best())
+    match = next((each for each in matches if each.encoding == "utf_8"), matches.best())
     if match is None or "\x00" in (text := str(match)) or _CONTROL.search(text[:2000]):
         raise BrainmixError(
             "it is binary, or text that is neither Unicode nor Windows-1252. Save text as UTF-8. "
@@ -174,7 +174,8 @@ def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
         text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a"), (note("windows_text"),) * (match.encoding == "cp1252")
+    notes = (note("windows_text"),) if match.encoding == "cp1252" else ()
+    return text.rstrip("\x1a"), notes
 
 
 def _separator(lines: list[str]) -> str:

@@ -176,8 +176,8 @@ def plot_subject(
     unplaced = person.unplaced(width)
     size = 2 * width + _LEGEND_WIDTH, height + 0.7 + _LINE_HEIGHT * len(unplaced)
     with canvas(size, *target, n_panels=2, n_columns=2) as (left, right):
-        for panel, own in (left, person), (right, replace(cohort, ringed=person.ringed)):
-            replace(own, scale=0.75).draw(panel, brain)
+        for panel, network in (left, person), (right, replace(cohort, ringed=person.ringed)):
+            replace(network, scale=0.75).draw(panel, brain)
         left.set_title(label)
         is_given = result.parameters.get("networks") is not None
         right.set_title(
@@ -190,18 +190,18 @@ def plot_subject(
 
 
 def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
-    own, rows = GroupClusters.of(result), {}
-    n_unproven = np.all([own.unproven(group) for group in own.clusters], axis=0).sum()
+    by_group, rows = GroupClusters.of(result), {}
+    n_unproven = np.all([by_group.unproven(group) for group in by_group.clusters], axis=0).sum()
     caveat = f"Hollow: {count(n_unproven, 'region')} that may differ by chance"
     for group, size in result.groups[["group", "n_subjects"]].to_numpy():
         network = Network.of(result, group, edges, by_stability)
-        network = replace(network, clusters=own.clusters[group].to_numpy())
-        if own.switch_label is not None:
+        network = replace(network, clusters=by_group.clusters[group].to_numpy())
+        if by_group.switch_label is not None:
             network = replace(
-                network, ringed=Marks(own.switched[group].to_numpy(), own.switch_label)
+                network, ringed=Marks(by_group.switched[group].to_numpy(), by_group.switch_label)
             )
-        if n_unproven or own.unproven(group).any():
-            network = replace(network, hollow=Marks(own.unproven(group), caveat))
+        if n_unproven or by_group.unproven(group).any():
+            network = replace(network, hollow=Marks(by_group.unproven(group), caveat))
         rows[sized_title(result.parameters["group"], group, size)] = network
     return rows
 
@@ -210,12 +210,12 @@ def _rows_of_results(
     results: Mapping[str, Clustering], edges: int, by_stability: bool
 ) -> dict[str, Network]:
     _check_same_regions(results)
-    first, *others = (Network.of(own, None, edges, by_stability) for own in results.values())
-    networks = [first, *(own.matched_to(first) for own in others)]
-    moved = differing(np.array([own.clusters for own in networks]))
+    first, *others = (Network.of(each, None, edges, by_stability) for each in results.values())
+    networks = [first, *(other.matched_to(first) for other in others)]
+    moved = differing(np.array([network.clusters for network in networks]))
     ringed = Marks(moved, f"In another cluster in some row ({count(moved.sum(), 'region')})")
     rows = zip(map(str, results), networks, strict=True)
-    return {label: replace(own, ringed=ringed) for label, own in rows}
+    return {label: replace(network, ringed=ringed) for label, network in rows}
 
 
 def _check_by_title(results: Any) -> None:

@@ -49,7 +49,7 @@ def plot_contributions(
     table = result.contributions
     is_attribute = (table["kind"] == "attribute").to_numpy()
     names = [
-        wrapped(name + " (attribute)" * bool(attribute), 36)
+        wrapped(f"{name} (attribute)" if attribute else name, 36)
         for name, attribute in zip(table["modality"], is_attribute, strict=True)
     ]
     rows, colours = np.arange(len(table)), np.where(is_attribute, PALE, SLATE)

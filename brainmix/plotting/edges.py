@@ -114,7 +114,8 @@ def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: s
     caption = (
         f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
     )
-    caption += f"; the {len(drawn)} most significant are drawn" * (len(drawn) < len(found))
+    if len(drawn) < len(found):
+        caption += f"; the {len(drawn)} most significant are drawn"
     axes.legend(
         handles=entries, title=caption, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2
     )

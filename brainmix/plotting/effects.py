@@ -97,7 +97,7 @@ def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
     has_inputs = "input" in regions and len(input_names(result)) > 1
     for rank, row in enumerate(rows, 1):
         source = f"{regions['input'][row]}, " if has_inputs else ""
-        absence = ", not drawn" * bool(np.isnan(coordinates(result)[row]).any())
+        absence = ", not drawn" if np.isnan(coordinates(result)[row]).any() else ""
         items.append(f"{rank}  {names[row]} ({source}{p_text(regions['p_fwe'][row])}){absence}")
     return items
 
@@ -105,5 +105,5 @@ def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
 def _caption(result: Tested, n_significant: int, n_named: int) -> str:
     if not n_significant:
         return f"No region has family-wise p ≤ {ALPHA}"
-    which = f"; the {n_named} largest effects are named" * (n_significant > n_named)
+    which = f"; the {n_named} largest effects are named" if n_significant > n_named else ""
     return f"{count(n_significant, 'region')} with {threshold_text(result)}{which}"

@@ -130,7 +130,7 @@ def _draw_p_values(axes: Axes, result: Tested, variants: pd.DataFrame) -> None:
     faces = np.where(is_copy, PALE, np.where(p_values <= ALPHA, SLATE, "white"))
     dots = axes.scatter(p_values, rows, 16, faces, edgecolors=SLATE, zorder=3)
     dots.set_linewidth((0.8 * ~is_copy).tolist())  # scatter would mask an untested row's, and warn
-    dots.set_paths([marker_path("s" if own else "o") for own in is_copy])
+    dots.set_paths([marker_path("s" if is_square else "o") for is_square in is_copy])
     entries = [
         axes.axvline(max(result.p_value, bound), color=HIGHER, lw=0.8),
         axes.axvline(ALPHA, ls="--", color=GREY, lw=0.8, label=f"p = {ALPHA}"),

@@ -74,7 +74,7 @@ def threshold_text(result: Tested) -> str:
 
 def _exploratory(result: Tested, joint: str) -> str:
     """What passes one level's correction is no finding unless the whole test is significant."""
-    return f"{joint}exploratory" * (result.p_value > ALPHA)
+    return f"{joint}exploratory" if result.p_value > ALPHA else ""
 
 
 @dataclass(frozen=True)

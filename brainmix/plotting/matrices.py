@@ -134,7 +134,8 @@ def plot_coassignment(
     style, names = palette.Palette.of(result), short_names(result)
     items = [f"{names[row]} ({share:.2f})" for row, share in wavering[:_MOST_NAMED].items()]
     caption = f"{count(len(wavering), 'region')} with a stability below {_STEADY}"
-    caption += f"; the lowest {len(items)}" * (len(items) < len(wavering))
+    if len(items) < len(wavering):
+        caption += f"; the lowest {len(items)}"
     n_rows = ceil(len(items) / n_fitting(items, COLUMN))
     with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.14 * n_rows), *target) as (panel,):
         draw_sorted(panel, matrix, clusters, style, _greys(1), "Share of resamples in one cluster")

@@ -31,7 +31,7 @@ class Facets(NamedTuple):
 
 def draw_cortex(axes: Axes, regions: np.ndarray, colours: np.ndarray) -> None:
     """`regions` has each vertex's row in `colours`, whose last row is for no region."""
-    hemispheres = [_Parcels.of(own) for own in regions]
+    hemispheres = [_Parcels.of(of_side) for of_side in regions]
     for name, (hemisphere, side, *place) in _VIEWS.items():
         facets, centre = _facets(hemisphere, side), _CELL * (np.array(place) + 0.5)
         corners, triangles, rows = hemispheres[hemisphere].polygons(facets)

@@ -16,7 +16,9 @@ from brainmix.plotting.palette import GREY, INK
 
 def plot_qc_fc(result: Clustering, input: str) -> Figure:
     """For the report."""
-    [summary] = [own for own in as_plain(result).values_of("qc_fc") if own["input"] == input]
+    [summary] = [
+        values for values in as_plain(result).values_of("qc_fc") if values["input"] == input
+    ]
     r, n_panels = motion_correlations(result, input), 1 + (summary["distance"] is not None)
     size, title = (COLUMN * n_panels, 2.4), heading(None, result)
     label = f"QC-FC correlation of {input} (r)"

@@ -41,16 +41,17 @@ def plot_moves(
     -------
     matplotlib.figure.Figure
     """
-    own = GroupClusters.of(as_comparison(result, "moves"))
-    groups, table = list(own.clusters), own.clusters[(own.clusters != palette.NO_DATA).all(axis=1)]
-    switched = own.switched.loc[table.index]
+    by_group = GroupClusters.of(as_comparison(result, "moves"))
+    groups = list(by_group.clusters)
+    table = by_group.clusters[(by_group.clusters != palette.NO_DATA).all(axis=1)]
+    switched = by_group.switched.loc[table.index]
     style = palette.Palette.of(result)
     n_bars = table.nunique().max()
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
     gap = len(table) * min(0.06, 0.8 / n_bars)
     tops = {group: stack(table[group], gap) for group in groups}
-    items = _switches_in_words(own, short_names(result))
+    items = _switches_in_words(by_group, short_names(result))
     size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.12 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
@@ -67,19 +68,21 @@ def plot_moves(
         panel.set(xlim=(-0.35, len(groups) - 0.65), ylim=(depth, -gap / 2 - depth * 0.07))
         panel.set_axis_off()
         style.legend(panel, np.unique(table), with_sizes=False)
-        if own.switch_label is not None:
-            caption = own.switch_label + f", the first {_MOST_NAMED}" * (len(items) > _MOST_NAMED)
+        if by_group.switch_label is not None:
+            caption = by_group.switch_label
+            if len(items) > _MOST_NAMED:
+                caption += f", the first {_MOST_NAMED}"
             list_below(panel, caption, items[:_MOST_NAMED], size[0], drop=0.22)
     return figure_of(panel)
 
 
-def _switches_in_words(own: GroupClusters, names: list[str]) -> list[str]:
+def _switches_in_words(by_group: GroupClusters, names: list[str]) -> list[str]:
     items = []
-    for row in np.flatnonzero(own.switched.any(axis=1)):
-        ends = own.clusters.loc[row, own.switched.loc[row]]
-        groups = f" ({' → '.join(ends.index)})"
+    for row in np.flatnonzero(by_group.switched.any(axis=1)):
+        ends = by_group.clusters.loc[row, by_group.switched.loc[row]]
+        groups = f" ({' → '.join(ends.index)})" if by_group.clusters.shape[1] > 2 else ""
         path = " → ".join(map(str, ends))
-        items.append(f"{names[row]}: {path}{groups * (own.clusters.shape[1] > 2)}")
+        items.append(f"{names[row]}: {path}{groups}")
     return items
 
 

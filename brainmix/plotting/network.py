@@ -115,9 +115,11 @@ class Network:
     def unplaced(self, width: float) -> list[str]:
         """Name the regions without coordinates, by cluster, in lines of this many inches."""
         names = pd.Series(self.names)[np.isnan(self.points).any(axis=1)]
-        lines = [f"{count(len(names), 'region')} without coordinates, not drawn"] * bool(len(names))
-        for cluster, own in names.groupby(self.clusters[names.index]):
-            text = f"{self.style.label(cluster)}: {listing(own, _MOST_LISTED)}"
+        lines = (
+            [f"{count(len(names), 'region')} without coordinates, not drawn"] if len(names) else []
+        )
+        for cluster, members in names.groupby(self.clusters[names.index]):
+            text = f"{self.style.label(cluster)}: {listing(members, _MOST_LISTED)}"
             lines += wrap(text, int(width * _LETTERS_AN_INCH), break_on_hyphens=False)
         return lines
 

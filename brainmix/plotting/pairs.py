@@ -72,9 +72,9 @@ def plot_cluster_pairs(
     size = PAGE, max(3.1, 0.9 + 0.25 * result.n_clusters) * n_rows
     with canvas(size, *target, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)) as panels:
         for name, grid, people in zip(inputs, panels[::2], panels[1::2], strict=True):
-            own = leading_pair(result, "cluster-pairs", name)
-            _draw_cells(grid, result, own)
-            _draw_subjects(people, result, own)
+            pair = leading_pair(result, "cluster-pairs", name)
+            _draw_cells(grid, result, pair)
+            _draw_subjects(people, result, pair)
     return figure_of(panels[0])
 
 
@@ -97,10 +97,12 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
         )
         axes.add_patch(Rectangle((a - 0.5, b - 0.5), 1, 1, fc=face, clip_on=False, **rim))
         number = "n/a" if np.isnan(estimate) else f"{estimate:+z.{decimals}f}"
-        number = number.replace("-", "\N{MINUS SIGN}") * (k * len(number) <= 6 * _MOST_WITH_NUMBERS)
+        has_room = k * len(number) <= 6 * _MOST_WITH_NUMBERS
+        number = number.replace("-", "\N{MINUS SIGN}") if has_room else ""
         ink = "white" if np.mean(face[:3]) < 0.5 else "black"
         size = SMALL if k < 5 else 5
-        axes.text(a, b, number + "*" * bool(is_found), ha="center", va="center", size=size, c=ink)
+        text = f"{number}*" if is_found else number
+        axes.text(a, b, text, ha="center", va="center", size=size, c=ink)
     numbers = list(style.names)
     colours = list(map(style.colour, numbers))
     axes.scatter([0.5 - 0.04 * k] * k, numbers, 22, colours, marker="s", clip_on=False)
@@ -110,9 +112,9 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     )
     axes.set_xticks(numbers, list(map(str, numbers)))
     axes.set(xlim=(0.5, k + 0.5), ylim=(k + 0.5, 0.5), aspect="equal")
-    scope = ", over all contrasts" * bool(lead.ending)
+    scope = ", over all contrasts" if lead.ending else ""
     axes.set_xlabel(wrapped(f"Cluster (* {threshold_text(result)}{scope})", 48))
-    factor = typeset(f", x 10^{power}") * bool(power)
+    factor = typeset(f", x 10^{power}") if power else ""
     axes.set_title(wrapped(f"{with_unit(result, lead.input)}: {lead.contrast}{factor}", 32))
     axes.tick_params(length=0, pad=11)
     axes.spines[:].set_visible(False)

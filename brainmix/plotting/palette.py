@@ -47,12 +47,12 @@ class Palette:
     def of(cls, result: Clustering) -> "Palette":
         networks = network_colors(atlas_of(result), result.regions)
         colours = networks | colors_of(result.regions)
-        for cluster, own in colours.items():
-            if not is_color_like(own):
+        for cluster, colour in colours.items():
+            if not is_color_like(colour):
                 raise BrainmixError(
-                    f"{own!r}, for cluster {cluster}, is not a colour of matplotlib."
+                    f"{colour!r}, for cluster {cluster}, is not a colour of matplotlib."
                 )
-        colours = {cluster: to_hex(own) for cluster, own in colours.items()}
+        colours = {cluster: to_hex(colour) for cluster, colour in colours.items()}
         return cls(names_of(result.regions), colours, tuple(networks))
 
     def colour(self, cluster: int) -> str:
@@ -100,14 +100,16 @@ class Palette:
         sizes, entries = np.bincount(clusters), []
         for cluster in [*range(1, len(sizes)), NO_DATA]:
             if sizes[cluster]:
-                label = self.label(cluster) + f" ({sizes[cluster]})" * with_sizes
+                label = self.label(cluster)
+                if with_sizes:
+                    label += f" ({sizes[cluster]})"
                 label = wrapped(label, 28, "    ")
                 entries.append(
                     swatch("s" if filled else shape(cluster), self.colour(cluster), label)
                 )
         axes.legend(
             handles=entries,
-            title="Cluster" + " (regions)" * with_sizes,
+            title="Cluster (regions)" if with_sizes else "Cluster",
             loc="center right" if on_the_left else "center left",
             bbox_to_anchor=(-gap if on_the_left else 1 + gap, 0.5),
             alignment="left",

@@ -69,11 +69,11 @@ def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
     """Switches are left out, as margins have another unit."""
     entries = [palette.swatch(".", PALE, "Any edge", edge=0)]
     for level, (label, marker) in _LEVELS.items():
-        own = claims[claims["level"] == level]
-        if len(own):
-            faces = list(np.where(own["p_fwe"] <= ALPHA, palette.INK, "white"))
-            x, y = own["estimate_before"], own["estimate"]
-            axes.vlines(x, own["ci_low"], own["ci_high"], palette.GREY, lw=0.6, zorder=3)
+        of_level = claims[claims["level"] == level]
+        if len(of_level):
+            faces = list(np.where(of_level["p_fwe"] <= ALPHA, palette.INK, "white"))
+            x, y = of_level["estimate_before"], of_level["estimate"]
+            axes.vlines(x, of_level["ci_low"], of_level["ci_high"], palette.GREY, lw=0.6, zorder=3)
             axes.scatter(x, y, 16, faces, marker=marker, edgecolors=palette.INK, lw=0.6, zorder=4)
             entries.append(palette.swatch(marker, "white", label, 4.5))
     if entries[1:]:
@@ -82,9 +82,11 @@ def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
 
 
 def _draw_scores(axes: Axes, result: Replication) -> None:
-    own = as_plain(result).replication
-    assert own is not None
+    plain = as_plain(result).replication
+    assert plain is not None
     draw_by_predictor(axes, result, result.subjects["score"].to_numpy(float))
-    effect = f"{own.metric} = {own.effect:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
+    effect = (
+        f"{plain.metric} = {plain.effect:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
+    )
     axes.set_title(typeset(f"{effect}\none-sided {p_text(result.p_value)}"), size=8)
     axes.set_ylabel("Score, unadjusted")

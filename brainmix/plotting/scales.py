@@ -118,14 +118,13 @@ def plot_scales(
         for x, (first, second) in enumerate(pairwise(table)):
             draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
         scales = result.scales[["k", "support"]].to_numpy(dtype=float, na_value=np.nan)
-        labels = [f"{k:.0f}" + f"\n{share:.0%}" * bool(share >= 0) for k, share in scales]
+        labels = [f"{k:.0f}\n{share:.0%}" if share >= 0 else f"{k:.0f}" for k, share in scales]
         panel.set_xticks(range(len(labels)), labels)
         for k, label in zip(scales[:, 0], panel.get_xticklabels(), strict=True):
             if k == result.n_clusters:
                 label.set(color=HIGHER, weight="bold")
-        support = ", and the share of bootstrap resamples that choose it" * bool(
-            (scales[:, 1] >= 0).any()
-        )
+        has_support = (scales[:, 1] >= 0).any()
+        support = ", and the share of bootstrap resamples that choose it" if has_support else ""
         panel.set(xlim=(-0.4, len(labels) - 0.6), ylim=(1.16 * len(table), -0.17 * len(table)))
         panel.set(yticks=[], xlabel=f"Number of clusters (red: reported){support}")
         panel.tick_params(length=0)

@@ -65,7 +65,7 @@ def _draw_by_group(
             axes.plot([place, place], quartiles, color="black", lw=0.8, zorder=4)
     if blocks is not None:
         points = pd.DataFrame({"x": x, "y": values}).dropna().sort_values("x")
-        lines = [own.to_numpy() for _, own in points.groupby(blocks, observed=True)]
+        lines = [block.to_numpy() for _, block in points.groupby(blocks, observed=True)]
         axes.add_collection(LineCollection(lines, colors="#cccccc", lw=0.4, zorder=1))
     axes.set_xticks(range(len(groups)), labels)
     axes.set_xlim(-0.6, len(groups) - 0.4)

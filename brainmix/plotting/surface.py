@@ -72,17 +72,17 @@ def plot_surface(
             )
             caption += f" Faded: family-wise p above {ALPHA}."
         else:
-            style.legend(panel, clusters, filled=True, gap=_BESIDE * bool(len(elsewhere)))
+            style.legend(panel, clusters, filled=True, gap=_BESIDE if len(elsewhere) else 0)
         panel.text(0, -0.02, caption.strip(), transform=panel.transAxes, va="top", size=SMALL)
     return figure_of(panel)
 
 
 def _vertices(result: Clustering, atlas: Atlas | None) -> tuple[np.ndarray, str]:
-    for own in atlas, atlas_of(result):
-        if own is not None and (vertices := on_fsaverage5(own.vertices)) is not None:
+    for candidate in atlas, atlas_of(result):
+        if candidate is not None and (vertices := on_fsaverage5(candidate.vertices)) is not None:
             return vertices, ""
-        if own is not None and own.volume is not None:
-            return vertices_by_volume(result.regions, own.volume), ""
+        if candidate is not None and candidate.volume is not None:
+            return vertices_by_volume(result.regions, candidate.volume), ""
     coordinates(result)  # refuses a result that has none
     caption = "Schematic: each point of the cortex has the colour of the nearest region's centre."
     return vertices_by_centroid(result.regions), caption

@@ -107,7 +107,7 @@ def test_a_stack_serves_blocks_of_rows_and_of_columns(on_disk, tmp_path, monkeyp
         ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
     ],
 )
-def test_readers_and_analyses_both_heed_a_containers_limit(line, file, tmp_path, monkeypatch):
+def test_readers_and_analyses_both_respect_a_containers_limit(line, file, tmp_path, monkeypatch):
     (tmp_path / "own").write_text(f"1:cpu:/\n{line}\n")
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("5000000\n")

@@ -76,7 +76,7 @@ def maximum_p(statistics):
     return (statistics.max(axis=1, keepdims=True) >= statistics[0] - 1e-9).mean(axis=0)
 
 
-def plain_peeling(squares):
+def plain_step_down(squares):
     p_values, floor = np.full(N_REGIONS, np.nan), 0
     while (left := np.flatnonzero(np.isnan(p_values))).size:
         kept = np.isin(FIRST, left) & np.isin(SECOND, left)
@@ -137,7 +137,7 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     for found, expected in (result.edges, z_squares), (result.cluster_pairs, pair_squares):
         np.testing.assert_allclose(found["z_score"] ** 2, expected[0], atol=1e-3)
         np.testing.assert_allclose(found["p_fwe"], maximum_p(expected), atol=0.0101)
-    np.testing.assert_allclose(result.regions["p_fwe"], plain_peeling(squares), atol=0.0101)
+    np.testing.assert_allclose(result.regions["p_fwe"], plain_step_down(squares), atol=0.0101)
     for block in range(model.blocks.max() + 1):
         assert not np.ptp(flips[:, model.blocks == block], axis=1).any()
 

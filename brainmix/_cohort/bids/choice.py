@@ -68,19 +68,21 @@ def choose(inputs: list[Input], wanted: Wanted) -> list[Chosen]:
         wanted = {key: values for key, values in wanted.items() if key != "ses"}
     for key, values in wanted.items():
         _check_known(inputs, key, values)
-    narrowed = [narrow(own, applicable(own, inputs, wanted)) for own in inputs]
+    narrowed = [narrow(input, applicable(input, inputs, wanted)) for input in inputs]
     problems = [
-        f"\n  {own.name} has {_in_words(key, scans)}. Add --entity {key}={commonest(scans)}"
-        for own, files in zip(inputs, narrowed, strict=True)
-        for key, scans in open_choices(files, applicable(own, inputs, wanted)).items()
+        f"\n  {input.name} has {_in_words(key, scans)}. Add --entity {key}={commonest(scans)}"
+        for input, files in zip(inputs, narrowed, strict=True)
+        for key, scans in open_choices(files, applicable(input, inputs, wanted)).items()
     ]
     if problems:
         raise BrainmixError(
             "There are several kinds of matrix to choose from (in Python, with entities={...}):"
             + "".join(problems)
         )
-    chosen = [_by_scan(own, files) for own, files in zip(inputs, narrowed, strict=True)]
-    atlases = {loose(atlas): atlas for own in chosen for atlas in own.entities.get("atlas", ())}
+    chosen = [_by_scan(input, files) for input, files in zip(inputs, narrowed, strict=True)]
+    atlases = {
+        loose(atlas): atlas for choice in chosen for atlas in choice.entities.get("atlas", ())
+    }
     if len(atlases) > 1 and "atlas" not in wanted:
         raise BrainmixError(
             f"The inputs have different atlases: {listing(atlases.values())}. If those are one "
@@ -89,9 +91,9 @@ def choose(inputs: list[Input], wanted: Wanted) -> list[Chosen]:
     return chosen
 
 
-def applicable(own: Input, inputs: list[Input], wanted: Wanted) -> Wanted:
+def applicable(input: Input, inputs: list[Input], wanted: Wanted) -> Wanted:
     """Return the entities that concern an input: task=rest says nothing of tractography."""
-    peers = [file for other in inputs if other.modality == own.modality for file in other.files]
+    peers = [file for other in inputs if other.modality == input.modality for file in other.files]
     return {
         key: values
         for key, values in wanted.items()
@@ -99,19 +101,19 @@ def applicable(own: Input, inputs: list[Input], wanted: Wanted) -> Wanted:
     }
 
 
-def narrow(own: Input, wanted: Wanted) -> list[File]:
+def narrow(input: Input, wanted: Wanted) -> list[File]:
     """Return the files with the wanted entities. Series, copies and lengths come last."""
-    kinds = {file.entities for file in own.files}
+    kinds = {file.entities for file in input.files}
     for key, values in wanted.items():
         kinds = {kind for kind in kinds if _is_among(dict(kind).get(key, ABSENT), values)}
     if not kinds:
         asked = ", ".join(f"{key}={','.join(values)}" for key, values in wanted.items())
-        raise BrainmixError(f"{own.folder} has no matrix with {asked}. See 'brainmix inspect'.")
+        raise BrainmixError(f"{input.folder} has no matrix with {asked}. See 'brainmix inspect'.")
     kinds = {kind for kind in kinds if SERIES not in kind} or kinds
     kinds = {kind for kind in kinds if shortened_to(kind) is None} or kinds
     if "measure" not in wanted:
         kinds = {kind for kind in kinds if "length" not in dict(kind).get("measure", "")} or kinds
-    return [file for file in own.files if file.entities in kinds]
+    return [file for file in input.files if file.entities in kinds]
 
 
 def open_choices(files: list[File], wanted: Wanted) -> dict[str, dict[str, set[Scan]]]:
@@ -161,7 +163,7 @@ def _is_among(label: str, values: list[str]) -> bool:
 
 def _of_sessions(inputs: list[Input], values: list[str]) -> list[Input]:
     """Keep the files of these sessions, and those that have none."""
-    labels = sorted({file.scan[1] for own in inputs for file in own.files if file.scan[1]})
+    labels = sorted({file.scan[1] for input in inputs for file in input.files if file.scan[1]})
     for value in values:
         if not any(_is_among(label, [value]) for label in labels):
             raise BrainmixError(
@@ -169,13 +171,13 @@ def _of_sessions(inputs: list[Input], values: list[str]) -> list[Input]:
             )
     kept = {label for label in labels if _is_among(label, values)}
     return [
-        replace(own, files=[file for file in own.files if file.scan[1] in {*kept, None}])
-        for own in inputs
+        replace(input, files=[file for file in input.files if file.scan[1] in {*kept, None}])
+        for input in inputs
     ]
 
 
 def _check_known(inputs: list[Input], key: str, values: list[str]) -> None:
-    files = [file for own in inputs for file in own.files]
+    files = [file for input in inputs for file in input.files]
     labels = labels_of(files, key)
     if labels == [ABSENT]:
         keys = sorted({key for kind in {file.entities for file in files} for key, _ in kind})
@@ -188,13 +190,13 @@ def _check_known(inputs: list[Input], key: str, values: list[str]) -> None:
 def _in_words(key: str, scans: dict[str, set[Scan]]) -> str:
     """List the values, and name the scans that were processed in another way than the rest."""
     usual, parts = scans[commonest(scans)], []
-    for label, own in scans.items():
-        others = "" if own & usual else f": {listing(map(scan_text, sorted(own)), 3)}"
-        parts.append(f"{label} ({count(len(own), 'scan')}{others})")
+    for label, with_label in scans.items():
+        others = "" if with_label & usual else f": {listing(map(scan_text, sorted(with_label)), 3)}"
+        parts.append(f"{label} ({count(len(with_label), 'scan')}{others})")
     return f"the {key} {listing(parts, 30)}"
 
 
-def _by_scan(own: Input, files: list[File]) -> Chosen:
+def _by_scan(input: Input, files: list[File]) -> Chosen:
     by_scan = defaultdict(list)
     for file in files:
         by_scan[file.scan].append(file)
@@ -204,12 +206,12 @@ def _by_scan(own: Input, files: list[File]) -> Chosen:
     entities = {key: labels_of(files, key) for key in keys}
     unmade = {
         file.scan
-        for file in own.files
+        for file in input.files
         if SERIES in file.entities
         and file.scan not in whole
         and all(label in entities[key] for key, label in file.entities if key in entities)
     }
-    return Chosen(own, whole, entities, n_parts, unmade)
+    return Chosen(input, whole, entities, n_parts, unmade)
 
 
 def _order(item: tuple[Scan, list[File]]) -> tuple[str, str]:
@@ -226,7 +228,11 @@ def _without_parts(files: list[File]) -> list[File]:
         twice = [file.path for file in files if sources.count(acquisition(file)) > 1]
         raise BrainmixError(f"These hold the same data, which would count twice: {listing(twice)}.")
     return sorted(
-        (file for file in files if not any(_joins(own, acquisition(file)) for own in sources)),
+        (
+            file
+            for file in files
+            if not any(_joins(source, acquisition(file)) for source in sources)
+        ),
         key=lambda file: file.name,
     )
 

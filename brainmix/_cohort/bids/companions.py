@@ -64,8 +64,8 @@ def regional_files(matrices: list[File], measure: str) -> list[File]:
     found = []
     for matrix in matrices:
         tables = files_in(matrix.directory, ("_bold.tsv", f"_{measure}.tsv"))
-        named = [own for own in tables if _is_of(own, measure) and _belongs(own, matrix)]
-        found += [own for run in _by_run(named) for own in run[:1]]
+        named = [table for table in tables if _is_of(table, measure) and _belongs(table, matrix)]
+        found += [table for run in _by_run(named) for table in run[:1]]
     return found
 
 
@@ -74,15 +74,19 @@ def other_settings(chosen: Chosen) -> list[Fact]:
     facts, firsts = [], {scan_text(scan): files[0] for scan, files in chosen.by_scan.items()}
     sidecars = {scan_text(scan): _denoising(files) for scan, files in chosen.by_scan.items()}
     for key in _SETTINGS:
-        used = {s: {str(own[key]) for own in runs if key in own} for s, runs in sidecars.items()}
-        if unusual := _unusual({scan: str(sorted(own)) for scan, own in used.items() if own}):
+        used = {
+            s: {str(sidecar[key]) for sidecar in runs if key in sidecar}
+            for s, runs in sidecars.items()
+        }
+        stated = {scan: str(sorted(values)) for scan, values in used.items() if values}
+        if unusual := _unusual(stated):
             reason = (
                 f"these scans were processed with other {key} than the rest, going by their "
                 f"sidecars: {listing(unusual)}. That can confound an effect. Process them again, "
                 "or move them away."
             )
             facts.append(suspicion(reason))
-    styles = {scan: str(re.findall("_(seg-|conmat)", own.name)) for scan, own in firsts.items()}
+    styles = {scan: str(re.findall("_(seg-|conmat)", file.name)) for scan, file in firsts.items()}
     if unusual := _unusual(styles):
         reason = (
             f"the files of {listing(unusual)} are named as by another version of the pipeline than "
@@ -107,7 +111,7 @@ def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
         return None if known is None else load_atlas(known, volume=found)
     atlas = replace(load_atlas(tables[0], volume=found), name=name)
     spaces = re.findall("MNIInfant|MNIPediatric", found.name) if found is not volume else []
-    return with_facts(atlas, [doubt("child_space", space=own) for own in spaces[:1]])
+    return with_facts(atlas, [doubt("child_space", space=spaces[0])] if spaces else [])
 
 
 def _belongs(file: File, matrix: File) -> bool:
@@ -127,7 +131,7 @@ def _belongs(file: File, matrix: File) -> bool:
 
 
 def _runs(matrix: File, endings: tuple[str, ...]) -> list[list[File]]:
-    return _by_run([own for own in files_in(matrix.directory, endings) if _belongs(own, matrix)])
+    return _by_run([file for file in files_in(matrix.directory, endings) if _belongs(file, matrix)])
 
 
 def _by_run(files: list[File]) -> list[list[File]]:
@@ -171,7 +175,7 @@ def _more_complete(runs: list[Motion], of_series: list[Motion]) -> list[Motion]:
     """Fill in from the time series what the tables of motion lack."""
     if len(runs) != len(of_series):
         runs, of_series = [combined(runs)], [combined(of_series)]
-    return [Motion(*own) for own in np.where(np.isnan(runs), of_series, runs)]
+    return [Motion(*values) for values in np.where(np.isnan(runs), of_series, runs)]
 
 
 def _table(files: list[File], *endings: str) -> pd.DataFrame:
@@ -211,7 +215,11 @@ def _anatomical(matrix: File, measure: str) -> list[File]:
 def _denoising(matrices: list[File]) -> list[dict[str, Any]]:
     """Return the sidecars of all the runs that a scan's matrices were made from."""
     sidecars = files_in(matrices[0].directory, ("_desc-denoised_bold.json",))
-    return [read_json(own.path) for own in sidecars if any(_belongs(own, m) for m in matrices)]
+    return [
+        read_json(sidecar.path)
+        for sidecar in sidecars
+        if any(_belongs(sidecar, m) for m in matrices)
+    ]
 
 
 def _unusual(values: dict[str, str]) -> list[str]:
@@ -222,9 +230,9 @@ def _unusual(values: dict[str, str]) -> list[str]:
 def _atlas_files(root: Path, name: str) -> list[Path]:
     """Look in the data set, and in the one that it is a derivative of, as QSIRecon has it."""
     roots = [root, *root.parents[1:2]] if root.parent.name == "derivatives" else [root]
-    for own in roots:
-        paths = [*own.glob("*_dseg.*"), *own.glob("atlases/**/*_dseg.*")]
-        paths += own.glob("sourcedata/atlases/**/*_dseg.*")
+    for folder in roots:
+        paths = [*folder.glob("*_dseg.*"), *folder.glob("atlases/**/*_dseg.*")]
+        paths += folder.glob("sourcedata/atlases/**/*_dseg.*")
         if found := sorted(path for path in paths if ("atlas", name) in entities_of(path.name)):
             return found
     return []
@@ -235,5 +243,7 @@ def _built_in_name(name: str, desc: str) -> str | None:
     match = _SCHAEFER.fullmatch(loose(name))
     if not match and loose(name).startswith("schaefer"):  # giga_connectome 0.5 has the size in desc
         match = _SCHAEFER.match(f"schaefer{loose(desc)}")
-    known = f"schaefer{match[1]}{'_17' * (match[2] == '17')}" if match else loose(name)
+    known = loose(name)
+    if match:
+        known = f"schaefer{match[1]}_17" if match[2] == "17" else f"schaefer{match[1]}"
     return known if known in BUILT_IN and (match or known.startswith("aal")) else None

@@ -104,7 +104,7 @@ def pipeline_of(root: Path) -> tuple[str, str] | None:
     """Return the name and the version of the last pipeline, from dataset_description.json."""
     description = read_json(root / "dataset_description.json")
     listed = description.get("GeneratedBy") or description.get("PipelineDescription") or []
-    steps = [own for own in (listed if isinstance(listed, list) else [listed]) if _has_name(own)]
+    steps = [step for step in (listed if isinstance(listed, list) else [listed]) if _has_name(step)]
     if not steps:
         return None
     last = min(steps, key=lambda step: loose(step["Name"]) in _PREPROCESSORS)
@@ -125,7 +125,7 @@ def _has_name(step: object) -> bool:
 
 def _walk(folder: Path) -> Iterator[Directory]:
     for path, folders, names in os.walk(folder.absolute(), followlinks=True):
-        folders[:] = sorted(own for own in folders if own[0] != "." and own not in _NOT_DATA)
+        folders[:] = sorted(name for name in folders if name[0] != "." and name not in _NOT_DATA)
         yield Directory(path, names)
 
 
@@ -150,12 +150,12 @@ def _with_variables(files: list[File]) -> list[File]:
     for file in files if len(expanded) < len(files) else ():
         if file.name.endswith(".mat"):
             by_root.setdefault(_root_of(file.directory.path), []).append(file)
-    for own in by_root.values():
-        fetched = next((file for file in own if is_fetched(Path(file.path))), own[0])
+    for of_root in by_root.values():
+        fetched = next((file for file in of_root if is_fetched(Path(file.path))), of_root[0])
         for key, entities in _variables(Path(fetched.path)).items():
             expanded += [
                 file._replace(name=f"{file.name}::{key}", entities=file.entities | entities)
-                for file in own
+                for file in of_root
             ]
     return expanded
 

@@ -27,34 +27,34 @@ _HEADINGS = {"task": "tasks", "atlas": "atlases", "measure": "measures", "space"
 
 def inspect_folder(folder: str | PathLike[str]) -> dict[str, str]:
     inputs, lines = find_inputs(folder), {"folder": str(folder)}
-    for own in inputs:
-        prefix = f"{own.name}: " * (len(inputs) > 1)
-        lines |= {prefix + heading: text for heading, text in _describe(own).items()}
+    for input in inputs:
+        prefix = f"{input.name}: " if len(inputs) > 1 else ""
+        lines |= {prefix + heading: text for heading, text in _describe(input).items()}
     return lines | {"to run": _command(folder, inputs)}
 
 
-def _describe(own: Input) -> dict[str, str]:
-    scans = {file.scan for file in own.files}
+def _describe(input: Input) -> dict[str, str]:
+    scans = {file.scan for file in input.files}
     subjects = sorted({subject for subject, _ in scans})
     sessions = sorted({session for _, session in scans if session})
     lines = {
-        "pipeline": " ".join(pipeline_of(own.files[0].root) or ["not stated"]),
+        "pipeline": " ".join(pipeline_of(input.files[0].root) or ["not stated"]),
         "subjects": f"{len(subjects):,}: {listing(subjects, 5)}",
         "sessions": listing(sessions, 20) or ABSENT,
-        "runs": _runs(own),
+        "runs": _runs(input),
     }
     lacking = {}
     for session in sessions:
         lacking[f"ses-{session}"] = [name for name in subjects if (name, session) not in scans]
-    matrices = [file for file in own.files if SERIES not in file.entities] or own.files
+    matrices = [file for file in input.files if SERIES not in file.entities] or input.files
     kinds = {file.entities for file in matrices}
     for key in sorted({key for kind in kinds for key, _ in kind} - PARTS):
         by_label = scans_by_label(matrices, key)
         lines[_HEADINGS.get(key, key)] = listing(by_label, 30)
         for label, have in by_label.items():
             lacking[f"{key}-{label}"] = sorted(map(scan_text, scans - have))
-    lacking["any matrix"] = sorted(_subject_folders(own) - set(subjects))
-    measures = [name for name in (*OF_RUNS, *OF_ANATOMY) if regional_files(own.files[:1], name)]
+    lacking["any matrix"] = sorted(_subject_folders(input) - set(subjects))
+    measures = [name for name in (*OF_RUNS, *OF_ANATOMY) if regional_files(input.files[:1], name)]
     gaps = [f"{what}: {listing(who, 5)}" for what, who in lacking.items() if who]
     return lines | {
         "attributes": listing(measures) or ABSENT,
@@ -62,24 +62,24 @@ def _describe(own: Input) -> dict[str, str]:
     }
 
 
-def _subject_folders(own: Input) -> set[str]:
-    return {path.name for path in own.files[0].root.glob("sub-*") if path.is_dir()}
+def _subject_folders(input: Input) -> set[str]:
+    return {path.name for path in input.files[0].root.glob("sub-*") if path.is_dir()}
 
 
-def _runs(own: Input) -> str:
+def _runs(input: Input) -> str:
     runs: dict[Scan, set[frozenset[tuple[str, str]]]] = defaultdict(set)
-    for file in own.files:
+    for file in input.files:
         runs[file.scan] |= {frozenset(pair for pair in file.entities if pair[0] in PARTS)}
-    counts = sorted({len(own - {frozenset()}) or 1 for own in runs.values()})
+    counts = sorted({len(of_scan - {frozenset()}) or 1 for of_scan in runs.values()})
     return f"{' to '.join(dict.fromkeys(map(str, [counts[0], counts[-1]])))} a scan"
 
 
 def _command(folder: str | PathLike[str], inputs: list[Input]) -> str:
     wanted: Wanted = {}
     words = ["brainmix", "cluster", "--bids", str(folder)]
-    everyone = complete = {file.scan for own in inputs for file in own.files}
-    for own in inputs:
-        complete = complete & {file.scan for file in _settle(own, inputs, wanted)}
+    everyone = complete = {file.scan for input in inputs for file in input.files}
+    for input in inputs:
+        complete = complete & {file.scan for file in _settle(input, inputs, wanted)}
     for key, values in wanted.items():
         words += ["--entity", f"{key}={','.join(values)}"]
     if complete != everyone or Path(folder, "participants.tsv").exists():
@@ -87,11 +87,11 @@ def _command(folder: str | PathLike[str], inputs: list[Input]) -> str:
     return shlex.join([*words, "--out", "study"])
 
 
-def _settle(own: Input, inputs: list[Input], wanted: Wanted) -> list[File]:
+def _settle(input: Input, inputs: list[Input], wanted: Wanted) -> list[File]:
     """Add to `wanted` the commonest value of each open choice, and return the files left."""
     while True:
-        settled = applicable(own, inputs, wanted)
-        files = narrow(own, settled)
+        settled = applicable(input, inputs, wanted)
+        files = narrow(input, settled)
         if not (choices := open_choices(files, settled)):
             return files
         key, scans = next(iter(choices.items()))

@@ -99,25 +99,25 @@ def load_bids(
     wanted = as_wanted(entities) | _atlas_entity(atlas, inputs, entities)
     chosen = choose(inputs, wanted)
     tables, folders = _tables(participants, inputs)
-    facts = [fact for own in chosen for fact in about(own.input.name, _record(own))]
+    facts = [fact for choice in chosen for fact in about(choice.input.name, _record(choice))]
     table, scans = scan_table(tables, chosen, wanted.get("ses", []), facts)
     table = with_session_tables(table, scans, folders, facts)
     trusted = loose_names(options.get("trust", ()))
     facts = enforce(facts, trusted)
-    files = {own.input.name: [_files_of(own, scan) for scan in scans] for own in chosen}
-    functional = [files[own.input.name] for own in chosen if own.input.modality == "fc"]
+    files = {choice.input.name: [_files_of(choice, scan) for scan in scans] for choice in chosen}
+    functional = [files[choice.input.name] for choice in chosen if choice.input.modality == "fc"]
     of_function = functional[0] if functional else [[] for _ in scans]
-    motions, unread = _motions([file for rows in functional for own in rows for file in own])
-    of_scans = [combined([motions[file.path] for file in own]) for own in of_function]
+    motions, unread = _motions([file for rows in functional for runs in rows for file in runs])
+    of_scans = [combined([motions[file.path] for file in runs]) for runs in of_function]
     is_motion_used = first_column(table, ["meanfd"]) is None
     table = with_motion(table, of_scans, facts)
     by_row = {}
-    for own in chosen:
-        rows = [_weighted(row, motions, facts) for row in files[own.input.name]]
-        origin = f"{own.input.folder} ({own.description})"
-        if own.unmade:
+    for choice in chosen:
+        rows = [_weighted(row, motions, facts) for row in files[choice.input.name]]
+        origin = f"{choice.input.folder} ({choice.description})"
+        if choice.unmade:
             origin += ", which has time series for --entity suffix=timeseries"
-        by_row[own.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
+        by_row[choice.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
     sources = _attributes(attributes, of_function, facts)
     with catch_warnings(action="ignore", category=BrainmixWarning):  # all are given below
         cohort = load_cohort(
@@ -141,16 +141,16 @@ def load_bids(
 def find_inputs(given: Any) -> list[Input]:
     """Return the matrices of each folder and modality, under names of their own."""
     listed = given if isinstance(given, list | tuple) else [given]
-    named = [own if isinstance(own, Mapping) else {None: own} for own in listed]
+    named = [item if isinstance(item, Mapping) else {None: item} for item in listed]
     inputs = []
-    for name, folder in (pair for own in named for pair in own.items()):
+    for name, folder in (pair for by_name in named for pair in by_name.items()):
         if not isinstance(folder, str | PathLike):
             raise BrainmixError(f"load_bids takes a folder, and not {type(folder).__name__}.")
         found = find_matrices(Path(folder).expanduser())
         for modality, files in found.items():
-            own = f"{name}_{modality}" if name and len(found) > 1 else name or modality
-            inputs.append(Input(own, modality, Path(folder), files))
-    names = [own.name for own in inputs]
+            title = f"{name}_{modality}" if name and len(found) > 1 else name or modality
+            inputs.append(Input(title, modality, Path(folder), files))
+    names = [input.name for input in inputs]
     if len(set(names)) < len(names) or not names:
         raise BrainmixError("Give each folder of one modality its own name: --bids NAME=FOLDER.")
     return inputs
@@ -161,7 +161,7 @@ def _atlas_entity(atlas: Any, inputs: list[Input], entities: Any) -> Wanted:
     name = atlas.name if isinstance(atlas, Atlas) else atlas
     if not isinstance(name, str) or "atlas" in as_wanted(entities):
         return {}
-    known = labels_of((file for own in inputs for file in own.files), "atlas")
+    known = labels_of((file for input in inputs for file in input.files), "atlas")
     if loose(name) in map(loose, known):
         return {"atlas": [name]}
     is_described = loose(name) in map(loose, BUILT_IN) or set(name) & set("./+")
@@ -171,9 +171,9 @@ def _atlas_entity(atlas: Any, inputs: list[Input], entities: Any) -> Wanted:
 
 
 def _atlas(given: Any, volume: Any, chosen: list[Chosen]) -> Atlas | None:
-    names = [loose(name) for own in chosen for name in own.entities.get("atlas", ())]
+    names = [loose(name) for choice in chosen for name in choice.entities.get("atlas", ())]
     if given is None or (isinstance(given, str) and loose(given) in names):
-        found = (folder_atlas(own, volume) for own in chosen)
+        found = (folder_atlas(choice, volume) for choice in chosen)
         if (atlas := next(filter(None, found), None)) is not None:
             return atlas
         if given is None or loose(given) not in map(loose, BUILT_IN):
@@ -183,12 +183,14 @@ def _atlas(given: Any, volume: Any, chosen: list[Chosen]) -> Atlas | None:
 
 def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Path]]:
     """Return the participants tables, and the folders that may hold each subject's sessions.tsv."""
-    folders = [own.folder.expanduser() for own in inputs]
+    folders = [input.folder.expanduser() for input in inputs]
     if participants is None:
-        own = (folder / "participants.tsv" for folder in folders)
-        participants = [path for path in own if os.path.lexists(path)][:1]
+        of_folders = (folder / "participants.tsv" for folder in folders)
+        participants = [path for path in of_folders if os.path.lexists(path)][:1]
     tables = list(participants) if isinstance(participants, list | tuple) else [participants]
-    beside = [Path(own).expanduser().parent for own in tables if isinstance(own, str | PathLike)]
+    beside = [
+        Path(table).expanduser().parent for table in tables if isinstance(table, str | PathLike)
+    ]
     return tables, beside + folders
 
 
@@ -261,24 +263,28 @@ def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> li
 
 
 def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> ScanTable:
-    tables = [regional_files(own, name) if own else [] for own in matrices]
+    tables = [regional_files(runs, name) if runs else [] for runs in matrices]
     if not any(tables):
         first = next(filter(None, matrices), [])
-        others = [own for own in (*OF_RUNS, *OF_ANATOMY) if first and regional_files(first, own)]
+        others = [
+            measure
+            for measure in (*OF_RUNS, *OF_ANATOMY)
+            if first and regional_files(first, measure)
+        ]
         raise BrainmixError(
             f"The folder has no tables of {name}. It has: {listing(others) or ABSENT}."
         )
     pairs = zip(tables, matrices, strict=True) if name in OF_RUNS else ()
-    if short := [scan_text(own[0].scan) for own, runs in pairs if 0 < len(own) < len(runs)]:
+    if short := [scan_text(files[0].scan) for files, runs in pairs if 0 < len(files) < len(runs)]:
         facts.append(doubt("fewer_runs", name=name, ids=short))
-    of_runs, _ = _motions([file for own in tables if own[1:] for file in own])
-    sources = [_weighted(own, of_runs, []) for own in tables]
+    of_runs, _ = _motions([file for files in tables if files[1:] for file in files])
+    sources = [_weighted(files, of_runs, []) for files in tables]
     return ScanTable.in_order(f"the folder's {name}", sources, has_runs=True)
 
 
 def _with_categories(table: pd.DataFrame, given: list[Any]) -> pd.DataFrame:
     """Give back their type and order to the categories of tables in memory."""
-    for frame in (own for own in given if isinstance(own, pd.DataFrame)):
+    for frame in (each for each in given if isinstance(each, pd.DataFrame)):
         for name, column in frame.select_dtypes("category").items():
             if name in table:
                 levels = list(map(cell_text, column.cat.categories))
@@ -291,7 +297,7 @@ def _recorded(
 ) -> Cohort:
     """Return the cohort with the record of this call, in place of that of `load_cohort`."""
     sample = sample_of(cohort)
-    paths = [fspath(own) for own in tables if isinstance(own, str | PathLike)]
+    paths = [fspath(table) for table in tables if isinstance(table, str | PathLike)]
     sources = {"participants": listing(paths, len(paths)) or None, "arguments": arguments}
     facts = facts + sample.shared_facts
     return cohort_of(replace(sample, sources=sample.sources | sources, shared_facts=facts))

@@ -41,12 +41,12 @@ def scan_table(
             f"No participant is in the folder. The table's ids are like {table[ID].iloc[0]!r}, "
             f"and the folder's like {scans[0][0]!r}."
         )
-    if unlisted := sorted(set(range(len(scans))) - {row for own in rows for row in own}):
+    if unlisted := sorted(set(range(len(scans))) - {row for matched in rows for row in matched}):
         ids = [scan_text(scans[number]) for number in unlisted]
         facts.append(doubt("not_in_table", n=len(ids), ids=ids))
     or_none: list[Scan | None] = [*scans, None]
-    of_rows = [or_none[number] for own in rows for number in own or [-1]]
-    table = table.iloc[np.arange(len(table)).repeat([len(own) or 1 for own in rows])]
+    of_rows = [or_none[number] for matched in rows for number in matched or [-1]]
+    table = table.iloc[np.arange(len(table)).repeat([len(matched) or 1 for matched in rows])]
     table = table.reset_index(drop=True)
     if has_sessions and "session" not in table:
         table["session"] = pd.Series([scan and scan[1] for scan in of_rows], dtype=object)
@@ -57,13 +57,11 @@ def with_session_tables(
     table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], facts: list[Fact]
 ) -> pd.DataFrame:
     """Join each subject's own sessions.tsv, from the first of the folders that has any."""
-    subjects = {
-        scan[0]: own for scan, own in zip(scans, table[ID], strict=True) if scan and scan[1]
-    }
+    subjects = {scan[0]: id for scan, id in zip(scans, table[ID], strict=True) if scan and scan[1]}
     for folder in folders:
-        files = {own: folder / name / f"{name}_sessions.tsv" for name, own in subjects.items()}
-        if files := {own: path for own, path in files.items() if os.path.lexists(path)}:
-            found = (_sessions_in(path, own, facts) for own, path in files.items())
+        files = {id: folder / name / f"{name}_sessions.tsv" for name, id in subjects.items()}
+        if files := {id: path for id, path in files.items() if os.path.lexists(path)}:
+            found = (_sessions_in(path, id, facts) for id, path in files.items())
             sessions = pd.concat(found, ignore_index=True).astype(object)
             sessions = sessions.where(sessions.notna(), None)
             key = {ID: ID, "session": "session_id"}
@@ -77,8 +75,8 @@ def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -
         values = np.array([getattr(motion, name) for motion in motions], dtype=float)
         if np.isnan(values).all():
             continue
-        if own := first_column(table, [loose(name)]):
-            facts.append(note("own_column", name=own))
+        if column := first_column(table, [loose(name)]):
+            facts.append(note("own_column", name=column))
         else:
             table[name] = pd.Series([cell_text(value) or None for value in values], dtype=object)
             facts.append(note("column_from_folder", name=name))
@@ -88,18 +86,22 @@ def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -
 def _all_scans(chosen: list[Chosen]) -> list[Scan]:
     """Return every input's scans. One without a session goes with its subject's one session."""
     sessions: dict[str, set[str]] = defaultdict(set)
-    for own in chosen:
-        for subject, session in *own.by_scan, *own.unmade:
+    for choice in chosen:
+        for subject, session in *choice.by_scan, *choice.unmade:
             sessions[subject] |= {session} if session else set()
-    of_inputs = {own.input.name: {label for _, label in own.by_scan if label} for own in chosen}
+    of_inputs = {
+        choice.input.name: {label for _, label in choice.by_scan if label} for choice in chosen
+    }
     if any(of_inputs.values()) and not set.intersection(*filter(None, of_inputs.values())):
-        each = (f"{name} has {listing(sorted(own))}" for name, own in of_inputs.items() if own)
+        each = (
+            f"{name} has {listing(sorted(labels))}" for name, labels in of_inputs.items() if labels
+        )
         raise BrainmixError(f"The folders share no session: {'; '.join(each)}.")
-    several = {subject for subject, own in sessions.items() if len(own) > 1}
-    for own in chosen:
-        if shared := sorted(subject for subject in several if (subject, None) in own.by_scan):
+    several = {subject for subject, labels in sessions.items() if len(labels) > 1}
+    for choice in chosen:
+        if shared := sorted(subject for subject in several if (subject, None) in choice.by_scan):
             raise BrainmixError(
-                f"{own.input.name} has no sessions, so it would count several times for "
+                f"{choice.input.name} has no sessions, so it would count several times for "
                 f"{listing(shared, 3)}. Choose one session, with --entity ses=LABEL."
             )
     scans: list[Scan] = []
@@ -110,7 +112,7 @@ def _all_scans(chosen: list[Chosen]) -> list[Scan]:
 
 def _everyone(chosen: list[Chosen]) -> pd.DataFrame:
     """List the folders' subjects, also those who lack the chosen matrices."""
-    subjects = {file.scan[0] for own in chosen for file in own.input.files}
+    subjects = {file.scan[0] for choice in chosen for file in choice.input.files}
     return pd.DataFrame({ID: sorted(subjects)}, dtype=object)
 
 
