@@ -230,7 +230,7 @@ def _switch_claims(first: Tested, input: _Input, design: Design) -> list[_Claim]
     """Return the switches. One holds only if its margin changes sign again."""
     if (
         first.switches is None
-        or (switches := shown_switches(first).query("input == @own.name")).empty
+        or (switches := shown_switches(first).query("input == @input.name")).empty
     ):
         return []
     clusters, titles = (

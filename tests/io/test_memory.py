@@ -18,8 +18,8 @@ READ = """
 import resource, sys
 import h5py, openpyxl, psutil, scipy.io
 from brainmix import BrainmixError
-from brainmix._io import read_array
-from brainmix._compute import available_memory
+from brainmix.io import read_array
+from brainmix._utils.compute import available_memory
 
 memory = psutil.Process().memory_info()
 cap = memory.vms - memory.rss + 400_000_000
