@@ -11,7 +11,6 @@ from brainmix._analysis.stability import Bootstrap, bootstrap, partition_table, 
 from brainmix._analysis.subjects import describe_subjects, individual_table, share_elsewhere
 from brainmix._cohort.graphs import Modalities, blend, mean_modalities, weight_shares
 from brainmix._cohort.sample import Sample
-from brainmix._inference import Model
 from brainmix._options import ClusterOptions
 from brainmix._results import ClusterFields, ExplanationFields, ResultPart
 from brainmix._utils.edges import unpack
@@ -26,6 +25,7 @@ from brainmix.core import (
     outlier_scores,
     relation_profile,
 )
+from brainmix.stats._model import Model
 
 
 def describe_clusters(

@@ -10,9 +10,7 @@ from scipy.stats import binom
 
 from brainmix._analysis.measures import MeanMeasures
 from brainmix._analysis.record import source_text
-from brainmix._cohort.conditions import same_values
 from brainmix._cohort.sample import Sample
-from brainmix._design import listed
 from brainmix._options import ReplicateOptions, TestOptions
 from brainmix._results import (
     ResultPart,
@@ -36,9 +34,10 @@ from brainmix._utils.messages import (
     note,
     suspicion,
 )
-from brainmix._utils.tables import ID, cell_text, find_column
+from brainmix._utils.tables import ID, cell_text, find_column, same_values
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import lacks_names
+from brainmix.stats._formula import listed
 
 _COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies

@@ -17,13 +17,13 @@ from brainmix._analysis.partitions import (
 from brainmix._analysis.stability import bootstrap
 from brainmix._cohort.graphs import Graphs, blend, mean_relations
 from brainmix._cohort.sample import Sample
-from brainmix._inference import Grouping
 from brainmix._options import ClusterOptions
 from brainmix._results import GroupFields, ResultPart, group_column
 from brainmix._utils.compute import batches, random_stream, run_batches
 from brainmix._utils.partitions import ari, match_labels, nmi
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import blanked, numbered, table
+from brainmix.stats._grouping import Grouping
 
 _SCORES = {"nmi": nmi, "ari": ari}
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.participants import key_columns
 from brainmix._cohort.sample import Sample
-from brainmix._inference import by_pair, by_region_and_cluster
+from brainmix._utils.people import key_columns
 from brainmix._utils.stack import KnownSums, Stack
 from brainmix._utils.tables import beside
+from brainmix.stats._sets import by_pair, by_region_and_cluster
 
 MEASURES = "within", "between", "segregation", "participation"
 

@@ -12,6 +12,7 @@ from brainmix._options import ClusterCount, ClusterOptions
 from brainmix._utils.compute import one_thread, require_memory
 from brainmix._utils.edges import unpack
 from brainmix._utils.messages import BrainmixError, Fact, detail
+from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import padded
 from brainmix.core import (
     Method,
@@ -52,6 +53,10 @@ class PooledClusters:
     @property
     def labels(self) -> np.ndarray:
         return self.partitions[self.k]
+
+    @property
+    def partition(self) -> Partition:
+        return Partition(self.labels, self.names)
 
     @property
     def n_clusters(self) -> int:

@@ -7,23 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from brainmix._analysis.switches import region_affinities
 from brainmix._cohort.sample import Sample
-from brainmix._design import Design, Term
-from brainmix._inference import (
-    Features,
-    adjusted_means,
-    as_means,
-    auc_of,
-    by_pair,
-    by_region,
-    estimate,
-    estimates_along,
-    in_memory,
-    one_sided_tests,
-    partial_r_of,
-    region_affinities,
-    weighted_sums,
-)
 from brainmix._options import TestOptions
 from brainmix._results import (
     ReplicationFields,
@@ -39,6 +24,12 @@ from brainmix._utils.stack import Stack
 from brainmix._utils.tables import text
 from brainmix._utils.units import Unit
 from brainmix._words import contrasts_of
+from brainmix.stats._design import Design
+from brainmix.stats._estimates import adjusted_means, estimate
+from brainmix.stats._features import Features
+from brainmix.stats._one_sided import auc_of, one_sided_tests, partial_r_of
+from brainmix.stats._sets import as_means, by_pair, by_region, weighted_sums
+from brainmix.stats._terms import Term
 
 
 @dataclass(frozen=True)
@@ -132,10 +123,10 @@ def _in_both(first: Tested, sample: Sample, design: Design, name: str) -> _Input
     edges, unit = sample.store.edges[name], sample.store.units[name]
     first_unit = Unit(first.inputs["kinds"][name])
     converted = edges if unit is first_unit else Stack.of(unit.convert(edges.read(), first_unit))
-    no_sets = sparse.csr_array((edges.width, 0))
-    now = estimate(design.model, converted, no_sets, no_sets).edges
+    features = Features(name, converted, first_unit)
+    now = estimate(design.model, features).values
     before, now, z_scores = np.where(np.isnan(before + now), np.nan, [before, now, z_scores])
-    return _Input(name, Features(converted, first_unit), first_unit, before, now, z_scores)
+    return _Input(name, features, first_unit, before, now, z_scores)
 
 
 def _score(first: Tested, inputs: list[_Input], contrast: int) -> np.ndarray:
@@ -221,7 +212,7 @@ def _subject_values(input: _Input, weights: sparse.csr_array) -> tuple[np.ndarra
     sums = partial(weighted_sums, input.edges.values, weights)
     values = np.concatenate([chunk for _, chunk in sums(np.asarray)])
     if input.first_unit is Unit.WEIGHTS:
-        ranked = Features(Stack.of(values), Unit.WEIGHTS)
+        ranked = Features.of(input.name, values, Unit.WEIGHTS)
         return values, np.hstack([chunk for _, chunk in ranked.chunks()])
     return values, np.concatenate([chunk for _, chunk in sums(input.first_unit.additive)])
 
@@ -238,21 +229,23 @@ def _switch_claims(first: Tested, input: _Input, design: Design) -> list[_Claim]
         first.parameters["switch_groups"],
     )
     affinities = (
-        region_affinities(input.edges, input.is_shared, clusters, in_memory).read().astype(float)
+        region_affinities(input.edges, input.is_shared, clusters, None).read().astype(float)
     )
     affinities = affinities.reshape(len(affinities), len(clusters), -1)
     [factor], claims = design.factors, []
-    groups, by_side = np.eye(len(titles))[:, 1:], design.switch_model()
+    groups, (by_side, sides) = np.eye(len(titles))[:, 1:], design.switch_model()
     if factor.levels is None:  # the change is estimated over the first study's fifths
         scores = Term("", participants_column(first, factor.name).to_numpy(float))
         groups = np.array([[scores.values[scores.sides().values == end].mean()] for end in (0, 1)])
-    assert by_side is not None
     for switch in switches.to_dict("records"):
         a, b = switch["group_a"], switch["group_b"]
         of_region = affinities[:, list(first.regions["name"]).index(switch["name"])]
         margin = of_region[:, switch[f"cluster_{b}"] - 1] - of_region[:, switch[f"cluster_{a}"] - 1]
         places = [list(titles).index(a), list(titles).index(b)]
-        rows, means = groups[places], adjusted_means(by_side, Stack.of(margin[:, None]))[places, 0]
+        rows, means = (
+            groups[places],
+            adjusted_means(by_side, sides, Stack.of(margin[:, None]))[places, 0],
+        )
         claims.append(
             _Claim(
                 level="switches",
@@ -278,7 +271,7 @@ def _retest(claims: list[_Claim], design: Design, options: TestOptions) -> pd.Da
         combinations = np.array([claim.combination for claim in claims])
         for combination in np.unique(combinations, axis=0):
             alike = (combinations == combination).all(axis=1)
-            found = estimates_along(model, values[:, alike], combination)
+            found = estimate(model.along(combination), Features.of("", values[:, alike]))
             estimates[alike], low[alike], high[alike] = np.vstack([found.values, *found.interval()])
         tested = np.column_stack([claim.sign * claim.tested for claim in claims])
         flips = options.n_permutations, options.random_state

@@ -14,14 +14,16 @@ from brainmix._analysis.networks import cluster_names
 from brainmix._analysis.partitions import PooledClusters, best_partition
 from brainmix._analysis.testing import run_test
 from brainmix._cohort.sample import Sample
-from brainmix._design import Design, Formula, is_site, make_design
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
 from brainmix._utils.compute import batches, run_batches, temporary_folder
 from brainmix._utils.messages import ALPHA, BrainmixError, Fact, detail, note
-from brainmix._utils.partitions import ari, match_labels
+from brainmix._utils.partitions import Partition, ari, match_labels
 from brainmix._utils.tables import cell_text, table
 from brainmix._words import sentence
+from brainmix.stats._columns import is_site
+from brainmix.stats._design import Design, make_design
+from brainmix.stats._formula import Formula
 
 _MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants
 _PAIR = ["input", "cluster_a", "cluster_b"]
@@ -205,7 +207,9 @@ class _Retest:
                 labels = match_labels(refitted, labels)
         names = cluster_names(sample.atlas, labels)
         try:
-            found = run_test(sample, self._design_of(variant), labels, names, self.options)
+            found = run_test(
+                sample, self._design_of(variant), Partition(labels, names), self.options
+            )
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))
         inputs = list(sample.store.edges)

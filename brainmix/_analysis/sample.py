@@ -8,17 +8,19 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._cohort.missing import missing_marks, suspected_codes
 from brainmix._cohort.sample import Sample
-from brainmix._design import Design, is_motion, is_scan_length, is_site, people_codes
-from brainmix._inference import balance_test
 from brainmix._options import ClusterOptions, TestOptions
 from brainmix._results import QualityFields, ResultPart
 from brainmix._utils.messages import Fact, detail, loose
+from brainmix._utils.missing import missing_marks, suspected_codes
+from brainmix._utils.people import people_codes
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import coordinates
+from brainmix.stats._balance import balance_test
+from brainmix.stats._columns import is_motion, is_scan_length, is_site
+from brainmix.stats._design import Design
 
 _AGE = re.compile(r"(interview)?age(atscan|years|months)?")
 _FEWEST_FOR_QC_FC = 10

@@ -16,7 +16,6 @@ from scipy.linalg import orth
 from brainmix import _words
 from brainmix._analysis.partitions import PooledClusters
 from brainmix._cohort.sample import Sample
-from brainmix._inference import Model, Projector
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import positions
 from brainmix._utils.messages import Severity
@@ -24,6 +23,7 @@ from brainmix._utils.partitions import ari
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import numbered, text
 from brainmix.core import cut_fractions, indicators
+from brainmix.stats._model import Model, Projector
 
 _FEWEST_SUBJECTS = 8
 _FEWEST_IN_A_GROUP = 5  # for it to have a spread of its own

@@ -1,43 +1,57 @@
 """Design the test of a group or a predictor, run it on the cohort, and say what was tested."""
 
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import effective_n_jobs
 from scipy.stats import chi2
 
-from brainmix._analysis.measures import MeanMeasures
-from brainmix._analysis.tables import Tables
+from brainmix._analysis.features import (
+    attribute_features,
+    draw_flips_for,
+    edge_features,
+    means_of,
+    measure_features,
+    pair_features,
+)
+from brainmix._analysis.switches import test_switches
 from brainmix._cohort.checks import check_scans_for_test, ranked_edges
-from brainmix._cohort.missing import codes_among_measures
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
-from brainmix._design import (
-    Design,
-    Formula,
-    check_independence,
-    check_scan_lengths,
-    check_stated_repeats,
-    make_design,
-)
-from brainmix._inference import (
-    NEGLIGIBLE,
-    Features,
-    Projector,
-    SignFlipTest,
-    is_unsigned,
-    sign_flip_test,
-)
 from brainmix._options import TestOptions
 from brainmix._results import ResultPart, TestFields
-from brainmix._utils.compute import require_memory
-from brainmix._utils.edges import edge_ends
-from brainmix._utils.messages import BrainmixError, Fact, about, detail, doubt, enforce, gap, note
-from brainmix._utils.stack import Stack, choose_folder
+from brainmix._utils.edges import edge_ends, edge_numbers
+from brainmix._utils.messages import (
+    ALPHA,
+    BrainmixError,
+    Fact,
+    about,
+    detail,
+    doubt,
+    gap,
+    note,
+)
+from brainmix._utils.partitions import Partition
+from brainmix._utils.tables import table, texts_at
 from brainmix._utils.units import Unit
-from brainmix._words import sentence
+from brainmix.stats._design import Design, make_design
+from brainmix.stats._estimates import effect_table, estimate
+from brainmix.stats._flips import Scores
+from brainmix.stats._formula import Formula
+from brainmix.stats._independence import check_independence, check_stated_repeats
+from brainmix.stats._lengths import check_scan_lengths
+from brainmix.stats._levels import (
+    RegionTest,
+    by_feature,
+    fdr,
+    omnibus_test,
+    test_features,
+    test_sums,
+)
+from brainmix.stats._model import NEGLIGIBLE, Projector
+from brainmix.stats._sets import by_region_and_cluster
+from brainmix.stats._strength import is_unsigned
 
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains
 _FEWEST_MISSING = 3
@@ -76,111 +90,128 @@ def design_test(
 
 
 def run_test(
-    sample: Sample, design: Design, labels: np.ndarray, names: dict[int, str], options: TestOptions
+    sample: Sample, design: Design, partition: Partition, options: TestOptions
 ) -> ResultPart[TestFields]:
-    """Test the design. `labels` has each region's cluster from 0, or -1; `names` count from 1."""
-    tested = test_connectivity(sample, design, labels, names, options)
-    return replace(tested, parameters=design.parameters(), facts=design.facts + tested.facts)
+    """Return the test of every level under one set of flips, and their omnibus test.
 
-
-def test_connectivity(
-    sample: Sample, design: Design, labels: np.ndarray, names: dict[int, str], options: TestOptions
-) -> ResultPart[TestFields]:
-    """Run the sign-flip test on every input and attribute, and tabulate each of its levels."""
-    store, measures = sample.store, _measure_features(sample.store, labels)
-    test = _flip_signs(sample, design, list(measures.values()), labels, options)
-    overall, tables = test.overall, Tables(store, design, test, names)
-    leader = np.nanargmax(overall.statistic)
-    fields: TestFields = {
-        "p_value": test.omnibus.p_value,
-        "effect_size": float(overall.effect_size[leader]),
-        "statistic": float(overall.statistic[leader]),
-        "null": overall.largest[1:],
-        "omnibus": tables.omnibus(),
-        "tests": tables.tests(list(measures)),
-        "cluster_pairs": tables.cluster_pairs(),
-        "region_profile": tables.region_profile(),
-        "edges": tables.edges(),
-        "switches": tables.switches(),
-        "_pair_means": np.array([estimates.pair_values for estimates in test.estimates]),
-        "_compared": design.compared,
-    }
-    facts = _what_was_tested(store, design, test, labels)
-    return ResultPart(fields, tables.region_columns(), facts=facts)
-
-
-def _flip_signs(
-    sample: Sample,
-    design: Design,
-    measures: list[Features],
-    labels: np.ndarray,
-    options: TestOptions,
-) -> SignFlipTest:
-    store = sample.store
-    for fact in sample.shared_facts:
-        if fact.kind == "mixed_kinds":
-            raise BrainmixError(f"{sentence(fact)} If they are, say which with --kind.")
-    _check_it_fits(store, design, options.n_permutations, options.n_jobs)
-    inputs = [Features(store.edges[name], store.units[name]) for name in store.edges]
-    attributes = [attribute_features(sample, name) for name in store.attribute_names]
-    n_values = len(sample) * sum(features.values.width for features in inputs + attributes)
-    folder = choose_folder(4 * n_values, store.scratch, f"A test of {len(sample):,} subjects")
-    new_stack = partial(Stack.empty, dtype=np.float32, folder=folder)
-    test = sign_flip_test(
-        design.model,
-        design.switch_model(),
-        inputs,
-        attributes,
-        measures,
-        labels,
-        options.n_permutations,
-        options.random_state,
-        options.n_jobs,
-        new_stack,
-    )
-    if np.isnan(test.overall.statistic).all():
+    The `partition` must be blind to the predictor.
+    """
+    store, flips = sample.store, draw_flips_for(sample, design, options)
+    edges = test_features(flips, edge_features(store))
+    attributes = test_features(flips, attribute_features(sample))
+    pairs = test_features(flips, pair_features(edges, partition))
+    overall, regions = test_sums(edges, attributes), RegionTest(edges)
+    if overall.table["statistic"].isna().all():
         raise BrainmixError(
             "There is nothing to test: no edge varies between subjects and has data in enough of "
             "them. Are their files the same?"
         )
-    return test
+    measures = test_sums(test_features(flips, measure_features(store, partition.labels)))
+    switches = test_switches(edges, design, store.names, partition)
+    p_value, p_by_level = omnibus_test(
+        {
+            "overall": overall,
+            "pairs": pairs,
+            "regions": regions,
+            "edges": edges,
+            "measures": measures,
+            "switches": switches,
+        }
+    )
+
+    tests = pd.concat([overall.table, measures.table], ignore_index=True)
+    sizes = len(edges.scores), len(attributes.scores), len(measures.table)
+    tests.insert(1, "kind", texts_at(["input", "attribute", "measure"], np.repeat(range(3), sizes)))
+    leader = overall.table.iloc[overall.table["statistic"].argmax()]
+    fields: TestFields = {
+        "p_value": p_value,
+        "effect_size": float(leader["effect_size"]),
+        "statistic": float(leader["statistic"]),
+        "null": overall.largest[1:],
+        "omnibus": table({"level": list(p_by_level), "p_uncorrected": list(p_by_level.values())}),
+        "tests": tests,
+        "cluster_pairs": by_feature(pairs.table, design.contrasts).drop(columns="p_fdr"),
+        "region_profile": _region_profile(regions, design, store.names, partition),
+        "edges": by_feature(edges.table, design.contrasts, by_size=True),
+        "switches": switches.table,
+        "_pair_means": np.array([scores.features.by_subject for scores in pairs.scores]),
+        "_compared": design.compared,
+    }
+    columns = _region_columns(regions, design)
+    facts = _what_was_tested(store, design, [*edges.scores, *attributes.scores])
+    if (untested := np.isnan(columns["p_fwe"]) & (partition.labels >= 0)).any():
+        facts.append(gap("untested_edges", regions=store.names[untested]))
+    return ResultPart(fields, columns, parameters=design.parameters(), facts=design.facts + facts)
 
 
-def attribute_features(sample: Sample, name: str) -> Features:
-    """Return an attribute for testing: numbers as they are, categories as indicator columns."""
-    values = sample.store.attribute(name)
-    if values.dtype.kind == "f":
-        enforce(codes_among_measures(name, values), sample.trusted)
-        return Features(Stack.of(np.where(np.isfinite(values), values, np.nan)))
-    columns = [np.full((len(values), 1), np.nan)]
-    for region in values.T:
-        codes, categories = pd.factorize(region)
-        indicators = codes[:, None] == np.arange(len(categories))
-        columns.append(np.where(codes[:, None] < 0, np.nan, indicators))
-    return Features(Stack.of(np.hstack(columns)))
+def _region_columns(regions: RegionTest, design: Design) -> dict[str, Any]:
+    """Return the test's columns of `regions`, each region in its most significant input."""
+    inputs = [scores.features.name for scores in regions.edges.scores]
+    tests = {
+        name: column.to_numpy().reshape(len(inputs), -1) for name, column in regions.table.items()
+    }
+    z_scores = np.nan_to_num(tests["z_score"], nan=-np.inf)
+    leader = np.lexsort([-z_scores, np.nan_to_num(tests["p_fwe"], nan=2)], axis=0)[0]
+    rows, n_contrasts = np.arange(len(leader)), len(design.contrasts)
+
+    of_edges = regions.edges.table["estimate"].to_numpy().reshape(len(inputs), -1, n_contrasts)
+    of_regions = of_edges[leader[:, None], edge_numbers(len(rows))]  # regions x edges x contrasts
+    n_known = np.count_nonzero(~np.isnan(of_regions), axis=1)
+    means = {
+        "contrast": texts_at(design.model.contrasts, np.tile(range(n_contrasts), len(rows))),
+        "estimate": (np.nansum(of_regions, axis=1) / np.where(n_known, n_known, np.nan)).ravel(),
+    }
+    # A region has had a chance in each input.
+    n_chances = np.count_nonzero(~np.isnan(tests["p_fwe"]), axis=0)
+    p_uncorrected = (n_chances * np.fmin.reduce(tests["p_uncorrected"])).clip(max=1)
+    return {
+        "input": texts_at(inputs, leader),
+        **by_feature(pd.DataFrame(means), design.contrasts, by_size=True),
+        "effect": tests["effect"][leader, rows],
+        "z_score": tests["z_score"][leader, rows],
+        "p_uncorrected": p_uncorrected,
+        "p_fwe": tests["p_fwe"][leader, rows],
+        "p_fdr": fdr(p_uncorrected),
+    }
 
 
-def _what_was_tested(
-    store: Store, design: Design, test: SignFlipTest, labels: np.ndarray
-) -> list[Fact]:
+def _region_profile(
+    regions: RegionTest, design: Design, names: np.ndarray, partition: Partition
+) -> pd.DataFrame:
+    """Return each significant region's estimate to each cluster, in each input where it is so."""
+    are_significant = (regions.table["p_fwe"] <= ALPHA).to_numpy().reshape(-1, len(names))
+    tables = []
+    for edges, is_significant in zip(regions.edges.scores, are_significant, strict=True):
+        rows, clusters = np.indices((is_significant.sum(), len(partition.names))).reshape(2, -1)
+        labels = {
+            "name": texts_at(names[is_significant], rows),
+            "cluster": clusters + 1,
+            "cluster_name": texts_at(partition.names.values(), clusters),
+        }
+        means = means_of(edges, by_region_and_cluster(partition.labels, is_significant), labels)
+        estimates = estimate(design.model, means, regions.edges.flips.n_jobs)
+        tables.append(effect_table(design.model, means, estimates))
+    effects = pd.concat(tables, ignore_index=True)
+    columns = ["name", "input", "cluster", "cluster_name", "contrast", "estimate", "std_error"]
+    return by_feature(effects[[*columns, "ci_low", "ci_high"]], design.contrasts)
+
+
+def _what_was_tested(store: Store, design: Design, tested: list[Scores]) -> list[Fact]:
     facts = []
-    untested = np.isnan(test.regions.p_fwe).all(axis=0) & (labels >= 0)
-    for number, name in enumerate([*store.edges, *store.attribute_names]):
-        if not test.overall.is_estimable[number]:
+    for scores in tested:
+        name, residuals = scores.features.name, scores.residuals
+        if not residuals.is_estimable.any():
             facts += about(name, [_why_inestimable(store, design, name)])
-        elif np.isnan(test.overall.statistic[number]):
+        elif not residuals.is_tested.any():
             facts += about(name, [note("not_tested")])
         elif name in store.edges:
             steps = {
                 Unit.CORRELATION: note("tested_correlation"),
                 Unit.FISHER_Z: note("tested_fisher_z"),
-                Unit.WEIGHTS: note("tested_ranks", n=np.sum(~np.isnan(test.edges.p_fwe[number]))),
+                Unit.WEIGHTS: note("tested_ranks", n=residuals.is_tested.sum()),
             }
-            is_left_out = np.isnan(test.estimates[number].edges[0])
-            gaps = _missing_edges(store, design, name, is_left_out)
+            gaps = _missing_edges(store, design, name, ~residuals.is_estimable)
             facts += about(name, [steps[store.units[name]], *gaps])
-    if untested.any():
-        facts.append(gap("untested_edges", regions=store.names[untested]))
     return facts
 
 
@@ -226,59 +257,3 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
             note("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
         )
     return facts
-
-
-def _check_it_fits(store: Store, design: Design, n_flips: int, n_jobs: int | None) -> None:
-    n_regions = len(store.names)
-    of_contrasts = 6 * design.model.predictor.size
-    of_regions = 8 * n_regions * (2 + 3 * len(store.edges))
-    require_memory(
-        n_flips * (of_contrasts + of_regions) + 2e8 * effective_n_jobs(n_jobs or 1),
-        f"A test of {n_regions:,} regions with {n_flips:,} permutations",
-        "Use fewer permutations or fewer jobs.",
-    )
-
-
-def _measure_features(store: Store, labels: np.ndarray) -> dict[str, Features]:
-    """Return each subject's network measures, under names such as "fc within".
-
-    Participation is not among them: noise spreads a region's positive weight over all clusters,
-    so it rises with the variance of the edges even where their means are equal.
-    """
-    features, measure = {}, MeanMeasures(labels)
-    for name, edges in store.edges.items():
-        unit = store.units[name]
-        is_whole = _has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
-        parts = [measure(unit.additive(chunk)) for _, chunk in edges.chunks()]
-        measures = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-        if unit is not Unit.WEIGHTS:  # whose measures are ranked, as their edges are
-            within, between = measures["within"], measures["between"]
-            measures["segregation"] = _linear_segregation(within, between, is_whole)
-        for key, values in measures.items():
-            values[~is_whole] = np.nan  # a mean over other edges is another measure
-            by_rank = Unit.WEIGHTS if unit is Unit.WEIGHTS else None
-            features[f"{name} {key}"] = Features(Stack.of(values), by_rank)
-    return features
-
-
-def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """1 - between/within to first order about the cohort's means, which tests the ratio of means.
-
-    The ratio itself has long tails, and its mean and its ranks both move with a group's variance.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean_within, mean_between = (
-            values[rows].sum(0) / rows.sum() for values in (within, between)
-        )
-        linear = 1 - (between + mean_between * (1 - within / mean_within)) / mean_within
-    return np.where(mean_within > 0, linear, np.nan)
-
-
-def _has_every_edge(edges: Stack) -> np.ndarray:
-    """Flag the subjects who have every edge that any subject has."""
-    n_known, anyone_has = [], np.zeros(edges.width, dtype=bool)
-    for _, chunk in edges.chunks():
-        known = ~np.isnan(chunk)
-        n_known.append(known.sum(axis=1))
-        anyone_has |= known.any(axis=0)
-    return np.concatenate(n_known) == anyone_has.sum()

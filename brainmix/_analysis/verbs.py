@@ -16,7 +16,6 @@ from brainmix._analysis.strength import test_strength
 from brainmix._analysis.testing import design_test, run_test
 from brainmix._cohort.checks import checked_for_clustering
 from brainmix._cohort.cohort import Cohort, sample_of
-from brainmix._design import people_codes
 from brainmix._options import (
     AssociateOptions,
     ClusterCount,
@@ -26,6 +25,7 @@ from brainmix._options import (
 )
 from brainmix._results import Association, Clustering, Comparison, Replication
 from brainmix._utils.messages import warn
+from brainmix._utils.people import people_codes
 
 
 def cluster_regions(
@@ -171,8 +171,8 @@ def compare_groups(
     options = checked_and_seeded(CompareOptions.of(locals()), sample)
     sample, design = design_test(sample, options, group=group)
     pooled = cluster_pooled(sample, options)
-    tested = run_test(sample, design, pooled.labels, pooled.names, options)
-    strength = test_strength(sample, design, pooled.labels, tested.fields["p_value"], options)
+    tested = run_test(sample, design, pooled.partition, options)
+    strength = test_strength(sample, design, pooled.partition, tested.fields["p_value"], options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     groups = describe_groups(Groups(sample, design.group_names, design.grouping), pooled, options)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
@@ -247,8 +247,8 @@ def associate(
     options = checked_and_seeded(AssociateOptions.of(locals()), sample)
     sample, design = design_test(sample, options, predictor=predictor)
     pooled = cluster_pooled(sample, options)
-    tested = run_test(sample, design, pooled.labels, pooled.names, options)
-    strength = test_strength(sample, design, pooled.labels, tested.fields["p_value"], options)
+    tested = run_test(sample, design, pooled.partition, options)
+    strength = test_strength(sample, design, pooled.partition, tested.fields["p_value"], options)
     clusters = describe_clusters(sample, pooled, options, design.model.blocks, design.model)
     tested, variants = robustness_of_test(sample, design, pooled, clusters, tested, options)
     quality = describe_sample(sample, options, design)

@@ -13,13 +13,6 @@ import pandas as pd
 from brainmix._cohort.declared import Reading
 from brainmix._cohort.images import Parcels, parcel_values
 from brainmix._cohort.keys import matches, shared_key
-from brainmix._cohort.missing import (
-    MissingCodes,
-    codes_among_measures,
-    missing_marks,
-    misspellings,
-    undeclared,
-)
 from brainmix._cohort.region_tables import Values, table_values
 from brainmix._cohort.scans import ScanFinder, ScanTable, Source, Sources, find_files, is_template
 from brainmix._utils.messages import (
@@ -31,6 +24,13 @@ from brainmix._utils.messages import (
     listing,
     located,
     loose,
+)
+from brainmix._utils.missing import (
+    MissingCodes,
+    codes_among_measures,
+    missing_marks,
+    misspellings,
+    undeclared,
 )
 from brainmix._utils.stack import weighted_mean
 from brainmix._utils.tables import ID_COLUMNS, cell_text, first_column

@@ -20,7 +20,6 @@ from brainmix import _words
 from brainmix._cohort.conditions import Selection
 from brainmix._cohort.declared import Reading
 from brainmix._cohort.graphs import strongest_edges, weight_shares
-from brainmix._cohort.participants import key_columns
 from brainmix._cohort.plan import plan_inputs
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
@@ -28,6 +27,7 @@ from brainmix._options import IN_MEMORY, Bins, GraphOptions
 from brainmix._utils.compute import require_memory
 from brainmix._utils.edges import edge_matrix, n_edges
 from brainmix._utils.messages import BrainmixError, enforce, listing, warn
+from brainmix._utils.people import key_columns
 from brainmix._utils.tables import ID
 from brainmix.atlases._atlas import Atlas
 from brainmix.core import MultiGraph

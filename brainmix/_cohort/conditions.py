@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.missing import suspected_codes
 from brainmix._utils.messages import BrainmixError, Fact, listing, located
+from brainmix._utils.missing import suspected_codes
 from brainmix._utils.tables import (
     cell_text,
     find_column,
     is_number,
     plain_numbers,
+    same_values,
     typed_column,
-    without_case,
 )
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -122,18 +122,6 @@ def _has_value(participants: pd.DataFrame, name: str, wanted: Any) -> np.ndarray
             )
         keep |= cells.isin(spellings).to_numpy()
     return keep
-
-
-def same_values(value: str, known: Iterable[str]) -> list[str]:
-    """The known values that a user means: that very one, or else it in another case or format."""
-    known = list(known)
-    if value in known:
-        return [value]
-    return [other for other in known if _comparable(other) == _comparable(value)]
-
-
-def _comparable(cell: str) -> str:
-    return without_case(re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", cell))
 
 
 def _column(participants: pd.DataFrame, name: str) -> pd.Series:

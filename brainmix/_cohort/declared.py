@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._cohort.missing import MissingCodes
 from brainmix._utils.messages import BrainmixError, doubt, listing, loose, note
+from brainmix._utils.missing import MissingCodes
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import Atlas

@@ -1,4 +1,4 @@
-"""Read the participants table, type its columns, and find the rows that are one person's."""
+"""Read the participants table, find its ids, and type its columns."""
 
 import os
 import re
@@ -12,6 +12,7 @@ import pandas as pd
 
 from brainmix._cohort.keys import joined_tables, matches
 from brainmix._utils.messages import BrainmixError, Fact, about, listing, located, loose, note
+from brainmix._utils.people import likely_people
 from brainmix._utils.tables import (
     ID,
     ID_COLUMNS,
@@ -19,7 +20,6 @@ from brainmix._utils.tables import (
     cell_text,
     check_computed,
     id_column,
-    is_visit_column,
     may_tell_scans_apart,
     plain_column,
     text_column,
@@ -28,18 +28,6 @@ from brainmix._utils.tables import (
 from brainmix.io._table import data_rows, frame_table, grid_table, read_grid, repeated_heading
 
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
-
-_VISIT = re.compile(
-    r"(?:^|[_. -]|(?<=\d))(?:"
-    r"(?:ses|task|acq|dir|rec|echo)-[a-z0-9]+|"
-    r"(?:ses|sess|session|visit|run|timepoint|time|tp|wave|fu|follow-?up)[_. -]?\d+[a-z]?"
-    r")(?=$|[_. -])|"
-    r"(?<=\d)[_. -](?:(?:19|20)\d\d-?[01]\d-?[0-3]\d|mr_d\d+)$|"  # a date, or days as in OASIS
-    r"(?<=\d)[_. -]?(?:pre|post|before|after|baseline|bl|follow[_-]?up|fu|test|retest)$",
-    re.IGNORECASE,
-)
-_ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", re.IGNORECASE)
-_MOST_ENDINGS = 6
 
 
 def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
@@ -190,54 +178,6 @@ def _refuse_strays(table: pd.DataFrame) -> None:
             f"duplicate participant: {listing(repeated)}. If the rows are several scans of one "
             "person, add a column 'session' that tells them apart."
         )
-
-
-def key_columns(table: pd.DataFrame) -> list[str]:
-    """The id, and as few further columns as tell all rows apart."""
-    keys = [ID]
-    others = [name for name in table if name != ID]
-    # A session comes before a scan's date, as these columns are saved with the ids.
-    for name in sorted(
-        others, key=lambda name: (not is_visit_column(name), not may_tell_scans_apart(name))
-    ):
-        n_repeats = table.duplicated(keys).sum()
-        if not n_repeats:
-            break
-        if table.duplicated([*keys, name]).sum() < n_repeats:
-            keys.append(name)
-    return keys
-
-
-def row_labels(table: pd.DataFrame) -> list[str]:
-    """What messages call each row: its id and, if people repeat, its visit."""
-    labels = list(table[ID])
-    visits = key_columns(table)[1:]
-    for row in np.flatnonzero(table.duplicated(ID, keep=False)):
-        visit = ", ".join(f"{name} {cell_text(table[name].iloc[row])}" for name in visits)
-        labels[row] += f" ({visit})"
-    return labels
-
-
-def people(ids: pd.Series) -> pd.Series:
-    """Each id without a visit that it spells out, as in sub-01_ses-2 or P07_followup."""
-    ids = ids.astype(str)
-    stems = ids.str.replace(_VISIT, "", regex=True).str.strip("_. -")
-    # In sub-TP01, sub-TP02 and so on, the number is all that there is to a name.
-    is_bare = ~stems.str.contains(r"\d") | ids.str.contains(r"(?i)(?:tp|fu)\d\d")
-    is_bare &= (stems != ids) & ~ids.str.contains("(?:ses|task|acq|dir|rec|echo)-")
-    n_visits = ids[is_bare].str.findall(_VISIT).str.join("").nunique()
-    is_name = is_bare & (n_visits > stems[is_bare].nunique())
-    return stems.mask(is_name | (stems == ""), ids)
-
-
-def likely_people(ids: pd.Series) -> pd.Series:
-    """Each id without an ending that may be a visit, as in sub-01_2 or S07b, if few are in use."""
-    ids = people(ids)
-    if ids.duplicated().any():  # the visits are marked otherwise, so an ending is part of a name
-        return ids
-    stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
-    endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
-    return stems if len(endings) <= _MOST_ENDINGS and len(endings) < stems.nunique() > 3 else ids
 
 
 def are_among(ids: pd.Series, others: pd.Series) -> np.ndarray:

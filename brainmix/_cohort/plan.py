@@ -15,9 +15,7 @@ from brainmix._cohort.images import Parcels, per_subject
 from brainmix._cohort.keys import joined_tables, separators, shared_key
 from brainmix._cohort.layout import Layout, settle_layout
 from brainmix._cohort.participants import (
-    key_columns,
     read_table,
-    row_labels,
     typed_participants,
     with_ids,
     with_made_up_ids,
@@ -45,6 +43,7 @@ from brainmix._utils.messages import (
     located,
     loose,
 )
+from brainmix._utils.people import key_columns, row_labels
 from brainmix._utils.tables import ID
 from brainmix._words import sentence
 from brainmix.atlases._atlas import Atlas, atlas_facts

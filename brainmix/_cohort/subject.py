@@ -20,7 +20,6 @@ from brainmix._cohort.declared import Declared
 from brainmix._cohort.images import Parcels, parcel_series
 from brainmix._cohort.kinds import Profile, unlike_scans
 from brainmix._cohort.layout import Layout
-from brainmix._cohort.missing import codes_among_measures
 from brainmix._cohort.regions import in_atlas_order
 from brainmix._cohort.scans import Source
 from brainmix._utils.messages import (
@@ -33,6 +32,7 @@ from brainmix._utils.messages import (
     note,
     suspicion,
 )
+from brainmix._utils.missing import codes_among_measures
 from brainmix._utils.stack import weighted_mean
 from brainmix._utils.units import Unit
 from brainmix.atlases._matching import RegionIndex

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._cohort.participants import key_columns
 from brainmix._results.classes import Clustering
 from brainmix._results.plain import as_plain
 from brainmix._utils.messages import Fact, Severity, located
+from brainmix._utils.people import key_columns
 from brainmix._utils.tables import find_column
 
 _OF_USED_COLUMNS = (

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.participants import are_among, row_labels
+from brainmix._cohort.participants import are_among
 from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import ALPHA, BrainmixError, Fact, listing, loose
+from brainmix._utils.people import row_labels
 from brainmix._utils.tables import ID, cell_text, first_column, is_person_column, users_column
 from brainmix._words import contrasts_of, group_title, prominence
 from brainmix.atlases._atlas import Atlas, lacks_names

@@ -1,5 +1,7 @@
 """Compare two partitions. Labels count from 0, and -1 marks a region with no data."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import entr
@@ -11,6 +13,13 @@ def nmi(first: np.ndarray, second: np.ndarray) -> float:
     shares = counts / max(counts.sum(), 1)
     apart = entr(shares.sum(axis=0)).sum() + entr(shares.sum(axis=1)).sum()
     return float(np.clip(2 - 2 * entr(shares).sum() / apart, 0, 1)) if apart > 1e-12 else 1.0
+
+
+class Partition(NamedTuple):
+    """The clusters of a brain's regions."""
+
+    labels: np.ndarray  # each region's cluster from 0, or -1 for a region without data
+    names: dict[int, str]  # by number, from 1
 
 
 def ari(first: np.ndarray, second: np.ndarray) -> float:

@@ -284,6 +284,18 @@ def without_case(cell: str) -> str:
     return cell if _GENOTYPE.fullmatch(cell) else cell.casefold()
 
 
+def same_values(value: str, known: Iterable[str]) -> list[str]:
+    """The known values that a user means: that very one, or else it in another case or format."""
+    known = list(known)
+    if value in known:
+        return [value]
+    return [other for other in known if _comparable(other) == _comparable(value)]
+
+
+def _comparable(cell: str) -> str:
+    return without_case(re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", cell))
+
+
 def plain(column: Any) -> Any:
     """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
     values = column.values if isinstance(column, pd.Series) else column
@@ -293,6 +305,11 @@ def plain(column: Any) -> Any:
 
 def text(values: Any) -> list[Any]:
     return [np.nan if gone else str(v) for v, gone in zip(values, pd.isna(values), strict=True)]
+
+
+def texts_at(choices: Iterable[str], positions: np.ndarray) -> Any:
+    """Return a column of text with the choice at each position. Each is stored once."""
+    return pd.Series(text(list(choices)), dtype=str).array.take(positions)
 
 
 def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Turn facts and results into sentences: notes, warnings, the finding and the methods."""
 
+from brainmix._utils.contrasts import Contrast, contrasts_of, group_title, sized_title
 from brainmix._words.choice import CARRIED_OVER, variant_p, variant_title
-from brainmix._words.contrasts import Contrast, contrasts_of, group_title, sized_title
 from brainmix._words.methods import why_left_out
 from brainmix._words.pairs import SELECTED, effect_size_name, prominence
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows

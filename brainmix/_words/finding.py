@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from brainmix._utils.contrasts import contrasts_of, group_title
 from brainmix._utils.messages import ALPHA, count, joined, listing, p_text
 from brainmix._words.choice import (
     doubt_about_k,
@@ -12,7 +13,6 @@ from brainmix._words.choice import (
     stability,
     variant_title,
 )
-from brainmix._words.contrasts import contrasts_of, group_title
 from brainmix._words.model import model_terms, predictor_text
 from brainmix._words.pairs import bounds, leading_pairs
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest, TableRows, significant

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from brainmix._utils.contrasts import contrasts_of
 from brainmix._utils.messages import Severity, count, joined, listing, loose
 from brainmix._words.choice import candidates_text, given_networks, variant_title
-from brainmix._words.contrasts import contrasts_of
 from brainmix._words.model import adjusted_for, predictor_text, tested_within
 from brainmix._words.pairs import SELECTED
 from brainmix._words.plain import PlainReplication, PlainResult, PlainTest

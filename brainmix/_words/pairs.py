@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import floor, log10
 from typing import Any
 
+from brainmix._utils.contrasts import Contrast, contrasts_of, group_title
 from brainmix._utils.messages import joined, number_text, p_text
-from brainmix._words.contrasts import Contrast, contrasts_of, group_title
 from brainmix._words.plain import PlainResult, PlainTest, significant
 
 SELECTED = (

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from brainmix._utils.contrasts import Contrast, contrasts_of, group_title
 from brainmix._utils.messages import ALPHA, p_text
-from brainmix._words.contrasts import Contrast, contrasts_of, group_title
 from brainmix._words.pairs import figures
 from brainmix._words.plain import PlainResult, PlainTest, TableRows
 

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from brainmix._utils.contrasts import group_title
 from brainmix._utils.messages import Fact, Severity, listing
 from brainmix._words.cautions import OF_CLUSTERS
 from brainmix._words.choice import candidates_text, doubt_about_k
-from brainmix._words.contrasts import group_title
 from brainmix._words.plain import PlainResult, PlainTest
 from brainmix._words.sentences import extent_of_gaps, itemised, left_out
 

@@ -7,9 +7,10 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import brainmix as bm
-from brainmix._inference import Model, balance_test
 from brainmix._report.sample import sample_table
 from brainmix._results import as_plain
+from brainmix.stats._balance import balance_test
+from brainmix.stats._model import Model
 from tests.helpers import QUICK, correlations, methods, study
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._inference.pvalues import omnibus_test
+from brainmix.stats._levels import Level, omnibus_test
 from tests.helpers import QUICK, methods, study
 
 LEVELS = ["overall", "pairs", "regions", "edges", "measures", "switches"]
@@ -21,23 +21,24 @@ def finding(result):
     return str(result).partition("\n\n")[0]
 
 
+def omnibus(statistics):
+    levels = zip(LEVELS, statistics, strict=True)
+    return omnibus_test({name: Level(largest, None) for name, largest in levels})
+
+
 def test_it_is_exact_whichever_flip_is_the_observed_one():
     rng = np.random.default_rng(0)
     statistics = rng.chisquare(3, (6, 40)) + rng.chisquare(3, 40)
-    p_values = [
-        omnibus_test(dict(zip(LEVELS, np.roll(statistics, shift, axis=1), strict=True))).p_value
-        for shift in range(40)
-    ]
+    p_values = [omnibus(np.roll(statistics, shift, axis=1))[0] for shift in range(40)]
     np.testing.assert_allclose(sorted(p_values), np.arange(1, 41) / 40)
 
 
 def test_only_the_two_leading_flips_of_the_overall_level_outrank_a_huge_edge():
-    levels = dict(zip(LEVELS, np.random.default_rng(0).normal(size=(6, 100)), strict=True))
-    levels["overall"][0], levels["edges"][0] = 0, 50
-    levels["measures"][:] = -np.inf
-    found = omnibus_test(levels)
-    assert (found.p_value, found.levels["edges"]) == (0.03, 0.01)
-    assert np.isnan(found.levels["measures"])
+    statistics = np.random.default_rng(0).normal(size=(6, 100))
+    statistics[0, 0], statistics[3, 0], statistics[4] = 0, 50, -np.inf
+    p_value, by_level = omnibus(statistics)
+    assert (p_value, by_level["edges"]) == (0.03, 0.01)
+    assert np.isnan(by_level["measures"])
 
 
 def test_an_effect_on_one_edge_is_the_finding():

@@ -11,10 +11,11 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import brainmix as bm
-from brainmix._design import Formula, make_design
-from brainmix._inference.residuals import _normal_scores
-from brainmix._inference.scores import draw_flips
 from brainmix._results import subject_values
+from brainmix.stats._design import make_design
+from brainmix.stats._features import _normal_scores
+from brainmix.stats._flips import draw_flips
+from brainmix.stats._formula import Formula
 from tests.helpers import QUICK, finding, study
 
 N_REGIONS, N_FLIPS = 12, 99

@@ -5,12 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.conditions import same_values
-from brainmix._cohort.missing import missing_marks, misspellings, suspected_codes, undeclared
-from brainmix._design.formula import Formula
-from brainmix._design.terms import Term
 from brainmix._utils.messages import BrainmixError, Fact, exact_text, note, suspicion
-from brainmix._utils.tables import cell_text, check_computed, is_number
+from brainmix._utils.missing import missing_marks, misspellings, suspected_codes, undeclared
+from brainmix._utils.tables import cell_text, check_computed, is_number, same_values
+from brainmix.stats._formula import Formula
+from brainmix.stats._terms import Term
 
 _SITE = re.compile(
     r"(mri|scan(ning)?|imaging|acquisition|study|recruitment)?"

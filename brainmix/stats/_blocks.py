@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.participants import likely_people, people
-from brainmix._design.feasibility import FEWEST_BLOCKS
-from brainmix._design.formula import Formula
-from brainmix._design.terms import Term
 from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.people import likely_people, people, people_codes
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
+from brainmix.stats._feasibility import FEWEST_BLOCKS
+from brainmix.stats._formula import Formula
+from brainmix.stats._terms import Term
 
 _LEAST_WITHIN = 0.05  # of a number's variance, for it to vary within blocks at all
 _MUCH_WITHIN = 0.25  # a visit has a half or more, however few people return
@@ -65,11 +65,6 @@ class Blocks:
         n_cells = cells.groupby(self.codes).transform("nunique").to_numpy()
         sizes = n_cells * np.bincount(cells)[cells]
         return sizes.min() / sizes
-
-
-def people_codes(participants: pd.DataFrame) -> np.ndarray:
-    """A code for each row, the same for rows whose ids surely name one person."""
-    return pd.factorize(people(participants[ID]))[0]
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:

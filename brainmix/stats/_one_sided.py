@@ -4,22 +4,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import null_space
 from scipy.special import ndtr, ndtri
 from scipy.stats import t as student
 from sklearn.metrics import roc_auc_score
 
-from brainmix._inference.estimates import MeanEstimates, estimate
-from brainmix._inference.estimator import Estimator
-from brainmix._inference.model import Model, Projector
-from brainmix._inference.pvalues import maximum_p
-from brainmix._inference.residuals import Features, null_residuals
-from brainmix._inference.scores import draw_flips, flipped_contrasts, observed_scores
 from brainmix._utils.compute import batches, one_thread
 from brainmix._utils.stack import Stack
-
-in_memory = partial(Stack.empty, dtype=np.float32, folder=None)
+from brainmix.stats._estimates import estimate
+from brainmix.stats._features import Features
+from brainmix.stats._flips import draw_flips, flipped_contrasts, null_residuals, observed_scores
+from brainmix.stats._levels import maximum_p
+from brainmix.stats._model import Estimator, Model, Projector
 
 _FEATURES_AT_ONCE = 500
 
@@ -42,42 +37,27 @@ class EffectSize:
     high: float
 
 
-def along(model: Model, direction: np.ndarray) -> Model:
-    """Return the model whose one coefficient is `direction` times those of the predictor."""
-    others = model.predictor @ null_space(direction[None])
-    predictor = model.predictor @ direction[:, None] / (direction @ direction)
-    return replace(model, predictor=predictor, nuisance=np.hstack([model.nuisance, others]))
-
-
 def one_sided_tests(
     model: Model, values: np.ndarray, directions: np.ndarray, n_flips: int, seed: int
 ) -> OneSidedTests:
-    """Test each column of `values` in its row of `directions`, corrected by the maximum."""
-    flips = draw_flips(model, n_flips, seed, is_one_sided=True)
-    observed, largest = np.full(len(directions), np.nan), np.full(len(flips), -np.inf)
+    """Return the test of each column in its row of `directions`, corrected by the maximum."""
+    signs = draw_flips(model, n_flips, seed, is_one_sided=True)
+    observed, largest = np.full(len(directions), np.nan), np.full(len(signs), -np.inf)
+    in_memory = partial(Stack.empty, dtype=np.float32, folder=None)
     with one_thread():
         for direction in np.unique(directions, axis=0):
             alike = np.flatnonzero((directions == direction).all(axis=1))
-            project, no_sets = Projector(along(model, direction)), sparse.csr_array((len(alike), 0))
-            features = Features(Stack.of(values[:, alike]))
-            residuals, _ = null_residuals(project, features, no_sets, in_memory)
-            observed[alike] = np.where(
-                residuals.tested, observed_scores(project, residuals), np.nan
-            )
-            contrasts, tested = flipped_contrasts(project, flips)[:, 0], residuals.tested
-            rows = residuals.rows.read()[tested]
+            project = Projector(model.along(direction))
+            residuals = null_residuals(project, Features.of("", values[:, alike]), in_memory, 1)
+            scores = observed_scores(project, residuals)
+            observed[alike] = np.where(residuals.is_tested, scores, np.nan)
+            contrasts = flipped_contrasts(project, signs)[:, 0]
+            rows = residuals.rows.read()[residuals.is_tested]
             for piece in batches(len(rows), _FEATURES_AT_ONCE):
                 largest = np.maximum(largest, (rows[piece] @ contrasts.T).max(axis=0))
-    largest[0] = np.fmax.reduce(observed, initial=-np.inf)
+    largest[0] = np.fmax.reduce(observed, initial=-np.inf)  # as corrected for skew
     p_fwe = np.where(np.isnan(observed), np.nan, maximum_p(observed, largest))
-    return OneSidedTests(observed, p_fwe, len(flips) - 1)
-
-
-def estimates_along(model: Model, values: np.ndarray, direction: np.ndarray) -> MeanEstimates:
-    """Estimate one combination of the contrasts in each column of `values`, with robust errors."""
-    n_columns = values.shape[1]
-    each, none = sparse.eye_array(n_columns, format="csr"), sparse.csr_array((n_columns, 0))
-    return estimate(along(model, direction), Stack.of(values), each, none).pairs
+    return OneSidedTests(observed, p_fwe, len(signs) - 1)
 
 
 def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
@@ -90,6 +70,7 @@ def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
     spread = np.sqrt(adjusted[is_first].var(ddof=1) + adjusted[is_later].var(ddof=1))
     if model.is_within:  # the ranks would add the noise between people, which the interval lacks
         auc = ndtr(Estimator(Projector(model)).fit(score[:, None])[0][contrast, 0] / spread)
+    # An AUC of 0 or 1 has no probit, so it is moved in by half a pair of subjects.
     least = 0.5 / (is_first.sum() * is_later.sum())
     centre = ndtri(np.clip(auc, least, 1 - least))
     margin = _margin(model, score, contrast, spread, centre**2 / 2)
@@ -98,12 +79,13 @@ def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
 
 def partial_r_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
     """Return the score's partial correlation with one contrast of the predictor."""
-    project = Projector(along(model, np.eye(model.predictor.shape[1])[contrast]))
+    project = Projector(model.along(np.eye(len(model.contrasts))[contrast]))
     x, y = project.contrasts[:, 0], project(project.scaled(score[:, None]))[:, 0]
     slope = x @ y / (x @ x)
     spread = float(np.linalg.norm(y - slope * x) / np.linalg.norm(x))
     centre = slope / spread  # r / √(1 - r²)
     margin = _margin(model, score, contrast, spread, centre**2) / np.hypot(1, centre)
+    # The interval is symmetric in Fisher's z, which is the arcsinh of that ratio.
     return EffectSize(*np.tanh(np.arcsinh(centre) + np.array([0, -margin, margin])))
 
 
@@ -112,8 +94,8 @@ def _margin(model: Model, score: np.ndarray, contrast: int, spread: float, squar
 
     That adds `squared` over the degrees of freedom to the variance.
     """
-    fitted = estimates_along(model, score[:, None], np.eye(model.predictor.shape[1])[contrast])
-    error, df = fitted.errors.item(), fitted.df.item()
+    fitted = estimate(model, Features.of("score", score))
+    error, df = fitted.errors[contrast, 0], fitted.df[contrast, 0]
     return student.ppf(0.975, df) * np.sqrt((error / spread) ** 2 + squared / df)
 
 

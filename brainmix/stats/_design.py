@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.conditions import same_values
-from brainmix._design import feasibility, values
-from brainmix._design.adjustments import (
+from brainmix._utils.contrasts import Contrast, contrasts_of
+from brainmix._utils.messages import BrainmixError, Fact, enforce, note
+from brainmix._utils.tables import same_values
+from brainmix._words import group_title
+from brainmix.stats._adjustments import (
     absorbed,
     adjusted,
     coded,
@@ -17,13 +19,22 @@ from brainmix._design.adjustments import (
     main_effects,
     requested,
 )
-from brainmix._design.blocks import Blocks, rows_in_varying_blocks
-from brainmix._design.confounds import default_adjustments
-from brainmix._design.formula import Formula
-from brainmix._design.terms import Term, interaction
-from brainmix._inference import Grouping, Model
-from brainmix._utils.messages import BrainmixError, Fact, enforce, note
-from brainmix._words import group_title
+from brainmix.stats._blocks import Blocks, rows_in_varying_blocks
+from brainmix.stats._columns import check_factor, suspect_codes
+from brainmix.stats._confounds import default_adjustments
+from brainmix.stats._feasibility import (
+    check_flips,
+    check_group_sizes,
+    check_room,
+    check_separable,
+    check_varies,
+    leaves_little,
+    share_explained,
+)
+from brainmix.stats._formula import Formula
+from brainmix.stats._grouping import Grouping
+from brainmix.stats._model import Model
+from brainmix.stats._terms import Term, interaction
 
 
 @dataclass(frozen=True)
@@ -56,17 +67,16 @@ class Design:
             "high": f"{factor.name} {'>=' if high < factor.values.max() else '='} {high:.4g}",
         }
 
-    def switch_model(self) -> Model | None:
-        """Return the model of those groups; for a score, they are its lowest and highest fifths.
+    def switch_model(self) -> tuple[Model, np.ndarray]:
+        """Return the model of those groups, and its predictor's values in each.
 
-        A line fitted to a margin that only fades would cross 0.
+        A score's groups are its lowest and highest fifths: a line fitted to a margin that only
+        fades would cross 0.
         """
-        if not self._has_switches:
-            return None
         factor = self.factors[0]
         sides = factor if factor.levels else factor.sides()
         groups = np.eye(len(sides.levels or []))[: len(self.switch_groups), 1:]
-        return replace(self.model, predictor=sides.columns, groups=groups)
+        return replace(self.model, predictor=sides.columns), groups
 
     @property
     def _has_switches(self) -> bool:
@@ -77,6 +87,10 @@ class Design:
     def levels(self) -> dict[str, list[str] | None]:
         """The levels of each factor of the predictor, or None where it holds numbers."""
         return {factor.name: factor.levels for factor in self.factors}
+
+    @property
+    def contrasts(self) -> list[Contrast]:
+        return contrasts_of(self.levels)
 
     @property
     def grouping(self) -> Grouping:
@@ -126,7 +140,7 @@ class Design:
 
 
 def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
-    facts = enforce(values.suspect_codes(participants, formula), formula.trusted)
+    facts = enforce(suspect_codes(participants, formula), formula.trusted)
     factors, of_factors = _factors(participants, formula)
     asked, steps = requested(participants, formula)
     blocks = Blocks.of(participants, formula, factors)
@@ -152,8 +166,8 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     model = adjusted(model, products)
     # An interaction always overlaps its parts, so it is judged by what they leave.
     unadjusted = main if parts else replace(bare, within=None)
-    if feasibility.leaves_little(unadjusted, model):
-        share = feasibility.share_explained(unadjusted, model)
+    if leaves_little(unadjusted, model):
+        share = share_explained(unadjusted, model)
         labels = [adjustment.label for adjustment in asked + products] if parts else list(terms)
         labels += [adjustment.label for adjustment in defaults]
         facts.append(note("little_left", share=share, name=formula.label, terms=labels))
@@ -161,6 +175,7 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
 
 
 def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
+    contrasts = contrasts_of({factor.name: factor.levels for factor in factors})
     return Model(
         predictor=interaction(factors),
         nuisance=np.ones((len(blocks.codes), 1)),
@@ -169,6 +184,7 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
         within=blocks.within,
         is_categorical=all(factor.levels for factor in factors),
         is_paired=blocks.is_paired(factors),
+        contrasts=tuple(contrast.label for contrast in contrasts),
     )
 
 
@@ -178,12 +194,12 @@ def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
     are_whole_blocks = formula.are_groups and not varies.any()
     if are_whole_blocks:
         unstratified = replace(design.grouping, strata=np.zeros_like(design.strata))
-        feasibility.check_group_sizes(group, unstratified, None)
-    feasibility.check_room(model, terms)
-    feasibility.check_separable(model, terms, formula.label)
+        check_group_sizes(group, unstratified, None)
+    check_room(model, terms)
+    check_separable(model, terms, formula.label)
     if are_whole_blocks:
-        feasibility.check_group_sizes(group, design.grouping, formula.strata)
-    feasibility.check_flips(model, terms, formula.label)
+        check_group_sizes(group, design.grouping, formula.strata)
+    check_flips(model, terms, formula.label)
 
 
 def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
@@ -198,14 +214,14 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
     else:
         factors = [coded(participants, name, formula) for name in formula.factors]
     for factor in factors:
-        feasibility.check_varies(factor, formula.are_groups)
+        check_varies(factor, formula.are_groups)
     ordered = None
     if formula.levels is not None:
         ordered = _factor_with(formula.levels, factors)
         factors[ordered] = factors[ordered].in_order(formula.levels)
     facts = []
     for position, factor in enumerate(factors):
-        facts += values.check_factor(factor, is_ordered_by_user=position == ordered)
+        facts += check_factor(factor, is_ordered_by_user=position == ordered)
     return factors, facts
 
 

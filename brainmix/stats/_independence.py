@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.linalg import orth
 from scipy.stats import median_abs_deviation
 
-from brainmix._cohort.participants import likely_people, people
-from brainmix._design.blocks import FAMILY_COLUMN
-from brainmix._design.design import Design
-from brainmix._design.formula import Formula
-from brainmix._design.values import is_site
 from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.people import likely_people, people
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
+from brainmix.stats._blocks import FAMILY_COLUMN
+from brainmix.stats._columns import is_site
+from brainmix.stats._design import Design
+from brainmix.stats._formula import Formula
 
 _SURE = 5  # standard errors; a column of people or families needs fewer, as it is no guess
 _LIKELY = 3

@@ -1,13 +1,17 @@
 """Refuse designs that cannot be tested: too few subjects, or collinear terms."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
+from math import exp, lgamma
 
 import numpy as np
 from scipy.stats import chi2
 
-from brainmix._design.terms import Term
-from brainmix._inference import NEGLIGIBLE, Estimator, Grouping, Model, Projector, smallest_p
 from brainmix._utils.messages import ALPHA, BrainmixError, count, listing
+from brainmix.stats._grouping import Grouping
+from brainmix.stats._model import NEGLIGIBLE, Estimator, Model, Projector
+from brainmix.stats._terms import Term
 
 FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4
@@ -148,3 +152,18 @@ def _residual_df(project: Projector) -> int:
 def _n_informative_blocks(project: Projector) -> int:
     informs = np.sum(project.contrast_basis**2, axis=1) > NEGLIGIBLE
     return len(np.unique(project.model.blocks[informs]))
+
+
+def smallest_p(groups: np.ndarray, strata: np.ndarray) -> float:
+    """Return the share of all relabellings that give the observed split of the subjects."""
+    counts = np.zeros((groups.max() + 1, strata.max() + 1), dtype=int)
+    np.add.at(counts, (groups, strata), 1)
+    counts = counts[:, np.count_nonzero(counts, axis=0) > 1]
+
+    def log_factorials(values: Iterable[int]) -> float:
+        return sum(lgamma(value + 1) for value in values)
+
+    relabellings = log_factorials(counts.sum(axis=0)) - log_factorials(counts.ravel())
+    # Groups of equal size in every stratum can swap names and leave the split as it was.
+    swaps = log_factorials(Counter(map(tuple, counts)).values())
+    return min(exp(swaps - relabellings), 1.0)

@@ -39,6 +39,10 @@ def by_region_and_cluster(labels: np.ndarray, chosen: np.ndarray) -> sparse.csr_
     return _sets(edges, sets, len(labels), chosen.sum() * n_clusters)
 
 
+def _sets(edges: np.ndarray, sets: np.ndarray, n_regions: int, n_sets: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(edges)), (edges, sets)), (n_edges(n_regions), n_sets))
+
+
 def weighted_sums(
     edges: Stack, weights: sparse.csr_array, scale: Callable[[np.ndarray], np.ndarray]
 ) -> Iterator[tuple[slice, np.ndarray]]:
@@ -62,7 +66,3 @@ def as_means(sets: sparse.csr_array, is_known: np.ndarray) -> sparse.csr_array:
     """Turn sets into the weights of their means over the edges that are known."""
     known = sparse.csr_array(sets * is_known[:, None])
     return sparse.csr_array(known / np.maximum(known.sum(axis=0), 1))
-
-
-def _sets(edges: np.ndarray, sets: np.ndarray, n_regions: int, n_sets: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(edges)), (edges, sets)), (n_edges(n_regions), n_sets))

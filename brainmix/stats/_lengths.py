@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._design import feasibility
-from brainmix._design.design import Design, make_design
-from brainmix._design.values import is_scan_length
-from brainmix._inference import Projector
 from brainmix._utils.messages import Fact, enforce, listing, suspicion
+from brainmix.stats._columns import is_scan_length
+from brainmix.stats._design import Design, make_design
+from brainmix.stats._feasibility import confounds
+from brainmix.stats._model import Projector
 
 _LEAST_DIFFERENCE = 0.025  # the SD of fitted log lengths, where two groups differ by 5%
 _FEWEST_KNOWN = 6
@@ -62,4 +62,4 @@ def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:
     project = Projector(model)
     explained = np.linalg.norm(project.contrast_basis.T @ project.scaled(logarithms))
     is_large = explained > _LEAST_DIFFERENCE * np.sqrt(model.weights.sum())
-    return bool(is_large) and feasibility.confounds(model, logarithms)
+    return bool(is_large) and confounds(model, logarithms)

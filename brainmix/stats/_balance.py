@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from brainmix._inference.model import Model
-from brainmix._inference.residuals import Features
-from brainmix._inference.sign_flips import summed_scores_p
-from brainmix._utils.stack import Stack
+from brainmix.stats._features import Features
+from brainmix.stats._flips import SignFlips
+from brainmix.stats._levels import test_features, test_sums
+from brainmix.stats._model import Model
 
 _FEWEST_EXPECTED = 5  # in every cell, for the chi-squared distribution to hold
 
@@ -22,8 +22,9 @@ def balance_test(
     if len(np.unique(model.blocks)) < len(model):  # the classical tests need independent rows
         unadjusted = replace(model, nuisance=model.nuisance[:, :1])
         values = column.to_frame() if column.dtype.kind == "f" else pd.get_dummies(column)
-        features = Features(Stack.of(np.where(column.isna().to_frame(), np.nan, values)))
-        return "Sign-flip", summed_scores_p(unadjusted, [features], n_resamples, seed).item()
+        features = Features.of("", np.where(column.isna().to_frame(), np.nan, values))
+        test = test_features(SignFlips(unadjusted, n_resamples, seed), [features])
+        return "Sign-flip", test_sums(test).table["p_fwe"].item()
     if column.dtype.kind == "f":
         return _of_means([values.dropna().to_numpy() for _, values in column.groupby(groups)])
     return _of_counts(pd.crosstab(column.to_numpy(), groups).to_numpy(), n_resamples, seed)

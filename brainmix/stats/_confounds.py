@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.missing import missing_marks, suspected_codes
-from brainmix._design import feasibility, values
-from brainmix._design.adjustments import Adjustment, adds_to, adjusted
-from brainmix._design.formula import Formula
-from brainmix._design.terms import Term
-from brainmix._inference import Model, Projector
 from brainmix._utils.messages import Fact, enforce, loose, note
+from brainmix._utils.missing import missing_marks, suspected_codes
 from brainmix._utils.tables import cell_text, check_computed, text_column
+from brainmix.stats._adjustments import Adjustment, adds_to, adjusted
+from brainmix.stats._columns import check_categories, is_motion, is_site
+from brainmix.stats._feasibility import can_test, confounds, inseparable
+from brainmix.stats._formula import Formula
+from brainmix.stats._model import Model, Projector
+from brainmix.stats._terms import Term
 
 _NUMBER = r"(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)"  # also in "0.12 mm" and "<0.1"
 _FEWEST_LACKING = 3  # for an intercept of their own, which would take a lone one out of the test
@@ -42,7 +43,7 @@ def default_adjustments(
             facts.append(note("too_few_to_adjust", name=name))
             continue
         adjustment = _for_everyone(column, main)
-        if feasibility.can_test(fuller := adjusted(model, [adjustment])):
+        if can_test(fuller := adjusted(model, [adjustment])):
             model = fuller
             adjustments.append(adjustment)
             if adds_to(main, adjustment):
@@ -50,12 +51,12 @@ def default_adjustments(
                 facts.append(note("by_default", name=name, is_numeric=is_numeric, **lacking))
             if not is_numeric:
                 facts += enforce(
-                    values.check_categories(Term.categorical(column.dropna())), formula.trusted
+                    check_categories(Term.categorical(column.dropna())), formula.trusted
                 )
-        elif feasibility.confounds(model, adjustment.columns) or (
-            values.is_site(name) and not Projector(fuller).is_separable
+        elif confounds(model, adjustment.columns) or (
+            is_site(name) and not Projector(fuller).is_separable
         ):
-            raise feasibility.inseparable(formula.label, name)
+            raise inseparable(formula.label, name)
         else:
             facts.append(note("too_few_to_adjust", name=name))
     return adjustments, facts
@@ -63,16 +64,14 @@ def default_adjustments(
 
 def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str]:
     found: list[str] = []
-    for is_of_kind in values.is_site, values.is_motion:
+    for is_of_kind in is_site, is_motion:
         # Adjusting the effect of mean_fd for max_fd would take away what is asked about.
         if not any(map(is_of_kind, formula.factors)):
             found += [
                 name for name in participants if is_of_kind(name) and name not in formula.names
             ]
     # Where each site has one scanner, leaving out the one leaves out the other.
-    sites = {
-        name: tuple(pd.factorize(participants[name])[0]) for name in filter(values.is_site, found)
-    }
+    sites = {name: tuple(pd.factorize(participants[name])[0]) for name in filter(is_site, found)}
     declined = {codes for name, codes in sites.items() if name in formula.unadjusted}
     return [
         name for name in found if name not in formula.unadjusted and sites.get(name) not in declined
@@ -88,7 +87,7 @@ def _known_values(
     is_trusted = loose(name) in formula.trusted
     codes = [] if is_trusted else missing_marks(cells.dropna().unique())
     known = cells.mask(cells.isin(codes))
-    if values.is_site(name):
+    if is_site(name):
         # A table of visits often gives a person's site in their first row alone.
         known = known.where(known.notna(), known.groupby(people).transform("first"))
     elif column.dtype != "category":

@@ -8,13 +8,19 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from brainmix._design import feasibility, values
-from brainmix._design.covariates import Expression
-from brainmix._design.formula import Formula
-from brainmix._design.terms import Curve, Term, interaction
-from brainmix._inference import Model, Projector
 from brainmix._utils.messages import BrainmixError, Fact, note
 from brainmix._utils.tables import text_column
+from brainmix.stats._columns import check_categories, check_covariate, numbers_places
+from brainmix.stats._feasibility import (
+    can_test,
+    confounds,
+    inseparable,
+    leaves_little,
+    share_explained,
+)
+from brainmix.stats._formula import Expression, Formula
+from brainmix.stats._model import Model, Projector
+from brainmix.stats._terms import Curve, Term, interaction
 
 Item = TypeVar("Item")
 
@@ -56,7 +62,7 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
     terms, facts = {}, []
     for name in formula.covariate_columns:
         terms[name] = coded(participants, name, formula)
-        facts += values.check_covariate(terms[name])
+        facts += check_covariate(terms[name])
     parts = [part for covariate in formula.covariates for part in _subsets(covariate.expressions)]
     alone = {part[0] for part in parts if len(part) == 1} | set(map(Expression, formula.factors))
     adjustments = []
@@ -68,7 +74,7 @@ def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjust
     if formula.strata is not None:
         strata = Term.categorical(participants[formula.strata])
         adjustments.append(Adjustment("stratum", (strata,), (formula.strata,)))
-        facts += values.check_categories(strata)
+        facts += check_categories(strata)
     return adjustments, list(dict.fromkeys(facts))
 
 
@@ -95,7 +101,7 @@ def curved(
         curve = Adjustment("term", (Term(name, adjustment.curve.columns),))
         if not adds_to(model, curve):
             continue
-        if feasibility.can_test(fuller := adjusted(model, [curve]), fewest_df):
+        if can_test(fuller := adjusted(model, [curve]), fewest_df):
             model = fuller
             df, is_spline = 1 + curve.columns.shape[1], adjustment.curve.is_spline
             facts.append(note("curved", name=name, df=df, is_spline=is_spline))
@@ -129,9 +135,7 @@ def crossed(
         and not _restates_predictor(model, adjustment, part)
     ]
     # Where there is no room for all, it goes to those that confound the most.
-    candidates.sort(
-        key=lambda candidate: -feasibility.share_explained(model, adjusted(model, [candidate]))
-    )
+    candidates.sort(key=lambda candidate: -share_explained(model, adjusted(model, [candidate])))
     declined = [set(name.split(":")) for name in formula.unadjusted]
     fewest_df = Projector(model).unit_df / 2
     added, facts = [], []
@@ -139,12 +143,12 @@ def crossed(
         if set(candidate.name.split(":")) in declined or not adds_to(model, candidate):
             continue
         fuller = adjusted(model, [candidate])
-        is_needed = feasibility.confounds(model, candidate.columns)
-        if feasibility.can_test(fuller, 0 if is_needed else fewest_df):
+        is_needed = confounds(model, candidate.columns)
+        if can_test(fuller, 0 if is_needed else fewest_df):
             model = fuller
             added.append(candidate)
         elif is_needed:
-            raise feasibility.inseparable(formula.label, candidate.name)
+            raise inseparable(formula.label, candidate.name)
         else:
             facts.append(note("too_few_to_adjust", name=candidate.name))
     if added:
@@ -161,7 +165,7 @@ def _restates_predictor(model: Model, adjustment: Adjustment, part: Adjustment) 
         return False
     bare = replace(model, nuisance=model.nuisance[:, :1])
     product = adjusted(model, [Adjustment("term", adjustment.terms + part.terms)])
-    return not adds_to(bare, part) and feasibility.leaves_little(model, product)
+    return not adds_to(bare, part) and leaves_little(model, product)
 
 
 def adds_to(model: Model, adjustment: Adjustment) -> bool:
@@ -171,7 +175,7 @@ def adds_to(model: Model, adjustment: Adjustment) -> bool:
 def coded(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
     """Code a column of the model. The numbers of strata and of sites are categories."""
     column = participants[name]
-    is_place = values.numbers_places(column) and name not in formula.shaped_columns
+    is_place = numbers_places(column) and name not in formula.shaped_columns
     if is_place or name == formula.strata:
         return Term.categorical(column if column.dtype == "category" else text_column(column))
     return Term.of(participants, name)

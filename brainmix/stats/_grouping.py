@@ -1,13 +1,10 @@
 """Permute subjects among groups, within strata and blocks."""
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
-from math import exp, lgamma
 
 import numpy as np
 
-from brainmix._inference.model import blocks_by_size
+from brainmix.stats._model import blocks_by_size
 
 
 @dataclass(frozen=True)
@@ -42,18 +39,3 @@ def _shuffles_within(strata: np.ndarray, count: int, rng: np.random.Generator) -
     keys = strata + rng.random(shuffled.shape)
     shuffled[:, np.argsort(strata, kind="stable")] = np.argsort(keys, axis=1)
     return shuffled
-
-
-def smallest_p(groups: np.ndarray, strata: np.ndarray) -> float:
-    """Return the share of all relabellings that give the observed split of the subjects."""
-    counts = np.zeros((groups.max() + 1, strata.max() + 1), dtype=int)
-    np.add.at(counts, (groups, strata), 1)
-    counts = counts[:, np.count_nonzero(counts, axis=0) > 1]
-
-    def log_factorials(values: Iterable[int]) -> float:
-        return sum(lgamma(value + 1) for value in values)
-
-    relabellings = log_factorials(counts.sum(axis=0)) - log_factorials(counts.ravel())
-    # Groups of equal size in every stratum can swap names and leave the split as it was.
-    swaps = log_factorials(Counter(map(tuple, counts)).values())
-    return min(exp(swaps - relabellings), 1.0)

@@ -7,9 +7,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.conditions import same_values
 from brainmix._utils.messages import BrainmixError, listing
-from brainmix._utils.tables import cell_text, is_number, typed_column
+from brainmix._utils.tables import cell_text, is_number, same_values, typed_column
 
 FEW_VALUES = 5  # so few numbers may be codes, or ratings
 

@@ -11,10 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from brainmix._inference.model import by_pattern
-from brainmix._inference.residuals import Features, NewStack
 from brainmix._utils.stack import Stack
 from brainmix._utils.units import Unit
+from brainmix.stats._model import by_pattern
 
 _REACHES_ZERO = 0.01
 _SAMPLING_ERROR = 0.15  # of one scan's r
@@ -51,7 +50,7 @@ class Correlations:
             parts.append(np.where(is_known, r, 0) @ weights / np.where(expected, expected, np.nan))
         return np.concatenate(parts)
 
-    def pattern(self, new_stack: NewStack) -> Features:
+    def pattern(self, new_stack: Callable[[int, int], Stack]) -> Stack:
         """Return what is left of each subject's r without its strength, on a common scale."""
         regressors, pattern = self._effects_of_noise(), new_stack(len(self.edges), self.edges.width)
         for rows, r in self._chunks():
@@ -63,7 +62,7 @@ class Correlations:
                 slopes = np.linalg.pinv(known[:, :2])[0] @ values
                 left[subjects] = (r[subjects] - fitted.T) / np.fmax(slopes, _WEAKEST)[:, None]
             pattern.write(rows.start, left)
-        return Features(pattern)
+        return pattern
 
     def _effects_of_noise(self) -> np.ndarray:
         """Return edges x regressors, the mean first, which span how noise moves the edges."""

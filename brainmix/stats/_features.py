@@ -1,0 +1,130 @@
+"""`Features`: a table of subjects by whatever is tested, and the scale on which it is tested."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from brainmix._utils.compute import batches, run_batches
+from brainmix._utils.stack import Stack
+from brainmix._utils.units import Unit, fisher_z
+from brainmix.stats._sets import weighted_sums
+
+Piece = TypeVar("Piece")
+
+_RANKED_AT_ONCE = 40_000  # values, which the cache holds
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Subjects x features, with NaN where there is no data, and what each feature is."""
+
+    name: str  # of the input, attribute or measure
+    values: Stack
+    unit: Unit | None = None  # r is tested as Fisher's z, weights by rank, and None as it is
+    labels: Mapping[str, Any] = field(default_factory=dict)  # columns, with a row a feature
+    # Columns of `values` x features, with a 1 for each column that a feature is the mean of.
+    # Unlike a table of those means, this lets each column be fitted to the subjects who have it.
+    sets: sparse.csr_array | None = None
+    # Features x parts, such as edges x regions. The squared scores are also summed by part.
+    parts: sparse.csr_array | None = None
+
+    @classmethod
+    def of(
+        cls, name: str, values: np.ndarray, unit: Unit | None = None, **labels: Any
+    ) -> "Features":
+        """Return the features in an array of subjects x features, or of one value a subject."""
+        return cls(name, Stack.of(values.reshape(len(values), -1)), unit, labels)
+
+    def __len__(self) -> int:
+        return self.values.width if self.sets is None else self.sets.shape[1]
+
+    @cached_property
+    def by_subject(self) -> np.ndarray:
+        """Subjects x features, in their own units."""
+        if self.sets is None:
+            return self.values.read()
+        sums = np.vstack([chunk for _, chunk in weighted_sums(self.values, self.sets, np.asarray)])
+        return sums / self.sets.sum(axis=0).clip(min=1)
+
+    def chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield a few columns of `values` at a time, on the scale on which they are tested."""
+        for columns, values in self.values.column_chunks(span):
+            if self.unit is Unit.CORRELATION:
+                values = fisher_z(values)
+            elif self.unit is Unit.WEIGHTS:
+                values = _normal_scores(values)
+            yield columns, values
+
+    def in_pieces(
+        self, work: Callable[["Features", range], Piece], label: str, n_jobs: int | None
+    ) -> Iterator[tuple[range, Piece]]:
+        """Yield each span of the columns, and what `work` makes of it on a worker.
+
+        `work` gets features that hold that span, with its rows of `sets`, and its place in them.
+        """
+
+        def task(span: range) -> Callable[[], Piece]:
+            values, place = self.values.portable_span(span)
+            sets = None if self.sets is None else self.sets[span.start : span.stop]
+            return partial(work, Features(self.name, values, self.unit, sets=sets), place)
+
+        spans = self.values.column_batches()
+        return zip(spans, run_batches(task, spans, label, n_jobs, threads=True), strict=True)
+
+
+def summed(values: np.ndarray, sets: sparse.csr_array) -> tuple[np.ndarray, ...]:
+    """Return the sets that have any of these columns, their sizes, and subjects x their sums."""
+    used, sizes = np.unique(sets.indices, return_counts=True)
+    return used, sizes, (sets[:, used].T @ values.T).T
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Return the normal scores of each edge's ranks, so that no huge weight decides the test."""
+    edges, n_subjects = values.T, len(values)
+    missing = np.isnan(edges)
+    n_known = n_subjects - np.count_nonzero(missing, axis=1)
+    varies = np.fmax.reduce(edges, axis=1) > np.fmin.reduce(edges, axis=1)  # most tracts do not
+    of_whole, scores = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects)), np.zeros(edges.shape)
+    for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
+        varying = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
+        places = _places(np.fmin(edges[varying], np.inf))  # NaN comes last
+        scores[varying] = of_whole.take(places)
+        if (gaps := n_known[varying] < n_subjects).any():
+            scores[varying[gaps]] = ndtri(places[gaps] / (2 * n_known[varying[gaps], None]))
+    scores[missing] = np.nan
+    return scores.T
+
+
+def _places(rows: np.ndarray) -> np.ndarray:
+    """Return 2 rank - 1 for each value in its row, with the mean rank for ties."""
+    row_starts = rows.shape[1] * np.arange(len(rows))[:, None]
+    order, ordered = _sorted(rows, row_starts)
+    is_first = np.ones(rows.shape, dtype=bool)
+    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    bounds = np.flatnonzero(np.append(is_first, True))  # of the runs of equal values
+    places = np.empty(rows.size, dtype=np.intp)
+    places[order.ravel()] = np.repeat(bounds[:-1] + bounds[1:], np.diff(bounds))
+    return places.reshape(rows.shape) - 2 * row_starts
+
+
+def _sorted(rows: np.ndarray, row_starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's order as flat indices, and its values in that order.
+
+    Sorting is over twice as fast as `argsort`, so each value's last bits make way for its place.
+    """
+    width, bits = rows.shape[1], rows.astype(float, copy=False).view(np.int64)
+    last_bits = 2 ** width.bit_length() - 1
+    keys = bits ^ (bits >> 63 & 2**63 - 1)  # integers in the order of the floats
+    keys &= ~last_bits
+    keys |= np.arange(width)
+    keys.sort()
+    order = row_starts + (keys & last_bits)
+    ordered = rows.take(order)
+    if (ordered[:, 1:] < ordered[:, :-1]).any():  # some values differ in those bits alone
+        return row_starts + np.argsort(rows), np.sort(rows)
+    return order, ordered
