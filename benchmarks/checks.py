@@ -15,10 +15,10 @@ from benchmarks.brains import load_abide_half, load_child_series, load_lausanne,
 from benchmarks.command import Row, main
 from benchmarks.designs import children
 from benchmarks.validity import mean_of
+from brainmix._analysis.options import TestOptions
 from brainmix._analysis.testing import design_test
 from brainmix._cohort.cohort import sample_of
 from brainmix._cohort.kinds import Profile
-from brainmix._options import CompareOptions
 
 Real = tuple[pd.DataFrame, dict[str, np.ndarray | list[np.ndarray]], object]
 
@@ -46,7 +46,7 @@ def stop_of(table: pd.DataFrame, inputs: dict, group: str, atlas: object = None)
     """Return the message with which reading and checking a study stops, or "" if it does not."""
     try:
         sample = sample_of(bm.Cohort.from_arrays(inputs, table, atlas=atlas))
-        design_test(sample, CompareOptions.of({"group": group}), group=group)
+        design_test(sample, TestOptions(), group=group)
     except bm.BrainmixError as error:
         return str(error)
     return ""
@@ -171,7 +171,7 @@ def cost(data: Path) -> Iterator[Row]:
         study, start = perf_counter() - start, perf_counter()
         for line in lines:
             Profile.of(line.astype(float), "blank", None)
-        sample, options = sample_of(cohort), CompareOptions.of({"group": "group"})
+        sample, options = sample_of(cohort), TestOptions()
         design_test(sample, options, group="group")
         checks = perf_counter() - start
         tracemalloc.start()

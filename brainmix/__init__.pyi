@@ -1,7 +1,11 @@
 # The public names. `lazy_loader` reads this file, and imports each name when it is first used.
 
-from . import atlases, core, datasets, io, plotting
-from ._analysis import associate, cluster_regions, compare_groups, replicate
+from . import atlases, core, datasets, io, plotting, reporting, stats
+from ._analysis.associate import associate
+from ._analysis.cluster import cluster_regions
+from ._analysis.compare import compare_groups
+from ._analysis.record import load_result
+from ._analysis.replicate import replicate
 from ._cohort.bids.load import load_bids
 from ._cohort.cohort import Cohort, load_cohort
 from ._cohort.inspection import inspect_file
@@ -11,7 +15,6 @@ from ._results import (
     Clustering,
     Comparison,
     Replication,
-    load_result,
 )
 from ._utils.messages import BrainmixError, BrainmixWarning
 from .atlases import Atlas, list_atlases, load_atlas
@@ -82,4 +85,6 @@ __all__ = [
     "plot_surface",
     "plotting",
     "replicate",
+    "reporting",
+    "stats",
 ]

@@ -1,5 +1,6 @@
 """Small brains with known clusters, and comparisons that several test files make."""
 
+import json
 from contextlib import contextmanager
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -12,8 +13,6 @@ from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from brainmix._results import text_of
-from brainmix._words.methods import Methods
 
 QUICK = {"n_bootstraps": 0, "subject_clusters": False}
 AWKWARD = "</script><img src=x onerror=alert('\\')> $^ & $"
@@ -136,7 +135,11 @@ def assert_same_result(first, second):
         pd.testing.assert_series_equal(first, second, check_exact=True)
     elif isinstance(first, dict):
         assert first.keys() == second.keys()
-        for key in first.keys() - {"_call", "_text", "_kept"}:  # how it was asked for and saved
+        for key in first.keys() - {
+            "_call",
+            "_text",
+            "_saved_columns",
+        }:  # how it was asked for and saved
             assert_same_result(first[key], second[key])
     elif is_dataclass(first):
         assert not isinstance(first, bm.Clustering) or str(first) == str(second)
@@ -170,5 +173,9 @@ def awkward_comparison(**options):
     return bm.compare_groups(cohort, "group", n_permutations=199, n_bootstraps=10, **options)
 
 
-def methods(result):
-    return Methods(text_of(result).methods, text_of(result).references)
+methods = bm.reporting.methods_text
+
+
+def saved_call(result, folder):
+    result.save(folder, figures=False, report=False)
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))["text"]["call"]

@@ -9,9 +9,9 @@ from joblib import effective_n_jobs
 from scipy import sparse
 
 from brainmix._analysis.measures import MeanMeasures
+from brainmix._analysis.options import TestOptions
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
-from brainmix._options.verbs import TestOptions
 from brainmix._utils.compute import require_memory
 from brainmix._utils.edges import edge_ends
 from brainmix._utils.messages import enforce

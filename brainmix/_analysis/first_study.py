@@ -1,6 +1,7 @@
 """Bring a new cohort into the terms of a first study, and check that its subjects are new."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,40 +10,49 @@ from scipy.spatial import KDTree
 from scipy.stats import binom
 
 from brainmix._analysis.measures import MeanMeasures
-from brainmix._analysis.record import source_text
+from brainmix._analysis.record import as_result
 from brainmix._cohort.sample import Sample
-from brainmix._options import ReplicateOptions, TestOptions
-from brainmix._results import (
-    ResultPart,
-    Tested,
-    as_plain,
-    as_result,
-    atlas_of,
+from brainmix._results import Tested
+from brainmix._results.classes import atlas_of
+from brainmix._results.views import (
     check_same_regions,
-    facts_of,
     mean_edges,
     participants_column,
     shared_people,
 )
-from brainmix._utils.messages import (
-    BrainmixError,
-    Fact,
-    detail,
-    enforce,
-    listing,
-    loose,
-    note,
-    suspicion,
-)
+from brainmix._utils.messages import BrainmixError, Message, enforce, note, suspicion
 from brainmix._utils.tables import ID, cell_text, find_column, same_values
+from brainmix._utils.text import exact_text, listing, loose
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import lacks_names
-from brainmix.stats._formula import listed
 
-_COVARIATE_FACTS = "numeric_covariate", "categorical_covariate", "constant_covariate"
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies
 _BY_CHANCE = 1e-4
 _OTHER_UNIT = 5  # the ratio of standard deviations
+
+
+@dataclass(frozen=True)
+class Renaming:
+    """The new cohort's names for the first study's columns and groups."""
+
+    columns: dict[str, str]
+    levels: dict[Any, Any]
+    blocks: str | None  # of the new rows, if they are not those of the first study
+
+    @classmethod
+    def of(cls, columns: Any, levels: Any, blocks: str | None) -> "Renaming":
+        """Return it from dicts, or from lists of pairs."""
+        names = []
+        for option, given in ("columns", columns), ("levels", levels):
+            pairs = list(given.items() if isinstance(given, Mapping) else given or ())
+            if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+                raise BrainmixError(
+                    f"{option} is a dict from the first study's names to those here."
+                )
+            if len(dict(pairs)) < len(set(pairs)):
+                raise BrainmixError(f"{option} gives two new names for one of the first study.")
+            names.append(dict(pairs))
+        return cls(names[0], names[1], blocks)
 
 
 def first_study(source: Any) -> Tested:
@@ -59,23 +69,7 @@ def first_study(source: Any) -> Tested:
     return first
 
 
-def first_options(first: Tested, options: ReplicateOptions) -> TestOptions:
-    """Return the options that put the first study's question to the new subjects."""
-    first_names = {loose(new): old for old, new in options.columns.items()}
-    return TestOptions(
-        networks=first,
-        n_bootstraps=0,
-        covariates=first.parameters["covariates"],
-        unadjusted=[first_names.get(loose(name), name) for name in listed(options.unadjusted)],
-        strata=first.parameters["strata"],
-        blocks=options.blocks or first.parameters["blocks"],
-        n_permutations=options.n_permutations,
-        random_state=options.random_state,
-        n_jobs=options.n_jobs,
-    )
-
-
-def in_terms_of(first: Tested, sample: Sample, options: ReplicateOptions) -> Sample:
+def in_terms_of(first: Tested, sample: Sample, names: Renaming, n_jobs: int | None) -> Sample:
     """Return the sample with the first study's regions, inputs, columns and groups."""
     check_same_regions(first, sample.atlas)
     if lacks_names(sample.atlas.regions["name"]):
@@ -83,15 +77,18 @@ def in_terms_of(first: Tested, sample: Sample, options: ReplicateOptions) -> Sam
         sample = replace(sample, atlas=atlas_of(first), store=store)
     _check_inputs(first, sample)
     if list(sample.store.edges) != list(first.inputs["kinds"]):
-        sample = sample.only(list(first.inputs["kinds"]), options.n_jobs)
-    _check_all_used(first, options)
-    table = _with_columns(first, sample.participants, options)
+        sample = sample.only(list(first.inputs["kinds"]), n_jobs)
+    _check_all_used(first, names)
+    table = _with_columns(first, sample.participants, names)
     for name, levels in first.parameters["factors"].items():
-        table[name] = _as_factor(table[name], levels, options.levels)
-    renamings = [*options.columns.items(), *options.levels.items()]
-    facts = [note("renamed", first=cell_text(old), new=cell_text(new)) for old, new in renamings]
-    facts += _other_codings(first, table)
-    return replace(sample, participants=table, shared_facts=sample.shared_facts + facts)
+        table[name] = _as_factor(table[name], levels, names.levels)
+    renamings = [*names.columns.items(), *names.levels.items()]
+    messages = [
+        note(f"{cell_text(new)!r} taken for the first study's {cell_text(old)!r}")
+        for old, new in renamings
+    ]
+    messages += _other_codings(first, table)
+    return replace(sample, participants=table, shared_messages=sample.shared_messages + messages)
 
 
 def _check_inputs(first: Tested, sample: Sample) -> None:
@@ -109,24 +106,24 @@ def _check_inputs(first: Tested, sample: Sample) -> None:
             )
 
 
-def _default_columns(first: Tested) -> list[str]:
-    """The sites and motion that the first study adjusted for unasked. The new one may lack them."""
-    return as_plain(first).named_by("by_default")
-
-
 def _model_columns(first: Tested) -> list[str]:
+    """Return the columns that the first study named. The new one may lack those that it did not."""
     parameters = first.parameters
-    covariates = [fact.values["name"] for fact in facts_of(first) if fact.kind in _COVARIATE_FACTS]
-    names = *parameters["factors"], *covariates, parameters["strata"], parameters["blocks"]
+    names = (
+        *parameters["factors"],
+        *parameters["covariate_types"],
+        parameters["strata"],
+        parameters["blocks"],
+    )
     return list(dict.fromkeys(filter(None, names)))
 
 
-def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions) -> pd.DataFrame:
+def _with_columns(first: Tested, table: pd.DataFrame, names: Renaming) -> pd.DataFrame:
     """Give the table each column of the first study's model, under that study's name."""
-    renamed, columns = {loose(old): new for old, new in options.columns.items()}, {}
-    mapped = [name for name in _default_columns(first) if loose(name) in renamed]
+    renamed, columns = {loose(old): new for old, new in names.columns.items()}, {}
+    mapped = [name for name in first.parameters["adjusted_by_default"] if loose(name) in renamed]
     for name in _model_columns(first) + mapped:
-        if options.blocks and name == first.parameters["blocks"]:
+        if names.blocks and name == first.parameters["blocks"]:
             continue
         try:
             columns[name] = table[find_column(table, renamed.get(loose(name), name))]
@@ -136,9 +133,9 @@ def _with_columns(first: Tested, table: pd.DataFrame, options: ReplicateOptions)
                 f"give --column {name}=NAME (columns={{{name!r}: ...}}). If everyone has the same "
                 "value, add a column that says so."
             ) from None
-    for fact in facts_of(first):
-        if fact.kind == "categorical_covariate":  # its numbers are codes here too
-            columns[fact.values["name"]] = columns[fact.values["name"]].astype("category")
+    for name, kind in first.parameters["covariate_types"].items():
+        if kind == "categorical":  # its numbers are codes here too
+            columns[name] = columns[name].astype("category")
     respelled = [
         name for name in table if name not in columns and loose(name) in map(loose, columns)
     ]
@@ -172,9 +169,9 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
     return pd.Categorical(cells.map(meanings), levels, ordered=True)
 
 
-def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
+def _other_codings(first: Tested, table: pd.DataFrame) -> list[Message]:
     """Note a measure that is now text, or whose spread suggests another unit."""
-    facts, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
+    messages, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
     for name in _model_columns(first):
         before, now = participants_column(first, name), table[name]
         is_measure = before.dtype.kind in "iuf" and before.nunique() > 2
@@ -183,15 +180,25 @@ def _other_codings(first: Tested, table: pd.DataFrame) -> list[Fact]:
         ratio = pd.to_numeric(now, errors="coerce").std() / before.std()
         is_tested = name in first.parameters["factors"]  # a covariate's unit does not matter
         if np.isnan(ratio) or (is_tested and not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT):
-            facts.append(note("other_coding", name=name, low=before.min(), high=before.max()))
-    return facts
+            step = note(
+                f"{name} ran from {exact_text(before.min())} to {exact_text(before.max())} in the "
+                "first study, and may have another unit or coding here; each study's estimates "
+                "are in its own"
+            )
+            messages.append(step)
+    return messages
 
 
-def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
+def _check_all_used(first: Tested, names: Renaming) -> None:
     levels = [level for named in first.parameters["factors"].values() for level in named or ()]
     for option, given, known, spelled in [
-        ("columns", options.columns, _model_columns(first) + _default_columns(first), loose),
-        ("levels", options.levels, levels, cell_text),
+        (
+            "columns",
+            names.columns,
+            _model_columns(first) + first.parameters["adjusted_by_default"],
+            loose,
+        ),
+        ("levels", names.levels, levels, cell_text),
     ]:
         if unknown := [name for name in given if spelled(name) not in map(spelled, known)]:
             raise BrainmixError(
@@ -200,19 +207,12 @@ def _check_all_used(first: Tested, options: ReplicateOptions) -> None:
             )
 
 
-def check_and_record(first: Tested, sample: Sample, options: ReplicateOptions) -> ResultPart[None]:
-    """Check that the subjects are new, and record how they were matched to the first study."""
-    parameters = {
-        "result": source_text(options.result),
-        "columns": options.columns,
-        "levels": options.levels,
-    }
-    return ResultPart(None, parameters=parameters, facts=_check_subjects_are_new(first, sample))
+def check_subjects_are_new(first: Tested, sample: Sample) -> tuple[list[Message], int]:
+    """Stop at subjects of the first study, who are known by their data or by their ids.
 
-
-def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
-    """Refuse subjects of the first study, who are known by their data or by their ids."""
-    labels, facts = np.array(sample.ids), []
+    Return the notes, and the number of suspects, if the user has overruled that.
+    """
+    labels, messages = np.array(sample.ids), []
     earlier, new = _fingerprints(first, sample)
     suspects = np.zeros(len(sample), dtype=bool)
     if earlier.shape[1]:
@@ -223,21 +223,20 @@ def _check_subjects_are_new(first: Tested, sample: Sample) -> list[Fact]:
                 f"{listing(labels[suspects], 200)}. A replication needs new subjects, so leave "
                 "them out with --where."
             )
-            facts.append(suspicion(reason, ID))
-        facts += _namesakes(first.subjects[ID].to_numpy(), sample, tree.query(new)[1])
-    for name, is_shared in shared_people(first, sample.participants, sample.shared_facts).items():
+            messages.append(suspicion(reason, ID))
+        messages += _namesakes(first.subjects[ID].to_numpy(), sample, tree.query(new)[1])
+    for name, is_shared in shared_people(first, sample).items():
         reason = (
             f"The first study also had the {name} of {listing(labels[is_shared], 200)}. A "
             "replication needs new people, so leave them out with --where, unless the two studies "
             "only number theirs alike."
         )
-        facts.append(suspicion(reason, name))
+        messages.append(suspicion(reason, name))
         suspects = suspects | is_shared
-    facts = enforce(facts, sample.trusted)
-    return [*facts, detail("trusted_overlap", n=suspects.sum())] if suspects.any() else facts
+    return enforce(messages, sample.trusted), int(suspects.sum())
 
 
-def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> list[Fact]:
+def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> list[Message]:
     """Suspect people whom made-up ids cannot show: scanned again, they are most like themselves."""
     ids = sample.participants[ID].to_numpy()
     n_shared, alike = (

@@ -6,14 +6,14 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
+from brainmix._analysis.options import ClusterOptions
 from brainmix._analysis.partitions import PooledClusters, QuickPartitions, n_sought
-from brainmix._cohort.graphs import GraphSummary, weight_shares
+from brainmix._cohort.graphs import GraphSummary, mean_modalities, weight_shares
+from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
-from brainmix._options import ClusterOptions, GraphOptions
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import edge_matrix, triangles
-from brainmix._utils.messages import Fact, detail
 from brainmix._utils.partitions import match_labels
 from brainmix._utils.stack import Stack
 from brainmix._utils.units import Unit
@@ -42,13 +42,12 @@ def individual_clusters(
     sample: Sample,
     pooled: PooledClusters,
     input_means: np.ndarray,
-    attribute_means: dict[str, np.ndarray],
     options: ClusterOptions,
-) -> tuple[np.ndarray, list[Fact]]:
-    """Return subjects x regions in the pooled numbers, with -1 for no data; and how it was done.
+) -> tuple[np.ndarray, list[str]]:
+    """Return subjects x regions in the pooled numbers, with -1 for no data; and their methods.
 
-    The cohort's means are inputs x edges, and an operator for each attribute. If the networks
-    come from an earlier result, its means count instead.
+    The cohort's means are inputs x edges. If the networks come from an earlier result, its means
+    count instead.
     """
     graphs, store, labels = sample.graphs, sample.store, pooled.labels
     earlier = {} if pooled.given is None else pooled.given.earlier_means
@@ -61,14 +60,20 @@ def individual_clusters(
         summaries = graphs.summaries[rows.start : rows.stop]
         return partial(_cluster_informed, store.take(rows).portable(), summaries, prior)
 
-    task, facts = alone, []
+    task, methods = alone, []
     if earlier or len(sample) > 1:
-        means = _cohort_edges(sample, input_means, attribute_means, earlier)
+        means = _cohort_edges(sample, input_means, earlier)
         task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
-        facts.append(detail("informed_clusters", source="earlier cohort" if earlier else "cohort"))
+        methods.append(
+            "For individual clusters, each subject's connectivity was shrunk towards the mean of "
+            f"the {'earlier cohort' if earlier else 'cohort'} with a weight of "
+            f"{options.cohort_weight:g}, by a limited translation rule (Efron and Morris, 1972), "
+            "and each region was then assigned to the cluster with which its mean connectivity was "
+            "highest, in three iterations."
+        )
     pieces = batches(len(sample), graphs.operators.batch_size(32))
     found = run_batches(task, pieces, "Clustering subjects", options.n_jobs, threads=True)
-    return np.concatenate(list(found)), facts
+    return np.concatenate(list(found)), methods
 
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
@@ -82,10 +87,11 @@ def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarra
 def _cohort_edges(
     sample: Sample,
     input_means: np.ndarray,
-    attribute_means: dict[str, np.ndarray],
     earlier: dict[str, tuple[np.ndarray, Unit]],
 ) -> dict[str, np.ndarray]:
-    means = {name: _edges_of(operator) for name, operator in attribute_means.items()}
+    """Return the cohort's mean edges for each attribute and input, as subjects' are compared."""
+    operators = mean_modalities(sample.graphs).attributes if sample.store.attribute_names else {}
+    means = {name: _edges_of(operator) for name, operator in operators.items()}
     for (name, unit), mean in zip(sample.store.units.items(), input_means, strict=True):
         if sample.graph_options.negatives == "absolute":
             mean = sample.store.edges[name].known_mean(np.abs)

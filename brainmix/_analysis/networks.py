@@ -2,33 +2,29 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from brainmix._analysis.record import as_result
 from brainmix._cohort.attributes import read_partition
 from brainmix._cohort.sample import Sample
-from brainmix._results import (
-    Clustering,
-    as_result,
-    check_same_regions,
-    mean_edges,
-    names_of,
-    shared_people,
-)
+from brainmix._results import Clustering
+from brainmix._results.naming import names_of
+from brainmix._results.views import check_same_regions, mean_edges, shared_people
 from brainmix._utils.edges import edge_ends
 from brainmix._utils.messages import (
     BrainmixError,
-    Fact,
+    Message,
     about,
-    detail,
-    doubt,
     enforce,
-    loose,
     note,
     suspicion,
+    warning,
 )
+from brainmix._utils.text import count, listing, loose
 from brainmix._utils.units import Unit
 from brainmix.atlases._anatomy import YEO7, lobes, systems, yeo7
 from brainmix.atlases._atlas import Atlas, lacks_names, x_signs
@@ -50,41 +46,66 @@ class Networks:
 
     labels: np.ndarray  # from 0, and -1 for a region without data
     names: dict[int, str]  # by number, from 1
-    facts: list[Fact]
+    messages: list[Message]
+    source: str  # completes "The networks were ..."
+    outside: dict[str, int]  # the sizes of the groups that were made of the regions outside them
     earlier_means: dict[str, tuple[np.ndarray, Unit]]  # by input, from an earlier result
+
+    @property
+    def sentence(self) -> str:
+        if not self.outside:
+            return f"The networks were {self.source}."
+        regions = count(sum(self.outside.values()), "region")
+        groups = ", ".join(f"{name} {size}" for name, size in self.outside.items())
+        return (
+            f"The networks were {self.source}, with {regions} outside them grouped by anatomy "
+            f"({groups})."
+        )
 
 
 def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
-    """Give every region that is `present` a network. Those outside are grouped by anatomy."""
+    """Return a network for every region that is `present`. Those outside are grouped by anatomy."""
     means: dict[str, tuple[np.ndarray, Unit]] = {}
-    facts: list[Fact] = []
-    if (earlier := as_result(source)) is not None:
+    messages: list[Message] = []
+    if isinstance(earlier := as_result(source), Clustering):
         check_same_regions(earlier, sample.atlas)
         names = names_of(earlier.regions)
         members, order = earlier.clusters().astype(object).map(names), list(names.values())
-        means, facts = _earlier_means(earlier, sample)
-        shared = shared_people(earlier, sample.participants, sample.shared_facts).values()
-        facts.append(detail("earlier_networks", n=max(map(np.sum, shared), default=0)))
+        means, messages = _earlier_means(earlier, sample)
+        origin = "those of an earlier result"
+        if n_shared := max(map(np.sum, shared_people(earlier, sample).values()), default=0):
+            origin += f", which had {n_shared:,} of these subjects' ids"
         if lacks_names(earlier.regions["name"]) != lacks_names(sample.atlas.regions["name"]):
-            facts.append(note("regions_by_position"))
-    elif isinstance(source, str) and loose(source) == "yeo7" and source not in sample.atlas.regions:
-        members, order = _yeo7(sample.atlas), list(YEO7)
+            step = note("regions without names taken to be in the order of the earlier result")
+            messages.append(step)
+    elif is_yeo7(source) and source not in sample.atlas.regions:
+        members, order, origin = _yeo7(sample.atlas), list(YEO7), "given as Yeo's seven"
     else:
         labels, is_by_position = read_partition(source, sample.atlas, sample.trusted)
         members, order = _named(labels, sample.atlas)
+        origin = f"given as {source if isinstance(source, str | PathLike) else 'a partition'}"
         if is_by_position:
-            facts = enforce(_suspect_shuffled(members, sample), sample.trusted)
+            messages = enforce(_suspect_shuffled(members, sample), sample.trusted)
+
     members = members.astype(object).where(present)
     if members.nunique() < 2:
         raise BrainmixError("networks needs two or more networks among the regions that have data.")
     if empty := [name for name in order if name not in set(members)]:
-        facts.append(doubt("empty_networks", names=empty))
-    groups = _anatomical_groups(sample.atlas, order)[members.isna() & present]
-    for name, outside in sample.atlas.regions["name"].groupby(groups):
-        facts.append(note("outside_networks", name=name, n=len(outside), regions=outside))
+        caution = warning(f"No region with data lies in these given networks: {listing(empty)}.")
+        messages.append(caution)
+    groups = lobes(sample.atlas).fillna("Unassigned")[members.isna() & present]
+    groups, outside = groups.mask(groups.isin(order), groups + " (other)"), {}
+    for name, regions in sample.atlas.regions["name"].groupby(groups):
+        outside[name] = len(regions)
+        grouped = f"{count(len(regions), 'region')} outside the given networks grouped as {name}"
+        messages.append(note(f"{grouped}: {listing(regions, 6)}"))
     order = [name for name in order if name not in empty] + list(groups.value_counts().index)
     codes = pd.Index(order).get_indexer(members.fillna(groups))
-    return Networks(codes, dict(enumerate(order, 1)), facts, means)
+    return Networks(codes, dict(enumerate(order, 1)), messages, origin, outside, means)
+
+
+def is_yeo7(source: Any) -> bool:
+    return isinstance(source, str) and loose(source) == "yeo7"
 
 
 def _yeo7(atlas: Atlas) -> pd.Series:
@@ -109,27 +130,26 @@ def _named(labels: pd.Series, atlas: Atlas) -> tuple[pd.Series, list[str]]:
     return labels.map(names), list(names.values())
 
 
-def _anatomical_groups(atlas: Atlas, taken: list[str]) -> pd.Series:
-    groups = lobes(atlas).fillna("Unassigned")
-    return groups.mask(groups.isin(taken), groups + " (other)")
-
-
 def _earlier_means(
     earlier: Clustering, sample: Sample
-) -> tuple[dict[str, tuple[np.ndarray, Unit]], list[Fact]]:
+) -> tuple[dict[str, tuple[np.ndarray, Unit]], list[Message]]:
     """Return the earlier cohort's mean of each input that this one has too, and any doubts."""
-    means, facts, saved = {}, [], mean_edges(earlier)
+    means, messages, saved = {}, [], mean_edges(earlier)
     for name, unit in sample.store.units.items():
         saved_unit = Unit(earlier.inputs["kinds"][name]) if name in saved else None
         if saved_unit is None or (saved_unit is Unit.WEIGHTS) != (unit is Unit.WEIGHTS):
-            facts += about(name, [doubt("no_earlier_mean")])
+            caution = warning(
+                "the earlier result has no mean of an input of this name and kind, so its cohort "
+                "does not inform the individual clusters there."
+            )
+            messages += about(name, [caution])
             continue
         means[name] = saved[name], saved_unit
-        facts += about(name, _suspect_order(saved[name], sample, name))
-    return means, enforce(facts, sample.trusted)
+        messages += about(name, _suspect_order(saved[name], sample, name))
+    return means, enforce(messages, sample.trusted)
 
 
-def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]:
+def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Message]:
     """Suspect another order of regions if a cohort agrees with itself, and not with the earlier."""
     edges = sample.store.edges[name]
     if len(edges) == 1:
@@ -152,7 +172,7 @@ def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Fact]
     return [suspicion(reason)]
 
 
-def _suspect_shuffled(members: pd.Series, sample: Sample) -> list[Fact]:
+def _suspect_shuffled(members: pd.Series, sample: Sample) -> list[Message]:
     """Suspect networks that were paired by position, if no input is stronger within them."""
     codes = pd.factorize(members)[0]
     first, second = edge_ends(len(codes))

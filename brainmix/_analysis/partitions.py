@@ -1,17 +1,19 @@
 """Cluster a cohort's mean graph, a resample or a subject. A region without data gets -1."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from brainmix._analysis.networks import Networks, cluster_names, read_networks
+from brainmix._analysis.options import ClusterCount, ClusterOptions
 from brainmix._cohort.sample import Sample
-from brainmix._options import ClusterCount, ClusterOptions
+from brainmix._cohort.store import Store
 from brainmix._utils.compute import one_thread, require_memory
-from brainmix._utils.edges import unpack
-from brainmix._utils.messages import BrainmixError, Fact, detail
+from brainmix._utils.edges import edge_ends, unpack
+from brainmix._utils.messages import BrainmixError, Message
 from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import padded
 from brainmix.core import (
@@ -31,6 +33,7 @@ _MANY_LABELS = 2000  # regions times values of k, beyond which half of those mus
 _FINEST_SCALE = 10
 _SPARE_DIMENSIONS = 4
 _FEWEST_TOGETHER = 8  # fewer resamples have too few starts between them
+_CLEAR_CLUSTERS = 0.8  # the correlation of the weights with lying inside a cluster
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,10 @@ class PooledClusters:
     eigenvalues: np.ndarray
     ncut_curve: pd.Series
     method: Method
-    facts: list[Fact]
+    messages: list[Message]
     names: dict[int, str]  # by number, from 1
     given: Networks | None = None  # if there was no search
+    is_raw: bool = False  # k-means ran on the raw dimensions
 
     @property
     def labels(self) -> np.ndarray:
@@ -57,6 +61,11 @@ class PooledClusters:
     @property
     def partition(self) -> Partition:
         return Partition(self.labels, self.names)
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether NCut chose the number of clusters."""
+        return len(self.ncut_curve) > 1
 
     @property
     def n_clusters(self) -> int:
@@ -68,8 +77,11 @@ class PooledClusters:
 
 
 def cluster_pooled(sample: Sample, options: ClusterOptions) -> PooledClusters:
-    """Cluster the subjects' mean graph, or take the networks that the options give."""
-    _check_it_fits(sample)
+    """Return the clusters of the subjects' mean graph, or the networks that the options give."""
+    n_regions = len(sample.atlas)
+    n_modalities = len(sample.store.edges) + len(sample.store.attribute_names)
+    needed = 8 * n_regions**2 * (8 + 3 * n_modalities)
+    require_memory(needed, f"Clustering {n_regions:,} regions", "Use a coarser atlas.")
     if options.networks is None:
         return _search(sample, options.n_clusters, options.random_state)
     return _as_given(sample, options.networks, options.random_state)
@@ -95,7 +107,7 @@ def _as_given(sample: Sample, source: Any, seed: int) -> PooledClusters:
         eigenvalues=search.spectrum(k).eigenvalues,
         ncut_curve=pd.Series({k: cut}, name="ncut").rename_axis("k"),
         method=search.method,
-        facts=networks.facts,
+        messages=networks.messages,
         names=networks.names,
         given=networks,
     )
@@ -117,9 +129,8 @@ def _search(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledCluste
         k = search.choose(asked)
         cuts = pd.Series({size: search.ncut(size) for size in needed}, name="ncut")
         bends = [search.bend(size) if size in bending else np.nan for size in shown]
-        facts = search.doubts(k, asked)
-    if search.assignment(k).is_raw:
-        facts.append(detail("raw_dimensions"))
+        labels = padded(search.labels(k), present, -1)
+        messages = search.warnings(k, asked, partial(_show_in_weights, labels, sample.store))
     return PooledClusters(
         operator=packed,
         k=k,
@@ -130,8 +141,22 @@ def _search(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledCluste
         eigenvalues=search.spectrum(k).eigenvalues,
         ncut_curve=cuts[with_neighbours(asked)].rename_axis("k"),
         method=search.method,
-        facts=facts,
-        names=cluster_names(sample.atlas, padded(search.labels(k), present, -1)),
+        messages=messages,
+        names=cluster_names(sample.atlas, labels),
+        is_raw=search.assignment(k).is_raw,
+    )
+
+
+def _show_in_weights(labels: np.ndarray, store: Store) -> bool:
+    """Return whether some input's weights are clearly higher inside the clusters.
+
+    A small, thresholded graph may look like chance though they are.
+    """
+    first, second = edge_ends(len(labels))
+    is_inside = pd.Series(labels[first] == labels[second], dtype=float)
+    means = (pd.Series(edges.known_mean()) for edges in store.edges.values())
+    return is_inside.nunique() > 1 and any(
+        mean.nunique() > 2 and mean.corr(is_inside) > _CLEAR_CLUSTERS for mean in means
     )
 
 
@@ -209,10 +234,3 @@ def _where_present(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     operator = unpack(packed)
     present = np.any(operator, axis=1)
     return operator if present.all() else operator[np.ix_(present, present)], present
-
-
-def _check_it_fits(sample: Sample) -> None:
-    n_regions = len(sample.atlas)
-    n_modalities = len(sample.store.edges) + len(sample.store.attribute_names)
-    needed = 8 * n_regions**2 * (8 + 3 * n_modalities)
-    require_memory(needed, f"Clustering {n_regions:,} regions", "Use a coarser atlas.")

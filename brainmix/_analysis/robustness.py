@@ -1,4 +1,4 @@
-"""Repeat an analysis with other thresholds, inputs, covariates and subjects, and compare."""
+"""The step that repeats an analysis with other thresholds, inputs, covariates and subjects."""
 
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
@@ -11,29 +11,41 @@ import numpy as np
 import pandas as pd
 
 from brainmix._analysis.networks import cluster_names
+from brainmix._analysis.options import ClusterOptions, TestOptions
 from brainmix._analysis.partitions import PooledClusters, best_partition
-from brainmix._analysis.testing import run_test
+from brainmix._analysis.record import Part
+from brainmix._analysis.testing import test_levels
 from brainmix._cohort.sample import Sample
-from brainmix._options import ClusterOptions, TestOptions
-from brainmix._results import ClusterFields, ResultPart, RobustnessFields, TestFields
+from brainmix._results.views import variant_p, variant_title
 from brainmix._utils.compute import batches, run_batches, temporary_folder
-from brainmix._utils.messages import ALPHA, BrainmixError, Fact, detail, note
+from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.partitions import Partition, ari, match_labels
 from brainmix._utils.tables import cell_text, table
-from brainmix._words import sentence
+from brainmix._utils.text import ALPHA, count, joined
 from brainmix.stats._columns import is_site
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._formula import Formula
 
 _MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants
 _PAIR = ["input", "cluster_a", "cluster_b"]
+_OTHER_CLUSTERS = 0.5  # an adjusted Rand index
+_CHANGES = {
+    "graph": "thresholds",
+    "inputs": "inputs",
+    "subjects": "subjects",
+    "model": "covariates",
+}
+_COMPARED = (
+    "Their clusters, at the same k, were compared with the reported ones by the adjusted Rand "
+    "index (ARI)."
+)
 
 
 @dataclass(frozen=True)
 class _Variant:
     """The analysis with one choice changed."""
 
-    change: Fact
+    name: str
     kind: str  # "graph", "inputs", "subjects" or "model"
     sample: Sample
     formula: Formula | None = None  # unless it is that of the main analysis
@@ -50,64 +62,95 @@ class _Outcome:
     regions: np.ndarray | None = None
 
 
-def robustness_of_clusters(
-    sample: Sample, pooled: PooledClusters, options: ClusterOptions
-) -> ResultPart[RobustnessFields]:
-    """If the options ask for it, cluster other graphs of the same subjects."""
+def robustness_of_clusters(sample: Sample, pooled: PooledClusters, options: ClusterOptions) -> Part:
+    """Return the clusters' agreement with those of other graphs, if the options ask for it."""
     if not options.robustness:
-        return ResultPart({"robustness": None})
+        return Part()
     if pooled.given:
         raise BrainmixError("robustness varies the search for clusters, and networks replaces it.")
     variants = [*_other_thresholds(sample, options.n_jobs), *_fewer_inputs(sample, options.n_jobs)]
     recluster = partial(_recluster, main=pooled.labels, k=pooled.k, seed=options.random_state)
-    outcomes = _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
-    return ResultPart({"robustness": _variant_table(variants, outcomes)})
+    rows = _variant_table(
+        variants, _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
+    )
+    tried = "; ".join(rows["variant"])
+    return Part(
+        fields={"robustness": rows},
+        finding={"Robustness": _stability(rows)},
+        sections={"robustness": _stability(rows)},
+        methods={
+            "checks": [f"Sensitivity analyses changed one choice at a time ({tried}).", _COMPARED]
+        },
+    )
 
 
 def robustness_of_test(
     sample: Sample,
     design: Design,
     pooled: PooledClusters,
-    clusters: ResultPart[ClusterFields],
-    tested: ResultPart[TestFields],
+    test: Part,
+    is_outlier: np.ndarray,
     options: TestOptions,
-) -> tuple[ResultPart[TestFields], ResultPart[RobustnessFields]]:
-    """If the options ask for it, cluster and test each variant.
-
-    Return the test, whose pairs of clusters now say how often they hold, and the variants.
-    """
+) -> Part:
+    """Return each variant's test and clusters, and how often each finding holds in them."""
+    none_run = Part(finding={"Robustness": ["No sensitivity analysis was run."]})
     if not options.robustness:
-        return tested, ResultPart({"robustness": None})
+        return none_run
     variants = [
         *(() if pooled.given else _other_thresholds(sample, options.n_jobs)),
         *_fewer_inputs(sample, options.n_jobs),
-        *_other_models(sample, design.formula, clusters.subject_columns["unusual"]),
+        *_other_models(sample, design.formula, is_outlier),
     ]
-    if not variants:
-        return tested, ResultPart({"robustness": None}, facts=[note("no_variants")])
+    tried = [variant_title(variant.name) for variant in variants]
+    site = design.formula.strata or next(filter(is_site, sample.participants), None)
+    of_sites = [] if site is None or site in design.levels else _without_each_site(sample, site)
+    if of_sites:
+        tried.append(f"without each {site} in turn")
+    if not (variants := variants + of_sites):
+        reason = (
+            "the networks were given, and the test has one input, and no covariate, site or outlier"
+        )
+        return replace(none_run, messages=[note(f"no choice to vary for robustness: {reason}")])
+
     n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
     quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None, networks=None)
-    fields = tested.fields.copy()
-    pairs = fields["cluster_pairs"]
-    retest = _Retest(
-        design,
-        pooled.labels,
-        None if pooled.given else pooled.k,
-        pairs,
-        tested.region_columns,
-        quick,
-    )
+    pairs, k = test.fields["cluster_pairs"], None if pooled.given else pooled.k
+    retest = _Retest(design, pooled.labels, k, pairs, test.regions, quick)
     outcomes = _try_each(variants, retest, sample.store.scratch, options.n_jobs)
-    shares = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
-    fields["cluster_pairs"] = pairs.assign(robustness=shares)
-    shares = _shares([outcome.regions for outcome in outcomes], tested.region_columns["p_fwe"])
-    changes = [variant.change for variant in variants]
-    sites = [change.values["name"] for change in changes if change.kind == "without_site"]
-    return replace(tested, fields=fields), ResultPart(
-        {"robustness": _variant_table(variants, outcomes)},
-        region_columns={"robustness": shares},
+    rows, is_significant = _variant_table(variants, outcomes), test.fields["p_value"] <= ALPHA
+
+    sensitivity = _sensitivity(rows, n_permutations, is_significant=is_significant)
+    finding, paragraph = [sensitivity], sensitivity
+    if is_significant and rows["ari"].min() < _OTHER_CLUSTERS:
+        worst = rows.iloc[rows["ari"].argmin()]
+        finding.append(
+            f"The clusters themselves are not robust (adjusted Rand index {worst['ari']:.2f}, "
+            f"{variant_title(worst['variant'])})."
+        )
+    methods = [
+        f"Sensitivity analyses changed one choice at a time ({'; '.join(tried)}).",
+        f"The test was repeated with up to {n_permutations:,} sign flips.",
+    ]
+    if not pooled.given:
+        paragraph += (
+            " The test uses unthresholded edges, so variants of the threshold change only the "
+            "clusters. They are not in that count, unless their outcome differs."
+        )
+        methods += [
+            "A threshold affects only the clusters, so those variants are not counted as checks of "
+            "the test.",
+            _COMPARED,
+        ]
+    of_pairs = _shares([outcome.pairs for outcome in outcomes], pairs["p_fwe"])
+    of_regions = _shares([outcome.regions for outcome in outcomes], test.regions["p_fwe"])
+    return Part(
+        fields={"robustness": rows, "cluster_pairs": pairs.assign(robustness=of_pairs)},
+        regions={"robustness": of_regions},
         parameters={"n_variant_permutations": n_permutations},
-        facts=[detail("each_site_left_out", name=name, n=len(sites)) for name in set(sites)],
+        used_columns=[str(site)] if of_sites else [],
+        finding={"Robustness": finding},
+        sections={"robustness": [paragraph, *_stability(rows)]},
+        methods={"checks": methods},
     )
 
 
@@ -117,10 +160,10 @@ def _other_thresholds(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
     for density in 0.1, 0.2, 0.3:
         if density != options.density:
             other = sample.rebuilt(replace(options, density=density), n_jobs)
-            yield _Variant(detail("other_density", density=density), "graph", other)
+            yield _Variant(f"density {density}", "graph", other)
     threshold = "regional" if options.threshold == "global" else "global"
     other = sample.rebuilt(replace(options, threshold=threshold), n_jobs)
-    yield _Variant(detail("other_threshold", threshold=threshold), "graph", other)
+    yield _Variant(f"{threshold} threshold", "graph", other)
 
 
 def _fewer_inputs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
@@ -128,36 +171,29 @@ def _fewer_inputs(sample: Sample, n_jobs: int | None) -> Iterator[_Variant]:
     inputs = list(sample.store.edges)
     if len(inputs) > 1:
         for name in inputs:
-            yield _Variant(detail("input_alone", name=name), "inputs", sample.only([name], n_jobs))
+            yield _Variant(f"{name} alone", "inputs", sample.only([name], n_jobs))
     if sample.store.attribute_names:
-        yield _Variant(detail("without_attributes"), "inputs", sample.only(inputs, n_jobs))
+        yield _Variant("without attributes", "inputs", sample.only(inputs, n_jobs))
 
 
-def _other_models(sample: Sample, formula: Formula, unusual: np.ndarray) -> Iterator[_Variant]:
-    """Yield the analysis without the unusual subjects, without each covariate and each site."""
-    if unusual.any():
-        usual = sample.take(np.flatnonzero(~unusual))
-        yield _Variant(detail("without_unusual", n=unusual.sum()), "subjects", usual)
+def _other_models(sample: Sample, formula: Formula, is_outlier: np.ndarray) -> Iterator[_Variant]:
+    """Yield the analysis without the outliers, and without each covariate."""
+    if is_outlier.any():
+        others = sample.take(np.flatnonzero(~is_outlier))
+        yield _Variant(f"without {count(is_outlier.sum(), 'unusual subject')}", "subjects", others)
     for covariate in formula.covariates:
-        fewer = formula.without(covariate)
-        yield _Variant(detail("without_covariate", name=covariate.name), "model", sample, fewer)
-    for change, rows in _without_each_site(sample.participants, formula):
-        yield _Variant(change, "subjects", sample.take(rows))
+        yield _Variant(
+            f"without covariate {covariate.name}", "model", sample, formula.without(covariate)
+        )
 
 
-def _without_each_site(
-    participants: pd.DataFrame, formula: Formula
-) -> Iterator[tuple[Fact, np.ndarray]]:
-    """Yield the rows that remain. Sites are the strata, or else a column named like a site."""
-    named = list(filter(is_site, participants))
-    name = formula.strata or next(iter(named), None)
-    if name is None or name in formula.factors:
-        return
-    sites = participants[name].astype(object).map(cell_text)
+def _without_each_site(sample: Sample, column: str) -> list[_Variant]:
+    sites = sample.participants[column].astype(object).map(cell_text)
     distinct = sorted(set(sites) - {""})
-    if len(distinct) > 1:
-        for site in distinct:
-            yield detail("without_site", name=name, site=site), np.flatnonzero(sites != site)
+    return [
+        _Variant(f"without {column} {site}", "subjects", sample.take(np.flatnonzero(sites != site)))
+        for site in (distinct if len(distinct) > 1 else [])
+    ]
 
 
 def _try_each(
@@ -207,7 +243,7 @@ class _Retest:
                 labels = match_labels(refitted, labels)
         names = cluster_names(sample.atlas, labels)
         try:
-            found = run_test(
+            found = test_levels(
                 sample, self._design_of(variant), Partition(labels, names), self.options
             )
         except BrainmixError as error:
@@ -230,7 +266,7 @@ class _Retest:
             raise BrainmixError("A whole group is gone.")
         return design
 
-    def _pairs_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray:
+    def _pairs_hold(self, found: Part, inputs: list[str]) -> np.ndarray:
         """A pair holds if it is significant again, in the same direction."""
         pairs = self.pairs
         again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
@@ -239,8 +275,8 @@ class _Retest:
         holds &= ~is_same_contrast | (again["z_score"] * pairs["z_score"] > 0)
         return np.where(pairs["input"].isin(inputs), holds, np.nan)
 
-    def _regions_hold(self, found: ResultPart[TestFields], inputs: list[str]) -> np.ndarray:
-        holds = (found.region_columns["p_fwe"] <= ALPHA).astype(float)
+    def _regions_hold(self, found: Part, inputs: list[str]) -> np.ndarray:
+        holds = (found.regions["p_fwe"] <= ALPHA).astype(float)
         holds[~np.isin(self.regions["input"], inputs)] = np.nan
         return holds
 
@@ -248,7 +284,7 @@ class _Retest:
 def _variant_table(variants: list[_Variant], outcomes: list[_Outcome]) -> pd.DataFrame:
     rows = [
         {
-            "variant": sentence(variant.change),
+            "variant": variant.name,
             "kind": variant.kind,
             "n_subjects": len(variant.sample),
             "p_value": outcome.p_value,
@@ -265,3 +301,38 @@ def _shares(outcomes: list[np.ndarray | None], p_fwe: Any) -> np.ndarray:
     known = [outcome for outcome in outcomes if outcome is not None]
     shares = pd.DataFrame(known, columns=range(len(p_fwe)), dtype=float).mean().to_numpy()
     return np.where(np.asarray(p_fwe) <= ALPHA, shares, np.nan)
+
+
+def _stability(variants: pd.DataFrame) -> list[str]:
+    """Return how well the variants' clusters agree, if they have any. It names the worst."""
+    if (scores := variants["ari"].dropna()).empty:
+        return []
+    return [
+        f"The clusters of {count(len(scores), 'variant')} of the analysis agree with the reported "
+        f"ones with a median adjusted Rand index of {scores.median():.2f} "
+        f"(lowest {scores.min():.2f}, {variant_title(variants['variant'][scores.idxmin()])})."
+    ]
+
+
+def _sensitivity(variants: pd.DataFrame, n_permutations: int, *, is_significant: bool) -> str:
+    """Return whether the test's outcome holds in the variants that are a check of it."""
+    agrees = variants["p_value"] <= ALPHA if is_significant else variants["p_value"] > ALPHA
+    # The sign-flip test sees no threshold, so another graph is no check unless it disagrees.
+    checks = variants[(variants["kind"] != "graph") | ~agrees]
+    tested = checks.dropna(subset="p_value")
+    untested = (
+        f" {len(checks) - len(tested)} more could not be run." if len(checks) > len(tested) else ""
+    )
+    if tested.empty:
+        return f"No sensitivity analysis changed the data or the model of the test.{untested}"
+    changes = joined(tested["kind"].map(_CHANGES).unique(), "or")
+    noun = "analyses" if len(tested) > 1 else "analysis"
+    tally = f"{agrees[tested.index].sum()} of {len(tested)} sensitivity {noun} with other {changes}"
+    if not is_significant:
+        return f"The test is also not significant in {tally}.{untested}"
+    worst = tested.iloc[tested["p_value"].argmax()]
+    p_value = variant_p(worst["p_value"], n_permutations)
+    largest = f"every {p_value}" if "<=" in p_value else f"largest {p_value}"
+    if worst["p_value"] > min(tested["p_value"].min(), ALPHA):
+        largest += f", {variant_title(worst['variant'])}"
+    return f"The test is also significant in {tally} ({largest}).{untested}"

@@ -1,4 +1,4 @@
-"""Bootstrap stability of the clusters, and the tables of clusters at each k with its support."""
+"""Bootstrap stability of the clusters, the clusters at each k, and how clear the choice of k is."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +8,21 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from brainmix._analysis.options import ClusterCount, ClusterOptions
 from brainmix._analysis.partitions import PooledClusters, resample_partitions
-from brainmix._options import ClusterOptions
 from brainmix._utils.compute import batches, random_stream, run_batches
 from brainmix._utils.partitions import match_labels
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import numbered, table
+from brainmix._utils.text import joined, listing
 from brainmix.core import with_neighbours
 
 Draw = tuple[dict[int, np.ndarray], int]  # the labels at each k, and the k that it chooses
+_STRAIGHT = 0.1  # the sharpest bend of a curve that has no elbow to speak of
+_CLOSE = 0.03  # between two bends
+_CLEAR_SUPPORT = 0.8
+_RIVAL_SUPPORT = 0.1
+_MOST_RIVALS = 3
 
 
 @dataclass(frozen=True)
@@ -125,3 +131,45 @@ def _numbered_like(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
     compact[reference >= 0] = codes
     fresh = numbers[-1] + 1 + np.arange(labels.max() + 1)
     return np.append(numbers, [*fresh, -1])[match_labels(labels, compact)]
+
+
+def candidates_text(pooled: PooledClusters) -> str:
+    """Return the numbers of clusters among which NCut chose, as in "2 to 6"."""
+    tried = sorted(set(pooled.candidates))
+    is_unbroken = len(tried) == tried[-1] - tried[0] + 1
+    return f"{tried[0]} to {tried[-1]}" if is_unbroken else listing(tried)
+
+
+def why_k(pooled: PooledClusters, scales: pd.DataFrame, asked: ClusterCount) -> str:
+    """Return how the number of clusters came about."""
+    k, cut = pooled.n_clusters, pooled.ncut_curve[pooled.k]
+    if not pooled.is_chosen:
+        return (
+            f"k = {k}, {'the only choice' if asked == 'auto' else 'as requested'} (NCut {cut:.2f})."
+        )
+    among = candidates_text(pooled)
+    text = f"Among {among} clusters, the normalised cut bends most at k = {k} (NCut {cut:.2f})."
+    if doubt := doubt_about_k(pooled, scales):
+        return f"{text} That is no clear choice: {doubt}."
+    support = scales.set_index("k")["support"][pooled.k]
+    return (
+        text if np.isnan(support) else f"{text} It does so in {support:.0%} of bootstrap resamples."
+    )
+
+
+def doubt_about_k(pooled: PooledClusters, scales: pd.DataFrame | None) -> str:
+    """Return why the number of clusters is no clear choice, with its rivals; or an empty text."""
+    if scales is None or not pooled.is_chosen:
+        return ""
+    rows = scales[scales["k"].isin(pooled.candidates)].set_index("k")
+    bend, support = rows.loc[pooled.k, ["bend", "support"]]
+    others = rows.drop(pooled.k).sort_values(["support", "bend"], ascending=False)
+    reasons = ["the curve of the normalised cut is nearly straight"] if bend < _STRAIGHT else []
+    if support < _CLEAR_SUPPORT:
+        rivals = others["support"][others["support"] >= _RIVAL_SUPPORT].head(_MOST_RIVALS)
+        shares = [f"{share:.0%} choose {k}" for k, share in rivals.items()]
+        reasons.append(joined([f"{support:.0%} of bootstrap resamples choose {pooled.k}", *shares]))
+    elif np.isnan(support) and len(close := others[others["bend"] > bend - _CLOSE]):
+        sizes = joined(map(str, close.index[:_MOST_RIVALS]))
+        reasons.append(f"the normalised cut bends about as sharply at k = {sizes}")
+    return "; ".join(reasons)

@@ -1,6 +1,6 @@
-"""Test whether correlations differ in their overall strength, and whether in their pattern."""
+"""The step that tests whether correlations differ in overall strength, or in pattern."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ from brainmix._analysis.features import (
     edge_features,
     pair_features,
 )
+from brainmix._analysis.options import TestOptions
+from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
-from brainmix._options import TestOptions
-from brainmix._results import ResultPart, StrengthFields
-from brainmix._utils.messages import ALPHA, Fact, detail
+from brainmix._cohort.store import Store
+from brainmix._utils.contrasts import Contrast, group_title
 from brainmix._utils.partitions import Partition
 from brainmix._utils.stack import choose_folder
+from brainmix._utils.text import ALPHA, joined, p_text, rounded_alike
 from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._features import Features
@@ -27,8 +29,11 @@ from brainmix.stats._strength import Correlations
 
 def test_strength(
     sample: Sample, design: Design, partition: Partition, p_value: float, options: TestOptions
-) -> ResultPart[StrengthFields]:
-    """Test the strength of each input of correlations, and its pattern if `p_value` found any."""
+) -> Part:
+    """Return the test of each input's strength, and of its pattern if `p_value` found anything.
+
+    If strength is all that differs, the part has the headline, and its finding is all there is.
+    """
     store = sample.store
     inputs = {
         name: Correlations(edges, store.units[name])
@@ -36,64 +41,89 @@ def test_strength(
         if store.units[name] is not Unit.WEIGHTS
     }
     if not inputs:
-        return ResultPart({"p_strength": None, "p_pattern": None, "strength": None})
-    strengths = {name: correlations.strengths for name, correlations in inputs.items()}
-    tested = _strength_table(strengths, design, options).assign(p_pattern=np.nan)
-    facts: list[Fact] = []
-    if p_value <= ALPHA:
-        tested["p_pattern"], facts = _beyond_strength(
-            sample, inputs, tested, design, partition, options
-        )
-    fields: StrengthFields = {
-        "p_strength": _or_none(tested["p_fwe"].min()),
-        "p_pattern": _or_none(tested["p_pattern"].min()),
-        "strength": tested,
-    }
-    columns = {f"strength_{name}": values for name, values in strengths.items()}
-    return ResultPart(fields, subject_columns=columns, facts=facts)
-
-
-def _beyond_strength(
-    sample: Sample,
-    inputs: dict[str, Correlations],
-    tested: pd.DataFrame,
-    design: Design,
-    partition: Partition,
-    options: TestOptions,
-) -> tuple[pd.Series, list[Fact]]:
-    """Return the pattern's p for each row of `tested`, and which inputs differ only in strength."""
-    store = sample.store
-    flips, edges = draw_flips_for(sample, design, options), edge_features(store)
-    n_bytes = 8 * sum(len(each) * each.width for each in store.edges.values())
-    flips.scratch = choose_folder(n_bytes, store.scratch, "The test of the pattern")
-    # Each input has its own test, so that the pattern of one never vouches for another.
-    uncorrected = {}
-    for features in edges:
-        if (name := features.name) in inputs:
-            pattern = replace(features, values=inputs[name].pattern(flips.new_stack), unit=None)
-            uncorrected[name] = _omnibus_p(flips, [pattern], [], partition)
-    p_pattern = (len(inputs) * tested["input"].map(uncorrected)).clip(upper=1)
-    has_pattern = p_pattern <= ALPHA
-    only_strength = list(tested["input"][(tested["p_fwe"] <= ALPHA) & ~has_pattern].unique())
-    if not only_strength:
-        return p_pattern, []
-
-    # The omnibus p may be owed to that strength alone, so the rest is tested without it.
-    rest = [features for features in edges if features.name not in only_strength]
-    p_others = _or_none(_omnibus_p(flips, rest, attribute_features(sample), partition))
-    is_all = not has_pattern.any() and (p_others or 1) > ALPHA
-    found = detail("only_strength", inputs=only_strength, p_others=p_others, is_all=is_all)
-    return p_pattern, [found]
-
-
-def _strength_table(
-    strengths: dict[str, np.ndarray], design: Design, options: TestOptions
-) -> pd.DataFrame:
-    """Return a row for each input and contrast. An input's p is of all its contrasts together."""
-    flips = SignFlips(design.model, options.n_permutations, options.random_state)
-    test = test_features(flips, [Features.of(name, values) for name, values in strengths.items()])
+        return Part(fields={"_only_strength": []})
+    flips = draw_flips_for(sample, design, options)
+    test = test_features(
+        flips, [Features.of(name, each.strengths) for name, each in inputs.items()]
+    )
+    # An input's p is of all its contrasts together.
     p_fwe = test_sums(test).table["p_fwe"].to_numpy().repeat(len(design.contrasts))
-    return test.table[["input", "contrast", "estimate", "ci_low", "ci_high"]].assign(p_fwe=p_fwe)
+    strength = test.table[["input", "contrast", "estimate", "ci_low", "ci_high"]]
+    strength = strength.assign(p_fwe=p_fwe, p_pattern=np.nan)
+
+    only_strength, p_others, is_all = [], np.nan, False
+    if p_value <= ALPHA:
+        strength["p_pattern"] = strength["input"].map(_pattern_p(inputs, store, flips, partition))
+        has_pattern = strength["p_pattern"] <= ALPHA
+        only_strength = list(
+            strength["input"][(strength["p_fwe"] <= ALPHA) & ~has_pattern].unique()
+        )
+        if only_strength and not has_pattern.any():
+            # The omnibus p may be owed to that strength alone, so the rest is tested without it.
+            rest = [edges for edges in edge_features(store) if edges.name not in only_strength]
+            p_others = _omnibus_p(flips, rest, attribute_features(sample), partition)
+            is_all = not p_others <= ALPHA
+
+    claims = {
+        name: _Claim(
+            design,
+            name,
+            strength[strength["input"] == name],
+            each.is_unsigned,
+            len(store.edges) > 1,
+        )
+        for name, each in inputs.items()
+    }
+    headline, finding = (
+        "",
+        {"Pattern": [line for claim in claims.values() for line in claim.sentences()]},
+    )
+    if is_all:
+        leader, *others = (claims[name] for name in only_strength)
+        headline = leader.headline(p_value)
+        finding = {
+            "Pattern": [
+                leader.no_pattern(),
+                *(line for claim in others for line in claim.sentences()),
+            ]
+        }
+        if not np.isnan(p_others):
+            names = [
+                name for name in (*store.edges, *store.attribute_names) if name not in only_strength
+            ]
+            finding["Effect"] = [
+                f"There is no evidence of one in {joined(names, 'or')} ({p_text(p_others)})."
+            ]
+    return Part(
+        fields={
+            "p_strength": _or_none(strength["p_fwe"].min()),
+            "p_pattern": _or_none(strength["p_pattern"].min()),
+            "strength": strength,
+            "_only_strength": only_strength,
+            "_is_only_strength": is_all,
+        },
+        subjects={f"strength_{name}": each.strengths for name, each in inputs.items()},
+        headline=headline,
+        finding=finding,
+        methods={"test": _methods(inputs, has_pattern_test=p_value <= ALPHA)},
+    )
+
+
+def _pattern_p(
+    inputs: dict[str, Correlations], store: Store, flips: SignFlips, partition: Partition
+) -> dict[str, float]:
+    """Return the omnibus p of each input's pattern, corrected over the inputs."""
+    n_bytes = 8 * sum(len(edges) * edges.width for edges in store.edges.values())
+    folder = choose_folder(n_bytes, store.scratch, "The test of the pattern")
+    p_values = {}
+    for edges in edge_features(store):
+        # Each input has its own test, so that the pattern of one never vouches for another.
+        if edges.name in inputs:
+            pattern = replace(edges, values=inputs[edges.name].pattern(folder), unit=None)
+            p_values[edges.name] = min(
+                len(inputs) * _omnibus_p(flips, [pattern], [], partition), 1.0
+            )
+    return p_values
 
 
 def _omnibus_p(
@@ -113,3 +143,115 @@ def _omnibus_p(
 
 def _or_none(p_value: float) -> float | None:
     return None if np.isnan(p_value) else float(p_value)
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """What one input's rows of `strength`, one a contrast, allow the finding to say."""
+
+    design: Design
+    input: str
+    rows: pd.DataFrame
+    is_unsigned: bool
+    has_other_inputs: bool
+
+    def headline(self, p_value: float) -> str:
+        """Return the headline of a study in which only this strength differs."""
+        design, are_groups = self.design, self.design.formula.are_groups
+        evidence = [f"strength {p_text(self.rows['p_fwe'].iloc[0])}", f"omnibus {p_text(p_value)}"]
+        evidence += design.qualifiers() if are_groups else [design.n_text, *design.qualifiers()]
+        claim = self._direction(design.group_titles() if are_groups else {})
+        return f"{claim}; {', '.join(evidence)}. {self._like_noise()}"
+
+    def sentences(self) -> list[str]:
+        """Return whether the input's strength or its pattern carries a significant result."""
+        p_strength, p_pattern = self.rows[["p_fwe", "p_pattern"]].iloc[0]
+        if np.isnan(p_strength + p_pattern):
+            return []
+        beyond = (
+            f"The effect on {self.input} goes beyond its overall strength (pattern "
+            f"{p_text(p_pattern)}"
+        )
+        if p_strength <= ALPHA:
+            claim = f"{self._direction({})}, {p_text(p_strength)}."
+            if p_pattern <= ALPHA:
+                return [f"{beyond}).", claim, self._like_noise()]
+            return [claim, self._like_noise(), self.no_pattern()]
+        if p_pattern <= ALPHA:
+            return [f"{beyond}; strength {p_text(p_strength)})."]
+        return [
+            f"Taken alone, neither the overall strength of {self.input} ({p_text(p_strength)}) nor "
+            f"its pattern ({p_text(p_pattern)}) is significant, so any effect there may be of "
+            "either."
+        ]
+
+    def no_pattern(self) -> str:
+        p_pattern = self.rows["p_pattern"].iloc[0]
+        evidence = "" if np.isnan(p_pattern) else f" ({p_text(p_pattern)})"
+        return (
+            f"Beyond that, there is no evidence of an effect on the pattern of {self.input}"
+            f"{evidence}, so none of its networks, regions or edges is singled out."
+        )
+
+    def _like_noise(self) -> str:
+        if self.is_unsigned:
+            return "Noisier or shorter scans do the same to correlations that have no sign."
+        return "Noisier scans on the weaker side would do the same."
+
+    def _direction(self, titles: dict[str, str]) -> str:
+        """Return which way the strength differs, and by how much. `titles` may name the groups."""
+        name = f"connectivity ({self.input})" if self.has_other_inputs else "connectivity"
+        numbers = 100 * self.rows[["estimate", "ci_low", "ci_high"]].to_numpy()
+        claims = [
+            _contrast_claim(name, contrast, percents, titles)
+            for contrast, percents in zip(self.design.contrasts, numbers, strict=True)
+            # p is of all contrasts together, so among several a direction needs its interval.
+            if len(numbers) == 1 or percents[1] * percents[2] > 0
+        ]
+        text = (
+            "; ".join(claims)
+            or f"the overall strength of {name} depends on {self.design.formula.predictor}"
+        )
+        return text[0].upper() + text[1:]
+
+
+def _contrast_claim(
+    name: str, contrast: Contrast, percents: np.ndarray, titles: dict[str, str]
+) -> str:
+    """Return the claim of one contrast, given its estimate and its interval."""
+    change, *others = contrast.changes
+    sign = 1 if others or percents[0] > 0 else -1  # a word gives the direction of one change
+    shown = rounded_alike(
+        sign * percents[0], *sorted(sign * percents[1:]), sign="+" if others else ""
+    )
+    size = "{}% of the cohort's mean (95% confidence interval {}% to {}%)".format(*shown)
+    if others:
+        return f"{name} has an interaction in its overall strength: {contrast.label} is {size}"
+    way = "stronger" if sign > 0 else "weaker"
+    if change.level is None or change.first is None:
+        return f"{name} is {way} overall at higher {change.column}, for each unit by {size}"
+    later, first = (
+        titles.get(level, group_title(change.column, level))
+        for level in (change.level, change.first)
+    )
+    return f"{name} is {way} overall in {later} than in {first}, by {size}"
+
+
+def _methods(inputs: dict[str, Correlations], *, has_pattern_test: bool) -> list[str]:
+    sentences = [
+        "A subject's overall strength was the slope of their correlations on the cohort's mean "
+        "correlations, through the origin, and was tested in the same model."
+    ]
+    if has_pattern_test:
+        sentences.append(
+            "As the omnibus test was significant, it was repeated on each subject's pattern, their "
+            "correlations divided by that strength, for the whole brain, pairs of clusters, "
+            "regions and edges."
+        )
+    if unsigned := [name for name, each in inputs.items() if each.is_unsigned]:
+        sentences.append(
+            f"For {joined(unsigned)}, which had no negative values, the strength was the subject's "
+            "mean over the cohort's, and the pattern also allowed for the rise that noise gives to "
+            "edges near 0."
+        )
+    return sentences

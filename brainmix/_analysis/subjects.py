@@ -1,4 +1,4 @@
-"""Score each subject against the pooled clusters, flag outliers, and tabulate their clusters.
+"""The step that scores each subject against the pooled clusters, and flags outliers.
 
 The template is always the whole cohort, blind to groups: scoring subjects against their own
 group's template makes groups look different when they are not.
@@ -13,15 +13,19 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from brainmix import _words
+from brainmix._analysis.individual import individual_clusters
+from brainmix._analysis.measures import measure_table
+from brainmix._analysis.options import ClusterOptions
 from brainmix._analysis.partitions import PooledClusters
+from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import positions
-from brainmix._utils.messages import Severity
+from brainmix._utils.messages import Severity, itemised, note
 from brainmix._utils.partitions import ari
 from brainmix._utils.stack import Stack
-from brainmix._utils.tables import numbered, text
+from brainmix._utils.tables import ID, numbered, text
+from brainmix._utils.text import listing
 from brainmix.core import cut_fractions, indicators
 from brainmix.stats._model import Model, Projector
 
@@ -31,59 +35,65 @@ _LEAST_GAP = 0.05  # keeps near-identical subjects from being flagged over a tri
 
 
 def describe_subjects(
-    sample: Sample,
-    pooled: PooledClusters,
-    individual: np.ndarray | None,
-    model: Model | None,
-    n_jobs: int | None,
-) -> dict[str, Any]:
-    """Return the columns of `subjects`. `individual` has each subject's clusters, if any."""
-    operators, total = sample.graphs.operators, pooled.operator * len(sample)
+    sample: Sample, pooled: PooledClusters, options: ClusterOptions, model: Model | None = None
+) -> Part:
+    """Return each subject's scores, network measures and individual clusters.
+
+    With a `model`, a subject is an outlier only against what it predicts for them.
+    """
+    store, operators, labels = sample.store, sample.graphs.operators, pooled.labels
+    total = pooled.operator * len(sample)
 
     def task(rows: range) -> Callable[[], dict[str, np.ndarray]]:
-        return partial(_score_batch, operators.take(rows).portable(), total, pooled.labels)
+        return partial(_score_batch, operators.take(rows).portable(), total, labels)
 
     pieces = batches(len(sample), operators.batch_size(32))
-    parts = list(run_batches(task, pieces, "Scoring subjects", n_jobs, threads=True))
-    scores = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    if individual is not None:
-        agreements = [
-            ari(labels, pooled.labels) if labels.max() >= 0 else np.nan for labels in individual
+    scores = list(run_batches(task, pieces, "Scoring subjects", options.n_jobs, threads=True))
+    columns: dict[str, Any] = {
+        key: np.concatenate([each[key] for each in scores]) for key in scores[0]
+    }
+
+    means = np.array([edges.known_mean() for edges in store.edges.values()], np.float32)
+    individual, by_subject, elsewhere, methods = None, None, np.full(len(labels), np.nan), {}
+    if options.subject_clusters:
+        individual, methods["clusters"] = individual_clusters(sample, pooled, means, options)
+        columns["ari"] = [ari(row, labels) if row.max() >= 0 else np.nan for row in individual]
+        n_with_data = np.sum(individual >= 0, axis=0)
+        n_elsewhere = np.sum((individual >= 0) & (individual != labels), axis=0)
+        elsewhere = n_elsewhere / np.where(n_with_data, n_with_data, np.nan)
+        # By position, as a region may be called participant_id.
+        by_subject = pd.DataFrame(dict(enumerate(map(numbered, individual.T))))
+        by_subject.columns = pd.Index(list(sample.atlas.regions["name"]))
+        by_subject.insert(0, ID, text(sample.participants[ID]), allow_duplicates=True)
+
+    columns["unusual"], messages = low_outliers(columns["agreement"], model), []
+    if len(sample) >= _FEWEST_SUBJECTS:
+        methods["sample"] = [
+            "Any subject whose graph's correlation with the cohort's mean graph had a robust z "
+            "score below -3.5 was flagged as an outlier, and retained."
         ]
-        scores["ari"] = np.array(agreements)
-    return scores | {"unusual": low_outliers(scores["agreement"], model)} | _data_columns(sample)
+    if len(unusual := np.array(sample.ids)[columns["unusual"]]):
+        outliers = "outliers in their similarity to the cohort's mean graph (robust z below -3.5)"
+        messages.append(note(f"{outliers}, which were kept: {listing(unusual)}"))
 
-
-def share_elsewhere(individual: np.ndarray | None, labels: np.ndarray) -> np.ndarray:
-    """Return, for each region, the share of the subjects who have it in another cluster."""
-    if individual is None:
-        return np.full(len(labels), np.nan)
-    has_data = individual >= 0
-    n_subjects = has_data.sum(axis=0)
-    n_elsewhere = (has_data & (individual != labels)).sum(axis=0)
-    return n_elsewhere / np.where(n_subjects, n_subjects, np.nan)
-
-
-def _data_columns(sample: Sample) -> dict[str, list]:
-    columns: dict[str, list] = {}
     columns["missing_regions"] = [summary.incomplete.sum() for summary in sample.graphs.summaries]
-    for name in sample.store.edges:
-        columns[f"mean_{name}"] = [subject.means[name] for subject in sample.store.subjects]
-    warnings = (
-        _words.itemised([fact for fact in facts if fact.severity > Severity.NOTE])
-        for facts in sample.facts_by_subject()
+    for name in store.edges:
+        columns[f"mean_{name}"] = [subject.means[name] for subject in store.subjects]
+    columns["warnings"] = [
+        "; ".join(itemised(each for each in of_subject if each.severity > Severity.NOTE)) or None
+        for of_subject in sample.messages_by_subject()
+    ]
+    return Part(
+        fields={
+            "subject_clusters": by_subject,
+            "network_measures": measure_table(sample, labels, pooled.names, individual),
+            "_means": means,
+        },
+        regions={"share_elsewhere": elsewhere},
+        subjects=columns,
+        messages=messages,
+        methods=methods,
     )
-    columns["warnings"] = ["; ".join(lines) or None for lines in warnings]
-    return columns
-
-
-def individual_table(labels: np.ndarray, sample: Sample) -> pd.DataFrame:
-    """Return `subject_clusters`, with a row a subject and a column a region."""
-    by_position = pd.DataFrame(dict(enumerate(map(numbered, labels.T))))
-    clusters = by_position.set_axis(list(sample.atlas.regions["name"]), axis=1)
-    ids = text(sample.participants["participant_id"])
-    clusters.insert(0, "participant_id", ids, allow_duplicates=True)
-    return clusters
 
 
 def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
@@ -100,6 +110,7 @@ def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dic
 
 
 def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Return each graph's correlation with the sum of all others, which is `total` less itself."""
     graphs, total = packed.astype(float), total - total.mean()
     squares = np.vecdot(graphs, graphs) - graphs.sum(axis=1) ** 2 / graphs.shape[1]
     with_total = graphs @ total
@@ -153,10 +164,11 @@ def _median_residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
     scales = np.ones(len(values))
     for _ in range(20):
         residuals = values - basis @ np.linalg.lstsq(scales[:, None] * basis, scales * values)[0]
+        # Least squares with weights of 1 / |residual| converges to least absolute deviations.
         scales = np.abs(residuals).clip(min=1e-3) ** -0.5
     return residuals
 
 
 def _robust_sd(residuals: np.ndarray, n_exact: int = 0) -> float:
     sizes = np.sort(np.abs(residuals))[min(n_exact, len(residuals) - 1) :]
-    return 1.4826 * float(np.median(sizes))
+    return 1.4826 * float(np.median(sizes))  # which is the SD of normal data

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
-from brainmix._utils.messages import ALPHA
 from brainmix._utils.partitions import Partition
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import texts_at
+from brainmix._utils.text import ALPHA, joined
 from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._estimates import adjusted_means, errors_of_means
@@ -174,3 +174,19 @@ def _table(
     columns["estimate"] = np.array([switch.change for switch in found], float)
     columns["z_score"] = np.array([switch.z_score for switch in found], float)
     return pd.DataFrame(columns)
+
+
+def switch_methods(design: Design, units: dict[str, Unit]) -> str:
+    """Return the sentences of the methods on this level."""
+    groups = "two groups" if design.factors[0].levels else joined(design.switch_groups.values())
+    shares = ""
+    if Unit.WEIGHTS in units.values():
+        shares = ", which for weights was divided by its sum over all clusters"
+    return (
+        "A region's affinity to a cluster was its mean connectivity with that cluster's other "
+        f"regions{shares}. A region switched if the cluster of its highest adjusted affinity "
+        f"differed between {groups}, and the difference of those two affinities was associated "
+        "with the predictor, corrected for all regions and pairs of clusters. That difference also "
+        "had to be significantly above 0 in one and below 0 in the other, after Holm's correction "
+        "for the significant regions."
+    )

@@ -1,4 +1,4 @@
-"""Design the test of a group or a predictor, run it on the cohort, and say what was tested."""
+"""The steps that design a test, and run it on a cohort at every level."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,26 +15,22 @@ from brainmix._analysis.features import (
     measure_features,
     pair_features,
 )
-from brainmix._analysis.switches import test_switches
+from brainmix._analysis.finding import Claims
+from brainmix._analysis.options import TestOptions
+from brainmix._analysis.partitions import PooledClusters
+from brainmix._analysis.record import Part
+from brainmix._analysis.strength import test_strength
+from brainmix._analysis.switches import switch_methods, test_switches
 from brainmix._cohort.checks import check_scans_for_test, ranked_edges
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
-from brainmix._options import TestOptions
-from brainmix._results import ResultPart, TestFields
 from brainmix._utils.edges import edge_ends, edge_numbers
-from brainmix._utils.messages import (
-    ALPHA,
-    BrainmixError,
-    Fact,
-    about,
-    detail,
-    doubt,
-    gap,
-    note,
-)
+from brainmix._utils.messages import BrainmixError, Message, about, gap, note, warning
 from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import table, texts_at
+from brainmix._utils.text import ALPHA, count, joined, listing
 from brainmix._utils.units import Unit
+from brainmix.reporting._methods import SELECTED
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._estimates import effect_table, estimate
 from brainmix.stats._flips import Scores
@@ -55,6 +51,16 @@ from brainmix.stats._strength import is_unsigned
 
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains
 _FEWEST_MISSING = 3
+# Each level, in the words of the methods.
+_LEVELS = {
+    "overall": "each {wholes} as a whole (sum of squared scores)",
+    "pairs": "mean connectivity within and between the clusters, which were blind to the predictor",
+    "regions": "each region (sum of squared scores of its edges, step-down)",
+    "edges": "each edge",
+    "measures": "within-cluster connectivity, between-cluster connectivity and system segregation "
+    "(Chan et al., 2014), each over all clusters",
+    "switches": "switches of regions between clusters",
+}
 
 
 def design_test(
@@ -83,15 +89,23 @@ def design_test(
     of_scans = check_scans_for_test(complete, ranks, groups, units)
     unsigned = [name for name in store.edges if is_unsigned(store.edges[name], store.units[name])]
     of_lengths = check_scan_lengths(complete.participants, design, unsigned)
-    of_signs = [detail("unsigned", inputs=unsigned)] if unsigned else []
-    return complete, replace(
-        design, facts=design.facts + of_scans + of_people + of_lengths + of_signs
-    )
+    design.nuisance.messages.extend(of_scans + of_people + of_lengths)
+    return complete, design
 
 
-def run_test(
-    sample: Sample, design: Design, partition: Partition, options: TestOptions
-) -> ResultPart[TestFields]:
+def run_test(sample: Sample, design: Design, pooled: PooledClusters, options: TestOptions) -> Part:
+    """Return the test with its finding. It has a headline only if it found strength alone."""
+    levels = test_levels(sample, design, pooled.partition, options)
+    strength = test_strength(sample, design, pooled.partition, levels.fields["p_value"], options)
+    finding = strength.finding
+    if not strength.headline:
+        claims = Claims.of(levels, sample, design, pooled)
+        located = claims.without(strength.fields["_only_strength"]).where()
+        finding = {"Effect": claims.effect(), **strength.finding, **located}
+    return Part(finding=finding) + levels + replace(strength, finding={})
+
+
+def test_levels(sample: Sample, design: Design, partition: Partition, options: TestOptions) -> Part:
     """Return the test of every level under one set of flips, and their omnibus test.
 
     The `partition` must be blind to the predictor.
@@ -123,7 +137,7 @@ def run_test(
     sizes = len(edges.scores), len(attributes.scores), len(measures.table)
     tests.insert(1, "kind", texts_at(["input", "attribute", "measure"], np.repeat(range(3), sizes)))
     leader = overall.table.iloc[overall.table["statistic"].argmax()]
-    fields: TestFields = {
+    fields = {
         "p_value": p_value,
         "effect_size": float(leader["effect_size"]),
         "statistic": float(leader["statistic"]),
@@ -138,10 +152,33 @@ def run_test(
         "_compared": design.compared,
     }
     columns = _region_columns(regions, design)
-    facts = _what_was_tested(store, design, [*edges.scores, *attributes.scores])
-    if (untested := np.isnan(columns["p_fwe"]) & (partition.labels >= 0)).any():
-        facts.append(gap("untested_edges", regions=store.names[untested]))
-    return ResultPart(fields, columns, parameters=design.parameters(), facts=design.facts + facts)
+    messages = list(design.nuisance.messages)
+    inputs = sum(
+        (_what_was_tested(store, design, each) for each in edges.scores + attributes.scores), Part()
+    )
+    if len(untested := store.names[np.isnan(columns["p_fwe"]) & (partition.labels >= 0)]):
+        reason = "as too few subjects, or too few of one group, have an edge there"
+        lack = gap(f"Left out of the test, {reason}: {listing(untested)}.", regions=untested)
+        inputs += Part(messages=[lack])
+    methods = {
+        "test": [
+            _model_methods(design, len(flips), options.n_permutations),
+            *inputs.methods.get("test", []),
+            *design.methods(),
+            *_level_methods(p_by_level, store),
+            *([] if np.isnan(p_by_level["switches"]) else [switch_methods(design, store.units)]),
+        ],
+        "estimates": _estimate_methods(design),
+    }
+    return Part(
+        fields=fields,
+        regions=columns,
+        parameters=design.parameters(),
+        used_columns=design.columns,
+        messages=messages + inputs.messages,
+        finding=inputs.finding,
+        methods=methods,
+    )
 
 
 def _region_columns(regions: RegionTest, design: Design) -> dict[str, Any]:
@@ -196,27 +233,38 @@ def _region_profile(
     return by_feature(effects[[*columns, "ci_low", "ci_high"]], design.contrasts)
 
 
-def _what_was_tested(store: Store, design: Design, tested: list[Scores]) -> list[Fact]:
-    facts = []
-    for scores in tested:
-        name, residuals = scores.features.name, scores.residuals
-        if not residuals.is_estimable.any():
-            facts += about(name, [_why_inestimable(store, design, name)])
-        elif not residuals.is_tested.any():
-            facts += about(name, [note("not_tested")])
-        elif name in store.edges:
-            steps = {
-                Unit.CORRELATION: note("tested_correlation"),
-                Unit.FISHER_Z: note("tested_fisher_z"),
-                Unit.WEIGHTS: note("tested_ranks", n=residuals.is_tested.sum()),
-            }
-            gaps = _missing_edges(store, design, name, ~residuals.is_estimable)
-            facts += about(name, [steps[store.units[name]], *gaps])
-    return facts
+def _what_was_tested(store: Store, design: Design, scores: Scores) -> Part:
+    """Return what is said of how one input or attribute was tested, or of why it was not."""
+    name, residuals = scores.features.name, scores.residuals
+    if not residuals.is_estimable.any():
+        message, method = _why_inestimable(store, design, name)
+    elif not residuals.is_tested.any():
+        message = note("the same in every subject, so not tested")
+        method = f"We did not test {name}, which was the same in every subject."
+    elif name not in store.edges:
+        return Part()
+    elif store.units[name] is Unit.CORRELATION:
+        message = note("tested as Fisher z, before any threshold")
+        method = f"The test used the Fisher z transform of {name}, without a threshold."
+    elif store.units[name] is Unit.FISHER_Z:
+        message = note("tested as the Fisher z that it holds, before any threshold")
+        method = f"The test used the Fisher z values of {name}, without a threshold."
+    else:
+        edges = count(residuals.is_tested.sum(), "edge")
+        message = note(f"tested as normal scores of ranks, on the {edges} that vary")
+        method = (
+            f"For {name}, the test used a rank-based inverse normal transform of each edge, "
+            f"without a threshold, on the {edges} that varied between subjects; for a pair of "
+            "clusters, it ranked the subjects' means."
+        )
+    part = Part(messages=about(name, [message]), methods={"test": [method]})
+    if residuals.is_tested.any() and store.has_gaps(name):
+        part += _missing_edges(store, design, name, ~residuals.is_estimable)
+    return part
 
 
-def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
-    """Return the reason why no value of an input or attribute could be tested."""
+def _why_inestimable(store: Store, design: Design, name: str) -> tuple[Message, str]:
+    """Return why nothing of an input or attribute could be tested: a warning, and its methods."""
     if name in store.edges:
         has_any = np.concatenate(
             [pd.notna(chunk).any(1) for _, chunk in store.edges[name].chunks()]
@@ -225,15 +273,26 @@ def _why_inestimable(store: Store, design: Design, name: str) -> Fact:
         has_any = pd.notna(store.attribute(name)).any(axis=1)
     for factor in design.factors:
         levels = enumerate(factor.levels or [])
-        if lacking := [level for code, level in levels if not has_any[factor.values == code].any()]:
-            return doubt("missing_in_group", column=factor.name, groups=lacking)
-    return doubt("too_few_with_data", n=has_any.sum())
+        if lacking := listing(
+            level for code, level in levels if not has_any[factor.values == code].any()
+        ):
+            return (
+                warning(
+                    f"not tested, as it is missing for everyone whose {factor.name} is {lacking}."
+                ),
+                f"We did not test {name}, which was missing where {factor.name} was {lacking}.",
+            )
+    too_few = (
+        f"too few subjects, or too few of one group, have it ({count(has_any.sum(), 'subject')} "
+        "in all)"
+    )
+    return warning(
+        f"not tested, as {too_few}."
+    ), f"We did not test {name}, which too few subjects had."
 
 
-def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> list[Fact]:
-    """Warn of edges that only some subjects have, above all if that goes with the predictor."""
-    if not store.has_gaps(name):
-        return []
+def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> Part:
+    """Return what is said of edges that only some have, above all if the predictor decides who."""
     project = Projector(design.model)
     is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
     patterns: set[bytes] = set()
@@ -247,13 +306,95 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
         residuals = project(project.scaled(known[:, with_gaps]))
         explained = np.sum((project.contrast_basis.T @ residuals) ** 2, axis=0)
         shares[columns.start + with_gaps] = explained / (np.sum(residuals**2, axis=0) + NEGLIGIBLE)
-    n_left_out = np.sum(is_partial & is_left_out)
-    facts = [gap("edges_left_out", n=n_left_out)] if n_left_out else []
-    p_values = chi2.sf(project.unit_df * shares, design.model.predictor.shape[1])
+
+    messages, methods, caveats = [], [], []
+    if n_left_out := np.sum(is_partial & is_left_out):
+        edges, too_few = count(n_left_out, "edge"), "too few subjects, or too few of one group,"
+        lack = gap(f"{edges} not tested, as {too_few} have data there.", n_untested=n_left_out)
+        messages.append(lack)
+        methods.append(f"We did not test {edges} of {name} that {too_few} had data for.")
+    # Edges with one pattern of gaps are one test, so the correction counts the patterns.
+    p_values = chi2.sf(project.unit_df * shares, len(design.contrasts))
     is_significant = (p_values * len(patterns) <= 0.01) & (shares >= _UNEVEN)
     if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
-        ends = [store.names[end[shares.argmax()]] for end in edge_ends(len(store.names))]
-        facts.append(
-            note("uneven_missing", predictor=design.formula.predictor, n=n_uneven, ends=ends)
+        first, second = (store.names[end[shares.argmax()]] for end in edge_ends(len(store.names)))
+        edges, predictor = count(n_uneven, "edge"), design.formula.predictor
+        uneven = note(
+            f"missingness is associated with {predictor} on {edges}, as between {first} and "
+            f"{second}. NaN means no data, and so does a region without any connection; an absent "
+            "tract is given as 0"
         )
-    return facts
+        messages.append(uneven)
+        caveats.append(
+            f"In {name}, whether an edge is missing is associated with {predictor} for {edges}. "
+            "The test is of the values that are there, and says nothing of what was lost."
+        )
+    return Part(
+        messages=about(name, messages), finding={"Missing data": caveats}, methods={"test": methods}
+    )
+
+
+def _model_methods(design: Design, n_flips: int, n_asked: int) -> str:
+    """Return the sentences on the model. `n_flips` counts the observed data too."""
+    predictor, adjusted = design.predictor_text, design.nuisance.adjusted_for
+    if design.formula.are_groups:
+        predictor += f" ({'; '.join(map(', '.join, design.group_sizes().items()))})"
+    elif len(design.factors) > 1:
+        predictor += ", beyond their main effects,"
+    covariates = f"adjusted for {joined(adjusted)}" if adjusted else "without covariates"
+    flips = (
+        f"all {n_flips:,} possible sign flips"
+        if n_flips <= n_asked
+        else count(n_asked, "sign flip")
+    )
+    return (
+        f"We tested the effect of {predictor} on every edge in a general linear model (GLM), "
+        f"{covariates}. Inference used a two-sided sign-flip score test, which is robust to "
+        f"unequal variances (Hemerik et al., 2020; De Santis et al., 2025), with {flips}."
+    )
+
+
+def _level_methods(p_by_level: dict[str, float], store: Store) -> list[str]:
+    """Return the sentences on the levels that had something to test, and on their correction."""
+    wholes = "input and attribute" if store.attribute_names else "input"
+    *others, last = (
+        _LEVELS[name].format(wholes=wholes) for name, p in p_by_level.items() if not np.isnan(p)
+    )
+    return [
+        "Any missing edge was imputed by its fitted value under the null model.",
+        f"The same flips tested these families of hypotheses (levels): {'; '.join(others)}; and "
+        f"{last}.",
+        "The scores of cluster pairs and edges were corrected for skewness by a Cornish-Fisher "
+        "expansion.",
+        "Within each level, and not across levels, the family-wise error rate was controlled at "
+        "0.05 by the maximum statistic (Nichols and Holmes, 2002); for regions, the false "
+        "discovery rate was also computed (Benjamini and Hochberg, 1995).",
+        "The omnibus test combined the levels by non-parametric combination with Tippett's minimum "
+        "p-value (Winkler et al., 2016), after that of the whole-brain level was divided by 3. "
+        "Results at a single level count as confirmatory only if the omnibus test is significant.",
+    ]
+
+
+def _estimate_methods(design: Design) -> list[str]:
+    model, fit, errors = design.model, "least squares", "unequal variances (HC2)"
+    if design.formula.blocks:
+        fit, errors = (
+            "weighted least squares",
+            "unequal variances and dependence within blocks (CR2)",
+        )
+    sentences = [
+        "The whole-brain effect size is the root-mean-square partial correlation of the edges with "
+        "the predictor, corrected for its expectation under the null hypothesis. A region's effect "
+        "is the root sum of squares of its edges' scores, divided by its null expectation, minus "
+        "1.",
+        f"Estimates ({'; '.join(model.contrasts)}) are from {fit} on the untransformed values, "
+        f"with 95% confidence intervals from standard errors that are robust to {errors}, and "
+        "Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002).",
+    ]
+    if model.is_categorical:
+        spread = "a scan within its block" if model.is_within else "a scan"
+        spread = "a paired difference (d_z)" if model.is_paired else spread
+        sentences.append(
+            f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
+        )
+    return [*sentences, SELECTED]

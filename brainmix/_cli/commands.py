@@ -7,78 +7,75 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 from textwrap import TextWrapper
 from typing import Any
 
 from joblib import parallel_config
 
-from brainmix import _analysis
-from brainmix._cli.keywords import accepted_by, gather
+import brainmix
+from brainmix._analysis.options import TestOptions
+from brainmix._analysis.record import load_result
+from brainmix._cli.flags import VERBS, parse_maybe_named
 from brainmix._cli.parser import parse
 from brainmix._cohort.bids.inspection import inspect_folder
 from brainmix._cohort.bids.load import load_bids
 from brainmix._cohort.cohort import load_cohort
 from brainmix._cohort.inspection import inspect_file
-from brainmix._options import VERBS, parse_maybe_named
-from brainmix._results import (
-    SUMMARY,
-    Clustering,
-    Replication,
-    atlas_of,
-    check_destination,
-    group_names,
-    kept_columns,
-    load_result,
-    with_command,
-)
+from brainmix._results import Clustering, Replication
+from brainmix._results.classes import atlas_of, group_names
+from brainmix._results.folder import SUMMARY, check_destination
+from brainmix._results.result import Result, kept_columns, with_command
+from brainmix._utils.arguments import pick
 from brainmix._utils.compute import available_cores, require_writable, temporary_folder, writing
-from brainmix._utils.messages import BrainmixError, BrainmixWarning, listing
+from brainmix._utils.messages import BrainmixError, BrainmixWarning
+from brainmix._utils.text import listing
 from brainmix.atlases._builtin import list_atlases
-from brainmix.atlases._load import FETCH
+from brainmix.atlases._load import FETCH, load_atlas
 from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
 from brainmix.io._images import is_surface_labels
 
 _WAIT_SECONDS = 3600  # workers may sit in a batch queue
+Named = list[tuple[str | None, Any]]
 
 
 def run(command: str, **options: Any) -> Any:
     """Run a parsed command: a verb, or else the function of its name."""
-    for verb in VERBS.values():
-        if verb.command == command:
-            verb.options.of(options)  # refuses a bad option before any file is read
-            return _analyse(getattr(_analysis, verb.function), **options)
+    if command in VERBS:
+        pick(TestOptions, options)  # refuses a bad option before any file is read
+        return _analyse(getattr(brainmix, VERBS[command].function), **options)
     return _COMMANDS[command](**options)
 
 
 def _analyse(
-    analysis: Callable[..., Clustering],
+    analysis: Callable[..., Result],
     out: Path,
     typed: str,
     report: bool = True,
     keep: list[str] | None = None,
     scheduler: str | None = None,
     **options: Any,
-) -> Clustering:
+) -> Result:
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
     require_writable(out)
     if "result" in options:  # a replication is read in the first study's regions
         options.setdefault("atlas", atlas_of(load_result(options["result"])))
         if Path(options["result"]).resolve() == out.resolve():
             raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
-    options = gather(options)
+    options = _gather(options)
     if not scheduler:
         options.setdefault("n_jobs", available_cores())
     with _on_dask(scheduler):
         loader = load_bids if "folder" in options else load_cohort
-        cohort = loader(**accepted_by(load_cohort, options) | accepted_by(loader, options))
+        cohort = loader(**_accepted_by(load_cohort, options) | _accepted_by(loader, options))
         tested = options.get("group") or options.get("predictor")
         if tested and "participants" not in options and cohort.participants.shape[1] == 1:
             raise BrainmixError(
                 f"A test needs --participants, a table with each subject's {tested}."
             )
         kept_columns(cohort.participants, keep)  # a misspelled one must not cost the analysis
-        result = analysis(cohort=cohort, **accepted_by(analysis, options))
+        result = analysis(cohort=cohort, **_accepted_by(analysis, options))
     result = with_command(_styled(result, options), typed)
     _show(f"{result}\n")  # the answer need not wait for the figures
     result.save(out, keep=keep, report=report)
@@ -87,8 +84,8 @@ def _analyse(
     return result
 
 
-def _styled(result: Clustering, options: dict[str, Any]) -> Clustering:
-    """Take the user's names and colours out of the options, and give them to the clusters."""
+def _styled(result: Any, options: dict[str, Any]) -> Any:
+    """Return the result with the user's names and colours, which leave the options."""
     if names := options.pop("names", None):
         result = result.rename_clusters(dict(names))
     if palette := options.pop("palette", None):
@@ -150,11 +147,11 @@ def plot(
     elif figure is None and not beside and _is_for_the_surface(options.get("volume")):
         figure = "surface"
     elif figure is None:
-        fits = accepted_by(FIGURES["groups"], options) == options
+        fits = _accepted_by(FIGURES["groups"], options) == options
         figure = "groups" if by_group and (fits or beside) else "clusters"
     if figure not in FIGURES:
         raise BrainmixError(f"There is no figure {figure!r}. Choose from: {', '.join(FIGURES)}.")
-    unused = sorted(set(options) - set(accepted_by(FIGURES[figure], options)))
+    unused = sorted(set(options) - set(_accepted_by(FIGURES[figure], options)))
     if beside and figure != "groups":
         unused.append("beside")
     if unused:
@@ -195,13 +192,13 @@ def inspect(files: Sequence[str] = (), **options: Any) -> None:
         # The shell has expanded a pattern, so these are the scans of one input.
         options["inputs"], files = [("connectivity", files), *options.get("inputs", ())], []
     if folders and options:
-        named = gather(options | {"bids": [(None, folder) for folder in folders]})
+        named = _gather(options | {"bids": [(None, folder) for folder in folders]})
         try:
             reports[-1]["with these flags"] = repr(load_bids(**named))
         except BrainmixError as error:
             reports[-1]["with these flags"] = f"it stops: {error}"
     elif files or not folders:
-        options = gather(options | {"files": files})
+        options = _gather(options | {"files": files})
         kinds = options.pop("kind", "auto")
         for name, source in options.pop("inputs").items():
             kind = kinds.get(name, "auto") if isinstance(kinds, dict) else kinds
@@ -227,6 +224,81 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "inspect": inspect,
     "atlases": atlases,
 }
+
+
+def _accepted_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    parameters = signature(function).parameters
+    return {name: value for name, value in options.items() if name in parameters}
+
+
+def _gather(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options with repeated flags merged into the dicts that `load_cohort` takes."""
+    options = dict(options)
+    options["inputs"] = [
+        *map(parse_maybe_named, options.pop("files", [])),
+        *options.get("inputs", []),
+    ]
+    if "bids" in options:
+        options["folder"] = [
+            {name: folder} if name else folder for name, folder in options.pop("bids")
+        ]
+        options["entities"] = _selection(options.get("entities", []))[0]
+    elif "entities" in options:
+        raise BrainmixError("--entity goes with --bids.")
+    elif not options["inputs"]:
+        raise BrainmixError("There is no input. Give FILE, --bids, or --participants with --input.")
+    for key in {"inputs", "edge_attributes", "weights"} & set(options):
+        options[key] = _by_name(options[key])
+    for key in {"kind", "bins"} & set(options):
+        options[key] = _for_all_or_by_name(options[key], f"--{key}")
+    if "attributes" in options:
+        sources = options["attributes"]
+        options["attributes"] = [path if name is None else {name: path} for name, path in sources]
+    if len(options.get("participants", ())) == 1:
+        [options["participants"]] = options["participants"]
+    if "where" in options:
+        options["where"] = _selection(options["where"])
+    if "folder" not in options and (volume := options.pop("volume", None)):
+        if "atlas" not in options:
+            raise BrainmixError("--atlas-volume goes with --atlas. Alone, give it as --atlas.")
+        options["atlas"] = load_atlas(options["atlas"], volume=volume)
+    return options
+
+
+def _selection(conditions: list[tuple[str, list[str]] | str]) -> list[Any]:
+    """Return `where`. The values of one column add up, as in --where site=A --where site=B."""
+    wanted: dict[str, list[str]] = {}
+    comparisons = []
+    for condition in conditions:
+        if isinstance(condition, str):
+            comparisons.append(condition)
+        else:
+            wanted.setdefault(condition[0], []).extend(condition[1])
+    return [wanted, *comparisons]
+
+
+def _by_name(pairs: Named) -> dict[str, Any]:
+    named = {}
+    for name, value in pairs:
+        name = name or _name_from_path(value)
+        if name in named:
+            raise BrainmixError(f"The name {name!r} stands twice. Give each its own: NAME={value}")
+        named[name] = value
+    return named
+
+
+def _name_from_path(path: str) -> str:
+    file, _, key = path.partition("::")
+    name = key or Path(file.removesuffix(".gz")).stem
+    return "connectivity" if {"{", "*"} & set(name) or not name else name
+
+
+def _for_all_or_by_name(pairs: Named, flag: str) -> Any:
+    if all(name for name, _ in pairs):
+        return _by_name(pairs)
+    if len(pairs) > 1:
+        raise BrainmixError(f"Give {flag} once without a name, or each time as NAME=VALUE.")
+    return pairs[0][1]
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The commands and their flags. Those of a verb's options come from `_options`.
+"""Build the parser of all commands.
 
 An option's ``dest`` is the Python argument that it sets. One that is not given is left out, so
 that the Python function's default applies.
@@ -11,38 +11,31 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from brainmix._options import (
+from brainmix._cli.flags import (
+    FLAGS,
+    GRAPH,
+    NAMING,
     VERBS,
-    ClusterOptions,
-    GraphOptions,
-    Options,
     parse_codes,
     parse_condition,
     parse_entity,
     parse_maybe_named,
     parse_names,
-    parse_of_cluster,
 )
 from brainmix._version import __version__
 
 
 def parse(arguments: Sequence[str]) -> dict[str, Any]:
-    """The options; for an analysis also the line as typed, which its report repeats."""
+    """Return the options; for an analysis also the line as typed, which its report repeats."""
     parser = build_parser()
     options = vars(parser.parse_args(arguments))
     for flag in "name", "color":
-        _refuse_two_for_a_cluster(parser, flag, options.get(f"{flag}s", []))
-    if options["command"] in (verb.command for verb in VERBS.values()):
+        given = options.get(f"{flag}s", [])
+        if twice := [cluster for cluster, value in given if dict(given)[cluster] != value]:
+            parser.error(f"argument --{flag}: it was given twice for cluster {twice[0]}")
+    if options["command"] in VERBS:
         options["typed"] = shlex.join(["brainmix", *map(str, arguments)])
     return options
-
-
-def _refuse_two_for_a_cluster(
-    parser: ArgumentParser, flag: str, given: list[tuple[int, str]]
-) -> None:
-    for cluster, value in given:
-        if dict(given)[cluster] != value:
-            parser.error(f"argument --{flag}: it was given twice for cluster {cluster}")
 
 
 class _Once(Action):
@@ -74,8 +67,13 @@ def build_parser() -> ArgumentParser:
         command.register("action", None, _Once)
         return command
 
-    for verb in VERBS.values():
-        _add_analysis(command(verb.command, verb.help), verb.options)
+    for name, verb in VERBS.items():
+        analysis = command(name, verb.help)
+        _add_flags(analysis, "test", verb.test)
+        _add_inputs(analysis)
+        _add_flags(analysis, "graph", GRAPH)
+        _add_flags(analysis, "clusters", verb.clusters)
+        _add_running(analysis)
 
     demo = command("demo", "Simulate a cohort, cluster it and compare its two groups.")
     demo.add_argument("--out", type=Path, metavar="DIR", help="default: brainmix-demo")
@@ -92,31 +90,13 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_analysis(parser: ArgumentParser, options: type[Options]) -> None:
-    shared = ClusterOptions.flags()
-    if of_verb := [name for name in options.flags() if name not in shared]:
-        _add_options(parser.add_argument_group("test").add_argument, options, of_verb)
-    _add_inputs(parser)
-    _add_options(
-        parser.add_argument_group("graph").add_argument, GraphOptions, GraphOptions.flags()
-    )
-    add = parser.add_argument_group("clusters").add_argument
-    _add_options(add, options, [name for name in options.flags() if name in shared])
-    _add_naming(add)
-    _add_running(parser)
-
-
-def _add_options(add: Callable[..., object], options: type[Options], names: Iterable[str]) -> None:
+def _add_flags(parser: ArgumentParser, heading: str, names: Iterable[str]) -> None:
+    group = parser.add_argument_group(heading)
     for name in names:
-        flag, default = options.flags()[name], options.default(name)
-        if isinstance(default, bool):
-            add(flag.spelling, dest=name, action="store_const", const=not default, help=flag.help)
-            continue
-        if not flag.spelling.startswith("-"):
-            add(name, help=flag.help, **flag.parsing)
-            continue
-        text = flag.help if default is None else f"{flag.help} (default: {default})"
-        add(flag.spelling, dest=name, help=text, **flag.parsing)
+        spelling, parsing = FLAGS[name]
+        if spelling.startswith("-"):
+            parsing = {"dest": name, **parsing}
+        group.add_argument(spelling, **parsing)
 
 
 def _add_inputs(parser: ArgumentParser) -> None:
@@ -182,13 +162,6 @@ def _add_parcels(add: Callable[..., object]) -> None:
     )
 
 
-def _add_naming(add: Callable[..., object]) -> None:
-    by_cluster = partial(add, type=parse_of_cluster, action="append")
-    by_cluster("--name", dest="names", metavar="N=NAME", help="name a cluster, as in 1=Default")
-    by_cluster("--color", dest="colors", metavar="N=COLOR", help="colour one, as in 1=red")
-    add("--palette", choices=["yeo", "colorblind"], help="of Yeo's networks (default: yeo)")
-
-
 def _add_running(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the result folder")
@@ -238,4 +211,4 @@ def _add_plot(parser: ArgumentParser) -> None:
     add("--dimensions", type=int, choices=[2, 3], help="of the embedding")
     add("--tsne", action="store_true", help="lay the embedding out with t-SNE")
     add("--title")
-    _add_naming(add)
+    _add_flags(parser, "clusters", NAMING)

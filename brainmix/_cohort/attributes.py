@@ -13,18 +13,9 @@ import pandas as pd
 from brainmix._cohort.declared import Reading
 from brainmix._cohort.images import Parcels, parcel_values
 from brainmix._cohort.keys import matches, shared_key
-from brainmix._cohort.region_tables import Values, table_values
+from brainmix._cohort.region_tables import ROWS_IN_ORDER, Values, table_values
 from brainmix._cohort.scans import ScanFinder, ScanTable, Source, Sources, find_files, is_template
-from brainmix._utils.messages import (
-    BrainmixError,
-    Fact,
-    Severity,
-    about,
-    enforce,
-    listing,
-    located,
-    loose,
-)
+from brainmix._utils.messages import BrainmixError, Message, Severity, about, enforce, located
 from brainmix._utils.missing import (
     MissingCodes,
     codes_among_measures,
@@ -34,6 +25,7 @@ from brainmix._utils.missing import (
 )
 from brainmix._utils.stack import weighted_mean
 from brainmix._utils.tables import ID_COLUMNS, cell_text, first_column
+from brainmix._utils.text import listing, loose
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._matching import RegionIndex
 from brainmix.atlases._regions import HEADINGS
@@ -95,11 +87,11 @@ class Attributes:
 
     def of_row(
         self, sources: NamedSources, key: dict[str, str]
-    ) -> tuple[dict[str, np.ndarray], list[Fact]]:
+    ) -> tuple[dict[str, np.ndarray], list[Message]]:
         """Return one row's attributes by name, as floats or text, and any notes and suspicions."""
-        reading, facts, parts = self.reading, list[Fact](), []
+        reading, messages, parts = self.reading, list[Message](), []
         for name, runs in sources:
-            read = [run.values or self._of_file(run.origin, name, key, facts) for run in runs]
+            read = [run.values or self._of_file(run.origin, name, key, messages) for run in runs]
             read = [
                 {n: reading.missing.blank_values(n, v) for n, v in part.items()} for part in read
             ]
@@ -109,12 +101,12 @@ class Attributes:
             if loose(name) in reading.categorical:
                 attributes[name] = np.array([cell_text(code) or None for code in values], object)
             elif values.dtype == float:
-                facts += codes_among_measures(name, values)
+                messages += codes_among_measures(name, values)
             else:
                 sizes = Counter(filter(None, map(cell_text, values)))
-                facts += [undeclared(name, mark) for mark in missing_marks(sizes)]
-                facts += misspellings(name, sizes)
-        return attributes, facts
+                messages += [undeclared(name, mark) for mark in missing_marks(sizes)]
+                messages += misspellings(name, sizes)
+        return attributes, messages
 
     def _shared(self, item: Any, name: str | None, finder: ScanFinder) -> Sources:
         """Return each wanted row's part of a source that has values for all of them."""
@@ -128,16 +120,16 @@ class Attributes:
             cells = item.astype(float if item.dtype.kind in "iuf" else object)
             values = Values({name or "attribute": cells}, pd.DataFrame(index=range(len(item))))
         else:
-            values = self._read(item, name, finder.facts)
+            values = self._read(item, name, finder.messages)
         if values.scans is None:
             return [[Source(place, values.columns)]] * len(finder.labels)
         sources = [[Source(place, values.of_scan(row))] for row in range(len(values.scans))]
         return finder.join(next(iter(values.columns)), ScanTable(place, sources, values.scans))
 
     def _of_file(
-        self, file: str, name: str | None, key: dict[str, str], facts: list[Fact]
+        self, file: str, name: str | None, key: dict[str, str], messages: list[Message]
     ) -> dict[str, np.ndarray]:
-        values = self._read(file, name, facts)
+        values = self._read(file, name, messages)
         if values.scans is None:
             return values.columns
         row, rows = pd.DataFrame([key]), [0]
@@ -150,9 +142,11 @@ class Attributes:
             )
         return values.of_scan(rows[0])
 
-    def _read(self, source: Any, name: str | None, facts: list[Fact]) -> Values:
+    def _read(self, source: Any, name: str | None, messages: list[Message]) -> Values:
         categorical, missing = self.reading.categorical, self.reading.missing
-        return _read_values(source, name, self.regions, self.parcels, categorical, facts, missing)
+        return _read_values(
+            source, name, self.regions, self.parcels, categorical, messages, missing
+        )
 
 
 def atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:
@@ -176,7 +170,7 @@ def _read_values(
     regions: RegionIndex,
     parcels: Parcels | None,
     categorical: Collection[str],
-    facts: list[Fact],
+    messages: list[Message],
     missing: MissingCodes,
 ) -> Values:
     """Read a file or an object. `name` picks one of its attributes, or else renames them."""
@@ -187,7 +181,7 @@ def _read_values(
         with located(place):
             codes, blanks = loose(fallback) in categorical, missing.numbers(fallback)
             means, steps = parcel_values(source, parcels, codes=codes, blanks=blanks)
-        facts += about(fallback, steps)
+        messages += about(fallback, steps)
         return Values({fallback: means})
 
     with located(place):
@@ -199,12 +193,14 @@ def _read_values(
         table, steps = data_rows(table)
         table = missing.blank_marks(table, fallback)
         values = table_values(
-            table, regions, name=fallback, chosen=chosen, categorical=categorical, facts=steps
+            table, regions, name=fallback, chosen=chosen, categorical=categorical, messages=steps
         )
     values = _renamed(values, name)
     for step in steps:  # a suspicion needs one name to trust
         is_stop = step.severity == Severity.STOP
-        facts += about(next(iter(values.columns)) if is_stop else listing(values.columns), [step])
+        messages += about(
+            next(iter(values.columns)) if is_stop else listing(values.columns), [step]
+        )
     return values
 
 
@@ -300,13 +296,13 @@ def _joined(name: str, weighted: list[tuple[np.ndarray, float]], average: bool) 
 
 def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> tuple[pd.Series, bool]:
     """Return a label a region, as text, and whether only their order said which is whose."""
-    table, facts = atlas_columns(source, atlas), list[Fact]()
+    table, messages = atlas_columns(source, atlas), list[Message]()
     if table is None:
         source = pd.Series(source) if isinstance(source, Mapping) else source
         name, parcels = ("reference", Parcels.of(atlas)) if is_volume(source) else (None, None)
         regions, missing = RegionIndex.of(atlas), MissingCodes.of(())
-        values = _read_values(source, name, regions, parcels, ["reference"], facts, missing)
-        enforce(facts, trusted)
+        values = _read_values(source, name, regions, parcels, ["reference"], messages, missing)
+        enforce(messages, trusted)
         if values.scans is not None:
             raise BrainmixError("A partition needs a row for each region.")
         table = pd.DataFrame(values.columns)
@@ -316,4 +312,4 @@ def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> tuple
             f"The partition has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
         )
     labels = pd.Series([cell_text(value) or None for value in table[column]], dtype=object)
-    return labels, any(fact.kind == "rows_in_order" for fact in facts)
+    return labels, ROWS_IN_ORDER in about("", messages)

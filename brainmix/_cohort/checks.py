@@ -12,8 +12,9 @@ from brainmix._cohort.kinds import Unlike, unlike_scans
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.store import Store
 from brainmix._utils.edges import edge_ends, edge_matrix
-from brainmix._utils.messages import Fact, about, doubt, enforce, listing, suspicion
+from brainmix._utils.messages import Message, about, enforce, suspicion, warning
 from brainmix._utils.stack import Stack
+from brainmix._utils.text import listing
 
 _MOST_EDGES = 2000  # that are ranked, so that time and memory grow with the subjects alone
 # Shares of the usual likeness. Real scans have 0.52 or more, and most reordered ones under 0.2.
@@ -54,16 +55,16 @@ def ranked_edges(store: Store) -> dict[str, np.ndarray]:
 
 def check_scans_for_test(
     sample: Sample, ranks: dict[str, np.ndarray], groups: Sequence[np.ndarray], units: np.ndarray
-) -> list[Fact]:
+) -> list[Message]:
     """Stop if some scans are of another kind, or were given twice.
 
     `groups` flag the scans of each tested group. Scans with one code in `units` may be equal.
     """
-    facts = []
+    messages = []
     for name in ranks:
         found = findings(sample.store, name, ranks[name], groups, units)
-        facts += about(name, [suspicion(finding) for finding, _ in found])
-    return enforce(facts, sample.trusted)
+        messages += about(name, [suspicion(finding) for finding, _ in found])
+    return enforce(messages, sample.trusted)
 
 
 def checked_for_clustering(sample: Sample) -> Sample:
@@ -73,12 +74,18 @@ def checked_for_clustering(sample: Sample) -> Sample:
     """
     if len(sample) < 2:
         return sample
-    facts, people = [], sample.participants["participant_id"].to_numpy()
+    messages, people = [], sample.participants["participant_id"].to_numpy()
     for name, ranks in ranked_edges(sample.store).items():
         for finding, spoils_mean in findings(sample.store, name, ranks, [], people):
-            fact = suspicion(finding) if spoils_mean else doubt("unlike_scans", finding=finding)
-            facts += about(name, [fact])
-    return replace(sample, shared_facts=sample.shared_facts + enforce(facts, sample.trusted))
+            caution = warning(
+                f"{finding} The clusters come from each scan's strongest edges as they are, and a "
+                "test of these scans would stop."
+            )
+            message = suspicion(finding) if spoils_mean else caution
+            messages += about(name, [message])
+    return replace(
+        sample, shared_messages=sample.shared_messages + enforce(messages, sample.trusted)
+    )
 
 
 def findings(

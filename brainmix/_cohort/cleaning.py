@@ -4,12 +4,18 @@ import numpy as np
 
 from brainmix._cohort.evidence import is_symmetric, nearly_equal, scrubbed
 from brainmix._utils.edges import edge_ends, edge_matrix, regions_with, triangles
-from brainmix._utils.messages import BrainmixError, Fact, gap, note
+from brainmix._utils.messages import BrainmixError, Message, gap, note
+from brainmix._utils.text import listing
+
+MIRRORED = note("triangular matrix mirrored", method="mirrored the triangular matrix")
+SYMMETRIZED = note(
+    "asymmetric matrix averaged with its transpose", method="averaged the matrix with its transpose"
+)
 
 
-def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
+def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Message]]:
     upper, lower = triangles(raw)
-    steps: list[Fact] = []
+    steps: list[Message] = []
     if nearly_equal(upper, lower):  # and so finite: the usual case, which a large cohort wants fast
         edges = (upper + lower) * 0.5
     else:
@@ -21,11 +27,12 @@ def clean_edges(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
     return edges, steps
 
 
-def without_scrubbed(series: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
+def without_scrubbed(series: np.ndarray) -> tuple[np.ndarray, list[Message]]:
     """Return time series with NaN in each volume that was scrubbed."""
     if not (is_scrubbed := scrubbed(series)).any():
         return series, []
-    return np.where(is_scrubbed[:, None], np.nan, series), [note("scrubbed_volumes")]
+    step = note("volumes that are 0 in every region, or far below all others, left out as scrubbed")
+    return np.where(is_scrubbed[:, None], np.nan, series), [step]
 
 
 def regions_present(edges: np.ndarray) -> np.ndarray:
@@ -33,7 +40,7 @@ def regions_present(edges: np.ndarray) -> np.ndarray:
     return regions_with(np.abs(edges) > 0)
 
 
-def find_gaps(edges: np.ndarray, names: np.ndarray) -> list[Fact]:
+def find_gaps(edges: np.ndarray, names: np.ndarray) -> list[Message]:
     missing = np.isnan(edges)
     if not missing.any():
         return []
@@ -41,9 +48,13 @@ def find_gaps(edges: np.ndarray, names: np.ndarray) -> list[Fact]:
     partly_missing = regions_with(missing & _among(present))
     gaps = []
     if not present.all():
-        gaps.append(gap("no_data", regions=names[~present]))
+        gaps.append(gap(f"no data for {listing(names[~present])}", regions=names[~present]))
     if partly_missing.any():
-        gaps.append(gap("edges_missing", regions=names[partly_missing]))
+        lack = gap(
+            f"NaN or Inf, read as no data, in some edges of {listing(names[partly_missing])}",
+            regions=names[partly_missing],
+        )
+        gaps.append(lack)
     return gaps
 
 
@@ -65,13 +76,13 @@ def _among(regions: np.ndarray) -> np.ndarray:
     return regions[first] & regions[second]
 
 
-def _reconcile_triangles(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
+def _reconcile_triangles(raw: np.ndarray) -> tuple[np.ndarray, list[Message]]:
     values = np.where(np.isinf(raw), np.nan, raw).astype(float)
     np.fill_diagonal(values, 0)
     known = np.nan_to_num(values)
     for half, other in (np.triu, np.tril), (np.tril, np.triu):
         if half(known).any() and not other(known).any():
-            return half(values) + half(values).T, [note("mirrored")]
+            return half(values) + half(values).T, [MIRRORED]
     if known.any() and nearly_equal(known, -known.T):
         raise BrainmixError(
             "the matrix is antisymmetric, as net directed flow is, so it cancels with its "
@@ -79,5 +90,5 @@ def _reconcile_triangles(raw: np.ndarray) -> tuple[np.ndarray, list[Fact]]:
         )
     # Averaging would give a region without a row half of its column.
     values[~known.any(axis=1)] = np.nan
-    steps = [] if is_symmetric(known) else [note("symmetrized")]
+    steps = [] if is_symmetric(known) else [SYMMETRIZED]
     return (values + values.T) / 2, steps

@@ -16,19 +16,27 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix import _words
 from brainmix._cohort.conditions import Selection
 from brainmix._cohort.declared import Reading
 from brainmix._cohort.graphs import strongest_edges, weight_shares
+from brainmix._cohort.options import Bins, GraphOptions
 from brainmix._cohort.plan import plan_inputs
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
-from brainmix._options import IN_MEMORY, Bins, GraphOptions
+from brainmix._utils.arguments import IN_MEMORY, pick
 from brainmix._utils.compute import require_memory
 from brainmix._utils.edges import edge_matrix, n_edges
-from brainmix._utils.messages import BrainmixError, enforce, listing, warn
+from brainmix._utils.messages import (
+    BrainmixError,
+    enforce,
+    note_lines,
+    warn,
+    warning_lines,
+    why_left_out,
+)
 from brainmix._utils.people import key_columns
 from brainmix._utils.tables import ID
+from brainmix._utils.text import listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.core import MultiGraph
 
@@ -91,7 +99,9 @@ class Cohort:
             "conditions": sample.sources["conditions"] + selection.conditions,
             "selections": [*sample.sources.get("selections", []), ", ".join(written)],
         }
-        return cohort_of(replace(chosen, sources=sources, shared_facts=sample.shared_facts + steps))
+        return cohort_of(
+            replace(chosen, sources=sources, shared_messages=sample.shared_messages + steps)
+        )
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
         """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.
@@ -99,7 +109,7 @@ class Cohort:
         The options are those of `load_cohort` that shape a graph, from ``density`` to ``binning``.
         """
         sample = sample_of(self)
-        allowed = GraphOptions.flags()
+        allowed = vars(GraphOptions())
         if unknown := [name for name in options if name not in allowed]:
             raise BrainmixError(f"rebuild takes {listing(allowed)}, and not {listing(unknown)}.")
         return cohort_of(sample.rebuilt(replace(sample.graph_options, **options), n_jobs))
@@ -160,11 +170,11 @@ class Cohort:
 
     @property
     def notes(self) -> list[str]:
-        return _words.notes(self._sample.facts(), len(self._sample))
+        return note_lines(self._sample.messages(), len(self._sample))
 
     @property
     def warnings(self) -> list[str]:
-        return _words.warnings(self._sample.facts())
+        return warning_lines(self._sample.messages())
 
     def __len__(self) -> int:
         return len(self.participants)
@@ -188,7 +198,7 @@ class Cohort:
 
 
 def cohort_of(sample: Sample) -> Cohort:
-    dropped = _words.reasons(sample.shared_facts)
+    dropped = why_left_out(sample.shared_messages)
     return Cohort(sample.participants.copy(), sample.atlas, dropped, sample)
 
 
@@ -326,7 +336,7 @@ def load_cohort(
     <Cohort: subjects 40; regions 100 (schaefer100); inputs sc; attributes none>
     """
     arguments = as_written(load_cohort, locals())
-    graph_options = GraphOptions.of(locals())
+    graph_options = pick(GraphOptions, locals())
     inputs = inputs if isinstance(inputs, Mapping) else {"connectivity": inputs}
     reading = Reading.of(inputs, edge_attributes or {}, locals())
     plan = plan_inputs(
@@ -340,7 +350,7 @@ def load_cohort(
         confounds=confounds,
     )
     folder = None if scratch is None else Path(scratch)
-    store, doubts = read_store(plan, graph_options, folder, n_jobs)
+    store, messages = read_store(plan, graph_options, folder, n_jobs)
     table, of_lengths = with_scan_lengths(plan.participants, store)
     sample = Sample.of(
         store,
@@ -350,7 +360,7 @@ def load_cohort(
         atlas=plan.atlas,
         all_participants=plan.all_participants,
         sources=plan.sources | {"arguments": arguments},
-        shared_facts=plan.facts + doubts + of_lengths,
+        shared_messages=plan.messages + messages + of_lengths,
         trusted=reading.trusted,
     )
     cohort = cohort_of(sample)
@@ -360,7 +370,7 @@ def load_cohort(
 
 def as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
     """Spell out the arguments that are not defaults. A result saves the graph's options itself."""
-    skipped = {"scratch", "n_jobs", *GraphOptions.flags()}
+    skipped = {"scratch", "n_jobs", *vars(GraphOptions())}
     defaults = {
         name: parameter.default for name, parameter in signature(function).parameters.items()
     }

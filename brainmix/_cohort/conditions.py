@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, listing, located
+from brainmix._utils.messages import BrainmixError, Message, located
 from brainmix._utils.missing import suspected_codes
 from brainmix._utils.tables import (
     cell_text,
@@ -19,6 +19,7 @@ from brainmix._utils.tables import (
     same_values,
     typed_column,
 )
+from brainmix._utils.text import listing
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"\s*([^<>=!]*[^<>=!\s])\s*(<=|>=|!=|==|=|<|>)\s*(\S.*?)\s*$")
@@ -59,14 +60,14 @@ class Selection:
             raise BrainmixError(f"No participant meets all of the conditions on {asked}.")
         return np.flatnonzero(keep)
 
-    def suspicions(self, participants: pd.DataFrame) -> list[Fact]:
+    def suspicions(self, participants: pd.DataFrame) -> list[Message]:
         """Of codes for missing that meet a comparison."""
         found = []
         for name, sign, value in map(_parts, self.conditions):
             if sign in _ORDERS:
                 numbers, limit = _as_numbers(participants, name, value)
                 codes = suspected_codes(name, numbers, f"As it is, it meets {name}{sign}{value}.")
-                found += [fact for code, fact in codes.items() if _ORDERS[sign](code, limit)]
+                found += [message for code, message in codes.items() if _ORDERS[sign](code, limit)]
         return found
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from brainmix._utils.messages import BrainmixError, doubt, listing, loose, note
+from brainmix._utils.messages import BrainmixError, note, warning
 from brainmix._utils.missing import MissingCodes
 from brainmix._utils.tables import cell_text
+from brainmix._utils.text import listing, loose
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._matching import RegionIndex
@@ -65,10 +66,17 @@ class Declared:
                 continue
             values = np.where(is_code, np.nan, array.values)
             if (values < code).any() and (values > code).any():
-                fact = doubt("code_among_values", code=cell_text(code))
+                message = warning(
+                    f"{cell_text(code)} was read as missing, though it lies among the other "
+                    "values. For a code of one column alone, give --missing "
+                    f"COLUMN={cell_text(code)}"
+                )
             else:
-                fact = note("codes_in_input", code=cell_text(code))
-            array = replace(array, values=values).noting(fact)
+                message = note(
+                    f"{cell_text(code)} read as missing",
+                    method=f"treated the value {cell_text(code)} as missing",
+                )
+            array = replace(array, values=values).noting(message)
         return array
 
 

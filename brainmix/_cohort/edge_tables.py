@@ -18,8 +18,9 @@ from pandas.api.types import is_numeric_dtype
 
 from brainmix._cohort.declared import FIRST_NODES, ORDERS, Declared
 from brainmix._cohort.evidence import label_table, scan_codes
-from brainmix._utils.messages import BrainmixError, joined, listing, loose, note
+from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.tables import cell_text, is_number, is_person_column
+from brainmix._utils.text import joined, listing, loose
 from brainmix.atlases._names import numbering
 from brainmix.io._array import LabelledArray, Names
 from brainmix.io._files import check_size
@@ -57,7 +58,8 @@ def from_named_edges(array: LabelledArray) -> LabelledArray | None:
     values[:, columns, rows] = array.values  # stands where an edge is listed one way only
     values[:, rows, columns] = array.values
     stack = replace(array, values=values, columns=names, kind="matrix", subject_axis=0)
-    return stack.noting(note("vectors_read", part="named edges", n=len(names)))
+    step = note(f"each subject's line of values read as the named edges of {len(names)} regions")
+    return stack.noting(step)
 
 
 def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray | None:
@@ -91,6 +93,10 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
     values[owners, targets, sources] = weights  # stands where an edge is listed one way only
     values[owners, sources, targets] = weights
     absent = "missing" if is_whole else "0"
+    step = note(
+        f"read as an edge list ({listing(ends)}), with the weight {weight or 1}; edges that are "
+        f"not listed are {absent}"
+    )
     return LabelledArray(
         values,
         array.format,
@@ -98,7 +104,7 @@ def from_edge_list(array: LabelledArray, *, is_expected: bool) -> LabelledArray 
         kind="edge_list",
         subject_axis=0,
         scans=scans.drop(columns=weight or [], errors="ignore") if len(scans) > 1 else None,
-    ).noting(*array.notes, note("edge_list_read", ends=ends, weight=weight or "1", absent=absent))
+    ).noting(*array.notes, step)
 
 
 def settle_nodes(labels: Iterable[Names], declared: Declared) -> list[int] | None:

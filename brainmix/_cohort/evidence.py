@@ -11,11 +11,12 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from brainmix._cohort.declared import Declared
-from brainmix._utils.messages import loose, note
+from brainmix._utils.messages import note
 from brainmix._utils.tables import cell_text, is_person_column, may_tell_scans_apart, person_column
+from brainmix._utils.text import listing, loose
 from brainmix.atlases._names import numbering
 from brainmix.io._array import LabelledArray, Names
-from brainmix.io._table import UNNAMED, summary_rows
+from brainmix.io._table import UNNAMED, summary_left_out, summary_rows
 
 MEASURE_COLUMNS = ("measure", "metric", "variable", "attribute", "feature", "modality")
 
@@ -80,14 +81,14 @@ def without_summaries(array: LabelledArray, declared: Declared, axis: int) -> La
     values = array.values.T if axis else array.values
     labels = (array.rows, array.columns)[axis] or [""] * len(values)
     found = [i for i in summary_rows(labels, values) if not declared.is_region(labels[i])]
-    steps = [note("summary_left_out", label=labels[i] or "a line of sums") for i in found]
+    steps = [summary_left_out(labels[place] or "a line of sums") for place in found]
     return (array.without(columns=found) if axis else array.without(rows=found)).noting(*steps)
 
 
 def without_texts(array: LabelledArray) -> LabelledArray:
     """Return the array without its columns of text, and a note of those that were not used."""
     if unused := [name or cells[0] for name, cells in array.texts if cells != array.rows]:
-        array = array.noting(note("text_left_out", names=unused))
+        array = array.noting(note(f"columns of labels or text left out: {listing(unused)}"))
     return replace(array, texts=())
 
 

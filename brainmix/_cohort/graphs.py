@@ -9,9 +9,9 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from brainmix._cohort.cleaning import regions_present
+from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.store import Store
 from brainmix._cohort.subject import Subject
-from brainmix._options import GraphOptions
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import (
     edge_matrix,
@@ -26,16 +26,16 @@ from brainmix._utils.edges import (
 )
 from brainmix._utils.messages import (
     BrainmixError,
-    Fact,
+    Message,
     about,
-    doubt,
     exclusion,
     gap,
-    listing,
     note,
+    warning,
+    why_left_out,
 )
 from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
-from brainmix._words import reasons
+from brainmix._utils.text import listing, percent
 from brainmix.core import category_operator, discretize, divide_weight
 
 _BATCH_BYTES = 16_000_000
@@ -48,7 +48,7 @@ class GraphSummary:
     present: np.ndarray  # regions that have an edge in any input
     incomplete: np.ndarray  # regions that lack one in any input
     categories: dict[str, pd.Categorical] = field(default_factory=dict)
-    facts: list[Fact] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
 
     @property
     def lacking(self) -> np.ndarray:
@@ -69,13 +69,13 @@ class SubjectGraph:
 
 def build_graph(
     subject: Subject, edges: dict[str, np.ndarray], names: np.ndarray, options: GraphOptions
-) -> SubjectGraph | Fact:
+) -> SubjectGraph | Message:
     """Return the subject's graph, or the reason why they have none."""
     nowhere = np.zeros(len(names), dtype=bool)
     summary = GraphSummary(nowhere, nowhere.copy())
     relations = {}
     for name, of_input in edges.items():
-        kept, facts = strongest_edges(of_input, options)
+        kept, messages = strongest_edges(of_input, options)
         linked = regions_with(kept > 0)
         origin = listing(subject.origins[name])
         if not linked.any() and (of_input < 0).any():
@@ -85,18 +85,26 @@ def build_graph(
                 "--negatives absolute, which changes the graphs and not the values that are tested."
             )
         if not linked.any():
-            return exclusion("no_connections", subject.id, input=name, origin=origin)
+            return exclusion(
+                subject.id, f"{name} ({origin}) has no data", method="with an empty matrix"
+            )
         if not linked.all() and (unlinked := regions_present(of_input) & ~linked).any():
-            facts.append(gap("only_negative", regions=names[unlinked]))
+            lack = gap(
+                f"only negative weights, which were dropped, for {listing(names[unlinked])}",
+                regions=names[unlinked],
+            )
+            messages.append(lack)
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))
         summary.present |= linked
         summary.incomplete |= ~linked
-        summary.facts += about(name, facts)
+        summary.messages += about(name, messages)
 
     for name, values in subject.attributes.items():
-        categories, facts = _categorize(name, values, summary.present, options)
+        categories, messages = _categorize(name, values, summary.present, options)
         summary.categories[name] = categories
-        summary.facts += about(name, facts + _attribute_doubts(categories, summary.present, names))
+        summary.messages += about(
+            name, messages + _check_attribute(categories, summary.present, names)
+        )
 
     attributes = {}
     for name, categories in summary.known_categories.items():
@@ -118,7 +126,7 @@ def weight_shares(
 
 def _categorize(
     name: str, values: np.ndarray, present: np.ndarray, options: GraphOptions
-) -> tuple[pd.Categorical, list[Fact]]:
+) -> tuple[pd.Categorical, list[Message]]:
     # Attributes alone must not place a region whose connectivity is unknown.
     if values.dtype.kind != "f":
         known = present & ~pd.isna(values)
@@ -128,29 +136,43 @@ def _categorize(
     categories = discretize(values, bins=bins, strategy=options.binning)
     n_levels = len(categories.categories)
     if np.ndim(bins) > 0:
-        return categories, [note("binned_at_edges", n=n_levels)]
-    return categories, [note("binned", n=n_levels, binning=options.binning)]
+        step = note(
+            f"cut into {n_levels} levels by given edges",
+            method=f"cut the values into {n_levels} levels at fixed limits",
+        )
+        return categories, [step]
+    step = note(
+        f"cut into {n_levels} levels by {options.binning} bins",
+        method=f"cut the values into {n_levels} levels by {options.binning} bins",
+    )
+    return categories, [step]
 
 
-def _attribute_doubts(
+def _check_attribute(
     categories: pd.Categorical, present: np.ndarray, names: np.ndarray
-) -> list[Fact]:
-    doubts = []
+) -> list[Message]:
+    messages = []
     lacking = present & categories.isna()
     if lacking.any():
-        doubts.append(gap("no_attribute_value", regions=names[lacking]))
+        messages.append(gap(f"no value for {listing(names[lacking])}", regions=names[lacking]))
     if len(np.unique(categories.codes[categories.notna()])) == 1:
-        doubts.append(doubt("one_category"))
-    return doubts
+        messages.append(warning("every region is in one category, so it tells nothing"))
+    return messages
 
 
-def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarray, list[Fact]]:
+def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarray, list[Message]]:
     """Return the edges with 0 for each that is not kept, and what was done."""
-    steps = []
+    steps, is_absolute = [], options.negatives == "absolute"
     if (edges < 0).any():
-        is_absolute = options.negatives == "absolute"
-        steps.append(note("negatives_absolute" if is_absolute else "negatives_dropped"))
-    strengths = np.fmax(np.abs(edges) if options.negatives == "absolute" else edges, 0)
+        if is_absolute:
+            step = note(
+                "negative weights made absolute",
+                method="took the absolute value of each weight",
+            )
+            steps.append(step)
+        else:
+            steps.append(note("negative weights dropped", method="set negative weights to zero"))
+    strengths = np.fmax(np.abs(edges) if is_absolute else edges, 0)
     choose = _strongest_by_region if options.threshold == "regional" else _strongest_overall
     kept, thresholding = choose(strengths, regions_present(edges), options.density)
     return kept, steps + thresholding
@@ -158,35 +180,57 @@ def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarra
 
 def _strongest_overall(
     strengths: np.ndarray, present: np.ndarray, density: float
-) -> tuple[np.ndarray, list[Fact]]:
+) -> tuple[np.ndarray, list[Message]]:
     wanted = max(round(density * n_edges(int(present.sum()))), 1)
     if np.count_nonzero(strengths) <= wanted:
-        return strengths, [note("all_edges_kept", density=density)]
+        step = note(
+            f"all edges kept, as they are at most {percent(density)} of pairs",
+            method=f"kept all edges, which were at most {percent(density)} of those possible",
+        )
+        return strengths, [step]
 
     keep = strengths >= np.partition(strengths, -wanted)[-wanted]
-    steps = [note("thresholded", density=density)]
+    step = note(
+        f"strongest {percent(density)} of possible edges kept",
+        method=f"kept the strongest {percent(density)} of possible edges",
+    )
+    steps = [step]
     if np.count_nonzero(keep) > wanted:
         # Choosing among ties would make the graph depend on the order of the regions.
-        steps.append(note("ties_kept"))
+        step = note(
+            "edges tied at the threshold all kept",
+            method="kept all edges that tied at that threshold",
+        )
+        steps.append(step)
     cut_off = regions_with(strengths > 0) & ~regions_with(keep)
     if cut_off.any():
         # Without an edge, a region that has data would land in an arbitrary cluster.
         their_edges = edge_numbers(len(present))[cut_off]
         is_strongest = strengths[their_edges] == strengths[their_edges].max(axis=1, keepdims=True)
         keep[their_edges[is_strongest]] = True
-        steps.append(note("last_edge_kept"))
+        step = note(
+            "regions left without an edge kept their strongest one",
+            method="restored the strongest edge of any region left without one",
+        )
+        steps.append(step)
     return strengths * keep, steps
 
 
 def _strongest_by_region(
     strengths: np.ndarray, present: np.ndarray, density: float
-) -> tuple[np.ndarray, list[Fact]]:
+) -> tuple[np.ndarray, list[Message]]:
     wanted = max(round(density * (present.sum() - 1)), 1)
     rows = edge_matrix(strengths)
     rows *= rows >= np.partition(rows, -wanted, axis=1)[:, [-wanted]]
     totals = rows.sum(axis=1, keepdims=True)
     upper, lower = triangles(rows / np.where(totals > 0, totals, 1))
-    return (upper + lower) / 2, [note("thresholded_by_region", density=density)]
+    step = note(
+        f"each region kept its strongest {percent(density)} of edges, scaled to a sum of 1, and "
+        "the two ends of each edge were averaged",
+        method=f"kept each region's strongest {percent(density)} of edges, scaled them to a sum "
+        "of 1, averaged the two ends of each edge",
+    )
+    return (upper + lower) / 2, [step]
 
 
 @dataclass(frozen=True)
@@ -217,7 +261,7 @@ def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
 
 def build_graphs(
     store: Store, options: GraphOptions, n_jobs: int | None
-) -> tuple[Graphs, list[Fact]]:
+) -> tuple[Graphs, list[Message]]:
     """Return the graphs of the subjects who have one, and the reasons why the others do not."""
     n_subjects, n_regions = len(store.subjects), len(store.names)
     size = graph_bytes(n_regions, len(store.edges), bool(store.attribute_names))
@@ -227,7 +271,7 @@ def build_graphs(
     is_lone = len(store.edges) == 1 and not store.attribute_names
     apart = {} if is_lone else {name: new_stack() for name in store.edges}
 
-    def task(rows: range) -> Callable[[], list[SubjectGraph | Fact]]:
+    def task(rows: range) -> Callable[[], list[SubjectGraph | Message]]:
         return partial(_build_batch, store.take(rows).portable(), options)
 
     pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
@@ -235,7 +279,7 @@ def build_graphs(
     exclusions = []
     with discarded_on_error([operators, *apart.values()]):
         for batch in run_batches(task, pieces, "Making graphs", n_jobs, threads=True):
-            exclusions += [outcome for outcome in batch if isinstance(outcome, Fact)]
+            exclusions += [outcome for outcome in batch if isinstance(outcome, Message)]
             graphs = [outcome for outcome in batch if isinstance(outcome, SubjectGraph)]
             if not graphs:
                 continue
@@ -244,13 +288,13 @@ def build_graphs(
                 stack.write(len(summaries), [graph.relations[name] for graph in graphs])
             summaries += [graph.summary for graph in graphs]
         if not summaries:
-            causes = [f"{subject}: {why}" for subject, why in reasons(exclusions).items()]
+            causes = [f"{subject}: {why}" for subject, why in why_left_out(exclusions).items()]
             raise BrainmixError(f"There is nothing to cluster. {listing(causes)}.")
     relations = apart or dict.fromkeys(store.edges, operators)
     return Graphs(summaries, operators, relations).take(np.arange(len(summaries))), exclusions
 
 
-def _build_batch(store: Store, options: GraphOptions) -> list[SubjectGraph | Fact]:
+def _build_batch(store: Store, options: GraphOptions) -> list[SubjectGraph | Message]:
     chunks = {name: stack.read() for name, stack in store.edges.items()}
     outcomes = []
     for row, subject in enumerate(store.subjects):

@@ -12,8 +12,9 @@ import pandas as pd
 from scipy import ndimage, sparse
 
 from brainmix._cohort.cleaning import without_scrubbed
-from brainmix._utils.messages import BrainmixError, Fact, doubt, listing, located, note, suspicion
+from brainmix._utils.messages import BrainmixError, Message, located, note, suspicion, warning
 from brainmix._utils.tables import typed_column
+from brainmix._utils.text import listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._volume import centroids, label_voxels, parcel_labels
 from brainmix.io._array import LabelledArray, shape_text
@@ -64,7 +65,7 @@ class Parcels:
             raise BrainmixError("it does not overlap the label volume: they are in other spaces.")
         return regions
 
-    def check_space(self, image: Any, brain: np.ndarray) -> list[Fact]:
+    def check_space(self, image: Any, brain: np.ndarray) -> list[Message]:
         """A suspicion if the voxels where an image has data lie beside the atlas's."""
         return check_overlap(brain, image.affine, self.volume)
 
@@ -77,40 +78,50 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
     # Voxels that a brain mask has blanked carry no signal.
     lowest, highest = values.min(axis=3), values.max(axis=3)
     varies = np.isfinite(lowest) & np.isfinite(highest) & (lowest < highest)
-    facts = [note("voxels_averaged"), *parcels.check_space(image, _brain_of_scan(values, varies))]
+    step = note(
+        "voxels averaged within each parcel", method="averaged the voxels within each region"
+    )
+    messages = [step, *parcels.check_space(image, _brain_of_scan(values, varies))]
     usable = varies & (regions >= 0)
     series = _means(values[usable], regions[usable], len(parcels.labels)).T
     series, steps = without_scrubbed(series)
-    facts += steps
+    messages += steps
     if confounds is not None:
         series, steps = without_confounds(series, confounds)
-        facts += steps
-    return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(facts))
+        messages += steps
+    return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(messages))
 
 
 def parcel_values(
     source: Any, parcels: Parcels | None, *, codes: bool, blanks: tuple[float, ...] = ()
-) -> tuple[np.ndarray, list[Fact]]:
+) -> tuple[np.ndarray, list[Message]]:
     """A map's mean in each parcel or, for a map of codes, its commonest one other than 0."""
     parcels = _required(parcels)
     image, values = _load(source, 3)
     for blank in blanks:  # declared codes for a missing value
         values = np.where(values == blank, np.nan, values)
     regions, n_regions = parcels.regions_of_voxels(image), len(parcels.labels)
-    facts = parcels.check_space(image, np.isfinite(values) & (values != 0))
+    messages = parcels.check_space(image, np.isfinite(values) & (values != 0))
     usable = np.isfinite(values) & (regions >= 0)
     values, regions = values[usable], regions[usable]
     nonzero = values != 0
     if codes:
         modes = pd.Series(values[nonzero]).groupby(regions[nonzero]).agg(lambda v: v.mode().iloc[0])
-        return modes.reindex(range(n_regions)).to_numpy(dtype=float), facts
+        return modes.reindex(range(n_regions)).to_numpy(dtype=float), messages
     if nonzero.any() and not nonzero.all():
         if _can_be_zero(values[nonzero]):
-            facts.append(note("zeros_kept"))
+            step = note(
+                "voxels of 0 count in the means, as the map looks binary, or like counts or "
+                "probabilities (NaN leaves a voxel out)"
+            )
+            messages.append(step)
         else:
-            facts.append(note("zeros_left_out"))
+            step = note(
+                "voxels of exactly 0 taken to lie outside a mask, and left out of the means"
+            )
+            messages.append(step)
             values, regions = values[nonzero], regions[nonzero]
-    return _means(values[:, None], regions, n_regions)[:, 0], facts
+    return _means(values[:, None], regions, n_regions)[:, 0], messages
 
 
 def _required(parcels: Parcels | None) -> Parcels:
@@ -158,7 +169,7 @@ def _means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarra
     return members @ values.astype(float) / np.where(sizes, sizes, np.nan)[:, None]
 
 
-def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Fact]:
+def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Message]:
     """Return any suspicion that an image, whose voxels with data are `brain`, is in another space.
 
     A mask or a partial field of view leaves parcels without data, and a whole head has data outside
@@ -226,7 +237,7 @@ def per_subject(confounds: Any) -> list[Any]:
     return [confounds]
 
 
-def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, list[Fact]]:
+def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, list[Message]]:
     """What is left of time-by-region series, at the volumes that a sample mask keeps."""
     from nilearn.signal import clean
 
@@ -237,20 +248,24 @@ def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, l
             raise BrainmixError(
                 f"it has {len(table)} rows, and the scan has {len(series)} volumes."
             )
-        names, facts = _choose(list(table))
+        names, messages = _choose(list(table))
         nuisance = _numbers(table, names)
         if mask is not None:
             kept = _kept_volumes(mask, len(series))
-            facts.append(note("volumes_censored"))
+            messages.append(note("volumes outside the sample mask left out"))
             series, nuisance = series[kept], nuisance[kept]
         is_scanned = np.isfinite(series).any(axis=1)
         if is_scanned.any():
             series, nuisance = series[is_scanned], nuisance[is_scanned]
-        facts += _check_count(nuisance)
+        messages += _check_count(nuisance)
     known = np.isfinite(series).all(axis=0)
     cleaned = series.copy()
     cleaned[:, known] = clean(series[:, known], detrend=False, standardize=None, confounds=nuisance)
-    return cleaned, [note("confounds_removed", names=_families(names)), *facts]
+    step = note(
+        f"confounds regressed out: {listing(_families(names), 12)}",
+        method=f"regressed out confounds ({listing(_families(names), 40)})",
+    )
+    return cleaned, [step, *messages]
 
 
 def _has_mask(confounds: Any) -> bool:
@@ -279,7 +294,7 @@ def _stem(name: str) -> str:
     return "dvars" if stem.endswith("dvars") else stem
 
 
-def _choose(names: list[str]) -> tuple[list[str], list[Fact]]:
+def _choose(names: list[str]) -> tuple[list[str], list[Message]]:
     """Of fMRIPrep's hundreds of columns, the usual few; of a hand-picked table, all."""
     stems = set(map(_stem, names))
     usual = [name for name in names if _stem(name) in _USUAL]
@@ -287,13 +302,18 @@ def _choose(names: list[str]) -> tuple[list[str], list[Fact]]:
     if not others or not stems >= _MOTION:
         return names, []
     if stems <= _USUAL | _QUALITY:
-        return usual, [note("quality_left_out", names=others)]
+        return usual, [note(f"measures of quality, so not regressed out: {listing(others)}")]
     if len(stems & _HALLMARKS) <= 3:
         return names, []
-    facts = [note("fmriprep_left_out", n=len(others))]
+    messages = [note(f"{len(others)} other column(s) of fMRIPrep's confounds left out")]
     if added := [name for name in others if not _FMRIPREP.match(_stem(name))]:
-        facts.append(doubt("confounds_left_out", names=added))
-    return usual, facts
+        caution = warning(
+            "these confounds were not regressed out, as only the usual columns of a whole "
+            f"fMRIPrep table are: {listing(added)}. A table of just the wanted columns is used "
+            "whole"
+        )
+        messages.append(caution)
+    return usual, messages
 
 
 def _families(names: list[str]) -> list[str]:
@@ -324,7 +344,7 @@ def _kept_volumes(mask: Any, n_volumes: int) -> np.ndarray:
     return kept
 
 
-def _check_count(nuisance: np.ndarray) -> list[Fact]:
+def _check_count(nuisance: np.ndarray) -> list[Message]:
     """Each confound takes a degree of freedom, and correlations need many."""
     n_volumes = len(nuisance)
     n_confounds = int((nuisance != nuisance[:1]).any(axis=0).sum())
@@ -334,5 +354,9 @@ def _check_count(nuisance: np.ndarray) -> list[Fact]:
             "left. Give a table with fewer columns."
         )
     if 2 * n_confounds > n_volumes:
-        return [doubt("many_confounds", n=n_confounds, n_volumes=n_volumes)]
+        caution = warning(
+            f"{n_confounds} confounds were regressed out of only {n_volumes} volumes, which "
+            "leaves little signal. Give a table with fewer columns"
+        )
+        return [caution]
     return []

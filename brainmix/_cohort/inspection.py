@@ -9,19 +9,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix import _words
 from brainmix._cohort.checks import findings, ranked_edges
-from brainmix._cohort.cleaning import regions_present
+from brainmix._cohort.cleaning import MIRRORED, SYMMETRIZED, regions_present
 from brainmix._cohort.cohort import load_cohort
 from brainmix._cohort.declared import Reading
+from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.plan import Plan, plan_inputs
 from brainmix._cohort.reading import read_store
 from brainmix._cohort.scans import find_files, is_template
 from brainmix._cohort.store import Store
-from brainmix._options import GraphOptions
+from brainmix._utils.arguments import pick
 from brainmix._utils.edges import edge_matrix
-from brainmix._utils.messages import BrainmixError, about, cause_of, count, listing
+from brainmix._utils.messages import (
+    BrainmixError,
+    Severity,
+    about,
+    cause_of,
+    note_lines,
+    of_severity,
+    warning_lines,
+)
 from brainmix._utils.tables import ID
+from brainmix._utils.text import count, listing
 from brainmix.atlases._atlas import has_coordinates
 from brainmix.atlases._builtin import atlases_of_size, joins_of_size
 from brainmix.atlases._checks import order_score
@@ -137,12 +146,10 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
     declarations = Reading.of([name], [], options)
     plan = plan_inputs(participants, {name: source}, declarations, **others)
     input, n_regions = plan.reader.inputs[name], len(plan.atlas)
-    decisions = {
-        fact.values["topic"]: fact.values["text"] for fact in plan.facts if fact.kind == "decision"
-    }
+    decisions = {each.name: each.text for each in of_severity(Severity.DETAIL, plan.messages)}
     if len(plan.rows) > 1:
         yield "subjects", f"{len(plan.rows):,}{decisions.get('packing', '')}"
-        are_made_up = any(fact.kind == "ids_made_up" for fact in plan.facts)
+        are_made_up = plan.sources["ids_made_up"]
         yield "ids", "none" if are_made_up else listing((row.label for row in plan.rows), 5)
         if options["participants"] is not None:
             yield "paired", decisions.get("pairing", "by the template, which names each row's file")
@@ -155,11 +162,11 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
         fitting = [*atlases_of_size(n_regions), *joins_of_size(n_regions)]
         yield "atlases of this size", listing(fitting) or "none built in"
 
-    store, facts = read_store(plan, GraphOptions.of(options), None, options["n_jobs"])
+    store, messages = read_store(plan, pick(GraphOptions, options), None, options["n_jobs"])
     yield from _store_lines(name, plan, store)
-    of_scans = [fact for subject in store.subjects for fact in subject.facts]
-    facts = about("", [*plan.facts, *facts, *of_scans])
-    for label, texts in ("steps", _words.notes(facts)), ("warnings", _words.warnings(facts)):
+    of_scans = [message for subject in store.subjects for message in subject.messages]
+    messages = about("", [*plan.messages, *messages, *of_scans])
+    for label, texts in ("steps", note_lines(messages)), ("warnings", warning_lines(messages)):
         if texts:
             yield label, "; ".join(texts[:20])
 
@@ -178,12 +185,12 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
         if is_positional and has_coordinates(plan.atlas.regions):
             score = order_score(edge_matrix(mean), plan.atlas)
             yield "order", f"score {score:.2f}; chance is 0.5, and a right order about 0.7 or more"
-    kinds = {fact.kind for subject in store.subjects for fact in subject.facts}
+    steps = about("", (step for subject in store.subjects for step in subject.messages))
     uneven = {
-        "mirrored": "triangular, so it will be mirrored",
-        "symmetrized": "asymmetric, so it will be averaged with its transpose",
+        MIRRORED: "triangular, so it will be mirrored",
+        SYMMETRIZED: "asymmetric, so it will be averaged with its transpose",
     }
-    yield "symmetry", next((text for kind, text in uneven.items() if kind in kinds), "symmetric")
+    yield "symmetry", next((text for step, text in uneven.items() if step in steps), "symmetric")
     present, negative = _span(1 - scans["zeros"], "{:.1%}"), _span(scans["negatives"], "{:.1%}")
     yield "density", f"{present} of the pairs with data are not 0; {negative} are negative"
     yield "missing regions", listing(store.names[~regions_present(mean)]) or "none"

@@ -7,18 +7,7 @@ from itertools import chain, islice
 
 import pandas as pd
 
-from brainmix._utils.messages import (
-    BrainmixError,
-    Fact,
-    about,
-    count,
-    detail,
-    doubt,
-    listing,
-    loose,
-    note,
-    suspicion,
-)
+from brainmix._utils.messages import BrainmixError, Message, about, detail, note, suspicion, warning
 from brainmix._utils.tables import (
     ID,
     first_column,
@@ -28,6 +17,7 @@ from brainmix._utils.tables import (
     is_visit_column,
     may_tell_scans_apart,
 )
+from brainmix._utils.text import count, listing, loose
 
 Key = dict[str, str]  # for each column of ours, that of theirs
 Matches = list[list[int]]  # for each row of ours, those of theirs
@@ -38,15 +28,15 @@ SESSION = re.compile(r"(ses|session|visit|time|timepoint|tp|wave|occasion)(id|no
 
 def pair_rows(
     ours: pd.DataFrame, theirs: pd.DataFrame, place: str, is_wanted: list[bool]
-) -> tuple[Matches, list[Fact]]:
+) -> tuple[Matches, list[Message]]:
     """Return their rows for each of ours that is wanted: by a shared key, or else by order."""
     key = shared_key(ours, theirs)
     in_order = [[row] for row, wanted in enumerate(is_wanted) if wanted]
     if not key:
-        facts = _check_order(ours, theirs, place)
-        facts.append(detail("decision", topic="pairing", text="by row, as they share no id"))
-        return in_order, facts
-    facts = [detail("decision", topic="pairing", text=f"on {listing(key)}, which both have")]
+        messages = _check_order(ours, theirs, place)
+        messages.append(detail("pairing", "by row, as they share no id"))
+        return in_order, messages
+    messages = [detail("pairing", f"on {listing(key)}, which both have")]
     if len(key) == 1 and list(ours[min(key)]) == list(theirs[min(key.values())]):
         found = in_order  # also if the ids repeat
     else:
@@ -58,11 +48,11 @@ def pair_rows(
             f"Joined by id, {place} and the participants disagree in {listing(columns)}. Check "
             "that these are the scans you mean."
         )
-        facts.append(suspicion(reason))
-    return found, facts
+        messages.append(suspicion(reason))
+    return found, messages
 
 
-def _check_order(ours: pd.DataFrame, theirs: pd.DataFrame, place: str) -> list[Fact]:
+def _check_order(ours: pd.DataFrame, theirs: pd.DataFrame, place: str) -> list[Message]:
     """Return the suspicions of pairing two tables by row, from all that both of them state."""
     column, reasons = id_column(theirs), []
     ids = [] if column is None else list(theirs[column].fillna(""))
@@ -196,18 +186,18 @@ def joined_tables(
     theirs: pd.DataFrame,
     place: str,
     name: str,
-    facts: list[Fact],
+    messages: list[Message],
     key: Key | None = None,
 ) -> pd.DataFrame:
     """Our rows with their columns. A person's row is repeated for each visit that they list."""
     key = key or shared_key(ours, theirs)
     if key:
         found = matches(ours, theirs, key)
-        facts.append(note("tables_joined", source=place, key=key))
+        messages.append(note(f"{place} joined to the participants on {listing(key)}"))
     else:
         found = [[row] for row in range(len(ours))]
-        facts += about(ID, _check_order(ours, theirs, place))
-        facts.append(note("paired_by_row", source=place))
+        messages += about(ID, _check_order(ours, theirs, place))
+        messages.append(note(f"{place} has no ids, so it is paired by row"))
     used = theirs.iloc[sorted({row for rows in found for row in rows})]
     if key and separators(used, key.values()) is None:
         raise repeats_error(place, [ours[ID].iloc[i] for i, rows in enumerate(found) if rows[1:]])
@@ -225,7 +215,11 @@ def joined_tables(
         else:
             renamed = f"{column}_{name}"
             columns[renamed] = cells
-            facts.append(doubt("columns_differ", source=place, column=namesake, name=renamed))
+            caution = warning(
+                f"{place} and the participants differ in their column {namesake}, so that of "
+                f"{place} is called {renamed}."
+            )
+            messages.append(caution)
     return pd.concat([table, pd.DataFrame(columns, table.index, dtype=object)], axis=1)
 
 

@@ -31,8 +31,9 @@ from brainmix._cohort.evidence import (
     without_texts,
 )
 from brainmix._cohort.packing import by_labels
-from brainmix._utils.messages import BrainmixError, count, joined, located, loose, note
+from brainmix._utils.messages import BrainmixError, located, note
 from brainmix._utils.tables import is_id_heading
+from brainmix._utils.text import count, joined, loose
 from brainmix._utils.units import Unit
 from brainmix.atlases._names import numbering
 from brainmix.atlases._regions import HEADINGS
@@ -64,7 +65,8 @@ class Layout:
         if self.kind == "time_by_regions" or array.kind == "timeseries":
             return replace(array, kind="timeseries")
         if self.kind == "regions_by_time":
-            return replace(array.transposed(), kind="timeseries").noting(note("regions_in_rows"))
+            step = note("read with a row for each region")
+            return replace(array.transposed(), kind="timeseries").noting(step)
         if self.kind in (*ORDERS, "flattened"):
             if self.kind == "flattened":
                 values, part = values.reshape(isqrt(len(values)), -1), "whole matrix"
@@ -72,12 +74,19 @@ class Layout:
                 values = unfolded(values, self.kind, has_diagonal=self.has_diagonal)
                 part = f"{self.kind} triangle"
             array = replace(array, values=values, rows=None, columns=None)
-            array = array.noting(note("vectors_read", part=part, n=len(values)))
+            step = note(
+                f"each subject's line of values read as the {part} of {len(values)} regions"
+            )
+            array = array.noting(step)
         elif self.kind == "precision":
             if not (values.diagonal() > 0).any():
                 raise BrainmixError("a precision matrix has a positive diagonal.")
             array = replace(array, values=partial_correlations(values), unit=Unit.CORRELATION)
-            array = array.noting(note("partial"))
+            step = note(
+                "precision turned into partial correlations",
+                method="turned the precision matrix into partial correlations",
+            )
+            array = array.noting(step)
         elif self.nodes is not None:
             array = on_nodes(array, self.nodes)
         return replace(array, kind="matrix")

@@ -32,16 +32,7 @@ from brainmix._cohort.evidence import (
     without_numbers,
     without_summaries,
 )
-from brainmix._utils.messages import (
-    BrainmixError,
-    Fact,
-    detail,
-    joined,
-    listing,
-    loose,
-    note,
-    suspicion,
-)
+from brainmix._utils.messages import BrainmixError, Message, detail, note, suspicion
 from brainmix._utils.tables import (
     ID,
     first_column,
@@ -50,11 +41,12 @@ from brainmix._utils.tables import (
     may_tell_scans_apart,
     person_column,
 )
+from brainmix._utils.text import joined, listing, loose
 from brainmix.io._array import LabelledArray, Names, shape_text
 from brainmix.io._table import UNNAMED, frame_table, is_unnamed
 
 # A row of text for each scan, such as its id and visit; each scan's array; and what was assumed.
-Scans = tuple[pd.DataFrame, list[LabelledArray], list[Fact]]
+Scans = tuple[pd.DataFrame, list[LabelledArray], list[Message]]
 
 _SMALLEST_MATRIX = 5
 _MOST_REGIONS = 1200  # that time series are likely to have
@@ -78,18 +70,18 @@ def split_scans(
         return pd.DataFrame(index=[0]), [array], []
 
     axis = _subject_axis(array, None if participants is None else len(participants), declared)
-    size, facts = array.values.shape[axis], []
+    size, messages = array.values.shape[axis], []
     stated = array.scans if array.scans is not None and len(array.scans) == size else None
     beside = {name or f"{UNNAMED}1": cells for name, cells in array.texts if len(cells) == size}
     keys = pd.DataFrame(stated, range(size)).assign(**beside)
     if array.rows:
         keys, of_labels = _with_row_labels(keys, array.rows)
-        facts = [] if participants is None else of_labels  # only a join could go wrong
+        messages = [] if participants is None else of_labels  # only a join could go wrong
     shape = shape_text(array.values.shape)
-    facts.append(detail("decision", topic="packing", text=f", along axis {axis + 1} of {shape}"))
+    messages.append(detail("packing", f", along axis {axis + 1} of {shape}"))
     bare = replace(array, texts=(), kind=None if array.kind == "lines" else array.kind)
     arrays = [bare.subject(axis, position) for position in range(size)]
-    return frame_table(keys).reindex(range(size)), arrays, facts
+    return frame_table(keys).reindex(range(size)), arrays, messages
 
 
 def by_labels(
@@ -139,7 +131,8 @@ def _from_long_series(array: LabelledArray) -> LabelledArray | None:
     values[scans.ngroup(), scans.cumcount()] = array.values
     keys = scans.head(1)[[person, *visits]].reset_index(drop=True)
     stack = replace(array, values=values, rows=None, texts=(), subject_axis=0, scans=keys)
-    return replace(stack, kind="timeseries").noting(note("blocks_read", n=len(values)))
+    step = note(f"read as {len(values)} blocks, one a subject")
+    return replace(stack, kind="timeseries").noting(step)
 
 
 def _from_blocks(array: LabelledArray) -> LabelledArray | None:
@@ -152,7 +145,7 @@ def _from_blocks(array: LabelledArray) -> LabelledArray | None:
     if not are_matrices(values := array.values.reshape(-1, size, size)):
         return None
     stack = replace(array, values=values, rows=None, texts=(), subject_axis=0, kind="matrix")
-    return stack.noting(note("blocks_read", n=len(values)))
+    return stack.noting(note(f"read as {len(values)} blocks, one a subject"))
 
 
 def _from_lines(array: LabelledArray, declared: Declared) -> LabelledArray | None:
@@ -174,7 +167,10 @@ def _from_lines(array: LabelledArray, declared: Declared) -> LabelledArray | Non
             squares = lines.values.reshape(-1, size, size)
             if are_matrices(squares):
                 stack = replace(lines, values=squares, columns=None, kind="matrix")
-                return stack.noting(note("vectors_read", part="whole matrix", n=size))
+                step = note(
+                    f"each subject's line of values read as the whole matrix of {size} regions"
+                )
+                return stack.noting(step)
         if triangle_size(length) and (is_declared or _are_triangles(lines, declared)):
             return replace(lines, columns=None, kind="lines")
     return None
@@ -216,7 +212,7 @@ def _share_a_pattern(lines: np.ndarray) -> bool:
     return level_share(lines) > _SHARED and not is_bold and time_axis([lines]) != 1
 
 
-def _with_row_labels(keys: pd.DataFrame, labels: Names) -> tuple[pd.DataFrame, list[Fact]]:
+def _with_row_labels(keys: pd.DataFrame, labels: Names) -> tuple[pd.DataFrame, list[Message]]:
     """Return the columns beside the edges, with the rows' labels as ids unless they only count."""
     headed = id_column(keys)
     copies = [name for name in keys if tuple(keys[name]) == labels]
@@ -225,14 +221,14 @@ def _with_row_labels(keys: pd.DataFrame, labels: Names) -> tuple[pd.DataFrame, l
     keys = keys.drop(columns=copies)
     if "0" in labels or labels[:2] == ("1", "2") or len(labels) == 1:
         return keys, []
-    facts = []
+    messages = []
     if "".join(labels).isdecimal() and max(map(int, labels)) <= 3 * len(labels):
         reason = (
             f"its rows' labels ({listing(labels, 3)}) would be taken for ids, but could be row "
             "numbers. Head them participant_id, or leave them out."
         )
-        facts.append(suspicion(reason))
-    return keys.assign(**{ID: labels}), facts
+        messages.append(suspicion(reason))
+    return keys.assign(**{ID: labels}), messages
 
 
 def _subject_axis(stack: LabelledArray, n_subjects: int | None, declared: Declared) -> int:
@@ -276,18 +272,18 @@ def _split_grid(grid: LabelledArray, participants: pd.DataFrame | None) -> Scans
     stored = [(name, cells) for name, cells in grid.texts if len(cells) == n_conditions]
     if participants is None or participants[ID].is_unique:
         numbers = tuple(str(number + 1) for number in range(n_conditions))
-        (name, levels), facts = next(iter(stored), ("condition", numbers)), list[Fact]()
+        (name, levels), messages = next(iter(stored), ("condition", numbers)), list[Message]()
     else:
-        name, levels, facts = _conditions(stored, participants, n_conditions)
+        name, levels, messages = _conditions(stored, participants, n_conditions)
     keys = pd.MultiIndex.from_product([ids, levels], names=[ID, name]).to_frame(index=False)
     by_person = (replace(grid, values=scans, texts=()) for scans in values)
     arrays = [stack.subject(0, j) for stack in by_person for j in range(n_conditions)]
-    return keys, arrays, facts
+    return keys, arrays, messages
 
 
 def _conditions(
     stored: list[tuple[str, Names]], table: pd.DataFrame, n_conditions: int
-) -> tuple[str, Names, list[Fact]]:
+) -> tuple[str, Names, list[Message]]:
     """Return the participants' column that a grid's columns stand for, and its value for each."""
     for _, levels in stored:
         for name in table:
@@ -306,14 +302,18 @@ def _conditions(
             "participants a column of their numbers, and name it as in 'FILE::KEY/:,{condition}'."
         )
     name, levels = next(iter(options.items()))
-    facts = [note("grid_paired", name=name, levels=levels)]
+    step = note(
+        "it holds people by conditions, which are taken in the order of the participants table: "
+        f"{name} {listing(levels)}"
+    )
+    messages = [step]
     if list(levels) == sorted(levels) and not all(map(_NUMBER.search, levels)):
         reason = (
             f"it does not name its conditions, so its columns would be taken for {name} "
             f"{listing(levels)}. That order may only show that the participants were sorted."
         )
-        facts.append(suspicion(reason))
-    return name, levels, facts
+        messages.append(suspicion(reason))
+    return name, levels, messages
 
 
 def _in_order(table: pd.DataFrame, name: str) -> Names:

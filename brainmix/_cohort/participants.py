@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.keys import joined_tables, matches
-from brainmix._utils.messages import BrainmixError, Fact, about, listing, located, loose, note
+from brainmix._utils.messages import BrainmixError, Message, about, located, note
 from brainmix._utils.people import likely_people
 from brainmix._utils.tables import (
     ID,
@@ -25,18 +25,19 @@ from brainmix._utils.tables import (
     text_column,
     typed_column,
 )
+from brainmix._utils.text import listing, loose
 from brainmix.io._table import data_rows, frame_table, grid_table, read_grid, repeated_heading
 
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
 
 
-def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
+def read_table(source: Any, messages: list[Message]) -> pd.DataFrame:
     """A table of text as it was written."""
     if isinstance(source, str | os.PathLike):
         grid = read_grid(source)
         with located(source):
             table, steps = data_rows(grid_table(grid, {*ID_COLUMNS, "group"}))
-        facts += about("participants", steps)
+        messages += about("participants", steps)
         return table
     if not isinstance(source, pd.DataFrame | Mapping):
         raise BrainmixError(
@@ -46,22 +47,26 @@ def read_table(source: Any, facts: list[Fact]) -> pd.DataFrame:
         return frame_table(pd.DataFrame(source))
 
 
-def read_tables(tables: list[Any], facts: list[Fact]) -> pd.DataFrame:
+def read_tables(tables: list[Any], messages: list[Message]) -> pd.DataFrame:
     """Return several participants tables as one, of text."""
-    table = with_table(None, read_table(tables[0], facts), tables[0], 1, facts)
+    table = with_table(None, read_table(tables[0], messages), tables[0], 1, messages)
     for number, given in enumerate(tables[1:], 2):
-        table = with_table(table, read_table(given, facts), given, number, facts)
+        table = with_table(table, read_table(given, messages), given, number, messages)
     return table
 
 
 def with_table(
-    table: pd.DataFrame | None, other: pd.DataFrame, given: Any, number: int, facts: list[Fact]
+    table: pd.DataFrame | None,
+    other: pd.DataFrame,
+    given: Any,
+    number: int,
+    messages: list[Message],
 ) -> pd.DataFrame:
     """Return the participants so far, joined with a table that was read from `given`."""
     is_file = isinstance(given, str | os.PathLike)
     place = os.fspath(given) if is_file else f"table {number}"
     if table is not None:
-        other = joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), facts)
+        other = joined_tables(table, other, place, Path(place).stem.replace(" ", "_"), messages)
     with located(place if is_file else "participants"):
         return with_ids(other, first_is_id=is_file and table is None)
 
@@ -103,7 +108,7 @@ def with_made_up_ids(table: pd.DataFrame) -> pd.DataFrame:
 
 def typed_participants(
     table: pd.DataFrame, categorical: Collection[str], given: list[Any]
-) -> tuple[pd.DataFrame, list[Fact]]:
+) -> tuple[pd.DataFrame, list[Message]]:
     """Return the table with numbers as numbers and one spelling of each category, and any notes.
 
     The categories of the tables that were `given` in memory keep their type and their order.
@@ -127,7 +132,10 @@ def typed_participants(
             pairs = pd.DataFrame({"read": column, "written": table[name]}).drop_duplicates()
             merged = pairs[pairs.duplicated("read", keep=False)]
             for _, written in merged.groupby("read", observed=True)["written"]:
-                steps.append(note("spellings_merged", name=name, spellings=written))
+                step = note(
+                    f"{listing(written)} in the column {name} taken for one value", column=name
+                )
+                steps.append(step)
     return pd.DataFrame(columns), steps
 
 

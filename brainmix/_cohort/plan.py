@@ -33,20 +33,11 @@ from brainmix._cohort.scans import (
     list_scans,
 )
 from brainmix._cohort.subject import Input, Reader, Row
-from brainmix._utils.messages import (
-    BrainmixError,
-    Fact,
-    count,
-    detail,
-    enforce,
-    listing,
-    located,
-    loose,
-)
+from brainmix._utils.messages import BrainmixError, Message, enforce, located
 from brainmix._utils.people import key_columns, row_labels
 from brainmix._utils.tables import ID
-from brainmix._words import sentence
-from brainmix.atlases._atlas import Atlas, atlas_facts
+from brainmix._utils.text import count, listing, loose
+from brainmix.atlases._atlas import Atlas, atlas_messages
 from brainmix.atlases._load import load_atlas
 from brainmix.atlases._matching import RegionIndex, completed
 from brainmix.io._array import LabelledArray
@@ -62,7 +53,7 @@ class Plan:
     rows: list[Row]  # one a participant
     reader: Reader
     sources: dict[str, Any]  # what was given, in words
-    facts: list[Fact]
+    messages: list[Message]
 
 
 def plan_inputs(
@@ -84,19 +75,17 @@ def plan_inputs(
     folder = split_key(paths[0])[0].parent if paths else None
     given, selection = {**inputs, **(edge_attributes or {})}, Selection.of(where)
 
-    facts: list[Fact] = []
-    table, listed = _table_and_scans(tables, given, reading, atlas, folder, facts)
-    if ID not in table:
-        facts.append(detail("ids_made_up"))
+    messages: list[Message] = []
+    table, listed = _table_and_scans(tables, given, reading, atlas, folder, messages)
     text, steps = reading.missing.blank_table(with_made_up_ids(table))
     typed, of_types = typed_participants(text, reading.categorical, tables)
-    facts += steps + of_types + enforce(selection.suspicions(typed), reading.trusted)
+    messages += steps + of_types + enforce(selection.suspicions(typed), reading.trusted)
     wanted = selection.rows(typed)
     typed = with_visits(typed.iloc[wanted])
     labels = row_labels(typed)
 
     finder = ScanFinder(
-        table, dict(zip(wanted, labels, strict=True)), folder, reading.average, facts
+        table, dict(zip(wanted, labels, strict=True)), folder, reading.average, messages
     )
     found = {
         name: finder.of_input(name, listed[name], reading.declared(name, atlas)) for name in given
@@ -105,7 +94,7 @@ def plan_inputs(
         found = _with_confounds(found, confounds, finder)
     if len(finder.missing) == len(labels):
         raise _missing_error(finder.missing, len(labels))
-    enforce(facts, reading.trusted)  # a wrong pairing is the first thing to know
+    enforce(messages, reading.trusted)  # a wrong pairing is the first thing to know
 
     layouts = {}
     for name, sources in found.items():
@@ -115,7 +104,7 @@ def plan_inputs(
     if len(atlas) < 2:
         raise BrainmixError(f"{listing(given)} has one region, and a graph needs more.")
     atlas = completed(atlas)
-    facts += atlas_facts(atlas)
+    messages += atlas_messages(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     settled = {}
     for name, scans in listed.items():
@@ -129,7 +118,7 @@ def plan_inputs(
     attribute_sources = of_regions.find(named, atlas, finder)
     if finder.missing and (not reading.skip_missing or len(finder.missing) == len(labels)):
         raise _missing_error(finder.missing, len(labels))
-    facts += [reason for reasons in finder.missing.values() for reason in reasons]
+    messages += [reason for reasons in finder.missing.values() for reason in reasons]
 
     keys = text[key_columns(text)].iloc[wanted].to_dict("records")
     kept = [i for i, label in enumerate(labels) if label not in finder.missing]
@@ -152,6 +141,7 @@ def plan_inputs(
         "inputs": {name: input.origin for name, input in reader.inputs.items()},
         "edge_attributes": {name: input.origin for name, input in reader.edge_attributes.items()},
         "attributes": [_describe(name, source) for name, source in named],
+        "ids_made_up": ID not in table,
         "where": selection.values,
         "conditions": selection.conditions,
         "trust": sorted(reading.trusted),
@@ -163,7 +153,7 @@ def plan_inputs(
         rows,
         reader,
         sources_in_words,
-        enforce(facts, reading.trusted),
+        enforce(messages, reading.trusted),
     )
 
 
@@ -173,7 +163,7 @@ def _table_and_scans(
     reading: Reading,
     atlas: Atlas | None,
     folder: Path | None,
-    facts: list[Fact],
+    messages: list[Message],
 ) -> tuple[pd.DataFrame, dict[str, ScanTable | str]]:
     """Return the participants as one table of text, and each input's scans or template."""
     table, listed = None, dict[str, ScanTable]()
@@ -188,7 +178,11 @@ def _table_and_scans(
         # A table of edges may describe its own subjects.
         name = next((name for name in inputs if _is_same(given, inputs[name])), None)
         table = with_table(
-            table, scans_of(name).keys if name else read_table(given, facts), given, number, facts
+            table,
+            scans_of(name).keys if name else read_table(given, messages),
+            given,
+            number,
+            messages,
         )
     templates = {name: os.fspath(given) for name, given in inputs.items() if is_template(given)}
     scans = {name: templates.get(name) or scans_of(name) for name in inputs}
@@ -202,7 +196,7 @@ def _table_and_scans(
         key = shared_key(table, input.keys)
         if key and (visits := separators(input.keys, key.values())):
             keys = input.keys[[*key.values(), *visits]]
-            table = joined_tables(table, keys, input.origin, name, facts)
+            table = joined_tables(table, keys, input.origin, name, messages)
     return table, scans
 
 
@@ -267,11 +261,11 @@ def _with_confounds(
     return {name: list(map(paired, scans, by_row)) for name, scans in found.items()}
 
 
-def _missing_error(missing: dict[str, list[Fact]], n_subjects: int) -> BrainmixError:
+def _missing_error(missing: dict[str, list[Message]], n_subjects: int) -> BrainmixError:
     remedy = "Check the paths." if len(missing) == n_subjects else "--skip-missing leaves them out."
     lines = [f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"]
     for subject, reasons in missing.items():
-        lines += [f"  {subject}: {sentence(reason)}" for reason in reasons]
+        lines += [f"  {subject}: {reason}" for reason in reasons]
     return BrainmixError("\n".join(lines))
 
 

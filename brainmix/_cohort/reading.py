@@ -10,18 +10,19 @@ from joblib import effective_n_jobs
 
 from brainmix._cohort.graphs import graph_bytes
 from brainmix._cohort.kinds import settle_unit, unlike_scans
+from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.plan import Plan
 from brainmix._cohort.store import Store
 from brainmix._cohort.subject import Reader, Row, Subject
-from brainmix._options import GraphOptions
 from brainmix._utils.compute import batches, require_memory, run_batches
 from brainmix._utils.edges import edge_matrix, n_edges
-from brainmix._utils.messages import BrainmixError, Fact, about, enforce, listing, loose, note
+from brainmix._utils.messages import BrainmixError, Message, about, enforce, note
 from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
 from brainmix._utils.tables import first_column
+from brainmix._utils.text import listing, loose
 from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import Atlas
-from brainmix.atlases._checks import coordinate_doubts, length_doubts, order_doubts
+from brainmix.atlases._checks import check_coordinates, check_lengths, check_order
 
 _LENGTH = "n_volumes"
 _BATCH_BYTES = 16_000_000
@@ -29,7 +30,7 @@ _BATCH_BYTES = 16_000_000
 
 def read_store(
     plan: Plan, options: GraphOptions, scratch: Path | None, n_jobs: int | None
-) -> tuple[Store, list[Fact]]:
+) -> tuple[Store, list[Message]]:
     """Return the store, and what is to be known of the atlas. Stop if an input does not fit it."""
     names, reader = plan.atlas.regions["name"].to_numpy(dtype=object), plan.reader
     n_subjects, width = len(plan.rows), n_edges(len(names))
@@ -47,7 +48,7 @@ def read_store(
                 stack.write(len(subjects), [edges[name] for _, edges in batch])
             subjects += [subject for subject, _ in batch]
 
-        units, declared, mixed, facts = {}, set(), set(), coordinate_doubts(plan.atlas.regions)
+        units, declared, mixed, messages = {}, set(), set(), check_coordinates(plan.atlas.regions)
         for name, stack in stacks.items():
             profiles = [subject.profiles[name] for subject in subjects]
             unit = reader.inputs[name].declared.unit
@@ -63,18 +64,20 @@ def read_store(
             elif loose(name) not in reader.trusted and unlike_scans(profiles, None):
                 mixed.add(name)
             is_positional = any(name in subject.positional for subject in subjects)
-            facts += about(name, _check_against_atlas(stack, plan.atlas, is_positional))
-        facts = enforce(facts, reader.trusted)
+            messages += about(name, _check_against_atlas(stack, plan.atlas, is_positional))
+        messages = enforce(messages, reader.trusted)
     _share_attribute_names(subjects)
     store = Store(subjects, stacks, units, names, frozenset(declared), frozenset(mixed), folder)
-    return store, facts
+    return store, messages
 
 
-def with_scan_lengths(participants: pd.DataFrame, store: Store) -> tuple[pd.DataFrame, list[Fact]]:
+def with_scan_lengths(
+    participants: pd.DataFrame, store: Store
+) -> tuple[pd.DataFrame, list[Message]]:
     """Add the number of volumes of each input whose series differ in length, to adjust for."""
     lengths = pd.DataFrame([subject.n_volumes for subject in store.subjects], participants.index)
     lengths = lengths.loc[:, lengths.nunique() > 1]
-    columns, facts = {}, []
+    columns, messages = {}, []
     for name, n_volumes in lengths.items():
         column = first_column(participants, [loose(_LENGTH)])
         if column is not None and np.array_equal(participants[column], n_volumes):
@@ -83,9 +86,11 @@ def with_scan_lengths(participants: pd.DataFrame, store: Store) -> tuple[pd.Data
         if first_column(participants, [loose(column)]) is None:
             columns[column] = n_volumes
             low, high = int(n_volumes.min()), int(n_volumes.max())
-            added = note("lengths_added", name=column, low=low, high=high)
-            facts += about(str(name), [added])
-    return participants.assign(**columns), facts
+            added = note(
+                f"the series have {low} to {high} volumes, which the column {column} gives"
+            )
+            messages += about(str(name), [added])
+    return participants.assign(**columns), messages
 
 
 def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | None:
@@ -109,16 +114,16 @@ def _read_batch(
     return batch
 
 
-def _check_against_atlas(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Fact]:
+def _check_against_atlas(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Message]:
     """Suspect lengths in place of strengths, and an order of regions other than the atlas's."""
     sample = edges.take(range(0, len(edges), len(edges) // 20 + 1))
     # A plain mean would mix in the scans that lack an edge, and those are the long edges.
     typical = sample.known_mean(lambda values: np.where(values == 0, np.nan, values))
     typical[sample.known_mean(lambda values: (np.abs(values) > 0).astype(float)) < 0.5] = 0
-    facts = length_doubts(edge_matrix(typical), atlas)
-    if is_positional and not facts:
-        facts = order_doubts(edge_matrix(edges.known_mean()), atlas)
-    return facts
+    messages = check_lengths(edge_matrix(typical), atlas)
+    if is_positional and not messages:
+        messages = check_order(edge_matrix(edges.known_mean()), atlas)
+    return messages
 
 
 def _share_attribute_names(subjects: list[Subject]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from brainmix._cohort.evidence import MEASURE_COLUMNS, scan_codes
 from brainmix._cohort.keys import repeats_error
 from brainmix._cohort.regions import rearranged
-from brainmix._utils.messages import BrainmixError, Fact, listing, loose, note, suspicion
+from brainmix._utils.messages import BrainmixError, Message, note, suspicion
 from brainmix._utils.tables import (
     ID_COLUMNS,
     find_column,
@@ -21,6 +21,7 @@ from brainmix._utils.tables import (
     text_column,
     typed_column,
 )
+from brainmix._utils.text import listing, loose
 from brainmix.atlases._matching import Match, RegionIndex, match_known_names, match_names
 from brainmix.atlases._names import with_side
 from brainmix.atlases._regions import (
@@ -35,6 +36,7 @@ from brainmix.io._table import is_unnamed
 
 # FreeSurfer writes 0 for a region that it could not measure.
 _MORPHOMETRY = re.compile(r"thickness|thickavg|area|surfavg|volume|[lr]h\.\w*aparc.*|measure:.*")
+ROWS_IN_ORDER = note("no region names, so the rows are taken in the atlas's order")
 
 
 @dataclass(frozen=True)
@@ -55,22 +57,22 @@ def table_values(
     name: str,
     chosen: Collection[str],
     categorical: Collection[str],
-    facts: list[Fact],
+    messages: list[Message],
 ) -> Values:
     """`name` is for values that the table does not name; `chosen` limits the columns."""
     measures = _measures(table, regions)
     if max(map(len, measures.values()), default=0) >= min(4, len(regions)):
-        return _by_subject(table, measures, regions, name, categorical, facts)
+        return _by_subject(table, measures, regions, name, categorical, messages)
 
-    if long := _of_long_table(table, regions, chosen, categorical, facts):
+    if long := _of_long_table(table, regions, chosen, categorical, messages):
         return long
 
-    positions, keys = _row_positions(table, regions, facts)
+    positions, keys = _row_positions(table, regions, messages)
     places = [c for c in table if loose(c) in ("x", "y", "z")] or axis_columns(table)
     names = [find_column(table, column) for column in chosen]
     names = names or [column for column in table if column not in (*keys, *places)]
     if places and not chosen:
-        facts.append(note("coordinates_unused"))
+        messages.append(note("coordinates are not used as attributes"))
     if not names:
         raise BrainmixError(f"it has no column of values, only: {listing(table.columns)}.")
     columns = {}
@@ -86,7 +88,7 @@ def _of_long_table(
     regions: RegionIndex,
     chosen: Collection[str],
     categorical: Collection[str],
-    facts: list[Fact],
+    messages: list[Message],
 ) -> Values | None:
     """Of a table with a row for each scan and region, or for each scan, region and measure."""
     ids = person_column(table) or first_column(table, ["id"])
@@ -101,7 +103,7 @@ def _of_long_table(
         raise repeats_error("it", list(table[ids][table.duplicated([ids, *within])]))
     rows, places = pd.factorize(pd.MultiIndex.from_frame(table[[region, *filter(None, [side])]]))
     labels = places.to_frame(index=False).set_axis([region, *filter(None, [side])], axis=1)
-    positions, _ = _row_positions(labels.rename(columns={region: "region"}), regions, facts)
+    positions, _ = _row_positions(labels.rename(columns={region: "region"}), regions, messages)
     keys = (*within, *scans, index_column(table), *filter(is_unnamed, table))
     names = [column for column in table if column not in keys]
     columns = {}
@@ -124,7 +126,7 @@ def _typed(table: pd.DataFrame, column: str, is_declared: object) -> np.ndarray:
 
 
 def _row_positions(
-    table: pd.DataFrame, regions: RegionIndex, facts: list[Fact]
+    table: pd.DataFrame, regions: RegionIndex, messages: list[Message]
 ) -> tuple[np.ndarray | None, list[str | None]]:
     """Each region's row, or None to go by position; and the columns that only identify rows."""
     named, indexed = name_column(table), index_column(table)
@@ -147,24 +149,24 @@ def _row_positions(
                 f"its rows are subjects, but its columns are not the regions of {regions.title}: "
                 f"{listing(table.columns.drop(named), 6)}."
             )
-        _check_match(match, regions, facts)
+        _check_match(match, regions, messages)
         return match.positions, keys
     if len(table) != len(regions):
         raise regions.size_error(f"it has {len(table)} rows and no region names", len(table))
-    facts.append(note("rows_in_order"))
+    messages.append(ROWS_IN_ORDER)
     return None, keys
 
 
-def _check_match(match: Match, regions: RegionIndex, facts: list[Fact]) -> None:
+def _check_match(match: Match, regions: RegionIndex, messages: list[Message]) -> None:
     if not match.count:
         raise BrainmixError(
             f"none of its names is in {regions.title}: {match.describe_unmatched()}."
         )
     if any(match.nearest(name, cutoff=0.85) for name in match.unmatched):
         reason = f"these names seem to be misspelled: {match.describe_unmatched()}. Correct them."
-        facts.append(suspicion(reason))
+        messages.append(suspicion(reason))
     elif match.unmatched:
-        facts.append(note("rows_left_out", atlas=regions.title, names=match.unmatched))
+        messages.append(note(f"not in {regions.title}, so left out: {listing(match.unmatched, 4)}"))
 
 
 def _measures(table: pd.DataFrame, regions: RegionIndex) -> dict[str, dict[str, str]]:
@@ -186,7 +188,7 @@ def _by_subject(
     regions: RegionIndex,
     name: str,
     categorical: Collection[str],
-    facts: list[Fact],
+    messages: list[Message],
 ) -> Values:
     used = {column for columns in measures.values() for column in columns}
     ids = id_column(table.drop(columns=list(used))) or table.columns[0]
@@ -195,7 +197,7 @@ def _by_subject(
     for measure, stems in measures.items():
         spare = {column: column.removesuffix(f"_{measure}") for column in others}
         match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
-        _check_match(match, regions, facts)
+        _check_match(match, regions, messages)
         is_declared = {loose(measure), loose(name)} & set(categorical)
         values = np.column_stack([_typed(table, column, is_declared) for column in stems])
         is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))

@@ -7,8 +7,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, count, doubt, listing, note
-from brainmix.atlases._atlas import Atlas, has_coordinates, lacks_names, with_facts
+from brainmix._utils.messages import BrainmixError, Message, note, warning
+from brainmix._utils.text import count, listing
+from brainmix.atlases._atlas import Atlas, has_coordinates, lacks_names, with_messages
 from brainmix.atlases._matching import RegionIndex, identify, match_names
 from brainmix.atlases._names import is_background, name_key, number_repeats, numbering, only_counts
 from brainmix.atlases._regions import with_hemispheres
@@ -35,7 +36,8 @@ def regions_from_input(
     if atlas is not None:
         if names and size == len(atlas) and not numbering(names):
             atlas = replace(atlas, regions=atlas.regions.assign(name=number_repeats(names)))
-            return with_facts(atlas, [note("names_from_input", input=name)] if atlas.name else [])
+            step = note(f"the atlas has no names, so it takes those of {name}, in order")
+            return with_messages(atlas, [step] if atlas.name else [])
         return atlas
 
     every = [names] if names else [tuple(map(str, nodes))] if nodes else []
@@ -88,26 +90,26 @@ def _matrix_labels(array: LabelledArray) -> tuple[Names | None, Names | None]:
 
 def in_atlas_order(
     array: LabelledArray, regions: RegionIndex
-) -> tuple[np.ndarray, bool, list[Fact]]:
+) -> tuple[np.ndarray, bool, list[Message]]:
     """Return a matrix or series in the atlas's order, whether names said it, and what was done."""
     values, is_matrix = array.values, array.kind == "matrix"
     rows, columns = _matrix_labels(array) if is_matrix else (None, array.columns)
     if rows and columns and not regions.atlas:
         _check_same_names(rows, columns)
-    facts: list[Fact] = []
-    across, by_name = _named_positions(columns or rows, regions, facts)
-    down = _named_positions(rows, regions, facts)[0] if rows and columns else across
+    messages: list[Message] = []
+    across, by_name = _named_positions(columns or rows, regions, messages)
+    down = _named_positions(rows, regions, messages)[0] if rows and columns else across
     if across is None and down is None and values.shape[1] != len(regions):
         is_live = np.abs(values) > 0
         has_data = (
             is_live.any(axis=0) | is_live.any(axis=1) if is_matrix else np.ptp(values, axis=0) > 0
         )
-        down = across = _without_empty_rows(has_data, regions, facts)
+        down = across = _without_empty_rows(has_data, regions, messages)
     if (across is None or down is None) and values.shape[1] != len(regions):
         how = "" if is_matrix else ", read as time by regions"
         raise regions.size_error(f"it is {shape_text(values.shape)}{how}", *set(values.shape))
     values = rearranged(values, across, axis=1)
-    return rearranged(values, down) if is_matrix else values, by_name, facts
+    return rearranged(values, down) if is_matrix else values, by_name, messages
 
 
 def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:
@@ -134,7 +136,7 @@ def _check_same_names(rows: Names, columns: Names) -> None:
 
 
 def _named_positions(
-    names: Names | None, regions: RegionIndex, facts: list[Fact]
+    names: Names | None, regions: RegionIndex, messages: list[Message]
 ) -> tuple[np.ndarray | None, bool]:
     """Return where the labels have each region (-1 if nowhere), and whether they are names.
 
@@ -162,14 +164,15 @@ def _named_positions(
     if 2 * match.count < len(regions):
         raise regions.size_error(f"it names {match.count} regions", match.count)
     if match.unmatched:
-        facts.append(doubt("regions_left_out", atlas=regions.title, names=match.unmatched))
+        caution = warning(f"left out, as {regions.title} lacks them: {listing(match.unmatched)}")
+        messages.append(caution)
     if (np.diff(match.positions[match.positions >= 0]) < 0).any():
-        facts.append(note("reordered"))
+        messages.append(note("regions reordered to the atlas, by their labels"))
     return match.positions, not match.by_index
 
 
 def _without_empty_rows(
-    has_data: np.ndarray, regions: RegionIndex, facts: list[Fact]
+    has_data: np.ndarray, regions: RegionIndex, messages: list[Message]
 ) -> np.ndarray | None:
     """Return the regions' rows in a larger array, if it is empty where a known layout has gaps."""
     for labels in regions.indices, regions.codes:  # in MRtrix, row i is label i
@@ -177,7 +180,11 @@ def _without_empty_rows(
             rows = np.array(labels, dtype=int) - 1
             are_inside = rows.min() >= 0 and rows.max() < len(has_data)
             if are_inside and not np.delete(has_data, rows).any():
-                facts.append(note("unused_labels", n=len(has_data) - len(rows)))
+                step = note(
+                    "row i taken for the atlas's label i, without the "
+                    f"{len(has_data) - len(rows)} that are unused"
+                )
+                messages.append(step)
                 return rows
     half = len(regions) // 2
     if regions.hemispheres != ("L",) * half + ("R",) * half:
@@ -186,6 +193,10 @@ def _without_empty_rows(
         rows = start + np.arange(2 * half) + has_right_wall * (np.arange(2 * half) >= half)
         walls = np.setdiff1d(range(max(start - 1, 0), rows[-1]), rows)
         if len(has_data) == rows[-1] + 1 and not has_data[walls].any():
-            facts.append(note("cortex_alone", rows=walls + 1, n=max(start - 1, 0)))
+            step = note(
+                f"read as micapipe's layout, without the medial wall (row {listing(walls + 1)}) "
+                f"and {count(max(start - 1, 0), 'row')} of subcortex and cerebellum"
+            )
+            messages.append(step)
             return rows
     return None

@@ -10,9 +10,9 @@ import pandas as pd
 
 from brainmix._cohort.graphs import Graphs, build_graphs
 from brainmix._cohort.kinds import settle_unit
+from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.store import Store
-from brainmix._options import GraphOptions
-from brainmix._utils.messages import Fact, Severity
+from brainmix._utils.messages import Message, Severity
 from brainmix.atlases._atlas import Atlas
 
 
@@ -27,7 +27,7 @@ class Sample:
     graph_options: GraphOptions
     graphs: Graphs
     sources: dict[str, Any]  # what was given, in words
-    shared_facts: list[Fact]  # of the cohort as a whole, and of who is no longer in it
+    shared_messages: list[Message]  # of the cohort as a whole, and of who is no longer in it
     trusted: frozenset[str]  # loose names of the columns and inputs that are above suspicion
 
     @classmethod
@@ -42,7 +42,7 @@ class Sample:
             store=store.take(rows),
             graph_options=graph_options,
             graphs=graphs,
-            shared_facts=others.pop("shared_facts") + exclusions,
+            shared_messages=others.pop("shared_messages") + exclusions,
             **others,
         )
 
@@ -57,7 +57,7 @@ class Sample:
             all_participants=self.all_participants,
             atlas=self.atlas,
             sources=self.sources,
-            shared_facts=self.shared_facts,
+            shared_messages=self.shared_messages,
             trusted=self.trusted,
         )
 
@@ -99,27 +99,27 @@ class Sample:
         store = replace(self.store.portable(), scratch=scratch)
         return replace(self, store=store, graphs=self.graphs.portable(), sources={})
 
-    def without(self, exclusions: list[Fact]) -> "Sample":
+    def without(self, exclusions: list[Message]) -> "Sample":
         taken = self.take(_rows_left(self.store, exclusions))
-        return replace(taken, shared_facts=self.shared_facts + exclusions)
+        return replace(taken, shared_messages=self.shared_messages + exclusions)
 
-    def facts_by_subject(self) -> list[list[Fact]]:
+    def messages_by_subject(self) -> list[list[Message]]:
         pairs = zip(self.store.subjects, self.graphs.summaries, strict=True)
-        return [subject.facts + summary.facts for subject, summary in pairs]
+        return [subject.messages + summary.messages for subject, summary in pairs]
 
-    def facts(self) -> list[Fact]:
+    def messages(self) -> list[Message]:
         """Everything that happened, each thing once, with the subjects that it happened to."""
-        affected: dict[Fact, list[str]] = defaultdict(list)
-        for subject, facts in zip(self.ids, self.facts_by_subject(), strict=True):
-            for fact in dict.fromkeys(facts):
-                affected[fact].append(subject)
+        affected: dict[Message, list[str]] = defaultdict(list)
+        for subject, messages in zip(self.ids, self.messages_by_subject(), strict=True):
+            for message in dict.fromkeys(messages):
+                affected[message].append(subject)
         merged = []
-        for fact, ids in affected.items():
-            is_routine = fact.severity <= Severity.NOTE and len(ids) == len(self)
-            merged.append(fact if is_routine else replace(fact, subjects=tuple(ids)))
-        return self.shared_facts + merged
+        for message, ids in affected.items():
+            is_routine = message.severity <= Severity.NOTE and len(ids) == len(self)
+            merged.append(message if is_routine else replace(message, subjects=tuple(ids)))
+        return self.shared_messages + merged
 
 
-def _rows_left(store: Store, exclusions: list[Fact]) -> np.ndarray:
-    gone = {fact.subjects[0] for fact in exclusions}
+def _rows_left(store: Store, exclusions: list[Message]) -> np.ndarray:
+    gone = {message.subjects[0] for message in exclusions}
     return np.flatnonzero([subject.id not in gone for subject in store.subjects])

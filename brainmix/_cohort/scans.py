@@ -18,8 +18,9 @@ import pandas as pd
 from brainmix._cohort.declared import Declared
 from brainmix._cohort.keys import ids_in_paths, pair_rows, repeats_error
 from brainmix._cohort.packing import split_scans
-from brainmix._utils.messages import BrainmixError, Fact, about, exclusion, listing, located, note
+from brainmix._utils.messages import BrainmixError, Message, about, exclusion, located, note
 from brainmix._utils.tables import ID, find_column, id_column
+from brainmix._utils.text import listing
 from brainmix.io._array import LabelledArray
 from brainmix.io._files import split_key
 from brainmix.io._images import is_volume
@@ -59,7 +60,7 @@ class ScanTable:
     origin: str
     sources: Sources
     keys: pd.DataFrame  # what it states of each scan, such as the id and the visit; or no column
-    facts: list[Fact] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     has_runs: bool = False  # so several sources of one scan are averaged without being asked
 
     @classmethod
@@ -90,10 +91,12 @@ def list_scans(
 
     array = read_array(items[0], declared.marks) if is_file else None
     with located(origin):
-        keys, arrays, facts = split_scans(array or as_array(given, declared.marks), declared, table)
+        keys, arrays, messages = split_scans(
+            array or as_array(given, declared.marks), declared, table
+        )
     if is_file and len(arrays) > 1 and table is not None and id_column(keys) is None:
-        facts.append(note("paired_by_row", source=origin))
-    return ScanTable(origin, [[Source(origin, scan)] for scan in arrays], keys, facts)
+        messages.append(note(f"{origin} has no ids, so it is paired by row"))
+    return ScanTable(origin, [[Source(origin, scan)] for scan in arrays], keys, messages)
 
 
 def _of_list(
@@ -133,8 +136,8 @@ class ScanFinder:
     labels: dict[int, str]  # of the rows that are wanted
     folder: Path | None  # where the table is
     average: bool
-    facts: list[Fact]
-    missing: dict[str, list[Fact]] = field(default_factory=dict)
+    messages: list[Message]
+    missing: dict[str, list[Message]] = field(default_factory=dict)
 
     def of_input(self, name: str, scans: ScanTable | str, declared: Declared) -> Sources:
         """Return each wanted row's sources in a table of scans or a template. None serves two."""
@@ -165,15 +168,20 @@ class ScanFinder:
         found = find_files(template, rows, self.folder)
         for label, row, files in zip(self.labels.values(), rows, found, strict=True):
             if not files:
-                self._lacks(exclusion("no_file", label, path=fill(template, row)))
+                reason = exclusion(
+                    label,
+                    f"no such file: {fill(template, row)}",
+                    method="whose files were missing",
+                )
+                self._lacks(reason)
         return [list(map(Source, files)) for files in found]
 
     def join(self, name: str, scans: ScanTable, rows: list[int] | None = None) -> Sources:
         """Return the sources of each wanted row, or of those among `rows`, by key or by order."""
         rows = list(range(len(self.table))) if rows is None else rows
         is_wanted = [row in self.labels for row in rows]
-        pairs, facts = pair_rows(self.table.iloc[rows], scans.keys, scans.origin, is_wanted)
-        self.facts += about(name, scans.facts + facts)
+        pairs, messages = pair_rows(self.table.iloc[rows], scans.keys, scans.origin, is_wanted)
+        self.messages += about(name, scans.messages + messages)
         labels = [self.labels[row] for row in rows if row in self.labels]
         several = [label for label, entries in zip(labels, pairs, strict=True) if entries[1:]]
         if several and not self.average:
@@ -184,9 +192,17 @@ class ScanFinder:
         for label, entries, sources in zip(labels, pairs, found, strict=True):
             if not entries:
                 example = scans.keys[id_column(scans.keys) or scans.keys.columns[0]].iloc[0]
-                self._lacks(exclusion("not_listed", label, source=scans.origin, example=example))
+                reason = exclusion(
+                    label,
+                    f"not listed in {scans.origin}, whose ids are like {example!r}",
+                    method="whom an input did not list",
+                )
+                self._lacks(reason)
             elif not sources:
-                self._lacks(exclusion("not_in_folder", label, source=scans.origin))
+                reason = exclusion(
+                    label, f"no file in {scans.origin}", method="whose files were missing"
+                )
+                self._lacks(reason)
         return found
 
     def _of_template(self, name: str, template: str, declared: Declared) -> Sources:
@@ -229,7 +245,7 @@ class ScanFinder:
                 "{participant_id}."
             )
 
-    def _lacks(self, reason: Fact) -> None:
+    def _lacks(self, reason: Message) -> None:
         self.missing.setdefault(reason.subjects[0], []).append(reason)
 
 

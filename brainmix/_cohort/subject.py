@@ -24,21 +24,33 @@ from brainmix._cohort.regions import in_atlas_order
 from brainmix._cohort.scans import Source
 from brainmix._utils.messages import (
     BrainmixError,
-    Fact,
+    Message,
     about,
     enforce,
-    listing,
     located,
     note,
     suspicion,
 )
 from brainmix._utils.missing import codes_among_measures
 from brainmix._utils.stack import weighted_mean
+from brainmix._utils.text import listing
 from brainmix._utils.units import Unit
 from brainmix.atlases._matching import RegionIndex
 from brainmix.io._images import is_volume
+from brainmix.io._xcpd import CENSORED
 
 _FEWEST_TIME_POINTS = 10
+_EMPTY_TIME_POINTS = note(
+    "time points without any value left out", method="left out empty time points"
+)
+_CORRELATED = note(
+    "time series turned into Pearson correlations",
+    method="computed Pearson's r between the regions' time series",
+)
+_EDGE_MEAN = note(
+    "averaged over each region's existing edges",
+    method="took the mean over each region's existing edges",
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,7 @@ class Scan:
     profile: Profile
     by_name: bool  # its regions were joined by their names, and not by their order
     n_volumes: int | None  # of time series, without those that are empty
-    facts: list[Fact]
+    messages: list[Message]
 
 
 def read_scan(sources: list[Source], input: Input) -> Scan:
@@ -71,19 +83,24 @@ def read_scan(sources: list[Source], input: Input) -> Scan:
     if len(runs) == 1:
         return runs[0]
     weights = [source.weight for source in sources]
-    facts = [fact for run in runs for fact in run.facts]
-    facts.append(note("files_averaged" if set(weights) == {1} else "runs_weighted", n=len(runs)))
+    messages = [message for run in runs for message in run.messages]
+    if set(weights) == {1}:
+        messages.append(note(f"{len(runs)} files averaged", method=f"averaged {len(runs)} runs"))
+    else:
+        how = "weighted by their retained volumes"
+        step = note(f"{len(runs)} runs averaged, {how}", method=f"averaged {len(runs)} runs, {how}")
+        messages.append(step)
     if unlike := unlike_scans([run.profile for run in runs], input.declared.unit):
         files = listing(Path(source.origin).name for source in sources)
         reason = f"the files to average are of different kinds: {files}. {unlike.cause}"
-        facts.append(suspicion(f"{reason} Narrow the path to one kind."))
+        messages.append(suspicion(f"{reason} Narrow the path to one kind."))
     edges = weighted_mean(np.array([run.edges for run in runs]), weights)
     first = runs[0].profile
     # The mean of whole numbers is none, yet it is of their kind.
     profile = Profile.of(edges, first.diagonal, first.stated)._replace(are_whole=first.are_whole)
     lengths = [run.n_volumes or 0 for run in runs]
     n_volumes = sum(lengths) if all(lengths) else None
-    return Scan(edges, profile, all(run.by_name for run in runs), n_volumes, facts)
+    return Scan(edges, profile, all(run.by_name for run in runs), n_volumes, messages)
 
 
 def _read_run(source: Source, input: Input) -> Scan:
@@ -94,25 +111,25 @@ def _read_run(source: Source, input: Input) -> Scan:
         array = input.layout.arrange(source.read(input.declared.marks), input.declared)
     if input.by_position:
         array = replace(array, rows=None, columns=None)
-    values, by_name, facts = in_atlas_order(array, input.regions)
-    facts = [*array.notes, *facts]
+    values, by_name, messages = in_atlas_order(array, input.regions)
+    messages = [*array.notes, *messages]
 
     # Some programs fill the diagonal with a code, which is no edge.
     is_filled = array.kind == "matrix" and (np.abs(values.diagonal()) >= 99).any()
     numbers = values[np.eye(len(values)) == 0] if is_filled else values
-    facts += codes_among_measures(input.declared.name, numbers, least=99)
+    messages += codes_among_measures(input.declared.name, numbers, least=99)
 
     unit, n_volumes = array.unit, None
     if array.kind == "timeseries":
         series, steps = without_scrubbed(values)
         has_data = np.isfinite(series).any(axis=1)
-        if not (has_data.all() or steps or note("outliers_censored") in facts):
-            steps = [note("empty_time_points")]
-        facts += [*steps, note("correlated")]
+        if not (has_data.all() or steps or CENSORED in messages):
+            steps = [_EMPTY_TIME_POINTS]
+        messages += [*steps, _CORRELATED]
         values, unit, n_volumes = _pearson(series[has_data]), Unit.CORRELATION, int(has_data.sum())
     edges, steps = clean_edges(values)
     profile = Profile.of(edges, Profile.kind_of_diagonal(values, edges), unit)
-    return Scan(edges, profile, by_name or is_image, n_volumes, facts + steps)
+    return Scan(edges, profile, by_name or is_image, n_volumes, messages + steps)
 
 
 def _pearson(series: np.ndarray) -> np.ndarray:
@@ -152,7 +169,7 @@ class Subject:
     with_gaps: set[str]  # the inputs in which they lack an edge
     positional: set[str]  # those that carry no region names
     attributes: dict[str, np.ndarray]  # floats or text, a value a region
-    facts: list[Fact]
+    messages: list[Message]
 
 
 @dataclass(frozen=True)
@@ -166,19 +183,19 @@ class Reader:
     def __call__(self, row: Row) -> tuple[Subject, dict[str, np.ndarray]]:
         """Return the subject, and their edges by input."""
         names = np.array(self.attributes.regions.names, dtype=object)
-        scans, facts = {}, []
+        scans, messages = {}, []
         with located(f"subject {row.label}" if self.names_subjects else None):
             for name, input in (self.inputs | self.edge_attributes).items():
                 scans[name] = read_scan(row.sources[name], input)
                 with located(row.sources[name][0].origin):
-                    facts += enforce(about(name, scans[name].facts), self.trusted)
+                    messages += enforce(about(name, scans[name].messages), self.trusted)
             attributes, of_attributes = self.attributes.of_row(row.attributes, row.key)
-            facts += enforce(of_attributes, self.trusted)
+            messages += enforce(of_attributes, self.trusted)
         for name in self.edge_attributes:
             attributes[name] = mean_by_region(scans.pop(name).edges)
-            facts += about(name, [note("edge_mean")])
+            messages += about(name, [_EDGE_MEAN])
         for name, scan in scans.items():
-            facts += about(name, find_gaps(scan.edges, names))
+            messages += about(name, find_gaps(scan.edges, names))
         subject = Subject(
             row.label,
             origins={name: [source.origin for source in row.sources[name]] for name in scans},
@@ -188,6 +205,6 @@ class Reader:
             with_gaps={name for name, scan in scans.items() if np.isnan(scan.edges).any()},
             positional={name for name, scan in scans.items() if not scan.by_name},
             attributes=attributes,
-            facts=facts,
+            messages=messages,
         )
         return subject, {name: scan.edges for name, scan in scans.items()}

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from brainmix import _words
 from brainmix._results.agreement import Agreement, score_partition
-from brainmix._results.colors import network_colors
-from brainmix._results.naming import group_column, recolored_regions, renamed_tables
-from brainmix._results.plain import as_plain, plain_replication, plain_test, summary_html, text_of
-from brainmix._utils.messages import BrainmixError, Fact, enforce, warn
-from brainmix.atlases._atlas import Atlas, atlas_facts, coordinates, has_coordinates
+from brainmix._results.naming import (
+    cluster_phrases,
+    cluster_table,
+    group_column,
+    names_of,
+    network_colors,
+    recolored_regions,
+    renamed_tables,
+)
+from brainmix._results.result import Result
+from brainmix._utils.messages import BrainmixError, enforce, warn, warning_lines
+from brainmix.atlases._atlas import Atlas, atlas_messages, coordinates, has_coordinates
 from brainmix.atlases._load import FETCH, load_atlas
 from brainmix.atlases._volume import paint_volume
 from brainmix.io._region_files import write_node
@@ -26,7 +33,7 @@ _ATLAS_COLUMNS = "index", "code", "name", "hemisphere", "lobe", "network", "x", 
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Clustering:
+class Clustering(Result):
     """The clusters of a brain or a cohort, from `cluster_regions` or `load_result`.
 
     Clusters are numbered from 1, largest first unless they were given as `networks`. Arrays have
@@ -74,6 +81,13 @@ class Clustering:
     subject_clusters : DataFrame or None
         ``participant_id``, then a column a region: each subject's individual clusters, under the
         numbers of the pooled ones.
+    balance : DataFrame
+        A row for each ``column`` that describes the sample, such as age: whether it
+        ``is_numeric``, and any ``test`` of the groups' balance in it, with its ``p_value``.
+    qc_fc : DataFrame or None
+        A row for each ``input`` of correlations: how its edges correlate with the ``column`` of
+        head motion over ``n_subjects``, as ``median_abs_r`` beside ``median_by_chance``, the
+        ``share_significant`` without correction, and their ``distance_dependence`` (Spearman).
     reference : Agreement or None
         The score against the reference partition, if one was given.
     volume : Nifti1Image or None
@@ -86,9 +100,8 @@ class Clustering:
         What was done to the data, and what to know before trusting the result.
     """
 
-    _kind: ClassVar[str] = "clustering"  # its key in `VERBS`, and its kind in summary.json
+    _title = "Clusters of brain regions"
 
-    regions: pd.DataFrame
     n_clusters: int
     ncut_curve: pd.Series
     connectivity: np.ndarray
@@ -99,26 +112,13 @@ class Clustering:
     relation_profile: pd.DataFrame
     category_profile: pd.DataFrame
     coassignment: np.ndarray | None
-    subjects: pd.DataFrame
     subject_clusters: pd.DataFrame | None
     reference: Agreement | None
-    volume: Any
-    parameters: dict[str, Any]
-    inputs: dict[str, Any]
-    versions: dict[str, str]
-    vertices: np.ndarray | None = None
     scales: pd.DataFrame | None = None
     partitions: pd.DataFrame | None = None
     network_measures: pd.DataFrame | None = None
     robustness: pd.DataFrame | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    _facts: tuple[Fact, ...] = ()
-    _text: _words.ResultText | None = None  # the sentences that it was saved with
-    _kept: list[str] = field(default_factory=list)  # columns that were saved on request
-    _call: dict[str, Any] | None = None  # the command, or how the cohort was read and selected
     _means: np.ndarray | None = None  # inputs x edges, in their own units
-    _qc_fc: np.ndarray | None = None  # inputs x edges: correlations with head motion
 
     def clusters(self, group: str | None = None) -> pd.Series:
         """Return each region's cluster: the pooled one, or that of a compared group."""
@@ -134,11 +134,14 @@ class Clustering:
 
         Its tables, sentences, figures and report then use them.
         """
-        facts = tuple(fact for fact in self._facts if fact.kind != "default_names")
-        renamed = replace(self, **renamed_tables(self, names), _facts=facts)
-        if self._text is None:
-            return renamed
-        return replace(renamed, _text=self._text.renamed(as_plain(self), as_plain(renamed)))
+        renamed = replace(self, **renamed_tables(self, names))
+        are_given = self.parameters.get("networks") is not None
+        old, new = (
+            cluster_phrases(names_of(each.regions), are_given=are_given) for each in (self, renamed)
+        )
+        return replace(
+            renamed, _text=self._text.renamed({old[number]: new[number] for number in old})
+        )
 
     def recolor_clusters(self, colors: Mapping[int, str] | str) -> Self:
         """Return the result with other colours for some clusters, as in ``{1: "#d55e00"}``.
@@ -175,37 +178,22 @@ class Clustering:
         clusters = self.clusters(group).astype(float).to_numpy()
         write_node(self.regions["name"], coordinates(self.regions), clusters, Path(path))
 
-    def save(
-        self,
-        folder: str | PathLike[str],
-        *,
-        keep: str | Iterable[str] | None = None,
-        figures: bool = True,
-        report: bool = True,
-    ) -> Path:
-        """Write a result folder that `load_result` reopens, and return its path.
-
-        An earlier result in the folder is replaced once the new one is complete. Files that
-        brainmix did not write are never touched.
-
-        Parameters
-        ----------
-        folder : path
-        keep : list of str, optional
-            Further columns of the participants table to save. Otherwise the folder and its report
-            hold only the ids and the columns that the analysis used.
-        figures : bool, default=True
-            Write ``clusters.png``, if the atlas has coordinates.
-        report : bool, default=True
-            Write ``report.html``.
-        """
-        # The one import against the layers, so that results can save their own pictures.
-        from brainmix._report import save_result
-
-        return save_result(self, Path(folder), keep=keep, figures=figures, report=report)
+    def _spreadsheets(self) -> dict[str, pd.DataFrame]:
+        tables, names = super()._spreadsheets(), list(self.regions["name"])
+        if self.coassignment is not None:
+            matrix = pd.DataFrame(self.coassignment, index=names, columns=names)
+            tables["coassignment"] = matrix.reset_index(names="name", allow_duplicates=True)
+        if self.reference:
+            tables["reference"] = self.reference.table.reset_index(allow_duplicates=True)
+        return tables
 
     def __str__(self) -> str:
-        return text_of(self).summary(as_plain(self))
+        lines = []
+        for number, name, size, stability, make_up in cluster_table(self.regions).to_numpy():
+            title = name if name == f"Cluster {number}" else f"Cluster {number}, {name}"
+            steadiness = "" if pd.isna(stability) else f", stability {stability:.2f}"
+            lines.append(f"{title}: {size} regions{steadiness} ({make_up})")
+        return self._text.printed(lines)
 
     def __repr__(self) -> str:
         return (
@@ -214,13 +202,8 @@ class Clustering:
         )
 
     def _repr_html_(self) -> str:
-        return summary_html(self)
-
-    def _plain_test(self) -> _words.PlainTest | None:
-        return None
-
-    def _plain_replication(self) -> _words.PlainReplication | None:
-        return None
+        clusters = cluster_table(self.regions).dropna(axis=1, how="all")
+        return self._text.html(clusters.to_html(index=False, float_format="{:.2f}".format))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -242,9 +225,8 @@ class Tested(Clustering):
     switches: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
     _compared: np.ndarray | None = None  # each row's block, or -1 if the predictor is fixed in it
-
-    def _plain_test(self) -> _words.PlainTest:
-        return plain_test(self)
+    _only_strength: list[str] | None = None  # the inputs that differ in strength and not in pattern
+    _is_only_strength: bool | None = None  # and that is all that the test found
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -290,7 +272,7 @@ class Association(Tested):
         A row for each significant region's ``name``, ``input`` and ``cluster``: the ``estimate``
         and interval for the mean of its edges to that cluster.
     edges : DataFrame
-        The same for each ``region_a`` and ``region_b``, with ``p_fdr`` and without intervals.
+        The columns of ``cluster_pairs`` for each ``region_a`` and ``region_b``, and ``p_fdr``.
     switches : DataFrame
         A row for each region's ``name`` and ``input`` whose strongest cluster differs between
         groups, significant or not. For each group, or for ``low`` and ``high`` (a score's lowest
@@ -302,7 +284,7 @@ class Association(Tested):
         An interaction has no switches.
     """
 
-    _kind = "association"
+    _title = "Association with a predictor"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -327,16 +309,13 @@ class Comparison(Tested):
         ``connectivity`` and ``coassignment`` for each group.
     """
 
-    _kind = "comparison"
+    _title = "Comparison of groups"
 
     groups: pd.DataFrame
     group_agreement: pd.DataFrame
     group_connectivity: dict[str, np.ndarray]
     group_coassignment: dict[str, np.ndarray]
     _group_means: np.ndarray | None = None  # groups x inputs x edges
-
-    def _plain_test(self) -> _words.PlainTest:
-        return plain_test(self, self.groups, self.group_agreement)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -364,7 +343,7 @@ class Replication(Clustering):
         and a one-sided ``p_fwe``, corrected among the claims.
     """
 
-    _kind = "replication"
+    _title = "Replication in new subjects"
 
     p_value: float
     contrast: str
@@ -375,27 +354,25 @@ class Replication(Clustering):
     claims: pd.DataFrame
     _edge_estimates: np.ndarray  # inputs x (before, now) x edges
 
-    def _plain_replication(self) -> _words.PlainReplication:
-        return plain_replication(self)
+    def rename_clusters(self, names: Mapping[int, str]) -> Self:
+        """Return the result with other names for some clusters, also in its ``claims``."""
+        renamed = super().rename_clusters(names)
+        lines = dict(renamed._text.lines)
+        claims = dict(zip(self.claims["name"], renamed.claims["name"], strict=True))
+        if claims and "Retests" in lines:
+            any_claim = "|".join(map(re.escape, sorted(claims, key=len, reverse=True)))
+            mention = re.compile(rf"(?<=[:,] )({any_claim})(?= \(p )")
+            lines["Retests"] = mention.sub(
+                lambda found: claims[found[0]], self._text.lines["Retests"]
+            )
+        return replace(renamed, _text=replace(renamed._text, lines=lines))
 
 
-RESULT_CLASSES = {cls._kind: cls for cls in (Clustering, Comparison, Association, Replication)}
-
-
-def group_names(result: Clustering) -> list[str]:
+def group_names(result: Result) -> list[str]:
     return list(result.groups["group"]) if isinstance(result, Comparison) else []
 
 
-def with_command(result: Clustering, command: str) -> Clustering:
-    return replace(result, _call={"command": command})
-
-
-def facts_of(result: Clustering) -> tuple[Fact, ...]:
-    """The records behind a result's notes, warnings and methods."""
-    return result._facts
-
-
-def atlas_of(result: Clustering) -> Atlas:
+def atlas_of(result: Result) -> Atlas:
     """Return the atlas that a result was made with, as far as brainmix uses its columns."""
     atlas = _with_findings(result)
     regions = atlas.regions[[name for name in _ATLAS_COLUMNS if name in atlas.regions]]
@@ -406,11 +383,11 @@ def atlas_of(result: Clustering) -> Atlas:
 def given_parcels(result: Clustering, source: Any) -> Atlas:
     """Return a result's atlas with these parcels in place of its own, or warn that it has none."""
     atlas = load_atlas(replace(atlas_of(result), volume=None, vertices=None), volume=source)
-    warn(_words.warnings(enforce(atlas_facts(atlas), result.inputs["trust"])))
+    warn(warning_lines(enforce(atlas_messages(atlas), result.inputs["trust"])))
     return atlas
 
 
-def _with_findings(result: Clustering) -> Atlas:
+def _with_findings(result: Result) -> Atlas:
     """Rebuild the atlas from `regions`, restoring columns that were renamed to atlas_<name>."""
     regions = result.regions
     findings = regions.columns.difference(["name", "index", "hemisphere", "x", "y", "z"])

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from brainmix._utils.compute import temporary_folder, writing
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 
 SUMMARY = "summary.json"
 _STAGE = ".brainmix-saving-"

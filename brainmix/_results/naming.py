@@ -7,8 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.arguments import check_choice
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import text
+from brainmix._utils.text import listing
+from brainmix.atlases._anatomy import YEO7, yeo7
+from brainmix.atlases._atlas import Atlas
 
 _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers that it follows
     "regions": {"cluster_name": "cluster"},
@@ -16,6 +20,13 @@ _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers t
     "region_profile": {"cluster_name": "cluster"},
     "cluster_pairs": {"name_a": "cluster_a", "name_b": "cluster_b"},
 }
+# In the order of YEO7. The second has Okabe and Ito's colours, each for the nearest of the first.
+_PALETTES = {
+    "yeo": ("#781286", "#4682b4", "#00760e", "#c43afa", "#dcf8a4", "#e69422", "#cd3e4e"),
+    "colorblind": ("#cc79a7", "#0072b2", "#009e73", "#56b4e9", "#f0e442", "#e69f00", "#d55e00"),
+}
+_MOST_OF_A_CLUSTER = 0.7  # as for its name
+_MOST_KINDS = 4
 
 
 def names_of(regions: pd.DataFrame) -> dict[int, str]:
@@ -34,6 +45,44 @@ def group_column(group: str) -> str:
 def colors_of(regions: pd.DataFrame) -> dict[int, str]:
     """Return the colours that the user has set, by cluster."""
     return _by_cluster(regions, "cluster_color")
+
+
+def network_colors(atlas: Atlas, regions: pd.DataFrame, palette: str = "yeo") -> dict[int, str]:
+    """Return the colour of each cluster that is one of Yeo's networks: of several, the largest."""
+    check_choice("The palette", palette, _PALETTES)
+    networks, clusters = yeo7(atlas), regions["cluster"]
+    if networks.isna().all():  # given networks may still have those names
+        networks = clusters.map(names_of(regions))
+    sizes, colors = clusters.value_counts(), {}
+    for network, color in zip(YEO7, _PALETTES[palette], strict=True):
+        inside = clusters[networks == network].value_counts().sort_index()
+        inside = inside[inside >= _MOST_OF_A_CLUSTER * sizes[inside.index]]
+        if len(inside):
+            colors[int(inside.idxmax())] = color
+    return colors
+
+
+def cluster_phrases(names: Mapping[int, str], *, are_given: bool) -> dict[int, str]:
+    """Return each cluster as it stands in the middle of a sentence, by its number."""
+    phrases = {}
+    for number, name in names.items():
+        numbered = name if are_given else f"cluster {number} ({name})"
+        phrases[number] = name.lower() if name == f"Cluster {number}" else numbered
+    return phrases
+
+
+def cluster_table(regions: pd.DataFrame) -> pd.DataFrame:
+    """Return each cluster's size, mean stability, and commonest networks or lobes."""
+    column = next((name for name in ("network", "lobe") if name in regions), None)
+    names, rows = names_of(regions), []
+    for cluster, members in regions.groupby("cluster"):
+        make_up = listing(members["name"], 3)
+        if column and len(counts := members[column].value_counts()):
+            make_up = ", ".join(f"{kind} {size}" for kind, size in counts[:_MOST_KINDS].items())
+            if n_others := counts[_MOST_KINDS:].sum():
+                make_up += f", other {n_others}"
+        rows.append((cluster, names[cluster], len(members), members["stability"].mean(), make_up))
+    return pd.DataFrame(rows, columns=["cluster", "name", "regions", "stability", "make_up"])
 
 
 def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:

@@ -1,99 +1,198 @@
-"""Save a result to a folder and load it again. ``docs/results.md`` has the format."""
+"""Lay out a result's fields in files, exactly and without pickle, as ``docs/results.md`` says."""
 
+import csv
 import json
-from dataclasses import fields, replace
-from os import PathLike
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
+import pandas as pd
 
-from brainmix._results.classes import RESULT_CLASSES, Clustering
-from brainmix._results.codecs import SavedContents, codec_for, decode_table, encode_table, jsonable
-from brainmix._results.folder import SUMMARY, digest, read_summary
-from brainmix._results.migrations import FORMAT_VERSION, MIGRATIONS
-from brainmix._results.plain import as_plain, text_of
-from brainmix._utils.messages import BrainmixError
+from brainmix._results.agreement import Agreement
+from brainmix._results.text import ResultText
+from brainmix._utils.tables import text
 
+FORMAT_VERSION = 4
 TABLES, ARRAYS, REPORT = "tables.json", "arrays.npz", "report.html"
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
-def write_contents(result: Clustering, folder: Path) -> dict[str, Any]:
+@dataclass
+class SavedContents:
+    """The contents of ``summary.json``, ``tables.json``, ``arrays.npz`` and any report."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    report: str = ""
+
+
+class Codec(NamedTuple):
+    put: Callable[[SavedContents, str, Any], None]
+    get: Callable[[SavedContents, str], Any]
+
+
+def write_contents(kind: str, fields: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Write the tables and arrays that `load_result` needs, and return the summary."""
-    text = text_of(result)
-    result = replace(result, _text=text)
-    saved = SavedContents(
-        {"format_version": FORMAT_VERSION, "kind": result._kind, "finding": text.finding}
-    )
-    for field in fields(RESULT_CLASSES[result._kind]):
-        if (value := getattr(result, field.name)) is not None:
-            codec_for(field.name).put(saved, field.name, value)
-
+    summary = {"format_version": FORMAT_VERSION, "kind": kind, "finding": fields["_text"].finding}
+    saved = SavedContents(summary)
+    for name, value in fields.items():
+        if value is not None:
+            codec_for(name).put(saved, name, value)
     tables = {name: encode_table(table) for name, table in saved.tables.items()}
     (folder / TABLES).write_text(json.dumps(tables), encoding="utf-8")
-    _write_arrays(saved.arrays, folder / ARRAYS)
+    # As `numpy.savez_compressed` does, whose level of compression takes thrice as long.
+    with ZipFile(folder / ARRAYS, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in saved.arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array)
     return jsonable(saved.summary)
 
 
-def _write_arrays(arrays: dict[str, np.ndarray], path: Path) -> None:
-    """As `numpy.savez_compressed`, whose level of compression takes thrice as long."""
-    with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.save(file, array)
+def codec_for(name: str) -> Codec:
+    return _SPECIAL.get(name, Codec(_put_by_type, _get_by_name))
 
 
-def load_result(folder: str | PathLike[str]) -> Any:
-    """Reopen a saved result.
-
-    Parameters
-    ----------
-    folder : path
-        A folder written by ``result.save``, or by a command with ``--out``.
-
-    Returns
-    -------
-    Clustering, Comparison, Association or Replication
-    """
-    folder = Path(folder).expanduser()
-    summary = read_summary(folder)
-    if summary is None:
-        cause = f"it has no readable {SUMMARY} of brainmix" if folder.is_dir() else "no such folder"
-        raise BrainmixError(f"Cannot open {folder} as a result: {cause}.")
-    if summary.get("format_version") not in range(1, FORMAT_VERSION + 1):
-        raise BrainmixError(
-            f"{folder} has format version {summary.get('format_version')}, and this brainmix reads "
-            f"versions up to {FORMAT_VERSION}. Upgrade brainmix."
-        )
-    for name in TABLES, ARRAYS:
-        if not (folder / name).is_file() or digest(folder / name) != summary["files"].get(name):
-            raise BrainmixError(f"{folder / name} is missing, or has changed since it was saved.")
-    try:
-        return _read(folder, summary)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise BrainmixError(f"The result in {folder} is damaged: {error!r}.") from error
+def _put_by_type(saved: SavedContents, name: str, value: Any) -> None:
+    if isinstance(value, pd.DataFrame):
+        saved.tables[name] = value
+    elif isinstance(value, np.ndarray):
+        saved.arrays[name] = value
+    else:
+        saved.summary[name] = value
 
 
-def as_result(source: Any) -> Clustering | None:
-    """Return a result, or the one in a folder; or None if `source` is something else."""
-    if isinstance(source, str | PathLike) and Path(source).expanduser().is_dir():
-        return load_result(source)
-    return source if isinstance(source, Clustering) else None
+def _get_by_name(saved: SavedContents, name: str) -> Any:
+    return (saved.summary | saved.tables | saved.arrays).get(name)
 
 
-def _read(folder: Path, summary: dict[str, Any]) -> Clustering:
-    encoded = json.loads((folder / TABLES).read_text(encoding="utf-8"))
-    tables = {name: decode_table(columns) for name, columns in encoded.items()}
-    with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
-        saved = SavedContents(summary, tables, dict(arrays))
-    needs_migration = summary["format_version"] < FORMAT_VERSION
-    if needs_migration and REPORT in summary["files"] and (folder / REPORT).is_file():
-        saved.report = (folder / REPORT).read_text(encoding="utf-8", errors="replace")
-    for version in range(summary["format_version"], FORMAT_VERSION):
-        MIGRATIONS[version](saved)
-    kind = RESULT_CLASSES[summary["kind"]]
-    result = kind(**{f.name: codec_for(f.name).get(saved, f.name) for f in fields(kind)})
-    if not as_plain(result).parameters:  # which needs most of the summary, so damage shows now
-        raise ValueError("it has no parameters")
-    return result
+def _put_curve(saved: SavedContents, name: str, curve: pd.Series) -> None:
+    saved.summary[name] = curve.to_dict()
+
+
+def _get_curve(saved: SavedContents, name: str) -> pd.Series:
+    curve = {int(k): float(value) for k, value in dict(saved.summary[name]).items()}
+    return pd.Series(curve, name="ncut").rename_axis("k")
+
+
+def _put_agreement(saved: SavedContents, name: str, score: Agreement) -> None:
+    saved.summary[name] = {"name": score.name, "nmi": score.nmi, "ari": score.ari}
+    saved.tables[name] = score.table.reset_index(allow_duplicates=True)
+
+
+def _get_agreement(saved: SavedContents, name: str) -> Agreement | None:
+    if name not in saved.tables:
+        return None
+    counts = saved.tables[name]
+    table = counts.iloc[:, 1:].set_axis(pd.Index(counts.iloc[:, 0]))
+    return Agreement(**saved.summary[name], table=table)
+
+
+def _put_volume(saved: SavedContents, name: str, volume: Any) -> None:
+    saved.arrays[name] = np.asanyarray(volume.dataobj)
+    saved.arrays["affine"] = volume.affine
+    if "sform_code" in volume.header:
+        saved.arrays["sform_code"] = np.array(volume.header["sform_code"])
+
+
+def _get_volume(saved: SavedContents, name: str) -> Any:
+    if name not in saved.arrays:
+        return None
+    from nibabel import Nifti1Image
+
+    labels = saved.arrays[name]
+    volume = Nifti1Image(labels, saved.arrays["affine"], dtype=labels.dtype)
+    if code := int(saved.arrays.get("sform_code", 0)):
+        volume.header["sform_code"] = code
+    return volume
+
+
+def _put_by_group(saved: SavedContents, name: str, matrices: dict[str, np.ndarray]) -> None:
+    # By position, so that a group's name never becomes part of a path.
+    saved.arrays[name] = np.array(list(matrices.values()))
+
+
+def _get_by_group(saved: SavedContents, name: str) -> dict[str, np.ndarray]:
+    return dict(zip(saved.tables["groups"]["group"], saved.arrays[name], strict=False))
+
+
+def _put_text(saved: SavedContents, _: str, sentences: ResultText) -> None:
+    saved.summary["text"] = asdict(sentences)
+
+
+def _get_text(saved: SavedContents, _: str) -> ResultText:
+    return ResultText(**saved.summary["text"])
+
+
+_SPECIAL = {
+    "ncut_curve": Codec(_put_curve, _get_curve),
+    "reference": Codec(_put_agreement, _get_agreement),
+    "volume": Codec(_put_volume, _get_volume),
+    "group_connectivity": Codec(_put_by_group, _get_by_group),
+    "group_coassignment": Codec(_put_by_group, _get_by_group),
+    "_text": Codec(_put_text, _get_text),
+}
+
+
+def jsonable(value: Any) -> Any:
+    """Return `value` as it comes back from strict JSON, which has no infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | range):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if np.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def encode_table(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "type": str(column.dtype) if column.dtype.kind in "biuf" else "text",
+            "values": column.to_numpy(dtype=object, na_value=None).tolist(),
+        }
+        for name, column in frame.items()
+    ]
+
+
+def decode_table(columns: list[dict[str, Any]]) -> pd.DataFrame:
+    series = list(map(_decode_column, columns))
+    return pd.DataFrame(dict(enumerate(series))).set_axis([c["name"] for c in columns], axis=1)
+
+
+def _decode_column(column: dict[str, Any]) -> Any:
+    if column["type"] != "text":
+        return pd.Series(column["values"], dtype=column["type"])
+    return text(column["values"]) or pd.Series([], dtype=str)
+
+
+def write_spreadsheet(frame: pd.DataFrame, path: Path) -> None:
+    """Write a table as TSV, for people and other programs. brainmix never reads it back."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(_defuse(str(name)) for name in frame.columns)
+        writer.writerows(zip(*(_cells(column) for _, column in frame.items()), strict=True))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Return a column as text. Each distinct value is spelled once, as most repeat many times."""
+    codes, values = pd.factorize(column)
+    if column.dtype.kind not in "biuf":
+        texts = map(_defuse, values)
+    else:  # Python's floats are spelled fastest, but would add digits to single precision
+        texts = map(str, values.to_numpy() if column.dtype == "float32" else values.tolist())
+    return np.array([*texts, "n/a"], dtype=object)[codes].tolist()
+
+
+def _defuse(cell: str) -> str:
+    """Return a cell with an apostrophe before it, if a spreadsheet would run it as a formula."""
+    cell = cell.replace("\r", " ")  # not quoted by the writer, and a new row to a spreadsheet
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell

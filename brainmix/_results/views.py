@@ -1,6 +1,6 @@
 """Values that figures and the report derive from a result, such as its leading pair."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.participants import are_among
+from brainmix._cohort.sample import Sample
 from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
+from brainmix._results.result import Result
+from brainmix._utils.contrasts import contrasts_of, group_title
 from brainmix._utils.edges import edge_matrix
-from brainmix._utils.messages import ALPHA, BrainmixError, Fact, listing, loose
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.people import row_labels
-from brainmix._utils.tables import ID, cell_text, first_column, is_person_column, users_column
-from brainmix._words import contrasts_of, group_title, prominence
+from brainmix._utils.tables import ID, cell_text, first_column, is_person_column
+from brainmix._utils.text import ALPHA, listing, loose, p_text
 from brainmix.atlases._atlas import Atlas, lacks_names
+
+CARRIED_OVER = "Only the clusters differ: tests of edges carried over"
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,26 @@ class LeadingPair:
         return self.pair["input"]
 
 
-def compared_groups(result: Clustering) -> list[str]:
+def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
+    """Return the key by which pairs are ranked: |z|, and the effect size where ranks tie."""
+    size = np.nan_to_num(pair.get("cohens_d", pair.get("partial_r")))
+    return round(abs(pair["z_score"]), 4), abs(size)
+
+
+def effect_size_name(parameters: Mapping[str, Any], column: str) -> str:
+    if column == "partial_r":
+        return "partial r"
+    if not parameters["within_blocks"]:
+        return "Cohen's d"
+    return "Cohen's d_z" if parameters["paired"] else "Cohen's d within blocks"
+
+
+def only_strength(result: Tested) -> tuple[list[str], bool]:
+    """Return the inputs that differ only in overall strength, and whether that is all."""
+    return result._only_strength or [], bool(result._is_only_strength)
+
+
+def compared_groups(result: Result) -> list[str]:
     """Return the groups of a comparison, or of its replication."""
     column = result.parameters.get("group")
     return group_names(result) or (result.parameters["factors"][column] if column else [])
@@ -70,9 +94,40 @@ def copied_variants(result: Tested) -> np.ndarray:
     return (result.robustness["kind"] == "graph").to_numpy() & (result.edges is not None)
 
 
+def variant_title(variant: str) -> str:
+    """Return a variant as it is shown. Programs select rows by the saved name, so that stays."""
+    return variant.replace("unusual subject", "outlier")
+
+
+def variant_p(p_value: float, n_permutations: int) -> str:
+    """Return a variant's p-value, which at the smallest that its flips can give is only a bound."""
+    is_bound = p_value < 1.5 / (n_permutations + 1)
+    return p_text(p_value).replace("=", "<=") if is_bound else p_text(p_value)
+
+
+def numeric_columns(result: Result) -> list[str]:
+    """Return the model's columns that hold amounts, and not codes."""
+    assert result.balance is not None
+    modelled = [
+        *result.parameters.get("factors", ()),
+        *result.parameters.get("covariate_types", ()),
+    ]
+    return [
+        name
+        for name, is_numeric in result.balance[["column", "is_numeric"]].to_numpy()
+        if is_numeric and name in modelled
+    ]
+
+
+def motion_summary(result: Result, input: str) -> pd.Series:
+    """Return an input's row of `qc_fc`."""
+    assert result.qc_fc is not None
+    return result.qc_fc[result.qc_fc["input"] == input].iloc[0]
+
+
 def motion_correlations(result: Clustering, input: str) -> np.ndarray:
-    assert result._qc_fc is not None
-    return result._qc_fc[input_names(result).index(input)]
+    assert result._motion_correlations is not None
+    return result._motion_correlations[input_names(result).index(input)]
 
 
 def input_names(result: Clustering) -> list[str]:
@@ -125,15 +180,11 @@ def check_same_regions(result: Clustering, atlas: Atlas) -> None:
     )
 
 
-def shared_people(
-    earlier: Clustering, participants: pd.DataFrame, facts: Iterable[Fact]
-) -> dict[str, np.ndarray]:
-    """For each column of ids, flag the rows whose person an earlier result has too, if any does.
-
-    `facts` are those of the participants. Ids that brainmix made up say nothing.
-    """
+def shared_people(earlier: Result, sample: Sample) -> dict[str, np.ndarray]:
+    """Return, for each column of ids that has any, the rows whose person an earlier result has."""
+    participants = sample.participants
     names = [name for name in participants if is_person_column(name) and name != ID]
-    if not any(fact.kind == "ids_made_up" for fact in (*facts, *earlier._facts)):
+    if not (sample.sources["ids_made_up"] or earlier.inputs["ids_made_up"]):  # those say nothing
         names.insert(0, ID)
     shared = {}
     for name in names:
@@ -161,8 +212,14 @@ def compared_blocks(result: Tested) -> pd.Series | None:
     return pd.Series(result._compared).where(result._compared >= 0)
 
 
-def participants_column(result: Clustering, name: str) -> Any:
-    return users_column(result.subjects, name)
+def participants_column(result: Result, name: str) -> Any:
+    """Return a column of the participants table, which may have a prefix in `subjects`."""
+    return result.subjects[result._given_columns[name]]
+
+
+def left_out(result: Result) -> list[list[str]]:
+    """Return the group of each subject who was left out, and the reason in a few words."""
+    return result._left_out
 
 
 def clusters_of_subjects(result: Clustering, subjects: Any) -> dict[str, np.ndarray]:

@@ -24,7 +24,8 @@ from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from brainmix._utils.messages import BrainmixError, check_count
+from brainmix._utils.arguments import check_count
+from brainmix._utils.messages import BrainmixError
 
 T = TypeVar("T")
 

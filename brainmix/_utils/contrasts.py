@@ -5,7 +5,7 @@ from itertools import product
 
 
 @dataclass(frozen=True)
-class Step:
+class Change:
     """A change in one column: one unit of a number, or from the first level to another."""
 
     column: str
@@ -23,35 +23,37 @@ class Step:
 
 @dataclass(frozen=True)
 class Contrast:
-    """One step, or the several steps of an interaction."""
+    """One change, or the several changes of an interaction."""
 
-    steps: tuple[Step, ...]
+    changes: tuple[Change, ...]
 
     @property
     def label(self) -> str:
-        if len(self.steps) == 1:
-            return self.steps[0].label
-        return " x ".join(f"({step.label})" for step in self.steps)
+        if len(self.changes) == 1:
+            return self.changes[0].label
+        return " x ".join(f"({change.label})" for change in self.changes)
 
     @property
     def key(self) -> str:
         """The suffix of this contrast's columns, as in estimate_<key>."""
-        return "_".join(step.level for step in self.steps if step.level)
+        return "_".join(change.level for change in self.changes if change.level)
 
 
 def contrasts_of(factors: dict[str, list[str] | None]) -> list[Contrast]:
     """Return the contrasts in the model's order, given each factor's levels or None."""
     choices = []
     for column, levels in factors.items():
-        steps = (
-            [Step(column, level, levels[0]) for level in levels[1:]] if levels else [Step(column)]
+        changes = (
+            [Change(column, level, levels[0]) for level in levels[1:]]
+            if levels
+            else [Change(column)]
         )
-        choices.append(steps)
-    return [Contrast(steps) for steps in product(*choices)]
+        choices.append(changes)
+    return [Contrast(changes) for changes in product(*choices)]
 
 
 def group_title(column: str, group: str) -> str:
-    """A group's name, with its column where a bare code would be mistaken for a number."""
+    """Return a group's name, with its column where a bare code would be mistaken for a number."""
     return f"{column} = {group}" if group.lstrip("-").replace(".", "").isdecimal() else group
 
 

@@ -1,22 +1,15 @@
-"""What users are told: errors, warnings, the facts behind them, and how numbers are spelled."""
+"""What users are told: errors, and the notes and warnings that a cohort or a result keeps."""
 
-import re
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from enum import IntEnum
-from math import inf, isfinite
-from numbers import Integral, Real
-from typing import Any
 
-ALPHA = 0.05  # the level at which findings and warnings are worded
-ANIMALS = "animal", "animalid", "mouse", "mouseid", "rat", "ratid"  # as columns of subjects
-_SMALLEST_P = 0.0001
-_TIMES_TEN = "\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}10"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+from brainmix._utils.text import count, listing, loose
+
+_MOST_ABOUT_SUBJECTS = 20  # lines
 
 
 class BrainmixError(ValueError):
@@ -31,10 +24,10 @@ class BrainmixWarning(UserWarning):
     """Something to know before trusting a result."""
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Issue warnings from a public function, pointing at the line that called it."""
-    for message in messages:
-        warnings.warn(message, BrainmixWarning, stacklevel=3)
+def warn(lines: Iterable[str], depth: int = 1) -> None:
+    """Issue warnings that point at the user's line, from `depth` calls below it."""
+    for line in lines:
+        warnings.warn(line, BrainmixWarning, stacklevel=2 + depth)
 
 
 @contextmanager
@@ -56,105 +49,85 @@ def cause_of(error: BrainmixError) -> str:
     return error._cause or str(error)
 
 
-def check_count(name: str, value: object, minimum: int, maximum: float = inf) -> int:
-    """Return `value`, which must be a whole number from `minimum` to `maximum`."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not minimum <= int(value) <= maximum
-    ):
-        allowed = f"of at least {minimum}" if maximum == inf else f"from {minimum} to {maximum:,}"
-        raise BrainmixError(f"{name} must be a whole number {allowed}; got {value!r}.")
-    return int(value)
-
-
-def check_amount(name: str, value: object, maximum: float = inf) -> float:
-    """Return `value`, which must be a finite number from 0 to `maximum`."""
-    if (
-        not isinstance(value, Real)
-        or not isfinite(float(value))
-        or not 0 <= float(value) <= maximum
-    ):
-        allowed = "of at least 0" if maximum == inf else f"from 0 to {maximum:g}"
-        raise BrainmixError(f"{name} must be a finite number {allowed}; got {value!r}.")
-    return float(value)
-
-
-def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    """Refuse a `value` that is not among `choices`."""
-    if value not in list(choices):
-        raise BrainmixError(
-            f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
-        )
-
-
 class Severity(IntEnum):
-    """How much a fact matters to the conclusion."""
+    """How much a message matters to the conclusion."""
 
-    DETAIL = 0  # only the methods text needs it
+    DETAIL = 0  # only `inspect_file` shows it
     NOTE = 1  # a step that was taken
     GAP = 2  # data that are missing
     EXCLUSION = 3  # a subject was left out
-    DOUBT = 4  # something to know, which leaves the numbers right
+    WARNING = 4  # something to know, which leaves the numbers right
     STOP = 5  # a suspicion, which ends the run unless the user overrules it
 
 
 @dataclass(frozen=True)
-class Fact:
-    """One thing that happened. Equal facts hash alike, so they can be counted across subjects."""
+class Message:
+    """One thing that happened, in words. Equal ones hash alike, so subjects can share them."""
 
-    kind: str
+    text: str
     severity: Severity
-    items: tuple[tuple[str, Any], ...] = ()
     about: str = ""  # the input or attribute that it concerns
     subjects: tuple[str, ...] = ()  # to whom it happened, unless to the cohort as a whole
+    name: str = ""  # of a note, the column whose values it quotes; of a suspicion, what to trust
+    method: str = ""  # its words in the methods text, if it belongs there
+    regions: tuple[str, ...] = ()  # of a gap: where it is
+    n_untested: int = 0  # of a gap: how many edges it keeps from a test
 
-    @property
-    def values(self) -> dict[str, Any]:
-        return dict(self.items)
-
-
-def _fact(kind: str, severity: Severity, values: dict[str, Any]) -> Fact:
-    return Fact(kind, severity, tuple((name, _frozen(value)) for name, value in values.items()))
-
-
-def detail(kind: str, /, **values: Any) -> Fact:
-    return _fact(kind, Severity.DETAIL, values)
+    def __str__(self) -> str:
+        is_said = self.text.startswith(repr(self.about))
+        return f"{self.about}: {self.text}" if self.about and not is_said else self.text
 
 
-def note(kind: str, /, **values: Any) -> Fact:
-    return _fact(kind, Severity.NOTE, values)
+def detail(topic: str, text: str) -> Message:
+    """Return a decision on an input, for the line of `inspect_file` on that topic."""
+    return Message(text, Severity.DETAIL, name=topic)
 
 
-def gap(kind: str, /, **values: Any) -> Fact:
-    return _fact(kind, Severity.GAP, values)
+def note(text: str, *, method: str = "", column: str = "") -> Message:
+    """Return a step that was taken.
+
+    `method` completes "For fc, we ...". A note that quotes the values of a `column` of the
+    participants is saved only if that column is.
+    """
+    return Message(text, Severity.NOTE, name=column, method=method)
 
 
-def exclusion(kind: str, subject: str, /, **values: Any) -> Fact:
-    return replace(_fact(kind, Severity.EXCLUSION, values), subjects=(subject,))
+def gap(text: str, *, regions: Iterable[str] = (), n_untested: int = 0) -> Message:
+    """Return a warning of missing data. A result sums up all of them in one line."""
+    return Message(text, Severity.GAP, regions=tuple(regions), n_untested=int(n_untested))
 
 
-def doubt(kind: str, /, **values: Any) -> Fact:
-    return _fact(kind, Severity.DOUBT, values)
+def exclusion(subject: str, text: str, *, method: str) -> Message:
+    """Return why a subject is left out. `method` completes "We left out 3 subjects ..."."""
+    return Message(text, Severity.EXCLUSION, subjects=(subject,), method=method)
 
 
-def suspicion(reason: str, name: str = "") -> Fact:
+def warning(text: str) -> Message:
+    """Return something to know that leaves the numbers right."""
+    return Message(text, Severity.WARNING)
+
+
+def suspicion(reason: str, name: str = "") -> Message:
     """Return a reason to stop. `name` is the column to trust; by default, what it is `about`."""
-    return _fact("suspicion", Severity.STOP, {"reason": reason, "name": name})
+    return Message(reason, Severity.STOP, name=name)
 
 
-def enforce(facts: Iterable[Fact], trusted: Collection[str]) -> list[Fact]:
-    """Stop at any suspicion. Return the facts, with a note in place of each that is overruled."""
+def about(name: str, messages: Iterable[Message]) -> list[Message]:
+    """Return the same messages, each once, as concerning one input or attribute."""
+    return [replace(message, about=name) for message in dict.fromkeys(messages)]
+
+
+def enforce(messages: Iterable[Message], trusted: Collection[str]) -> list[Message]:
+    """Return the messages with a note for each overruled suspicion, or stop at any other."""
     kept, reasons = [], defaultdict(list)
-    for fact in dict.fromkeys(facts):
-        if fact.severity != Severity.STOP:
-            kept.append(fact)
-            continue
-        name, reason = fact.values["name"] or fact.about, fact.values["reason"]
-        if loose(name) in trusted:
-            kept.append(note("trusted", name=name))
+    for message in dict.fromkeys(messages):
+        name = message.name or message.about
+        if message.severity != Severity.STOP:
+            kept.append(message)
+        elif loose(name) in trusted:
+            kept.append(note(f"{name} taken as it is, on trust"))
         else:
-            reasons[name].append(reason if fact.values["name"] else f"{name}: {reason}")
+            reasons[name].append(message.text if message.name else f"{name}: {message.text}")
     for name, all_reasons in reasons.items():
         # Trust overrules them all, so the user must have seen them all.
         remedy = f"If it is right as it is, add --trust {name} (trust=[{name!r}])."
@@ -162,89 +135,69 @@ def enforce(facts: Iterable[Fact], trusted: Collection[str]) -> list[Fact]:
     return list(dict.fromkeys(kept))
 
 
-def about(name: str, facts: Iterable[Fact]) -> list[Fact]:
-    """The same facts, each once, as concerning one input or attribute."""
-    return [replace(fact, about=name) for fact in dict.fromkeys(facts)]
+def of_severity(severity: Severity, messages: Iterable[Message]) -> list[Message]:
+    return [message for message in messages if message.severity == severity]
 
 
-def restore_fact(
-    kind: str, severity: str, values: dict[str, Any], about: str, subjects: list[str]
-) -> Fact:
-    """A fact from its saved form."""
-    fact = _fact(kind, Severity[severity.upper()], values)
-    return replace(fact, about=about, subjects=tuple(subjects))
+def note_lines(messages: Iterable[Message], n_subjects: int = 1) -> list[str]:
+    """Return a line for each note, with how many subjects it concerns unless that is all."""
+    return [
+        f"{step} ({len(step.subjects)} of {n_subjects} subjects)" if step.subjects else str(step)
+        for step in of_severity(Severity.NOTE, messages)
+    ]
 
 
-def _frozen(value: Any) -> Any:
-    """Text, numbers and tuples of them, which come back unchanged from JSON."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return tuple(map(_frozen, value))
-    return value
+def warning_lines(messages: Sequence[Message]) -> list[str]:
+    """Return who was left out, one line for all gaps in the data, and a line for each warning."""
+    gaps = of_severity(Severity.GAP, messages)
+    of_gaps = itemised(gaps)
+    if len(of_gaps) > 1:
+        of_gaps = [f"Missing data: {extent_of_gaps(gaps)}."]
+    return left_out_lines(messages) + of_gaps + itemised(of_severity(Severity.WARNING, messages))
 
 
-def listing(items: Iterable[object], most: int = 10) -> str:
-    """Join items, and count those beyond the first few."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+def itemised(messages: Iterable[Message]) -> list[str]:
+    """Return a line for each cause, with the inputs and the subjects that it concerns."""
+    inputs = defaultdict(list)
+    for message in messages:
+        inputs[replace(message, about="")].append(message.about)
+    lines, n_about_subjects = [], 0
+    for cause, names in inputs.items():
+        line = str(replace(cause, about=listing(filter(None, names), 20)))
+        n_about_subjects += bool(cause.subjects)
+        if not cause.subjects:
+            lines.append(line)
+        elif n_about_subjects <= _MOST_ABOUT_SUBJECTS:
+            lines.append(f"{line} (subject: {listing(cause.subjects)})")
+    if (n_more := n_about_subjects - _MOST_ABOUT_SUBJECTS) > 0:
+        lines.append(f"{n_more} more warnings are in the result's table of subjects.")
+    return lines
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def extent_of_gaps(gaps: Sequence[Message]) -> str:
+    """Return in which regions and subjects data are missing, and what that kept from the test."""
+    subjects = list(dict.fromkeys(subject for each in gaps for subject in each.subjects))
+    regions = list(dict.fromkeys(region for each in gaps for region in each.regions))
+    text = f"gaps in {count(len(regions), 'region')} ({listing(regions, 3)})" if regions else "gaps"
+    if subjects:
+        text += f", in {count(len(subjects), 'subject')} ({listing(subjects, 3)})"
+    if n_untested := sum(each.n_untested for each in gaps):
+        text += f", which leave {count(n_untested, 'edge')} untested"
+    return text
 
 
-def p_number(p: float) -> str:
-    """A p-value as a journal prints it: two significant digits, and never 0 or 1."""
-    if p < _SMALLEST_P:
-        return f"< {_SMALLEST_P}"
-    if p >= 0.995:
-        return "> 0.99"
-    text = f"{p:.2f}" if p >= 0.0995 else f"{p:.2g}"
-    return f"{p:.4g}" if p > ALPHA >= float(text) else text  # rounding must not cross the line
+def why_left_out(messages: Iterable[Message]) -> dict[str, str]:
+    """Return the reasons for each subject who was left out."""
+    reasons = defaultdict(list)
+    for message in of_severity(Severity.EXCLUSION, messages):
+        reasons[message.subjects[0]].append(str(message))
+    return {subject: "; ".join(of_subject) for subject, of_subject in reasons.items()}
 
 
-def p_text(p: float) -> str:
-    number = p_number(p)
-    return f"p {number}" if number[0] in "<>" else f"p = {number}"
-
-
-def number_text(number: float, digits: int = 3, sign: str = "") -> str:
-    """A number to so many significant digits, in plain ASCII, for which `typeset` has the signs."""
-    if not isfinite(number) or number == 0:
-        return f"{number:zg}"
-    mantissa, exponent = f"{number:{sign}.{digits - 1}e}".split("e")
-    if int(exponent) < -4:
-        return f"{mantissa} x 10^{int(exponent)}"
-    separator = "," if int(exponent) > 3 else ""
-    return f"{number:{sign}{separator}.{max(digits - 1 - int(exponent), 0)}f}"
-
-
-def exact_text(number: float) -> str:
-    """A value of the user's, as they would have typed it."""
-    return f"{Decimal(f'{number:.6g}'):f}"
-
-
-def typeset(text: str) -> str:
-    """Set minus signs, powers of ten and "at most" as print does."""
-    text = re.sub(r"x 10\^(-?\d+)", lambda power: _TIMES_TEN + power[1].translate(_RAISED), text)
-    text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
-    return text.replace("p <= ", "p \N{LESS-THAN OR EQUAL TO} ")
-
-
-def shorten(name: str, limit: int = 32) -> str:
-    """A name on one line, cut in the middle: atlases tell regions apart at both ends."""
-    name = " ".join(str(name).split())
-    return name if len(name) <= limit else f"{name[: limit // 2]}…{name[1 - limit // 2 :]}"
-
-
-def loose(name: object) -> str:
-    """A column's or key's name without letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", str(name)).casefold()
-
-
-def joined(items: Iterable[str], word: str = "and") -> str:
-    """Join items as prose does: a, b and c."""
-    *others, last = items
-    return f"{', '.join(others)} {word} {last}" if others else last
+def left_out_lines(messages: Iterable[Message]) -> list[str]:
+    """Return one line on all who were left out, if anyone was."""
+    dropped, subjects = why_left_out(messages), defaultdict(list)
+    for subject, reason in dropped.items():
+        subjects[reason].append(subject)
+    causes = listing(f"{listing(ids, 30)} ({reason})" for reason, ids in subjects.items())
+    return [f"{count(len(dropped), 'subject')} left out: {causes}"] if dropped else []

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, loose, note, suspicion
+from brainmix._utils.arguments import listed
+from brainmix._utils.messages import BrainmixError, Message, note, suspicion
 from brainmix._utils.tables import cell_text, is_number, plain_numbers, without_case
+from brainmix._utils.text import count, listing, loose
 
 _MARKS = re.compile(
     r"[?.*_\-\u2013\u2014]+|#.+[!?]|n[./ ]?[adkr]\.|n/d|unk(nown)?|missing|no data|-9{2,}|"
@@ -34,13 +36,13 @@ class MissingCodes:
     def of(cls, given: Any) -> "MissingCodes":
         everywhere: tuple[str, ...] = ()
         by_column: dict[str, tuple[str, ...]] = {}
-        for item in _listed(given):
+        for item in listed(given):
             if not isinstance(item, Mapping):
                 everywhere += (_spelled(item),)
                 continue
             for column, codes in item.items():
                 known = by_column.get(loose(column), ())
-                by_column[loose(column)] = known + tuple(map(_spelled, _listed(codes)))
+                by_column[loose(column)] = known + tuple(map(_spelled, listed(codes)))
         return cls(everywhere, by_column)
 
     def numbers(self, name: str) -> tuple[float, ...]:
@@ -54,7 +56,7 @@ class MissingCodes:
         marks = {mark for column in (name, *table) for mark in self.marks(column)}
         return table.mask(table.map(lambda cell: _spelled(cell) in marks), None) if marks else table
 
-    def blank_table(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Fact]]:
+    def blank_table(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
         """Empty the cells that hold a code, in a table of text. Its first column holds the ids."""
         table, steps = table.copy(), []
         for name in table.columns[1:]:
@@ -64,7 +66,12 @@ class MissingCodes:
             if found:
                 is_code = table[name].isin(found)
                 table.loc[is_code, name] = None
-                steps.append(note("codes_blanked", name=name, codes=found, n=is_code.sum()))
+                step = note(
+                    f"{listing(found)} in the column {name} read as missing "
+                    f"({count(is_code.sum(), 'row')})",
+                    column=name,
+                )
+                steps.append(step)
         return table, steps
 
     def blank_values(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -87,7 +94,7 @@ def missing_marks(values: Iterable[str]) -> list[str]:
     ]
 
 
-def undeclared(name: str, code: str, otherwise: str = "") -> Fact:
+def undeclared(name: str, code: str, otherwise: str = "") -> Message:
     """Return the suspicion that a value stands for a missing one."""
     value = code if is_number(code) else repr(code)
     remedy = f"--missing={code} (missing=[{value}])"
@@ -97,7 +104,7 @@ def undeclared(name: str, code: str, otherwise: str = "") -> Fact:
     return suspicion(f"{reason} Declare it with {remedy}. {otherwise}".rstrip(), name)
 
 
-def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict[float, Fact]:
+def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict[float, Message]:
     """Return the suspicion of each number in a column that is spelled and placed like a code."""
     known, codes = numbers[np.isfinite(numbers)], []
     for code, distance, span in _outlying_codes(known):
@@ -118,7 +125,7 @@ def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict
     return {code: undeclared(name, cell_text(code), otherwise) for code in codes}
 
 
-def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> list[Fact]:
+def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> list[Message]:
     """Return the suspicions of codes among regions' or edges' values, at `least` so far from 0.
 
     Among so many values a few are bound to be like codes, so only the clearest count.
@@ -128,15 +135,15 @@ def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> lis
         return []
     are_counts = (values % 1 == 0).all()
     suspicions = []
-    for code, fact in suspected_codes(name, values).items():
+    for code, message in suspected_codes(name, values).items():
         is_chance = are_counts and code > 0 and np.sum(values == code) <= 2
         is_only_negative = code < 0 and not (values[values != code] < 0).any()
         if (abs(code) > 99 or code == -99 or is_only_negative) and not is_chance:
-            suspicions.append(fact)
+            suspicions.append(message)
     return suspicions
 
 
-def misspellings(name: str, sizes: Mapping[str, int]) -> list[Fact]:
+def misspellings(name: str, sizes: Mapping[str, int]) -> list[Message]:
     """Return the suspicion of each category that is a commoner one, spelled slightly otherwise."""
     usual: dict[str, str] = {}
     suspicions = []
@@ -193,11 +200,6 @@ def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:
         if distance <= min(_SMALLEST_GAP, high - low):  # next to the others, it is one of them
             distinct.append(code)
     return outlying[::-1]
-
-
-def _listed(given: Any) -> list[Any]:
-    is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    return list(given) if is_several else [] if given is None else [given]
 
 
 def _spelled(value: Any) -> str:

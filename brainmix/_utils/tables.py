@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing, located, loose
+from brainmix._utils.messages import BrainmixError, located
+from brainmix._utils.text import listing, loose
 
 MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
 UNCOMPUTED = "#UNCOMPUTED "  # then its address: a workbook's formula without a stored result
@@ -326,13 +327,6 @@ def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.Dat
                 name = f"{prefix}{name}"
         columns[name] = values
     return table(columns | dict(ours))
-
-
-def users_column(subjects: pd.DataFrame, name: str) -> pd.Series:
-    """A column of the participants table, which has a prefix where a result has one of its name."""
-    n_theirs = list(subjects).index("ncut")  # the first of ours
-    is_moved = name in subjects.columns[n_theirs:] and f"participant_{name}" in subjects
-    return subjects[f"participant_{name}" if is_moved else name]
 
 
 def numbered(labels: np.ndarray) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import Fact
+from brainmix._utils.messages import Message
 from brainmix.atlases._names import number_repeats
 
 
@@ -35,7 +35,7 @@ class Atlas:
     credit: str = ""
     volume: Any = None
     vertices: np.ndarray | None = None
-    _facts: tuple[Fact, ...] = ()
+    _messages: tuple[Message, ...] = ()
 
     def __len__(self) -> int:
         return len(self.regions)
@@ -44,13 +44,13 @@ class Atlas:
         return f"Atlas({self.name!r}, {len(self)} regions)"
 
 
-def atlas_facts(atlas: Atlas) -> tuple[Fact, ...]:
+def atlas_messages(atlas: Atlas) -> tuple[Message, ...]:
     """What happened while the atlas was read."""
-    return atlas._facts  # noqa: SLF001
+    return atlas._messages  # noqa: SLF001
 
 
-def with_facts(atlas: Atlas, facts: Iterable[Fact]) -> Atlas:
-    return replace(atlas, _facts=(*atlas_facts(atlas), *facts))
+def with_messages(atlas: Atlas, messages: Iterable[Message]) -> Atlas:
+    return replace(atlas, _messages=(*atlas_messages(atlas), *messages))
 
 
 def concatenated(parts: list[Atlas]) -> Atlas:
@@ -66,7 +66,7 @@ def concatenated(parts: list[Atlas]) -> Atlas:
         start += len(part)
     credit = "; ".join(dict.fromkeys(part.credit for part in parts if part.credit))
     atlas = Atlas("+".join(part.name for part in parts), regions, credit, vertices=vertices)
-    return with_facts(atlas, [fact for part in parts for fact in atlas_facts(part)])
+    return with_messages(atlas, [message for part in parts for message in atlas_messages(part)])
 
 
 def x_signs(regions: pd.DataFrame) -> np.ndarray:

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import ndimage
 from scipy.spatial.distance import cdist, pdist
 
-from brainmix._utils.messages import Fact, doubt, suspicion
+from brainmix._utils.messages import Message, suspicion, warning
+from brainmix._utils.text import listing
 from brainmix.atlases._atlas import Atlas, coordinates, has_coordinates, placed, x_signs
 from brainmix.atlases._builtin import atlases_of_size, built_in, joins_of_size
 from brainmix.atlases._volume import label_voxels
@@ -29,7 +30,7 @@ _MOST_LABELS = 40  # a sample shows whether labels are scattered
 _OFF_MIDLINE = 10.0  # millimetres
 
 
-def order_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
+def check_order(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     """Return the suspicion that a matrix without names is not in the atlas's order, if any."""
     if _starts_with_background(matrix):
         reason = (
@@ -136,7 +137,7 @@ def _starts_with_background(matrix: np.ndarray) -> bool:
     return bool(weights[0, 1:].sum() > _DWARFS * weights[1:, 1:].sum(axis=1).max())
 
 
-def length_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
+def check_lengths(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     """Return the suspicion that a matrix holds lengths, if its edges grow with distance."""
     upper, is_linked = np.triu_indices(len(matrix), k=1), np.nan_to_num(matrix) != 0
     if has_coordinates(atlas.regions):
@@ -164,29 +165,37 @@ def length_doubts(matrix: np.ndarray, atlas: Atlas) -> list[Fact]:
     return [suspicion(reason)]
 
 
-def coordinate_doubts(regions: pd.DataFrame) -> list[Fact]:
+def check_coordinates(regions: pd.DataFrame) -> list[Message]:
     known = placed(regions)
     if not known.any():
         return []
-    doubts = []
+    messages = []
     if not known.all():
-        doubts.append(doubt("unplaced", regions=regions["name"][~known]))
+        caution = warning(
+            f"The atlas has no coordinates for {listing(regions['name'][~known])}: brain figures "
+            "leave them out."
+        )
+        messages.append(caution)
     points = coordinates(regions)[known]
     is_outside = ((points < _LOWEST) | (points > _HIGHEST)).any()
     are_voxel_indices = len(points) > 10 and points.min() >= 0
     on_own_side = x_signs(regions)[known] * points[:, 0]
     if is_outside or are_voxel_indices:
-        doubts.append(doubt("outside_brain"))
+        caution = warning(
+            "The atlas's coordinates are not all MNI millimetres, so brain figures draw regions "
+            "outside their outline."
+        )
+        messages.append(caution)
     elif (on_own_side < 0).sum() > (on_own_side > 0).sum():
         reason = (
             "The atlas puts left regions at positive x, so brain figures would be mirrored. In MNI "
             "space, left is negative."
         )
-        doubts.append(suspicion(reason, "atlas"))
-    return doubts
+        messages.append(suspicion(reason, "atlas"))
+    return messages
 
 
-def volume_doubts(volume: Any) -> list[Fact]:
+def check_volume(volume: Any) -> list[Message]:
     """Suspect labels that were interpolated, or else warn of those that span both hemispheres."""
     labels = label_voxels(volume)
     present, sizes = np.unique(labels[labels > 0], return_counts=True)
@@ -203,7 +212,11 @@ def volume_doubts(volume: Any) -> list[Fact]:
         return [suspicion(reason, "atlas")]
     n_bilateral = _count_bilateral(labels, volume.affine)
     if n_bilateral > max(3, len(present) / 10):  # the brainstem and the vermis may be wide
-        return [doubt("bilateral_labels", n=n_bilateral, total=len(present))]
+        caution = warning(
+            f"{n_bilateral} of the label volume's {len(present)} labels span both hemispheres. "
+            "Each is one region, which brain figures draw near the midline."
+        )
+        return [caution]
     return []
 
 

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, about, doubt, listing, located, loose
+from brainmix._utils.messages import BrainmixError, about, located, warning
 from brainmix._utils.tables import check_computed, is_number
+from brainmix._utils.text import listing, loose
 from brainmix.atlases._atlas import (
     Atlas,
     concatenated,
     coordinates,
     has_coordinates,
     lacks_names,
-    with_facts,
+    with_messages,
 )
 from brainmix.atlases._builtin import BUILT_IN, built_in, bunch_table, bunch_volume
-from brainmix.atlases._checks import volume_doubts
+from brainmix.atlases._checks import check_volume
 from brainmix.atlases._matching import RegionIndex, match_known_names
 from brainmix.atlases._regions import HEADINGS, tidy_regions, with_hemispheres
 from brainmix.atlases._surface import (
@@ -117,7 +118,7 @@ def _from_table(name: str, table: pd.DataFrame) -> Atlas:
                 "all headings in one row."
             )
     table, steps = data_rows(table)
-    return with_facts(Atlas(name, tidy_regions(table)), about("atlas", steps))
+    return with_messages(Atlas(name, tidy_regions(table)), about("atlas", steps))
 
 
 def _from_name_or_file(source: PathLike) -> Atlas:
@@ -222,7 +223,7 @@ def _with_volume(atlas: Atlas, volume: Any) -> Atlas:
         found = centroids(volume)
         labels = parcel_labels(atlas.regions, found)
     regions = _located(atlas.regions, found.reindex(labels).to_numpy())
-    return with_facts(replace(atlas, regions=regions, volume=volume), volume_doubts(volume))
+    return with_messages(replace(atlas, regions=regions, volume=volume), check_volume(volume))
 
 
 def _with_surface(atlas: Atlas, surface: Atlas) -> Atlas:
@@ -267,14 +268,25 @@ def _with_fetched(atlas: Atlas) -> Atlas:
     """Add the parcels that nilearn downloads and caches, or a warning that there are none."""
     names = atlas.name.split("+")
     if not (set(names) <= set(BUILT_IN) and any(name.startswith(_FETCHABLE) for name in names)):
-        return with_facts(atlas, [doubt("nothing_to_fetch", atlas=atlas.name or "no atlas")])
+        caution = warning(
+            f"nilearn has no parcels for {atlas.name or 'no atlas'}, so figures show the regions' "
+            "centres and a schematic surface. It has those of the built-in Schaefer, AAL, "
+            "Destrieux and Harvard-Oxford atlases."
+        )
+        return with_messages(atlas, [caution])
     try:
         if len(names) == 1:
             return _with_download(atlas)
         return replace(atlas, vertices=concatenated(list(map(_on_the_surface, names))).vertices)
     except (OSError, BrainmixError) as error:  # the errors of a download are OSErrors
         cause = str(error) if isinstance(error, BrainmixError) else type(error).__name__
-        return with_facts(atlas, [doubt("not_fetched", atlas=atlas.name, cause=cause.rstrip("."))])
+        caution = warning(
+            f"The parcels of {atlas.name} could not be fetched ({cause.rstrip('.')}), so figures "
+            "show the regions' centres and a schematic surface. If this machine is offline, "
+            "fetch them on another and copy its folder nilearn_data, or give their file with "
+            "--atlas-volume."
+        )
+        return with_messages(atlas, [caution])
 
 
 def _on_the_surface(name: str) -> Atlas:

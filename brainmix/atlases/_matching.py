@@ -11,9 +11,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing, note
+from brainmix._utils.messages import BrainmixError, note
+from brainmix._utils.text import listing
 from brainmix.atlases._anatomy import networks
-from brainmix.atlases._atlas import Atlas, has_coordinates, lacks_names, with_facts
+from brainmix.atlases._atlas import Atlas, has_coordinates, lacks_names, with_messages
 from brainmix.atlases._builtin import BUILT_IN, atlases_of_size, built_in, joins_of_size
 from brainmix.atlases._names import (
     conn_spellings,
@@ -209,7 +210,8 @@ def completed(atlas: Atlas) -> Atlas:
     given = atlas.regions.dropna(axis=1, how="all")
     regions = _with_columns_of(known, given, np.argsort(positions))
     atlas = replace(atlas, name=atlas.name or known.name, regions=regions, credit=known.credit)
-    return with_facts(atlas, [note("atlas_identified", atlas=known.name)])
+    step = note(f"the region names are those of {known.name}, which gives their coordinates")
+    return with_messages(atlas, [step])
 
 
 def _partly_completed(atlas: Atlas) -> Atlas:
@@ -227,7 +229,10 @@ def _partly_completed(atlas: Atlas) -> Atlas:
             places = np.array([rows.get(key, -1) for key in keys])
             regions = _with_columns_of(known, atlas.regions, places)
             atlas = replace(atlas, regions=regions, credit=known.credit)
-            return with_facts(atlas, [note("atlas_partly_identified", atlas=name, n=len(known))])
+            step = note(
+                f"{len(known)} regions have the names of {name}, which gives their coordinates"
+            )
+            return with_messages(atlas, [step])
     return atlas
 
 

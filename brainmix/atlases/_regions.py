@@ -7,8 +7,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing, loose
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import first_column, is_number, text_column, typed_column
+from brainmix._utils.text import listing, loose
 from brainmix.atlases._names import SIDES, is_background, name_key, number_repeats, with_side
 from brainmix.io._table import is_unnamed
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from brainmix._utils.messages import BrainmixError, listing, located
+from brainmix._utils.messages import BrainmixError, located
+from brainmix._utils.text import listing
 from brainmix.atlases._atlas import coordinates, x_signs
 from brainmix.io._array import shape_text
 from brainmix.io._images import load_volume, voxels

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._utils.messages import BrainmixError, check_choice, check_count
+from brainmix._utils.arguments import check_choice, check_count
+from brainmix._utils.messages import BrainmixError
 
 _MOST_BINS = 10_000
 LEVEL_NAMES = {

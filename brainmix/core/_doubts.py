@@ -1,11 +1,13 @@
 """Warnings about a fit, such as that the graph has no more structure than a random one."""
 
+from collections.abc import Callable
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from brainmix._utils.messages import Fact, doubt
+from brainmix._utils.messages import Message, warning
+from brainmix._utils.text import count
 from brainmix.core._affinity import Affinity
 from brainmix.core._solvers import Spectrum
 
@@ -16,36 +18,58 @@ _FLAT_CUT = 0.9  # of NCut / (k - 1), which is 1 for clusters that ignore the gr
 _LARGEST_SAMPLE = 500
 
 
-def fit_doubts(
+def fit_warnings(
     affinity: Affinity,
     spectrum: Spectrum,
     ncut: float,
     k: int,
     candidates: list[int],
     labels: np.ndarray,
-) -> list[Fact]:
-    doubts = []
+    has_structure: Callable[[], bool],
+) -> list[Message]:
+    """Return the warnings. `has_structure` is asked only if the graph itself shows none."""
+    messages = []
     values, most = spectrum.eigenvalues, candidates[-1]
     has_no_gap = len(values) >= most and values[most - 1] > _NO_GAP * values[0]
     if not spectrum.converged:
-        doubts.append(doubt("not_converged", n_steps=len(spectrum.history)))
+        caution = warning(
+            f"Algorithm 1 did not converge in {len(spectrum.history)} steps. Raise max_iter or "
+            "tol, or use solver='auto'."
+        )
+        messages.append(caution)
     elif is_structureless(affinity, values[0], ncut, k):
-        doubts.append(_no_structure(affinity, ncut=ncut, k=k))
+        if not has_structure():
+            messages.append(_no_structure(affinity, ncut, k))
     elif len(candidates) > 1 and has_no_gap:
-        doubts.append(doubt("more_clusters", most=most, k=k, wider=3 * most))
+        caution = warning(
+            f"The graph seems to have more than {most} clusters, so the choice of k = {k} means "
+            f"little. Try a wider range, such as 2 to {3 * most}."
+        )
+        messages.append(caution)
     if labels.max() + 1 < k:
-        doubts.append(doubt("fewer_clusters", found=labels.max() + 1, k=k))
+        caution = warning(f"The embedding has room for only {labels.max() + 1} of {k} clusters.")
+        messages.append(caution)
     if affinity.isolated.any():
-        doubts.append(doubt("isolated_nodes", n=affinity.isolated.sum()))
-    return doubts
+        caution = warning(
+            f"Nothing places {count(affinity.isolated.sum(), 'node')} without an edge or an "
+            "attribute: their labels mean nothing."
+        )
+        messages.append(caution)
+    return messages
 
 
-def _no_structure(affinity: Affinity, **values: float) -> Fact:
+def _no_structure(affinity: Affinity, ncut: float, k: int) -> Message:
+    advice = "Do not interpret these clusters."
     if len(affinity.relations) + np.count_nonzero(affinity.attribute_alphas) > 1:
-        return doubt("no_structure_in_mixture", **values)
-    if chance_eigenvalue(affinity) > _TOO_SPARSE:
-        return doubt("no_structure_in_sparse", **values)
-    return doubt("no_structure", **values)
+        advice = (
+            "A modality of noise can drown the others: fit each relation alone, and see weights."
+        )
+    elif chance_eigenvalue(affinity) > _TOO_SPARSE:
+        advice = "It has too few edges a node to tell; for brains, raise the density."
+    return warning(
+        f"The graph shows no clear cluster structure (NCut {ncut:.2f} for k = {k}): a random graph "
+        f"splits about as well. {advice}"
+    )
 
 
 def is_structureless(affinity: Affinity, eigenvalue: float, ncut: float, n_clusters: int) -> bool:

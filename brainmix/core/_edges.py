@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 from brainmix.core._nodes import positions_of
 
 _COLUMNS = ["source", "target", "relation", "weight"]

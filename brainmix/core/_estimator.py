@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from brainmix._utils.arguments import check_amount, check_choice, check_count
 from brainmix._utils.compute import as_seed, one_thread
-from brainmix._utils.messages import BrainmixError, check_amount, check_choice, check_count, warn
-from brainmix._words import sentence
+from brainmix._utils.messages import BrainmixError, warn
 from brainmix.core._affinity import Affinity, modality_shares
 from brainmix.core._assign import (
     SCALINGS,
@@ -154,8 +154,8 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             self.n_iter_ = len(spectrum.history)
             self.n_features_in_ = graph.n_nodes
             self._nodes = graph.nodes
-            doubts = search.doubts(k, candidates)
-        warn(map(sentence, doubts))
+            messages = search.warnings(k, candidates)
+        warn(map(str, messages))
         return self
 
     def score_links(self, pairs: ArrayLike) -> np.ndarray:

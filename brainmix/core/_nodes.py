@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 
 
 def as_nodes(names: Any) -> pd.Index:

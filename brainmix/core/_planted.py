@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from brainmix._utils.messages import BrainmixError, check_amount, check_count
+from brainmix._utils.arguments import check_amount, check_count
+from brainmix._utils.messages import BrainmixError
 from brainmix.core._graph import MultiGraph
 from brainmix.core._nodes import encode_labels
 

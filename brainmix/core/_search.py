@@ -1,12 +1,13 @@
 """Embed a graph and cluster it at each k. The estimator and every analysis use this."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from brainmix._utils.messages import BrainmixError, Fact, check_choice, check_count
+from brainmix._utils.arguments import check_choice, check_count
+from brainmix._utils.messages import BrainmixError, Message
 from brainmix.core._affinity import Affinity
 from brainmix.core._assign import (
     Assignment,
@@ -16,7 +17,7 @@ from brainmix.core._assign import (
     numbered_by_size,
 )
 from brainmix.core._cuts import bend, normalized_cut
-from brainmix.core._doubts import fit_doubts
+from brainmix.core._doubts import fit_warnings
 from brainmix.core._kmeans import kmeans_together
 from brainmix.core._solvers import Spectrum, solve
 
@@ -93,8 +94,11 @@ class Search:
         """The candidate at which NCut bends most sharply."""
         return max(candidates, key=self.bend) if len(candidates) > 1 else candidates[0]
 
-    def doubts(self, k: int, candidates: list[int]) -> list[Fact]:
-        return fit_doubts(self.linked, self.widest, self.ncut(k), k, candidates, self.labels(k))
+    def warnings(
+        self, k: int, candidates: list[int], has_structure: Callable[[], bool] = lambda: False
+    ) -> list[Message]:
+        fit = self.linked, self.widest, self.ncut(k), k, candidates, self.labels(k)
+        return fit_warnings(*fit, has_structure)
 
     def _width(self, k: int) -> int:
         return self.method.n_components or default_components(k, self.affinity.n_nodes)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
-from brainmix._utils.messages import BrainmixError, check_amount, listing
+from brainmix._utils.arguments import check_amount
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 
 
 def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from brainmix._cohort.cohort import Cohort, load_cohort
-from brainmix._utils.messages import BrainmixError, check_choice, listing
+from brainmix._utils.arguments import check_choice
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 from brainmix.atlases._load import load_atlas
 from brainmix.io._files import check_size, reading
 

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from brainmix._cohort.cohort import Cohort
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
 from brainmix.atlases._load import load_atlas
 from brainmix.core import make_planted_graph
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._utils.messages import BrainmixError, Fact
+from brainmix._utils.messages import BrainmixError, Message
 from brainmix._utils.tables import cell_text
 from brainmix._utils.units import Unit
 from brainmix.io._files import check_size
@@ -37,7 +37,7 @@ class LabelledArray:
     kind: str | None = None  # such as "matrix", "maps" or "timeseries" by rows, where it is known
     subject_axis: int | None = None
     scans: pd.DataFrame | None = None  # of a stack: a row of text for each, such as id and visit
-    notes: tuple[Fact, ...] = ()
+    notes: tuple[Message, ...] = ()
     unit: Unit | None = None  # where the format settles it
     texts: tuple[tuple[str, Names], ...] = ()  # a table's columns of text, with their headings
     chosen: str | None = None  # the column that FILE::KEY asks for
@@ -81,7 +81,7 @@ class LabelledArray:
         one = replace(self, values=values, rows=None, columns=None, subject_axis=None, scans=None)
         return one.named(self.columns)
 
-    def noting(self, *notes: Fact) -> Self:
+    def noting(self, *notes: Message) -> Self:
         return replace(self, notes=(*self.notes, *notes))
 
 

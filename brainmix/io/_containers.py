@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._utils.messages import BrainmixError, listing, loose, note
+from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.tables import ID, may_tell_scans_apart
+from brainmix._utils.text import listing, loose
 from brainmix._utils.units import Unit
 from brainmix.io._array import LabelledArray, Names, real_array, shape_text
 from brainmix.io._files import check_size
@@ -199,9 +200,9 @@ def _conn_results(variables: Variables) -> LabelledArray:
     values = real_array(z.read())
     if values.ndim < 2 or len(values) != len(sources) or values.shape[1] < len(sources):
         raise BrainmixError(f"CONN's Z is {z}, which does not fit its {len(sources)} names.")
-    notes = [note("conn_values")]
+    notes = [note("CONN's Fisher z values are used as they are")]
     if n_extra := values.shape[1] - len(sources):
-        notes.append(note("conn_targets_left_out", n=n_extra))
+        notes.append(note(f"{n_extra} of CONN's targets are not sources, and were left out"))
     has_centres = "xyz" in variables and variables["xyz"].shape == (values.shape[1], 3)
     array = LabelledArray(
         values[:, : len(sources)],

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing, loose
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import UNCOMPUTED, cell_text
+from brainmix._utils.text import listing, loose
 from brainmix.io._files import check_length, extension
 from brainmix.io._text import Grid
 

@@ -4,12 +4,13 @@ import gzip
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from brainmix._utils.compute import require_memory
-from brainmix._utils.messages import BrainmixError, located
+from brainmix._utils.messages import BrainmixError, Message, located, note
+from brainmix._utils.text import listing
 
 PathLike = str | os.PathLike[str]
 
@@ -91,3 +92,9 @@ def check_length(n_bytes: int) -> None:
     """Refuse text, or XML such as a workbook's, before it is parsed."""
     job = f"its text of {n_bytes:,} bytes or more"
     require_memory(_VALUE_BYTES * n_bytes, job, "Save large arrays as .npy.")
+
+
+def chosen_part(part: str | None, parts: Collection[str]) -> tuple[Message, ...]:
+    """Return a note on which part of a file was read, if it has several."""
+    step = note(f"{part} read, of {listing(parts)}; FILE::NAME picks another")
+    return (step,) if len(parts) > 1 else ()

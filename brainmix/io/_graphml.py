@@ -6,10 +6,11 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from brainmix._utils.messages import BrainmixError, listing, note
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import cell_text
+from brainmix._utils.text import listing
 from brainmix.io._array import LabelledArray, Names
-from brainmix.io._files import check_size, read_bytes
+from brainmix.io._files import check_size, chosen_part, read_bytes
 
 _WEIGHTS = ("weight", "number_of_fibers")
 _NAMES = ("dn_name", "name", "label")
@@ -34,7 +35,7 @@ def read_graphml(path: Path, key: str | None) -> LabelledArray:
         for edge in edges:  # NetworkX would count one without it as 1
             edge[measure] = float((defaults | edge).get(measure) or 0)
     values, names = networkx.to_numpy_array(graph, weight=measure), _names(graph)
-    notes = (note("part_chosen", part=measure, parts=measures),) if len(measures) > 1 else ()
+    notes = chosen_part(measure, measures)
     return LabelledArray(values, "GraphML", names, names, kind="matrix", notes=notes)
 
 

@@ -13,10 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._utils.messages import BrainmixError, listing, loose, note, shorten
+from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.tables import check_computed, is_missing, is_number, is_text, plain_numbers
+from brainmix._utils.text import count, listing, loose, shorten
 from brainmix._utils.units import Unit
 from brainmix.io._array import READABLE, LabelledArray, Names
+from brainmix.io._files import chosen_part
 from brainmix.io._text import Grid, Text, read_text
 
 _TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
@@ -66,7 +68,11 @@ def read_text_array(
             raise BrainmixError(f"it holds one array, not named ones: leave out '::{key}'.")
         array = replace(array, chosen=key)
     if any("-keep_unassigned" in comment for comment in text.comments.values()):
-        notes = (*array.notes, note("unassigned_left_out"))
+        step = note("MRtrix's row and column of unassigned streamlines were left out")
+        notes = (
+            *array.notes,
+            step,
+        )
         return replace(array, values=array.values[1:, 1:], notes=notes)
     return array
 
@@ -132,7 +138,8 @@ def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
         texts=texts,
     )
     if n_skipped:
-        array = array.noting(note("lines_left_out", n=n_skipped))
+        step = note(f"{count(n_skipped, 'line')} above the numbers left out, besides the header")
+        array = array.noting(step)
     return _labelled(array, grid.commented_header)
 
 
@@ -382,7 +389,7 @@ def read_afni_matrix(text: Text, key: str | None) -> LabelledArray:
     names = tuple(text.lines[0].split())  # the label numbers, where there are no names
     if len(names) != size or values.shape != (size, size):
         raise BrainmixError(f"its labels and its block {name} are not those of {size} regions.")
-    notes = (note("part_chosen", part=name, parts=starts),) if len(starts) > 1 else ()
+    notes = chosen_part(name, starts)
     return LabelledArray(
         values, "AFNI", names, names, kind="matrix", notes=notes, unit=_UNITS.get(name)
     )

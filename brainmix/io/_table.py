@@ -12,7 +12,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, loose, note
+from brainmix._utils.messages import BrainmixError, Message, note
 from brainmix._utils.tables import (
     cell_text,
     is_missing,
@@ -21,6 +21,7 @@ from brainmix._utils.tables import (
     is_text,
     plain_numbers,
 )
+from brainmix._utils.text import listing, loose
 from brainmix.io._excel import is_workbook, read_sheet
 from brainmix.io._files import PathLike, first_bytes, reading, split_key
 from brainmix.io._text import Grid, read_text
@@ -248,6 +249,10 @@ def repeated_heading(column: str) -> str | None:
     return match[1] if match else None
 
 
+def summary_left_out(label: str) -> Message:
+    return note(f"{label!r} is a summary, and was left out")
+
+
 def summary_rows(labels: Sequence[str], values: np.ndarray) -> list[int]:
     """The rows at either end that sum up the others, by their labels or else by their numbers."""
     rows, values = range(len(values)), values[:, :_COLUMNS_CHECKED]
@@ -279,19 +284,19 @@ def _is_sum_of_others(values: np.ndarray, row: int) -> bool:
     return bool(np.count_nonzero(values[row]) >= 8 and (gaps <= 1e-3 * np.abs(values[row])).all())
 
 
-def data_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Fact]]:
+def data_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
     """A table of text without a row of units at its top, or summaries at either end."""
     steps = []
     if len(table) > 2 and (units := _units(table)):
         table = table.iloc[1:]
-        steps.append(note("units_left_out", units=units))
+        steps.append(note(f"a row of units ({listing(units)}) left out"))
     if any(_may_sum_up(_label(cells)) for cells in table.iloc[[0, -1]].to_numpy()):
         labels = list(map(_label, table.to_numpy()))
         numbers = table.apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all")
         found = summary_rows(labels, numbers.to_numpy(dtype=float))
         found = [row for row in found if labels.count(labels[row]) == 1]
         table = table.drop(table.index[found])
-        steps += [note("summary_left_out", label=labels[row]) for row in found]
+        steps += [summary_left_out(labels[row]) for row in found]
     return table.reset_index(drop=True), steps
 
 

@@ -16,7 +16,7 @@ from charset_normalizer import from_bytes
 from numpy.lib import NumpyVersion
 
 from brainmix._utils.compute import batches
-from brainmix._utils.messages import BrainmixError, Fact, note
+from brainmix._utils.messages import BrainmixError, Message, note
 from brainmix._utils.tables import cell_text, is_number, is_text
 from brainmix.io._files import check_size, read_bytes
 
@@ -45,7 +45,7 @@ class Grid:
     format: str
     separator: str | None = None  # None for a worksheet
     commented_header: list[str] = field(default_factory=list)
-    notes: tuple[Fact, ...] = ()
+    notes: tuple[Message, ...] = ()
 
     @property
     def semicolons(self) -> bool:
@@ -67,7 +67,7 @@ class Text:
     line_numbers: list[int]
     comments: dict[int, str]
     separator: str
-    notes: tuple[Fact, ...]
+    notes: tuple[Message, ...]
 
     @property
     def format(self) -> str:
@@ -151,11 +151,11 @@ def read_text(path: Path) -> Text:
     if not any(line.strip() for line in lines):
         raise BrainmixError("the file is empty, apart from blank lines and comments.")
     if inside := sum(number > numbers[0] for number in comments):
-        notes += (note("comments_skipped", n=inside),)
+        notes += (note(f"{inside} line(s) that begin with # were skipped as comments"),)
     return Text(lines, numbers, comments, declared or _separator(lines), notes)
 
 
-def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
+def decode(path: Path) -> tuple[str, tuple[Message, ...]]:
     """Text with plain line ends and spaces, and a note if its encoding was assumed."""
     content = read_bytes(path)
     start = content[:1000]
@@ -174,7 +174,8 @@ def decode(path: Path) -> tuple[str, tuple[Fact, ...]]:
         text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    notes = (note("windows_text"),) if match.encoding == "cp1252" else ()
+    guess = note("the text is not Unicode, and was read as Windows-1252")
+    notes = (guess,) if match.encoding == "cp1252" else ()
     return text.rstrip("\x1a"), notes
 
 

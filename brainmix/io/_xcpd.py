@@ -6,12 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from brainmix._utils.messages import BrainmixError, listing, located, note
+from brainmix._utils.messages import BrainmixError, located, note
 from brainmix._utils.tables import typed_column
+from brainmix._utils.text import listing
 from brainmix.io._array import LabelledArray
 from brainmix.io._table import grid_table, read_grid
 
 _PARTS = "run-", "dir-"
+CENSORED = note(
+    "the volumes that XCP-D's table of outliers marks left out",
+    method="left out the censored volumes",
+)
 
 
 def without_outliers(path: Path, series: LabelledArray) -> LabelledArray:
@@ -39,7 +44,7 @@ def without_outliers(path: Path, series: LabelledArray) -> LabelledArray:
             f"{len(is_outlier)}: {listing(table.name for table in tables)}."
         )
     values = np.where(is_outlier[:, None], np.nan, series.values)
-    return replace(series, values=values, kind="timeseries").noting(note("outliers_censored"))
+    return replace(series, values=values, kind="timeseries").noting(CENSORED)
 
 
 def _outliers(table: Path) -> np.ndarray:

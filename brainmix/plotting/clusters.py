@@ -8,9 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._results import Clustering, Comparison, clusters_of_subjects, given_parcels
-from brainmix._utils.messages import BrainmixError, count
-from brainmix._words import sized_title
+from brainmix._results import Clustering, Comparison
+from brainmix._results.classes import given_parcels
+from brainmix._results.views import clusters_of_subjects
+from brainmix._utils.contrasts import sized_title
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import count
 from brainmix.atlases._load import FETCH
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from brainmix._results import Tested
 from brainmix._utils.edges import edge_ends, edge_matrix
-from brainmix._utils.messages import ALPHA, count
+from brainmix._utils.text import ALPHA, count
 from brainmix.atlases._atlas import has_coordinates
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import (

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._results import Tested, input_names
-from brainmix._utils.messages import ALPHA, count, p_text
+from brainmix._results import Tested
+from brainmix._results.views import input_names
+from brainmix._utils.text import ALPHA, count, p_text
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import PAGE, OutputFile, canvas, figure_of, heading
 from brainmix.plotting.findings import Effects, add_colour_bar, threshold_text

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._results import Clustering, Tested, copied_variants
-from brainmix._utils.messages import ALPHA, BrainmixError, count, exact_text, p_text
-from brainmix._words import CARRIED_OVER, variant_title
+from brainmix._results import Clustering, Tested
+from brainmix._results.views import CARRIED_OVER, copied_variants, variant_title
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import ALPHA, count, exact_text, p_text
 from brainmix.plotting.canvas import (
     COLUMN,
     PAGE,

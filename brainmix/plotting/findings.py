@@ -10,16 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from brainmix._results import (
-    Clustering,
-    Comparison,
-    LeadingPair,
-    Tested,
-    checked_input,
-    input_names,
-    shown_switches,
-)
-from brainmix._utils.messages import ALPHA, BrainmixError, count
+from brainmix._results import Clustering, Comparison, Tested
+from brainmix._results.views import LeadingPair, checked_input, input_names, shown_switches
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import ALPHA, count
 from brainmix.plotting.canvas import SMALL
 from brainmix.plotting.palette import NO_DATA, cluster_numbers
 

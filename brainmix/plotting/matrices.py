@@ -10,8 +10,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._results import Clustering, Comparison, mean_edges, mean_matrix
-from brainmix._utils.messages import BrainmixError, count
+from brainmix._results import Clustering, Comparison
+from brainmix._results.views import mean_edges, mean_matrix
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import count
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import (
     COLUMN,

@@ -1,13 +1,15 @@
 """Draw the QC-FC correlations, and their dependence on distance."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._results import Clustering, as_plain, motion_correlations
-from brainmix._utils.messages import typeset
+from brainmix._results import Clustering
+from brainmix._results.views import motion_correlations, motion_summary
+from brainmix._utils.text import typeset
 from brainmix.atlases._atlas import coordinates
 from brainmix.plotting.canvas import COLUMN, canvas, figure_of, heading
 from brainmix.plotting.findings import HIGHER, PALE
@@ -15,20 +17,20 @@ from brainmix.plotting.palette import GREY, INK
 
 
 def plot_qc_fc(result: Clustering, input: str) -> Figure:
-    """For the report."""
-    [summary] = [
-        values for values in as_plain(result).values_of("qc_fc") if values["input"] == input
-    ]
-    r, n_panels = motion_correlations(result, input), 1 + (summary["distance"] is not None)
+    """Return the report's figure of one input's correlations with head motion."""
+    summary = motion_summary(result, input)
+    r, n_panels = motion_correlations(result, input), 1 + pd.notna(summary["distance_dependence"])
     size, title = (COLUMN * n_panels, 2.4), heading(None, result)
     label = f"QC-FC correlation of {input} (r)"
     with canvas(size, title, None, None, None, n_panels=n_panels, n_columns=n_panels) as panels:
-        _draw_distribution(panels[0], r[np.isfinite(r)], summary["n"])
-        median = f"Median |r| = {summary['median']:.2f}"
+        _draw_distribution(panels[0], r[np.isfinite(r)], summary["n_subjects"])
+        median = f"Median |r| = {summary['median_abs_r']:.2f}"
         panels[0].set(xlabel=label, ylabel="Density of edges", title=median)
         for panel in panels[1:]:
             _draw_by_distance(panel, pdist(coordinates(result.regions)), r)
-            rho = typeset(f"Spearman's \N{GREEK SMALL LETTER RHO} = {summary['distance']:z.2f}")
+            rho = typeset(
+                f"Spearman's \N{GREEK SMALL LETTER RHO} = {summary['distance_dependence']:z.2f}"
+            )
             panel.set(xlabel="Distance between regions (mm)", ylabel=label, title=rho)
     return figure_of(panels[0])
 

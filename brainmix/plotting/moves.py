@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from brainmix._results import Comparison
-from brainmix._words import group_title
+from brainmix._utils.contrasts import group_title
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import COLUMN, SMALL, OutputFile, canvas, figure_of, heading, wrapped
 from brainmix.plotting.findings import GroupClusters, as_comparison

@@ -13,8 +13,9 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from brainmix._results import Clustering
-from brainmix._utils.messages import BrainmixError, count, listing
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.partitions import match_labels
+from brainmix._utils.text import count, listing
 from brainmix.plotting import palette
 from brainmix.plotting.glass import GlassBrain, coordinates
 from brainmix.plotting.labels import short_names

@@ -7,14 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
 
-from brainmix._results import (
-    LeadingPair,
-    Tested,
-    compared_blocks,
-    input_names,
-    subject_values,
-)
-from brainmix._utils.messages import ALPHA, p_text, typeset
+from brainmix._results import Tested, subject_values
+from brainmix._results.views import LeadingPair, compared_blocks, input_names
+from brainmix._utils.text import ALPHA, p_text, typeset
 from brainmix.plotting.canvas import (
     PAGE,
     SMALL,

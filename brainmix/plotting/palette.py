@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 
-from brainmix._results import Clustering, atlas_of, colors_of, names_of, network_colors
+from brainmix._results import Clustering
+from brainmix._results.classes import atlas_of
+from brainmix._results.naming import colors_of, names_of, network_colors
 from brainmix._utils.messages import BrainmixError
 from brainmix.plotting.canvas import wrapped
 

@@ -7,8 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._results import Replication, as_plain, edge_estimates, input_names
-from brainmix._utils.messages import ALPHA, BrainmixError, p_text, typeset
+from brainmix._results import Replication
+from brainmix._results.views import edge_estimates, input_names
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import ALPHA, p_text, typeset
 from brainmix.plotting import palette
 from brainmix.plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading
 from brainmix.plotting.findings import PALE, with_unit
@@ -82,11 +84,8 @@ def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
 
 
 def _draw_scores(axes: Axes, result: Replication) -> None:
-    plain = as_plain(result).replication
-    assert plain is not None
     draw_by_predictor(axes, result, result.subjects["score"].to_numpy(float))
-    effect = (
-        f"{plain.metric} = {plain.effect:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
-    )
+    metric, value = ("partial r", result.partial_r) if result.auc is None else ("AUC", result.auc)
+    effect = f"{metric} = {value:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
     axes.set_title(typeset(f"{effect}\none-sided {p_text(result.p_value)}"), size=8)
     axes.set_ylabel("Score, unadjusted")

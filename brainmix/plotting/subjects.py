@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from brainmix._results import Clustering, compared_groups, participants_column
+from brainmix._results import Clustering
+from brainmix._results.views import compared_groups, numeric_columns, participants_column
+from brainmix._utils.contrasts import group_title
 from brainmix._utils.tables import cell_text
-from brainmix._words import group_title
 from brainmix.plotting.canvas import PAGE, canvas, figure_of, heading, wrapped
 
 Groups = dict[str, np.ndarray]  # who is in each
@@ -87,8 +88,9 @@ def _draw_by_score(axes: Axes, scores: np.ndarray, values: np.ndarray, groups: G
         axes.legend()
 
 
-def plot_covariates(result: Clustering, names: list[str]) -> Figure:
-    """Each numeric column by group, for the report."""
+def plot_covariates(result: Clustering) -> Figure:
+    """Return the report's figure of each numeric column of the model, by group."""
+    names = numeric_columns(result)
     groups: Groups = {"All": np.ones(len(result.subjects), dtype=bool)}
     if column := result.parameters.get("group"):
         cells = participants_column(result, column).map(cell_text).to_numpy()

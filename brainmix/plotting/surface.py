@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure, FigureBase
 
-from brainmix._results import Clustering, atlas_of, given_parcels
-from brainmix._utils.messages import ALPHA, check_choice, count, listing
+from brainmix._results import Clustering
+from brainmix._results.classes import atlas_of, given_parcels
+from brainmix._utils.arguments import check_choice
+from brainmix._utils.text import ALPHA, count, listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._atlas import coordinates as known_coordinates
 from brainmix.atlases._surface import on_fsaverage5, vertices_by_centroid, vertices_by_volume

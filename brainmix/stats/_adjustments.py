@@ -1,16 +1,22 @@
 """The nuisance terms of the model: covariates, strata, their curves and their interactions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, note
+from brainmix._utils.messages import BrainmixError, Message, note
 from brainmix._utils.tables import text_column
-from brainmix.stats._columns import check_categories, check_covariate, numbers_places
+from brainmix._utils.text import joined, listing
+from brainmix.stats._columns import (
+    adjusts_nothing,
+    check_categories,
+    check_covariate,
+    numbers_places,
+)
 from brainmix.stats._feasibility import (
     can_test,
     confounds,
@@ -45,6 +51,62 @@ class Adjustment:
         return interaction(self.terms)
 
 
+@dataclass
+class Nuisance:
+    """What became of each nuisance term. The steps that add terms to a model fill it in."""
+
+    formula: Formula
+    messages: list[Message] = field(default_factory=list)
+    types: dict[str, str] = field(default_factory=dict)  # of the covariates' columns
+    defaults: dict[str, str] = field(default_factory=dict)  # the same, of those that nobody named
+    constant: list[str] = field(default_factory=list)
+    absorbed: list[str] = field(default_factory=list)  # by the blocks
+    curves: dict[str, list[str]] = field(default_factory=dict)  # columns, by the words for a form
+    products: list[str] = field(default_factory=list)
+    unfitted: list[str] = field(default_factory=list)  # as the subjects are too few
+    imputations: list[str] = field(default_factory=list)  # a sentence each
+
+    def leave_out(self, name: str) -> None:
+        self.unfitted.append(name)
+        step = note(f"not adjusted for {name}, as the subjects who have it are too few")
+        self.messages.append(step)
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        """The covariates, strata and products that do adjust the test."""
+        asked = *(covariate.name for covariate in self.formula.covariates), self.formula.strata
+        names = [name for name in asked if name and name not in self.constant + self.absorbed]
+        return list(dict.fromkeys([*names, *self.defaults, *self.products]))
+
+    def methods(self) -> list[str]:
+        """Return the sentences on how each term entered the model."""
+        strata = {self.formula.strata: "categorical"} if self.formula.strata else {}
+        types, entered = self.types | strata | self.defaults, []
+        for kind, role in ("numeric", "continuous"), ("categorical", "categorical"):
+            if names := [
+                name for name in types if types[name] == kind and name not in self.absorbed
+            ]:
+                entered.append(f"{joined(names)} as {role}")
+        sentences = [f"We treated {', and '.join(entered)}."] if entered else []
+        sentences += [f"We modelled {joined(names)} {form}." for form, names in self.curves.items()]
+        if self.defaults:
+            sentences.append(
+                f"We adjusted for {joined(self.defaults)} by default, whatever the balance of the "
+                "sample."
+            )
+        sentences += self.imputations
+        if self.formula.unadjusted:
+            sentences.append(f"We chose not to adjust for {joined(self.formula.unadjusted, 'or')}.")
+        if self.unfitted:
+            sentences.append(f"The data were too few to adjust for {joined(self.unfitted, 'or')}.")
+        if self.constant:
+            sentences.append(f"All subjects had the same {joined(dict.fromkeys(self.constant))}.")
+        if self.absorbed:
+            absorbed = joined(self.absorbed)
+            sentences.append(f"The blocks absorbed {absorbed}, which did not vary within them.")
+        return sentences
+
+
 def adjusted(model: Model, adjustments: Sequence[Adjustment]) -> Model:
     columns = [adjustment.columns for adjustment in adjustments]
     return replace(model, nuisance=np.hstack([model.nuisance, *columns]))
@@ -56,55 +118,71 @@ def main_effects(factors: list[Term], formula: Formula) -> list[Adjustment]:
     return [Adjustment("term", part, curve=_curve(part, formula)) for part in parts]
 
 
-def requested(participants: pd.DataFrame, formula: Formula) -> tuple[list[Adjustment], list[Fact]]:
+def requested(participants: pd.DataFrame, nuisance: Nuisance) -> list[Adjustment]:
     """Return the covariates and strata that were asked for. A product brings its main effects."""
-    _refuse_products_of_predictor(formula)
-    terms, facts = {}, []
+    formula = nuisance.formula
+    for covariate in formula.covariates:
+        if len(covariate.columns) > 1 and set(formula.factors) <= set(covariate.columns):
+            raise BrainmixError(
+                f"The covariate {covariate.name!r} contains {formula.predictor!r}, which is what "
+                "is tested. To test the interaction, give it to associate as the predictor."
+            )
+    terms = {}
     for name in formula.covariate_columns:
         terms[name] = coded(participants, name, formula)
-        facts += check_covariate(terms[name])
+        nuisance.types[name] = terms[name].kind
+        nuisance.messages += check_covariate(terms[name])
+    nuisance.constant += [name for name, term in terms.items() if term.is_constant]
+
     parts = [part for covariate in formula.covariates for part in _subsets(covariate.expressions)]
     alone = {part[0] for part in parts if len(part) == 1} | set(map(Expression, formula.factors))
     adjustments = []
     for part in dict.fromkeys(parts):
-        is_centred = len(part) == 1 and _has_lower_powers(part[0], alone)
-        factors = tuple(v.term(terms[v.column], is_centred=is_centred) for v in part)
+        # Where every lower power is in the model, centring changes no fit. It spares year^3 from
+        # rounding, and puts a slope at the mean.
+        lower = (replace(part[0], power=power) for power in range(1, part[0].power))
+        is_centred = len(part) == 1 and set(lower) <= alone
+        factors = tuple(each.term(terms[each.column], is_centred=is_centred) for each in part)
         curve = _curve(factors, formula) if part[0].is_plain else None
-        adjustments.append(Adjustment("covariate", factors, tuple(v.column for v in part), curve))
+        sources = tuple(expression.column for expression in part)
+        adjustments.append(Adjustment("covariate", factors, sources, curve))
     if formula.strata is not None:
         strata = Term.categorical(participants[formula.strata])
         adjustments.append(Adjustment("stratum", (strata,), (formula.strata,)))
-        facts += check_categories(strata)
-    return adjustments, list(dict.fromkeys(facts))
+        nuisance.messages += check_categories(strata)
+    return adjustments
 
 
-def absorbed(bare: Model, adjustments: list[Adjustment]) -> list[Fact]:
+def note_idle(bare: Model, adjustments: list[Adjustment], nuisance: Nuisance) -> None:
     """Note the terms that adjust nothing, as they are constant overall or within every block."""
-    facts = []
     for adjustment in adjustments:
+        name = adjustment.name
         if not adjustment.columns.size:
-            facts.append(note("constant_covariate", name=adjustment.name))
+            nuisance.constant.append(name)
+            nuisance.messages.append(adjusts_nothing(name))
         elif not adds_to(bare, adjustment):
-            facts.append(note("absorbed_covariate", name=adjustment.name))
-    return facts
+            nuisance.absorbed.append(name)
+            reason = f"{name} does not vary within blocks, so they absorb it"
+            nuisance.messages.append(note(f"{reason}, and it adjusts nothing by itself"))
 
 
-def curved(
-    model: Model, adjustments: list[Adjustment], formula: Formula
-) -> tuple[Model, list[Fact]]:
-    """Add each number's curve, while that leaves half of the residual degrees of freedom."""
-    fewest_df, facts = Projector(model).unit_df / 2, []
+def with_curves(model: Model, adjustments: list[Adjustment], nuisance: Nuisance) -> Model:
+    """Return the model with each number's curve, while that leaves half of the residual df."""
+    fewest_df, formula = Projector(model).unit_df / 2, nuisance.formula
     for adjustment in adjustments:
         if adjustment.curve is None:
             continue
-        name = adjustment.name
+        name, df = adjustment.name, 1 + adjustment.curve.columns.shape[1]
         curve = Adjustment("term", (Term(name, adjustment.curve.columns),))
         if not adds_to(model, curve):
             continue
-        if can_test(fuller := adjusted(model, [curve]), fewest_df):
-            model = fuller
-            df, is_spline = 1 + curve.columns.shape[1], adjustment.curve.is_spline
-            facts.append(note("curved", name=name, df=df, is_spline=is_spline))
+        fuller = adjusted(model, [curve])
+        if can_test(fuller, fewest_df):
+            model, form = fuller, "with a mean for each value"
+            if adjustment.curve.is_spline:
+                form = f"as a restricted cubic spline with {df + 1} knots (Harrell, 2015)"
+            step = note(f"{name} may act on a curve, with {df} degrees of freedom")
+            nuisance.messages.append(step)
         elif (
             name in formula.names
             and Projector(fuller).df > fewest_df
@@ -115,18 +193,22 @@ def curved(
                 f"If that acts as a straight line, give the covariate 'linear({name})'."
             )
         else:
-            facts.append(note("no_room_for_curve", name=name))
-    return model, facts
+            form = "as a straight line, since the subjects were too few for a curve"
+            step = note(f"{name} enters as a straight line: a curve needs more subjects")
+            nuisance.messages.append(step)
+        nuisance.curves.setdefault(form, []).append(name)
+    return model
 
 
 def crossed(
-    model: Model, factors: list[Term], adjustments: list[Adjustment], formula: Formula
-) -> tuple[list[Adjustment], list[Fact]]:
-    """Each adjustment times each lower-order term of an interaction, as far as the data allow.
+    model: Model, factors: list[Term], adjustments: list[Adjustment], nuisance: Nuisance
+) -> list[Adjustment]:
+    """Return each adjustment times each lower-order term of an interaction, where there is room.
 
     A covariate's main effect does not adjust an interaction: that of arm and visit is confounded
     by site x visit, and not by site.
     """
+    formula = nuisance.formula
     candidates = [
         Adjustment("term", adjustment.terms + part.terms)
         for adjustment in adjustments
@@ -138,7 +220,7 @@ def crossed(
     candidates.sort(key=lambda candidate: -share_explained(model, adjusted(model, [candidate])))
     declined = [set(name.split(":")) for name in formula.unadjusted]
     fewest_df = Projector(model).unit_df / 2
-    added, facts = [], []
+    added = []
     for candidate in candidates:
         if set(candidate.name.split(":")) in declined or not adds_to(model, candidate):
             continue
@@ -150,10 +232,12 @@ def crossed(
         elif is_needed:
             raise inseparable(formula.label, candidate.name)
         else:
-            facts.append(note("too_few_to_adjust", name=candidate.name))
+            nuisance.leave_out(candidate.name)
+    nuisance.products = sorted(adjustment.name for adjustment in added)
     if added:
-        facts.append(note("crossed_terms", names=sorted(adjustment.name for adjustment in added)))
-    return added, facts
+        step = note(f"the interaction is also adjusted for {listing(nuisance.products, 30)}")
+        nuisance.messages.append(step)
+    return added
 
 
 def _restates_predictor(model: Model, adjustment: Adjustment, part: Adjustment) -> bool:
@@ -185,23 +269,6 @@ def _curve(terms: tuple[Term, ...], formula: Formula) -> Curve | None:
     """A product has no curve, nor has a column for which the user wrote an expression."""
     [term, *others] = terms
     return None if others or term.name in formula.shaped_columns else term.curve()
-
-
-def _has_lower_powers(expression: Expression, others: set[Expression]) -> bool:
-    """Whether the model has every lower power of this column, so that it may be centred.
-
-    Centring then changes no fit, spares year^3 from rounding, and puts a slope at the mean.
-    """
-    return all(replace(expression, power=lower) in others for lower in range(1, expression.power))
-
-
-def _refuse_products_of_predictor(formula: Formula) -> None:
-    for covariate in formula.covariates:
-        if len(covariate.columns) > 1 and set(formula.factors) <= set(covariate.columns):
-            raise BrainmixError(
-                f"The covariate {covariate.name!r} contains {formula.predictor!r}, which is what "
-                "is tested. To test the interaction, give it to associate as the predictor."
-            )
 
 
 def _subsets(items: Sequence[Item]) -> Iterator[tuple[Item, ...]]:

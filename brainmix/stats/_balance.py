@@ -7,18 +7,28 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from brainmix.stats._design import Design
 from brainmix.stats._features import Features
 from brainmix.stats._flips import SignFlips
 from brainmix.stats._levels import test_features, test_sums
-from brainmix.stats._model import Model
 
 _FEWEST_EXPECTED = 5  # in every cell, for the chi-squared distribution to hold
+# By their names in a table.
+BALANCE_TESTS = {
+    "Welch's t": "Welch's t-test",
+    "Alexander-Govern": "the Alexander-Govern test",
+    "Chi-squared": "Pearson's chi-squared test",
+    "Fisher's exact": "Fisher's exact test",
+    "Chi-squared, Monte Carlo": "a chi-squared test with a Monte Carlo p-value",
+    "Sign-flip": "a sign-flip score test over the blocks",
+}
 
 
 def balance_test(
-    column: pd.Series, groups: np.ndarray, model: Model, n_resamples: int, seed: int
+    column: pd.Series, design: Design, n_resamples: int, seed: int
 ) -> tuple[str, float]:
     """Return the test's name and its p, or NaN. `column` holds floats, or else categories."""
+    groups, model = design.factors[0].values, design.model
     if len(np.unique(model.blocks)) < len(model):  # the classical tests need independent rows
         unadjusted = replace(model, nuisance=model.nuisance[:, :1])
         values = column.to_frame() if column.dtype.kind == "f" else pd.get_dummies(column)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.messages import Message, enforce, note, suspicion
 from brainmix._utils.people import likely_people, people, people_codes
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
+from brainmix._utils.text import count, listing, loose
 from brainmix.stats._feasibility import FEWEST_BLOCKS
 from brainmix.stats._formula import Formula
 from brainmix.stats._terms import Term
@@ -26,7 +27,7 @@ class Blocks:
     codes: np.ndarray  # the rows that are flipped together
     people: np.ndarray
     within: np.ndarray | None  # the people or the blocks, if the predictor is tested within them
-    facts: list[Fact]
+    messages: list[Message]
 
     @classmethod
     def of(cls, participants: pd.DataFrame, formula: Formula, factors: list[Term]) -> "Blocks":
@@ -35,20 +36,24 @@ class Blocks:
             return cls(rows, rows, None, [])
         ids, is_trusted = participants[ID], loose(ID) in formula.trusted
         if column == ID:
-            codes, facts = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
+            codes, messages = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
         else:
             codes = pd.factorize(Term.categorical(participants[column]).values)[0]
-            facts = enforce(_suspect_split_people(ids, codes, column), formula.trusted)
+            messages = enforce(_suspect_split_people(ids, codes, column), formula.trusted)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
         within = persons if _is_tested_within(factors, persons, ID) else within
-        kind = "across_blocks" if within is None else "within_blocks"
-        facts.append(note(kind, name=column, n=codes.max() + 1))
+        way, n_blocks = "across" if within is None else "within", count(codes.max() + 1, "block")
+        messages.append(note(f"tested {way} the {n_blocks} of {column}, each flipped as a whole"))
         if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
-            facts.append(note("idle_rows", n=n_idle, name=":".join(f.name for f in factors)))
+            step = note(
+                f"the test is within blocks, so the {count(n_idle, 'row')} of blocks in which "
+                f"{':'.join(f.name for f in factors)} does not vary tell nothing about it"
+            )
+            messages.append(step)
         if persons.max() + 1 == len(persons):
-            facts += _visits_of_nobody(factors, codes, column, is_within=within is not None)
-        return cls(codes, persons, within, facts)
+            messages += _visits_of_nobody(factors, codes, column, is_within=within is not None)
+        return cls(codes, persons, within, messages)
 
     def is_paired(self, factors: list[Term]) -> bool:
         """Whether a test within blocks sets one person against themselves, or against one other."""
@@ -67,7 +72,7 @@ class Blocks:
         return sizes.min() / sizes
 
 
-def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Fact]:
+def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Message]:
     """Suspect blocks that separate one person's scans."""
     # A block for each row declares the rows independent, so only a repeated id speaks against it.
     persons = ids if blocks.max() + 1 == len(blocks) else people(ids)
@@ -108,7 +113,7 @@ def _visits(factors: list[Term]) -> list[Term]:
 
 def _visits_of_nobody(
     factors: list[Term], blocks: np.ndarray, column: str, *, is_within: bool
-) -> list[Fact]:
+) -> list[Message]:
     """Suspect a visit that varies within blocks, where people may be compared with others."""
     for visit in _visits(factors):
         counts = pd.crosstab(blocks, visit.values).where(lambda n: n > 0)

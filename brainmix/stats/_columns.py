@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, exact_text, note, suspicion
+from brainmix._utils.messages import BrainmixError, Message, note, suspicion
 from brainmix._utils.missing import missing_marks, misspellings, suspected_codes, undeclared
 from brainmix._utils.tables import cell_text, check_computed, is_number, same_values
+from brainmix._utils.text import exact_text, listing
 from brainmix.stats._formula import Formula
 from brainmix.stats._terms import Term
 
@@ -61,9 +62,9 @@ def numbers_places(column: pd.Series) -> bool:
     return is_site(name) or (has_codes and any(map(_PLACE.fullmatch, words)))
 
 
-def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
+def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Message]:
     """Values of the model's columns that may stand for a missing one."""
-    facts: list[Fact] = []
+    messages: list[Message] = []
     for name in formula.names:
         cells = participants[name].astype(object).map(cell_text)
         check_computed(cells)
@@ -77,19 +78,23 @@ def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
             otherwise = _IS_A_SCORE if is_score else "If it is a group, name it in --levels."
         is_numeric = participants[name].dtype.kind in "iuf"
         if is_factor or (is_numeric and name in formula.covariate_columns):
-            facts += suspected_codes(name, numbers, otherwise).values()
+            messages += suspected_codes(name, numbers, otherwise).values()
             # Were one of two groups a mark, nothing would be left to compare.
             if is_numeric or len(levels) == 2:
                 continue
         for mark in missing_marks(levels):
             if is_factor or is_score or name == formula.blocks:
-                facts.append(undeclared(name, mark, otherwise))
+                messages.append(undeclared(name, mark, otherwise))
             else:
-                facts.append(note("mark_as_category", name=name, value=mark))
-    return facts
+                step = note(
+                    f"{mark} in the column {name} is a category of its own; --missing would leave "
+                    "those subjects out"
+                )
+                messages.append(step)
+    return messages
 
 
-def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
+def check_factor(term: Term, is_ordered_by_user: bool) -> list[Message]:
     """Return notes and suspicions about the predictor, or about one factor of an interaction."""
     if term.levels is None:
         return _far_values(term)
@@ -97,33 +102,49 @@ def check_factor(term: Term, is_ordered_by_user: bool) -> list[Fact]:
         return _small_groups(term)
     is_score = len(term.levels) >= _FEWEST_FOR_A_SCORE and all(map(is_number, term.levels))
     _refuse_single_subjects(term, is_score)
-    facts = [note("score_as_group", name=term.name, n=len(term.levels))] if is_score else []
-    return facts + _misspellings(term) + _small_groups(term)
+    messages = (
+        [
+            note(
+                f"each of the {len(term.levels)} numbers of {term.name} taken for a group; if it "
+                "is a score, associate (brainmix associate) tests it with more power"
+            )
+        ]
+        if is_score
+        else []
+    )
+    return messages + _misspellings(term) + _small_groups(term)
 
 
-def check_covariate(term: Term) -> list[Fact]:
+def check_covariate(term: Term) -> list[Message]:
     """Return a note on how a covariate enters the model, and any suspicions about it."""
     if term.is_constant:
-        return [note("constant_covariate", name=term.name)]
+        return [adjusts_nothing(term.name)]
     if term.levels is not None:
-        return [
-            note("categorical_covariate", name=term.name, levels=term.levels),
-            *check_categories(term),
-        ]
+        step = note(f"covariate {term.name}: categorical ({listing(term.levels)})")
+        return [step, *check_categories(term)]
     low, high = term.values.min(), term.values.max()
-    return [note("numeric_covariate", name=term.name, low=low, high=high), *_far_values(term)]
+    step = note(f"covariate {term.name}: numeric, {exact_text(low)} to {exact_text(high)}")
+    return [step, *_far_values(term)]
 
 
-def check_categories(term: Term) -> list[Fact]:
+def adjusts_nothing(name: str) -> Message:
+    return note(f"covariate {name}: the same for every subject, so it adjusts nothing")
+
+
+def check_categories(term: Term) -> list[Message]:
     """Point out misspelled and single-subject levels in strata or a categorical covariate."""
     sizes = zip(term.levels or [], term.sizes, strict=True)
-    doubts = _misspellings(term)
+    messages = _misspellings(term)
     if alone := [level for level, size in sizes if size == 1]:
-        doubts.append(note("alone_in_category", name=term.name, levels=alone))
-    return doubts
+        step = note(
+            f"these values of {term.name} have one subject each, who adds nothing to the test: "
+            f"{listing(alone)}"
+        )
+        messages.append(step)
+    return messages
 
 
-def _far_values(term: Term) -> list[Fact]:
+def _far_values(term: Term) -> list[Message]:
     """Suspect a value that lies much further from all others than they do from each other."""
     distinct = np.unique(term.values)
     if len(distinct) <= _FEWEST_FOR_A_SCORE or suspected_codes(term.name, term.values):
@@ -146,10 +167,14 @@ def _refuse_single_subjects(term: Term, is_score: bool) -> None:
         )
 
 
-def _small_groups(term: Term) -> list[Fact]:
+def _small_groups(term: Term) -> list[Message]:
     sizes = zip(term.levels or [], term.sizes, strict=True)
-    return [note("small_group", group=name, n=n) for name, n in sizes if n < _FEWEST_IN_A_GROUP]
+    return [
+        note(f"group {name} has only {n} subjects, so the test has little power")
+        for name, n in sizes
+        if n < _FEWEST_IN_A_GROUP
+    ]
 
 
-def _misspellings(term: Term) -> list[Fact]:
+def _misspellings(term: Term) -> list[Message]:
     return misspellings(term.name, dict(zip(term.levels or [], term.sizes, strict=True)))

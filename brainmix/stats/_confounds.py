@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import Fact, enforce, loose, note
+from brainmix._utils.messages import Message, enforce, note
 from brainmix._utils.missing import missing_marks, suspected_codes
 from brainmix._utils.tables import cell_text, check_computed, text_column
-from brainmix.stats._adjustments import Adjustment, adds_to, adjusted
+from brainmix._utils.text import count, listing, loose
+from brainmix.stats._adjustments import Adjustment, Nuisance, adds_to, adjusted
 from brainmix.stats._columns import check_categories, is_motion, is_site
 from brainmix.stats._feasibility import can_test, confounds, inseparable
 from brainmix.stats._formula import Formula
@@ -21,18 +22,17 @@ _FEWEST_KNOWN = 20  # to impute the others from, unless fewer are half of the su
 
 
 def default_adjustments(
-    participants: pd.DataFrame, formula: Formula, model: Model, main: Model, people: np.ndarray
-) -> tuple[list[Adjustment], list[Fact]]:
-    """Return the sites and measures of motion that the call does not name, and what was done.
+    participants: pd.DataFrame, model: Model, main: Model, people: np.ndarray, nuisance: Nuisance
+) -> list[Adjustment]:
+    """Return the sites and measures of motion that the call does not name.
 
     They enter whether or not they go with the predictor, as a test of that misses mild confounds.
     `main` is the `model` without its covariates and strata.
     """
-    adjustments: list[Adjustment] = []
-    facts: list[Fact] = []
+    adjustments, formula = [], nuisance.formula
     for name in _unnamed_confounds(participants, formula):
         column, steps = _known_values(participants[name], formula, people)
-        facts += steps
+        nuisance.messages += steps
         is_numeric, n_lacking = column.dtype.kind == "f", column.isna().sum()
         if not is_numeric and n_lacking >= _FEWEST_LACKING:
             # They are most often a site of their own, as when two studies' tables were joined.
@@ -40,26 +40,38 @@ def default_adjustments(
         if column.nunique() < 2:
             continue
         if not _can_impute(column, main):
-            facts.append(note("too_few_to_adjust", name=name))
+            nuisance.leave_out(name)
             continue
         adjustment = _for_everyone(column, main)
         if can_test(fuller := adjusted(model, [adjustment])):
             model = fuller
             adjustments.append(adjustment)
             if adds_to(main, adjustment):
-                lacking = {"n_lacking": n_lacking, "is_imputed": column.isna().any()}
-                facts.append(note("by_default", name=name, is_numeric=is_numeric, **lacking))
+                _note_default(column, n_lacking, nuisance)
             if not is_numeric:
-                facts += enforce(
-                    check_categories(Term.categorical(column.dropna())), formula.trusted
-                )
+                sites = Term.categorical(column.dropna())
+                nuisance.messages += enforce(check_categories(sites), formula.trusted)
         elif confounds(model, adjustment.columns) or (
             is_site(name) and not Projector(fuller).is_separable
         ):
             raise inseparable(formula.label, name)
         else:
-            facts.append(note("too_few_to_adjust", name=name))
-    return adjustments, facts
+            nuisance.leave_out(name)
+    return adjustments
+
+
+def _note_default(column: pd.Series, n_lacking: int, nuisance: Nuisance) -> None:
+    name, kind = str(column.name), "numeric" if column.dtype.kind == "f" else "categorical"
+    text, lacking = f"covariate {name}: {kind}, added by default", count(n_lacking, "subject")
+    whose = f"the {lacking} without a value of {name}"
+    if column.isna().any():
+        text += f"; imputed for {lacking} without it"
+        nuisance.imputations.append(f"For {whose}, it was imputed by regression on the predictor.")
+    elif n_lacking:
+        text += f"; a category of its own for {lacking} without it"
+        nuisance.imputations.append(f"We treated {whose} as a category of their own.")
+    nuisance.defaults[name] = kind
+    nuisance.messages.append(note(text))
 
 
 def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str]:
@@ -80,7 +92,7 @@ def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str
 
 def _known_values(
     column: pd.Series, formula: Formula, people: np.ndarray
-) -> tuple[pd.Series, list[Fact]]:
+) -> tuple[pd.Series, list[Message]]:
     """Return categories or floats, with NaN for any code: nobody asked for it, so none stops."""
     name, cells = str(column.name), text_column(column)
     check_computed(cells)
@@ -96,7 +108,8 @@ def _known_values(
         if 2 * numbers.count() > known.count():  # and not ratings, such as "low" and "high"
             found = [] if is_trusted else list(suspected_codes(name, numbers.to_numpy()))
             known, codes = numbers.mask(numbers.isin(found)), codes + list(map(cell_text, found))
-    return known, [note("codes_unknown", name=name, codes=codes)] if codes else []
+    step = note(f"{listing(codes)} in the column {name} taken for a missing value", column=name)
+    return known, [step] if codes else []
 
 
 def _can_impute(column: pd.Series, main: Model) -> bool:

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.contrasts import Contrast, contrasts_of
-from brainmix._utils.messages import BrainmixError, Fact, enforce, note
+from brainmix._utils.contrasts import Contrast, contrasts_of, group_title
+from brainmix._utils.messages import BrainmixError, Message, enforce, note
 from brainmix._utils.tables import same_values
-from brainmix._words import group_title
+from brainmix._utils.text import count, joined, listing, people_noun, sample_size
 from brainmix.stats._adjustments import (
-    absorbed,
+    Nuisance,
     adjusted,
     coded,
     crossed,
-    curved,
     main_effects,
+    note_idle,
     requested,
+    with_curves,
 )
 from brainmix.stats._blocks import Blocks, rows_in_varying_blocks
 from brainmix.stats._columns import check_factor, suspect_codes
@@ -46,7 +47,7 @@ class Design:
     model: Model
     strata: np.ndarray  # a code for each row, as are the people
     people: np.ndarray
-    facts: list[Fact]
+    nuisance: Nuisance
 
     @property
     def group_names(self) -> list[str]:
@@ -106,27 +107,45 @@ class Design:
         return np.where(rows_in_varying_blocks(self.factors, within), within, -1)
 
     def parameters(self) -> dict[str, Any]:
+        """Return what a result saves of the design."""
         formula = self.formula
         return {
             "group" if formula.are_groups else "predictor": formula.predictor,
             "covariates": [covariate.name for covariate in formula.covariates],
+            "covariate_types": self.nuisance.types,
+            "adjusted_by_default": list(self.nuisance.defaults),
             "unadjusted": formula.unadjusted,
             "strata": formula.strata,
             "blocks": formula.blocks,
             "levels": formula.levels,
-            "n_blocks": self.model.blocks.max() + 1,
+            "n_blocks": self.n_blocks,
             "within_blocks": self.model.is_within,
             "factors": self.levels,
             "switch_groups": self.switch_groups,
-            "n_people": self.people.max() + 1,
-            "n_people_by_group": self._n_people_by_group() if formula.are_groups else None,
+            "n_people": self.n_people,
+            "n_people_by_group": self._n_people_by_group if formula.are_groups else None,
             "paired": self.model.is_paired,
-            "compared_within": self._compared_within(),
+            "compared_within": self._compared_within,
         }
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the participants table that the model uses."""
+        return [*self.formula.names, *self.nuisance.defaults]
+
+    @property
+    def n_blocks(self) -> int:
+        return self.model.blocks.max() + 1
+
+    @property
+    def n_people(self) -> int:
+        return self.people.max() + 1
+
+    @property
     def _n_people_by_group(self) -> list[int]:
         return list(pd.Series(self.people).groupby(self.factors[0].values).nunique())
 
+    @property
     def _compared_within(self) -> dict[str, Any] | None:
         """The people or blocks that inform a test within them, and the columns that vary there."""
         within, compared = self.model.within, self.compared
@@ -138,40 +157,111 @@ class Design:
             "columns": [f.name for f in self.factors if rows_in_varying_blocks([f], within).any()],
         }
 
+    # The design in words, for the finding and the methods.
+
+    @property
+    def predictor_text(self) -> str:
+        factors = joined(self.formula.factors)
+        return f"the interaction of {factors}" if len(self.factors) > 1 else factors
+
+    @property
+    def n_text(self) -> str:
+        """The sample's size, as it stands beside a p-value."""
+        return f"n = {len(self.model)}" if self.n_people == len(self.model) else self.size_text()
+
+    def size_text(self, noun: str = "subject") -> str:
+        return sample_size(len(self.model), self.n_people, self.formula.blocks, noun)
+
+    def group_sizes(self) -> dict[str, str]:
+        """Return each group's size: "n = 20", or "20 people, 45 scans" if people repeat."""
+        sizes = zip(self.group_names, self._n_people_by_group, self.factors[0].sizes, strict=True)
+        if self.n_people == len(self.model):
+            return {group: f"n = {n_scans}" for group, _, n_scans in sizes}
+        people = people_noun(self.formula.blocks)
+        return {group: f"{n:,} {people}, {n_scans:,} scans" for group, n, n_scans in sizes}
+
+    def group_titles(self) -> dict[str, str]:
+        """Return each group's name with its size, as in "patient (n = 20)"."""
+        column, sizes = self.formula.predictor, self.group_sizes()
+        return {group: f"{group_title(column, group)} ({size})" for group, size in sizes.items()}
+
+    def qualifiers(self) -> list[str]:
+        """Return what follows a p-value: the blocks, and what was and was not adjusted for."""
+        parts = []
+        if self.formula.blocks:
+            across = f"across {count(self.n_blocks, 'block')} of {self.formula.blocks}"
+            parts.append(self._tested_within or across)
+        if names := self.nuisance.adjusted_for:
+            parts.append(f"adjusted for {joined(names)}")
+        if names := self.formula.unadjusted + self.nuisance.unfitted:
+            parts.append(f"not adjusted for {joined(names, 'or')}")
+        return parts
+
+    def methods(self) -> list[str]:
+        """Return the sentences on the covariates and the blocks."""
+        sentences = self.nuisance.methods()
+        if self.formula.blocks:
+            sentences.append(
+                f"Scans with the same {self.formula.blocks} ({count(self.n_blocks, 'block')}) were "
+                "flipped together, and weighted so that each block counted once."
+            )
+        if within := self._tested_within:
+            sentences.append(f"The effect was tested {within}, each with its own intercept.")
+        return sentences
+
+    @property
+    def _tested_within(self) -> str | None:
+        if (within := self._compared_within) is None:
+            return None
+        values = f"more than one value of {joined(within['columns'], 'or')}"
+        if within["unit"] == "people":
+            return (
+                f"within the {within['n']:,} {people_noun(self.formula.blocks)} who have {values}"
+            )
+        blocks = f"{count(within['n'], 'block')} of {self.formula.blocks}"
+        is_all = within["n"] == self.n_blocks
+        return f"within {blocks}" if is_all else f"within the {blocks} that have {values}"
+
 
 def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
-    facts = enforce(suspect_codes(participants, formula), formula.trusted)
+    """Return the design of a test on complete rows, or stop if they cannot bear it."""
+    nuisance = Nuisance(formula, enforce(suspect_codes(participants, formula), formula.trusted))
     factors, of_factors = _factors(participants, formula)
-    asked, steps = requested(participants, formula)
+    nuisance.messages += of_factors
+    asked = requested(participants, nuisance)
     blocks = Blocks.of(participants, formula, factors)
-    bare = _bare_model(factors, blocks)
-    parts = main_effects(factors, formula)
-    facts = enforce(
-        facts + of_factors + steps + absorbed(bare, asked) + blocks.facts, formula.trusted
-    )
-    model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
-    if len(factors) == 1 and factors[0].name in formula.covariate_columns:
-        facts.append(note("no_switches", name=factors[0].name))
-    design = Design(formula, factors, model, strata, blocks.people, facts)
+    bare, parts = _bare_model(factors, blocks), main_effects(factors, formula)
+    note_idle(bare, asked, nuisance)
+    nuisance.messages = enforce(nuisance.messages + blocks.messages, formula.trusted)
+    if len(factors) == 1 and (name := factors[0].name) in formula.covariate_columns:
+        reason = f"{name} enters the model in more than one term"
+        nuisance.messages.append(note(f"switches not tested, as {reason}"))
 
+    # What the user asked for must be feasible. What brainmix adds gives way where it is not.
+    model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
+    design = Design(formula, factors, model, strata, blocks.people, nuisance)
     terms = {adjustment.label: adjustment.columns for adjustment in parts + asked}
     if model.is_within:
         terms[f"blocks {formula.blocks!r}"] = np.empty((len(model), 0))
     _check_feasible(design, terms)
 
     main = adjusted(bare, parts)
-    defaults, of_defaults = default_adjustments(participants, formula, model, main, blocks.people)
-    model, of_curves = curved(adjusted(model, defaults), parts + defaults + asked, formula)
-    products, of_products = crossed(model, factors, asked + defaults, formula)
+    defaults = default_adjustments(participants, model, main, blocks.people, nuisance)
+    model = with_curves(adjusted(model, defaults), parts + defaults + asked, nuisance)
+    products = crossed(model, factors, asked + defaults, nuisance)
     model = adjusted(model, products)
+
     # An interaction always overlaps its parts, so it is judged by what they leave.
     unadjusted = main if parts else replace(bare, within=None)
     if leaves_little(unadjusted, model):
-        share = share_explained(unadjusted, model)
         labels = [adjustment.label for adjustment in asked + products] if parts else list(terms)
         labels += [adjustment.label for adjustment in defaults]
-        facts.append(note("little_left", share=share, name=formula.label, terms=labels))
-    return replace(design, model=model, facts=facts + of_defaults + of_curves + of_products)
+        low_power = note(
+            f"{share_explained(unadjusted, model):.0%} of the variance of the {formula.label} is "
+            f"explained by {listing(labels)}, so the test has little power"
+        )
+        nuisance.messages.append(low_power)
+    return replace(design, model=model)
 
 
 def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
@@ -208,7 +298,7 @@ def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
     return Term.categorical(participants[column]).values
 
 
-def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], list[Fact]]:
+def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], list[Message]]:
     if formula.are_groups:
         factors = [Term.categorical(participants[formula.predictor])]
     else:
@@ -219,10 +309,10 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
     if formula.levels is not None:
         ordered = _factor_with(formula.levels, factors)
         factors[ordered] = factors[ordered].in_order(formula.levels)
-    facts = []
+    messages = []
     for position, factor in enumerate(factors):
-        facts += check_factor(factor, is_ordered_by_user=position == ordered)
-    return factors, facts
+        messages += check_factor(factor, is_ordered_by_user=position == ordered)
+    return factors, messages
 
 
 def _factor_with(levels: list[str], factors: list[Term]) -> int:

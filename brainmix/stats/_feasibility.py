@@ -8,7 +8,8 @@ from math import exp, lgamma
 import numpy as np
 from scipy.stats import chi2
 
-from brainmix._utils.messages import ALPHA, BrainmixError, count, listing
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import ALPHA, count, listing
 from brainmix.stats._grouping import Grouping
 from brainmix.stats._model import NEGLIGIBLE, Estimator, Model, Projector
 from brainmix.stats._terms import Term

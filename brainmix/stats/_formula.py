@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, Fact, exclusion, listing, loose
+from brainmix._utils.arguments import listed
+from brainmix._utils.messages import BrainmixError, Message, exclusion
 from brainmix._utils.tables import cell_text, find_column
+from brainmix._utils.text import listing, loose
 from brainmix.stats._terms import Term
 
 _FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "linear": np.positive}
@@ -178,23 +180,22 @@ class Formula:
         others = filter(None, [self.strata, self.blocks])
         return list(dict.fromkeys([*self.factors, *self.covariate_columns, *others]))
 
-    def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Fact]:
+    def exclusions(self, participants: pd.DataFrame, ids: list[str]) -> list[Message]:
         """Return an exclusion for each subject who lacks a value that the model needs."""
         missing = participants[self.names].isna()
         exclusions = []
         for row in np.flatnonzero(missing.any(axis=1)):
             lacked = missing.columns[missing.iloc[row]]
-            exclusions.append(exclusion("no_value", ids[row], columns=lacked))
+            reason = exclusion(
+                ids[row],
+                f"no value for {listing(lacked, 60)}",
+                method="who lacked a value that the model needs",
+            )
+            exclusions.append(reason)
         if len(exclusions) == len(ids):
             counts = ", ".join(f"{n} lack {name}" for name, n in missing.sum().items() if n)
             raise BrainmixError(f"No subject has every value that the model needs: {counts}.")
         return exclusions
-
-
-def listed(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _factors(participants: pd.DataFrame, predictor: Any) -> list[Any]:

@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.linalg import orth
 from scipy.stats import median_abs_deviation
 
-from brainmix._utils.messages import Fact, enforce, listing, loose, note, suspicion
+from brainmix._utils.messages import Message, enforce, note, suspicion
 from brainmix._utils.people import likely_people, people
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
+from brainmix._utils.text import listing, loose
 from brainmix.stats._blocks import FAMILY_COLUMN
 from brainmix.stats._columns import is_site
 from brainmix.stats._design import Design
@@ -26,7 +27,7 @@ _SAMPLE = 300  # scans, whose pairs give that SD
 _STEMS = r"^(.+)[_. -][^_. -]+$", r"^[^_. -]+[_. -](.+)$", r"^(.*\d)\D+\d{0,2}$", r"^\D*(\d+)"
 
 
-def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[Fact]:
+def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[Message]:
     """Stop if no blocks were given, and the table itself says that people have several rows."""
     if formula.blocks is not None:
         return []
@@ -34,7 +35,7 @@ def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[F
     if (persons := people(ids)).duplicated().any():
         evidence = f"{listing(persons[persons.duplicated()].unique(), 3)} have several rows"
         return enforce([_repeats(evidence, ID)], formula.trusted)
-    facts = []
+    messages = []
     visits = [
         name
         for name in filter(is_visit_column, others)
@@ -46,7 +47,7 @@ def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[F
         # Endings such as V2 name a visit, and a column of visits bears any others out.
         are_visits = visits and not participants[visits].assign(stem=stems).duplicated().any()
         if are_visits or alike.str.contains(r"(?i)\d[_. -]?[vt]\d$").any():
-            facts.append(_repeats(f"{listing(alike)} differ only in their endings", ID))
+            messages.append(_repeats(f"{listing(alike)} differ only in their endings", ID))
     for name in filter(is_person_column, others):
         counts = participants[name].value_counts()
         if len(counts) <= max(4, len(participants) / 20) or counts.max() == 1:
@@ -58,15 +59,17 @@ def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[F
             for other in others.drop(name)
         )
         if visits or name == formula.strata or not may_count:
-            facts.append(_repeats(f"the column {name!r} has the same value in several rows", name))
-    return enforce(facts, formula.trusted)
+            messages.append(
+                _repeats(f"the column {name!r} has the same value in several rows", name)
+            )
+    return enforce(messages, formula.trusted)
 
 
 def check_independence(
     participants: pd.DataFrame, design: Design, ranks: dict[str, np.ndarray]
-) -> list[Fact]:
+) -> list[Message]:
     """Stop if scans in different blocks share an id's stem or a value, and are too much alike."""
-    blocks, formula, facts = design.model.blocks, design.formula, list[Fact]()
+    blocks, formula, messages = design.model.blocks, design.formula, list[Message]()
     candidates = [each for each in _candidates(participants, formula) if _n_pairs(each[1], blocks)]
     if not candidates and design.people.max() + 1 == len(blocks):
         return []
@@ -76,14 +79,18 @@ def check_independence(
         z, excess = max(likeness.of_sets(codes, blocks) for likeness in inputs.values())
         is_shown = z > _SURE and excess > _LEAST_EXCESS
         if is_shown or (is_named and z > _LIKELY):
-            facts.append(_too_alike(participants, name, codes, z))
+            messages.append(_too_alike(participants, name, codes, z))
             if loose(name) not in formula.trusted:
                 break
         elif is_named:
-            facts.append(note("relatives_unalike", name=name))
+            step = note(
+                f"scans that share a {name} are no more alike than others, so they count as "
+                "independent"
+            )
+            messages.append(step)
     for name, likeness in inputs.items():
-        facts += _check_pairing(name, likeness, design.people)
-    return enforce(facts, formula.trusted)
+        messages += _check_pairing(name, likeness, design.people)
+    return enforce(messages, formula.trusted)
 
 
 class _Likeness:
@@ -152,7 +159,7 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
             yield name, codes
 
 
-def _check_pairing(name: str, likeness: _Likeness, persons: np.ndarray) -> list[Fact]:
+def _check_pairing(name: str, likeness: _Likeness, persons: np.ndarray) -> list[Message]:
     """Suspect a stack that lists visit by visit where the table goes by person, or the reverse."""
     rows, n_people = np.arange(len(persons)), persons.max() + 1
     is_balanced = n_people < len(rows) and len(rows) % n_people == 0
@@ -170,7 +177,7 @@ def _check_pairing(name: str, likeness: _Likeness, persons: np.ndarray) -> list[
     return []
 
 
-def _too_alike(participants: pd.DataFrame, name: str, codes: np.ndarray, z: float) -> Fact:
+def _too_alike(participants: pd.DataFrame, name: str, codes: np.ndarray, z: float) -> Message:
     ids = participants[ID]
     repeated = codes[(codes >= 0) & pd.Series(codes).duplicated()]
     shared = "the stem of their ids" if name == ID else f"a value of {name}"
@@ -185,7 +192,7 @@ def _too_alike(participants: pd.DataFrame, name: str, codes: np.ndarray, z: floa
     return suspicion(reason, name)
 
 
-def _repeats(evidence: str, name: str) -> Fact:
+def _repeats(evidence: str, name: str) -> Message:
     reason = (
         f"People repeat: {evidence}. Repeated scans are not independent subjects, so add --blocks "
         f"{name} (blocks={name!r}), or keep one scan each with --where."

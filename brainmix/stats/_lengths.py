@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import Fact, enforce, listing, suspicion
+from brainmix._utils.messages import Message, enforce, suspicion
+from brainmix._utils.text import listing
 from brainmix.stats._columns import is_scan_length
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._feasibility import confounds
@@ -17,13 +18,13 @@ _FEWEST_KNOWN = 6
 
 def check_scan_lengths(
     participants: pd.DataFrame, design: Design, unsigned: list[str]
-) -> list[Fact]:
+) -> list[Message]:
     """Refuse lengths that go with the predictor, if they bias an input or are a covariate.
 
     Noise raises the `unsigned` inputs. Signed correlations need no adjustment, and suffer from
     one: a length stands for the site and the protocol, in which the groups then differ.
     """
-    formula, facts = design.formula, []
+    formula, messages = design.formula, []
     for name in filter(is_scan_length, participants):
         is_covariate = name in formula.covariate_columns
         if name in formula.factors or not (unsigned or is_covariate):
@@ -49,8 +50,8 @@ def check_scan_lengths(
                 "stands for its site and protocol, so adjusting for it gives false findings, and "
                 "signed correlations need no such adjustment. Leave it out of the covariates."
             )
-        facts.append(suspicion(reason, name))
-    return enforce(facts, formula.trusted)
+        messages.append(suspicion(reason, name))
+    return enforce(messages, formula.trusted)
 
 
 def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:

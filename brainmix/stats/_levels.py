@@ -15,8 +15,8 @@ from scipy.stats import chi2, false_discovery_control
 from brainmix._utils.compute import one_thread
 from brainmix._utils.contrasts import Contrast
 from brainmix._utils.edges import edge_numbers
-from brainmix._utils.messages import ALPHA
 from brainmix._utils.tables import table
+from brainmix._utils.text import ALPHA
 from brainmix.stats._estimates import effect_table, estimate
 from brainmix.stats._features import Features
 from brainmix.stats._flips import TIE, Scores, SignFlips, squared_scores

@@ -8,6 +8,7 @@ that slope. Noise changes the first and not the second, so they are two claims.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Correlations:
     def strengths(self) -> np.ndarray:
         """Each subject's strength, over the edges that they have. The cohort's mean has 1."""
         # Without signs, noise raises weak edges and lowers strong ones: a slope would miss that.
-        weights = np.ones_like(self._mean) if self._is_unsigned else self._mean
+        weights = np.ones_like(self._mean) if self.is_unsigned else self._mean
         parts = []
         for _, r in self._chunks():
             is_known = ~np.isnan(r)
@@ -50,9 +51,10 @@ class Correlations:
             parts.append(np.where(is_known, r, 0) @ weights / np.where(expected, expected, np.nan))
         return np.concatenate(parts)
 
-    def pattern(self, new_stack: Callable[[int, int], Stack]) -> Stack:
+    def pattern(self, scratch: Path | None) -> Stack:
         """Return what is left of each subject's r without its strength, on a common scale."""
-        regressors, pattern = self._effects_of_noise(), new_stack(len(self.edges), self.edges.width)
+        regressors = self._effects_of_noise()
+        pattern = Stack.empty(len(self.edges), self.edges.width, np.float32, scratch)
         for rows, r in self._chunks():
             left = np.full_like(r, np.nan)
             for edges, subjects in by_pattern(r.T):
@@ -67,7 +69,7 @@ class Correlations:
     def _effects_of_noise(self) -> np.ndarray:
         """Return edges x regressors, the mean first, which span how noise moves the edges."""
         mean = self._mean
-        if not self._is_unsigned:
+        if not self.is_unsigned:
             return mean[:, None]
         # It also raises an unsigned edge, the more the weaker it is and the denser its values at 0.
         near_zero, above_zero = self._mean_of(_near_zero), self._mean_of(np.sign)
@@ -78,7 +80,7 @@ class Correlations:
         return self._mean_of(np.asarray)
 
     @cached_property
-    def _is_unsigned(self) -> bool:
+    def is_unsigned(self) -> bool:
         return is_unsigned(self.edges, self.unit)
 
     def _mean_of(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

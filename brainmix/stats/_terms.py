@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError, listing
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.tables import cell_text, is_number, same_values, typed_column
+from brainmix._utils.text import listing
 
 FEW_VALUES = 5  # so few numbers may be codes, or ratings
 
@@ -73,6 +74,10 @@ class Term:
     @property
     def is_constant(self) -> bool:
         return bool(np.ptp(self.values) == 0)
+
+    @property
+    def kind(self) -> str:
+        return "constant" if self.is_constant else "categorical" if self.levels else "numeric"
 
     @property
     def columns(self) -> np.ndarray:

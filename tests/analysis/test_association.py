@@ -27,7 +27,7 @@ def test_a_slope_comes_back_in_the_units_of_the_input_and_the_predictor(tmp_path
     assert "fc falls with age (per unit of age: -0.00" in str(result)
     assert (
         "effect of age on every edge in a general linear model (GLM), adjusted for sex and site"
-        in methods(result).text
+        in methods(result)
     )
     assert_comes_back(result, tmp_path)
     assert {"tests.tsv", "cluster_pairs.tsv", "edges.tsv"} <= {p.name for p in tmp_path.iterdir()}

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._results import text_of
-from tests.helpers import QUICK, assert_same_result, methods, refuses, study
+from tests.helpers import QUICK, assert_same_result, methods, refuses, saved_call, study
 
 TEST = {"n_permutations": 99, "n_bootstraps": 0}
 YEO = ["Visual", "Somatomotor", "Dorsal attention", "Ventral attention", "Limbic", "Control"]
@@ -34,7 +33,7 @@ def test_its_own_clusters_reproduce_a_result(cohort, found, tmp_path):
         assert again.p_value == found.p_value
         for name in "cluster_pairs", "switches", "network_measures", "subject_clusters":
             assert_same_result(getattr(again, name), getattr(found, name))
-    assert "networks=...," in text_of(again).call
+    assert "networks=...," in saved_call(again, tmp_path / "again")
 
 
 def test_yeos_networks_leave_no_region_out_and_claim_no_search(tmp_path):
@@ -48,7 +47,7 @@ def test_yeos_networks_leave_no_region_out_and_claim_no_search(tmp_path):
     assert set(result.cluster_pairs["name_a"]) == set(names)
     assert set(result.robustness["kind"]) == {"subjects"}
     assert "given as Yeo's seven, with" in str(result)
-    assert "Yeo et al., 2011" in methods(result).text
+    assert "Yeo et al., 2011" in methods(result)
     page = (result.save(tmp_path, keep=["age", "sex"]) / "report.html").read_text()
     prose = str(result) + page.partition("<script>")[0].replace("base64", " ")
     for word in "NCut ", "k-means", "elbow", " stability ", " NMI ", "normalised cut":
@@ -102,7 +101,7 @@ def test_an_earlier_cohort_informs_one_new_patient(found):
     noisy = cohort_of((1,), noise=1.5, seed=1)
     informed, result = n_moved(noisy)
     assert informed <= 2 < 8 <= n_moved(noisy, cohort_weight=0)[0]
-    assert "mean of the earlier cohort" in methods(result).text
+    assert "mean of the earlier cohort" in methods(result)
     moved = n_moved(cohort_of((1,), moved=[7], noise=0.05, seed=1))[1]
     assert moved.regions["share_elsewhere"][7] == 1
 

@@ -1,29 +1,30 @@
 """The signatures, the flags, the saved parameters and the printed call say the same."""
 
 import re
-from inspect import Parameter, signature
+from inspect import signature
 from pathlib import Path
 
 import pytest
 
 import brainmix as bm
-from brainmix._options import VERBS, GraphOptions
-from brainmix._results import text_of
-from tests.helpers import assert_same_result, study
-
-DESCRIBED = {verb.function: verb.options for verb in VERBS.values()} | {"load_cohort": GraphOptions}
+from brainmix._cli.flags import FLAGS, GRAPH, VERBS
+from tests.helpers import assert_same_result, saved_call, study
 
 
-@pytest.mark.parametrize(("name", "options"), DESCRIBED.items())
-def test_a_signature_has_each_option_with_its_default_and_its_docs(name, options):
-    function = getattr(bm, name)
+@pytest.mark.parametrize("command", VERBS)
+def test_a_command_has_a_flag_for_each_argument_and_tells_its_default(command):
+    verb = VERBS[command]
+    function = getattr(bm, verb.function)
     arguments = signature(function).parameters
-    for option in options.flags():
-        default = arguments[option].default
-        assert options.default(option) == (None if default is Parameter.empty else default)
-        assert re.search(rf"\b{option}\b", function.__doc__)
-    if options is not GraphOptions:
-        assert set(arguments) - set(options.flags()) == {"cohort", "n_jobs"}
+    flags = {
+        FLAGS[name][1].get("dest", name): FLAGS[name][1]
+        for name in verb.test + verb.clusters + GRAPH
+    }
+    assert set(arguments) - set(flags) <= {"cohort", "n_jobs"}
+    for name, declared in (signature(bm.load_cohort).parameters | arguments).items():
+        if name in flags and type(declared.default) in (int, float, str):
+            assert f"(default: {declared.default})" in flags[name]["help"]
+    assert all(re.search(rf"\b{name}\b", function.__doc__) for name in arguments)
 
 
 def test_the_printed_call_repeats_every_option(tmp_path, monkeypatch):
@@ -35,7 +36,7 @@ def test_the_printed_call_repeats_every_option(tmp_path, monkeypatch):
     result = bm.compare_groups(cohort, "group", random_state=None, **options)
     assert options.items() <= result.parameters.items()
     names = {}
-    exec(text_of(result).call, names)
+    exec(saved_call(result, tmp_path / "out"), names)
     assert_same_result(names["result"], result)
 
 

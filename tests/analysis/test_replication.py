@@ -13,9 +13,16 @@ from sklearn.metrics import roc_auc_score
 import brainmix as bm
 from benchmarks import replication
 from benchmarks.validity import mean_of
-from brainmix._results import text_of
 from tests import helpers
-from tests.helpers import QUICK, assert_comes_back, assert_same_result, finding, methods, refuses
+from tests.helpers import (
+    QUICK,
+    assert_comes_back,
+    assert_same_result,
+    finding,
+    methods,
+    refuses,
+    saved_call,
+)
 
 FLIPS = {"n_permutations": 199}
 FIRST = QUICK | FLIPS | {"n_clusters": 3}
@@ -107,7 +114,7 @@ def test_a_score_gets_a_partial_r():
     )
 
 
-def test_columns_and_groups_can_have_other_names_and_the_model_is_kept():
+def test_columns_and_groups_can_have_other_names_and_the_model_is_kept(tmp_path):
     model = {"covariates": ["age", "age^2", "sex"], "strata": "site", "levels": ["b", "a"]}
     first = bm.compare_groups(cohort_of(), "group", **model, **FIRST)
 
@@ -120,7 +127,7 @@ def test_columns_and_groups_can_have_other_names_and_the_model_is_kept():
     assert_same_result(again.claims, bm.replicate(first, cohort_of(seed=1), **FLIPS).claims)
     assert "(a minus b) replicates" in finding(again)
     assert "adjusted for age, age^2 and sex" in finding(again)
-    call = text_of(again).call
+    call = saved_call(again, tmp_path)
     assert "bm.replicate(" in call
     assert "columns={'group': 'dx', 'age': 'years'}" in call
 
@@ -187,7 +194,7 @@ def test_it_is_saved_loaded_and_reported(first, tmp_path):
     assert_comes_back(again, folder := tmp_path / "again")
     assert len(pd.read_csv(folder / "claims.tsv", sep="\t")) == len(again.claims)
     assert "First estimate" in (folder / "report.html").read_text()
-    assert "one-sided sign-flip score test" in methods(again).text
+    assert "one-sided sign-flip score test" in methods(again)
 
 
 @pytest.mark.parametrize("name", ["v2-comparison", "v2-association"])
@@ -277,6 +284,7 @@ def test_renaming_reaches_the_claims(first):
     names = again.claims.query("level == 'switches'")["name"]
     assert not names.str.contains("Cluster [12]").any()
     assert names.str.contains("One").all()
+    assert "Cluster 1" not in finding(again)
 
 
 def test_a_predictor_in_another_unit_gets_a_note():

@@ -36,7 +36,7 @@ def test_a_real_effect_survives_every_variant(tmp_path):
         assert list(found["robustness"].notna()) == list(found["p_fwe"] <= 0.05)
         assert found["robustness"].max() == 1
     assert "also significant in 4 of 4 sensitivity analyses" in str(result)
-    assert "at a time (density 0.1; density 0.3; global threshold; without" in methods(result).text
+    assert "at a time (density 0.1; density 0.3; global threshold; without" in methods(result)
     assert_comes_back(result, tmp_path, report=False)
 
 

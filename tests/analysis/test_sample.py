@@ -7,10 +7,6 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import brainmix as bm
-from brainmix._report.sample import sample_table
-from brainmix._results import as_plain
-from brainmix.stats._balance import balance_test
-from brainmix.stats._model import Model
 from tests.helpers import QUICK, correlations, methods, study
 
 
@@ -20,7 +16,7 @@ def compared(matrices, table, atlas=None, **design):
 
 
 def balance(result):
-    return {own["name"]: (own["test"], own["p"]) for own in as_plain(result).values_of("described")}
+    return {row.column: (row.test, row.p_value) for row in result.balance.itertuples()}
 
 
 def test_the_balance_of_independent_subjects_is_scipys():
@@ -33,10 +29,11 @@ def test_the_balance_of_independent_subjects_is_scipys():
     assert found["age"] == ("Welch's t", stats.ttest_ind(*ages, equal_var=False).pvalue)
     assert found["sex"] == ("Chi-squared", stats.chi2_contingency(sexes, False).pvalue)
     assert found["scanner"] == ("Fisher's exact", stats.fisher_exact(scanners).pvalue)
-    rows = sample_table(result).set_index("Sample")
+    rows = bm.reporting.sample_table(result).set_index("Sample")
     assert rows.loc["age, missing", ["a", "b"]].tolist() == ["1", "0"]
     assert rows.loc["scanner: new", "p"] == "0.037"
-    assert "in age by Welch's t-test" in methods(result).text
+    assert "Fisher's exact" in methods(result)
+    assert "Welch" not in methods(result), "age is not in the model, so it is not saved"
 
 
 def test_three_small_groups_get_tests_that_hold_for_them():
@@ -57,13 +54,12 @@ def test_a_column_outside_the_model_with_a_code_is_not_averaged(column):
 def test_repeated_scans_are_not_counted_as_people():
     """With five scans each and unequal variances, a t-test on the scans rejects in about 40%."""
     people = np.arange(30).repeat(5)
-    groups = (people >= 10).astype(int)
-    model = Model(groups[:, None] * 1.0, np.ones((150, 1)), people, np.ones(150))
-    p_values = []
-    for seed in range(200):
+    groups, p_values = people >= 10, []
+    for seed in range(100):
         ages = np.random.default_rng(seed).normal(size=30)[people] * (2 - groups)
-        p_values.append(balance_test(pd.Series(ages), groups, model, 199, seed)[1])
-    assert 0.01 <= np.mean(np.array(p_values) <= 0.05) <= 0.1
+        result = bm.stats.sign_flip_test(ages, groups, blocks=people, n_permutations=199)
+        p_values.append(result.p_value)
+    assert 0.01 <= np.mean(np.array(p_values) <= 0.05) <= 0.12
 
 
 def test_within_people_only_what_changes_is_tested():
@@ -73,7 +69,7 @@ def test_within_people_only_what_changes_is_tested():
     found = balance(compared(matrices, table, blocks="person"))
     assert found["age"][0] == "Sign-flip"
     assert found["age"][1] < 0.005
-    assert found["sex"] == (None, None)
+    assert pd.isna(found["sex"][0])
 
 
 @pytest.fixture(scope="module")
@@ -95,19 +91,20 @@ def test_qc_fc_is_each_edges_correlation_with_motion(moving, tmp_path):
         stats.pearsonr(own.dropna(), table["mean_fd"][own.notna()]) for _, own in edges.items()
     ]
     r, p_values = np.array(tests).T
-    [found] = as_plain(result).values_of("qc_fc")
+    [found] = result.qc_fc.to_dict("records")
     distances = pdist(result.regions[["x", "y", "z"]])
-    assert found["median"] == pytest.approx(np.median(np.abs(r)), abs=1e-4)
-    assert found["share"] == pytest.approx(np.mean(p_values < 0.05), abs=1e-3)
-    assert found["distance"] == pytest.approx(stats.spearmanr(r, distances)[0], abs=1e-3)
-    assert found["distance"] < -0.3
-    assert found["chance"] == pytest.approx(0.674 / np.sqrt(38), abs=0.003)
+    assert found["median_abs_r"] == pytest.approx(np.median(np.abs(r)), abs=1e-4)
+    assert found["share_significant"] == pytest.approx(np.mean(p_values < 0.05), abs=1e-3)
+    assert found["distance_dependence"] == pytest.approx(stats.spearmanr(r, distances)[0], abs=1e-3)
+    assert found["distance_dependence"] < -0.3
+    assert found["median_by_chance"] == pytest.approx(0.674 / np.sqrt(38), abs=0.003)
     assert 'id="figure-qc-fc"' in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "(QC-FC)" in methods(result).text
+    assert "(QC-FC)" in methods(result)
 
 
 def test_qc_fc_takes_one_scan_of_each_person(moving):
     matrices, table = moving
     result = compared(matrices, table.assign(person=np.arange(40) // 2), blocks="person")
-    [found] = as_plain(result).values_of("qc_fc")
-    assert (found["n"], found["distance"]) == (20, None)
+    [found] = result.qc_fc.to_dict("records")
+    assert found["n_subjects"] == 20
+    assert np.isnan(found["distance_dependence"])

@@ -6,7 +6,7 @@ import pytest
 from nibabel.freesurfer import write_annot
 
 import brainmix as bm
-from brainmix.atlases._checks import order_doubts
+from brainmix.atlases._checks import check_order
 from brainmix.atlases._matching import RegionIndex, match_names
 from brainmix.atlases._surface import cortex_points
 from tests.helpers import names_of, refuses
@@ -90,7 +90,7 @@ def test_a_wrong_order_needs_no_rival():
     atlas = bm.load_atlas("brainnetome246")
     points = atlas.regions[["x", "y", "z"]].to_numpy()
     matrix = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 20)
-    assert not order_doubts(matrix, atlas)
+    assert not check_order(matrix, atlas)
     order = np.random.default_rng(0).permutation(246)
     with refuses("another order.*they hardly do"):
         bm.load_cohort(inputs=matrix[order][:, order], atlas=atlas)

@@ -7,7 +7,7 @@ import pytest
 
 from brainmix import BrainmixError
 from brainmix._cli import main
-from brainmix._results import replacing
+from brainmix._results.folder import replacing
 
 
 @pytest.mark.parametrize("line", ["cluster --input absent.csv", "demo", "plot no", "export no"])

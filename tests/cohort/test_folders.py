@@ -11,10 +11,9 @@ from matplotlib.text import Text
 
 import brainmix as bm
 from brainmix._cli import main
-from brainmix._results import text_of
 from tests.cohort import folders
 from tests.cohort.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
-from tests.helpers import QUICK, assert_same_result, methods, refuses, series
+from tests.helpers import QUICK, assert_same_result, methods, refuses, saved_call, series
 from tests.writers import cifti
 
 XCPD, QSI = Path("xcp_d"), Path("qsirecon")
@@ -44,7 +43,7 @@ def test_one_command_finds_a_planted_switch_and_names_the_pipeline(capsys):
         in capsys.readouterr().out
     )
     result = bm.load_result("study")
-    assert "fc were computed with XCP-D 26" in methods(result).text
+    assert "fc were computed with XCP-D 26" in methods(result)
     assert list(result.regions["cluster_name"].unique()[-2:]) == ["Subcortical", "Cerebellum"]
     assert Path("study/clusters.png").exists()
 
@@ -56,7 +55,7 @@ def test_each_generation_of_names_with_motion_and_a_call_that_repeats_it(version
     assert_holds(cohort, [matrix(0)])
     assert list(cohort.participants.iloc[0]) == ["sub-00", pytest.approx(20 / 110), 100]
     result, names = bm.cluster_regions(cohort, 4, **QUICK), {}
-    exec(text_of(result).call, names)
+    exec(saved_call(result, Path("saved")), names)
     assert_same_result(names["result"], result)
 
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 import brainmix as bm
 from brainmix._cohort.images import Parcels, parcel_series, parcel_values
 from brainmix._utils.messages import enforce
-from brainmix.atlases._checks import volume_doubts
+from brainmix.atlases._checks import check_volume
 from brainmix.io._load import read_array
 from tests import writers
 from tests.helpers import attributes_of, brain, clustered, names_of, refuses
@@ -102,15 +102,15 @@ def test_true_zeros_count(values):
 def test_interpolated_labels_are_refused(spacing):
     blended = np.rint(shift(spacing * LABELS.astype(float), 0.4, order=1))
     with refuses("scattered in specks.*--trust atlas"):
-        enforce(volume_doubts(image(blended)), trusted=())
-    assert volume_doubts(image(shift(spacing * LABELS, 0.6, order=0))) == []
+        enforce(check_volume(image(blended)), trusted=())
+    assert check_volume(image(shift(spacing * LABELS, 0.6, order=0))) == []
 
 
 def test_labels_in_both_hemispheres_are_doubted_unless_few():
     mirrored = POSITIONS.copy()
     mirrored[..., 0] = -np.abs(mirrored[..., 0])
-    assert kinds(volume_doubts(image(balls(mirrored, CENTRES[:50])))) == ["bilateral_labels"]
-    assert volume_doubts(image(np.where(LABELS == 51, 1, LABELS))) == []
+    assert kinds(check_volume(image(balls(mirrored, CENTRES[:50])))) == ["bilateral_labels"]
+    assert check_volume(image(np.where(LABELS == 51, 1, LABELS))) == []
 
 
 def test_an_image_without_a_place_is_refused(tmp_path):

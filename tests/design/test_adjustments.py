@@ -132,8 +132,8 @@ def test_what_the_blocks_absorb_is_not_listed():
     design = {"covariates": ["arm", "dose"], "strata": "site", "blocks": "person"}
     result = analysed(table, group="visit", **design)
     assert "adjusted for dose)" in str(result)
-    assert "adjusted for dose. Inference" in methods(result).text
-    assert "The blocks absorbed arm and site" in methods(result).text
+    assert "adjusted for dose. Inference" in methods(result)
+    assert "The blocks absorbed arm and site" in methods(result)
 
 
 def test_a_term_that_coincides_with_the_interaction_stops_it_until_it_is_declined():
@@ -165,14 +165,14 @@ def test_a_curved_effect_of_age_is_no_finding_unless_age_is_declared_linear(desi
         for age in ("age", "linear(age)")
     )
     assert straight.p_value <= 0.05 < curved.p_value
-    assert "age as a restricted cubic spline with 4 knots" in methods(curved).text
-    assert "spline" not in methods(straight).text
+    assert "age as a restricted cubic spline with 4 knots" in methods(curved)
+    assert "spline" not in methods(straight)
 
 
 def test_a_study_too_small_for_a_curve_keeps_the_line_and_says_so():
     matrices, table = study((4, 4), 12)
     result = analysed(table, matrices, group="group", covariates=["age", "sex"])
-    assert "age as a straight line" in methods(result).text
+    assert "age as a straight line" in methods(result)
 
 
 def test_a_curve_that_would_hide_the_groups_stops_the_run(table):

@@ -35,7 +35,7 @@ def test_a_site_is_adjusted_for_as_strata_are(name):
         result = analysed({name: MOSTLY}, 0.3 * MOSTLY)
     assert result.p_value > 0.05
     assert f"adjusted for {name})" in finding(result)
-    assert f"adjusted for {name} by default" in methods(result).text
+    assert f"adjusted for {name} by default" in methods(result)
     assert_same_test(result, analysed({"ward": MOSTLY}, 0.3 * MOSTLY, strata="ward"))
 
 
@@ -52,7 +52,7 @@ def test_unadjusted_gives_the_plain_test_and_says_so():
     result = analysed(columns, 0.3 * MOSTLY, unadjusted=["Site", "mean_fd"])
     assert result.p_value <= 0.05
     assert "p = 0.01, not adjusted for site or mean_fd)" in finding(result)
-    assert "chose not to adjust for site or mean_fd" in methods(result).text
+    assert "chose not to adjust for site or mean_fd" in methods(result)
     assert_same_test(result, analysed({}, 0.3 * MOSTLY))
 
 
@@ -98,7 +98,7 @@ def test_nobody_is_dropped_or_stopped_for_lacking_motion(mark, n_lacking):
     with no_warning():
         result = analysed({"mean_fd": motion}, 0.1 * np.log(FAST))
     assert (len(result.subjects), result.p_value > 0.05) == (80, True)
-    assert f"the {n_lacking} subject" in methods(result).text
+    assert f"the {n_lacking} subject" in methods(result)
 
 
 @pytest.mark.parametrize("spelling", ["{}", "{} mm", "{}, rescanned"])

@@ -51,7 +51,7 @@ def test_an_effect_on_one_edge_is_the_finding():
     assert "differ in connectivity (omnibus p" in finding(result)
     assert "1 edge is significant: 1 higher in b" in finding(result)
     assert "effect size" not in finding(result)
-    assert "omnibus test" in methods(result).text
+    assert "omnibus test" in methods(result)
 
     kinds = result.tests.groupby(result.tests["kind"] == "measure")["p_fwe"].min()
     tables = result.cluster_pairs, result.regions, result.edges
@@ -87,4 +87,4 @@ def test_an_attribute_that_cannot_be_tested_is_not_called_constant(missing, mess
     by_subject.to_csv(tmp_path / "size.csv", index=False, na_rep="n/a")
     with pytest.warns(bm.BrainmixWarning, match=message):
         result = compared(matrices, table, attributes={"size": tmp_path / "size.csv"})
-    assert "same in every" not in str(result) + methods(result).text
+    assert "same in every" not in str(result) + methods(result)

@@ -50,7 +50,7 @@ def test_a_moved_region_is_named_with_its_cluster_in_each_group(result):
         "(p = 0.005) is most strongly connected with "
         f"cluster {clusters[3]} ({names[3]}) in a and with cluster {clusters[1]} ({names[1]}) in b."
     ) in finding(result)
-    assert "A region switched if" in methods(result).text
+    assert "A region switched if" in methods(result)
     assert "change cluster" not in str(result)
 
 
@@ -197,7 +197,7 @@ def test_an_interaction_has_no_switches_and_claims_none(tmp_path):
     result = compared(*study((15, 15), moved=[0]), predictor="group:age")
     assert result.switches.empty
     assert np.isnan(result.omnibus["p_uncorrected"].iloc[-1])
-    assert "switch" not in str(result) + methods(result).text
+    assert "switch" not in str(result) + methods(result)
     assert_comes_back(result, tmp_path, report=False)
 
 

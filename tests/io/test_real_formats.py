@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix.atlases._checks import order_doubts
+from brainmix.atlases._checks import check_order
 from tests.cohort.test_layouts import read
 from tests.helpers import attributes_of, no_warning, refuses
 
@@ -55,8 +55,8 @@ def test_right_orders_are_quiet_and_shuffled_ones_are_not(data):
         name = sizes.get(len(matrix), f"schaefer{len(matrix)}")
         atlas = bm.load_atlas(file.parent.name if "lausanne" in file.parent.name else name)
         order = rng.permutation(len(matrix))
-        assert not order_doubts(matrix, atlas), file
-        assert order_doubts(matrix[order][:, order], atlas), file
+        assert not check_order(matrix, atlas), file
+        assert check_order(matrix[order][:, order], atlas), file
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,8 @@ from playwright.sync_api import sync_playwright
 
 import brainmix as bm
 from brainmix._cli import main
-from brainmix._report.sample import sample_table
-from brainmix._results import text_of
-from brainmix._words.references import Bibliography
-from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, study
+from brainmix.reporting._methods import references
+from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, saved_call, study
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +105,7 @@ def test_the_sample_is_described_by_group_with_its_exclusions():
     participants["age"] = [None, *range(21, 40)]
     cohort = bm.load_cohort(participants, inputs=matrices)
     found = bm.compare_groups(cohort, "group", covariates="age", strata="site", n_permutations=99)
-    table = sample_table(found).set_index("Sample")[["a", "b"]]
+    table = bm.reporting.sample_table(found).set_index("Sample")[["a", "b"]]
     assert table.loc["n"].tolist() == ["9", "10"]
     assert table.loc["age, mean (SD)"].tolist() == ["25.00 (2.74)", "34.50 (3.03)"]
     assert table.iloc[-1].tolist() == ["1", "0"]
@@ -122,20 +120,25 @@ def test_the_call_and_the_command_repeat_the_run(tmp_path):
         bm.associate(chosen, "age", n_permutations=99, n_bootstraps=5, random_state=3),
         {},
     )
-    exec(text_of(first).call, names)
+    exec(saved_call(first, tmp_path / "first"), names)
     assert str(names["result"]) == str(first)
 
     line = ["cluster", f"{tmp_path}/sub-01_sc.csv", "-k", "4", "--out", f"{tmp_path}/my result"]
     main([*line, "--no-report"])
-    command = text_of(bm.load_result(line[-1])).call
+    command = saved_call(bm.load_result(line[-1]), tmp_path / "again")
     assert shlex.split(command) == ["brainmix", *line, "--no-report"]
 
 
 def test_every_atlas_has_its_references():
     for credit in set(bm.list_atlases()["credit"]):
-        works = Bibliography()
-        works.cite_credit(credit)
-        assert all(re.search(r"\(\d{4}\)\. ", reference) for reference in works.references())
+        assert all(re.search(r"\(\d{4}\)\. ", work) for work in references("", credit))
+
+
+def test_the_methods_have_a_reference_for_each_citation(result):
+    text, _, works = methods(result).rpartition("\n\n")
+    cited = re.findall(r"[(;] ?([A-Z][^(),;]+?)(?: et al\.| and \w+)?, (\d{4})", text)
+    assert len(cited) > 10
+    assert set(cited) == set(re.findall(r"(?m)^(.+?) [A-Z]+,? .*?\((\d{4})\)", works))
 
 
 def test_the_methods_follow_the_real_parameters():
@@ -144,15 +147,14 @@ def test_the_methods_follow_the_real_parameters():
     design = {"covariates": ["age"], "strata": "site", "n_permutations": 1234, "random_state": 7}
     adjusted = methods(bm.compare_groups(cohort, "group", n_bootstraps=11, **design))
     for part in "35%", "1,234 sign flips", "for age and site", "11 bootstrap", "seed 7", "2 to 6":
-        assert part in adjusted.text
-    assert len(adjusted.references) == 14
+        assert part in adjusted
 
-    plain = methods(clustered(brain()[0]))
-    assert not any(word in plain.text for word in ("permut", "bootstrap", "elbow"))
-    assert [reference[:7] for reference in plain.references] == [
+    plain, _, works = methods(clustered(brain()[0])).rpartition("\n\n")
+    assert not any(word in plain for word in ("permut", "bootstrap", "elbow"))
+    assert [work.split()[0] for work in works.splitlines()] == [
         "Abraham",
-        "Amini A",
-        "Qin T, ",
+        "Amini",
+        "Qin",
         "Sadikaj",
     ]
 

@@ -12,13 +12,12 @@ import pytest
 
 import brainmix as bm
 from brainmix._results import folder as folders
-from brainmix._results import text_of
-from brainmix._words.finding import Finding
 from tests.helpers import (
     assert_comes_back,
     brain,
     clustered,
     contents,
+    finding,
     methods,
     refuses,
     study,
@@ -170,12 +169,16 @@ def test_sentences_that_only_the_report_held_are_kept(version, tmp_path):
     result = bm.load_result(bm.load_result(folder).save(tmp_path, **BARE))
     printed = (folder / "printed.txt").read_text(encoding="utf-8")
     assert set(printed.splitlines()) == set(str(result).splitlines())
-    text, report = text_of(result), unescape((folder / "report.html").read_text(encoding="utf-8"))
-    assert "A & <B>, n = 8" in text.methods
-    assert f"brainmix 0.{version}.0" in text.methods
-    assert any(work.startswith("Sadikaj Y") for work in text.references)
-    assert (bool(text.robustness), "n_permutations=99" in text.call) == (version > 1,) * 2
-    assert all(part in report for part in [*text.methods.split("\n\n"), *text.robustness])
+    text = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))["text"]
+    checks, report = (
+        text["sections"]["robustness"],
+        unescape((folder / "report.html").read_text(encoding="utf-8")),
+    )
+    assert "A & <B>, n = 8" in text["methods"]
+    assert f"brainmix 0.{version}.0" in text["methods"]
+    assert any(work.startswith("Sadikaj Y") for work in text["references"])
+    assert (bool(checks), "n_permutations=99" in text["call"]) == (version > 1,) * 2
+    assert all(part in report for part in [*text["methods"].split("\n\n"), *checks])
 
 
 def test_a_result_keeps_the_columns_and_options_that_were_removed_since():
@@ -184,19 +187,18 @@ def test_a_result_keeps_the_columns_and_options_that_were_removed_since():
     assert "n_changed" in result.group_agreement
     assert any(name.startswith("weight_") for name in result.subjects)
     assert bm.load_result(SAVED / "v1-comparison").parameters["test"] == "embedding"
-    assert "saved without its methods" in methods(result).text
+    assert "saved without its methods" in methods(result)
 
 
-def test_a_saved_result_keeps_its_sentences_when_the_wording_changes(tmp_path, monkeypatch):
-    result = compared()
-    shown = str(result), result._repr_html_(), methods(result)
-    result.save(tmp_path / "first", keep=["age", "sex"], **BARE)
-    monkeypatch.setattr("brainmix._words.text.finding", lambda _: Finding("Other words.", {}))
-    monkeypatch.setattr("brainmix._words.text.methods", lambda _: ("Other words.", []))
-    assert "Other words" in str(result)
-    loaded = bm.load_result(tmp_path / "first")
-    assert (str(loaded), loaded._repr_html_(), methods(loaded)) == shown
-    assert "Other words" not in (loaded.save(tmp_path / "again") / "report.html").read_text()
+def test_a_saved_result_is_never_worded_again(tmp_path):
+    summary = compared().save(tmp_path / "first", **BARE) / "summary.json"
+    content = json.loads(summary.read_text())
+    content["text"] |= {"headline": "Earlier words.", "methods": "Earlier methods."}
+    summary.write_text(json.dumps(content))
+    loaded = bm.load_result(summary.parent)
+    page = (loaded.save(tmp_path / "again") / "report.html").read_text()
+    assert all("Earlier words." in text for text in (str(loaded), loaded._repr_html_(), page))
+    assert all("Earlier methods." in text for text in (methods(loaded), page))
 
 
 @pytest.mark.parametrize("networks", [None, ["Control", "Visual", "Limbic"] * 4])
@@ -208,6 +210,10 @@ def test_new_names_reach_the_saved_sentences_and_spare_a_group_of_that_name(netw
     names = {1: "One", 2: "Visual and more", 3: "Three"}
     renamed = bm.load_result(result.save(tmp_path, **BARE)).rename_clusters(names)
     assert "One" in str(renamed).partition("\n\n")[0]
+    expected = bm.compare_groups(cohort, "group", networks=renamed, n_permutations=99)
+    pair = finding(expected).partition("Networks: ")[2].partition(", sc is")[0]
+    assert all(name in finding(renamed) for name in names.values() if name in pair)
+    assert "in Patient than in Control" in finding(renamed)
     assert str(renamed) == str(result.rename_clusters(names))
 
 

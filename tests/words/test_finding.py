@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._utils.messages import number_text, p_text, typeset
+from brainmix._utils.text import number_text, p_text, typeset
 from tests.helpers import QUICK, methods, study
 
 
@@ -36,7 +36,7 @@ def test_the_report_shows_both_inputs_in_a_journals_numbers_and_terms(result, tm
     assert not re.search(r"\de[-+]\d|p = 1\b|[\s(]-\d|…", text)
     assert all(f"for mean {name} within clusters" in text for name in ("fc", "sc"))
     assert "least-squares line" not in text
-    assert all(term in methods(result).text for term in ("GLM", "omnibus", "confidence interval"))
+    assert all(term in methods(result) for term in ("GLM", "omnibus", "confidence interval"))
     assert "doi:10.1080/01621459.2025.2491775" in text
 
 
@@ -46,8 +46,8 @@ def test_the_finding_owns_up_to_motion_and_the_methods_to_the_users_names():
     cohort = bm.Cohort.from_arrays({"sc": matrices}, table, atlas="desikan68")
     found = bm.compare_groups(cohort, "group", n_permutations=99, **QUICK)
     assert "confounding by head motion cannot be ruled out" in str(found).partition("\n\n")[0]
-    assert "hold 70% of their regions" in methods(found).text
-    assert "hold 70%" not in methods(found.rename_clusters({1: "Mine"})).text
+    assert "hold 70% of their regions" in methods(found)
+    assert "hold 70%" not in methods(found.rename_clusters({1: "Mine"}))
 
 
 def test_figures_have_both_inputs_unless_given_the_axes_for_one(result):

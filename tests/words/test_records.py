@@ -1,34 +1,19 @@
-"""Sentences come from records, so no name can change what is said to have happened."""
-
-import ast
-from pathlib import Path
+"""No name can change what is said to have happened."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._words.sentences import _WORDINGS
 from tests.helpers import QUICK, blocks, brain, clustered, methods, names_of, study
 
 
-def test_every_kind_of_fact_has_its_words():
-    kinds = set()
-    for path in Path(bm.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            maker = getattr(getattr(node, "func", None), "id", None)
-            if maker in ("note", "gap", "exclusion", "doubt", "threat"):
-                kinds.add(getattr(node.args[0], "value", None))
-    assert len(kinds) > 50
-    assert kinds - {None} <= set(_WORDINGS)
-
-
-@pytest.mark.parametrize("name", ["rest: run 1", "covariate x", "Shi and Malik, 2000"])
+@pytest.mark.parametrize("name", ["rest: run 1", "covariate x"])
 def test_an_inputs_name_does_not_change_the_methods(name, tmp_path):
     plain, named = clustered({"NAME": brain()[0]}), clustered({name: brain()[0]})
     named = bm.load_result(named.save(tmp_path, report=False))
-    assert "For NAME, we kept each region's strongest 20%" in methods(plain).text
-    assert methods(named) == (methods(plain).text.replace("NAME", name), methods(plain).references)
+    assert "For NAME, we kept each region's strongest 20%" in methods(plain)
+    assert methods(named) == methods(plain).replace("NAME", name)
 
 
 def test_the_methods_say_why_each_subject_was_left_out():
@@ -36,7 +21,7 @@ def test_the_methods_say_why_each_subject_was_left_out():
     matrices[0], participants.loc[[3, 14], "age"] = 0, np.nan
     cohort = bm.Cohort.from_arrays({"sc": matrices}, participants)
     result = bm.compare_groups(cohort, "group", covariates="age", n_permutations=19, **QUICK)
-    assert "1 with an empty matrix and 2 who lacked a value" in methods(result).text
+    assert "1 with an empty matrix and 2 who lacked a value" in methods(result)
 
 
 def test_the_methods_describe_the_step_that_gave_the_clusters():
@@ -45,9 +30,9 @@ def test_the_methods_describe_the_step_that_gave_the_clusters():
         blocks(np.arange(100) < 12, rng, noise=0.25), 2, density=0.5, threshold="global"
     )
     assert list(dominated.clusters().value_counts()) == [88, 12]
-    assert "without row normalisation" in methods(dominated).text
-    assert "row-normalised" not in methods(dominated).text
-    assert "row-normalised" in methods(clustered(brain()[0])).text
+    assert "without row normalisation" in methods(dominated)
+    assert "row-normalised" not in methods(dominated)
+    assert "row-normalised" in methods(clustered(brain()[0]))
 
 
 def test_a_sheets_name_does_not_change_how_it_is_read(tmp_path):

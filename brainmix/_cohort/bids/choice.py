@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from brainmix._cohort.bids.files import SERIES, Entities, File, Scan, canonical
-from brainmix._utils.messages import BrainmixError, count, listing, loose
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import count, listing, loose
 
 Wanted = dict[str, list[str]]  # the values of each entity
 

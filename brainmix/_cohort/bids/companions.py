@@ -13,9 +13,10 @@ import pandas as pd
 
 from brainmix._cohort.bids.choice import PARTS, Chosen, acquisition, scan_text, shortened_to
 from brainmix._cohort.bids.files import Directory, File, entities_of, files_in, read_json
-from brainmix._utils.messages import Fact, doubt, listing, located, loose, suspicion
+from brainmix._utils.messages import Message, located, suspicion, warning
 from brainmix._utils.tables import first_column, typed_column
-from brainmix.atlases._atlas import Atlas, with_facts
+from brainmix._utils.text import listing, loose
+from brainmix.atlases._atlas import Atlas, with_messages
 from brainmix.atlases._builtin import BUILT_IN
 from brainmix.atlases._load import load_atlas
 from brainmix.io._files import reading
@@ -69,9 +70,9 @@ def regional_files(matrices: list[File], measure: str) -> list[File]:
     return found
 
 
-def other_settings(chosen: Chosen) -> list[Fact]:
+def other_settings(chosen: Chosen) -> list[Message]:
     """Suspect scans that were denoised in another way, or written by another version."""
-    facts, firsts = [], {scan_text(scan): files[0] for scan, files in chosen.by_scan.items()}
+    messages, firsts = [], {scan_text(scan): files[0] for scan, files in chosen.by_scan.items()}
     sidecars = {scan_text(scan): _denoising(files) for scan, files in chosen.by_scan.items()}
     for key in _SETTINGS:
         used = {
@@ -85,15 +86,15 @@ def other_settings(chosen: Chosen) -> list[Fact]:
                 f"sidecars: {listing(unusual)}. That can confound an effect. Process them again, "
                 "or move them away."
             )
-            facts.append(suspicion(reason))
+            messages.append(suspicion(reason))
     styles = {scan: str(re.findall("_(seg-|conmat)", file.name)) for scan, file in firsts.items()}
     if unusual := _unusual(styles):
         reason = (
             f"the files of {listing(unusual)} are named as by another version of the pipeline than "
             "the rest. A difference in processing can confound an effect."
         )
-        facts.append(suspicion(reason))
-    return facts
+        messages.append(suspicion(reason))
+    return messages
 
 
 def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
@@ -111,7 +112,13 @@ def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
         return None if known is None else load_atlas(known, volume=found)
     atlas = replace(load_atlas(tables[0], volume=found), name=name)
     spaces = re.findall("MNIInfant|MNIPediatric", found.name) if found is not volume else []
-    return with_facts(atlas, [doubt("child_space", space=spaces[0])] if spaces else [])
+    if not spaces:
+        return atlas
+    caution = warning(
+        f"The atlas's coordinates are in {spaces[0]} space, and brain figures draw them on the "
+        "outline of an adult's brain."
+    )
+    return with_messages(atlas, [caution])
 
 
 def _belongs(file: File, matrix: File) -> bool:

@@ -10,7 +10,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from brainmix._utils.messages import BrainmixError, loose
+from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import loose
 from brainmix.io._files import reading
 from brainmix.io._load import open_container
 

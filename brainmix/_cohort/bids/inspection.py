@@ -20,7 +20,7 @@ from brainmix._cohort.bids.choice import (
 from brainmix._cohort.bids.companions import OF_ANATOMY, OF_RUNS, regional_files
 from brainmix._cohort.bids.files import SERIES, File, Scan, pipeline_of
 from brainmix._cohort.bids.load import find_inputs
-from brainmix._utils.messages import listing
+from brainmix._utils.text import listing
 
 _HEADINGS = {"task": "tasks", "atlas": "atlases", "measure": "measures", "space": "spaces"}
 

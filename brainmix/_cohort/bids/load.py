@@ -38,18 +38,16 @@ from brainmix._cohort.scans import ScanTable, Source
 from brainmix._utils.messages import (
     BrainmixError,
     BrainmixWarning,
-    Fact,
+    Message,
     about,
-    count,
-    doubt,
     enforce,
-    listing,
-    loose,
     note,
     suspicion,
     warn,
+    warning,
 )
 from brainmix._utils.tables import cell_text, first_column
+from brainmix._utils.text import count, listing, loose
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._builtin import BUILT_IN
 from brainmix.atlases._load import load_atlas
@@ -99,26 +97,28 @@ def load_bids(
     wanted = as_wanted(entities) | _atlas_entity(atlas, inputs, entities)
     chosen = choose(inputs, wanted)
     tables, folders = _tables(participants, inputs)
-    facts = [fact for choice in chosen for fact in about(choice.input.name, _record(choice))]
-    table, scans = scan_table(tables, chosen, wanted.get("ses", []), facts)
-    table = with_session_tables(table, scans, folders, facts)
+    messages = [
+        message for choice in chosen for message in about(choice.input.name, _record(choice))
+    ]
+    table, scans = scan_table(tables, chosen, wanted.get("ses", []), messages)
+    table = with_session_tables(table, scans, folders, messages)
     trusted = loose_names(options.get("trust", ()))
-    facts = enforce(facts, trusted)
+    messages = enforce(messages, trusted)
     files = {choice.input.name: [_files_of(choice, scan) for scan in scans] for choice in chosen}
     functional = [files[choice.input.name] for choice in chosen if choice.input.modality == "fc"]
     of_function = functional[0] if functional else [[] for _ in scans]
     motions, unread = _motions([file for rows in functional for runs in rows for file in runs])
     of_scans = [combined([motions[file.path] for file in runs]) for runs in of_function]
     is_motion_used = first_column(table, ["meanfd"]) is None
-    table = with_motion(table, of_scans, facts)
+    table = with_motion(table, of_scans, messages)
     by_row = {}
     for choice in chosen:
-        rows = [_weighted(row, motions, facts) for row in files[choice.input.name]]
+        rows = [_weighted(row, motions, messages) for row in files[choice.input.name]]
         origin = f"{choice.input.folder} ({choice.description})"
         if choice.unmade:
             origin += ", which has time series for --entity suffix=timeseries"
         by_row[choice.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
-    sources = _attributes(attributes, of_function, facts)
+    sources = _attributes(attributes, of_function, messages)
     with catch_warnings(action="ignore", category=BrainmixWarning):  # all are given below
         cohort = load_cohort(
             _with_categories(table, tables),
@@ -132,8 +132,17 @@ def load_bids(
         read = {
             path for subject in subjects for paths in subject.origins.values() for path in paths
         }
-        facts += _check_motion({path: motions[path] for path in motions if path in read}, unread)
-    cohort = _recorded(cohort, tables, arguments, enforce(facts, trusted))
+        messages += _check_motion({path: motions[path] for path in motions if path in read}, unread)
+    # The record is of this call, and not of the one that it made.
+    paths = [fspath(given) for given in tables if isinstance(given, str | PathLike)]
+    record = {
+        "participants": listing(paths, len(paths)) or None,
+        "arguments": arguments,
+        "pipelines": {each.input.name: _pipeline(each) for each in chosen if _pipeline(each)},
+    }
+    sample = sample_of(cohort)
+    messages = enforce(messages, trusted) + sample.shared_messages
+    cohort = cohort_of(replace(sample, sources=sample.sources | record, shared_messages=messages))
     warn(cohort.warnings)
     return cohort
 
@@ -194,13 +203,23 @@ def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Pat
     return tables, beside + folders
 
 
-def _record(chosen: Chosen) -> list[Fact]:
-    facts = [note("read_from_folder", folder=str(chosen.input.folder), what=chosen.description)]
-    if pipeline := pipeline_of(chosen.first.root) or pipeline_of(chosen.input.folder):
-        facts.append(note("pipeline", name=pipeline[0], version=pipeline[1]))
+def _record(chosen: Chosen) -> list[Message]:
+    messages = [note(f"read from {chosen.input.folder} ({chosen.description})")]
+    if pipeline := _pipeline(chosen):
+        messages.append(note(f"made by {pipeline}"))
     if chosen.n_parts:
-        facts.append(note("joined_runs", n=chosen.n_parts))
-    return facts + other_settings(chosen)
+        step = note(
+            f"matrices without a run in their name taken to join the {chosen.n_parts} that have one"
+        )
+        messages.append(step)
+    return messages + other_settings(chosen)
+
+
+def _pipeline(chosen: Chosen) -> str:
+    """Return the name and version of the pipeline that made an input, or an empty text."""
+    return " ".join(
+        pipeline_of(chosen.first.root) or pipeline_of(chosen.input.folder) or ()
+    ).strip()
 
 
 def _files_of(chosen: Chosen, scan: Scan | None) -> list[File]:
@@ -220,7 +239,7 @@ def _motions(matrices: list[File]) -> tuple[dict[str, Motion], dict[str, str]]:
     return motions, unread
 
 
-def _check_motion(motions: dict[str, Motion], unread: dict[str, str]) -> list[Fact]:
+def _check_motion(motions: dict[str, Motion], unread: dict[str, str]) -> list[Message]:
     """Suspect the motion of the runs that were read, as every test is adjusted for it."""
     reasons = []
     if causes := [unread[path] for path in motions if path in unread]:
@@ -236,17 +255,22 @@ def _check_motion(motions: dict[str, Motion], unread: dict[str, str]) -> list[Fa
     return [suspicion(reason, "mean_fd") for reason in reasons]
 
 
-def _weighted(files: list[File], motions: dict[str, Motion], facts: list[Fact]) -> list[Source]:
+def _weighted(
+    files: list[File], motions: dict[str, Motion], messages: list[Message]
+) -> list[Source]:
     """Return a scan's runs, weighted by their retained volumes, or equally if some are unknown."""
     weights = {file.path: motions.get(file.path, combined([])).n_volumes for file in files}
     if len(weights) > 1 and sum(weights.values()) > 0:
         return [Source(path, weight=weight) for path, weight in weights.items() if weight]
     if len(weights) > 1 and files[0].path in motions:
-        facts.append(doubt("runs_weighted_equally"))
+        caution = warning(
+            "Some scans' runs count equally, as the folder does not say how many volumes they have."
+        )
+        messages.append(caution)
     return list(map(Source, weights))
 
 
-def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> list[Any]:
+def _attributes(given: Any, matrices: list[list[File]], messages: list[Message]) -> list[Any]:
     """Replace the names of the folder's regional measures by their files."""
     measures, sources = {loose(name): name for name in (*OF_RUNS, *OF_ANATOMY)}, []
     is_list = isinstance(given, list | tuple)
@@ -258,11 +282,11 @@ def _attributes(given: Any, matrices: list[list[File]], facts: list[Fact]) -> li
             continue
         for name in names:
             known = measures.get(loose(name))
-            sources.append({known: _measure(known, matrices, facts)} if known else name)
+            sources.append({known: _measure(known, matrices, messages)} if known else name)
     return sources
 
 
-def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> ScanTable:
+def _measure(name: str, matrices: list[list[File]], messages: list[Message]) -> ScanTable:
     tables = [regional_files(runs, name) if runs else [] for runs in matrices]
     if not any(tables):
         first = next(filter(None, matrices), [])
@@ -276,7 +300,10 @@ def _measure(name: str, matrices: list[list[File]], facts: list[Fact]) -> ScanTa
         )
     pairs = zip(tables, matrices, strict=True) if name in OF_RUNS else ()
     if short := [scan_text(files[0].scan) for files, runs in pairs if 0 < len(files) < len(runs)]:
-        facts.append(doubt("fewer_runs", name=name, ids=short))
+        caution = warning(
+            f"Some runs lack a table of {name}, so it comes from the others in {listing(short)}."
+        )
+        messages.append(caution)
     of_runs, _ = _motions([file for files in tables if files[1:] for file in files])
     sources = [_weighted(files, of_runs, []) for files in tables]
     return ScanTable.in_order(f"the folder's {name}", sources, has_runs=True)
@@ -290,14 +317,3 @@ def _with_categories(table: pd.DataFrame, given: list[Any]) -> pd.DataFrame:
                 levels = list(map(cell_text, column.cat.categories))
                 table[name] = pd.Categorical(table[name], levels, column.cat.ordered)
     return table
-
-
-def _recorded(
-    cohort: Cohort, tables: list[Any], arguments: dict[str, str], facts: list[Fact]
-) -> Cohort:
-    """Return the cohort with the record of this call, in place of that of `load_cohort`."""
-    sample = sample_of(cohort)
-    paths = [fspath(table) for table in tables if isinstance(table, str | PathLike)]
-    sources = {"participants": listing(paths, len(paths)) or None, "arguments": arguments}
-    facts = facts + sample.shared_facts
-    return cohort_of(replace(sample, sources=sample.sources | sources, shared_facts=facts))

@@ -13,12 +13,13 @@ from brainmix._cohort.bids.companions import Motion
 from brainmix._cohort.bids.files import Scan
 from brainmix._cohort.keys import SESSION, joined_tables, matches
 from brainmix._cohort.participants import read_table, read_tables
-from brainmix._utils.messages import BrainmixError, Fact, doubt, listing, loose, note, suspicion
+from brainmix._utils.messages import BrainmixError, Message, note, suspicion, warning
 from brainmix._utils.tables import ID, cell_text, first_column
+from brainmix._utils.text import count, listing, loose
 
 
 def scan_table(
-    tables: list[Any], chosen: list[Chosen], sessions: list[str], facts: list[Fact]
+    tables: list[Any], chosen: list[Chosen], sessions: list[str], messages: list[Message]
 ) -> tuple[pd.DataFrame, list[Scan | None]]:
     """Return the user's rows, one for each of a person's sessions, and the scan of each.
 
@@ -26,11 +27,11 @@ def scan_table(
     """
     scans = _all_scans(chosen)
     found = pd.DataFrame(scans, columns=[ID, "session"], dtype=object)
-    table = read_tables(tables, facts) if tables else _everyone(chosen)
+    table = read_tables(tables, messages) if tables else _everyone(chosen)
     if ID not in table:
         raise BrainmixError(f"The participants need a column {ID}, with the folder's subjects.")
     key, has_sessions = {ID: ID}, found["session"].notna().any()
-    if has_sessions and (column := _session_column(table, found, facts)):
+    if has_sessions and (column := _session_column(table, found, messages)):
         key[column] = "session"
         if sessions:
             wanted = pd.DataFrame({"session": sessions}, dtype=object)
@@ -43,7 +44,11 @@ def scan_table(
         )
     if unlisted := sorted(set(range(len(scans))) - {row for matched in rows for row in matched}):
         ids = [scan_text(scans[number]) for number in unlisted]
-        facts.append(doubt("not_in_table", n=len(ids), ids=ids))
+        caution = warning(
+            f"The folder has {count(len(ids), 'scan')} that the participants table lacks, which "
+            f"are left out: {listing(ids)}."
+        )
+        messages.append(caution)
     or_none: list[Scan | None] = [*scans, None]
     of_rows = [or_none[number] for matched in rows for number in matched or [-1]]
     table = table.iloc[np.arange(len(table)).repeat([len(matched) or 1 for matched in rows])]
@@ -54,32 +59,34 @@ def scan_table(
 
 
 def with_session_tables(
-    table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], facts: list[Fact]
+    table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], messages: list[Message]
 ) -> pd.DataFrame:
     """Join each subject's own sessions.tsv, from the first of the folders that has any."""
     subjects = {scan[0]: id for scan, id in zip(scans, table[ID], strict=True) if scan and scan[1]}
     for folder in folders:
         files = {id: folder / name / f"{name}_sessions.tsv" for name, id in subjects.items()}
         if files := {id: path for id, path in files.items() if os.path.lexists(path)}:
-            found = (_sessions_in(path, id, facts) for id, path in files.items())
+            found = (_sessions_in(path, id, messages) for id, path in files.items())
             sessions = pd.concat(found, ignore_index=True).astype(object)
             sessions = sessions.where(sessions.notna(), None)
             key = {ID: ID, "session": "session_id"}
-            return joined_tables(table, sessions, "sessions.tsv", "session", facts, key)
+            return joined_tables(table, sessions, "sessions.tsv", "session", messages, key)
     return table
 
 
-def with_motion(table: pd.DataFrame, motions: list[Motion], facts: list[Fact]) -> pd.DataFrame:
+def with_motion(
+    table: pd.DataFrame, motions: list[Motion], messages: list[Message]
+) -> pd.DataFrame:
     """Add mean_fd and n_volumes, unless the table has columns of those names."""
     for name in "mean_fd", "n_volumes":
         values = np.array([getattr(motion, name) for motion in motions], dtype=float)
         if np.isnan(values).all():
             continue
         if column := first_column(table, [loose(name)]):
-            facts.append(note("own_column", name=column))
+            messages.append(note(f"the table's own column {column} is used, and not the folder's"))
         else:
             table[name] = pd.Series([cell_text(value) or None for value in values], dtype=object)
-            facts.append(note("column_from_folder", name=name))
+            messages.append(note(f"the column {name} comes from the folder"))
     return table
 
 
@@ -116,13 +123,15 @@ def _everyone(chosen: list[Chosen]) -> pd.DataFrame:
     return pd.DataFrame({ID: sorted(subjects)}, dtype=object)
 
 
-def _session_column(table: pd.DataFrame, found: pd.DataFrame, facts: list[Fact]) -> str | None:
+def _session_column(
+    table: pd.DataFrame, found: pd.DataFrame, messages: list[Message]
+) -> str | None:
     """Return the column that has the folder's sessions. One that is called so beats a visit."""
     alike = [name for name in table if SESSION.fullmatch(loose(name))]
     named = [name for name in alike if loose(name).startswith("ses")]
     for name in ["session"] if "session" in table else named or alike:
         if any(matches(table, found, {name: "session"})):
-            facts.append(note("session_column", name=name))
+            messages.append(note(f"the column {name} joined to the folder's sessions"))
             return name
     labels = list(found["session"].dropna().unique())
     if "session" in table:
@@ -136,12 +145,12 @@ def _session_column(table: pd.DataFrame, found: pd.DataFrame, facts: list[Fact])
             f"({listing(labels)}), so a person's row would serve all of theirs. To join by "
             "session, add a column session with the folder's labels."
         )
-        facts.append(suspicion(reason, (named or alike)[0]))
+        messages.append(suspicion(reason, (named or alike)[0]))
     return None
 
 
-def _sessions_in(path: Path, subject: str, facts: list[Fact]) -> pd.DataFrame:
-    table = read_table(path, facts)
+def _sessions_in(path: Path, subject: str, messages: list[Message]) -> pd.DataFrame:
+    table = read_table(path, messages)
     column = first_column(table, ["sessionid", "session"])
     if column is None or table[column].isna().any():
         raise BrainmixError(f"{path} needs a session_id in every row.")

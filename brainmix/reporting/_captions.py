@@ -1,0 +1,165 @@
+"""A caption for each figure of the report, which describes that figure of that result."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from brainmix._results import Clustering, Comparison, Replication, Tested
+from brainmix._results.views import (
+    LeadingPair,
+    has_switch,
+    input_names,
+    motion_summary,
+    numeric_columns,
+)
+from brainmix._utils.text import ALPHA, count, joined, listing
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.atlases._surface import on_fsaverage5
+
+_GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical line)"
+
+
+def _subject_marks(result: Clustering) -> str:
+    factors = result.parameters["factors"].values()
+    if not all(factors):
+        return "the least-squares line" if len(factors) == 1 else "least-squares lines"
+    is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
+    if is_within:
+        return f"{_GROUP_MARKS}; grey lines join scans of one {result.parameters['blocks']}"
+    return _GROUP_MARKS
+
+
+def _cluster_pairs(result: Tested, input: str) -> str:
+    lead = LeadingPair.of(result, input)
+    assert lead is not None
+    is_marked = lead.pair["p_fwe"] <= ALPHA
+    marks = "framed cells have a" if is_marked else "no cell has a"
+    return (
+        f"Left: GLM estimates ({lead.contrast}) for mean {input} within clusters (diagonal) and "
+        f"between them; {marks} family-wise p of at most {ALPHA}. Right: each scan's unadjusted "
+        f"value in the cell with the largest test statistic, with {_subject_marks(result)}."
+    )
+
+
+def _edges(result: Tested, input: str) -> str:
+    assert result.edges is not None
+    n_found = (result.edges.query("input == @input")["p_fwe"] <= ALPHA).sum()
+    matrix = f"GLM estimates for all edges of {input}, sorted by cluster"
+    if not n_found:
+        return f"{matrix}. No edge is significant after family-wise correction."
+    found = f"{count(n_found, 'edge')} significant after family-wise correction"
+    if not has_coordinates(result.regions):
+        return f"{matrix}. Dots below the diagonal mark the {found}."
+    return f"Left: the {found}. Right: {matrix}, with dots on the significant ones."
+
+
+def _surface(result: Clustering, _: None) -> str:
+    is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
+    borders = ", with schematic borders drawn from the regions' centres" if is_schematic else ""
+    return f"The clusters on the inflated fsaverage5 surface{borders}."
+
+
+def _null(result: Tested, _: None) -> str:
+    modalities = [] if result.tests is None else list(result.contributions["modality"])
+    several = f" (the largest of those of {listing(modalities, 4)})" if len(modalities) > 1 else ""
+    return f"The whole-brain test statistic{several}, against its null distribution."
+
+
+def _groups(result: Comparison, _: None) -> str:
+    how = "fitted separately" if result.parameters.get("networks") is None else "as given"
+    text = f"The clusters of each group, {how}, in matched colours."
+    if has_switch(result):
+        text += " Ringed regions switch cluster significantly."
+    return (
+        f"{text} Hollow regions differ between the rows, which is descriptive: the test of "
+        "switches uses the pooled clusters, and can list other regions."
+    )
+
+
+def _moves(result: Comparison, _: None) -> str:
+    text = "The flow of regions between the groups' clusters; cluster sizes are in brackets."
+    if has_switch(result):
+        text += " Dark ribbons are significant switches."
+    if result.group_agreement.empty:
+        return text
+    return (
+        f"{text} Grey ribbons are moves that were not shown to exceed chance. Below: the "
+        "normalised mutual information (NMI) of the groups' clusters, with any 95% range under "
+        "permutation."
+    )
+
+
+def _matrix(result: Clustering, _: None) -> str:
+    return f"Mean connectivity ({joined(input_names(result))}), with the regions sorted by cluster."
+
+
+def _embedding(result: Clustering, _: None) -> str:
+    stars = " Stars are the attributes' categories." if len(result.category_embedding) > 0 else ""
+    return f"The regions in the first two dimensions of the SpectralMix embedding.{stars}"
+
+
+def _replication(result: Replication, input: str) -> str:
+    return (
+        f"Left: estimates for {input} in the new subjects against those in the first study, with "
+        "the line of identity (dashed) and 95% confidence intervals for the retested results. "
+        f"Right: each new scan's unadjusted score, with {_subject_marks(result)}."
+    )
+
+
+def _robustness(result: Clustering, _: None) -> str:
+    shown = ["the p-value of the test"] if isinstance(result, Tested) else []
+    if result.parameters.get("networks") is None:
+        shown.append("the adjusted Rand index (ARI) of its clusters with the reported ones")
+    text = f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
+    if isinstance(result, Tested) and result.parameters["n_variant_permutations"] < len(
+        result.null
+    ):
+        text += " They have fewer resamples, so all p-values of 0.005 or less are drawn there."
+    return text
+
+
+def _covariates(result: Clustering, _: None) -> str:
+    by_group = " by group" if result.parameters.get("group") else ""
+    return f"Each scan's {joined(numeric_columns(result))}{by_group}, with {_GROUP_MARKS}."
+
+
+def _qc_fc(result: Clustering, input: str) -> str:
+    qc_fc = motion_summary(result, input)
+    text = (
+        f"QC-FC correlations: each edge's Pearson r between {input} and {qc_fc['column']} over "
+        f"{qc_fc['n_subjects']:,} subjects, beside the distribution expected without any "
+        "dependence (line)."
+    )
+    if pd.isna(qc_fc["distance_dependence"]):
+        return text
+    return f"{text} Right: the same against the edge's length, with the least-squares line."
+
+
+CAPTIONS: dict[str, str | Callable[..., str]] = {
+    "cluster-pairs": _cluster_pairs,
+    "edges": _edges,
+    "effects": "Each region's effect: its test statistic divided by its null expectation, minus 1. "
+    "It does not indicate a direction. Regions that are not significant after family-wise "
+    "correction are faded.",
+    "null": _null,
+    "groups": _groups,
+    "moves": _moves,
+    "clusters": "Each region's centre in the colour of its cluster, on a glass brain: the left "
+    "hemisphere, the axial view and the right hemisphere.",
+    "surface": _surface,
+    "matrix": _matrix,
+    "embedding": _embedding,
+    "contributions": "Each modality's share of the graph's weight; its normalised cut under the "
+    "clusters, which is lower the better they fit it; and how well each dimension of the embedding "
+    "preserves its edges (1 is wholly).",
+    "replication": _replication,
+    "scales": "How the clusters split as their number grows. The height of a bar is its number of "
+    "regions.",
+    "ncut": "The normalised cut (NCut) for each number of clusters. Bars show the curve's second "
+    "difference, which is largest at its elbow.",
+    "coassignment": "The proportion of bootstrap resamples of the subjects in which two regions "
+    "share a cluster.",
+    "robustness": _robustness,
+    "covariates": _covariates,
+    "qc-fc": _qc_fc,
+}

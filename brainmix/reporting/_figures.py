@@ -1,0 +1,157 @@
+"""The report's pictures: which of them a result gives, their captions, and their numbers."""
+
+from base64 import b64encode
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matplotlib import style
+from tqdm import tqdm
+
+from brainmix._results import Clustering, Comparison, Replication, Tested
+from brainmix._results.result import Result
+from brainmix._results.views import (
+    LeadingPair,
+    has_switch,
+    input_names,
+    numeric_columns,
+    only_strength,
+)
+from brainmix._utils.text import ALPHA
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting import FIGURES
+from brainmix.plotting.canvas import PRINT_DPI, to_png, to_small_png, typeface
+from brainmix.plotting.motion import plot_qc_fc
+from brainmix.plotting.rotatable import rotatable_view
+from brainmix.plotting.subjects import plot_covariates
+from brainmix.reporting._captions import CAPTIONS
+
+Key = tuple[str, str | None]  # a figure's name, and its input if each has one
+
+_DPI = 170
+_PIXELS_PER_INCH = 125  # as shown
+_FOR_EACH_INPUT = "cluster-pairs", "edges", "replication", "qc-fc"
+_DRAW: dict[str, Callable[..., Any]] = FIGURES | {
+    "qc-fc": plot_qc_fc,
+    "covariates": plot_covariates,
+}
+
+
+class Picture(NamedTuple):
+    number: int
+    name: str
+    png: str  # base64
+    width: int
+    caption: str
+
+
+class Gallery:
+    """Draws a result's figures, hands each to the page once, and numbers them in that order."""
+
+    def __init__(self, result: Result, *, for_page: bool, for_print: bool) -> None:
+        self.result = result
+        self.for_print: bytes | None = None  # the main figure, at a journal's resolution
+        self.drawn: dict[Key, bytes] = {}
+        self.shown: list[Key] = []
+        if not isinstance(result, Clustering):
+            return
+        names, main = _names(result) if for_page else [], None
+        if for_print and has_coordinates(result.regions):
+            main = "groups" if isinstance(result, Comparison) else "clusters"
+            names = list(dict.fromkeys([main, *names]))
+        keys = [(name, input) for name in names for input in _inputs(result, name)]
+        # In turn: a worker would take as long to import matplotlib and nilearn as to draw them all.
+        for name, input in tqdm(keys, "Drawing", disable=None, delay=0.5, leave=False):
+            with style.context(["default", typeface()]):  # a user's layout would cut labels off
+                picture = _DRAW[name](result) if input is None else _DRAW[name](result, input=input)
+                if name == main:
+                    picture = self.for_print = to_png(picture, PRINT_DPI)
+                if for_page:
+                    self.drawn[name, input] = to_small_png(picture, _DPI)
+
+    def has(self, name: str) -> bool:
+        return (name, None) in self.drawn
+
+    def take(self, *names: str) -> list[Picture]:
+        """Return those of these figures that the result gives, and that are not shown yet."""
+        keys = [key for name in names for key in self.drawn if key[0] == name]
+        return [self._picture(key) for key in keys if key not in self.shown]
+
+    def lead(self) -> list[Picture]:
+        """Return the one figure that shows the finding best, if there is any."""
+        result, options = self.result, ["replication", "clusters", "matrix"]
+        if isinstance(result, Tested):
+            levels = {
+                "cluster-pairs": result.cluster_pairs,
+                "effects": result.regions,
+                "edges": result.edges,
+            }
+            hits = [
+                name
+                for name, rows in levels.items()
+                if rows is not None and rows["p_fwe"].min() <= ALPHA
+            ]
+            options = [*hits, "null"] if result.p_value <= ALPHA else ["cluster-pairs", "null"]
+            if only_strength(result)[1]:  # the others would single out some networks
+                options = ["null"]
+        keys = [key for name in options for key in self.drawn if key[0] == name]
+        return list(map(self._picture, keys[:1]))
+
+    def rest_of_lead(self) -> list[Picture]:
+        """Return the same figure for the other inputs."""
+        return self.take(*(name for name, _ in self.shown[:1]))
+
+    def rotatable_view(self) -> str | None:
+        if isinstance(self.result, Clustering) and has_coordinates(self.result.regions):
+            return rotatable_view(self.result)
+        return None
+
+    def _picture(self, key: Key) -> Picture:
+        (name, input), image = key, self.drawn[key]
+        width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI  # from the PNG's header
+        n_alike = sum(shown == name for shown, _ in self.shown)
+        self.shown.append(key)
+        anchor = f"{name}-{n_alike + 1}" if n_alike else name
+        wording = CAPTIONS[name]
+        caption = wording if isinstance(wording, str) else wording(self.result, input)
+        return Picture(len(self.shown), anchor, b64encode(image).decode(), width, caption)
+
+
+def _names(result: Clustering) -> list[str]:
+    """Return the figures that a result gives."""
+    on_brain, is_tested = has_coordinates(result.regions), isinstance(result, Tested)
+    has_estimates = isinstance(result, Tested) and result.edges is not None
+    is_searched = result.parameters.get("networks") is None
+    has_scales = result.scales is not None and len(result.scales) > 1
+    # Under given networks, the groups can differ only in their switches.
+    has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
+    gives = {
+        "surface": on_brain,
+        "scales": has_scales,
+        "groups": has_moves and on_brain,
+        "cluster-pairs": has_estimates,
+        "edges": has_estimates,
+        "replication": isinstance(result, Replication),
+        "robustness": result.robustness is not None and len(result.robustness) > 0,
+        "qc-fc": True,
+        "covariates": bool(numeric_columns(result)),
+        "matrix": True,
+        "coassignment": result.coassignment is not None,
+        "effects": is_tested and on_brain,
+        "clusters": on_brain,
+        "contributions": is_searched and len(result.contributions) > 1,
+        "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
+        "moves": has_moves,
+        "embedding": is_searched and result.embedding.shape[1] > 1,
+        "null": is_tested,
+    }
+    return [name for name, is_given in gives.items() if is_given]
+
+
+def _inputs(result: Clustering, name: str) -> list[str | None]:
+    """Return the inputs that get a figure each, the leading one first; or None, for one figure."""
+    if name not in _FOR_EACH_INPUT:
+        return [None]
+    if name == "qc-fc":
+        return [] if result.qc_fc is None else list(result.qc_fc["input"])
+    lead = LeadingPair.of(result) if isinstance(result, Tested) else None
+    return [*sorted(input_names(result), key=lambda candidate: not lead or candidate != lead.input)]

@@ -1,0 +1,258 @@
+"""The report's tables: a few columns each, under headings in words."""
+
+from dataclasses import dataclass, fields
+from math import floor, inf, log10
+from typing import NamedTuple
+
+import pandas as pd
+
+from brainmix._results import Clustering, Replication, Tested
+from brainmix._results.classes import Comparison
+from brainmix._results.naming import cluster_table
+from brainmix._results.result import Result
+from brainmix._results.views import (
+    CARRIED_OVER,
+    copied_variants,
+    effect_size_name,
+    input_names,
+    variant_p,
+    variant_title,
+)
+from brainmix._utils.text import ALPHA, number_text, p_number, typeset
+from brainmix.reporting._sample import sample_table
+
+_MOST_ROWS = 200
+_MOST_DECIMALS = 7
+_DECIMALS = {"x": 1, "y": 1, "z": 1, "margin_change": 3}
+_EFFECT_SIZES = "cohens_d", "partial_r"
+_LEVELS = {
+    "overall": "Whole brain",
+    "pairs": "Within and between clusters",
+    "measures": "Network measures",
+}
+_HEADINGS = {
+    "name": "Name",
+    "cluster": "Cluster",
+    "cluster_name": "Cluster",
+    "regions": "Regions",
+    "stability": "Bootstrap stability",
+    "make_up": "Composition",
+    "input": "Input",
+    "pair": "Clusters",
+    "region_a": "From",
+    "region_b": "To",
+    "to": "To cluster",
+    "contrast": "Contrast",
+    "estimate": "Estimate",
+    "margin_change": "Change in margin",
+    "estimate_before": "First estimate",
+    "is_clear": "Clear in both",
+    "interval": "95% confidence interval",
+    "partial_r": "Partial r",
+    "level": "Level",
+    "p_level": "Smallest p (FWE)",
+    "effect": "Effect",
+    "effect_size": "Root-mean-square partial r",
+    "p_uncorrected": "p (uncorrected)",
+    "p_fwe": "p (FWE)",
+    "p_fdr": "p (FDR)",
+    "robustness": "Share of variants significant",
+    "variant": "Variant",
+    "n_subjects": "Subjects",
+    "ari": "Agreement (ARI)",
+    "problem": "Note",
+    "participant_id": "Subject",
+    "agreement": "Correlation with the cohort",
+    "unusual": "Outlier",
+    "warnings": "Warnings",
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    value: float | None = None  # of a number, to sort by
+
+
+class Row(NamedTuple):
+    cells: list[Cell]
+    is_significant: bool
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[Row]
+    n_more: int
+
+
+def tables(result: Result) -> dict[str, Table | None]:
+    """Return the tables that have a place of their own in the page, by their ids there."""
+    if not isinstance(result, Clustering):
+        return {"sample": _table(sample_table(result), is_whole=False)}
+    regions, subjects = result.regions, result.subjects
+    cluster = "cluster_name" if "cluster_name" in regions else "cluster"
+    flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
+    frames = {
+        "sample": sample_table(result),
+        "clusters": cluster_table(regions),
+        "regions": _only(regions, "name", cluster, "stability", *"xyz"),
+        "subjects": _only(flagged, "participant_id", "agreement", "unusual", "warnings"),
+        "variants": _variants(result),
+    }
+    if isinstance(result, Tested):
+        frames |= _of_test(result, cluster)
+    if isinstance(result, Replication):
+        frames["claims"] = _claims(result)
+    return {name: _table(frame, is_whole=name == "regions") for name, frame in frames.items()}
+
+
+def further_tables(result: Result) -> dict[str, Table | None]:
+    """Return the result's other tables as they are, so that a new one needs no code here."""
+    known = {each.name for kind in (Comparison, Replication) for each in fields(kind)}
+    return {
+        name: _table(frame, is_whole=False)
+        for name, frame in vars(result).items()
+        if isinstance(frame, pd.DataFrame) and name not in known
+    }
+
+
+def _variants(result: Clustering) -> pd.DataFrame:
+    if (variants := result.robustness) is None:
+        return pd.DataFrame()
+    variants = variants.assign(variant=variants["variant"].map(variant_title))
+    if isinstance(result, Tested):
+        variants = variants.assign(
+            p=[_variant_p(p_value, result) for p_value in variants["p_value"]],
+            problem=variants["problem"].mask(copied_variants(result), CARRIED_OVER),
+        )
+    return _only(variants, "variant", "n_subjects", "p", "ari", "problem")
+
+
+def _variant_p(p_value: float, result: Tested) -> Cell | None:
+    if pd.isna(p_value):
+        return None
+    return Cell(
+        typeset(variant_p(p_value, result.parameters["n_variant_permutations"])).lstrip("p ="),
+        p_value,
+    )
+
+
+def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
+    pairs, edges = result.cluster_pairs, result.edges
+    inputs = ["input"] if len(input_names(result)) > 1 else []
+    which = list(inputs)
+    if pairs is not None and any(name.startswith("estimate_") for name in pairs):
+        which.append("contrast")
+    regions = result.regions.sort_values(["p_fwe", "effect"], ascending=[True, False])
+    outcome = "effect", "p_fwe", "p_fdr", "robustness"
+    frames = {
+        "regions": _only(regions, "name", cluster, "stability", *inputs, *outcome),
+    }
+    if result.tests is not None:
+        tests = _only(result.tests, "name", "effect_size", "p_uncorrected", "p_fwe")
+        is_measure = result.tests["kind"] == "measure"
+        frames["tests"], frames["measures"] = tests[~is_measure], tests[is_measure]
+    if result.omnibus is not None:
+        levels = result.omnibus.dropna()
+        frames["levels"] = pd.DataFrame(
+            {
+                "level": [_LEVELS.get(name, name.capitalize()) for name in levels["level"]],
+                "p_level": levels["p_uncorrected"],
+            }
+        )
+    if (profile := result.region_profile) is not None:
+        profile = _with_intervals(profile).assign(to=profile["cluster_name"])
+        frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
+    if result.switches is not None:
+        frames["switches"] = _switches(result.switches, result.parameters["switch_groups"], inputs)
+    if pairs is not None and edges is not None:
+        is_within = pairs["cluster_a"] == pairs["cluster_b"]
+        pairs = (
+            _with_intervals(pairs)
+            .assign(
+                pair=("Between " + pairs["name_a"] + " and " + pairs["name_b"]).mask(
+                    is_within, "Within " + pairs["name_a"]
+                ),
+            )
+            .sort_values("p_fwe", kind="stable")
+        )
+        frames["pairs"] = _only(
+            pairs, "pair", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe", "robustness"
+        )
+        found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
+        found = _with_intervals(found) if "ci_low" in found else found  # since format version 4
+        frames["edges"] = _only(
+            found, "region_a", "region_b", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe"
+        )
+        headings = {"cohens_d": effect_size_name(result.parameters, "cohens_d")}
+        return {name: frame.rename(columns=headings) for name, frame in frames.items()}
+    return frames
+
+
+def _claims(result: Replication) -> pd.DataFrame:
+    claims = _with_intervals(result.claims)
+    varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
+    columns = "level", "name", *varied, "estimate_before", "estimate", "interval", "p_fwe"
+    return _only(claims.sort_values("p_fwe", kind="stable"), *columns)
+
+
+def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
+    clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
+    named = switches.assign(
+        **clusters, margin_change=switches["estimate"], is_clear=~switches["tied"]
+    )
+    return _only(named, "name", *inputs, *clusters, "margin_change", "p_fwe", "is_clear")
+
+
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    """Set each input's estimates and intervals to two digits of its typical interval's width."""
+    widths = (table["ci_high"] - table["ci_low"]).groupby(table["input"]).transform("median")
+
+    def text(number: float, width: float) -> str:
+        decimals = max(0, 1 - floor(log10(width))) if 0 < width < inf else _MOST_DECIMALS + 1
+        is_plain = decimals <= _MOST_DECIMALS
+        return typeset(f"{number:z,.{decimals}f}" if is_plain else number_text(number))
+
+    def cell(width: float, *numbers: float) -> Cell | None:
+        if pd.isna(numbers[0]):
+            return None
+        return Cell(" to ".join(text(number, width) for number in numbers), numbers[0])
+
+    estimates = [name for name in ("estimate_before", "estimate") if name in table]
+    cells = {name: list(map(cell, widths, table[name])) for name in estimates}
+    return table.assign(
+        **cells, interval=list(map(cell, widths, table["ci_low"], table["ci_high"]))
+    )
+
+
+def _only(frame: pd.DataFrame | None, *names: str) -> pd.DataFrame:
+    return pd.DataFrame() if frame is None else frame[[name for name in names if name in frame]]
+
+
+def _table(frame: pd.DataFrame, *, is_whole: bool) -> Table | None:
+    if frame.empty:
+        return None
+    shown = (frame if is_whole else frame[:_MOST_ROWS]).dropna(axis=1, how="all")
+    columns = [[_cell(str(name), value) for value in column] for name, column in shown.items()]
+    p_values = shown.get("p_fwe", shown.get("p_level", pd.Series(1, shown.index)))
+    marks = (p_values <= ALPHA).fillna(False)
+    rows = [Row(list(cells), mark) for *cells, mark in zip(*columns, marks, strict=True)]
+    return Table([_HEADINGS.get(name, name) for name in shown], rows, len(frame) - len(shown))
+
+
+def _cell(column: str, value: object) -> Cell:
+    if isinstance(value, Cell):
+        return value
+    if pd.isna(value):
+        return Cell("n/a")
+    if isinstance(value, bool):
+        return Cell("yes" if value else "no")
+    if not pd.api.types.is_number(value):
+        return Cell(str(value))
+    number = float(value)  # type: ignore[arg-type]
+    if column.startswith("p_"):
+        return Cell(p_number(number), number)
+    if column.startswith("estimate"):
+        return Cell(typeset(number_text(number)), number)
+    digits = 0 if pd.api.types.is_integer(value) else _DECIMALS.get(column, 2)
+    return Cell(typeset(f"{number:z.{digits}f}"), number)
