@@ -13,15 +13,14 @@ from brainmix._cohort.sample import Sample
 from brainmix._results import Tested
 from brainmix._results.views import participants_column, shown_switches
 from brainmix._utils.contrasts import contrasts_of
+from brainmix._utils.edges import Unit
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import text
 from brainmix._utils.text import ALPHA
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._estimates import adjusted_means, estimate
-from brainmix.stats._features import Features
+from brainmix.stats._features import Features, as_means, by_pair, by_region, weighted_sums
 from brainmix.stats._one_sided import one_sided_tests
-from brainmix.stats._sets import as_means, by_pair, by_region, weighted_sums
 from brainmix.stats._terms import Term
 
 

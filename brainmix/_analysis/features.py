@@ -11,20 +11,18 @@ from scipy import sparse
 from brainmix._analysis.measures import MeanMeasures
 from brainmix._analysis.options import TestOptions
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.compute import require_memory
-from brainmix._utils.edges import edge_ends
+from brainmix._utils.edges import Unit, edge_ends
 from brainmix._utils.messages import enforce
 from brainmix._utils.missing import codes_among_measures
 from brainmix._utils.partitions import Partition
 from brainmix._utils.stack import Stack, choose_folder
 from brainmix._utils.tables import texts_at
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
-from brainmix.stats._features import Features
+from brainmix.stats._features import Features, by_pair, by_region
 from brainmix.stats._flips import Scores, SignFlips
 from brainmix.stats._levels import FeatureTest
-from brainmix.stats._sets import by_pair, by_region
 
 
 def edge_features(store: Store) -> list[Features]:

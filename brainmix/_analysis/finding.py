@@ -17,8 +17,8 @@ from brainmix._cohort.sample import Sample
 from brainmix._results.naming import cluster_phrases
 from brainmix._results.views import effect_size_name, prominence
 from brainmix._utils.contrasts import Contrast, group_title
+from brainmix._utils.edges import Unit
 from brainmix._utils.text import ALPHA, count, joined, listing, p_text, rounded_alike
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 
 _UNITS = {Unit.CORRELATION: "in r", Unit.FISHER_Z: "in Fisher z"}

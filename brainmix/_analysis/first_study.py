@@ -20,10 +20,10 @@ from brainmix._results.views import (
     participants_column,
     shared_people,
 )
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, Message, enforce, note, suspicion
 from brainmix._utils.tables import ID, cell_text, find_column, same_values
 from brainmix._utils.text import exact_text, listing, loose
-from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import lacks_names
 
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies

@@ -8,15 +8,13 @@ import numpy as np
 
 from brainmix._analysis.options import ClusterOptions
 from brainmix._analysis.partitions import PooledClusters, QuickPartitions, n_sought
-from brainmix._cohort.graphs import GraphSummary, mean_modalities, weight_shares
-from brainmix._cohort.options import GraphOptions
+from brainmix._cohort.graphs import GraphOptions, GraphSummary, mean_modalities, weight_shares
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.compute import batches, run_batches
-from brainmix._utils.edges import edge_matrix, triangles
+from brainmix._utils.edges import Unit, edge_matrix, triangles
 from brainmix._utils.partitions import match_labels
 from brainmix._utils.stack import Stack
-from brainmix._utils.units import Unit
 from brainmix.core import category_operator
 
 _N_STARTS = 20  # a single scan is too noisy to repay more

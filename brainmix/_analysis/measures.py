@@ -7,7 +7,7 @@ from brainmix._cohort.sample import Sample
 from brainmix._utils.people import key_columns
 from brainmix._utils.stack import KnownSums, Stack
 from brainmix._utils.tables import beside
-from brainmix.stats._sets import by_pair, by_region_and_cluster
+from brainmix.stats._features import by_pair, by_region_and_cluster
 
 MEASURES = "within", "between", "segregation", "participation"
 

@@ -14,7 +14,7 @@ from brainmix._cohort.sample import Sample
 from brainmix._results import Clustering
 from brainmix._results.naming import names_of
 from brainmix._results.views import check_same_regions, mean_edges, shared_people
-from brainmix._utils.edges import edge_ends
+from brainmix._utils.edges import Unit, edge_ends
 from brainmix._utils.messages import (
     BrainmixError,
     Message,
@@ -25,7 +25,6 @@ from brainmix._utils.messages import (
     warning,
 )
 from brainmix._utils.text import count, listing, loose
-from brainmix._utils.units import Unit
 from brainmix.atlases._anatomy import YEO7, lobes, systems, yeo7
 from brainmix.atlases._atlas import Atlas, lacks_names, x_signs
 

@@ -10,7 +10,7 @@ import pandas as pd
 from brainmix._analysis.networks import Networks, cluster_names, read_networks
 from brainmix._analysis.options import ClusterCount, ClusterOptions
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.compute import one_thread, require_memory
 from brainmix._utils.edges import edge_ends, unpack
 from brainmix._utils.messages import BrainmixError, Message

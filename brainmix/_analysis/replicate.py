@@ -27,10 +27,9 @@ from brainmix._cohort.sample import Sample
 from brainmix._results.classes import Association, Comparison, Replication, Tested
 from brainmix._results.views import only_strength
 from brainmix._utils.arguments import listed, source_text
-from brainmix._utils.edges import regions_with
+from brainmix._utils.edges import Unit, regions_with
 from brainmix._utils.messages import BrainmixError, Message, about, note
 from brainmix._utils.text import ALPHA, count, joined, listing, loose, p_text
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._one_sided import EffectSize, auc_of, one_sided_tests, partial_r_of
 

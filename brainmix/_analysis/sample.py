@@ -13,12 +13,12 @@ from scipy.spatial.distance import pdist
 from brainmix._analysis.options import TestOptions
 from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
+from brainmix._utils.edges import Unit
 from brainmix._utils.missing import missing_marks, suspected_codes
 from brainmix._utils.people import people_codes
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import cell_text, table
 from brainmix._utils.text import joined, loose, p_text
-from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import coordinates
 from brainmix.stats._balance import BALANCE_TESTS, balance_test
 from brainmix.stats._columns import is_motion, is_scan_length, is_site

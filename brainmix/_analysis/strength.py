@@ -14,12 +14,12 @@ from brainmix._analysis.features import (
 from brainmix._analysis.options import TestOptions
 from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.contrasts import Contrast, group_title
+from brainmix._utils.edges import Unit
 from brainmix._utils.partitions import Partition
 from brainmix._utils.stack import choose_folder
 from brainmix._utils.text import ALPHA, joined, p_text, rounded_alike
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._features import Features
 from brainmix.stats._flips import SignFlips

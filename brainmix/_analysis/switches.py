@@ -14,18 +14,17 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.partitions import Partition
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import texts_at
 from brainmix._utils.text import ALPHA, joined
-from brainmix._utils.units import Unit
 from brainmix.stats._design import Design
 from brainmix.stats._estimates import adjusted_means, errors_of_means
-from brainmix.stats._features import Features
+from brainmix.stats._features import Features, as_means, by_region_and_cluster, weighted_sums
 from brainmix.stats._flips import Scores, SignFlips
 from brainmix.stats._levels import FeatureTest, Level, maximum_p, test_features
 from brainmix.stats._model import estimable
-from brainmix.stats._sets import as_means, by_region_and_cluster, weighted_sums
 
 
 @dataclass(frozen=True)

@@ -23,20 +23,19 @@ from brainmix._analysis.strength import test_strength
 from brainmix._analysis.switches import switch_methods, test_switches
 from brainmix._cohort.checks import check_scans_for_test, ranked_edges
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
-from brainmix._utils.edges import edge_ends, edge_numbers
+from brainmix._cohort.subject import Store
+from brainmix._utils.edges import Unit, edge_ends, edge_numbers
 from brainmix._utils.messages import BrainmixError, Message, about, gap, note, warning
 from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import table, texts_at
 from brainmix._utils.text import ALPHA, count, joined, listing
-from brainmix._utils.units import Unit
 from brainmix.reporting._methods import SELECTED
+from brainmix.stats._checks import check_independence, check_scan_lengths, check_stated_repeats
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._estimates import effect_table, estimate
+from brainmix.stats._features import by_region_and_cluster
 from brainmix.stats._flips import Scores
 from brainmix.stats._formula import Formula
-from brainmix.stats._independence import check_independence, check_stated_repeats
-from brainmix.stats._lengths import check_scan_lengths
 from brainmix.stats._levels import (
     RegionTest,
     by_feature,
@@ -46,7 +45,6 @@ from brainmix.stats._levels import (
     test_sums,
 )
 from brainmix.stats._model import NEGLIGIBLE, Projector
-from brainmix.stats._sets import by_region_and_cluster
 from brainmix.stats._strength import is_unsigned
 
 _UNEVEN = 0.25  # the share of the variance of being missing that the predictor explains

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from brainmix._cohort.kinds import Unlike, unlike_scans
 from brainmix._cohort.sample import Sample
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.edges import edge_ends, edge_matrix
 from brainmix._utils.messages import Message, about, enforce, suspicion, warning
 from brainmix._utils.stack import Stack

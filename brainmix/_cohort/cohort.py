@@ -16,10 +16,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brainmix._cohort.conditions import Selection
 from brainmix._cohort.declared import Reading
-from brainmix._cohort.graphs import strongest_edges, weight_shares
-from brainmix._cohort.options import Bins, GraphOptions
+from brainmix._cohort.graphs import Bins, GraphOptions, strongest_edges, weight_shares
+from brainmix._cohort.participants import Selection
 from brainmix._cohort.plan import plan_inputs
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, note, warning
 from brainmix._utils.missing import MissingCodes
 from brainmix._utils.tables import cell_text
 from brainmix._utils.text import listing, loose
-from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._matching import RegionIndex
 from brainmix.io._array import LabelledArray

@@ -1,17 +1,18 @@
-"""Each subject's graph, of thresholded edges and binned attributes, and all of them stacked."""
+"""Each subject's graph, of thresholded edges and binned attributes, and its options."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from math import isfinite
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
 from brainmix._cohort.cleaning import regions_present
-from brainmix._cohort.options import GraphOptions
-from brainmix._cohort.store import Store
-from brainmix._cohort.subject import Subject
+from brainmix._cohort.subject import Store, Subject
+from brainmix._utils.arguments import check_choice
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import (
     edge_matrix,
@@ -38,7 +39,58 @@ from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
 from brainmix._utils.text import listing, percent
 from brainmix.core import category_operator, discretize, divide_weight
 
+Bins = int | Sequence[float]
 _BATCH_BYTES = 16_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphOptions:
+    """The options of `load_cohort` that `Cohort.rebuild` can change."""
+
+    density: float = 0.2
+    threshold: str = "regional"
+    negatives: str = "drop"
+    attribute_share: float | str = 0.2
+    weights: dict[str, float] = field(default_factory=dict)
+    bins: Bins | Mapping[str, Bins] = 3
+    binning: str = "quantile"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weights", dict(self.weights or {}))
+        if not (isinstance(self.density, Real) and 0 < float(self.density) <= 1):
+            raise BrainmixError(
+                "density is the share of possible edges to keep, above 0 and at most 1 "
+                f"(0.2 keeps 20%), not {self.density!r}."
+            )
+        check_choice("threshold", self.threshold, ("global", "regional"))
+        check_choice("negatives", self.negatives, ("drop", "absolute"))
+        check_choice("binning", self.binning, ("quantile", "uniform", "kmeans"))
+        share = self.attribute_share
+        if share != "equal" and not (isinstance(share, Real) and 0 <= float(share) < 1):
+            raise BrainmixError(
+                f"attribute_share must be at least 0 and below 1, or 'equal', not {share!r}."
+            )
+        for name, weight in self.weights.items():
+            if not (isinstance(weight, Real) and isfinite(weight) and weight > 0):
+                raise BrainmixError(f"The weight of {name!r} must be above 0, not {weight!r}.")
+
+    def bins_for(self, attribute: str) -> Bins:
+        return self.bins.get(attribute, 3) if isinstance(self.bins, Mapping) else self.bins
+
+    def check_names(self, relations: Collection[str], attributes: Collection[str]) -> None:
+        """Refuse a name that two modalities share, or that a setting gives and none has."""
+        names = [*relations, *attributes]
+        for name in names:
+            if names.count(name) > 1:
+                raise BrainmixError(f"Two inputs or attributes are named {name!r}: rename one.")
+        binned = self.bins if isinstance(self.bins, Mapping) else ()
+        for setting, given, known in ("weights", self.weights, names), ("bins", binned, attributes):
+            for name in given:
+                if name not in known:
+                    raise BrainmixError(
+                        f"{setting} names {name!r}, which is not one of: "
+                        f"{', '.join(known) or '(there are no attributes)'}."
+                    )
 
 
 @dataclass

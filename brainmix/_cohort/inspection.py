@@ -13,11 +13,11 @@ from brainmix._cohort.checks import findings, ranked_edges
 from brainmix._cohort.cleaning import MIRRORED, SYMMETRIZED, regions_present
 from brainmix._cohort.cohort import load_cohort
 from brainmix._cohort.declared import Reading
-from brainmix._cohort.options import GraphOptions
+from brainmix._cohort.graphs import GraphOptions
 from brainmix._cohort.plan import Plan, plan_inputs
 from brainmix._cohort.reading import read_store
 from brainmix._cohort.scans import find_files, is_template
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.arguments import pick
 from brainmix._utils.edges import edge_matrix
 from brainmix._utils.messages import (

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.edges import edge_matrix
+from brainmix._utils.edges import Unit, edge_matrix
 from brainmix._utils.messages import BrainmixError
-from brainmix._utils.units import Unit
 
 _ROUNDING = 1e-3
 _NEARLY_ONE = 0.02  # standardised series have variances of n / (n - 1)

@@ -31,10 +31,10 @@ from brainmix._cohort.evidence import (
     without_texts,
 )
 from brainmix._cohort.packing import by_labels
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, located, note
 from brainmix._utils.tables import is_id_heading
 from brainmix._utils.text import count, joined, loose
-from brainmix._utils.units import Unit
 from brainmix.atlases._names import numbering
 from brainmix.atlases._regions import HEADINGS
 from brainmix.io._array import LabelledArray, Names, shape_text

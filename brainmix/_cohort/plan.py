@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from brainmix._cohort.attributes import Attributes, name_attributes
-from brainmix._cohort.conditions import Selection
 from brainmix._cohort.declared import Reading
 from brainmix._cohort.images import Parcels, per_subject
 from brainmix._cohort.keys import joined_tables, separators, shared_key
 from brainmix._cohort.layout import Layout, settle_layout
 from brainmix._cohort.participants import (
+    Selection,
     read_table,
     typed_participants,
     with_ids,

@@ -8,19 +8,16 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from brainmix._cohort.graphs import graph_bytes
+from brainmix._cohort.graphs import GraphOptions, graph_bytes
 from brainmix._cohort.kinds import settle_unit, unlike_scans
-from brainmix._cohort.options import GraphOptions
 from brainmix._cohort.plan import Plan
-from brainmix._cohort.store import Store
-from brainmix._cohort.subject import Reader, Row, Subject
+from brainmix._cohort.subject import Reader, Row, Store, Subject
 from brainmix._utils.compute import batches, require_memory, run_batches
-from brainmix._utils.edges import edge_matrix, n_edges
+from brainmix._utils.edges import Unit, edge_matrix, n_edges
 from brainmix._utils.messages import BrainmixError, Message, about, enforce, note
 from brainmix._utils.stack import Stack, choose_folder, discarded_on_error
 from brainmix._utils.tables import first_column
 from brainmix._utils.text import listing, loose
-from brainmix._utils.units import Unit
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._checks import check_coordinates, check_lengths, check_order
 

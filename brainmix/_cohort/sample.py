@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.graphs import Graphs, build_graphs
+from brainmix._cohort.graphs import GraphOptions, Graphs, build_graphs
 from brainmix._cohort.kinds import settle_unit
-from brainmix._cohort.options import GraphOptions
-from brainmix._cohort.store import Store
+from brainmix._cohort.subject import Store
 from brainmix._utils.messages import Message, Severity
 from brainmix.atlases._atlas import Atlas
 

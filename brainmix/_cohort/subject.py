@@ -1,4 +1,4 @@
-"""Read one row of the participants: each scan to its edges, and the attributes.
+"""Read one row of the participants to its edges and attributes; and the `Store` of all rows.
 
 This runs on the workers.
 """
@@ -22,6 +22,7 @@ from brainmix._cohort.kinds import Profile, unlike_scans
 from brainmix._cohort.layout import Layout
 from brainmix._cohort.regions import in_atlas_order
 from brainmix._cohort.scans import Source
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import (
     BrainmixError,
     Message,
@@ -32,12 +33,11 @@ from brainmix._utils.messages import (
     suspicion,
 )
 from brainmix._utils.missing import codes_among_measures
-from brainmix._utils.stack import weighted_mean
+from brainmix._utils.stack import Stack, weighted_mean
 from brainmix._utils.text import listing
-from brainmix._utils.units import Unit
 from brainmix.atlases._matching import RegionIndex
 from brainmix.io._images import is_volume
-from brainmix.io._xcpd import CENSORED
+from brainmix.io._load import CENSORED
 
 _FEWEST_TIME_POINTS = 10
 _EMPTY_TIME_POINTS = note(
@@ -208,3 +208,37 @@ class Reader:
             messages=messages,
         )
         return subject, {name: scan.edges for name, scan in scans.items()}
+
+
+@dataclass(frozen=True)
+class Store:
+    subjects: list[Subject]
+    edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
+    units: dict[str, Unit]
+    names: np.ndarray  # of the regions
+    declared: frozenset[str]  # the inputs whose unit the user gave
+    mixed: frozenset[
+        str
+    ]  # those whose scans are of several kinds, so that a subset's unit may differ
+    scratch: Path | None  # where large things that are made from it go too
+
+    @property
+    def attribute_names(self) -> list[str]:
+        return list(self.subjects[0].attributes)
+
+    def attribute(self, name: str) -> np.ndarray:
+        """Return one attribute's values, as subjects x regions."""
+        return np.array([subject.attributes[name] for subject in self.subjects])
+
+    def profiles(self, input: str) -> list[Profile]:
+        return [subject.profiles[input] for subject in self.subjects]
+
+    def has_gaps(self, input: str) -> bool:
+        return any(input in subject.with_gaps for subject in self.subjects)
+
+    def take(self, rows: np.ndarray | range) -> "Store":
+        edges = {name: stack.take(rows) for name, stack in self.edges.items()}
+        return replace(self, subjects=[self.subjects[row] for row in rows], edges=edges)
+
+    def portable(self) -> "Store":
+        return replace(self, edges={name: stack.portable() for name, stack in self.edges.items()})

@@ -4,8 +4,8 @@ The names in ``__all__`` are public. The others are for brainmix's own layers, a
 """
 
 from brainmix.core._affinity import category_operator, normalize
-from brainmix.core._cuts import cut_fractions, indicators, ncut
-from brainmix.core._discretize import discretize
+from brainmix.core._assign import cut_fractions, indicators, ncut
+from brainmix.core._attributes import discretize
 from brainmix.core._estimator import SpectralMix
 from brainmix.core._explain import (
     category_positions,
@@ -14,7 +14,7 @@ from brainmix.core._explain import (
     outlier_scores,
     relation_profile,
 )
-from brainmix.core._graph import MultiGraph
+from brainmix.core._graph import MultiGraph, divide_weight
 from brainmix.core._planted import make_planted_graph
 from brainmix.core._search import (
     Method,
@@ -23,7 +23,6 @@ from brainmix.core._search import (
     cluster_together,
     with_neighbours,
 )
-from brainmix.core._weights import divide_weight
 
 __all__ = [
     "MultiGraph",

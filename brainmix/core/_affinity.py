@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brainmix.core._attributes import Attributes
-from brainmix.core._graph import MultiGraph
+from brainmix.core._graph import MultiGraph, checked_weights, divide_weight
 from brainmix.core._relations import Matrix, in_single_precision, times
-from brainmix.core._weights import checked_weights, divide_weight
 
 
 @dataclass(frozen=True, eq=False)

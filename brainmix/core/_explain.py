@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from brainmix.core._affinity import Affinity
+from brainmix.core._assign import cut_fractions, indicators
 from brainmix.core._attributes import Attributes
-from brainmix.core._cuts import cut_fractions, indicators
 from brainmix.core._graph import MultiGraph, as_graph
 from brainmix.core._nodes import check_embedding, encode_labels
 from brainmix.core._relations import Matrix

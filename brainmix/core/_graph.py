@@ -1,4 +1,4 @@
-"""The attributed multi-relational graph."""
+"""The attributed multi-relational graph, and how its weight is divided among its modalities."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from brainmix._utils.arguments import check_amount
 from brainmix._utils.messages import BrainmixError
-from brainmix.core import _edges
+from brainmix._utils.text import listing
 from brainmix.core._attributes import Attributes, as_attributes
 from brainmix.core._nodes import (
     aligned_attributes,
@@ -19,8 +20,16 @@ from brainmix.core._nodes import (
     nodes_of,
     with_described,
 )
-from brainmix.core._relations import Matrix, as_relation
-from brainmix.core._weights import checked_weights
+from brainmix.core._relations import (
+    Matrix,
+    as_relation,
+    edge_table,
+    inter_layer_relations,
+    is_networkx,
+    networkx_attributes,
+    networkx_edges,
+    relations_of,
+)
 
 
 class MultiGraph:
@@ -113,7 +122,7 @@ class MultiGraph:
         nodes : list, optional
             All nodes, in order. By default, those of the edges and attributes, sorted.
         """
-        table = _edges.edge_table(edges)
+        table = edge_table(edges)
         if attributes is not None and not isinstance(attributes, pd.DataFrame | pd.Series):
             raise BrainmixError("With an edge table, give the attributes as a DataFrame by node.")
         if nodes is None:
@@ -122,7 +131,7 @@ class MultiGraph:
             nodes = pd.factorize(found, sort=True)[1]
         nodes = as_nodes(nodes)
         attributes = None if attributes is None else aligned_attributes(attributes, nodes)
-        graph = cls(_edges.relations_of(table, nodes), attributes)
+        graph = cls(relations_of(table, nodes), attributes)
         graph.nodes = nodes
         return graph
 
@@ -150,9 +159,9 @@ class MultiGraph:
         """
         named = _by_name(graphs)
         nodes = as_nodes(dict.fromkeys(node for graph in named.values() for node in graph))
-        edges = _edges.networkx_edges(named, weight, relation)
+        edges = networkx_edges(named, weight, relation)
         names = [attributes] if isinstance(attributes, str) else attributes
-        table = _edges.networkx_attributes(named.values(), names, nodes)
+        table = networkx_attributes(named.values(), names, nodes)
         return cls.from_edges(edges, table, nodes=nodes)
 
     @classmethod
@@ -175,7 +184,7 @@ class MultiGraph:
             As for `MultiGraph`.
         """
         layers = _by_name(layers)
-        crossing = _edges.inter_layer_relations(between or {}, layers)
+        crossing = inter_layer_relations(between or {}, layers)
         if taken := layers.keys() & crossing.keys():
             raise BrainmixError(f"The name {taken.pop()!r} is needed for edges between layers.")
         return cls(layers | crossing, attributes)
@@ -191,8 +200,8 @@ def as_graph(graph: Any) -> MultiGraph:
     """Accept, in place of a graph, whatever makes one."""
     if isinstance(graph, MultiGraph):
         return graph
-    is_networkx = any(map(_edges.is_networkx, _by_name(graph).values()))
-    return MultiGraph.from_networkx(graph) if is_networkx else MultiGraph(graph)
+    has_networkx = any(map(is_networkx, _by_name(graph).values()))
+    return MultiGraph.from_networkx(graph) if has_networkx else MultiGraph(graph)
 
 
 def _by_name(relations: Any) -> dict[str, Any]:
@@ -201,7 +210,7 @@ def _by_name(relations: Any) -> dict[str, Any]:
     if isinstance(relations, Mapping) and not sparse.issparse(relations):  # DOK is a dict too
         return {str(name): matrix for name, matrix in relations.items()}
     if isinstance(relations, list | tuple):
-        several = not relations or _edges.is_networkx(relations[0]) or np.ndim(relations[0]) == 2
+        several = not relations or is_networkx(relations[0]) or np.ndim(relations[0]) == 2
     else:
         several = getattr(relations, "ndim", None) == 3
     matrices = relations if several else [relations]
@@ -221,3 +230,28 @@ def _count_nodes(relations: dict[str, Matrix], attributes: Any) -> int:
             "with a row and a column of zeros for a node that it lacks."
         )
     return next(iter(name_of_size))
+
+
+def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
+    if weights is None:
+        return {}
+    if not isinstance(weights, Mapping):
+        raise BrainmixError(
+            f"weights must be a dict from modality name to weight; got {weights!r}."
+        )
+    if unknown := set(weights).difference(names):
+        raise BrainmixError(
+            f"weights names {unknown.pop()!r}, and the graph has only: {listing(names)}."
+        )
+    return {name: check_amount(f"The weight of {name!r}", weights[name]) for name in weights}
+
+
+def divide_weight(
+    total: float, names: Iterable[str], weights: Mapping[str, float]
+) -> dict[str, float]:
+    """Share `total` among modalities, in proportion to weights that are 1 by default."""
+    given = {name: weights.get(name, 1.0) for name in names}
+    together = sum(given.values())
+    if together == 0:
+        raise BrainmixError("Every weight is 0. Give at least one modality a positive weight.")
+    return {name: total * weight / together for name, weight in given.items()}

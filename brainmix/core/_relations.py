@@ -1,17 +1,22 @@
-"""One relation: a checked, private copy of a square matrix of weights."""
+"""Relations: checked matrices of weights, from arrays, edge tables, NetworkX or layers."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from brainmix._utils.messages import BrainmixError
+from brainmix._utils.text import listing
+from brainmix.core._nodes import positions_of
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 # Relative to a node's degree. It forgives the rounding of single precision.
 SYMMETRY_TOLERANCE = 1e-6
 _CACHE_BYTES = 8_000_000
+_COLUMNS = ["source", "target", "relation", "weight"]
 
 
 def as_relation(name: str, matrix: Any, self_loops: bool) -> Matrix:
@@ -95,3 +100,94 @@ def _check_symmetry(name: str, relation: Matrix) -> None:
             f"Relation {name!r} is not symmetric: row {uneven.argmax()} differs from its column. "
             "SpectralMix needs undirected edges, so pass (A + A.T) / 2."
         )
+
+
+def edge_table(edges: Any) -> pd.DataFrame:
+    """All four columns, checked."""
+    table = pd.DataFrame(edges)
+    if isinstance(table.columns, pd.RangeIndex):
+        table = _with_headings(table)
+    table = table.rename(columns=lambda name: str(name).strip().lower())
+    if not {"source", "target"} <= set(table):
+        raise BrainmixError(
+            "An edge table needs the columns source and target, and may have relation and weight. "
+            f"It has: {listing(table.columns) or 'none'}."
+        )
+    if (unused := set(table) - set(_COLUMNS)) and not set(_COLUMNS) <= set(table):
+        raise BrainmixError(
+            f"The edge table has the columns {listing(sorted(unused))}, which would go unused. "
+            "Rename them to relation or weight, or leave them out."
+        )
+    table = table.assign(relation=table.get("relation", "edges"), weight=table.get("weight", 1.0))
+    weights = pd.to_numeric(table["weight"], errors="coerce").astype(float)
+    table = table[_COLUMNS].assign(weight=weights)
+    faulty = table.isna().any(axis=1) | ~np.isfinite(weights) | (weights < 0)
+    if faulty.any():
+        raise BrainmixError(
+            f"The edge {tuple(table[faulty].iloc[0].tolist())} lacks a value, or its weight is "
+            "negative or not a finite number. Correct it or leave it out."
+        )
+    return table
+
+
+def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of tuples, where a third of numbers is the weight, as in NetworkX."""
+    if table.shape[1] != 3:
+        return table.rename(columns=dict(enumerate(_COLUMNS)))
+    if isinstance(table.iloc[0, 2], Mapping):
+        raise BrainmixError("These are NetworkX's edges: use MultiGraph.from_networkx.")
+    third = "weight" if table[2].dtype.kind in "iuf" else "relation"
+    return table.set_axis(["source", "target", third], axis=1)
+
+
+def relations_of(table: pd.DataFrame, nodes: pd.Index) -> dict[str, sparse.csr_array]:
+    relations = {}
+    for name, edges in table.groupby("relation", sort=False, observed=True):
+        ends = tuple(positions_of(edges[end], nodes, "The edges") for end in ("source", "target"))
+        directed = sparse.csr_array((edges["weight"].to_numpy(), ends), shape=(len(nodes),) * 2)
+        relations[str(name)] = directed + directed.T
+    return relations
+
+
+def is_networkx(graph: Any) -> bool:
+    return hasattr(graph, "is_multigraph") and hasattr(graph, "edges")
+
+
+def networkx_edges(graphs: Mapping[str, Any], weight: str, relation: str | None) -> pd.DataFrame:
+    for name, graph in graphs.items():
+        if not is_networkx(graph) or not graph.number_of_edges():
+            raise BrainmixError(f"Relation {name!r} is not a NetworkX graph with edges.")
+    rows = [
+        (source, target, data.get(relation) if relation else name, data.get(weight, 1.0))
+        for name, graph in graphs.items()
+        for source, target, data in graph.edges(data=True)
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def networkx_attributes(
+    graphs: Iterable[Any], names: Iterable[str], nodes: pd.Index
+) -> pd.DataFrame:
+    data: dict[Any, dict[str, Any]] = {node: {} for node in nodes}
+    for graph in graphs:
+        for node, values in graph.nodes(data=True):
+            data[node].update(values)
+    return pd.DataFrame(
+        {name: [values.get(name) for values in data.values()] for name in names}, nodes
+    )
+
+
+def inter_layer_relations(
+    between: Mapping[tuple[str, str], Any], layers: Mapping[str, Any]
+) -> dict[str, sparse.csr_array]:
+    relations: dict[str, sparse.csr_array] = {}
+    for pair, matrix in between.items():
+        if not isinstance(pair, tuple) or len(pair) != 2 or not set(pair) <= set(layers):
+            raise BrainmixError(f"{pair!r} is not a pair of the layers {listing(layers)}.")
+        edges, name = sparse.csr_array(matrix, dtype=float), "-".join(sorted(map(str, pair)))
+        if edges.shape[0] != edges.shape[1] or not (edges.data >= 0).all():
+            raise BrainmixError(f"The edges between {name} must be square, with weights from 0 up.")
+        # An edge from a node to its own copy says nothing, as the copies become one node.
+        if edges.count_nonzero() > np.count_nonzero(edges.diagonal()):
+            relations[name] = relations.get(name, 0) + edges + edges.T
+    return relations

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, Message
 from brainmix._utils.tables import cell_text
-from brainmix._utils.units import Unit
 from brainmix.io._files import check_size
 
 Names = tuple[str, ...]

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.tables import ID, may_tell_scans_apart
 from brainmix._utils.text import listing, loose
-from brainmix._utils.units import Unit
 from brainmix.io._array import LabelledArray, Names, real_array, shape_text
 from brainmix.io._files import check_size
 

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.tables import check_computed, is_missing, is_number, is_text, plain_numbers
 from brainmix._utils.text import count, listing, loose, shorten
-from brainmix._utils.units import Unit
 from brainmix.io._array import READABLE, LabelledArray, Names
 from brainmix.io._files import chosen_part
 from brainmix.io._text import Grid, Text, read_text

@@ -1,30 +1,50 @@
-"""One entry point for arrays, which works out the format."""
+"""One entry point for arrays, which works out the format; and two small formats."""
 
+import glob
+import re
+import warnings
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.messages import BrainmixError
-from brainmix._utils.tables import cell_text, is_number, is_person_column
-from brainmix.io._array import LabelledArray, real_array
+from brainmix._utils.messages import BrainmixError, located, note
+from brainmix._utils.tables import cell_text, is_number, is_person_column, typed_column
+from brainmix._utils.text import listing
+from brainmix.io._array import LabelledArray, Names, real_array
 from brainmix.io._containers import Variables, choose_array, open_npz, read_npy
 from brainmix.io._excel import is_workbook, read_sheet
-from brainmix.io._files import PathLike, extension, first_bytes, reading, split_key
-from brainmix.io._graphml import read_graphml
+from brainmix.io._files import (
+    PathLike,
+    check_size,
+    chosen_part,
+    extension,
+    first_bytes,
+    read_bytes,
+    reading,
+    split_key,
+)
 from brainmix.io._grid_array import grid_array, read_text_array, row_names
 from brainmix.io._images import cifti_array, is_cifti, is_image, read_cifti, read_gifti
 from brainmix.io._matlab import open_hdf5, open_mat
 from brainmix.io._region_files import with_side_names
-from brainmix.io._xcpd import without_outliers
+from brainmix.io._table import grid_table, read_grid
 
 _BINARY = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".graphml", ".nii", ".gii")
 _PICKLES = (".pkl", ".pickle", ".gpickle", ".joblib", ".pt")
+_WEIGHTS = ("weight", "number_of_fibers")
+_NAMES = ("dn_name", "name", "label")
+_PARTS = "run-", "dir-"
+CENSORED = note(
+    "the volumes that XCP-D's table of outliers marks left out",
+    method="left out the censored volumes",
+)
 
 
 def read_array(source: PathLike, marks: Collection[str] = ()) -> LabelledArray:
@@ -122,3 +142,76 @@ def as_array(data: Any, marks: Collection[str] = ()) -> LabelledArray:
 
 def _has_na(frame: pd.DataFrame) -> bool:
     return any(isinstance(dtype, pd.api.extensions.ExtensionDtype) for dtype in frame.dtypes)
+
+
+def read_graphml(path: Path, key: str | None) -> LabelledArray:
+    import networkx
+
+    content = read_bytes(path)
+    # NetworkX would pass over the default of a key that is for all elements.
+    with warnings.catch_warnings(action="ignore"):  # about attributes without a type
+        graph = networkx.read_graphml(BytesIO(content.replace(b'for="all"', b'for="edge"')))
+    if graph.number_of_edges() < len(re.findall(rb"<edge\s", content)):
+        raise BrainmixError(
+            "some of its edges have the same ends and the same id. Give each its own."
+        )
+    check_size((len(graph), len(graph)))
+    defaults, edges = graph.graph["edge_default"], [edge for *_, edge in graph.edges(data=True)]
+    types = {name: type(value) for edge in (defaults, *edges) for name, value in edge.items()}
+    measures = [name for name in types if name in (key, *_WEIGHTS) or types[name] in (int, float)]
+    if measure := _chosen(measures, key):
+        for edge in edges:  # NetworkX would count one without it as 1
+            edge[measure] = float((defaults | edge).get(measure) or 0)
+    values, names = networkx.to_numpy_array(graph, weight=measure), _names(graph)
+    notes = chosen_part(measure, measures)
+    return LabelledArray(values, "GraphML", names, names, kind="matrix", notes=notes)
+
+
+def _chosen(measures: list[str], key: str | None) -> str | None:
+    if found := [name for name in ([key] if key else _WEIGHTS) if name in measures]:
+        return found[0]
+    if key is None and len(measures) < 2:
+        return next(iter(measures), None)
+    raise BrainmixError(f"its edges have: {listing(measures, 20)}. Name one, as in FILE::NAME.")
+
+
+def _names(graph: Any) -> Names:
+    for attribute in _NAMES:
+        names = tuple(cell_text(name) for _, name in graph.nodes(data=attribute, default=""))
+        if all(names) and len(set(names)) == len(graph):
+            return names
+    return tuple(graph)
+
+
+def without_outliers(path: Path, series: LabelledArray) -> LabelledArray:
+    """Return series with NaN in the volumes that XCP-D interpolated, and does not correlate."""
+    if not (path.name.startswith("sub-") and path.name.endswith("_timeseries.tsv")):
+        return series
+    entities = set(path.name.split("_"))
+    runs = {entity for entity in entities if entity.startswith(_PARTS)}
+    tables = []
+    for table in sorted(path.parent.glob(f"{glob.escape(path.name.split('_')[0])}_*_outliers.tsv")):
+        theirs = {entity for entity in table.name.split("_")[:-1] if not entity.startswith("desc-")}
+        if runs <= theirs <= entities:
+            tables = [table]
+            break
+        if runs <= theirs and all(entity.startswith(_PARTS) for entity in theirs - entities):
+            tables.append(table)  # of one of the runs that it joins
+    if not tables:
+        return series
+    is_outlier = np.concatenate(list(map(_outliers, tables)))
+    if len(series.values) == np.sum(~is_outlier):
+        return series  # they are gone already
+    if len(series.values) != len(is_outlier):
+        raise BrainmixError(
+            f"it has {len(series.values)} volumes, and the table that marks the censored ones has "
+            f"{len(is_outlier)}: {listing(table.name for table in tables)}."
+        )
+    values = np.where(is_outlier[:, None], np.nan, series.values)
+    return replace(series, values=values, kind="timeseries").noting(CENSORED)
+
+
+def _outliers(table: Path) -> np.ndarray:
+    with located(table):
+        marks = grid_table(read_grid(table), {"framewisedisplacement"})
+        return typed_column(marks, marks.columns[0]).to_numpy() == 1

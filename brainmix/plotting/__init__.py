@@ -4,18 +4,13 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from brainmix.plotting.clusters import plot_clusters, plot_groups, plot_subject
-from brainmix.plotting.contributions import plot_contributions
-from brainmix.plotting.edges import plot_edges
-from brainmix.plotting.effects import plot_effects
-from brainmix.plotting.embedding import plot_embedding
-from brainmix.plotting.evidence import plot_null, plot_robustness
-from brainmix.plotting.matrices import plot_coassignment, plot_matrix
-from brainmix.plotting.moves import plot_moves
-from brainmix.plotting.pairs import plot_cluster_pairs
-from brainmix.plotting.replication import plot_replication
-from brainmix.plotting.scales import plot_ncut, plot_scales
-from brainmix.plotting.surface import plot_surface
+from brainmix.plotting._clusters import plot_clusters, plot_groups, plot_subject
+from brainmix.plotting._effects import plot_cluster_pairs, plot_edges, plot_effects
+from brainmix.plotting._embedding import plot_contributions, plot_embedding
+from brainmix.plotting._evidence import plot_null, plot_replication, plot_robustness
+from brainmix.plotting._matrices import plot_coassignment, plot_matrix
+from brainmix.plotting._partitions import plot_moves, plot_ncut, plot_scales
+from brainmix.plotting._surface import plot_surface
 
 __all__ = [
     "plot_cluster_pairs",

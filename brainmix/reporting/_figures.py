@@ -19,10 +19,9 @@ from brainmix._results.views import (
 from brainmix._utils.text import ALPHA
 from brainmix.atlases._atlas import has_coordinates
 from brainmix.plotting import FIGURES
-from brainmix.plotting.canvas import PRINT_DPI, to_png, to_small_png, typeface
-from brainmix.plotting.motion import plot_qc_fc
-from brainmix.plotting.rotatable import rotatable_view
-from brainmix.plotting.subjects import plot_covariates
+from brainmix.plotting._canvas import PRINT_DPI, to_png, to_small_png, typeface
+from brainmix.plotting._clusters import rotatable_view
+from brainmix.plotting._subjects import plot_covariates, plot_qc_fc
 from brainmix.reporting._captions import CAPTIONS
 
 Key = tuple[str, str | None]  # a figure's name, and its input if each has one

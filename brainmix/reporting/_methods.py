@@ -4,7 +4,7 @@ from collections.abc import Callable
 from inspect import signature
 from typing import Any
 
-from brainmix._cohort.options import GraphOptions
+from brainmix._cohort.graphs import GraphOptions
 from brainmix._results.result import Result, text_of
 from brainmix._utils.arguments import IN_MEMORY
 

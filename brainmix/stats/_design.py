@@ -33,9 +33,8 @@ from brainmix.stats._feasibility import (
     share_explained,
 )
 from brainmix.stats._formula import Formula
-from brainmix.stats._grouping import Grouping
 from brainmix.stats._model import Model
-from brainmix.stats._terms import Term, interaction
+from brainmix.stats._terms import Grouping, Term, interaction
 
 
 @dataclass(frozen=True)

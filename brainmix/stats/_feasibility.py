@@ -10,9 +10,8 @@ from scipy.stats import chi2
 
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import ALPHA, count, listing
-from brainmix.stats._grouping import Grouping
 from brainmix.stats._model import NEGLIGIBLE, Estimator, Model, Projector
-from brainmix.stats._terms import Term
+from brainmix.stats._terms import Grouping, Term
 
 FEWEST_BLOCKS = 6  # 2^5 flips, where p needs 20 to reach 0.05
 _FEWEST_DF = 4

@@ -16,9 +16,9 @@ from scipy import sparse
 from scipy.stats import chi2
 
 from brainmix._utils.compute import batches, one_thread, random_stream, run_batches
+from brainmix._utils.edges import Unit
 from brainmix._utils.stack import Stack
 from brainmix._utils.text import ALPHA
-from brainmix._utils.units import Unit
 from brainmix.stats._features import Features, summed
 from brainmix.stats._model import NEGLIGIBLE, Model, Projector, cells, estimable, part
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from brainmix._utils.edges import Unit
 from brainmix._utils.stack import Stack
-from brainmix._utils.units import Unit
 from brainmix.stats._model import by_pattern
 
 _REACHES_ZERO = 0.01

@@ -4,7 +4,7 @@ import pytest
 import brainmix as bm
 from brainmix._analysis.networks import cluster_names
 from brainmix.plotting import FIGURES
-from brainmix.plotting.palette import Palette
+from brainmix.plotting._palette import Palette
 from tests.helpers import (
     QUICK,
     assert_comes_back,

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import brainmix as bm
-from brainmix.plotting import FIGURES, palette
+from brainmix.plotting import FIGURES
+from brainmix.plotting._palette import colour
 from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}
@@ -74,9 +75,7 @@ def test_regions_are_where_they_belong_in_their_clusters_colours(result):
     [drawn], regions = dots(axes), result.regions.sort_values("z", kind="stable")
     shifts = drawn.get_offsets() - regions[["x", "y"]].to_numpy()
     np.testing.assert_allclose(np.ptp(shifts, axis=0), 0, atol=1e-9)
-    assert list(map(to_hex, drawn.get_facecolors())) == list(
-        map(palette.colour, regions["cluster"])
-    )
+    assert list(map(to_hex, drawn.get_facecolors())) == list(map(colour, regions["cluster"]))
     places = {text.get_text(): text.get_position()[0] for text in axes.texts}
     assert places["L"] < shifts[0, 0] < places["R"]
     sizes = regions["cluster"].value_counts()
@@ -125,13 +124,13 @@ def test_filled_parcels_on_slices():
     [axes] = bm.plot_clusters(clustered(brain(27)[0], atlas=volume), volume=True).axes
     pixels = np.vstack([image.get_array().reshape(-1, 4)[:, :3] for image in axes.images])
     for cluster in 1, 2, 3:
-        beneath = pixels - 0.62 * np.array(mpl.colors.to_rgb(palette.colour(cluster)))
+        beneath = pixels - 0.62 * np.array(mpl.colors.to_rgb(colour(cluster)))
         greys = beneath[np.ptp(beneath, axis=1) < 1e-6, 0]
         assert len(set(greys)) > 10, "the anatomy shows through"
 
 
 def test_no_two_clusters_look_alike():
-    colours = np.array([mpl.colors.to_rgb(palette.colour(k)) for k in range(1, 15)])
+    colours = np.array([mpl.colors.to_rgb(colour(k)) for k in range(1, 15)])
     assert min(np.linalg.norm(a - b) for a, b in combinations(colours, 2)) > 0.2
 
 

@@ -11,7 +11,8 @@ from matplotlib.colors import to_hex, to_rgb
 
 import brainmix as bm
 from brainmix.atlases._surface import cortex_points, vertices_by_centroid, vertices_by_volume
-from brainmix.plotting import findings, mesh, palette
+from brainmix.plotting import _surface
+from brainmix.plotting._palette import HIGHER, Effects, colour
 from tests.helpers import brain, clustered
 from tests.plotting.test_figures import dots, texts
 
@@ -72,7 +73,7 @@ def test_scores_pairs_and_interactions_place_each_subject(cohort, matrices):
 
 def test_the_stronger_edge_is_red_and_joins_its_regions(result):
     [lines] = bm.plot_edges(result, display_mode="z").axes[0].findobj(LineCollection)
-    is_red = np.array(list(map(to_hex, lines.get_colors()))) == findings.HIGHER
+    is_red = np.array(list(map(to_hex, lines.get_colors()))) == HIGHER
     [(start, end)] = np.array(lines.get_segments())[is_red]
     np.testing.assert_allclose(end - start, np.diff(REGIONS.loc[[0, 70], ["x", "y"]], axis=0)[0])
 
@@ -83,7 +84,7 @@ def test_effects_have_no_sign_fade_and_do_not_hide_each_other(result):
     figure.draw_without_rendering()
     points = figure.axes[0].transData.transform(numbered.get_offsets()) * 72 / figure.dpi
     assert min(np.linalg.norm(a - b) for a, b in combinations(points, 2)) > 9.5
-    effects = findings.Effects.of(result, "effects")
+    effects = Effects.of(result, "effects")
     assert (effects.scale.norm.vmin, effects.values.min() >= 0) == (0, True)
     np.testing.assert_array_equal(effects.values, result.regions["effect"].clip(0))
     assert plain.get_facecolors()[0, :3].min() > 0.75
@@ -98,7 +99,7 @@ def test_the_matrix_is_in_its_own_units_on_a_diverging_scale(result, matrices):
 def test_each_cluster_gets_its_share_of_edges(result):
     [lines] = bm.plot_clusters(result, edges=41, display_mode="z").findobj(LineCollection)
     colours = list(map(to_hex, lines.get_colors()))
-    assert [colours.count(palette.colour(c)) for c in (1, 2, 3)] == [17, 14, 10]
+    assert [colours.count(colour(c)) for c in (1, 2, 3)] == [17, 14, 10]
 
 
 def test_scales_bends_and_variants(result):
@@ -153,7 +154,7 @@ def test_vertex_labels_are_drawn_exactly_and_saved(tmp_path):
     assert not any("Schematic" in text for text in texts(figure))
     left = figure.findobj(PolyCollection)[0]  # seen from the left, so the front is at the left
     x = np.array([path.vertices[0, 0] for path in left.get_paths()])
-    is_blue = left.get_facecolors()[:, 0] == to_rgb(palette.colour(1))[0]
+    is_blue = left.get_facecolors()[:, 0] == to_rgb(colour(1))[0]
     assert x[~is_blue].mean() < x[is_blue].mean()
 
 
@@ -176,10 +177,10 @@ def test_no_label_of_the_contributions_lies_on_the_line():
 
 def test_a_straight_border_is_drawn_without_teeth():
     """Teeth would make it longer than the line between its ends."""
-    facets = mesh._facets(0, -1)
+    facets = _surface._facets(0, -1)
     is_front = np.zeros(10_242, int)
     is_front[facets.vertices] = facets.corners.sum(axis=2) > 0
-    corners, _, rows = mesh._Parcels.of(is_front).polygons(facets)
+    corners, _, rows = _surface._Parcels.of(is_front).polygons(facets)
     one, other = ({*map(tuple, corners[rows == row].reshape(-1, 2).round(6))} for row in (0, 1))
     border = np.array(sorted(one & other, key=lambda point: point[0] - point[1]))
     border = border[len(border) // 4 : -len(border) // 4]

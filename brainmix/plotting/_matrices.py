@@ -14,8 +14,7 @@ from brainmix._results import Clustering, Comparison
 from brainmix._results.views import mean_edges, mean_matrix
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import count
-from brainmix.plotting import palette
-from brainmix.plotting.canvas import (
+from brainmix.plotting._canvas import (
     COLUMN,
     PAGE,
     SMALL,
@@ -24,10 +23,19 @@ from brainmix.plotting.canvas import (
     canvas,
     figure_of,
     heading,
+    list_below,
+    n_fitting,
+    short_names,
     wrapped,
 )
-from brainmix.plotting.findings import diverging, inputs_to_draw, with_unit
-from brainmix.plotting.labels import list_below, n_fitting, short_names
+from brainmix.plotting._palette import (
+    NO_DATA,
+    Palette,
+    cluster_numbers,
+    diverging,
+    inputs_to_draw,
+    with_unit,
+)
 
 _SIZE = COLUMN + 1.6, 2.95
 _SIGNED = "correlation", "fisher_z"
@@ -69,7 +77,7 @@ def plot_matrix(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    clusters, style = palette.cluster_numbers(result, group), palette.Palette.of(result)
+    clusters, style = cluster_numbers(result, group), Palette.of(result)
     inputs = inputs_to_draw(result, input, axes, 1) if mean_edges(result) else [""]
     n_columns = min(len(inputs), 2)
     size = (_SIZE[0], PAGE)[n_columns - 1], (_SIZE[1], 2.3)[n_columns - 1] * ceil(len(inputs) / 2)
@@ -93,8 +101,8 @@ def _mean_with_scale(
     return matrix, scale, f"Mean {with_unit(result, input)}"
 
 
-def _name_clusters(axes: Axes, clusters: np.ndarray, style: palette.Palette) -> None:
-    drawn = clusters[clusters != palette.NO_DATA]
+def _name_clusters(axes: Axes, clusters: np.ndarray, style: Palette) -> None:
+    drawn = clusters[clusters != NO_DATA]
     style.legend(axes, drawn, filled=True, gap=0.08, with_sizes=False, on_the_left=True)
 
 
@@ -122,7 +130,7 @@ def plot_coassignment(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    clusters = palette.cluster_numbers(result, group)
+    clusters = cluster_numbers(result, group)
     matrix = result.coassignment
     if isinstance(result, Comparison) and group is not None:
         matrix = result.group_coassignment.get(group)
@@ -133,7 +141,7 @@ def plot_coassignment(
         )
     stability = result.regions["stability" if group is None else f"stability_{group}"]
     wavering = stability[stability < _STEADY].sort_values(kind="stable")
-    style, names = palette.Palette.of(result), short_names(result)
+    style, names = Palette.of(result), short_names(result)
     items = [f"{names[row]} ({share:.2f})" for row, share in wavering[:_MOST_NAMED].items()]
     caption = f"{count(len(wavering), 'region')} with a stability below {_STEADY}"
     if len(items) < len(wavering):
@@ -166,13 +174,13 @@ def draw_sorted(
     axes: Axes,
     matrix: np.ndarray,
     clusters: np.ndarray,
-    style: palette.Palette,
+    style: Palette,
     scale: ScalarMappable,
     label: str,
     marked: np.ndarray | None = None,
 ) -> None:
     order = np.argsort(clusters, kind="stable")
-    order = order[clusters[order] != palette.NO_DATA]
+    order = order[clusters[order] != NO_DATA]
     n, matrix = len(order), matrix[np.ix_(order, order)]
     low, high = scale.get_clim()
     image = axes.imshow(

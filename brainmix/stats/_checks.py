@@ -1,7 +1,8 @@
-"""The check that scans are independent: ids and columns suggest, and the data confirm."""
+"""What stops a test: scans that are not independent, or whose lengths would make a finding."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ from brainmix._utils.people import likely_people, people
 from brainmix._utils.tables import ID, is_person_column, is_visit_column
 from brainmix._utils.text import listing, loose
 from brainmix.stats._blocks import FAMILY_COLUMN
-from brainmix.stats._columns import is_site
-from brainmix.stats._design import Design
+from brainmix.stats._columns import is_scan_length, is_site
+from brainmix.stats._design import Design, make_design
+from brainmix.stats._feasibility import confounds
 from brainmix.stats._formula import Formula
+from brainmix.stats._model import Projector
 
 _SURE = 5  # standard errors; a column of people or families needs fewer, as it is no guess
 _LIKELY = 3
@@ -25,6 +28,8 @@ _FEWEST_SETS, _LARGEST_SETS = 6, 12
 _SAMPLE = 300  # scans, whose pairs give that SD
 # Of an id: all before its last part, all after its first, all before a last letter, its number.
 _STEMS = r"^(.+)[_. -][^_. -]+$", r"^[^_. -]+[_. -](.+)$", r"^(.*\d)\D+\d{0,2}$", r"^\D*(\d+)"
+_LEAST_DIFFERENCE = 0.025  # the SD of fitted log lengths, where two groups differ by 5%
+_FEWEST_LENGTHS = 6
 
 
 def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[Message]:
@@ -213,3 +218,53 @@ def _n_pairs(codes: np.ndarray, blocks: np.ndarray) -> int:
 
 def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
+
+
+def check_scan_lengths(
+    participants: pd.DataFrame, design: Design, unsigned: list[str]
+) -> list[Message]:
+    """Refuse lengths that go with the predictor, if they bias an input or are a covariate.
+
+    Noise raises the `unsigned` inputs. Signed correlations need no adjustment, and suffer from
+    one: a length stands for the site and the protocol, in which the groups then differ.
+    """
+    formula, messages = design.formula, []
+    for name in filter(is_scan_length, participants):
+        is_covariate = name in formula.covariate_columns
+        if name in formula.factors or not (unsigned or is_covariate):
+            continue
+        without = design
+        if is_covariate:
+            others = [
+                covariate for covariate in formula.covariates if name not in covariate.columns
+            ]
+            without = make_design(participants, replace(formula, covariates=others))
+        if not _go_with_predictor(pd.to_numeric(participants[name], errors="coerce"), without):
+            continue
+        if unsigned:
+            reason = (
+                f"The scans' length ({name}) is associated with {formula.predictor}, and "
+                f"{listing(unsigned)} holds correlations without their negative values, which are "
+                "higher in a shorter scan. No covariate corrects that. Use signed correlations, or "
+                "cut all series to one length."
+            )
+        else:
+            reason = (
+                f"The covariate {name} is associated with {formula.predictor}. A scan's length "
+                "stands for its site and protocol, so adjusting for it gives false findings, and "
+                "signed correlations need no such adjustment. Leave it out of the covariates."
+            )
+        messages.append(suspicion(reason, name))
+    return enforce(messages, formula.trusted)
+
+
+def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:
+    """Whether they do so clearly, beyond the model's other terms, and by enough to matter."""
+    known = np.flatnonzero(lengths.between(0, np.inf, inclusive="neither"))
+    if len(known) < _FEWEST_LENGTHS:
+        return False
+    model, logarithms = design.model.take(known), np.log(lengths.to_numpy(float)[known, None])
+    project = Projector(model)
+    explained = np.linalg.norm(project.contrast_basis.T @ project.scaled(logarithms))
+    is_large = explained > _LEAST_DIFFERENCE * np.sqrt(model.weights.sum())
+    return bool(is_large) and confounds(model, logarithms)

@@ -1,10 +1,12 @@
-"""Draw the clusters on the brain, for one result or a row for each group."""
+"""Draw the clusters on the brain: of a result, of each group or a subject, and in 3D."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from html import escape
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
@@ -15,13 +17,25 @@ from brainmix._utils.contrasts import sized_title
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import count
 from brainmix.atlases._load import FETCH
-from brainmix.plotting import palette
-from brainmix.plotting.canvas import PAGE, OutputFile, Panels, canvas, figure_of, heading, wrapped
-from brainmix.plotting.findings import GroupClusters, differing
-from brainmix.plotting.glass import GlassBrain
-from brainmix.plotting.labels import list_below
-from brainmix.plotting.network import Marks, Network
-from brainmix.plotting.slices import Slices
+from brainmix.plotting._brains import GlassBrain, Marks, Network, Slices, coordinates
+from brainmix.plotting._canvas import (
+    PAGE,
+    OutputFile,
+    Panels,
+    canvas,
+    figure_of,
+    heading,
+    list_below,
+    wrapped,
+)
+from brainmix.plotting._palette import (
+    NO_DATA,
+    GroupClusters,
+    Palette,
+    cluster_numbers,
+    differing,
+    marker_area,
+)
 
 _LEGEND_WIDTH = 1.7  # inches
 _LINE_HEIGHT = 0.16
@@ -82,12 +96,12 @@ def plot_clusters(
                 "they cannot be combined with volume."
             )
         painted = result.to_nifti(None if volume is True else volume, group=group)
-        style = palette.Palette.of(result)
+        style = Palette.of(result)
         slices = Slices(painted, display_mode, style)
         height = (PAGE - _LEGEND_WIDTH) * slices.height / slices.width + 0.4
         with canvas((PAGE, height), *target) as (panel,):
             slices.draw(panel)
-            style.legend(panel, palette.cluster_numbers(result, group), filled=True)
+            style.legend(panel, cluster_numbers(result, group), filled=True)
         return figure_of(panel)
     network = Network.of(result, group, edges, size_by_stability)
     if per_cluster:
@@ -256,7 +270,7 @@ def _list_unplaced(axes: Axes, lines: list[str]) -> None:
 
 
 def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Figure:
-    numbers = np.setdiff1d(network.clusters, palette.NO_DATA)
+    numbers = np.setdiff1d(network.clusters, NO_DATA)
     n_columns = min(len(numbers), max(1, 6 // len(brain.views))) if len(numbers) > 3 else 1
     width, height = brain.size(PAGE / n_columns)
     size = width * n_columns, (height + 0.3) * -(-len(numbers) // n_columns) + 0.3
@@ -274,3 +288,37 @@ def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Fi
             )
         network.add_key(panel)
     return figure_of(panel)
+
+
+def rotatable_view(result: Clustering) -> str:
+    """nilearn's 3-D view, as a page of its own."""
+    with rc_context():
+        from nilearn.plotting import view_markers
+
+    points, clusters = coordinates(result), cluster_numbers(result)
+    style = Palette.of(result)
+    shown = np.isfinite(points).all(axis=1)
+    # The labels land in a script, and plotly then reads them as HTML.
+    labels = [
+        escape(f"{name} ({style.label(cluster)})", quote=False)
+        for name, cluster in zip(result.regions["name"][shown], clusters[shown], strict=True)
+    ]
+    view = view_markers(
+        points[shown],
+        marker_color=[style.colour(cluster) for cluster in clusters[shown]],
+        marker_size=1.4 * marker_area(len(points)) ** 0.5,
+        marker_labels=labels,
+    )
+    # nilearn prints every label at once; here they show under the pointer.
+    page = view.get_standalone().replace(
+        "mode: 'markers+text'", "mode: 'markers', hoverinfo: 'text'"
+    )
+    legend = "".join(
+        f'<div><span style="color: {style.colour(cluster)}">●</span> '
+        f"{escape(style.label(cluster))}</div>"
+        for cluster in style.names
+    )
+    look = "position: fixed; top: 8px; left: 8px; z-index: 9; font: 13px system-ui, sans-serif"
+    page = page.replace("hovermode: false", "hovermode: 'closest'")
+    before, end, after = page.rpartition("</body>")
+    return f'{before}<div id="legend" style="{look}">{legend}</div>{end}{after}'

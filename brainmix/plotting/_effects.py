@@ -1,0 +1,334 @@
+"""Draw where an effect lies: in regions, in edges, and within and between clusters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+
+from brainmix._results import Tested, subject_values
+from brainmix._results.views import LeadingPair, compared_blocks, input_names
+from brainmix._utils.edges import edge_ends, edge_matrix
+from brainmix._utils.text import ALPHA, count, p_text, typeset
+from brainmix.atlases._atlas import has_coordinates
+from brainmix.plotting._brains import GlassBrain, coordinates
+from brainmix.plotting._canvas import (
+    COLUMN,
+    PAGE,
+    SMALL,
+    OutputFile,
+    Panels,
+    canvas,
+    figure_of,
+    heading,
+    list_below,
+    n_fitting,
+    short_names,
+    spread_apart,
+    wrapped,
+)
+from brainmix.plotting._matrices import draw_sorted, top_of
+from brainmix.plotting._palette import (
+    HIGHER,
+    LOWER,
+    Effects,
+    Palette,
+    add_colour_bar,
+    cluster_numbers,
+    diverging,
+    inputs_to_draw,
+    leading_pair,
+    marker,
+    marker_area,
+    swatch,
+    threshold_text,
+    with_unit,
+)
+from brainmix.plotting._subjects import draw_by_predictor
+
+_MOST_NAMED = 24
+_NUMBERED = 10  # points across
+_MOST_DRAWN = 300
+_MOST_WITH_NUMBERS = 7
+
+
+def plot_effects(
+    result: Tested,
+    *,
+    display_mode: str = "lzr",
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Axes | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw each region's effect on a glass brain, and name the significant regions.
+
+    The effect has no sign, as a region's edges may go both ways; ``region_profile`` has their
+    directions. Regions with a family-wise p above 0.05 are faded. Up to 24 of the others are
+    numbered and named, largest effect first; one that would hide another is moved aside, with a
+    line to its place.
+
+    Parameters
+    ----------
+    result : Comparison or Association
+    display_mode, title, figure, axes, output_file
+        As in `plot_clusters`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    effects = Effects.of(result, "effects")
+    points, brain = coordinates(result), GlassBrain(display_mode)
+    named, colours = effects.significant[:_MOST_NAMED], effects.colours()
+    width, height = brain.size(PAGE - 0.9)
+    names = _numbered_names(result, named)
+    size = width + 0.9, height + 0.6 + 0.15 * -(-len(named) // n_fitting(names, width + 0.5))
+    with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
+        brain.draw(panel)
+        for view in brain.views:
+            flat, shown = view.project(points), view.visible(points)
+            shown = shown[~np.isnan(effects.values[shown])]
+            plain = shown[~np.isin(shown, named)]
+            plain = plain[np.argsort(-effects.p_fwe[plain], kind="stable")]
+            rims = np.where(effects.p_fwe[plain] <= ALPHA, "black", "#c4c4c4")
+            area = 0.7 * marker_area(len(points))
+            x, y = flat[plain].T
+            panel.scatter(x, y, area, colours[plain], edgecolors=list(rims), lw=0.4, zorder=3)
+            ranks = np.flatnonzero(np.isin(named, shown))
+            diameter = 1.15 * _NUMBERED / 72 * brain.width / width
+            _draw_numbered(panel, flat[named[ranks]], ranks + 1, colours[named[ranks]], diameter)
+        add_colour_bar(panel, effects.scale, effects.label, width=0.015)
+        list_below(
+            panel, _caption(result, len(effects.significant), len(named)), names, width + 0.5
+        )
+    return figure_of(panel)
+
+
+def _draw_numbered(
+    axes: Axes, places: np.ndarray, numbers: np.ndarray, colours: np.ndarray, diameter: float
+) -> None:
+    spots = spread_apart(places, diameter)
+    for place, spot, number, colour in zip(places, spots, numbers, colours, strict=True):
+        axes.plot(*np.transpose([place, spot]), color="black", lw=0.5, zorder=4)
+        ink = "white" if colour[:3].mean() < 0.55 else "black"
+        axes.text(
+            spot[0],
+            spot[1],
+            str(number),
+            ha="center",
+            va="center_baseline",
+            size=6,
+            c=ink,
+            zorder=6,
+        )
+    axes.scatter(
+        spots[:, 0], spots[:, 1], _NUMBERED**2, colours, edgecolors="black", lw=0.7, zorder=5
+    )
+
+
+def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
+    """Each region's name and p, with the input that they come from if there are several."""
+    names, regions, items = short_names(result), result.regions, []
+    has_inputs = "input" in regions and len(input_names(result)) > 1
+    for rank, row in enumerate(rows, 1):
+        source = f"{regions['input'][row]}, " if has_inputs else ""
+        absence = ", not drawn" if np.isnan(coordinates(result)[row]).any() else ""
+        items.append(f"{rank}  {names[row]} ({source}{p_text(regions['p_fwe'][row])}){absence}")
+    return items
+
+
+def _caption(result: Tested, n_significant: int, n_named: int) -> str:
+    if not n_significant:
+        return f"No region has family-wise p ≤ {ALPHA}"
+    which = f"; the {n_named} largest effects are named" if n_significant > n_named else ""
+    return f"{count(n_significant, 'region')} with {threshold_text(result)}{which}"
+
+
+def plot_edges(
+    result: Tested,
+    *,
+    input: str | None = None,
+    display_mode: str = "xz",
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Panels | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw the significant edges on a glass brain, beside the matrix of all edges' estimates.
+
+    Red edges have a positive estimate, and blue ones a negative one.
+    The brain shows up to 300, and the matrix marks
+    all with a dot. Without coordinates or a significant edge, there is only the matrix.
+
+    Parameters
+    ----------
+    result : Comparison or Association
+    input : str, optional
+        By default, the input with the most significant edges.
+    display_mode, title, figure, axes, output_file
+        As in `plot_clusters`. Give two axes if the atlas has coordinates.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    target = heading(title, result), figure, axes, output_file
+    lead = leading_pair(result, "edges", input)
+    assert result.edges is not None
+    found = result.edges["input"][result.edges["p_fwe"] <= ALPHA]
+    input = input or (lead.input if found.empty else found.mode().iloc[0])
+    edges = result.edges[result.edges["input"] == input].reset_index(drop=True)
+    estimates = edges[f"estimate{lead.ending}"]
+    matrix, clusters = edge_matrix(estimates.to_numpy(float)), cluster_numbers(result)
+    is_empty = axes is None and not (edges["p_fwe"] <= ALPHA).any()
+    on_brain = has_coordinates(result.regions) and not is_empty
+    size, widths = ((PAGE, 2.7), (1.9, 1)) if on_brain else ((COLUMN, 2.95), (1,))
+    with canvas(
+        size, *target, n_panels=len(widths), n_columns=len(widths), widths=widths
+    ) as panels:
+        if on_brain:
+            _draw_brain(panels[0], result, edges.assign(estimate=estimates), display_mode)
+        marked = edge_matrix((edges["p_fwe"] <= ALPHA).to_numpy(float)) > 0
+        label = f"{with_unit(result, input)}: {lead.contrast}"
+        scale = diverging(top_of(matrix))
+        draw_sorted(panels[-1], matrix, clusters, Palette.of(result), scale, label, marked)
+    return figure_of(panels[0])
+
+
+def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: str) -> None:
+    points, brain, style = coordinates(result), GlassBrain(display_mode), Palette.of(result)
+    found = edges[edges["p_fwe"] <= ALPHA]
+    drawn = found.loc[found["z_score"].abs().nlargest(_MOST_DRAWN).index[::-1]]
+    ends = np.column_stack(edge_ends(len(points)))[drawn.index]
+    colours = np.where(drawn["estimate"] > 0, HIGHER, LOWER)
+    clusters, width = cluster_numbers(result), 1.2 if len(drawn) < 60 else 0.6
+    brain.draw(axes)
+    for view in brain.views:
+        flat, shown = view.project(points), view.visible(points)
+        inside = np.isin(ends, shown).all(axis=1)
+        lines = LineCollection(list(flat[ends[inside]]), colors=colours[inside], lw=width, zorder=2)
+        axes.add_collection(lines, autolim=False)
+        nodes = shown[np.isin(shown, ends)]
+        style.scatter(axes, flat[nodes], clusters[nodes], 14)
+    n_higher = int((found["estimate"] > 0).sum())
+    entries = [
+        Line2D([], [], color=HIGHER, label=f"Positive estimate ({n_higher:,})"),
+        Line2D([], [], color=LOWER, label=f"Negative estimate ({len(found) - n_higher:,})"),
+        *(
+            swatch(marker(c), style.colour(c), wrapped(style.label(c), 36, "    "))
+            for c in style.names
+        ),
+    ]
+    caption = (
+        f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
+    )
+    if len(drawn) < len(found):
+        caption += f"; the {len(drawn)} most significant are drawn"
+    axes.legend(
+        handles=entries, title=caption, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2
+    )
+
+
+def plot_cluster_pairs(
+    result: Tested,
+    *,
+    input: str | None = None,
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Panels | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw the estimates within and between clusters, and each subject's value in the leading pair.
+
+    Cells with a family-wise p of at most 0.05 are framed and starred. The estimates are adjusted
+    for covariates, and the subjects' values are not. Of several contrasts, the figure shows the
+    one that stands out most.
+
+    Parameters
+    ----------
+    result : Comparison or Association
+    input : str, optional
+        By default, a row for each input, beginning with that of the leading pair.
+    title, figure, axes, output_file
+        As in `plot_clusters`. Each input has two panels; two axes get the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    target = heading(title, result), figure, axes, output_file
+    lead = leading_pair(result, "cluster-pairs", input)
+    n_rows = len(inputs_to_draw(result, input, axes, 2))
+    inputs = sorted(input_names(result), key=lambda name: name != lead.input)[:n_rows]
+    size = PAGE, max(3.1, 0.9 + 0.25 * result.n_clusters) * n_rows
+    with canvas(size, *target, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)) as panels:
+        for name, grid, people in zip(inputs, panels[::2], panels[1::2], strict=True):
+            pair = leading_pair(result, "cluster-pairs", name)
+            _draw_cells(grid, result, pair)
+            _draw_subjects(people, result, pair)
+    return figure_of(panels[0])
+
+
+def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
+    assert result.cluster_pairs is not None
+    pairs, style = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
+    estimates = pairs[f"estimate{lead.ending}"].to_numpy(float)
+    magnitude = int(np.floor(np.log10(np.nanmax(np.abs(np.append(estimates, 0))) or 1)))
+    power = 0 if -3 < magnitude < 4 else magnitude  # so that the numbers fit their cells
+    estimates, decimals = estimates / 10.0**power, max(0, 1 - magnitude + power)
+    # Reaching as far as the intervals do, the scale leaves noise pale.
+    bounds = pairs[[f"ci_low{lead.ending}", f"ci_high{lead.ending}"]].abs() / 10.0**power
+    scale, k = diverging(bounds.max(axis=None)), len(style.names)
+    for (a, b, p_value), estimate in zip(
+        pairs[["cluster_a", "cluster_b", "p_fwe"]].to_numpy(float), estimates, strict=True
+    ):
+        face, is_found = scale.to_rgba(estimate), p_value <= ALPHA
+        rim: dict[str, Any] = (
+            {"ec": "black", "lw": 1.3, "zorder": 2} if is_found else {"ec": "white", "lw": 1}
+        )
+        axes.add_patch(Rectangle((a - 0.5, b - 0.5), 1, 1, fc=face, clip_on=False, **rim))
+        number = "n/a" if np.isnan(estimate) else f"{estimate:+z.{decimals}f}"
+        has_room = k * len(number) <= 6 * _MOST_WITH_NUMBERS
+        number = number.replace("-", "\N{MINUS SIGN}") if has_room else ""
+        ink = "white" if np.mean(face[:3]) < 0.5 else "black"
+        size = SMALL if k < 5 else 5
+        text = f"{number}*" if is_found else number
+        axes.text(a, b, text, ha="center", va="center", size=size, c=ink)
+    numbers = list(style.names)
+    colours = list(map(style.colour, numbers))
+    axes.scatter([0.5 - 0.04 * k] * k, numbers, 22, colours, marker="s", clip_on=False)
+    axes.scatter(numbers, [0.5 + 1.04 * k] * k, 22, colours, marker="s", clip_on=False)
+    axes.set_yticks(
+        numbers, [wrapped(style.label(number), 26 if k < 8 else 34) for number in numbers]
+    )
+    axes.set_xticks(numbers, list(map(str, numbers)))
+    axes.set(xlim=(0.5, k + 0.5), ylim=(k + 0.5, 0.5), aspect="equal")
+    scope = ", over all contrasts" if lead.ending else ""
+    axes.set_xlabel(wrapped(f"Cluster (* {threshold_text(result)}{scope})", 48))
+    factor = typeset(f", x 10^{power}") if power else ""
+    axes.set_title(wrapped(f"{with_unit(result, lead.input)}: {lead.contrast}{factor}", 32))
+    axes.tick_params(length=0, pad=11)
+    axes.spines[:].set_visible(False)
+    bar = axes.figure.colorbar(scale, cax=axes.inset_axes((0.93, 0.52, 0.04, 0.46)))
+    bar.ax.tick_params(labelsize=SMALL)
+    bar.ax.yaxis.set_ticks_position("left")
+    bar.ax.locator_params(axis="y", nbins=4)
+
+
+def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
+    values = subject_values(result, lead.pair)
+    if (blocks := compared_blocks(result)) is not None:
+        values = np.where(blocks.notna(), values, np.nan)
+    draw_by_predictor(axes, result, values, blocks)
+    names = Palette.of(result).names
+    first, second_name = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
+    where = f"Within {first}" if first == second_name else f"Between {first} and {second_name}"
+    p_value = lead.pair["p_fwe"]
+    outcome = "not tested" if np.isnan(p_value) else f"family-wise {p_text(p_value)}"
+    axes.set_title(f"{wrapped(where, 34)}\n{outcome}", size=8)
+    axes.set_ylabel(f"Mean {with_unit(result, lead.input)}, unadjusted")
