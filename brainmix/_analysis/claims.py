@@ -64,7 +64,8 @@ class _Claim:
 def in_both(first: Tested, sample: Sample, design: Design, name: str) -> SharedInput:
     """Return an input with its estimates in the first study and in the new subjects."""
     assert first.edges is not None
-    saved, contrasts = first.edges[first.edges["input"] == name], design.contrasts
+    saved = first.edges[first.edges["input"] == name]
+    contrasts = design.contrasts
     columns = [f"estimate_{each.key}" for each in contrasts] if contrasts[1:] else ["estimate"]
     before = saved[columns].to_numpy(float).T
     # The saved z is that of the edge's leading contrast, and the others are in proportion to it.
@@ -85,7 +86,8 @@ def retest_claims(
     """Return `claims`: each significant result, tested one-sided and corrected among them all."""
     claims = [claim for input in inputs for claim in _edge_claims(first, input)]
     claims += [claim for input in inputs for claim in _switch_claims(first, input, design)]
-    model, numbers = design.model, np.full((5, len(claims)), np.nan)
+    model = design.model
+    numbers = np.full((5, len(claims)), np.nan)
     estimates, low, high, z_score, p_fwe = numbers
     if claims:
         values = np.column_stack([claim.values for claim in claims])
@@ -122,8 +124,10 @@ def _edge_claims(first: Tested, input: SharedInput) -> list[_Claim]:
     """Return the pairs, regions and edges, each of which is a weighted mean of edges."""
     labels = [contrast.label for contrast in contrasts_of(first.parameters["factors"])]
     clusters = first.clusters().to_numpy(int, na_value=0) - 1
-    of_pairs, of_regions = as_means(by_pair(clusters), input.is_shared), by_region(len(clusters))
-    before, found = np.nan_to_num(input.before), []
+    of_pairs = as_means(by_pair(clusters), input.is_shared)
+    of_regions = by_region(len(clusters))
+    before = np.nan_to_num(input.before)
+    found = []
     for place, pair in _significant(first.cluster_pairs, input.name).iterrows():
         ends = pair["name_a"], pair["name_b"]
         name = f"within {ends[0]}" if ends[0] == ends[1] else f"{ends[0]} with {ends[1]}"
@@ -144,7 +148,8 @@ def _edge_claims(first: Tested, input: SharedInput) -> list[_Claim]:
         return []
     weights = sparse.hstack([column for *_, column in found], format="csr")
     values, tested = _subject_values(input, weights)
-    estimates, claims = before @ weights, []
+    estimates = before @ weights
+    claims = []
     for number, (level, name, contrast, z_score, _) in enumerate(found):
         place = labels.index(contrast)
         is_lost = np.isnan(values[:, number]).all()
@@ -176,21 +181,19 @@ def _subject_values(input: SharedInput, weights: sparse.csr_array) -> tuple[np.n
 
 def _switch_claims(first: Tested, input: SharedInput, design: Design) -> list[_Claim]:
     """Return the switches. One holds only if its margin changes sign again."""
-    if (
-        first.switches is None
-        or (switches := shown_switches(first).query("input == @input.name")).empty
-    ):
+    if first.switches is None:
         return []
-    clusters, titles = (
-        first.clusters().to_numpy(int, na_value=0) - 1,
-        first.parameters["switch_groups"],
-    )
-    affinities = (
-        region_affinities(input.edges, input.is_shared, clusters, None).read().astype(float)
-    )
-    affinities = affinities.reshape(len(affinities), len(clusters), -1)
+    switches = shown_switches(first)
+    switches = switches[switches["input"] == input.name]
+    if switches.empty:
+        return []
+    clusters = first.clusters().to_numpy(int, na_value=0) - 1
+    titles = first.parameters["switch_groups"]
+    stack = region_affinities(input.edges, input.is_shared, clusters, None)
+    affinities = stack.read().astype(float).reshape(len(stack), len(clusters), -1)
     [factor], claims = design.factors, []
-    groups, (by_side, sides) = np.eye(len(titles))[:, 1:], design.switch_model()
+    groups = np.eye(len(titles))[:, 1:]
+    (by_side, sides) = design.switch_model()
     if factor.levels is None:  # the change is estimated over the first study's fifths
         scores = Term("", participants_column(first, factor.name).to_numpy(float))
         groups = np.array([[scores.values[scores.sides().values == end].mean()] for end in (0, 1)])
@@ -199,10 +202,8 @@ def _switch_claims(first: Tested, input: SharedInput, design: Design) -> list[_C
         of_region = affinities[:, list(first.regions["name"]).index(switch["name"])]
         margin = of_region[:, switch[f"cluster_{b}"] - 1] - of_region[:, switch[f"cluster_{a}"] - 1]
         places = [list(titles).index(a), list(titles).index(b)]
-        rows, means = (
-            groups[places],
-            adjusted_means(by_side, sides, Stack.of(margin[:, None]))[places, 0],
-        )
+        rows = groups[places]
+        means = adjusted_means(by_side, sides, Stack.of(margin[:, None]))[places, 0]
         claims.append(
             _Claim(
                 level="switches",

@@ -98,8 +98,6 @@ def _headline(sample: Sample, pooled: PooledClusters, scales: pd.DataFrame | Non
     regions = f"The {pooled.present.sum()} regions of {whose}"
     if pooled.given:
         return f"{regions} lie in {pooled.n_clusters} networks."
-    claim, doubt = (
-        f"{regions} fall into {pooled.n_clusters} clusters",
-        doubt_about_k(pooled, scales),
-    )
+    claim = f"{regions} fall into {pooled.n_clusters} clusters"
+    doubt = doubt_about_k(pooled, scales)
     return f"{claim}, but that number is no clear choice: {doubt}." if doubt else f"{claim}."

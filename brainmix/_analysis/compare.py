@@ -226,7 +226,9 @@ def _agreement_table(
     options: ClusterOptions,
 ) -> pd.DataFrame:
     """Return each pair of groups' agreement, beside what groups of those sizes give by chance."""
-    grouping, names, n_groups = design.grouping, design.group_names, len(labels)
+    grouping = design.grouping
+    names = design.group_names
+    n_groups = len(labels)
     averages = np.eye(n_groups)[grouping.codes].T / grouping.sizes[:, None]
 
     def task(batch: range) -> Callable[[], np.ndarray]:
@@ -249,7 +251,8 @@ def _agreement_table(
         row: dict[str, object] = {"group_a": names[a], "group_b": names[b]}
         for name, score in _SCORES.items():
             null = [score(draw[a], draw[b]) for draw in permuted] or [np.nan]
-            row[name], row[f"{name}_null"] = score(labels[a], labels[b]), np.mean(null)
+            row[name] = score(labels[a], labels[b])
+            row[f"{name}_null"] = np.mean(null)
             row[f"{name}_null_low"], row[f"{name}_null_high"] = np.quantile(null, [0.025, 0.975])
         rows.append(row)
     return table(pd.DataFrame(rows))
@@ -271,7 +274,8 @@ def _squared_distances(operators: Stack, mean: np.ndarray) -> np.ndarray:
 def _details(column: str, groups: pd.DataFrame, agreement: pd.DataFrame) -> list[str]:
     lines = []
     for pair in agreement.to_dict("records"):
-        first, second = group_title(column, pair["group_a"]), group_title(column, pair["group_b"])
+        first = group_title(column, pair["group_a"])
+        second = group_title(column, pair["group_b"])
         line = (
             f"Clustered separately (descriptive only), {first} and {second} agree with "
             f"NMI {pair['nmi']:.2f}, ARI {pair['ari']:.2f}"

@@ -59,8 +59,11 @@ def describe_clusters(
     modalities = mean_modalities(graphs)
     connectivity = blend(modalities.relations, sample.graph_options)
     shares = weight_shares(sample.graph_options, modalities.relations, modalities.attributes)
-    messages, methods = list(pooled.messages), _graph_methods(sample, shares, is_beside_test)
-    resamples, scales, partitions = Bootstrap(pooled.partitions, []), None, None
+    messages = list(pooled.messages)
+    methods = _graph_methods(sample, shares, is_beside_test)
+    resamples = Bootstrap(pooled.partitions, [])
+    scales = None
+    partitions = None
     if pooled.given is None:
         shown = list(pooled.scales["k"])
         resamples = bootstrap(
@@ -87,7 +90,8 @@ def describe_clusters(
         caution = warning(f"With {len(sample)} subjects, the bootstrap overstates stability.")
         messages.append(caution)
 
-    score, details = None, list(choice)
+    score = None
+    details = list(choice)
     if options.reference is not None:
         score = score_partition(
             sample.atlas, pd.Series(numbered(labels)), options.reference, sample.trusted
@@ -133,7 +137,8 @@ def _explain(
 ) -> dict[str, pd.DataFrame]:
     """Return the tables of what the clusters owe to each input and attribute."""
     present = labels >= 0
-    points, clusters = embedding[present], labels[present] + 1
+    points = embedding[present]
+    clusters = labels[present] + 1
 
     def trimmed(matrices: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {name: matrix[np.ix_(present, present)] for name, matrix in matrices.items()}
@@ -164,7 +169,8 @@ def _restated_attributes(
     without_attributes = best_partition(pack(connectivity), labels.max() + 1, seed)
     for name, categories in modalities.categories.items():
         codes = categories.cat.codes.to_numpy()
-        score, unaided = nmi(labels, codes), nmi(without_attributes, codes)
+        score = nmi(labels, codes)
+        unaided = nmi(without_attributes, codes)
         # Where connectivity finds the same by itself, the attribute has decided nothing.
         if score - unaided >= (_ADDS if score >= _RESTATES else _TAKES_OVER):
             yield warning(
@@ -200,7 +206,8 @@ def _loose_clusters(pooled: PooledClusters, threshold: str) -> Iterator[Message]
 def _split_hemispheres(regions: pd.DataFrame, labels: np.ndarray) -> Iterator[Message]:
     """Yield a warning if the clusters are little more than left and right."""
     signs = x_signs(regions)
-    left, right = (signs < 0) & (labels >= 0), (signs > 0) & (labels >= 0)
+    left = (signs < 0) & (labels >= 0)
+    right = (signs > 0) & (labels >= 0)
     if not (left.any() and right.any()):
         return
     if (score := nmi(labels, np.select([left, right], [0, 1], -1))) >= _RESTATES:
@@ -256,7 +263,8 @@ def _search_methods(atlas: Atlas, pooled: PooledClusters, n_resamples: int) -> l
         f"The number of clusters, k = {pooled.n_clusters}, {choice}.",
     ]
     if any(name != f"Cluster {number}" for number, name in pooled.names.items()):
-        names, systems = " ".join(pooled.names.values()).lower(), "the atlas's networks or lobes"
+        names = " ".join(pooled.names.values()).lower()
+        systems = "the atlas's networks or lobes"
         if any(network.lower() in names for network in YEO7) and yeo7(atlas).notna().any():
             systems = "the canonical networks (Yeo et al., 2011) or structures"
         sentences.append(f"Clusters were named after {systems} that hold 70% of their regions.")

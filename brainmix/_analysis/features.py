@@ -80,7 +80,8 @@ def measure_features(store: Store, labels: np.ndarray) -> list[Features]:
     Participation is not among them: noise spreads a region's positive weight over all clusters,
     so it rises with the variance of the edges even where their means are equal.
     """
-    features, measure = [], MeanMeasures(labels)
+    features = []
+    measure = MeanMeasures(labels)
     for name, edges in store.edges.items():
         unit = store.units[name]
         is_whole = _has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
@@ -112,7 +113,8 @@ def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarra
 
 def _has_every_edge(edges: Stack) -> np.ndarray:
     """Return whether each subject has every edge that any subject has."""
-    n_known, anyone_has = [], np.zeros(edges.width, dtype=bool)
+    n_known = []
+    anyone_has = np.zeros(edges.width, dtype=bool)
     for _, chunk in edges.chunks():
         known = ~np.isnan(chunk)
         n_known.append(known.sum(axis=1))
@@ -123,9 +125,9 @@ def _has_every_edge(edges: Stack) -> np.ndarray:
 def draw_flips_for(sample: Sample, design: Design, options: TestOptions) -> SignFlips:
     """Return the sign flips of a test, or stop if the test would not fit in memory."""
     store, n_flips = sample.store, options.n_permutations
-    bytes_a_flip = 6 * design.model.predictor.size + 8 * len(store.names) * (
-        2 + 3 * len(store.edges)
-    )
+    # Each flip keeps its signs and contrasts, and a few sums for each region of each input.
+    n_sums = len(store.names) * (2 + 3 * len(store.edges))
+    bytes_a_flip = 6 * design.model.predictor.size + 8 * n_sums
     require_memory(
         n_flips * bytes_a_flip + 2e8 * effective_n_jobs(options.n_jobs or 1),
         f"A test of {len(store.names):,} regions with {n_flips:,} permutations",

@@ -44,7 +44,8 @@ class Claims:
 
     @classmethod
     def of(cls, levels: Part, sample: Sample, design: Design, pooled: PooledClusters) -> "Claims":
-        fields, regions = levels.fields, pd.DataFrame({"name": sample.store.names} | levels.regions)
+        fields = levels.fields
+        regions = pd.DataFrame({"name": sample.store.names} | levels.regions)
         has_switches = "switches" in set(fields["omnibus"].dropna()["level"])
         return cls(
             design,
@@ -66,9 +67,8 @@ class Claims:
             return rows[~rows["input"].isin(inputs)]
 
         # A measure is called after its input, as in "fc within".
-        is_theirs = (self.tests["kind"] == "measure") & self.tests["name"].str.rpartition(" ")[
-            0
-        ].isin(inputs)
+        of_input = self.tests["name"].str.rpartition(" ")[0]
+        is_theirs = (self.tests["kind"] == "measure") & of_input.isin(inputs)
         return replace(
             self,
             tests=self.tests[~is_theirs],
@@ -121,7 +121,8 @@ class Claims:
         return list(_significant(self.tests[self.tests["kind"] == kind])["name"])
 
     def _networks(self) -> list[str]:
-        pairs, measures = _significant(self.pairs), self._found("measure")
+        pairs = _significant(self.pairs)
+        measures = self._found("measure")
         if not self.is_significant:
             return self._bounds() + _exploratory(
                 cluster_pair=len(pairs), network_measure=len(measures)
@@ -152,9 +153,8 @@ class Claims:
             limits = pairs.filter(regex="^ci_(low|high)").to_numpy()
             low, high = rounded_alike(limits.min(), limits.max())
             unit = _UNITS.get(self.units[str(name)])
-            ranges.append(
-                f"{low} to {high} for {name} ({unit})" if unit else f"{low} to {high} for {name}"
-            )
+            limits_text = f"{low} to {high} for {name}"
+            ranges.append(f"{limits_text} ({unit})" if unit else limits_text)
         if not ranges:
             return []
         return [
@@ -172,9 +172,8 @@ class Claims:
         evidence = f"{pair['contrast']}: {value}, 95% confidence interval {low} to {high}"
         column = "cohens_d" if "cohens_d" in pair else "partial_r"
         if pd.notna(pair[column]):
-            evidence += (
-                f", {effect_size_name(self.design.parameters(), column)} = {pair[column]:.2f}"
-            )
+            size_name = effect_size_name(self.design.parameters(), column)
+            evidence += f", {size_name} = {pair[column]:.2f}"
         p_value = f"family-wise {p_text(pair['p_fwe'])}"
         if len(contrasts) == 1:
             claim = _direction(name, contrasts[0], is_positive=pair["estimate"] > 0)
@@ -215,9 +214,11 @@ class Claims:
         if len(self.design.contrasts) > 1 or len(self.design.factors) > 1:
             return [f"{claim}."]
         [change] = self.design.contrasts[0].changes
-        ways, whose = ("rising", "falling"), f"with {change.column}"
+        ways = ("rising", "falling")
+        whose = f"with {change.column}"
         if change.level is not None:
-            ways, whose = ("higher", "lower"), f"in {group_title(change.column, change.level)}"
+            ways = ("higher", "lower")
+            whose = f"in {group_title(change.column, change.level)}"
         n_positive = (self.edges["z_score"] > 0).sum()
         counts = zip((n_positive, len(self.edges) - n_positive), ways, strict=True)
         return [f"{claim}: {joined(f'{n:,} {way}' for n, way in counts if n)} {whose}."]
@@ -239,7 +240,8 @@ class Claims:
             return sentences
         if not self.is_significant:
             return _exploratory(switching_region=n_regions)
-        at, titles = "in" if self.design.factors[0].levels else "at", self.design.switch_groups
+        at = "in" if self.design.factors[0].levels else "at"
+        titles = self.design.switch_groups
         moves = defaultdict(list)
         for switch in clear[:_MOST_SWITCHES].to_dict("records"):
             move = " and ".join(
@@ -274,7 +276,8 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
             subject = f"the difference in {subject} ({change.label})"
     if last.level is None or last.first is None:
         return f"{subject} {'rises' if is_positive else 'falls'} with {last.column}"
-    later, first = group_title(last.column, last.level), group_title(last.column, last.first)
+    later = group_title(last.column, last.level)
+    first = group_title(last.column, last.first)
     return f"{subject} is {higher} in {later} than in {first}"
 
 

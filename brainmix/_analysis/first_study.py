@@ -92,6 +92,7 @@ def in_terms_of(first: Tested, sample: Sample, names: Renaming, n_jobs: int | No
 
 
 def _check_inputs(first: Tested, sample: Sample) -> None:
+    """Refuse a cohort that lacks an input of the first study, or has it in another kind."""
     units = sample.store.units
     for name, kind in first.inputs["kinds"].items():
         if name not in units:
@@ -119,8 +120,9 @@ def _model_columns(first: Tested) -> list[str]:
 
 
 def _with_columns(first: Tested, table: pd.DataFrame, names: Renaming) -> pd.DataFrame:
-    """Give the table each column of the first study's model, under that study's name."""
-    renamed, columns = {loose(old): new for old, new in names.columns.items()}, {}
+    """Return the table with each column of the first study's model, under that study's name."""
+    renamed = {loose(old): new for old, new in names.columns.items()}
+    columns = {}
     mapped = [name for name in first.parameters["adjusted_by_default"] if loose(name) in renamed]
     for name in _model_columns(first) + mapped:
         if names.blocks and name == first.parameters["blocks"]:
@@ -151,7 +153,8 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
             raise BrainmixError(f"{column.name!r} held numbers in the first study, and not here.")
         return column.astype(object) if column.dtype == "category" else column
     cells = column.astype(object).map(cell_text, na_action="ignore")
-    known, meanings = list(cells.dropna().unique()), dict[str, str]()
+    known = list(cells.dropna().unique())
+    meanings = dict[str, str]()
     new_names = {cell_text(old): cell_text(new) for old, new in renamed.items()}
     for level in levels:
         meanings |= dict.fromkeys(same_values(new_names.get(level, level), known), level)
@@ -170,10 +173,11 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
 
 
 def _other_codings(first: Tested, table: pd.DataFrame) -> list[Message]:
-    """Note a measure that is now text, or whose spread suggests another unit."""
+    """Return a note for each measure that is now text, or whose spread suggests another unit."""
     messages, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
     for name in _model_columns(first):
-        before, now = participants_column(first, name), table[name]
+        before = participants_column(first, name)
+        now = table[name]
         is_measure = before.dtype.kind in "iuf" and before.nunique() > 2
         if not is_measure or now.dtype == "category" or name in labelling:
             continue
@@ -190,14 +194,11 @@ def _other_codings(first: Tested, table: pd.DataFrame) -> list[Message]:
 
 
 def _check_all_used(first: Tested, names: Renaming) -> None:
+    """Refuse a renaming of anything that the first study does not have."""
     levels = [level for named in first.parameters["factors"].values() for level in named or ()]
+    columns = _model_columns(first) + first.parameters["adjusted_by_default"]
     for option, given, known, spelled in [
-        (
-            "columns",
-            names.columns,
-            _model_columns(first) + first.parameters["adjusted_by_default"],
-            loose,
-        ),
+        ("columns", names.columns, columns, loose),
         ("levels", names.levels, levels, cell_text),
     ]:
         if unknown := [name for name in given if spelled(name) not in map(spelled, known)]:
@@ -208,11 +209,12 @@ def _check_all_used(first: Tested, names: Renaming) -> None:
 
 
 def check_subjects_are_new(first: Tested, sample: Sample) -> tuple[list[Message], int]:
-    """Stop at subjects of the first study, who are known by their data or by their ids.
+    """Return the notes on subjects of the first study, and their number; or stop at them.
 
-    Return the notes, and the number of suspects, if the user has overruled that.
+    They are known by their data or by their ids, and only `trust` lets the run go on.
     """
-    labels, messages = np.array(sample.ids), []
+    labels = np.array(sample.ids)
+    messages = []
     earlier, new = _fingerprints(first, sample)
     suspects = np.zeros(len(sample), dtype=bool)
     if earlier.shape[1]:
@@ -237,12 +239,13 @@ def check_subjects_are_new(first: Tested, sample: Sample) -> tuple[list[Message]
 
 
 def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> list[Message]:
-    """Suspect people whom made-up ids cannot show: scanned again, they are most like themselves."""
+    """Return a suspicion if people are most like their namesakes in the first study.
+
+    This finds those who were scanned again, also where the ids were made up.
+    """
     ids = sample.participants[ID].to_numpy()
-    n_shared, alike = (
-        len(set(ids) & set(earlier_ids)),
-        sorted(set(ids[earlier_ids[nearest] == ids])),
-    )
+    n_shared = len(set(ids) & set(earlier_ids))
+    alike = sorted(set(ids[earlier_ids[nearest] == ids]))
     chance = min(8 / len(set(earlier_ids)), 1)  # ids may run in the order of groups and sites
     if binom.sf(len(alike) - 1, n_shared, chance) >= _BY_CHANCE:
         return []
@@ -255,7 +258,7 @@ def _namesakes(earlier_ids: np.ndarray, sample: Sample, nearest: np.ndarray) -> 
 
 
 def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Flag new subjects who equal an earlier one, or are far nearer to one than to the next.
+    """Return whether each new subject equals an earlier one, or is far nearer to one than chance.
 
     Among strangers in d dimensions, the ratio of those distances is below t with probability t^d.
     The earlier subjects' own neighbours give d (Facco et al. 2017).
@@ -271,12 +274,16 @@ def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarra
 def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Return each study's subjects x network measures, standardised by the first study."""
     assert first.network_measures is not None
-    labels, earlier, new = first.clusters().to_numpy(int, na_value=0) - 1, [], []
+    labels = first.clusters().to_numpy(int, na_value=0) - 1
+    earlier = []
+    new = []
     for name, edges in sample.store.edges.items():
         saved = first.network_measures[first.network_measures["input"] == name]
-        unit, first_unit = sample.store.units[name], Unit(first.inputs["kinds"][name])
+        unit = sample.store.units[name]
+        first_unit = Unit(first.inputs["kinds"][name])
         # Edges that this whole cohort lacks would shift every measure, and hide a copy.
-        lacking, mean = np.isnan(edges.known_mean()), mean_edges(first)[name]
+        lacking = np.isnan(edges.known_mean())
+        mean = mean_edges(first)[name]
         chunks = (
             np.where(lacking, mean, unit.convert(chunk, first_unit)) for _, chunk in edges.chunks()
         )
@@ -284,7 +291,8 @@ def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray
         for measure in "within", "between":
             earlier.append(saved[measure].to_numpy(float).reshape(len(first.subjects), -1))
             new.append(np.concatenate([part[measure] for part in parts]))
-    before, now = pd.DataFrame(np.hstack(earlier)), pd.DataFrame(np.hstack(new))
+    before = pd.DataFrame(np.hstack(earlier))
+    now = pd.DataFrame(np.hstack(new))
     varies = before.std() > 0
     scaled = [(scores - before.mean()) / before.std() for scores in (before, now)]
     before, now = (study.loc[:, varies].fillna(0) for study in scaled)

@@ -61,7 +61,8 @@ def individual_clusters(
     task, methods = alone, []
     if earlier or len(sample) > 1:
         means = _cohort_edges(sample, input_means, earlier)
-        task, prior = informed, _Prior(labels, means, options.cohort_weight, sample.graph_options)
+        task = informed
+        prior = _Prior(labels, means, options.cohort_weight, sample.graph_options)
         methods.append(
             "For individual clusters, each subject's connectivity was shrunk towards the mean of "
             f"the {'earlier cohort' if earlier else 'cohort'} with a weight of "
@@ -75,6 +76,7 @@ def individual_clusters(
 
 
 def _cluster_alone(operators: Stack, labels: np.ndarray, seed: int) -> np.ndarray:
+    """Return each subject's clusters from their own graph alone, numbered like `labels`."""
     k = n_sought(labels)
     of_subjects = (
         QuickPartitions(packed, {k: labels}, seed, _N_STARTS) for packed in operators.read()
@@ -105,12 +107,15 @@ def _edges_of(operator: np.ndarray) -> np.ndarray:
 
 
 def _strengths(edges: np.ndarray, unit: Unit, options: GraphOptions) -> np.ndarray:
+    """Return the edges on the scale on which subjects and the cohort are averaged."""
     edges = edges.astype(np.float32)
     return unit.additive(np.abs(edges) if options.negatives == "absolute" else edges)
 
 
 def _cluster_informed(store: Store, summaries: list[GraphSummary], prior: _Prior) -> np.ndarray:
-    chunks, found = {name: stack.read() for name, stack in store.edges.items()}, []
+    """Return each subject's clusters, found with the cohort's help."""
+    chunks = {name: stack.read() for name, stack in store.edges.items()}
+    found = []
     for row, summary in enumerate(summaries):
         comparable = {}
         for name, unit in store.units.items():
@@ -127,7 +132,7 @@ def _cluster_informed(store: Store, summaries: list[GraphSummary], prior: _Prior
 
 
 def _comparable(edges: np.ndarray, mean: np.ndarray, unit: Unit) -> np.ndarray:
-    """Give weights the cohort's total, and fill each missing edge with the cohort's mean."""
+    """Return the edges with each gap filled by the cohort's mean, and weights at its total."""
     missing = np.isnan(edges)
     if unit is Unit.WEIGHTS:
         known = ~missing if missing.any() else slice(None)  # a slice spares two copies
@@ -139,7 +144,7 @@ def _comparable(edges: np.ndarray, mean: np.ndarray, unit: Unit) -> np.ndarray:
 def _blended(
     individual: dict[str, np.ndarray], means: dict[str, np.ndarray], shares: dict[str, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sum the subject's standardised inputs and attributes into one matrix, and the cohort's."""
+    """Return the subject's standardised inputs and attributes as one matrix, and the cohort's."""
     scales = {
         name: np.float32(shares[name] / (individual[name].std() or np.inf)) for name in individual
     }
@@ -151,10 +156,15 @@ def _blended(
 def _reassign(
     subject: np.ndarray, cohort: np.ndarray, labels: np.ndarray, weight: float
 ) -> np.ndarray:
-    """Move each region to the cluster of its highest affinity, shrunk towards the cohort's."""
-    placed, regions, k = labels >= 0, np.arange(len(labels)), labels.max() + 1
+    """Return each region's cluster of highest affinity, after shrinkage towards the cohort's."""
+    placed = labels >= 0
+    regions = np.arange(len(labels))
+    k = labels.max() + 1
     individual, expected = _affinities(subject, cohort, labels, k)
-    limit = _largest_pull((individual - expected)[placed], weight)
+    # The shrinkage is limited, so that a region far beyond the subject's noise follows the subject.
+    deviations = np.abs((individual - expected)[placed])
+    noise = 1.4826 * np.sort(deviations, axis=0)[len(deviations) // 2]  # an SD, from the median
+    limit = noise * weight / (1 - weight) if weight < 1 else np.full_like(noise, np.inf)
     # SpectralMix does not go by affinities alone, yet the cohort's mean must keep its clusters.
     head_start = np.zeros_like(expected)
     head_start[regions, labels] = expected.max(axis=1) - expected[regions, labels] + _ROUNDING
@@ -164,12 +174,6 @@ def _reassign(
         pull = (weight * (expected - individual)).clip(-limit, limit)
         labels = np.where(placed, _strongest(individual + pull + head_start, labels), -1)
     return labels
-
-
-def _largest_pull(deviations: np.ndarray, weight: float) -> np.ndarray:
-    """Limit the shrinkage, so that a region far beyond the subject's noise follows the subject."""
-    noise = 1.4826 * np.sort(np.abs(deviations), axis=0)[len(deviations) // 2]
-    return noise * weight / (1 - weight) if weight < 1 else np.full_like(noise, np.inf)
 
 
 def _affinities(

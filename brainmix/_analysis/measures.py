@@ -13,8 +13,9 @@ MEASURES = "within", "between", "segregation", "participation"
 
 
 def network_measures(edges: Stack, labels: np.ndarray) -> dict[str, np.ndarray]:
-    """Each measure as subjects x clusters, over the edges that a subject has."""
-    means, links = MeanMeasures(labels), KnownSums(by_region_and_cluster(labels, labels >= 0))
+    """Return each measure as subjects x clusters, over the edges that a subject has."""
+    means = MeanMeasures(labels)
+    links = KnownSums(by_region_and_cluster(labels, labels >= 0))
     parts = [
         [*means(chunk).values(), _participation(links(np.fmax(chunk, 0))[0], labels)]
         for _, chunk in edges.chunks()
@@ -68,7 +69,7 @@ class MeanMeasures:
 
 
 def _participation(strengths: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Each cluster's mean coefficient, from subjects x (placed regions x clusters)."""
+    """Return each cluster's mean coefficient, from subjects x (placed regions x clusters)."""
     members = np.eye(labels.max() + 1)[labels[labels >= 0]]
     strengths = strengths.reshape(len(strengths), *members.shape)
     of_regions = 1 - _ratio((strengths**2).sum(axis=2), strengths.sum(axis=2) ** 2)

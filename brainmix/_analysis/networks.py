@@ -69,7 +69,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     if isinstance(earlier := as_result(source), Clustering):
         check_same_regions(earlier, sample.atlas)
         names = names_of(earlier.regions)
-        members, order = earlier.clusters().astype(object).map(names), list(names.values())
+        members = earlier.clusters().astype(object).map(names)
+        order = list(names.values())
         means, messages = _earlier_means(earlier, sample)
         origin = "those of an earlier result"
         if n_shared := max(map(np.sum, shared_people(earlier, sample).values()), default=0):
@@ -78,7 +79,15 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
             step = note("regions without names taken to be in the order of the earlier result")
             messages.append(step)
     elif is_yeo7(source) and source not in sample.atlas.regions:
-        members, order, origin = _yeo7(sample.atlas), list(YEO7), "given as Yeo's seven"
+        members = yeo7(sample.atlas)
+        order = list(YEO7)
+        origin = "given as Yeo's seven"
+        if members.isna().all():
+            atlas = sample.atlas.name or "regions without an atlas"
+            raise BrainmixError(
+                f"Yeo's networks are not known for {atlas}. Use a built-in atlas of the cortex, or "
+                "give networks as a column of the atlas or a file."
+            )
     else:
         labels, is_by_position = read_partition(source, sample.atlas, sample.trusted)
         members, order = _named(labels, sample.atlas)
@@ -93,7 +102,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
         caution = warning(f"No region with data lies in these given networks: {listing(empty)}.")
         messages.append(caution)
     groups = lobes(sample.atlas).fillna("Unassigned")[members.isna() & present]
-    groups, outside = groups.mask(groups.isin(order), groups + " (other)"), {}
+    groups = groups.mask(groups.isin(order), groups + " (other)")
+    outside = {}
     for name, regions in sample.atlas.regions["name"].groupby(groups):
         outside[name] = len(regions)
         grouped = f"{count(len(regions), 'region')} outside the given networks grouped as {name}"
@@ -105,16 +115,6 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
 
 def is_yeo7(source: Any) -> bool:
     return isinstance(source, str) and loose(source) == "yeo7"
-
-
-def _yeo7(atlas: Atlas) -> pd.Series:
-    members = yeo7(atlas)
-    if members.isna().all():
-        raise BrainmixError(
-            f"Yeo's networks are not known for {atlas.name or 'regions without an atlas'}. Use a "
-            "built-in atlas of the cortex, or give networks as a column of the atlas or a file."
-        )
-    return members
 
 
 def _named(labels: pd.Series, atlas: Atlas) -> tuple[pd.Series, list[str]]:
@@ -132,8 +132,10 @@ def _named(labels: pd.Series, atlas: Atlas) -> tuple[pd.Series, list[str]]:
 def _earlier_means(
     earlier: Clustering, sample: Sample
 ) -> tuple[dict[str, tuple[np.ndarray, Unit]], list[Message]]:
-    """Return the earlier cohort's mean of each input that this one has too, and any doubts."""
-    means, messages, saved = {}, [], mean_edges(earlier)
+    """Return the earlier cohort's mean of each input that this one has too, and any warnings."""
+    means = {}
+    messages = []
+    saved = mean_edges(earlier)
     for name, unit in sample.store.units.items():
         saved_unit = Unit(earlier.inputs["kinds"][name]) if name in saved else None
         if saved_unit is None or (saved_unit is Unit.WEIGHTS) != (unit is Unit.WEIGHTS):
@@ -149,7 +151,7 @@ def _earlier_means(
 
 
 def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Message]:
-    """Suspect another order of regions if a cohort agrees with itself, and not with the earlier."""
+    """Return a suspicion if a cohort agrees with itself, and not with the earlier one."""
     edges = sample.store.edges[name]
     if len(edges) == 1:
         between = pd.Series(earlier).corr(pd.Series(edges.known_mean()), method="spearman")
@@ -172,7 +174,7 @@ def _suspect_order(earlier: np.ndarray, sample: Sample, name: str) -> list[Messa
 
 
 def _suspect_shuffled(members: pd.Series, sample: Sample) -> list[Message]:
-    """Suspect networks that were paired by position, if no input is stronger within them."""
+    """Return a suspicion if no input is stronger within networks that were paired by position."""
     codes = pd.factorize(members)[0]
     first, second = edge_ends(len(codes))
     is_labelled = (codes[first] >= 0) & (codes[second] >= 0)
@@ -192,30 +194,6 @@ def _suspect_shuffled(members: pd.Series, sample: Sample) -> list[Message]:
     return [suspicion(reason, "networks")]
 
 
-@dataclass(frozen=True)
-class _Members:
-    systems: pd.Series
-    lobes: pd.Series
-    signs: np.ndarray
-
-    def name(self) -> str | None:
-        parts = _leading(self.systems)
-        if not parts:
-            return None
-        name = " + ".join(parts)
-        if len(parts) > _MOST_PARTS:
-            name = f"Mixed ({', '.join(map(_lower, parts[:2]))} and others)"
-        for side, sign in ("Left", -1), ("Right", 1):
-            if np.mean(self.signs == sign) >= _ONE_SIDED:
-                return f"{side} {_lower(name)}"
-        return name
-
-    def qualifier(self) -> str:
-        """What may tell this cluster from another of the same name."""
-        parts = _leading(self.lobes)
-        return f" ({_lower(parts[0])})" if 0 < len(parts) <= 2 else ""
-
-
 def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
     """Return a distinct name for each cluster, by its number from 1."""
     columns = systems(atlas), lobes(atlas), x_signs(atlas.regions)
@@ -224,7 +202,8 @@ def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
     ]
     names = [cluster.name() or f"Cluster {number}" for number, cluster in enumerate(clusters, 1)]
     qualified = [name + cluster.qualifier() for name, cluster in zip(names, clusters, strict=True)]
-    uses, seen = Counter(names), Counter[str]()
+    uses = Counter(names)
+    seen = Counter[str]()
     unique = {}
     for number, (name, longer) in enumerate(zip(names, qualified, strict=True), 1):
         if uses[name] == 1:
@@ -237,8 +216,35 @@ def cluster_names(atlas: Atlas, labels: np.ndarray) -> dict[int, str]:
     return unique
 
 
+@dataclass(frozen=True)
+class _Members:
+    """The anatomy of one cluster's regions."""
+
+    systems: pd.Series
+    lobes: pd.Series
+    signs: np.ndarray
+
+    def name(self) -> str | None:
+        """Return the name of the systems that hold most of the cluster, or None."""
+        parts = _leading(self.systems)
+        if not parts:
+            return None
+        name = " + ".join(parts)
+        if len(parts) > _MOST_PARTS:
+            name = f"Mixed ({', '.join(map(_lower, parts[:2]))} and others)"
+        for side, sign in ("Left", -1), ("Right", 1):
+            if np.mean(self.signs == sign) >= _ONE_SIDED:
+                return f"{side} {_lower(name)}"
+        return name
+
+    def qualifier(self) -> str:
+        """Return what may tell this cluster from another of the same name, such as " (frontal)"."""
+        parts = _leading(self.lobes)
+        return f" ({_lower(parts[0])})" if 0 < len(parts) <= 2 else ""
+
+
 def _leading(labels: pd.Series) -> list[str]:
-    """The fewest of the commonest labels that account for most of the regions."""
+    """Return the fewest of the commonest labels that account for most of the regions."""
     if labels.isna().mean() > 0.5:
         return []
     counts = labels.fillna("Unassigned").value_counts().sort_index()
@@ -248,7 +254,7 @@ def _leading(labels: pd.Series) -> list[str]:
 
 
 def _lower(name: str) -> str:
-    """Lower-case a name for the middle of a phrase. An abbreviation keeps its capitals."""
+    """Return a name for the middle of a phrase. An abbreviation keeps its capitals."""
     return " + ".join(p if p[:2].isupper() else p[0].lower() + p[1:] for p in name.split(" + "))
 
 

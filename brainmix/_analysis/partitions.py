@@ -88,6 +88,7 @@ def cluster_pooled(sample: Sample, options: ClusterOptions) -> PooledClusters:
 
 
 def _as_given(sample: Sample, source: Any, seed: int) -> PooledClusters:
+    """Return given networks in place of clusters, with the embedding that figures still show."""
     packed = sample.graphs.operators.mean()
     operator, present = _where_present(packed)
     networks = read_networks(source, sample, present)
@@ -114,6 +115,7 @@ def _as_given(sample: Sample, source: Any, seed: int) -> PooledClusters:
 
 
 def _search(sample: Sample, n_clusters: ClusterCount, seed: int) -> PooledClusters:
+    """Return the clusters at the best k, and at every k that is shown or that a bend needs."""
     packed = sample.graphs.operators.mean()
     operator, present = _where_present(packed)
     try:
@@ -171,7 +173,7 @@ def best_partition(packed: np.ndarray, n_clusters: int, seed: int) -> np.ndarray
 
 
 def n_sought(labels: np.ndarray) -> int:
-    """How many clusters to seek in a graph that is to be matched with these labels."""
+    """Return how many clusters to seek in a graph that is to be matched with these labels."""
     return max(labels.max() + 1, 2)
 
 
@@ -203,7 +205,7 @@ class QuickPartitions:
         return padded(self.search.labels(k), self.present, -1)
 
     def choose(self, candidates: list[int]) -> int:
-        """The candidate at which NCut bends most, or 0 if too few regions have data."""
+        """Return the candidate at which NCut bends most, or 0 if too few regions have data."""
         possible = [k for k in candidates if k < self.most or len(candidates) == 1]
         return self.search.choose(possible) if possible else 0
 
@@ -211,8 +213,9 @@ class QuickPartitions:
 def resample_partitions(
     means: np.ndarray, known: dict[int, np.ndarray], seed: int
 ) -> list[QuickPartitions]:
-    """Partition a batch of resamples, which share the work as far as they have the same regions."""
+    """Return the partitions of a batch of resamples, which share work if they share regions."""
     operator, present = _where_present(means.mean(axis=0))
+    # Every resample's eigenvectors lie near those of their mean, which so start each solver.
     near = None
     if len(operator) > 3 * max(known) + _SPARE_DIMENSIONS:
         method = Method(seed=seed, n_components=3 * (max(known) - 1) + _SPARE_DIMENSIONS)
@@ -231,6 +234,7 @@ def resample_partitions(
 
 
 def _where_present(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the square operator of the regions that have edges, and which those are."""
     operator = unpack(packed)
     present = np.any(operator, axis=1)
     return operator if present.all() else operator[np.ix_(present, present)], present

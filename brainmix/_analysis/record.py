@@ -101,15 +101,15 @@ def make_result(
     people = {"n_people": sample.participants[ID].nunique()}  # a test counts them by its blocks
     defaults = parameters | vars(sample.graph_options) | people
     whole = sum(parts, Part(parameters=defaults, messages=sample.messages()))
-    parameters, messages = jsonable(whole.parameters), whole.messages
+    parameters = jsonable(whole.parameters)
+    messages = whole.messages
     subjects = beside(sample.participants, whole.subjects, "participant_")
     given = dict(zip(map(str, sample.participants), subjects, strict=False))
     used = {*key_columns(sample.participants), *whole.used_columns}
-    inputs, left_out = _inputs(sample), _left_out(sample, parameters.get("group"))
-    notes, call = (
-        note_lines(messages, len(sample)),
-        {name: sample.sources.get(name) for name in _OF_CALL},
-    )
+    inputs = _inputs(sample)
+    left_out = _left_out(sample, parameters.get("group"))
+    notes = note_lines(messages, len(sample))
+    call = {name: sample.sources.get(name) for name in _OF_CALL}
 
     def size(noun: str) -> str:
         return sample_size(len(sample), parameters["n_people"], parameters.get("blocks"), noun)
@@ -154,9 +154,8 @@ def make_result(
         _illustrate=illustrate,
     )
     known = {(each.text, each.about) for each in sample_of(cohort).messages()}
-    warn(
-        warning_lines([each for each in messages if (each.text, each.about) not in known]), depth=2
-    )
+    new = [each for each in messages if (each.text, each.about) not in known]
+    warn(warning_lines(new), depth=2)
     return result
 
 
@@ -208,11 +207,13 @@ def _left_out(sample: Sample, group: str | None) -> list[list[str]]:
 
 def _ranked_warnings(by_importance: list[Message], messages: list[Message]) -> dict[str, Any]:
     """Return the fields of `ResultText` on warnings and missing data."""
-    cautions, leaders = of_severity(Severity.WARNING, by_importance), dict[str, Message]()
+    cautions = of_severity(Severity.WARNING, by_importance)
+    leaders = dict[str, Message]()
     for caution in cautions:  # one of those that begin alike, so that they crowd out no other
         leaders.setdefault(re.sub(r"\d", "", caution.text)[:24], caution)
     first = list(leaders.values())[:_MOST_LEADING_WARNINGS]
-    missing, gaps = left_out_lines(messages), of_severity(Severity.GAP, messages)
+    missing = left_out_lines(messages)
+    gaps = of_severity(Severity.GAP, messages)
     if gaps:
         missing.append(extent_of_gaps(gaps))
     return {
@@ -265,9 +266,8 @@ def _methods(
         f"The analysis used brainmix {__version__}{seeded}. "
         f"Figures used nilearn {_versions()['nilearn']} (Abraham et al., 2014)."
     )
-    sentences = (
-        Part(methods={"sample": data}) + whole + Part(methods={"checks": [software]})
-    ).methods
+    framed = Part(methods={"sample": data}) + whole + Part(methods={"checks": [software]})
+    sentences = framed.methods
     order = sorted(sentences, key=_PARAGRAPHS.index)
     return "\n\n".join(" ".join(sentences[name]) for name in order if sentences[name])
 

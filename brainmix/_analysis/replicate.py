@@ -83,7 +83,8 @@ def replicate(
     >>> again.p_value < 0.001, again.auc > 0.8
     (True, True)
     """
-    names, first = Renaming.of(columns, levels, blocks), first_study(result)
+    names = Renaming.of(columns, levels, blocks)
+    first = first_study(result)
     sample = in_terms_of(first, sample_of(cohort), names, n_jobs)
     first_names = {loose(new): old for old, new in names.columns.items()}
     options = TestOptions(
@@ -97,7 +98,8 @@ def replicate(
         random_state=random_state,
         n_jobs=n_jobs,
     )
-    group, predictor = first.parameters.get("group"), first.parameters.get("predictor")
+    group = first.parameters.get("group")
+    predictor = first.parameters.get("predictor")
     sample, design = design_test(sample, options, group=group, predictor=predictor)
     pooled = cluster_pooled(sample, options)
     assert pooled.given is not None
@@ -125,16 +127,14 @@ def _test(
     first: Tested, sample: Sample, design: Design, options: TestOptions, n_suspects: int
 ) -> Part:
     """Return the primary test of the subjects' scores, and the retest of each claim."""
-    model, inputs = (
-        design.model,
-        [in_both(first, sample, design, name) for name in sample.store.edges],
-    )
+    model = design.model
+    inputs = [in_both(first, sample, design, name) for name in sample.store.edges]
+    # The first study's strongest contrast is fixed beforehand, so it needs no correction.
     contrast = int(np.nansum([input.z_scores**2 for input in inputs], axis=(0, 2)).argmax())
-    score, label = _score(first, inputs, contrast), model.contrasts[contrast]
-    direction, flips = (
-        np.eye(len(model.contrasts))[[contrast]],
-        (options.n_permutations, options.random_state),
-    )
+    score = _score(first, inputs, contrast)
+    label = model.contrasts[contrast]
+    direction = np.eye(len(model.contrasts))[[contrast]]
+    flips = (options.n_permutations, options.random_state)
     primary = one_sided_tests(model, score[:, None], direction, *flips)
     if np.isnan(p_value := float(primary.p_fwe[0])):
         raise BrainmixError("There is nothing to test: the covariates explain the whole score.")
@@ -143,10 +143,10 @@ def _test(
     metric = "AUC" if are_groups else "partial r"
     claims = retest_claims(first, inputs, design, options)
 
-    verdict, evidence = "replicates", f"one-sided {p_text(p_value)}"
-    if (
-        p_opposite := one_sided_tests(model, -score[:, None], direction, *flips).p_fwe[0]
-    ) <= _CLEAR:
+    verdict = "replicates"
+    evidence = f"one-sided {p_text(p_value)}"
+    p_opposite = one_sided_tests(model, -score[:, None], direction, *flips).p_fwe[0]
+    if p_opposite <= _CLEAR:
         verdict = "does not replicate: it goes in the opposite direction"
         evidence = f"one-sided {p_text(p_opposite)} for that direction"
     elif p_value > ALPHA:

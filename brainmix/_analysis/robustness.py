@@ -70,9 +70,8 @@ def robustness_of_clusters(sample: Sample, pooled: PooledClusters, options: Clus
         raise BrainmixError("robustness varies the search for clusters, and networks replaces it.")
     variants = [*_other_thresholds(sample, options.n_jobs), *_fewer_inputs(sample, options.n_jobs)]
     recluster = partial(_recluster, main=pooled.labels, k=pooled.k, seed=options.random_state)
-    rows = _variant_table(
-        variants, _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
-    )
+    outcomes = _try_each(variants, recluster, sample.store.scratch, options.n_jobs)
+    rows = _variant_table(variants, outcomes)
     tried = "; ".join(rows["variant"])
     return Part(
         fields={"robustness": rows},
@@ -114,10 +113,12 @@ def robustness_of_test(
 
     n_permutations = min(options.n_permutations, _MOST_PERMUTATIONS)
     quick = replace(options, n_permutations=n_permutations, n_jobs=1, reference=None, networks=None)
-    pairs, k = test.fields["cluster_pairs"], None if pooled.given else pooled.k
+    pairs = test.fields["cluster_pairs"]
+    k = None if pooled.given else pooled.k
     retest = _Retest(design, pooled.labels, k, pairs, test.regions, quick)
     outcomes = _try_each(variants, retest, sample.store.scratch, options.n_jobs)
-    rows, is_significant = _variant_table(variants, outcomes), test.fields["p_value"] <= ALPHA
+    rows = _variant_table(variants, outcomes)
+    is_significant = test.fields["p_value"] <= ALPHA
 
     sensitivity = _sensitivity(rows, n_permutations, is_significant=is_significant)
     finding, paragraph = [sensitivity], sensitivity
@@ -202,6 +203,8 @@ def _try_each(
     scratch: Path | None,
     n_jobs: int | None,
 ) -> list[_Outcome]:
+    """Return each variant's outcome, from the workers."""
+
     def task(piece: range) -> Callable[[], _Outcome]:
         variant = variants[piece.start]
         portable = variant.sample.portable(folder)
@@ -241,44 +244,29 @@ class _Retest:
             # Another graph has other clusters to test. Other subjects are asked about the same.
             if variant.kind in ("graph", "inputs"):
                 labels = match_labels(refitted, labels)
-        names = cluster_names(sample.atlas, labels)
+        partition = Partition(labels, cluster_names(sample.atlas, labels))
         try:
-            found = test_levels(
-                sample, self._design_of(variant), Partition(labels, names), self.options
-            )
+            design = make_design(sample.participants, variant.formula or self.design.formula)
+            if design.levels != self.design.levels:
+                raise BrainmixError("A whole group is gone.")
+            found = test_levels(sample, design, partition, self.options)
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))
+
+        # A pair holds if it is significant again, in the same direction.
         inputs = list(sample.store.edges)
+        again = self.pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
+        is_same_contrast = again["contrast"] == self.pairs["contrast"]
+        is_same_way = ~is_same_contrast | (again["z_score"] * self.pairs["z_score"] > 0)
+        holds = (again["p_fwe"] <= ALPHA) & is_same_way
+        pairs = np.where(self.pairs["input"].isin(inputs), holds, np.nan)
+
         # The sign-flip test sees a threshold only through the clusters, which regions do not use.
-        retests_regions = variant.kind != "graph"
-        return _Outcome(
-            agreement,
-            found.fields["p_value"],
-            pairs=self._pairs_hold(found, inputs),
-            regions=self._regions_hold(found, inputs) if retests_regions else None,
-        )
-
-    def _design_of(self, variant: _Variant) -> Design:
-        formula = variant.formula or self.design.formula
-        participants = variant.sample.participants
-        design = make_design(participants, formula)
-        if design.levels != self.design.levels:
-            raise BrainmixError("A whole group is gone.")
-        return design
-
-    def _pairs_hold(self, found: Part, inputs: list[str]) -> np.ndarray:
-        """A pair holds if it is significant again, in the same direction."""
-        pairs = self.pairs
-        again = pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
-        holds = again["p_fwe"] <= ALPHA
-        is_same_contrast = again["contrast"] == pairs["contrast"]
-        holds &= ~is_same_contrast | (again["z_score"] * pairs["z_score"] > 0)
-        return np.where(pairs["input"].isin(inputs), holds, np.nan)
-
-    def _regions_hold(self, found: Part, inputs: list[str]) -> np.ndarray:
-        holds = (found.regions["p_fwe"] <= ALPHA).astype(float)
-        holds[~np.isin(self.regions["input"], inputs)] = np.nan
-        return holds
+        regions = None
+        if variant.kind != "graph":
+            is_tested = np.isin(self.regions["input"], inputs)
+            regions = np.where(is_tested, found.regions["p_fwe"] <= ALPHA, np.nan)
+        return _Outcome(agreement, found.fields["p_value"], pairs=pairs, regions=regions)
 
 
 def _variant_table(variants: list[_Variant], outcomes: list[_Outcome]) -> pd.DataFrame:
@@ -297,7 +285,7 @@ def _variant_table(variants: list[_Variant], outcomes: list[_Outcome]) -> pd.Dat
 
 
 def _shares(outcomes: list[np.ndarray | None], p_fwe: Any) -> np.ndarray:
-    """For each significant finding, the share of the variants that tested it in which it holds."""
+    """Return the share of the variants that tested each significant finding in which it holds."""
     known = [outcome for outcome in outcomes if outcome is not None]
     shares = pd.DataFrame(known, columns=range(len(p_fwe)), dtype=float).mean().to_numpy()
     return np.where(np.asarray(p_fwe) <= ALPHA, shares, np.nan)
@@ -320,9 +308,8 @@ def _sensitivity(variants: pd.DataFrame, n_permutations: int, *, is_significant:
     # The sign-flip test sees no threshold, so another graph is no check unless it disagrees.
     checks = variants[(variants["kind"] != "graph") | ~agrees]
     tested = checks.dropna(subset="p_value")
-    untested = (
-        f" {len(checks) - len(tested)} more could not be run." if len(checks) > len(tested) else ""
-    )
+    n_untested = len(checks) - len(tested)
+    untested = f" {n_untested} more could not be run." if n_untested else ""
     if tested.empty:
         return f"No sensitivity analysis changed the data or the model of the test.{untested}"
     changes = joined(tested["kind"].map(_CHANGES).unique(), "or")

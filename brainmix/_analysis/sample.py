@@ -40,7 +40,8 @@ def describe_sample(
 
     If the test `has_finding`, a difference in motion gets a caveat.
     """
-    columns, tests = dict(_columns(sample, design)), {}
+    columns = dict(_columns(sample, design))
+    tests = {}
     if design is not None and options is not None and design.formula.are_groups:
         for name, column in columns.items():
             test, p_value = balance_test(
@@ -80,26 +81,24 @@ def describe_sample(
     if not motions:
         return part
     blocks = people_codes(sample.participants) if design is None else design.model.blocks
-    return part + _qc_fc(
-        sample, columns[min(motions, key=lambda name: "max" in loose(name))], blocks
-    )
+    motion = min(motions, key=lambda name: "max" in loose(name))  # a mean, if there is one
+    return part + _qc_fc(sample, columns[motion], blocks)
 
 
 def _columns(sample: Sample, design: Design | None) -> Iterator[tuple[str, pd.Series]]:
     """Yield the model's columns other than the groups, and then the usual ones, each typed."""
-    participants, types = sample.participants.reset_index(drop=True), dict[str, str]()
+    participants = sample.participants.reset_index(drop=True)
+    types = dict[str, str]()
     if design is not None:
         formula = design.formula
-        types = (
-            {} if formula.are_groups else {factor.name: factor.kind for factor in design.factors}
-        )
+        if not formula.are_groups:
+            types |= {factor.name: factor.kind for factor in design.factors}
         types |= {name: kind for name, kind in design.nuisance.types.items() if kind != "constant"}
         types |= {formula.strata: "categorical"} if formula.strata else {}
     for name, kind in types.items():
         yield name, _typed(participants[name], kind == "numeric")
-    for name in participants.columns.difference(
-        [*types, *(design.levels if design else ())], sort=False
-    ):
+    in_model = [*types, *(design.levels if design else ())]
+    for name in participants.columns.difference(in_model, sort=False):
         is_numeric = bool(_AGE.fullmatch(loose(name))) or is_motion(name) or is_scan_length(name)
         if is_numeric or is_site(name) or loose(name) in ("sex", "gender"):
             column = _typed(participants[name], is_numeric)
@@ -111,13 +110,13 @@ def _columns(sample: Sample, design: Design | None) -> Iterator[tuple[str, pd.Se
 
 def _typed(column: pd.Series, is_numeric: bool) -> pd.Series:
     if is_numeric:
-        return (
-            pd.to_numeric(column, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
-        )
+        numbers = pd.to_numeric(column, errors="coerce").astype(float)
+        return numbers.where(np.isfinite(numbers))
     return column.astype(object).map(cell_text, na_action="ignore").astype(object)
 
 
 def _has_codes(column: pd.Series) -> bool:
+    """Return whether a column seems to hold codes for a missing value."""
     if column.dtype.kind != "f":
         return bool(missing_marks(column.dropna().unique()))
     return bool(column.min() < 0 or suspected_codes(str(column.name), column.to_numpy()))
@@ -125,16 +124,15 @@ def _has_codes(column: pd.Series) -> bool:
 
 def _qc_fc(sample: Sample, motion: pd.Series, blocks: np.ndarray) -> Part:
     """Return each functional edge's correlation with motion, over the first scan of each block."""
-    store, known = sample.store, motion.dropna()
+    store = sample.store
+    known = motion.dropna()
     known = known[~pd.Series(blocks[known.index]).duplicated().to_numpy()]
     if len(known) < _FEWEST_FOR_QC_FC or known.nunique() < 2:
         return Part()
     distances = pdist(coordinates(sample.atlas.regions))
-    correlations, rows, lines = (
-        np.full((len(store.edges), len(distances)), np.nan, np.float32),
-        [],
-        [],
-    )
+    correlations = np.full((len(store.edges), len(distances)), np.nan, np.float32)
+    rows = []
+    lines = []
     for number, (name, edges) in enumerate(store.edges.items()):
         if store.units[name] is Unit.WEIGHTS:
             continue
@@ -145,11 +143,9 @@ def _qc_fc(sample: Sample, motion: pd.Series, blocks: np.ndarray) -> Part:
         row = _summary(r, n, distances)
         rows.append({"input": name, "column": motion.name, "n_subjects": len(known)} | row)
         rho = row["distance_dependence"]
-        distance = (
-            ""
-            if np.isnan(rho)
-            else f"; their dependence on distance is Spearman's rho = {rho:z.2f}"
-        )
+        distance = ""
+        if not np.isnan(rho):
+            distance = f"; their dependence on distance is Spearman's rho = {rho:z.2f}"
         lines.append(
             f"QC-FC correlations of {name} with {motion.name} (n = {len(known):,}): median |r| = "
             f"{row['median_abs_r']:.2f} ({row['median_by_chance']:.2f} expected by chance), and "
@@ -180,7 +176,9 @@ def _correlations(edges: Stack, motion: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Return each edge's Pearson r with motion over the subjects who have it, and their number."""
     # Sums of powers can be gathered a chunk at a time, and for each edge over its own subjects.
     powers = (stats.zscore(motion) ** np.arange(3)[:, None]).astype(np.float32)
-    of_motion, of_edges, yy = np.zeros((3, edges.width)), np.zeros((2, edges.width)), 0
+    of_motion = np.zeros((3, edges.width))
+    of_edges = np.zeros((2, edges.width))
+    yy = 0
     for rows, chunk in edges.chunks():
         is_known = ~np.isnan(chunk)
         values = np.where(is_known, chunk, 0)
@@ -189,6 +187,7 @@ def _correlations(edges: Stack, motion: np.ndarray) -> tuple[np.ndarray, np.ndar
         yy += np.einsum("ij,ij->j", values, values).astype(float)
     (n, x, xx), (y, xy) = of_motion, of_edges
     of_x, of_y = n * xx - x**2, n * yy - y**2
+    # A variance that is a trifle beside its sum of squares is the rounding of single precision.
     varies = (n >= _FEWEST_FOR_QC_FC) & (of_x > 1e-5 * n * xx) & (of_y > 1e-5 * n * yy)
     return ((n * xy - x * y) / np.sqrt(np.where(varies, of_x * of_y, np.nan))).clip(-1, 1), n
 

@@ -36,13 +36,14 @@ class Bootstrap:
     draws: list[Draw]
 
     def stability(self, k: int) -> np.ndarray:
-        """How often each region keeps its cluster."""
+        """Return the share of draws in which each region keeps its cluster."""
         matched = self._matched(k)
         n_present = (matched >= 0).sum(axis=0)
         n_kept = ((matched == self.known[k]) & (matched >= 0)).sum(axis=0)
         return n_kept / np.where(n_present, n_present, np.nan)
 
     def coassignment(self, k: int) -> np.ndarray | None:
+        """Return the share of draws in which each two regions share a cluster."""
         if not self.draws:
             return None
         matched = self._matched(k)
@@ -53,7 +54,7 @@ class Bootstrap:
             return together / (present.T @ present)
 
     def support(self, k: int) -> float:
-        """The share of draws that choose k."""
+        """Return the share of draws that choose k."""
         return np.mean([chosen == k for _, chosen in self.draws]).item() if self.draws else np.nan
 
     def _matched(self, k: int) -> np.ndarray:
@@ -69,15 +70,14 @@ def bootstrap(
     candidates: list[int],
     options: ClusterOptions,
 ) -> Bootstrap:
-    """Cluster resamples at each of `scales`. Rows of one block are drawn together."""
+    """Return the resamples' clusters at each of `scales`. A block's rows are drawn together."""
     distinct, blocks = np.unique(blocks, return_inverse=True)
     n_blocks = len(distinct)
 
     def task(batch: range) -> Callable[[], list[Draw]]:
         chances = np.full(n_blocks, 1 / n_blocks)
-        counts = random_stream(options.random_state, "bootstrap", batch).multinomial(
-            n_blocks, chances, len(batch)
-        )
+        generator = random_stream(options.random_state, "bootstrap", batch)
+        counts = generator.multinomial(n_blocks, chances, len(batch))
         weights = counts[:, blocks] / counts[:, blocks].sum(axis=1, keepdims=True)
         given = weights, known, scales, candidates, options.random_state
         return partial(_cluster_draws, operators.portable(), *given)
@@ -97,6 +97,7 @@ def _cluster_draws(
     candidates: list[int],
     seed: int,
 ) -> list[Draw]:
+    """Return each resample's labels at each of `scales`, and the k that it chooses."""
     found = []
     needed = {k: known[k] for k in known if k in (*scales, *with_neighbours(candidates))}
     for partitions in resample_partitions(operators.combine(weights), needed, seed):
@@ -106,6 +107,7 @@ def _cluster_draws(
 
 
 def scale_table(pooled: PooledClusters, resamples: Bootstrap) -> pd.DataFrame:
+    """Return `scales`, with each k's support and its regions' mean stability."""
     support, stability = [], []
     for k in pooled.scales["k"]:
         support.append(resamples.support(k) if k in pooled.candidates else np.nan)
@@ -114,7 +116,7 @@ def scale_table(pooled: PooledClusters, resamples: Bootstrap) -> pd.DataFrame:
 
 
 def partition_table(pooled: PooledClusters, names: pd.Series) -> pd.DataFrame:
-    """Tabulate the clusters at each k, numbered to match those of the neighbouring k."""
+    """Return the clusters at each k, numbered to match those of the neighbouring k."""
     scales = list(pooled.scales["k"])
     reported = scales.index(pooled.k)
     matched = {pooled.k: pooled.labels}
@@ -125,7 +127,7 @@ def partition_table(pooled: PooledClusters, names: pd.Series) -> pd.DataFrame:
 
 
 def _numbered_like(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Renumber clusters to match `reference`: a merged one as one of its parts, a new one last."""
+    """Return labels numbered like `reference`: a merged cluster as a part, a new one last."""
     numbers, codes = np.unique(reference[reference >= 0], return_inverse=True)
     compact = np.full(len(reference), -1)
     compact[reference >= 0] = codes
@@ -144,17 +146,16 @@ def why_k(pooled: PooledClusters, scales: pd.DataFrame, asked: ClusterCount) -> 
     """Return how the number of clusters came about."""
     k, cut = pooled.n_clusters, pooled.ncut_curve[pooled.k]
     if not pooled.is_chosen:
-        return (
-            f"k = {k}, {'the only choice' if asked == 'auto' else 'as requested'} (NCut {cut:.2f})."
-        )
+        reason = "the only choice" if asked == "auto" else "as requested"
+        return f"k = {k}, {reason} (NCut {cut:.2f})."
     among = candidates_text(pooled)
     text = f"Among {among} clusters, the normalised cut bends most at k = {k} (NCut {cut:.2f})."
     if doubt := doubt_about_k(pooled, scales):
         return f"{text} That is no clear choice: {doubt}."
     support = scales.set_index("k")["support"][pooled.k]
-    return (
-        text if np.isnan(support) else f"{text} It does so in {support:.0%} of bootstrap resamples."
-    )
+    if np.isnan(support):
+        return text
+    return f"{text} It does so in {support:.0%} of bootstrap resamples."
 
 
 def doubt_about_k(pooled: PooledClusters, scales: pd.DataFrame | None) -> str:

@@ -43,9 +43,8 @@ def test_strength(
     if not inputs:
         return Part(fields={"_only_strength": []})
     flips = draw_flips_for(sample, design, options)
-    test = test_features(
-        flips, [Features.of(name, each.strengths) for name, each in inputs.items()]
-    )
+    features = [Features.of(name, each.strengths) for name, each in inputs.items()]
+    test = test_features(flips, features)
     # An input's p is of all its contrasts together.
     p_fwe = test_sums(test).table["p_fwe"].to_numpy().repeat(len(design.contrasts))
     strength = test.table[["input", "contrast", "estimate", "ci_low", "ci_high"]]
@@ -55,45 +54,29 @@ def test_strength(
     if p_value <= ALPHA:
         strength["p_pattern"] = strength["input"].map(_pattern_p(inputs, store, flips, partition))
         has_pattern = strength["p_pattern"] <= ALPHA
-        only_strength = list(
-            strength["input"][(strength["p_fwe"] <= ALPHA) & ~has_pattern].unique()
-        )
+        has_strength = strength["p_fwe"] <= ALPHA
+        only_strength = list(strength["input"][has_strength & ~has_pattern].unique())
         if only_strength and not has_pattern.any():
             # The omnibus p may be owed to that strength alone, so the rest is tested without it.
             rest = [edges for edges in edge_features(store) if edges.name not in only_strength]
             p_others = _omnibus_p(flips, rest, attribute_features(sample), partition)
             is_all = not p_others <= ALPHA
 
-    claims = {
-        name: _Claim(
-            design,
-            name,
-            strength[strength["input"] == name],
-            each.is_unsigned,
-            len(store.edges) > 1,
-        )
-        for name, each in inputs.items()
-    }
-    headline, finding = (
-        "",
-        {"Pattern": [line for claim in claims.values() for line in claim.sentences()]},
-    )
+    claims = {}
+    for name, correlations in inputs.items():
+        rows = strength[strength["input"] == name]
+        claims[name] = _Claim(design, name, rows, correlations.is_unsigned, len(store.edges) > 1)
+    headline = ""
+    finding = {"Pattern": [line for claim in claims.values() for line in claim.sentences()]}
     if is_all:
         leader, *others = (claims[name] for name in only_strength)
         headline = leader.headline(p_value)
-        finding = {
-            "Pattern": [
-                leader.no_pattern(),
-                *(line for claim in others for line in claim.sentences()),
-            ]
-        }
+        of_others = [line for claim in others for line in claim.sentences()]
+        finding = {"Pattern": [leader.no_pattern(), *of_others]}
         if not np.isnan(p_others):
-            names = [
-                name for name in (*store.edges, *store.attribute_names) if name not in only_strength
-            ]
-            finding["Effect"] = [
-                f"There is no evidence of one in {joined(names, 'or')} ({p_text(p_others)})."
-            ]
+            tested = *store.edges, *store.attribute_names
+            names = joined([name for name in tested if name not in only_strength], "or")
+            finding["Effect"] = [f"There is no evidence of one in {names} ({p_text(p_others)})."]
     return Part(
         fields={
             "p_strength": _or_none(strength["p_fwe"].min()),
@@ -120,9 +103,8 @@ def _pattern_p(
         # Each input has its own test, so that the pattern of one never vouches for another.
         if edges.name in inputs:
             pattern = replace(edges, values=inputs[edges.name].pattern(folder), unit=None)
-            p_values[edges.name] = min(
-                len(inputs) * _omnibus_p(flips, [pattern], [], partition), 1.0
-            )
+            p_value = _omnibus_p(flips, [pattern], [], partition)
+            p_values[edges.name] = min(len(inputs) * p_value, 1.0)  # Bonferroni's correction
     return p_values
 
 
@@ -208,10 +190,8 @@ class _Claim:
             # p is of all contrasts together, so among several a direction needs its interval.
             if len(numbers) == 1 or percents[1] * percents[2] > 0
         ]
-        text = (
-            "; ".join(claims)
-            or f"the overall strength of {name} depends on {self.design.formula.predictor}"
-        )
+        in_general = f"the overall strength of {name} depends on {self.design.formula.predictor}"
+        text = "; ".join(claims) or in_general
         return text[0].upper() + text[1:]
 
 

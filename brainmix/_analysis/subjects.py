@@ -54,7 +54,10 @@ def describe_subjects(
     }
 
     means = np.array([edges.known_mean() for edges in store.edges.values()], np.float32)
-    individual, by_subject, elsewhere, methods = None, None, np.full(len(labels), np.nan), {}
+    individual = None
+    by_subject = None
+    elsewhere = np.full(len(labels), np.nan)
+    methods = {}
     if options.subject_clusters:
         individual, methods["clusters"] = individual_clusters(sample, pooled, means, options)
         columns["ari"] = [ari(row, labels) if row.max() >= 0 else np.nan for row in individual]
@@ -66,7 +69,8 @@ def describe_subjects(
         by_subject.columns = pd.Index(list(sample.atlas.regions["name"]))
         by_subject.insert(0, ID, text(sample.participants[ID]), allow_duplicates=True)
 
-    columns["unusual"], messages = low_outliers(columns["agreement"], model), []
+    columns["unusual"] = low_outliers(columns["agreement"], model)
+    messages = []
     if len(sample) >= _FEWEST_SUBJECTS:
         methods["sample"] = [
             "Any subject whose graph's correlation with the cohort's mean graph had a robust z "
@@ -97,11 +101,13 @@ def describe_subjects(
 
 
 def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each subject's NCut under the pooled clusters, and their agreement with the rest."""
     packed = operators.read()
     members = indicators(labels).astype(np.float32)
     # One subject at a time, so that only one square matrix is in memory.
     links = np.array([operator.take(positions(len(members))) @ members for operator in packed])
-    inside, volumes = (links * members).sum(axis=1), links.sum(axis=1)
+    inside = (links * members).sum(axis=1)
+    volumes = links.sum(axis=1)
     return {
         # A subject with no data in a whole cluster has no NCut.
         "ncut": np.where(volumes > 0, cut_fractions(inside, volumes), np.nan).sum(1, dtype=float),
@@ -111,16 +117,18 @@ def _score_batch(operators: Stack, total: np.ndarray, labels: np.ndarray) -> dic
 
 def _correlation_with_the_rest(packed: np.ndarray, total: np.ndarray) -> np.ndarray:
     """Return each graph's correlation with the sum of all others, which is `total` less itself."""
-    graphs, total = packed.astype(float), total - total.mean()
+    graphs = packed.astype(float)
+    total = total - total.mean()
     squares = np.vecdot(graphs, graphs) - graphs.sum(axis=1) ** 2 / graphs.shape[1]
     with_total = graphs @ total
+    # Expanding the square spares forming each subject's sum of the others.
     of_rest = total @ total - 2 * with_total + squares
     has_others = of_rest > 1e-9 * squares
     return (with_total - squares) / np.sqrt(np.where(has_others, squares * of_rest, np.nan))
 
 
 def low_outliers(values: np.ndarray, model: Model | None) -> np.ndarray:
-    """Flag values over 3.5 robust standard deviations below their median, or the model's fit."""
+    """Return whether each value is over 3.5 robust SDs below the median, or the model's fit."""
     if len(values) < _FEWEST_SUBJECTS or np.isnan(values).any():
         return np.zeros(len(values), dtype=bool)
     if model is None:
@@ -140,6 +148,7 @@ def low_outliers(values: np.ndarray, model: Model | None) -> np.ndarray:
 
 
 def _basis(model: Model) -> np.ndarray:
+    """Return an orthonormal basis of what the model expects of a subject."""
     # Both ends of a slope are far from the cohort's mean.
     squares = [] if model.is_categorical else [model.predictor**2]
     # A ruined scan is often the one with the most motion, and its leverage would excuse it.
@@ -151,7 +160,7 @@ def _basis(model: Model) -> np.ndarray:
 
 
 def _groups(model: Model) -> list[np.ndarray]:
-    """The rows of each group, or of each third of a score."""
+    """Return the rows of each group, or of each third of a score."""
     keys = pd.DataFrame(model.predictor)
     if not model.is_categorical:
         keys = np.ceil(3 * keys.rank(pct=True))
@@ -170,5 +179,6 @@ def _median_residuals(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def _robust_sd(residuals: np.ndarray, n_exact: int = 0) -> float:
+    """Return an SD from the median size of the residuals, without the `n_exact` smallest."""
     sizes = np.sort(np.abs(residuals))[min(n_exact, len(residuals) - 1) :]
     return 1.4826 * float(np.median(sizes))  # which is the SD of normal data

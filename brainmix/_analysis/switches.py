@@ -57,7 +57,9 @@ def test_switches(
     edges: FeatureTest, design: Design, regions: np.ndarray, partition: Partition
 ) -> Level:
     """Return the switches, corrected for every margin. `regions` has the regions' names."""
-    flips, labels, k = edges.flips, partition.labels, partition.labels.max() + 1
+    flips = edges.flips
+    labels = partition.labels
+    k = partition.labels.max() + 1
     affinities = {
         scores.features.name: region_affinities(
             scores.features, scores.residuals.is_estimable, labels, flips.scratch
@@ -72,7 +74,8 @@ def test_switches(
         for scores in margins.scores
         for switch in _find(design, affinities[scores.features.name], scores, labels)
     ]
-    squares, largest = np.array([each.z_score for each in found]) ** 2, margins.largest.copy()
+    squares = np.array([each.z_score for each in found]) ** 2
+    largest = margins.largest.copy()
     # A margin that differs and keeps its sign must not make this level significant.
     largest[0] = min(largest[0], squares.max(initial=0))
     p_fwe = maximum_p(squares, largest)
@@ -113,11 +116,13 @@ def _margins(name: str, affinities: Stack, n_clusters: int, flips: SignFlips) ->
 
 def _find(design: Design, affinities: Stack, margins: Scores, labels: np.ndarray) -> list[_Switch]:
     """Return one input's switches: for each region, that of the groups in which it is clearest."""
-    (model, groups), k = design.switch_model(), labels.max() + 1
+    (model, groups) = design.switch_model()
+    k = labels.max() + 1
     means = adjusted_means(model, groups, affinities).reshape(len(groups), -1, k).swapaxes(0, 1)
     strongest = np.nan_to_num(means, nan=-np.inf).argmax(axis=2)
     sizes = np.where(margins.residuals.is_tested, np.abs(margins.observed), np.nan)
-    z_scores, (first, second) = np.full((len(means), k, k), np.nan), np.triu_indices(k, 1)
+    z_scores = np.full((len(means), k, k), np.nan)
+    (first, second) = np.triu_indices(k, 1)
     z_scores[:, first, second] = z_scores[:, second, first] = sizes.reshape(len(means), -1)
     # Without an affinity to its own cluster, a region would only switch among the runners-up.
     has_home = ~np.isnan(means[np.arange(len(labels)), 0, labels])

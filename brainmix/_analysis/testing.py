@@ -79,7 +79,8 @@ def design_test(
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
     of_people = check_stated_repeats(complete.participants, formula)
     design = make_design(complete.participants, formula)
-    store, ranks = complete.store, ranked_edges(complete.store)
+    store = complete.store
+    ranks = ranked_edges(complete.store)
     of_people += check_independence(complete.participants, design, ranks)
     groups = [f.values == code for f in design.factors for code in range(len(f.levels or ()))]
     # One person's tractography may serve all their visits, unless the visits are compared.
@@ -108,11 +109,13 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
 
     The `partition` must be blind to the predictor.
     """
-    store, flips = sample.store, draw_flips_for(sample, design, options)
+    store = sample.store
+    flips = draw_flips_for(sample, design, options)
     edges = test_features(flips, edge_features(store))
     attributes = test_features(flips, attribute_features(sample))
     pairs = test_features(flips, pair_features(edges, partition))
-    overall, regions = test_sums(edges, attributes), RegionTest(edges)
+    overall = test_sums(edges, attributes)
+    regions = RegionTest(edges)
     if overall.table["statistic"].isna().all():
         raise BrainmixError(
             "There is nothing to test: no edge varies between subjects and has data in enough of "
@@ -151,9 +154,9 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
     }
     columns = _region_columns(regions, design)
     messages = list(design.nuisance.messages)
-    inputs = sum(
-        (_what_was_tested(store, design, each) for each in edges.scores + attributes.scores), Part()
-    )
+    inputs = Part()
+    for scores in edges.scores + attributes.scores:
+        inputs += _what_was_tested(store, design, scores)
     if len(untested := store.names[np.isnan(columns["p_fwe"]) & (partition.labels >= 0)]):
         reason = "as too few subjects, or too few of one group, have an edge there"
         lack = gap(f"Left out of the test, {reason}: {listing(untested)}.", regions=untested)
@@ -187,7 +190,8 @@ def _region_columns(regions: RegionTest, design: Design) -> dict[str, Any]:
     }
     z_scores = np.nan_to_num(tests["z_score"], nan=-np.inf)
     leader = np.lexsort([-z_scores, np.nan_to_num(tests["p_fwe"], nan=2)], axis=0)[0]
-    rows, n_contrasts = np.arange(len(leader)), len(design.contrasts)
+    rows = np.arange(len(leader))
+    n_contrasts = len(design.contrasts)
 
     of_edges = regions.edges.table["estimate"].to_numpy().reshape(len(inputs), -1, n_contrasts)
     of_regions = of_edges[leader[:, None], edge_numbers(len(rows))]  # regions x edges x contrasts
@@ -271,28 +275,24 @@ def _why_inestimable(store: Store, design: Design, name: str) -> tuple[Message, 
         has_any = pd.notna(store.attribute(name)).any(axis=1)
     for factor in design.factors:
         levels = enumerate(factor.levels or [])
-        if lacking := listing(
-            level for code, level in levels if not has_any[factor.values == code].any()
-        ):
-            return (
-                warning(
-                    f"not tested, as it is missing for everyone whose {factor.name} is {lacking}."
-                ),
-                f"We did not test {name}, which was missing where {factor.name} was {lacking}.",
-            )
+        lacking = listing(each for code, each in levels if not has_any[factor.values == code].any())
+        if lacking:
+            reason = f"not tested, as it is missing for everyone whose {factor.name} is {lacking}."
+            method = f"We did not test {name}, which was missing where {factor.name} was {lacking}."
+            return warning(reason), method
     too_few = (
         f"too few subjects, or too few of one group, have it ({count(has_any.sum(), 'subject')} "
         "in all)"
     )
-    return warning(
-        f"not tested, as {too_few}."
-    ), f"We did not test {name}, which too few subjects had."
+    method = f"We did not test {name}, which too few subjects had."
+    return warning(f"not tested, as {too_few}."), method
 
 
 def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndarray) -> Part:
     """Return what is said of edges that only some have, above all if the predictor decides who."""
     project = Projector(design.model)
-    is_partial, shares = np.zeros(len(is_left_out), dtype=bool), np.zeros(len(is_left_out))
+    is_partial = np.zeros(len(is_left_out), dtype=bool)
+    shares = np.zeros(len(is_left_out))
     patterns: set[bytes] = set()
     for columns, chunk in store.edges[name].column_chunks():
         known = ~np.isnan(chunk)
@@ -307,7 +307,8 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
 
     messages, methods, caveats = [], [], []
     if n_left_out := np.sum(is_partial & is_left_out):
-        edges, too_few = count(n_left_out, "edge"), "too few subjects, or too few of one group,"
+        edges = count(n_left_out, "edge")
+        too_few = "too few subjects, or too few of one group,"
         lack = gap(f"{edges} not tested, as {too_few} have data there.", n_untested=n_left_out)
         messages.append(lack)
         methods.append(f"We did not test {edges} of {name} that {too_few} had data for.")
@@ -316,7 +317,8 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
     is_significant = (p_values * len(patterns) <= 0.01) & (shares >= _UNEVEN)
     if n_uneven := np.sum(is_significant | (shares > 0.999)):  # as when a whole group lacks it
         first, second = (store.names[end[shares.argmax()]] for end in edge_ends(len(store.names)))
-        edges, predictor = count(n_uneven, "edge"), design.formula.predictor
+        edges = count(n_uneven, "edge")
+        predictor = design.formula.predictor
         uneven = note(
             f"missingness is associated with {predictor} on {edges}, as between {first} and "
             f"{second}. NaN means no data, and so does a region without any connection; an absent "
@@ -340,11 +342,9 @@ def _model_methods(design: Design, n_flips: int, n_asked: int) -> str:
     elif len(design.factors) > 1:
         predictor += ", beyond their main effects,"
     covariates = f"adjusted for {joined(adjusted)}" if adjusted else "without covariates"
-    flips = (
-        f"all {n_flips:,} possible sign flips"
-        if n_flips <= n_asked
-        else count(n_asked, "sign flip")
-    )
+    flips = count(n_asked, "sign flip")
+    if n_flips <= n_asked:
+        flips = f"all {n_flips:,} possible sign flips"
     return (
         f"We tested the effect of {predictor} on every edge in a general linear model (GLM), "
         f"{covariates}. Inference used a two-sided sign-flip score test, which is robust to "
@@ -376,10 +376,8 @@ def _level_methods(p_by_level: dict[str, float], store: Store) -> list[str]:
 def _estimate_methods(design: Design) -> list[str]:
     model, fit, errors = design.model, "least squares", "unequal variances (HC2)"
     if design.formula.blocks:
-        fit, errors = (
-            "weighted least squares",
-            "unequal variances and dependence within blocks (CR2)",
-        )
+        fit = "weighted least squares"
+        errors = "unequal variances and dependence within blocks (CR2)"
     sentences = [
         "The whole-brain effect size is the root-mean-square partial correlation of the edges with "
         "the predictor, corrected for its expectation under the null hypothesis. A region's effect "

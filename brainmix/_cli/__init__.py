@@ -19,6 +19,7 @@ _OBJECTS_PER_COLLECTION = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Return the exit status of a command: `argv`, or that of the process."""
     options = parse(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, TextIOWrapper):  # a name must not crash a console that lacks a letter
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -26,8 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
-        if argv is None:
-            _own_the_process()
+        if argv is None:  # the process is ours, unlike in a call from another program
+            os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each job uses one, so no others need start
+            atexit.register(gc.freeze)  # the last collections would take a second
         from brainmix._cli import commands  # after parsing, so that --help is immediate
 
         with warnings.catch_warnings():
@@ -44,12 +46,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         for stop, handler in previous.items():
             signal.signal(stop, handler)
     return 0
-
-
-def _own_the_process() -> None:
-    """Take the liberties that a call from another program may not."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each job uses one, so no others need start
-    atexit.register(gc.freeze)  # the last collections would take a second
 
 
 def _stop_signals() -> list[signal.Signals]:

@@ -41,7 +41,7 @@ Named = list[tuple[str | None, Any]]
 
 
 def run(command: str, **options: Any) -> Any:
-    """Run a parsed command: a verb, or else the function of its name."""
+    """Return what a parsed command gives: a verb its result, and the others nothing."""
     if command in VERBS:
         pick(TestOptions, options)  # refuses a bad option before any file is read
         return _analyse(getattr(brainmix, VERBS[command].function), **options)
@@ -57,6 +57,7 @@ def _analyse(
     scheduler: str | None = None,
     **options: Any,
 ) -> Result:
+    """Return a verb's result on the cohort that the options load, printed and saved."""
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
     require_writable(out)
     if "result" in options:  # a replication is read in the first study's regions
@@ -120,7 +121,7 @@ def demo(out: Path = Path("brainmix-demo"), report: bool = True) -> None:
 
 
 def _echo_and_run(arguments: list[str]) -> Clustering:
-    """Print a command as a user would type it, and run it."""
+    """Return the result of a command, after printing it as a user would type it."""
     _show(f"\n$ brainmix {shlex.join(arguments)}\n", wraps=False)
     return run(**parse(arguments))
 
@@ -133,18 +134,21 @@ def plot(
     beside: Path | None = None,
     **options: Any,
 ) -> None:
+    """Draw the figure that was named, or else the one that the options suggest."""
     from brainmix.plotting import FIGURES
 
     require_writable(out.parent)
     result: Any = _styled(load_result(folder), options)
     by_group = beside or (group_names(result) and "group" not in options)
+    volume = options.get("volume")
+    is_for_the_surface = volume is not None and (volume == FETCH or is_surface_labels(Path(volume)))
     if figure is None and "subject" in options:
         figure = "subject"
     elif figure == "subject" and "subject" not in options:
         raise BrainmixError("The figure 'subject' needs --subject, with an id.")
     elif figure is None and isinstance(result, Replication) and not (options or beside):
         figure = "replication"
-    elif figure is None and not beside and _is_for_the_surface(options.get("volume")):
+    elif figure is None and not beside and is_for_the_surface:
         figure = "surface"
     elif figure is None:
         fits = _accepted_by(FIGURES["groups"], options) == options
@@ -163,10 +167,6 @@ def plot(
         result = dict(zip(titles, [result, load_result(beside)], strict=True))
     with _new_file(out, force) as path, _printing_warnings():
         FIGURES[figure](result, output_file=path, **options)
-
-
-def _is_for_the_surface(volume: str | None) -> bool:
-    return volume is not None and (volume == FETCH or is_surface_labels(Path(volume)))
 
 
 def export(
@@ -190,7 +190,8 @@ def inspect(files: Sequence[str] = (), **options: Any) -> None:
     files = [file for file in files if file not in folders]
     if len(files) > 1 and all(name is None for name, _ in map(parse_maybe_named, files)):
         # The shell has expanded a pattern, so these are the scans of one input.
-        options["inputs"], files = [("connectivity", files), *options.get("inputs", ())], []
+        options["inputs"] = [("connectivity", files), *options.get("inputs", ())]
+        files = []
     if folders and options:
         named = _gather(options | {"bids": [(None, folder) for folder in folders]})
         try:
@@ -227,6 +228,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 
 
 def _accepted_by(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that are parameters of the function."""
     parameters = signature(function).parameters
     return {name: value for name, value in options.items() if name in parameters}
 
@@ -278,22 +280,21 @@ def _selection(conditions: list[tuple[str, list[str]] | str]) -> list[Any]:
 
 
 def _by_name(pairs: Named) -> dict[str, Any]:
+    """Return the values by their names, or by their files' names where they have none."""
     named = {}
     for name, value in pairs:
-        name = name or _name_from_path(value)
+        if not name:
+            file, _, key = value.partition("::")
+            name = key or Path(file.removesuffix(".gz")).stem
+            name = "connectivity" if {"{", "*"} & set(name) or not name else name
         if name in named:
             raise BrainmixError(f"The name {name!r} stands twice. Give each its own: NAME={value}")
         named[name] = value
     return named
 
 
-def _name_from_path(path: str) -> str:
-    file, _, key = path.partition("::")
-    name = key or Path(file.removesuffix(".gz")).stem
-    return "connectivity" if {"{", "*"} & set(name) or not name else name
-
-
 def _for_all_or_by_name(pairs: Named, flag: str) -> Any:
+    """Return the one value that a flag gives for all, or its values by name."""
     if all(name for name, _ in pairs):
         return _by_name(pairs)
     if len(pairs) > 1:
@@ -316,7 +317,7 @@ def _new_file(target: Path, force: bool) -> Iterator[Path]:
 
 @contextmanager
 def _printing_warnings() -> Iterator[None]:
-    """For commands that print no summary, which would list them."""
+    """Print each warning at once, for commands that print no summary of them."""
     with warnings.catch_warnings():
         warnings.simplefilter("always", BrainmixWarning)
         warnings.showwarning = lambda message, *_, **__: _show(f"Warning: {message}")
@@ -339,6 +340,7 @@ def _show(text: str, *, wraps: bool = True) -> None:
 
 @contextmanager
 def _on_dask(address: str | None) -> Iterator[None]:
+    """Send all work within the context to a Dask cluster, if there is an address."""
     if address is None:
         yield
         return

@@ -92,13 +92,13 @@ def parse_names(text: str) -> list[str]:
 
 
 def parse_maybe_named(text: str) -> tuple[str | None, str]:
-    """Split NAME=VALUE. A path that has an equals sign of its own stays whole."""
+    """Return the name and value in NAME=VALUE. A path with an equals sign stays whole."""
     match = re.fullmatch(r"(\w[\w .-]*)=(.+)", text)
     return (match[1], match[2]) if match and not Path(text).exists() else (None, text)
 
 
 def parse_condition(text: str) -> tuple[str, list[str]] | str:
-    """A column and its wanted values, or a comparison as it stands."""
+    """Return a column and its wanted values, or a comparison as it stands."""
     match = re.fullmatch(r"([^<>=!]+)(<=|>=|!=|==|=|<|>)(.+)", text)
     if not (match and parse_names(match[3])):
         raise ArgumentTypeError(f"expected COLUMN=VALUE, or <, <=, >, >= or !=, not {text!r}")

@@ -36,10 +36,12 @@ class Agreement:
 def score_partition(
     atlas: Atlas, clusters: pd.Series, reference: Any, trusted: Collection[str]
 ) -> Agreement:
+    """Return the clusters' agreement with a reference, over the regions that are in both."""
     name = str(reference) if isinstance(reference, str | PathLike) else "reference"
     labels = read_partition(reference, atlas, trusted)[0].reset_index(drop=True)
     both = labels.notna() & clusters.notna()
-    ours, theirs = clusters[both].astype(int), labels[both].astype(str)
+    ours = clusters[both].astype(int)
+    theirs = labels[both].astype(str)
     if theirs.nunique() < 2:
         raise BrainmixError(f"The reference {name} has under two labels among clustered regions.")
     table = pd.crosstab(ours, theirs).rename_axis(index="cluster", columns=None)

@@ -154,7 +154,7 @@ class Clustering(Result):
         return replace(self, regions=recolored_regions(self.regions, colors))
 
     def score(self, reference: Any, *, group: str | None = None) -> Agreement:
-        """Score the clusters against an atlas column, a file, or one label a region."""
+        """Return the clusters' agreement with an atlas column, a file, or one label a region."""
         trusted = self.inputs["trust"]
         return score_partition(_with_findings(self), self.clusters(group), reference, trusted)
 
@@ -179,7 +179,8 @@ class Clustering(Result):
         write_node(self.regions["name"], coordinates(self.regions), clusters, Path(path))
 
     def _spreadsheets(self) -> dict[str, pd.DataFrame]:
-        tables, names = super()._spreadsheets(), list(self.regions["name"])
+        tables = super()._spreadsheets()
+        names = list(self.regions["name"])
         if self.coassignment is not None:
             matrix = pd.DataFrame(self.coassignment, index=names, columns=names)
             tables["coassignment"] = matrix.reset_index(names="name", allow_duplicates=True)
@@ -388,7 +389,7 @@ def given_parcels(result: Clustering, source: Any) -> Atlas:
 
 
 def _with_findings(result: Result) -> Atlas:
-    """Rebuild the atlas from `regions`, restoring columns that were renamed to atlas_<name>."""
+    """Return the atlas with every column of `regions`, and atlas_<name> under its first name."""
     regions = result.regions
     findings = regions.columns.difference(["name", "index", "hemisphere", "x", "y", "z"])
     moved = {name: regions[f"atlas_{name}"] for name in findings if f"atlas_{name}" in regions}

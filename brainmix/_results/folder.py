@@ -45,7 +45,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def check_destination(folder: Path, names: Collection[str]) -> list[str]:
-    """Refuse to write `names` over a user's files. Return the files of an earlier result."""
+    """Return the files of an earlier result there, or refuse to write `names` over a user's."""
     existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
     if not existing.is_dir():
         raise BrainmixError(f"Cannot write a result to {folder}: {existing} is not a folder.")
@@ -88,6 +88,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def _staged(folder: Path) -> Iterator[Path]:
+    """Yield a new folder inside `folder`, and then swap its files for the earlier result's."""
     folder.mkdir(parents=True, exist_ok=True)
     # Inside the folder, each move is a rename, and the next save finds what a killed one left.
     with temporary_folder(folder, _STAGE) as stage:
@@ -107,6 +108,7 @@ def _staged(folder: Path) -> Iterator[Path]:
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Rename each source to its target, or put all back if one fails."""
     begun = []
     try:
         for source, target in moves:

@@ -60,6 +60,7 @@ def read_result(folder: Path, illustrate: Illustrator) -> Result:
 
 
 def _read(folder: Path, summary: dict[str, Any], illustrate: Illustrator) -> Result:
+    """Return the folder's result, after each migration from its version to today's."""
     encoded = json.loads((folder / TABLES).read_text(encoding="utf-8"))
     tables = {name: decode_table(columns) for name, columns in encoded.items()}
     with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
@@ -144,7 +145,8 @@ def _records_to_fields(saved: SavedContents) -> None:
         frame = pd.DataFrame(qc_fc).astype({"distance": float})
         saved.tables["qc_fc"] = table(frame[["input", *names]].rename(columns=names))
 
-    groups, dropped = summary["inputs"].get("dropped_groups", {}), summary["inputs"]["dropped"]
+    groups = summary["inputs"].get("dropped_groups", {})
+    dropped = summary["inputs"]["dropped"]
     kinds = {
         each["subjects"][0]: each["kind"] for each in records if each["severity"] == "exclusion"
     }
@@ -184,12 +186,14 @@ def _given_columns(subjects: pd.DataFrame) -> dict[str, str]:
 def _described_columns(saved: SavedContents) -> list[dict[str, Any]]:
     """Return the records that put the model's columns in the report's table of the sample."""
     parameters, subjects = saved.summary["parameters"], saved.tables["subjects"]
-    factors, strata = parameters.get("factors", {}), parameters.get("strata")
+    factors = parameters.get("factors", {})
+    strata = parameters.get("strata")
     codes = [*filter(factors.get, factors), strata]
     for record in saved.summary["records"]:
         if record["kind"] == "categorical_covariate":
             codes.append(record["values"]["name"])
-    records, given = [], _given_columns(subjects)
+    records = []
+    given = _given_columns(subjects)
     for name in dict.fromkeys([*factors, *parameters.get("covariates", ()), strata]):
         if name in given and name != parameters.get("group"):
             is_numeric = subjects[given[name]].dtype.kind in "iuf" and name not in codes
@@ -200,7 +204,7 @@ def _described_columns(saved: SavedContents) -> list[dict[str, Any]]:
 
 
 def _gathered_text(summary: dict[str, Any], report: str) -> ResultText:
-    """Collect the sentences of versions 1 to 3, which kept many of them in the report alone."""
+    """Return the sentences of versions 1 to 3, which kept many of them in the report alone."""
 
     def texts(start: str, end: str, tag: str) -> list[str]:
         part = report.partition(start)[2].partition(end)[0]

@@ -32,9 +32,8 @@ _MOST_KINDS = 4
 def names_of(regions: pd.DataFrame) -> dict[int, str]:
     """Return each cluster's name by its number."""
     numbers = sorted(map(int, regions["cluster"].dropna().unique()))
-    return {number: f"Cluster {number}" for number in numbers} | _by_cluster(
-        regions, "cluster_name"
-    )
+    unnamed = {number: f"Cluster {number}" for number in numbers}
+    return unnamed | _by_cluster(regions, "cluster_name")
 
 
 def group_column(group: str) -> str:
@@ -50,10 +49,12 @@ def colors_of(regions: pd.DataFrame) -> dict[int, str]:
 def network_colors(atlas: Atlas, regions: pd.DataFrame, palette: str = "yeo") -> dict[int, str]:
     """Return the colour of each cluster that is one of Yeo's networks: of several, the largest."""
     check_choice("The palette", palette, _PALETTES)
-    networks, clusters = yeo7(atlas), regions["cluster"]
+    networks = yeo7(atlas)
+    clusters = regions["cluster"]
     if networks.isna().all():  # given networks may still have those names
         networks = clusters.map(names_of(regions))
-    sizes, colors = clusters.value_counts(), {}
+    sizes = clusters.value_counts()
+    colors = {}
     for network, color in zip(YEO7, _PALETTES[palette], strict=True):
         inside = clusters[networks == network].value_counts().sort_index()
         inside = inside[inside >= _MOST_OF_A_CLUSTER * sizes[inside.index]]
@@ -74,7 +75,8 @@ def cluster_phrases(names: Mapping[int, str], *, are_given: bool) -> dict[int, s
 def cluster_table(regions: pd.DataFrame) -> pd.DataFrame:
     """Return each cluster's size, mean stability, and commonest networks or lobes."""
     column = next((name for name in ("network", "lobe") if name in regions), None)
-    names, rows = names_of(regions), []
+    names = names_of(regions)
+    rows = []
     for cluster, members in regions.groupby("cluster"):
         make_up = listing(members["name"], 3)
         if column and len(counts := members[column].value_counts()):
@@ -86,6 +88,7 @@ def cluster_table(regions: pd.DataFrame) -> pd.DataFrame:
 
 
 def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:
+    """Return each of a result's tables that names clusters, with the `given` names."""
     names = names_of(result.regions) | _checked(result.regions, given)
     if twice := [name for name, uses in Counter(names.values()).items() if uses > 1]:
         raise BrainmixError(f"Two clusters would be named {twice[0]!r}.")
@@ -104,7 +107,7 @@ def renamed_tables(result: Any, given: Mapping[int, str]) -> dict[str, Any]:
 
 
 def _with_names(claims: pd.DataFrame, old: dict[int, str], new: dict[int, str]) -> pd.DataFrame:
-    """Rename the clusters in the names of a replication's pairs and switches."""
+    """Return a replication's claims with new names for the clusters of its pairs and switches."""
     renamed = {old[number]: new[number] for number in old}
     any_old = "|".join(map(re.escape, sorted(renamed, key=len, reverse=True)))
     whole = re.compile(rf"(?<!\S)({any_old})(?!\S)")
@@ -119,6 +122,7 @@ def recolored_regions(regions: pd.DataFrame, given: Mapping[int, str]) -> pd.Dat
 
 
 def _checked(regions: pd.DataFrame, given: Mapping[int, str]) -> dict[int, str]:
+    """Return the names or colours by cluster, or refuse an unknown cluster or an empty text."""
     known = names_of(regions)
     if not isinstance(given, Mapping):
         raise BrainmixError(f"Expected a dict by cluster number, not {type(given).__name__}.")

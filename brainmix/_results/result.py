@@ -71,7 +71,8 @@ class Result:
         report : bool, default=True
             Write ``report.html``.
         """
-        result, folder = for_saving(self, keep), Path(folder).expanduser()
+        result = for_saving(self, keep)
+        folder = Path(folder).expanduser()
         fields = {name: value for name, value in vars(result).items() if name != "_illustrate"}
         with replacing(folder) as stage:
             for name, frame in result._spreadsheets().items():

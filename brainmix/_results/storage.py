@@ -33,12 +33,14 @@ class SavedContents:
 
 
 class Codec(NamedTuple):
+    """How one field of a result goes into the saved contents, and comes back."""
+
     put: Callable[[SavedContents, str, Any], None]
     get: Callable[[SavedContents, str], Any]
 
 
 def write_contents(kind: str, fields: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Write the tables and arrays that `load_result` needs, and return the summary."""
+    """Return the summary, after writing the tables and arrays that `load_result` needs."""
     summary = {"format_version": FORMAT_VERSION, "kind": kind, "finding": fields["_text"].finding}
     saved = SavedContents(summary)
     for name, value in fields.items():

@@ -50,7 +50,7 @@ class LeadingPair:
 
 def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
     """Return the key by which pairs are ranked: |z|, and the effect size where ranks tie."""
-    size = np.nan_to_num(pair.get("cohens_d", pair.get("partial_r")))
+    size = np.nan_to_num(pair.get("cohens_d", pair.get("partial_r", 0)))  # version 2 had neither
     return round(abs(pair["z_score"]), 4), abs(size)
 
 
@@ -89,7 +89,7 @@ def has_switch(result: Tested) -> bool:
 
 
 def copied_variants(result: Tested) -> np.ndarray:
-    """Flag the variants that change only the graph, which a test of edges does not see."""
+    """Return whether each variant changes only the graph, which a test of edges does not see."""
     assert result.robustness is not None
     return (result.robustness["kind"] == "graph").to_numpy() & (result.edges is not None)
 
@@ -198,7 +198,7 @@ def shared_people(earlier: Result, sample: Sample) -> dict[str, np.ndarray]:
 
 
 def subject_values(result: Tested, pair: pd.Series) -> np.ndarray:
-    """Each subject's mean connectivity in a row of ``cluster_pairs``."""
+    """Return each subject's mean connectivity in a row of ``cluster_pairs``."""
     assert result._pair_means is not None
     first, second = np.triu_indices(result.regions["cluster"].max())
     [place] = np.flatnonzero((first + 1 == pair["cluster_a"]) & (second + 1 == pair["cluster_b"]))
@@ -228,7 +228,8 @@ def clusters_of_subjects(result: Clustering, subjects: Any) -> dict[str, np.ndar
         raise BrainmixError(
             "This result has no individual clusters: run it without --no-subject-clusters."
         )
-    ids, labels = result.subjects[ID].to_numpy(), np.array(row_labels(result.subjects))
+    ids = result.subjects[ID].to_numpy()
+    labels = np.array(row_labels(result.subjects))
     found = {}
     for subject in np.ravel(subjects).astype(str).tolist():
         rows = np.flatnonzero((ids == subject) | (labels == subject))
@@ -238,13 +239,11 @@ def clusters_of_subjects(result: Clustering, subjects: Any) -> dict[str, np.ndar
             raise BrainmixError(f"The result has no subject {subject!r}. {cause}.")
         for row in rows.tolist():
             clusters = result.subject_clusters.iloc[row, 1:].to_numpy(int, na_value=0)
-            found[_with_group(result, row, labels[row])] = clusters
+            title = labels[row]
+            if (column := result.parameters.get("group")) is not None:
+                group = cell_text(participants_column(result, column)[row])
+                title = f"{title}, {group_title(column, group)}"
+            found[title] = clusters
     if not found:
         raise BrainmixError("Name at least one subject.")
     return found
-
-
-def _with_group(result: Clustering, row: int, label: str) -> str:
-    if (column := result.parameters.get("group")) is None:
-        return label
-    return f"{label}, {group_title(column, cell_text(participants_column(result, column)[row]))}"

@@ -33,6 +33,8 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Adjustment:
+    """One nuisance term of the model, with the curve that it may also get."""
+
     role: str  # "term", "covariate" or "stratum"
     terms: tuple[Term, ...]  # one, or those of a product
     sources: tuple[str, ...] = ()  # the columns of the table that they come from
@@ -81,11 +83,11 @@ class Nuisance:
     def methods(self) -> list[str]:
         """Return the sentences on how each term entered the model."""
         strata = {self.formula.strata: "categorical"} if self.formula.strata else {}
-        types, entered = self.types | strata | self.defaults, []
+        types = self.types | strata | self.defaults
+        entered = []
         for kind, role in ("numeric", "continuous"), ("categorical", "categorical"):
-            if names := [
-                name for name in types if types[name] == kind and name not in self.absorbed
-            ]:
+            names = [name for name in types if types[name] == kind and name not in self.absorbed]
+            if names:
                 entered.append(f"{joined(names)} as {role}")
         sentences = [f"We treated {', and '.join(entered)}."] if entered else []
         sentences += [f"We modelled {joined(names)} {form}." for form, names in self.curves.items()]
@@ -108,12 +110,13 @@ class Nuisance:
 
 
 def adjusted(model: Model, adjustments: Sequence[Adjustment]) -> Model:
+    """Return the model with these terms added to its nuisance."""
     columns = [adjustment.columns for adjustment in adjustments]
     return replace(model, nuisance=np.hstack([model.nuisance, *columns]))
 
 
 def main_effects(factors: list[Term], formula: Formula) -> list[Adjustment]:
-    """The lower-order terms of an interaction. A single column has none."""
+    """Return the lower-order terms of an interaction. A single column has none."""
     parts = (part for part in _subsets(factors) if len(part) < len(factors))
     return [Adjustment("term", part, curve=_curve(part, formula)) for part in parts]
 
@@ -168,11 +171,13 @@ def note_idle(bare: Model, adjustments: list[Adjustment], nuisance: Nuisance) ->
 
 def with_curves(model: Model, adjustments: list[Adjustment], nuisance: Nuisance) -> Model:
     """Return the model with each number's curve, while that leaves half of the residual df."""
-    fewest_df, formula = Projector(model).unit_df / 2, nuisance.formula
+    fewest_df = Projector(model).unit_df / 2
+    formula = nuisance.formula
     for adjustment in adjustments:
         if adjustment.curve is None:
             continue
-        name, df = adjustment.name, 1 + adjustment.curve.columns.shape[1]
+        name = adjustment.name
+        df = 1 + adjustment.curve.columns.shape[1]
         curve = Adjustment("term", (Term(name, adjustment.curve.columns),))
         if not adds_to(model, curve):
             continue
@@ -241,7 +246,7 @@ def crossed(
 
 
 def _restates_predictor(model: Model, adjustment: Adjustment, part: Adjustment) -> bool:
-    """Whether a product with a covariate is nearly the tested interaction itself.
+    """Return whether a product with a covariate is nearly the tested interaction itself.
 
     Age rises with the visit within a person, so age x arm is visit x arm under another name.
     """
@@ -253,11 +258,12 @@ def _restates_predictor(model: Model, adjustment: Adjustment, part: Adjustment) 
 
 
 def adds_to(model: Model, adjustment: Adjustment) -> bool:
+    """Return whether a term explains anything that the model's nuisance does not."""
     return Projector(adjusted(model, [adjustment])).df < Projector(model).df
 
 
 def coded(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
-    """Code a column of the model. The numbers of strata and of sites are categories."""
+    """Return a column of the model as a term. The numbers of strata and sites are categories."""
     column = participants[name]
     is_place = numbers_places(column) and name not in formula.shaped_columns
     if is_place or name == formula.strata:
@@ -266,7 +272,7 @@ def coded(participants: pd.DataFrame, name: str, formula: Formula) -> Term:
 
 
 def _curve(terms: tuple[Term, ...], formula: Formula) -> Curve | None:
-    """A product has no curve, nor has a column for which the user wrote an expression."""
+    """Return a term's curve. A product has none, nor has a column that the user shaped."""
     [term, *others] = terms
     return None if others or term.name in formula.shaped_columns else term.curve()
 

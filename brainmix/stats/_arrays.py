@@ -124,7 +124,8 @@ def sign_flip_test(
     _check_rows(
         {"values": values, "predictor": predictor, "covariates": covariates, "blocks": blocks}
     )
-    codes, trusted = MissingCodes.of(missing), frozenset(map(loose, listed(trust)))
+    codes = MissingCodes.of(missing)
+    trusted = frozenset(map(loose, listed(trust)))
     numbers, names = _numbers(values, codes, trusted)
     table, formula = _model_table(predictor, covariates, blocks, codes, trusted)
     exclusions = formula.exclusions(table, list(table[ID]))
@@ -137,7 +138,8 @@ def sign_flip_test(
     if np.isnan(p_value):
         raise BrainmixError("There is nothing to test: no column varies, and has enough values.")
     warn(left_out_lines(exclusions))
-    effects, notes = test.table.drop(columns="input"), note_lines(design.nuisance.messages)
+    effects = test.table.drop(columns="input")
+    notes = note_lines(design.nuisance.messages)
     return SignFlipResult(p_value, effects, len(design.model), notes)
 
 

@@ -59,4 +59,5 @@ def _of_counts(counts: np.ndarray, n_resamples: int, seed: int) -> tuple[str, fl
         return "Fisher's exact", stats.fisher_exact(counts).pvalue
     tables = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=seed).rvs(n_resamples)
     null = np.sum((tables - expected) ** 2 / expected, axis=(1, 2))
+    # The observed table counts as a draw, so that p is never 0.
     return "Chi-squared, Monte Carlo", (1 + np.sum(null >= statistic - 1e-9)) / (1 + n_resamples)

@@ -31,19 +31,24 @@ class Blocks:
 
     @classmethod
     def of(cls, participants: pd.DataFrame, formula: Formula, factors: list[Term]) -> "Blocks":
-        column, rows = formula.blocks, np.arange(len(participants))
+        """Return the blocks that the formula declares. Without any, each row is its own."""
+        column = formula.blocks
+        rows = np.arange(len(participants))
         if column is None:
             return cls(rows, rows, None, [])
-        ids, is_trusted = participants[ID], loose(ID) in formula.trusted
+        ids = participants[ID]
+        is_trusted = loose(ID) in formula.trusted
         if column == ID:
-            codes, messages = pd.factorize(ids if is_trusted else likely_people(ids))[0], []
+            codes = pd.factorize(ids if is_trusted else likely_people(ids))[0]
+            messages = []
         else:
             codes = pd.factorize(Term.categorical(participants[column]).values)[0]
             messages = enforce(_suspect_split_people(ids, codes, column), formula.trusted)
         persons = _people_in(codes, participants, column)
         within = codes if _is_tested_within(factors, codes, column) else None
         within = persons if _is_tested_within(factors, persons, ID) else within
-        way, n_blocks = "across" if within is None else "within", count(codes.max() + 1, "block")
+        way = "across" if within is None else "within"
+        n_blocks = count(codes.max() + 1, "block")
         messages.append(note(f"tested {way} the {n_blocks} of {column}, each flipped as a whole"))
         if within is not None and (n_idle := np.sum(~rows_in_varying_blocks(factors, within))):
             step = note(
@@ -56,7 +61,7 @@ class Blocks:
         return cls(codes, persons, within, messages)
 
     def is_paired(self, factors: list[Term]) -> bool:
-        """Whether a test within blocks sets one person against themselves, or against one other."""
+        """Return whether a test within blocks sets a person against themselves, or one other."""
         if self.within is None:
             return False
         cells = [self.within, *(factor.values for factor in factors)]
@@ -64,7 +69,7 @@ class Blocks:
         return n_people[rows_in_varying_blocks(factors, self.within)].max() == 1
 
     def weights(self, factors: list[Term]) -> np.ndarray:
-        """Weight the rows: each block counts once, and within it each person and level."""
+        """Return weights by which each block counts once, and in it each person and level."""
         rows = pd.DataFrame(dict(enumerate([self.people, *(f.values for f in factors)])))
         cells = rows.groupby(list(rows)).ngroup()
         n_cells = cells.groupby(self.codes).transform("nunique").to_numpy()
@@ -73,7 +78,7 @@ class Blocks:
 
 
 def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> list[Message]:
-    """Suspect blocks that separate one person's scans."""
+    """Return a suspicion if the blocks separate one person's scans."""
     # A block for each row declares the rows independent, so only a repeated id speaks against it.
     persons = ids if blocks.max() + 1 == len(blocks) else people(ids)
     is_split = pd.Series(blocks).groupby(persons.to_numpy()).nunique() > 1
@@ -87,7 +92,7 @@ def _suspect_split_people(ids: pd.Series, blocks: np.ndarray, column: str) -> li
 
 
 def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> np.ndarray:
-    """The blocks themselves if their column names people; else whoever repeats within them."""
+    """Return each row's person: its block if those are people, or else whoever repeats there."""
     if is_person_column(column):
         return blocks
     named = [name for name in participants.columns[1:] if _names_people(participants, name)]
@@ -100,7 +105,10 @@ def _people_in(blocks: np.ndarray, participants: pd.DataFrame, column: str) -> n
 
 
 def _names_people(participants: pd.DataFrame, name: str) -> bool:
-    """Whether a column identifies people: twin_id has each value once a visit, mother_id not."""
+    """Return whether a column identifies people.
+
+    One such as twin_id has each value once a visit, and mother_id has not.
+    """
     visits = list(filter(is_visit_column, participants))
     is_id = loose(name).endswith(("id", "code")) and name not in visits
     is_once_a_visit = is_id and not participants.duplicated([name, *visits]).any()
@@ -108,13 +116,14 @@ def _names_people(participants: pd.DataFrame, name: str) -> bool:
 
 
 def _visits(factors: list[Term]) -> list[Term]:
+    """Return the factors that are visits, by their name and their few values."""
     return [f for f in factors if is_visit_column(f.name) and len(set(f.values)) <= _MOST_VISITS]
 
 
 def _visits_of_nobody(
     factors: list[Term], blocks: np.ndarray, column: str, *, is_within: bool
 ) -> list[Message]:
-    """Suspect a visit that varies within blocks, where people may be compared with others."""
+    """Return a suspicion if visits vary within blocks, and nothing says who returned."""
     for visit in _visits(factors):
         counts = pd.crosstab(blocks, visit.values).where(lambda n: n > 0)
         is_uneven = (counts.max(axis=1) > counts.min(axis=1)).any()
@@ -129,6 +138,7 @@ def _visits_of_nobody(
 
 
 def _is_tested_within(factors: list[Term], blocks: np.ndarray, column: str) -> bool:
+    """Return whether the predictor varies enough within these blocks to be tested there."""
     n_returning = len(np.unique(blocks[rows_in_varying_blocks(_visits(factors), blocks)]))
     if n_returning >= FEWEST_BLOCKS or rows_in_varying_blocks(factors, blocks).mean() >= 0.5:
         return True
@@ -144,7 +154,7 @@ def _share_within(factor: Term, blocks: np.ndarray) -> float:
 
 
 def rows_in_varying_blocks(factors: list[Term], blocks: np.ndarray) -> np.ndarray:
-    """Flag the rows of the blocks within which the predictor takes several values."""
+    """Return whether each row lies in a block within which the predictor varies."""
     varies = np.zeros(len(blocks), dtype=bool)
     for factor in factors:
         # An age that differs by the days between two scans is a property of the person.

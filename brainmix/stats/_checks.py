@@ -33,7 +33,7 @@ _FEWEST_LENGTHS = 6
 
 
 def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[Message]:
-    """Stop if no blocks were given, and the table itself says that people have several rows."""
+    """Stop if no blocks were given and the table says that people repeat. Return any notes."""
     if formula.blocks is not None:
         return []
     ids, others = participants[ID], participants.columns[1:]
@@ -73,8 +73,13 @@ def check_stated_repeats(participants: pd.DataFrame, formula: Formula) -> list[M
 def check_independence(
     participants: pd.DataFrame, design: Design, ranks: dict[str, np.ndarray]
 ) -> list[Message]:
-    """Stop if scans in different blocks share an id's stem or a value, and are too much alike."""
-    blocks, formula, messages = design.model.blocks, design.formula, list[Message]()
+    """Stop if scans of different blocks seem to be one person's or relatives'. Return any notes.
+
+    Those that share the stem of an id, or a value of a column, must not be too much alike.
+    """
+    blocks = design.model.blocks
+    formula = design.formula
+    messages = list[Message]()
     candidates = [each for each in _candidates(participants, formula) if _n_pairs(each[1], blocks)]
     if not candidates and design.people.max() + 1 == len(blocks):
         return []
@@ -126,6 +131,7 @@ class _Likeness:
         sets = np.unique(codes[rows], return_inverse=True)[1]
         sums = self._sums(rows, sets)
         within_blocks = self._sums(rows, _crossed(sets, blocks[rows]))
+        # The square of a sum holds the products of all its pairs, so no pair is ever formed.
         mean = (np.sum(sums**2) - np.sum(within_blocks**2)) / (2 * n_pairs)
         # Equal ages or near ids make scans alike too, but then so do the next ones.
         sizes = np.bincount(sets)
@@ -134,6 +140,7 @@ class _Likeness:
         return excess * np.sqrt(n_pairs), excess
 
     def _sums(self, rows: np.ndarray, sets: np.ndarray) -> np.ndarray:
+        """Return the sum of the standardised residuals in each set of these rows."""
         shape = sets.max() + 1, len(self.parts[0])
         members = sparse.csr_array((np.ones(len(rows), np.float32), (sets, rows)), shape)
         return np.hstack([members @ part for part in self.parts])
@@ -154,9 +161,11 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
     seen = set()
     for name, column in columns:
         codes = pd.factorize(column, sort=column.dtype.kind in "iuf")[0]
-        n_sets, n_known = codes.max() + 1, np.sum(codes >= 0)
+        n_sets = codes.max() + 1
+        n_known = np.sum(codes >= 0)
         is_hinted = name == ID or _names_people_or_families(name)
-        are_many, are_small = n_sets >= _FEWEST_SETS, n_known <= _LARGEST_SETS * n_sets
+        are_many = n_sets >= _FEWEST_SETS
+        are_small = n_known <= _LARGEST_SETS * n_sets
         # A few large sets are groups, strains or sites, which leave the scans independent.
         may_be_people = (are_many or are_small) if is_hinted else (are_many and are_small)
         if may_be_people and 2 < n_sets < n_known and (name, codes.tobytes()) not in seen:
@@ -165,8 +174,9 @@ def _candidates(participants: pd.DataFrame, formula: Formula) -> Iterator[tuple[
 
 
 def _check_pairing(name: str, likeness: _Likeness, persons: np.ndarray) -> list[Message]:
-    """Suspect a stack that lists visit by visit where the table goes by person, or the reverse."""
-    rows, n_people = np.arange(len(persons)), persons.max() + 1
+    """Return a suspicion if a stack goes by visit and the table by person, or the reverse."""
+    rows = np.arange(len(persons))
+    n_people = persons.max() + 1
     is_balanced = n_people < len(rows) and len(rows) % n_people == 0
     if not is_balanced or likeness.of_sets(persons, rows)[0] > _LIKELY:
         return []
@@ -212,21 +222,24 @@ def _names_people_or_families(name: str) -> bool:
 def _n_pairs(codes: np.ndarray, blocks: np.ndarray) -> int:
     """Return the number of pairs of rows that share a code, and lie in different blocks."""
     known = codes >= 0
-    sizes, parts = np.bincount(codes[known]), np.bincount(_crossed(codes[known], blocks[known]))
+    sizes = np.bincount(codes[known])
+    parts = np.bincount(_crossed(codes[known], blocks[known]))
     return int(sizes @ sizes - parts @ parts) // 2
 
 
 def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return a code for each combination of two codes."""
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
 
 
 def check_scan_lengths(
     participants: pd.DataFrame, design: Design, unsigned: list[str]
 ) -> list[Message]:
-    """Refuse lengths that go with the predictor, if they bias an input or are a covariate.
+    """Stop if the scans' lengths would bias the test. Return any notes.
 
-    Noise raises the `unsigned` inputs. Signed correlations need no adjustment, and suffer from
-    one: a length stands for the site and the protocol, in which the groups then differ.
+    Lengths that go with the predictor do so if they are a covariate, or if noise raises an input,
+    as it does the `unsigned`. Signed correlations need no adjustment, and suffer from one: a length
+    stands for the site and the protocol, in which the groups then differ.
     """
     formula, messages = design.formula, []
     for name in filter(is_scan_length, participants):
@@ -259,11 +272,12 @@ def check_scan_lengths(
 
 
 def _go_with_predictor(lengths: pd.Series, design: Design) -> bool:
-    """Whether they do so clearly, beyond the model's other terms, and by enough to matter."""
+    """Return whether lengths go with the predictor clearly, and by enough to matter."""
     known = np.flatnonzero(lengths.between(0, np.inf, inclusive="neither"))
     if len(known) < _FEWEST_LENGTHS:
         return False
-    model, logarithms = design.model.take(known), np.log(lengths.to_numpy(float)[known, None])
+    model = design.model.take(known)
+    logarithms = np.log(lengths.to_numpy(float)[known, None])
     project = Projector(model)
     explained = np.linalg.norm(project.contrast_basis.T @ project.scaled(logarithms))
     is_large = explained > _LEAST_DIFFERENCE * np.sqrt(model.weights.sum())

@@ -48,13 +48,13 @@ def is_scan_length(name: str) -> bool:
 
 
 def _is_named(pattern: re.Pattern[str], name: str) -> bool:
-    """Match letters and digits alone, so that mean.fd and "Mean FD (mm)" are known too."""
+    """Return whether a name's letters and digits match, as mean.fd and "Mean FD (mm)" both do."""
     bare = re.sub(r" \(\d+\)$|[\W_]+", "", str(name))  # a repeated heading ends in (1) and (2)
     return pattern.fullmatch(bare.casefold()) is not None
 
 
 def numbers_places(column: pd.Series) -> bool:
-    """Whether any numbers in a column are those of sites, scanners or batches, and no amounts."""
+    """Return whether a column's numbers are codes of sites, scanners or batches."""
     name = str(column.name)
     # By its name alone, "composite" would be a site too.
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
@@ -63,12 +63,13 @@ def numbers_places(column: pd.Series) -> bool:
 
 
 def suspect_codes(participants: pd.DataFrame, formula: Formula) -> list[Message]:
-    """Values of the model's columns that may stand for a missing one."""
+    """Return a message for each value of the model's columns that may stand for a missing one."""
     messages: list[Message] = []
     for name in formula.names:
         cells = participants[name].astype(object).map(cell_text)
         check_computed(cells)
-        levels, is_factor = list(cells.unique()), name in formula.factors
+        levels = list(cells.unique())
+        is_factor = name in formula.factors
         if is_factor and all(same_values(level, formula.levels or []) for level in levels):
             continue  # whoever lists the levels has seen them
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float)
@@ -101,17 +102,18 @@ def check_factor(term: Term, is_ordered_by_user: bool) -> list[Message]:
     if is_ordered_by_user:
         return _small_groups(term)
     is_score = len(term.levels) >= _FEWEST_FOR_A_SCORE and all(map(is_number, term.levels))
-    _refuse_single_subjects(term, is_score)
-    messages = (
-        [
-            note(
-                f"each of the {len(term.levels)} numbers of {term.name} taken for a group; if it "
-                "is a score, associate (brainmix associate) tests it with more power"
-            )
-        ]
-        if is_score
-        else []
-    )
+    if is_score and term.sizes.min() == 1:
+        raise BrainmixError(
+            f"{term.name!r} has {len(term.sizes)} different numbers, so it looks like a score and "
+            f"not like groups. Test it with associate (brainmix associate --predictor {term.name})."
+        )
+    messages = []
+    if is_score:
+        as_groups = note(
+            f"each of the {len(term.levels)} numbers of {term.name} taken for a group; if it "
+            "is a score, associate (brainmix associate) tests it with more power"
+        )
+        messages.append(as_groups)
     return messages + _misspellings(term) + _small_groups(term)
 
 
@@ -132,7 +134,7 @@ def adjusts_nothing(name: str) -> Message:
 
 
 def check_categories(term: Term) -> list[Message]:
-    """Point out misspelled and single-subject levels in strata or a categorical covariate."""
+    """Return the messages on misspelled and single-subject levels of strata or a covariate."""
     sizes = zip(term.levels or [], term.sizes, strict=True)
     messages = _misspellings(term)
     if alone := [level for level, size in sizes if size == 1]:
@@ -145,7 +147,7 @@ def check_categories(term: Term) -> list[Message]:
 
 
 def _far_values(term: Term) -> list[Message]:
-    """Suspect a value that lies much further from all others than they do from each other."""
+    """Return a suspicion if one value lies much further from the others than they do apart."""
     distinct = np.unique(term.values)
     if len(distinct) <= _FEWEST_FOR_A_SCORE or suspected_codes(term.name, term.values):
         return []
@@ -157,14 +159,6 @@ def _far_values(term: Term) -> list[Message]:
             )
             return [suspicion(reason, term.name)]
     return []
-
-
-def _refuse_single_subjects(term: Term, is_score: bool) -> None:
-    if is_score and term.sizes.min() == 1:
-        raise BrainmixError(
-            f"{term.name!r} has {len(term.sizes)} different numbers, so it looks like a score and "
-            f"not like groups. Test it with associate (brainmix associate --predictor {term.name})."
-        )
 
 
 def _small_groups(term: Term) -> list[Message]:

@@ -33,7 +33,8 @@ def default_adjustments(
     for name in _unnamed_confounds(participants, formula):
         column, steps = _known_values(participants[name], formula, people)
         nuisance.messages += steps
-        is_numeric, n_lacking = column.dtype.kind == "f", column.isna().sum()
+        is_numeric = column.dtype.kind == "f"
+        n_lacking = column.isna().sum()
         if not is_numeric and n_lacking >= _FEWEST_LACKING:
             # They are most often a site of their own, as when two studies' tables were joined.
             column = column.fillna("")
@@ -61,8 +62,10 @@ def default_adjustments(
 
 
 def _note_default(column: pd.Series, n_lacking: int, nuisance: Nuisance) -> None:
-    name, kind = str(column.name), "numeric" if column.dtype.kind == "f" else "categorical"
-    text, lacking = f"covariate {name}: {kind}, added by default", count(n_lacking, "subject")
+    name = str(column.name)
+    kind = "numeric" if column.dtype.kind == "f" else "categorical"
+    text = f"covariate {name}: {kind}, added by default"
+    lacking = count(n_lacking, "subject")
     whose = f"the {lacking} without a value of {name}"
     if column.isna().any():
         text += f"; imputed for {lacking} without it"
@@ -75,6 +78,7 @@ def _note_default(column: pd.Series, n_lacking: int, nuisance: Nuisance) -> None
 
 
 def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str]:
+    """Return the columns of sites and motion that the formula neither has nor declines."""
     found: list[str] = []
     for is_of_kind in is_site, is_motion:
         # Adjusting the effect of mean_fd for max_fd would take away what is asked about.
@@ -107,24 +111,27 @@ def _known_values(
         numbers = written.str.replace(",", ".").astype(float).rename(name)
         if 2 * numbers.count() > known.count():  # and not ratings, such as "low" and "high"
             found = [] if is_trusted else list(suspected_codes(name, numbers.to_numpy()))
-            known, codes = numbers.mask(numbers.isin(found)), codes + list(map(cell_text, found))
+            known = numbers.mask(numbers.isin(found))
+            codes = codes + list(map(cell_text, found))
     step = note(f"{listing(codes)} in the column {name} taken for a missing value", column=name)
     return known, [step] if codes else []
 
 
 def _can_impute(column: pd.Series, main: Model) -> bool:
-    """Whether enough subjects have a value, and some of every group."""
+    """Return whether enough subjects have a value, and some of every group."""
     known = np.flatnonzero(column.notna())
     are_enough = len(known) >= min(_FEWEST_KNOWN, len(column) / 2)
     return are_enough and Projector(replace(main, within=None).take(known)).is_separable
 
 
 def _for_everyone(column: pd.Series, main: Model) -> Adjustment:
-    """Code a column for the subjects who have it, and impute it for the others."""
-    name, is_known = str(column.name), column.notna().to_numpy()
+    """Return a column as a term, imputed for the subjects who lack it."""
+    name = str(column.name)
+    is_known = column.notna().to_numpy()
     known = column[is_known]
     term = Term(name, known.to_numpy()) if column.dtype.kind == "f" else Term.categorical(known)
-    columns, curve = _imputed(term.columns, is_known, main), term.curve()
+    columns = _imputed(term.columns, is_known, main)
+    curve = term.curve()
     if curve is not None:
         curve = replace(curve, columns=_imputed(curve.columns, is_known, main))
     if np.sum(~is_known) >= _FEWEST_LACKING:  # they may differ from the others in any way
@@ -133,7 +140,7 @@ def _for_everyone(column: pd.Series, main: Model) -> Adjustment:
 
 
 def _imputed(columns: np.ndarray, is_known: np.ndarray, main: Model) -> np.ndarray:
-    """Give each subject without a value the one that is expected at their predictor.
+    """Return the columns with a row for everyone: where unknown, what their predictor suggests.
 
     The overall mean would leave those subjects as confounded as if nothing were adjusted for.
     """

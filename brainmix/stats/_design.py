@@ -57,7 +57,8 @@ class Design:
     def switch_groups(self) -> dict[str, str]:
         """The groups between which a region can switch: their titles, by their columns' suffix."""
         factor = self.factors[0]
-        if not self._has_switches:
+        # An interaction has none, nor has a predictor whose own square would be held fixed.
+        if len(self.factors) > 1 or factor.name in self.formula.covariate_columns:
             return {}
         if factor.levels is not None:
             return {level: group_title(factor.name, level) for level in factor.levels}
@@ -77,11 +78,6 @@ class Design:
         sides = factor if factor.levels else factor.sides()
         groups = np.eye(len(sides.levels or []))[: len(self.switch_groups), 1:]
         return replace(self.model, predictor=sides.columns), groups
-
-    @property
-    def _has_switches(self) -> bool:
-        """An interaction has none, nor has a predictor whose own square would be held fixed."""
-        return len(self.factors) == 1 and self.factors[0].name not in self.formula.covariate_columns
 
     @property
     def levels(self) -> dict[str, list[str] | None]:
@@ -169,6 +165,7 @@ class Design:
         return f"n = {len(self.model)}" if self.n_people == len(self.model) else self.size_text()
 
     def size_text(self, noun: str = "subject") -> str:
+        """Return the sample's size in a sentence, as in "40 subjects"."""
         return sample_size(len(self.model), self.n_people, self.formula.blocks, noun)
 
     def group_sizes(self) -> dict[str, str]:
@@ -181,7 +178,8 @@ class Design:
 
     def group_titles(self) -> dict[str, str]:
         """Return each group's name with its size, as in "patient (n = 20)"."""
-        column, sizes = self.formula.predictor, self.group_sizes()
+        column = self.formula.predictor
+        sizes = self.group_sizes()
         return {group: f"{group_title(column, group)} ({size})" for group, size in sizes.items()}
 
     def qualifiers(self) -> list[str]:
@@ -229,7 +227,8 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     nuisance.messages += of_factors
     asked = requested(participants, nuisance)
     blocks = Blocks.of(participants, formula, factors)
-    bare, parts = _bare_model(factors, blocks), main_effects(factors, formula)
+    bare = _bare_model(factors, blocks)
+    parts = main_effects(factors, formula)
     note_idle(bare, asked, nuisance)
     nuisance.messages = enforce(nuisance.messages + blocks.messages, formula.trusted)
     if len(factors) == 1 and (name := factors[0].name) in formula.covariate_columns:
@@ -237,7 +236,10 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
         nuisance.messages.append(note(f"switches not tested, as {reason}"))
 
     # What the user asked for must be feasible. What brainmix adds gives way where it is not.
-    model, strata = adjusted(bare, parts + asked), _strata(participants, formula.strata)
+    model = adjusted(bare, parts + asked)
+    strata = np.zeros(len(participants), dtype=int)
+    if formula.strata is not None:
+        strata = Term.categorical(participants[formula.strata]).values
     design = Design(formula, factors, model, strata, blocks.people, nuisance)
     terms = {adjustment.label: adjustment.columns for adjustment in parts + asked}
     if model.is_within:
@@ -264,6 +266,7 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
 
 
 def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
+    """Return the model of the predictor and the blocks, with no nuisance but the intercept."""
     contrasts = contrasts_of({factor.name: factor.levels for factor in factors})
     return Model(
         predictor=interaction(factors),
@@ -278,6 +281,7 @@ def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
 
 
 def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
+    """Refuse a design that its subjects cannot bear. `terms` has the nuisance, by label."""
     formula, model, group = design.formula, design.model, design.factors[0]
     varies = rows_in_varying_blocks(design.factors, model.blocks)
     are_whole_blocks = formula.are_groups and not varies.any()
@@ -291,13 +295,8 @@ def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
     check_flips(model, terms, formula.label)
 
 
-def _strata(participants: pd.DataFrame, column: str | None) -> np.ndarray:
-    if column is None:
-        return np.zeros(len(participants), dtype=int)
-    return Term.categorical(participants[column]).values
-
-
 def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], list[Message]]:
+    """Return the coded factors of the predictor, and the notes and suspicions about them."""
     if formula.are_groups:
         factors = [Term.categorical(participants[formula.predictor])]
     else:
@@ -315,7 +314,7 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
 
 
 def _factor_with(levels: list[str], factors: list[Term]) -> int:
-    """The position of the factor that `levels` orders."""
+    """Return the position of the factor that `levels` orders."""
     matches = {}
     for position, factor in enumerate(factors):
         if factor.levels is not None:

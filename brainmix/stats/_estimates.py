@@ -66,7 +66,8 @@ def _fit_columns(model: Model, features: Features, span: range) -> np.ndarray:
     for place, chunk in features.values.column_chunks(span):
         for estimator, rows, columns in estimable(model, chunk):
             values, residuals = estimator.fit(part(chunk, rows, columns))
-            errors, sizes = estimator.errors(residuals), estimator.effect_sizes(values, residuals)
+            errors = estimator.errors(residuals)
+            sizes = estimator.effect_sizes(values, residuals)
             fields = np.broadcast_arrays(values, errors, estimator.df[:, None], sizes)
             fitted[:, :, place.start + columns] = fields
     return fitted
@@ -92,7 +93,9 @@ def _fit_sums(model: Model, features: Features, span: range) -> tuple[np.ndarray
     """Return, summed by set over a span: estimates, df, each subject's influence, and columns."""
     assert features.sets is not None
     shape = model.predictor.shape[1], len(features)
-    values, df, sizes = np.zeros(shape), np.zeros(shape), np.zeros(len(features))
+    values = np.zeros(shape)
+    df = np.zeros(shape)
+    sizes = np.zeros(len(features))
     influences = np.zeros((*shape, len(model)))
     for place, chunk in features.values.column_chunks(span):
         sets = features.sets[place]
@@ -115,7 +118,8 @@ def adjusted_means(model: Model, groups: np.ndarray, values: Stack) -> np.ndarra
     means = np.full((len(groups), values.width), np.nan)
     for place, chunk in values.column_chunks():
         for estimator, rows, columns in estimable(model, chunk):
-            known, weights = chunk[:, columns][rows], _weights_in_mean(model.take(rows))
+            known = chunk[:, columns][rows]
+            weights = _weights_in_mean(model.take(rows))
             offsets = groups - np.average(model.predictor[rows], 0, weights)
             fitted = np.average(known, 0, weights) + offsets @ estimator.fit(known)[0]
             means[:, place.start + columns] = fitted

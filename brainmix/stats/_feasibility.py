@@ -34,7 +34,8 @@ def check_group_sizes(group: Term, grouping: Grouping, strata: str | None) -> No
     """Refuse groups too small for p to reach 0.05. Each block counts once."""
     firsts = np.unique(grouping.blocks, return_index=True)[1]
     codes = grouping.codes[firsts]
-    sizes, smallest = np.bincount(codes), smallest_p(codes, grouping.strata[firsts])
+    sizes = np.bincount(codes)
+    smallest = smallest_p(codes, grouping.strata[firsts])
     if sizes.min() >= 2 and smallest <= ALPHA + NEGLIGIBLE:
         return
     unit = "subjects" if len(firsts) == len(grouping.codes) else "blocks"
@@ -81,7 +82,7 @@ def inseparable(predictor: str, name: str) -> BrainmixError:
 
 
 def confounds(model: Model, columns: np.ndarray) -> bool:
-    """Whether columns clearly go with the predictor, given the nuisance, by Pillai's trace."""
+    """Return whether columns go with the predictor, given the nuisance, by Pillai's trace."""
     project = Projector(model)
     shared = project.contrast_basis.T @ Projector(replace(model, predictor=columns)).contrast_basis
     if not shared.size:
@@ -94,7 +95,7 @@ def confounds(model: Model, columns: np.ndarray) -> bool:
 
 
 def share_explained(smaller: Model, larger: Model) -> float:
-    """The largest share of a contrast's variance that the larger model's further terms explain."""
+    """Return the largest share of a contrast's variance that `larger` explains beyond `smaller`."""
     left = Projector(larger)(Projector(smaller).contrast_basis)
     return 1 - np.linalg.svd(left, compute_uv=False).min(initial=1) ** 2
 
@@ -104,6 +105,7 @@ def leaves_little(smaller: Model, larger: Model) -> bool:
 
 
 def can_test(model: Model, fewest_df: float = 0) -> bool:
+    """Return whether a model passes the checks of this module, with `fewest_df` to spare."""
     project = Projector(model)
     return (
         project.is_separable
@@ -116,7 +118,8 @@ def can_test(model: Model, fewest_df: float = 0) -> bool:
 def check_room(model: Model, adjustments: dict[str, np.ndarray], fewest_df: int = 1) -> None:
     """Refuse more terms than the subjects can bear."""
     project = Projector(model)
-    df, n_units = _residual_df(project), len(project.by_unit(model.predictor))
+    df = _residual_df(project)
+    n_units = len(project.by_unit(model.predictor))
     if df < fewest_df and adjustments:
         units = count(n_units, "subject" if n_units == len(model) else "block")
         raise BrainmixError(

@@ -1,6 +1,7 @@
-"""`Features`: a table of subjects by whatever is tested; its scale; and sets of edges.
+"""`Features`: a table of subjects by whatever is tested, its scale, and sets of edges.
 
-`labels` has each region's cluster from 0, or -1 for a region without one.
+Sets of edges are sparse matrices, with a row for each edge and a 1 for each set that it is in. A
+partition's `labels` have each region's cluster from 0, or -1 for a region without one.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -87,11 +88,14 @@ def summed(values: np.ndarray, sets: sparse.csr_array) -> tuple[np.ndarray, ...]
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Return the normal scores of each edge's ranks, so that no huge weight decides the test."""
-    edges, n_subjects = values.T, len(values)
+    edges = values.T
+    n_subjects = len(values)
     missing = np.isnan(edges)
     n_known = n_subjects - np.count_nonzero(missing, axis=1)
     varies = np.fmax.reduce(edges, axis=1) > np.fmin.reduce(edges, axis=1)  # most tracts do not
-    of_whole, scores = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects)), np.zeros(edges.shape)
+    # Edges without gaps share their few possible scores, so those are looked up.
+    of_whole = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects))
+    scores = np.zeros(edges.shape)
     for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
         varying = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
         places = _places(np.fmin(edges[varying], np.inf))  # NaN comes last
@@ -119,7 +123,8 @@ def _sorted(rows: np.ndarray, row_starts: np.ndarray) -> tuple[np.ndarray, np.nd
 
     Sorting is over twice as fast as `argsort`, so each value's last bits make way for its place.
     """
-    width, bits = rows.shape[1], rows.astype(float, copy=False).view(np.int64)
+    width = rows.shape[1]
+    bits = rows.astype(float, copy=False).view(np.int64)
     last_bits = 2 ** width.bit_length() - 1
     keys = bits ^ (bits >> 63 & 2**63 - 1)  # integers in the order of the floats
     keys &= ~last_bits
@@ -133,7 +138,7 @@ def _sorted(rows: np.ndarray, row_starts: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def by_pair(labels: np.ndarray) -> sparse.csr_array:
-    """The edges that join each pair of clusters, in the order of `numpy.triu_indices`."""
+    """Return the edges that join each pair of clusters, in the order of `numpy.triu_indices`."""
     n_clusters = labels.max() + 1
     pairs = np.triu_indices(n_clusters)
     numbers = np.zeros((n_clusters, n_clusters), dtype=int)
@@ -144,12 +149,13 @@ def by_pair(labels: np.ndarray) -> sparse.csr_array:
 
 
 def by_region(n_regions: int) -> sparse.csr_array:
+    """Return each region's edges."""
     edges = np.tile(np.arange(n_edges(n_regions)), 2)
     return _sets(edges, np.concatenate(edge_ends(n_regions)), n_regions, n_regions)
 
 
 def by_region_and_cluster(labels: np.ndarray, chosen: np.ndarray) -> sparse.csr_array:
-    """The edges that join each chosen region to each cluster: all clusters for the first, first."""
+    """Return the edges that join each chosen region to each cluster, region by region."""
     first, second = edge_ends(len(labels))
     starts, ends = np.r_[first, second], np.r_[second, first]
     kept = chosen[starts] & (labels[ends] >= 0)
@@ -171,7 +177,8 @@ def weighted_sums(
     A missing edge is taken to depart from the cohort's mean as the subject's other edges in that
     sum do, so that lacking a strong one shifts nothing. A subject who has none of them gets NaN.
     """
-    add_up, means = KnownSums(weights), None
+    add_up = KnownSums(weights)
+    means = None
     for rows, chunk in edges.chunks():
         values = scale(chunk)
         sums, covered = add_up(values)
@@ -183,6 +190,6 @@ def weighted_sums(
 
 
 def as_means(sets: sparse.csr_array, is_known: np.ndarray) -> sparse.csr_array:
-    """Turn sets into the weights of their means over the edges that are known."""
+    """Return the weights that give the mean of each set, over the edges that are known."""
     known = sparse.csr_array(sets * is_known[:, None])
     return sparse.csr_array(known / np.maximum(known.sum(axis=0), 1))

@@ -73,7 +73,8 @@ class SignFlips:
         n_jobs: int | None = 1,
         scratch: Path | None = None,
     ) -> None:
-        self.model, self.project = model, Projector(model)
+        self.model = model
+        self.project = Projector(model)
         self.n_jobs, self.scratch = n_jobs, scratch
         with one_thread():
             self.contrasts = flipped_contrasts(self.project, draw_flips(model, n_flips, seed))
@@ -194,10 +195,12 @@ def _fit_columns(model: Model, features: Features, span: range) -> tuple[np.ndar
     variances, df = np.full(len(span), np.nan), np.zeros(len(span))
     for place, chunk in features.chunks(span):
         for estimator, subjects, columns in estimable(model, chunk):
-            project, fitted = estimator.project, place.start + columns
+            project = estimator.project
+            fitted = place.start + columns
             values = project.scaled(part(chunk, subjects, columns))
             residuals = project(values)
-            variances[fitted], df[fitted] = _variances(project, residuals, values), project.unit_df
+            variances[fitted] = _variances(project, residuals, values)
+            df[fitted] = project.unit_df
             rows[cells(fitted, subjects)] = _standardised(residuals.T, variances[fitted])
     return rows, variances, df
 
@@ -233,7 +236,9 @@ def _standardised(residuals: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 def observed_scores(project: Projector, residuals: Residuals) -> np.ndarray:
     """Return each feature's z in the observed data, corrected for skewness."""
-    n_tests, n_contrasts = max(residuals.is_tested.sum(), 1), project.contrast_basis.shape[1]
+    n_tests = max(residuals.is_tested.sum(), 1)
+    n_contrasts = project.contrast_basis.shape[1]
+    # A score beyond this is significant however the features are correlated.
     bonferroni = chi2.isf(ALPHA / n_tests, n_contrasts) ** 0.5
     chunks = residuals.rows.chunks()
     return np.concatenate([_skew_corrected(project, chunk, bonferroni) for _, chunk in chunks])
@@ -277,7 +282,8 @@ def _score_batch(
     n_reached, total = np.empty((2, len(rows)))
     largest = np.zeros(n_flips, dtype=np.float32)
     sums = np.zeros((variances.shape[0], n_flips))
-    to_reach, ones = observed[:, None] * (1 - TIE), np.ones(n_flips, dtype=np.float32)
+    to_reach = observed[:, None] * (1 - TIE)
+    ones = np.ones(n_flips, dtype=np.float32)
     size = max(_VALUES_AT_ONCE // n_flips, 2 * variances.shape[0])
     for piece in batches(len(rows), size):
         features = slice(piece.start, piece.stop)

@@ -25,88 +25,11 @@ _FORMS = (
 
 
 @dataclass(frozen=True)
-class Expression:
-    """A column, or a function or a power of one."""
-
-    column: str
-    function: str | None = None
-    power: int = 1
-
-    @property
-    def name(self) -> str:
-        base = f"{self.function}({self.column})" if self.function else self.column
-        return f"{base}^{self.power}" if self.power > 1 else base
-
-    @property
-    def is_plain(self) -> bool:
-        return self.name == self.column
-
-    def term(self, column: Term, *, is_centred: bool = False) -> Term:
-        """Evaluate the expression. If `is_centred`, a power is of the distance from the mean."""
-        if self.is_plain:
-            return column
-        if column.levels is not None:
-            raise BrainmixError(
-                f"The covariate {self.name!r} needs numbers, and {self.column!r} holds categories."
-            )
-        with np.errstate(all="ignore"):
-            values = _FUNCTIONS[self.function](column.values) if self.function else column.values
-            powers = (values - values.mean() if is_centred else values) ** self.power
-        if not np.isfinite(powers).all():
-            raise BrainmixError(
-                f"The covariate {self.name!r} is undefined for some subjects, as {self.column!r} "
-                f"runs from {column.values.min():g} to {column.values.max():g}. Leave them out "
-                "with --where, or add a column with another transform."
-            )
-        return Term(self.name, powers)
-
-
-@dataclass(frozen=True)
-class Covariate:
-    expressions: tuple[Expression, ...]  # one, or those of a product
-
-    @classmethod
-    def parse(cls, participants: pd.DataFrame, text: Any) -> "Covariate":
-        if not isinstance(text, str) or _is_column(participants, text):
-            return cls((Expression(find_column(participants, text)),))
-        try:
-            expressions = [_expression(participants, part.strip()) for part in _TIMES.split(text)]
-        except BrainmixError as error:
-            if not re.search(r"[()^*:+/]", text):
-                raise
-            raise BrainmixError(f"In the covariate {text!r}, {error} {_FORMS}") from None
-        if len({expression.column for expression in expressions}) < len(expressions):
-            raise BrainmixError(f"The covariate {text!r} names a column twice. {_FORMS}")
-        return cls(tuple(expressions))
-
-    @property
-    def name(self) -> str:
-        return ":".join(expression.name for expression in self.expressions)
-
-    @property
-    def columns(self) -> list[str]:
-        return [expression.column for expression in self.expressions]
-
-
-def _expression(participants: pd.DataFrame, text: str) -> Expression:
-    power, function = 1, None
-    if not _is_column(participants, text) and (match := _POWER.fullmatch(text)):
-        text, power = match[1], int(match[2])
-    if not _is_column(participants, text) and (match := _CALL.fullmatch(text)):
-        function, text = match[1].lower(), match[2].strip()
-    return Expression(find_column(participants, text), function, power)
-
-
-def _is_column(participants: pd.DataFrame, text: str) -> bool:
-    return loose(text) in map(loose, participants)
-
-
-@dataclass(frozen=True)
 class Formula:
     """The predictor, covariates, strata and blocks of a test, spelled as in the table."""
 
     factors: list[str]  # of the predictor: one, or those of an interaction
-    covariates: list[Covariate]
+    covariates: list["Covariate"]
     unadjusted: list[str]  # columns and products that are not to be added
     strata: str | None
     blocks: str | None
@@ -168,7 +91,7 @@ class Formula:
         expressions = (each for covariate in self.covariates for each in covariate.expressions)
         return {expression.column for expression in expressions if not expression.is_plain}
 
-    def without(self, covariate: Covariate) -> "Formula":
+    def without(self, covariate: "Covariate") -> "Formula":
         """Return the formula without a covariate, which must not come back by default."""
         fewer = replace(self, covariates=[other for other in self.covariates if other != covariate])
         gone = [name for name in covariate.columns if name not in fewer.names]
@@ -198,8 +121,90 @@ class Formula:
         return exclusions
 
 
+@dataclass(frozen=True)
+class Expression:
+    """A column, or a function or a power of one."""
+
+    column: str
+    function: str | None = None
+    power: int = 1
+
+    @property
+    def name(self) -> str:
+        base = f"{self.function}({self.column})" if self.function else self.column
+        return f"{base}^{self.power}" if self.power > 1 else base
+
+    @property
+    def is_plain(self) -> bool:
+        return self.name == self.column
+
+    def term(self, column: Term, *, is_centred: bool = False) -> Term:
+        """Return its values. If `is_centred`, a power is of the distance from the mean."""
+        if self.is_plain:
+            return column
+        if column.levels is not None:
+            raise BrainmixError(
+                f"The covariate {self.name!r} needs numbers, and {self.column!r} holds categories."
+            )
+        with np.errstate(all="ignore"):
+            values = _FUNCTIONS[self.function](column.values) if self.function else column.values
+            powers = (values - values.mean() if is_centred else values) ** self.power
+        if not np.isfinite(powers).all():
+            raise BrainmixError(
+                f"The covariate {self.name!r} is undefined for some subjects, as {self.column!r} "
+                f"runs from {column.values.min():g} to {column.values.max():g}. Leave them out "
+                "with --where, or add a column with another transform."
+            )
+        return Term(self.name, powers)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A term that the user adjusts for: one expression, or a product of several."""
+
+    expressions: tuple[Expression, ...]
+
+    @classmethod
+    def parse(cls, participants: pd.DataFrame, text: Any) -> "Covariate":
+        if not isinstance(text, str) or _is_column(participants, text):
+            return cls((Expression(find_column(participants, text)),))
+        try:
+            expressions = [_expression(participants, part.strip()) for part in _TIMES.split(text)]
+        except BrainmixError as error:
+            if not re.search(r"[()^*:+/]", text):
+                raise
+            raise BrainmixError(f"In the covariate {text!r}, {error} {_FORMS}") from None
+        if len({expression.column for expression in expressions}) < len(expressions):
+            raise BrainmixError(f"The covariate {text!r} names a column twice. {_FORMS}")
+        return cls(tuple(expressions))
+
+    @property
+    def name(self) -> str:
+        return ":".join(expression.name for expression in self.expressions)
+
+    @property
+    def columns(self) -> list[str]:
+        return [expression.column for expression in self.expressions]
+
+
+def _expression(participants: pd.DataFrame, text: str) -> Expression:
+    """Return what a text such as ``log(age)^2`` stands for. A column of that very name wins."""
+    power, function = 1, None
+    if not _is_column(participants, text) and (match := _POWER.fullmatch(text)):
+        text = match[1]
+        power = int(match[2])
+    if not _is_column(participants, text) and (match := _CALL.fullmatch(text)):
+        function, text = match[1].lower(), match[2].strip()
+    return Expression(find_column(participants, text), function, power)
+
+
+def _is_column(participants: pd.DataFrame, text: str) -> bool:
+    return loose(text) in map(loose, participants)
+
+
 def _factors(participants: pd.DataFrame, predictor: Any) -> list[Any]:
-    if not isinstance(predictor, str) or loose(predictor) in map(loose, participants):
+    """Return the names in a predictor such as ``group:age``, unless a column has that name."""
+    if not isinstance(predictor, str) or _is_column(participants, predictor):
         return [predictor]
     factors = [factor.strip() for factor in re.split("[:*]", predictor)]
     if len(set(map(loose, factors))) < len(factors):

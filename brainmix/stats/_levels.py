@@ -31,12 +31,13 @@ def test_features(flips: SignFlips, features: Iterable[Features]) -> "FeatureTes
     return FeatureTest(flips, list(map(flips.score, features)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class FeatureTest:
     """The level at which each feature is a hypothesis."""
 
     flips: SignFlips
     scores: list[Scores]  # of each table
+    _table: pd.DataFrame | None = None
 
     @cached_property
     def largest(self) -> np.ndarray:
@@ -44,12 +45,19 @@ class FeatureTest:
         tested = [each.largest for each in self.scores if each.residuals.is_tested.any()]
         return np.max(tested, axis=0) if tested else np.full(len(self.flips), -np.inf)
 
-    @cached_property
+    @property
     def table(self) -> pd.DataFrame:
         """The long table of effects, with a row for each table's `input`, feature and contrast.
 
         A feature's z score and p-values are of all contrasts together.
         """
+        # In Python 3.11 a `cached_property` has one lock for all instances. Held while workers
+        # estimate, it would deadlock two tests on a Dask worker.
+        if self._table is None:
+            self._table = self._effects()
+        return self._table
+
+    def _effects(self) -> pd.DataFrame:
         model, tables = self.flips.model, []
         for scores in self.scores:
             estimates = estimate(model, scores.features, self.flips.n_jobs)
@@ -68,7 +76,9 @@ class FeatureTest:
         return effects.assign(p_fdr=fdr(p_values).repeat(len(model.contrasts)))
 
     def _uncorrected_p(self, scores: Scores) -> np.ndarray:
-        p_values, n_contrasts = scores.n_reached / len(self.flips), len(self.flips.model.contrasts)
+        """Return each feature's p against its own flips."""
+        p_values = scores.n_reached / len(self.flips)
+        n_contrasts = len(self.flips.model.contrasts)
         # Among thousands of features, the false discovery rate needs p-values below what the flips
         # can resolve. Where no flip reaches a feature, the normal tail of its own flips stands in.
         beyond = scores.n_reached == 1
@@ -131,6 +141,7 @@ def test_sums(*tests: FeatureTest) -> Level:
 
 def _effect_size(scores: Scores) -> float:
     """Return the typical feature's partial correlation with the predictor, corrected for bias."""
+    # The flips give the sum that chance alone would explain.
     chance = scores.totals[1:].mean()
     unexplained = np.nansum(scores.residuals.variances * scores.residuals.df) - chance
     return float(np.sqrt(max(scores.totals[0] - chance, 0) / unexplained)) if unexplained > 0 else 0
@@ -185,17 +196,16 @@ class _RegionSums:
     """One input's Σu² for each region and flip, over the edges that have not been dropped."""
 
     def __init__(self, scores: Scores, contrasts: np.ndarray) -> None:
-        self.edges, self.contrasts, self.sums = (
-            scores.residuals,
-            contrasts,
-            scores.part_totals.copy(),
-        )
+        self.edges = scores.residuals
+        self.contrasts = contrasts
+        self.sums = scores.part_totals.copy()
         self.numbers = edge_numbers(len(self.sums))
         self.is_left = self.edges.is_tested
         self.is_open = np.any(self.is_left[self.numbers], axis=1)  # still to be decided
         self.scores = standardised(self.sums)
 
     def drop(self, region: int) -> None:
+        """Take a region's edges out of its partners' sums."""
         self.is_open[region] = False
         is_kept = self.is_left[self.numbers[region]]
         of_region = self.numbers[region][is_kept]
@@ -215,6 +225,7 @@ class _RegionSums:
 
     def describe(self, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the effect, the z score and the uncorrected p of these regions, as they stand."""
+        # Subtracting dropped edges can leave a sum just below 0.
         norms = np.sqrt(self.sums[regions].clip(min=0))
         chance = norms[:, 1:].mean(axis=1)
         effect = (norms[:, 0] - chance) / np.where(chance > 0, chance, np.inf)
@@ -267,15 +278,18 @@ def maximum_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
 
 
 def n_reaching(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """Return, for each observed value, how many of the `null` reach it."""
     return len(null) - np.searchsorted(np.sort(null), _less_rounding(observed))
 
 
 def fdr(p_values: np.ndarray) -> np.ndarray:
     """Return Benjamini and Hochberg's adjusted p-values, over those that are not NaN."""
-    adjusted, known = np.full_like(p_values, np.nan), ~np.isnan(p_values)
+    adjusted = np.full_like(p_values, np.nan)
+    known = ~np.isnan(p_values)
     adjusted[known] = false_discovery_control(p_values[known])
     return adjusted
 
 
 def _less_rounding(values: np.ndarray) -> np.ndarray:
+    """Return the values lowered by what rounding may have added, so that a tie counts."""
     return values - TIE * (1 + np.abs(values))

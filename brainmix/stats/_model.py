@@ -65,6 +65,7 @@ class Projector:
         return self.scales[:, None] * values
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Return the residuals of these columns, which must be `scaled`."""
         values = self._within(values)
         fitted = (values.T @ self.basis @ self.basis.T).T  # so it has the memory order of `values`
         return np.subtract(values, fitted, out=fitted)
@@ -95,7 +96,7 @@ class Projector:
         return 1 - of_blocks - np.vecdot(self.basis, self.basis)
 
     def by_unit(self, values: np.ndarray) -> np.ndarray:
-        """A row for each unit of analysis: in a test across blocks, a block's rows become one."""
+        """Return a row for each unit of analysis: across blocks, a block's rows become one."""
         return values if self._units is None else self._units @ values
 
     @cached_property
@@ -124,19 +125,20 @@ class Projector:
 
 
 def block_sums(blocks: np.ndarray) -> sparse.csr_array:
-    """The matrix that adds up the rows of each block."""
+    """Return the matrix that adds up the rows of each block."""
     codes = np.unique(blocks, return_inverse=True)[1]
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 def blocks_by_size(blocks: np.ndarray) -> list[np.ndarray]:
-    """For each size of block, the rows of all such blocks: blocks x size."""
+    """Return, for each size of block, the rows of all such blocks: blocks x size."""
     order = np.argsort(blocks, kind="stable")
     sizes = np.bincount(blocks)[blocks[order]]
     return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
 
 
 def lengths(columns: np.ndarray) -> np.ndarray:
+    """Return each column's Euclidean norm."""
     return np.sqrt(np.einsum("ij,ij->j", columns, columns))
 
 
@@ -207,20 +209,20 @@ class Estimator:
         return np.array([lengths(self._block_sums * row @ residuals.T) for row in self.corrected])
 
     def effect_sizes(self, estimates: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """Cohen's d for a difference, and the partial r for a slope. NaN without any variance."""
+        """Return Cohen's d of a difference or the partial r of a slope, or NaN if constant."""
         model = self.project.model
         unexplained = np.vecdot(residuals, residuals)
         explained = estimates**2 / np.vecdot(self.loadings, self.loadings)[:, None]
         if not model.is_categorical:
             total = explained + unexplained
             return np.sign(estimates) * np.sqrt(explained / np.where(total > 0, total, np.nan))
+        # What the fit leaves of each row, so that the variance is unbiased under any weights.
         left = self.project.diagonal - np.sum(self.project.contrast_basis**2, axis=1)
         variances = unexplained / (model.weights @ left)
         if model.is_paired:  # d_z, which is against the variance of a difference
             variances *= 2
-        return estimates / np.sqrt(
-            np.where(unexplained > NEGLIGIBLE * explained, variances, np.nan)
-        )
+        varies = unexplained > NEGLIGIBLE * explained
+        return estimates / np.sqrt(np.where(varies, variances, np.nan))
 
     @cached_property
     def df(self) -> np.ndarray:
@@ -247,11 +249,13 @@ class Estimator:
         return None if len(np.unique(blocks)) == len(blocks) else block_sums(blocks)
 
     def _corrected_loadings(self) -> tuple[np.ndarray, bool]:
-        """Undo how a fit shrinks each block's residuals, by (I - H)^-1/2 within the block.
+        """Return the loadings times (I - H)^-1/2 within each block, and whether that exists.
 
-        Also say whether that was possible. It is not if one block alone decides an estimate.
+        This undoes how a fit shrinks a block's residuals. It fails if one block alone decides an
+        estimate.
         """
-        corrected, lost = np.empty_like(self.loadings), 0.0
+        corrected = np.empty_like(self.loadings)
+        lost = 0.0
         for rows in blocks_by_size(self.project.model.blocks):
             basis = self.basis[rows]
             left, axes = np.linalg.eigh(np.eye(rows.shape[1]) - basis @ basis.swapaxes(1, 2))

@@ -42,7 +42,8 @@ def one_sided_tests(
 ) -> OneSidedTests:
     """Return the test of each column in its row of `directions`, corrected by the maximum."""
     signs = draw_flips(model, n_flips, seed, is_one_sided=True)
-    observed, largest = np.full(len(directions), np.nan), np.full(len(signs), -np.inf)
+    observed = np.full(len(directions), np.nan)
+    largest = np.full(len(signs), -np.inf)
     in_memory = partial(Stack.empty, dtype=np.float32, folder=None)
     with one_thread():
         for direction in np.unique(directions, axis=0):
@@ -62,9 +63,11 @@ def one_sided_tests(
 
 def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
     """Return the AUC of the adjusted score between the first group and that of a contrast."""
-    is_later, weights = model.predictor[:, contrast] == 1, model.weights
+    is_later = model.predictor[:, contrast] == 1
+    weights = model.weights
     is_first = ~model.predictor.any(axis=1)
-    adjusted, both = _adjusted(model, score), is_first | is_later
+    adjusted = _adjusted(model, score)
+    both = is_first | is_later
     auc = roc_auc_score(is_later[both], adjusted[both], sample_weight=weights[both])
     # Under normality the AUC is Φ(δ / √(s₁² + s₂²)), which gives its error on the probit scale.
     spread = np.sqrt(adjusted[is_first].var(ddof=1) + adjusted[is_later].var(ddof=1))
@@ -80,7 +83,8 @@ def auc_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
 def partial_r_of(model: Model, score: np.ndarray, contrast: int) -> EffectSize:
     """Return the score's partial correlation with one contrast of the predictor."""
     project = Projector(model.along(np.eye(len(model.contrasts))[contrast]))
-    x, y = project.contrasts[:, 0], project(project.scaled(score[:, None]))[:, 0]
+    x = project.contrasts[:, 0]
+    y = project(project.scaled(score[:, None]))[:, 0]
     slope = x @ y / (x @ x)
     spread = float(np.linalg.norm(y - slope * x) / np.linalg.norm(x))
     centre = slope / spread  # r / √(1 - r²)

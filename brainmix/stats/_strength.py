@@ -21,17 +21,6 @@ _SAMPLING_ERROR = 0.15  # of one scan's r
 _WEAKEST = 0.25  # dividing a ruined scan by its slope would let it outweigh all others
 
 
-def is_unsigned(edges: Stack, unit: Unit) -> bool:
-    """Whether correlations were made absolute, or had their negative values set to 0."""
-    if unit is Unit.WEIGHTS:
-        return False
-    lowest = np.inf
-    for _, chunk in edges.chunks():
-        if (lowest := np.fmin.reduce(chunk, axis=None, initial=lowest)) < 0:
-            return False
-    return bool(lowest < _REACHES_ZERO)
-
-
 @dataclass(frozen=True)
 class Correlations:
     """One input of correlations, in r or in Fisher's z."""
@@ -72,7 +61,8 @@ class Correlations:
         if not self.is_unsigned:
             return mean[:, None]
         # It also raises an unsigned edge, the more the weaker it is and the denser its values at 0.
-        near_zero, above_zero = self._mean_of(_near_zero), self._mean_of(np.sign)
+        near_zero = self._mean_of(_near_zero)
+        above_zero = self._mean_of(np.sign)
         return np.column_stack([mean, np.ones_like(mean), mean**2, near_zero, above_zero])
 
     @cached_property
@@ -96,3 +86,14 @@ class Correlations:
 def _near_zero(r: np.ndarray) -> np.ndarray:
     """Return a Gaussian kernel about 0. A value of exactly 0 may have been far below it."""
     return np.sign(r) * np.exp(-((r / _SAMPLING_ERROR) ** 2) / 2)
+
+
+def is_unsigned(edges: Stack, unit: Unit) -> bool:
+    """Return whether correlations were made absolute, or had their negative values set to 0."""
+    if unit is Unit.WEIGHTS:
+        return False
+    lowest = np.inf
+    for _, chunk in edges.chunks():
+        if (lowest := np.fmin.reduce(chunk, axis=None, initial=lowest)) < 0:
+            return False
+    return bool(lowest < _REACHES_ZERO)

@@ -25,13 +25,15 @@ class Curve:
 
 @dataclass(frozen=True)
 class Term:
+    """A column of the participants table, or a function of one, as the model sees it."""
+
     name: str
     values: np.ndarray  # numbers, in one column or several; or codes into `levels`
     levels: list[str] | None = None
 
     @classmethod
     def of(cls, participants: pd.DataFrame, name: str) -> "Term":
-        """Code a column: numbers as one linear regressor, and text as categories."""
+        """Return a column as a term: numbers as one linear regressor, and text as categories."""
         values = typed_column(participants, name)
         if values.dtype.kind != "f":
             column = participants[name]
@@ -42,6 +44,7 @@ class Term:
 
     @classmethod
     def categorical(cls, column: pd.Series) -> "Term":
+        """Return a column as categories: in their declared order, or else sorted as people do."""
         cells = column.astype(object).map(cell_text)
         if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
             order = map(cell_text, column.cat.categories)
@@ -51,6 +54,7 @@ class Term:
         return cls(str(column.name), pd.Index(levels).get_indexer(cells), levels)
 
     def in_order(self, asked: list[str]) -> "Term":
+        """Return the term with its levels in the order that was asked for."""
         known = self.levels or []
         order = []
         for level in asked:
@@ -94,7 +98,8 @@ class Term:
 
         A few distinct numbers get indicators instead, which are also right if they are codes.
         """
-        values, distinct = self.values, np.unique(self.values)
+        values = self.values
+        distinct = np.unique(self.values)
         if self.levels is not None or len(distinct) <= 2:
             return None
         if len(distinct) <= FEW_VALUES:
@@ -125,14 +130,14 @@ class Term:
 
 
 def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:
-    """The products of one column from each term. Of one term, its own columns."""
+    """Return the products of one column from each term; for one term, its own columns."""
     choices = product(*(term.columns.T for term in terms))
     products = [np.prod(chosen, axis=0) for chosen in choices]
     return np.column_stack(products) if products else np.empty((len(terms[0].values), 0))
 
 
 def _in_natural_order(levels: list[str]) -> list[str]:
-    """Sort levels as people do: 2 before 10, and dose2 before dose10."""
+    """Return the levels sorted as people do: 2 before 10, and dose2 before dose10."""
     if all(map(is_number, levels)):
         numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
         return [levels[position] for position in numbers.argsort(kind="stable")]
@@ -172,6 +177,7 @@ class Grouping:
 
 def _shuffles_within(strata: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     shuffled = np.empty((count, len(strata)), dtype=np.intp)
+    # A random fraction orders the rows within each stratum, and never across strata.
     keys = strata + rng.random(shuffled.shape)
     shuffled[:, np.argsort(strata, kind="stable")] = np.argsort(keys, axis=1)
     return shuffled
