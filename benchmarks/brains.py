@@ -36,7 +36,7 @@ def strongest_edges(matrices: np.ndarray, density: float = 0.2) -> np.ndarray:
 def load_half_scans(data: Path) -> tuple[np.ndarray, np.ndarray]:
     """The children's matrices from the first half of each scan, and from the second."""
     series = load_child_series(data)
-    halves = [[np.corrcoef(half.T) for half in np.array_split(own, 2)] for own in series]
+    halves = [[np.corrcoef(half.T) for half in np.array_split(scan, 2)] for scan in series]
     first, second = np.swapaxes(halves, 0, 1)
     return first, second
 

@@ -63,8 +63,8 @@ def yeo(data: Path) -> Iterator[Row]:
             theirs = [normalized_mutual_info_score(truth, peer(edges, 7, seed)) for seed in SEEDS]
             scores[f"brainmix, {threshold}"].append(result.reference.nmi)
             scores[f"scikit-learn, {threshold}"].append(np.mean(theirs))
-    for name, own in scores.items():
-        cells = zip(["100 regions", "200", "400", "Mean"], [*own, np.mean(own)], strict=True)
+    for name, values in scores.items():
+        cells = zip(["100 regions", "200", "400", "Mean"], [*values, np.mean(values)], strict=True)
         yield {"NMI": name} | {heading: f"{score:.3f}" for heading, score in cells}
 
 
@@ -84,8 +84,8 @@ def split_half(data: Path) -> Iterator[Row]:
                 theirs = [peer(result.connectivity, k, seed) for result in results]
                 scores["brainmix"].append(adjusted_rand_score(*ours))
                 scores["scikit-learn"].append(adjusted_rand_score(*theirs))
-        for name, own in scores.items():
-            means = np.reshape(own, (-1, 6)).mean(axis=0)
+        for name, values in scores.items():
+            means = np.reshape(values, (-1, 6)).mean(axis=0)
             cells = {f"k = {k}": f"{mean:.2f}" for k, mean in enumerate(means, 2)}
             yield {"ARI": f"{name}, {threshold}", **cells, "Mean": f"{means.mean():.3f}"}
 
@@ -135,7 +135,7 @@ def _studies(data: Path) -> dict[str, tuple[bm.Cohort, str, int | str]]:
 def shortcuts(data: Path) -> Iterator[Row]:
     for name, (cohort, group, k) in _studies(data).items():
         changes = against_each_alone(cohort, group, n_clusters=k)
-        yield {"Largest change": name} | {key: f"{own:.3f}" for key, own in changes.items()}
+        yield {"Largest change": name} | {key: f"{size:.3f}" for key, size in changes.items()}
 
 
 def other_starts(data: Path) -> Iterator[Row]:
@@ -166,7 +166,7 @@ def starts(data: Path) -> Iterator[Row]:
         for way, result in found.items():
             excess = result.scales.set_index("k")["stability"] - thorough
             row[f"{way}, k ≤ 7"], row[f"{way}, k > 7"] = (
-                f"{own.max():.3f}" for own in (excess.loc[:7], excess.loc[8:])
+                f"{rows.max():.3f}" for rows in (excess.loc[:7], excess.loc[8:])
             )
         yield row
 

@@ -108,9 +108,9 @@ def confounding_age(data: Path, rng: Generator) -> Study:
 
 def two_scans(data: Path, rng: Generator) -> Study:
     """20 people against 20, each with both halves of their scan."""
-    drawn, own = rng.permutation(101)[:40], children(data)
+    drawn, scans = rng.permutation(101)[:40], children(data)
     person = np.tile(np.arange(40), 2)
-    matrices = np.concatenate([own.first_half[drawn], own.second_half[drawn]])
+    matrices = np.concatenate([scans.first_half[drawn], scans.second_half[drawn]])
     return Study(matrices, {"group": person // 20, "person": person}, {"blocks": "person"})
 
 

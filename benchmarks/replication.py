@@ -64,10 +64,10 @@ def shuffled(data: Path, seed: int) -> list[bool]:
 
 def half_length(data: Path, short: str, seed: int) -> list[bool]:
     """30 random children with half-length scans are one group, and 50 others the other."""
-    own, drawn = children(data), np.random.default_rng(seed).permutation(101)[:80]
-    matrices = np.concatenate([own.first_half[drawn[:30]], own.whole[drawn[30:]]])
+    scans, drawn = children(data), np.random.default_rng(seed).permutation(101)[:80]
+    matrices = np.concatenate([scans.first_half[drawn[:30]], scans.whole[drawn[30:]]])
     groups = np.repeat([short, "td" if short == "asd" else "asd"], [30, 50])
-    study = Study(matrices, own.table.iloc[drawn].assign(group=groups))
+    study = Study(matrices, scans.table.iloc[drawn].assign(group=groups))
     return _errors(replicated(first_study(data, without_children=True), study, seed))
 
 

@@ -19,7 +19,7 @@ K = 7
 
 
 def _series_study(series: list[np.ndarray]) -> Study:
-    matrices = np.array([np.corrcoef(own.T) for own in series])
+    matrices = np.array([np.corrcoef(scan.T) for scan in series])
     return Study(matrices, {"group": np.repeat([0, 1], 50)})
 
 
@@ -32,8 +32,8 @@ def added_noise(variance: float) -> Design:
 
     def design(data: Path, rng: Generator) -> Study:
         series = _drawn_series(data, rng)
-        for own in series[50:]:
-            own += rng.normal(0, variance**0.5, own.shape)
+        for scan in series[50:]:
+            scan += rng.normal(0, variance**0.5, scan.shape)
         return _series_study(series)
 
     return design
@@ -70,8 +70,8 @@ def planted_found(data: Path, seed: int) -> list[float]:
     for region in planted:
         others = np.flatnonzero(clusters != clusters[region])
         donor = rng.choice(np.setdiff1d(others, planted))
-        for own in series[50:]:
-            own[:, region] = 0.55**0.5 * own[:, donor] + 0.45**0.5 * rng.normal(size=len(own))
+        for scan in series[50:]:
+            scan[:, region] = 0.55**0.5 * scan[:, donor] + 0.45**0.5 * rng.normal(size=len(scan))
     result = _series_study(series).run(seed, n_clusters=K)
     found = result.switches.query("p_fwe <= 0.05")
     is_found, is_clear = (
@@ -105,14 +105,21 @@ def halves(data: Path, *, are_pooled: bool, **options: object) -> tuple[float, f
     first, second = load_half_scans(data)
     cohorts = [np.concatenate([first, second])] if are_pooled else [first, second]
     results = [
-        bm.cluster_regions(bm.Cohort.from_arrays({"fc": own}), K, n_bootstraps=0, **options)
-        for own in cohorts
+        bm.cluster_regions(bm.Cohort.from_arrays({"fc": matrices}), K, n_bootstraps=0, **options)
+        for matrices in cohorts
     ]
-    individual = np.vstack([own.subject_clusters.iloc[:, 1:].to_numpy(int) for own in results])
-    shared = np.vstack([[own.clusters().to_numpy(int)] * len(own.subjects) for own in results])
-    ours, theirs = (fits(own, np.concatenate([second, first])) for own in (individual, shared))
+    individual = np.vstack(
+        [result.subject_clusters.iloc[:, 1:].to_numpy(int) for result in results]
+    )
+    shared = np.vstack(
+        [[result.clusters().to_numpy(int)] * len(result.subjects) for result in results]
+    )
+    ours, theirs = (
+        fits(labels, np.concatenate([second, first])) for labels in (individual, shared)
+    )
     agreement, of_cohort = (
-        np.mean(list(map(adjusted_rand_score, *np.split(own, 2)))) for own in (individual, shared)
+        np.mean(list(map(adjusted_rand_score, *np.split(labels, 2))))
+        for labels in (individual, shared)
     )
     return ours.mean() / theirs.mean() - 1, np.mean(ours > theirs), agreement, of_cohort
 

@@ -27,15 +27,15 @@ def alternate(*calls: Callable[[], object], rounds: int = 5) -> list[Cost]:
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
     times = [[_seconds(call) for call in calls] for _ in range(rounds)]
-    return [Cost(median(own), peak) for *own, peak in zip(*times, peaks, strict=True)]
+    return [Cost(median(seconds), peak) for *seconds, peak in zip(*times, peaks, strict=True)]
 
 
 def alternate_commands(*commands: list[str], rounds: int = 3) -> list[Cost]:
     """Median times and peak resident memory of Python commands, in turns."""
     costs = [[run_python(command)[0] for command in commands] for _ in range(rounds)]
     return [
-        Cost(median(cost.seconds for cost in own), max(cost.megabytes for cost in own))
-        for own in zip(*costs, strict=True)
+        Cost(median(cost.seconds for cost in repeats), max(cost.megabytes for cost in repeats))
+        for repeats in zip(*costs, strict=True)
     ]
 
 

@@ -76,9 +76,12 @@ def measures_reject(data: Path, design: str, seed: int) -> list[bool]:
     return [p_value <= 0.05 for p_value in p_values]
 
 
-def interval_hits(data: Path, design: str, seed: int) -> list[bool]:
-    """Lower the occipital edges, and ask of the pair of clusters with most of them whether its
-    interval holds the truth, and whether its sign is right."""
+def interval_hits(data: Path, design: str, seed: int) -> list[float]:
+    """Lower the occipital edges, and see whether the intervals hold the truth.
+
+    Return that and the rightness of its sign for the pair of clusters with most of those edges,
+    and then the share of all edges whose interval does.
+    """
     study = draw(data, design, seed)
     table = pd.DataFrame(study.participants)
     dose = table[study.options.get("predictor", "group")].to_numpy(dtype=float)
@@ -92,7 +95,18 @@ def interval_hits(data: Path, design: str, seed: int) -> list[bool]:
     members = (result.clusters() == cluster).to_numpy(dtype=bool)
     truth = slope * planted[members][:, members].sum() / (members.sum() * (members.sum() - 1))
     pair = result.cluster_pairs.set_index(["cluster_a", "cluster_b"]).loc[cluster, cluster]
-    return [pair["ci_low"] <= truth <= pair["ci_high"], pair["estimate"] < 0]
+    of_edges = _share_covered(result.edges, slope * planted[np.triu_indices(116, 1)])
+    return [pair["ci_low"] <= truth <= pair["ci_high"], pair["estimate"] < 0, of_edges]
+
+
+def counts_covered(data: Path, seed: int) -> list[float]:
+    """The share of the intervals of streamline counts that hold 0, between random groups."""
+    return [_share_covered(draw(data, "Streamline counts, 10 against 44", seed).run(seed).edges, 0)]
+
+
+def _share_covered(edges: pd.DataFrame, truth: np.ndarray | float) -> float:
+    is_covered = (edges["ci_low"] <= truth) & (truth <= edges["ci_high"])
+    return is_covered[edges["p_fwe"].notna()].mean()
 
 
 def swap_found(data: Path, n_changed: int, seed: int) -> list[float]:
@@ -163,9 +177,12 @@ def measures(data: Path) -> Iterator[Row]:
 
 
 def intervals(data: Path) -> Iterator[Row]:
+    columns = ["Covered", "Right sign", "Edges covered"]
     for design in (list(DESIGNS)[number] for number in (1, 3, 6, 7, 9, 14)):
         rates = mean_of(partial(interval_hits, data, design), 300)
-        yield {"Design": design} | _percentages(["Covered", "Right sign"], rates)
+        yield {"Design": design} | _percentages(columns, rates)
+    of_counts = _percentages(columns[2:], mean_of(partial(counts_covered, data), 300))
+    yield {"Design": "Streamline counts, 10 against 44"} | dict.fromkeys(columns, "") | of_counts
 
 
 def autism(data: Path) -> Iterator[Row]:

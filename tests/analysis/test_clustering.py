@@ -1,10 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+from sklearn.metrics import adjusted_rand_score
 
 import brainmix as bm
-from brainmix._utils.partitions import ari, match_labels, nmi
 from brainmix.core import ncut
 from tests.helpers import (
     QUICK,
@@ -18,21 +17,6 @@ from tests.helpers import (
     study,
 )
 from tests.writers import write
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_nmi_and_ari_equal_scikit_learns(seed):
-    rng = np.random.default_rng(seed)
-    first, second = (rng.integers(-1, rng.integers(1, 7), 50) for _ in range(2))
-    both = (first >= 0) & (second >= 0)
-    pair = first[both], second[both]
-    assert nmi(first, second) == pytest.approx(normalized_mutual_info_score(*pair), abs=1e-12)
-    assert ari(first, second) == pytest.approx(adjusted_rand_score(*pair), abs=1e-12)
-
-
-def test_matching_renumbers_clusters_and_keeps_missing_regions():
-    matched = match_labels(np.array([2, 2, 0, 0, 1, 1, -1]), np.array([0, 0, 1, 1, 2, 0, 0]))
-    assert list(matched) == [0, 0, 1, 1, 2, 2, -1]
 
 
 def test_planted_clusters_come_back_without_a_warning():
@@ -65,16 +49,16 @@ def test_the_table_of_subjects_equals_plain_computations():
     packed = (graphs / graphs.sum(axis=(1, 2), keepdims=True))[:, *np.triu_indices(30)]
     expected = {
         "ncut": [ncut(graph, result.clusters()) for graph in graphs],
-        "agreement": [np.corrcoef(own, packed.sum(axis=0) - own)[0, 1] for own in packed],
+        "agreement": [np.corrcoef(graph, packed.sum(axis=0) - graph)[0, 1] for graph in packed],
         "mean_sc": matrices.sum(axis=(1, 2)) / (30 * 29),
     }
     pd.testing.assert_frame_equal(
         result.subjects[list(expected)], pd.DataFrame(expected), atol=1e-5
     )
 
-    own = result.subject_clusters.set_index("participant_id")
-    assert (own.iloc[:, 1:] == result.clusters()[1:].to_numpy()).all(axis=None)
-    assert list(own["region_1"]) == [result.clusters()[3]] * 10 + [result.clusters()[1]] * 10
+    individual = result.subject_clusters.set_index("participant_id")
+    assert (individual.iloc[:, 1:] == result.clusters()[1:].to_numpy()).all(axis=None)
+    assert list(individual["region_1"]) == [result.clusters()[3]] * 10 + [result.clusters()[1]] * 10
 
 
 def test_a_subject_with_shuffled_regions_is_flagged():

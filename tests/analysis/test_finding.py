@@ -1,4 +1,4 @@
-"""The finding's form, and numbers as a journal sets them."""
+"""The finding's form, and its figures."""
 
 import re
 
@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import brainmix as bm
-from brainmix._utils.text import number_text, p_text, typeset
 from tests.helpers import QUICK, methods, study
 
 
@@ -68,31 +67,3 @@ def test_variants_with_fewer_flips_are_drawn_no_weaker(result):
 def test_a_given_number_of_clusters_still_has_a_curve(result):
     assert len(result.ncut_curve) == 1
     assert len(bm.plot_ncut(result).axes[0].lines[1].get_xdata()) > 5
-
-
-@pytest.mark.parametrize(
-    ("p", "text"),
-    [
-        (4.19e-5, "p < 0.0001"),
-        (0.0001, "p = 0.0001"),
-        (0.05, "p = 0.05"),
-        (0.0502, "p = 0.0502"),
-        (0.5, "p = 0.50"),
-        (1, "p > 0.99"),
-    ],
-)
-def test_p_values(p, text):
-    assert p_text(p) == text
-
-
-@pytest.mark.parametrize(
-    ("number", "text"),
-    [
-        (-4.19e-5, "\N{MINUS SIGN}4.19 \N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}10⁻⁵"),
-        (0.00012345, "0.000123"),
-        (1234567.0, "1,234,567"),
-        (-0.0, "0"),
-    ],
-)
-def test_numbers(number, text):
-    assert typeset(number_text(number)) == text

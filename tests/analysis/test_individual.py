@@ -18,8 +18,8 @@ def clustered(matrices, table=None, n_clusters=3, loading=None, **options):
 
 def elsewhere(result):
     """The subjects and the regions that are in another cluster than the cohort's."""
-    own = result.subject_clusters.iloc[:, 1:].to_numpy(float, na_value=np.nan)
-    return np.argwhere(np.abs(own - result.clusters().to_numpy(float)) > 0).tolist()
+    individual = result.subject_clusters.iloc[:, 1:].to_numpy(float, na_value=np.nan)
+    return np.argwhere(np.abs(individual - result.clusters().to_numpy(float)) > 0).tolist()
 
 
 @pytest.fixture(scope="module")
@@ -76,16 +76,18 @@ def test_a_missing_region_has_no_cluster_and_moves_no_other():
 def test_a_subjects_total_weight_does_not_matter():
     matrices, _ = study(noise=0.8)
     scaled = matrices * np.r_[0.2, np.ones(19)][:, None, None]
-    own = [clustered(m, loading={"kind": "weights"}).subject_clusters for m in (matrices, scaled)]
-    assert (own[0].iloc[0] == own[1].iloc[0]).mean() > 0.95
+    individual = [
+        clustered(m, loading={"kind": "weights"}).subject_clusters for m in (matrices, scaled)
+    ]
+    assert (individual[0].iloc[0] == individual[1].iloc[0]).mean() > 0.95
 
 
 def test_absolute_values_give_what_loading_them_gives():
     matrices = study(noise=0.8)[0]
     signs = np.triu(np.random.default_rng(0).choice([-1, 1], matrices.shape), 1)
     signed, loading = matrices * (signs + signs.swapaxes(1, 2)), {"kind": "fisher_z"}
-    own = clustered(signed, loading=loading | {"negatives": "absolute"}).subject_clusters
-    pd.testing.assert_frame_equal(own, clustered(matrices, loading=loading).subject_clusters)
+    individual = clustered(signed, loading=loading | {"negatives": "absolute"}).subject_clusters
+    pd.testing.assert_frame_equal(individual, clustered(matrices, loading=loading).subject_clusters)
 
 
 def test_one_subject_has_the_clusters_of_their_own_scan():

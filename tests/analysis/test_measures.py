@@ -19,7 +19,7 @@ def test_the_measures_equal_their_definitions():
         matrix = matrices[int(row.participant_id[-2:]) - 1] * {"fc": 1, "sc": 2}[row.input]
         np.fill_diagonal(matrix, np.nan)
         inside = labels == row.cluster
-        within, between = (np.nanmean(matrix[inside][:, own]) for own in (inside, ~inside))
+        within, between = (np.nanmean(matrix[inside][:, columns]) for columns in (inside, ~inside))
         coefficients = []  # Guimerà and Amaral (2005), on the positive weights
         for weights in np.fmax(matrix[inside], 0):
             if weights.any():

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import brainmix as bm
-from brainmix._analysis.networks import cluster_names
 from brainmix.plotting import FIGURES
-from brainmix.plotting._palette import Palette
 from tests.helpers import (
     QUICK,
     assert_comes_back,
@@ -15,14 +14,16 @@ from tests.helpers import (
     refuses,
     study,
 )
-from tests.plotting.test_figures import texts
 
 
 def named(atlas, *conditions):
     """The names of the clusters that these queries pick, and of one that holds the rest."""
     atlas = bm.load_atlas(atlas)
     flags = [atlas.regions.eval(condition).to_numpy(dtype=bool) for condition in conditions]
-    return list(cluster_names(atlas, np.select(flags, range(len(flags)), len(flags))).values())
+    labels = 1 + np.select(flags, range(len(flags)), len(flags))
+    cohort = bm.load_cohort(inputs=blocks(labels, np.random.default_rng(0)), atlas=atlas)
+    regions = bm.cluster_regions(cohort, networks=labels, **QUICK).regions
+    return list(regions.groupby("cluster")["cluster_name"].first())
 
 
 def test_names_come_from_networks_and_own_up_to_mixtures():
@@ -78,16 +79,21 @@ def test_a_users_names_and_colours_reach_tables_sentences_and_figures(tmp_path):
             result.rename_clusters(names)
 
 
+def legend_colours(result):
+    handles = bm.plot_embedding(result).axes[0].get_legend().legend_handles
+    return {number: handle.get_markerfacecolor() for number, handle in enumerate(handles, 1)}
+
+
 def test_a_yeo_network_has_its_own_colour_whatever_its_number_or_name():
     networks = bm.load_atlas("schaefer100").regions["network"]
     for mixed in ["Limbic", "Cont", "DorsAttn"], ["Default", "SomMot", "Cont"]:
         labels = networks.mask(networks.isin(mixed), "mixed").factorize()[0]
         result = clustered(blocks(labels, np.random.default_rng(0)), 5, atlas="schaefer100")
         visual, other = result.clusters()[0], result.clusters()[networks == "Cont"].iloc[0]
-        style = Palette.of(result.rename_clusters({visual: "Mine"}))
-        assert (style.colour(visual), style.colour(other)) == ("#781286", "#2cd5c4")
-        assert len(set(map(style.colour, range(1, 11)))) == 10
-        assert Palette.of(result.recolor_clusters("colorblind")).colour(visual) == "#cc79a7"
+        colours = legend_colours(result.rename_clusters({visual: "Mine"}))
+        assert (colours[visual], colours[other]) == ("#781286", "#2cd5c4")
+        assert len(set(colours.values())) == 5
+        assert legend_colours(result.recolor_clusters("colorblind"))[visual] == "#cc79a7"
     with refuses("'yeo', 'colorblind'"):
         result.recolor_clusters("viridis")
 
@@ -96,4 +102,5 @@ def test_a_yeo_network_has_its_own_colour_whatever_its_number_or_name():
 def test_a_long_name_is_never_cut(figure):
     name = "Somatomotor + Subcortical + Ventral attention + Left_Juxtapositional_Lobule_Cortex"
     drawn = FIGURES[figure](awkward_comparison().rename_clusters({1: name}))
-    assert "".join(name.split()) in "".join("".join(texts(drawn)).split())
+    shown = "".join(text.get_text() for text in drawn.findobj(Text))
+    assert "".join(name.split()) in "".join(shown.split())

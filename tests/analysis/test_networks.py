@@ -111,7 +111,7 @@ def test_bad_networks_get_their_cause(cohort, found):
     order = np.random.default_rng(0).permutation(82)
     shuffled = {"fc": cohort.connectomes()[:, order][:, :, order]}
     reordered = cohort.atlas.regions.iloc[order].drop(columns="index")
-    for message, own, options in [
+    for message, subjects, options in [
         ("not both", cohort, {"networks": "yeo7", "n_clusters": 4}),
         ("not known for regions without", unnamed, {"networks": "yeo7"}),
         ("neither a file nor a column", cohort, {"networks": "yeo"}),
@@ -122,7 +122,7 @@ def test_bad_networks_get_their_cause(cohort, found):
         ("another order.*--trust fc", bm.Cohort.from_arrays(shuffled, kind="fisher_z"), {}),
     ]:
         with refuses(message):
-            bm.cluster_regions(own, **options or {"networks": found})
+            bm.cluster_regions(subjects, **options or {"networks": found})
     trusted = bm.Cohort.from_arrays(shuffled, kind="fisher_z", trust="fc")
     assert bm.cluster_regions(trusted, networks=found).n_clusters == 3
 

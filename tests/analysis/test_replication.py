@@ -60,7 +60,7 @@ def test_a_real_effect_replicates_at_every_level_with_both_estimates(first):
         claims, before = again.claims[again.claims["level"] == level], getattr(first, name)
         found = before["p_fwe"] <= 0.05
         np.testing.assert_allclose(claims["estimate_before"], before["estimate"][found])
-        shared = [own for own in ("estimate", "ci_low", "ci_high") if own in before]
+        shared = [column for column in ("estimate", "ci_low", "ci_high") if column in before]
         np.testing.assert_allclose(claims[shared], getattr(fresh, name)[found][shared], 1e-5)
 
 
@@ -274,9 +274,9 @@ def test_real_subjects_are_known_again_when_rounded_or_without_a_region(data):
     table = table.iloc[rows].assign(participant_id=[f"new{number:02}" for number in range(63)])
     cropped = matrices[rows].copy()
     cropped[:, 100] = cropped[:, :, 100] = np.nan
-    for own in matrices[rows].round(2), cropped:
+    for altered in matrices[rows].round(2), cropped:
         with refuses("first study: new00, new01, new02\\. "):
-            bm.replicate(first, bm.Cohort.from_arrays({"fc": own}, table), **FLIPS)
+            bm.replicate(first, bm.Cohort.from_arrays({"fc": altered}, table), **FLIPS)
 
 
 def test_renaming_reaches_the_claims(first):

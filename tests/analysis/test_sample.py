@@ -23,7 +23,7 @@ def test_the_balance_of_independent_subjects_is_scipys():
     matrices, table = study((14, 26), n_regions=12)
     table.loc[0, "age"], table["scanner"] = np.nan, ["old"] * 3 + ["new"] * 37
     result = compared(matrices, table, covariates="sex")
-    ages = [own.dropna() for _, own in table.groupby("group")["age"]]
+    ages = [values.dropna() for _, values in table.groupby("group")["age"]]
     sexes, scanners = (pd.crosstab(table[name], table["group"]) for name in ("sex", "scanner"))
     found = balance(result)
     assert found["age"] == ("Welch's t", stats.ttest_ind(*ages, equal_var=False).pvalue)
@@ -88,7 +88,8 @@ def test_qc_fc_is_each_edges_correlation_with_motion(moving, tmp_path):
     result = bm.load_result(compared(matrices, table, "desikan68").save(tmp_path, figures=False))
     edges = pd.DataFrame(matrices[:, *np.triu_indices(68, 1)])
     tests = [
-        stats.pearsonr(own.dropna(), table["mean_fd"][own.notna()]) for _, own in edges.items()
+        stats.pearsonr(values.dropna(), table["mean_fd"][values.notna()])
+        for _, values in edges.items()
     ]
     r, p_values = np.array(tests).T
     [found] = result.qc_fc.to_dict("records")

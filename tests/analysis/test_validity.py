@@ -16,10 +16,20 @@ def mean_of(run, n_runs, *given):
     return validity.mean_of(partial(run, *given), n_runs, n_jobs=1)
 
 
+def happens_at_most(most, run, n_runs, *given):
+    """Whether no event of a run comes more often than that. It stops once none can."""
+    counts = 0
+    for seed in range(n_runs):
+        counts = counts + np.array(run(*given, seed), dtype=int)
+        if counts.max() + (n_runs - 1 - seed) <= most:
+            return True
+    return False
+
+
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
     n_runs, most = (2, 1) if DESIGNS[design] is thousands else (6, 2)
-    assert mean_of(validity.rejections, n_runs, data, design).max() <= most / n_runs
+    assert happens_at_most(most, validity.rejections, n_runs, data, design)
 
 
 def test_one_raised_edge_is_found_by_the_omnibus_test(data):
@@ -36,7 +46,7 @@ def test_mice_without_a_corpus_callosum_have_lost_tracts_between_the_hemispheres
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_a_plain_call_seldom_gives_a_false_headline(data, trap):
-    assert mean_of(validity.falls_into, 3, data, trap)[0] <= 1 / 3
+    assert happens_at_most(1, lambda seed: validity.falls_into(data, trap, seed)[:1], 3)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +93,10 @@ def test_the_confounds_are_real(data, design, without):
 
 @pytest.mark.parametrize("design", ["20 with half-length scans against 60", "Two scans a person"])
 def test_intervals_cover_a_planted_effect(data, design):
-    covered, has_right_sign = mean_of(validity.interval_hits, 16, data, design)
+    covered, has_right_sign, of_edges = mean_of(validity.interval_hits, 16, data, design)
     assert covered >= 13 / 16
     assert has_right_sign >= 14 / 16
+    assert 0.94 < of_edges < 0.96
 
 
 def test_swapped_regions_are_found_and_few_others(data):

@@ -26,6 +26,11 @@ bm.cluster_regions = partial(bm.cluster_regions, n_bootstraps=5)
 bm.compare_groups = partial(bm.compare_groups, n_permutations=199, n_bootstraps=5)
 bm.associate = partial(bm.associate, n_permutations=199, n_bootstraps=5)
 """
+# A test of robustness leaves out each of the 20 sites in turn.
+FEWER_SITES = """
+every_site = bm.datasets.fetch_abide_half
+bm.datasets.fetch_abide_half = lambda data: every_site(data).select(site=["NYU", "UM_1", "USM"])
+"""
 
 
 def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeypatch, capsys):
@@ -52,7 +57,7 @@ def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeyp
     assert names["model"].n_clusters_ == 3
     pictures = Path("surface.png"), ROOT / "docs/figures/readme.png"
     drawn, shown = (
-        np.array(Image.open(own).convert("RGB").resize((60, 40)), int) for own in pictures
+        np.array(Image.open(path).convert("RGB").resize((60, 40)), int) for path in pictures
     )
     assert np.abs(drawn - shown).mean() < 4
 
@@ -63,7 +68,8 @@ def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
         monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(FEWER_RESAMPLES))
+    shortcuts = FEWER_RESAMPLES + (FEWER_SITES if path.name.startswith("5") else "")
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(shortcuts))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         if cell.cell_type == "code" and "bm.plot_" in cell.source:
@@ -98,7 +104,7 @@ def test_the_comparison_script_runs(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", ["python.md", "api.rst"])
 def test_the_reference_has_every_public_name(page):
     words = set(re.findall(r"\w+", (ROOT / "docs" / page).read_text(encoding="utf-8")))
-    for package in bm, bm.atlases, bm.core, bm.datasets, bm.io, bm.plotting:
+    for package in bm, bm.atlases, bm.core, bm.datasets, bm.io, bm.plotting, bm.reporting, bm.stats:
         assert set(package.__all__) <= words
 
 
@@ -116,21 +122,15 @@ def test_links_between_the_pages_lead_somewhere():
 
 
 @pytest.mark.parametrize(
-    "name",
+    "documented",
     [
-        "load_cohort",
-        "Cohort",
-        "cluster_regions",
-        "compare_groups",
-        "associate",
-        "replicate",
-        "MultiGraph",
-        "SpectralMix",
+        *(bm.load_cohort, bm.Cohort, bm.MultiGraph, bm.SpectralMix, bm.stats.sign_flip_test),
+        *(bm.cluster_regions, bm.compare_groups, bm.associate, bm.replicate),
     ],
 )
-def test_the_example_in_a_docstring_runs(name, tmp_path, monkeypatch):
+def test_the_example_in_a_docstring_runs(documented, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner()
-    for example in doctest.DocTestFinder().find(getattr(bm, name)):
+    for example in doctest.DocTestFinder().find(documented):
         runner.run(example)
     assert (runner.failures, runner.tries > 1) == (0, True)

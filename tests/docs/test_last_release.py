@@ -15,6 +15,7 @@ MANUAL = (Path(__file__).parent / "last_release.txt").read_text(encoding="utf-8"
 QUICKLY = ["--permutations=99", "--no-report"]
 ADDED = {
     "compare": [*QUICKLY, "--bootstraps=3"],
+    "cluster": ["--no-report"],
     "replicate": QUICKLY,
     "plot": ["--force"],  # two examples draw to one file
 }

@@ -72,5 +72,5 @@ def test_an_earlier_result_loses_its_unused_columns_when_it_is_saved_again(tmp_p
     folder = Path(__file__).parent / "saved/v3-comparison"
     assert "sex" in users_columns(folder)
     assert "sex" not in users_columns(bm.load_result(folder).save(tmp_path, **BARE))
-    before, after = (json.loads((own / "summary.json").read_text()) for own in (folder, tmp_path))
+    before, after = (json.loads((path / "summary.json").read_text()) for path in (folder, tmp_path))
     assert before["finding"] == after["finding"]

@@ -1,13 +1,11 @@
 """One p-value for all levels, and a finding that claims no more than it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import brainmix as bm
 from brainmix.stats._levels import Level, omnibus_test
-from tests.helpers import QUICK, methods, study
+from tests.helpers import QUICK, finding, methods, study
 
 LEVELS = ["overall", "pairs", "regions", "edges", "measures", "switches"]
 
@@ -15,10 +13,6 @@ LEVELS = ["overall", "pairs", "regions", "edges", "measures", "switches"]
 def compared(matrices, table, **options):
     cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z", **options)
     return bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=199, **QUICK)
-
-
-def finding(result):
-    return str(result).partition("\n\n")[0]
 
 
 def omnibus(statistics):
@@ -45,9 +39,9 @@ def test_an_effect_on_one_edge_is_the_finding():
     matrices, table = study((20, 20), noise=0.1)
     matrices[20:, 0, 1] = matrices[20:, 1, 0] = matrices[20:, 0, 1] + 0.25
     result = compared(matrices, table)
-    own = result.omnibus.set_index("level")["p_uncorrected"]
-    assert list(own.index) == LEVELS
-    assert own["edges"] <= result.p_value <= 0.05 < own["overall"]
+    by_level = result.omnibus.set_index("level")["p_uncorrected"]
+    assert list(by_level.index) == LEVELS
+    assert by_level["edges"] <= result.p_value <= 0.05 < by_level["overall"]
     assert "differ in connectivity (omnibus p" in finding(result)
     assert "1 edge is significant: 1 higher in b" in finding(result)
     assert "effect size" not in finding(result)
@@ -55,20 +49,37 @@ def test_an_effect_on_one_edge_is_the_finding():
 
     kinds = result.tests.groupby(result.tests["kind"] == "measure")["p_fwe"].min()
     tables = result.cluster_pairs, result.regions, result.edges
-    assert list(own) == [kinds[False], *(table["p_fwe"].min() for table in tables), kinds[True], 1]
+    assert list(by_level) == [
+        kinds[False],
+        *(table["p_fwe"].min() for table in tables),
+        kinds[True],
+        1,
+    ]
 
 
 def test_a_hit_at_one_level_is_exploratory_unless_the_omnibus_test_supports_it():
-    found = compared(*study(moved=[0], noise=0.1), atlas=bm.load_atlas("aal90").regions[:30])
-    result = replace(found, p_value=0.06)
-    assert finding(result).startswith("There is no evidence of a difference")
-    assert "Exploratory only, as the test as a whole is not significant: 1 input" in finding(result)
-    for claim in "is higher", "is lower", "it shows", "Precentral":
-        assert claim not in finding(result)
+    """With 19 flips, what the overall level misses cannot have an omnibus p below 3/20."""
+    matrices, table = study((30, 30), noise=0.05)
+    matrices[30:, 0, 3] = matrices[30:, 3, 0] = matrices[30:, 0, 3] + 0.1
+    # Each subject's own shift of one cluster's edges hides that from the whole brain's sum.
+    third = np.outer(*[np.arange(30) % 3 == 2] * 2)
+    matrices += np.tile(np.linspace(0, 2, 30), 2)[:, None, None] * third
+    matrices[30:, 1::3, 1::3] += 0.02
+    atlas = bm.load_atlas("aal90").regions[:30]
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z", atlas=atlas)
+    few, many = (
+        bm.compare_groups(cohort, "group", n_clusters=3, n_permutations=n_flips, **QUICK)
+        for n_flips in (19, 199)
+    )
+    assert many.p_value <= 0.05 < few.p_value
+    assert finding(few).startswith("There is no evidence")
+    assert all(f"significant: 1 {level}" in finding(few) for level in ("cluster pair", "edge"))
+    for claim in "is higher", "is lower", "Precentral":
+        assert claim not in finding(few)
     for plot in bm.plot_effects, bm.plot_edges, bm.plot_cluster_pairs:
-        for own in found, result:
-            texts = plot(own).findobj(lambda artist: hasattr(artist, "get_text"))
-            assert any("exploratory" in text.get_text() for text in texts) == (own is result)
+        for result in few, many:
+            texts = plot(result).findobj(lambda artist: hasattr(artist, "get_text"))
+            assert any("exploratory" in text.get_text() for text in texts) == (result is few)
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def followed_up(n_people, n_returning, **columns):
         study((len(person),), 12, noise=0.02)[0] + 0.1 * (person < n_returning)[:, None, None]
     )
     table = {"person": person, "visit": np.repeat(["pre", "then"], [n_people, n_returning])}
-    table |= {name: own(person) for name, own in columns.items()}
+    table |= {name: column_of(person) for name, column_of in columns.items()}
     return bm.Cohort.from_arrays({"fc": matrices}, pd.DataFrame(table), kind="fisher_z")
 
 

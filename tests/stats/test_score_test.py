@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import brainmix as bm
-from brainmix._results import subject_values
 from brainmix.stats._design import make_design
 from brainmix.stats._features import _normal_scores
 from brainmix.stats._flips import draw_flips
@@ -119,7 +118,7 @@ def test_all_four_levels_equal_a_plain_loop(sizes, design, has_gaps):
     residuals, df = residuals_of(features, nuisance)
     if design.get("blocks") == "pair":
         units = pd.get_dummies(table["pair"], dtype=float).to_numpy().T / np.sqrt(2)
-        df = np.array([table["pair"][~np.isnan(own)].nunique() - 1 for own in features.T])
+        df = np.array([table["pair"][~np.isnan(column)].nunique() - 1 for column in features.T])
 
     def z_squares_of(columns, df):
         columns = columns / np.sqrt(((units @ columns) ** 2).sum(axis=0) / df)
@@ -172,12 +171,11 @@ def test_estimates_and_errors_equal_statsmodels(design, formula, terms):
 
     means, pair = within_first_cluster(result, matrices)
     of_pair, of_edge = fitted(means), fitted(matrices[:, 0, 1])
-    errors = pd.Series(np.asarray(of_pair.HC2_se), of_pair.params.index)
     for ending, term in terms.items():
-        assert pair[f"estimate{ending}"] == pytest.approx(of_pair.params[term])
-        assert pair[f"std_error{ending}"] == pytest.approx(errors[term])
-        assert result.edges[f"estimate{ending}"][0] == pytest.approx(of_edge.params[term])
         for found, fit in (pair, of_pair), (result.edges.iloc[0], of_edge):
+            errors = pd.Series(np.asarray(fit.HC2_se), fit.params.index)
+            assert found[f"estimate{ending}"] == pytest.approx(fit.params[term])
+            assert found[f"std_error{ending}"] == pytest.approx(errors[term])
             if "group" in design:
                 d = fit.params[term] / fit.scale**0.5
                 assert found[f"cohens_d{ending}"] == pytest.approx(d)
@@ -276,8 +274,9 @@ def test_a_lost_tract_is_found_and_its_pair_is_estimated_as_it_is_drawn():
     assert result.p_value <= 0.05
     np.testing.assert_allclose(result.edges.query("p_fwe <= 0.05")["estimate"], [-300] * 5, 0.05)
     [(_, pair)] = result.cluster_pairs.query("p_fwe <= 0.05").iterrows()
-    drawn = subject_values(result, pair)
-    assert pair["estimate"] == pytest.approx(drawn[18:].mean() - drawn[:18].mean())
+    dots = bm.plot_cluster_pairs(result).axes[1].collections
+    first, second = (each.get_offsets()[:, 1] for each in dots if len(each.get_offsets()) > 2)
+    assert pair["estimate"] == pytest.approx(second.mean() - first.mean())
     assert pair["ci_low"] < -5 * 300 / 100 < pair["ci_high"]
 
 
@@ -346,3 +345,21 @@ def test_a_region_has_a_direction_to_each_cluster():
 def test_sparse_graphs_that_share_few_edges_are_still_told_apart():
     result = bm.compare_groups(bm.datasets.simulate_cohort(), "group", n_permutations=199, **QUICK)
     assert result.p_value == 1 / 200
+
+
+def test_equal_totals_of_streamlines_tie_however_they_are_spread():
+    matrices, table = study((10, 10), N_REGIONS)
+    rng = np.random.default_rng(0)
+    totals = 3000 + rng.integers(3, size=20)
+    networks, within = (
+        np.arange(N_REGIONS) % 3,
+        np.flatnonzero((FIRST % 3 == 0) & (SECOND % 3 == 0)),
+    )
+    z_scores = []
+    for _ in range(4):
+        counts = np.triu(np.round(500 * matrices))
+        counts[:, FIRST[within], SECOND[within]] = rng.multinomial(totals, np.full(6, 1 / 6))
+        design = {"group": "group", "networks": networks + 1, "n_clusters": "auto"}
+        result = analysed(counts + counts.swapaxes(1, 2), table, "weights", **design)
+        z_scores.append(result.cluster_pairs["z_score"][0])
+    assert np.ptp(z_scores) == 0

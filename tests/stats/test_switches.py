@@ -63,8 +63,8 @@ def test_switches_are_renamed_saved_and_reported(result, tmp_path):
 
 @pytest.mark.parametrize("draw", [bm.plot_groups, bm.plot_moves])
 def test_figures_mark_the_tested_switches_alone(result, draw):
-    def words(own):
-        return " ".join(text.get_text() for text in draw(own).findobj(Text))
+    def words(shown):
+        return " ".join(text.get_text() for text in draw(shown).findobj(Text))
 
     assert "Switches: 1 region" in words(result)
     noise = compared(*study((6, 6), 68, noise=3), atlas="desikan68")
@@ -81,9 +81,9 @@ def test_margins_and_their_errors_equal_a_regression():
     table["age"] -= table["age"].mean()
     del table["site"]
     plain = compared(matrices, table).switches.iloc[0]
-    for group, own in table.groupby("group")["margin"]:
-        assert plain[f"margin_{group}"] == pytest.approx(own.mean(), abs=1e-5)
-        assert plain[f"std_error_{group}"] == pytest.approx(own.sem(), rel=0.06)
+    for group, margins in table.groupby("group")["margin"]:
+        assert plain[f"margin_{group}"] == pytest.approx(margins.mean(), abs=1e-5)
+        assert plain[f"std_error_{group}"] == pytest.approx(margins.sem(), rel=0.06)
     adjusted = compared(matrices, table, covariates="linear(age)").switches.iloc[0]
     expected = smf.ols("margin ~ 0 + group + age", table).fit().params[:2]
     np.testing.assert_allclose(adjusted[["margin_a", "margin_b"]].astype(float), expected, 1e-4)

@@ -22,7 +22,7 @@ def test_threads_keep_the_order_and_run_only_a_little_ahead():
         return number
 
     results = run_batches(
-        lambda own: partial(work, own.start), batches(100, 1), "", 2, threads=True
+        lambda batch: partial(work, batch.start), batches(100, 1), "", 2, threads=True
     )
     for number, result in enumerate(results):
         assert result == number
@@ -42,7 +42,7 @@ def test_an_error_gives_blas_its_threads_back():
         with pytest.raises(ZeroDivisionError):
             list(
                 run_batches(
-                    lambda own: partial(work, own.start), batches(9, 1), "", 2, threads=True
+                    lambda batch: partial(work, batch.start), batches(9, 1), "", 2, threads=True
                 )
             )
         assert blas() == before
