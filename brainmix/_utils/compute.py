@@ -33,14 +33,10 @@ _MOST_JOBS = 10_000
 _PIECES_AHEAD = 16  # for each worker, so that results do not pile up before a slow disk
 
 _WORKER_BYTES = 1e9  # its imports, a batch, and a share of the main process
+
+# Linux lists this process's control groups in the first, and keeps their limits in the second.
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _ALL_GROUPS = Path("/sys/fs/cgroup")
-
-
-def batches(total: int, size: int) -> list[range]:
-    """Cut ``range(total)`` into pieces. Their size must never depend on the number of workers."""
-    size = max(size, 1)
-    return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 def run_batches(
@@ -67,11 +63,17 @@ def run_batches(
         one_thread(),  # threads share that limit, and the first to end must not lift it
         tqdm(total=sum(map(len, pieces)), desc=label, disable=None, delay=0.5, leave=False) as bar,
     ):
-        for turn in batches(len(pieces), _PIECES_AHEAD * n_workers):
-            with _started(islice(calls, len(turn)), n_workers, threads=threads) as results:
-                for number, result in zip(turn, results, strict=True):
+        for group in batches(len(pieces), _PIECES_AHEAD * n_workers):
+            with _started(islice(calls, len(group)), n_workers, threads=threads) as results:
+                for number, result in zip(group, results, strict=True):
                     bar.update(len(pieces[number]))
                     yield result
+
+
+def batches(total: int, size: int) -> list[range]:
+    """Return ``range(total)`` in pieces, whose size must not depend on the number of workers."""
+    size = max(size, 1)
+    return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 @contextmanager
@@ -95,7 +97,7 @@ def _started(
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Keep BLAS to one thread, so that sums round the same way wherever they run.
+    """Return a context in which BLAS has one thread, so that sums round the same way anywhere.
 
     It is faster too: workers do not fight over cores, nor do numpy's and scipy's own pools.
     """
@@ -114,24 +116,21 @@ def _thread_pools() -> ThreadpoolController:
 
 def as_seed(random_state: object) -> int:
     """Return `random_state` as a whole number, which is drawn if it is None or a generator."""
-    if random_state is None or isinstance(
-        random_state, np.random.Generator | np.random.RandomState
-    ):
-        return int.from_bytes((random_state or np.random.default_rng()).bytes(4))
+    if random_state is None:
+        random_state = np.random.default_rng()
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(4))
     return check_count("random_state (--seed)", random_state, 0)
 
 
 def random_stream(seed: int, purpose: str, batch: range) -> np.random.Generator:
     """Return the generator for one batch of one kind of draw, the same on any worker."""
+    # Unlike hash(), a checksum of the text is the same in every process.
     return np.random.default_rng([seed, crc32(purpose.encode()), batch.start])
 
 
-def available_memory() -> float:
-    return min(psutil.virtual_memory().available, _container_limit(), _address_space_left())
-
-
 def available_cores() -> int:
-    """The cores that this process may use, and has the memory for.
+    """Return the cores that this process may use, and has the memory for.
 
     joblib knows the affinity and a container's quota, but not a SLURM job that is bound by neither.
     """
@@ -142,67 +141,14 @@ def available_cores() -> int:
     return max(min(limits), 1)
 
 
-def require_memory(needed: float, job: str, remedy: str) -> None:
-    available = available_memory()
-    if needed > available:
-        raise BrainmixError(
-            f"{job} needs about {_size(needed)} of memory, and {_size(available)} is available. "
-            f"{remedy}"
-        )
-
-
-def require_scratch(needed: float, folder: Path, job: str) -> None:
-    remedy = "Name another folder with scratch= (--scratch)."
-    if not folder.is_dir():
-        raise BrainmixError(f"The scratch folder {folder} does not exist. {remedy}")
-    free = shutil.disk_usage(folder).free
-    if needed > free:
-        raise BrainmixError(
-            f"{job} needs {_size(needed)} of scratch space, and {folder} has {_size(free)} free. "
-            f"{remedy}"
-        )
-
-
-def require_writable(folder: Path) -> None:
-    """Refuse a folder that cannot be written, by trying: permissions do not show a quota."""
-    with writing(folder):
-        existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
-        Path(mkdtemp(prefix=".brainmix-", dir=existing)).rmdir()
-
-
-@contextmanager
-def temporary_folder(parent: Path, prefix: str = ".brainmix-") -> Iterator[Path]:
-    """`TemporaryDirectory` can recurse without end if `parent` has become read-only."""
-    folder = Path(mkdtemp(prefix=prefix, dir=parent))
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-@contextmanager
-def writing(target: Path) -> Iterator[None]:
-    """Turn an OSError into a message that names `target`, and not a temporary file."""
-    try:
-        yield
-    except OSError as error:
-        raise BrainmixError(f"Cannot write to {target}: {error.strerror or error}.") from error
-
-
-def _address_space_left() -> float:
-    """What ``ulimit -v`` leaves, where the system enforces it."""
-    if not hasattr(psutil, "RLIMIT_AS"):
-        return float("inf")
-    process = psutil.Process()
-    limit, _ = process.rlimit(psutil.RLIMIT_AS)
-    if limit == psutil.RLIM_INFINITY:
-        return float("inf")
-    return max(limit - process.memory_info().vms, 0)
+def available_memory() -> float:
+    """Return the bytes that this process may still use, under the tightest of its limits."""
+    return min(psutil.virtual_memory().available, _container_limit(), _address_space_left())
 
 
 @cache
 def _container_limit() -> float:
-    """The memory that SLURM or a container allows, which psutil does not see."""
+    """Return the memory that SLURM or a container allows, which psutil does not see."""
     limits = [float("inf")]
     for file in _limit_files():
         with suppress(OSError, ValueError):  # a group without a limit has no file, or "max" in it
@@ -211,7 +157,7 @@ def _container_limit() -> float:
 
 
 def _limit_files() -> list[Path]:
-    """Where cgroups, of version 2 or 1, state a limit for this process or a group above it."""
+    """Return the files in which cgroups v2 or v1 may limit this process or a group above it."""
     files = []
     with suppress(OSError, ValueError):
         for line in _OWN_GROUPS.read_text().splitlines():
@@ -225,5 +171,68 @@ def _limit_files() -> list[Path]:
     return files
 
 
-def _size(n_bytes: float) -> str:
+def _address_space_left() -> float:
+    """Return the bytes that ``ulimit -v`` leaves, where the system enforces it."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return float("inf")
+    process = psutil.Process()
+    limit, _ = process.rlimit(psutil.RLIMIT_AS)
+    if limit == psutil.RLIM_INFINITY:
+        return float("inf")
+    return max(limit - process.memory_info().vms, 0)
+
+
+def require_memory(needed: float, job: str, remedy: str) -> None:
+    """Refuse a job that needs more bytes of memory than are available."""
+    available = available_memory()
+    if needed > available:
+        raise BrainmixError(
+            f"{job} needs about {_size_text(needed)} of memory, and {_size_text(available)} is "
+            f"available. {remedy}"
+        )
+
+
+def require_scratch(needed: float, folder: Path, job: str) -> None:
+    """Refuse a job whose scratch folder is missing, or has fewer free bytes than it needs."""
+    remedy = "Name another folder with scratch= (--scratch)."
+    if not folder.is_dir():
+        raise BrainmixError(f"The scratch folder {folder} does not exist. {remedy}")
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise BrainmixError(
+            f"{job} needs {_size_text(needed)} of scratch space, and {folder} has "
+            f"{_size_text(free)} free. {remedy}"
+        )
+
+
+def _size_text(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.1f} MB"
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be written, by trying: permissions do not show a quota."""
+    with writing(folder):
+        existing = next(path for path in (folder, *folder.resolve().parents) if lexists(path))
+        Path(mkdtemp(prefix=".brainmix-", dir=existing)).rmdir()
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Turn an OSError into a message that names `target`, and not a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        raise BrainmixError(f"Cannot write to {target}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def temporary_folder(parent: Path, prefix: str = ".brainmix-") -> Iterator[Path]:
+    """Yield a new folder in `parent`, and remove it afterwards.
+
+    `TemporaryDirectory` can recurse without end if `parent` has become read-only.
+    """
+    folder = Path(mkdtemp(prefix=prefix, dir=parent))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

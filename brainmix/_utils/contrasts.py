@@ -5,7 +5,7 @@ from itertools import product
 
 
 @dataclass(frozen=True)
-class Change:
+class _Change:
     """A change in one column: one unit of a number, or from the first level to another."""
 
     column: str
@@ -25,7 +25,7 @@ class Change:
 class Contrast:
     """One change, or the several changes of an interaction."""
 
-    changes: tuple[Change, ...]
+    changes: tuple[_Change, ...]
 
     @property
     def label(self) -> str:
@@ -43,12 +43,10 @@ def contrasts_of(factors: dict[str, list[str] | None]) -> list[Contrast]:
     """Return the contrasts in the model's order, given each factor's levels or None."""
     choices = []
     for column, levels in factors.items():
-        changes = (
-            [Change(column, level, levels[0]) for level in levels[1:]]
-            if levels
-            else [Change(column)]
-        )
-        choices.append(changes)
+        if levels:
+            choices.append([_Change(column, level, levels[0]) for level in levels[1:]])
+        else:
+            choices.append([_Change(column)])
     return [Contrast(changes) for changes in product(*choices)]
 
 
@@ -58,4 +56,5 @@ def group_title(column: str, group: str) -> str:
 
 
 def sized_title(column: str, group: str, size: int) -> str:
+    """Return a group's name with its size, as in "control (n = 20)"."""
     return f"{group_title(column, group)} (n = {size})"

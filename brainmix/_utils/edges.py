@@ -1,4 +1,4 @@
-"""A symmetric matrix as one row of numbers, its edges or its packed triangle; and their unit.
+"""Turn a symmetric matrix into one row of numbers and back, and convert the numbers' unit.
 
 *Edges* are the cells above the diagonal, in the order of `numpy.triu_indices`. A *packed* matrix
 has the diagonal too, which the operator of an attribute needs.
@@ -14,6 +14,8 @@ _LARGEST_R = 0.999  # Fisher's z of 1 is infinite
 
 
 class Unit(StrEnum):
+    """What the weights of a matrix measure."""
+
     CORRELATION = "correlation"
     FISHER_Z = "fisher_z"
     WEIGHTS = "weights"  # anything else, such as streamline counts
@@ -30,6 +32,7 @@ class Unit(StrEnum):
 
 
 def fisher_z(correlations: np.ndarray) -> np.ndarray:
+    """Return Fisher's z of correlations, which are first kept within 0.999 of zero."""
     # In place, and thrice as fast as numpy.arctanh.
     r = correlations.clip(-_LARGEST_R, _LARGEST_R)
     z = 1 + r
@@ -43,38 +46,37 @@ def n_edges(n_regions: int) -> int:
     return n_regions * (n_regions - 1) // 2
 
 
-def n_packed(n_regions: int) -> int:
-    return n_edges(n_regions + 1)
-
-
 @lru_cache(maxsize=2)
 def edge_ends(n_regions: int) -> tuple[np.ndarray, np.ndarray]:
-    """The two regions of each edge."""
+    """Return the two regions of each edge."""
     first, second = np.triu_indices(n_regions, 1)
     return first, second
 
 
 @lru_cache(maxsize=2)
 def edge_numbers(n_regions: int) -> np.ndarray:
-    """For each region, the numbers of its edges: regions x (regions - 1)."""
-    return _edge_of_cell(n_regions)[~np.eye(n_regions, dtype=bool)].reshape(n_regions, -1)
+    """Return the numbers of each region's edges, as regions x (regions - 1)."""
+    is_edge = ~np.eye(n_regions, dtype=bool)
+    return _edge_of_cell(n_regions)[is_edge].reshape(n_regions, -1)
 
 
 def edge_matrix(edges: np.ndarray) -> np.ndarray:
-    """The symmetric matrix of these edges, with zeros on its diagonal."""
-    matrix = edges.take(_edge_of_cell(_regions_of(edges))) if len(edges) else np.zeros((1, 1))
+    """Return the symmetric matrix of these edges, with zeros on its diagonal."""
+    if not len(edges):
+        return np.zeros((1, 1))
+    matrix = edges.take(_edge_of_cell(_regions_of(edges)))
     np.fill_diagonal(matrix, 0)
     return matrix
 
 
 def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of a matrix and of its transpose, in double precision."""
+    """Return the edges of a matrix and of its transpose, in double precision."""
     upper, lower = matrix.take(_both_triangles(len(matrix))).astype(float, copy=False)
     return upper, lower
 
 
 def regions_with(flags: np.ndarray) -> np.ndarray:
-    """Which regions have any of the flagged edges."""
+    """Return which regions have any of the flagged edges."""
     n_regions, n_flagged = _regions_of(flags), np.count_nonzero(flags)
     if not 0 < n_flagged <= n_edges(n_regions - 1):  # none, or too many to leave a whole row out
         return np.full(n_regions, n_flagged > 0)
@@ -82,12 +84,37 @@ def regions_with(flags: np.ndarray) -> np.ndarray:
     # A region's edges to later ones lie side by side, and that settles most regions.
     has_any = np.append(np.logical_or.reduceat(flags, numbers.diagonal(1)), False)
     rest = np.flatnonzero(~has_any)
-    has_any[rest] = flags[numbers[rest]].any(axis=1, where=np.arange(n_regions) < rest[:, None])
+    is_earlier = np.arange(n_regions) < rest[:, None]
+    has_any[rest] = flags[numbers[rest]].any(axis=1, where=is_earlier)
     return has_any
 
 
+def _regions_of(edges: np.ndarray) -> int:
+    """Return the number of regions that have this many edges."""
+    return isqrt(2 * len(edges)) + 1
+
+
+@lru_cache(maxsize=2)
+def _edge_of_cell(n_regions: int) -> np.ndarray:
+    """Return the number of each cell's edge, as regions x regions, with 0 on the diagonal."""
+    numbers = np.zeros((n_regions, n_regions), dtype=np.intp)
+    numbers.flat[_both_triangles(n_regions)] = np.arange(n_edges(n_regions))
+    return numbers
+
+
+@lru_cache(maxsize=2)
+def _both_triangles(n_regions: int) -> np.ndarray:
+    """Return the flat indices of the edges' cells, and of their mirror images."""
+    rows, columns = edge_ends(n_regions)
+    return np.stack([rows * n_regions + columns, columns * n_regions + rows])
+
+
+def n_packed(n_regions: int) -> int:
+    return n_edges(n_regions + 1)
+
+
 def pack(matrix: np.ndarray) -> np.ndarray:
-    """The upper triangle, diagonal included, in single precision."""
+    """Return the upper triangle, diagonal included, in single precision."""
     return matrix[_upper(len(matrix))].astype(np.float32)
 
 
@@ -100,42 +127,26 @@ def pack_edges(edges: np.ndarray) -> np.ndarray:
 
 
 def unpack(packed: np.ndarray) -> np.ndarray:
+    """Return the symmetric matrix that was packed, in double precision."""
     n_regions = isqrt(2 * len(packed))
     return packed.astype(float).take(positions(n_regions))
 
 
 @lru_cache(maxsize=2)
 def positions(n_regions: int) -> np.ndarray:
-    """For each cell of a matrix, its place in the packed form."""
+    """Return each cell's place in the packed form, as regions x regions."""
     places = np.zeros((n_regions, n_regions), dtype=np.intp)
     places[_upper(n_regions)] = np.arange(n_packed(n_regions))
     return np.maximum(places, places.T)
 
 
 @lru_cache(maxsize=2)
-def _edge_of_cell(n_regions: int) -> np.ndarray:
-    """For each cell of a matrix, the number of its edge. The diagonal has 0."""
-    numbers = np.zeros((n_regions, n_regions), dtype=np.intp)
-    numbers.flat[_both_triangles(n_regions)] = np.arange(n_edges(n_regions))
-    return numbers
-
-
-def _regions_of(edges: np.ndarray) -> int:
-    return isqrt(2 * len(edges)) + 1
-
-
-@lru_cache(maxsize=2)
 def _upper(n_regions: int) -> np.ndarray:
+    """Return a mask of the cells on and above the diagonal."""
     return ~np.tri(n_regions, k=-1, dtype=bool)
 
 
 @lru_cache(maxsize=2)
 def _off_diagonal(n_regions: int) -> np.ndarray:
+    """Return a mask of the places in the packed form that are edges."""
     return ~np.eye(n_regions, dtype=bool)[_upper(n_regions)]
-
-
-@lru_cache(maxsize=2)
-def _both_triangles(n_regions: int) -> np.ndarray:
-    """The flat indices of the edges' cells, and of their mirror images."""
-    rows, columns = edge_ends(n_regions)
-    return np.stack([rows * n_regions + columns, columns * n_regions + rows])

@@ -20,16 +20,6 @@ class BrainmixError(ValueError):
     _cause: str | None = None
 
 
-class BrainmixWarning(UserWarning):
-    """Something to know before trusting a result."""
-
-
-def warn(lines: Iterable[str], depth: int = 1) -> None:
-    """Issue warnings that point at the user's line, from `depth` calls below it."""
-    for line in lines:
-        warnings.warn(line, BrainmixWarning, stacklevel=2 + depth)
-
-
 @contextmanager
 def located(where: object) -> Iterator[None]:
     """Begin the message of any error inside with the place that it concerns, once."""
@@ -45,8 +35,18 @@ def located(where: object) -> Iterator[None]:
 
 
 def cause_of(error: BrainmixError) -> str:
-    """An error's message without the place that it begins with."""
+    """Return an error's message without the place that it begins with."""
     return error._cause or str(error)
+
+
+class BrainmixWarning(UserWarning):
+    """Something to know before trusting a result."""
+
+
+def warn(lines: Iterable[str], depth: int = 1) -> None:
+    """Issue warnings that point at the user's line, from `depth` calls below it."""
+    for line in lines:
+        warnings.warn(line, BrainmixWarning, stacklevel=2 + depth)
 
 
 class Severity(IntEnum):
@@ -74,8 +74,9 @@ class Message:
     n_untested: int = 0  # of a gap: how many edges it keeps from a test
 
     def __str__(self) -> str:
-        is_said = self.text.startswith(repr(self.about))
-        return f"{self.about}: {self.text}" if self.about and not is_said else self.text
+        if not self.about or self.text.startswith(repr(self.about)):
+            return self.text
+        return f"{self.about}: {self.text}"
 
 
 def detail(topic: str, text: str) -> Message:
@@ -150,10 +151,31 @@ def note_lines(messages: Iterable[Message], n_subjects: int = 1) -> list[str]:
 def warning_lines(messages: Sequence[Message]) -> list[str]:
     """Return who was left out, one line for all gaps in the data, and a line for each warning."""
     gaps = of_severity(Severity.GAP, messages)
-    of_gaps = itemised(gaps)
-    if len(of_gaps) > 1:
-        of_gaps = [f"Missing data: {extent_of_gaps(gaps)}."]
-    return left_out_lines(messages) + of_gaps + itemised(of_severity(Severity.WARNING, messages))
+    gap_lines = itemised(gaps)
+    if len(gap_lines) > 1:
+        gap_lines = [f"Missing data: {extent_of_gaps(gaps)}."]
+    other_lines = itemised(of_severity(Severity.WARNING, messages))
+    return left_out_lines(messages) + gap_lines + other_lines
+
+
+def left_out_lines(messages: Iterable[Message]) -> list[str]:
+    """Return one line on all who were left out, if anyone was."""
+    dropped = why_left_out(messages)
+    if not dropped:
+        return []
+    subjects = defaultdict(list)
+    for subject, reason in dropped.items():
+        subjects[reason].append(subject)
+    causes = listing(f"{listing(ids, 30)} ({reason})" for reason, ids in subjects.items())
+    return [f"{count(len(dropped), 'subject')} left out: {causes}"]
+
+
+def why_left_out(messages: Iterable[Message]) -> dict[str, str]:
+    """Return the reasons for each subject who was left out."""
+    reasons = defaultdict(list)
+    for message in of_severity(Severity.EXCLUSION, messages):
+        reasons[message.subjects[0]].append(str(message))
+    return {subject: "; ".join(of_subject) for subject, of_subject in reasons.items()}
 
 
 def itemised(messages: Iterable[Message]) -> list[str]:
@@ -164,10 +186,11 @@ def itemised(messages: Iterable[Message]) -> list[str]:
     lines, n_about_subjects = [], 0
     for cause, names in inputs.items():
         line = str(replace(cause, about=listing(filter(None, names), 20)))
-        n_about_subjects += bool(cause.subjects)
         if not cause.subjects:
             lines.append(line)
-        elif n_about_subjects <= _MOST_ABOUT_SUBJECTS:
+            continue
+        n_about_subjects += 1
+        if n_about_subjects <= _MOST_ABOUT_SUBJECTS:
             lines.append(f"{line} (subject: {listing(cause.subjects)})")
     if (n_more := n_about_subjects - _MOST_ABOUT_SUBJECTS) > 0:
         lines.append(f"{n_more} more warnings are in the result's table of subjects.")
@@ -184,20 +207,3 @@ def extent_of_gaps(gaps: Sequence[Message]) -> str:
     if n_untested := sum(each.n_untested for each in gaps):
         text += f", which leave {count(n_untested, 'edge')} untested"
     return text
-
-
-def why_left_out(messages: Iterable[Message]) -> dict[str, str]:
-    """Return the reasons for each subject who was left out."""
-    reasons = defaultdict(list)
-    for message in of_severity(Severity.EXCLUSION, messages):
-        reasons[message.subjects[0]].append(str(message))
-    return {subject: "; ".join(of_subject) for subject, of_subject in reasons.items()}
-
-
-def left_out_lines(messages: Iterable[Message]) -> list[str]:
-    """Return one line on all who were left out, if anyone was."""
-    dropped, subjects = why_left_out(messages), defaultdict(list)
-    for subject, reason in dropped.items():
-        subjects[reason].append(subject)
-    causes = listing(f"{listing(ids, 30)} ({reason})" for reason, ids in subjects.items())
-    return [f"{count(len(dropped), 'subject')} left out: {causes}"] if dropped else []

@@ -19,9 +19,10 @@ _MARKS = re.compile(
     r"not[ _](available|known|recorded|reported|collected|done)|na",
     re.IGNORECASE,
 )
+# Numbers that are spelled like codes: 99, 998, -999.9, 77, 888, 666, -1, 9 and -1000.
 _CODE = re.compile(r"-?(9+[5-9](\.9+)?|7{2,}|8{2,}|6{3,})|-[1-9]|9|-10{3,}")
 _FLOAT = re.compile(r"-?(inf|\d+(\.\d+)?(e[+-]\d+)?)")
-_SMALLEST_GAP = 5
+_SMALLEST_GAP = 5  # between a code and the nearest true value, for it to count as far
 _SHORTEST_WORD = 5  # letters, as shorter ones are abbreviations such as EMCI and LMCI
 
 
@@ -34,6 +35,7 @@ class MissingCodes:
 
     @classmethod
     def of(cls, given: Any) -> "MissingCodes":
+        """Return the codes in the argument `missing`: values, or dicts of them by column."""
         everywhere: tuple[str, ...] = ()
         by_column: dict[str, tuple[str, ...]] = {}
         for item in listed(given):
@@ -46,19 +48,27 @@ class MissingCodes:
         return cls(everywhere, by_column)
 
     def numbers(self, name: str) -> tuple[float, ...]:
+        """Return the codes of a column that are numbers."""
         return tuple(float(code) for code in self._for(name) if _FLOAT.fullmatch(code))
 
     def marks(self, name: str) -> tuple[str, ...]:
+        """Return the codes of a column that are text, in lower case."""
         return tuple(code for code in self._for(name) if not is_number(code))
 
     def blank_marks(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
-        """Empty the cells of an attribute's table whose code is text, so that it can be typed."""
+        """Return an attribute's table without the codes that are text, so that it can be typed."""
         marks = {mark for column in (name, *table) for mark in self.marks(column)}
-        return table.mask(table.map(lambda cell: _spelled(cell) in marks), None) if marks else table
+        if not marks:
+            return table
+        is_mark = table.map(lambda cell: _spelled(cell) in marks)
+        return table.mask(is_mark, None)
 
     def blank_table(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
-        """Empty the cells that hold a code, in a table of text. Its first column holds the ids."""
-        table, steps = table.copy(), []
+        """Return a table of text with None for each code, and a note for each changed column.
+
+        The first column holds the ids, and is left as it is.
+        """
+        table, notes = table.copy(), []
         for name in table.columns[1:]:
             if not (codes := self._for(name)):
                 continue
@@ -66,16 +76,13 @@ class MissingCodes:
             if found:
                 is_code = table[name].isin(found)
                 table.loc[is_code, name] = None
-                step = note(
-                    f"{listing(found)} in the column {name} read as missing "
-                    f"({count(is_code.sum(), 'row')})",
-                    column=name,
-                )
-                steps.append(step)
-        return table, steps
+                rows = count(is_code.sum(), "row")
+                text = f"{listing(found)} in the column {name} read as missing ({rows})"
+                notes.append(note(text, column=name))
+        return table, notes
 
     def blank_values(self, name: str, values: np.ndarray) -> np.ndarray:
-        """The same for an attribute."""
+        """Return an attribute's values with NaN for each code."""
         if not (codes := self._for(name)):
             return values
         is_code = [_spelled(value) in codes for value in values]
@@ -85,13 +92,24 @@ class MissingCodes:
         return self.everywhere + self.by_column.get(loose(name), ())
 
 
+def _spelled(value: Any) -> str:
+    """Return one spelling for -9999, "-9999.0" and "-9999,0", or for text in any letter case."""
+    text = cell_text(value)
+    if not is_number(text):
+        return text.casefold()
+    try:
+        return cell_text(float(plain_numbers([text])[0]))
+    except BrainmixError:  # as for 1,234, which could be two numbers
+        return text
+
+
 def missing_marks(values: Iterable[str]) -> list[str]:
-    """Those that are usual ways to write 'not known', other than n/a."""
+    """Return the values that are usual ways to write 'not known', other than n/a."""
     values = list(values)
-    has_plus = any("+" in value for value in values)
-    return [
-        value for value in values if _MARKS.fullmatch(value) and (value, has_plus) != ("-", True)
-    ]
+    marks = [value for value in values if _MARKS.fullmatch(value)]
+    if any("+" in value for value in values):  # beside a plus, a dash means negative
+        return [mark for mark in marks if mark != "-"]
+    return marks
 
 
 def undeclared(name: str, code: str, otherwise: str = "") -> Message:
@@ -125,12 +143,30 @@ def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict
     return {code: undeclared(name, cell_text(code), otherwise) for code in codes}
 
 
+def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:
+    """Return each code-like number at either end, its distance from the rest, and their span."""
+    distinct = np.unique(numbers).tolist()
+    codes = []
+    for end in 0, -1:
+        while len(distinct) > 1 and _CODE.fullmatch(cell_text(distinct[end])):
+            codes.append(distinct.pop(end))
+    outlying = []
+    for code in sorted(codes, key=lambda code: abs(code - np.median(distinct))):
+        low, high = min(distinct), max(distinct)
+        distance = max(low - code, code - high)
+        outlying.append((code, distance, high - low))
+        if distance <= min(_SMALLEST_GAP, high - low):  # next to the others, it is one of them
+            distinct.append(code)
+    return outlying[::-1]
+
+
 def codes_among_measures(name: str, values: np.ndarray, least: float = 0) -> list[Message]:
     """Return the suspicions of codes among regions' or edges' values, at `least` so far from 0.
 
     Among so many values a few are bound to be like codes, so only the clearest count.
     """
-    ends = map(float, (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)))
+    # A code is the smallest or the largest value, so most arrays need not be sorted.
+    ends = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
     if not any(_CODE.fullmatch(cell_text(end)) and abs(end) >= least for end in ends):
         return []
     are_counts = (values % 1 == 0).all()
@@ -154,7 +190,7 @@ def misspellings(name: str, sizes: Mapping[str, int]) -> list[Message]:
         if len(plain := bare.encode("ascii", "ignore").decode()) > 3:
             bare = plain
         meant = usual.get(bare)
-        if meant is None and len(sizes) <= 100:
+        if meant is None and len(sizes) <= 100:  # this compares every pair of categories
             commoner = (other for other in usual.values() if sizes[other] >= 2 * sizes[level])
             meant = next((other for other in commoner if _is_typo(level, other)), None)
         if meant is None:
@@ -183,31 +219,3 @@ def _is_typo(rare: str, usual: str) -> bool:
     is_dropped = ours == theirs[1:] and theirs[:1].isalpha()
     is_added = ours[1:] == theirs and ours[:1].isalpha() and (theirs or ours == rare[start - 1])
     return bool(is_swap or is_change or is_dropped or is_added)
-
-
-def _outlying_codes(numbers: np.ndarray) -> list[tuple[float, float, float]]:
-    """Each code-like number outside the others' range, its distance from them, and their span."""
-    distinct = np.unique(numbers).tolist()
-    codes = []
-    for end in 0, -1:
-        while len(distinct) > 1 and _CODE.fullmatch(cell_text(distinct[end])):
-            codes.append(distinct.pop(end))
-    outlying = []
-    for code in sorted(codes, key=lambda code: abs(code - np.median(distinct))):
-        low, high = min(distinct), max(distinct)
-        distance = max(low - code, code - high)
-        outlying.append((code, distance, high - low))
-        if distance <= min(_SMALLEST_GAP, high - low):  # next to the others, it is one of them
-            distinct.append(code)
-    return outlying[::-1]
-
-
-def _spelled(value: Any) -> str:
-    """One spelling for -9999, "-9999.0" and "-9999,0"; and for text in any letter case."""
-    text = cell_text(value)
-    if not is_number(text):
-        return text.casefold()
-    try:
-        return cell_text(float(plain_numbers([text])[0]))
-    except BrainmixError:  # as for 1,234, which could be two numbers
-        return text

@@ -20,34 +20,8 @@ _ENDING = re.compile(r"(.*\d)(?:[_. -][a-z]*\d{0,2}[a-z]*|[a-z]{1,4}\d{0,2})", r
 _MOST_ENDINGS = 6
 
 
-def key_columns(table: pd.DataFrame) -> list[str]:
-    """The id, and as few further columns as tell all rows apart."""
-    keys = [ID]
-    others = [name for name in table if name != ID]
-    # A session comes before a scan's date, as these columns are saved with the ids.
-    for name in sorted(
-        others, key=lambda name: (not is_visit_column(name), not may_tell_scans_apart(name))
-    ):
-        n_repeats = table.duplicated(keys).sum()
-        if not n_repeats:
-            break
-        if table.duplicated([*keys, name]).sum() < n_repeats:
-            keys.append(name)
-    return keys
-
-
-def row_labels(table: pd.DataFrame) -> list[str]:
-    """What messages call each row: its id and, if people repeat, its visit."""
-    labels = list(table[ID])
-    visits = key_columns(table)[1:]
-    for row in np.flatnonzero(table.duplicated(ID, keep=False)):
-        visit = ", ".join(f"{name} {cell_text(table[name].iloc[row])}" for name in visits)
-        labels[row] += f" ({visit})"
-    return labels
-
-
 def people(ids: pd.Series) -> pd.Series:
-    """Each id without a visit that it spells out, as in sub-01_ses-2 or P07_followup."""
+    """Return each id without a visit that it spells out, as in sub-01_ses-2 or P07_followup."""
     ids = ids.astype(str)
     stems = ids.str.replace(_VISIT, "", regex=True).str.strip("_. -")
     # In sub-TP01, sub-TP02 and so on, the number is all that there is to a name.
@@ -59,15 +33,45 @@ def people(ids: pd.Series) -> pd.Series:
 
 
 def likely_people(ids: pd.Series) -> pd.Series:
-    """Each id without an ending that may be a visit, as in sub-01_2 or S07b, if few are in use."""
+    """Return each id without an ending that may be a visit, as in sub-01_2 or S07b.
+
+    The endings count as visits only if few are in use.
+    """
     ids = people(ids)
     if ids.duplicated().any():  # the visits are marked otherwise, so an ending is part of a name
         return ids
-    stems = pd.Series([m[1] if (m := _ENDING.fullmatch(id)) else id for id in ids], ids.index)
-    endings = {id.removeprefix(stem) for id, stem in zip(ids, stems, strict=True)}
-    return stems if len(endings) <= _MOST_ENDINGS and len(endings) < stems.nunique() > 3 else ids
+    stems = [match[1] if (match := _ENDING.fullmatch(name)) else name for name in ids]
+    endings = {name.removeprefix(stem) for name, stem in zip(ids, stems, strict=True)}
+    n_people = len(set(stems))
+    are_visits = len(endings) <= _MOST_ENDINGS and n_people > max(len(endings), 3)
+    return pd.Series(stems, ids.index) if are_visits else ids
 
 
 def people_codes(participants: pd.DataFrame) -> np.ndarray:
-    """A code for each row, the same for rows whose ids surely name one person."""
+    """Return a code for each row, the same for rows whose ids surely name one person."""
     return pd.factorize(people(participants[ID]))[0]
+
+
+def key_columns(table: pd.DataFrame) -> list[str]:
+    """Return the id, and as few further columns as tell all rows apart."""
+    keys = [ID]
+    others = [name for name in table if name != ID]
+    # A session comes before a scan's date, as these columns are saved with the ids.
+    others.sort(key=lambda name: (not is_visit_column(name), not may_tell_scans_apart(name)))
+    for name in others:
+        n_repeats = table.duplicated(keys).sum()
+        if not n_repeats:
+            break
+        if table.duplicated([*keys, name]).sum() < n_repeats:
+            keys.append(name)
+    return keys
+
+
+def row_labels(table: pd.DataFrame) -> list[str]:
+    """Return what messages call each row: its id and, if people repeat, its visit."""
+    labels = list(table[ID])
+    visits = key_columns(table)[1:]
+    for row in np.flatnonzero(table.duplicated(ID, keep=False)):
+        visit = ", ".join(f"{name} {cell_text(table[name].iloc[row])}" for name in visits)
+        labels[row] += f" ({visit})"
+    return labels

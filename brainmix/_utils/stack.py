@@ -22,43 +22,24 @@ _BATCH_BYTES = 128_000_000
 _WIDEST_SPAN = 8192  # columns, so that a small cohort too has work for several cores
 
 
-def choose_folder(n_bytes: int, scratch: Path | None, job: str) -> Path | None:
-    """Where stacks of this size go: None for memory, or a folder that has room for them."""
-    if scratch is None and n_bytes <= _IN_MEMORY_BYTES:
-        return None
-    folder = Path(scratch or gettempdir()).resolve()
-    require_scratch(n_bytes, folder, job)
-    return folder
-
-
-class _ScratchFile(os.PathLike[str]):
-    """A file that lasts as long as any stack needs it."""
-
-    def __init__(self, folder: Path) -> None:
-        handle, self.path = mkstemp(prefix="brainmix-", dir=folder)
-        os.close(handle)
-        self.remove = weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
-
-    def __fspath__(self) -> str:
-        return self.path
-
-
 @dataclass(frozen=True, eq=False)
 class Stack:
     """Some rows of a table that is written once, such as a packed matrix for each subject."""
 
-    source: np.ndarray | _ScratchFile | Path  # a worker borrows a file by its path
+    source: "np.ndarray | _ScratchFile | Path"  # a worker borrows a file by its path
     width: int
     dtype: np.dtype
     rows: np.ndarray
 
     @classmethod
     def empty(cls, n_rows: int, width: int, dtype: type, folder: Path | None) -> "Stack":
+        """Return a stack to be written: in a scratch file in `folder`, or in memory for None."""
         source: Any = _ScratchFile(folder) if folder else np.empty((n_rows, width), dtype)
         return cls(source, width, np.dtype(dtype), np.arange(n_rows))
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Stack":
+        """Return a stack of an array's rows, without copying them."""
         return cls(values, values.shape[1], values.dtype, np.arange(len(values)))
 
     def write(self, start: int, chunk: np.ndarray | list[np.ndarray]) -> None:
@@ -77,36 +58,38 @@ class Stack:
         return len(self.rows)
 
     def take(self, rows: np.ndarray | range) -> "Stack":
+        """Return a stack of some of the rows, which shares their storage."""
         return replace(self, rows=self.rows[rows])
 
     def portable(self) -> "Stack":
-        """The stack as a worker should get it: a file's path, or no more rows than it needs."""
+        """Return the stack for a worker: a file's path, or no more rows than it needs."""
         if not isinstance(self.source, np.ndarray):
             return replace(self, source=Path(self.source))
         is_most = 2 * len(self) > len(self.source)
         return self if is_most else Stack.of(self.read())
 
     def portable_span(self, span: range) -> tuple["Stack", range]:
-        """The same for some columns, and their place in what is sent."""
+        """Return a stack for a worker that needs some columns, and their place in it."""
         if not isinstance(self.source, np.ndarray):
             return self.portable(), span
         return Stack.of(self.read(slice(span.start, span.stop))), range(len(span))
 
     def batch_size(self, most: int) -> int:
-        """How many rows of this width one piece of work should hold at once."""
+        """Return how many rows of this width one piece of work should hold at once."""
         return min(max(_BATCH_BYTES // self._row_bytes, 1), most)
 
     def read(self, columns: slice = slice(None)) -> np.ndarray:
-        """These columns of every row, to be read and not changed."""
+        """Return these columns of every row, to be read and not changed."""
         is_run = len(self) > 0 and bool((np.diff(self.rows) == 1).all())
         if isinstance(self.source, np.ndarray):
-            chunk = self.source[
-                slice(self.rows[0], self.rows[-1] + 1) if is_run else self.rows, columns
-            ]
+            # A slice gives a view, where an array of indices would give a copy.
+            rows = slice(self.rows[0], self.rows[-1] + 1) if is_run else self.rows
+            chunk = self.source[rows, columns]
             chunk.flags.writeable = False
             return chunk
         start, stop, _ = columns.indices(self.width)
         chunk = np.empty((len(self), stop - start), self.dtype)
+        # Whole rows that follow each other lie side by side in the file, and take one read.
         pieces = chunk.reshape(1, -1) if is_run and stop - start == self.width else chunk
         offsets = self.rows * self._row_bytes + start * self.dtype.itemsize
         # A memory map would keep resident every page near those that it had read.
@@ -123,8 +106,9 @@ class Stack:
             yield rows, replace(self, rows=self.rows[rows]).read()
 
     def column_batches(self) -> list[range]:
-        """Spans of columns to read at once. A file takes a read for each row, so they are wide."""
-        return batches(self.width, min(_BATCH_BYTES // 2 // self._column_bytes, _WIDEST_SPAN))
+        """Return spans of columns to read at once: wide, as a file takes a read for each row."""
+        n_fitting = _BATCH_BYTES // 2 // self._column_bytes
+        return batches(self.width, min(n_fitting, _WIDEST_SPAN))
 
     def column_chunks(self, span: range | None = None) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield contiguous columns a few at a time, with their place in the span, or in all."""
@@ -138,7 +122,7 @@ class Stack:
         """Return each column's mean on some `scale`, over the rows that are not NaN there."""
         total, n_known = np.zeros((2, self.width))
         for _, chunk in self.chunks():
-            sums, counts = column_sums(scale(chunk))
+            sums, counts = _column_sums(scale(chunk))
             total += sums
             n_known += counts
         return total / np.where(n_known, n_known, np.nan)
@@ -181,9 +165,62 @@ class Stack:
         return max(self.width, 1) * self.dtype.itemsize
 
 
+class _ScratchFile(os.PathLike[str]):
+    """A file that lasts as long as any stack needs it."""
+
+    def __init__(self, folder: Path) -> None:
+        handle, self.path = mkstemp(prefix="brainmix-", dir=folder)
+        os.close(handle)
+        self.remove = weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
+def _fill(target: Any, file: FileIO) -> bool:
+    """Return whether `target` could be filled from the file. One read stops at 2 GB."""
+    n_read = file.readinto(target)
+    while n_read < target.nbytes and (n_more := file.readinto(target.view(np.uint8)[n_read:])):
+        n_read += n_more
+    return n_read == target.nbytes
+
+
+def _slices(total: int, size: int) -> list[slice]:
+    return [slice(piece.start, piece.stop) for piece in batches(total, size)]
+
+
+def _by_column(values: np.ndarray) -> np.ndarray:
+    """Return a copy in Fortran order, made a few rows at a time so that they stay in the cache."""
+    copy = np.empty(values.shape, values.dtype, order="F")
+    for rows in _slices(len(values), 128):
+        copy[rows] = values[rows]
+    return copy
+
+
+def _column_sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's sum and count, without NaN. Only columns with gaps take two passes."""
+    sums, counts = values.sum(axis=0), np.full(values.shape[1], len(values))
+    gaps = np.flatnonzero(np.isnan(sums))
+    sums[gaps] = np.nansum(values[:, gaps], axis=0)
+    counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
+    return sums, counts
+
+
+def choose_folder(n_bytes: int, scratch: Path | None, job: str) -> Path | None:
+    """Return None if stacks of this size stay in memory, or else a folder with room for them."""
+    if scratch is None and n_bytes <= _IN_MEMORY_BYTES:
+        return None
+    folder = Path(scratch or gettempdir()).resolve()
+    require_scratch(n_bytes, folder, job)
+    return folder
+
+
 @contextmanager
 def discarded_on_error(stacks: Iterable[Stack]) -> Iterator[None]:
-    """Remove half-written files at once: a traceback would keep them for as long as it lives."""
+    """Remove the stacks' half-written files if the block fails.
+
+    A traceback would otherwise keep them for as long as it lives.
+    """
     try:
         yield
     except BaseException:
@@ -195,38 +232,10 @@ def discarded_on_error(stacks: Iterable[Stack]) -> Iterator[None]:
 
 def weighted_mean(rows: np.ndarray, weights: Sequence[float]) -> np.ndarray:
     """Return each column's weighted mean over the rows that are not NaN there."""
-    totals = np.dot(weights, ~np.isnan(rows))
-    return np.dot(weights, np.where(np.isnan(rows), 0, rows)) / np.where(totals, totals, np.nan)
-
-
-def _fill(target: Any, file: FileIO) -> bool:
-    """Read until `target` is full, or the file ends. One read stops at 2 GB."""
-    n_read = file.readinto(target)
-    while n_read < target.nbytes and (n_more := file.readinto(target.view(np.uint8)[n_read:])):
-        n_read += n_more
-    return n_read == target.nbytes
-
-
-def _by_column(values: np.ndarray) -> np.ndarray:
-    """A copy in Fortran order, made a few rows at a time so that they stay in the cache."""
-    copy = np.empty(values.shape, values.dtype, order="F")
-    for rows in _slices(len(values), 128):
-        copy[rows] = values[rows]
-    return copy
-
-
-def _slices(total: int, size: int) -> list[slice]:
-    size = max(size, 1)
-    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
-
-
-def column_sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's sum and count, without NaN. Only columns with gaps take two passes."""
-    sums, counts = values.sum(axis=0), np.full(values.shape[1], len(values))
-    gaps = np.flatnonzero(np.isnan(sums))
-    sums[gaps] = np.nansum(values[:, gaps], axis=0)
-    counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)
-    return sums, counts
+    is_known = ~np.isnan(rows)
+    sums = np.dot(weights, np.where(is_known, rows, 0))
+    totals = np.dot(weights, is_known)
+    return sums / np.where(totals, totals, np.nan)
 
 
 class KnownSums:

@@ -16,22 +16,22 @@ import pandas as pd
 from brainmix._utils.messages import BrainmixError, located
 from brainmix._utils.text import listing, loose
 
-MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
+_MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null"})
 UNCOMPUTED = "#UNCOMPUTED "  # then its address: a workbook's formula without a stored result
 
+# Numbers. The style takes a decimal mark, and a mark between thousands.
 _STYLE = r"[+-]?(?=[{0}]?\d)([1-9]\d{{0,2}}([{1}]\d{{3}})+|\d*)([{0}]\d*)?([eE][+-]?\d+)?"
 _DECIMAL = {".": re.compile(_STYLE.format(".", ",")), ",": re.compile(_STYLE.format(",", "."))}
 _OTHER = {".": ",", ",": "."}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
+# Columns of ids and of visits.
 ID = "participant_id"
 ID_COLUMNS = (
     *("participantid", "subjectid", "subjid", "subid", "participant", "subject", "sub", "id"),
     *("fileid", "eid"),
 )
-
-LEADING_ZERO = re.compile(r"\n0\d")  # in cells that each follow a line break
 _VISIT = re.compile(
     r"(study|mri|imaging|scan)?(ses|sess|session|visit|run|scan|time|timepoint|tp|wave|occasion)"
     r"(id|no|num|number|name|label|code)?"
@@ -48,14 +48,45 @@ _PERSON = re.compile(
 _ENDS_IN_ID = re.compile(r"(?i:(^|[\W_])id)$|[a-z]I[Dd]$")  # scan_id and ScanID, but not amyloid
 _OF_A_PERSON = re.compile(r"sub-[a-z\d]+|NDAR_?\w{8,}", re.IGNORECASE)
 _LIKE_AN_ID = re.compile(r"[a-z][\w.-]*\d[\w.-]*|\d+_?[a-z][\w-]*|0\d+", re.IGNORECASE)
-_MOST_CATEGORIES = 4
+_MOST_CATEGORIES = 4  # a column with more values than this may hold ids
+
+# The type of a column.
+LEADING_ZERO = re.compile(r"\n0\d")  # in cells that each follow a line break
 _CAPPED = re.compile(r"(\d+)\+")  # BIDS writes every age above 88 as 89+
-_GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
 _MEASUREMENT = re.compile(r"[<>~$\u20ac\u00a3]?\s*[+-]?\d[\d.,]*\s*\D{0,8}")
+_GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+", re.IGNORECASE)
+
+
+def cell_text(value: Any) -> str:
+    """Return a value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return " ".join(value.split())
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, with either decimal mark and any between thousands."""
+    return bool(_decimal_marks(_tidy(cell)) or _INFINITY.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    """Return whether a cell is neither a number nor missing."""
+    return not (is_missing(cell) or is_number(cell))
+
+
+def is_plain(text: str) -> bool:
+    """Return whether text has only digits, points and minus signs, as most numbers do."""
+    return not text.encode().translate(None, b"0123456789.-\n")
 
 
 def check_computed(cells: Iterable[Any]) -> None:
@@ -68,27 +99,15 @@ def check_computed(cells: Iterable[Any]) -> None:
             )
 
 
-def is_number(cell: str) -> bool:
-    return bool(_marks(_tidy(cell)) or _INFINITY.fullmatch(cell))
-
-
-def is_plain(text: str) -> bool:
-    """Whether it has only digits, points and minus signs, as most columns of numbers do."""
-    return not text.encode().translate(None, b"0123456789.-\n")
-
-
-def is_text(cell: str) -> bool:
-    return not (is_missing(cell) or is_number(cell))
-
-
 def plain_numbers(cells: Sequence[str], *, semicolons: bool = False) -> list[str]:
-    """Respell the numbers among cells so that ``float`` reads them; other cells stay.
+    """Return the cells with their numbers respelled so that ``float`` reads them.
 
     Only ``1,234`` and ``1.234`` can mean two things. The cells beside them decide, then the
     file's separator, since semicolons go with decimal commas. Failing both, it is an error.
     """
     tidy = {cell: _tidy(cell) for cell in dict.fromkeys(cells)}
-    marks = {text: _marks(text) for text in tidy.values()}
+    marks = {text: _decimal_marks(text) for text in tidy.values()}
+    # The decimal marks that some cell settles, and those seen with a mark between thousands.
     used = {fits for fits in marks.values() if len(fits) == 1}
     grouped = {fits for text, fits in marks.items() if fits in used and _OTHER[fits] in text}
     has_counts = any(text.isdecimal() and len(text) in (2, 3) for text in marks)
@@ -101,50 +120,35 @@ def plain_numbers(cells: Sequence[str], *, semicolons: bool = False) -> list[str
             return mark
         if _OTHER[mark] in grouped:
             return _OTHER[mark]
-        usual = semicolons if mark == "," else not (semicolons and has_counts)
-        if usual and not used:
+        is_usual = semicolons if mark == "," else not (semicolons and has_counts)
+        if is_usual and not used:
             return mark
         raise BrainmixError(
             f"{text!r} could be {text.replace(mark, '.')} or {text.replace(mark, '')}. "
             "Save the file with decimal points and without thousands separators."
         )
 
-    def respelled(cell: str) -> str:
-        text = tidy[cell]
-        if not marks[text]:
-            return cell
-        mark = decimal_mark(text)
-        return text.replace(_OTHER[mark], "").replace(mark, ".")
-
-    spelling = {cell: respelled(cell) for cell in tidy}
-    return [spelling[cell] for cell in cells]
-
-
-def _marks(text: str) -> str:
-    """The decimal marks under which a text is a number."""
-    return "".join(mark for mark, style in _DECIMAL.items() if style.fullmatch(text))
+    respelled = {}
+    for cell, text in tidy.items():
+        if marks[text]:
+            mark = decimal_mark(text)
+            respelled[cell] = text.replace(_OTHER[mark], "").replace(mark, ".")
+    return [respelled.get(cell, cell) for cell in cells]
 
 
 def _tidy(cell: str) -> str:
+    """Return a cell with a plain minus sign, and no spaces or apostrophes between thousands."""
     text = cell.replace("\u2212", "-")
     return re.sub(r"[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
 
 
-def cell_text(value: Any) -> str:
-    """A value as a cell would spell it: whole numbers without '.0', nothing for NaN."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    if isinstance(value, str):
-        return " ".join(value.split())
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
+def _decimal_marks(text: str) -> str:
+    """Return the decimal marks under which a text is a number."""
+    return "".join(mark for mark, style in _DECIMAL.items() if style.fullmatch(text))
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str:
-    """The column that a user means, whatever its letter case and spaces."""
+    """Return the column that a user means, whatever its letter case and spaces."""
     if not isinstance(name, Hashable):
         raise BrainmixError(f"expected the name of one column, not {name!r}.")
     if name in frame.columns:
@@ -157,26 +161,9 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
 
 
 def first_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
-    """The column that has the earliest of these loose names, if any does."""
+    """Return the column that has the earliest of these loose names, if any does."""
     columns = {loose(column): column for column in reversed(frame.columns)}
     return next((columns[name] for name in names if name in columns), None)
-
-
-def person_column(frame: pd.DataFrame) -> str | None:
-    """Return the column that names each row's person, going by its heading and its values."""
-    if usual := first_column(frame, (name for name in ID_COLUMNS if name != "id")):
-        return usual
-    for name in frame:
-        if _holds(frame[name], _OF_A_PERSON):
-            return name
-    for name in filter(is_person_column, frame):
-        # A column "patient" may hold yes and no, and "study_id" one of three studies.
-        n_values = frame[name].nunique()
-        is_sure = loose(name).endswith(("id", "key")) and loose(name) != "studyid"
-        are_many = n_values > _MOST_CATEGORIES or n_values == len(frame)
-        if frame[name].notna().all() and (is_sure or are_many):
-            return name
-    return None
 
 
 def id_column(frame: pd.DataFrame) -> str | None:
@@ -196,31 +183,52 @@ def id_column(frame: pd.DataFrame) -> str | None:
     return None
 
 
-def is_person_column(name: str) -> bool:
-    return loose(name) in ID_COLUMNS or _PERSON.fullmatch(loose(name)) is not None
-
-
-def is_id_heading(name: str) -> bool:
-    return is_person_column(name) or _ENDS_IN_ID.search(str(name)) is not None
+def person_column(frame: pd.DataFrame) -> str | None:
+    """Return the column that names each row's person, going by its heading and its values."""
+    if usual := first_column(frame, (name for name in ID_COLUMNS if name != "id")):
+        return usual
+    for name in frame:
+        if _holds(frame[name], _OF_A_PERSON):
+            return name
+    for name in filter(is_person_column, frame):
+        # A column "patient" may hold yes and no, and "study_id" one of three studies.
+        n_values = frame[name].nunique()
+        is_sure = loose(name).endswith(("id", "key")) and loose(name) != "studyid"
+        are_many = n_values > _MOST_CATEGORIES or n_values == len(frame)
+        if frame[name].notna().all() and (is_sure or are_many):
+            return name
+    return None
 
 
 def _holds(column: pd.Series, pattern: re.Pattern[str]) -> bool:
+    """Return whether a column's first cells all fit a pattern."""
     return len(column) > 0 and all(
         isinstance(cell, str) and pattern.fullmatch(cell) for cell in column.iloc[:200]
     )
 
 
+def is_id_heading(name: str) -> bool:
+    """Return whether a heading names a person, or ends in "id"."""
+    return is_person_column(name) or _ENDS_IN_ID.search(str(name)) is not None
+
+
+def is_person_column(name: str) -> bool:
+    """Return whether a heading names a person or an animal, as "subject" or "patient_no" does."""
+    return loose(name) in ID_COLUMNS or _PERSON.fullmatch(loose(name)) is not None
+
+
 def is_visit_column(name: str) -> bool:
+    """Return whether a whole heading names a visit, as "session" or "run_no" does."""
     return _VISIT.fullmatch(loose(name)) is not None
 
 
 def may_tell_scans_apart(name: str) -> bool:
-    """Whether a column could be the visit, going by a part of its name."""
+    """Return whether a column could be the visit, going by a part of its name."""
     return _LIKE_A_VISIT.search(loose(name)) is not None
 
 
 def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
-    """A column as floats if it holds numbers, and as text otherwise.
+    """Return a column as floats if it holds numbers, and as text otherwise.
 
     Numbers with stray text among them are an error, so that they never turn into categories.
     """
@@ -242,7 +250,8 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
             numbers = [np.nan if is_missing(c) else float(c) for c in plain_numbers(cells)]
         return pd.Series(numbers, index=column.index, name=column.name, dtype=float)
     with_units = {cell for cell in set(present) if _MEASUREMENT.fullmatch(cell)}
-    if 2 * len(strays) <= len(present) or len(with_units) > max(5, len(set(present)) / 2):
+    are_measurements = len(with_units) > max(5, len(set(present)) / 2)
+    if 2 * len(strays) <= len(present) or are_measurements:
         row = cells.index(strays[0])
         raise BrainmixError(
             f"column {column.name!r} holds numbers, but row {row + 1} ({frame.iloc[row, 0]}) has "
@@ -253,9 +262,10 @@ def typed_column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 
 def plain_column(column: pd.Series) -> pd.Series | None:
-    """The fast way for a column of text that has only plain numbers and None; else None."""
+    """Return a column of only plain numbers and None as floats, the fast way; else None."""
     with suppress(TypeError, ValueError):
-        text = "\n".join(["", *["" if cell is None else cell for cell in column.tolist()], ""])
+        cells = ["" if cell is None else cell for cell in column.tolist()]
+        text = "\n".join(["", *cells, ""])
         if is_plain(text) and not LEADING_ZERO.search(text):
             lines = BytesIO(f"numbers{text}".encode())
             numbers = pd.read_csv(lines, dtype=float, skip_blank_lines=False)["numbers"]
@@ -264,12 +274,13 @@ def plain_column(column: pd.Series) -> pd.Series | None:
 
 
 def text_column(column: pd.Series) -> pd.Series:
-    """Text or None, with spellings that differ only in letter case made the commonest one."""
+    """Return a column as text or None, each value in the commonest of its letter cases."""
     values = column.tolist()
     if not set(map(type, values)) <= {str, type(None)}:  # 1 and True would count as one
         values = list(map(cell_text, values))
+    written = Counter(values)
     counts: Counter[str] = Counter()
-    for value, n in (written := Counter(values)).items():
+    for value, n in written.items():
         counts[cell_text(value)] += n
     spelling: dict[str, str] = {}
     for cell, _ in counts.most_common():
@@ -281,12 +292,12 @@ def text_column(column: pd.Series) -> pd.Series:
 
 
 def without_case(cell: str) -> str:
-    """AA, Aa and aa are three genotypes, so there the case is the value."""
+    """Return a cell in lower case, unless it is a genotype: AA, Aa and aa are three values."""
     return cell if _GENOTYPE.fullmatch(cell) else cell.casefold()
 
 
 def same_values(value: str, known: Iterable[str]) -> list[str]:
-    """The known values that a user means: that very one, or else it in another case or format."""
+    """Return the known values that a user means: that one, or it in another case or format."""
     known = list(known)
     if value in known:
         return [value]
@@ -294,18 +305,26 @@ def same_values(value: str, known: Iterable[str]) -> list[str]:
 
 
 def _comparable(cell: str) -> str:
+    """Return a cell without letter case or needless zeros, so that 01 and 1.0 are 1."""
     return without_case(re.sub(r"^0*(\d+?)(\.0*)?$", r"\1", cell))
 
 
+def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:
+    """Return a data frame whose headings are text and whose columns are `plain`."""
+    return pd.DataFrame({str(name): plain(values) for name, values in columns.items()})
+
+
 def plain(column: Any) -> Any:
-    """Keep numbers and booleans; turn anything else into text, with NaN where it is missing."""
+    """Return numbers and booleans as they are, and anything else as text or NaN."""
     values = column.values if isinstance(column, pd.Series) else column
     values = np.array(values) if isinstance(values, list) else values
     return values if values.dtype.kind in "biuf" else text(np.asarray(column, dtype=object))
 
 
 def text(values: Any) -> list[Any]:
-    return [np.nan if gone else str(v) for v, gone in zip(values, pd.isna(values), strict=True)]
+    """Return each value as text, or NaN where it is missing."""
+    pairs = zip(values, pd.isna(values), strict=True)
+    return [np.nan if is_na else str(value) for value, is_na in pairs]
 
 
 def texts_at(choices: Iterable[str], positions: np.ndarray) -> Any:
@@ -313,12 +332,8 @@ def texts_at(choices: Iterable[str], positions: np.ndarray) -> Any:
     return pd.Series(text(list(choices)), dtype=str).array.take(positions)
 
 
-def table(columns: Mapping[Any, Any] | pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame({str(name): plain(values) for name, values in columns.items()})
-
-
 def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.DataFrame:
-    """Add our columns to a user's table. Theirs get the prefix where the names would clash."""
+    """Return a user's table with our columns added. Theirs get the prefix where names clash."""
     taken = {*ours, *theirs}
     columns = {}
     for name, values in theirs.items():
@@ -329,23 +344,24 @@ def beside(theirs: pd.DataFrame, ours: Mapping[str, Any], prefix: str) -> pd.Dat
     return table(columns | dict(ours))
 
 
+def region_table(atlas_regions: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Return a table of the regions' names, then these columns, then the rest of the atlas."""
+    regions = beside(atlas_regions, columns, "atlas_")
+    return regions[list(dict.fromkeys(["name", *columns, *regions]))]
+
+
 def numbered(labels: np.ndarray) -> Any:
     """Return labels as users see them: from 1, and missing where a region has no data."""
     return pd.arrays.IntegerArray(labels.astype(np.int64) + 1, labels < 0)
 
 
-def region_table(atlas_regions: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Put the names first, then the findings, then the rest of the atlas."""
-    regions = beside(atlas_regions, columns, "atlas_")
-    return regions[list(dict.fromkeys(["name", *columns, *regions]))]
-
-
 def padded(values: np.ndarray, present: np.ndarray, fill: float = np.nan) -> np.ndarray:
-    """Give values of the regions that are present a row for every region."""
+    """Return a row for every region, with `fill` for those that are not `present`."""
     whole = np.full((len(present), *values.shape[1:]), fill)
     whole[present] = values
     return whole
 
 
 def blanked(matrix: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """Return a matrix with NaN in the rows and columns of the absent regions."""
     return np.where(absent | absent[:, None], np.nan, matrix)

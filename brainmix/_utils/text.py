@@ -12,20 +12,32 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ANIMALS = "animal", "animalid", "mouse", "mouseid", "rat", "ratid"  # as columns of subjects
 
 
+def loose(name: object) -> str:
+    """Return a column's or key's name without letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "", str(name)).casefold()
+
+
+def shorten(name: str, limit: int = 32) -> str:
+    """Return a name on one line, cut in the middle: atlases tell regions apart at both ends."""
+    name = " ".join(str(name).split())
+    return name if len(name) <= limit else f"{name[: limit // 2]}…{name[1 - limit // 2 :]}"
+
+
 def listing(items: Iterable[object], most: int = 10) -> str:
-    """Join items, and count those beyond the first few."""
+    """Return the first few items with commas between them, and a count of the rest."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def joined(items: Iterable[str], word: str = "and") -> str:
-    """Join items as prose does: a, b and c."""
+    """Return items as prose joins them: a, b and c."""
     *others, last = items
     return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def count(number: int, noun: str) -> str:
+    """Return a number with its noun: "1 region" or "1,000 regions"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -45,8 +57,14 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
+def p_text(p: float) -> str:
+    """Return a p-value as a statement: "p = 0.03" or "p < 0.0001"."""
+    number = p_number(p)
+    return f"p {number}" if number[0] in "<>" else f"p = {number}"
+
+
 def p_number(p: float) -> str:
-    """A p-value as a journal prints it: two significant digits, and never 0 or 1."""
+    """Return a p-value as a journal prints it: two significant digits, and never 0 or 1."""
     if p < _SMALLEST_P:
         return f"< {_SMALLEST_P}"
     if p >= 0.995:
@@ -55,20 +73,18 @@ def p_number(p: float) -> str:
     return f"{p:.4g}" if p > ALPHA >= float(text) else text  # rounding must not cross the line
 
 
-def p_text(p: float) -> str:
-    number = p_number(p)
-    return f"p {number}" if number[0] in "<>" else f"p = {number}"
-
-
 def number_text(number: float, digits: int = 3, sign: str = "") -> str:
-    """A number to so many significant digits, in plain ASCII, for which `typeset` has the signs."""
+    """Return a number to so many significant digits, in ASCII that `typeset` can refine."""
     if not isfinite(number) or number == 0:
         return f"{number:zg}"
-    mantissa, exponent = f"{number:{sign}.{digits - 1}e}".split("e")
-    if int(exponent) < -4:
-        return f"{mantissa} x 10^{int(exponent)}"
-    separator = "," if int(exponent) > 3 else ""
-    return f"{number:{sign}{separator}.{max(digits - 1 - int(exponent), 0)}f}"
+    # The exponent is that of the rounded number, so that 9.999 becomes 10.0 and not 10.00.
+    mantissa, power = f"{number:{sign}.{digits - 1}e}".split("e")
+    exponent = int(power)
+    if exponent < -4:
+        return f"{mantissa} x 10^{exponent}"
+    separator = "," if exponent > 3 else ""
+    decimals = max(digits - 1 - exponent, 0)
+    return f"{number:{sign}{separator}.{decimals}f}"
 
 
 def rounded_alike(*numbers: float, sign: str = "+") -> list[str]:
@@ -81,23 +97,12 @@ def rounded_alike(*numbers: float, sign: str = "+") -> list[str]:
 
 
 def exact_text(number: float) -> str:
-    """A value of the user's, as they would have typed it."""
+    """Return a value of the user's, as they would have typed it."""
     return f"{Decimal(f'{number:.6g}'):f}"
 
 
 def typeset(text: str) -> str:
-    """Set minus signs, powers of ten and "at most" as print does."""
+    """Return text with minus signs, powers of ten and "at most" as print sets them."""
     text = re.sub(r"x 10\^(-?\d+)", lambda power: _TIMES_TEN + power[1].translate(_RAISED), text)
     text = re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
     return text.replace("p <= ", "p \N{LESS-THAN OR EQUAL TO} ")
-
-
-def shorten(name: str, limit: int = 32) -> str:
-    """A name on one line, cut in the middle: atlases tell regions apart at both ends."""
-    name = " ".join(str(name).split())
-    return name if len(name) <= limit else f"{name[: limit // 2]}…{name[1 - limit // 2 :]}"
-
-
-def loose(name: object) -> str:
-    """A column's or key's name without letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", str(name)).casefold()

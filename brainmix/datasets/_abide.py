@@ -61,7 +61,8 @@ def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any
     folder = Path(data_dir or "~/nilearn_data").expanduser() / "abide_half"
     participants, edges = folder / "participants.tsv", folder / "edges.npy"
     if not (participants.exists() and edges.exists()):
-        table, series = _download(folder.parent, SUB_ID=list(range(50_001, 52_000, 2)))
+        odd_ids = list(range(50_001, 52_000, 2))
+        table, series = _download(folder.parent, SUB_ID=odd_ids)
         table = table.round({"age": 2, "mean_fd": 4}).assign(n_volumes=list(map(len, series)))
         with np.errstate(invalid="ignore"):  # an empty region has no correlations
             rows = [np.corrcoef(scan.T)[np.triu_indices(scan.shape[1], 1)] for scan in series]
@@ -74,6 +75,7 @@ def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any
 
 
 def _download(data_dir: Any, **selection: Any) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    """Return the participants whom nilearn's filters select, and the time series of each."""
     from nilearn.datasets import fetch_abide_pcp
 
     fetched = fetch_abide_pcp(

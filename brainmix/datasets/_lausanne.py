@@ -78,12 +78,14 @@ def load_lausanne_schizophrenia(
 
 
 def _read_scale(file: Any, key: str, n_regions: int) -> np.ndarray:
+    """Return one group's matrices of one measure, as subjects x regions x regions."""
     if n_regions == 68:
         whole, cortex = (load_atlas(name).regions["name"] for name in ("lausanne83", "lausanne68"))
         rows = pd.Index(whole).get_indexer(cortex)
         return _read_scale(file, key, 83)[:, rows[:, None], rows]
     if (references := file.get(f"SC_FC_Connectomes/{key}")) is None:
         raise BrainmixError(f"it has no SC_FC_Connectomes/{key}: is it 27_SCHZ_CTRL_dataset.mat?")
+    # The MATLAB cell holds a reference to each scale, so the others need not be read.
     scales = {file[scale].shape[-1]: file[scale] for scale in references[()].ravel()}
     if n_regions not in scales:
         raise BrainmixError(f"it has scales of {listing(scales)} regions, not {n_regions}.")

@@ -26,35 +26,6 @@ MOVED = tuple(f"7Networks_{side}H_Default_pCunPCC_{i}" for side in "LR" for i in
 _GROUP_SIZE = 20
 
 
-def _simulate(random_state: int | None) -> tuple[pd.DataFrame, np.ndarray]:
-    rng = np.random.default_rng(random_state)
-    regions = load_atlas(ATLAS).regions
-    numbers = {yeo: number for number, members in enumerate(NETWORKS) for yeo in members}
-    control = regions["network"].map(numbers).to_numpy()
-    patient = np.where(regions["name"].isin(MOVED), 1, control)
-
-    matrices = []
-    for labels in control, patient:
-        graph, _ = make_planted_graph(
-            labels=labels, n_relations=_GROUP_SIZE, degree=18, strength=0.3, random_state=rng
-        )
-        # Each edge drawn stands for a bundle of streamlines of random size.
-        for relation in graph.relations.values():
-            counts = np.triu(rng.poisson(40 * sparse.csr_array(relation).toarray()))
-            matrices.append(counts + counts.T)
-    size = len(matrices)
-    # Another seed gives other people, whom a replication must not take for the same.
-    study = "" if random_state == 0 else f"{rng.spawn(1)[0].integers(10**6):06}"
-    participants = {
-        "participant_id": [f"sub-{study}{number + 1:02}" for number in range(size)],
-        "group": np.repeat(["control", "patient"], _GROUP_SIZE),
-        "age": rng.integers(20, 60, size),
-        "sex": rng.choice(["F", "M"], size),
-        "simulated": "yes",
-    }
-    return pd.DataFrame(participants), np.array(matrices)
-
-
 def simulate_cohort(random_state: int | None = 0) -> Cohort:
     """Simulate 20 controls and 20 patients on the Schaefer-100 atlas.
 
@@ -88,9 +59,40 @@ def write_simulated_cohort(folder: str | PathLike[str], random_state: int | None
         rows = (",".join(map(str, row)) + "\n" for row in matrix.tolist())
         texts[TEMPLATE.format(participant_id=subject)] = "".join(rows)
     files = {folder / name: text.encode() for name, text in texts.items()}
-    if others := [p.name for p, data in files.items() if p.exists() and p.read_bytes() != data]:
+    others = [path.name for path in files if path.exists() and path.read_bytes() != files[path]]
+    if others:
         raise BrainmixError(f"{folder} holds other files named {listing(others)}. Choose another.")
     folder.mkdir(parents=True, exist_ok=True)
     for path, data in files.items():
         path.write_bytes(data)
     return folder / "participants.tsv"
+
+
+def _simulate(random_state: int | None) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the participants, and their streamline counts as subjects x regions x regions."""
+    rng = np.random.default_rng(random_state)
+    regions = load_atlas(ATLAS).regions
+    numbers = {yeo: number for number, members in enumerate(NETWORKS) for yeo in members}
+    control = regions["network"].map(numbers).to_numpy()
+    patient = np.where(regions["name"].isin(MOVED), 1, control)
+
+    matrices = []
+    for labels in control, patient:
+        graph, _ = make_planted_graph(
+            labels=labels, n_relations=_GROUP_SIZE, degree=18, strength=0.3, random_state=rng
+        )
+        # Each edge drawn stands for a bundle of streamlines of random size.
+        for relation in graph.relations.values():
+            counts = np.triu(rng.poisson(40 * sparse.csr_array(relation).toarray()))
+            matrices.append(counts + counts.T)
+    size = len(matrices)
+    # Another seed gives other people, whom a replication must not take for the same.
+    study = "" if random_state == 0 else f"{rng.spawn(1)[0].integers(10**6):06}"
+    participants = {
+        "participant_id": [f"sub-{study}{number + 1:02}" for number in range(size)],
+        "group": np.repeat(["control", "patient"], _GROUP_SIZE),
+        "age": rng.integers(20, 60, size),
+        "sex": rng.choice(["F", "M"], size),
+        "simulated": "yes",
+    }
+    return pd.DataFrame(participants), np.array(matrices)
