@@ -37,17 +37,19 @@ _SPELLED_OUT = {
 }
 
 
-def lobes(atlas: Atlas) -> pd.Series:
-    return _in_words(atlas.regions.reindex(columns=["lobe"])["lobe"])
-
-
 def systems(atlas: Atlas) -> pd.Series:
-    """The atlas's own network, else the Yeo network that holds most of a region, else its lobe."""
+    """Return each region's network in plain words, or its lobe if it has no network."""
     return _in_words(networks(atlas)).fillna(lobes(atlas))
 
 
+def lobes(atlas: Atlas) -> pd.Series:
+    """Return each region's lobe in plain words, or NaN where the atlas gives none."""
+    return _in_words(atlas.regions.reindex(columns=["lobe"])["lobe"])
+
+
 def networks(atlas: Atlas) -> pd.Series:
-    return _own_networks(atlas).fillna(_by_overlap(atlas))
+    """Return each region's network: the atlas's own, else the Yeo network that holds most of it."""
+    return _stated_networks(atlas).fillna(_by_overlap(atlas))
 
 
 def yeo7(atlas: Atlas) -> pd.Series:
@@ -55,7 +57,7 @@ def yeo7(atlas: Atlas) -> pd.Series:
 
     An atlas that is made of those networks knows best, and others go by their overlap with them.
     """
-    of_atlas = _in_words(_own_networks(atlas))
+    of_atlas = _in_words(_stated_networks(atlas))
     named = atlas.regions["name"].str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_")[0]
     for stated in of_atlas, _in_words(named):
         if set(stated.dropna()) >= set(YEO7):
@@ -63,11 +65,13 @@ def yeo7(atlas: Atlas) -> pd.Series:
     return _in_words(_by_overlap(atlas))
 
 
-def _own_networks(atlas: Atlas) -> pd.Series:
+def _stated_networks(atlas: Atlas) -> pd.Series:
+    """Return the atlas's column of networks, which is all NaN if it has none."""
     return atlas.regions.reindex(columns=["network"])["network"].astype(object)
 
 
 def _by_overlap(atlas: Atlas) -> pd.Series:
+    """Return the Yeo network that holds most of each region of a built-in atlas, else NaN."""
     found = pd.Series(None, atlas.regions.index, object)
     for part in atlas.name.split("+"):
         if part in BUILT_IN:
@@ -77,6 +81,7 @@ def _by_overlap(atlas: Atlas) -> pd.Series:
 
 @cache
 def _yeo_networks(name: str) -> dict[str, str]:
+    """Return the Yeo networks of a built-in atlas's regions, by the regions' names."""
     name = name.replace("aal90", "aal116")  # which it is a part of
     name = name.removesuffix("_right_first")
     table = shipped_table("yeo7_by_region").dropna()
@@ -92,6 +97,7 @@ def _in_words(labels: pd.Series) -> pd.Series:
 
 
 def _spelled_out(label: object) -> str:
+    """Return a network's or lobe's label in plain words: "Default A" for DefaultA."""
     if not isinstance(label, str):
         return f"Network {label:g}" if isinstance(label, int | float) else str(label)
     if label in _SPELLED_OUT:

@@ -45,16 +45,17 @@ class Atlas:
 
 
 def atlas_messages(atlas: Atlas) -> tuple[Message, ...]:
-    """What happened while the atlas was read."""
+    """Return the notes, warnings and suspicions from reading the atlas."""
     return atlas._messages  # noqa: SLF001
 
 
 def with_messages(atlas: Atlas, messages: Iterable[Message]) -> Atlas:
+    """Return the atlas with further messages."""
     return replace(atlas, _messages=(*atlas_messages(atlas), *messages))
 
 
 def concatenated(parts: list[Atlas]) -> Atlas:
-    """One atlas after another, numbered anew."""
+    """Return one atlas with the regions of all parts in turn, numbered anew."""
     regions = pd.concat([part.regions for part in parts], ignore_index=True)
     regions = regions.drop(columns=["index", "code"], errors="ignore")
     regions.insert(0, "index", regions.index + 1)
@@ -69,28 +70,28 @@ def concatenated(parts: list[Atlas]) -> Atlas:
     return with_messages(atlas, [message for part in parts for message in atlas_messages(part)])
 
 
+def coordinates(regions: pd.DataFrame) -> np.ndarray:
+    """Return the regions' x, y and z as regions x 3, with NaN where they are unknown."""
+    return regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float, na_value=np.nan)
+
+
+def placed(regions: pd.DataFrame) -> np.ndarray:
+    """Return which regions have all three coordinates."""
+    return np.isfinite(coordinates(regions)).all(axis=1)
+
+
+def has_coordinates(regions: pd.DataFrame) -> bool:
+    """Return whether there is anything to draw on a brain."""
+    return bool(placed(regions).any())
+
+
 def x_signs(regions: pd.DataFrame) -> np.ndarray:
-    """The sign that each region's hemisphere gives its x, or NaN where it gives none."""
+    """Return the sign that each region's hemisphere gives its x, or NaN where it gives none."""
     if "hemisphere" not in regions:
         return np.sign(coordinates(regions)[:, 0])
     return regions["hemisphere"].map({"L": -1.0, "R": 1.0}).to_numpy(dtype=float)
 
 
-def coordinates(regions: pd.DataFrame) -> np.ndarray:
-    """Regions by x, y, z, with NaN where they are unknown."""
-    return regions.reindex(columns=["x", "y", "z"]).to_numpy(dtype=float, na_value=np.nan)
-
-
-def placed(regions: pd.DataFrame) -> np.ndarray:
-    """Which regions have all three coordinates."""
-    return np.isfinite(coordinates(regions)).all(axis=1)
-
-
-def has_coordinates(regions: pd.DataFrame) -> bool:
-    """Whether there is anything to draw on a brain."""
-    return bool(placed(regions).any())
-
-
 def lacks_names(names: pd.Series) -> bool:
-    """Whether these are the names that brainmix makes up: region_1, region_2 and so on."""
+    """Return whether these are the names that brainmix makes up: region_1, region_2 and so on."""
     return bool(names.str.fullmatch(r"region_\d+").all())

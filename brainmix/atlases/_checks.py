@@ -13,21 +13,27 @@ from brainmix.atlases._atlas import Atlas, coordinates, has_coordinates, placed,
 from brainmix.atlases._builtin import atlases_of_size, built_in, joins_of_size
 from brainmix.atlases._volume import label_voxels
 
-# Of `order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
+# Of `_order_fit`. In real data, right orders give 0.66 and more, and wrong ones 0.47 to 0.67.
 _POOR_FIT = 0.62
 _GOOD_FIT = 0.69
 _FAR_BETTER = 0.1
 _FEWEST_REGIONS = 40
+_BACKGROUND_RATIO = 2.5  # of the first row's sum to the largest of the others
+
+# Whether weights fade as a brain's do.
 _GRADED = 0.9  # real brains pass it; uniform blocks give about 0.8, or more by chance if small
 _LEAST_FALL = 0.22  # from a region's strongest edge to its sixth, as a share of that to its median
-_LEAST_KURTOSIS, _LARGEST_STEP = 4, 2.2  # real matrices have 5 or more, and 2.1 or less
+_LEAST_KURTOSIS = 4  # of the spectrum; real matrices have 5 or more
+_LARGEST_STEP = 2.2  # between eigenvalues; real matrices have 2.1 or less
+
+# Rank correlations of weight with distance, and the size of the sample that they are taken from.
 _CLEAR_RISE, _STEEP_RISE = 0.15, 0.6
 _MOST_EDGES = 20_000
-_DWARFS = 2.5
+
 # A little more than the MNI brain, in millimetres.
 _LOWEST, _HIGHEST = np.array([-85, -120, -80]), np.array([85, 85, 95])
-_MOST_LABELS = 40  # a sample shows whether labels are scattered
 _OFF_MIDLINE = 10.0  # millimetres
+_MOST_LABELS = 40  # a sample shows whether labels are scattered
 
 
 def check_order(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
@@ -44,9 +50,9 @@ def check_order(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     if not (can_tell or is_unsorted):
         return []
     ranks = _row_ranks(matrix)
-    fit = order_fit(ranks, atlas.regions)
+    fit = _order_fit(ranks, atlas.regions)
     if is_unsorted:
-        by_index = order_fit(ranks, atlas.regions.sort_values("index"))
+        by_index = _order_fit(ranks, atlas.regions.sort_values("index"))
         if not can_tell or fit < max(_POOR_FIT, by_index):
             reason = (
                 f"it has no region names, and the rows of {atlas.name} are not sorted by their "
@@ -55,7 +61,7 @@ def check_order(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
             )
             return [suspicion(reason)]
     rivals = [*atlases_of_size(len(atlas)), *joins_of_size(len(atlas))]
-    fits = {name: order_fit(ranks, built_in(name).regions) for name in rivals}
+    fits = {name: _order_fit(ranks, built_in(name).regions) for name in rivals}
     if fits and (best := max(fits.values())) >= max(_GOOD_FIT, fit + _FAR_BETTER):
         rival = max(fits, key=fits.__getitem__)
         reason = (
@@ -74,32 +80,51 @@ def check_order(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     return []
 
 
+def _starts_with_background(matrix: np.ndarray) -> bool:
+    """Return whether the first row is far stronger than any other.
+
+    Streamlines that end in no region outnumber those of any region.
+    """
+    weights = np.nan_to_num(matrix)
+    if len(weights) < 20 or weights.min() < 0 or (weights[0] > 0).mean() < 0.8:
+        return False
+    return bool(weights[0, 1:].sum() > _BACKGROUND_RATIO * weights[1:, 1:].sum(axis=1).max())
+
+
 def order_score(matrix: np.ndarray, atlas: Atlas) -> float:
     """Return how well a matrix fits the atlas's order: 0.5 by chance, and at most 1."""
-    return order_fit(_row_ranks(matrix), atlas.regions)
-
-
-def order_fit(ranks: np.ndarray, regions: pd.DataFrame) -> float:
-    """The mean rank of each region's edges to its three nearest neighbours on its own side."""
-    points, side = coordinates(regions), x_signs(regions)
-    distances = cdist(points, points)
-    distances[np.isnan(distances + ranks) | (np.outer(side, side) < 0)] = np.inf
-    nearest = np.argsort(distances, axis=1)[:, :3]
-    found = np.isfinite(np.take_along_axis(distances, nearest, axis=1))
-    return float(np.take_along_axis(ranks, nearest, axis=1)[found].mean()) if found.any() else 1.0
+    return _order_fit(_row_ranks(matrix), atlas.regions)
 
 
 def _row_ranks(matrix: np.ndarray) -> np.ndarray:
-    """From 0 to 1 within each row; NaN on the diagonal and for regions without data."""
+    """Return ranks from 0 to 1 in each row; NaN on the diagonal and for regions without data."""
     weights = np.where(np.eye(len(matrix), dtype=bool), np.nan, matrix)
     absent = ~(np.abs(weights) > 0).any(axis=1)
     weights[absent] = weights[:, absent] = np.nan
     ranks = pd.DataFrame(weights).rank(axis=1)
-    return (ranks - 1).div((ranks.count(axis=1) - 1).clip(lower=1), axis=0).to_numpy()
+    highest = (ranks.count(axis=1) - 1).clip(lower=1)
+    return (ranks - 1).div(highest, axis=0).to_numpy()
+
+
+def _order_fit(ranks: np.ndarray, regions: pd.DataFrame) -> float:
+    """Return the mean rank of each region's edges to its three nearest on its own side."""
+    points, side = coordinates(regions), x_signs(regions)
+    distances = cdist(points, points)
+    is_unknown = np.isnan(distances + ranks)
+    is_across = np.outer(side, side) < 0
+    distances[is_unknown | is_across] = np.inf
+    nearest = np.argsort(distances, axis=1)[:, :3]
+    found = np.isfinite(np.take_along_axis(distances, nearest, axis=1))
+    if not found.any():  # nothing speaks against the order
+        return 1.0
+    return float(np.take_along_axis(ranks, nearest, axis=1)[found].mean())
 
 
 def _is_graded(matrix: np.ndarray, ranks: np.ndarray) -> bool:
-    """Whether weights fade as a brain's do, in any order. Uniform blocks cannot show an order."""
+    """Return whether weights fade as a brain's do, in whatever order the regions are.
+
+    Only then does a poor fit mean anything: uniform blocks cannot show an order.
+    """
     weights = np.nan_to_num(np.where(np.isnan(ranks), np.nan, matrix))
     first, sixth, middle = -np.sort(-weights, axis=1)[:, [0, 5, len(weights) // 2]].T
     varies = first > middle
@@ -107,19 +132,21 @@ def _is_graded(matrix: np.ndarray, ranks: np.ndarray) -> bool:
         return False
     fall = np.median((first - sixth)[varies] / (first - middle)[varies])
     is_sparse = (weights == 0).mean() > 0.3
-    fall = max(fall, 0.3 * is_sparse)
+    if is_sparse:
+        fall = max(fall, 0.3)
     if fall < _LEAST_FALL or _nesting(ranks) + fall < _GRADED + 8 / len(matrix):
         return False
     # Noise passes that too, but has a flat spectrum; and so do small blocks, whose has a step.
     spectrum = np.linalg.eigvalsh(np.nan_to_num(ranks + ranks.T - 1))
     kurtosis = np.mean(spectrum**4) / np.mean(spectrum**2) ** 2
     leading = np.abs(np.linalg.eigvalsh(weights - weights.mean())[::-1][: len(weights) // 4])
+    # Without this floor, ratios of eigenvalues near 0 would pass for steps.
     leading += leading[0] / 10
     return bool(kurtosis > _LEAST_KURTOSIS and (leading[1:-1] / leading[2:]).max() < _LARGEST_STEP)
 
 
 def _nesting(ranks: np.ndarray) -> float:
-    """The share of regions that resemble their two strongest partners more than the 5th and 6th."""
+    """Return the share of regions more like their two strongest partners than the 5th and 6th."""
     profiles = np.nan_to_num(ranks - 0.5)
     norms = np.linalg.norm(profiles, axis=1)
     profiles /= np.where(norms, norms, 1)[:, None]
@@ -129,24 +156,18 @@ def _nesting(ranks: np.ndarray) -> float:
     return float(is_graded.mean()) if len(is_graded) else 0.0
 
 
-def _starts_with_background(matrix: np.ndarray) -> bool:
-    """Streamlines that end in no region outnumber those of any region."""
-    weights = np.nan_to_num(matrix)
-    if len(weights) < 20 or weights.min() < 0 or (weights[0] > 0).mean() < 0.8:
-        return False
-    return bool(weights[0, 1:].sum() > _DWARFS * weights[1:, 1:].sum(axis=1).max())
-
-
 def check_lengths(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     """Return the suspicion that a matrix holds lengths, if its edges grow with distance."""
-    upper, is_linked = np.triu_indices(len(matrix), k=1), np.nan_to_num(matrix) != 0
+    upper = np.triu_indices(len(matrix), k=1)
+    is_linked = np.nan_to_num(matrix) != 0
     if has_coordinates(atlas.regions):
         distances = pdist(coordinates(atlas.regions))
     elif 0 < is_linked.mean() < 0.8 and np.nanmin(matrix) >= 0 and np.nanmax(matrix) > 1:
         # Without coordinates: the nearer two regions are, the more of their partners they share.
         links = is_linked.astype(np.float32)
         shared, degrees = (links @ links)[upper], links.sum(axis=0)
-        distances = -shared / (degrees[upper[0]] + degrees[upper[1]] - shared).clip(min=1)
+        of_either = degrees[upper[0]] + degrees[upper[1]] - shared
+        distances = -shared / of_either.clip(min=1)
     else:
         return []
     edges = pd.DataFrame({"weight": matrix[upper], "distance": distances})[is_linked[upper]]
@@ -156,6 +177,7 @@ def check_lengths(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     rise = edges.corr("spearman").iloc[0, 1]
     # Fractional anisotropy, which is under 1, is somewhat higher in long tracts too.
     least = _CLEAR_RISE if edges["weight"].max() > 1 else _STEEP_RISE
+    # By chance, a rank correlation has a standard error of about 1 / sqrt(n).
     if rise < max(least, 4 / np.sqrt(len(edges))):
         return []
     reason = (
@@ -166,26 +188,28 @@ def check_lengths(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
 
 
 def check_coordinates(regions: pd.DataFrame) -> list[Message]:
+    """Return warnings of coordinates that are missing or not MNI, or a suspicion of mirroring."""
     known = placed(regions)
     if not known.any():
         return []
     messages = []
     if not known.all():
-        caution = warning(
+        text = (
             f"The atlas has no coordinates for {listing(regions['name'][~known])}: brain figures "
             "leave them out."
         )
-        messages.append(caution)
+        messages.append(warning(text))
     points = coordinates(regions)[known]
     is_outside = ((points < _LOWEST) | (points > _HIGHEST)).any()
+    # MNI space has its origin inside the brain, so some of many coordinates are negative.
     are_voxel_indices = len(points) > 10 and points.min() >= 0
     on_own_side = x_signs(regions)[known] * points[:, 0]
     if is_outside or are_voxel_indices:
-        caution = warning(
+        text = (
             "The atlas's coordinates are not all MNI millimetres, so brain figures draw regions "
             "outside their outline."
         )
-        messages.append(caution)
+        messages.append(warning(text))
     elif (on_own_side < 0).sum() > (on_own_side > 0).sum():
         reason = (
             "The atlas puts left regions at positive x, so brain figures would be mirrored. In MNI "
@@ -196,7 +220,7 @@ def check_coordinates(regions: pd.DataFrame) -> list[Message]:
 
 
 def check_volume(volume: Any) -> list[Message]:
-    """Suspect labels that were interpolated, or else warn of those that span both hemispheres."""
+    """Return the suspicion of interpolated labels, or a warning of those in both hemispheres."""
     labels = label_voxels(volume)
     present, sizes = np.unique(labels[labels > 0], return_counts=True)
     sample = present[:: len(present) // _MOST_LABELS + 1]
@@ -212,16 +236,19 @@ def check_volume(volume: Any) -> list[Message]:
         return [suspicion(reason, "atlas")]
     n_bilateral = _count_bilateral(labels, volume.affine)
     if n_bilateral > max(3, len(present) / 10):  # the brainstem and the vermis may be wide
-        caution = warning(
+        text = (
             f"{n_bilateral} of the label volume's {len(present)} labels span both hemispheres. "
             "Each is one region, which brain figures draw near the midline."
         )
-        return [caution]
+        return [warning(text)]
     return []
 
 
 def _is_scattered(mask: np.ndarray) -> bool:
-    """Interpolation leaves specks of a label wherever a lower one borders on a higher."""
+    """Return whether a label's voxels lie in many specks.
+
+    Interpolation leaves specks of a label wherever a lower one borders on a higher.
+    """
     [box] = ndimage.find_objects(mask.view(np.uint8))
     pieces, _ = ndimage.label(mask[box], np.ones((3, 3, 3)))
     sizes = np.bincount(pieces.ravel())[1:]
@@ -231,6 +258,7 @@ def _is_scattered(mask: np.ndarray) -> bool:
 
 
 def _count_bilateral(labels: np.ndarray, affine: np.ndarray) -> int:
+    """Return how many labels have over a fifth of their voxels well within each hemisphere."""
     inside = np.nonzero(labels)
     x = affine[0, :3] @ inside + affine[0, 3]
     sides = pd.DataFrame({"left": x < -_OFF_MIDLINE, "right": x > _OFF_MIDLINE})

@@ -38,9 +38,8 @@ from brainmix.io._region_files import read_node, read_side_files
 from brainmix.io._table import data_rows, frame_table, grid_table, read_grid, repeated_heading
 from brainmix.io._text import Grid
 
-_CUSTOM = "custom"
-
 FETCH = "fetch"
+_CUSTOM = "custom"  # the name of an atlas that has no file
 _FETCHABLE = "schaefer", "aal", "destrieux", "harvardoxford"
 _MOST_STRAYS = 0.1  # the share of a file's labels that may fit no region
 
@@ -79,46 +78,16 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
             atlas = _from_table(_CUSTOM, frame_table(_table_in_memory(source)))
         if isinstance(source, Mapping) and volume is None and is_volume(bunch_volume(source)):
             volume = bunch_volume(source)
-    return atlas if volume is None else with_parcels(atlas, volume)
+    return atlas if volume is None else _with_parcels(atlas, volume)
 
 
-def _table_in_memory(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        table = source
-    elif isinstance(source, Mapping):
-        is_bunch = {"lut", "labels", "rois", "maps"} & source.keys()
-        table = bunch_table(source) if is_bunch else _mapping_table(source)
-    elif isinstance(source, list | tuple | np.ndarray | pd.Series | pd.Index):
-        table = pd.DataFrame(list(source))
-    else:
-        raise BrainmixError(f"expected a name, a file or a table, not {type(source).__name__}.")
-    if table.empty:
-        raise BrainmixError("the table has no regions.")
-    return table
-
-
-def _mapping_table(source: Mapping[Any, Any]) -> pd.DataFrame:
-    """Columns by their headings, or names by their labels, or labels by their names."""
-    if source and all(map(np.isscalar, source.values())):
-        pairs = pd.DataFrame(list(source.items()), columns=["index", "name"])
-        is_by_label = all(str(key).isdecimal() for key in source)
-        return pairs if is_by_label else pairs.set_axis(["name", "index"], axis=1)
-    try:
-        return pd.DataFrame(source)
-    except ValueError as error:
-        raise BrainmixError(f"the dict does not hold columns of one length ({error}).") from error
-
-
-def _from_table(name: str, table: pd.DataFrame) -> Atlas:
-    check_computed(table.to_numpy().flat)
-    for heading in filter(None, map(repeated_heading, table)):
-        if loose(heading) in HEADINGS:
-            raise BrainmixError(
-                f"more than one column is called {heading!r}. Give each its own heading, and put "
-                "all headings in one row."
-            )
-    table, steps = data_rows(table)
-    return with_messages(Atlas(name, tidy_regions(table)), about("atlas", steps))
+def _from_volume(source: Any) -> Atlas:
+    """Return an atlas with a region for each label of a volume, named by its number."""
+    volume = load_volume(source)
+    name = split_key(volume.get_filename() or _CUSTOM)[0].name
+    with located(name):
+        labels = centroids(volume).index
+    return Atlas(name, pd.DataFrame({"index": labels, "name": [f"region_{n}" for n in labels]}))
 
 
 def _from_name_or_file(source: PathLike) -> Atlas:
@@ -143,13 +112,16 @@ def _from_name_or_file(source: PathLike) -> Atlas:
         grid = read_grid(source)
         with located(path):
             table = _workbench_list(grid)
-            table = _list_of_names(grid) if table is None else table
-            table = grid_table(grid, HEADINGS) if table is None else table
+            if table is None:
+                table = _list_of_names(grid)
+            if table is None:
+                table = grid_table(grid, HEADINGS)
     with located(path):
         return _from_table(path.name, table)
 
 
 def _from_parts(sources: list[str]) -> Atlas:
+    """Return the atlases that "+" joins, as one."""
     parts: list[Atlas] = []
     for atlas in map(load_atlas, sources):
         if not any(atlas.regions.equals(part.regions) for part in parts):
@@ -157,12 +129,10 @@ def _from_parts(sources: list[str]) -> Atlas:
         elif atlas.vertices is None:  # a hemisphere's file brings the other with it
             raise BrainmixError(f"{'+'.join(sources)} names the same atlas twice.")
     are_unnamed = [lacks_names(part.regions["name"]) for part in parts]
-    are_unplaced = [not has_coordinates(part.regions) for part in parts]
-    if (
-        len(set(map(len, parts))) == 1
-        and are_unnamed == [not flag for flag in are_unplaced]
-        and len(set(are_unnamed)) > 1
-    ):
+    are_placed = [has_coordinates(part.regions) for part in parts]
+    are_one_size = len(set(map(len, parts))) == 1
+    # Some have only names, and the others only coordinates, for as many regions.
+    if are_one_size and are_unnamed == are_placed and len(set(are_unnamed)) > 1:
         raise BrainmixError(
             f"{'+'.join(sources)} puts one list of regions after another. Names and their "
             "coordinates go in one table, with the columns name, x, y and z."
@@ -171,7 +141,10 @@ def _from_parts(sources: list[str]) -> Atlas:
 
 
 def _workbench_list(grid: Grid) -> pd.DataFrame | None:
-    """A line with a name, then a line with its key and colour, for each region."""
+    """Return the regions of a Workbench label list, or None if the grid is not one.
+
+    Each region has a line with its name, then a line with its key and colour.
+    """
     lines = [" ".join(row).split() for row in grid.rows if any(row)]
     names, keys = lines[::2], lines[1::2]
     are_keys = all(len(line) == 5 and all(map(is_number, line)) for line in keys)
@@ -184,7 +157,10 @@ def _workbench_list(grid: Grid) -> pd.DataFrame | None:
 
 
 def _list_of_names(grid: Grid) -> pd.DataFrame | None:
-    """Bare names, in one row or on a line each, where the first would pass for a header."""
+    """Return a table of bare names, or None if the grid holds anything else.
+
+    They may be in one row, or on a line each, where the first would pass for a header.
+    """
     rows = [cells for row in grid.rows if (cells := [cell for cell in row if cell])]
     if not rows or any(loose(cell) in HEADINGS for row in rows[:30] for cell in row):
         return None
@@ -200,15 +176,49 @@ def _list_of_names(grid: Grid) -> pd.DataFrame | None:
     return None
 
 
-def _from_volume(source: Any) -> Atlas:
-    volume = load_volume(source)
-    name = split_key(volume.get_filename() or _CUSTOM)[0].name
-    with located(name):
-        labels = centroids(volume).index
-    return Atlas(name, pd.DataFrame({"index": labels, "name": [f"region_{n}" for n in labels]}))
+def _table_in_memory(source: Any) -> pd.DataFrame:
+    """Return a data frame, a dict, nilearn's Bunch or a list of names as a table."""
+    if isinstance(source, pd.DataFrame):
+        table = source
+    elif isinstance(source, Mapping):
+        is_bunch = {"lut", "labels", "rois", "maps"} & source.keys()
+        table = bunch_table(source) if is_bunch else _mapping_table(source)
+    elif isinstance(source, list | tuple | np.ndarray | pd.Series | pd.Index):
+        table = pd.DataFrame(list(source))
+    else:
+        raise BrainmixError(f"expected a name, a file or a table, not {type(source).__name__}.")
+    if table.empty:
+        raise BrainmixError("the table has no regions.")
+    return table
 
 
-def with_parcels(atlas: Atlas, source: Any) -> Atlas:
+def _mapping_table(source: Mapping[Any, Any]) -> pd.DataFrame:
+    """Return a table from columns by heading, names by label, or labels by name."""
+    if source and all(map(np.isscalar, source.values())):
+        pairs = pd.DataFrame(list(source.items()), columns=["index", "name"])
+        is_by_label = all(str(key).isdecimal() for key in source)
+        return pairs if is_by_label else pairs.set_axis(["name", "index"], axis=1)
+    try:
+        return pd.DataFrame(source)
+    except ValueError as error:
+        raise BrainmixError(f"the dict does not hold columns of one length ({error}).") from error
+
+
+def _from_table(name: str, table: pd.DataFrame) -> Atlas:
+    """Return the atlas in a table of text, without any rows of units or summaries."""
+    check_computed(table.to_numpy().flat)
+    for heading in filter(None, map(repeated_heading, table)):
+        if loose(heading) in HEADINGS:
+            raise BrainmixError(
+                f"more than one column is called {heading!r}. Give each its own heading, and put "
+                "all headings in one row."
+            )
+    table, notes = data_rows(table)
+    return with_messages(Atlas(name, tidy_regions(table)), about("atlas", notes))
+
+
+def _with_parcels(atlas: Atlas, source: Any) -> Atlas:
+    """Return the atlas with its parcels, from a label volume, surface labels or "fetch"."""
     if isinstance(source, str) and source == FETCH:
         return _with_fetched(atlas)
     if isinstance(source, str | os.PathLike) and is_surface_labels(Path(source)):
@@ -219,14 +229,16 @@ def with_parcels(atlas: Atlas, source: Any) -> Atlas:
 
 
 def _with_volume(atlas: Atlas, volume: Any) -> Atlas:
+    """Return the atlas with a label volume, which must fit its regions."""
     with located(volume.get_filename() or "volume"):
         found = centroids(volume)
         labels = parcel_labels(atlas.regions, found)
-    regions = _located(atlas.regions, found.reindex(labels).to_numpy())
+    regions = _with_centres(atlas.regions, found.reindex(labels).to_numpy())
     return with_messages(replace(atlas, regions=regions, volume=volume), check_volume(volume))
 
 
 def _with_surface(atlas: Atlas, surface: Atlas) -> Atlas:
+    """Return the atlas with the vertices of `surface`, whose labels must fit its regions."""
     if (vertices := on_fsaverage5(surface.vertices)) is None:
         raise BrainmixError(
             "its labels are not on fsaverage, fsaverage6 or fsaverage5, where surfaces are drawn. "
@@ -235,13 +247,14 @@ def _with_surface(atlas: Atlas, surface: Atlas) -> Atlas:
     if (vertices < 0).all(axis=1).any() and {"L", "R"} <= set(atlas.regions.get("hemisphere", ())):
         raise BrainmixError("it has one hemisphere: put the other one's file beside it.")
     labels = _label_of_each_region(atlas, surface)
+    # The added last row is what -1, a region without a label, picks.
     centres = np.vstack([coordinates(surface.regions), np.full(3, np.nan)])[labels]
     wrong = atlas.regions["name"][misplaced(atlas.regions, centres)]
     if len(wrong) > _MOST_STRAYS * len(surface):
         raise BrainmixError(f"its labels put {listing(wrong, 4)} in the wrong place.")
     rows = np.full(len(surface) + 1, -1)  # the last is for a vertex without a label
     rows[labels[labels >= 0]] = np.flatnonzero(labels >= 0)
-    return replace(atlas, regions=_located(atlas.regions, centres), vertices=rows[vertices])
+    return replace(atlas, regions=_with_centres(atlas.regions, centres), vertices=rows[vertices])
 
 
 def _label_of_each_region(atlas: Atlas, surface: Atlas) -> np.ndarray:
@@ -257,47 +270,42 @@ def _label_of_each_region(atlas: Atlas, surface: Atlas) -> np.ndarray:
     )
 
 
-def _located(regions: pd.DataFrame, centres: np.ndarray) -> pd.DataFrame:
-    """The regions, at these centres if they have no coordinates of their own."""
+def _with_centres(regions: pd.DataFrame, centres: np.ndarray) -> pd.DataFrame:
+    """Return the regions, at these centres if they have no coordinates of their own."""
     if has_coordinates(regions):
         return regions
-    return with_hemispheres(regions.assign(**dict(zip("xyz", centres.round(2).T, strict=True))))
+    x, y, z = centres.round(2).T
+    return with_hemispheres(regions.assign(x=x, y=y, z=z))
 
 
 def _with_fetched(atlas: Atlas) -> Atlas:
-    """Add the parcels that nilearn downloads and caches, or a warning that there are none."""
+    """Return the atlas with the parcels that nilearn downloads, or a warning that it has none."""
     names = atlas.name.split("+")
     if not (set(names) <= set(BUILT_IN) and any(name.startswith(_FETCHABLE) for name in names)):
-        caution = warning(
+        text = (
             f"nilearn has no parcels for {atlas.name or 'no atlas'}, so figures show the regions' "
             "centres and a schematic surface. It has those of the built-in Schaefer, AAL, "
             "Destrieux and Harvard-Oxford atlases."
         )
-        return with_messages(atlas, [caution])
+        return with_messages(atlas, [warning(text)])
     try:
         if len(names) == 1:
             return _with_download(atlas)
-        return replace(atlas, vertices=concatenated(list(map(_on_the_surface, names))).vertices)
+        parts = [_on_the_surface(name) for name in names]
+        return replace(atlas, vertices=concatenated(parts).vertices)
     except (OSError, BrainmixError) as error:  # the errors of a download are OSErrors
         cause = str(error) if isinstance(error, BrainmixError) else type(error).__name__
-        caution = warning(
+        text = (
             f"The parcels of {atlas.name} could not be fetched ({cause.rstrip('.')}), so figures "
             "show the regions' centres and a schematic surface. If this machine is offline, "
             "fetch them on another and copy its folder nilearn_data, or give their file with "
             "--atlas-volume."
         )
-        return with_messages(atlas, [caution])
-
-
-def _on_the_surface(name: str) -> Atlas:
-    """Return one part of a joined atlas, with its vertices if it can be fetched."""
-    part = _with_download(built_in(name)) if name.startswith(_FETCHABLE) else built_in(name)
-    if part.volume is None:
-        return part
-    return replace(part, vertices=vertices_by_volume(part.regions, part.volume))
+        return with_messages(atlas, [warning(text)])
 
 
 def _with_download(atlas: Atlas) -> Atlas:
+    """Return one built-in atlas with its parcels from nilearn, which caches them."""
     from nilearn import datasets
 
     if atlas.name.startswith("destrieux"):
@@ -320,7 +328,7 @@ def _with_download(atlas: Atlas) -> Atlas:
 
 
 def _joined_by_name(atlas: Atlas, bunches: list[Any]) -> Any:
-    """Paint the labels of several volumes on one grid into one, under the atlas's codes."""
+    """Return one volume with the labels of several on the same grid, as the atlas's codes."""
     from nibabel import Nifti1Image
 
     volumes = [load_volume(bunch.maps) for bunch in bunches]
@@ -333,3 +341,11 @@ def _joined_by_name(atlas: Atlas, bunches: list[Any]) -> Any:
         by_voxel = codes[label_voxels(volume)]
         painted[by_voxel > 0] = by_voxel[by_voxel > 0]
     return Nifti1Image(painted, volumes[0].affine)
+
+
+def _on_the_surface(name: str) -> Atlas:
+    """Return one part of a joined atlas, with its vertices if it can be fetched."""
+    part = _with_download(built_in(name)) if name.startswith(_FETCHABLE) else built_in(name)
+    if part.volume is None:
+        return part
+    return replace(part, vertices=vertices_by_volume(part.regions, part.volume))

@@ -28,7 +28,7 @@ from brainmix.atlases._names import (
 )
 from brainmix.io._array import Names
 
-_BEYOND_CORTEX = 56
+_BEYOND_CORTEX = 56  # the regions that XCP-D's 4S atlases add to Schaefer's
 _WITHOUT_NAMES = ("power", "seitzman")  # roi_1, roi_2 and so on
 
 
@@ -65,6 +65,7 @@ class RegionIndex:
         return len(self.names)
 
     def size_error(self, found: str, *sizes: int) -> BrainmixError:
+        """Return the error that data of these sizes do not fit, with the atlases that would."""
         message = f"{found}, but {self.title} has {len(self)} regions."
         fitting = [*atlases_of_size(*sizes), *joins_of_size(*sizes)]
         if fitting := [name for name in fitting if name != self.atlas]:
@@ -95,7 +96,7 @@ class Match:
         return len(self.positions) - len(self.absent)
 
     def nearest(self, name: str, cutoff: float = 0.5) -> str | None:
-        """The region left without a match whose name is most like this one."""
+        """Return the region left without a match whose name is most like this one."""
         spellings = {" ".join(name_key(region)): region for region in self.absent}
         found = difflib.get_close_matches(" ".join(name_key(name)), spellings, 1, cutoff)
         return spellings[found[0]] if found else None
@@ -109,30 +110,31 @@ class Match:
 
 @lru_cache(maxsize=64)
 def match_names(names: Names, regions: RegionIndex) -> Match | None:
-    """Match by name, else by label number; None if the labels only count the rows."""
+    """Return where each region is among labels, or None if they only count the rows."""
     if only_counts(names) and not regions.is_of_labels:
         return None
     return match_known_names(names, regions)
 
 
 def match_known_names(names: Names, regions: RegionIndex) -> Match:
-    """Match labels that are names for certain, though they may be like region_1, region_2."""
+    """Return where each region is among labels, by name or else by label number.
+
+    The labels are names for certain, though they may be like region_1, region_2.
+    """
     if tuple(number_repeats(names)) == regions.names:
         return Match(np.arange(len(names)))
     rows = _rows_by_name(names, regions)
     by_index = False
-    if rows.count(None) > 0 and (numbers := numbering(names)):
-        by_number, by_index = _rows_by_number(numbers, regions)
-        if by_number.count(None) < len(names) == rows.count(None):
-            rows = by_number
-        else:
-            by_index = False
-    counts = Counter(row for row in rows if row is not None)
-    if repeats := [
-        name
-        for name, row in zip(names, rows, strict=True)
-        if counts[row or 0] > 1 and row is not None
-    ]:
+    # Numbers are tried only if not one name fits.
+    if all(row is None for row in rows) and (numbers := numbering(names)):
+        by_number, are_indices = _rows_by_number(numbers, regions)
+        if any(row is not None for row in by_number):
+            rows, by_index = by_number, are_indices
+    counts = Counter(rows)
+    repeats = [
+        name for name, row in zip(names, rows, strict=True) if row is not None and counts[row] > 1
+    ]
+    if repeats:
         raise BrainmixError(f"it names a region more than once: {listing(map(repr, repeats))}.")
     positions = np.full(len(regions), -1)
     for position, row in enumerate(rows):
@@ -143,23 +145,8 @@ def match_known_names(names: Names, regions: RegionIndex) -> Match:
     return Match(positions, unmatched, absent, by_index)
 
 
-def _check_resolution(names: Names, regions: RegionIndex) -> None:
-    """Schaefer's atlases share their names, for parcels that lie centimetres apart."""
-    if (theirs := schaefer_size(names)) < 100:
-        return
-    ours = schaefer_size(regions.names)
-    if ours and ours % 100 == 0 and theirs != ours and (theirs > ours or theirs % 100 == 0):
-        raise regions.size_error(f"its names are those of {theirs} Schaefer parcels", theirs)
-    order = yeo_order(names)
-    if {order, yeo_order(regions.names)} == {"7", "17"}:
-        fitting = f"schaefer{ours}_17" if order == "17" else f"schaefer{ours}"
-        raise BrainmixError(
-            f"its names are those of Schaefer's {order}-network version, which has the parcels of "
-            f"{regions.title} in another order. Use --atlas {fitting}."
-        )
-
-
 def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
+    """Return each name's row in the atlas, or None, trying its spellings in turn."""
     exact = {name: row for row, name in enumerate(regions.names)}
     keyed = _rows_by_key(regions)
     rows: list[int | None] = [None] * len(names)
@@ -178,6 +165,7 @@ def _rows_by_name(names: Names, regions: RegionIndex) -> list[int | None]:
 
 @lru_cache(maxsize=8)
 def _rows_by_key(regions: RegionIndex) -> dict[tuple[str, str], int | None]:
+    """Return the atlas's rows by the `name_key` of their names, with and without the side."""
     keyed: dict[tuple[str, str], int | None] = {}
     for row, (name, sided) in enumerate(zip(regions.names, regions.sided_names, strict=True)):
         for key in {name_key(name), name_key(sided)}:
@@ -185,7 +173,27 @@ def _rows_by_key(regions: RegionIndex) -> dict[tuple[str, str], int | None]:
     return keyed
 
 
+def _check_resolution(names: Names, regions: RegionIndex) -> None:
+    """Refuse the names of another Schaefer atlas.
+
+    Those atlases share their names, for parcels that lie centimetres apart.
+    """
+    if (theirs := schaefer_size(names)) < 100:
+        return
+    ours = schaefer_size(regions.names)
+    if ours and ours % 100 == 0 and theirs != ours and (theirs > ours or theirs % 100 == 0):
+        raise regions.size_error(f"its names are those of {theirs} Schaefer parcels", theirs)
+    order = yeo_order(names)
+    if {order, yeo_order(regions.names)} == {"7", "17"}:
+        fitting = f"schaefer{ours}_17" if order == "17" else f"schaefer{ours}"
+        raise BrainmixError(
+            f"its names are those of Schaefer's {order}-network version, which has the parcels of "
+            f"{regions.title} in another order. Use --atlas {fitting}."
+        )
+
+
 def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int | None], bool]:
+    """Return each number's row in the atlas or None, and whether they are indices, not codes."""
     indices = regions.indices or range(1, len(regions) + 1)
     if min(numbers) == 0 and max(numbers) < len(regions):
         indices = range(len(regions))  # counted from 0, as pandas does
@@ -195,8 +203,25 @@ def _rows_by_number(numbers: list[int], regions: RegionIndex) -> tuple[list[int 
     return [rows.get(number) for number in numbers], by_index
 
 
+def identify(names: Names) -> tuple[Atlas, np.ndarray] | None:
+    """Return the built-in atlas with just these regions, and where each is among the names."""
+    found = []
+    for name in *atlases_of_size(len(names)), *joins_of_size(len(names)):
+        if name.startswith(_WITHOUT_NAMES):
+            continue
+        atlas = built_in(name)
+        if numbering(names) and "code" not in atlas.regions:
+            continue
+        with suppress(BrainmixError):
+            match = match_names(names, RegionIndex.of(atlas))
+            if match and not (match.by_index or match.absent):
+                found.append((atlas, match.positions))
+    # Those that share all their names differ only in order, so the nearest order wins.
+    return min(found, key=lambda pair: (np.diff(pair[1]) < 0).sum(), default=None)
+
+
 def completed(atlas: Atlas) -> Atlas:
-    """Give bare names the places and networks of the built-in atlas that has them all."""
+    """Return an atlas of bare names with the places and networks of a built-in one that fits."""
     atlas = _with_anatomy_of_4s(atlas)
     # Coordinates of the user's own mark an atlas that is complete, unlike those of its parcels.
     if has_coordinates(atlas.regions) and atlas.vertices is None and atlas.volume is None:
@@ -210,13 +235,27 @@ def completed(atlas: Atlas) -> Atlas:
     given = atlas.regions.dropna(axis=1, how="all")
     regions = _with_columns_of(known, given, np.argsort(positions))
     atlas = replace(atlas, name=atlas.name or known.name, regions=regions, credit=known.credit)
-    step = note(f"the region names are those of {known.name}, which gives their coordinates")
-    return with_messages(atlas, [step])
+    text = f"the region names are those of {known.name}, which gives their coordinates"
+    return with_messages(atlas, [note(text)])
+
+
+def _with_anatomy_of_4s(atlas: Atlas) -> Atlas:
+    """Return one of XCP-D's 4S atlases with networks and lobes, and any other as it is."""
+    names = atlas.regions["name"]
+    cortex = names.str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_.*\d$")[0]
+    is_cerebellum = names.str.startswith("Cerebellar_Region")
+    if cortex.isna().sum() != _BEYOND_CORTEX or not is_cerebellum.any() or cortex.isna().all():
+        return atlas
+    lobes = pd.Series(np.where(is_cerebellum, "cerebellum", "subcortical"), names.index)
+    added = pd.DataFrame({"network": cortex, "lobe": lobes.where(cortex.isna())})
+    regions = atlas.regions.join(added.drop(columns=list(atlas.regions), errors="ignore"))
+    return replace(atlas, regions=regions)
 
 
 def _partly_completed(atlas: Atlas) -> Atlas:
-    """Complete the regions of the largest built-in atlas that makes up most of this one."""
-    keys, size = list(map(name_key, RegionIndex.of(atlas).sided_names)), len(atlas)
+    """Return the atlas completed from the largest built-in one that makes up most of it."""
+    keys = list(map(name_key, RegionIndex.of(atlas).sided_names))
+    size = len(atlas)
     if lacks_names(atlas.regions["name"]) or len(set(keys)) < size or atlas.vertices is not None:
         return atlas
     smaller = atlases_of_size(*range(size // 2, size))
@@ -229,45 +268,13 @@ def _partly_completed(atlas: Atlas) -> Atlas:
             places = np.array([rows.get(key, -1) for key in keys])
             regions = _with_columns_of(known, atlas.regions, places)
             atlas = replace(atlas, regions=regions, credit=known.credit)
-            step = note(
-                f"{len(known)} regions have the names of {name}, which gives their coordinates"
-            )
-            return with_messages(atlas, [step])
+            text = f"{len(known)} regions have the names of {name}, which gives their coordinates"
+            return with_messages(atlas, [note(text)])
     return atlas
 
 
 def _with_columns_of(known: Atlas, regions: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """Add the columns that `regions` lacks, from each one's row in `known`, or -1 for none."""
+    """Return `regions` with the columns that it lacks, from these rows of `known` (-1: none)."""
     columns = known.regions.assign(network=networks(known)).dropna(axis=1, how="all")
     columns = columns.reset_index(drop=True).reindex(rows).set_axis(regions.index)
     return regions.join(columns.drop(columns=["index", "code", *regions], errors="ignore"))
-
-
-def _with_anatomy_of_4s(atlas: Atlas) -> Atlas:
-    """Give networks and lobes to XCP-D's atlases: Schaefer's cortex, and then 56 other regions."""
-    names = atlas.regions["name"]
-    cortex = names.str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_.*\d$")[0]
-    is_cerebellum = names.str.startswith("Cerebellar_Region")
-    if cortex.isna().sum() != _BEYOND_CORTEX or not is_cerebellum.any() or cortex.isna().all():
-        return atlas
-    lobes = pd.Series(np.where(is_cerebellum, "cerebellum", "subcortical"), names.index)
-    added = pd.DataFrame({"network": cortex, "lobe": lobes.where(cortex.isna())})
-    regions = atlas.regions.join(added.drop(columns=list(atlas.regions), errors="ignore"))
-    return replace(atlas, regions=regions)
-
-
-def identify(names: Names) -> tuple[Atlas, np.ndarray] | None:
-    """The built-in atlas with just these regions, and where each is among the names."""
-    found = []
-    for name in *atlases_of_size(len(names)), *joins_of_size(len(names)):
-        if name.startswith(_WITHOUT_NAMES):
-            continue
-        atlas = built_in(name)
-        if numbering(names) and "code" not in atlas.regions:
-            continue
-        with suppress(BrainmixError):
-            match = match_names(names, RegionIndex.of(atlas))
-            if match and not (match.by_index or match.absent):
-                found.append((atlas, match.positions))
-    # Those that share all their names differ only in order.
-    return min(found, key=lambda pair: (np.diff(pair[1]) < 0).sum(), default=None)

@@ -37,7 +37,7 @@ _SYNONYMS = _ENIGMA | {
 
 @lru_cache(maxsize=2**16)
 def name_key(name: str) -> tuple[str, str]:
-    """A name's hemisphere ("L", "R" or "") and the rest of it, in one spelling."""
+    """Return a name's hemisphere ("L", "R" or "") and the rest of it, in one spelling."""
     spelled = name.casefold().replace("&", " and ")
     words = [word for word in re.findall(r"[^\W_]+", spelled) if word not in _FILLERS]
     if len(words) > 2 and words[-1] == "roi":  # Glasser's L_V1_ROI
@@ -54,17 +54,19 @@ def name_key(name: str) -> tuple[str, str]:
     stem = re.sub(r"(?<!\d) | (?!\d)", "", " ".join(words))
     for variant, usual in _RESPELLED.items():
         stem = stem.replace(variant, usual)
-    return ("" if stem == "brainstem" else side), _SYNONYMS.get(stem, stem or name)
+    if stem == "brainstem":  # there is only one, whatever side an atlas gives it
+        side = ""
+    return side, _SYNONYMS.get(stem, stem or name)
 
 
 def schaefer_size(names: Iterable[str]) -> int:
-    """The size of the Schaefer atlas that these names would fill, going by one hemisphere."""
+    """Return the size of the Schaefer atlas that the names of either hemisphere would fill."""
     sides = Counter(side for side, stem in map(name_key, names) if _SCHAEFER.fullmatch(stem))
     return 2 * max(sides["L"], sides["R"])
 
 
 def yeo_order(names: Iterable[str]) -> str | None:
-    """Whether Schaefer's names are of the "7" or the "17" networks."""
+    """Return "7" or "17" for the networks that Schaefer's names are of, or None if unclear."""
     stems = [stem for _, stem in map(name_key, names) if _SCHAEFER.fullmatch(stem)]
     if any(stem.startswith(("viscent", "visperi", "sommota", "temppar")) for stem in stems):
         return "17"
@@ -72,7 +74,10 @@ def yeo_order(names: Iterable[str]) -> str | None:
 
 
 def conn_spellings(name: str) -> tuple[str, str, str]:
-    """CONN writes ``atlas.FP r (Frontal Pole Right)``: all after the dot, and its two parts."""
+    """Return three spellings of CONN's ``atlas.FP r (Frontal Pole Right)``.
+
+    They are all after the dot, the long name and the short one. Any other name is repeated.
+    """
     atlas, _, bare = name.partition(".")
     if not bare or atlas.casefold() in SIDES or not atlas[:1].isalpha():
         return name, name, name
@@ -81,16 +86,17 @@ def conn_spellings(name: str) -> tuple[str, str, str]:
 
 
 def is_background(name: object) -> bool:
+    """Return whether a name stands for no region, as "Background" and "unknown" do."""
     return _BACKGROUND.fullmatch(loose(name)) is not None
 
 
 def with_side(name: str, hemisphere: str | None) -> str:
-    """A name that says its hemisphere, for tables that keep it in a column."""
+    """Return a name that says its hemisphere, for tables that keep it in a column."""
     return f"{name}_{hemisphere}" if hemisphere in ("L", "R") and not name_key(name)[0] else name
 
 
 def number_repeats(names: Iterable[str]) -> list[str]:
-    """Make names unique: a second "Insula" becomes "Insula (2)"."""
+    """Return the names made unique: a second "Insula" becomes "Insula (2)"."""
     seen: Counter[str] = Counter()
     unique = []
     for name in names:
@@ -100,7 +106,7 @@ def number_repeats(names: Iterable[str]) -> list[str]:
 
 
 def numbering(names: Iterable[str]) -> list[int] | None:
-    """The numbers in labels that hold nothing else, such as 2001, V1 or ROI_1."""
+    """Return the numbers in labels such as 2001, V1 or ROI_1, or None if they hold more."""
     matches = [re.fullmatch(r"(\D*)(\d{1,9})(?:\.0+)?", name) for name in names]
     if not all(matches) or len({match[1].casefold() for match in matches if match}) != 1:
         return None
@@ -108,7 +114,7 @@ def numbering(names: Iterable[str]) -> list[int] | None:
 
 
 def only_counts(names: Iterable[str]) -> bool:
-    """Whether labels merely count from 0 or 1, which says nothing about the regions."""
+    """Return whether labels merely count from 0 or 1, which says nothing about the regions."""
     numbers = numbering(names)
     if not numbers or len(numbers) == 1 or numbers[0] > 1:
         return False

@@ -21,6 +21,7 @@ _CLEARLY_NEARER = 4.0
 
 
 def label_voxels(volume: Any) -> np.ndarray:
+    """Return a volume's labels as integers, and refuse an image that is no label volume."""
     values = np.nan_to_num(voxels(volume))
     if values.ndim != 3:
         raise BrainmixError(
@@ -29,6 +30,7 @@ def label_voxels(volume: Any) -> np.ndarray:
             "a table of the regions as the atlas."
         )
     labels = np.rint(values).astype(np.int64)
+    # Labels that are stored as scaled integers or as floats may be slightly off.
     if np.abs(values - labels).max() > 1e-3 or labels.min() < 0 or not labels.any():
         raise BrainmixError(
             "this is no label volume: it must hold whole numbers from 1, and 0. If it was "
@@ -38,7 +40,7 @@ def label_voxels(volume: Any) -> np.ndarray:
 
 
 def centroids(volume: Any) -> pd.DataFrame:
-    """The mean position in millimetres of each label's voxels, by rising label."""
+    """Return the mean position in millimetres of each label's voxels, by rising label."""
     labels = label_voxels(volume)
     inside = np.nonzero(labels)
     means = pd.DataFrame(np.transpose(inside)).groupby(labels[inside]).mean()
@@ -47,11 +49,12 @@ def centroids(volume: Any) -> pd.DataFrame:
 
 
 def parcel_labels(regions: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
-    """Each region's label, given a volume's centroids. An empty parcel's may be absent."""
+    """Return each region's label, given a volume's centroids. An empty parcel's may be absent."""
     expected = coordinates(regions)
     options = [regions[name].to_numpy() for name in ("code", "index") if name in regions]
     if len(found) == len(regions):
         options.append(found.index.to_numpy())
+    # Coordinates that are this volume's own centroids settle it, whatever the numbers say.
     if np.isfinite(expected).all() and len(found) >= len(regions):
         distances = cdist(expected, found)
         nearest = distances.argmin(axis=1)
@@ -77,8 +80,27 @@ def parcel_labels(regions: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
     )
 
 
+def misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
+    """Return which regions a labelling puts far away, in another's place, or on the other side."""
+    expected = coordinates(regions)
+    known = np.isfinite(expected + actual).all(axis=1)
+    is_wrong = np.zeros(len(regions), dtype=bool)
+    if known.any():
+        distances = cdist(expected[known], actual[known])
+        as_given = distances.diagonal()
+        # Swapped neighbours are not far off, but the best pairing of all puts them much nearer.
+        best = distances[linear_sum_assignment(distances**2)]
+        is_wrong[known] = (as_given > _FARTHEST) | (as_given > best + _CLEARLY_NEARER)
+    elif "hemisphere" in regions:
+        side = x_signs(regions)
+        # With as many regions on each side, their mean is the midline, wherever the origin lies.
+        midline = np.nanmean(actual[:, 0][~np.isnan(side)]) if np.nansum(side) == 0 else 0
+        is_wrong = side * (actual[:, 0] - midline) < -_FARTHEST / 2
+    return is_wrong
+
+
 def paint_volume(regions: pd.DataFrame, values: ArrayLike, volume: Any) -> Any:
-    """A NIfTI image with each region's value in its voxels, and 0 for NaN and elsewhere."""
+    """Return a NIfTI image with each region's value in its voxels, and 0 for NaN and elsewhere."""
     from nibabel import Nifti1Image
 
     volume = load_volume(volume)
@@ -95,19 +117,3 @@ def paint_volume(regions: pd.DataFrame, values: ArrayLike, volume: Any) -> Any:
     if isinstance(volume, Nifti1Image) and volume.header["sform_code"]:
         image.set_sform(volume.affine, int(volume.header["sform_code"]))
     return image
-
-
-def misplaced(regions: pd.DataFrame, actual: np.ndarray) -> np.ndarray:
-    """Which regions a labelling puts far away, on another's place, or in the other hemisphere."""
-    expected = coordinates(regions)
-    known = np.isfinite(expected + actual).all(axis=1)
-    is_wrong = np.zeros(len(regions), dtype=bool)
-    if known.any():
-        distances = cdist(expected[known], actual[known])
-        as_given, best = distances.diagonal(), distances[linear_sum_assignment(distances**2)]
-        is_wrong[known] = (as_given > _FARTHEST) | (as_given > best + _CLEARLY_NEARER)
-    elif "hemisphere" in regions:
-        side = x_signs(regions)
-        x = actual[:, 0] - np.nanmean(actual[:, 0][~np.isnan(side)]) * (np.nansum(side) == 0)
-        is_wrong = side * x < -_FARTHEST / 2
-    return is_wrong

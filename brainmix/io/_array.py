@@ -44,7 +44,7 @@ class LabelledArray:
     centres: np.ndarray | None = None  # regions x 3, in millimetres
 
     def named(self, regions: Sequence[str] | None) -> Self:
-        """Give region names to each axis that has as many entries."""
+        """Return the array with these region names on each axis that has as many entries."""
         if regions is None:
             return self
         if self.values.ndim != 2 or self.kind == "timeseries":
@@ -56,37 +56,41 @@ class LabelledArray:
         return replace(self, values=self.values.T, rows=self.columns, columns=self.rows, texts=())
 
     def without(self, rows: Sequence[int] = (), columns: Sequence[int] = ()) -> Self:
-        def left(names: Names, gone: Sequence[int]) -> Names:
-            return tuple(np.delete(np.array(names, dtype=object), list(gone)))
+        """Return the array without the rows and columns at these positions, or their names."""
+
+        def remaining(names: Names, positions: Sequence[int]) -> Names:
+            return tuple(np.delete(np.array(names, dtype=object), list(positions)))
 
         if not len(rows) and not len(columns):
             return self
+        kept_rows = np.delete(self.values, list(rows), axis=0)
         return replace(
             self,
-            values=np.delete(np.delete(self.values, list(rows), axis=0), list(columns), axis=1),
-            rows=self.rows and left(self.rows, rows),
-            columns=self.columns and left(self.columns, columns),
-            texts=tuple((name, left(cells, rows)) for name, cells in self.texts),
+            values=np.delete(kept_rows, list(columns), axis=1),
+            rows=self.rows and remaining(self.rows, rows),
+            columns=self.columns and remaining(self.columns, columns),
+            texts=tuple((name, remaining(cells, rows)) for name, cells in self.texts),
         )
 
     def with_labels(self, columns: Sequence[int]) -> Self:
-        """Take columns of numbers for labels, as ids and ages beside edges are."""
+        """Return the array with some columns moved to `texts`, as ids and ages beside edges are."""
         headings = self.columns or [""] * self.values.shape[1]
         texts = [(headings[j], tuple(map(cell_text, self.values[:, j]))) for j in columns]
         return replace(self.without(columns=columns), texts=(*self.texts, *texts))
 
     def subject(self, axis: int, position: int) -> "LabelledArray":
-        """One subject of a stack, as a view."""
+        """Return one subject of a stack, as a view."""
         values = self.values[(slice(None),) * axis + (position,)]
         one = replace(self, values=values, rows=None, columns=None, subject_axis=None, scans=None)
         return one.named(self.columns)
 
     def noting(self, *notes: Message) -> Self:
+        """Return the array with further notes."""
         return replace(self, notes=(*self.notes, *notes))
 
 
 def real_array(values: Any) -> np.ndarray:
-    """A dense array of real numbers without axes of length 1, copied only if it must be."""
+    """Return a dense array of real numbers without axes of length 1, copied only if need be."""
     if sparse.issparse(values):
         check_size(values.shape)
         values = values.toarray()
@@ -107,4 +111,5 @@ def real_array(values: Any) -> np.ndarray:
 
 
 def shape_text(shape: Sequence[int]) -> str:
+    """Return a shape as messages spell it, such as "68 x 68"."""
     return " x ".join(map(str, shape)) or "1"

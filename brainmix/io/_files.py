@@ -1,4 +1,4 @@
-"""Finding and opening files, and the limit on their size."""
+"""Open files with plain errors, and refuse those that would not fit in memory."""
 
 import gzip
 import math
@@ -17,17 +17,6 @@ PathLike = str | os.PathLike[str]
 _VALUE_BYTES = 8  # of memory, for each value of an array and each byte of text
 GZIP_MAGIC = b"\x1f\x8b"
 _POINTER = re.compile(rb"([./]*git)?/annex/objects/|version https://git-lfs")
-
-
-def split_key(source: PathLike) -> tuple[Path, str | None]:
-    """Take ``FILE::KEY`` apart."""
-    file, _, key = os.fspath(source).partition("::")
-    return Path(os.path.expanduser(file)), key.strip() or None  # noqa: PTH111 (never raises)
-
-
-def extension(path: Path) -> str:
-    """The lower-case suffix, looking through ``.gz``."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 @contextmanager
@@ -64,13 +53,24 @@ def reading(path: Path) -> Iterator[None]:
             ) from error
 
 
+def split_key(source: PathLike) -> tuple[Path, str | None]:
+    """Return the path and the key of ``FILE::KEY``. Without ``::``, the key is None."""
+    file, _, key = os.fspath(source).partition("::")
+    return Path(os.path.expanduser(file)), key.strip() or None  # noqa: PTH111 (never raises)
+
+
+def extension(path: Path) -> str:
+    """Return the lower-case suffix, looking through ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def first_bytes(path: Path, count: int = 8) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, expanded if it is gzipped."""
+    """Return a file's content, expanded if it is gzipped."""
     if not first_bytes(path).startswith(GZIP_MAGIC):
         check_length(path.stat().st_size)
         return path.read_bytes()
@@ -96,5 +96,6 @@ def check_length(n_bytes: int) -> None:
 
 def chosen_part(part: str | None, parts: Collection[str]) -> tuple[Message, ...]:
     """Return a note on which part of a file was read, if it has several."""
-    step = note(f"{part} read, of {listing(parts)}; FILE::NAME picks another")
-    return (step,) if len(parts) > 1 else ()
+    if len(parts) <= 1:
+        return ()
+    return (note(f"{part} read, of {listing(parts)}; FILE::NAME picks another"),)

@@ -1,6 +1,6 @@
-"""NIfTI volumes, parcellated CIFTI files and matrices in GIFTI files; and labels of the surface.
+"""Read NIfTI volumes, parcellated CIFTI files, matrices in GIFTI files and labels of the surface.
 
-Those are FreeSurfer's .annot, GIFTI's .label.gii and CIFTI's .dlabel.nii.
+The last are FreeSurfer's .annot, GIFTI's .label.gii and CIFTI's .dlabel.nii.
 """
 
 import io
@@ -42,37 +42,17 @@ _CIFTI_KINDS = (
 _CIFTI_XML = 32  # the code of the NIfTI extension that holds CIFTI's axes
 _BEST_COMPRESSION = 1100  # gzip cannot shrink anything further
 _LABELS, _POINTS, _TRIANGLES = 1002, 1008, 1009  # NIfTI's codes of intent
+_NIFTI2_PIXDIM = slice(104, 168)  # the bytes of the header that hold the voxel sizes
 
-_ENDINGS = (".annot", ".label.gii", ".dlabel.nii")
+_SURFACE_LABEL_ENDINGS = (".annot", ".label.gii", ".dlabel.nii")
 _SIDE = re.compile(r"(?<![a-z0-9])(lh|rh|left|right|l|r)(?![a-z0-9])", re.IGNORECASE)
-_OTHER = {"lh": "rh", "l": "r", "left": "right", "rh": "lh", "r": "l", "right": "left"}
-_NIFTI2_PIXDIM = slice(104, 168)
-
-
-def is_image(path: Path) -> bool:
-    return extension(path) in (".nii", ".mgz")
-
-
-def is_volume(source: Any) -> bool:
-    """Whether this is an image of voxels, in memory or on disk, rather than CIFTI."""
-    if hasattr(source, "affine"):
-        return True
-    if not isinstance(source, str | Path):
-        return False
-    path, _ = split_key(source)
-    kind = Path(Path(path.name.lower().removesuffix(".gz")).stem).suffix[1:]
-    return is_image(path) and kind not in _CIFTI_KINDS
-
-
-def is_cifti(source: Any) -> bool:
-    """Whether this is a CIFTI image in memory."""
-    return hasattr(type(source), "nifti_header")
+_OTHER_SIDE = {"lh": "rh", "l": "r", "left": "right", "rh": "lh", "r": "l", "right": "left"}
 
 
 def load_volume(source: PathLike | Any) -> Any:
-    """An image whose header has been checked; its voxels are not read yet."""
+    """Return an image whose header has been checked; its voxels are not read yet."""
     if hasattr(source, "affine") or is_cifti(source):
-        return _placed(source)
+        return _checked_volume(source)
     path, _ = split_key(source)
     if is_surface_labels(path):
         raise BrainmixError(
@@ -80,10 +60,27 @@ def load_volume(source: PathLike | Any) -> Any:
             "the figure 'surface'."
         )
     with reading(path):
-        return _placed(_load(path.absolute()))
+        return _checked_volume(_load(path.absolute()))
 
 
-def _placed(image: Any) -> Any:
+def _load(path: Path) -> Any:
+    """Return a NIfTI, MGH or CIFTI image whose declared size fits both memory and its file."""
+    import nibabel
+
+    image: Any = nibabel.load(path, mmap=False)
+    check_size(image.shape)
+    declared_bytes = math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize
+    compression = 1 if path.suffix.lower() == ".nii" else _BEST_COMPRESSION
+    if declared_bytes > path.stat().st_size * compression:
+        raise BrainmixError("the file is truncated: it is shorter than its header says.")
+    # nibabel takes a gzipped CIFTI file for a volume.
+    if isinstance(image, nibabel.Nifti2Image) and _CIFTI_XML in image.header.extensions.get_codes():
+        return nibabel.Cifti2Image.from_bytes(read_bytes(path))
+    return image
+
+
+def _checked_volume(image: Any) -> Any:
+    """Return the image, which must be a volume whose header says where it lies."""
     if is_cifti(image):
         raise BrainmixError("this is a CIFTI file, where a NIfTI volume is needed.")
     header = image.header
@@ -97,13 +94,33 @@ def _placed(image: Any) -> Any:
 
 
 def voxels(image: Any) -> np.ndarray:
-    """An image's values, which it does not keep, so that it stays small to pickle."""
+    """Return an image's values, which it does not keep, so that it stays small to pickle."""
     if image.in_memory or image.get_filename() is None:
         values = np.asanyarray(image.dataobj)
     else:
         with reading(Path(image.get_filename())):
             values = np.asanyarray(image.dataobj)
     return values.reshape(values.shape[:3]) if math.prod(values.shape[3:]) == 1 else values
+
+
+def is_image(path: Path) -> bool:
+    return extension(path) in (".nii", ".mgz")
+
+
+def is_volume(source: Any) -> bool:
+    """Return whether this is an image of voxels, in memory or on disk, rather than CIFTI."""
+    if hasattr(source, "affine"):
+        return True
+    if not isinstance(source, str | Path):
+        return False
+    path, _ = split_key(source)
+    kind = Path(Path(path.name.lower().removesuffix(".gz")).stem).suffix[1:]
+    return is_image(path) and kind not in _CIFTI_KINDS
+
+
+def is_cifti(source: Any) -> bool:
+    """Return whether this is a CIFTI image in memory."""
+    return hasattr(type(source), "nifti_header")
 
 
 def read_cifti(path: Path) -> LabelledArray:
@@ -114,6 +131,7 @@ def read_cifti(path: Path) -> LabelledArray:
 
 
 def cifti_array(image: Any) -> LabelledArray:
+    """Return the matrix, time series or maps of a parcellated CIFTI image."""
     from nibabel import cifti2
 
     axes = [image.header.get_axis(i) for i in range(image.ndim)]
@@ -138,21 +156,8 @@ def cifti_array(image: Any) -> LabelledArray:
     return LabelledArray(np.asarray(image.dataobj), "CIFTI", rows, columns, kind)
 
 
-def _load(path: Path) -> Any:
-    import nibabel
-
-    image: Any = nibabel.load(path, mmap=False)
-    check_size(image.shape)
-    stored = path.stat().st_size * (1 if path.suffix.lower() == ".nii" else _BEST_COMPRESSION)
-    if math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize > stored:
-        raise BrainmixError("the file is truncated: it is shorter than its header says.")
-    # nibabel takes a gzipped CIFTI file for a volume.
-    if isinstance(image, nibabel.Nifti2Image) and _CIFTI_XML in image.header.extensions.get_codes():
-        return nibabel.Cifti2Image.from_bytes(read_bytes(path))
-    return image
-
-
 def read_gifti(path: Path) -> LabelledArray:
+    """Return the one square matrix that a GIFTI file must hold."""
     import nibabel
 
     check_length(path.stat().st_size)
@@ -176,17 +181,19 @@ def read_gifti(path: Path) -> LabelledArray:
 
 @dataclass(frozen=True)
 class SurfaceLabels:
+    """The regions that one file marks on the surface."""
+
     names: dict[int, str]  # by key
     keys: dict[str, np.ndarray]  # of each vertex, or -1, by hemisphere ("L", "R")
     centres: dict[int, np.ndarray]  # of the keys that label voxels, in millimetres
 
 
 def is_surface_labels(path: Path) -> bool:
-    return path.name.lower().removesuffix(".gz").endswith(_ENDINGS)
+    return path.name.lower().removesuffix(".gz").endswith(_SURFACE_LABEL_ENDINGS)
 
 
 def read_surface_labels(path: Path) -> list[SurfaceLabels]:
-    """A file's labels, left first, with those of the other hemisphere's file if it lies beside."""
+    """Return a file's labels and those of the other hemisphere's file beside it, left first."""
     if ".dlabel.nii" in path.name.lower():
         with reading(path):
             return [_read_dlabel(path)]
@@ -199,15 +206,23 @@ def read_surface_labels(path: Path) -> list[SurfaceLabels]:
 
 
 def _hemispheres(path: Path) -> dict[str, Path]:
+    """Return this file and, if it exists, that of the other hemisphere, by "L" and "R"."""
     if not (match := _SIDE.search(path.name)):
         raise BrainmixError(f"{path}: its name must say the hemisphere, as lh or rh, L or R.")
-    word, other = match[0], _OTHER[match[0].lower()]
-    other = other.upper() if word.isupper() else other.title() if word.istitle() else other
+    word, other = match[0], _OTHER_SIDE[match[0].lower()]
+    if word.isupper():
+        other = other.upper()
+    elif word.istitle():
+        other = other.title()
     twin = path.with_name(path.name[: match.start()] + other + path.name[match.end() :])
-    return {word[0].upper(): path} | ({other[0].upper(): twin} if twin.exists() else {})
+    files = {word[0].upper(): path}
+    if twin.exists():
+        files[other[0].upper()] = twin
+    return files
 
 
 def _read_annot(path: Path) -> tuple[np.ndarray, dict[int, str]]:
+    """Return each vertex's key, and each key's name."""
     from nibabel.freesurfer import read_annot
 
     keys, _, names = read_annot(path)
@@ -215,6 +230,7 @@ def _read_annot(path: Path) -> tuple[np.ndarray, dict[int, str]]:
 
 
 def _read_label_gifti(path: Path) -> tuple[np.ndarray, dict[int, str]]:
+    """Return each vertex's key, and each key's name."""
     from nibabel import GiftiImage
 
     image = GiftiImage.from_bytes(read_bytes(path))
@@ -224,12 +240,13 @@ def _read_label_gifti(path: Path) -> tuple[np.ndarray, dict[int, str]]:
 
 
 def _read_dlabel(path: Path) -> SurfaceLabels:
+    """Return the labels of both cortices, and the centres of those that mark only voxels."""
     from nibabel import Cifti2Image
     from nibabel.affines import apply_affine
 
     content = bytearray(read_bytes(path))
     # CIFTI has no use for voxel sizes, and nibabel refuses the zeros that some writers leave.
-    order = "<" if content[0] else ">"
+    order = "<" if content[0] else ">"  # the header's size comes first, and is a small number
     content[_NIFTI2_PIXDIM] = struct.pack(f"{order}8d", *[1.0] * 8)
     image = Cifti2Image.from_stream(io.BytesIO(content))
     maps, places = image.header.get_axis(0), image.header.get_axis(1)
@@ -246,4 +263,5 @@ def _read_dlabel(path: Path) -> SurfaceLabels:
         key: apply_affine(places.affine, places.voxel[values == key].mean(axis=0))
         for key in set(values[places.volume_mask]) - set(values[places.surface_mask])
     }
-    return SurfaceLabels({key: name for key, (name, _) in maps.label[0].items()}, keys, centres)
+    names = {key: name for key, (name, _) in maps.label[0].items()}
+    return SurfaceLabels(names, keys, centres)

@@ -1,6 +1,7 @@
-"""MATLAB files: v4 to v7 through scipy, and v7.3, which is HDF5 with its axes reversed.
+"""List the variables of MATLAB and HDF5 files, without loading the arrays.
 
-Cells and struct arrays become lists of names, and stacks of subjects.
+scipy reads v4 to v7, and v7.3 is HDF5 with its axes reversed. Cells and struct arrays become lists
+of names, and stacks of subjects.
 """
 
 import gzip
@@ -26,29 +27,24 @@ from brainmix.io._files import GZIP_MAGIC, check_size, first_bytes
 _NESTED = "cell", "struct", "object"
 _DEEPEST = 12  # links in HDF5 can form a loop
 
-Entries = Iterator[tuple[str, Variable]]
-Elements = list[dict[str, Variable]]  # the entries of each, in MATLAB's order: down the columns
-Items = Sequence[Variable | None]
+_Entries = Iterator[tuple[str, Variable]]
+_Elements = list[dict[str, Variable]]  # the entries of each, in MATLAB's order: down the columns
+_Items = Sequence[Variable | None]
 
 
 @contextmanager
 def open_mat(path: Path) -> Iterator[Variables]:
-    """Fields of structs and items of cells get keys such as ``study/conn/1``."""
+    """Yield the variables of a file of v4 to v7, under keys such as ``study/conn/1``."""
     is_gzipped = first_bytes(path).startswith(GZIP_MAGIC)
     with gzip.open(path) if is_gzipped else path.open("rb") as file:
         yield dict(_mat_entries(file))
 
 
-@contextmanager
-def open_hdf5(path: Path) -> Iterator[Variables]:
-    import h5py
+def _mat_entries(file: Any) -> _Entries:
+    """Yield the key and the variable of all that a file of v4 to v7 holds.
 
-    with h5py.File(path, "r") as file:
-        yield dict(_hdf5_entries("", file))
-
-
-def _mat_entries(file: Any) -> Entries:
-    """An array is loaded only if it is used. scipy has to load a cell or a struct to list it."""
+    An array is loaded only if it is used. scipy has to load a cell or a struct to list it.
+    """
     for name, shape, kind in _directory(file):
         load = partial(_load, file, name)
         if kind in _NESTED:
@@ -60,7 +56,7 @@ def _mat_entries(file: Any) -> Entries:
 
 
 def _directory(file: Any) -> list[tuple[str, tuple[int, ...], str]]:
-    """List each variable's name, shape and class."""
+    """Return each variable's name, shape and class."""
     found = []
     try:
         found = whosmat(file)
@@ -79,7 +75,8 @@ def _load(file: Any, name: str) -> Any:
     return checked_sparse(value) if sparse.issparse(value) else value
 
 
-def _nested_entries(key: str, value: Any) -> Entries:
+def _nested_entries(key: str, value: Any) -> _Entries:
+    """Yield the entries in a value that scipy has loaded, through any cells and structs."""
     if sparse.issparse(value):
         yield key, Variable(value.shape, partial(checked_sparse, value))
     elif value is None or isinstance(value, MatlabFunction | MatlabOpaque):
@@ -92,13 +89,13 @@ def _nested_entries(key: str, value: Any) -> Entries:
         items = enumerate(value.ravel(order="F"), 1)
         elements = [dict(_element_entries(f"{key}/{i}", item)) for i, item in items]
         if fields := value.dtype.names:
-            yield from struct_entries(key, value.shape, fields, elements)
+            yield from _struct_entries(key, value.shape, fields, elements)
         else:
-            yield from cell_entries(key, value.shape, elements)
+            yield from _cell_entries(key, value.shape, elements)
 
 
-def _element_entries(key: str, element: Any) -> Entries:
-    """The entries of one struct's fields, or of one cell's content."""
+def _element_entries(key: str, element: Any) -> _Entries:
+    """Yield the entries of one struct's fields, or of one cell's content."""
     if isinstance(element, np.void):
         for field in element.dtype.names or ():
             yield from _nested_entries(f"{key}/{field}", element[field])
@@ -107,10 +104,21 @@ def _element_entries(key: str, element: Any) -> Entries:
 
 
 def _squeezed(shape: Sequence[int]) -> tuple[int, ...]:
+    """Return a shape without axes of length 1, or (0,) if it is empty."""
     return (0,) if 0 in shape else tuple(length for length in shape if length != 1)
 
 
-def _hdf5_entries(key: str, node: Any) -> Entries:
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Variables]:
+    """Yield the variables of an HDF5 file, which may be MATLAB's v7.3."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        yield dict(_hdf5_entries("", file))
+
+
+def _hdf5_entries(key: str, node: Any) -> _Entries:
+    """Yield the entries at and below a node, without following links or reading other files."""
     import h5py
 
     if key.count("/") >= _DEEPEST or {"MATLAB_object_decode", "MATLAB_empty"} & set(node.attrs):
@@ -130,7 +138,7 @@ def _hdf5_entries(key: str, node: Any) -> Entries:
         check_size(node.shape)
         items = [node.file[reference] for reference in node[()].ravel()]
         cells = [dict(_hdf5_entries(f"{key}/{i}", item)) for i, item in enumerate(items, 1)]
-        yield from cell_entries(key, node.shape[::-1], cells)
+        yield from _cell_entries(key, node.shape[::-1], cells)
     elif matlab_class == b"char":
         width = len(node) * max(node.dtype.itemsize, 4)
         yield key, Variable(node.shape[1:], partial(_hdf5_text, node), is_text=True, itemsize=width)
@@ -146,10 +154,12 @@ def _hdf5_entries(key: str, node: Any) -> Entries:
 
 
 def _hdf5_text(node: Any) -> list[str]:
+    """Return the rows of a MATLAB array of characters as strings."""
     return ["".join(map(chr, row)) for row in node[()].T]
 
 
 def _hdf5_sparse(node: Any, shape: tuple[int, int]) -> sparse.sparray:
+    """Return a MATLAB sparse matrix from its compressed columns."""
     if "data" not in node:
         return sparse.csc_array(shape)
     data, rows, starts = (_hdf5_numbers(node[name]) for name in ("data", "ir", "jc"))
@@ -158,31 +168,35 @@ def _hdf5_sparse(node: Any, shape: tuple[int, int]) -> sparse.sparray:
 
 
 def _hdf5_numbers(node: Any) -> np.ndarray:
-    return Variable(node.shape, lambda: node[()], itemsize=node.dtype.itemsize).read()
+    check_size(node.shape, node.dtype.itemsize)
+    return node[()]
 
 
-def cell_entries(key: str, shape: Sequence[int], cells: Elements) -> Entries:
-    """A cell of strings is a list of names, and one of equal matrices a stack of subjects."""
+def _cell_entries(key: str, shape: Sequence[int], cells: _Elements) -> _Entries:
+    """Yield the entries of a cell array as a whole, and those of each cell.
+
+    A cell of strings is a list of names, and one of equal matrices a stack of subjects.
+    """
     items = [cell.get(f"{key}/{i}") for i, cell in enumerate(cells, 1)]
-    whole = dict(_gathered(key, shape, items))
+    whole = dict(_joined_entries(key, shape, items))
     yield from whole.items()
-    is_gathered = key in whole and whole[key].listed
+    is_joined = key in whole and whole[key].listed
     for cell in cells:
         for name, variable in cell.items():
-            if not is_gathered:
+            if not is_joined:
                 yield name, variable
             elif not variable.is_text:
                 yield name, replace(variable, listed=False)
 
 
-def struct_entries(
-    key: str, shape: Sequence[int], fields: Sequence[str], structs: Elements
-) -> Entries:
-    """``subj/fc`` is a field of every element, and ``subj/2/fc`` that of one."""
+def _struct_entries(
+    key: str, shape: Sequence[int], fields: Sequence[str], structs: _Elements
+) -> _Entries:
+    """Yield a struct array's entries: ``subj/fc`` of all elements, and ``subj/2/fc`` of one."""
     for field in fields:
         names = [f"{key}/{i}/{field}" for i in range(1, len(structs) + 1)]
         items = [struct.get(name) for name, struct in zip(names, structs, strict=True)]
-        whole = dict(_gathered(f"{key}/{field}", shape, items))
+        whole = dict(_joined_entries(f"{key}/{field}", shape, items))
         yield from whole.items()
         if any(variable.listed for variable in whole.values()):
             for name, struct in zip(names, structs, strict=True):
@@ -197,24 +211,25 @@ def struct_entries(
                 yield alias, replace(variable, listed=False)
 
 
-def _gathered(key: str, shape: Sequence[int], items: Items) -> Entries:
+def _joined_entries(key: str, shape: Sequence[int], items: _Items) -> _Entries:
+    """Yield the items of a cell or a field as one variable: names, a grid or a stack."""
     present = [item for item in items if item is not None]
     if not present:
         return
     if len(present) == len(items) and all(item.is_text for item in present):
         longest = max(math.prod(item.shape) * item.itemsize for item in present)
-        load = partial(_joined_text, present)
+        load = partial(_load_texts, present)
         yield key, Variable((len(present),), load, is_text=True, itemsize=longest)
     elif len(sides := [length for length in shape if length > 1]) > 1:
         yield from _grid_entries(key, sides, items)
     elif len(items) > 1:
-        yield key, _stack(key, items)
+        yield key, _stack_variable(key, items)
 
 
-def _grid_entries(key: str, sides: list[int], items: Items) -> Entries:
-    """People by conditions: the whole as a 4-D array, and each column or row as a stack."""
+def _grid_entries(key: str, sides: list[int], items: _Items) -> _Entries:
+    """Yield people by conditions as one 4-D array, and each row and column as a stack."""
     present = [item for item in items if item is not None and 0 not in item.shape]
-    stack = _stack(key, present) if present else _stack(key, items)
+    stack = _stack_variable(key, present) if present else _stack_variable(key, items)
     shape = (*sides, *stack.shape[1:])
     if len(sides) > 2:
         message = f"{key} has {shape_text(sides)} elements. Save it as people by conditions."
@@ -225,16 +240,17 @@ def _grid_entries(key: str, sides: list[int], items: Items) -> Entries:
         absent = Variable(shape[2:], partial(np.full, shape[2:], np.nan))  # a scan that was missed
         cells = [absent if item is None or 0 in item.shape else item for item in items]
         by_rows = [cell for i in range(n_rows) for cell in cells[i::n_rows]]
-        stack = Variable(shape, lambda: _stacked(by_rows).reshape(shape))
+        stack = Variable(shape, lambda: _load_stack(by_rows).reshape(shape))
     yield key, stack
     picks = {f"{key}/{i + 1},:": items[i::n_rows] for i in range(n_rows)}
     for j in range(n_columns):
         picks[f"{key}/:,{j + 1}"] = items[j * n_rows : (j + 1) * n_rows]
     for name, picked in picks.items():
-        yield name, replace(_stack(name, picked), listed=False)
+        yield name, replace(_stack_variable(name, picked), listed=False)
 
 
-def _stack(key: str, items: Items) -> Variable:
+def _stack_variable(key: str, items: _Items) -> Variable:
+    """Return a variable that stacks the items or, when it is read, says why it cannot."""
     arrays: list[Variable] = []
     for i, item in enumerate(items, 1):
         if item is None or item.is_text or not math.prod(item.shape):
@@ -248,18 +264,18 @@ def _stack(key: str, items: Items) -> Variable:
         return Variable((), partial(_refuse, message), listed=False)
     shape = (len(arrays), *arrays[0].shape)
     if len(shape) == 3:
-        return Variable(shape, partial(_stacked, arrays), subject_axis=0)
-    return Variable(shape, partial(_stacked, arrays), listed=False)
+        return Variable(shape, partial(_load_stack, arrays), subject_axis=0)
+    return Variable(shape, partial(_load_stack, arrays), listed=False)
+
+
+def _load_texts(items: list[Variable]) -> list[str]:
+    return ["".join(np.ravel(item.load())) for item in items]
+
+
+def _load_stack(items: list[Variable]) -> np.ndarray:
+    arrays = (item.read() for item in items)
+    return np.stack([array.toarray() if sparse.issparse(array) else array for array in arrays])
 
 
 def _refuse(message: str) -> NoReturn:
     raise BrainmixError(message)
-
-
-def _joined_text(items: list[Variable]) -> list[str]:
-    return ["".join(np.ravel(item.load())) for item in items]
-
-
-def _stacked(items: list[Variable]) -> np.ndarray:
-    arrays = (item.read() for item in items)
-    return np.stack([array.toarray() if sparse.issparse(array) else array for array in arrays])

@@ -1,4 +1,4 @@
-"""Tables of regions in other programs' formats.
+"""Read and write tables of regions in other programs' formats.
 
 They are BrainNet Viewer's .node, FreeSurfer's .stats, and the side files of the UCLA Multimodal
 Connectivity Database.
@@ -28,14 +28,14 @@ MEASURES = {
     "Volume_mm3": "volume",
 }
 
-_PART = re.compile(
+_UCLA_FILE = re.compile(
     r"(.*)(connectivity_matrix|connectmat|region_names_full|region_names_abbrev|region_xyz_centers)"
     r"((?:_file)?\.txt)"
 )
 
 
 def read_node(path: Path) -> pd.DataFrame:
-    """A table of text: ``x``, ``y``, ``z``, ``module`` (the colour), and ``name`` if given."""
+    """Return a table of text: ``x``, ``y``, ``z``, ``module`` (the colour), and any ``name``."""
     with reading(path):
         text = read_text(path)
         rows = [line.split(maxsplit=5) for line in text.lines if line.strip()]
@@ -66,7 +66,7 @@ def write_node(
 
 
 def read_stats(path: Path) -> pd.DataFrame:
-    """A table of text: ``name``, with its hemisphere, then a column for each measure."""
+    """Return a table of text: ``name``, with its hemisphere, then a column for each measure."""
     with reading(path):
         text, _ = decode(path)
         header = _field(text, "ColHeaders").split()
@@ -85,13 +85,14 @@ def read_stats(path: Path) -> pd.DataFrame:
 
 
 def _field(text: str, name: str) -> str:
+    """Return the value of a line "# name value" in a stats file, or "" if it has none."""
     match = re.search(rf"^# {name} +(.*)$", text, re.MULTILINE)
     return match[1].strip() if match else ""
 
 
 def read_side_files(path: Path) -> pd.DataFrame | None:
-    """The regions (``name``, ``x``, ``y``, ``z``) that go with any file of a UCLA network."""
-    if not (match := _PART.fullmatch(path.name)):
+    """Return the regions (``name``, ``x``, ``y``, ``z``) beside a UCLA file, or else None."""
+    if not (match := _UCLA_FILE.fullmatch(path.name)):
         return None
     full, short, centres = (
         path.with_name(f"{match[1]}region_{part}{match[3]}")
@@ -107,7 +108,8 @@ def read_side_files(path: Path) -> pd.DataFrame | None:
         if xyz.shape != (len(names), 3):
             raise BrainmixError(f"it does not hold x, y and z for {len(names)} regions.")
     # Repeats are numbered by place, not by row, as rows differ between a subject's files.
-    total, seen = Counter(names), Counter[str]()
+    total = Counter(names)
+    seen: Counter[str] = Counter()
     for row in np.lexsort(xyz.round().T):
         name = names[row]
         seen[name] += 1
@@ -116,6 +118,7 @@ def read_side_files(path: Path) -> pd.DataFrame | None:
 
 
 def with_side_names(path: Path, array: LabelledArray) -> LabelledArray:
+    """Return a UCLA matrix with the names from its side files, and any other array as it is."""
     regions = read_side_files(path) if "connect" in path.name and not array.columns else None
     if regions is None or len(regions) not in array.values.shape:
         return array

@@ -47,13 +47,8 @@ _UNITS_LABEL = re.compile(r"units?|[(\[].*[)\]]|-+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].+[)\]]|[cmµu]m(\^?[23]|[²³])?|ml|%|y(ea)?rs?|months|voxels")
 
 
-def is_unnamed(column: object) -> bool:
-    """Whether this is the name that stands in for a missing heading."""
-    return re.fullmatch(rf"{UNNAMED}\d+", str(column)) is not None
-
-
 def read_grid(source: PathLike) -> Grid:
-    """The cells of a text file or of a worksheet (``FILE::SHEET``)."""
+    """Return the cells of a text file or of a worksheet (``FILE::SHEET``)."""
     path, key = split_key(source)
     with reading(path):
         if is_workbook(path):
@@ -76,67 +71,37 @@ def read_grid(source: PathLike) -> Grid:
 
 
 def grid_table(grid: Grid, known: Collection[str] = ()) -> pd.DataFrame:
-    """A table of trimmed text, with None where a value is missing.
+    """Return a table of trimmed text, with None where a value is missing.
 
     ``known`` holds loose column names that mark a row as the header. Columns without a
     heading are called ``column_1`` and so on.
     """
     is_filled = grid.cells != ""
-    extents = (is_filled * np.arange(1, is_filled.shape[1] + 1)).max(axis=1)
-    if not len(filled := np.flatnonzero(extents)):
+    extents = (is_filled * np.arange(1, is_filled.shape[1] + 1)).max(axis=1)  # as `_extent` gives
+    filled = np.flatnonzero(extents)
+    if not len(filled):
         raise BrainmixError("it holds no values.")
     header, start = _header(list(map(grid.row, filled[:_TOP])), grid.commented_header, known)
+    # Tables that were pasted one below the other repeat their header.
     may_repeat = np.flatnonzero(grid.cells[:, 0] == "".join(header[:1])).tolist()
-    body = np.setdiff1d(filled[start:], [row for row in may_repeat if grid.row(row) == header])
-    if not len(body := body.astype(int)):
+    repeats = [row for row in may_repeat if grid.row(row) == header]
+    body = np.setdiff1d(filled[start:], repeats).astype(int)
+    if not len(body):
         raise BrainmixError("it has a header, but no rows.")
     width = max(_extent(header), Counter(extents[body].tolist()).most_common(1)[0][0])
-    for row in body[extents[body] > max(width, len(header))]:
-        raise BrainmixError(
-            f"line {grid.line_numbers[row]} has {extents[row]} values, but the table has {width} "
-            "columns. A value that contains the separator needs quotation marks."
-        )
-    is_short = grid.lengths[body] < width
-    if grid.separator == "\t" and is_short.any():
-        _check_tabs([(grid.line_numbers[row], grid.rows[row]) for row in body], width)
-    if is_short[-1] and len(body) > 1 and not is_short[:-1].any():
-        raise BrainmixError(
-            f"line {grid.line_numbers[body[-1]]}, the last, has {grid.lengths[body[-1]]} of "
-            f"{width} values: the file is truncated, or the line does not belong to the table."
-        )
+    _check_rows(grid, body, extents, width, len(header))
     columns = [column[body] for column in grid.cells.T[:width]]
     has_commas = any(_DECIMAL_COMMA.fullmatch(cell) for cell in grid.cells[body[:_TOP]].flat)
     if grid.semicolons or (has_commas and grid.separator):
         columns = [_with_decimal_points(column, has_commas) for column in columns]
-    return _frame((header + [""] * width)[: len(columns)], columns)
-
-
-def _check_tabs(body: list[tuple[int, list[str]]], width: int) -> None:
-    """A short row may lack its last values, or an editor may have typed spaces for a tab."""
-    full = [row for _, row in body if len(row) >= width]
-    for line, row in body:
-        for j, cell in enumerate(row if len(row) < width and full else []):
-            is_odd = " " in cell and not any(" " in other[j] for other in full)
-            if is_odd and (j == 0 or "  " in cell or any(map(is_number, cell.split()))):
-                raise BrainmixError(
-                    f"line {line} has spaces in place of a tab, in {cell!r}. If that is one value, "
-                    "write n/a in the columns that the line lacks."
-                )
-
-
-def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
-    """A data frame as the same table would be read from a file; a telling index is a column."""
-    is_telling = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
-    if is_telling and not set(frame.index.names) & set(frame.columns):
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
-    columns = [np.array(list(map(cell_text, column)), object) for _, column in frame.items()]
-    return _frame([str(name).strip() for name in frame.columns], columns)
+    padded_header = header + [""] * width
+    return _frame(padded_header[: len(columns)], columns)
 
 
 def _header(
     rows: list[list[str]], commented: list[str], known: Collection[str]
 ) -> tuple[list[str], int]:
-    """The header's cells, and the position of the first row of data."""
+    """Return the header's cells, and the position of the first row of data."""
     width = Counter(map(_extent, rows)).most_common(1)[0][0]
     wide = [i for i, row in enumerate(rows[:30]) if _extent(row) >= max(width - 1, min(width, 2))]
     for i in wide:
@@ -156,8 +121,13 @@ def _header(
     return _with_corner(rows[first], below, known), first + 1
 
 
+def _extent(row: list[str]) -> int:
+    """Return a row's length without the empty cells at its end."""
+    return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
+
+
 def _is_data(row: list[str], below: list[list[str]]) -> bool:
-    """Whether a first row is like those below it, so that the table has no header."""
+    """Return whether a first row is like those below it, so that the table has no header."""
     numbers = [cell for cell in row if is_number(cell)]
     are_whole = len(numbers) > 3 and all(map(str.isdecimal, numbers))
     if are_whole and all(int(a) < int(b) for a, b in pairwise(numbers)):
@@ -170,7 +140,7 @@ def _is_data(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _with_corner(header: list[str], body: list[list[str]], known: Collection[str]) -> list[str]:
-    """R writes row names without a heading for them."""
+    """Return the header, with a blank heading added above row names, where R writes none."""
     if not all(len(row) == len(header) + 1 for row in body) or not any(row[-1] for row in body):
         return header
     is_counted = all(row[0] == str(i) for i, row in enumerate(body, start=1))
@@ -182,12 +152,47 @@ def _with_corner(header: list[str], body: list[list[str]], known: Collection[str
     )
 
 
-def _extent(row: list[str]) -> int:
-    return next((j for j in range(len(row), 0, -1) if row[j - 1]), 0)
+def _check_rows(
+    grid: Grid, body: np.ndarray, extents: np.ndarray, width: int, n_headings: int
+) -> None:
+    """Refuse a row with too many values, or a short one that shows damage."""
+    too_long = body[extents[body] > max(width, n_headings)]
+    if len(too_long):
+        row = too_long[0]
+        raise BrainmixError(
+            f"line {grid.line_numbers[row]} has {extents[row]} values, but the table has {width} "
+            "columns. A value that contains the separator needs quotation marks."
+        )
+    is_short = grid.lengths[body] < width
+    if grid.separator == "\t" and is_short.any():
+        _check_tabs([(grid.line_numbers[row], grid.rows[row]) for row in body], width)
+    if is_short[-1] and len(body) > 1 and not is_short[:-1].any():
+        raise BrainmixError(
+            f"line {grid.line_numbers[body[-1]]}, the last, has {grid.lengths[body[-1]]} of "
+            f"{width} values: the file is truncated, or the line does not belong to the table."
+        )
+
+
+def _check_tabs(body: list[tuple[int, list[str]]], width: int) -> None:
+    """Refuse a short row in which an editor has typed spaces for a tab.
+
+    Any other short row merely lacks its last values.
+    """
+    full = [row for _, row in body if len(row) >= width]
+    for line, row in body:
+        if len(row) >= width or not full:
+            continue
+        for j, cell in enumerate(row):
+            is_odd = " " in cell and not any(" " in other[j] for other in full)
+            if is_odd and (j == 0 or "  " in cell or any(map(is_number, cell.split()))):
+                raise BrainmixError(
+                    f"line {line} has spaces in place of a tab, in {cell!r}. If that is one value, "
+                    "write n/a in the columns that the line lacks."
+                )
 
 
 def _with_decimal_points(cells: np.ndarray, has_commas: bool) -> np.ndarray:
-    """Respell a column of a file that has semicolons, or decimal commas in some column."""
+    """Return a column with decimal points, in a file with semicolons or decimal commas."""
     if any(map(is_text, cells)):
         return cells
     known = [cell for cell in cells if not is_missing(cell)]
@@ -203,8 +208,20 @@ def _with_decimal_points(cells: np.ndarray, has_commas: bool) -> np.ndarray:
     return np.array([cell.replace(".", ",") for cell in cells], object)
 
 
+def frame_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a data frame as its file would be read. An informative index becomes a column."""
+    is_informative = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    if is_informative and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names])
+    columns = [np.array(list(map(cell_text, column)), object) for _, column in frame.items()]
+    return _frame([str(name).strip() for name in frame.columns], columns)
+
+
 def _frame(header: list[str], columns: list[np.ndarray]) -> pd.DataFrame:
-    """Return the table. Different columns of one heading become "notes (1)" and "notes (2)"."""
+    """Return the columns as a table, with None where a value is missing.
+
+    Different columns of one heading become "notes (1)" and "notes (2)".
+    """
     versions: dict[str, list[np.ndarray]] = defaultdict(list)
     for j, (heading, cells) in enumerate(zip(header, columns, strict=True)):
         name = " ".join(heading.split()) or f"{UNNAMED}{j + 1}"
@@ -226,8 +243,11 @@ def _frame(header: list[str], columns: list[np.ndarray]) -> pd.DataFrame:
 
 
 def _missing_marks(column: np.ndarray) -> set[str]:
+    """Return the spellings of a missing value that occur in a column."""
     cells = column.tolist()
-    return set() if all(cells) and is_plain("".join(cells)) else set(filter(is_missing, set(cells)))
+    if all(cells) and is_plain("".join(cells)):  # the fast way through a column of numbers
+        return set()
+    return set(filter(is_missing, set(cells)))
 
 
 def _with_a_category_na(table: dict[str, np.ndarray], marks: dict[str, set[str]]) -> list[str]:
@@ -243,19 +263,59 @@ def _with_a_category_na(table: dict[str, np.ndarray], marks: dict[str, set[str]]
     ]
 
 
+def is_unnamed(column: object) -> bool:
+    """Return whether this is the name that stands in for a missing heading."""
+    return re.fullmatch(rf"{UNNAMED}\d+", str(column)) is not None
+
+
 def repeated_heading(column: str) -> str | None:
     """Return the heading that a column shares with another, if it does."""
     match = re.fullmatch(r"(.+) \(2\)", str(column))
     return match[1] if match else None
 
 
-def summary_left_out(label: str) -> Message:
-    return note(f"{label!r} is a summary, and was left out")
+def data_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
+    """Return a table of text without units at its top or summaries at its ends, and notes."""
+    notes = []
+    if len(table) > 2 and (units := _units(table)):
+        table = table.iloc[1:]
+        notes.append(note(f"a row of units ({listing(units)}) left out"))
+    if any(_may_sum_up(_label(cells)) for cells in table.iloc[[0, -1]].to_numpy()):
+        labels = list(map(_label, table.to_numpy()))
+        numbers = table.apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all")
+        found = summary_rows(labels, numbers.to_numpy(dtype=float))
+        found = [row for row in found if labels.count(labels[row]) == 1]
+        table = table.drop(table.index[found])
+        notes += [summary_left_out(labels[row]) for row in found]
+    return table.reset_index(drop=True), notes
+
+
+def _units(table: pd.DataFrame) -> list[str]:
+    """Return the first row's text, if it has no number and stands above columns of numbers."""
+    top = table.iloc[0].dropna()
+    if any(map(is_number, top)):
+        return []
+    above_numbers = []
+    for name, cell in top.items():
+        below = table[name].iloc[1:30].dropna()
+        if 2 * sum(map(is_number, below)) > len(below):
+            above_numbers.append(cell)
+    first = table.iloc[0, 0]
+    names_nothing = pd.isna(first) or _UNITS_LABEL.fullmatch(first)
+    return above_numbers if names_nothing or all(map(_UNIT.fullmatch, above_numbers)) else []
+
+
+def _label(cells: np.ndarray) -> str:
+    """Return a row's first text, if it begins the row or lies in its first two columns."""
+    filled = [(position, cell) for position, cell in enumerate(cells) if cell]
+    leading = (cell for position, cell in filled if position < 2 or cell is filled[0][1])
+    return next((cell for cell in leading if not is_number(cell)), "")
 
 
 def summary_rows(labels: Sequence[str], values: np.ndarray) -> list[int]:
-    """The rows at either end that sum up the others, by their labels or else by their numbers."""
-    rows, values = range(len(values)), values[:, :_COLUMNS_CHECKED]
+    """Return the rows at either end that sum up the others, by their labels or numbers."""
+    rows = range(len(values))
+    values = values[:, :_COLUMNS_CHECKED]
     runs = (takewhile(lambda row: _may_sum_up(labels[row]), order) for order in (rows, rows[::-1]))
     named = sorted({row for run in runs for row in run})
     if len(rows) - len(named) < 2:
@@ -267,56 +327,30 @@ def summary_rows(labels: Sequence[str], values: np.ndarray) -> list[int]:
 
 
 def _may_sum_up(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(label.strip(" :"))) or label.strip(" :").casefold() in _STATISTICS
-
-
-def _sums_up(label: str, numbers: np.ndarray, data: pd.DataFrame) -> bool:
-    if _TOTAL.fullmatch(label.strip(" :")):
-        return True
-    with np.errstate(invalid="ignore"):
-        agree = np.isclose(numbers, _STATISTICS[label.strip(" :").casefold()](data), rtol=0.03)
-    return bool(4 * agree.sum() > 3 * np.isfinite(numbers).sum())
+    """Return whether a label is a word for a total or a statistic."""
+    word = label.strip(" :")
+    return bool(_TOTAL.fullmatch(word)) or word.casefold() in _STATISTICS
 
 
 def _is_sum_of_others(values: np.ndarray, row: int) -> bool:
+    """Return whether a row is the others' sum, in too many columns for it to be chance."""
     with np.errstate(invalid="ignore"):
+        # A row that sums the others is half of the sum of all.
         gaps = np.abs(values.sum(axis=0, dtype=float) / 2 - values[row])
     return bool(np.count_nonzero(values[row]) >= 8 and (gaps <= 1e-3 * np.abs(values[row])).all())
 
 
-def data_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, list[Message]]:
-    """A table of text without a row of units at its top, or summaries at either end."""
-    steps = []
-    if len(table) > 2 and (units := _units(table)):
-        table = table.iloc[1:]
-        steps.append(note(f"a row of units ({listing(units)}) left out"))
-    if any(_may_sum_up(_label(cells)) for cells in table.iloc[[0, -1]].to_numpy()):
-        labels = list(map(_label, table.to_numpy()))
-        numbers = table.apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all")
-        found = summary_rows(labels, numbers.to_numpy(dtype=float))
-        found = [row for row in found if labels.count(labels[row]) == 1]
-        table = table.drop(table.index[found])
-        steps += [summary_left_out(labels[row]) for row in found]
-    return table.reset_index(drop=True), steps
+def _sums_up(label: str, numbers: np.ndarray, data: pd.DataFrame) -> bool:
+    """Return whether a row is called a total, or mostly holds the statistic that it is called."""
+    word = label.strip(" :")
+    if _TOTAL.fullmatch(word):
+        return True
+    statistic = _STATISTICS[word.casefold()]
+    with np.errstate(invalid="ignore"):
+        agree = np.isclose(numbers, statistic(data), rtol=0.03)  # a typed summary is rounded
+    return bool(4 * agree.sum() > 3 * np.isfinite(numbers).sum())
 
 
-def _label(cells: np.ndarray) -> str:
-    """A row's first text, if it begins the row or lies in its first two columns."""
-    filled = [(position, cell) for position, cell in enumerate(cells) if cell]
-    leading = (cell for position, cell in filled if position < 2 or cell is filled[0][1])
-    return next((cell for cell in leading if not is_number(cell)), "")
-
-
-def _units(table: pd.DataFrame) -> list[str]:
-    """The first row's text, if it has no number and stands above columns of numbers."""
-    top = table.iloc[0].dropna()
-    if any(map(is_number, top)):
-        return []
-    above_numbers = [
-        cell
-        for name, cell in top.items()
-        if 2 * sum(map(is_number, below := table[name].iloc[1:30].dropna())) > len(below)
-    ]
-    first = table.iloc[0, 0]
-    names_nothing = pd.isna(first) or _UNITS_LABEL.fullmatch(first)
-    return above_numbers if names_nothing or all(map(_UNIT.fullmatch, above_numbers)) else []
+def summary_left_out(label: str) -> Message:
+    """Return the note that the row or column with this label was left out."""
+    return note(f"{label!r} is a summary, and was left out")

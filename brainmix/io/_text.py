@@ -20,7 +20,7 @@ from brainmix._utils.messages import BrainmixError, Message, note
 from brainmix._utils.tables import cell_text, is_number, is_text
 from brainmix.io._files import check_size, read_bytes
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _CHARACTERS_AT_ONCE = 2_000_000
 # Before 3.1, pandas reads only 17 digits unless it is asked, and leading zeros count.
@@ -71,7 +71,7 @@ class Text:
 
     @property
     def format(self) -> str:
-        return f"text, separated by {SEPARATORS[self.separator]}"
+        return f"text, separated by {_SEPARATORS[self.separator]}"
 
     @property
     def commented_header(self) -> list[str]:
@@ -82,18 +82,19 @@ class Text:
         return [cell.lstrip("# ") for cell in self.split(above[-1].lstrip("# "))]
 
     def split(self, line: str) -> list[str]:
-        """The cells of one line."""
+        """Return the cells of one line."""
         line = cell_text(line) if self.separator == " " else line
         cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         return list(map(str.strip, cells))
 
     def number_array(self, start: int) -> tuple[tuple[str, ...] | None, np.ndarray] | None:
-        """Any names that begin these lines, and the plain numbers that fill them; else None."""
-        lines, delimiter = self.lines[start:], self.separator.strip(" ") or None
-        are_named = is_text(lines[0].split(delimiter, 1)[0].strip()) if lines[0].strip() else False
+        """Return any names and the plain numbers of the lines from `start`; else None."""
+        lines = self.lines[start:]
+        delimiter = None if self.separator == " " else self.separator  # None is any run of spaces
+        are_named = bool(lines[0].strip()) and is_text(lines[0].split(delimiter, 1)[0].strip())
         names: list[str] = []
 
-        def numbers(line: str) -> str:
+        def without_name(line: str) -> str:
             if are_named:
                 name, line = line.split(delimiter, 1)
                 if not (plain := _PLAIN_NAME.fullmatch(name.strip())) or not line.strip():
@@ -103,7 +104,7 @@ class Text:
 
         pieces = batches(len(lines), _CHARACTERS_AT_ONCE // max(len(lines[0]), 1))
         try:
-            texts = (list(map(numbers, lines[piece.start : piece.stop])) for piece in pieces)
+            texts = (list(map(without_name, lines[piece.start : piece.stop])) for piece in pieces)
             values = np.concatenate([_parsed(text, delimiter) for text in texts])
         except ValueError:
             return None
@@ -115,27 +116,8 @@ class Text:
         return Grid(cells, lengths, numbers, self.format, self.separator, header, self.notes)
 
 
-def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
-    """Parse lines of equally many numbers, or raise a ValueError."""
-    if delimiter is None:
-        lines, delimiter = list(map(cell_text, lines)), " "
-    [n_delimiters] = {line.count(delimiter) for line in lines}
-    # As one long column, since pandas spends as much on a column as on 300 numbers.
-    column = pd.read_csv(
-        BytesIO(delimiter.join(lines).encode()),
-        sep=";",
-        lineterminator=delimiter,
-        header=None,
-        dtype=float,
-        na_values=["n/a", "NA", "NaN", "nan"],
-        keep_default_na=False,
-        skip_blank_lines=False,
-        **_EVERY_DIGIT,
-    )
-    return column.to_numpy().reshape(len(lines), n_delimiters + 1)
-
-
 def read_text(path: Path) -> Text:
+    """Return a file's lines of data, with its comments and its separator."""
     content, notes = decode(path)
     if "_hash-" in content:  # XCP-D's hashed layout ends every heading with that of its settings
         content = re.sub(r"_hash-[0-9a-f+]{8,}", "", content)
@@ -150,13 +132,13 @@ def read_text(path: Path) -> Text:
             numbers.append(number)
     if not any(line.strip() for line in lines):
         raise BrainmixError("the file is empty, apart from blank lines and comments.")
-    if inside := sum(number > numbers[0] for number in comments):
-        notes += (note(f"{inside} line(s) that begin with # were skipped as comments"),)
+    if n_inside := sum(number > numbers[0] for number in comments):
+        notes += (note(f"{n_inside} line(s) that begin with # were skipped as comments"),)
     return Text(lines, numbers, comments, declared or _separator(lines), notes)
 
 
 def decode(path: Path) -> tuple[str, tuple[Message, ...]]:
-    """Text with plain line ends and spaces, and a note if its encoding was assumed."""
+    """Return text with plain line ends and spaces, and a note if its encoding was assumed."""
     content = read_bytes(path)
     start = content[:1000]
     is_wide = start.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) or start.count(0) > len(start) / 10
@@ -174,13 +156,14 @@ def decode(path: Path) -> tuple[str, tuple[Message, ...]]:
         text = unicodedata.normalize("NFC", text).translate(_ODD_SPACES)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    guess = note("the text is not Unicode, and was read as Windows-1252")
-    notes = (guess,) if match.encoding == "cp1252" else ()
-    return text.rstrip("\x1a"), notes
+    text = text.rstrip("\x1a")  # with which DOS ends a file
+    if match.encoding == "cp1252":
+        return text, (note("the text is not Unicode, and was read as Windows-1252"),)
+    return text, ()
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that splits the most lines into equally many cells."""
+    """Return the separator that splits the most lines into equally many cells."""
     sample = lines if len(lines) <= 24 else lines[:: len(lines) // 12]
     sample = [re.sub(r'"[^"]*"', _QUOTED, line) if '"' in line else line for line in sample]
     sample = [_COORDINATES.sub("", line) if "(" in line else line for line in sample]
@@ -198,6 +181,7 @@ def _separator(lines: list[str]) -> str:
     if not agreement(best):
         return " " if _has_columns(sample) else "\t"
     last = sample[-1]
+    # In "0,5 1,25" the commas are decimal marks, and spaces part the numbers.
     if best == "," and " " in last and _SPLIT_DECIMALS.search(last):
         return " " if all(map(is_number, last.split()[1:])) else ","
     if best == "\t" and " " in last.strip() and all(map(is_number, last.split())):
@@ -206,12 +190,32 @@ def _separator(lines: list[str]) -> str:
 
 
 def _has_columns(lines: list[str]) -> bool:
-    """Whether spaces part columns, rather than the words of one column."""
+    """Return whether spaces part columns, rather than the words of one column."""
     widths = [len(line.split()) for line in lines]
     if 2 * sum(width > 1 for width in widths) <= len(widths):
         return False
     has_cells = any(word == _QUOTED or is_number(word) for word in lines[-1].split())
     return has_cells or widths[0] == widths[-1] or min(widths) > 1
+
+
+def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
+    """Return lines of equally many numbers as an array, or raise a ValueError."""
+    if delimiter is None:
+        lines, delimiter = list(map(cell_text, lines)), " "
+    [n_delimiters] = {line.count(delimiter) for line in lines}  # a ValueError if they differ
+    # As one long column, since pandas spends as much on a column as on 300 numbers.
+    column = pd.read_csv(
+        BytesIO(delimiter.join(lines).encode()),
+        sep=";",
+        lineterminator=delimiter,
+        header=None,
+        dtype=float,
+        na_values=["n/a", "NA", "NaN", "nan"],
+        keep_default_na=False,
+        skip_blank_lines=False,
+        **_EVERY_DIGIT,
+    )
+    return column.to_numpy().reshape(len(lines), n_delimiters + 1)
 
 
 def _cells(lines: list[str], separator: str) -> tuple[np.ndarray, np.ndarray]:
@@ -239,6 +243,7 @@ def _cells(lines: list[str], separator: str) -> tuple[np.ndarray, np.ndarray]:
         ).to_numpy(copy=True)
     except pd.errors.ParserError:
         raise BrainmixError('a quotation mark (") is opened and never closed.') from None
+    # Most columns have nothing to trim, which one look at their joined text shows.
     for column in cells.T:
         if " " in (text := "".join(column.tolist())) or not text.isprintable():
             column[:] = [cell_text(cell) if is_quoted else cell.strip() for cell in column]
