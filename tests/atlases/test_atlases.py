@@ -72,7 +72,7 @@ def test_a_dseg_table_finds_its_parcels_by_index_and_keeps_empty_ones(volume, he
 
 
 def test_a_volume_that_does_not_fit_is_refused(volume):
-    with refuses("does not fit the atlas"):
+    with refuses("2 labels.*116 regions"):
         bm.load_atlas("aal116", volume=volume)
     with refuses("wrong place"):
         bm.load_atlas(pd.DataFrame({"index": [3, 7], "name": ["A_L", "A_R"]}), volume=volume)
@@ -101,5 +101,5 @@ def test_nilearns_coordinates_keep_their_order():
 
 
 def test_an_unknown_name_lists_the_built_in_atlases():
-    with refuses("neither a file nor a built-in atlas.*aal116"):
+    with refuses("'aal'.*aal116"):
         bm.load_atlas("aal")

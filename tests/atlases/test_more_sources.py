@@ -4,16 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from nibabel.freesurfer import write_annot
+from nilearn.datasets import load_fsaverage
 
 import brainmix as bm
-from brainmix.atlases._checks import check_order
-from brainmix.atlases._matching import RegionIndex, match_names
-from brainmix.atlases._surface import cortex_points
-from tests.helpers import names_of, refuses
-
-
-def positions(names, atlas):
-    return list(match_names(tuple(names), RegionIndex.of(bm.load_atlas(atlas))).positions)
+from tests.helpers import assert_reads, brain, names_of, read, refuses
 
 
 def test_atlases_are_joined_in_order():
@@ -30,12 +24,30 @@ def test_glasser_comes_in_both_orders():
     assert list(names_of("glasser360_right_first")) == left_first[180:] + left_first[:180]
 
 
-def test_other_spellings_match():
-    assert positions(["G&S_b", "G&S_a"], ["G_and_S_a", "G_and_S_b"]) == [1, 0]
-    conn = ["atlas.IC l (Insula Left)", "networks.DMN.PCC (1,-61,38)", "atlas.FP r (Pole Right)"]
-    assert positions(conn, ["Pole Right", "Insula Left"]) == [2, 0]
+@pytest.mark.parametrize(
+    ("in_file", "in_atlas", "positions"),
+    [
+        (["G&S_b", "G&S_a"], ["G_and_S_a", "G_and_S_b"], [1, 0]),
+        (
+            ["atlas.IC l (Insula Left)", "networks.DMN.PCC (1,-61,38)", "atlas.FP r (Pole Right)"],
+            ["Pole Right", "Insula Left"],
+            [2, 0],
+        ),
+    ],
+)
+def test_other_spellings_match(in_file, in_atlas, positions):
+    shared = ["Cuneus", "Putamen", "Caudate", "Amygdala"]
+    names = shared + in_file
+    matrix = brain(len(names))[0]
+    rows = [0, 1, 2, 3, *(4 + position for position in positions)]
+    frame = pd.DataFrame(matrix, names, names)
+    assert_reads(frame, matrix[np.ix_(rows, rows)], atlas=shared + in_atlas, kind="weights")
+
+
+def test_schaefers_17_networks_are_not_joined_to_the_7():
+    names = names_of("schaefer100_17")
     with refuses("--atlas schaefer100_17"):
-        positions(names_of("schaefer100_17"), "schaefer100")
+        read(pd.DataFrame(brain(100)[0], names, names), atlas="schaefer100")
 
 
 @pytest.mark.parametrize(
@@ -64,7 +76,7 @@ def test_look_up_tables_and_dicts():
         lut = pd.DataFrame({"index": [0, 1, 2], "name": [zero, "1", "2"]})
         assert list(bm.load_atlas({"lut": lut}).regions["index"]) == [1, 2]
     assert list(names_of({0: "a", 1: "b"})) == list(names_of({"a": 1, "b": 2})) == ["a", "b"]
-    with refuses("does not name each region"):
+    with refuses("overlapping"):
         bm.load_atlas({"maps": "a.nii", "rsn_indices": [], "networks": [["Auditory"]]})
 
 
@@ -75,10 +87,11 @@ def test_a_workbench_list(tmp_path):
 
 
 def test_annotations_give_both_hemispheres_with_their_vertices(tmp_path):
-    keys = np.digitize(cortex_points()[..., 1], [-90, -20])
+    meshes = load_fsaverage("fsaverage5")["pial"].parts
+    keys = [np.digitize(meshes[side].coordinates[:, 1], [-90, -20]) for side in ("left", "right")]
     colours = np.array([[9, 9, 9, 0], [1, 2, 3, 0], [4, 5, 6, 0]])
-    for side, own in zip(("lh", "rh"), keys, strict=True):
-        write_annot(tmp_path / f"{side}.mine.annot", own, colours, ["unknown", "back", "front"])
+    for side, labels in zip(("lh", "rh"), keys, strict=True):
+        write_annot(tmp_path / f"{side}.mine.annot", labels, colours, ["unknown", "back", "front"])
     atlas = bm.load_atlas(tmp_path / "rh.mine.annot")
     assert list(atlas.regions["name"]) == ["back_L", "front_L", "back_R", "front_R"]
     assert list(np.sign(atlas.regions["x"])) == [-1, -1, 1, 1]
@@ -90,9 +103,9 @@ def test_a_wrong_order_needs_no_rival():
     atlas = bm.load_atlas("brainnetome246")
     points = atlas.regions[["x", "y", "z"]].to_numpy()
     matrix = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 20)
-    assert not check_order(matrix, atlas)
+    bm.load_cohort(inputs=matrix, atlas=atlas)
     order = np.random.default_rng(0).permutation(246)
-    with refuses("another order.*they hardly do"):
+    with refuses("another order.*hardly"):
         bm.load_cohort(inputs=matrix[order][:, order], atlas=atlas)
 
 
@@ -116,7 +129,7 @@ def test_lists_whose_words_or_labels_repeat(text, names, tmp_path):
     [
         ('<?xml version="1.0"?>\n<GIFTI>\n</GIFTI>', r"label\.gii"),
         ("/NumWaves\t2\n/Matrix\n1\t0\n0\t1", "FSL design"),
-        ("name,x,y,z,x,y,z\nA,1,2,3,2,3,4\nB,4,5,6,5,6,7", "headings in one row"),
+        ("name,x,y,z,x,y,z\nA,1,2,3,2,3,4\nB,4,5,6,5,6,7", "more than one.*'x'"),
     ],
 )
 def test_a_file_that_is_no_table_of_regions_is_named(text, cause, tmp_path):
@@ -128,5 +141,5 @@ def test_a_file_that_is_no_table_of_regions_is_named(text, cause, tmp_path):
 def test_names_and_coordinates_are_not_joined_end_to_end(tmp_path):
     (tmp_path / "a.txt").write_text("Insula\nCuneus\nPutamen")
     np.savetxt(tmp_path / "b.txt", np.random.default_rng(0).uniform(-40, 40, (3, 3)))
-    with refuses("go in one table"):
+    with refuses("one table"):
         bm.load_atlas(f"{tmp_path}/a.txt+{tmp_path}/b.txt")

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from matplotlib.text import Text
 from nilearn import datasets
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -14,7 +15,6 @@ import brainmix as bm
 from brainmix._cli import main
 from brainmix.atlases._surface import cortex_neighbours, vertices_by_centroid
 from tests.helpers import brain, clustered, no_warning, refuses
-from tests.plotting.test_figures import texts
 
 AFFINE = nib.affines.from_matvec(4 * np.eye(3), [-90, -126, -72])
 
@@ -37,7 +37,7 @@ def balls(regions, labels):
 
 
 def is_schematic(figure):
-    return any(text.startswith("Schematic") for text in texts(figure))
+    return any(text.get_text().startswith("Schematic") for text in figure.findobj(Text))
 
 
 def write_annots(folder, atlas):
@@ -71,15 +71,15 @@ def test_plot_draws_the_surface_from_its_labels(tmp_path, capsys):
     saved = result.save(tmp_path / "result", figures=False, report=False)
     assert main(["plot", str(saved), f"--atlas-volume={path}", f"--out={tmp_path}/a.png"]) == 0
     assert main(["export", str(saved), f"--atlas-volume={path}", f"--out={tmp_path}/a.nii"]) == 1
-    assert "it labels a surface" in capsys.readouterr().err
+    assert "labels a surface" in capsys.readouterr().err
 
 
 def test_labels_of_another_atlas_or_of_one_hemisphere_are_refused(tmp_path):
     path = write_annots(tmp_path, "desikan68")
-    with refuses("68 labels are not the atlas's 100 regions"):
+    with refuses("68 labels.*100 regions"):
         bm.load_atlas("schaefer100", volume=path)
     unnamed = bm.load_atlas("desikan68").regions.assign(name=[f"r{n}x" for n in range(68)])
-    with refuses("in the wrong place"):
+    with refuses("wrong place"):
         bm.load_atlas(unnamed, volume=path)
     (tmp_path / "rh.aparc.annot").unlink()
     with refuses("one hemisphere"):
@@ -101,9 +101,9 @@ def test_real_surface_labels_fit_the_built_in_atlas(data, file, atlas):
 
 def test_offline_fetching_warns_and_falls_back():
     result = clustered(brain(100)[0], atlas="schaefer100")
-    with pytest.warns(bm.BrainmixWarning, match="could not be fetched.*offline"):
+    with pytest.warns(bm.BrainmixWarning, match="schaefer100.*offline"):
         assert is_schematic(bm.plot_surface(result, volume="fetch"))
-    with pytest.warns(bm.BrainmixWarning, match="nilearn has no parcels for desikan68"):
+    with pytest.warns(bm.BrainmixWarning, match="no parcels.*desikan68"):
         clustered(brain()[0], atlas=bm.load_atlas("desikan68", volume="fetch"))
 
 
@@ -125,11 +125,11 @@ def test_harvard_oxford_is_joined_from_its_two_volumes(monkeypatch):
     regions = bm.load_atlas("harvardoxford111").regions
 
     def fetch(name, **_):
-        own = regions[(regions["lobe"] == "subcortical") == name.startswith("sub")][::-1]
+        part = regions[(regions["lobe"] == "subcortical") == name.startswith("sub")][::-1]
         names = (
-            own["name"].str.replace("_", " ").str.replace("Heschls Gyrus", "Heschl's Gyrus (H1)")
+            part["name"].str.replace("_", " ").str.replace("Heschls Gyrus", "Heschl's Gyrus (H1)")
         )
-        return Bunch(maps=balls(own, np.arange(len(own)) + 1), labels=["Background", *names])
+        return Bunch(maps=balls(part, np.arange(len(part)) + 1), labels=["Background", *names])
 
     monkeypatch.setattr(datasets, "fetch_atlas_harvard_oxford", fetch)
     volume = bm.load_atlas("harvardoxford111", volume="fetch").volume

@@ -23,29 +23,30 @@ MEASURES = [
 
 def test_the_abide_children_are_those_of_the_table(data):
     children, matrices = load_children(data)
-    result = bm.cluster_regions(bm.datasets.fetch_abide_children(data), 3, **QUICK)
-    found = result.subjects.set_index("participant_id").loc[children["participant_id"]]
-    assert len(result.subjects) == 101
+    cohort = bm.datasets.fetch_abide_children(data)
+    rows = pd.Index(cohort.participants["participant_id"]).get_indexer(children["participant_id"])
+    assert sorted(rows) == list(range(len(cohort))) == list(range(101))
     for column in "group", "sex", "site":
-        assert list(found[column]) == list(children[column])
-    np.testing.assert_allclose(found["mean_fc"], (matrices.sum(axis=(1, 2)) - 116) / (116 * 115))
+        assert list(cohort.participants[column].iloc[rows]) == list(children[column])
+    np.testing.assert_allclose(cohort.connectomes()[rows], matrices * (1 - np.eye(116)), atol=1e-6)
 
 
-@pytest.fixture
-def lausanne(tmp_path):
+@pytest.fixture(scope="module")
+def lausanne(tmp_path_factory):
     """The documented layout of 27_SCHZ_CTRL_dataset.mat. Its finest scale is too large to read."""
     stacks = {name: study((3, 3), 83, seed=seed)[0] for seed, name in enumerate(MEASURES)}
 
     def fill(file):
         finest = file.create_dataset("#refs#/finest", (3, 10**6, 10**6), "f8", chunks=(1, 8, 8))
         for name, stack in stacks.items():
-            for group, own in ("ctrl", stack[:3]), ("schz", stack[3:]):
-                coarse = file.create_dataset(f"#refs#/{name}{group}", data=own)
+            for group, matrices in ("ctrl", stack[:3]), ("schz", stack[3:]):
+                coarse = file.create_dataset(f"#refs#/{name}{group}", data=matrices)
                 scales = np.array([[coarse.ref], [finest.ref]], dtype=h5py.ref_dtype)
                 file[f"SC_FC_Connectomes/{name}/{group}"] = scales
         file["SC_FC_Connectomes/demographics"] = np.zeros((1, 6), np.uint32)
 
-    return matlab_v73(tmp_path / "27_SCHZ_CTRL_dataset.mat", fill), stacks
+    path = tmp_path_factory.mktemp("lausanne") / "27_SCHZ_CTRL_dataset.mat"
+    return matlab_v73(path, fill), stacks
 
 
 def test_the_lausanne_file_gives_two_relations_and_five_attributes(lausanne):
@@ -64,7 +65,7 @@ def test_the_lausanne_file_gives_two_relations_and_five_attributes(lausanne):
     for name, measure in ("sc", "SC_density"), ("fc", "FC_correlation"):
         expected = stacks[measure].sum(axis=(1, 2)) / (83 * 82)
         np.testing.assert_allclose(result.subjects[f"mean_{name}"], expected)
-    with refuses("scales of 83, 1000000 regions, not 100"):
+    with refuses("83, 1000000 .* 100"):
         bm.datasets.load_lausanne_schizophrenia(path, 100)
 
 
@@ -95,5 +96,5 @@ def test_the_simulated_files_are_the_simulated_cohort(tmp_path):
     first, second = (bm.cluster_regions(c, **QUICK) for c in (read, bm.datasets.simulate_cohort()))
     pd.testing.assert_frame_equal(first.regions, second.regions)
     assert str(first).startswith("Simulated data.")
-    with refuses("holds other files"):
+    with refuses("other files"):
         bm.datasets.write_simulated_cohort(tmp_path, random_state=1)

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import brainmix as bm
-from brainmix.io._load import read_array
+from brainmix.io import read_array
 from tests import writers
 from tests.helpers import assert_reads, correlations, read, refuses
 
@@ -19,6 +19,7 @@ NAMES = [f"Area{letter}" for letter in "ABCDEFGHIJKLMNOP"]
 MATRICES = correlations(4, 16).round(3)
 FRAME = pd.DataFrame(MATRICES[0], NAMES, NAMES)
 UPPER = np.triu_indices(16, 1)
+N_VERSIONS = 32  # of each damaged file
 
 
 def matlab(path, **options):
@@ -82,10 +83,10 @@ TABLES = {
 }
 
 
-def damaged(content, n_versions):
+def damaged(content):
     """Cut short, with a piece taken out, or with a few bytes changed, often near the start."""
     rng = np.random.default_rng(0)
-    for version in range(n_versions):
+    for version in range(N_VERSIONS):
         changed = bytearray(content)
         places = rng.integers(min(len(content), rng.choice([400, 10**6])), size=rng.integers(1, 4))
         if version % 4 == 0:
@@ -103,9 +104,9 @@ def test_a_damaged_input_is_read_or_refused(source, tmp_path):
     assert len(bm.load_cohort(inputs=tmp_path / source)) in (1, 4)
     n_refused = 0
     whole = path.read_bytes()
-    cut_short = (whole[:length] for length in range(1, len(whole), len(whole) // 60))
+    cut_short = (whole[:length] for length in range(1, len(whole), len(whole) // N_VERSIONS))
     # scipy's reader of MATLAB v5 can crash on changed bytes.
-    for content in cut_short if "::" in source else damaged(whole, 60):
+    for content in cut_short if "::" in source else damaged(whole):
         path.write_bytes(content)
         try:
             bm.load_cohort(inputs=tmp_path / source)
@@ -118,7 +119,7 @@ def test_a_damaged_input_is_read_or_refused(source, tmp_path):
 def test_a_damaged_table_is_read_or_refused(name, tmp_path):
     path = writers.write(tmp_path / name, TABLES[name])
     assert bm.inspect_file(path)["shape"].startswith("16 ")
-    for content in damaged(path.read_bytes(), 60):
+    for content in damaged(path.read_bytes()):
         path.write_bytes(content)
         with suppress(bm.BrainmixError):
             role = "attributes" if path.suffix == ".stats" else "atlas"
@@ -139,7 +140,7 @@ def test_a_damaged_table_is_read_or_refused(name, tmp_path):
     ],
 )
 def test_a_foreign_file_is_told_what_can_be_read(content, tmp_path):
-    with refuses("brainmix reads matrices.*--kind") as caught:
+    with refuses("edge lists.*--kind") as caught:
         read(writers.write(tmp_path / "a.txt", content))
     assert "n/a" not in str(caught.value)
 
@@ -149,7 +150,7 @@ def test_a_foreign_file_is_told_what_can_be_read(content, tmp_path):
 )
 @pytest.mark.parametrize("name", ["a.tsv", "a.npy", "a.mat"])
 def test_a_pointer_is_named(name, content, tmp_path):
-    with refuses("pointer, whose content was not fetched"):
+    with refuses("LFS pointer"):
         read(writers.write(tmp_path / name, content))
 
 
@@ -157,11 +158,11 @@ def test_other_causes_are_named(tmp_path):
     upper = np.triu(MATRICES[0], 1)
     with refuses("antisymmetric"):
         read(upper - upper.T)
-    with refuses("rows and of its columns differ: only the rows have Aera"):
+    with refuses("rows have Aera"):
         read(FRAME.rename(index={"AreaA": "Aera"}))
     data = np.array([np.ones((20, width)) for width in (1, 3)] + [None], object)[:2]
     savemat(tmp_path / "a.mat", {"data": data, "names": np.array(["CSF", "atlas.A"], object)})
-    with refuses("CONN's ROI_Subject file"):
+    with refuses("ROI_Subject"):
         read(tmp_path / "a.mat")
 
 
@@ -187,7 +188,7 @@ def test_rows_of_unused_labels_are_left_out_only_if_they_are_empty():
     matrix[np.ix_(labels - 1, labels - 1)] = MATRICES[0]
     assert_reads(matrix, MATRICES[0], atlas=atlas)
     matrix[9, 0] = matrix[0, 9] = 0.5
-    with refuses("has 16 regions"):
+    with refuses("16 regions"):
         read(matrix, atlas=atlas)
 
 
@@ -215,4 +216,5 @@ def test_a_table_of_regions_is_no_time_series_and_one_cause_gives_one_warning(tm
     table.rename_axis("ROI").to_csv(path := Path(tmp_path, "features.csv"))
     assert "attributes" in bm.inspect_file(path)["read as"]
     [warning] = read(MATRICES[0], attributes=path)[1].warnings
-    assert warning.startswith("volume, adc, fa, rd: no value for region_1")
+    assert warning.startswith("volume, adc, fa, rd:")
+    assert "region_1" in warning

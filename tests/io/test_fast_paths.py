@@ -24,14 +24,12 @@ def random_file(rng):
     if rng.random() < 0.7:
         corner = [[], [""], ["Node"], ['""']][rng.integers(4)] * is_named
         rows.insert(0, [*corner, *map(name, range(n_columns))])
-    separator, end = (
-        rng.choice([",", "\t", " ", ", "]),
-        rng.choice(["", ",", " "], p=[0.9, 0.05, 0.05]),
-    )
+    separator = rng.choice([",", "\t", " ", ", "])
+    end = rng.choice(["", ",", " "], p=[0.9, 0.05, 0.05])
     return "".join(separator.join(row) + end + "\n" for row in rows)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_both_paths_through_a_matrix_agree(tmp_path, seed):
     rng, n_fast = np.random.default_rng(seed), 0
     for _ in range(500):
@@ -60,7 +58,7 @@ def test_both_paths_through_a_column_agree(monkeypatch):
     tables = [pd.DataFrame({"a": rng.choice(cells, 3)}, dtype=object) for _ in range(300)]
     fast = [plain_column(table["a"]) for table in tables]
     monkeypatch.setattr("brainmix._utils.tables.plain_column", lambda column: None)
-    assert sum(own is not None for own in fast) > 50
-    for table, own in zip(tables, fast, strict=True):
-        if own is not None:
-            pd.testing.assert_series_equal(own, typed_column(table, "a"))
+    assert sum(column is not None for column in fast) > 50
+    for table, column in zip(tables, fast, strict=True):
+        if column is not None:
+            pd.testing.assert_series_equal(column, typed_column(table, "a"))

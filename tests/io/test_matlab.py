@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from brainmix import BrainmixError
-from brainmix.io._load import read_array
+from brainmix.io import read_array
 from tests.writers import matlab_dataset, matlab_v73
 
 MATRICES = np.random.default_rng(0).random((3, 2, 5, 5))  # people by sessions
@@ -49,7 +49,7 @@ def test_a_struct_array_has_one_subject_an_element(tmp_path, compressed, ids):
     np.testing.assert_array_equal(array.values, MATRICES[:, 0])
     assert (array.subject_axis, list(array.scans["participant_id"])) == (0, list(map(str, ids)))
     np.testing.assert_array_equal(read_array(f"{path}::subj/2/fc").values, MATRICES[1, 0])
-    with pytest.raises(BrainmixError, match="element 1 is 9 x 5, and element 2 is 10 x 5"):
+    with pytest.raises(BrainmixError, match=r"9 x 5.*element 2.*10 x 5"):
         read_array(f"{path}::subj/ts")
 
 

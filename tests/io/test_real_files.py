@@ -8,8 +8,8 @@ import pytest
 from scipy.io import loadmat
 
 import brainmix as bm
-from brainmix.io._load import read_array
-from tests.helpers import attributes_of, brain, clustered, refuses
+from brainmix.io import read_array
+from tests.helpers import attributes_of, brain, clustered, read, refuses
 
 
 @pytest.fixture
@@ -42,13 +42,15 @@ def test_cifti_connectome(formats):
     path = formats / "cifti/cortex_fc_avg.pconn.nii"
     image = nib.load(path)
     np.testing.assert_array_equal(read_array(path).values, image.get_fdata())
-    assert list(clustered(path).regions["name"]) == list(image.header.get_axis(1).name)
+    assert list(bm.load_cohort(inputs=path).atlas.regions["name"]) == list(
+        image.header.get_axis(1).name
+    )
 
 
 def test_cifti_of_two_maps_is_not_taken_for_time_series(formats):
     path = formats / "cifti/Conte69.MyelinAndCorrThickness.32k_fs_LR.ptseries.nii"
     image = nib.load(path)
-    with refuses("too few to correlate"):
+    with refuses("too few"):
         bm.load_cohort(inputs=path)
     [found] = attributes_of(path, list(image.header.get_axis(1).name))
     np.testing.assert_allclose(found.T, image.get_fdata(), rtol=1e-6)
@@ -60,7 +62,7 @@ def test_matlab_v5(formats, name):
     [stored] = (value for key, value in loadmat(path).items() if not key.startswith("__"))
     np.testing.assert_array_equal(read_array(path).values, stored)
     matrix = np.corrcoef(stored) if name == "BOLD_rsfMRI" else (stored + stored.T) / 2
-    np.testing.assert_allclose(clustered(path).connectivity, clustered(matrix).connectivity, 1e-5)
+    np.testing.assert_allclose(read(path)[0], read(matrix)[0], 1e-5)
 
 
 @pytest.mark.parametrize("name", ["simulation", "testfile1"])
@@ -100,11 +102,12 @@ def test_enigma_tables(formats):
     files = sorted(folder.glob("metr*"))
     found = attributes_of(files, "desikan82", folder / "cov.csv")
     volumes, thickness, surface = map(pd.read_csv, files)
-    assert [own.loc["rh_insula", "thickavg"] for own in found] == list(
-        thickness["R_insula_thickavg"]
-    )
-    assert [own.loc["lh_cuneus", "surfavg"] for own in found] == list(surface["L_cuneus_surfavg"])
-    assert [own.loc["lh_amygdala", "metr1_SubVol"] for own in found] == list(volumes["Lamyg"])
+    for region, attribute, expected in [
+        ("rh_insula", "thickavg", thickness["R_insula_thickavg"]),
+        ("lh_cuneus", "surfavg", surface["L_cuneus_surfavg"]),
+        ("lh_amygdala", "metr1_SubVol", volumes["Lamyg"]),
+    ]:
+        assert [subject.loc[region, attribute] for subject in found] == list(expected)
     assert found[0].count().to_dict() == {"metr1_SubVol": 14, "thickavg": 68, "surfavg": 68}
 
 
@@ -114,9 +117,9 @@ def test_label_volumes_give_the_built_in_centroids(formats):
     np.testing.assert_allclose(aal[axes], bm.load_atlas("aal116").regions[axes], atol=0.06)
 
     volume = folder / "atlas-desikankilliany.nii.gz"
-    own = bm.load_atlas(folder / "atlas-desikankilliany.csv", volume=volume).regions
+    regions = bm.load_atlas(folder / "atlas-desikankilliany.csv", volume=volume).regions
     built_in = bm.load_atlas("desikan68").regions.set_index("name")
-    insula = own[own["name"] == "insula_R"][axes].iloc[0]
+    insula = regions[regions["name"] == "insula_R"][axes].iloc[0]
     np.testing.assert_allclose(insula, built_in.loc["rh_insula", axes].astype(float), atol=0.06)
 
 

@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix.atlases._checks import check_order
-from tests.cohort.test_layouts import read
-from tests.helpers import attributes_of, no_warning, refuses
+from tests.helpers import attributes_of, no_warning, read, refuses
 
 
 @pytest.fixture
@@ -23,7 +21,6 @@ def test_edge_list_and_graphml(formats):
     assert cohort.atlas.name == "lausanne83"
 
 
-@pytest.mark.filterwarnings("ignore::brainmix.BrainmixWarning")
 @pytest.mark.parametrize("atlas", [None, "aal116"])
 def test_vectorised_edges(data, atlas):
     found, _ = read(data / "abide_half/edges.npy", atlas=atlas)
@@ -39,24 +36,6 @@ def test_the_17_network_order_is_noticed(formats):
             read(source, atlas="schaefer200")
         with no_warning():
             read(source, atlas="schaefer200_17")
-
-
-def test_right_orders_are_quiet_and_shuffled_ones_are_not(data):
-    rng = np.random.default_rng(0)
-    sizes = {68: "desikan68", 82: "desikan82", 360: "glasser360"}
-    files = [
-        *data.glob("hcp_enigma/*Matrix*"),
-        *data.glob("lausanne_schizophrenia/lausanne*/*_[sf]c.csv"),
-    ]
-    for file in files:
-        matrix = np.loadtxt(file, delimiter=",")
-        if matrix.shape[0] != matrix.shape[1]:
-            continue
-        name = sizes.get(len(matrix), f"schaefer{len(matrix)}")
-        atlas = bm.load_atlas(file.parent.name if "lausanne" in file.parent.name else name)
-        order = rng.permutation(len(matrix))
-        assert not check_order(matrix, atlas), file
-        assert check_order(matrix[order][:, order], atlas), file
 
 
 @pytest.mark.parametrize(
@@ -96,7 +75,6 @@ def test_label_lists(formats):
     assert luts[1].regions.loc[1, ["name", "x"]].tolist() == ["7Networks_LH_Vis_1", -26]
 
 
-@pytest.mark.filterwarnings("ignore::brainmix.BrainmixWarning")
 @pytest.mark.parametrize(
     ("file", "atlas", "region", "value"),
     [

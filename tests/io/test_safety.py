@@ -43,7 +43,7 @@ def test_headers_that_claim_terabytes_are_refused(tmp_path):
     header.set_data_shape((30_000,) * 3)
     (tmp_path / "m.nii").write_bytes(header.binaryblock + bytes(4))
     for name in "m.npy", "m.h5", "m.nii":
-        with refuses("needs about .* GB of memory"):
+        with refuses("GB of memory"):
             bm.inspect_file(tmp_path / name)
 
 
@@ -59,5 +59,5 @@ def test_a_truncated_file_gets_a_plain_error(writer, kept, tmp_path):
 
 @pytest.mark.parametrize("n_rows", [30, 67])
 def test_a_matrix_cut_between_rows_does_not_pass_for_time_series(n_rows, tmp_path):
-    with refuses("looks like a matrix that is truncated"):
+    with refuses("matrix.* truncated"):
         bm.load_cohort(inputs=writers.csv(tmp_path, brain()[0][:n_rows], None), atlas="desikan68")
