@@ -1,4 +1,7 @@
-"""All modalities of a graph as one weighted adjacency matrix W, which is seldom formed."""
+"""All modalities of a graph as one weighted adjacency matrix W, which is seldom formed.
+
+The last two functions are for small dense matrices, such as a brain's, that are formed anyway.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +14,8 @@ import pandas as pd
 from brainmix.core._attributes import Attributes
 from brainmix.core._graph import MultiGraph, checked_weights, divide_weight
 from brainmix.core._relations import Matrix, in_single_precision, times
+
+_MOST_TO_ADD_UP = 200_000  # stored values in a relation
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class Affinity:
 
     @classmethod
     def of(cls, graph: MultiGraph, weights: Mapping[str, float] | None = None) -> "Affinity":
-        """Give each modality its share of a total weight of one a node."""
+        """Return a graph's affinity, where each modality has its share of a mean degree of 1."""
         attributes = graph._attributes
         totals = [matrix.sum() for matrix in graph.relations.values()]
         if attributes is not None:
@@ -42,15 +47,15 @@ class Affinity:
 
     @classmethod
     def of_matrix(cls, matrix: np.ndarray) -> "Affinity":
-        """The same for one matrix that is known to be valid, with its diagonal."""
+        """Return the affinity of one matrix that is known to be valid, with its diagonal."""
         return cls(len(matrix), [(len(matrix) / matrix.sum(), matrix)])
 
     def regularized(self, regularization: float) -> "Affinity":
-        """Link all nodes, so that each degree grows by this fraction of the mean degree, 1."""
+        """Return a copy whose uniform link adds this fraction of the mean degree to each node."""
         return replace(self, uniform_link=regularization / self.n_nodes)
 
     def approximate(self) -> "Affinity":
-        """The same but for rounding, and faster."""
+        """Return a copy in single precision, whose products are faster."""
         # Scaled first, as single precision cannot hold every unit of weight.
         terms = [(1.0, in_single_precision(matrix, alpha)) for alpha, matrix in self.relations]
         return replace(self, relations=terms)
@@ -84,11 +89,13 @@ class Affinity:
     @cached_property
     def _terms(self) -> list[tuple[float, Matrix]]:
         """The relations, added up if they are so sparse that a product's overhead would count."""
-        if len(self.relations) < 2 or any(m.size > 200_000 for _, m in self.relations):
+        is_large = any(matrix.size > _MOST_TO_ADD_UP for _, matrix in self.relations)
+        if len(self.relations) < 2 or is_large:
             return self.relations
         return [(1.0, reduce(add, (alpha * matrix for alpha, matrix in self.relations)))]
 
     def _attribute_product(self, values: np.ndarray) -> np.ndarray | float:
+        """Return the attributes' part of W @ values, without forming their dense matrices."""
         if self.attributes is None:
             return 0.0
         alphas = self.attribute_alphas[self.attributes.owners, None]
@@ -103,19 +110,20 @@ class Affinity:
         return matrix
 
     def objective(self, embedding: np.ndarray, eigenvalues: np.ndarray) -> float:
-        """The paper's Eq. 1 at a solution: tr(O' (D - W) O), less the uniform link's part."""
+        """Return the paper's Eq. 1 at a solution: tr(O' (D - W) O), less the uniform link."""
         spread = self.n_nodes * np.vdot(embedding, embedding) - np.sum(embedding.sum(axis=0) ** 2)
+        # With W o = lambda D o and O' D O = I, the trace is the sum of 1 - lambda.
         return float(np.sum(1 - eigenvalues) - self.uniform_link * spread)
 
 
 def modality_shares(graph: MultiGraph, weights: Mapping[str, float] | None) -> dict[str, float]:
-    """Each modality's fraction of the total weight, relations first."""
+    """Return each modality's fraction of the total weight, relations first."""
     names = [*graph.relations, *graph.attribute_names]
     return divide_weight(1, names, graph.weights | checked_weights(weights, names))
 
 
 def category_operator(codes: np.ndarray) -> np.ndarray:
-    """G (G'G)^-1 G' for one attribute's indicator matrix G, scaled to a total weight of 1.
+    """Return G (G'G)^-1 G' for one attribute's indicator matrix G, with a total weight of 1.
 
     A code of -1 is a missing value.
     """
@@ -126,7 +134,7 @@ def category_operator(codes: np.ndarray) -> np.ndarray:
 
 
 def normalize(matrices: np.ndarray, regularization: float) -> np.ndarray:
-    """Overwrite each W of a stack with D^-1/2 W D^-1/2, less its trivial component.
+    """Return D^-1/2 W D^-1/2, less its trivial component, in place of each W of a stack.
 
     `regularization` first links all nodes, by that share of the mean degree.
     """

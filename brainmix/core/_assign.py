@@ -1,6 +1,6 @@
 """Assign nodes to clusters from their embedding, and score the partition by its NCut."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +13,14 @@ from brainmix.core._nodes import encode_labels
 from brainmix.core._solvers import Spectrum
 
 SCALINGS = ("diffusion", "unit", "raw")
-_CROWDED = 1 / 3  # the median squared distance from the origin, against the mean
-_SMALLEST_SHARE = 0.02  # of the nodes, in a cluster of the raw dimensions
-_FAR_BETTER = 0.8  # as a ratio of two normalised cuts
+
 _LAST_DIMENSION = 1 / 3  # at most this weight, against the last one that k clusters need
 
-
-def default_components(n_clusters: int, n_nodes: int) -> int:
-    """k clusters need k - 1 dimensions. More guard against a small clique taking one of them."""
-    return min(3 * (n_clusters - 1), n_nodes - 1)
+# When the clusters of the raw dimensions are tried, and when they win.
+_CROWDED = 1 / 3  # the median squared distance from the origin, against the mean
+_SMALLEST_SHARE = 0.02  # of the nodes, in any cluster
+_FEWEST_NODES = 10
+_FAR_BETTER = 0.8  # as a ratio of two normalised cuts
 
 
 class Assignment(NamedTuple):
@@ -39,9 +38,10 @@ def assign(
     guess: np.ndarray | None = None,
     scaled: np.ndarray | None = None,
 ) -> Assignment:
-    """Cluster the embedding. Nodes that nothing places join the largest cluster.
+    """Return the clusters of an embedding. Nodes that nothing places join the largest.
 
-    `scaled` has the labels of `kmeans_space`, if they have been found already.
+    k-means also starts from `guess`. `scaled` has the labels of `kmeans_space`, if they have been
+    found already.
     """
     if scaling == "raw":  # the paper's way
         labels = kmeans(spectrum.embedding, n_clusters, n_init, seed)
@@ -59,28 +59,23 @@ def assign(
 
     if scaled is None:
         scaled = cluster(kmeans_space(spectrum, n_clusters, scaling))
+
+    # A cluster with most of the nodes lies near the origin, where unit length blows up its noise.
     needed = spectrum.leading(n_clusters - 1).embedding
-    if _crowds_the_origin(needed):
+    squares = np.vecdot(needed, needed)
+    if np.median(squares) <= _CROWDED * squares.mean():
         raw = cluster(needed)
-        if _is_far_better(affinity, raw, scaled, n_clusters):
-            return Assignment(raw, is_raw=True)
+        # A handful of tightly knit nodes has a low cut too, and is no cluster.
+        smallest = np.bincount(raw, minlength=n_clusters).min()
+        if smallest >= max(_SMALLEST_SHARE * len(raw), _FEWEST_NODES):
+            raw_cut = normalized_cut(affinity, raw, n_clusters)
+            if raw_cut < _FAR_BETTER * normalized_cut(affinity, scaled, n_clusters):
+                return Assignment(raw, is_raw=True)
     return Assignment(scaled, is_raw=False)
 
 
-def _crowds_the_origin(points: np.ndarray) -> bool:
-    """A cluster with most of the nodes lies there, where unit length blows up its noise."""
-    squares = np.vecdot(points, points)
-    return bool(np.median(squares) <= _CROWDED * squares.mean())
-
-
-def _is_far_better(affinity: Affinity, raw: np.ndarray, scaled: np.ndarray, k: int) -> bool:
-    # A handful of tightly knit nodes has a low cut too, and is no cluster.
-    if np.bincount(raw, minlength=k).min() < max(_SMALLEST_SHARE * len(raw), 10):
-        return False
-    return normalized_cut(affinity, raw, k) < _FAR_BETTER * normalized_cut(affinity, scaled, k)
-
-
 def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarray:
+    """Return the points that k-means sees: the embedding, with rows of unit length."""
     points = spectrum.embedding
     if scaling == "diffusion" and spectrum.eigenvalues[0] > 1e-12:
         points = points * _diffusion_weights(spectrum.eigenvalues.clip(min=0), n_clusters)
@@ -90,8 +85,9 @@ def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarra
 
 
 def _diffusion_weights(eigenvalues: np.ndarray, n_clusters: int) -> np.ndarray:
-    """The eigenvalues, with the spare dimensions faded as by a random walk of enough steps."""
+    """Return the eigenvalues, with the spare dimensions faded as by a long enough random walk."""
     needed, last = eigenvalues[: n_clusters - 1][-1], eigenvalues[-1]
+    # Either the last is faint enough already, or it ties, and no number of steps would fade it.
     if not _LAST_DIMENSION * needed < last < (1 - 1e-6) * needed:
         return eigenvalues
     steps = np.log(_LAST_DIMENSION) / np.log(last / needed)
@@ -99,7 +95,7 @@ def _diffusion_weights(eigenvalues: np.ndarray, n_clusters: int) -> np.ndarray:
 
 
 def numbered_by_size(labels: np.ndarray) -> np.ndarray:
-    """Largest first, and among equals the one with the earliest node."""
+    """Return the labels renumbered from the largest cluster; among equals, by earliest node."""
     _, first, codes, sizes = np.unique(
         labels, return_index=True, return_inverse=True, return_counts=True
     )
@@ -126,24 +122,19 @@ def ncut(graph: Any, labels: ArrayLike, weights: Mapping[str, float] | None = No
     return normalized_cut(affinity, codes, len(clusters))
 
 
-def indicators(codes: np.ndarray) -> np.ndarray:
-    """The node-by-cluster 0/1 matrix. A code of -1 gives an empty row."""
-    return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
-
-
 def normalized_cut(affinity: Affinity, codes: np.ndarray, n_clusters: int) -> float:
+    """Return the NCut of clusters that are coded from 0."""
     members = np.eye(n_clusters)[codes]
     inside = (members * (affinity @ members)).sum(axis=0)
     return float(cut_fractions(inside, affinity.degrees @ members).sum())
 
 
 def cut_fractions(inside: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-    """The fraction of each cluster's weight that leaves it: all, if it has none to keep."""
+    """Return the fraction of each cluster's weight that leaves it: all, if it has none."""
     kept = np.divide(inside, volumes, out=np.zeros_like(inside), where=volumes > 0)
     return np.maximum(1 - kept, 0)
 
 
-def bend(cut: Callable[[int], float], k: int) -> float:
-    """How much more the cluster after the k-th adds to NCut than the k-th did."""
-    before = cut(k - 1) if k > 2 else 0.0
-    return cut(k + 1) - 2 * cut(k) + before
+def indicators(codes: np.ndarray) -> np.ndarray:
+    """Return the node-by-cluster 0/1 matrix. A code of -1 gives an empty row."""
+    return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)

@@ -15,7 +15,7 @@ from brainmix._utils.arguments import check_choice, check_count
 from brainmix._utils.messages import BrainmixError
 
 _MOST_BINS = 10_000
-LEVEL_NAMES = {
+_LEVEL_NAMES = {
     2: ("low", "high"),
     3: ("low", "middle", "high"),
     4: ("very low", "low", "high", "very high"),
@@ -47,23 +47,23 @@ class Attributes:
         return self.stored.T
 
     def sum_by_category(self, node_values: np.ndarray) -> np.ndarray:
-        """G.T @ node_values."""
+        """Return G.T @ node_values."""
         sums = self._transposed @ node_values
         return np.vstack([sums, node_values.sum(axis=0) - sums]) if self.implicit_zeros else sums
 
     def mean_by_category(self, node_values: np.ndarray) -> np.ndarray:
-        """The mean of each category's nodes; 0 for a category that has none."""
+        """Return the mean of each category's nodes; 0 for a category that has none."""
         return self.sum_by_category(node_values) / np.maximum(self.sizes, 1)[:, None]
 
     def sum_by_node(self, category_values: np.ndarray) -> np.ndarray:
-        """G @ category_values."""
+        """Return G @ category_values."""
         if not self.implicit_zeros:
             return self.stored @ category_values
         ones, zeros = np.split(category_values, 2)
         return self.stored @ (ones - zeros) + zeros.sum(axis=0)
 
     def sum_by_attribute(self, category_values: np.ndarray) -> np.ndarray:
-        """Add up the rows that belong to the same attribute."""
+        """Return the sums of the rows that belong to the same attribute."""
         return self._ownership @ category_values
 
     @cached_property
@@ -72,21 +72,28 @@ class Attributes:
         return sparse.csr_array((np.ones(len(categories)), (self.owners, categories)))
 
     def occurring(self) -> np.ndarray:
-        """The positions of the categories that have nodes, attribute by attribute."""
+        """Return the positions of the categories that have nodes, attribute by attribute."""
         order = np.argsort(self.owners, kind="stable")
         return order[self.sizes[order] > 0]
 
     def index(self) -> pd.MultiIndex:
-        """The (attribute, category) pair of each category."""
+        """Return the (attribute, category) pair of each category."""
         attributes = pd.Index([self.names[owner] for owner in self.owners])
         categories = pd.Index(self.categories, dtype=object, tupleize_cols=False)
         return pd.MultiIndex.from_arrays([attributes, categories], names=["attribute", "category"])
 
 
 def as_attributes(values: Any, n_nodes: int) -> Attributes:
-    """Encode a table of categories, or a sparse 0/1 matrix, with one row a node."""
+    """Return the attributes in a table of categories or a sparse 0/1 matrix, a row a node."""
     if not sparse.issparse(values):
-        values = _as_table(values)
+        try:
+            values = pd.DataFrame(values)
+        except (TypeError, ValueError) as error:
+            raise BrainmixError(
+                f"The attributes must be a table with one row a node: {error}."
+            ) from error
+        if isinstance(values.columns, pd.RangeIndex):
+            values = values.add_prefix("attribute_")
     if values.shape[0] != n_nodes:
         raise BrainmixError(
             f"The attributes have {values.shape[0]} rows, and the graph has {n_nodes} nodes. "
@@ -95,18 +102,6 @@ def as_attributes(values: Any, n_nodes: int) -> Attributes:
     if sparse.issparse(values):
         return _from_binary(values)
     return _from_table(values)
-
-
-def _as_table(values: Any) -> pd.DataFrame:
-    try:
-        table = pd.DataFrame(values)
-    except (TypeError, ValueError) as error:
-        raise BrainmixError(
-            f"The attributes must be a table with one row a node: {error}."
-        ) from error
-    if isinstance(table.columns, pd.RangeIndex):
-        return table.add_prefix("attribute_")
-    return table
 
 
 def _from_binary(matrix: Any) -> Attributes:
@@ -186,50 +181,20 @@ def discretize(
         Equal values share a category, so ties can leave one empty. The names depend on `bins`
         alone: "low", "middle" and "high" for three bins.
     """
-    check_choice("strategy", strategy, STRATEGIES)
+    check_choice("strategy", strategy, _STRATEGIES)
     numbers = _as_numbers(values)
     known = ~np.isnan(numbers)
     codes = np.full(len(numbers), -1)
     if isinstance(bins, str) or np.ndim(bins) == 0:
         n_bins = check_count("bins", bins, 2, _MOST_BINS)
-        names = LEVEL_NAMES.get(n_bins) or tuple(f"level {i + 1}" for i in range(n_bins))
+        names = _LEVEL_NAMES.get(n_bins) or tuple(f"level {i + 1}" for i in range(n_bins))
         if known.any():
-            codes[known] = STRATEGIES[strategy](numbers[known], n_bins)
+            codes[known] = _STRATEGIES[strategy](numbers[known], n_bins)
     else:
         edges = _as_edges(bins, numbers[known])
         names = tuple(f"{low:.12g} to {high:.12g}" for low, high in pairwise(edges))
         codes[known] = np.digitize(numbers[known], edges[1:-1])
-    return pd.Categorical.from_codes(codes, dtype=_ordered(names), validate=False)
-
-
-def _by_quantile(numbers: np.ndarray, n_bins: int) -> np.ndarray:
-    # Tied values go where their middle rank falls, so ties at either end are treated alike.
-    ranked = np.sort(numbers)
-    twice_rank = ranked.searchsorted(numbers, "left") + ranked.searchsorted(numbers, "right")
-    return twice_rank * n_bins // (2 * len(numbers))
-
-
-def _by_width(numbers: np.ndarray, n_bins: int) -> np.ndarray:
-    return np.digitize(numbers, np.histogram_bin_edges(numbers, n_bins)[1:-1])
-
-
-def _by_kmeans(numbers: np.ndarray, n_bins: int) -> np.ndarray:
-    from sklearn.cluster import KMeans  # which is slow to import
-
-    distinct, counts = np.unique(numbers, return_counts=True)
-    if len(distinct) <= n_bins:
-        return _by_quantile(distinct, n_bins)[distinct.searchsorted(numbers)]
-    model = KMeans(n_bins, n_init=5, random_state=0).fit(distinct[:, None], sample_weight=counts)
-    centres = np.sort(model.cluster_centers_[:, 0])
-    return np.digitize(numbers, (centres[:-1] + centres[1:]) / 2)
-
-
-STRATEGIES = {"quantile": _by_quantile, "uniform": _by_width, "kmeans": _by_kmeans}
-
-
-@cache
-def _ordered(names: tuple[str, ...]) -> pd.CategoricalDtype:
-    return pd.CategoricalDtype(names, ordered=True)
+    return pd.Categorical.from_codes(codes, dtype=_ordered_dtype(names), validate=False)
 
 
 def _as_numbers(values: ArrayLike) -> np.ndarray:
@@ -244,7 +209,36 @@ def _as_numbers(values: ArrayLike) -> np.ndarray:
     return numbers
 
 
+def _by_quantile(numbers: np.ndarray, n_bins: int) -> np.ndarray:
+    """Return each number's bin, among bins of equal counts."""
+    # Tied values go where their middle rank falls, so ties at either end are treated alike.
+    ranked = np.sort(numbers)
+    twice_rank = ranked.searchsorted(numbers, "left") + ranked.searchsorted(numbers, "right")
+    return twice_rank * n_bins // (2 * len(numbers))
+
+
+def _by_width(numbers: np.ndarray, n_bins: int) -> np.ndarray:
+    """Return each number's bin, among bins of equal widths."""
+    return np.digitize(numbers, np.histogram_bin_edges(numbers, n_bins)[1:-1])
+
+
+def _by_kmeans(numbers: np.ndarray, n_bins: int) -> np.ndarray:
+    """Return each number's bin, among bins that meet halfway between the centres of k-means."""
+    from sklearn.cluster import KMeans  # which is slow to import
+
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if len(distinct) <= n_bins:
+        return _by_quantile(distinct, n_bins)[distinct.searchsorted(numbers)]
+    model = KMeans(n_bins, n_init=5, random_state=0).fit(distinct[:, None], sample_weight=counts)
+    centres = np.sort(model.cluster_centers_[:, 0])
+    return np.digitize(numbers, (centres[:-1] + centres[1:]) / 2)
+
+
+_STRATEGIES = {"quantile": _by_quantile, "uniform": _by_width, "kmeans": _by_kmeans}
+
+
 def _as_edges(bins: ArrayLike, numbers: np.ndarray) -> np.ndarray:
+    """Return `bins` as edges, if they rise and span the numbers."""
     edges = np.asarray(bins)
     numeric = edges.dtype.kind in "iuf" and edges.ndim == 1
     if not numeric or len(edges) < 3 or not (edges[1:] > edges[:-1]).all():
@@ -258,3 +252,8 @@ def _as_edges(bins: ArrayLike, numbers: np.ndarray) -> np.ndarray:
             f"{edges[-1]:g}. Widen them; an edge may be -inf or inf."
         )
     return edges
+
+
+@cache
+def _ordered_dtype(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(names, ordered=True)

@@ -14,13 +14,9 @@ from brainmix._utils.arguments import check_amount, check_choice, check_count
 from brainmix._utils.compute import as_seed, one_thread
 from brainmix._utils.messages import BrainmixError, warn
 from brainmix.core._affinity import Affinity, modality_shares
-from brainmix.core._assign import (
-    SCALINGS,
-    kmeans_space,
-    numbered_by_size,
-)
+from brainmix.core._assign import SCALINGS, kmeans_space, numbered_by_size
 from brainmix.core._explain import category_positions
-from brainmix.core._graph import MultiGraph, as_graph
+from brainmix.core._graph import as_graph
 from brainmix.core._nodes import positions_of
 from brainmix.core._refine import refine
 from brainmix.core._search import Method, Search, cluster_candidates, with_neighbours
@@ -140,8 +136,13 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             k = search.choose(candidates)
             curve = {size: search.ncut(size) for size in tried}
             spectrum = search.spectrum(k)
+            labels = search.labels(k)
+            shares = modality_shares(graph, self.weights)
+            n_modalities = np.count_nonzero(list(shares.values()))
+            if self.refine and n_modalities > 1 and labels.any():
+                labels = refine(graph, shares, labels)
 
-            self.labels_ = numbered_by_size(self._refined(graph, search.labels(k)))
+            self.labels_ = numbered_by_size(labels)
             self.n_clusters_ = int(self.labels_.max()) + 1
             self.ncut_curve_ = pd.Series(curve, name="ncut").rename_axis("k")
             self.embedding_ = spectrum.embedding
@@ -172,7 +173,14 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             For ranking missing links, likeliest highest. They are not probabilities.
         """
         check_is_fitted(self)
-        return score_links(self._spectrum, self.degrees_, self._nodes, pairs)
+        ends = pd.DataFrame(pairs)
+        if ends.shape[1] != 2:
+            raise BrainmixError(f"pairs must have two columns, not shape {ends.shape}.")
+        first, second = (positions_of(column, self._nodes, "pairs") for _, column in ends.items())
+        # W is rebuilt from its leading eigenvectors. The last term is the constant one's.
+        degrees = self.degrees_
+        similarity = (self.embedding_[first] * self.embedding_[second]) @ self.eigenvalues_
+        return degrees[first] * degrees[second] * (similarity + 1 / degrees.sum())
 
     def infer_labels(self, known: Any) -> pd.Series:
         """Label every node from a few labelled ones, by logistic regression on the embedding.
@@ -187,13 +195,30 @@ class SpectralMix(ClusterMixin, BaseEstimator):
         Series
             A label for each node. Those that were given stay as they are.
         """
-        check_is_fitted(self)
-        points = kmeans_space(self._spectrum, self.n_clusters_, "diffusion")
-        return infer_labels(points, self._nodes, known)
+        from sklearn.linear_model import LogisticRegression
 
-    @property
-    def _spectrum(self) -> Spectrum:
-        return Spectrum(self.eigenvalues_, self.embedding_)
+        check_is_fitted(self)
+        nodes = self._nodes
+        if not isinstance(known, Mapping | pd.Series):
+            if np.shape(known) != (len(nodes),):
+                raise BrainmixError(
+                    f"Give a dict of labels, or one for each of {len(nodes)} nodes."
+                )
+            known = pd.Series(list(known), index=nodes)
+        if isinstance(known, pd.Series):  # a dict leaves unknown nodes out, so its -1 is a class
+            known = known[known != -1]
+        known = pd.Series(known).dropna()
+        codes, classes = pd.factorize(known, sort=True)
+        if len(classes) < 2:
+            raise BrainmixError("Label nodes of at least two classes.")
+        rows = positions_of(known.index, nodes, "The labels")
+
+        spectrum = Spectrum(self.eigenvalues_, self.embedding_)
+        points = kmeans_space(spectrum, self.n_clusters_, "diffusion")
+        classifier = LogisticRegression(C=10, max_iter=1000).fit(points[rows], codes)
+        inferred = classifier.predict(points)
+        inferred[rows] = codes
+        return pd.Series(classes[inferred], index=nodes, name="label")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -225,40 +250,3 @@ class SpectralMix(ClusterMixin, BaseEstimator):
             max_iter=self.max_iter,
             n_init=self.n_init,
         )
-
-    def _refined(self, graph: MultiGraph, labels: np.ndarray) -> np.ndarray:
-        shares = modality_shares(graph, self.weights)
-        if self.refine and np.count_nonzero(list(shares.values())) > 1 and labels.any():
-            return refine(graph, shares, labels)
-        return labels
-
-
-def score_links(
-    spectrum: Spectrum, degrees: np.ndarray, nodes: pd.Index, pairs: ArrayLike
-) -> np.ndarray:
-    """The entries of W, rebuilt from its leading eigenvectors."""
-    ends = pd.DataFrame(pairs)
-    if ends.shape[1] != 2:
-        raise BrainmixError(f"pairs must have two columns, not shape {ends.shape}.")
-    first, second = (positions_of(column, nodes, "pairs") for _, column in ends.items())
-    similarity = (spectrum.embedding[first] * spectrum.embedding[second]) @ spectrum.eigenvalues
-    return degrees[first] * degrees[second] * (similarity + 1 / degrees.sum())
-
-
-def infer_labels(points: np.ndarray, nodes: pd.Index, known: Any) -> pd.Series:
-    from sklearn.linear_model import LogisticRegression
-
-    if not isinstance(known, Mapping | pd.Series):
-        if np.shape(known) != (len(nodes),):
-            raise BrainmixError(f"Give a dict of labels, or one for each of {len(nodes)} nodes.")
-        known = pd.Series(list(known), index=nodes)
-    if isinstance(known, pd.Series):  # a dict leaves unknown nodes out, so its -1 is a class
-        known = known[known != -1]
-    known = pd.Series(known).dropna()
-    codes, classes = pd.factorize(known, sort=True)
-    if len(classes) < 2:
-        raise BrainmixError("Label nodes of at least two classes.")
-    rows = positions_of(known.index, nodes, "The labels")
-    inferred = LogisticRegression(C=10, max_iter=1000).fit(points[rows], codes).predict(points)
-    inferred[rows] = codes
-    return pd.Series(classes[inferred], index=nodes, name="label")

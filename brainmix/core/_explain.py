@@ -13,6 +13,8 @@ from brainmix.core._graph import MultiGraph, as_graph
 from brainmix.core._nodes import check_embedding, encode_labels
 from brainmix.core._relations import Matrix
 
+_NO_CATEGORIES = pd.MultiIndex.from_arrays([[], []], names=["attribute", "category"])
+
 
 def modality_contributions(graph: Any, embedding: ArrayLike, labels: ArrayLike) -> pd.DataFrame:
     """Say how well each dimension, and the partition, preserve each modality.
@@ -35,7 +37,8 @@ def modality_contributions(graph: Any, embedding: ArrayLike, labels: ArrayLike) 
     """
     graph = as_graph(graph)
     embedding = check_embedding(embedding, graph.n_nodes)
-    members = indicators(encode_labels(labels, graph.n_nodes)[0])
+    codes, _ = encode_labels(labels, graph.n_nodes)
+    members = indicators(codes)
     rows = [_relation_scores(matrix, embedding, members) for matrix in graph.relations.values()]
     if graph._attributes is not None:
         rows.append(_attribute_scores(graph._attributes, embedding, members))
@@ -50,16 +53,22 @@ def modality_contributions(graph: Any, embedding: ArrayLike, labels: ArrayLike) 
 
 
 def _relation_scores(matrix: Matrix, embedding: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return a relation's NCut, and each dimension's correlation between the ends of its edges."""
     degrees = matrix.sum(axis=1)
-    cut = cut_fractions((members * (matrix @ members)).sum(axis=0), degrees @ members).sum()
+    inside = (members * (matrix @ members)).sum(axis=0)
+    cut = cut_fractions(inside, degrees @ members).sum()
+    # Weighted by degree, as a node is the end of that many edges.
     centred = embedding - degrees @ embedding / degrees.sum()
     covariance = (centred * (matrix @ centred)).sum(axis=0)
-    return np.hstack([cut, _fraction(covariance, degrees @ centred**2, degrees @ embedding**2)])
+    correlations = _fraction(covariance, degrees @ centred**2, degrees @ embedding**2)
+    return np.hstack([cut, correlations])
 
 
 def _attribute_scores(
     attributes: Attributes, embedding: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
+    """Return a row an attribute: its NCut, and the variance that it explains in each dimension."""
+
     def total(values: np.ndarray) -> np.ndarray:
         return attributes.sum_by_attribute(attributes.sum_by_category(values))
 
@@ -75,7 +84,7 @@ def _attribute_scores(
 
 
 def _fraction(part: np.ndarray, variance: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """part / variance, or NaN where the variance is only the rounding error of `squares`."""
+    """Return part / variance, or NaN where the variance is only the rounding error of `squares`."""
     varies = variance > 1e-12 * squares
     return np.divide(part, variance, out=np.full_like(part, np.nan), where=varies)
 
@@ -185,18 +194,15 @@ def outlier_scores(graph: Any, labels: ArrayLike) -> pd.DataFrame:
 
 
 def category_positions(graph: MultiGraph, embedding: ArrayLike) -> pd.DataFrame:
-    """The mean position of each category's nodes, indexed by (attribute, category)."""
+    """Return the mean position of each category's nodes, indexed by (attribute, category)."""
     embedding = check_embedding(embedding, graph.n_nodes)
     attributes = graph._attributes
     if attributes is None:
-        index, positions = NO_CATEGORIES.copy(), embedding[:0]
+        index, positions = _NO_CATEGORIES.copy(), embedding[:0]
     else:
         order = attributes.occurring()
         index, positions = attributes.index()[order], attributes.mean_by_category(embedding)[order]
     return pd.DataFrame(positions, index=index, columns=_dimension_names(embedding))
-
-
-NO_CATEGORIES = pd.MultiIndex.from_arrays([[], []], names=["attribute", "category"])
 
 
 def _dimension_names(embedding: np.ndarray) -> list[str]:

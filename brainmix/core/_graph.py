@@ -197,7 +197,7 @@ class MultiGraph:
 
 
 def as_graph(graph: Any) -> MultiGraph:
-    """Accept, in place of a graph, whatever makes one."""
+    """Return a graph as it is, or the graph that matrices or NetworkX graphs make."""
     if isinstance(graph, MultiGraph):
         return graph
     has_networkx = any(map(is_networkx, _by_name(graph).values()))
@@ -205,6 +205,7 @@ def as_graph(graph: Any) -> MultiGraph:
 
 
 def _by_name(relations: Any) -> dict[str, Any]:
+    """Return one or several relations as a dict, numbering those that have no names."""
     if relations is None:
         return {}
     if isinstance(relations, Mapping) and not sparse.issparse(relations):  # DOK is a dict too
@@ -218,6 +219,7 @@ def _by_name(relations: Any) -> dict[str, Any]:
 
 
 def _count_nodes(relations: dict[str, Matrix], attributes: Any) -> int:
+    """Return the number of nodes, on which all relations must agree."""
     if not relations:
         if attributes is None:
             return 0
@@ -233,6 +235,7 @@ def _count_nodes(relations: dict[str, Matrix], attributes: Any) -> int:
 
 
 def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> dict[str, float]:
+    """Return the weights that were given, if each is a valid amount for one of `names`."""
     if weights is None:
         return {}
     if not isinstance(weights, Mapping):
@@ -249,7 +252,7 @@ def checked_weights(weights: Mapping[str, float] | None, names: list[str]) -> di
 def divide_weight(
     total: float, names: Iterable[str], weights: Mapping[str, float]
 ) -> dict[str, float]:
-    """Share `total` among modalities, in proportion to weights that are 1 by default."""
+    """Return each modality's part of `total`, in proportion to weights that are 1 by default."""
     given = {name: weights.get(name, 1.0) for name in names}
     together = sum(given.values())
     if together == 0:

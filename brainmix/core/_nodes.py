@@ -12,6 +12,7 @@ from brainmix._utils.text import listing
 
 
 def as_nodes(names: Any) -> pd.Index:
+    """Return names as an index, if none is repeated."""
     nodes = pd.Index(list(names), tupleize_cols=False)
     if not nodes.is_unique:
         raise BrainmixError(f"Nodes are listed twice: {listing(nodes[nodes.duplicated()])}.")
@@ -19,6 +20,7 @@ def as_nodes(names: Any) -> pd.Index:
 
 
 def positions_of(names: Any, nodes: pd.Index, source: str) -> np.ndarray:
+    """Return where each name is among the nodes. An error names `source`."""
     names = pd.Index(names, tupleize_cols=False)
     positions = nodes.get_indexer(names)
     if (positions < 0).any():
@@ -31,7 +33,7 @@ def positions_of(names: Any, nodes: pd.Index, source: str) -> np.ndarray:
 
 
 def nodes_of(relations: Iterable[Any], attributes: Any) -> pd.Index | None:
-    """The nodes that the relations name, or None if there is only the order to go by."""
+    """Return the nodes that the relations name, or None if there is only the order to go by."""
     frames = [matrix for matrix in relations if isinstance(matrix, pd.DataFrame)]
     if named := [frame for frame in frames if is_named(frame, None)]:
         nodes = as_nodes(named[0].index)
@@ -41,7 +43,10 @@ def nodes_of(relations: Iterable[Any], attributes: Any) -> pd.Index | None:
 
 
 def is_named(table: Any, nodes: pd.Index | None) -> bool:
-    """pandas' default index only counts the rows, unless the nodes are those very numbers."""
+    """Return whether a table's index names nodes.
+
+    pandas' default index only counts the rows, unless the nodes are those very numbers.
+    """
     if not isinstance(table, pd.DataFrame | pd.Series):
         return False
     is_default = table.index.equals(pd.RangeIndex(len(table)))
@@ -49,11 +54,15 @@ def is_named(table: Any, nodes: pd.Index | None) -> bool:
 
 
 def _are_positions(names: pd.Index) -> bool:
+    """Return whether the names are 0 to n - 1, in any order."""
     return set(names) == set(range(len(names)))
 
 
 def with_described(linked: pd.Index, attributes: pd.DataFrame | pd.Series) -> pd.Index:
-    """Add the nodes that have attributes but no edge, unless the index is plainly not of nodes."""
+    """Return the linked nodes, and those that have attributes but no edge.
+
+    An index that holds none of the linked nodes is plainly not of nodes, and adds none.
+    """
     if not is_named(attributes, None) and not linked.isin(attributes.index).all():
         raise BrainmixError(
             "The attributes' rows are numbered from 0, and the nodes of the edges are not. "
@@ -63,7 +72,7 @@ def with_described(linked: pd.Index, attributes: pd.DataFrame | pd.Series) -> pd
 
 
 def aligned_relation(name: str, matrix: Any, nodes: pd.Index) -> Any:
-    """A labelled matrix in the order of `nodes`; any other as it is."""
+    """Return a labelled matrix in the order of `nodes`, and any other as it is."""
     if not is_named(matrix, nodes) or matrix.shape != (len(nodes),) * 2:
         return matrix
     rows = np.argsort(positions_of(as_nodes(matrix.index), nodes, f"Relation {name!r}"))
@@ -73,7 +82,8 @@ def aligned_relation(name: str, matrix: Any, nodes: pd.Index) -> Any:
 
 
 def aligned_attributes(table: pd.DataFrame | pd.Series, nodes: pd.Index) -> pd.DataFrame:
-    """A table indexed by node, in the order of `nodes`. A node that it lacks has no values."""
+    """Return a table in the order of `nodes`. A node that it lacks has no values."""
+    # reindex alone would silently drop a row that is of no node.
     positions_of(as_nodes(table.index), nodes, "The index of the attributes")
     return pd.DataFrame(table).reindex(nodes)
 

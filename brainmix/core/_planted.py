@@ -70,16 +70,19 @@ def make_planted_graph(
         _draw_relation(codes, n_edges, strength, weighted, rng)
         for _ in range(check_count("n_relations", n_relations, 0))
     ]
-    attributes = {
-        f"attribute_{number}": _draw_attribute(codes, attribute_strength, rng)
-        for number in range(check_count("n_attributes", n_attributes, 0))
-    }
-    return MultiGraph(relations, pd.DataFrame(attributes) if attributes else None), clusters[codes]
+    attributes = {}
+    for number in range(check_count("n_attributes", n_attributes, 0)):
+        by_chance = rng.integers(codes.max() + 1, size=len(codes))
+        follows = rng.random(len(codes)) < attribute_strength
+        attributes[f"attribute_{number}"] = pd.Categorical(np.where(follows, codes, by_chance))
+    graph = MultiGraph(relations, pd.DataFrame(attributes) if attributes else None)
+    return graph, clusters[codes]
 
 
 def _draw_relation(
     codes: np.ndarray, n_edges: int, strength: float, weighted: bool, rng: np.random.Generator
 ) -> sparse.csr_array:
+    """Return a symmetric matrix, where about `strength` of the edges are drawn within clusters."""
     n_nodes = len(codes)
     sources, targets = rng.integers(n_nodes, size=(2, n_edges), dtype=np.int32)
     inside = rng.random(n_edges) < strength
@@ -90,8 +93,3 @@ def _draw_relation(
     weights[sources == targets] = 0
     directed = sparse.csr_array((weights, (sources, targets)), shape=(n_nodes, n_nodes))
     return directed + directed.T
-
-
-def _draw_attribute(codes: np.ndarray, strength: float, rng: np.random.Generator) -> pd.Categorical:
-    random = rng.integers(codes.max() + 1, size=len(codes))
-    return pd.Categorical(np.where(rng.random(len(codes)) < strength, codes, random))

@@ -25,26 +25,26 @@ def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -
     """Return better labels, or the same ones if a cluster would collapse."""
     n_clusters, most = labels.max() + 1, max(shares.values())
     members = np.eye(n_clusters)[labels]
-    witnesses: list[_Edges | _Categories] = [
+    modalities: list[_Edges | _Categories] = [
         _Edges(matrix, shares[name] / most, members)
         for name, matrix in graph.relations.items()
         if shares[name]
     ]
-    trust = np.array([shares[name] / most for name in graph.attribute_names])
-    if graph._attributes is not None and trust.any():
-        witnesses.append(_Categories(graph._attributes, trust, members))
+    weights = np.array([shares[name] / most for name in graph.attribute_names])
+    if graph._attributes is not None and weights.any():
+        modalities.append(_Categories(graph._attributes, weights, members))
 
     for _ in range(_MAX_STEPS):
         prior = np.log(np.ones(len(members)) @ members)
-        evidence = sum((witness.evidence(members) for witness in witnesses), prior)
+        evidence = sum((modality.evidence(members) for modality in modalities), prior)
         step = (1 - _INERTIA) * (_softmax(evidence) - members)
         moving = np.flatnonzero(np.abs(step) @ np.ones(n_clusters) > 2 * _SMALLEST_MOVE)
         step = step[moving]
         members[moving] += step
         if len(moving) <= _SETTLED * len(members):
             break
-        for witness in witnesses:
-            witness.move(moving, step)
+        for modality in modalities:
+            modality.move(moving, step)
     refined = members.argmax(axis=1)
     # Where the evidence is weak, as with a few huge weights, the largest cluster swallows the rest.
     kept = np.bincount(refined, minlength=n_clusters) / np.bincount(labels)
@@ -54,13 +54,16 @@ def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -
 class _Edges:
     """What one relation says: the log-likelihood of each node's edges under each cluster."""
 
-    def __init__(self, matrix: Matrix, trust: float, members: np.ndarray) -> None:
-        self.matrix, self.trust, self.links = matrix, trust, times(matrix, members)
+    def __init__(self, matrix: Matrix, weight: float, members: np.ndarray) -> None:
+        self.matrix = matrix
+        self.weight = weight
+        self.links = times(matrix, members)  # from each node to each cluster
         self.degrees = self.links @ np.ones(members.shape[1])
-        weights = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
-        self.one_edge = weights @ weights / self.degrees.sum()  # in the unit of the weights
+        edges = matrix.ravel() if isinstance(matrix, np.ndarray) else matrix.data
+        self.one_edge = edges @ edges / self.degrees.sum()  # a typical edge's weight
 
     def move(self, nodes: np.ndarray, step: np.ndarray) -> None:
+        """Update the links to each cluster, after these nodes' memberships changed by `step`."""
         self.links += self.matrix[nodes].T @ step
 
     def evidence(self, members: np.ndarray) -> np.ndarray:
@@ -72,33 +75,36 @@ class _Edges:
         squares = (members.T / np.where(linked, self.degrees, np.inf)) @ self.links**2
         pearson = (squares / rates).sum() - self.degrees.sum()
         dispersion = max(pearson / (linked.sum() * (len(rates) - 1)), self.one_edge)
-        return self.links @ (self.trust / dispersion * np.log(rates).T)
+        return self.links @ (self.weight / dispersion * np.log(rates).T)
 
 
 class _Categories:
     """What the attributes say: the log-likelihood of each node's categories under each cluster."""
 
-    def __init__(self, attributes: Attributes, trust: np.ndarray, members: np.ndarray) -> None:
-        self.attributes, self.trust = attributes, trust[attributes.owners, None]
+    def __init__(self, attributes: Attributes, weights: np.ndarray, members: np.ndarray) -> None:
+        self.attributes = attributes
+        self.weights = weights[attributes.owners, None]
+        # Pseudo-counts, so that no category is impossible in any cluster.
         smoothing = 0.1 + 2 * attributes.sizes[:, None] / len(members)
         self.counts = attributes.sum_by_category(members) + smoothing
-        self.redundancy = 1.0
+        self.redundancy = 1.0  # until it is measured, on the evidence without it
         self.redundancy = _redundancy(self.evidence(members), members)
 
     def move(self, nodes: np.ndarray, step: np.ndarray) -> None:
+        """Update each cluster's counts, after these nodes' memberships changed by `step`."""
         moved = replace(self.attributes, stored=self.attributes.stored[nodes])
         self.counts += moved.sum_by_category(step)
 
     def evidence(self, members: np.ndarray) -> np.ndarray:
         totals = self.attributes.sum_by_attribute(self.counts)[self.attributes.owners]
         terms = np.hstack([np.log(self.counts / totals), 1 / self.counts - 1 / totals])
-        likelihood, own_part = np.hsplit(self.attributes.sum_by_node(self.trust * terms), 2)
+        likelihood, from_itself = np.hsplit(self.attributes.sum_by_node(self.weights * terms), 2)
         # A node must not vouch for itself, which with rare categories would hold it where it is.
-        return (likelihood - members * own_part) / self.redundancy
+        return (likelihood - members * from_itself) / self.redundancy
 
 
 def _redundancy(evidence: np.ndarray, members: np.ndarray) -> float:
-    """How much more the evidence varies within clusters than independent attributes' would."""
+    """Return how much more the evidence varies within clusters than independent attributes'."""
     centred = evidence - evidence.mean(axis=1, keepdims=True)
     means = members.T @ centred / members.sum(axis=0)[:, None]
     variance = ((centred - members @ means) ** 2).sum() / len(members)

@@ -1,4 +1,7 @@
-"""Relations: checked matrices of weights, from arrays, edge tables, NetworkX or layers."""
+"""Relations: checked matrices of weights, and fast products with them.
+
+They come from arrays, edge tables, NetworkX graphs or the edges between layers.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
@@ -14,38 +17,27 @@ from brainmix.core._nodes import positions_of
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 # Relative to a node's degree. It forgives the rounding of single precision.
-SYMMETRY_TOLERANCE = 1e-6
+_SYMMETRY_TOLERANCE = 1e-6
 _CACHE_BYTES = 8_000_000
 _COLUMNS = ["source", "target", "relation", "weight"]
 
 
 def as_relation(name: str, matrix: Any, self_loops: bool) -> Matrix:
-    """Copy `matrix` as a relation, or say why it cannot be one."""
+    """Return a copy of `matrix` as a relation, or say why it cannot be one."""
     relation = _square_copy(name, matrix)
     if not self_loops:
-        _drop_diagonal(relation)
+        if isinstance(relation, np.ndarray):
+            np.fill_diagonal(relation, 0)
+        elif (looped := np.flatnonzero(relation.diagonal())).size:
+            relation[looped, looped] = 0
+            relation.eliminate_zeros()
     _check_weights(name, relation.data if sparse.issparse(relation) else relation)
     _check_symmetry(name, relation)
     return relation
 
 
-def in_single_precision(matrix: Matrix, factor: float) -> Matrix:
-    """A sparse product jumps about in its vector, and runs twice as fast if that fits the cache."""
-    if isinstance(matrix, np.ndarray):
-        return (factor * matrix).astype(np.float32)
-    weights = np.multiply(matrix.data, factor, out=np.empty(matrix.nnz, np.float32))
-    return sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
-
-
-def times(matrix: Matrix, values: np.ndarray) -> np.ndarray:
-    """matrix @ values, a column at a time if together they would not fit the cache."""
-    values = values.astype(matrix.dtype, copy=False)
-    if values.nbytes <= _CACHE_BYTES:
-        return matrix @ values
-    return np.column_stack([matrix @ column for column in np.ascontiguousarray(values.T)])
-
-
 def _square_copy(name: str, matrix: Any) -> Matrix:
+    """Return a square matrix as floats, dense or sparse as it came, with NaN where masked."""
     try:
         if np.iscomplexobj(matrix):
             raise TypeError("Complex data not supported")
@@ -63,16 +55,6 @@ def _square_copy(name: str, matrix: Any) -> Matrix:
             "Give a square matrix, with one row and one column a node."
         )
     return relation
-
-
-def _drop_diagonal(relation: Matrix) -> None:
-    if isinstance(relation, np.ndarray):
-        np.fill_diagonal(relation, 0)
-        return
-    looped = np.flatnonzero(relation.diagonal())
-    if looped.size:
-        relation[looped, looped] = 0
-        relation.eliminate_zeros()
 
 
 def _check_weights(name: str, weights: Any) -> None:
@@ -94,7 +76,7 @@ def _check_symmetry(name: str, relation: Matrix) -> None:
     # Two products with an irregular vector tell, and spare a large matrix its transposed copy.
     probe = np.random.default_rng(0).uniform(1, 2, relation.shape[0])
     outgoing, incoming = relation @ probe, probe @ relation
-    uneven = np.abs(outgoing - incoming) > SYMMETRY_TOLERANCE * outgoing
+    uneven = np.abs(outgoing - incoming) > _SYMMETRY_TOLERANCE * outgoing
     if uneven.any():
         raise BrainmixError(
             f"Relation {name!r} is not symmetric: row {uneven.argmax()} differs from its column. "
@@ -102,8 +84,27 @@ def _check_symmetry(name: str, relation: Matrix) -> None:
         )
 
 
+def times(matrix: Matrix, values: np.ndarray) -> np.ndarray:
+    """Return matrix @ values, a column at a time if together they would not fit the cache."""
+    values = values.astype(matrix.dtype, copy=False)
+    if values.nbytes <= _CACHE_BYTES:
+        return matrix @ values
+    return np.column_stack([matrix @ column for column in np.ascontiguousarray(values.T)])
+
+
+def in_single_precision(matrix: Matrix, factor: float) -> Matrix:
+    """Return factor * matrix in single precision.
+
+    A sparse product jumps about in its vector, and runs twice as fast if that fits the cache.
+    """
+    if isinstance(matrix, np.ndarray):
+        return (factor * matrix).astype(np.float32)
+    weights = np.multiply(matrix.data, factor, out=np.empty(matrix.nnz, np.float32))
+    return sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
+
+
 def edge_table(edges: Any) -> pd.DataFrame:
-    """All four columns, checked."""
+    """Return checked edges, with the columns source, target, relation and weight."""
     table = pd.DataFrame(edges)
     if isinstance(table.columns, pd.RangeIndex):
         table = _with_headings(table)
@@ -131,7 +132,7 @@ def edge_table(edges: Any) -> pd.DataFrame:
 
 
 def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
-    """Name the columns of tuples, where a third of numbers is the weight, as in NetworkX."""
+    """Return tuples under their headings. A third of numbers is the weight, as in NetworkX."""
     if table.shape[1] != 3:
         return table.rename(columns=dict(enumerate(_COLUMNS)))
     if isinstance(table.iloc[0, 2], Mapping):
@@ -141,6 +142,7 @@ def _with_headings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def relations_of(table: pd.DataFrame, nodes: pd.Index) -> dict[str, sparse.csr_array]:
+    """Return a symmetric matrix for each relation of an edge table."""
     relations = {}
     for name, edges in table.groupby("relation", sort=False, observed=True):
         ends = tuple(positions_of(edges[end], nodes, "The edges") for end in ("source", "target"))
@@ -154,6 +156,7 @@ def is_networkx(graph: Any) -> bool:
 
 
 def networkx_edges(graphs: Mapping[str, Any], weight: str, relation: str | None) -> pd.DataFrame:
+    """Return the edges of NetworkX graphs as one edge table."""
     for name, graph in graphs.items():
         if not is_networkx(graph) or not graph.number_of_edges():
             raise BrainmixError(f"Relation {name!r} is not a NetworkX graph with edges.")
@@ -168,6 +171,7 @@ def networkx_edges(graphs: Mapping[str, Any], weight: str, relation: str | None)
 def networkx_attributes(
     graphs: Iterable[Any], names: Iterable[str], nodes: pd.Index
 ) -> pd.DataFrame:
+    """Return a table of these node attributes. Where graphs disagree, the last one counts."""
     data: dict[Any, dict[str, Any]] = {node: {} for node in nodes}
     for graph in graphs:
         for node, values in graph.nodes(data=True):
@@ -180,11 +184,13 @@ def networkx_attributes(
 def inter_layer_relations(
     between: Mapping[tuple[str, str], Any], layers: Mapping[str, Any]
 ) -> dict[str, sparse.csr_array]:
+    """Return a symmetric relation for each pair of layers that has edges between two nodes."""
     relations: dict[str, sparse.csr_array] = {}
     for pair, matrix in between.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or not set(pair) <= set(layers):
             raise BrainmixError(f"{pair!r} is not a pair of the layers {listing(layers)}.")
-        edges, name = sparse.csr_array(matrix, dtype=float), "-".join(sorted(map(str, pair)))
+        edges = sparse.csr_array(matrix, dtype=float)
+        name = "-".join(sorted(map(str, pair)))
         if edges.shape[0] != edges.shape[1] or not (edges.data >= 0).all():
             raise BrainmixError(f"The edges between {name} must be square, with weights from 0 up.")
         # An edge from a node to its own copy says nothing, as the copies become one node.

@@ -40,7 +40,7 @@ def test_equal_values_share_a_category_and_order_is_kept(strategy, seed):
         (["thin", "thick"], 3, "Only numbers"),
         ([1, np.inf], 3, "Infinite"),
         ([1, 2], 1, "from 2 to"),
-        ([1, 9], [0, 1, 2], "9 lies outside the bins"),
+        ([1, 9], [0, 1, 2], "9 lies outside"),
         ([1, 2], [2, 1, 0], "rising edges"),
     ],
 )

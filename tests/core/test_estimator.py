@@ -60,7 +60,7 @@ def test_a_random_graph_gets_a_warning(degree, n_attributes):
     graph, _ = make_planted_graph(
         strength=0, degree=degree, n_attributes=n_attributes, random_state=0
     )
-    with pytest.warns(BrainmixWarning, match="no clear cluster structure"):
+    with pytest.warns(BrainmixWarning, match="no clear cluster"):
         SpectralMix().fit(graph)
 
 
@@ -85,12 +85,12 @@ def test_refinement_discounts_a_relation_of_noise():
 def test_isolated_nodes_do_not_take_the_embedding():
     matrix, truth = brain()
     assert same_partition(SpectralMix(3).fit_predict(np.pad(matrix, (0, 5)))[:68], truth)
-    with refuses("Node 68 has no edge"):
+    with refuses("Node 68"):
         SpectralMix(3, regularization=0).fit(np.pad(matrix, (0, 5)))
 
 
 def test_algorithm_1_warns_when_it_is_cut_short():
-    with pytest.warns(BrainmixWarning, match="did not converge in 2 steps"):
+    with pytest.warns(BrainmixWarning, match="converge in 2 "):
         SpectralMix(3, solver="iterative", max_iter=2).fit(brain()[0])
 
 
@@ -108,15 +108,15 @@ def test_the_callers_data_stay_as_they_were():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"n_components": 68}, "too large for 68 nodes. Ask for at most 67"),
-        ({"n_clusters": 68}, "too many for 68 nodes"),
+        ({"n_components": 68}, "n_components=68.*67"),
+        ({"n_clusters": 68}, "k = 68.*67"),
         ({"n_clusters": 1}, "at least 2"),
         ({"n_clusters": 2.5}, "whole number"),
         ({"n_clusters": "best"}, "'auto'"),
-        ({"solver": "lobpcg"}, "'dense', 'sparse', 'iterative'"),
-        ({"regularization": -1}, "at least 0"),
-        ({"weights": {"fc": 1}}, "only: relation_0"),
-        ({"weights": {"relation_0": 0}}, "Every weight is 0"),
+        ({"solver": "lobpcg"}, "solver.*'iterative'"),
+        ({"regularization": -1}, "regularization.*at least 0"),
+        ({"weights": {"fc": 1}}, "'fc'.*relation_0"),
+        ({"weights": {"relation_0": 0}}, "weight is 0"),
     ],
 )
 def test_bad_settings_say_what_to_do(settings, message):

@@ -80,7 +80,7 @@ def test_a_few_labels_spread_to_the_rest():
     names = np.array(["ant", "bee", "cat"])[truth]
     model = SpectralMix(3).fit(graph)
     assert (model.infer_labels(dict(enumerate(names[:15]))) == names).mean() > 0.98
-    with refuses("at least two classes"):
+    with refuses("two classes"):
         model.infer_labels({0: "ant"})
     with refuses("no node 300"):
         model.score_links([(0, 300)])

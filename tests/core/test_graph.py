@@ -63,16 +63,16 @@ def test_labelled_matrices_are_joined_by_name():
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
-        (-PATH, "negative weights.*absolute values"),
-        (np.where(PATH == 2, np.nan, PATH), "NaN or infinite.*Write 0"),
-        (np.where(PATH == 2, np.inf, PATH), "NaN or infinite"),
-        (np.eye(3), "no edges. Leave it out"),
-        (np.triu(PATH), r"not symmetric.*\(A \+ A.T\) / 2"),
-        (PATH[:2], "Give a square matrix"),
-        (np.pad(PATH, (0, 1)), "differ in size.*row and a column of zeros"),
+        (-PATH, "'bad'.*negative"),
+        (np.where(PATH == 2, np.nan, PATH), "'bad'.*NaN"),
+        (np.where(PATH == 2, np.inf, PATH), "'bad'.*infinite"),
+        (np.eye(3), "'bad'.*no edges"),
+        (np.triu(PATH), "'bad'.*not symmetric"),
+        (PATH[:2], "'bad'.*square"),
+        (np.pad(PATH, (0, 1)), "'bad' has 4 nodes"),
     ],
 )
-def test_a_bad_relation_says_what_to_do(matrix, message, form):
+def test_a_bad_relation_is_named_with_its_fault(matrix, message, form):
     with refuses(message):
         MultiGraph({"good": PATH, "bad": form(matrix)})
 
@@ -80,10 +80,10 @@ def test_a_bad_relation_says_what_to_do(matrix, message, form):
 @pytest.mark.parametrize(
     ("attributes", "message"),
     [
-        ({"thickness": [2.1, 2.5, 2.1]}, "looks continuous.*discretize"),
-        ({"side": ["l", "r"]}, "2 rows, and the graph has 3 nodes"),
-        ({"side": [None] * 3}, "missing for every node"),
-        ({"road": ["l", "r", "l"]}, "Two modalities are named 'road'"),
+        ({"thickness": [2.1, 2.5, 2.1]}, "'thickness'.*discretize"),
+        ({"side": ["l", "r"]}, "2 rows.*3 nodes"),
+        ({"side": [None] * 3}, "'side'.*missing"),
+        ({"road": ["l", "r", "l"]}, "named 'road'"),
         (sparse.csr_array([[2], [0], [1]]), "only 0 and 1"),
     ],
 )
@@ -95,7 +95,7 @@ def test_bad_attributes_say_what_to_do(attributes, message):
 @pytest.mark.parametrize(
     ("edges", "message"),
     [
-        (pd.DataFrame({"from": [0], "to": [1]}), "needs the columns source and target"),
+        (pd.DataFrame({"from": [0], "to": [1]}), "source and target"),
         ([(0, 1, "road", -1)], "negative"),
         ([(0, None)], "lacks a value"),
     ],

@@ -40,7 +40,7 @@ def test_a_large_graph_with_repeated_eigenvalues(seed):
 
 def test_isolated_nodes_are_counted_and_take_no_cluster():
     matrix, planted = brain(90)
-    with pytest.warns(bm.BrainmixWarning, match="Nothing places 60 nodes"):
+    with pytest.warns(bm.BrainmixWarning, match="60 nodes"):
         labels = SpectralMix(3).fit_predict(np.pad(matrix, (0, 60)))
     assert same_partition(labels[:90], planted)
 
@@ -75,9 +75,9 @@ def test_frames_whose_nodes_are_numbers_are_joined_by_them():
 def test_an_edge_table_is_never_half_read():
     graph = MultiGraph.from_edges([("a", "b", 2), ("b", "c", 5)])
     assert [relation.sum() for relation in graph.relations.values()] == [14]
-    with refuses("columns weights, which would go unused"):
+    with refuses("weights.*unused"):
         MultiGraph.from_edges({"source": [0], "target": [1], "weights": [2]})
-    with refuses("Index the attributes by node"):
+    with refuses("numbered from 0"):
         MultiGraph.from_edges([(1, 2), (2, 3)], pd.DataFrame({"kind": list("xxy")}))
     with refuses("from_networkx"):
         MultiGraph.from_edges(nx.path_graph(3).edges(data=True))

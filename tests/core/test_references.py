@@ -138,7 +138,6 @@ def test_ncut_is_the_sum_of_each_clusters_cut_over_its_volume():
 def test_kmeans_is_as_tight_as_scikit_learns(seed):
     points = np.random.default_rng(seed).normal(size=(300, 4))
     labels = kmeans(points, 5, 20, seed)
-    inertia = sum(
-        np.sum(own.var(axis=0)) * len(own) for c in range(5) for own in [points[labels == c]]
-    )
+    clusters = [points[labels == cluster] for cluster in range(5)]
+    inertia = sum(members.var(axis=0).sum() * len(members) for members in clusters)
     assert inertia < 1.02 * KMeans(5, n_init=20, random_state=seed).fit(points).inertia_
