@@ -50,8 +50,12 @@ _DIRECTIONS = {
 }
 _GAP = 8  # mm between views
 _MIDLINE = 3  # mm: a region this close to it, such as the vermis, shows in both hemispheres
+
+# The list of regions without coordinates.
 _MOST_LISTED = 60
 _LETTERS_AN_INCH = 16
+
+# Slices.
 _OPACITY = 0.62
 _ROW_GAP = 24  # mm between rows, which holds each slice's position
 # Where to cut, as quantiles of the labelled voxels. An even number misses the midline.
@@ -62,16 +66,64 @@ _CUTS = {
 }
 
 
-def coordinates(result: Clustering) -> np.ndarray:
-    if not has_coordinates(result.regions):
-        raise BrainmixError(
-            "A brain figure needs the coordinates of the regions, and this result has none. "
-            "Run the analysis with an atlas (--atlas) that has x, y and z."
-        )
-    return region_coordinates(result.regions)
+class GlassBrain:
+    """A row of views, measured in millimetres."""
+
+    def __init__(self, display_mode: str) -> None:
+        self.views = []
+        self.width = self.height = 0.0
+        for direction in _directions(display_mode):
+            box = _outline(direction)[1]
+            width, height = np.ptp(box, axis=0)
+            shift = np.array([self.width + (width + _GAP) / 2, 0]) - box.mean(axis=0)
+            self.views.append(_View(direction, shift, width))
+            self.width += width + _GAP
+            self.height = max(self.height, height + _GAP)
+
+    def size(self, widest: float) -> tuple[float, float]:
+        """Return the width and height in inches: up to `widest`, but few views stay small."""
+        scale = min(widest / self.width, 1 / 75)
+        return self.width * scale, self.height * scale
+
+    def draw(self, axes: Axes, weight: float = 1.0) -> None:
+        left = _GAP / 2
+        for view in self.views:
+            place = Affine2D().translate(*view.shift) + axes.transData
+            for path, shade, width in _outline(view.direction)[0]:
+                look = {"edgecolor": shade, "linewidth": width * weight, "capstyle": "round"}
+                stroke = PathPatch(path, fill=False, transform=place, in_layout=False, **look)
+                axes.add_artist(stroke)
+            top = self.height / 2 - _GAP
+            first, second = _DIRECTIONS[view.direction][1]
+            axes.text(left + _GAP, top, first, va="top", ha="left")
+            axes.text(left + view.width - _GAP, top, second, va="top", ha="right")
+            left += view.width + _GAP
+        axes.set(xlim=(0, self.width), ylim=(-self.height / 2, self.height / 2), aspect="equal")
+        axes.set(xticks=[], yticks=[])
+        axes.set_axis_off()
 
 
-def directions(display_mode: str) -> str:
+@dataclass(frozen=True)
+class _View:
+    """One projection of the brain, and its place in the row."""
+
+    direction: str
+    shift: np.ndarray
+    width: float
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """Return where MNI coordinates fall in the row."""
+        return points @ _DIRECTIONS[self.direction][0][:2].T + self.shift
+
+    def visible(self, points: np.ndarray) -> np.ndarray:
+        """Return the indices of the points that this view shows, from farthest to nearest."""
+        depth = points @ _DIRECTIONS[self.direction][0][2]
+        order = np.argsort(depth, kind="stable")
+        return order[depth[order] >= (-_MIDLINE if self.direction in "lr" else -np.inf)]
+
+
+def _directions(display_mode: str) -> str:
+    """Return a letter for each view of a display mode."""
     letters = "xyz" if display_mode == "ortho" else display_mode
     if not letters or not set(letters) <= set(_DIRECTIONS):
         raise BrainmixError(
@@ -81,64 +133,9 @@ def directions(display_mode: str) -> str:
     return letters
 
 
-@dataclass(frozen=True)
-class View:
-    """One projection of the brain, and its place in the row."""
-
-    direction: str
-    shift: np.ndarray
-    width: float
-
-    def project(self, points: np.ndarray) -> np.ndarray:
-        return points @ _DIRECTIONS[self.direction][0][:2].T + self.shift
-
-    def visible(self, points: np.ndarray) -> np.ndarray:
-        """The indices of the points that this view shows, from the farthest to the nearest."""
-        depth = points @ _DIRECTIONS[self.direction][0][2]
-        order = np.argsort(depth, kind="stable")
-        return order[depth[order] >= (-_MIDLINE if self.direction in "lr" else -np.inf)]
-
-
-class GlassBrain:
-    """A row of views, measured in millimetres."""
-
-    def __init__(self, display_mode: str) -> None:
-        self.views = []
-        self.width = self.height = 0.0
-        for direction in directions(display_mode):
-            box = _outline(direction)[1]
-            (width, height), centre = np.ptp(box, axis=0), box.mean(axis=0)
-            shift = np.array([self.width + (width + _GAP) / 2, 0]) - centre
-            self.views.append(View(direction, shift, width))
-            self.width += width + _GAP
-            self.height = max(self.height, height + _GAP)
-
-    def size(self, widest: float) -> tuple[float, float]:
-        """Inches: as wide as allowed, unless so few views would then be needlessly large."""
-        scale = min(widest / self.width, 1 / 75)
-        return self.width * scale, self.height * scale
-
-    def draw(self, axes: Axes, weight: float = 1.0) -> None:
-        left = _GAP / 2
-        for view in self.views:
-            place = Affine2D().translate(*view.shift) + axes.transData
-            for path, shade, width in _outline(view.direction)[0]:
-                style = {"edgecolor": shade, "linewidth": width * weight, "capstyle": "round"}
-                axes.add_artist(
-                    PathPatch(path, fill=False, transform=place, in_layout=False, **style)
-                )
-            top, (first, second) = self.height / 2 - _GAP, _DIRECTIONS[view.direction][1]
-            axes.text(left + _GAP, top, first, va="top", ha="left")
-            axes.text(left + view.width - _GAP, top, second, va="top", ha="right")
-            left += view.width + _GAP
-        axes.set(xlim=(0, self.width), ylim=(-self.height / 2, self.height / 2), aspect="equal")
-        axes.set(xticks=[], yticks=[])
-        axes.set_axis_off()
-
-
 @cache
 def _outline(direction: str) -> tuple[list[tuple[Path, str, float]], np.ndarray]:
-    """A view's strokes, as (path, colour, width), and the corners of their bounding box.
+    """Return a view's strokes, as (path, colour, width), and the corners of their bounding box.
 
     nilearn makes an artist of each of several hundred curves. Joined, they draw in no time.
     """
@@ -177,7 +174,7 @@ class Network:
     clusters: np.ndarray
     edges: np.ndarray
     stability: np.ndarray | None
-    style: Palette
+    palette: Palette
     names: list[str]
     scale: float = 1.0
     ringed: Marks | None = None
@@ -196,12 +193,18 @@ class Network:
         )
 
     def matched_to(self, other: Self) -> Self:
+        """Return a copy whose clusters have the numbers and colours of their matches in `other`."""
         clusters = match_labels(self.clusters - 1, other.clusters - 1) + 1
         numbers = dict(zip(self.clusters, clusters, strict=True))
-        names = {numbers[c]: name for c, name in self.style.names.items() if name != f"Cluster {c}"}
-        return replace(self, clusters=clusters, style=replace(other.style, names=names))
+        names = {
+            numbers[cluster]: name
+            for cluster, name in self.palette.names.items()
+            if name != f"Cluster {cluster}"
+        }
+        return replace(self, clusters=clusters, palette=replace(other.palette, names=names))
 
     def only(self, members: np.ndarray) -> Self:
+        """Return a copy that draws only the flagged regions."""
         return replace(self, points=np.where(members[:, None], self.points, np.nan))
 
     def draw(self, axes: Axes, brain: GlassBrain) -> None:
@@ -212,11 +215,11 @@ class Network:
             if self.ringed is not None:  # on top, or a ring would frame its neighbour's colour
                 shown = shown[np.argsort(self.ringed.regions[shown], kind="stable")]
             edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
-            colours = list(map(self.style.colour, self.clusters[edges[:, 0]]))
+            colours = list(map(self.palette.colour, self.clusters[edges[:, 0]]))
             lines = LineCollection(list(flat[edges]), colors=colours, lw=0.8 * self.scale, zorder=2)
             axes.add_collection(lines, autolim=False)
             hollow = None if self.hollow is None else self.hollow.regions[shown]
-            self.style.scatter(axes, flat[shown], self.clusters[shown], areas[shown], hollow)
+            self.palette.scatter(axes, flat[shown], self.clusters[shown], areas[shown], hollow)
             if self.ringed is not None:
                 x, y = flat[shown[self.ringed.regions[shown]]].T
                 axes.plot(x, y, "o", ms=areas.max() ** 0.5 + 3, mfc="none", mec="black", zorder=4)
@@ -238,25 +241,19 @@ class Network:
             entries.append(swatch("o", "white", self.hollow.label, size=4.5, edge=0.6))
         if entries:
             labels = [str(entry.get_label()) for entry in entries]
-            key = Legend(
-                axes,
-                entries,
-                labels,
-                loc="upper center",
-                ncols=min(len(entries), 3),
-                columnspacing=1,
-            )
+            ncols = min(len(entries), 3)
+            key = Legend(axes, entries, labels, loc="upper center", ncols=ncols, columnspacing=1)
             key.set_bbox_to_anchor((0.5, 0))
             axes.add_artist(key).set_clip_on(False)
 
     def unplaced(self, width: float) -> list[str]:
-        """Name the regions without coordinates, by cluster, in lines of this many inches."""
+        """Return lines of `width` inches that name the regions without coordinates, by cluster."""
         names = pd.Series(self.names)[np.isnan(self.points).any(axis=1)]
-        lines = (
-            [f"{count(len(names), 'region')} without coordinates, not drawn"] if len(names) else []
-        )
+        if names.empty:
+            return []
+        lines = [f"{count(len(names), 'region')} without coordinates, not drawn"]
         for cluster, members in names.groupby(self.clusters[names.index]):
-            text = f"{self.style.label(cluster)}: {listing(members, _MOST_LISTED)}"
+            text = f"{self.palette.label(cluster)}: {listing(members, _MOST_LISTED)}"
             lines += wrap(text, int(width * _LETTERS_AN_INCH), break_on_hyphens=False)
         return lines
 
@@ -266,7 +263,18 @@ class Network:
         return full * np.maximum(stability, 0.2) ** 2
 
 
+def coordinates(result: Clustering) -> np.ndarray:
+    """Return the regions' MNI coordinates, or refuse a result that has none."""
+    if not has_coordinates(result.regions):
+        raise BrainmixError(
+            "A brain figure needs the coordinates of the regions, and this result has none. "
+            "Run the analysis with an atlas (--atlas) that has x, y and z."
+        )
+    return region_coordinates(result.regions)
+
+
 def _strongest(connectivity: np.ndarray, clusters: np.ndarray, n_edges: int) -> np.ndarray:
+    """Return the ends of the `n_edges` strongest edges within clusters, shared out by size."""
     if not isinstance(n_edges, Integral) or isinstance(n_edges, bool) or n_edges < 0:
         raise BrainmixError(f"edges is how many edges to draw, such as 100, not {n_edges!r}.")
     ends = np.argwhere((np.triu(connectivity, 1) > 0) & (clusters[:, None] == clusters))
@@ -289,9 +297,9 @@ def _stability(result: Clustering, group: str | None) -> np.ndarray:
 class Slices:
     """A row of slices for each of the sagittal, coronal and axial directions that are asked for."""
 
-    def __init__(self, painted: Any, display_mode: str, style: Palette) -> None:
-        self.style = style
-        letters = directions(display_mode).replace("l", "x").replace("r", "x")
+    def __init__(self, painted: Any, display_mode: str, palette: Palette) -> None:
+        self.palette = palette
+        letters = _directions(display_mode).replace("l", "x").replace("r", "x")
         self.rows = ["xyz".index(letter) for letter in dict.fromkeys(letters)]
         image = reorder_img(painted, resample="nearest")
         self.clusters = np.nan_to_num(get_data(image)).astype(int)
@@ -334,10 +342,11 @@ class Slices:
         axes.set_axis_off()
 
     def _picture(self, axis: int, cut: int) -> np.ndarray:
-        """One slice as RGBA: clusters over the template, which shows through."""
+        """Return one slice as RGBA: clusters over the template, which shows through."""
         index = tuple(cut if other == axis else span for other, span in enumerate(self.crop))
         clusters, anatomy = self.clusters[index].T, self.anatomy[index].T
-        picture = to_rgba_array([self.style.colour(c) for c in range(clusters.max() + 1)])[clusters]
+        colours = [self.palette.colour(cluster) for cluster in range(clusters.max() + 1)]
+        picture = to_rgba_array(colours)[clusters]
         brightness = (anatomy / (self.anatomy.max() or 1))[..., None].clip(0, 1)
         backdrop = np.where(brightness > 0.1, 0.15 + 0.85 * brightness, 1)
         opacity = np.where(clusters == 0, 0, _OPACITY)[..., None]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import BytesIO
+from math import ceil
 from os import PathLike
 from pathlib import Path
 from textwrap import wrap
@@ -26,11 +27,13 @@ OutputFile = str | PathLike[str]
 
 # Inches: figures are made at the size of a journal's page or column, so text keeps its size.
 PAGE, COLUMN = 7.0, 3.4
-FORMATS = ("png", "svg", "pdf")
 INK, GREY = "#222222", "#8c8c8c"
-SMALL = 7
+SMALL = 7  # points
 PRINT_DPI = 300
+
+_FORMATS = ("png", "svg", "pdf")
 _PADDING = 0.05  # inches
+_LETTERS_AN_INCH = 18
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -50,78 +53,91 @@ _STYLE: dict[Any, Any] = {
     # A "$" in the name of a region or a group is a dollar sign.
     "text.parse_math": False,
 }
+# The settings that are reset to matplotlib's defaults, but for the typeface.
 _STYLED = (
     *("axes.", "font.", "grid.", "image.", "legend.", "lines.", "patch.", "text."),
     *("xtick.", "ytick.", "scatter.", "figure.facecolor"),
 )
 _TYPEFACE = ("font.family", "font.sans-serif", "font.serif")
-LETTERS_AN_INCH = 18
+
+# Where a label may stand, around its marker.
 _ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-_HEADINGS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))
+_DIRECTIONS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (6, 1))
 _DISTANCES = np.repeat([5, 9, 14, 22, 32, 44], len(_ANGLES))  # points
 
 
-class PaperFigure(Figure):
-    """A figure that pyplot does not track, which saves for print and shows in Jupyter."""
+@contextmanager
+def canvas(
+    size: tuple[float, float],
+    title: str,
+    figure: FigureBase | None = None,
+    axes: Panels | None = None,
+    output_file: OutputFile | None = None,
+    *,
+    n_panels: int = 1,
+    n_columns: int = 1,
+    widths: Sequence[float] | None = None,
+    projection: str | None = None,
+) -> Iterator[list[Axes]]:
+    """Yield panels to draw in, under the house style; then add the title and write the file."""
+    path = None if output_file is None else Path(output_file)
+    if path is not None and path.suffix.lower().removeprefix(".") not in _FORMATS:
+        raise BrainmixError(f"Cannot write a figure to {path.name}: end it in .png, .svg or .pdf.")
+    defaults: dict[Any, Any] = {
+        key: mpl.rcParamsDefault[key]
+        for key in mpl.rcParamsDefault
+        if key.startswith(_STYLED) and key not in _TYPEFACE
+    }
+    with mpl.rc_context(defaults | _STYLE):
+        if axes is None:
+            figure = _figure_to_draw_in(figure, size)
+            grid = figure.add_gridspec(ceil(n_panels / n_columns), n_columns, width_ratios=widths)
+            panels = [figure.add_subplot(grid[i], projection=projection) for i in range(n_panels)]
+        else:
+            panels = _check_panels(axes, n_panels, projection)
+        yield panels
+        first = panels[0]
+        if title and first.get_title(loc="left"):  # above the panel's own title
+            first.annotate(
+                title, (0, 1), (0, 22), "axes fraction", "offset points", size=10, weight="bold"
+            )
+        elif title:
+            first.set_title(title)
+        for panel in panels:
+            # Ticks are made when the figure is drawn, by which time the style has been lifted.
+            panel.tick_params(labelsize=SMALL)
+    if path is not None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _save(figure_of(first), path)
+        except OSError as error:
+            raise BrainmixError(f"Cannot write a figure to {path}: {error.strerror}.") from error
 
-    def savefig(self, fname: Any, **options: Any) -> None:
-        _save(self, fname, **options)
 
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        # Twice the pixels that it is shown at, for sharp text on dense screens.
-        image = to_png(self, dpi=240)
-        return image, {"width": int.from_bytes(image[16:20]) // 2}
-
-
-def to_png(figure: Figure, dpi: int) -> bytes:
-    buffer = BytesIO()
-    _save(figure, buffer, format="png", dpi=dpi)
-    return buffer.getvalue()
+def _figure_to_draw_in(figure: FigureBase | None, size: tuple[float, float]) -> FigureBase:
+    """Return the caller's figure, or else a new one of this size in inches."""
+    if figure is None:
+        figure = PaperFigure(figsize=size, layout="compressed")
+        FigureCanvasAgg(figure)
+    elif isinstance(figure, Figure) and not figure.axes and figure.get_layout_engine() is None:
+        figure.set_layout_engine("compressed")  # which makes room for the legends
+    return figure
 
 
-def to_small_png(figure: Figure | bytes, dpi: int) -> bytes:
-    """Return a figure, or its PNG for print, as a PNG of 256 colours: a third of the bytes."""
-    if isinstance(figure, bytes):
-        saved = Image.open(BytesIO(figure)).convert("RGB")
-        size = saved.width * dpi // PRINT_DPI, saved.height * dpi // PRINT_DPI
-        image = saved.resize(size, Image.Resampling.HAMMING)
-    else:
-        image = _rendered(figure, dpi)
-    image, small = image.quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
-    image.putpalette([255 if level > 249 else level for level in image.getpalette() or []])
-    image.save(small, "png", compress_level=3)
-    return small.getvalue()
-
-
-def _rendered(figure: Figure, dpi: int) -> Image.Image:
-    """Lay out a figure and draw it once, where `savefig` would draw it twice. It is used up."""
-    figure.set_dpi(dpi)
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    figure.set_layout_engine(None)  # with "none", savefig would still draw twice
-    box = figure.get_tightbbox().padded(_PADDING)
-    _save(figure, whole := BytesIO(), format="tiff", dpi=dpi, bbox_inches=box)
-    return Image.open(whole).convert("RGB")
-
-
-def typeface() -> dict[Any, Any]:
-    """The user's settings that figures follow, for a process that draws in this one's place."""
-    return {key: mpl.rcParams[cast(Any, key)] for key in _TYPEFACE}
-
-
-def _save(figure: Figure, target: Any, **options: Any) -> None:
-    # Journals edit the text of a figure, so it stays text.
-    with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
-        defaults: dict[str, Any] = {
-            "dpi": PRINT_DPI,
-            "bbox_inches": "tight",
-            "pad_inches": _PADDING,
-        }
-        Figure.savefig(figure, target, **defaults | options)
+def _check_panels(axes: Panels, n_panels: int, projection: str | None) -> list[Axes]:
+    """Return the caller's axes as a list, if they suit the figure."""
+    panels = list(np.array(axes, dtype=object).flat)
+    if len(panels) != n_panels:
+        raise BrainmixError(
+            f"This figure has {n_panels} panels, so it needs as many axes, not {len(panels)}."
+        )
+    if projection is not None and panels[0].name != projection:
+        raise BrainmixError(f"This figure needs axes made with projection={projection!r}.")
+    return panels
 
 
 def heading(title: str | None, *results: Clustering) -> str:
-    """The title, which owns up to simulated data whatever the caller asked for.
+    """Return the title, which says that data are simulated whatever the caller asked for.
 
     A figure asks for it before it reads its results, so they are checked here.
     """
@@ -135,104 +151,113 @@ def heading(title: str | None, *results: Clustering) -> str:
     return f"{title} (simulated data)" if title else "Simulated data"
 
 
+def figure_of(axes: Axes) -> Figure:
+    """Return the whole figure, even for axes in a subfigure."""
+    return cast(Figure, axes.get_figure(root=True))
+
+
+class PaperFigure(Figure):
+    """A figure that pyplot does not track, which saves for print and shows in Jupyter."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        _save(self, fname, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        # Twice the pixels that it is shown at, for sharp text on dense screens.
+        image = to_png(self, dpi=240)
+        return image, {"width": png_width(image) // 2}
+
+
+def to_png(figure: Figure, dpi: int) -> bytes:
+    buffer = BytesIO()
+    _save(figure, buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def to_small_png(figure: Figure | bytes, dpi: int) -> bytes:
+    """Return a figure, or its PNG for print, as a PNG of 256 colours: a third of the bytes.
+
+    A figure is used up: it loses its layout engine.
+    """
+    if isinstance(figure, bytes):
+        saved = Image.open(BytesIO(figure)).convert("RGB")
+        size = saved.width * dpi // PRINT_DPI, saved.height * dpi // PRINT_DPI
+        image = saved.resize(size, Image.Resampling.HAMMING)
+    else:
+        # Laid out first, the figure is drawn once where savefig would draw it twice.
+        figure.set_dpi(dpi)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)  # with "none", savefig would still draw twice
+        box = figure.get_tightbbox().padded(_PADDING)
+        whole = BytesIO()
+        _save(figure, whole, format="tiff", dpi=dpi, bbox_inches=box)
+        image = Image.open(whole).convert("RGB")
+    image = image.quantize(256, Image.Quantize.FASTOCTREE)
+    # Quantising leaves white slightly off.
+    image.putpalette([255 if level > 249 else level for level in image.getpalette() or []])
+    small = BytesIO()
+    image.save(small, "png", compress_level=3)
+    return small.getvalue()
+
+
+def png_width(image: bytes) -> int:
+    """Return a PNG's width in pixels, from its header."""
+    return int.from_bytes(image[16:20])
+
+
+def _save(figure: Figure, target: Any, **options: Any) -> None:
+    """Save a figure for print, unless `options` say otherwise."""
+    # Journals edit the text of a figure, so it stays text.
+    with mpl.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+        defaults: dict[str, Any] = {
+            "dpi": PRINT_DPI,
+            "bbox_inches": "tight",
+            "pad_inches": _PADDING,
+        }
+        Figure.savefig(figure, target, **defaults | options)
+
+
+def typeface() -> dict[Any, Any]:
+    """Return the user's font settings, the only ones that the report's figures follow."""
+    return {key: mpl.rcParams[cast(Any, key)] for key in _TYPEFACE}
+
+
+def short_names(result: Clustering) -> list[str]:
+    """Return the regions' names without Schaefer's prefix."""
+    return list(result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True))
+
+
 def wrapped(name: str, width: int, indent: str = "") -> str:
-    """A name on as many lines as it needs, broken at spaces and underscores."""
+    """Return a name on as many lines as it needs, broken at spaces and underscores."""
     lines = wrap(str(name).replace("_", "_ "), width, subsequent_indent=indent)
     return "\n".join(lines).replace("_ ", "_")
 
 
-def figure_of(axes: Axes) -> Figure:
-    return cast(Figure, axes.get_figure(root=True))
+def n_fitting(items: list[str], inches: float) -> int:
+    """Return the number of columns in which these fit side by side."""
+    return max(1, int(inches * _LETTERS_AN_INCH / (3 + max(map(len, items), default=0))))
 
 
-@contextmanager
-def canvas(
-    size: tuple[float, float],
-    title: str,
-    figure: FigureBase | None,
-    axes: Panels | None,
-    output_file: OutputFile | None,
-    *,
-    n_panels: int = 1,
-    n_columns: int = 1,
-    widths: Sequence[float] | None = None,
-    projection: str | None = None,
-) -> Iterator[list[Axes]]:
-    """Yield panels to draw in, under the house style; then add the title and write the file."""
-    path = None if output_file is None else _check_format(Path(output_file))
-    with mpl.rc_context(_house_style()):
-        if axes is None:
-            figure = _new_figure(size) if figure is None else _adopt(figure)
-            grid = figure.add_gridspec(-(-n_panels // n_columns), n_columns, width_ratios=widths)
-            panels = [figure.add_subplot(grid[i], projection=projection) for i in range(n_panels)]
-        else:
-            panels = _check_panels(axes, n_panels, projection)
-        yield panels
-        _add_title(panels[0], title)
-        for panel in panels:
-            # Ticks are made when the figure is drawn, by which time the style has been lifted.
-            panel.tick_params(labelsize=SMALL)
-    if path is not None:
-        _write(figure_of(panels[0]), path)
-
-
-def _house_style() -> dict[Any, Any]:
-    """matplotlib's defaults and ours, in the user's typeface."""
-    defaults = {
-        key: mpl.rcParamsDefault[key]
-        for key in mpl.rcParamsDefault
-        if key.startswith(_STYLED) and key not in _TYPEFACE
-    }
-    return defaults | _STYLE
-
-
-def _new_figure(size: tuple[float, float]) -> Figure:
-    figure = PaperFigure(figsize=size, layout="compressed")
-    FigureCanvasAgg(figure)
-    return figure
-
-
-def _adopt(figure: FigureBase) -> FigureBase:
-    """Make room for legends in the caller's figure, unless it has a layout of its own."""
-    if isinstance(figure, Figure) and not figure.axes and figure.get_layout_engine() is None:
-        figure.set_layout_engine("compressed")
-    return figure
-
-
-def _check_panels(axes: Panels, n_panels: int, projection: str | None) -> list[Axes]:
-    panels = list(np.array(axes, dtype=object).flat)
-    if len(panels) != n_panels:
-        raise BrainmixError(
-            f"This figure has {n_panels} panels, so it needs as many axes, not {len(panels)}."
-        )
-    if projection is not None and panels[0].name != projection:
-        raise BrainmixError(f"This figure needs axes made with projection={projection!r}.")
-    return panels
-
-
-def _add_title(first: Axes, title: str) -> None:
-    if not title:
-        return
-    if first.get_title(loc="left"):
-        first.annotate(
-            title, (0, 1), (0, 22), "axes fraction", "offset points", size=10, weight="bold"
-        )
-    else:
-        first.set_title(title)
-
-
-def _check_format(path: Path) -> Path:
-    if path.suffix.lower().removeprefix(".") not in FORMATS:
-        raise BrainmixError(f"Cannot write a figure to {path.name}: end it in .png, .svg or .pdf.")
-    return path
-
-
-def _write(figure: Figure, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _save(figure, path)
-    except OSError as error:
-        raise BrainmixError(f"Cannot write a figure to {path}: {error.strerror}.") from error
+def list_below(axes: Axes, title: str, items: list[str], inches: float, drop: float = 0) -> None:
+    """Draw a titled list of this width under the axes, and leave them their own legend."""
+    shown = items or [""]
+    listed = Legend(
+        axes,
+        [Line2D([], [], ls="") for _ in shown],
+        shown,
+        title=title,
+        title_fontproperties={"size": SMALL, "weight": "bold"},
+        loc="upper left",
+        alignment="left",
+        ncols=n_fitting(items, inches),
+        handlelength=0,
+        handletextpad=0,
+        labelspacing=0.35,
+        columnspacing=1.5,
+    )
+    listed.set_bbox_to_anchor((0, -drop))
+    axes.add_artist(listed).set_clip_on(False)
 
 
 def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
@@ -263,9 +288,11 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
             in_layout=False,
         )
         half = np.array(label.get_window_extent().size) * to_points / 2 + 1
-        offsets = _HEADINGS * (_DISTANCES[:, None] + half)
+        offsets = _DIRECTIONS * (_DISTANCES[:, None] + half)
         spots = anchor + offsets
         outside = ((spots - half < frame[0]) | (spots + half > frame[1])).any(axis=1)
+        # Nearer is better, hiding a dot is worse, and hiding a label or leaving the frame is the
+        # last resort.
         cost = (
             _DISTANCES / 6
             + _n_covered(spots, crowd, half + 2)
@@ -277,42 +304,12 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
 
 
 def _n_covered(spots: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Return, for each spot, how many of the others lie within `reach` on both axes."""
     return (np.abs(spots[:, None] - others) < reach).all(axis=2).sum(axis=1)
 
 
-def short_names(result: Clustering) -> list[str]:
-    """The regions' names without Schaefer's prefix."""
-    return list(result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True))
-
-
-def n_fitting(items: list[str], inches: float) -> int:
-    """The number of columns in which these fit side by side."""
-    return max(1, int(inches * LETTERS_AN_INCH / (3 + max(map(len, items), default=0))))
-
-
-def list_below(axes: Axes, title: str, items: list[str], inches: float, drop: float = 0) -> None:
-    """A titled list of this width under the axes, which leaves them their own legend."""
-    shown = items or [""]
-    listed = Legend(
-        axes,
-        [Line2D([], [], ls="") for _ in shown],
-        shown,
-        title=title,
-        title_fontproperties={"size": SMALL, "weight": "bold"},
-        loc="upper left",
-        alignment="left",
-        ncols=n_fitting(items, inches),
-        handlelength=0,
-        handletextpad=0,
-        labelspacing=0.35,
-        columnspacing=1.5,
-    )
-    listed.set_bbox_to_anchor((0, -drop))
-    axes.add_artist(listed).set_clip_on(False)
-
-
 def spread_apart(points: np.ndarray, distance: float) -> np.ndarray:
-    """Push points from each other until none is closer than `distance` to another."""
+    """Return the points, pushed from each other until none is closer than `distance`."""
     turns = np.arange(len(points))
     spots = points + 1e-3 * np.column_stack([np.cos(turns), np.sin(turns)])  # parts equal points
     for _ in range(300):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from html import escape
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,10 @@ from brainmix.plotting._palette import (
 )
 
 _LEGEND_WIDTH = 1.7  # inches
-_LINE_HEIGHT = 0.16
+_LINE_HEIGHT = 0.16  # inches
+
+# The title, figure, axes and output file that the caller gave, in the order that `canvas` takes.
+_Target = tuple[str, FigureBase | None, Panels | None, OutputFile | None]
 
 
 def plot_clusters(
@@ -96,17 +100,60 @@ def plot_clusters(
                 "they cannot be combined with volume."
             )
         painted = result.to_nifti(None if volume is True else volume, group=group)
-        style = Palette.of(result)
-        slices = Slices(painted, display_mode, style)
+        palette = Palette.of(result)
+        slices = Slices(painted, display_mode, palette)
         height = (PAGE - _LEGEND_WIDTH) * slices.height / slices.width + 0.4
         with canvas((PAGE, height), *target) as (panel,):
             slices.draw(panel)
-            style.legend(panel, cluster_numbers(result, group), filled=True)
+            palette.legend(panel, cluster_numbers(result, group), filled=True)
         return figure_of(panel)
     network = Network.of(result, group, edges, size_by_stability)
     if per_cluster:
         return _plot_each_cluster(network, GlassBrain(display_mode), target)
     return _plot_rows({"": network}, GlassBrain(display_mode), target)
+
+
+def _plot_rows(rows: Mapping[str, Network], brain: GlassBrain, target: _Target) -> Figure:
+    """Return a figure with a row of glass brains for each network, under its title."""
+    width, height = brain.size(PAGE - _LEGEND_WIDTH)
+    unplaced = [*rows.values()][-1].unplaced(width)
+    if unplaced and len(rows) > 1:
+        unplaced[0] += ", as in the last row"
+    size = width + _LEGEND_WIDTH, (height + 0.3) * len(rows) + 0.3 + _LINE_HEIGHT * len(unplaced)
+    with canvas(size, *target, n_panels=len(rows)) as panels:
+        for panel, (label, network) in zip(panels, rows.items(), strict=True):
+            network.draw(panel, brain)
+            panel.set_title(label)
+            network.palette.legend(panel, network.clusters)
+        network.add_key(panel)
+        _list_unplaced(panel, unplaced)
+    return figure_of(panel)
+
+
+def _list_unplaced(axes: Axes, lines: list[str]) -> None:
+    if lines:
+        list_below(axes, lines[0], lines[1:], 0, drop=0.14)
+
+
+def _plot_each_cluster(network: Network, brain: GlassBrain, target: _Target) -> Figure:
+    """Return a figure with a panel of glass brains for each cluster."""
+    numbers = np.setdiff1d(network.clusters, NO_DATA)
+    n_columns = min(len(numbers), max(1, 6 // len(brain.views))) if len(numbers) > 3 else 1
+    width, height = brain.size(PAGE / n_columns)
+    size = width * n_columns, (height + 0.3) * ceil(len(numbers) / n_columns) + 0.3
+    with canvas(size, *target, n_panels=len(numbers), n_columns=n_columns) as panels:
+        if n_columns > 1:
+            network = replace(network, scale=0.65)
+        for panel, number in zip(panels, numbers, strict=True):
+            members = network.clusters == number
+            network.only(members).draw(panel, brain)
+            size_text = count(members.sum(), "region")
+            if n_unplaced := np.isnan(network.points[members]).any(axis=1).sum():
+                size_text += f", {n_unplaced} not drawn"
+            label = f"{network.palette.label(number)} ({size_text})"
+            panel.set_title(wrapped(label, int(12 * width)))
+        network.add_key(panel)
+    return figure_of(panel)
 
 
 def plot_groups(
@@ -139,14 +186,48 @@ def plot_groups(
     matplotlib.figure.Figure
     """
     if isinstance(results, Comparison):
-        title, rows = heading(title, results), _rows_of_groups(results, edges, size_by_stability)
+        title = heading(title, results)
+        rows = _rows_of_groups(results, edges, size_by_stability)
+    elif isinstance(results, Mapping) and results:
+        title = heading(title, *results.values())
+        rows = _rows_of_results(results, edges, size_by_stability)
     else:
-        _check_by_title(results)
-        title, rows = (
-            heading(title, *results.values()),
-            _rows_of_results(results, edges, size_by_stability),
+        raise BrainmixError(
+            "The groups figure needs a comparison, or results by title, such as "
+            "{'control': first, 'patient': second}."
         )
     return _plot_rows(rows, GlassBrain(display_mode), (title, figure, axes, output_file))
+
+
+def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
+    """Return each group's network by its title, with the regions that differ marked."""
+    by_group, rows = GroupClusters.of(result), {}
+    n_unproven = np.all([by_group.unproven(group) for group in by_group.clusters], axis=0).sum()
+    caveat = f"Hollow: {count(n_unproven, 'region')} that may differ by chance"
+    for group, size in result.groups[["group", "n_subjects"]].to_numpy():
+        network = Network.of(result, group, edges, by_stability)
+        network = replace(network, clusters=by_group.clusters[group].to_numpy())
+        if by_group.switch_label is not None:
+            ringed = Marks(by_group.switched[group].to_numpy(), by_group.switch_label)
+            network = replace(network, ringed=ringed)
+        if n_unproven or by_group.unproven(group).any():
+            network = replace(network, hollow=Marks(by_group.unproven(group), caveat))
+        rows[sized_title(result.parameters["group"], group, size)] = network
+    return rows
+
+
+def _rows_of_results(
+    results: Mapping[str, Clustering], edges: int, by_stability: bool
+) -> dict[str, Network]:
+    """Return each result's network by its title, renumbered to match the first."""
+    if len({tuple(result.regions["name"]) for result in results.values()}) > 1:
+        raise BrainmixError("Results drawn together must have the same regions in the same order.")
+    first, *others = (Network.of(each, None, edges, by_stability) for each in results.values())
+    networks = [first, *(other.matched_to(first) for other in others)]
+    moved = differing(np.array([network.clusters for network in networks]))
+    ringed = Marks(moved, f"In another cluster in some row ({count(moved.sum(), 'region')})")
+    rows = zip(map(str, results), networks, strict=True)
+    return {label: replace(network, ringed=ringed) for label, network in rows}
 
 
 def plot_subject(
@@ -180,7 +261,9 @@ def plot_subject(
     matplotlib.figure.Figure
     """
     target = heading(title, result), figure, axes, output_file
-    cohort, brain, rows = Network.of(result, None, 0, False), GlassBrain(display_mode), {}
+    cohort = Network.of(result, group=None, n_edges=0, stability=False)
+    brain = GlassBrain(display_mode)
+    rows = {}
     for label, clusters in clusters_of_subjects(result, subject).items():
         moved = differing(np.array([clusters, cohort.clusters]))
         marks = Marks(moved, "In another cluster than in the cohort (descriptive only)")
@@ -200,125 +283,40 @@ def plot_subject(
         right.set_title(
             "The given networks" if is_given else f"The cohort (n = {len(result.subjects)})"
         )
-        cohort.style.legend(right, np.r_[cohort.clusters, person.clusters], with_sizes=False)
+        cohort.palette.legend(right, np.r_[cohort.clusters, person.clusters], with_sizes=False)
         person.add_key(left)
         _list_unplaced(left, unplaced)
     return figure_of(left)
 
 
-def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
-    by_group, rows = GroupClusters.of(result), {}
-    n_unproven = np.all([by_group.unproven(group) for group in by_group.clusters], axis=0).sum()
-    caveat = f"Hollow: {count(n_unproven, 'region')} that may differ by chance"
-    for group, size in result.groups[["group", "n_subjects"]].to_numpy():
-        network = Network.of(result, group, edges, by_stability)
-        network = replace(network, clusters=by_group.clusters[group].to_numpy())
-        if by_group.switch_label is not None:
-            network = replace(
-                network, ringed=Marks(by_group.switched[group].to_numpy(), by_group.switch_label)
-            )
-        if n_unproven or by_group.unproven(group).any():
-            network = replace(network, hollow=Marks(by_group.unproven(group), caveat))
-        rows[sized_title(result.parameters["group"], group, size)] = network
-    return rows
-
-
-def _rows_of_results(
-    results: Mapping[str, Clustering], edges: int, by_stability: bool
-) -> dict[str, Network]:
-    _check_same_regions(results)
-    first, *others = (Network.of(each, None, edges, by_stability) for each in results.values())
-    networks = [first, *(other.matched_to(first) for other in others)]
-    moved = differing(np.array([network.clusters for network in networks]))
-    ringed = Marks(moved, f"In another cluster in some row ({count(moved.sum(), 'region')})")
-    rows = zip(map(str, results), networks, strict=True)
-    return {label: replace(network, ringed=ringed) for label, network in rows}
-
-
-def _check_by_title(results: Any) -> None:
-    if not isinstance(results, Mapping) or not results:
-        raise BrainmixError(
-            "The groups figure needs a comparison, or results by title, such as "
-            "{'control': first, 'patient': second}."
-        )
-
-
-def _check_same_regions(results: Mapping[str, Clustering]) -> None:
-    if len({tuple(result.regions["name"]) for result in results.values()}) > 1:
-        raise BrainmixError("Results drawn together must have the same regions in the same order.")
-
-
-def _plot_rows(rows: Mapping[str, Network], brain: GlassBrain, target: tuple) -> Figure:
-    width, height = brain.size(PAGE - _LEGEND_WIDTH)
-    unplaced = [*rows.values()][-1].unplaced(width)
-    if unplaced and len(rows) > 1:
-        unplaced[0] += ", as in the last row"
-    size = width + _LEGEND_WIDTH, (height + 0.3) * len(rows) + 0.3 + _LINE_HEIGHT * len(unplaced)
-    with canvas(size, *target, n_panels=len(rows)) as panels:
-        for panel, (label, network) in zip(panels, rows.items(), strict=True):
-            network.draw(panel, brain)
-            panel.set_title(label)
-            network.style.legend(panel, network.clusters)
-        network.add_key(panel)
-        _list_unplaced(panel, unplaced)
-    return figure_of(panel)
-
-
-def _list_unplaced(axes: Axes, lines: list[str]) -> None:
-    if lines:
-        list_below(axes, lines[0], lines[1:], 0, drop=0.14)
-
-
-def _plot_each_cluster(network: Network, brain: GlassBrain, target: tuple) -> Figure:
-    numbers = np.setdiff1d(network.clusters, NO_DATA)
-    n_columns = min(len(numbers), max(1, 6 // len(brain.views))) if len(numbers) > 3 else 1
-    width, height = brain.size(PAGE / n_columns)
-    size = width * n_columns, (height + 0.3) * -(-len(numbers) // n_columns) + 0.3
-    with canvas(size, *target, n_panels=len(numbers), n_columns=n_columns) as panels:
-        if n_columns > 1:
-            network = replace(network, scale=0.65)
-        for panel, number in zip(panels, numbers, strict=True):
-            members = network.clusters == number
-            network.only(members).draw(panel, brain)
-            size_text = count(members.sum(), "region")
-            if n_unplaced := np.isnan(network.points[members]).any(axis=1).sum():
-                size_text += f", {n_unplaced} not drawn"
-            panel.set_title(
-                wrapped(f"{network.style.label(number)} ({size_text})", int(12 * width))
-            )
-        network.add_key(panel)
-    return figure_of(panel)
-
-
 def rotatable_view(result: Clustering) -> str:
-    """nilearn's 3-D view, as a page of its own."""
-    with rc_context():
+    """Return nilearn's 3-D view of the clusters, as an HTML page of its own."""
+    with rc_context():  # importing nilearn's plots changes rcParams
         from nilearn.plotting import view_markers
 
     points, clusters = coordinates(result), cluster_numbers(result)
-    style = Palette.of(result)
+    palette = Palette.of(result)
     shown = np.isfinite(points).all(axis=1)
     # The labels land in a script, and plotly then reads them as HTML.
     labels = [
-        escape(f"{name} ({style.label(cluster)})", quote=False)
+        escape(f"{name} ({palette.label(cluster)})", quote=False)
         for name, cluster in zip(result.regions["name"][shown], clusters[shown], strict=True)
     ]
     view = view_markers(
         points[shown],
-        marker_color=[style.colour(cluster) for cluster in clusters[shown]],
+        marker_color=[palette.colour(cluster) for cluster in clusters[shown]],
         marker_size=1.4 * marker_area(len(points)) ** 0.5,
         marker_labels=labels,
     )
     # nilearn prints every label at once; here they show under the pointer.
-    page = view.get_standalone().replace(
-        "mode: 'markers+text'", "mode: 'markers', hoverinfo: 'text'"
-    )
+    page = view.get_standalone()
+    page = page.replace("mode: 'markers+text'", "mode: 'markers', hoverinfo: 'text'")
+    page = page.replace("hovermode: false", "hovermode: 'closest'")
     legend = "".join(
-        f'<div><span style="color: {style.colour(cluster)}">●</span> '
-        f"{escape(style.label(cluster))}</div>"
-        for cluster in style.names
+        f'<div><span style="color: {palette.colour(cluster)}">●</span> '
+        f"{escape(palette.label(cluster))}</div>"
+        for cluster in palette.names
     )
     look = "position: fixed; top: 8px; left: 8px; z-index: 9; font: 13px system-ui, sans-serif"
-    page = page.replace("hovermode: false", "hovermode: 'closest'")
     before, end, after = page.rpartition("</body>")
     return f'{before}<div id="legend" style="{look}">{legend}</div>{end}{after}'

@@ -1,5 +1,6 @@
 """Draw where an effect lies: in regions, in edges, and within and between clusters."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,10 @@ from brainmix.plotting._palette import (
 )
 from brainmix.plotting._subjects import draw_by_predictor
 
-_MOST_NAMED = 24
-_NUMBERED = 10  # points across
-_MOST_DRAWN = 300
-_MOST_WITH_NUMBERS = 7
+_MOST_NAMED = 24  # regions
+_NUMBERED = 10  # a numbered marker's diameter, in points
+_MOST_DRAWN = 300  # edges
+_MOST_WITH_NUMBERS = 7  # clusters, if each cell holds six characters
 
 
 def plot_effects(
@@ -87,52 +88,49 @@ def plot_effects(
     named, colours = effects.significant[:_MOST_NAMED], effects.colours()
     width, height = brain.size(PAGE - 0.9)
     names = _numbered_names(result, named)
-    size = width + 0.9, height + 0.6 + 0.15 * -(-len(named) // n_fitting(names, width + 0.5))
+    n_significant = len(effects.significant)
+    caption = f"{count(n_significant, 'region')} with {threshold_text(result)}"
+    if n_significant == 0:
+        caption = f"No region has family-wise p ≤ {ALPHA}"
+    elif n_significant > len(named):
+        caption += f"; the {len(named)} largest effects are named"
+    n_lines = ceil(len(named) / n_fitting(names, width + 0.5))
+    size = width + 0.9, height + 0.6 + 0.15 * n_lines
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         brain.draw(panel)
         for view in brain.views:
             flat, shown = view.project(points), view.visible(points)
             shown = shown[~np.isnan(effects.values[shown])]
             plain = shown[~np.isin(shown, named)]
-            plain = plain[np.argsort(-effects.p_fwe[plain], kind="stable")]
+            plain = plain[np.argsort(-effects.p_fwe[plain], kind="stable")]  # smallest p on top
             rims = np.where(effects.p_fwe[plain] <= ALPHA, "black", "#c4c4c4")
             area = 0.7 * marker_area(len(points))
             x, y = flat[plain].T
             panel.scatter(x, y, area, colours[plain], edgecolors=list(rims), lw=0.4, zorder=3)
             ranks = np.flatnonzero(np.isin(named, shown))
-            diameter = 1.15 * _NUMBERED / 72 * brain.width / width
+            diameter = 1.15 * _NUMBERED / 72 * brain.width / width  # in mm, with a margin
             _draw_numbered(panel, flat[named[ranks]], ranks + 1, colours[named[ranks]], diameter)
         add_colour_bar(panel, effects.scale, effects.label, width=0.015)
-        list_below(
-            panel, _caption(result, len(effects.significant), len(named)), names, width + 0.5
-        )
+        list_below(panel, caption, names, width + 0.5)
     return figure_of(panel)
 
 
 def _draw_numbered(
     axes: Axes, places: np.ndarray, numbers: np.ndarray, colours: np.ndarray, diameter: float
 ) -> None:
+    """Draw numbered markers clear of each other, each with a line to its place."""
     spots = spread_apart(places, diameter)
     for place, spot, number, colour in zip(places, spots, numbers, colours, strict=True):
         axes.plot(*np.transpose([place, spot]), color="black", lw=0.5, zorder=4)
         ink = "white" if colour[:3].mean() < 0.55 else "black"
-        axes.text(
-            spot[0],
-            spot[1],
-            str(number),
-            ha="center",
-            va="center_baseline",
-            size=6,
-            c=ink,
-            zorder=6,
-        )
-    axes.scatter(
-        spots[:, 0], spots[:, 1], _NUMBERED**2, colours, edgecolors="black", lw=0.7, zorder=5
-    )
+        x, y = spot
+        axes.text(x, y, str(number), ha="center", va="center_baseline", size=6, c=ink, zorder=6)
+    x, y = spots.T
+    axes.scatter(x, y, _NUMBERED**2, colours, edgecolors="black", lw=0.7, zorder=5)
 
 
 def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
-    """Each region's name and p, with the input that they come from if there are several."""
+    """Return each region's rank, name and p, with its input if there are several."""
     names, regions, items = short_names(result), result.regions, []
     has_inputs = "input" in regions and len(input_names(result)) > 1
     for rank, row in enumerate(rows, 1):
@@ -140,13 +138,6 @@ def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
         absence = ", not drawn" if np.isnan(coordinates(result)[row]).any() else ""
         items.append(f"{rank}  {names[row]} ({source}{p_text(regions['p_fwe'][row])}){absence}")
     return items
-
-
-def _caption(result: Tested, n_significant: int, n_named: int) -> str:
-    if not n_significant:
-        return f"No region has family-wise p ≤ {ALPHA}"
-    which = f"; the {n_named} largest effects are named" if n_significant > n_named else ""
-    return f"{count(n_significant, 'region')} with {threshold_text(result)}{which}"
 
 
 def plot_edges(
@@ -161,9 +152,9 @@ def plot_edges(
 ) -> Figure:
     """Draw the significant edges on a glass brain, beside the matrix of all edges' estimates.
 
-    Red edges have a positive estimate, and blue ones a negative one.
-    The brain shows up to 300, and the matrix marks
-    all with a dot. Without coordinates or a significant edge, there is only the matrix.
+    Red edges have a positive estimate, and blue ones a negative one. The brain shows up to 300,
+    and the matrix marks all with a dot. Without coordinates or a significant edge, there is only
+    the matrix.
 
     Parameters
     ----------
@@ -177,7 +168,7 @@ def plot_edges(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     lead = leading_pair(result, "edges", input)
     assert result.edges is not None
     found = result.edges["input"][result.edges["p_fwe"] <= ALPHA]
@@ -185,15 +176,17 @@ def plot_edges(
     edges = result.edges[result.edges["input"] == input].reset_index(drop=True)
     estimates = edges[f"estimate{lead.ending}"]
     matrix, clusters = edge_matrix(estimates.to_numpy(float)), cluster_numbers(result)
-    is_empty = axes is None and not (edges["p_fwe"] <= ALPHA).any()
+    is_significant = edges["p_fwe"] <= ALPHA
+    is_empty = axes is None and not is_significant.any()
     on_brain = has_coordinates(result.regions) and not is_empty
     size, widths = ((PAGE, 2.7), (1.9, 1)) if on_brain else ((COLUMN, 2.95), (1,))
+    n_panels = len(widths)
     with canvas(
-        size, *target, n_panels=len(widths), n_columns=len(widths), widths=widths
+        size, title, figure, axes, output_file, n_panels=n_panels, n_columns=n_panels, widths=widths
     ) as panels:
         if on_brain:
             _draw_brain(panels[0], result, edges.assign(estimate=estimates), display_mode)
-        marked = edge_matrix((edges["p_fwe"] <= ALPHA).to_numpy(float)) > 0
+        marked = edge_matrix(is_significant.to_numpy(float)) > 0
         label = f"{with_unit(result, input)}: {lead.contrast}"
         scale = diverging(top_of(matrix))
         draw_sorted(panels[-1], matrix, clusters, Palette.of(result), scale, label, marked)
@@ -201,12 +194,14 @@ def plot_edges(
 
 
 def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: str) -> None:
-    points, brain, style = coordinates(result), GlassBrain(display_mode), Palette.of(result)
+    """Draw the significant edges and their regions, the most significant on top."""
+    points, brain, palette = coordinates(result), GlassBrain(display_mode), Palette.of(result)
     found = edges[edges["p_fwe"] <= ALPHA]
     drawn = found.loc[found["z_score"].abs().nlargest(_MOST_DRAWN).index[::-1]]
     ends = np.column_stack(edge_ends(len(points)))[drawn.index]
     colours = np.where(drawn["estimate"] > 0, HIGHER, LOWER)
-    clusters, width = cluster_numbers(result), 1.2 if len(drawn) < 60 else 0.6
+    clusters = cluster_numbers(result)
+    width = 1.2 if len(drawn) < 60 else 0.6
     brain.draw(axes)
     for view in brain.views:
         flat, shown = view.project(points), view.visible(points)
@@ -214,16 +209,15 @@ def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: s
         lines = LineCollection(list(flat[ends[inside]]), colors=colours[inside], lw=width, zorder=2)
         axes.add_collection(lines, autolim=False)
         nodes = shown[np.isin(shown, ends)]
-        style.scatter(axes, flat[nodes], clusters[nodes], 14)
+        palette.scatter(axes, flat[nodes], clusters[nodes], 14)
     n_higher = int((found["estimate"] > 0).sum())
     entries = [
         Line2D([], [], color=HIGHER, label=f"Positive estimate ({n_higher:,})"),
         Line2D([], [], color=LOWER, label=f"Negative estimate ({len(found) - n_higher:,})"),
-        *(
-            swatch(marker(c), style.colour(c), wrapped(style.label(c), 36, "    "))
-            for c in style.names
-        ),
     ]
+    for cluster in palette.names:
+        label = wrapped(palette.label(cluster), 36, "    ")
+        entries.append(swatch(marker(cluster), palette.colour(cluster), label))
     caption = (
         f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
     )
@@ -261,12 +255,14 @@ def plot_cluster_pairs(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     lead = leading_pair(result, "cluster-pairs", input)
     n_rows = len(inputs_to_draw(result, input, axes, 2))
     inputs = sorted(input_names(result), key=lambda name: name != lead.input)[:n_rows]
     size = PAGE, max(3.1, 0.9 + 0.25 * result.n_clusters) * n_rows
-    with canvas(size, *target, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)) as panels:
+    with canvas(
+        size, title, figure, axes, output_file, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)
+    ) as panels:
         for name, grid, people in zip(inputs, panels[::2], panels[1::2], strict=True):
             pair = leading_pair(result, "cluster-pairs", name)
             _draw_cells(grid, result, pair)
@@ -275,18 +271,21 @@ def plot_cluster_pairs(
 
 
 def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
+    """Draw a triangle of one input's estimates, with a cell for each pair of clusters."""
     assert result.cluster_pairs is not None
-    pairs, style = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
+    pairs, palette = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
     estimates = pairs[f"estimate{lead.ending}"].to_numpy(float)
-    magnitude = int(np.floor(np.log10(np.nanmax(np.abs(np.append(estimates, 0))) or 1)))
+    largest = np.nanmax(np.abs(np.append(estimates, 0)))
+    magnitude = int(np.floor(np.log10(largest or 1)))
     power = 0 if -3 < magnitude < 4 else magnitude  # so that the numbers fit their cells
-    estimates, decimals = estimates / 10.0**power, max(0, 1 - magnitude + power)
+    estimates = estimates / 10.0**power
+    decimals = max(0, 1 - magnitude + power)
     # Reaching as far as the intervals do, the scale leaves noise pale.
     bounds = pairs[[f"ci_low{lead.ending}", f"ci_high{lead.ending}"]].abs() / 10.0**power
-    scale, k = diverging(bounds.max(axis=None)), len(style.names)
-    for (a, b, p_value), estimate in zip(
-        pairs[["cluster_a", "cluster_b", "p_fwe"]].to_numpy(float), estimates, strict=True
-    ):
+    scale = diverging(bounds.max(axis=None))
+    k = len(palette.names)
+    cells = pairs[["cluster_a", "cluster_b", "p_fwe"]].to_numpy(float)
+    for (a, b, p_value), estimate in zip(cells, estimates, strict=True):
         face, is_found = scale.to_rgba(estimate), p_value <= ALPHA
         rim: dict[str, Any] = (
             {"ec": "black", "lw": 1.3, "zorder": 2} if is_found else {"ec": "white", "lw": 1}
@@ -299,13 +298,13 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
         size = SMALL if k < 5 else 5
         text = f"{number}*" if is_found else number
         axes.text(a, b, text, ha="center", va="center", size=size, c=ink)
-    numbers = list(style.names)
-    colours = list(map(style.colour, numbers))
+
+    numbers = list(palette.names)
+    colours = list(map(palette.colour, numbers))
     axes.scatter([0.5 - 0.04 * k] * k, numbers, 22, colours, marker="s", clip_on=False)
     axes.scatter(numbers, [0.5 + 1.04 * k] * k, 22, colours, marker="s", clip_on=False)
-    axes.set_yticks(
-        numbers, [wrapped(style.label(number), 26 if k < 8 else 34) for number in numbers]
-    )
+    labels = [wrapped(palette.label(number), 26 if k < 8 else 34) for number in numbers]
+    axes.set_yticks(numbers, labels)
     axes.set_xticks(numbers, list(map(str, numbers)))
     axes.set(xlim=(0.5, k + 0.5), ylim=(k + 0.5, 0.5), aspect="equal")
     scope = ", over all contrasts" if lead.ending else ""
@@ -321,13 +320,14 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
 
 
 def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
+    """Draw each subject's mean connectivity in the leading pair of clusters."""
     values = subject_values(result, lead.pair)
     if (blocks := compared_blocks(result)) is not None:
         values = np.where(blocks.notna(), values, np.nan)
     draw_by_predictor(axes, result, values, blocks)
     names = Palette.of(result).names
-    first, second_name = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
-    where = f"Within {first}" if first == second_name else f"Between {first} and {second_name}"
+    first, second = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
+    where = f"Within {first}" if first == second else f"Between {first} and {second}"
     p_value = lead.pair["p_fwe"]
     outcome = "not tested" if np.isnan(p_value) else f"family-wise {p_text(p_value)}"
     axes.set_title(f"{wrapped(where, 34)}\n{outcome}", size=8)

@@ -66,7 +66,7 @@ def plot_embedding(
     """
     if dimensions not in (2, 3):
         raise BrainmixError(f"dimensions must be 2 or 3, not {dimensions!r}.")
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     if result.embedding.shape[1] < dimensions:
         raise BrainmixError(
             f"Drawing {dimensions} dimensions needs n_components of at least {dimensions}; "
@@ -80,22 +80,31 @@ def plot_embedding(
     points = _tsne(points, result, dimensions) if tsne else points[:, :dimensions]
     regions, stars = np.split(points, [known.sum()])
     size = (6.0, 4.1) if len(stars) or dimensions == 3 else (5.0, 3.2)
-    with canvas(size, *target, projection="3d" if dimensions == 3 else None) as (panel,):
-        style = Palette.of(result)
-        _draw_regions(panel, regions, clusters[known], style)
-        _name_axes(panel, dimensions, tsne)
-        style.legend(panel, clusters[known], gap=0.1 if dimensions == 3 else 0)
+    projection = "3d" if dimensions == 3 else None
+    with canvas(size, title, figure, axes, output_file, projection=projection) as (panel,):
+        palette = Palette.of(result)
+        _draw_regions(panel, regions, clusters[known], palette)
+        for number, letter in enumerate("xyz"[:dimensions], 1):
+            axis = getattr(panel, f"{letter}axis")
+            axis.set_label_text(f"{'t-SNE' if tsne else 'Dimension'} {number}")
+            if tsne:
+                axis.set_ticks([])
+            else:
+                axis.get_major_locator().set_params(nbins=4)
+        palette.legend(panel, clusters[known], gap=0.1 if dimensions == 3 else 0)
         markers = [
             panel.plot(*star, "*", ms=9, mfc="white", mec="black", mew=0.8, zorder=5)[0]
             for star in stars
         ]
-        names = [f"{a}: {c}" for a, c in categories[["attribute", "category"]].to_numpy()]
+        pairs = categories[["attribute", "category"]].to_numpy()
+        names = [f"{attribute}: {category}" for attribute, category in pairs]
         farthest = np.argsort(-np.linalg.norm(positions, axis=1))[:_MOST_NAMED]
         label_markers(panel, {markers[i]: wrapped(names[i], 32) for i in farthest})
     return figure_of(panel)
 
 
 def _tsne(points: np.ndarray, result: Clustering, dimensions: int) -> np.ndarray:
+    """Return the points as t-SNE lays them out."""
     from sklearn.manifold import TSNE
 
     # Scaled as for k-means, or the many weak dimensions would drown the few strong ones.
@@ -104,31 +113,21 @@ def _tsne(points: np.ndarray, result: Clustering, dimensions: int) -> np.ndarray
     return layout.fit_transform(scaled / scaled.std())
 
 
-def _draw_regions(axes: Any, points: np.ndarray, clusters: np.ndarray, style: Palette) -> None:
+def _draw_regions(axes: Any, points: np.ndarray, clusters: np.ndarray, palette: Palette) -> None:
     area = marker_area(len(points)) * 0.6
     if points.shape[1] == 2:
-        style.scatter(axes, points, clusters, area)
+        palette.scatter(axes, points, clusters, area)
         return
     # matplotlib sorts a 3-D scatter's colours by depth but not its shapes, so one a shape.
     shapes = np.array([marker(cluster) for cluster in clusters])
     for shape in np.unique(shapes):
-        colours = [style.colour(cluster) for cluster in clusters[shapes == shape]]
+        colours = [palette.colour(cluster) for cluster in clusters[shapes == shape]]
         look = {"marker": shape, "edgecolors": INK, "lw": 0.35, "depthshade": False}
         axes.scatter(*points[shapes == shape].T, s=area, c=colours, **look)
     axes.computed_zorder = False
     axes.set_box_aspect(None, zoom=0.9)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
         axis.set_pane_color("white")
-
-
-def _name_axes(axes: Axes, dimensions: int, tsne: bool) -> None:
-    for number, letter in enumerate("xyz"[:dimensions], 1):
-        axis = getattr(axes, f"{letter}axis")
-        axis.set_label_text(f"{'t-SNE' if tsne else 'Dimension'} {number}")
-        if tsne:
-            axis.set_ticks([])
-        else:
-            axis.get_major_locator().set_params(nbins=4)
 
 
 def plot_contributions(
@@ -154,7 +153,7 @@ def plot_contributions(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     table = result.contributions
     is_attribute = (table["kind"] == "attribute").to_numpy()
     names = [
@@ -163,7 +162,9 @@ def plot_contributions(
     ]
     rows, colours = np.arange(len(table)), np.where(is_attribute, PALE, SLATE)
     size = PAGE, 0.8 + 0.27 * len(table)
-    with canvas(size, *target, n_panels=3, n_columns=3, widths=(1, 1, 2)) as panels:
+    with canvas(
+        size, title, figure, axes, output_file, n_panels=3, n_columns=3, widths=(1, 1, 2)
+    ) as panels:
         weight, cut, preserved = panels
         bars = weight.barh(rows, table["weight"], 0.7, color=colours)
         weight.bar_label(bars, fmt="{:.0%}", padding=2, size=SMALL)
@@ -185,6 +186,7 @@ def plot_contributions(
 
 
 def _draw_dimensions(axes: Axes, preserved: pd.DataFrame) -> None:
+    """Draw a cell for each modality and dimension, which says how well it is preserved."""
     values = preserved.to_numpy(dtype=float)
     axes.imshow(values, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="none")
     for (row, column), value in np.ndenumerate(values):

@@ -69,6 +69,9 @@ def plot_null(
     matplotlib.figure.Figure
     """
     null = as_tested(result, "null").null
+    p_value = result.p_value
+    if result.omnibus is not None:
+        p_value = result.omnibus.set_index("level")["p_uncorrected"]["overall"]
     with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
         span = min(null.min(), result.statistic), max(null.max(), result.statistic)
         panel.hist(
@@ -79,19 +82,13 @@ def plot_null(
             histtype="stepfilled",
             label=count(len(null), "resample"),
         )
-        observed = f"Observed, {p_text(_overall_p(result))}"
+        observed = f"Observed, {p_text(p_value)}"
         panel.axvline(result.statistic, ymax=0.88, color=HIGHER, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
         panel.set(xlabel="Whole-brain test statistic", ylabel="Resamples")
         panel.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderpad=0)
     return figure_of(panel)
-
-
-def _overall_p(result: Tested) -> float:
-    if result.omnibus is None:
-        return result.p_value
-    return result.omnibus.set_index("level")["p_uncorrected"]["overall"]
 
 
 def plot_robustness(
@@ -118,19 +115,25 @@ def plot_robustness(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     if (variants := result.robustness) is None or variants.empty:
         raise BrainmixError(
             "This result has no variants: run it with robustness=True (--robustness)."
         )
-    is_searched, rows = result.parameters.get("networks") is None, np.arange(len(variants))
-    n_panels = is_searched + isinstance(result, Tested)
+    is_searched = result.parameters.get("networks") is None
+    rows = np.arange(len(variants))
+    n_panels = sum([isinstance(result, Tested), is_searched])
     size = PAGE * (0.35 + 0.3 * n_panels), 1.4 + 0.16 * len(variants)
-    with canvas(size, *target, n_panels=n_panels, n_columns=n_panels) as panels:
+    with canvas(
+        size, title, figure, axes, output_file, n_panels=n_panels, n_columns=n_panels
+    ) as panels:
         if isinstance(result, Tested):
             _draw_p_values(panels[0], result, variants)
         if is_searched:
-            _draw_agreement(panels[-1], variants["ari"].to_numpy(float))
+            agreement = variants["ari"].to_numpy(float)
+            panels[-1].scatter(agreement, rows, 16, SLATE, zorder=3, clip_on=False)
+            lowest = min(0, np.nanmin(np.append(agreement, 0)))
+            panels[-1].set(xlim=(lowest, 1), xlabel="Agreement of the clusters (ARI)")
         for panel in panels:
             panel.set_ylim(len(rows) - 0.5, -0.7)
             panel.set_yticks(rows, [""] * len(rows))
@@ -140,20 +143,17 @@ def plot_robustness(
     return figure_of(panels[0])
 
 
-def _draw_agreement(axes: Axes, agreement: np.ndarray) -> None:
-    axes.scatter(agreement, np.arange(len(agreement)), 16, SLATE, zorder=3, clip_on=False)
-    lowest = min(0, np.nanmin(np.append(agreement, 0)))
-    axes.set(xlim=(lowest, 1), xlabel="Agreement of the clusters (ARI)")
-
-
 def _draw_p_values(axes: Axes, result: Tested, variants: pd.DataFrame) -> None:
+    """Draw each variant's p on a logarithmic axis, with lines at the reported p and at alpha."""
     n_resamples = result.parameters["n_variant_permutations"]
     bound = _RESOLVED / (n_resamples + 1) if n_resamples < len(result.null) else 0
-    p_values, rows = variants["p_value"].to_numpy(float).clip(bound), np.arange(len(variants))
+    p_values = variants["p_value"].to_numpy(float).clip(bound)
+    rows = np.arange(len(variants))
     is_copy = copied_variants(result)
     faces = np.where(is_copy, PALE, np.where(p_values <= ALPHA, SLATE, "white"))
     dots = axes.scatter(p_values, rows, 16, faces, edgecolors=SLATE, zorder=3)
-    dots.set_linewidth((0.8 * ~is_copy).tolist())  # scatter would mask an untested row's, and warn
+    # Set afterwards, as scatter would mask the width of an untested row, and warn.
+    dots.set_linewidth(np.where(is_copy, 0, 0.8).tolist())
     dots.set_paths([marker_path("s" if is_square else "o") for is_square in is_copy])
     entries = [
         axes.axvline(max(result.p_value, bound), color=HIGHER, lw=0.8),
@@ -202,12 +202,14 @@ def plot_replication(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     if not isinstance(result, Replication):
         raise BrainmixError("The replication figure needs a result of replicate.")
     input = input or max(input_names(result), key=list(result.claims["input"]).count)
     estimates = edge_estimates(result, input)
-    with canvas((PAGE, 3.3), *target, n_panels=2, n_columns=2, widths=(1.3, 1)) as (left, right):
+    with canvas(
+        (PAGE, 3.3), title, figure, axes, output_file, n_panels=2, n_columns=2, widths=(1.3, 1)
+    ) as (left, right):
         left.plot(*estimates, ".", ms=1.5, color=PALE, mew=0, rasterized=True)
         left.axline((0, 0), slope=1, ls="--", lw=0.7, color=GREY)
         left.axhline(0, lw=0.5, color=GREY)
@@ -215,12 +217,17 @@ def plot_replication(
         left.set(xlabel="Estimate in the first study", ylabel="Estimate in the new subjects")
         left.locator_params(nbins=5)
         left.set_title(fill(f"{with_unit(result, input)}, {result.contrast}", 44))
-        _draw_scores(right, result)
+
+        draw_by_predictor(right, result, result.subjects["score"].to_numpy(float))
+        name, value = ("partial r", result.partial_r) if result.auc is None else ("AUC", result.auc)
+        effect = f"{name} = {value:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
+        right.set_title(typeset(f"{effect}\none-sided {p_text(result.p_value)}"), size=8)
+        right.set_ylabel("Score, unadjusted")
     return figure_of(left)
 
 
 def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
-    """Switches are left out, as margins have another unit."""
+    """Draw the retested estimates, but for switches, whose margins have another unit."""
     entries = [swatch(".", PALE, "Any edge", edge=0)]
     for level, (label, marker) in _LEVELS.items():
         of_level = claims[claims["level"] == level]
@@ -230,14 +237,6 @@ def _draw_claims(axes: Axes, claims: pd.DataFrame) -> None:
             axes.vlines(x, of_level["ci_low"], of_level["ci_high"], GREY, lw=0.6, zorder=3)
             axes.scatter(x, y, 16, faces, marker=marker, edgecolors=INK, lw=0.6, zorder=4)
             entries.append(swatch(marker, "white", label, 4.5))
-    if entries[1:]:
+    if len(entries) > 1:
         entries.append(swatch("o", INK, "Filled: significant again", 4.5))
     axes.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
-
-
-def _draw_scores(axes: Axes, result: Replication) -> None:
-    draw_by_predictor(axes, result, result.subjects["score"].to_numpy(float))
-    metric, value = ("partial r", result.partial_r) if result.auc is None else ("AUC", result.auc)
-    effect = f"{metric} = {value:.2f} (95% CI {result.ci_low:.2f} to {result.ci_high:.2f})"
-    axes.set_title(typeset(f"{effect}\none-sided {p_text(result.p_value)}"), size=8)
-    axes.set_ylabel("Score, unadjusted")

@@ -39,8 +39,9 @@ from brainmix.plotting._palette import (
 
 _SIZE = COLUMN + 1.6, 2.95
 _SIGNED = "correlation", "fisher_z"
-_STEADY = 0.8
+_STEADY = 0.8  # regions with a lower stability are named
 _MOST_NAMED = 12
+# The colour bar's arrows, by whether values lie below its range and above it.
 _ENDS = {
     (False, False): "neither",
     (False, True): "max",
@@ -76,22 +77,25 @@ def plot_matrix(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
-    clusters, style = cluster_numbers(result, group), Palette.of(result)
+    title = heading(title, result)
+    clusters, palette = cluster_numbers(result, group), Palette.of(result)
     inputs = inputs_to_draw(result, input, axes, 1) if mean_edges(result) else [""]
     n_columns = min(len(inputs), 2)
-    size = (_SIZE[0], PAGE)[n_columns - 1], (_SIZE[1], 2.3)[n_columns - 1] * ceil(len(inputs) / 2)
-    with canvas(size, *target, n_panels=len(inputs), n_columns=n_columns) as panels:
+    size = _SIZE if n_columns == 1 else (PAGE, 2.3 * ceil(len(inputs) / 2))
+    with canvas(
+        size, title, figure, axes, output_file, n_panels=len(inputs), n_columns=n_columns
+    ) as panels:
         for panel, name in zip(panels, inputs, strict=True):
             matrix, scale, label = _mean_with_scale(result, name, group)
-            draw_sorted(panel, matrix, clusters, style, scale, label)
-        _name_clusters(panels[0], clusters, style)
+            draw_sorted(panel, matrix, clusters, palette, scale, label)
+        _name_clusters(panels[0], clusters, palette)
     return figure_of(panels[0])
 
 
 def _mean_with_scale(
     result: Clustering, input: str, group: str | None
 ) -> tuple[np.ndarray, ScalarMappable, str]:
+    """Return the matrix to draw for an input, its colour scale, and the scale's label."""
     pooled, matrix = mean_matrix(result, input), mean_matrix(result, input, group)
     if pooled is None or matrix is None:
         scale = _greys(top_of(result.connectivity))
@@ -99,11 +103,6 @@ def _mean_with_scale(
     is_signed = np.nanmin(pooled) < 0 or result.inputs["kinds"][input] in _SIGNED
     scale = diverging(top_of(pooled)) if is_signed else _greys(top_of(pooled))
     return matrix, scale, f"Mean {with_unit(result, input)}"
-
-
-def _name_clusters(axes: Axes, clusters: np.ndarray, style: Palette) -> None:
-    drawn = clusters[clusters != NO_DATA]
-    style.legend(axes, drawn, filled=True, gap=0.08, with_sizes=False, on_the_left=True)
 
 
 def plot_coassignment(
@@ -129,7 +128,7 @@ def plot_coassignment(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     clusters = cluster_numbers(result, group)
     matrix = result.coassignment
     if isinstance(result, Comparison) and group is not None:
@@ -140,45 +139,34 @@ def plot_coassignment(
             "and n_bootstraps above 0."
         )
     stability = result.regions["stability" if group is None else f"stability_{group}"]
-    wavering = stability[stability < _STEADY].sort_values(kind="stable")
-    style, names = Palette.of(result), short_names(result)
-    items = [f"{names[row]} ({share:.2f})" for row, share in wavering[:_MOST_NAMED].items()]
-    caption = f"{count(len(wavering), 'region')} with a stability below {_STEADY}"
-    if len(items) < len(wavering):
+    unstable = stability[stability < _STEADY].sort_values(kind="stable")
+    palette, names = Palette.of(result), short_names(result)
+    items = [f"{names[row]} ({share:.2f})" for row, share in unstable[:_MOST_NAMED].items()]
+    caption = f"{count(len(unstable), 'region')} with a stability below {_STEADY}"
+    if len(items) < len(unstable):
         caption += f"; the lowest {len(items)}"
     n_rows = ceil(len(items) / n_fitting(items, COLUMN))
-    with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.14 * n_rows), *target) as (panel,):
-        draw_sorted(panel, matrix, clusters, style, _greys(1), "Share of resamples in one cluster")
-        _name_clusters(panel, clusters, style)
+    with canvas((_SIZE[0], _SIZE[1] + 0.3 + 0.14 * n_rows), title, figure, axes, output_file) as (
+        panel,
+    ):
+        draw_sorted(
+            panel, matrix, clusters, palette, _greys(1), "Share of resamples in one cluster"
+        )
+        _name_clusters(panel, clusters, palette)
         list_below(panel, caption, items, COLUMN, drop=0.17)
     return figure_of(panel)
-
-
-def top_of(matrix: np.ndarray) -> float:
-    """Where a colour scale should end, so that a few large values do not pale the rest."""
-    sizes = np.abs(matrix[np.abs(matrix) > 0])
-    return float(np.percentile(sizes, 98)) if len(sizes) else 1.0
-
-
-def _greys(top: float) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, top), colormaps["Greys"])
-
-
-def connectivity_of(result: Clustering, group: str | None) -> np.ndarray:
-    if isinstance(result, Comparison) and group is not None:
-        return result.group_connectivity[group]
-    return result.connectivity
 
 
 def draw_sorted(
     axes: Axes,
     matrix: np.ndarray,
     clusters: np.ndarray,
-    style: Palette,
+    palette: Palette,
     scale: ScalarMappable,
     label: str,
     marked: np.ndarray | None = None,
 ) -> None:
+    """Draw a matrix sorted by cluster, with a dot below the diagonal on each `marked` edge."""
     order = np.argsort(clusters, kind="stable")
     order = order[clusters[order] != NO_DATA]
     n, matrix = len(order), matrix[np.ix_(order, order)]
@@ -192,12 +180,15 @@ def draw_sorted(
     band = n / 30
     numbers, starts, sizes = np.unique(clusters[order], return_index=True, return_counts=True)
     for number, start, size in zip(numbers, starts, sizes, strict=True):
-        colour = style.colour(number)
+        colour = palette.colour(number)
         axes.add_patch(Rectangle((start, start), size, size, fill=False, ec=colour, lw=0.9))
         axes.add_patch(Rectangle((-1.3 * band, start), band, size, fc=colour))
         axes.add_patch(Rectangle((start, n + 0.3 * band), size, band, fc=colour))
     middles = starts + sizes / 2
-    named = _spaced(middles, n / 16)
+    named = [0]
+    for index, middle in enumerate(middles):
+        if middle - middles[named[-1]] >= n / 16:  # or the numbers would run together
+            named.append(index)
     for axis in axes.xaxis, axes.yaxis:
         axis.set_ticks(middles[named], list(map(str, numbers[named])))
     axes.set(xlim=(-1.3 * band, n + band / 5), ylim=(n + 1.3 * band, -band / 5))
@@ -213,10 +204,23 @@ def draw_sorted(
     bar.ax.tick_params(labelsize=SMALL)
 
 
-def _spaced(positions: np.ndarray, room: float) -> list[int]:
-    """The indices of the positions that can be labelled without labels running together."""
-    kept = [0]
-    for index, position in enumerate(positions):
-        if position - positions[kept[-1]] >= room:
-            kept.append(index)
-    return kept
+def _name_clusters(axes: Axes, clusters: np.ndarray, palette: Palette) -> None:
+    drawn = clusters[clusters != NO_DATA]
+    palette.legend(axes, drawn, filled=True, gap=0.08, with_sizes=False, on_the_left=True)
+
+
+def connectivity_of(result: Clustering, group: str | None) -> np.ndarray:
+    """Return the thresholded weights of a group, or of all subjects."""
+    if isinstance(result, Comparison) and group is not None:
+        return result.group_connectivity[group]
+    return result.connectivity
+
+
+def top_of(matrix: np.ndarray) -> float:
+    """Return where a colour scale should end, so that a few large values do not pale the rest."""
+    sizes = np.abs(matrix[np.abs(matrix) > 0])
+    return float(np.percentile(sizes, 98)) if len(sizes) else 1.0
+
+
+def _greys(top: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(0, top), colormaps["Greys"])

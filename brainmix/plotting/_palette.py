@@ -1,6 +1,10 @@
-"""The colours and shapes that all figures share: of clusters, and of a test's findings."""
+"""The colours and shapes that all figures share: of clusters, and of a test's findings.
+
+It also picks from a result what a figure needs, and refuses a result that lacks it.
+"""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -21,7 +25,9 @@ from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import ALPHA, count
 from brainmix.plotting._canvas import INK, SMALL, wrapped
 
-NO_DATA = 0
+NO_DATA = 0  # the cluster of a region that has none
+HIGHER, LOWER = "#b2182b", "#2166ac"
+SLATE, PALE = "#4a6378", "#b5c2cd"
 
 # Okabe and Ito's colours, then seven far from them under simulated colour blindness. So many
 # colours are never easy to tell apart, so each further seven also take another shape.
@@ -32,17 +38,11 @@ _COLOURS = (
 # Far from those of Yeo's networks in either palette, so that none passes for a network.
 _BESIDE_NETWORKS = "#2cd5c4", "#1515b8", "#ffb3c7", "#4d3319", "#9988ff", "#004c4c", "#aaaa99"
 _SHAPES = "os^Dv"
-_GOLDEN = 0.618034
-HIGHER, LOWER = "#b2182b", "#2166ac"
-SLATE, PALE = "#4a6378", "#b5c2cd"
+_GOLDEN = 0.618034  # steps of this length along a colour map never repeat
+
+_NO_DATA_COLOUR = "#dddddd"
+_FADED = 0.22  # the share of its colour that a region keeps if it is not significant
 _UNITS = {"correlation": " (r)", "fisher_z": " (Fisher z)"}
-_FADED = 0.22
-_NO_DATA = "#dddddd"
-
-
-def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
-    """Each region's cluster, or NO_DATA."""
-    return result.clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
 
 
 @dataclass(frozen=True)
@@ -66,12 +66,19 @@ class Palette:
         return cls(names_of(result.regions), colours, tuple(networks))
 
     def colour(self, cluster: int) -> str:
+        """Return its colour: the one that it was given, or else the next of the spare ones."""
+        if cluster in self.colours:
+            return self.colours[cluster]
+        if cluster == NO_DATA:
+            return "#ffffff"
         place = cluster - sum(network < cluster for network in self.networks)
         spare = _BESIDE_NETWORKS if self.networks else _COLOURS
-        return self.colours.get(cluster) or colour(place, spare)
+        if place <= len(spare):
+            return spare[place - 1]
+        return to_hex(colormaps["turbo"](place * _GOLDEN % 1))
 
     def label(self, cluster: int) -> str:
-        """Its number, and its name if it has one."""
+        """Return a cluster's number, and its name if it has one."""
         if cluster == NO_DATA:
             return "No data"
         name = self.names.get(cluster, f"Cluster {cluster}")
@@ -88,11 +95,11 @@ class Palette:
         """Draw markers in the order given, so that no cluster is always on top."""
         colours = [self.colour(cluster) for cluster in clusters]
         hollow = np.zeros(len(clusters), dtype=bool) if hollow is None else hollow
-        faces, outlines = np.where(hollow, "white", colours), np.where(hollow, colours, INK)
-        (x, y), widths = points.T, np.where(hollow, 1.1, 0.35).tolist()
-        dots = axes.scatter(
-            x, y, areas, list(faces), edgecolors=list(outlines), linewidths=widths, zorder=3
-        )
+        faces = list(np.where(hollow, "white", colours))
+        outlines = list(np.where(hollow, colours, INK))
+        widths = np.where(hollow, 1.1, 0.35).tolist()
+        x, y = points.T
+        dots = axes.scatter(x, y, areas, faces, edgecolors=outlines, linewidths=widths, zorder=3)
         paths = {cluster: marker_path(marker(cluster)) for cluster in set(clusters)}
         dots.set_paths([paths[cluster] for cluster in clusters])
 
@@ -114,40 +121,38 @@ class Palette:
                 if with_sizes:
                     label += f" ({sizes[cluster]})"
                 label = wrapped(label, 28, "    ")
-                entries.append(
-                    swatch("s" if filled else marker(cluster), self.colour(cluster), label)
-                )
+                shape = "s" if filled else marker(cluster)
+                entries.append(swatch(shape, self.colour(cluster), label))
         axes.legend(
             handles=entries,
             title="Cluster (regions)" if with_sizes else "Cluster",
             loc="center right" if on_the_left else "center left",
             bbox_to_anchor=(-gap if on_the_left else 1 + gap, 0.5),
             alignment="left",
-            ncols=-(-len(entries) // 14),
+            ncols=ceil(len(entries) / 14),
             handlelength=1,
             columnspacing=0.8,
             labelspacing=0.35,
         )
 
 
-def colour(cluster: int, colours: tuple[str, ...] = _COLOURS) -> str:
-    if cluster == NO_DATA:
-        return "#ffffff"
-    if cluster <= len(colours):
-        return colours[cluster - 1]
-    return to_hex(colormaps["turbo"](cluster * _GOLDEN % 1))
+def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
+    """Return each region's cluster, or NO_DATA."""
+    return result.clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
 
 
 def marker(cluster: int) -> str:
+    """Return matplotlib's code for a cluster's shape."""
     return "X" if cluster == NO_DATA else _SHAPES[(cluster - 1) // 7 % len(_SHAPES)]
 
 
 def marker_area(n_regions: int) -> float:
-    """In square points: markers shrink as they multiply."""
+    """Return a marker's area in square points, which shrinks as regions multiply."""
     return float(np.clip(380 / np.sqrt(n_regions), 8, 48))
 
 
 def marker_path(marker: str) -> Path:
+    """Return a marker's outline, with which one scatter can hold several shapes."""
     style = MarkerStyle(marker)
     return style.get_path().transformed(style.get_transform())
 
@@ -155,55 +160,8 @@ def marker_path(marker: str) -> Path:
 def swatch(
     marker: str, face: str, label: str = "", size: float = 5.5, edge: float = 0.35
 ) -> Line2D:
-    """A legend entry."""
+    """Return a marker for a legend."""
     return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=INK, mew=edge, label=label)
-
-
-def as_comparison(result: Clustering, figure_name: str) -> Comparison:
-    if not isinstance(result, Comparison):
-        raise BrainmixError(
-            f"The {figure_name} figure needs a comparison of groups, from compare_groups or "
-            "'brainmix compare'."
-        )
-    return result
-
-
-def as_tested(result: Clustering, figure_name: str) -> Tested:
-    if not isinstance(result, Tested):
-        raise BrainmixError(
-            f"The {figure_name} figure needs a comparison or an association, from compare_groups "
-            "or associate."
-        )
-    return result
-
-
-def leading_pair(result: Clustering, figure_name: str, input: str | None) -> LeadingPair:
-    if (lead := LeadingPair.of(as_tested(result, figure_name), input)) is None:
-        raise BrainmixError(
-            f"The {figure_name} figure needs estimates, and this result has none. Run it again."
-        )
-    return lead
-
-
-def inputs_to_draw(result: Clustering, input: str | None, axes: Any, n_panels: int) -> list[str]:
-    """Return every input, unless the caller has named one or has given the axes for just one."""
-    if input is not None:
-        return [checked_input(result, input)]
-    is_for_one = axes is not None and np.array(axes, dtype=object).size == n_panels
-    return input_names(result)[:1] if is_for_one else input_names(result)
-
-
-def with_unit(result: Clustering, input: str) -> str:
-    return input + _UNITS.get(result.inputs["kinds"][input], "")
-
-
-def threshold_text(result: Tested) -> str:
-    return f"family-wise p ≤ {ALPHA}{_exploratory(result, ', ')}"
-
-
-def _exploratory(result: Tested, joint: str) -> str:
-    """What passes one level's correction is no finding unless the whole test is significant."""
-    return f"{joint}exploratory" if result.p_value > ALPHA else ""
 
 
 @dataclass(frozen=True)
@@ -220,35 +178,24 @@ class GroupClusters:
         switched = pd.DataFrame(False, clusters.index, clusters.columns)
         if result.switches is None:
             return cls(clusters, switched, None)
-        shown, names = shown_switches(result).drop_duplicates("name"), list(result.regions["name"])
+        shown = shown_switches(result).drop_duplicates("name")
+        names = list(result.regions["name"])
         for switch in shown.to_dict("records"):
             for group in switch["group_a"], switch["group_b"]:
                 cell = names.index(switch["name"]), group
-                clusters.loc[cell], switched.loc[cell] = switch[f"cluster_{group}"], True
+                clusters.loc[cell] = switch[f"cluster_{group}"]
+                switched.loc[cell] = True
         label = f"Switches: {count(len(shown), 'region')} ({threshold_text(result)})"
         return cls(clusters, switched, label)
 
     def unproven(self, group: str) -> np.ndarray:
-        """Flag the regions that differ between the groups' clusters, and were not shown to."""
+        """Return flags for the regions whose cluster differs by group, and was not shown to."""
         return differing(self.clusters.to_numpy().T) & ~self.switched[group].to_numpy()
 
 
 def differing(partitions: np.ndarray) -> np.ndarray:
-    """Flag the regions that some of the partitions, a row each, put in different clusters."""
+    """Return flags for the regions on whose cluster the partitions, a row each, disagree."""
     return ((partitions != partitions.max(axis=0)) & (partitions != NO_DATA)).any(axis=0)
-
-
-def diverging(limit: float) -> ScalarMappable:
-    limit = limit if limit > 0 else 1
-    colours = colormaps["RdBu_r"].with_extremes(bad=_NO_DATA)
-    return ScalarMappable(Normalize(-limit, limit), colours)
-
-
-def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str, width: float = 0.035) -> None:
-    place = axes.inset_axes((1 + width, 0.15, width, 0.7))
-    axes.figure.colorbar(scale, cax=place, label=label)
-    place.tick_params(labelsize=SMALL)
-    place.locator_params(axis="y", nbins=5)
 
 
 @dataclass(frozen=True)
@@ -266,17 +213,76 @@ class Effects:
         effects, p_fwe = tested.regions[["effect", "p_fwe"]].to_numpy(float, na_value=np.nan).T
         # Chance alone reaches about 0.5, so a scale that ended there would paint noise boldly.
         top = max(1, np.nanmax(effects))
-        scale = ScalarMappable(Normalize(0, top), colormaps["YlOrRd"].with_extremes(bad=_NO_DATA))
+        colours = colormaps["YlOrRd"].with_extremes(bad=_NO_DATA_COLOUR)
+        scale = ScalarMappable(Normalize(0, top), colours)
         label = "Effect (relative excess over the null)" + _exploratory(tested, ",\n")
         return cls(effects.clip(0), p_fwe, scale, label)
 
     @property
     def significant(self) -> np.ndarray:
-        """Their indices, largest effect first."""
+        """The indices of the significant regions, largest effect first."""
         ranked = np.argsort(-self.values, kind="stable")
         return ranked[self.p_fwe[ranked] <= ALPHA]
 
     def colours(self) -> np.ndarray:
-        """Faded towards white where the region is not significant."""
+        """Return each region's RGBA, faded towards white where it is not significant."""
         full = self.scale.to_rgba(self.values)
         return np.where((self.p_fwe <= ALPHA)[:, None], full, 1 - _FADED * (1 - full))
+
+
+def diverging(limit: float) -> ScalarMappable:
+    """Return a scale from blue at -limit to red at limit."""
+    limit = limit if limit > 0 else 1
+    colours = colormaps["RdBu_r"].with_extremes(bad=_NO_DATA_COLOUR)
+    return ScalarMappable(Normalize(-limit, limit), colours)
+
+
+def add_colour_bar(axes: Axes, scale: ScalarMappable, label: str, width: float = 0.035) -> None:
+    place = axes.inset_axes((1 + width, 0.15, width, 0.7))
+    axes.figure.colorbar(scale, cax=place, label=label)
+    place.tick_params(labelsize=SMALL)
+    place.locator_params(axis="y", nbins=5)
+
+
+def threshold_text(result: Tested) -> str:
+    """Return the words for what counts as significant in this result."""
+    return f"family-wise p ≤ {ALPHA}{_exploratory(result, ', ')}"
+
+
+def _exploratory(result: Tested, separator: str) -> str:
+    """Return "exploratory" after the separator, or nothing if the whole test is significant.
+
+    Otherwise, what passes one level's correction is no finding.
+    """
+    return f"{separator}exploratory" if result.p_value > ALPHA else ""
+
+
+def as_tested(result: Clustering, figure_name: str) -> Tested:
+    if not isinstance(result, Tested):
+        raise BrainmixError(
+            f"The {figure_name} figure needs a comparison or an association, from compare_groups "
+            "or associate."
+        )
+    return result
+
+
+def leading_pair(result: Clustering, figure_name: str, input: str | None) -> LeadingPair:
+    """Return the pair of clusters that stands out most, in this input or in any."""
+    if (lead := LeadingPair.of(as_tested(result, figure_name), input)) is None:
+        raise BrainmixError(
+            f"The {figure_name} figure needs estimates, and this result has none. Run it again."
+        )
+    return lead
+
+
+def inputs_to_draw(result: Clustering, input: str | None, axes: Any, n_panels: int) -> list[str]:
+    """Return every input, unless the caller has named one or has given the axes for just one."""
+    if input is not None:
+        return [checked_input(result, input)]
+    is_for_one = axes is not None and np.array(axes, dtype=object).size == n_panels
+    return input_names(result)[:1] if is_for_one else input_names(result)
+
+
+def with_unit(result: Clustering, input: str) -> str:
+    """Return an input's name, and its unit if its kind has one."""
+    return input + _UNITS.get(result.inputs["kinds"][input], "")

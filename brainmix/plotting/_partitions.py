@@ -33,11 +33,11 @@ from brainmix.plotting._palette import (
     SLATE,
     GroupClusters,
     Palette,
-    as_comparison,
 )
 
 _MOST_NAMED = 24
 _BAR = 0.035  # half a bar's width; groups stand 1 apart
+# A ribbon's course from one bar to the next, level at both ends.
 _ALONG = np.linspace(0, 1, 40)
 _EASED = (1 - np.cos(np.pi * _ALONG)) / 2
 
@@ -65,14 +65,14 @@ def plot_ncut(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     _refuse_given_networks(result)
     curve, k = result.ncut_curve.sort_index(), result.n_clusters
     is_chosen = len(curve) > 1
     if not is_chosen and result.scales is not None:
         curve = result.scales.set_index("k")["ncut"].combine_first(curve).astype(float)
     span = np.array([curve.index[0] - 0.5, curve.index[-1] + 0.5])
-    with canvas((COLUMN, 2.4), *target) as (panel,):
+    with canvas((COLUMN, 2.4), title, figure, axes, output_file) as (panel,):
         panel.plot(span, span - 1, "--", color=GREY, lw=0.8, label="Random clusters")
         panel.plot(curve.index, curve, "o-", color=SLATE, lw=1.2, ms=3.5, label="SpectralMix")
         used = f"{'Chosen' if is_chosen else 'Specified'}: k = {k}"
@@ -94,6 +94,7 @@ def _refuse_given_networks(result: Clustering) -> None:
 
 
 def _draw_bends(axes: Axes, bends: pd.Series, k: int) -> None:
+    """Draw the curve's bends as bars behind it, on an axis of their own."""
     if bends.empty or bends.max() <= 0:
         return
     stretch = 0.45 * axes.get_ylim()[1] / bends.max()
@@ -126,23 +127,23 @@ def plot_scales(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     _refuse_given_networks(result)
     if result.scales is None or result.partitions is None:
         raise BrainmixError(
             "This result keeps only one number of clusters. Run the analysis again."
         )
     table = result.partitions.drop(columns="name").dropna().astype(int)
-    style = Palette.of(result)
+    palette = Palette.of(result)
     gap = 0.3 * len(table) / table.nunique().max()
     tops = {}
     for column in table:
-        tops[column] = stack(table[column], gap) - gap * table[column].nunique() / 2
-    with canvas((PAGE, 3.2), *target) as (panel,):
+        tops[column] = _bar_tops(table[column], gap) - gap * table[column].nunique() / 2
+    with canvas((PAGE, 3.2), title, figure, axes, output_file) as (panel,):
         for x, column in enumerate(table):
-            draw_bars(panel, x, table[column], tops[column], style, with_sizes=False)
+            _draw_bars(panel, x, table[column], tops[column], palette, with_sizes=False)
         for x, (first, second) in enumerate(pairwise(table)):
-            draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], style)
+            _draw_ribbons(panel, x, table[[first, second]], tops[first], tops[second], palette)
         scales = result.scales[["k", "support"]].to_numpy(dtype=float, na_value=np.nan)
         labels = [f"{k:.0f}\n{share:.0%}" if share >= 0 else f"{k:.0f}" for k, share in scales]
         panel.set_xticks(range(len(labels)), labels)
@@ -155,7 +156,7 @@ def plot_scales(
         panel.set(yticks=[], xlabel=f"Number of clusters (red: reported){support}")
         panel.tick_params(length=0)
         panel.spines[:].set_visible(False)
-        style.legend(panel, table[f"k{result.n_clusters}"].to_numpy(), filled=True)
+        palette.legend(panel, table[f"k{result.n_clusters}"].to_numpy(), filled=True)
     return figure_of(panel)
 
 
@@ -182,33 +183,39 @@ def plot_moves(
     -------
     matplotlib.figure.Figure
     """
-    by_group = GroupClusters.of(as_comparison(result, "moves"))
+    if not isinstance(result, Comparison):
+        raise BrainmixError(
+            "The moves figure needs a comparison of groups, from compare_groups or "
+            "'brainmix compare'."
+        )
+    by_group = GroupClusters.of(result)
     groups = list(by_group.clusters)
     table = by_group.clusters[(by_group.clusters != NO_DATA).all(axis=1)]
     switched = by_group.switched.loc[table.index]
-    style = Palette.of(result)
+    palette = Palette.of(result)
     n_bars = table.nunique().max()
     height = max(2.8, 1 + 0.26 * n_bars)
     # Wide enough that the labels of two clusters of one region each stay apart.
     gap = len(table) * min(0.06, 0.8 / n_bars)
-    tops = {group: stack(table[group], gap) for group in groups}
+    tops = {group: _bar_tops(table[group], gap) for group in groups}
     items = _switches_in_words(by_group, short_names(result))
     size = COLUMN + 1.4 + 1.5 * (len(groups) - 2), height + 0.12 * len(items[:_MOST_NAMED])
     with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
         for x, group in enumerate(groups):
-            draw_bars(panel, x, table[group], tops[group], style, with_sizes=True)
+            _draw_bars(panel, x, table[group], tops[group], palette, with_sizes=True)
             label = wrapped(group_title(result.parameters["group"], group), 20)
             panel.text(x, -gap / 2, label, ha="center", va="bottom")
         for x, (first, second) in enumerate(pairwise(groups)):
-            pair, is_firm = table[[first, second]], (switched[first] & switched[second]).to_numpy()
-            draw_ribbons(panel, x, pair, tops[first], tops[second], style, is_firm)
+            pair = table[[first, second]]
+            is_proven = (switched[first] & switched[second]).to_numpy()
+            _draw_ribbons(panel, x, pair, tops[first], tops[second], palette, is_proven)
             text = _agreement(result, first, second)
             place = panel.get_xaxis_transform()
             panel.text(x + 0.5, -0.02, text, transform=place, ha="center", va="top", size=SMALL)
         depth = len(table) + gap * (n_bars - 1)
         panel.set(xlim=(-0.35, len(groups) - 0.65), ylim=(depth, -gap / 2 - depth * 0.07))
         panel.set_axis_off()
-        style.legend(panel, np.unique(table), with_sizes=False)
+        palette.legend(panel, np.unique(table), with_sizes=False)
         if by_group.switch_label is not None:
             caption = by_group.switch_label
             if len(items) > _MOST_NAMED:
@@ -218,6 +225,7 @@ def plot_moves(
 
 
 def _switches_in_words(by_group: GroupClusters, names: list[str]) -> list[str]:
+    """Return a line for each region that switches, with its clusters in the groups' order."""
     items = []
     for row in np.flatnonzero(by_group.switched.any(axis=1)):
         ends = by_group.clusters.loc[row, by_group.switched.loc[row]]
@@ -228,6 +236,7 @@ def _switches_in_words(by_group: GroupClusters, names: list[str]) -> list[str]:
 
 
 def _agreement(result: Comparison, first: str, second: str) -> str:
+    """Return the words under two groups: their clusters' NMI, and what chance gives."""
     pairs = result.group_agreement
     if pairs.empty:  # the networks were given
         return ""
@@ -238,24 +247,20 @@ def _agreement(result: Comparison, first: str, second: str) -> str:
     return f"{text}\npermuted groups: {pair['nmi_null_low']:.2f} to {pair['nmi_null_high']:.2f}"
 
 
-def stack(clusters: pd.Series, gap: float) -> pd.Series:
-    """Where each cluster's bar starts."""
+def _bar_tops(clusters: pd.Series, gap: float) -> pd.Series:
+    """Return where each cluster's bar starts, when they are stacked `gap` apart."""
     spans = clusters.value_counts().sort_index() + gap
     return spans.cumsum() - spans
 
 
-def draw_bars(
-    axes: Axes,
-    x: int,
-    clusters: pd.Series,
-    tops: pd.Series,
-    style: Palette,
-    with_sizes: bool,
+def _draw_bars(
+    axes: Axes, x: int, clusters: pd.Series, tops: pd.Series, palette: Palette, with_sizes: bool
 ) -> None:
+    """Draw a column of labelled bars, each as high as its cluster has regions."""
     side, align = (-1, "right") if x == 0 else (1, "left")
     for number, size in clusters.value_counts().items():
         top = tops[number]
-        bar = Rectangle((x - _BAR, top), 2 * _BAR, size, fc=style.colour(number), in_layout=False)
+        bar = Rectangle((x - _BAR, top), 2 * _BAR, size, fc=palette.colour(number), in_layout=False)
         axes.add_artist(bar)
         label = f"{number} ({size})" if with_sizes else str(number)
         place = x + side * 1.7 * _BAR, top + size / 2
@@ -263,23 +268,23 @@ def draw_bars(
         axes.text(*place, label, ha=align, va="center", size=SMALL, bbox=backing)
 
 
-def draw_ribbons(
+def _draw_ribbons(
     axes: Axes,
     x: int,
     pair: pd.DataFrame,
     left: pd.Series,
     right: pd.Series,
-    style: Palette,
-    is_firm: np.ndarray | bool = True,
+    palette: Palette,
+    is_proven: np.ndarray | bool = True,
 ) -> None:
-    """Join each region's two clusters. A move that is not firm is grey."""
+    """Join each region's two clusters. A move that is not proven is grey."""
     left, right = left.copy(), right.copy()
     across = x + _BAR + _ALONG * (1 - 2 * _BAR)
-    moves = pair.set_axis(["source", "target"], axis=1).assign(is_firm=is_firm)
+    moves = pair.set_axis(["source", "target"], axis=1).assign(is_proven=is_proven)
     for (source, target, is_shown), size in moves.value_counts().sort_index().items():
         edge = left[source] + (right[target] - left[source]) * _EASED
         opacity, layer = (0.2, 1) if source == target else (0.75, 2)
-        colour = style.colour(source)
+        colour = palette.colour(source)
         if source != target and not is_shown:
             colour, opacity, layer = GREY, 0.35, 1
         outline = np.r_[np.c_[across, edge], np.c_[across, edge + size][::-1]]

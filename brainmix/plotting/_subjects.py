@@ -1,6 +1,7 @@
 """Draw a dot for each subject, by group or against a score, and the traces of their motion."""
 
 from itertools import product
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,7 @@ def draw_by_predictor(
 
 
 def _groups(result: Clustering, factors: dict[str, list[str]]) -> Groups:
-    """Flag who is in each combination of the factors' levels; everyone, if there is no factor."""
+    """Return flags for who is in each combination of the factors' levels; without any, everyone."""
     cells = pd.DataFrame(
         {name: participants_column(result, name).map(cell_text) for name in factors},
         result.subjects.index,
@@ -64,7 +65,7 @@ def _groups(result: Clustering, factors: dict[str, list[str]]) -> Groups:
 def _draw_by_group(
     axes: Axes, values: np.ndarray, groups: Groups, blocks: pd.Series | None = None
 ) -> None:
-    """With each group's mean and its quartiles, and a line between the rows of one block."""
+    """Draw dots by group, with means and quartiles, and a line between the rows of one block."""
     x, labels = np.full(len(values), np.nan), []
     for place, (name, members) in enumerate(groups.items()):
         rows = np.flatnonzero(members & ~np.isnan(values))
@@ -84,19 +85,29 @@ def _draw_by_group(
 
 
 def _draw_by_score(axes: Axes, scores: np.ndarray, values: np.ndarray, groups: Groups) -> None:
-    """With each group's least-squares line."""
+    """Draw dots against a score, with each group's least-squares line."""
     for place, (name, members) in enumerate(groups.items()):
         known = members & ~np.isnan(scores + values)
         x, y = scores[known], values[known]
         _draw_dots(axes, x, y, place, len(values))
         if len(set(x)) > 1:
-            ends = np.array([x.min(), x.max()])
             ink = _COLOURS[place % len(_COLOURS)] if name else "black"
-            axes.plot(
-                ends, np.polyval(np.polyfit(x, y, 1), ends), c=ink, lw=1.4, label=name, zorder=4
-            )
+            axes.plot(*_fitted_line(x, y), c=ink, lw=1.4, label=name, zorder=4)
     if len(groups) > 1:
         axes.legend()
+
+
+def _draw_dots(axes: Axes, x: np.ndarray, y: np.ndarray, place: int, n_subjects: int) -> None:
+    area = np.clip(150 / np.sqrt(n_subjects), 2, 18)
+    colour = _COLOURS[place % len(_COLOURS)]
+    is_many = n_subjects > _MOST_AS_VECTORS
+    axes.scatter(x, y, area, colour, alpha=0.6, lw=0, zorder=3, rasterized=is_many)
+
+
+def _fitted_line(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the x and the y of the two ends of the least-squares line."""
+    ends = np.array([x.min(), x.max()])
+    return ends, np.polyval(np.polyfit(x, y, 1), ends)
 
 
 def plot_covariates(result: Clustering) -> Figure:
@@ -107,52 +118,44 @@ def plot_covariates(result: Clustering) -> Figure:
         cells = participants_column(result, column).map(cell_text).to_numpy()
         groups = {group_title(column, name): cells == name for name in compared_groups(result)}
     n_columns = min(len(names), 3 if len(groups) < 4 else 2)
-    size = min(PAGE, 2.6 * n_columns), 2.1 * -(-len(names) // n_columns)
-    target = heading(None, result), None, None, None
-    with canvas(size, *target, n_panels=len(names), n_columns=n_columns) as panels:
+    size = min(PAGE, 2.6 * n_columns), 2.1 * ceil(len(names) / n_columns)
+    title = heading(None, result)
+    with canvas(size, title, n_panels=len(names), n_columns=n_columns) as panels:
         for panel, name in zip(panels, names, strict=True):
             _draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
             panel.set_ylabel(wrapped(name, 30))
     return figure_of(panel)
 
 
-def _draw_dots(axes: Axes, x: np.ndarray, y: np.ndarray, place: int, n_subjects: int) -> None:
-    area, colour = np.clip(150 / np.sqrt(n_subjects), 2, 18), _COLOURS[place % len(_COLOURS)]
-    is_many = n_subjects > _MOST_AS_VECTORS
-    axes.scatter(x, y, area, colour, alpha=0.6, lw=0, zorder=3, rasterized=is_many)
-
-
 def plot_qc_fc(result: Clustering, input: str) -> Figure:
     """Return the report's figure of one input's correlations with head motion."""
     summary = motion_summary(result, input)
-    r, n_panels = motion_correlations(result, input), 1 + pd.notna(summary["distance_dependence"])
+    r = motion_correlations(result, input)
+    has_distances = pd.notna(summary["distance_dependence"])
+    n_panels = 2 if has_distances else 1
     size, title = (COLUMN * n_panels, 2.4), heading(None, result)
     label = f"QC-FC correlation of {input} (r)"
-    with canvas(size, title, None, None, None, n_panels=n_panels, n_columns=n_panels) as panels:
-        _draw_distribution(panels[0], r[np.isfinite(r)], summary["n_subjects"])
+    with canvas(size, title, n_panels=n_panels, n_columns=n_panels) as panels:
+        left, right = panels[0], panels[-1]
+        # Without any dependence, Pearson's r of normal data has this distribution.
+        shape = summary["n_subjects"] / 2 - 1
+        null = stats.beta(shape, shape, loc=-1, scale=2)
+        finite = r[np.isfinite(r)]
+        reach = max(np.abs(finite).max(), null.isf(0.001))
+        span = -reach, reach
+        left.hist(finite, 50, range=span, density=True, color=PALE, histtype="stepfilled")
+        grid = np.linspace(*span, 200)
+        left.plot(grid, null.pdf(grid), color=INK, lw=0.9)
         median = f"Median |r| = {summary['median_abs_r']:.2f}"
-        panels[0].set(xlabel=label, ylabel="Density of edges", title=median)
-        for panel in panels[1:]:
-            _draw_by_distance(panel, pdist(coordinates(result.regions)), r)
-            rho = typeset(
-                f"Spearman's \N{GREEK SMALL LETTER RHO} = {summary['distance_dependence']:z.2f}"
-            )
-            panel.set(xlabel="Distance between regions (mm)", ylabel=label, title=rho)
-    return figure_of(panels[0])
+        left.set(xlabel=label, ylabel="Density of edges", title=median)
 
-
-def _draw_distribution(axes: Axes, r: np.ndarray, n_subjects: int) -> None:
-    null = stats.beta(n_subjects / 2 - 1, n_subjects / 2 - 1, loc=-1, scale=2)
-    reach = max(np.abs(r).max(), null.isf(0.001))
-    axes.hist(r, 50, range=(-reach, reach), density=True, color=PALE, histtype="stepfilled")
-    grid = np.linspace(-reach, reach, 200)
-    axes.plot(grid, null.pdf(grid), color=INK, lw=0.9)
-
-
-def _draw_by_distance(axes: Axes, distances: np.ndarray, r: np.ndarray) -> None:
-    known = np.isfinite(distances + r)
-    x, y = distances[known], r[known]
-    axes.plot(x, y, ".", ms=min(3, 150 / len(x) ** 0.5), color=GREY, mew=0, alpha=0.5)
-    axes.axhline(0, color=INK, lw=0.5)
-    ends = np.array([x.min(), x.max()])
-    axes.plot(ends, np.polyval(np.polyfit(x, y, 1), ends), color=HIGHER, lw=1.4)
+        if has_distances:
+            distances = pdist(coordinates(result.regions))
+            known = np.isfinite(distances + r)
+            x, y = distances[known], r[known]
+            right.plot(x, y, ".", ms=min(3, 150 / len(x) ** 0.5), color=GREY, mew=0, alpha=0.5)
+            right.axhline(0, color=INK, lw=0.5)
+            right.plot(*_fitted_line(x, y), color=HIGHER, lw=1.4)
+            rho = f"Spearman's \N{GREEK SMALL LETTER RHO} = {summary['distance_dependence']:z.2f}"
+            right.set(xlabel="Distance between regions (mm)", ylabel=label, title=typeset(rho))
+    return figure_of(left)

@@ -81,29 +81,31 @@ def plot_surface(
     -------
     matplotlib.figure.Figure
     """
-    target = heading(title, result), figure, axes, output_file
+    title = heading(title, result)
     check_choice("show", show, ("clusters", "effects"))
     effects = Effects.of(result, "surface of effects") if show == "effects" else None
-    style, clusters = Palette.of(result), cluster_numbers(result, group)
-    colours = effects.colours() if effects else to_rgba_array(list(map(style.colour, clusters)))
+    palette, clusters = Palette.of(result), cluster_numbers(result, group)
+    colours = effects.colours() if effects else to_rgba_array(list(map(palette.colour, clusters)))
     is_given = volume is not None and not isinstance(volume, bool)
     vertices, caption = _vertices(result, given_parcels(result, volume) if is_given else None)
     elsewhere = np.setdiff1d(np.arange(len(clusters)), vertices)
-    with canvas((PAGE, 3.5 if len(elsewhere) else 4.0), *target) as (panel,):
-        draw_cortex(panel, vertices, np.vstack([colours, to_rgba(_NO_REGION)]))
+    with canvas((PAGE, 3.5 if len(elsewhere) else 4.0), title, figure, axes, output_file) as (
+        panel,
+    ):
+        _draw_cortex(panel, vertices, np.vstack([colours, to_rgba(_NO_REGION)]))
         outermost = _draw_elsewhere(panel, result, elsewhere, colours) if len(elsewhere) else panel
         if effects:
-            add_colour_bar(
-                outermost, effects.scale, effects.label, 0.06 if len(elsewhere) else 0.02
-            )
+            width = 0.06 if len(elsewhere) else 0.02
+            add_colour_bar(outermost, effects.scale, effects.label, width)
             caption += f" Faded: family-wise p above {ALPHA}."
         else:
-            style.legend(panel, clusters, filled=True, gap=_BESIDE if len(elsewhere) else 0)
+            palette.legend(panel, clusters, filled=True, gap=_BESIDE if len(elsewhere) else 0)
         panel.text(0, -0.02, caption.strip(), transform=panel.transAxes, va="top", size=SMALL)
     return figure_of(panel)
 
 
 def _vertices(result: Clustering, atlas: Atlas | None) -> tuple[np.ndarray, str]:
+    """Return each vertex's region, -1 for none, and a caption if the borders are schematic."""
     for candidate in atlas, atlas_of(result):
         if candidate is not None and (vertices := on_fsaverage5(candidate.vertices)) is not None:
             return vertices, ""
@@ -114,7 +116,24 @@ def _vertices(result: Clustering, atlas: Atlas | None) -> tuple[np.ndarray, str]
     return vertices_by_centroid(result.regions), caption
 
 
+def _draw_cortex(axes: Axes, regions: np.ndarray, colours: np.ndarray) -> None:
+    """Draw the four views. `regions` has each vertex's row in `colours`, the last for no region."""
+    hemispheres = [_Parcels.of(of_side) for of_side in regions]
+    for name, (hemisphere, side, *place) in _VIEWS.items():
+        facets, centre = _facets(hemisphere, side), _CELL * (np.array(place) + 0.5)
+        corners, triangles, rows = hemispheres[hemisphere].polygons(facets)
+        faces = colours[rows, :3] * facets.light[triangles, None]
+        # Without antialiasing, no seam shows between the triangles.
+        mesh = PolyCollection(corners + centre, fc=faces, lw=0, antialiased=False)
+        mesh.set(rasterized=True, label=f"_{name}")
+        axes.add_collection(mesh, autolim=False)
+        axes.text(centre[0], centre[1] - 0.36, name, ha="center", va="top", size=SMALL)
+    axes.set(xlim=(0, 2 * _CELL[0]), ylim=(-0.05, 2 * _CELL[1]), aspect="equal")
+    axes.set_axis_off()
+
+
 def _draw_elsewhere(axes: Axes, result: Clustering, rows: np.ndarray, colours: np.ndarray) -> Axes:
+    """Draw the regions off the cortex on two small glass brains, and return the lower axes."""
     points = known_coordinates(result.regions)[rows]
     for letter, box in ("x", (0.52, 0.36)), ("z", (0.04, 0.48)):
         inset = axes.inset_axes((1.01, box[0], _BESIDE - 0.02, box[1]))
@@ -131,7 +150,7 @@ def _draw_elsewhere(axes: Axes, result: Clustering, rows: np.ndarray, colours: n
     return inset
 
 
-class Facets(NamedTuple):
+class _Facets(NamedTuple):
     """The triangles that face the viewer, from the farthest to the nearest."""
 
     vertices: np.ndarray
@@ -139,20 +158,25 @@ class Facets(NamedTuple):
     light: np.ndarray
 
 
-def draw_cortex(axes: Axes, regions: np.ndarray, colours: np.ndarray) -> None:
-    """`regions` has each vertex's row in `colours`, whose last row is for no region."""
-    hemispheres = [_Parcels.of(of_side) for of_side in regions]
-    for name, (hemisphere, side, *place) in _VIEWS.items():
-        facets, centre = _facets(hemisphere, side), _CELL * (np.array(place) + 0.5)
-        corners, triangles, rows = hemispheres[hemisphere].polygons(facets)
-        faces = colours[rows, :3] * facets.light[triangles, None]
-        # Without antialiasing, no seam shows between the triangles.
-        mesh = PolyCollection(corners + centre, fc=faces, lw=0, antialiased=False)
-        mesh.set(rasterized=True, label=f"_{name}")
-        axes.add_collection(mesh, autolim=False)
-        axes.text(centre[0], centre[1] - 0.36, name, ha="center", va="top", size=SMALL)
-    axes.set(xlim=(0, 2 * _CELL[0]), ylim=(-0.05, 2 * _CELL[1]), aspect="equal")
-    axes.set_axis_off()
+@cache
+def _facets(hemisphere: int, side: int) -> _Facets:
+    """Return the shaded triangles of a hemisphere, as seen from the left (-1) or the right (1)."""
+    places, faces = cortex_meshes("infl")
+    depth = _sulcal_depth()[hemisphere]
+    points = places[hemisphere] - (places[hemisphere].min(0) + places[hemisphere].max(0)) / 2
+    corners = (points / np.ptp(points[:, 1]))[faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facing = side * normals[:, 0] / np.linalg.norm(normals, axis=1)
+    order = np.argsort(side * corners[:, :, 0].mean(axis=1))
+    order = order[facing[order] > 0]
+    sulci = np.tanh(2 * depth[faces].mean(axis=1)).clip(0)
+    light = (0.62 + 0.38 * facing.clip(0) ** 0.7) * (1 - 0.13 * sulci)
+    return _Facets(faces[order], corners[order][..., 1:] * [side, 1], light[order])
+
+
+@cache
+def _sulcal_depth() -> np.ndarray:
+    return cortex_map("sulc")
 
 
 class _Parcels(NamedTuple):
@@ -165,15 +189,15 @@ class _Parcels(NamedTuple):
     @classmethod
     def of(cls, regions: np.ndarray) -> "_Parcels":
         rows, codes = np.unique(regions, return_inverse=True)
-        memberships, neighbours = np.eye(len(rows), dtype=np.float32)[codes], cortex_neighbours()
+        memberships = np.eye(len(rows), dtype=np.float32)[codes]
+        neighbours = cortex_neighbours()
+        n_averaged = (neighbours.sum(1) + 1)[:, None]
         for _ in range(_SMOOTHING):
-            memberships = (neighbours @ memberships + memberships) / (neighbours.sum(1) + 1)[
-                :, None
-            ]
+            memberships = (neighbours @ memberships + memberships) / n_averaged
         memberships /= memberships.max(axis=0)  # so that the smallest parcel survives
         return cls(rows, memberships, memberships.argmax(axis=1))
 
-    def polygons(self, facets: Facets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def polygons(self, facets: _Facets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return quadrilaterals from far to near, with the triangle and the row of each.
 
         A triangle on a border is cut along it, into a piece for each of its corners.
@@ -188,31 +212,14 @@ class _Parcels(NamedTuple):
         return np.concatenate([whole, pieces])[order], triangles[order], rows[order]
 
     def _pieces(self, vertices: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        """Return three quadrilaterals for each triangle on a border, one at each corner."""
         following = np.roll(vertices, -1, axis=1)
         here, there = self.leaders[vertices], self.leaders[following]
         lead = self.memberships[vertices, here] - self.memberships[vertices, there]
         lag = self.memberships[following, there] - self.memberships[following, here]
+        # A border crosses a side where the two memberships, taken as linear along it, are equal.
         along = np.divide(lead, lead + lag, out=np.full_like(lead, 0.5), where=lead + lag > 0)
         crossings = corners + along[..., None] * (np.roll(corners, -1, axis=1) - corners)
         centres = crossings.mean(axis=1, keepdims=True, where=(here != there)[..., None])
         outline = corners, crossings, centres.repeat(3, axis=1), np.roll(crossings, 1, axis=1)
         return np.stack(outline, axis=2).reshape(-1, 4, 2)
-
-
-@cache
-def _facets(hemisphere: int, side: int) -> Facets:
-    (places, faces), depth = cortex_meshes("infl"), _sulcal_depth()[hemisphere]
-    points = places[hemisphere] - (places[hemisphere].min(0) + places[hemisphere].max(0)) / 2
-    corners = (points / np.ptp(points[:, 1]))[faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    facing = side * normals[:, 0] / np.linalg.norm(normals, axis=1)
-    order = np.argsort(side * corners[:, :, 0].mean(axis=1))
-    order = order[facing[order] > 0]
-    sulci = np.tanh(2 * depth[faces].mean(axis=1)).clip(0)
-    light = (0.62 + 0.38 * facing.clip(0) ** 0.7) * (1 - 0.13 * sulci)
-    return Facets(faces[order], corners[order][..., 1:] * [side, 1], light[order])
-
-
-@cache
-def _sulcal_depth() -> np.ndarray:
-    return cortex_map("sulc")

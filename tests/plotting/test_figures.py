@@ -8,17 +8,24 @@ import nibabel as nib
 import numpy as np
 import pytest
 from matplotlib.collections import PathCollection
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import brainmix as bm
 from brainmix.plotting import FIGURES
-from brainmix.plotting._palette import colour
 from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}
 del DRAW["replication"]  # which takes another kind of result
+N_PANELS = {
+    "groups": 2,
+    "subject": 2,
+    "cluster-pairs": 2,
+    "edges": 2,
+    "robustness": 2,
+    "contributions": 3,
+}
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +41,12 @@ def dots(axes):
     return [found for found in axes.collections if isinstance(found, PathCollection)]
 
 
+def legend_colours(axes):
+    """The colour that the legend gives each cluster, by its number."""
+    handles = axes.get_legend().legend_handles
+    return {number: to_hex(handle.get_mfc()) for number, handle in enumerate(handles, 1)}
+
+
 @pytest.mark.parametrize("name", DRAW)
 def test_each_figure_is_written_and_leaves_matplotlib_alone(result, name, tmp_path):
     import matplotlib.pyplot as plt
@@ -47,9 +60,11 @@ def test_each_figure_is_written_and_leaves_matplotlib_alone(result, name, tmp_pa
 
 def test_the_first_figure_changes_no_setting_and_needs_no_display():
     script = """
-import matplotlib as mpl, brainmix as bm
+import matplotlib as mpl, numpy as np, brainmix as bm
 before = mpl.rcParams.copy()
-bm.plot_clusters(bm.cluster_regions(bm.datasets.simulate_cohort(), n_bootstraps=0))
+matrix = np.corrcoef(np.random.default_rng(0).normal(size=(68, 100)))
+cohort = bm.load_cohort(inputs=matrix, atlas="desikan68")
+bm.plot_clusters(bm.cluster_regions(cohort, 2), display_mode="z")
 print([key for key in before if key != "backend" and before[key] != mpl.rcParams[key]])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
@@ -57,9 +72,7 @@ print([key for key in before if key != "backend" and before[key] != mpl.rcParams
 
 @pytest.mark.parametrize("name", DRAW)
 def test_each_figure_draws_into_the_callers_axes_or_figure(result, name):
-    n_panels = {"contributions": 3}.get(
-        name, 1 + (name in ("groups", "subject", "cluster-pairs", "edges", "robustness"))
-    )
+    n_panels = N_PANELS.get(name, 1)
     figure = Figure()
     *axes, spare = figure.subplots(n_panels + 1)
     assert DRAW[name](result, axes=axes) is figure
@@ -75,7 +88,8 @@ def test_regions_are_where_they_belong_in_their_clusters_colours(result):
     [drawn], regions = dots(axes), result.regions.sort_values("z", kind="stable")
     shifts = drawn.get_offsets() - regions[["x", "y"]].to_numpy()
     np.testing.assert_allclose(np.ptp(shifts, axis=0), 0, atol=1e-9)
-    assert list(map(to_hex, drawn.get_facecolors())) == list(map(colour, regions["cluster"]))
+    expected = regions["cluster"].map(legend_colours(axes))
+    assert list(map(to_hex, drawn.get_facecolors())) == list(expected)
     places = {text.get_text(): text.get_position()[0] for text in axes.texts}
     assert places["L"] < shifts[0, 0] < places["R"]
     sizes = regions["cluster"].value_counts()
@@ -123,23 +137,27 @@ def test_filled_parcels_on_slices():
     volume = nib.Nifti1Image(labels, nib.affines.from_matvec(4 * np.eye(3), [-34, -50, -20]))
     [axes] = bm.plot_clusters(clustered(brain(27)[0], atlas=volume), volume=True).axes
     pixels = np.vstack([image.get_array().reshape(-1, 4)[:, :3] for image in axes.images])
+    colours = legend_colours(axes)
     for cluster in 1, 2, 3:
-        beneath = pixels - 0.62 * np.array(mpl.colors.to_rgb(colour(cluster)))
+        beneath = pixels - 0.62 * np.array(to_rgb(colours[cluster]))
         greys = beneath[np.ptp(beneath, axis=1) < 1e-6, 0]
         assert len(set(greys)) > 10, "the anatomy shows through"
 
 
 def test_no_two_clusters_look_alike():
-    colours = np.array([mpl.colors.to_rgb(colour(k)) for k in range(1, 15)])
+    [axes] = bm.plot_matrix(clustered(brain(n_clusters=14)[0], 14)).axes
+    colours = np.array([to_rgb(colour) for colour in legend_colours(axes).values()])
+    assert len(colours) == 14
     assert min(np.linalg.norm(a - b) for a, b in combinations(colours, 2)) > 0.2
 
 
 def test_a_figure_that_the_result_cannot_give_says_why(result):
     one = clustered(brain()[0])
     for draw, message in [
-        (bm.plot_clusters, "needs the coordinates"),
-        (bm.plot_null, "needs a comparison"),
-        (bm.plot_groups, "needs a comparison"),
+        (bm.plot_clusters, "coordinates"),
+        (bm.plot_null, "null.*comparison"),
+        (bm.plot_groups, "groups.*comparison"),
+        (bm.plot_moves, "moves.*comparison"),
         (bm.plot_coassignment, "several subjects"),
     ]:
         with refuses(message):

@@ -6,15 +6,15 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 
 import brainmix as bm
 from brainmix.atlases._surface import cortex_points, vertices_by_centroid, vertices_by_volume
 from brainmix.plotting import _surface
-from brainmix.plotting._palette import HIGHER, Effects, colour
-from tests.helpers import brain, clustered
-from tests.plotting.test_figures import dots, texts
+from tests.helpers import QUICK, brain, clustered
+from tests.plotting.test_figures import dots, legend_colours, texts
 
 REGIONS = bm.load_atlas("desikan82").regions
 TRUTH = np.repeat([0, 1, 2], [34, 28, 20])
@@ -52,14 +52,14 @@ def test_the_weakened_cluster_is_framed_and_blue_beside_its_subjects(result, mat
     [framed] = [cell for cell in grid.patches if to_hex(cell.get_edgecolor()) == "#000000"][-1:]
     red, _, blue, _ = framed.get_facecolor()
     assert (tuple(framed.get_center()), blue > red) == ((2, 2), True)
-    x, y = np.vstack([own.get_offsets() for own in dots(people)]).T
+    x, y = np.vstack([group.get_offsets() for group in dots(people)]).T
     assert list(x.round()) == [0] * 15 + [1] * 15
     np.testing.assert_allclose(y, within_second(matrices))
     assert people.get_title("left").startswith("Within Mine")
 
 
 def test_scores_pairs_and_interactions_place_each_subject(cohort, matrices):
-    quick = {"n_permutations": 99, "n_bootstraps": 0, "n_clusters": 3}
+    quick = {"n_permutations": 99, "n_clusters": 3, **QUICK}
     people = bm.plot_cluster_pairs(bm.associate(cohort, "dose", **quick)).axes[1]
     np.testing.assert_allclose(
         dots(people)[0].get_offsets().T, [range(30), within_second(matrices)]
@@ -68,13 +68,13 @@ def test_scores_pairs_and_interactions_place_each_subject(cohort, matrices):
     [lines] = bm.plot_cluster_pairs(paired).axes[1].findobj(LineCollection)
     np.testing.assert_allclose(lines.get_segments()[3][:, 1], within_second(matrices)[[3, 18]])
     people = bm.plot_cluster_pairs(bm.associate(cohort, "group:dose", **quick)).axes[1]
-    assert [own.get_offsets()[0, 0] for own in dots(people)] == [0, 15]
+    assert [group.get_offsets()[0, 0] for group in dots(people)] == [0, 15]
 
 
 def test_the_stronger_edge_is_red_and_joins_its_regions(result):
     [lines] = bm.plot_edges(result, display_mode="z").axes[0].findobj(LineCollection)
-    is_red = np.array(list(map(to_hex, lines.get_colors()))) == HIGHER
-    [(start, end)] = np.array(lines.get_segments())[is_red]
+    red, _, blue, _ = lines.get_colors().T
+    [(start, end)] = np.array(lines.get_segments())[red > blue]
     np.testing.assert_allclose(end - start, np.diff(REGIONS.loc[[0, 70], ["x", "y"]], axis=0)[0])
 
 
@@ -84,9 +84,13 @@ def test_effects_have_no_sign_fade_and_do_not_hide_each_other(result):
     figure.draw_without_rendering()
     points = figure.axes[0].transData.transform(numbered.get_offsets()) * 72 / figure.dpi
     assert min(np.linalg.norm(a - b) for a, b in combinations(points, 2)) > 9.5
-    effects = Effects.of(result, "effects")
-    assert (effects.scale.norm.vmin, effects.values.min() >= 0) == (0, True)
-    np.testing.assert_array_equal(effects.values, result.regions["effect"].clip(0))
+    [bar] = figure.axes[0].child_axes
+    effects = result.regions["effect"]
+    assert effects.max() < 1
+    assert bar.get_ylim() == (0, 1), "small effects stay pale"
+    largest = effects[result.regions["p_fwe"] <= 0.05].nlargest(24)
+    expected = colormaps["YlOrRd"](largest)
+    np.testing.assert_allclose(numbered.get_facecolors(), expected)
     assert plain.get_facecolors()[0, :3].min() > 0.75
 
 
@@ -97,9 +101,10 @@ def test_the_matrix_is_in_its_own_units_on_a_diverging_scale(result, matrices):
 
 
 def test_each_cluster_gets_its_share_of_edges(result):
-    [lines] = bm.plot_clusters(result, edges=41, display_mode="z").findobj(LineCollection)
-    colours = list(map(to_hex, lines.get_colors()))
-    assert [colours.count(colour(c)) for c in (1, 2, 3)] == [17, 14, 10]
+    [axes] = bm.plot_clusters(result, edges=41, display_mode="z").axes
+    [lines] = axes.findobj(LineCollection)
+    drawn = list(map(to_hex, lines.get_colors()))
+    assert [drawn.count(colour) for colour in legend_colours(axes).values()] == [17, 14, 10]
 
 
 def test_scales_bends_and_variants(result):
@@ -109,7 +114,7 @@ def test_scales_bends_and_variants(result):
     assert "3\n100%" in texts(axes)
     bars = bm.plot_ncut(result).axes[0].patches
     assert max(bars, key=lambda bar: bar.get_height()).get_center()[0] == 3
-    p_values, agreement = (dots(own)[0].get_offsets() for own in bm.plot_robustness(result).axes)
+    p_values, agreement = (dots(axes)[0].get_offsets() for axes in bm.plot_robustness(result).axes)
     assert list(p_values[:, 0]) == list(result.robustness["p_value"])
     assert list(agreement[:, 0]) == list(result.robustness["ari"])
 
@@ -134,7 +139,7 @@ def test_a_surface_from_centroids_is_a_schematic_with_the_subcortex_beside_it(re
     figure = bm.plot_surface(result.recolor_clusters({1: "red"}))
     assert any(text.startswith("Schematic") for text in texts(figure))
     assert any("14 regions" in text for text in texts(figure))
-    left, right = (own.get_facecolors()[:, :3] for own in figure.findobj(PolyCollection)[:2])
+    left, right = (view.get_facecolors()[:, :3] for view in figure.findobj(PolyCollection)[:2])
     assert (left[:, 1:] == 0).all(axis=1).mean() > 0.95
     assert not (right[:, 1:] == 0).all(axis=1).any()
     assert np.unique(vertices_by_centroid(REGIONS)).tolist() == list(range(-1, 68))
@@ -144,17 +149,22 @@ def test_a_surface_from_centroids_is_a_schematic_with_the_subcortex_beside_it(re
 def test_vertex_labels_are_drawn_exactly_and_saved(tmp_path):
     keys = np.digitize(cortex_points()[..., 1], np.arange(-90, 60, 15))
     colours = np.column_stack([np.arange(1, 12)] * 3 + [np.zeros(11, int)])
-    for side, own in zip(("lh", "rh"), keys, strict=True):
-        nib.freesurfer.write_annot(tmp_path / f"{side}.a.annot", own, colours, list("abcdefghijk"))
+    for side, of_side in zip(("lh", "rh"), keys, strict=True):
+        path = tmp_path / f"{side}.a.annot"
+        nib.freesurfer.write_annot(path, of_side, colours, list("abcdefghijk"))
     labels = np.tile(np.arange(11) > 6, 2)
     found = clustered(
         0.1 + (labels[:, None] == labels), 2, atlas=tmp_path / "lh.a.annot", density=1
     )
-    figure = bm.plot_surface(bm.load_result(found.save(tmp_path / "r", report=False)))
+    figure = bm.plot_surface(
+        bm.load_result(found.save(tmp_path / "r", figures=False, report=False))
+    )
     assert not any("Schematic" in text for text in texts(figure))
     left = figure.findobj(PolyCollection)[0]  # seen from the left, so the front is at the left
     x = np.array([path.vertices[0, 0] for path in left.get_paths()])
-    is_blue = left.get_facecolors()[:, 0] == to_rgb(colour(1))[0]
+    # Shading scales a colour, so only the first cluster's blue has no red in it.
+    assert to_rgb(legend_colours(figure.axes[0])[1])[0] == 0
+    is_blue = left.get_facecolors()[:, 0] == 0
     assert x[~is_blue].mean() < x[is_blue].mean()
 
 
