@@ -1,4 +1,7 @@
-"""A caption for each figure of the report, which describes that figure of that result."""
+"""A caption for each figure of the report, which describes that figure of that result.
+
+`CAPTIONS`, at the end, has each as text, or as a function of the result and the figure's input.
+"""
 
 from collections.abc import Callable
 
@@ -19,16 +22,6 @@ from brainmix.atlases._surface import on_fsaverage5
 _GROUP_MARKS = "the mean (horizontal line) and interquartile range (vertical line)"
 
 
-def _subject_marks(result: Clustering) -> str:
-    factors = result.parameters["factors"].values()
-    if not all(factors):
-        return "the least-squares line" if len(factors) == 1 else "least-squares lines"
-    is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
-    if is_within:
-        return f"{_GROUP_MARKS}; grey lines join scans of one {result.parameters['blocks']}"
-    return _GROUP_MARKS
-
-
 def _cluster_pairs(result: Tested, input: str) -> str:
     lead = LeadingPair.of(result, input)
     assert lead is not None
@@ -41,6 +34,17 @@ def _cluster_pairs(result: Tested, input: str) -> str:
     )
 
 
+def _subject_marks(result: Clustering) -> str:
+    """Return the words for the lines that are drawn among the subjects' dots."""
+    factors = result.parameters["factors"].values()
+    if not all(factors):
+        return "the least-squares line" if len(factors) == 1 else "least-squares lines"
+    is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
+    if is_within:
+        return f"{_GROUP_MARKS}; grey lines join scans of one {result.parameters['blocks']}"
+    return _GROUP_MARKS
+
+
 def _edges(result: Tested, input: str) -> str:
     assert result.edges is not None
     n_found = (result.edges.query("input == @input")["p_fwe"] <= ALPHA).sum()
@@ -51,12 +55,6 @@ def _edges(result: Tested, input: str) -> str:
     if not has_coordinates(result.regions):
         return f"{matrix}. Dots below the diagonal mark the {found}."
     return f"Left: the {found}. Right: {matrix}, with dots on the significant ones."
-
-
-def _surface(result: Clustering, _: None) -> str:
-    is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
-    borders = ", with schematic borders drawn from the regions' centres" if is_schematic else ""
-    return f"The clusters on the inflated fsaverage5 surface{borders}."
 
 
 def _null(result: Tested, _: None) -> str:
@@ -89,6 +87,12 @@ def _moves(result: Comparison, _: None) -> str:
     )
 
 
+def _surface(result: Clustering, _: None) -> str:
+    is_schematic = result.volume is None and on_fsaverage5(result.vertices) is None
+    borders = ", with schematic borders drawn from the regions' centres" if is_schematic else ""
+    return f"The clusters on the inflated fsaverage5 surface{borders}."
+
+
 def _matrix(result: Clustering, _: None) -> str:
     return f"Mean connectivity ({joined(input_names(result))}), with the regions sorted by cluster."
 
@@ -111,9 +115,9 @@ def _robustness(result: Clustering, _: None) -> str:
     if result.parameters.get("networks") is None:
         shown.append("the adjusted Rand index (ARI) of its clusters with the reported ones")
     text = f"Sensitivity analyses. Each row changes one choice, and shows {joined(shown)}."
-    if isinstance(result, Tested) and result.parameters["n_variant_permutations"] < len(
-        result.null
-    ):
+    if not isinstance(result, Tested):
+        return text
+    if result.parameters["n_variant_permutations"] < len(result.null):
         text += " They have fewer resamples, so all p-values of 0.005 or less are drawn there."
     return text
 

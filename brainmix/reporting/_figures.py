@@ -19,7 +19,7 @@ from brainmix._results.views import (
 from brainmix._utils.text import ALPHA
 from brainmix.atlases._atlas import has_coordinates
 from brainmix.plotting import FIGURES
-from brainmix.plotting._canvas import PRINT_DPI, to_png, to_small_png, typeface
+from brainmix.plotting._canvas import PRINT_DPI, png_width, to_png, to_small_png, typeface
 from brainmix.plotting._clusters import rotatable_view
 from brainmix.plotting._subjects import plot_covariates, plot_qc_fc
 from brainmix.reporting._captions import CAPTIONS
@@ -53,7 +53,8 @@ class Gallery:
         self.shown: list[Key] = []
         if not isinstance(result, Clustering):
             return
-        names, main = _names(result) if for_page else [], None
+        names = _names(result) if for_page else []
+        main = None
         if for_print and has_coordinates(result.regions):
             main = "groups" if isinstance(result, Comparison) else "clusters"
             names = list(dict.fromkeys([main, *names]))
@@ -100,13 +101,16 @@ class Gallery:
         return self.take(*(name for name, _ in self.shown[:1]))
 
     def rotatable_view(self) -> str | None:
+        """Return the page of the 3-D view, or None if the regions have no coordinates."""
         if isinstance(self.result, Clustering) and has_coordinates(self.result.regions):
             return rotatable_view(self.result)
         return None
 
     def _picture(self, key: Key) -> Picture:
-        (name, input), image = key, self.drawn[key]
-        width = int.from_bytes(image[16:20]) * _PIXELS_PER_INCH // _DPI  # from the PNG's header
+        """Return a figure with its number and caption, and count it as shown."""
+        name, input = key
+        image = self.drawn[key]
+        width = png_width(image) * _PIXELS_PER_INCH // _DPI
         n_alike = sum(shown == name for shown, _ in self.shown)
         self.shown.append(key)
         anchor = f"{name}-{n_alike + 1}" if n_alike else name
@@ -153,4 +157,5 @@ def _inputs(result: Clustering, name: str) -> list[str | None]:
     if name == "qc-fc":
         return [] if result.qc_fc is None else list(result.qc_fc["input"])
     lead = LeadingPair.of(result) if isinstance(result, Tested) else None
-    return [*sorted(input_names(result), key=lambda candidate: not lead or candidate != lead.input)]
+    first = lead.input if lead else None
+    return [*sorted(input_names(result), key=lambda input: input != first)]

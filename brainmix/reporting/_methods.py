@@ -1,4 +1,4 @@
-"""The works that a methods text cites, and the call that repeats a run."""
+"""A result's methods text, the works that it cites, and the call that repeats the run."""
 
 from collections.abc import Callable
 from inspect import signature
@@ -8,6 +8,7 @@ from brainmix._cohort.graphs import GraphOptions
 from brainmix._results.result import Result, text_of
 from brainmix._utils.arguments import IN_MEMORY
 
+# Said of the estimates, in the methods and under the report's table of them.
 SELECTED = (
     "Confidence intervals are not corrected for multiple comparisons, and estimates selected for "
     "significance tend to be too large."
@@ -159,5 +160,6 @@ def _arguments(function: Callable[..., Any], parameters: dict[str, Any]) -> dict
 
 
 def _call(function: str, arguments: dict[str, str]) -> str:
+    """Return the code of a call, with an argument on each line."""
     lines = (f"    {name}={code}," for name, code in arguments.items())
     return "\n".join([f"bm.{function}(", *lines, ")"])

@@ -54,6 +54,7 @@ def _gallery(result: Result, *, for_page: bool, for_print: bool) -> "Gallery":
 
 
 def _page(result: Result, gallery: "Gallery") -> str:
+    """Return the report's HTML, with the gallery's pictures inside it."""
     environment = Environment(
         loader=PackageLoader("brainmix.reporting", "."),
         autoescape=True,

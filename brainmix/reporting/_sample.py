@@ -88,7 +88,9 @@ def _of_numbers(of_group: pd.Series, everyone: pd.Series) -> dict[str, str]:
 
 
 def _of_categories(of_group: pd.Series, everyone: pd.Series) -> dict[str, str]:
+    """Return each level's count and share, or only the number of levels if there are many."""
     if everyone.nunique() > _MOST_LEVELS:
         return {", different values": str(of_group.nunique())}
     counts, total = Counter(of_group), len(of_group) or 1
-    return {f": {at}": f"{counts[at]} ({counts[at] / total:.0%})" for at in sorted(set(everyone))}
+    levels = sorted(set(everyone))
+    return {f": {level}": f"{counts[level]} ({counts[level] / total:.0%})" for level in levels}

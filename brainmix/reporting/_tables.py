@@ -102,7 +102,10 @@ def tables(result: Result) -> dict[str, Table | None]:
     if isinstance(result, Tested):
         frames |= _of_test(result, cluster)
     if isinstance(result, Replication):
-        frames["claims"] = _claims(result)
+        claims = _with_intervals(result.claims).sort_values("p_fwe", kind="stable")
+        varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
+        outcome = "estimate_before", "estimate", "interval", "p_fwe"
+        frames["claims"] = _only(claims, "level", "name", *varied, *outcome)
     return {name: _table(frame, is_whole=name == "regions") for name, frame in frames.items()}
 
 
@@ -117,27 +120,23 @@ def further_tables(result: Result) -> dict[str, Table | None]:
 
 
 def _variants(result: Clustering) -> pd.DataFrame:
+    """Return the table of sensitivity analyses, which is empty if none was run."""
     if (variants := result.robustness) is None:
         return pd.DataFrame()
     variants = variants.assign(variant=variants["variant"].map(variant_title))
     if isinstance(result, Tested):
-        variants = variants.assign(
-            p=[_variant_p(p_value, result) for p_value in variants["p_value"]],
-            problem=variants["problem"].mask(copied_variants(result), CARRIED_OVER),
-        )
+        n_resamples = result.parameters["n_variant_permutations"]
+        cells = [
+            None if pd.isna(p) else Cell(typeset(variant_p(p, n_resamples)).lstrip("p ="), p)
+            for p in variants["p_value"]
+        ]
+        problems = variants["problem"].mask(copied_variants(result), CARRIED_OVER)
+        variants = variants.assign(p=cells, problem=problems)
     return _only(variants, "variant", "n_subjects", "p", "ari", "problem")
 
 
-def _variant_p(p_value: float, result: Tested) -> Cell | None:
-    if pd.isna(p_value):
-        return None
-    return Cell(
-        typeset(variant_p(p_value, result.parameters["n_variant_permutations"])).lstrip("p ="),
-        p_value,
-    )
-
-
 def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
+    """Return a test's tables by their ids. `cluster` is the column that names a region's."""
     pairs, edges = result.cluster_pairs, result.edges
     inputs = ["input"] if len(input_names(result)) > 1 else []
     which = list(inputs)
@@ -145,9 +144,7 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         which.append("contrast")
     regions = result.regions.sort_values(["p_fwe", "effect"], ascending=[True, False])
     outcome = "effect", "p_fwe", "p_fdr", "robustness"
-    frames = {
-        "regions": _only(regions, "name", cluster, "stability", *inputs, *outcome),
-    }
+    frames = {"regions": _only(regions, "name", cluster, "stability", *inputs, *outcome)}
     if result.tests is not None:
         tests = _only(result.tests, "name", "effect_size", "p_uncorrected", "p_fwe")
         is_measure = result.tests["kind"] == "measure"
@@ -165,38 +162,24 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
     if result.switches is not None:
         frames["switches"] = _switches(result.switches, result.parameters["switch_groups"], inputs)
-    if pairs is not None and edges is not None:
-        is_within = pairs["cluster_a"] == pairs["cluster_b"]
-        pairs = (
-            _with_intervals(pairs)
-            .assign(
-                pair=("Between " + pairs["name_a"] + " and " + pairs["name_b"]).mask(
-                    is_within, "Within " + pairs["name_a"]
-                ),
-            )
-            .sort_values("p_fwe", kind="stable")
-        )
-        frames["pairs"] = _only(
-            pairs, "pair", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe", "robustness"
-        )
-        found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
-        found = _with_intervals(found) if "ci_low" in found else found  # since format version 4
-        frames["edges"] = _only(
-            found, "region_a", "region_b", *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe"
-        )
-        headings = {"cohens_d": effect_size_name(result.parameters, "cohens_d")}
-        return {name: frame.rename(columns=headings) for name, frame in frames.items()}
-    return frames
+    if pairs is None or edges is None:
+        return frames
 
-
-def _claims(result: Replication) -> pd.DataFrame:
-    claims = _with_intervals(result.claims)
-    varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
-    columns = "level", "name", *varied, "estimate_before", "estimate", "interval", "p_fwe"
-    return _only(claims.sort_values("p_fwe", kind="stable"), *columns)
+    estimates = *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe"
+    between = "Between " + pairs["name_a"] + " and " + pairs["name_b"]
+    titles = between.mask(pairs["cluster_a"] == pairs["cluster_b"], "Within " + pairs["name_a"])
+    pairs = _with_intervals(pairs).assign(pair=titles).sort_values("p_fwe", kind="stable")
+    frames["pairs"] = _only(pairs, "pair", *estimates, "robustness")
+    found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
+    if "ci_low" in found:  # since format version 4
+        found = _with_intervals(found)
+    frames["edges"] = _only(found, "region_a", "region_b", *estimates)
+    headings = {"cohens_d": effect_size_name(result.parameters, "cohens_d")}
+    return {name: frame.rename(columns=headings) for name, frame in frames.items()}
 
 
 def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
+    """Return the table of switches, with each group's strongest cluster under its title."""
     clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
     named = switches.assign(
         **clusters, margin_change=switches["estimate"], is_clear=~switches["tied"]
@@ -205,7 +188,10 @@ def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str])
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
-    """Set each input's estimates and intervals to two digits of its typical interval's width."""
+    """Return the table with its estimates and an ``interval`` column as cells.
+
+    Each input's are rounded to two digits of its typical interval's width.
+    """
     widths = (table["ci_high"] - table["ci_low"]).groupby(table["input"]).transform("median")
 
     def text(number: float, width: float) -> str:
@@ -220,16 +206,17 @@ def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
 
     estimates = [name for name in ("estimate_before", "estimate") if name in table]
     cells = {name: list(map(cell, widths, table[name])) for name in estimates}
-    return table.assign(
-        **cells, interval=list(map(cell, widths, table["ci_low"], table["ci_high"]))
-    )
+    cells["interval"] = list(map(cell, widths, table["ci_low"], table["ci_high"]))
+    return table.assign(**cells)
 
 
 def _only(frame: pd.DataFrame | None, *names: str) -> pd.DataFrame:
+    """Return those of these columns that the frame has."""
     return pd.DataFrame() if frame is None else frame[[name for name in names if name in frame]]
 
 
 def _table(frame: pd.DataFrame, *, is_whole: bool) -> Table | None:
+    """Return a frame as the page shows it, cut short unless `is_whole`; None if it is empty."""
     if frame.empty:
         return None
     shown = (frame if is_whole else frame[:_MOST_ROWS]).dropna(axis=1, how="all")
@@ -241,6 +228,7 @@ def _table(frame: pd.DataFrame, *, is_whole: bool) -> Table | None:
 
 
 def _cell(column: str, value: object) -> Cell:
+    """Return a value as text, rounded as suits its column."""
     if isinstance(value, Cell):
         return value
     if pd.isna(value):

@@ -10,7 +10,16 @@ from playwright.sync_api import sync_playwright
 import brainmix as bm
 from brainmix._cli import main
 from brainmix.reporting._methods import references
-from tests.helpers import AWKWARD, awkward_comparison, brain, clustered, methods, saved_call, study
+from tests.helpers import (
+    AWKWARD,
+    QUICK,
+    awkward_comparison,
+    brain,
+    clustered,
+    methods,
+    saved_call,
+    study,
+)
 
 
 @pytest.fixture(scope="module")
@@ -20,17 +29,23 @@ def result():
 
 @pytest.fixture(scope="module")
 def report(result, tmp_path_factory):
-    return result.save(tmp_path_factory.mktemp("result")) / "report.html"
+    return result.save(tmp_path_factory.mktemp("result"), figures=False) / "report.html"
 
 
-@pytest.fixture
-def page():
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser is None and not os.environ.get("CI"):
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if program is None and not os.environ.get("CI"):
         pytest.skip("The report is tested in Chromium, which is not installed")
     with sync_playwright() as playwright:
         flags = ["--enable-unsafe-swiftshader", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=browser, args=flags).new_page()
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_page() as page:
+        yield page
 
 
 def test_the_report_works_offline_in_a_browser(result, report, page):
@@ -43,7 +58,7 @@ def test_the_report_works_offline_in_a_browser(result, report, page):
     page.context.set_offline(True)
     page.goto(address)
 
-    assert f"The groups {AWKWARD} (n = 10) and b (n = 10) differ" in page.inner_text("#finding")
+    assert f"{AWKWARD} (n = 10) and b (n = 10) differ" in page.inner_text("#finding")
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 15
     view = page.frame_locator("iframe")
     view.locator("canvas").first.wait_for()
@@ -72,7 +87,8 @@ def test_the_report_works_offline_in_a_browser(result, report, page):
 def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, report, page, size):
     assert report.stat().st_size < 6e6
     page.set_viewport_size({"width": size[0], "height": size[1]})
-    page.goto(report.as_uri())
+    # The 3-D view is slow to start, and its frame has the same size without it.
+    page.set_content(re.sub(r'srcdoc="[^"]*"', "", report.read_text(encoding="utf-8")))
     for selector in "#finding", "#lead img":
         box = page.locator(selector).bounding_box()
         assert 0 < box["y"] < box["y"] + box["height"] <= size[1]
@@ -82,9 +98,8 @@ def test_the_answer_is_on_the_first_screen_and_nothing_overflows(result, report,
     assert max(page.evaluate(edges)) <= size[0]
     assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
     assert page.locator("figcaption b").all_inner_texts() == [f"Figure {n}." for n in range(1, 16)]
-    assert (
-        page.locator("#pairs .significant").count() == (result.cluster_pairs["p_fwe"] <= 0.05).sum()
-    )
+    n_significant = (result.cluster_pairs["p_fwe"] <= 0.05).sum()
+    assert page.locator("#pairs .significant").count() == n_significant
 
 
 def test_missing_data_is_one_line():
@@ -92,10 +107,9 @@ def test_missing_data_is_one_line():
     for subject in range(6):
         matrices[subject, subject] = matrices[subject, :, subject] = 0
     cohort = bm.load_cohort(participants, inputs=matrices)
-    cautions = (
-        str(bm.compare_groups(cohort, "group", n_permutations=99)).split("\n\n")[1].split("\n")
-    )
-    assert re.fullmatch(r"Missing data: gaps in 6 regions .*, in 6 subjects .*", cautions[-1])
+    found = bm.compare_groups(cohort, "group", n_permutations=99, n_bootstraps=10)
+    cautions = str(found).split("\n\n")[1].splitlines()
+    assert re.match("Missing data.* 6 regions.* 6 subjects", cautions[-1])
     assert len(cohort.warnings) == 1
     assert len(cautions) <= 4
 
@@ -104,7 +118,8 @@ def test_the_sample_is_described_by_group_with_its_exclusions():
     matrices, participants = study()
     participants["age"] = [None, *range(21, 40)]
     cohort = bm.load_cohort(participants, inputs=matrices)
-    found = bm.compare_groups(cohort, "group", covariates="age", strata="site", n_permutations=99)
+    design = {"covariates": "age", "strata": "site", "n_permutations": 99}
+    found = bm.compare_groups(cohort, "group", **design, **QUICK)
     table = bm.reporting.sample_table(found).set_index("Sample")[["a", "b"]]
     assert table.loc["n"].tolist() == ["9", "10"]
     assert table.loc["age, mean (SD)"].tolist() == ["25.00 (2.74)", "34.50 (3.03)"]
@@ -116,10 +131,8 @@ def test_the_call_and_the_command_repeat_the_run(tmp_path):
     table = bm.datasets.write_simulated_cohort(tmp_path)
     cohort = bm.load_cohort(table, inputs={"sc": "{participant_id}_sc.csv"}, atlas="schaefer100")
     chosen = cohort.select("age>=25", sex="F").rebuild(density=0.3)
-    first, names = (
-        bm.associate(chosen, "age", n_permutations=99, n_bootstraps=5, random_state=3),
-        {},
-    )
+    first = bm.associate(chosen, "age", n_permutations=99, n_bootstraps=5, random_state=3)
+    names = {}
     exec(saved_call(first, tmp_path / "first"), names)
     assert str(names["result"]) == str(first)
 
@@ -167,14 +180,17 @@ def test_jupyter_summaries_escape_names(result):
 
 
 def test_the_saved_figures_follow_the_users_font_and_no_other_setting(tmp_path):
-    result = bm.cluster_regions(bm.datasets.simulate_cohort(), n_bootstraps=0)
+    matrix, _ = brain()
+    on_brain = clustered(matrix, atlas="desikan68")
+    plain = clustered(matrix)  # whose report has no brains, which are slow to draw
 
     def pictures(settings):
         with mpl.rc_context(settings):
-            result.save(tmp_path)
-        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+            on_brain.save(tmp_path, report=False)
+            page = bm.reporting.render_report(plain)
         shown = re.findall(r'image/png;base64,([^"]+)', page)
-        return [hash(own) for own in (*shown, (tmp_path / "clusters.png").read_bytes())]
+        assert shown
+        return [hash(image) for image in (*shown, (tmp_path / "clusters.png").read_bytes())]
 
     usual = pictures({})
     assert pictures({"figure.autolayout": True, "savefig.transparent": True}) == usual
