@@ -7,7 +7,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, partial
 from itertools import islice
 from numbers import Integral
@@ -56,7 +56,9 @@ def run_batches(
         raise BrainmixError(
             f"n_jobs (--jobs) must be a number of cores, or -1 for all, not {n_jobs!r}."
         )
-    n_workers = effective_n_jobs(n_jobs) if len(pieces) > 1 else 1  # one piece is not worth sending
+    # Dask ignores n_jobs=1, so work that a worker does alone would go back to the scheduler.
+    stays_here = n_jobs == 1 or len(pieces) <= 1
+    n_workers = 1 if stays_here else effective_n_jobs(n_jobs)
     # Bound into one callable: Dask would scatter plain arguments, and lose them with a worker.
     calls = (partial(_on_one_thread, task(piece)) for piece in pieces)
     with (
@@ -64,7 +66,12 @@ def run_batches(
         tqdm(total=sum(map(len, pieces)), desc=label, disable=None, delay=0.5, leave=False) as bar,
     ):
         for group in batches(len(pieces), _PIECES_AHEAD * n_workers):
-            with _started(islice(calls, len(group)), n_workers, threads=threads) as results:
+            due = islice(calls, len(group))
+            if stays_here:
+                started: AbstractContextManager[Iterator[T]] = nullcontext(call() for call in due)
+            else:
+                started = _started(due, n_workers, threads=threads)
+            with started as results:
                 for number, result in zip(group, results, strict=True):
                     bar.update(len(pieces[number]))
                     yield result

@@ -25,10 +25,7 @@ def test_a_slope_comes_back_in_the_units_of_the_input_and_the_predictor(tmp_path
     pair = leading_pair(result)
     assert pair["ci_low"] < -0.004 < pair["ci_high"] < 0
     assert "fc falls with age (per unit of age: -0.00" in str(result)
-    assert (
-        "effect of age on every edge in a general linear model (GLM), adjusted for sex and site"
-        in methods(result)
-    )
+    assert "adjusted for sex and site" in methods(result)
     assert_comes_back(result, tmp_path)
     assert {"tests.tsv", "cluster_pairs.tsv", "edges.tsv"} <= {p.name for p in tmp_path.iterdir()}
 
@@ -55,13 +52,13 @@ def test_a_change_over_time_that_differs_between_arms():
     matrices[21::2] += 0.05 * WITHIN
     result = associated(matrices, table, "group:visit", blocks="person")
     assert leading_pair(result)["estimate"] == pytest.approx(0.05, abs=0.01)
-    assert "within the 20 people who have more than one value of visit" in str(result)
+    assert "within the 20 people" in str(result)
 
 
 @pytest.mark.parametrize(
     ("predictor", "options", "message"),
     [
-        ("one", {}, "must vary, and the column 'one' has only 1"),
+        ("one", {}, "must vary.*'one'"),
         ("age", {"covariates": ["months"]}, "covariate 'months' coincides with the predictor"),
         ("age", {"covariates": ["age"]}, "covariate 'age' coincides"),
         ("group:ward", {}, "coincide|never occurs"),

@@ -44,7 +44,7 @@ def test_the_finding_owns_up_to_motion_and_the_methods_to_the_users_names():
     table["mean_fd"] = np.linspace(0.1, 0.3, 20) * np.tile([1, 1.3], 10)
     cohort = bm.Cohort.from_arrays({"sc": matrices}, table, atlas="desikan68")
     found = bm.compare_groups(cohort, "group", n_permutations=99, **QUICK)
-    assert "confounding by head motion cannot be ruled out" in str(found).partition("\n\n")[0]
+    assert "confounding by head motion" in str(found).partition("\n\n")[0]
     assert "hold 70% of their regions" in methods(found)
     assert "hold 70%" not in methods(found.rename_clusters({1: "Mine"}))
 

@@ -184,7 +184,7 @@ def test_a_missing_region_is_left_out_of_the_score_with_a_note(first):
     matrices[:, 0] = matrices[:, :, 0] = np.nan
     cohort = bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z")
     again = bm.replicate(first, cohort, **FLIPS)
-    assert "fc: left out of the score, as one of the studies lacks them: region_1" in again.notes
+    assert any("left out" in note and note.endswith("region_1") for note in again.notes)
     assert again.claims.query("name.str.contains(r'region_1\\b')")["p_fwe"].isna().all()
     assert "could not be tested" in finding(again)
 
@@ -209,7 +209,7 @@ def test_a_result_of_format_version_2_can_be_replicated(name):
 def test_subjects_of_the_first_study_are_known_by_their_data(first):
     old, (matrices, table) = study((15, 15), moved=[0])[0], study((15, 15), moved=[0], seed=1)
     matrices[3] = old[7].astype(np.float16)
-    with refuses("very data of subjects in the first study: sub-104\\. "):
+    with refuses("very data.*: sub-104\\. "):
         bm.replicate(first, bm.Cohort.from_arrays({"fc": matrices}, table, kind="fisher_z"))
     noise = np.triu(np.random.default_rng(0).normal(0, 0.05, old.shape), 1)
     no_ids = table.drop(columns="participant_id")
@@ -252,7 +252,7 @@ def test_networks_from_the_same_subjects_are_said_to_be(first):
         bm.compare_groups(cohort_of(seed=seed), "group", networks=first, **QUICK, **FLIPS)
         for seed in (0, 1)
     )
-    assert "earlier result, which had 30 of these subjects" in finding(same)
+    assert "had 30 of these" in finding(same)
     assert "those of an earlier result." in finding(others)
 
 

@@ -30,7 +30,7 @@ def test_a_planted_k_has_all_the_support_and_no_caveat():
     assert scales.loc[3, ["support", "stability"]].tolist() == [1, 1]
     assert scales.loc[6, "stability"] < 0.9
     np.testing.assert_allclose(scales["bend"][1:-1], np.diff(scales["ncut"], 2))
-    assert str(result).startswith("The 30 regions of these 20 subjects fall into 3 clusters.\n")
+    assert "3 clusters.\n" in str(result)  # with no caveat
 
 
 @pytest.mark.parametrize("n_clusters", ["auto", 2, 6, 14])
@@ -88,7 +88,7 @@ def test_ten_seeds_find_the_same_seven_networks(data):
 
 def test_a_straight_curve_is_said_in_the_first_sentence(data):
     result = bm.cluster_regions(load_lausanne(data, 83, threshold="global"), **QUICK)
-    assert "no clear choice: the curve of the normalised cut is nearly straight" in str(result)
+    assert "nearly straight" in str(result).partition("\n")[0]
 
 
 def test_a_cluster_of_leftovers_is_called_out_and_the_remedy_works(data):

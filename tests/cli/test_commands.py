@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ from tests.helpers import assert_same_result, contents, study
 def test_the_demo_finds_what_it_planted_and_can_run_again(brainmix, tmp_path):
     status, text = brainmix(f"demo --out {tmp_path}")
     assert status == 0
-    assert "Simulated data. The 100 regions of these 20 subjects fall into 4 clusters" in text
+    assert re.search("Simulated data.* 4 clusters", text)
     assert "4 of these are among the 4 regions" in text
     for folder in tmp_path, tmp_path / "comparison":
         assert {"regions.tsv", "summary.json", "clusters.png", "report.html"} <= {

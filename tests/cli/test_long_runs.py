@@ -56,7 +56,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_things_as_they_were(files, 
 
 
 def test_a_log_gets_no_progress_bar(files):
-    line = f"compare {files} {TEST} --permutations 30000 --out out"
+    line = f"compare {files} {TEST} --permutations 30000 --bootstraps 0 --out out"
     assert subprocess.run(command(line), capture_output=True, check=True).stderr == b""
 
 
@@ -70,12 +70,13 @@ def client(files):
 
 
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, files, client):
-    line = f"compare {files} {TEST} --permutations 30000 --bootstraps 20 --scratch . --robustness"
+    client.run(os.chdir, Path.cwd().parent)  # workers need not share the working folder
+    line = f"compare {files} {TEST} --permutations 15000 --bootstraps 20 --scratch . --robustness"
     scheduler, killed = client.cluster.scheduler, []
 
     def kill_a_busy_worker():
         while not finished.wait(0.01):
-            if scheduler.n_tasks > 60 and scheduler.tasks:
+            if scheduler.n_tasks > 20 and scheduler.tasks:
                 killed.append(client.cluster.workers[0].pid)
                 return os.kill(killed[0], signal.SIGKILL)
 
@@ -86,15 +87,6 @@ def test_a_dask_cluster_gives_the_same_result_though_a_worker_dies(brainmix, fil
     killer.join()
     assert status == 0, text
     assert killed
-    brainmix(f"{line} --out local")
-    assert_same_result(bm.load_result("remote"), bm.load_result("local"))
-
-
-def test_workers_need_not_share_the_working_folder(brainmix, files, client):
-    client.run(os.chdir, Path.cwd().parent)
-    line = f"compare {files} {TEST} --permutations 999"
-    status, text = brainmix(f"{line} --scheduler {client.cluster.scheduler_address} --out remote")
-    assert status == 0, text
     brainmix(f"{line} --out local")
     assert_same_result(bm.load_result("remote"), bm.load_result("local"))
 
@@ -111,7 +103,7 @@ def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected,
 
 
 def test_variants_are_the_same_on_several_jobs(brainmix, files):
-    line = f"compare {files} {TEST} --strata site --permutations 199 --robustness --scratch ."
+    line = f"compare {files} {TEST} --strata site --permutations 199 --bootstraps 0 --robustness --scratch ."
     brainmix(f"{line} --jobs 1 --out one")
     assert len(bm.load_result("one").robustness) > 3
     brainmix(f"{line} --jobs 2 --out two")

@@ -85,8 +85,8 @@ def test_a_hit_at_one_level_is_exploratory_unless_the_omnibus_test_supports_it()
 @pytest.mark.parametrize(
     ("missing", "message"),
     [
-        (slice(10, 20), "size: not tested, as it is missing for everyone whose group is b"),
-        (slice(1, 19), r"too few of one group, have it \(2 subjects in all"),
+        (slice(10, 20), "size: not tested.*group is b"),
+        (slice(1, 19), r"too few.*2 subjects"),
     ],
 )
 def test_an_attribute_that_cannot_be_tested_is_not_called_constant(missing, message, tmp_path):

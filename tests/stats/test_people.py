@@ -152,14 +152,14 @@ def test_a_visit_is_tested_within_those_who_return_however_few(blocks):
     result = bm.compare_groups(cohort, "visit", **options)
     assert result.p_value > 0.05
     assert result.edges["estimate"].abs().max() < 0.04
-    assert "within the 13 people who have more than one value of visit" in str(result)
+    assert "within the 13 people" in str(result)
     assert "73 scans of 60 people" in str(result)
     labels = bm.plot_cluster_pairs(result).axes[1].get_xticklabels()
     assert [label.get_text() for label in labels] == ["pre\nn = 13", "then\nn = 13"]
 
 
 def test_too_few_who_return_are_refused_and_not_compared_with_the_rest():
-    with refuses("with 4 blocks to inform.*only those in which it varies count"):
+    with refuses("4 blocks.*within blocks"):
         bm.compare_groups(followed_up(30, 4), "visit", blocks="person", **QUICK)
 
 

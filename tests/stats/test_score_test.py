@@ -347,19 +347,17 @@ def test_sparse_graphs_that_share_few_edges_are_still_told_apart():
     assert result.p_value == 1 / 200
 
 
-def test_equal_totals_of_streamlines_tie_however_they_are_spread():
-    matrices, table = study((10, 10), N_REGIONS)
-    rng = np.random.default_rng(0)
-    totals = 3000 + rng.integers(3, size=20)
-    networks, within = (
-        np.arange(N_REGIONS) % 3,
-        np.flatnonzero((FIRST % 3 == 0) & (SECOND % 3 == 0)),
+def test_equal_totals_of_streamlines_tie_in_a_pairs_ranks():
+    cohort = bm.datasets.simulate_cohort()
+    result = bm.compare_groups(cohort, "group", n_clusters=4, n_permutations=19, **QUICK)
+    counts, clusters = cohort.connectomes(), result.clusters().to_numpy(int)
+    totals = np.column_stack(
+        [
+            counts[:, clusters == a][:, :, clusters == b].sum(axis=(1, 2))
+            for a, b in result.cluster_pairs[["cluster_a", "cluster_b"]].to_numpy()
+        ]
     )
-    z_scores = []
-    for _ in range(4):
-        counts = np.triu(np.round(500 * matrices))
-        counts[:, FIRST[within], SECOND[within]] = rng.multinomial(totals, np.full(6, 1 / 6))
-        design = {"group": "group", "networks": networks + 1, "n_clusters": "auto"}
-        result = analysed(counts + counts.swapaxes(1, 2), table, "weights", **design)
-        z_scores.append(result.cluster_pairs["z_score"][0])
-    assert np.ptp(z_scores) == 0
+    assert any(len(set(column)) < len(column) for column in totals.T)
+    scores = ndtri((rankdata(totals, axis=0) - 0.5) / len(totals))
+    expected = bm.stats.sign_flip_test(scores, cohort.participants["group"], n_permutations=19)
+    np.testing.assert_allclose(result.cluster_pairs["z_score"], expected.effects["z_score"], 1e-5)

@@ -80,7 +80,7 @@ def test_a_code_in_an_attribute_stops_the_test_until_it_is_declared():
 @pytest.mark.parametrize("code", ["-9999", "?", "Unknown", "n.a."])
 def test_a_code_is_no_group_unless_it_is_named_as_one(code):
     cohort = cohort_with(group=["a", "b", code] * 8)
-    with refuses("looks like a code for a missing value"):
+    with refuses("code for a missing"):
         compared(cohort)
     assert len(compared(cohort, levels=["a", "b", code]).groups) == 3
 

@@ -6,6 +6,7 @@ import time
 from functools import partial
 
 import pytest
+from distributed import Client
 from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -61,3 +62,13 @@ def test_a_back_end_that_the_user_chose_goes_before_threads(backend, is_here):
 def test_a_local_worker_that_dies_gets_a_message():
     with refuses("worker process died"):
         list(run_batches(lambda _: partial(os._exit, 1), batches(4, 1), "Dying", 2))
+
+
+@pytest.mark.parametrize(("n_pieces", "n_jobs"), [(1, None), (4, 1)])
+def test_one_piece_or_one_job_is_sent_to_no_back_end(n_pieces, n_jobs):
+    """Dask would take them too, and a worker that waits for its own pieces can deadlock."""
+    free_port = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    client = Client(processes=False, dashboard_address=None, scheduler_kwargs=free_port)
+    with client, parallel_config(backend="dask"):
+        found = run_batches(lambda _: threading.get_ident, batches(n_pieces, 1), "", n_jobs)
+        assert set(found) == {threading.get_ident()}
