@@ -42,17 +42,6 @@ NamedSources = list[tuple[str | None, list[Source]]]  # each attribute's name, i
 _USUAL_COLUMNS = ("cluster", "network", "module", "community", "partition", "reference")
 
 
-def name_attributes(given: Any) -> list[tuple[str | None, Any]]:
-    """Return the names and sources in one source, a dict of them by name, or a list of either."""
-    if given is None:
-        return []
-    if isinstance(given, Mapping):
-        return [(str(name), source) for name, source in given.items()]
-    if isinstance(given, list | tuple) and not any(isinstance(item, int | float) for item in given):
-        return [pair for item in given for pair in name_attributes(item)]
-    return [(None, given)]
-
-
 @dataclass(frozen=True)
 class Attributes:
     """Finds and reads the regional attributes of a cohort."""
@@ -73,7 +62,7 @@ class Attributes:
                 for sources, files in zip(by_row, finder.files(given), strict=True):
                     sources += [(name, [file]) for file in files]
                 continue
-            elif (columns := atlas_columns(given, atlas)) is not None:
+            elif (columns := _atlas_columns(given, atlas)) is not None:
                 items = [columns[column].set_axis(list(self.regions.names)) for column in columns]
                 parts = [self._shared(item, name, finder) for item in items]
             else:
@@ -89,13 +78,16 @@ class Attributes:
         self, sources: NamedSources, key: dict[str, str]
     ) -> tuple[dict[str, np.ndarray], list[Message]]:
         """Return one row's attributes by name, as floats or text, and any notes and suspicions."""
-        reading, messages, parts = self.reading, list[Message](), []
+        reading = self.reading
+        messages: list[Message] = []
+        parts = []
         for name, runs in sources:
             read = [run.values or self._of_file(run.origin, name, key, messages) for run in runs]
-            read = [
-                {n: reading.missing.blank_values(n, v) for n, v in part.items()} for part in read
+            blanked = [
+                {title: reading.missing.blank_values(title, cells) for title, cells in run.items()}
+                for run in read
             ]
-            parts.append(_merged(read, average=True, weights=[run.weight for run in runs]))
+            parts.append(_merged(blanked, average=True, weights=[run.weight for run in runs]))
         attributes = _merged(parts, average=reading.average)
         for name, values in attributes.items():
             if loose(name) in reading.categorical:
@@ -129,6 +121,7 @@ class Attributes:
     def _of_file(
         self, file: str, name: str | None, key: dict[str, str], messages: list[Message]
     ) -> dict[str, np.ndarray]:
+        """Return the attributes in one subject's file, or in their row of it."""
         values = self._read(file, name, messages)
         if values.scans is None:
             return values.columns
@@ -149,7 +142,40 @@ class Attributes:
         )
 
 
-def atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:
+def name_attributes(given: Any) -> list[tuple[str | None, Any]]:
+    """Return the names and sources in one source, a dict of them by name, or a list of either."""
+    if given is None:
+        return []
+    if isinstance(given, Mapping):
+        return [(str(name), source) for name, source in given.items()]
+    if isinstance(given, list | tuple) and not any(isinstance(item, int | float) for item in given):
+        return [pair for item in given for pair in name_attributes(item)]
+    return [(None, given)]
+
+
+def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> tuple[pd.Series, bool]:
+    """Return a label a region, as text, and whether only their order said which is whose."""
+    messages: list[Message] = []
+    table = _atlas_columns(source, atlas)
+    if table is None:
+        source = pd.Series(source) if isinstance(source, Mapping) else source
+        name, parcels = ("reference", Parcels.of(atlas)) if is_volume(source) else (None, None)
+        regions, missing = RegionIndex.of(atlas), MissingCodes.of(())
+        values = _read_values(source, name, regions, parcels, ["reference"], messages, missing)
+        enforce(messages, trusted)
+        if values.scans is not None:
+            raise BrainmixError("A partition needs a row for each region.")
+        table = pd.DataFrame(values.columns)
+    column = table.columns[0] if table.shape[1] == 1 else first_column(table, _USUAL_COLUMNS)
+    if column is None:
+        raise BrainmixError(
+            f"The partition has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
+        )
+    labels = pd.Series([cell_text(value) or None for value in table[column]], dtype=object)
+    return labels, ROWS_IN_ORDER in about("", messages)
+
+
+def _atlas_columns(source: Any, atlas: Atlas) -> pd.DataFrame | None:
     """Return the atlas's columns that `source` names, or None if it is something else."""
     is_word = isinstance(source, str) and not set(source) & set("{*?./\\")
     if not is_word or split_key(source)[0].is_file():
@@ -173,10 +199,15 @@ def _read_values(
     messages: list[Message],
     missing: MissingCodes,
 ) -> Values:
-    """Read a file or an object. `name` picks one of its attributes, or else renames them."""
+    """Return the attributes in a file or an object. `name` picks one, or else renames them."""
     is_file = isinstance(source, str | os.PathLike)
-    place = os.fspath(source) if is_file else f"attribute {name}" if name else "attributes"
-    fallback = name or (_stem(split_key(source)[0]) if is_file else "attribute")
+    if is_file:
+        place = os.fspath(source)
+        path, _ = split_key(source)
+        fallback = name or Path(path.name.removesuffix(".gz")).stem
+    else:
+        place = f"attribute {name}" if name else "attributes"
+        fallback = name or "attribute"
     if is_volume(source):
         with located(place):
             codes, blanks = loose(fallback) in categorical, missing.numbers(fallback)
@@ -196,20 +227,16 @@ def _read_values(
             table, regions, name=fallback, chosen=chosen, categorical=categorical, messages=steps
         )
     values = _renamed(values, name)
-    for step in steps:  # a suspicion needs one name to trust
-        is_stop = step.severity == Severity.STOP
-        messages += about(
-            next(iter(values.columns)) if is_stop else listing(values.columns), [step]
-        )
+    for step in steps:
+        if step.severity == Severity.STOP:  # a suspicion needs one name to trust
+            messages += about(next(iter(values.columns)), [step])
+        else:
+            messages += about(listing(values.columns), [step])
     return values
 
 
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
 def _read_table(source: str | os.PathLike[str], name: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """A file as a table of text, and the columns that ``FILE::A,B`` asks for."""
+    """Return a file as a table of text, and the columns that ``FILE::A,B`` asks for."""
     path, key = split_key(source)
     chosen = [column.strip() for column in key.split(",")] if key else []
     if extension(path) == ".stats":
@@ -228,6 +255,7 @@ def _read_table(source: str | os.PathLike[str], name: str | None) -> tuple[pd.Da
 
 
 def _array_table(array: LabelledArray) -> pd.DataFrame:
+    """Return a binary file's array as a table of text."""
     if array.values.ndim > 2:
         raise BrainmixError(f"it is {shape_text(array.values.shape)}, not a value a region.")
     if array.values.ndim == 1:
@@ -244,6 +272,7 @@ def _array_table(array: LabelledArray) -> pd.DataFrame:
 
 
 def _as_table(source: Any) -> pd.DataFrame:
+    """Return values in memory as a table of text."""
     if is_cifti(source):
         return _array_table(as_array(source))
     if isinstance(source, pd.Series):
@@ -256,6 +285,7 @@ def _as_table(source: Any) -> pd.DataFrame:
 
 
 def _renamed(values: Values, name: str | None) -> Values:
+    """Return the only column or the one called `name` under that name, or else all prefixed."""
     columns = values.columns
     if name is None:
         return values
@@ -263,14 +293,14 @@ def _renamed(values: Values, name: str | None) -> Values:
         return replace(values, columns={name: next(iter(columns.values()))})
     if picked := [column for column in columns if loose(column) == loose(name)]:
         return replace(values, columns={name: columns[picked[0]]})
-    prefixed = {f"{name}_{column.removeprefix(UNNAMED)}": v for column, v in columns.items()}
+    prefixed = {f"{name}_{title.removeprefix(UNNAMED)}": cells for title, cells in columns.items()}
     return replace(values, columns=prefixed)
 
 
 def _merged(
     parts: list[dict[str, np.ndarray]], *, average: bool, weights: list[float] | None = None
 ) -> dict[str, np.ndarray]:
-    """Join attributes of one name, such as the two hemispheres' thickness, or average runs."""
+    """Return the attributes of all parts, with those of one name joined or averaged."""
     by_name: dict[str, list[tuple[np.ndarray, float]]] = {}
     for part, weight in zip(parts, weights or [1] * len(parts), strict=True):
         for name, values in part.items():
@@ -279,12 +309,13 @@ def _merged(
 
 
 def _joined(name: str, weighted: list[tuple[np.ndarray, float]], average: bool) -> np.ndarray:
+    """Return one attribute from pieces such as the two hemispheres', or their weighted mean."""
     pieces, weights = zip(*weighted, strict=True)
     if len(pieces) == 1:
         return pieces[0]
     stacked = np.array(pieces)
     known = ~pd.isna(stacked)
-    if known.sum(axis=0).max() <= 1:
+    if known.sum(axis=0).max() <= 1:  # each piece has other regions
         return stacked[known.argmax(axis=0), np.arange(stacked.shape[1])]
     if not average or stacked.dtype != float:
         raise BrainmixError(
@@ -292,24 +323,3 @@ def _joined(name: str, weighted: list[tuple[np.ndarray, float]], average: bool) 
             "(NAME=PATH), or average them with --average."
         )
     return weighted_mean(stacked, weights)
-
-
-def read_partition(source: Any, atlas: Atlas, trusted: Collection[str]) -> tuple[pd.Series, bool]:
-    """Return a label a region, as text, and whether only their order said which is whose."""
-    table, messages = atlas_columns(source, atlas), list[Message]()
-    if table is None:
-        source = pd.Series(source) if isinstance(source, Mapping) else source
-        name, parcels = ("reference", Parcels.of(atlas)) if is_volume(source) else (None, None)
-        regions, missing = RegionIndex.of(atlas), MissingCodes.of(())
-        values = _read_values(source, name, regions, parcels, ["reference"], messages, missing)
-        enforce(messages, trusted)
-        if values.scans is not None:
-            raise BrainmixError("A partition needs a row for each region.")
-        table = pd.DataFrame(values.columns)
-    column = table.columns[0] if table.shape[1] == 1 else first_column(table, _USUAL_COLUMNS)
-    if column is None:
-        raise BrainmixError(
-            f"The partition has several columns: {listing(table.columns)}. Name one: FILE::COLUMN."
-        )
-    labels = pd.Series([cell_text(value) or None for value in table[column]], dtype=object)
-    return labels, ROWS_IN_ORDER in about("", messages)

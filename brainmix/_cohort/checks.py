@@ -25,38 +25,10 @@ _IN_PLACE = 0.6  # if this share of the regions agree among themselves, the othe
 _COPY = 0.05  # as a share of the usual distance between two scans
 
 
-def ranked_edges(store: Store) -> dict[str, np.ndarray]:
-    """Return scans x some edges for each input, as centred ranks whose squares sum to 1.
-
-    The product of two rows is then their rank correlation, whatever their units.
-    """
-    ranked = {}
-    for name, edges in store.edges.items():
-        # Edges that nobody has would make all scans of a sparse input alike.
-        has_any = np.zeros(edges.width, dtype=bool)
-        for _, chunk in edges.take(range(0, len(edges), len(edges) // 50 + 1)).chunks():
-            has_any |= (np.abs(chunk) > 0).any(axis=0)
-        columns = np.flatnonzero(has_any)[:: has_any.sum() // _MOST_EDGES + 1]
-        ranks = np.empty((len(edges), len(columns)), np.float32)
-        for rows, chunk in edges.chunks():
-            is_known = ~np.isnan(values := chunk[:, columns])
-            places = rankdata(np.where(is_known, values, np.inf), axis=1)
-            shares = places / (is_known.sum(axis=1, keepdims=True) + 1)
-            ranks[rows] = np.where(is_known, shares - 0.5, np.nan)
-        # A gap gets the others' mean, so that scans which lack the same region are no more alike.
-        is_gap = np.isnan(ranks)
-        ranks[is_gap] = 0
-        means = ranks.sum(axis=0) / (~is_gap).sum(axis=0).clip(min=1)
-        np.copyto(ranks, means.astype(np.float32), where=is_gap)
-        ranks /= np.sqrt(np.einsum("ij,ij->i", ranks, ranks)).clip(min=1e-9)[:, None]
-        ranked[name] = ranks
-    return ranked
-
-
 def check_scans_for_test(
     sample: Sample, ranks: dict[str, np.ndarray], groups: Sequence[np.ndarray], units: np.ndarray
 ) -> list[Message]:
-    """Stop if some scans are of another kind, or were given twice.
+    """Return the notes on what was trusted, or stop if scans are unlike or were given twice.
 
     `groups` flag the scans of each tested group. Scans with one code in `units` may be equal.
     """
@@ -74,25 +46,59 @@ def checked_for_clustering(sample: Sample) -> Sample:
     """
     if len(sample) < 2:
         return sample
-    messages, people = [], sample.participants["participant_id"].to_numpy()
+    people = sample.participants["participant_id"].to_numpy()
+    messages = []
     for name, ranks in ranked_edges(sample.store).items():
         for finding, spoils_mean in findings(sample.store, name, ranks, [], people):
-            caution = warning(
-                f"{finding} The clusters come from each scan's strongest edges as they are, and a "
-                "test of these scans would stop."
-            )
-            message = suspicion(finding) if spoils_mean else caution
+            if spoils_mean:
+                message = suspicion(finding)
+            else:
+                message = warning(
+                    f"{finding} The clusters come from each scan's strongest edges as they are, "
+                    "and a test of these scans would stop."
+                )
             messages += about(name, [message])
-    return replace(
-        sample, shared_messages=sample.shared_messages + enforce(messages, sample.trusted)
-    )
+    messages = enforce(messages, sample.trusted)
+    return replace(sample, shared_messages=sample.shared_messages + messages)
+
+
+def ranked_edges(store: Store) -> dict[str, np.ndarray]:
+    """Return scans x some edges for each input, as centred ranks whose squares sum to 1.
+
+    The product of two rows is then their rank correlation, whatever their units.
+    """
+    ranked = {}
+    for name, edges in store.edges.items():
+        # Edges that nobody has would make all scans of a sparse input alike.
+        has_any = np.zeros(edges.width, dtype=bool)
+        for _, chunk in edges.take(range(0, len(edges), len(edges) // 50 + 1)).chunks():
+            has_any |= (np.abs(chunk) > 0).any(axis=0)
+        columns = np.flatnonzero(has_any)[:: has_any.sum() // _MOST_EDGES + 1]
+        ranks = np.empty((len(edges), len(columns)), np.float32)
+        for rows, chunk in edges.chunks():
+            values = chunk[:, columns]
+            is_known = ~np.isnan(values)
+            # Gaps are ranked last, where they leave the ranks of the known edges as they are.
+            places = rankdata(np.where(is_known, values, np.inf), axis=1)
+            shares = places / (is_known.sum(axis=1, keepdims=True) + 1)
+            ranks[rows] = np.where(is_known, shares - 0.5, np.nan)
+        # A gap gets the others' mean, so that scans which lack the same region are no more alike.
+        is_gap = np.isnan(ranks)
+        ranks[is_gap] = 0
+        means = ranks.sum(axis=0) / (~is_gap).sum(axis=0).clip(min=1)
+        np.copyto(ranks, means.astype(np.float32), where=is_gap)
+        lengths = np.sqrt(np.einsum("ij,ij->i", ranks, ranks))  # without a squared copy
+        ranks /= lengths.clip(min=1e-9)[:, None]
+        ranked[name] = ranks
+    return ranked
 
 
 def findings(
     store: Store, name: str, ranks: np.ndarray, groups: Sequence[np.ndarray], units: np.ndarray
 ) -> list[tuple[str, bool]]:
     """Return what is wrong with an input's scans, each with whether it spoils their mean."""
-    ids, found = np.array([subject.id for subject in store.subjects]), []
+    ids = np.array([subject.id for subject in store.subjects])
+    found = []
     declared = store.units[name] if name in store.declared else None
     unlike = unlike_scans(store.profiles(name), declared, groups)
     if unlike := unlike or _other_order(store.edges[name], ranks, groups):
@@ -113,9 +119,11 @@ def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) 
     noise = 1 / np.sqrt(n_edges)  # of a rank correlation
     total = ranks.sum(axis=0)
     with_total = ranks @ total
+    # Each scan's correlation with the sum of the others. Its own row, of length 1, is taken out.
     likeness = (with_total - 1) / np.sqrt((total @ total - 2 * with_total + 1).clip(min=1e-9))
 
     # Two orders part the scans along their first principal component, whatever their groups.
+    # Power iteration finds it, starting from the scan that is least like the others.
     scores = (np.arange(n_scans) == likeness.argmin()).astype(np.float32)
     for _ in range(8):
         scores = ranks @ ((scores - scores.mean()) @ ranks)
@@ -131,7 +139,8 @@ def _other_order(edges: Stack, ranks: np.ndarray, groups: Sequence[np.ndarray]) 
             return Unlike(flags, cause, spoils_mean=True)
         part = flags.astype(np.float32) @ ranks
         sets = (part, size), (total - part, n_scans - size)
-        within = [(sums @ sums - n) / (n * (n - 1)) for sums, n in sets]  # the mean of all pairs
+        # The mean correlation of all pairs follows from the sums, so no pair need be visited.
+        within = [(sums @ sums - n) / (n * (n - 1)) for sums, n in sets]
         between = part @ (total - part) / (size * (n_scans - size))
         usual = np.sqrt(np.prod(np.clip(within, 0, 1)))
         if min(within) < max(0.1, 5 * noise) or between > _UNLIKE_SET * usual:
@@ -207,9 +216,10 @@ def _copies(ranks: np.ndarray) -> list[tuple[int, int]]:
     # A few random directions find each scan's nearest neighbour without comparing all pairs.
     points = ranks @ np.random.default_rng(0).standard_normal((n_edges, 6), np.float32)
     mean = ranks.mean(axis=0)
-    usual = np.sqrt(max(2 - 2 * mean @ mean, 0))
+    usual = np.sqrt(max(2 - 2 * mean @ mean, 0))  # the root mean square distance of unit vectors
     pairs = set()
-    for row, nearest in enumerate(KDTree(points).query(points, 2)[1]):
+    _, neighbours = KDTree(points).query(points, 2)
+    for row, nearest in enumerate(neighbours):
         other = nearest[nearest != row][0]
         if ranks[row].any() and np.linalg.norm(ranks[row] - ranks[other]) <= _COPY * usual:
             pairs.add((min(row, other), max(row, other)))

@@ -39,7 +39,7 @@ from brainmix._utils.text import listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.core import MultiGraph
 
-_LONGEST = 20
+_LONGEST_LIST = 20  # that is spelled out in the record of a call
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ class Cohort:
 
     @classmethod
     def from_arrays(cls, inputs: Any, participants: Any = None, **options: Any) -> Cohort:
-        """Make a cohort from matrices or time series in memory.
+        """Return a cohort of matrices or time series that are in memory.
 
         Parameters
         ----------
@@ -87,7 +87,8 @@ class Cohort:
         Conditions take ``<``, ``<=``, ``>``, ``>=``, ``=`` and ``!=``. A subject who lacks the
         value meets none.
         """
-        sample, selection = sample_of(self), Selection.of([*conditions, where])
+        sample = sample_of(self)
+        selection = Selection.of([*conditions, where])
         steps = enforce(selection.suspicions(sample.participants), sample.trusted)
         chosen = sample.take(selection.rows(sample.participants))
         written = list(map(_literal, selection.conditions))
@@ -98,9 +99,8 @@ class Cohort:
             "conditions": sample.sources["conditions"] + selection.conditions,
             "selections": [*sample.sources.get("selections", []), ", ".join(written)],
         }
-        return cohort_of(
-            replace(chosen, sources=sources, shared_messages=sample.shared_messages + steps)
-        )
+        messages = sample.shared_messages + steps
+        return cohort_of(replace(chosen, sources=sources, shared_messages=messages))
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
         """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.
@@ -128,7 +128,8 @@ class Cohort:
             in the unit that `kinds` gives, with 0 on its diagonal and NaN where there is no data.
         """
         stacks = self._sample.store.edges
-        name = next(iter(stacks)) if name is None and len(stacks) == 1 else name
+        if name is None and len(stacks) == 1:
+            [name] = stacks
         if name not in stacks:
             raise BrainmixError(f"connectomes takes one of {listing(stacks)}, and not {name!r}.")
         rows = _loaded_rows(self.participants, self._sample.participants)
@@ -136,7 +137,8 @@ class Cohort:
         require_memory(8 * prod(shape), f"An array of {name}", "Select fewer subjects.")
         matrices = np.empty(shape)
         for matrix, row in zip(matrices, rows, strict=True):
-            matrix[:] = edge_matrix(stacks[name].take(range(row, row + 1)).read()[0])
+            [edges] = stacks[name].take(range(row, row + 1)).read()
+            matrix[:] = edge_matrix(edges)
         return matrices
 
     def to_graph(self) -> MultiGraph:
@@ -161,7 +163,7 @@ class Cohort:
         >>> list(model.labels_ + 1) == list(result.clusters())
         True
         """
-        return as_multigraph(sample_of(self))
+        return _as_multigraph(sample_of(self))
 
     @property
     def kinds(self) -> dict[str, str]:
@@ -187,6 +189,7 @@ class Cohort:
         return f"<table><caption>Cohort</caption>{rows}</table>"
 
     def _outline(self) -> list[tuple[str, str]]:
+        """Return the headings and texts that both representations show."""
         store = self._sample.store
         return [
             ("subjects", str(len(self))),
@@ -194,43 +197,6 @@ class Cohort:
             ("inputs", ", ".join(store.edges)),
             ("attributes", ", ".join(store.attribute_names) or "none"),
         ]
-
-
-def cohort_of(sample: Sample) -> Cohort:
-    dropped = why_left_out(sample.shared_messages)
-    return Cohort(sample.participants.copy(), sample.atlas, dropped, sample)
-
-
-def sample_of(cohort: Any) -> Sample:
-    """Return a cohort's `Sample`, with the participants table as the user has edited it."""
-    if not isinstance(cohort, Cohort):
-        raise BrainmixError(
-            f"Expected a Cohort, not {type(cohort).__name__}. Make one with load_cohort or "
-            "Cohort.from_arrays."
-        )
-    sample = cohort._sample
-    rows = _loaded_rows(cohort.participants, sample.participants)
-    table = cohort.participants.iloc[np.argsort(rows)].reset_index(drop=True)
-    return replace(sample.take(np.sort(rows)), participants=table, atlas=cohort.atlas)
-
-
-def _loaded_rows(table: pd.DataFrame, loaded: pd.DataFrame) -> np.ndarray:
-    """For each row of a table that may have been edited, its position when it was loaded."""
-    keys = key_columns(loaded)
-    if table.empty or not set(keys) <= set(table):
-        raise BrainmixError(f"cohort.participants needs rows, and the columns {listing(keys)}.")
-    now, before = (pd.MultiIndex.from_frame(frame[keys].astype(str)) for frame in (table, loaded))
-    rows = before.get_indexer(now)
-    if (rows >= 0).all() and now.is_unique:
-        return rows
-    others = [name for name in loaded.columns[1:] if name in table]
-    if len(table) == len(loaded) and now.is_unique and table[others].equals(loaded[others]):
-        return np.arange(len(loaded))  # only the ids were changed
-    strangers = table[ID][(rows < 0) | now.duplicated()]
-    raise BrainmixError(
-        f"cohort.participants has rows that match no loaded data, or match twice: "
-        f"{listing(strangers)}. Keep {listing(keys)} as loaded, or load the cohort again."
-    )
 
 
 def load_cohort(
@@ -350,7 +316,7 @@ def load_cohort(
     )
     folder = None if scratch is None else Path(scratch)
     store, messages = read_store(plan, graph_options, folder, n_jobs)
-    table, of_lengths = with_scan_lengths(plan.participants, store)
+    table, length_notes = with_scan_lengths(plan.participants, store)
     sample = Sample.of(
         store,
         graph_options,
@@ -359,7 +325,7 @@ def load_cohort(
         atlas=plan.atlas,
         all_participants=plan.all_participants,
         sources=plan.sources | {"arguments": arguments},
-        shared_messages=plan.messages + messages + of_lengths,
+        shared_messages=plan.messages + messages + length_notes,
         trusted=reading.trusted,
     )
     cohort = cohort_of(sample)
@@ -367,8 +333,50 @@ def load_cohort(
     return cohort
 
 
+def cohort_of(sample: Sample) -> Cohort:
+    """Return the public `Cohort` around a sample, with a table that the user may edit."""
+    dropped = why_left_out(sample.shared_messages)
+    return Cohort(sample.participants.copy(), sample.atlas, dropped, sample)
+
+
+def sample_of(cohort: Any) -> Sample:
+    """Return a cohort's `Sample`, with the participants table as the user has edited it."""
+    if not isinstance(cohort, Cohort):
+        raise BrainmixError(
+            f"Expected a Cohort, not {type(cohort).__name__}. Make one with load_cohort or "
+            "Cohort.from_arrays."
+        )
+    sample = cohort._sample
+    rows = _loaded_rows(cohort.participants, sample.participants)
+    table = cohort.participants.iloc[np.argsort(rows)].reset_index(drop=True)
+    return replace(sample.take(np.sort(rows)), participants=table, atlas=cohort.atlas)
+
+
+def _loaded_rows(table: pd.DataFrame, loaded: pd.DataFrame) -> np.ndarray:
+    """Return the position that each row of an edited table had when it was loaded."""
+    keys = key_columns(loaded)
+    if table.empty or not set(keys) <= set(table):
+        raise BrainmixError(f"cohort.participants needs rows, and the columns {listing(keys)}.")
+    now = pd.MultiIndex.from_frame(table[keys].astype(str))
+    before = pd.MultiIndex.from_frame(loaded[keys].astype(str))
+    rows = before.get_indexer(now)
+    if (rows >= 0).all() and now.is_unique:
+        return rows
+    others = [name for name in loaded.columns[1:] if name in table]
+    if len(table) == len(loaded) and now.is_unique and table[others].equals(loaded[others]):
+        return np.arange(len(loaded))  # only the ids were changed
+    strangers = table[ID][(rows < 0) | now.duplicated()]
+    raise BrainmixError(
+        f"cohort.participants has rows that match no loaded data, or match twice: "
+        f"{listing(strangers)}. Keep {listing(keys)} as loaded, or load the cohort again."
+    )
+
+
 def as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, str]:
-    """Spell out the arguments that are not defaults. A result saves the graph's options itself."""
+    """Return the arguments of a call that are not defaults, each as Python source.
+
+    The graph's options are left out, as a result saves those itself.
+    """
     skipped = {"scratch", "n_jobs", *vars(GraphOptions())}
     defaults = {
         name: parameter.default for name, parameter in signature(function).parameters.items()
@@ -383,6 +391,7 @@ def as_written(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[s
 
 
 def _literal(value: Any) -> str:
+    """Return a value as Python source, or `IN_MEMORY` if it cannot be written out."""
     if isinstance(value, Atlas):
         return repr(value.name) if value.credit and value.volume is None else IN_MEMORY
     if isinstance(value, os.PathLike):
@@ -391,18 +400,24 @@ def _literal(value: Any) -> str:
         return repr(value.item())
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple) and len(value) <= _LONGEST:
+    if isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST:
         return f"[{', '.join(map(_literal, value))}]" if value else "()"
     return repr(value) if value is None or isinstance(value, str | int | float) else IN_MEMORY
 
 
-def as_multigraph(sample: Sample) -> MultiGraph:
-    _check_it_fits(sample)
-    summaries, ids = sample.graphs.summaries, sample.ids
+def _as_multigraph(sample: Sample) -> MultiGraph:
+    """Return the graph that `Cohort.to_graph` describes."""
+    options, summaries, ids = sample.graph_options, sample.graphs.summaries, sample.ids
+    n_relations = len(sample) * len(sample.store.edges)
+    n_cells = 2 * options.density * n_edges(len(sample.atlas))
+    job = f"A graph of {n_relations:,} relations"
+    # A sparse matrix takes 12 bytes a cell: 8 for the weight, and 4 for its column.
+    require_memory(2 * 12 * n_cells * n_relations, job, "Select fewer subjects.")
+
     present = np.any([summary.present for summary in summaries], axis=0)
     shares = [
-        weight_shares(sample.graph_options, sample.store.edges, r.known_categories)
-        for r in summaries
+        weight_shares(options, sample.store.edges, summary.known_categories)
+        for summary in summaries
     ]
 
     def label(name: str, row: int) -> str:
@@ -412,7 +427,8 @@ def as_multigraph(sample: Sample) -> MultiGraph:
     for name, stack in sample.store.edges.items():
         for rows, chunk in stack.chunks():
             for row, edges in enumerate(chunk, rows.start):
-                matrix = edge_matrix(strongest_edges(edges, sample.graph_options)[0])
+                kept, _ = strongest_edges(edges, options)
+                matrix = edge_matrix(kept)
                 relations[label(name, row)] = sparse.csr_array(matrix[np.ix_(present, present)])
                 weights[label(name, row)] = shares[row][name] / len(ids)
 
@@ -429,10 +445,3 @@ def as_multigraph(sample: Sample) -> MultiGraph:
     graph = MultiGraph(relations, pd.DataFrame(attributes) if attributes else None, weights=weights)
     graph.nodes = pd.Index(sample.atlas.regions["name"][present])
     return graph
-
-
-def _check_it_fits(sample: Sample) -> None:
-    n_relations = len(sample) * len(sample.store.edges)
-    n_cells = 2 * sample.graph_options.density * n_edges(len(sample.atlas))
-    job = f"A graph of {n_relations:,} relations"
-    require_memory(2 * 12 * n_cells * n_relations, job, "Select fewer subjects.")

@@ -1,5 +1,7 @@
 """What the user has declared of the inputs, which no guess may overrule."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,7 +25,56 @@ KINDS = ("auto", "matrix", *SERIES, *ORDERS, *FIRST_NODES, "precision")
 
 
 @dataclass(frozen=True)
+class Reading:
+    """The options of `load_cohort` that say how files are read."""
+
+    kinds: dict[str, Declared]  # of each input and edge attribute
+    categorical: tuple[str, ...]  # loose names, as are the trusted
+    trusted: frozenset[str]
+    missing: MissingCodes
+    average: bool
+    by_position: bool
+    skip_missing: bool
+
+    @classmethod
+    def of(
+        cls, inputs: Iterable[str], edge_attributes: Iterable[str], options: Mapping[str, Any]
+    ) -> Reading:
+        """Return what the arguments of `load_cohort` declare."""
+        kinds = dict.fromkeys(inputs, Declared())
+        if not kinds:
+            raise BrainmixError("There is no input: give at least one matrix or time series.")
+        kind = options["kind"]
+        by_name = kind if isinstance(kind, Mapping) else dict.fromkeys(kinds, kind)
+        for name, value in by_name.items():
+            if name not in kinds:
+                raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(kinds)}.")
+            kinds[name] = Declared.parse(value)
+        for name in edge_attributes:
+            if name in kinds:
+                raise BrainmixError(f"Two inputs or attributes are named {name!r}: rename one.")
+            kinds[name] = Declared(unit=Unit.WEIGHTS)
+        return cls(
+            kinds,
+            loose_names(options["categorical"]),
+            frozenset(loose_names(options["trust"])),
+            MissingCodes.of(options["missing"]),
+            options["average"],
+            options["by_position"],
+            options["skip_missing"],
+        )
+
+    def declared(self, name: str, atlas: Atlas | None) -> Declared:
+        """Return all that is declared of one input."""
+        regions = None if atlas is None else RegionIndex.of(atlas)
+        codes, marks = self.missing.numbers(name), self.missing.marks(name)
+        return replace(self.kinds[name], name=name, regions=regions, codes=codes, marks=marks)
+
+
+@dataclass(frozen=True)
 class Declared:
+    """What is declared of one input."""
+
     kind: str = "auto"
     unit: Unit | None = None
     name: str = ""  # of the input
@@ -32,7 +83,7 @@ class Declared:
     marks: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, kind: str) -> "Declared":
+    def parse(cls, kind: str) -> Declared:
         """Return the layout and the unit in a value of --kind, such as "upper,fisher_z"."""
         words = [word.strip() for word in str(kind).split(",")]
         layout = next((word for word in words if word in KINDS), "auto")
@@ -65,64 +116,19 @@ class Declared:
             if not is_code.any():
                 continue
             values = np.where(is_code, np.nan, array.values)
+            text = cell_text(code)
             if (values < code).any() and (values > code).any():
                 message = warning(
-                    f"{cell_text(code)} was read as missing, though it lies among the other "
-                    "values. For a code of one column alone, give --missing "
-                    f"COLUMN={cell_text(code)}"
+                    f"{text} was read as missing, though it lies among the other values. For a "
+                    f"code of one column alone, give --missing COLUMN={text}"
                 )
             else:
-                message = note(
-                    f"{cell_text(code)} read as missing",
-                    method=f"treated the value {cell_text(code)} as missing",
-                )
+                method = f"treated the value {text} as missing"
+                message = note(f"{text} read as missing", method=method)
             array = replace(array, values=values).noting(message)
         return array
 
 
-@dataclass(frozen=True)
-class Reading:
-    kinds: dict[str, Declared]  # of each input and edge attribute
-    categorical: tuple[str, ...]  # loose names, as are the trusted
-    trusted: frozenset[str]
-    missing: MissingCodes
-    average: bool
-    by_position: bool
-    skip_missing: bool
-
-    @classmethod
-    def of(
-        cls, inputs: Iterable[str], edge_attributes: Iterable[str], options: Mapping[str, Any]
-    ) -> "Reading":
-        """Return what the arguments of `load_cohort` declare."""
-        kinds, kind = dict.fromkeys(inputs, Declared()), options["kind"]
-        if not kinds:
-            raise BrainmixError("There is no input: give at least one matrix or time series.")
-        by_name = kind if isinstance(kind, Mapping) else dict.fromkeys(kinds, kind)
-        for name, value in by_name.items():
-            if name not in kinds:
-                raise BrainmixError(f"kind names {name!r}, and the inputs are: {listing(kinds)}.")
-            kinds[name] = Declared.parse(value)
-        for name in edge_attributes:
-            if name in kinds:
-                raise BrainmixError(f"Two inputs or attributes are named {name!r}: rename one.")
-            kinds[name] = Declared(unit=Unit.WEIGHTS)
-        return cls(
-            kinds,
-            loose_names(options["categorical"]),
-            frozenset(loose_names(options["trust"])),
-            MissingCodes.of(options["missing"]),
-            options["average"],
-            options["by_position"],
-            options["skip_missing"],
-        )
-
-    def declared(self, name: str, atlas: Atlas | None) -> Declared:
-        """Return all that is declared of one input."""
-        regions = None if atlas is None else RegionIndex.of(atlas)
-        codes, marks = self.missing.numbers(name), self.missing.marks(name)
-        return replace(self.kinds[name], name=name, regions=regions, codes=codes, marks=marks)
-
-
 def loose_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Return one name or several in the spelling that `loose` gives them."""
     return tuple(map(loose, [names] if isinstance(names, str) else names))

@@ -52,6 +52,7 @@ def label_role(names: Names | None) -> str | None:
 
 
 def without_numbers(label: str) -> str:
+    """Return a label with # for each number, so that V1 and V2 have one form."""
     return re.sub(r"\d[\d.]*", "#", label)
 
 
@@ -82,7 +83,8 @@ def without_summaries(array: LabelledArray, declared: Declared, axis: int) -> La
     labels = (array.rows, array.columns)[axis] or [""] * len(values)
     found = [i for i in summary_rows(labels, values) if not declared.is_region(labels[i])]
     steps = [summary_left_out(labels[place] or "a line of sums") for place in found]
-    return (array.without(columns=found) if axis else array.without(rows=found)).noting(*steps)
+    rest = array.without(columns=found) if axis else array.without(rows=found)
+    return rest.noting(*steps)
 
 
 def without_texts(array: LabelledArray) -> LabelledArray:
@@ -121,16 +123,17 @@ def is_symmetric(square: np.ndarray) -> bool:
 
 
 def nearly_equal(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether all values are finite, and equal but for rounding."""
+    """Return whether all values are finite, and equal but for rounding."""
     largest = max(float(first.max()), -float(first.min()))
-    return (
-        isfinite(largest) and abs(np.subtract(first, second, dtype=float)).max() <= 1e-5 * largest
-    )
+    if not isfinite(largest):
+        return False
+    differences = np.subtract(first, second, dtype=float)  # unsigned integers would wrap around
+    return abs(differences).max() <= 1e-5 * largest
 
 
 @np.errstate(over="ignore", invalid="ignore")  # huge values are refused later
 def mirrors_itself(values: np.ndarray) -> bool:
-    """Whether the leading square is triangular, symmetric or nearly so."""
+    """Return whether the leading square is triangular, symmetric or nearly so."""
     size = min(values.shape)
     square = values[:size, :size]
     corner = square[:24, :24]  # enough to settle the usual case
@@ -138,14 +141,15 @@ def mirrors_itself(values: np.ndarray) -> bool:
         return True
     square = np.where(np.isfinite(square), square, 0.0)
     np.fill_diagonal(square, 0)
-    if not (np.triu(square).any() and np.tril(square).any()) or is_symmetric(square):
+    is_triangular = not (np.triu(square).any() and np.tril(square).any())
+    if is_triangular or is_symmetric(square):
         return True
     # Means that whole rows and columns share would pass for symmetry. Each pass leaves 1/size
     # of them, as the diagonal takes no part, and raw BOLD's dwarf its signal.
     for axis in 0, 1, 0, 1, 0, 1:
         square = square - square.sum(axis=axis, keepdims=True) / (size - 1)
         np.fill_diagonal(square, 0)
-    enough = _MIRRORED if size >= 20 else 0.95
+    enough = _MIRRORED if size >= 20 else 0.95  # a few edges may agree by chance
     return bool((square * square.T).sum() > enough * (square**2).sum())
 
 
@@ -159,13 +163,58 @@ def are_matrices(squares: np.ndarray) -> bool:
 
 
 def has_blank_diagonal(values: np.ndarray) -> bool:
+    """Return whether a square's diagonal is constant, or it is as sparse as counts are."""
     diagonal = np.nan_to_num(values.diagonal(), posinf=0, neginf=0)
-    return bool(np.ptp(diagonal) == 0 or (values.min() == 0 and (values == 0).mean() > 0.1))
+    if np.ptp(diagonal) == 0:
+        return True
+    return bool(values.min() == 0 and (values == 0).mean() > 0.1)
+
+
+def is_cut_matrix(values: np.ndarray) -> bool:
+    """Return whether a rectangle is a matrix that has lost rows or gained a column of labels.
+
+    Such a matrix has the shape of time series.
+    """
+    size = min(values.shape)
+    if size < 4:
+        return False
+    corners = [values]
+    if max(values.shape) - size <= 3:
+        corners.append(values[-size:, -size:])
+    return any(mirrors_itself(corner) and np.ptp(corner[:size, :size]) != 0 for corner in corners)
+
+
+def is_precision(square: np.ndarray) -> bool:
+    """Return whether a matrix looks like an inverse covariance.
+
+    That is positive definite, and its strongest edges are negative.
+    """
+    diagonal = square.diagonal()
+    # A few correlations may be negative by chance, so a diagonal of 1 takes more regions to tell.
+    fewest = 40 if np.allclose(diagonal, 1) else 6
+    if len(square) < fewest or square.shape[0] != square.shape[1] or not square.min() < 0:
+        return False
+    if not (np.isfinite(diagonal) & (diagonal > 0)).all():
+        return False
+    edges = np.triu(partial_correlations(square), 1).ravel()
+    strongest = edges[np.argpartition(-np.abs(edges), len(square))[: len(square)]]
+    if np.abs(strongest).max() >= 1 or (strongest > 0).sum() <= 3 * (strongest < 0).sum():
+        return False
+    lowest = np.linalg.eigvalsh(np.nan_to_num(square))[0]
+    return bool(lowest > -1e-3 * diagonal.max())  # rounding may leave it just below 0
+
+
+def partial_correlations(precision: np.ndarray) -> np.ndarray:
+    """Return the partial correlations of an inverse covariance, with a diagonal of 1."""
+    diagonal = precision.diagonal()
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, np.nan))
+    partial = -precision / np.outer(scale, scale)
+    return np.where(np.eye(len(scale), dtype=bool), 1.0, partial)
 
 
 def time_axis(scans: Sequence[np.ndarray]) -> int | None:
     """Return the axis along which time runs in these arrays, where their values make it clear."""
-    scans = list(map(_live, scans))
+    scans = list(map(_usable_part, scans))
     decays = [np.mean([_decay(np.moveaxis(scan, axis, 0)) for scan in scans]) for axis in (0, 1)]
     if max(decays) >= _DECAYING and np.ptp(decays) > 0.08:
         return int(np.argmax(decays))
@@ -179,11 +228,12 @@ def time_axis(scans: Sequence[np.ndarray]) -> int | None:
 
 def unlike_series(scans: Sequence[np.ndarray]) -> str | None:
     """Return what most of these arrays look like, if that is not time by regions."""
-    found = [reason for scan in scans if (reason := _unlike_series(_live(scan)))]
+    found = [reason for scan in scans if (reason := _unlike_series(_usable_part(scan)))]
     return found[0] if 2 * len(found) > len(scans) else None
 
 
 def _unlike_series(values: np.ndarray) -> str | None:
+    """Return what one array looks like, if that is not time by regions."""
     if not values.size:
         return None  # it has no data, which is reported as such
     is_whole = (values % 1 == 0).all(axis=0)
@@ -211,7 +261,8 @@ def level_share(values: np.ndarray) -> float:
     values = values[values.any(axis=1)]
     if not values.size:
         return 0.0
-    return float(values.mean(axis=0).var() / (values.var() or 1) - 1 / len(values))
+    share = values.mean(axis=0).var() / (values.var() or 1)
+    return float(share - 1 / len(values))  # the mean of n values of noise has 1/n of their variance
 
 
 def is_raw_bold(values: np.ndarray) -> bool:
@@ -224,19 +275,46 @@ def is_raw_bold(values: np.ndarray) -> bool:
 
 def neighbour_likeness(values: np.ndarray) -> float:
     """Return the mean correlation of each row with the next."""
-    rows = _standardised(_live(values))
+    rows = _standardised(_usable_part(values))
     return float((rows[:-1] * rows[1:]).sum(axis=1).mean()) if len(rows) > 1 else 0.0
+
+
+def scrubbed(series: np.ndarray) -> np.ndarray:
+    """Return a flag for each volume that was set to 0 throughout, even if standardised since."""
+    known = np.nan_to_num(series, posinf=0, neginf=0)
+    has_signal = known.any(axis=1)
+    signal = known[has_signal][:, known.any(axis=0)]
+    if not signal.size or np.mean(signal == 0) > 0.2:  # zeros are usual, as among events
+        return np.zeros_like(has_signal)
+    flags = ~has_signal & np.isfinite(series).any(axis=1)
+    # Standardising moves the zeros, but leaves such a volume the lowest in every region.
+    if np.ptp(signal.argmin(axis=0)) == 0:
+        deviations = signal - np.median(signal, axis=0)
+        spread = np.median(np.abs(deviations), axis=0)
+        flags[has_signal] = (deviations < -_FAR * spread).all(axis=1)
+    return flags
+
+
+def _usable_part(values: np.ndarray) -> np.ndarray:
+    """Return a sample without empty regions and scrubbed volumes, along whichever axis they lie."""
+    values = values[:_LARGEST_SAMPLE, :_LARGEST_SAMPLE].astype(float)
+    values[~np.isfinite(values)] = 0
+    rows = values.any(axis=1) & ~scrubbed(values)
+    columns = values.any(axis=0) & ~scrubbed(values.T)
+    return values[rows][:, columns]
 
 
 def _decay(values: np.ndarray) -> float:
     """Return the share of the rows that are more like the next row than like the third.
 
     Sorted regions resemble their neighbours too, but only time does so less with every step.
+    Where nothing shows, the share is that of chance, 0.5.
     """
     if len(values) < _FEWEST_TO_SHOW_DECAY or values.shape[1] < _FEWEST_REGIONS:
         return 0.5
     rows = _standardised(values)
-    near, far = ((rows[:-3] * rows[step:][: len(rows) - 3]).sum(axis=1) for step in (1, 3))
+    near = (rows[:-3] * rows[1:-2]).sum(axis=1)
+    far = (rows[:-3] * rows[3:]).sum(axis=1)
     return float(np.mean(near > far)) if near.mean() > 0.2 else 0.5
 
 
@@ -248,58 +326,3 @@ def _standardised(values: np.ndarray) -> np.ndarray:
     values -= values.mean(axis=1, keepdims=True)
     values /= values.std(axis=0).clip(min=1e-300)
     return values / np.linalg.norm(values, axis=1, keepdims=True).clip(min=1e-300)
-
-
-def _live(values: np.ndarray) -> np.ndarray:
-    """Return a sample without empty regions and scrubbed volumes, along whichever axis they lie."""
-    values = values[:_LARGEST_SAMPLE, :_LARGEST_SAMPLE].astype(float)
-    values[~np.isfinite(values)] = 0
-    rows, columns = (lines.any(axis=1) & ~scrubbed(lines) for lines in (values, values.T))
-    return values[rows][:, columns]
-
-
-def scrubbed(series: np.ndarray) -> np.ndarray:
-    """Flag the volumes that were set to 0 in every region, even if they were standardised since."""
-    known = np.nan_to_num(series, posinf=0, neginf=0)
-    has_signal = known.any(axis=1)
-    live = known[has_signal][:, known.any(axis=0)]
-    if not live.size or np.mean(live == 0) > 0.2:  # zeros are usual, as among events
-        return np.zeros_like(has_signal)
-    flags = ~has_signal & np.isfinite(series).any(axis=1)
-    if np.ptp(live.argmin(axis=0)) == 0:
-        deviations = live - np.median(live, axis=0)
-        flags[has_signal] = (deviations < -_FAR * np.median(np.abs(deviations), axis=0)).all(axis=1)
-    return flags
-
-
-def is_cut_matrix(values: np.ndarray) -> bool:
-    """A matrix that has lost rows, or gained a column of labels, has the shape of time series."""
-    size = min(values.shape)
-    if size < 4:
-        return False
-    corners = [values]
-    if max(values.shape) - size <= 3:
-        corners.append(values[-size:, -size:])
-    return any(mirrors_itself(corner) and np.ptp(corner[:size, :size]) != 0 for corner in corners)
-
-
-def is_precision(square: np.ndarray) -> bool:
-    """An inverse covariance is positive definite, and its strongest edges are negative."""
-    diagonal = square.diagonal()
-    # A few correlations may be negative by chance, so a diagonal of 1 takes more regions to tell.
-    fewest = 40 if np.allclose(diagonal, 1) else 6
-    if len(square) < fewest or square.shape[0] != square.shape[1] or not square.min() < 0:
-        return False
-    if not (np.isfinite(diagonal) & (diagonal > 0)).all():
-        return False
-    edges = np.triu(partial_correlations(square), 1).ravel()
-    strongest = edges[np.argpartition(-np.abs(edges), len(square))[: len(square)]]
-    if np.abs(strongest).max() >= 1 or (strongest > 0).sum() <= 3 * (strongest < 0).sum():
-        return False
-    return bool(np.linalg.eigvalsh(np.nan_to_num(square))[0] > -1e-3 * diagonal.max())
-
-
-def partial_correlations(precision: np.ndarray) -> np.ndarray:
-    diagonal = precision.diagonal()
-    scale = np.sqrt(np.where(diagonal > 0, diagonal, np.nan))
-    return np.where(np.eye(len(scale), dtype=bool), 1.0, -precision / np.outer(scale, scale))

@@ -1,4 +1,6 @@
-"""Each subject's graph, of thresholded edges and binned attributes, and its options."""
+"""Each subject's graph of thresholded edges and binned attributes, its options, and their means."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -93,6 +95,27 @@ class GraphOptions:
                     )
 
 
+@dataclass(frozen=True)
+class Graphs:
+    """Packed matrices, a row a subject, each with a total weight of 1."""
+
+    summaries: list[GraphSummary]
+    operators: Stack
+    relations: dict[str, Stack]  # a lone input is the whole graph, and shares its stack
+
+    def take(self, rows: np.ndarray) -> Graphs:
+        # Stacks that are one object stay so.
+        stacks = {self.operators, *self.relations.values()}
+        taken = {stack: stack.take(rows) for stack in stacks}
+        relations = {name: taken[stack] for name, stack in self.relations.items()}
+        return Graphs([self.summaries[row] for row in rows], taken[self.operators], relations)
+
+    def portable(self) -> Graphs:
+        stacks = {stack: stack.portable() for stack in (self.operators, *self.relations.values())}
+        relations = {name: stacks[stack] for name, stack in self.relations.items()}
+        return Graphs(self.summaries, stacks[self.operators], relations)
+
+
 @dataclass
 class GraphSummary:
     """Which regions a subject's graph covers, its attributes' categories, and the steps taken."""
@@ -113,24 +136,74 @@ class GraphSummary:
 
 
 @dataclass(frozen=True)
-class SubjectGraph:
+class _SubjectGraph:
     summary: GraphSummary
     operator: np.ndarray  # packed, as are the relations
     relations: dict[str, np.ndarray]
 
 
-def build_graph(
+def build_graphs(
+    store: Store, options: GraphOptions, n_jobs: int | None
+) -> tuple[Graphs, list[Message]]:
+    """Return the graphs of the subjects who have one, and the reasons why the others do not."""
+    n_subjects, n_regions = len(store.subjects), len(store.names)
+    size = graph_bytes(n_regions, len(store.edges), bool(store.attribute_names))
+    folder = choose_folder(n_subjects * size, store.scratch, f"The graphs of {n_subjects:,}")
+    new_stack = partial(Stack.empty, n_subjects, n_packed(n_regions), np.float32, folder)
+    operators = new_stack()
+    is_lone = len(store.edges) == 1 and not store.attribute_names
+    apart = {} if is_lone else {name: new_stack() for name in store.edges}
+
+    def task(rows: range) -> Callable[[], list[_SubjectGraph | Message]]:
+        return partial(_build_batch, store.take(rows).portable(), options)
+
+    pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
+    summaries: list[GraphSummary] = []
+    exclusions = []
+    with discarded_on_error([operators, *apart.values()]):
+        for batch in run_batches(task, pieces, "Making graphs", n_jobs, threads=True):
+            exclusions += [outcome for outcome in batch if isinstance(outcome, Message)]
+            graphs = [outcome for outcome in batch if isinstance(outcome, _SubjectGraph)]
+            if not graphs:
+                continue
+            operators.write(len(summaries), [graph.operator for graph in graphs])
+            for name, stack in apart.items():
+                stack.write(len(summaries), [graph.relations[name] for graph in graphs])
+            summaries += [graph.summary for graph in graphs]
+        if not summaries:
+            causes = [f"{subject}: {why}" for subject, why in why_left_out(exclusions).items()]
+            raise BrainmixError(f"There is nothing to cluster. {listing(causes)}.")
+    relations = apart or dict.fromkeys(store.edges, operators)
+    return Graphs(summaries, operators, relations).take(np.arange(len(summaries))), exclusions
+
+
+def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
+    """Return the size of what is kept of one subject's graph."""
+    n_stacks = 1 + n_inputs if n_inputs > 1 or has_attributes else 1
+    return 4 * n_packed(n_regions) * n_stacks  # in single precision
+
+
+def _build_batch(store: Store, options: GraphOptions) -> list[_SubjectGraph | Message]:
+    chunks = {name: stack.read() for name, stack in store.edges.items()}
+    outcomes = []
+    for row, subject in enumerate(store.subjects):
+        edges = {name: chunk[row] for name, chunk in chunks.items()}
+        outcomes.append(_build_graph(subject, edges, store.names, options))
+    return outcomes
+
+
+def _build_graph(
     subject: Subject, edges: dict[str, np.ndarray], names: np.ndarray, options: GraphOptions
-) -> SubjectGraph | Message:
+) -> _SubjectGraph | Message:
     """Return the subject's graph, or the reason why they have none."""
     nowhere = np.zeros(len(names), dtype=bool)
     summary = GraphSummary(nowhere, nowhere.copy())
     relations = {}
-    for name, of_input in edges.items():
-        kept, messages = strongest_edges(of_input, options)
+    for name, input_edges in edges.items():
+        kept, messages = strongest_edges(input_edges, options)
         linked = regions_with(kept > 0)
         origin = listing(subject.origins[name])
-        if not linked.any() and (of_input < 0).any():
+        if not linked.any() and (input_edges < 0).any():
             raise BrainmixError(
                 f"subject {subject.id}: {name} ({origin}) has only negative edges, "
                 "so no graph is left of it. If the values are differences or effects, add "
@@ -140,12 +213,10 @@ def build_graph(
             return exclusion(
                 subject.id, f"{name} ({origin}) has no data", method="with an empty matrix"
             )
-        if not linked.all() and (unlinked := regions_present(of_input) & ~linked).any():
-            lack = gap(
-                f"only negative weights, which were dropped, for {listing(names[unlinked])}",
-                regions=names[unlinked],
-            )
-            messages.append(lack)
+        if not linked.all() and (unlinked := regions_present(input_edges) & ~linked).any():
+            text = f"only negative weights, which were dropped, for {listing(names[unlinked])}"
+            messages.append(gap(text, regions=names[unlinked]))
+        # Each edge comes twice in the matrix, whose total is 1 whatever the input's unit.
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))
         summary.present |= linked
         summary.incomplete |= ~linked
@@ -154,77 +225,29 @@ def build_graph(
     for name, values in subject.attributes.items():
         categories, messages = _categorize(name, values, summary.present, options)
         summary.categories[name] = categories
-        summary.messages += about(
-            name, messages + _check_attribute(categories, summary.present, names)
-        )
+        messages += _check_attribute(categories, summary.present, names)
+        summary.messages += about(name, messages)
 
     attributes = {}
     for name, categories in summary.known_categories.items():
         attributes[name] = pack(category_operator(categories.codes))
     shares = weight_shares(options, relations, attributes)
     terms = [np.float32(shares[name]) * term for name, term in (relations | attributes).items()]
-    return SubjectGraph(summary, sum(terms[1:], terms[0]), relations)
-
-
-def weight_shares(
-    options: GraphOptions, relations: Collection[str], attributes: Collection[str]
-) -> dict[str, float]:
-    """Return each input's and attribute's share of a subject's graph. They sum to 1."""
-    if isinstance(options.attribute_share, str) or not attributes:
-        return divide_weight(1, [*relations, *attributes], options.weights)
-    of_relations = divide_weight(1 - options.attribute_share, relations, options.weights)
-    return of_relations | divide_weight(options.attribute_share, attributes, options.weights)
-
-
-def _categorize(
-    name: str, values: np.ndarray, present: np.ndarray, options: GraphOptions
-) -> tuple[pd.Categorical, list[Message]]:
-    # Attributes alone must not place a region whose connectivity is unknown.
-    if values.dtype.kind != "f":
-        known = present & ~pd.isna(values)
-        return pd.Categorical(pd.Series(values.astype(str)).where(known)), []
-    values = np.where(present & np.isfinite(values), values, np.nan)
-    bins = options.bins_for(name)
-    categories = discretize(values, bins=bins, strategy=options.binning)
-    n_levels = len(categories.categories)
-    if np.ndim(bins) > 0:
-        step = note(
-            f"cut into {n_levels} levels by given edges",
-            method=f"cut the values into {n_levels} levels at fixed limits",
-        )
-        return categories, [step]
-    step = note(
-        f"cut into {n_levels} levels by {options.binning} bins",
-        method=f"cut the values into {n_levels} levels by {options.binning} bins",
-    )
-    return categories, [step]
-
-
-def _check_attribute(
-    categories: pd.Categorical, present: np.ndarray, names: np.ndarray
-) -> list[Message]:
-    messages = []
-    lacking = present & categories.isna()
-    if lacking.any():
-        messages.append(gap(f"no value for {listing(names[lacking])}", regions=names[lacking]))
-    if len(np.unique(categories.codes[categories.notna()])) == 1:
-        messages.append(warning("every region is in one category, so it tells nothing"))
-    return messages
+    return _SubjectGraph(summary, sum(terms[1:], terms[0]), relations)
 
 
 def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarray, list[Message]]:
     """Return the edges with 0 for each that is not kept, and what was done."""
-    steps, is_absolute = [], options.negatives == "absolute"
-    if (edges < 0).any():
-        if is_absolute:
-            step = note(
-                "negative weights made absolute",
-                method="took the absolute value of each weight",
-            )
-            steps.append(step)
-        else:
-            steps.append(note("negative weights dropped", method="set negative weights to zero"))
-    strengths = np.fmax(np.abs(edges) if is_absolute else edges, 0)
+    if options.negatives == "absolute":
+        step = note(
+            "negative weights made absolute", method="took the absolute value of each weight"
+        )
+        strengths = np.abs(edges)
+    else:
+        step = note("negative weights dropped", method="set negative weights to zero")
+        strengths = edges
+    steps = [step] if (edges < 0).any() else []
+    strengths = np.fmax(strengths, 0)  # fmax also turns NaN into 0
     choose = _strongest_by_region if options.threshold == "regional" else _strongest_overall
     kept, thresholding = choose(strengths, regions_present(edges), options.density)
     return kept, steps + thresholding
@@ -233,6 +256,7 @@ def strongest_edges(edges: np.ndarray, options: GraphOptions) -> tuple[np.ndarra
 def _strongest_overall(
     strengths: np.ndarray, present: np.ndarray, density: float
 ) -> tuple[np.ndarray, list[Message]]:
+    """Return the brain's strongest edges, with 0 for the others, and what was done."""
     wanted = max(round(density * n_edges(int(present.sum()))), 1)
     if np.count_nonzero(strengths) <= wanted:
         step = note(
@@ -271,9 +295,12 @@ def _strongest_overall(
 def _strongest_by_region(
     strengths: np.ndarray, present: np.ndarray, density: float
 ) -> tuple[np.ndarray, list[Message]]:
+    """Return each region's strongest edges, scaled and made symmetric, and what was done."""
     wanted = max(round(density * (present.sum() - 1)), 1)
     rows = edge_matrix(strengths)
-    rows *= rows >= np.partition(rows, -wanted, axis=1)[:, [-wanted]]
+    weakest_kept = np.partition(rows, -wanted, axis=1)[:, [-wanted]]
+    rows *= rows >= weakest_kept  # with all ties, so that the order of the regions does not matter
+    # A sum of 1 gives a weakly connected region as much say as any other.
     totals = rows.sum(axis=1, keepdims=True)
     upper, lower = triangles(rows / np.where(totals > 0, totals, 1))
     step = note(
@@ -285,107 +312,86 @@ def _strongest_by_region(
     return (upper + lower) / 2, [step]
 
 
-@dataclass(frozen=True)
-class Graphs:
-    """Packed matrices, a row a subject, each with a total weight of 1."""
-
-    summaries: list[GraphSummary]
-    operators: Stack
-    relations: dict[str, Stack]  # a lone input is the whole graph, and shares its stack
-
-    def take(self, rows: np.ndarray) -> "Graphs":
-        stacks = {self.operators, *self.relations.values()}
-        taken = {stack: stack.take(rows) for stack in stacks}
-        relations = {name: taken[stack] for name, stack in self.relations.items()}
-        return Graphs([self.summaries[row] for row in rows], taken[self.operators], relations)
-
-    def portable(self) -> "Graphs":
-        stacks = {stack: stack.portable() for stack in (self.operators, *self.relations.values())}
-        relations = {name: stacks[stack] for name, stack in self.relations.items()}
-        return Graphs(self.summaries, stacks[self.operators], relations)
-
-
-def graph_bytes(n_regions: int, n_inputs: int, has_attributes: bool) -> int:
-    """The size of what is kept of one subject's graph."""
-    n_stacks = 1 + n_inputs if n_inputs > 1 or has_attributes else 1
-    return 4 * n_packed(n_regions) * n_stacks
+def _categorize(
+    name: str, values: np.ndarray, present: np.ndarray, options: GraphOptions
+) -> tuple[pd.Categorical, list[Message]]:
+    """Return an attribute as categories, with its numbers cut into bins."""
+    # Attributes alone must not place a region whose connectivity is unknown.
+    if values.dtype.kind != "f":
+        known = present & ~pd.isna(values)
+        return pd.Categorical(pd.Series(values.astype(str)).where(known)), []
+    values = np.where(present & np.isfinite(values), values, np.nan)
+    bins = options.bins_for(name)
+    categories = discretize(values, bins=bins, strategy=options.binning)
+    n_levels = len(categories.categories)
+    if np.ndim(bins) > 0:
+        how = "by given edges"
+        method = f"cut the values into {n_levels} levels at fixed limits"
+    else:
+        how = f"by {options.binning} bins"
+        method = f"cut the values into {n_levels} levels {how}"
+    return categories, [note(f"cut into {n_levels} levels {how}", method=method)]
 
 
-def build_graphs(
-    store: Store, options: GraphOptions, n_jobs: int | None
-) -> tuple[Graphs, list[Message]]:
-    """Return the graphs of the subjects who have one, and the reasons why the others do not."""
-    n_subjects, n_regions = len(store.subjects), len(store.names)
-    size = graph_bytes(n_regions, len(store.edges), bool(store.attribute_names))
-    folder = choose_folder(n_subjects * size, store.scratch, f"The graphs of {n_subjects:,}")
-    new_stack = partial(Stack.empty, n_subjects, n_packed(n_regions), np.float32, folder)
-    operators = new_stack()
-    is_lone = len(store.edges) == 1 and not store.attribute_names
-    apart = {} if is_lone else {name: new_stack() for name in store.edges}
-
-    def task(rows: range) -> Callable[[], list[SubjectGraph | Message]]:
-        return partial(_build_batch, store.take(rows).portable(), options)
-
-    pieces = batches(n_subjects, min(_BATCH_BYTES // size, 32))
-    summaries: list[GraphSummary] = []
-    exclusions = []
-    with discarded_on_error([operators, *apart.values()]):
-        for batch in run_batches(task, pieces, "Making graphs", n_jobs, threads=True):
-            exclusions += [outcome for outcome in batch if isinstance(outcome, Message)]
-            graphs = [outcome for outcome in batch if isinstance(outcome, SubjectGraph)]
-            if not graphs:
-                continue
-            operators.write(len(summaries), [graph.operator for graph in graphs])
-            for name, stack in apart.items():
-                stack.write(len(summaries), [graph.relations[name] for graph in graphs])
-            summaries += [graph.summary for graph in graphs]
-        if not summaries:
-            causes = [f"{subject}: {why}" for subject, why in why_left_out(exclusions).items()]
-            raise BrainmixError(f"There is nothing to cluster. {listing(causes)}.")
-    relations = apart or dict.fromkeys(store.edges, operators)
-    return Graphs(summaries, operators, relations).take(np.arange(len(summaries))), exclusions
+def _check_attribute(
+    categories: pd.Categorical, present: np.ndarray, names: np.ndarray
+) -> list[Message]:
+    """Return the messages on regions without a value, and on an attribute that never varies."""
+    messages = []
+    lacking = present & categories.isna()
+    if lacking.any():
+        messages.append(gap(f"no value for {listing(names[lacking])}", regions=names[lacking]))
+    if len(np.unique(categories.codes[categories.notna()])) == 1:
+        messages.append(warning("every region is in one category, so it tells nothing"))
+    return messages
 
 
-def _build_batch(store: Store, options: GraphOptions) -> list[SubjectGraph | Message]:
-    chunks = {name: stack.read() for name, stack in store.edges.items()}
-    outcomes = []
-    for row, subject in enumerate(store.subjects):
-        edges = {name: chunk[row] for name, chunk in chunks.items()}
-        outcomes.append(build_graph(subject, edges, store.names, options))
-    return outcomes
+def weight_shares(
+    options: GraphOptions, relations: Collection[str], attributes: Collection[str]
+) -> dict[str, float]:
+    """Return each input's and attribute's share of a subject's graph. They sum to 1."""
+    if isinstance(options.attribute_share, str) or not attributes:
+        return divide_weight(1, [*relations, *attributes], options.weights)
+    of_relations = divide_weight(1 - options.attribute_share, relations, options.weights)
+    return of_relations | divide_weight(options.attribute_share, attributes, options.weights)
 
 
 @dataclass(frozen=True)
 class Modalities:
+    """The means of a cohort's graphs, by input and by attribute."""
+
     relations: dict[str, np.ndarray]
     attributes: dict[str, np.ndarray]  # as operators; one that no subject has is left out
     categories: pd.DataFrame  # the category that each region has in most subjects
 
 
-def mean_relations(graphs: Graphs) -> dict[str, np.ndarray]:
-    return {name: unpack(stack.mean()) for name, stack in graphs.relations.items()}
-
-
-def blend(relations: dict[str, np.ndarray], options: GraphOptions) -> np.ndarray:
-    """Sum the relations with their weights, leaving the attributes out."""
-    shares = weight_shares(options, relations, ())
-    return sum((shares[name] * matrix for name, matrix in relations.items()), np.zeros(()))
-
-
 def mean_modalities(graphs: Graphs) -> Modalities:
     attributes, categories = {}, {}
     for name in graphs.summaries[0].categories:
-        known = [r.categories[name] for r in graphs.summaries if r.categories[name].notna().any()]
+        by_subject = (summary.categories[name] for summary in graphs.summaries)
+        known = [values for values in by_subject if values.notna().any()]
         if known:
-            operators = (category_operator(categories.codes) for categories in known)
+            operators = (category_operator(values.codes) for values in known)
             attributes[name] = sum(operators, np.zeros(())) / len(known)
             categories[name] = _most_common(known)
     return Modalities(mean_relations(graphs), attributes, pd.DataFrame(categories))
 
 
+def mean_relations(graphs: Graphs) -> dict[str, np.ndarray]:
+    """Return each input's mean graph, as a matrix."""
+    return {name: unpack(stack.mean()) for name, stack in graphs.relations.items()}
+
+
 def _most_common(subjects: list[pd.Categorical]) -> pd.Categorical:
+    """Return the category that each region has in most subjects; missing if it has none."""
     pooled = union_categoricals(subjects)
     codes = pooled.codes.reshape(len(subjects), -1)
     counts = np.stack([(codes == code).sum(axis=0) for code in range(len(pooled.categories))])
     winners = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
     return pd.Categorical.from_codes(winners, dtype=pooled.dtype)
+
+
+def blend(relations: dict[str, np.ndarray], options: GraphOptions) -> np.ndarray:
+    """Return the weighted sum of the relations, leaving the attributes out."""
+    shares = weight_shares(options, relations, ())
+    return sum((shares[name] * matrix for name, matrix in relations.items()), np.zeros(()))

@@ -1,4 +1,4 @@
-"""NIfTI images: check their space, average them within parcels, and regress out confounds."""
+"""NIfTI images: average them within parcels, check their space, and regress out confounds."""
 
 import os
 import re
@@ -21,6 +21,7 @@ from brainmix.io._array import LabelledArray, shape_text
 from brainmix.io._images import load_volume, voxels
 from brainmix.io._table import grid_table, read_grid
 
+# Unit vectors in all directions, along which the outline of a brain is measured.
 _DIRECTIONS = np.array([step for step in product(range(-2, 3), repeat=3) if any(step)], dtype=float)
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
 _MARGIN = 5.0  # millimetres around the brain
@@ -35,6 +36,7 @@ _HALLMARKS = {"framewisedisplacement", "dvars", "globalsignal", "acompcor", "tco
 _FMRIPREP = re.compile(
     "|".join(_USUAL | _QUALITY | _HALLMARKS) + "|.compcor|csfwm|motionoutlier|aroma|edgecomp"
 )
+_NUMBERED_SET = re.compile(r"(?i)^(cosine|non_?steady_?state_?outlier|motion_outlier)_?\d+")
 _FEWEST_LEFT = 5  # degrees of freedom
 
 
@@ -52,12 +54,13 @@ class Parcels:
         return cls(atlas.volume, parcel_labels(atlas.regions, centroids(atlas.volume)))
 
     def regions_of_voxels(self, image: Any) -> np.ndarray:
-        """The region of each of the image's voxels, or -1."""
+        """Return the region of each of the image's voxels, or -1."""
         from nibabel import Nifti1Image
         from nilearn.image import resample_img
 
         labels = label_voxels(self.volume)
         rows = pd.Index(self.labels).get_indexer(labels.ravel()).reshape(labels.shape)
+        # Resampling fills what lies outside with 0, so the regions count from 1 meanwhile.
         numbered = Nifti1Image((rows + 1).astype(np.int32), self.volume.affine)
         moved = resample_img(numbered, image.affine, image.shape[:3], interpolation="nearest")
         regions = np.asarray(moved.dataobj, dtype=int) - 1
@@ -65,15 +68,11 @@ class Parcels:
             raise BrainmixError("it does not overlap the label volume: they are in other spaces.")
         return regions
 
-    def check_space(self, image: Any, brain: np.ndarray) -> list[Message]:
-        """A suspicion if the voxels where an image has data lie beside the atlas's."""
-        return check_overlap(brain, image.affine, self.volume)
-
 
 def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> LabelledArray:
-    """Time by regions, with NaN for a parcel that is empty or outside the scan."""
+    """Return a scan as time by regions, with NaN for a parcel that is empty or outside it."""
     parcels = _required(parcels)
-    image, values = _load(source, 4)
+    image, values = _load_voxels(source, 4)
     regions = parcels.regions_of_voxels(image)
     # Voxels that a brain mask has blanked carry no signal.
     lowest, highest = values.min(axis=3), values.max(axis=3)
@@ -81,13 +80,14 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
     step = note(
         "voxels averaged within each parcel", method="averaged the voxels within each region"
     )
-    messages = [step, *parcels.check_space(image, _brain_of_scan(values, varies))]
+    brain = _brain_of_scan(values, varies)
+    messages = [step, *_check_space(brain, image.affine, parcels.volume)]
     usable = varies & (regions >= 0)
-    series = _means(values[usable], regions[usable], len(parcels.labels)).T
+    series = _parcel_means(values[usable], regions[usable], len(parcels.labels)).T
     series, steps = without_scrubbed(series)
     messages += steps
     if confounds is not None:
-        series, steps = without_confounds(series, confounds)
+        series, steps = _without_confounds(series, confounds)
         messages += steps
     return LabelledArray(series, "NIfTI", kind="timeseries", notes=tuple(messages))
 
@@ -95,36 +95,36 @@ def parcel_series(source: Any, parcels: Parcels | None, confounds: Any) -> Label
 def parcel_values(
     source: Any, parcels: Parcels | None, *, codes: bool, blanks: tuple[float, ...] = ()
 ) -> tuple[np.ndarray, list[Message]]:
-    """A map's mean in each parcel or, for a map of codes, its commonest one other than 0."""
+    """Return a map's mean in each parcel or, for a map of codes, its commonest one but 0."""
     parcels = _required(parcels)
-    image, values = _load(source, 3)
+    image, values = _load_voxels(source, 3)
     for blank in blanks:  # declared codes for a missing value
         values = np.where(values == blank, np.nan, values)
     regions, n_regions = parcels.regions_of_voxels(image), len(parcels.labels)
-    messages = parcels.check_space(image, np.isfinite(values) & (values != 0))
+    brain = np.isfinite(values) & (values != 0)
+    messages = _check_space(brain, image.affine, parcels.volume)
     usable = np.isfinite(values) & (regions >= 0)
     values, regions = values[usable], regions[usable]
     nonzero = values != 0
     if codes:
-        modes = pd.Series(values[nonzero]).groupby(regions[nonzero]).agg(lambda v: v.mode().iloc[0])
+        by_region = pd.Series(values[nonzero]).groupby(regions[nonzero])
+        modes = by_region.agg(lambda found: found.mode().iloc[0])
         return modes.reindex(range(n_regions)).to_numpy(dtype=float), messages
     if nonzero.any() and not nonzero.all():
         if _can_be_zero(values[nonzero]):
-            step = note(
+            text = (
                 "voxels of 0 count in the means, as the map looks binary, or like counts or "
                 "probabilities (NaN leaves a voxel out)"
             )
-            messages.append(step)
         else:
-            step = note(
-                "voxels of exactly 0 taken to lie outside a mask, and left out of the means"
-            )
-            messages.append(step)
+            text = "voxels of exactly 0 taken to lie outside a mask, and left out of the means"
             values, regions = values[nonzero], regions[nonzero]
-    return _means(values[:, None], regions, n_regions)[:, 0], messages
+        messages.append(note(text))
+    return _parcel_means(values[:, None], regions, n_regions)[:, 0], messages
 
 
 def _required(parcels: Parcels | None) -> Parcels:
+    """Return the parcels, or stop if the atlas has no label volume."""
     if parcels is None:
         raise BrainmixError(
             "a NIfTI image needs the atlas's label volume: give it with --atlas-volume, or as "
@@ -133,7 +133,8 @@ def _required(parcels: Parcels | None) -> Parcels:
     return parcels
 
 
-def _load(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
+def _load_voxels(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
+    """Return an image and its voxels, which must have so many dimensions."""
     image = load_volume(source)
     values = voxels(image)
     if values.ndim != n_dimensions:
@@ -145,7 +146,7 @@ def _load(source: Any, n_dimensions: int) -> tuple[Any, np.ndarray]:
 
 
 def _brain_of_scan(values: np.ndarray, varies: np.ndarray) -> np.ndarray:
-    """The voxels with signal, less the dark air around a head that was not masked."""
+    """Return the voxels with signal, less the dark air around a head that was not masked."""
     first = next((volume for volume in np.moveaxis(values, 3, 0) if volume.any()), values[..., 0])
     if not varies.any() or np.mean(first[varies] < 0) > 0.4:  # centred, so nothing is dark
         return varies
@@ -153,7 +154,7 @@ def _brain_of_scan(values: np.ndarray, varies: np.ndarray) -> np.ndarray:
 
 
 def _can_be_zero(others: np.ndarray) -> bool:
-    """Whether a map's other values are such that 0 is one of them, and not a mask's blank."""
+    """Return whether a map's other values suggest that 0 is a value, and not a mask's blank."""
     low, high = float(others.min()), float(others.max())
     is_binary = low == high
     is_count = np.abs(others).min() <= 2 and (others == np.rint(others)).all()
@@ -161,7 +162,8 @@ def _can_be_zero(others: np.ndarray) -> bool:
     return bool(is_binary or is_count or is_probability)
 
 
-def _means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarray:
+def _parcel_means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarray:
+    """Return the mean of each region's rows, with NaN for a region that has none."""
     # nilearn's masker would drop an empty parcel, and shift all that follow it.
     ones = np.ones(len(regions))
     members = sparse.csr_array((ones, (regions, np.arange(len(regions)))), (n_regions, len(ones)))
@@ -169,7 +171,7 @@ def _means(values: np.ndarray, regions: np.ndarray, n_regions: int) -> np.ndarra
     return members @ values.astype(float) / np.where(sizes, sizes, np.nan)[:, None]
 
 
-def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Message]:
+def _check_space(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Message]:
     """Return any suspicion that an image, whose voxels with data are `brain`, is in another space.
 
     A mask or a partial field of view leaves parcels without data, and a whole head has data outside
@@ -183,7 +185,8 @@ def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Me
     in_view = ((cells >= 0) & (cells < brain.shape)).all(axis=1)
     filled = ndimage.grey_closing(brain, size=3)  # scattered zeros are no sign of another space
     n_covered = filled[tuple(cells[in_view].T)].sum()
-    covered, covered_in_view = n_covered / len(atlas), n_covered / max(in_view.sum(), 1)
+    covered = n_covered / len(atlas)
+    covered_in_view = n_covered / max(in_view.sum(), 1)
     if covered > 0.85:
         return []
 
@@ -201,18 +204,19 @@ def check_overlap(brain: np.ndarray, affine: np.ndarray, volume: Any) -> list[Me
 
 
 def _positions(mask: np.ndarray, affine: np.ndarray) -> np.ndarray:
-    """Millimetres of a mask's voxels, or of an even sample of them."""
+    """Return the millimetres of a mask's voxels, or of an even sample of them."""
     cells = np.argwhere(mask)
     sample = cells[:: len(cells) // _MOST_POINTS + 1]
     return sample @ affine[:3, :3].T + affine[:3, 3]
 
 
 def _outline(points: np.ndarray) -> np.ndarray:
-    """How far the points reach in each direction: nearly their convex hull."""
+    """Return how far the points reach in each direction: nearly their convex hull."""
     return (points @ _DIRECTIONS.T).max(axis=0)
 
 
 def _beyond(points: np.ndarray, outline: np.ndarray) -> np.ndarray:
+    """Return a flag for each point that lies outside an outline and its margin."""
     return (points @ _DIRECTIONS.T > outline + _MARGIN).any(axis=1)
 
 
@@ -225,7 +229,7 @@ def _mni_outline() -> np.ndarray:
 
 
 def per_subject(confounds: Any) -> list[Any]:
-    """A table, or a table and its sample mask, for each subject."""
+    """Return each subject's confounds: a table, or a table and its sample mask."""
     if _has_mask(confounds) and isinstance(confounds[0], list):
         tables, masks = confounds  # what nilearn's load_confounds returns for several scans
         masks = [None] * len(tables) if masks is None else masks
@@ -237,19 +241,19 @@ def per_subject(confounds: Any) -> list[Any]:
     return [confounds]
 
 
-def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, list[Message]]:
-    """What is left of time-by-region series, at the volumes that a sample mask keeps."""
+def _without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, list[Message]]:
+    """Return the residuals of time-by-region series, at the volumes that a sample mask keeps."""
     from nilearn.signal import clean
 
     source, mask = confounds if _has_mask(confounds) else (confounds, None)
-    table, place = _read(source)
+    table, place = _read_confounds(source)
     with located(place):
         if len(table) != len(series):
             raise BrainmixError(
                 f"it has {len(table)} rows, and the scan has {len(series)} volumes."
             )
-        names, messages = _choose(list(table))
-        nuisance = _numbers(table, names)
+        names, messages = _choose_columns(list(table))
+        nuisance = _confound_values(table, names)
         if mask is not None:
             kept = _kept_volumes(mask, len(series))
             messages.append(note("volumes outside the sample mask left out"))
@@ -261,21 +265,25 @@ def without_confounds(series: np.ndarray, confounds: Any) -> tuple[np.ndarray, l
     known = np.isfinite(series).all(axis=0)
     cleaned = series.copy()
     cleaned[:, known] = clean(series[:, known], detrend=False, standardize=None, confounds=nuisance)
+    # One name stands for each numbered set, as its size varies between subjects.
+    families = list(dict.fromkeys(_NUMBERED_SET.sub(r"\1*", name) for name in names))
     step = note(
-        f"confounds regressed out: {listing(_families(names), 12)}",
-        method=f"regressed out confounds ({listing(_families(names), 40)})",
+        f"confounds regressed out: {listing(families, 12)}",
+        method=f"regressed out confounds ({listing(families, 40)})",
     )
     return cleaned, [step, *messages]
 
 
 def _has_mask(confounds: Any) -> bool:
+    """Return whether confounds are a pair of a table and a sample mask, as nilearn gives them."""
     if not isinstance(confounds, tuple) or len(confounds) != 2:
         return False
     mask = confounds[1]
     return mask is None or isinstance(mask, list) or np.ndim(mask) == 1
 
 
-def _read(source: Any) -> tuple[pd.DataFrame, Any]:
+def _read_confounds(source: Any) -> tuple[pd.DataFrame, Any]:
+    """Return a table of confounds, and what an error is to call it."""
     if isinstance(source, str | os.PathLike):
         return grid_table(read_grid(source)), source
     if not isinstance(source, pd.DataFrame | pd.Series | np.ndarray) or source.ndim not in (1, 2):
@@ -286,16 +294,8 @@ def _read(source: Any) -> tuple[pd.DataFrame, Any]:
     return pd.DataFrame(source).rename(columns=str), "confounds"
 
 
-def _stem(name: str) -> str:
-    """One spelling for fMRIPrep's names before and since version 1.2, without their numbers."""
-    stem = re.sub(r"[\W_]|\d+$", "", name.lower())
-    if stem in ("x", "y", "z"):
-        return "trans" + stem
-    return "dvars" if stem.endswith("dvars") else stem
-
-
-def _choose(names: list[str]) -> tuple[list[str], list[Message]]:
-    """Of fMRIPrep's hundreds of columns, the usual few; of a hand-picked table, all."""
+def _choose_columns(names: list[str]) -> tuple[list[str], list[Message]]:
+    """Return the usual few of fMRIPrep's hundreds of columns, or all of a hand-picked table."""
     stems = set(map(_stem, names))
     usual = [name for name in names if _stem(name) in _USUAL]
     others = [name for name in names if name not in usual]
@@ -316,13 +316,16 @@ def _choose(names: list[str]) -> tuple[list[str], list[Message]]:
     return usual, messages
 
 
-def _families(names: list[str]) -> list[str]:
-    """The names, with one for each numbered set whose size varies between subjects."""
-    numbered = r"(?i)^(cosine|non_?steady_?state_?outlier|motion_outlier)_?\d+"
-    return list(dict.fromkeys(re.sub(numbered, r"\1*", name) for name in names))
+def _stem(name: str) -> str:
+    """Return one spelling for fMRIPrep's names before and since 1.2, without their numbers."""
+    stem = re.sub(r"[\W_]|\d+$", "", name.lower())
+    if stem in ("x", "y", "z"):
+        return "trans" + stem
+    return "dvars" if stem.endswith("dvars") else stem
 
 
-def _numbers(table: pd.DataFrame, names: list[str]) -> np.ndarray:
+def _confound_values(table: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Return the named columns as numbers, with a column's mean in each of its gaps."""
     if not names:
         raise BrainmixError("it has no columns.")
     numbers = pd.DataFrame({name: typed_column(table, name) for name in names})
@@ -332,6 +335,7 @@ def _numbers(table: pd.DataFrame, names: list[str]) -> np.ndarray:
 
 
 def _kept_volumes(mask: Any, n_volumes: int) -> np.ndarray:
+    """Return the numbers of the volumes that a sample mask keeps."""
     try:
         kept = np.arange(n_volumes)[np.asarray(mask)]
     except (IndexError, ValueError):
@@ -345,8 +349,9 @@ def _kept_volumes(mask: Any, n_volumes: int) -> np.ndarray:
 
 
 def _check_count(nuisance: np.ndarray) -> list[Message]:
-    """Each confound takes a degree of freedom, and correlations need many."""
+    """Return a warning if the confounds leave little signal, and stop if they leave none."""
     n_volumes = len(nuisance)
+    # Each confound that varies takes a degree of freedom, and correlations need many.
     n_confounds = int((nuisance != nuisance[:1]).any(axis=0).sum())
     if n_volumes - n_confounds < _FEWEST_LEFT:
         raise BrainmixError(

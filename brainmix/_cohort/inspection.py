@@ -44,14 +44,12 @@ from brainmix.io._load import is_binary, open_container, read_array
 from brainmix.io._region_files import read_node, read_stats
 from brainmix.io._table import grid_table, read_grid
 
-Lines = dict[str, str]
-
-_STOPS = "not connectivity as it stands: "
+_Lines = dict[str, str]
 
 
 def inspect_file(
     source: Any, atlas: Any = None, *, name: str = "connectivity", **options: Any
-) -> Lines:
+) -> dict[str, str]:
     """Say what a file or a whole input holds, and how brainmix will read it, and why.
 
     Parameters
@@ -72,7 +70,8 @@ def inspect_file(
         Those that apply of: format, keys, shape, range, subjects, read as, unit, joined, symmetry,
         density, missing regions, one kind, and more.
     """
-    defaults = {key: each.default for key, each in signature(load_cohort).parameters.items()}
+    parameters = signature(load_cohort).parameters
+    defaults = {key: parameter.default for key, parameter in parameters.items()}
     if unknown := set(options) - set(defaults):
         raise BrainmixError(f"inspect_file has no option {listing(sorted(unknown))}.")
     options = defaults | {"skip_missing": True} | options | {"atlas": atlas}
@@ -94,12 +93,12 @@ def inspect_file(
             return lines | {"stops": str(error)}
         if "text" in lines and not is_binary(split_key(source)[0]):
             return {"file": lines["file"]} | _other_table(source, cause_of(error))
-        lines["read as"] = _STOPS + cause_of(error)
+        lines["read as"] = f"not connectivity as it stands: {cause_of(error)}"
     return lines
 
 
-def _file_lines(source: Any) -> Lines:
-    """Return what one file holds. They say how it is read only if it cannot be an input."""
+def _file_lines(source: Any) -> _Lines:
+    """Return the lines on what one file holds; with "read as" only if it cannot be an input."""
     path, key = split_key(source)
     if is_surface_labels(path):
         return _table_lines("labels of the surface", load_atlas(path).regions, "an atlas")
@@ -134,6 +133,42 @@ def _file_lines(source: Any) -> Lines:
     return lines
 
 
+def _table_lines(format: str, table: pd.DataFrame, use: str) -> _Lines:
+    return {
+        "format": format,
+        "shape": f"{count(len(table), 'row')}, {count(table.shape[1], 'column')}",
+        "columns": listing(table.columns, 30),
+        "read as": f"a table: {use}",
+    }
+
+
+def _volume_lines(path: Path) -> _Lines:
+    values = voxels(load_volume(path))
+    use = "time series, averaged within the parcels of a label volume"
+    if values.ndim == 3:
+        use = "a map, averaged within the parcels of a label volume (--attributes)"
+        if values.min() >= 0 and (values == np.rint(values)).all():
+            n_parcels = len(np.unique(values[values > 0]))
+            use = f"a label volume of {n_parcels} parcels (--atlas), or {use}"
+    return {"format": "NIfTI", **_value_lines(values), "read as": use}
+
+
+def _value_lines(values: np.ndarray) -> _Lines:
+    """Return the lines on an array's shape and range."""
+    finite = values[np.isfinite(values)].astype(float)
+    span = f"{finite.min():.6g} to {finite.max():.6g}" if finite.size else "no finite value"
+    if n_unknown := values.size - finite.size:
+        span += f"; {n_unknown:,} NaN or Inf"
+    return {"shape": shape_text(values.shape), "range": span}
+
+
+def _other_table(source: Any, reason: str) -> _Lines:
+    """Return the lines on a text file that holds no matrix, for this reason."""
+    grid = read_grid(source)
+    table = _table_lines(grid.format, grid_table(grid), "participants, attributes or an atlas")
+    return table | {"not a matrix": reason}
+
+
 def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Yield each decision on an input as soon as it is made, with its evidence."""
     others = {key: options[key] for key in ("atlas", "where", "confounds")}
@@ -146,7 +181,8 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
     declarations = Reading.of([name], [], options)
     plan = plan_inputs(participants, {name: source}, declarations, **others)
     input, n_regions = plan.reader.inputs[name], len(plan.atlas)
-    decisions = {each.name: each.text for each in of_severity(Severity.DETAIL, plan.messages)}
+    details = of_severity(Severity.DETAIL, plan.messages)
+    decisions = {detail.name: detail.text for detail in details}
     if len(plan.rows) > 1:
         yield "subjects", f"{len(plan.rows):,}{decisions.get('packing', '')}"
         are_made_up = plan.sources["ids_made_up"]
@@ -172,7 +208,9 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
 
 
 def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str]]:
-    scans, mean = pd.DataFrame(store.profiles(name)), store.edges[name].known_mean()
+    """Yield the lines on an input's values, once all of its scans are read."""
+    scans = pd.DataFrame(store.profiles(name))
+    mean = store.edges[name].known_mean()
     if name in store.declared or scans["stated"].notna().all():
         evidence = "as declared" if name in store.declared else "its format or layout says so"
     else:
@@ -186,11 +224,12 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
             score = order_score(edge_matrix(mean), plan.atlas)
             yield "order", f"score {score:.2f}; chance is 0.5, and a right order about 0.7 or more"
     steps = about("", (step for subject in store.subjects for step in subject.messages))
-    uneven = {
-        MIRRORED: "triangular, so it will be mirrored",
-        SYMMETRIZED: "asymmetric, so it will be averaged with its transpose",
-    }
-    yield "symmetry", next((text for step, text in uneven.items() if step in steps), "symmetric")
+    if MIRRORED in steps:
+        yield "symmetry", "triangular, so it will be mirrored"
+    elif SYMMETRIZED in steps:
+        yield "symmetry", "asymmetric, so it will be averaged with its transpose"
+    else:
+        yield "symmetry", "symmetric"
     present, negative = _span(1 - scans["zeros"], "{:.1%}"), _span(scans["negatives"], "{:.1%}")
     yield "density", f"{present} of the pairs with data are not 0; {negative} are negative"
     yield "missing regions", listing(store.names[~regions_present(mean)]) or "none"
@@ -201,38 +240,5 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
 
 
 def _span(values: pd.Series, style: str) -> str:
+    """Return a range such as "0.2 to 0.8", or one number if both ends read the same."""
     return " to ".join(dict.fromkeys(map(style.format, (values.min(), values.max()))))
-
-
-def _other_table(source: Any, reason: str) -> Lines:
-    grid = read_grid(source)
-    table = _table_lines(grid.format, grid_table(grid), "participants, attributes or an atlas")
-    return table | {"not a matrix": reason}
-
-
-def _table_lines(format: str, table: pd.DataFrame, use: str) -> Lines:
-    return {
-        "format": format,
-        "shape": f"{count(len(table), 'row')}, {count(table.shape[1], 'column')}",
-        "columns": listing(table.columns, 30),
-        "read as": f"a table: {use}",
-    }
-
-
-def _volume_lines(path: Path) -> Lines:
-    values = voxels(load_volume(path))
-    use = "time series, averaged within the parcels of a label volume"
-    if values.ndim == 3:
-        use = "a map, averaged within the parcels of a label volume (--attributes)"
-        if values.min() >= 0 and (values == np.rint(values)).all():
-            n_parcels = len(np.unique(values[values > 0]))
-            use = f"a label volume of {n_parcels} parcels (--atlas), or {use}"
-    return {"format": "NIfTI", **_value_lines(values), "read as": use}
-
-
-def _value_lines(values: np.ndarray) -> Lines:
-    finite = values[np.isfinite(values)].astype(float)
-    span = f"{finite.min():.6g} to {finite.max():.6g}" if finite.size else "no finite value"
-    if n_unknown := values.size - finite.size:
-        span += f"; {n_unknown:,} NaN or Inf"
-    return {"shape": shape_text(values.shape), "range": span}

@@ -16,8 +16,9 @@ _INFINITE_Z = 7.0  # what rounding leaves of arctanh(1) is above it
 _DENSE = 0.9  # the share of edges that are not 0
 _SMALLEST_MEAN = 0.05  # dense tractography lies far below it
 _LEAST_FA, _MOST_FA = 0.1, 0.8
-_MOST_EDGES = 4000  # that are sorted, as are the regions that give an eigenvalue
-_MOST_REGIONS = 60
+# Every scan is profiled, so only a part of a large one is looked at.
+_MOST_EDGES = 4000  # that are sorted
+_MOST_REGIONS = 60  # whose eigenvalues are computed
 _QUANTILES = 0.5, 0.8, 0.9, 0.95, 0.99
 
 
@@ -43,16 +44,19 @@ class Profile(NamedTuple):
 
     @property
     def passes_one(self) -> bool:
+        """Whether an edge is too large for a correlation, even after rounding."""
         return self.peak > 1 + (_NEARLY_ONE if self.diagonal == "one" else _ROUNDING)
 
     @staticmethod
     def kind_of_diagonal(matrix: np.ndarray, edges: np.ndarray) -> str:
+        """Return what a matrix's diagonal holds: "blank", "one", "z" or "varied"."""
         diagonal = matrix.diagonal()[np.abs(matrix.diagonal()) > 0].astype(float)
         if not len(diagonal):
             return "blank"
         if np.abs(diagonal - 1).max() < _NEARLY_ONE:
             return "one"
         peak = np.fmax.reduce(np.abs(edges), initial=1)
+        # The z of a diagonal of 1 is infinite, or one large number where r was clipped first.
         is_constant = np.allclose(diagonal, diagonal[0], rtol=_ROUNDING, atol=0)
         if peak < _LARGEST_Z and diagonal.min() > (peak if is_constant else _INFINITE_Z):
             return "z"
@@ -60,13 +64,16 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, edges: np.ndarray, diagonal: str, stated: Unit | None) -> "Profile":
+        """Return the profile of one scan's edges."""
         known = edges[~np.isnan(edges)]
         present = known[known != 0]
         if not len(present):
             known = present = np.zeros(1)
         sample = np.sort(present[:: len(present) // _MOST_EDGES + 1])
-        sizes, peak = np.sort(np.abs(sample)), float(np.abs(present).max())
-        zeros, negatives = 1 - len(present) / len(known), float(np.mean(known < 0))
+        sizes = np.sort(np.abs(sample))
+        peak = float(np.abs(present).max())
+        zeros = 1 - len(present) / len(known)
+        negatives = float(np.mean(known < 0))
         n_near_zero = np.sum(known < 0.1 * sizes[len(sizes) // 2])
 
         is_dense = zeros < 1 - _DENSE and sizes.mean() > _SMALLEST_MEAN
@@ -76,8 +83,10 @@ class Profile(NamedTuple):
         has_signs = is_signed or (is_dense and not (has_floor and zeros > 0))
         is_in_range = _NEARLY_ONE < peak < _LARGEST_Z
         is_like_correlations = has_signs and is_in_range and diagonal != "varied"
+
         lowest = highest = lowest_as_z = np.nan
         if is_like_correlations and negatives > 0 and zeros < 1 - _DENSE and stated is None:
+            # A corner of a correlation matrix is one too, so its eigenvalues have the same bounds.
             corner = np.nan_to_num(edge_matrix(edges)[:_MOST_REGIONS, :_MOST_REGIONS])
             lowest, *_, highest = np.linalg.eigvalsh(corner)
             if lowest < -1 - _ROUNDING:
@@ -146,18 +155,21 @@ def unlike_scans(
     if has_data.sum() < 2:
         return None
     scans = pd.DataFrame(profiles).assign(passes_one=[profile.passes_one for profile in profiles])
-    scans, groups = scans[has_data], [flags[has_data] for flags in groups]
+    scans = scans[has_data]
+    groups = [flags[has_data] for flags in groups]
     found = _other_scale(scans) or _other_signs(scans) or _other_threshold(scans, groups)
     if found is None and declared is None:
         found = _fisher_z_beside_r(scans, groups)
     if found is None:
         return None
+    # The smaller of the two sets is the one that is named.
     flags = has_data.copy()
     flags[has_data] = found.flags if 2 * found.flags.sum() <= len(scans) else ~found.flags
     return found._replace(flags=flags)
 
 
 def _other_scale(scans: pd.DataFrame) -> Unlike | None:
+    """Return a set of scans in another unit or on another scale, if there is one."""
     if scans["stated"].notna().all() and scans["stated"].nunique() == 1:
         return None
     # Weights are scaled to one total before they are clustered, but not beside correlations.
@@ -169,9 +181,10 @@ def _other_scale(scans: pd.DataFrame) -> Unlike | None:
     # Real scans' mean weights span a factor of 2.5, with no gap among them.
     factor = 4 if scans["is_like_correlations"].all() else 3
     for are_large in _above_gap(np.log(scans["size"]), np.log(factor)):
-        small, large = (scans["size"][flags].median() for flags in (~are_large, are_large))
+        small, large = scans["size"][~are_large].median(), scans["size"][are_large].median()
         cause = f"They differ in unit or scale: the mean edge is {small:.2g} against {large:.2g}."
         return Unlike(are_large, cause, spoils_mean)
+    # Partial correlations have no eigenvalue above 1, once their diagonal is left out.
     highest = scans["highest"].fillna(scans["highest"].max())
     for are_full in _above_gap(np.log(highest), np.log(2.5)):
         if highest[~are_full].max() < 1:
@@ -184,6 +197,7 @@ def _other_scale(scans: pd.DataFrame) -> Unlike | None:
 
 
 def _other_signs(scans: pd.DataFrame) -> Unlike | None:
+    """Return the scans whose negative values were removed, if others have theirs."""
     # A scan may well have no negative edge, but then hardly any near 0 either.
     are_cut = scans["is_cut_at_zero"].to_numpy()
     if are_cut.any() and (scans["negatives"] > 0.02).any():
@@ -193,14 +207,18 @@ def _other_signs(scans: pd.DataFrame) -> Unlike | None:
 
 
 def _other_threshold(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlike | None:
-    """A lesion adds zeros, but only a threshold also takes away all the weakest edges."""
+    """Return the scans with a stricter threshold than the rest, if any have one.
+
+    A lesion adds zeros, but only a threshold also takes away all the weakest edges.
+    """
     values = scans[["density", "zeros"]].assign(floor=np.log(scans["floor"]))
     by_gaps = *_above_gap(-values["density"], 0.03), *_above_gap(values["floor"], 0.1)
     for are_sparse in *by_gaps, *groups:
         sparse, dense = values[are_sparse], values[~are_sparse]
         if sparse.empty or dense.empty:
             continue
-        change, gap = sparse.median() - dense.median(), sparse["floor"].min() - dense["floor"].max()
+        change = sparse.median() - dense.median()
+        gap = sparse["floor"].min() - dense["floor"].max()
         # A threshold gives all its scans one density, or else one least weight.
         spread = np.maximum(sparse.max() - sparse.min(), dense.max() - dense.min())
         is_fixed = min(len(sparse), len(dense)) > 2 and (
@@ -218,6 +236,7 @@ def _other_threshold(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlik
 
 
 def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unlike | None:
+    """Return the scans that seem to hold Fisher's z, if the others hold r."""
     if not scans["is_like_correlations"].any():
         return None
     cause = (
@@ -225,22 +244,25 @@ def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unl
         "unit, say which with --kind."
     )
     has_ones = (scans["diagonal"] == "one").to_numpy()
-    is_no_r = scans["passes_one"] | (scans["diagonal"] == "z") | (scans["stated"] == Unit.FISHER_Z)
-    if (has_ones & ~is_no_r).any() and (is_no_r & ~has_ones).any():
+    cannot_be_r = (
+        scans["passes_one"] | (scans["diagonal"] == "z") | (scans["stated"] == Unit.FISHER_Z)
+    )
+    if (has_ones & ~cannot_be_r).any() and (cannot_be_r & ~has_ones).any():
         return Unlike(~has_ones, cause)
-    is_no_r = (is_no_r | (scans["lowest"] < -1.05)).to_numpy()
+    cannot_be_r = (cannot_be_r | (scans["lowest"] < -1.05)).to_numpy()
     upper = np.array(list(scans["upper"]))
     by_gaps = *_above_gap(scans["peak"], 0.15), *_above_gap(-scans["lowest"].fillna(-1), 0.1)
     for are_z in ~has_ones, *by_gaps, *groups:
         by_diagonal = np.array_equal(are_z, ~has_ones)
-        if are_z.all() or not are_z.any() or is_no_r[~are_z].any():
+        if are_z.all() or not are_z.any() or cannot_be_r[~are_z].any():
             continue
-        if not (by_diagonal or is_no_r[are_z].any()):
+        if not (by_diagonal or cannot_be_r[are_z].any()):
             continue
         # The transform stretches the largest values most, where an effect raises some edges.
         low, high = np.median(upper[~are_z], axis=0), np.median(upper[are_z], axis=0)
-        left = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
-        is_transform = left < np.sum((low - high) ** 2) / (2 if by_diagonal else 6)
+        misfit_as_z = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
+        misfit_as_r = np.sum((low - high) ** 2)
+        is_transform = misfit_as_z < misfit_as_r / (2 if by_diagonal else 6)
         # Filtered series leave r singular. An effect that was added to r ends that for good, where
         # undoing the transform restores it.
         eigenvalues = scans["lowest"][~are_z], scans["lowest_as_z"][are_z]

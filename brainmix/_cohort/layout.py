@@ -40,12 +40,14 @@ from brainmix.atlases._regions import HEADINGS
 from brainmix.io._array import LabelledArray, Names, shape_text
 
 _SAMPLE = 12  # scans whose values are weighed; all others are checked against the outcome
-_LARGEST = np.float64(1e100)
+_LARGEST = np.float64(1e100)  # a value beyond it is refused as damage
 _DECLARED = "as declared"
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How all scans of an input are laid out, and the evidence for it."""
+
     kind: str  # one of `KINDS`; or "edge_list", or "flattened" for a whole matrix as a line
     evidence: str
     has_diagonal: bool = False  # of a triangle
@@ -69,15 +71,13 @@ class Layout:
             return replace(array.transposed(), kind="timeseries").noting(step)
         if self.kind in (*ORDERS, "flattened"):
             if self.kind == "flattened":
-                values, part = values.reshape(isqrt(len(values)), -1), "whole matrix"
+                matrix = values.reshape(isqrt(len(values)), -1)
+                part = "whole matrix"
             else:
-                values = unfolded(values, self.kind, has_diagonal=self.has_diagonal)
+                matrix = unfolded(values, self.kind, has_diagonal=self.has_diagonal)
                 part = f"{self.kind} triangle"
-            array = replace(array, values=values, rows=None, columns=None)
-            step = note(
-                f"each subject's line of values read as the {part} of {len(values)} regions"
-            )
-            array = array.noting(step)
+            text = f"each subject's line of values read as the {part} of {len(matrix)} regions"
+            array = replace(array, values=matrix, rows=None, columns=None).noting(note(text))
         elif self.kind == "precision":
             if not (values.diagonal() > 0).any():
                 raise BrainmixError("a precision matrix has a positive diagonal.")
@@ -120,7 +120,7 @@ class Layout:
 
 
 def settle_layout(scans: Iterator[tuple[str, LabelledArray]], declared: Declared) -> Layout:
-    """Return the layout that the evidence leaves, or stop and name those that it does not part.
+    """Return the layout that the evidence leaves, or stop and name those that are still possible.
 
     `scans` yields each one's origin and array, and is read only as far as the decision needs.
     """
@@ -174,7 +174,8 @@ def _one_scan(
         )
     array = declared.blanked(array)
     huge = array.values[np.abs(array.values) > _LARGEST]
-    if (huge := huge[np.isfinite(huge)]).size:
+    huge = huge[np.isfinite(huge)]
+    if huge.size:
         raise BrainmixError(
             f"it holds {huge[0]:.17g}, which is too large to compute with. It is damaged, or that "
             "is a code to declare with --missing."
@@ -183,6 +184,7 @@ def _one_scan(
 
 
 def _is_matrix(array: LabelledArray, declared: Declared) -> bool:
+    """Return whether a scan is square, and is declared to be a matrix or looks like one."""
     values = array.values
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         return False
@@ -194,6 +196,7 @@ def _is_matrix(array: LabelledArray, declared: Declared) -> bool:
 
 
 def _matrix_layout(sample: list[LabelledArray], declared: Declared) -> Layout:
+    """Return the layout of matrices, or stop if they look like undeclared precision matrices."""
     if declared.kind in ("matrix", "precision"):
         return Layout(declared.kind, _DECLARED)
     if not declared.unit and 2 * sum(is_precision(scan.values) for scan in sample) > len(sample):
@@ -208,6 +211,7 @@ def _matrix_layout(sample: list[LabelledArray], declared: Declared) -> Layout:
 
 
 def _line_layout(sample: list[LabelledArray], declared: Declared) -> Layout:
+    """Return the layout of scans that are one line each: a triangle or a whole matrix."""
     first = sample[0].values
     size = isqrt(first.size)
     is_whole = first.ndim == 1 and size**2 == first.size > 25 and declared.kind not in ORDERS
@@ -246,8 +250,11 @@ def _series_layout(
     found = None if other else _time_axis(sample, others, declared)
     if not (other or is_declared):
         # Where the axis is unclear, series along either would do, if it is long enough.
-        axes = [found[0]] if found else [0, 1] if first.values.shape[1] >= 10 else [0]
-        reasons = [unlike_series([np.moveaxis(s.values, axis, 0) for s in sample]) for axis in axes]
+        either = [0, 1] if first.values.shape[1] >= 10 else [0]
+        reasons = [
+            unlike_series([np.moveaxis(scan.values, axis, 0) for scan in sample])
+            for axis in ([found[0]] if found else either)
+        ]
         other = reasons[0] if all(reasons) else None
     if other:
         raise BrainmixError(
@@ -255,7 +262,8 @@ def _series_layout(
             "--kind timeseries."
         )
     if found is not None:
-        return Layout(AXES[found[0]], found[1], n_regions=first.values.shape[1 - found[0]])
+        axis, evidence = found
+        return Layout(AXES[axis], evidence, n_regions=first.values.shape[1 - axis])
     if first.values.shape[0] == first.values.shape[1]:
         if is_declared or (first.columns and not first.rows):
             return Layout(AXES[0], "nothing speaks against it")
@@ -282,6 +290,7 @@ def _time_axis(
 
     by_values = time_axis([scan.values for scan in sample])
     shapes = [scan.values.shape for scan in sample]
+    # For the rows and for the columns: whether they could be the regions.
     fits = [declared.n_regions in lengths for lengths in zip(*shapes, strict=True)]
     evidence = f"only the other axis has the atlas's {declared.n_regions} regions"
     if fits[0] == fits[1]:
@@ -331,10 +340,9 @@ def _other_table(array: LabelledArray) -> str | None:
     roles = label_role(array.rows), label_role(array.columns)
     forms = [set(map(without_numbers, names or ())) for names in (array.rows, array.columns)]
     if array.kind == "matrix" or is_cut_matrix(array.values):
-        is_square = array.values.shape[0] == array.values.shape[1]
-        return (
-            "a matrix" if is_square else "a matrix that is truncated or has an extra row or column"
-        )
+        if array.values.shape[0] == array.values.shape[1]:
+            return "a matrix"
+        return "a matrix that is truncated or has an extra row or column"
     if lists_regions(array) and roles[1] == "regions" and not numbering(array.columns or ()):
         return "a table with a row for each region, which holds no edges and goes with --attributes"
     varying = [name for name, cells in array.texts if len(set(cells)) > 1]

@@ -70,13 +70,15 @@ def split_scans(
         return pd.DataFrame(index=[0]), [array], []
 
     axis = _subject_axis(array, None if participants is None else len(participants), declared)
-    size, messages = array.values.shape[axis], []
+    size = array.values.shape[axis]
     stated = array.scans if array.scans is not None and len(array.scans) == size else None
     beside = {name or f"{UNNAMED}1": cells for name, cells in array.texts if len(cells) == size}
     keys = pd.DataFrame(stated, range(size)).assign(**beside)
+    messages = []
     if array.rows:
-        keys, of_labels = _with_row_labels(keys, array.rows)
-        messages = [] if participants is None else of_labels  # only a join could go wrong
+        keys, suspicions = _with_row_labels(keys, array.rows)
+        if participants is not None:  # only a join could go wrong
+            messages += suspicions
     shape = shape_text(array.values.shape)
     messages.append(detail("packing", f", along axis {axis + 1} of {shape}"))
     bare = replace(array, texts=(), kind=None if array.kind == "lines" else array.kind)
@@ -91,23 +93,27 @@ def by_labels(
     if array.values.ndim != 2 or array.kind in ("maps", "edge_list"):
         return array
     if array.kind is not None:
-        return without_summaries(without_summaries(array, declared, axis=0), declared, axis=1)
+        array = without_summaries(array, declared, axis=0)
+        return without_summaries(array, declared, axis=1)
     array = without_summaries(with_ids_as_text(array, declared), declared, axis=0)
     if declared.kind not in SERIES:
         if stack := from_named_edges(array):
             return stack
         is_expected = is_edge_list or declared.kind in FIRST_NODES
-        stack = None if declared.kind in ORDERS else from_edge_list(array, is_expected=is_expected)
-        if stack:
+        if declared.kind not in ORDERS and (
+            stack := from_edge_list(array, is_expected=is_expected)
+        ):
             return stack
     if array.chosen is not None:
         raise BrainmixError(f"it holds one array, not named ones: leave out '::{array.chosen}'.")
     if declared.allows_series and (stack := _from_long_series(array)):
         return stack
-    is_other = [
-        loose(name) in _NO_REGIONS and not declared.is_region(name) for name in array.columns or ()
+    others = [
+        j
+        for j, name in enumerate(array.columns or ())
+        if loose(name) in _NO_REGIONS and not declared.is_region(name)
     ]
-    return without_summaries(array.with_labels(np.flatnonzero(is_other).tolist()), declared, axis=1)
+    return without_summaries(array.with_labels(others), declared, axis=1)
 
 
 def _from_long_series(array: LabelledArray) -> LabelledArray | None:
@@ -130,9 +136,10 @@ def _from_long_series(array: LabelledArray) -> LabelledArray | None:
     values = np.full((scans.ngroups, scans.size().max(), array.values.shape[1]), np.nan)
     values[scans.ngroup(), scans.cumcount()] = array.values
     keys = scans.head(1)[[person, *visits]].reset_index(drop=True)
-    stack = replace(array, values=values, rows=None, texts=(), subject_axis=0, scans=keys)
-    step = note(f"read as {len(values)} blocks, one a subject")
-    return replace(stack, kind="timeseries").noting(step)
+    stack = replace(
+        array, values=values, rows=None, texts=(), subject_axis=0, scans=keys, kind="timeseries"
+    )
+    return stack.noting(note(f"read as {len(values)} blocks, one a subject"))
 
 
 def _from_blocks(array: LabelledArray) -> LabelledArray | None:
@@ -142,7 +149,8 @@ def _from_blocks(array: LabelledArray) -> LabelledArray | None:
     n_rows, size = array.values.shape
     if size < _SMALLEST_MATRIX or n_rows % size or n_rows == size:
         return None
-    if not are_matrices(values := array.values.reshape(-1, size, size)):
+    values = array.values.reshape(-1, size, size)
+    if not are_matrices(values):
         return None
     stack = replace(array, values=values, rows=None, texts=(), subject_axis=0, kind="matrix")
     return stack.noting(note(f"read as {len(values)} blocks, one a subject"))
@@ -153,6 +161,7 @@ def _from_lines(array: LabelledArray, declared: Declared) -> LabelledArray | Non
     is_declared = declared.kind in ORDERS
     if not is_declared and (len(set(array.values.shape)) == 1 or is_cut_matrix(array.values)):
         return None
+    # Scans are mostly fewer than edges, so the shorter axis is tried as theirs first.
     for lines in sorted([array, array.transposed()], key=lambda lines: len(lines.values)):
         # Beside headings such as V1, V2 and so on, one such as age is no edge.
         forms = list(map(without_numbers, lines.columns or [""]))
@@ -196,7 +205,7 @@ def _are_triangles(lines: LabelledArray, declared: Declared) -> bool:
         return True
     if sample.min() < 0 and sample.std() > 0.7:  # too wide for r or z
         return False
-    readings = [*map(READINGS.__getitem__, orders), "time series (--kind timeseries)"]
+    readings = [READINGS[order] for order in orders] + ["time series (--kind timeseries)"]
     raise BrainmixError(
         f"it has {n_lines} lines of {length} values, and a triangle of {size} regions is as long, "
         f"so it could be {joined(readings, 'or')}. Say which."
@@ -232,9 +241,11 @@ def _with_row_labels(keys: pd.DataFrame, labels: Names) -> tuple[pd.DataFrame, l
 
 
 def _subject_axis(stack: LabelledArray, n_subjects: int | None, declared: Declared) -> int:
+    """Return the axis of a 3-D array that holds the subjects, or stop if that is unclear."""
     if stack.subject_axis is not None:
         return stack.subject_axis
     values, shape = stack.values, stack.values.shape
+    # The axes 0, 1 and 2 sum to 3, so this is the axis that each square pair leaves over.
     squares = [3 - a - b for a, b in combinations(range(3), 2) if shape[a] == shape[b]]
     axes = [axis for axis in squares if are_matrices(np.moveaxis(values, axis, 0))]
     if not axes and len(squares) < 3:
@@ -251,7 +262,8 @@ def _subject_axis(stack: LabelledArray, n_subjects: int | None, declared: Declar
 def _split_grid(grid: LabelledArray, participants: pd.DataFrame | None) -> Scans:
     """Return the scans of people by conditions. What it does not name, the participants do."""
     values = grid.values
-    participants = participants if participants is not None and ID in participants else None
+    if participants is not None and ID not in participants:
+        participants = None
     is_square = values.shape[0] == values.shape[1] > _SMALLEST_MATRIX
     if values.ndim == 4 and is_square and are_matrices(np.moveaxis(values[..., 0], 2, 0)):
         values = np.moveaxis(values, (0, 1), (-2, -1))  # regions first, as is usual in MATLAB
@@ -267,12 +279,14 @@ def _split_grid(grid: LabelledArray, participants: pd.DataFrame | None) -> Scans
             f"it is {shape_text(grid.values.shape)}, and cannot be {len(ids)} people by their "
             "conditions. Of a MATLAB cell, FILE::KEY/:,1 picks one column."
         )
-    values = values if len(values) == len(ids) else values.swapaxes(0, 1)
+    if len(values) != len(ids):
+        values = values.swapaxes(0, 1)
     n_conditions = values.shape[1]
     stored = [(name, cells) for name, cells in grid.texts if len(cells) == n_conditions]
     if participants is None or participants[ID].is_unique:
         numbers = tuple(str(number + 1) for number in range(n_conditions))
-        (name, levels), messages = next(iter(stored), ("condition", numbers)), list[Message]()
+        name, levels = stored[0] if stored else ("condition", numbers)
+        messages: list[Message] = []
     else:
         name, levels, messages = _conditions(stored, participants, n_conditions)
     keys = pd.MultiIndex.from_product([ids, levels], names=[ID, name]).to_frame(index=False)
@@ -294,6 +308,7 @@ def _conditions(
         for name in sorted(table, key=lambda name: not may_tell_scans_apart(name))
         if table[name].nunique() == n_conditions and not table.duplicated([ID, name]).any()
     }
+    # Several columns may fit, which does no harm if all pair the rows in the same way.
     pairings = {tuple(pd.Index(order).get_indexer(table[name])) for name, order in options.items()}
     if len(pairings) != 1:
         raise BrainmixError(

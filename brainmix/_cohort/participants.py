@@ -36,12 +36,20 @@ from brainmix._utils.text import listing, loose
 from brainmix.io._table import data_rows, frame_table, grid_table, read_grid, repeated_heading
 
 _SEXES = {"m": "m", "male": "m", "man": "m", "f": "f", "female": "f", "woman": "f"}
-_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"\s*([^<>=!]*[^<>=!\s])\s*(<=|>=|!=|==|=|<|>)\s*(\S.*?)\s*$")
 
 
+def read_tables(tables: list[Any], messages: list[Message]) -> pd.DataFrame:
+    """Return several participants tables as one, of text."""
+    table = with_table(None, read_table(tables[0], messages), tables[0], 1, messages)
+    for number, given in enumerate(tables[1:], 2):
+        table = with_table(table, read_table(given, messages), given, number, messages)
+    return table
+
+
 def read_table(source: Any, messages: list[Message]) -> pd.DataFrame:
-    """A table of text as it was written."""
+    """Return a file, a DataFrame or a dict as a table of text, as it was written."""
     if isinstance(source, str | os.PathLike):
         grid = read_grid(source)
         with located(source):
@@ -54,14 +62,6 @@ def read_table(source: Any, messages: list[Message]) -> pd.DataFrame:
         )
     with located("participants"):
         return frame_table(pd.DataFrame(source))
-
-
-def read_tables(tables: list[Any], messages: list[Message]) -> pd.DataFrame:
-    """Return several participants tables as one, of text."""
-    table = with_table(None, read_table(tables[0], messages), tables[0], 1, messages)
-    for number, given in enumerate(tables[1:], 2):
-        table = with_table(table, read_table(given, messages), given, number, messages)
-    return table
 
 
 def with_table(
@@ -122,7 +122,7 @@ def typed_participants(
 
     The categories of the tables that were `given` in memory keep their type and their order.
     """
-    frames = [pd.DataFrame(each) for each in given if isinstance(each, pd.DataFrame | Mapping)]
+    frames = [pd.DataFrame(item) for item in given if isinstance(item, pd.DataFrame | Mapping)]
     dtypes = {
         loose(name): column.dtype
         for frame in frames
@@ -141,15 +141,15 @@ def typed_participants(
             pairs = pd.DataFrame({"read": column, "written": table[name]}).drop_duplicates()
             merged = pairs[pairs.duplicated("read", keep=False)]
             for _, written in merged.groupby("read", observed=True)["written"]:
-                step = note(
-                    f"{listing(written)} in the column {name} taken for one value", column=name
-                )
-                steps.append(step)
+                text = f"{listing(written)} in the column {name} taken for one value"
+                steps.append(note(text, column=name))
     return pd.DataFrame(columns), steps
 
 
 def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
+    """Return a column as numbers if it holds amounts, and else as text or categories."""
     if not categorical and (numbers := _numbers(table, name)) is not None:
+        # Beyond 2**53 a float no longer holds every whole number.
         is_whole = np.array_equal(numbers, numbers.round()) and numbers.abs().max() < 2**53
         return numbers.astype(int) if is_whole else numbers
     cells = text_column(table[name])
@@ -160,9 +160,10 @@ def _typed(table: pd.DataFrame, name: str, categorical: bool) -> pd.Series:
 
 
 def _numbers(table: pd.DataFrame, name: str) -> pd.Series | None:
-    """None for text, and for codes such as 007."""
+    """Return a column as numbers; None for text, and for codes such as 007."""
     if (plain := plain_column(table[name])) is not None:
         return plain
+    # One search of the joined cells is faster than one for each cell.
     cells = "\n" + "\n".join(filter(None, table[name].tolist()))
     if LEADING_ZERO.search(cells) or (cells.strip() and not re.search(r"\d|(?i:inf)", cells)):
         return None
@@ -173,7 +174,7 @@ def _numbers(table: pd.DataFrame, name: str) -> pd.Series | None:
 
 
 def with_visits(table: pd.DataFrame) -> pd.DataFrame:
-    """Number each person's rows in a column ``scan``, if no column tells them apart."""
+    """Return the table, with each person's rows numbered in ``scan`` if nothing else parts them."""
     _refuse_strays(table)
     if not table.duplicated().any():
         return table
@@ -184,7 +185,7 @@ def with_visits(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _refuse_strays(table: pd.DataFrame) -> None:
-    """A few repeated ids, with no column for the visit, are more likely a slip than a design."""
+    """Refuse a few repeated ids with no column for the visit: they are more likely a slip."""
     ids = table[ID]
     repeated = ids[ids.duplicated()].unique()
     if not 0 < len(repeated) < max(2, ids.nunique() / 10):
@@ -198,7 +199,7 @@ def _refuse_strays(table: pd.DataFrame) -> None:
 
 
 def are_among(ids: pd.Series, others: pd.Series) -> np.ndarray:
-    """Flag the ids whose person is among the others, under any visit and any leading zeros."""
+    """Return a flag for each id whose person is among the others, whatever its visit or zeros."""
     both = pd.concat([ids, others], ignore_index=True).astype(object).map(cell_text)
     persons = likely_people(both).to_frame(ID)
     found = matches(persons[: len(ids)], persons[len(ids) :], {ID: ID})
@@ -214,13 +215,16 @@ class Selection:
 
     @classmethod
     def of(cls, given: Any) -> "Selection":
-        """From a dict of values, a condition, or a list of either."""
+        """Return the selection in a dict of values, a condition, or a list of either."""
         values: dict[str, Any] = {}
         conditions = []
         for item in given if isinstance(given, list | tuple) else [given or {}]:
             if isinstance(item, Mapping):
                 for name, wanted in item.items():
-                    values[name] = _in_both(values[name], wanted) if name in values else wanted
+                    if name in values:  # asked for twice, so only the values in both are left
+                        earlier, later = _texts(values[name]), _texts(wanted)
+                        wanted = [value for value in earlier if same_values(value, later)]
+                    values[name] = wanted
             elif isinstance(item, str) and _CONDITION.fullmatch(item):
                 conditions.append(item)
             else:
@@ -230,6 +234,7 @@ class Selection:
         return cls(values, conditions)
 
     def rows(self, participants: pd.DataFrame) -> np.ndarray:
+        """Return the positions of the rows that are kept, or stop if there is none."""
         keep = np.ones(len(participants), dtype=bool)
         for name, wanted in self.values.items():
             keep &= _has_value(participants, name, wanted)
@@ -241,57 +246,20 @@ class Selection:
         return np.flatnonzero(keep)
 
     def suspicions(self, participants: pd.DataFrame) -> list[Message]:
-        """Of codes for missing that meet a comparison."""
+        """Return a suspicion for each likely code for missing that meets a comparison."""
         found = []
         for name, sign, value in map(_parts, self.conditions):
-            if sign in _ORDERS:
+            if sign in _COMPARISONS:
                 numbers, limit = _as_numbers(participants, name, value)
                 codes = suspected_codes(name, numbers, f"As it is, it meets {name}{sign}{value}.")
-                found += [message for code, message in codes.items() if _ORDERS[sign](code, limit)]
+                found += [
+                    message for code, message in codes.items() if _COMPARISONS[sign](code, limit)
+                ]
         return found
 
 
-def _in_both(first: Any, second: Any) -> list[str]:
-    return [value for value in _texts(first) if same_values(value, _texts(second))]
-
-
-def _texts(wanted: Any) -> list[str]:
-    is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    return list(map(cell_text, wanted if is_several else [wanted]))
-
-
-def _parts(condition: str) -> list[str]:
-    return _CONDITION.split(condition)[1:4]
-
-
-def _meets(participants: pd.DataFrame, condition: str) -> np.ndarray:
-    name, sign, value = _parts(condition)
-    if sign in _ORDERS:
-        numbers, limit = _as_numbers(participants, name, value)
-        return _ORDERS[sign](numbers, limit)
-    found = _has_value(participants, name, [part.strip() for part in value.split(",")])
-    return _column(participants, name).notna().to_numpy() & ~found if sign == "!=" else found
-
-
-def _as_numbers(participants: pd.DataFrame, name: str, value: str) -> tuple[np.ndarray, float]:
-    """A column and a limit on one scale: as numbers, or as places in an ordered category."""
-    column = _column(participants, name)
-    if (
-        isinstance(column.dtype, pd.CategoricalDtype)
-        and column.cat.ordered
-        and not is_number(value)
-    ):
-        places = column.cat.codes.where(column.notna()).to_numpy(dtype=float)
-        return places, places[_has_value(participants, name, value)][0]
-    if not is_number(value):
-        raise BrainmixError(f"{name} can be compared with a number, and not with {value!r}.")
-    numbers = typed_column(participants.assign(**{column.name: column.astype(object)}), name)
-    if numbers.dtype != float:
-        raise BrainmixError(f"{name} holds text, so it takes = and !=, and not < or >.")
-    return numbers.to_numpy(), float(plain_numbers([value])[0])
-
-
 def _has_value(participants: pd.DataFrame, name: str, wanted: Any) -> np.ndarray:
+    """Return a flag for each row with a wanted value, or stop at a value that nobody has."""
     cells = _column(participants, name).astype(object).map(cell_text)
     keep = np.zeros(len(cells), dtype=bool)
     for value in _texts(wanted):
@@ -303,6 +271,44 @@ def _has_value(participants: pd.DataFrame, name: str, wanted: Any) -> np.ndarray
             )
         keep |= cells.isin(spellings).to_numpy()
     return keep
+
+
+def _meets(participants: pd.DataFrame, condition: str) -> np.ndarray:
+    """Return a flag for each row that meets a condition."""
+    name, sign, value = _parts(condition)
+    if sign in _COMPARISONS:
+        numbers, limit = _as_numbers(participants, name, value)
+        return _COMPARISONS[sign](numbers, limit)
+    found = _has_value(participants, name, [part.strip() for part in value.split(",")])
+    if sign == "!=":
+        return _column(participants, name).notna().to_numpy() & ~found
+    return found
+
+
+def _as_numbers(participants: pd.DataFrame, name: str, value: str) -> tuple[np.ndarray, float]:
+    """Return a column and a limit on one scale: as numbers, or as places in an ordered category."""
+    column = _column(participants, name)
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
+    if is_ordered and not is_number(value):
+        places = column.cat.codes.where(column.notna()).to_numpy(dtype=float)
+        return places, places[_has_value(participants, name, value)][0]
+    if not is_number(value):
+        raise BrainmixError(f"{name} can be compared with a number, and not with {value!r}.")
+    numbers = typed_column(participants.assign(**{column.name: column.astype(object)}), name)
+    if numbers.dtype != float:
+        raise BrainmixError(f"{name} holds text, so it takes = and !=, and not < or >.")
+    return numbers.to_numpy(), float(plain_numbers([value])[0])
+
+
+def _parts(condition: str) -> list[str]:
+    """Return a condition's column, sign and value."""
+    return _CONDITION.split(condition)[1:4]
+
+
+def _texts(wanted: Any) -> list[str]:
+    """Return one wanted value or several as a list of text."""
+    is_several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    return list(map(cell_text, wanted if is_several else [wanted]))
 
 
 def _column(participants: pd.DataFrame, name: str) -> pd.Series:

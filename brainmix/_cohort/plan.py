@@ -47,6 +47,8 @@ from brainmix.io._images import is_volume
 
 @dataclass(frozen=True)
 class Plan:
+    """Who is read from where and how, as settled before the subjects are read."""
+
     participants: pd.DataFrame
     all_participants: pd.DataFrame  # the same with those who were left out, by their labels
     atlas: Atlas
@@ -73,20 +75,22 @@ def plan_inputs(
     tables = [table for table in tables if table is not None]
     paths = [os.fspath(table) for table in tables if isinstance(table, str | os.PathLike)]
     folder = split_key(paths[0])[0].parent if paths else None
-    given, selection = {**inputs, **(edge_attributes or {})}, Selection.of(where)
+    given = {**inputs, **(edge_attributes or {})}
+    selection = Selection.of(where)
 
+    # Who is wanted.
     messages: list[Message] = []
     table, listed = _table_and_scans(tables, given, reading, atlas, folder, messages)
     text, steps = reading.missing.blank_table(with_made_up_ids(table))
-    typed, of_types = typed_participants(text, reading.categorical, tables)
-    messages += steps + of_types + enforce(selection.suspicions(typed), reading.trusted)
+    typed, type_notes = typed_participants(text, reading.categorical, tables)
+    messages += steps + type_notes + enforce(selection.suspicions(typed), reading.trusted)
     wanted = selection.rows(typed)
     typed = with_visits(typed.iloc[wanted])
     labels = row_labels(typed)
 
-    finder = ScanFinder(
-        table, dict(zip(wanted, labels, strict=True)), folder, reading.average, messages
-    )
+    # Where their scans lie.
+    label_of_row = dict(zip(wanted, labels, strict=True))
+    finder = ScanFinder(table, label_of_row, folder, reading.average, messages)
     found = {
         name: finder.of_input(name, listed[name], reading.declared(name, atlas)) for name in given
     }
@@ -96,14 +100,8 @@ def plan_inputs(
         raise _missing_error(finder.missing, len(labels))
     enforce(messages, reading.trusted)  # a wrong pairing is the first thing to know
 
-    layouts = {}
-    for name, sources in found.items():
-        layouts[name], atlas = _survey(name, sources, reading, atlas)
-    if atlas is None:
-        raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
-    if len(atlas) < 2:
-        raise BrainmixError(f"{listing(given)} has one region, and a graph needs more.")
-    atlas = completed(atlas)
+    # How the scans are laid out, and what their regions are.
+    layouts, atlas = _layouts_and_atlas(found, reading, atlas)
     messages += atlas_messages(atlas)
     regions, parcels = RegionIndex.of(atlas), Parcels.of(atlas)
     settled = {}
@@ -114,8 +112,10 @@ def plan_inputs(
             origin, declared, layouts[name], regions, parcels, reading.by_position
         )
 
-    named, of_regions = name_attributes(attributes), Attributes(regions, parcels, reading)
-    attribute_sources = of_regions.find(named, atlas, finder)
+    # Where their attributes lie, and so who has everything.
+    named = name_attributes(attributes)
+    attribute_reader = Attributes(regions, parcels, reading)
+    attribute_sources = attribute_reader.find(named, atlas, finder)
     if finder.missing and (not reading.skip_missing or len(finder.missing) == len(labels)):
         raise _missing_error(finder.missing, len(labels))
     messages += [reason for reasons in finder.missing.values() for reason in reasons]
@@ -127,12 +127,13 @@ def plan_inputs(
         for i in kept
     ]
     if reading.categorical or reading.missing.by_column:
-        known = [*typed.columns, *given, *of_regions.of_row(rows[0].attributes, rows[0].key)[0]]
-        _check_names_exist(reading, known)
+        first_attributes, _ = attribute_reader.of_row(rows[0].attributes, rows[0].key)
+        _check_names_exist(reading, [*typed.columns, *given, *first_attributes])
+
     reader = Reader(
-        {name: settled.pop(name) for name in inputs},
-        settled,
-        of_regions,
+        {name: settled[name] for name in inputs},
+        {name: settled[name] for name in settled if name not in inputs},
+        attribute_reader,
         reading.trusted,
         names_subjects=bool(tables) or len(table) > 1,
     )
@@ -166,7 +167,8 @@ def _table_and_scans(
     messages: list[Message],
 ) -> tuple[pd.DataFrame, dict[str, ScanTable | str]]:
     """Return the participants as one table of text, and each input's scans or template."""
-    table, listed = None, dict[str, ScanTable]()
+    table = None
+    listed: dict[str, ScanTable] = {}
 
     def scans_of(name: str) -> ScanTable:
         if name not in listed:
@@ -177,21 +179,19 @@ def _table_and_scans(
     for number, given in enumerate(tables, 1):
         # A table of edges may describe its own subjects.
         name = next((name for name in inputs if _is_same(given, inputs[name])), None)
-        table = with_table(
-            table,
-            scans_of(name).keys if name else read_table(given, messages),
-            given,
-            number,
-            messages,
-        )
+        other = scans_of(name).keys if name else read_table(given, messages)
+        table = with_table(table, other, given, number, messages)
     templates = {name: os.fspath(given) for name, given in inputs.items() if is_template(given)}
     scans = {name: templates.get(name) or scans_of(name) for name in inputs}
     if table is None:
-        for template in templates.values():
+        if templates:
+            template = next(iter(templates.values()))
             raise BrainmixError(f"The template {template!r} needs a table: give --participants.")
         table = with_ids(scans_of(next(iter(inputs))).keys)
 
-    for name, input in {} if reading.average else listed.items():
+    if reading.average:
+        return table, scans
+    for name, input in listed.items():
         # A person gets a row for each visit that only the input lists.
         key = shared_key(table, input.keys)
         if key and (visits := separators(input.keys, key.values())):
@@ -201,36 +201,10 @@ def _table_and_scans(
 
 
 def _is_same(table: Any, source: Any) -> bool:
+    """Return whether a participants table and an input are one file, or one object."""
     if isinstance(table, str | os.PathLike) and isinstance(source, str | os.PathLike):
         return anchored(table) == anchored(source)
     return table is source
-
-
-def _survey(
-    name: str, found: Sources, reading: Reading, atlas: Atlas | None
-) -> tuple[Layout | None, Atlas | None]:
-    """Return an input's layout, and the atlas with whatever the input says of the regions."""
-    scans = [runs for runs in found if runs and not is_volume(runs[0].content)]
-    if not scans:
-        return None, atlas
-    declared = reading.declared(name, atlas)
-    # The first file settles most, and is kept so that it need not be read again.
-    scans[0][0] = replace(scans[0][0], values=scans[0][0].read(declared.marks))
-    sources = [source for runs in scans for source in runs]
-
-    # Neighbours in a table tend to share their site, so the first few come from all over it.
-    stride = max(len(sources) // 12, 1)
-    spread = (source for start in range(stride) for source in sources[start::stride])
-    layout = settle_layout(((each.origin, each.read(declared.marks)) for each in spread), declared)
-
-    def arranged() -> Iterator[LabelledArray]:
-        for source in sources:
-            with located(source.origin):
-                array = layout.arrange(source.read(declared.marks), declared)
-            yield array
-
-    atlas = regions_from_input(name, arranged(), layout.nodes, atlas, reading.by_position)
-    return layout, atlas
 
 
 def _with_confounds(
@@ -262,6 +236,7 @@ def _with_confounds(
 
 
 def _missing_error(missing: dict[str, list[Message]], n_subjects: int) -> BrainmixError:
+    """Return an error that lists every subject whose data are missing, and why."""
     remedy = "Check the paths." if len(missing) == n_subjects else "--skip-missing leaves them out."
     lines = [f"Data are missing for {len(missing)} of {count(n_subjects, 'subject')}. {remedy}"]
     for subject, reasons in missing.items():
@@ -269,7 +244,50 @@ def _missing_error(missing: dict[str, list[Message]], n_subjects: int) -> Brainm
     return BrainmixError("\n".join(lines))
 
 
+def _layouts_and_atlas(
+    found: dict[str, Sources], reading: Reading, atlas: Atlas | None
+) -> tuple[dict[str, Layout | None], Atlas]:
+    """Return each input's layout, and the atlas that the inputs complete or stand in for."""
+    layouts = {}
+    for name, sources in found.items():
+        layouts[name], atlas = _survey(name, sources, reading, atlas)
+    if atlas is None:
+        raise BrainmixError("A NIfTI input needs a label volume: give it with --atlas.")
+    if len(atlas) < 2:
+        raise BrainmixError(f"{listing(found)} has one region, and a graph needs more.")
+    return layouts, completed(atlas)
+
+
+def _survey(
+    name: str, found: Sources, reading: Reading, atlas: Atlas | None
+) -> tuple[Layout | None, Atlas | None]:
+    """Return an input's layout, and the atlas with whatever the input says of the regions."""
+    scans = [runs for runs in found if runs and not is_volume(runs[0].content)]
+    if not scans:
+        return None, atlas
+    declared = reading.declared(name, atlas)
+    # The first file settles most, and is kept so that it need not be read again.
+    scans[0][0] = replace(scans[0][0], values=scans[0][0].read(declared.marks))
+    sources = [source for runs in scans for source in runs]
+
+    # Neighbours in a table tend to share their site, so the first few come from all over it.
+    stride = max(len(sources) // 12, 1)
+    spread = (source for start in range(stride) for source in sources[start::stride])
+    arrays = ((source.origin, source.read(declared.marks)) for source in spread)
+    layout = settle_layout(arrays, declared)
+
+    def arranged() -> Iterator[LabelledArray]:
+        for source in sources:
+            with located(source.origin):
+                array = layout.arrange(source.read(declared.marks), declared)
+            yield array
+
+    atlas = regions_from_input(name, arranged(), layout.nodes, atlas, reading.by_position)
+    return layout, atlas
+
+
 def _check_names_exist(reading: Reading, known: list[str]) -> None:
+    """Refuse a name in `categorical` or `missing` that is no column, input or attribute."""
     declared = {"categorical": reading.categorical, "missing": reading.missing.by_column}
     for option, names in declared.items():
         if unknown := [name for name in names if name not in map(loose, known)]:
@@ -280,6 +298,7 @@ def _check_names_exist(reading: Reading, known: list[str]) -> None:
 
 
 def _describe(name: str | None, source: Any) -> str:
+    """Return an attribute's source in words, as in NAME=PATH."""
     source = source.origin if isinstance(source, ScanTable) else source
     text = os.fspath(source) if isinstance(source, str | os.PathLike) else "values in memory"
     return f"{name}={text}" if name else text

@@ -29,7 +29,8 @@ def read_store(
     plan: Plan, options: GraphOptions, scratch: Path | None, n_jobs: int | None
 ) -> tuple[Store, list[Message]]:
     """Return the store, and what is to be known of the atlas. Stop if an input does not fit it."""
-    names, reader = plan.atlas.regions["name"].to_numpy(dtype=object), plan.reader
+    reader = plan.reader
+    names = plan.atlas.regions["name"].to_numpy(dtype=object)
     n_subjects, width = len(plan.rows), n_edges(len(names))
     folder = _reserve(plan, scratch, n_jobs)
     stacks = {name: Stack.empty(n_subjects, width, float, folder) for name in reader.inputs}
@@ -37,7 +38,8 @@ def read_store(
     def task(rows: range) -> Callable[[], list[tuple[Subject, dict[str, np.ndarray]]]]:
         return partial(_read_batch, reader, plan.rows[rows.start : rows.stop], options)
 
-    pieces = batches(n_subjects, min(_BATCH_BYTES // max(8 * width * len(stacks), 1), 32))
+    subject_bytes = max(8 * width * len(stacks), 1)
+    pieces = batches(n_subjects, min(_BATCH_BYTES // subject_bytes, 32))
     subjects: list[Subject] = []
     with discarded_on_error(stacks.values()):
         for batch in run_batches(task, pieces, "Reading subjects", n_jobs):
@@ -45,7 +47,8 @@ def read_store(
                 stack.write(len(subjects), [edges[name] for _, edges in batch])
             subjects += [subject for subject, _ in batch]
 
-        units, declared, mixed, messages = {}, set(), set(), check_coordinates(plan.atlas.regions)
+        messages = check_coordinates(plan.atlas.regions)
+        units, declared, mixed = {}, set(), set()
         for name, stack in stacks.items():
             profiles = [subject.profiles[name] for subject in subjects]
             unit = reader.inputs[name].declared.unit
@@ -68,43 +71,22 @@ def read_store(
     return store, messages
 
 
-def with_scan_lengths(
-    participants: pd.DataFrame, store: Store
-) -> tuple[pd.DataFrame, list[Message]]:
-    """Add the number of volumes of each input whose series differ in length, to adjust for."""
-    lengths = pd.DataFrame([subject.n_volumes for subject in store.subjects], participants.index)
-    lengths = lengths.loc[:, lengths.nunique() > 1]
-    columns, messages = {}, []
-    for name, n_volumes in lengths.items():
-        column = first_column(participants, [loose(_LENGTH)])
-        if column is not None and np.array_equal(participants[column], n_volumes):
-            continue
-        column = _LENGTH if column is None and lengths.shape[1] == 1 else f"{_LENGTH}_{name}"
-        if first_column(participants, [loose(column)]) is None:
-            columns[column] = n_volumes
-            low, high = int(n_volumes.min()), int(n_volumes.max())
-            added = note(
-                f"the series have {low} to {high} volumes, which the column {column} gives"
-            )
-            messages += about(str(name), [added])
-    return participants.assign(**columns), messages
-
-
 def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | None:
-    """Check that the cohort and its graphs fit, and return their folder if they need one."""
+    """Return the cohort's scratch folder if it needs one, and stop if the cohort does not fit."""
     n_subjects, n_regions, n_inputs = len(plan.rows), len(plan.atlas), len(plan.reader.inputs)
     job = f"A cohort of {n_subjects:,} with {n_regions:,} regions"
     working_copies = (5 + n_inputs) * min(effective_n_jobs(n_jobs or None), n_subjects)
     require_memory(8 * n_regions**2 * working_copies, job, "Use fewer regions or fewer jobs.")
-    of_edges = 8 * n_edges(n_regions) * n_inputs
+    edge_bytes = 8 * n_edges(n_regions) * n_inputs
     has_attributes = bool(plan.sources["attributes"] or plan.sources["edge_attributes"])
-    of_graphs = graph_bytes(n_regions, n_inputs, has_attributes)
-    return choose_folder(n_subjects * (of_edges + of_graphs), scratch, job)
+    operator_bytes = graph_bytes(n_regions, n_inputs, has_attributes)
+    return choose_folder(n_subjects * (edge_bytes + operator_bytes), scratch, job)
 
 
 def _read_batch(
     reader: Reader, rows: list[Row], options: GraphOptions
 ) -> list[tuple[Subject, dict[str, np.ndarray]]]:
+    """Return each row's subject and edges, and stop early at a misnamed weight or bin."""
     batch = list(map(reader, rows))
     for subject, edges in batch:
         options.check_names(edges, list(subject.attributes))
@@ -112,11 +94,12 @@ def _read_batch(
 
 
 def _check_against_atlas(edges: Stack, atlas: Atlas, is_positional: bool) -> list[Message]:
-    """Suspect lengths in place of strengths, and an order of regions other than the atlas's."""
-    sample = edges.take(range(0, len(edges), len(edges) // 20 + 1))
+    """Return any suspicion of lengths in place of strengths, or of regions in another order."""
+    sample = edges.take(range(0, len(edges), len(edges) // 20 + 1))  # at most 20, evenly spread
     # A plain mean would mix in the scans that lack an edge, and those are the long edges.
     typical = sample.known_mean(lambda values: np.where(values == 0, np.nan, values))
-    typical[sample.known_mean(lambda values: (np.abs(values) > 0).astype(float)) < 0.5] = 0
+    share_with_edge = sample.known_mean(lambda values: (np.abs(values) > 0).astype(float))
+    typical[share_with_edge < 0.5] = 0
     messages = check_lengths(edge_matrix(typical), atlas)
     if is_positional and not messages:
         messages = check_order(edge_matrix(edges.known_mean()), atlas)
@@ -131,3 +114,26 @@ def _share_attribute_names(subjects: list[Subject]) -> None:
     for subject in subjects:
         for name in examples.keys() - subject.attributes.keys():
             subject.attributes[name] = np.full_like(examples[name], np.nan)
+
+
+def with_scan_lengths(
+    participants: pd.DataFrame, store: Store
+) -> tuple[pd.DataFrame, list[Message]]:
+    """Return the table with the number of volumes of each input whose series differ in length.
+
+    A test can then adjust for it.
+    """
+    lengths = pd.DataFrame([subject.n_volumes for subject in store.subjects], participants.index)
+    lengths = lengths.loc[:, lengths.nunique() > 1]
+    columns, messages = {}, []
+    for name, n_volumes in lengths.items():
+        column = first_column(participants, [loose(_LENGTH)])
+        if column is not None and np.array_equal(participants[column], n_volumes):
+            continue  # the table has them already
+        column = _LENGTH if column is None and lengths.shape[1] == 1 else f"{_LENGTH}_{name}"
+        if first_column(participants, [loose(column)]) is None:
+            columns[column] = n_volumes
+            low, high = int(n_volumes.min()), int(n_volumes.max())
+            text = f"the series have {low} to {high} volumes, which the column {column} gives"
+            messages += about(str(name), [note(text)])
+    return participants.assign(**columns), messages

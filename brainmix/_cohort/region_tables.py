@@ -59,7 +59,10 @@ def table_values(
     categorical: Collection[str],
     messages: list[Message],
 ) -> Values:
-    """`name` is for values that the table does not name; `chosen` limits the columns."""
+    """Return the attributes in a table, in the atlas's order.
+
+    `name` is for values that the table does not name, and `chosen` limits the columns.
+    """
     measures = _measures(table, regions)
     if max(map(len, measures.values()), default=0) >= min(4, len(regions)):
         return _by_subject(table, measures, regions, name, categorical, messages)
@@ -68,7 +71,7 @@ def table_values(
         return long
 
     positions, keys = _row_positions(table, regions, messages)
-    places = [c for c in table if loose(c) in ("x", "y", "z")] or axis_columns(table)
+    places = [column for column in table if loose(column) in ("x", "y", "z")] or axis_columns(table)
     names = [find_column(table, column) for column in chosen]
     names = names or [column for column in table if column not in (*keys, *places)]
     if places and not chosen:
@@ -78,9 +81,56 @@ def table_values(
     columns = {}
     for column in names:
         title = name if is_unnamed(column) and len(names) == 1 else column
-        values = _typed(table, column, {loose(title), loose(name)} & set(categorical))
+        is_categorical = loose(title) in categorical or loose(name) in categorical
+        values = _typed(table, column, is_categorical)
         columns[title] = rearranged(values, positions)
     return Values(columns)
+
+
+def _measures(table: pd.DataFrame, regions: RegionIndex) -> dict[str, dict[str, str]]:
+    """Return the columns that name a region, by the measure that ends them.
+
+    Each comes with its region, as ``lh_insula_thickness`` does with ``lh_insula``.
+    """
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for column in table:
+        region, _, measure = column.rpartition("_")
+        for stem, ending in (column, ""), (region, measure.casefold()):
+            match = match_names((stem,), regions) if stem else None
+            if match and match.count and not match.by_index:
+                found[ending][column] = stem
+                break
+    return found
+
+
+def _by_subject(
+    table: pd.DataFrame,
+    measures: dict[str, dict[str, str]],
+    regions: RegionIndex,
+    name: str,
+    categorical: Collection[str],
+    messages: list[Message],
+) -> Values:
+    """Return the values of a table with a row a subject and a column a region."""
+    used = {column for columns in measures.values() for column in columns}
+    ids = id_column(table.drop(columns=list(used))) or table.columns[0]
+    others = [column for column in table if column not in used and column != ids]
+    columns = {}
+    for measure, stems in measures.items():
+        # The other columns are matched too, so that a misspelled region among them is noticed.
+        spare = {column: column.removesuffix(f"_{measure}") for column in others}
+        match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
+        _check_match(match, regions, messages)
+        is_categorical = loose(measure) in categorical or loose(name) in categorical
+        values = np.column_stack([_typed(table, column, is_categorical) for column in stems])
+        is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))
+        if is_morphometry and values.dtype == float:
+            values[values == 0] = np.nan
+        positions = np.where(match.positions < len(stems), match.positions, -1)
+        columns[measure or name] = rearranged(values, positions, axis=1)
+    if ids in used or not table[ids].any():
+        return Values(columns, table[[]])
+    return Values(columns, table[others].assign(participant_id=table[ids]))
 
 
 def _of_long_table(
@@ -90,7 +140,10 @@ def _of_long_table(
     categorical: Collection[str],
     messages: list[Message],
 ) -> Values | None:
-    """Of a table with a row for each scan and region, or for each scan, region and measure."""
+    """Return the values of a table with a row for each scan and region; else None.
+
+    It may also have a row for each measure of those.
+    """
     ids = person_column(table) or first_column(table, ["id"])
     region = first_column(table, (*NAME_COLUMNS, "variable"))
     if ids is None or region is None or table[ids].is_unique or table[region].is_unique:
@@ -101,15 +154,18 @@ def _of_long_table(
     owners, scans = scan_codes(table, within)
     if table[within].assign(scan=owners).duplicated().any():
         raise repeats_error("it", list(table[ids][table.duplicated([ids, *within])]))
-    rows, places = pd.factorize(pd.MultiIndex.from_frame(table[[region, *filter(None, [side])]]))
-    labels = places.to_frame(index=False).set_axis([region, *filter(None, [side])], axis=1)
+    region_columns = [region, side] if side else [region]
+    rows, places = pd.factorize(pd.MultiIndex.from_frame(table[region_columns]))
+    labels = places.to_frame(index=False).set_axis(region_columns, axis=1)
     positions, _ = _row_positions(labels.rename(columns={region: "region"}), regions, messages)
     keys = (*within, *scans, index_column(table), *filter(is_unnamed, table))
     names = [column for column in table if column not in keys]
     columns = {}
     for column in names:
-        for title, part in table.groupby(measure, sort=False) if measure else [(column, table)]:
-            title = title if not measure or len(names) == 1 else f"{title}_{column}"
+        parts = table.groupby(measure, sort=False) if measure else [(column, table)]
+        for title, part in parts:
+            if measure and len(names) > 1:
+                title = f"{title}_{column}"
             if not chosen or loose(title) in map(loose, chosen):
                 cells = _typed(part, column, loose(title) in categorical)
                 values = np.full((len(scans), len(labels)), np.nan, dtype=cells.dtype)
@@ -120,19 +176,15 @@ def _of_long_table(
     return Values(columns, scans)
 
 
-def _typed(table: pd.DataFrame, column: str, is_declared: object) -> np.ndarray:
-    values = text_column(table[column]) if is_declared else typed_column(table, column)
-    return values.to_numpy(dtype=float if values.dtype == float else object)
-
-
 def _row_positions(
     table: pd.DataFrame, regions: RegionIndex, messages: list[Message]
 ) -> tuple[np.ndarray | None, list[str | None]]:
-    """Each region's row, or None to go by position; and the columns that only identify rows."""
+    """Return each region's row (None to go by order), and the columns that only identify rows."""
     named, indexed = name_column(table), index_column(table)
     if indexed is None and is_unnamed(table.columns[0]) and table.shape[1] > 1:
         numbers = table.iloc[:, 0]
-        indexed = table.columns[0] if numbers.is_unique and numbers.str.isdecimal().all() else None
+        if numbers.is_unique and numbers.str.isdecimal().all():
+            indexed = table.columns[0]
     side = first_column(table, SIDE_COLUMNS)
     needs_side = named is not None and not table[named].is_unique
     keys = [named, indexed, side if needs_side else None]
@@ -158,6 +210,7 @@ def _row_positions(
 
 
 def _check_match(match: Match, regions: RegionIndex, messages: list[Message]) -> None:
+    """Refuse names of which none is a region's, and add a message on any that are left over."""
     if not match.count:
         raise BrainmixError(
             f"none of its names is in {regions.title}: {match.describe_unmatched()}."
@@ -169,42 +222,7 @@ def _check_match(match: Match, regions: RegionIndex, messages: list[Message]) ->
         messages.append(note(f"not in {regions.title}, so left out: {listing(match.unmatched, 4)}"))
 
 
-def _measures(table: pd.DataFrame, regions: RegionIndex) -> dict[str, dict[str, str]]:
-    """The columns that name a region, by the measure that ends them: ``lh_insula_thickness``."""
-    found: dict[str, dict[str, str]] = defaultdict(dict)
-    for column in table:
-        region, _, measure = column.rpartition("_")
-        for stem, ending in (column, ""), (region, measure.casefold()):
-            match = match_names((stem,), regions) if stem else None
-            if match and match.count and not match.by_index:
-                found[ending][column] = stem
-                break
-    return found
-
-
-def _by_subject(
-    table: pd.DataFrame,
-    measures: dict[str, dict[str, str]],
-    regions: RegionIndex,
-    name: str,
-    categorical: Collection[str],
-    messages: list[Message],
-) -> Values:
-    used = {column for columns in measures.values() for column in columns}
-    ids = id_column(table.drop(columns=list(used))) or table.columns[0]
-    others = [column for column in table if column not in used and column != ids]
-    columns = {}
-    for measure, stems in measures.items():
-        spare = {column: column.removesuffix(f"_{measure}") for column in others}
-        match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
-        _check_match(match, regions, messages)
-        is_declared = {loose(measure), loose(name)} & set(categorical)
-        values = np.column_stack([_typed(table, column, is_declared) for column in stems])
-        is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))
-        if is_morphometry and values.dtype == float:
-            values[values == 0] = np.nan
-        positions = np.where(match.positions < len(stems), match.positions, -1)
-        columns[measure or name] = rearranged(values, positions, axis=1)
-    if ids in used or not table[ids].any():
-        return Values(columns, table[[]])
-    return Values(columns, table[others].assign(participant_id=table[ids]))
+def _typed(table: pd.DataFrame, column: str, is_categorical: bool) -> np.ndarray:
+    """Return a column as floats, or as text if it holds words or is categorical."""
+    values = text_column(table[column]) if is_categorical else typed_column(table, column)
+    return values.to_numpy(dtype=float if values.dtype == float else object)

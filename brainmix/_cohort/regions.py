@@ -40,40 +40,33 @@ def regions_from_input(
             return with_messages(atlas, [step] if atlas.name else [])
         return atlas
 
-    every = [names] if names else [tuple(map(str, nodes))] if nodes else []
-    if names and not by_position and identify(names) is None:  # a subject may lack a region
-        every = list(dict.fromkeys([names, *filter(None, map(_labels, scans))]))
+    if names and not by_position and identify(names) is None:
+        # The first subject may lack a region, so the labels of all are gathered.
+        label_sets = list(dict.fromkeys([names, *filter(None, map(_labels, scans))]))
+    elif names:
+        label_sets = [names]
+    else:
+        label_sets = [tuple(map(str, nodes))] if nodes else []
+
     if names and not numbering(names):
-        regions = pd.DataFrame({"name": _all_names(every)})
-    elif all(map(only_counts, every)) or (names and by_position):
+        regions = pd.DataFrame({"name": _all_names(label_sets)})
+    elif all(map(only_counts, label_sets)) or (names and by_position):
         regions = pd.DataFrame({"name": [f"region_{i + 1}" for i in range(size)]})
     else:
-        by_code = {
-            n: label
-            for labels in every[::-1]
-            for n, label in zip(numbering(labels) or (), labels, strict=False)
-        }
-        codes = sorted(by_code) if len(every) > 1 else list(by_code)
+        by_code: dict[int, str] = {}
+        for labels in reversed(label_sets):  # so that the first subject's spelling stays
+            by_code.update(zip(numbering(labels) or (), labels, strict=False))
+        codes = sorted(by_code) if len(label_sets) > 1 else list(by_code)
         codes = [code for code in codes if code or nodes]  # label 0 is the background
         regions = pd.DataFrame({"name": [by_code[code] for code in codes], "code": codes})
     if first.centres is not None and len(regions) == size and not has_coordinates(regions):
-        regions = with_hemispheres(regions.assign(**dict(zip("xyz", first.centres.T, strict=True))))
+        x, y, z = first.centres.T
+        regions = with_hemispheres(regions.assign(x=x, y=y, z=z))
     return Atlas("", regions)
 
 
-def _all_names(every: list[Names]) -> list[str]:
-    first = every[0]
-    names = number_repeats(first[1:] if is_background(first[0]) else first)
-    known = set(map(name_key, first))
-    for labels in every[1:]:
-        new = [name for name in labels if name_key(name) not in known]
-        if len(new) <= (1 - _SHARED) * len(labels):
-            names += new
-            known |= set(map(name_key, new))
-    return names
-
-
 def _labels(array: LabelledArray) -> Names | None:
+    """Return the labels of a scan's regions, if it has any."""
     if array.kind == "timeseries":
         return array.columns
     rows, columns = _matrix_labels(array)
@@ -81,11 +74,25 @@ def _labels(array: LabelledArray) -> Names | None:
 
 
 def _matrix_labels(array: LabelledArray) -> tuple[Names | None, Names | None]:
+    """Return a matrix's row and column labels, with None for an axis that is only counted."""
     rows, columns = array.rows, array.columns
     if rows and columns and set(rows) != set(columns):  # numbers beside names only count
         rows = None if numbering(rows) else rows
         columns = None if rows and numbering(columns) else columns
     return rows, columns
+
+
+def _all_names(label_sets: list[Names]) -> list[str]:
+    """Return the first subject's region names, and then those that only others have."""
+    first = label_sets[0]
+    names = number_repeats(first[1:] if is_background(first[0]) else first)
+    known = set(map(name_key, first))
+    for labels in label_sets[1:]:
+        new = [name for name in labels if name_key(name) not in known]
+        if len(new) <= (1 - _SHARED) * len(labels):
+            names += new
+            known |= set(map(name_key, new))
+    return names
 
 
 def in_atlas_order(
@@ -100,31 +107,23 @@ def in_atlas_order(
     across, by_name = _named_positions(columns or rows, regions, messages)
     down = _named_positions(rows, regions, messages)[0] if rows and columns else across
     if across is None and down is None and values.shape[1] != len(regions):
-        is_live = np.abs(values) > 0
-        has_data = (
-            is_live.any(axis=0) | is_live.any(axis=1) if is_matrix else np.ptp(values, axis=0) > 0
-        )
+        if is_matrix:
+            is_edge = np.abs(values) > 0
+            has_data = is_edge.any(axis=0) | is_edge.any(axis=1)
+        else:
+            has_data = np.ptp(values, axis=0) > 0
         down = across = _without_empty_rows(has_data, regions, messages)
     if (across is None or down is None) and values.shape[1] != len(regions):
         how = "" if is_matrix else ", read as time by regions"
         raise regions.size_error(f"it is {shape_text(values.shape)}{how}", *set(values.shape))
     values = rearranged(values, across, axis=1)
-    return rearranged(values, down) if is_matrix else values, by_name, messages
-
-
-def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:
-    """Return the regions at their positions along an axis, with NaN for those that have none."""
-    if positions is None:
-        return values
-    values = values.astype(object if values.dtype == object else float, copy=False)
-    if np.array_equal(positions, np.arange(values.shape[axis])):
-        return values
-    taken = values.take(positions, axis=axis)
-    taken.swapaxes(0, axis)[positions < 0] = np.nan
-    return taken
+    if is_matrix:
+        values = rearranged(values, down)
+    return values, by_name, messages
 
 
 def _check_same_names(rows: Names, columns: Names) -> None:
+    """Refuse a matrix whose rows and columns name different regions."""
     down, across = ({name_key(name): name for name in names} for names in (rows, columns))
     if down.keys() != across.keys():
         raise BrainmixError(
@@ -164,8 +163,9 @@ def _named_positions(
     if 2 * match.count < len(regions):
         raise regions.size_error(f"it names {match.count} regions", match.count)
     if match.unmatched:
-        caution = warning(f"left out, as {regions.title} lacks them: {listing(match.unmatched)}")
-        messages.append(caution)
+        messages.append(
+            warning(f"left out, as {regions.title} lacks them: {listing(match.unmatched)}")
+        )
     if (np.diff(match.positions[match.positions >= 0]) < 0).any():
         messages.append(note("regions reordered to the atlas, by their labels"))
     return match.positions, not match.by_index
@@ -190,7 +190,9 @@ def _without_empty_rows(
     if regions.hemispheres != ("L",) * half + ("R",) * half:
         return None
     for start, has_right_wall in _WITH_MEDIAL_WALLS:
-        rows = start + np.arange(2 * half) + has_right_wall * (np.arange(2 * half) >= half)
+        rows = start + np.arange(2 * half)
+        if has_right_wall:
+            rows[half:] += 1
         walls = np.setdiff1d(range(max(start - 1, 0), rows[-1]), rows)
         if len(has_data) == rows[-1] + 1 and not has_data[walls].any():
             step = note(
@@ -200,3 +202,15 @@ def _without_empty_rows(
             messages.append(step)
             return rows
     return None
+
+
+def rearranged(values: np.ndarray, positions: np.ndarray | None, axis: int = 0) -> np.ndarray:
+    """Return the regions at their positions along an axis, with NaN for those that have none."""
+    if positions is None:
+        return values
+    values = values.astype(object if values.dtype == object else float, copy=False)
+    if np.array_equal(positions, np.arange(values.shape[axis])):
+        return values
+    taken = values.take(positions, axis=axis)
+    taken.swapaxes(0, axis)[positions < 0] = np.nan
+    return taken

@@ -1,5 +1,7 @@
 """`Sample`: the subjects under analysis, with their table, data and graphs."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -32,8 +34,8 @@ class Sample:
     @classmethod
     def of(
         cls, store: Store, graph_options: GraphOptions, n_jobs: int | None, **others: Any
-    ) -> "Sample":
-        """Make the graphs, and leave out the subjects who have none."""
+    ) -> Sample:
+        """Return a sample with its graphs made, and without the subjects who have none."""
         graphs, exclusions = build_graphs(store, graph_options, n_jobs)
         rows = _rows_left(store, exclusions)
         return cls(
@@ -45,8 +47,8 @@ class Sample:
             **others,
         )
 
-    def rebuilt(self, graph_options: GraphOptions, n_jobs: int | None) -> "Sample":
-        """The same subjects with other graphs. No file is read."""
+    def rebuilt(self, graph_options: GraphOptions, n_jobs: int | None) -> Sample:
+        """Return the same subjects with other graphs. No file is read."""
         graph_options.check_names(self.store.edges, self.store.attribute_names)
         return Sample.of(
             self.store,
@@ -60,8 +62,8 @@ class Sample:
             trusted=self.trusted,
         )
 
-    def only(self, inputs: list[str], n_jobs: int | None) -> "Sample":
-        """The same subjects with these inputs alone, and no attributes."""
+    def only(self, inputs: list[str], n_jobs: int | None) -> Sample:
+        """Return the same subjects with these inputs alone, and no attributes."""
         subjects = [replace(subject, attributes={}) for subject in self.store.subjects]
         edges = {name: self.store.edges[name] for name in inputs}
         units = {name: self.store.units[name] for name in inputs}
@@ -83,9 +85,11 @@ class Sample:
     def ids(self) -> list[str]:
         return [subject.id for subject in self.store.subjects]
 
-    def take(self, rows: np.ndarray) -> "Sample":
+    def take(self, rows: np.ndarray) -> Sample:
+        """Return the subjects at these rows, with the unit of any mixed input settled anew."""
         store = self.store.take(rows)
-        units = {name: settle_unit(name, store.profiles(name)) for name in store.mixed if len(rows)}
+        mixed = store.mixed if len(rows) else ()
+        units = {name: settle_unit(name, store.profiles(name)) for name in mixed}
         return replace(
             self,
             participants=self.participants.iloc[rows].reset_index(drop=True),
@@ -93,12 +97,13 @@ class Sample:
             graphs=self.graphs.take(rows),
         )
 
-    def portable(self, scratch: Path | None) -> "Sample":
+    def portable(self, scratch: Path | None) -> Sample:
         """Return a copy that is cheap to send to a worker, with a folder for its scratch files."""
         store = replace(self.store.portable(), scratch=scratch)
         return replace(self, store=store, graphs=self.graphs.portable(), sources={})
 
-    def without(self, exclusions: list[Message]) -> "Sample":
+    def without(self, exclusions: list[Message]) -> Sample:
+        """Return the sample without the excluded subjects, and with the reasons on record."""
         taken = self.take(_rows_left(self.store, exclusions))
         return replace(taken, shared_messages=self.shared_messages + exclusions)
 
@@ -107,18 +112,20 @@ class Sample:
         return [subject.messages + summary.messages for subject, summary in pairs]
 
     def messages(self) -> list[Message]:
-        """Everything that happened, each thing once, with the subjects that it happened to."""
+        """Return everything that happened, each thing once, with the subjects that it concerns."""
         affected: dict[Message, list[str]] = defaultdict(list)
         for subject, messages in zip(self.ids, self.messages_by_subject(), strict=True):
             for message in dict.fromkeys(messages):
                 affected[message].append(subject)
         merged = []
         for message, ids in affected.items():
+            # A step that was taken for everyone needs no list of names.
             is_routine = message.severity <= Severity.NOTE and len(ids) == len(self)
             merged.append(message if is_routine else replace(message, subjects=tuple(ids)))
         return self.shared_messages + merged
 
 
 def _rows_left(store: Store, exclusions: list[Message]) -> np.ndarray:
+    """Return the rows of the subjects that are not excluded."""
     gone = {message.subjects[0] for message in exclusions}
     return np.flatnonzero([subject.id not in gone for subject in store.subjects])

@@ -26,7 +26,7 @@ from brainmix.io._files import split_key
 from brainmix.io._images import is_volume
 from brainmix.io._load import as_array, read_array
 
-FieldValues = dict[str, str | None]  # a subject's value for each field
+_FieldValues = dict[str, str | None]  # a subject's value for each field
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 _PIECES = re.compile(r"(\{[^{}]+\}|\*\*/|\*|\?)")
@@ -44,6 +44,7 @@ class Source:
 
     @property
     def content(self) -> Any:
+        """The values if they are in memory, and else the path."""
         return self.origin if self.values is None else self.values
 
     def read(self, marks: Collection[str]) -> LabelledArray:
@@ -65,6 +66,7 @@ class ScanTable:
 
     @classmethod
     def in_order(cls, origin: str, sources: Sources, *, has_runs: bool = False) -> "ScanTable":
+        """Return a table without keys, which is paired with the participants by row."""
         return cls(origin, sources, pd.DataFrame(index=range(len(sources))), has_runs=has_runs)
 
 
@@ -76,10 +78,15 @@ def list_scans(
         return given
     is_file = isinstance(given, str | os.PathLike)
     first: Any = given[0] if isinstance(given, list | tuple) and given else None
-    is_list = _is_lazy(first) or np.ndim(first) > 1
-    noun = "list for" if is_list else "image" if is_volume(given) else "array"
-    origin = os.fspath(given) if is_file else f"the {noun} {name}"
-    items = find_files(origin, [{}], folder)[0] if is_file else given if is_list else [given]
+    is_list = isinstance(first, str | os.PathLike) or is_volume(first) or np.ndim(first) > 1
+    if is_file:
+        origin = os.fspath(given)
+        items = find_files(origin, [{}], folder)[0]
+    elif is_list:
+        origin, items = f"the list for {name}", given
+    else:
+        noun = "image" if is_volume(given) else "array"
+        origin, items = f"the {noun} {name}", [given]
     if not items:
         raise BrainmixError(f"{origin}: no such file.")
     if is_list or len(items) > 1 or is_volume(items[0]):
@@ -91,9 +98,8 @@ def list_scans(
 
     array = read_array(items[0], declared.marks) if is_file else None
     with located(origin):
-        keys, arrays, messages = split_scans(
-            array or as_array(given, declared.marks), declared, table
-        )
+        array = array or as_array(given, declared.marks)
+        keys, arrays, messages = split_scans(array, declared, table)
     if is_file and len(arrays) > 1 and table is not None and id_column(keys) is None:
         messages.append(note(f"{origin} has no ids, so it is paired by row"))
     return ScanTable(origin, [[Source(origin, scan)] for scan in arrays], keys, messages)
@@ -119,13 +125,10 @@ def _of_list(
 
 
 def _source(item: Any, origin: str, declared: Declared) -> Source:
+    """Return the source of a list's item. A file or an image is left for a worker to read."""
     if isinstance(item, str | os.PathLike):
         return Source(anchored(item))
     return Source(origin, item if is_volume(item) else as_array(item, declared.marks))
-
-
-def _is_lazy(item: Any) -> bool:
-    return isinstance(item, str | os.PathLike) or is_volume(item)
 
 
 @dataclass
@@ -164,16 +167,12 @@ class ScanFinder:
     def files(self, template: str | os.PathLike[str]) -> Sources:
         """Return the files that a template names for each wanted row."""
         template = os.fspath(template)
-        rows = fields(template, self.table.iloc[list(self.labels)])
+        rows = _field_values(template, self.table.iloc[list(self.labels)])
         found = find_files(template, rows, self.folder)
         for label, row, files in zip(self.labels.values(), rows, found, strict=True):
             if not files:
-                reason = exclusion(
-                    label,
-                    f"no such file: {fill(template, row)}",
-                    method="whose files were missing",
-                )
-                self._lacks(reason)
+                reason = f"no such file: {_fill(template, row)}"
+                self._lacks(label, reason, method="whose files were missing")
         return [list(map(Source, files)) for files in found]
 
     def join(self, name: str, scans: ScanTable, rows: list[int] | None = None) -> Sources:
@@ -183,7 +182,7 @@ class ScanFinder:
         pairs, messages = pair_rows(self.table.iloc[rows], scans.keys, scans.origin, is_wanted)
         self.messages += about(name, scans.messages + messages)
         labels = [self.labels[row] for row in rows if row in self.labels]
-        several = [label for label, entries in zip(labels, pairs, strict=True) if entries[1:]]
+        several = [label for label, entries in zip(labels, pairs, strict=True) if len(entries) > 1]
         if several and not self.average:
             raise repeats_error(scans.origin, several)
         found = [
@@ -192,25 +191,22 @@ class ScanFinder:
         for label, entries, sources in zip(labels, pairs, found, strict=True):
             if not entries:
                 example = scans.keys[id_column(scans.keys) or scans.keys.columns[0]].iloc[0]
-                reason = exclusion(
-                    label,
-                    f"not listed in {scans.origin}, whose ids are like {example!r}",
-                    method="whom an input did not list",
-                )
-                self._lacks(reason)
+                reason = f"not listed in {scans.origin}, whose ids are like {example!r}"
+                self._lacks(label, reason, method="whom an input did not list")
             elif not sources:
-                reason = exclusion(
-                    label, f"no file in {scans.origin}", method="whose files were missing"
-                )
-                self._lacks(reason)
+                reason = f"no file in {scans.origin}"
+                self._lacks(label, reason, method="whose files were missing")
         return found
 
     def _of_template(self, name: str, template: str, declared: Declared) -> Sources:
-        """Rows that name the same file share out its scans, as with a stack for each group."""
+        """Return each wanted row's sources in the files that a template names.
+
+        Rows that name the same file share out its scans, as with a stack for each group.
+        """
         found = dict(zip(self.labels, self.files(template), strict=True))
         rows_by_path = defaultdict(list)
-        for row, values in enumerate(fields(template, self.table)):
-            rows_by_path[fill(template, values)].append(row)
+        for row, values in enumerate(_field_values(template, self.table)):
+            rows_by_path[_fill(template, values)].append(row)
         if len(rows_by_path) == len(self.table):
             return list(found.values())
         for rows in sorted(rows_by_path.values(), key=len, reverse=True):
@@ -225,6 +221,7 @@ class ScanFinder:
         return list(found.values())
 
     def _refuse_shared(self, origin: str, found: Sources) -> None:
+        """Refuse a file or an entry that several rows would read."""
         rows_by_source = defaultdict(list)
         for row, sources in zip(self.labels, found, strict=True):
             for source in sources:
@@ -245,28 +242,29 @@ class ScanFinder:
                 "{participant_id}."
             )
 
-    def _lacks(self, reason: Message) -> None:
-        self.missing.setdefault(reason.subjects[0], []).append(reason)
+    def _lacks(self, label: str, reason: str, *, method: str) -> None:
+        """Record why a row has no data."""
+        self.missing.setdefault(label, []).append(exclusion(label, reason, method=method))
 
 
 def is_template(source: object) -> bool:
+    """Return whether a source is a path with a field in braces."""
     return isinstance(source, str | os.PathLike) and bool(_FIELD.search(os.fspath(source)))
 
 
 def anchored(source: Any) -> Any:
-    """A path made absolute, as a worker's folder may be another; anything else as it is."""
+    """Return a path made absolute, and anything else as it is.
+
+    A worker's working folder may be another.
+    """
     if not isinstance(source, str | os.PathLike):
         return source
     path, key = split_key(source)
     return f"{path.absolute()}::{key}" if key else str(path.absolute())
 
 
-def fill(template: str, row: FieldValues) -> str:
-    return _FIELD.sub(lambda field: row[field[1]] or "n/a", template)
-
-
-def fields(template: str, participants: pd.DataFrame) -> list[FieldValues]:
-    """For each subject, the values that the template asks for."""
+def _field_values(template: str, participants: pd.DataFrame) -> list[_FieldValues]:
+    """Return each subject's values for the fields of a template."""
     with located(f"participants, for {template!r}"):
         columns = {
             name: list(participants[find_column(participants, name)])
@@ -275,13 +273,22 @@ def fields(template: str, participants: pd.DataFrame) -> list[FieldValues]:
     return [{name: cells[i] for name, cells in columns.items()} for i in range(len(participants))]
 
 
-def find_files(template: str, rows: list[FieldValues], beside: Path | None) -> list[list[str]]:
-    """Each subject's files, in the working folder or else beside the participants table."""
+def _fill(template: str, row: _FieldValues) -> str:
+    """Return a template with one subject's values in its fields."""
+    return _FIELD.sub(lambda field: row[field[1]] or "n/a", template)
+
+
+def find_files(template: str, rows: list[_FieldValues], beside: Path | None) -> list[list[str]]:
+    """Return each subject's files, in the working folder or else beside the participants table."""
     here = _find_in(Path(), template, rows)
     if beside is None or split_key(template)[0].is_absolute() or beside.samefile(Path()):
         return here
     there = _find_in(beside, template, rows)
-    if any(here) and any(there) and _real(here) != _real(there):
+
+    def real_paths(found: list[list[str]]) -> list[str]:
+        return [os.path.realpath(file) for files in found for file in files]
+
+    if any(here) and any(there) and real_paths(here) != real_paths(there):
         raise BrainmixError(
             f"{template!r} fits files both in the working folder and in {beside}, beside the "
             "participants table. Give it as an absolute path."
@@ -289,11 +296,8 @@ def find_files(template: str, rows: list[FieldValues], beside: Path | None) -> l
     return here if any(here) else there
 
 
-def _real(files: list[list[str]]) -> list[str]:
-    return [os.path.realpath(file) for of_row in files for file in of_row]
-
-
-def _find_in(folder: Path, template: str, rows: list[FieldValues]) -> list[list[str]]:
+def _find_in(folder: Path, template: str, rows: list[_FieldValues]) -> list[list[str]]:
+    """Return each subject's files in one folder, as absolute paths."""
     path, key = split_key(template)
     pattern = path.as_posix()
     pieces = _PIECES.split(pattern)
@@ -303,30 +307,31 @@ def _find_in(folder: Path, template: str, rows: list[FieldValues]) -> list[list[
     for row in rows:
         if walked is not None:
             names = _matching(walked, pieces, row)
-        elif os.path.lexists(folder / fill(pattern, row)):  # reading names a broken link
-            names = [fill(pattern, row)]
+        elif os.path.lexists(folder / _fill(pattern, row)):  # reading names a broken link
+            names = [_fill(pattern, row)]
         else:
             names = []
-        suffix = f"::{fill(key, row)}" if key else ""
+        suffix = f"::{_fill(key, row)}" if key else ""
         found.append([anchored(f"{folder / name}{suffix}") for name in names])
     return found
 
 
 def _walk(folder: Path, pattern: str) -> list[str]:
-    """The files that fit the pattern for anyone, with a wildcard in place of each field."""
+    """Return the files that fit the pattern for anyone, with a wildcard for each field."""
     anyone = re.sub(r"\**(\{[^{}]+\}\**)+", "*", pattern)
     anyone = anyone.replace("[", "[[]")  # a bracket is a letter, and begins no set
     names = glob.glob(anyone, root_dir=folder, recursive=True)  # noqa: PTH207 (absolute too)
     return sorted(Path(name).as_posix() for name in names)
 
 
-def _matching(names: list[str], pieces: list[str], row: FieldValues) -> list[str]:
+def _matching(names: list[str], pieces: list[str], row: _FieldValues) -> list[str]:
+    """Return the names that fit a pattern's pieces, with one subject's values in its fields."""
     expression = ""
     for position, piece in enumerate(pieces):
         if piece in _WILDCARDS:
             expression += _WILDCARDS[piece]
         elif _FIELD.fullmatch(piece):
-            value = fill(piece, row)
+            value = _fill(piece, row)
             names = [name for name in names if value in name]  # far faster than the expression
             expression += _value_expression(value, pieces, position)
         else:
@@ -335,7 +340,10 @@ def _matching(names: list[str], pieces: list[str], row: FieldValues) -> list[str
 
 
 def _value_expression(value: str, pieces: list[str], position: int) -> str:
-    """A wildcard beside a field must not lengthen its number: sub-1* is not sub-10."""
+    """Return the regular expression for a field's value.
+
+    A wildcard beside the field must not lengthen its number: sub-1* is not sub-10.
+    """
     follows_star = pieces[position - 2 : position] == ["*", ""]
     precedes_star = pieces[position + 1 : position + 3] == ["", "*"]
     expression = re.escape(value)

@@ -1,7 +1,9 @@
-"""Read one row of the participants to its edges and attributes; and the `Store` of all rows.
+"""The `Store` of all subjects' data, and the `Reader` that reads one subject for it.
 
-This runs on the workers.
+The reader runs on the workers. It turns a row of the participants into edges and attributes.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -54,6 +56,67 @@ _EDGE_MEAN = note(
 
 
 @dataclass(frozen=True)
+class Store:
+    """What was read of a cohort, before any threshold."""
+
+    subjects: list[Subject]
+    edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
+    units: dict[str, Unit]
+    names: np.ndarray  # of the regions
+    declared: frozenset[str]  # the inputs whose unit the user gave
+    mixed: frozenset[str]  # those with scans of several kinds, so a subset's unit may differ
+    scratch: Path | None  # where large things that are made from it go too
+
+    @property
+    def attribute_names(self) -> list[str]:
+        return list(self.subjects[0].attributes)
+
+    def attribute(self, name: str) -> np.ndarray:
+        """Return one attribute's values, as subjects x regions."""
+        return np.array([subject.attributes[name] for subject in self.subjects])
+
+    def profiles(self, input: str) -> list[Profile]:
+        return [subject.profiles[input] for subject in self.subjects]
+
+    def has_gaps(self, input: str) -> bool:
+        """Return whether any subject lacks an edge of this input."""
+        return any(input in subject.with_gaps for subject in self.subjects)
+
+    def take(self, rows: np.ndarray | range) -> Store:
+        edges = {name: stack.take(rows) for name, stack in self.edges.items()}
+        return replace(self, subjects=[self.subjects[row] for row in rows], edges=edges)
+
+    def portable(self) -> Store:
+        """Return a copy that is cheap to send to a worker."""
+        return replace(self, edges={name: stack.portable() for name, stack in self.edges.items()})
+
+
+@dataclass(frozen=True)
+class Subject:
+    """All that is kept of one row, besides its edges. The dicts are by input."""
+
+    id: str
+    origins: dict[str, list[str]]
+    means: dict[str, float]
+    n_volumes: dict[str, int | None]  # None unless it was a time series
+    profiles: dict[str, Profile]
+    with_gaps: set[str]  # the inputs in which they lack an edge
+    positional: set[str]  # those that carry no region names
+    attributes: dict[str, np.ndarray]  # floats or text, a value a region
+    messages: list[Message]
+
+
+@dataclass(frozen=True)
+class Row:
+    """Where one participant's data lie."""
+
+    label: str  # the id, with the visit if the person has several
+    key: dict[str, str]  # the same, by column
+    sources: dict[str, list[Source]]  # by input and edge attribute
+    attributes: NamedSources
+
+
+@dataclass(frozen=True)
 class Input:
     """What is settled of an input before its scans are read."""
 
@@ -66,7 +129,49 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Scan:
+class Reader:
+    """Reads the files of one row of the participants."""
+
+    inputs: dict[str, Input]
+    edge_attributes: dict[str, Input]
+    attributes: Attributes
+    trusted: frozenset[str]
+    names_subjects: bool  # in errors, which a lone brain does not need
+
+    def __call__(self, row: Row) -> tuple[Subject, dict[str, np.ndarray]]:
+        """Return the subject, and their edges by input."""
+        names = np.array(self.attributes.regions.names, dtype=object)
+        scans, messages = {}, []
+        with located(f"subject {row.label}" if self.names_subjects else None):
+            for name, input in (self.inputs | self.edge_attributes).items():
+                scans[name] = _read_scan(row.sources[name], input)
+                with located(row.sources[name][0].origin):
+                    messages += enforce(about(name, scans[name].messages), self.trusted)
+            attributes, steps = self.attributes.of_row(row.attributes, row.key)
+            messages += enforce(steps, self.trusted)
+        for name in self.edge_attributes:
+            attributes[name] = mean_by_region(scans.pop(name).edges)
+            messages += about(name, [_EDGE_MEAN])
+        for name, scan in scans.items():
+            messages += about(name, find_gaps(scan.edges, names))
+        subject = Subject(
+            row.label,
+            origins={name: [source.origin for source in row.sources[name]] for name in scans},
+            means={name: mean_edge(scan.edges) for name, scan in scans.items()},
+            n_volumes={name: scan.n_volumes for name, scan in scans.items()},
+            profiles={name: scan.profile for name, scan in scans.items()},
+            with_gaps={name for name, scan in scans.items() if np.isnan(scan.edges).any()},
+            positional={name for name, scan in scans.items() if not scan.by_name},
+            attributes=attributes,
+            messages=messages,
+        )
+        return subject, {name: scan.edges for name, scan in scans.items()}
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """One subject's edges in one input, and how they were read."""
+
     edges: np.ndarray  # signed, with NaN where there is no data
     profile: Profile
     by_name: bool  # its regions were joined by their names, and not by their order
@@ -74,7 +179,7 @@ class Scan:
     messages: list[Message]
 
 
-def read_scan(sources: list[Source], input: Input) -> Scan:
+def _read_scan(sources: list[Source], input: Input) -> _Scan:
     """Return a scan: each edge's weighted mean over the runs that have data for it."""
     runs = []
     for source in sources:
@@ -84,26 +189,26 @@ def read_scan(sources: list[Source], input: Input) -> Scan:
         return runs[0]
     weights = [source.weight for source in sources]
     messages = [message for run in runs for message in run.messages]
-    if set(weights) == {1}:
-        messages.append(note(f"{len(runs)} files averaged", method=f"averaged {len(runs)} runs"))
-    else:
-        how = "weighted by their retained volumes"
-        step = note(f"{len(runs)} runs averaged, {how}", method=f"averaged {len(runs)} runs, {how}")
-        messages.append(step)
+    how = "" if set(weights) == {1} else ", weighted by their retained volumes"
+    what = "runs" if how else "files"
+    step = note(f"{len(runs)} {what} averaged{how}", method=f"averaged {len(runs)} runs{how}")
+    messages.append(step)
     if unlike := unlike_scans([run.profile for run in runs], input.declared.unit):
         files = listing(Path(source.origin).name for source in sources)
         reason = f"the files to average are of different kinds: {files}. {unlike.cause}"
         messages.append(suspicion(f"{reason} Narrow the path to one kind."))
     edges = weighted_mean(np.array([run.edges for run in runs]), weights)
     first = runs[0].profile
-    # The mean of whole numbers is none, yet it is of their kind.
-    profile = Profile.of(edges, first.diagonal, first.stated)._replace(are_whole=first.are_whole)
+    profile = Profile.of(edges, first.diagonal, first.stated)
+    # A mean of counts has fractions, yet it is of the same kind as other subjects' counts.
+    profile = profile._replace(are_whole=first.are_whole)
     lengths = [run.n_volumes or 0 for run in runs]
     n_volumes = sum(lengths) if all(lengths) else None
-    return Scan(edges, profile, all(run.by_name for run in runs), n_volumes, messages)
+    return _Scan(edges, profile, all(run.by_name for run in runs), n_volumes, messages)
 
 
-def _read_run(source: Source, input: Input) -> Scan:
+def _read_run(source: Source, input: Input) -> _Scan:
+    """Return the edges of one file or array, in the atlas's order."""
     is_image = is_volume(source.content)
     if is_image or input.layout is None:
         array = parcel_series(source.content, input.parcels, source.confounds)
@@ -126,10 +231,11 @@ def _read_run(source: Source, input: Input) -> Scan:
         if not (has_data.all() or steps or CENSORED in messages):
             steps = [_EMPTY_TIME_POINTS]
         messages += [*steps, _CORRELATED]
-        values, unit, n_volumes = _pearson(series[has_data]), Unit.CORRELATION, int(has_data.sum())
+        values = _pearson(series[has_data])
+        unit, n_volumes = Unit.CORRELATION, int(has_data.sum())
     edges, steps = clean_edges(values)
     profile = Profile.of(edges, Profile.kind_of_diagonal(values, edges), unit)
-    return Scan(edges, profile, by_name or is_image, n_volumes, messages + steps)
+    return _Scan(edges, profile, by_name or is_image, n_volumes, messages + steps)
 
 
 def _pearson(series: np.ndarray) -> np.ndarray:
@@ -141,104 +247,8 @@ def _pearson(series: np.ndarray) -> np.ndarray:
             f"it is not square, and {len(series)} time points are too few to correlate."
         )
     series = np.where(np.isfinite(series).all(axis=0), series, 0).astype(float)
+    # Rounding can leave a constant series a tiny range, which scaling would turn into a signal.
     varies = np.ptp(series, axis=0) > 1e-12 * np.abs(series).max(axis=0)
     series -= series.mean(axis=0)
     series /= np.where(varies, np.linalg.norm(series, axis=0), np.nan)
     return series.T @ series
-
-
-@dataclass(frozen=True)
-class Row:
-    """Where one participant's data lie."""
-
-    label: str  # the id, with the visit if the person has several
-    key: dict[str, str]  # the same, by column
-    sources: dict[str, list[Source]]  # by input and edge attribute
-    attributes: NamedSources
-
-
-@dataclass(frozen=True)
-class Subject:
-    """All that is kept of one row, besides its edges. The dicts are by input."""
-
-    id: str
-    origins: dict[str, list[str]]
-    means: dict[str, float]
-    n_volumes: dict[str, int | None]  # None unless it was a time series
-    profiles: dict[str, Profile]
-    with_gaps: set[str]  # the inputs in which they lack an edge
-    positional: set[str]  # those that carry no region names
-    attributes: dict[str, np.ndarray]  # floats or text, a value a region
-    messages: list[Message]
-
-
-@dataclass(frozen=True)
-class Reader:
-    inputs: dict[str, Input]
-    edge_attributes: dict[str, Input]
-    attributes: Attributes
-    trusted: frozenset[str]
-    names_subjects: bool  # in errors, which a lone brain does not need
-
-    def __call__(self, row: Row) -> tuple[Subject, dict[str, np.ndarray]]:
-        """Return the subject, and their edges by input."""
-        names = np.array(self.attributes.regions.names, dtype=object)
-        scans, messages = {}, []
-        with located(f"subject {row.label}" if self.names_subjects else None):
-            for name, input in (self.inputs | self.edge_attributes).items():
-                scans[name] = read_scan(row.sources[name], input)
-                with located(row.sources[name][0].origin):
-                    messages += enforce(about(name, scans[name].messages), self.trusted)
-            attributes, of_attributes = self.attributes.of_row(row.attributes, row.key)
-            messages += enforce(of_attributes, self.trusted)
-        for name in self.edge_attributes:
-            attributes[name] = mean_by_region(scans.pop(name).edges)
-            messages += about(name, [_EDGE_MEAN])
-        for name, scan in scans.items():
-            messages += about(name, find_gaps(scan.edges, names))
-        subject = Subject(
-            row.label,
-            origins={name: [source.origin for source in row.sources[name]] for name in scans},
-            means={name: mean_edge(scan.edges) for name, scan in scans.items()},
-            n_volumes={name: scan.n_volumes for name, scan in scans.items()},
-            profiles={name: scan.profile for name, scan in scans.items()},
-            with_gaps={name for name, scan in scans.items() if np.isnan(scan.edges).any()},
-            positional={name for name, scan in scans.items() if not scan.by_name},
-            attributes=attributes,
-            messages=messages,
-        )
-        return subject, {name: scan.edges for name, scan in scans.items()}
-
-
-@dataclass(frozen=True)
-class Store:
-    subjects: list[Subject]
-    edges: dict[str, Stack]  # by input: subjects x edges, signed, with NaN where there is no data
-    units: dict[str, Unit]
-    names: np.ndarray  # of the regions
-    declared: frozenset[str]  # the inputs whose unit the user gave
-    mixed: frozenset[
-        str
-    ]  # those whose scans are of several kinds, so that a subset's unit may differ
-    scratch: Path | None  # where large things that are made from it go too
-
-    @property
-    def attribute_names(self) -> list[str]:
-        return list(self.subjects[0].attributes)
-
-    def attribute(self, name: str) -> np.ndarray:
-        """Return one attribute's values, as subjects x regions."""
-        return np.array([subject.attributes[name] for subject in self.subjects])
-
-    def profiles(self, input: str) -> list[Profile]:
-        return [subject.profiles[input] for subject in self.subjects]
-
-    def has_gaps(self, input: str) -> bool:
-        return any(input in subject.with_gaps for subject in self.subjects)
-
-    def take(self, rows: np.ndarray | range) -> "Store":
-        edges = {name: stack.take(rows) for name, stack in self.edges.items()}
-        return replace(self, subjects=[self.subjects[row] for row in rows], edges=edges)
-
-    def portable(self) -> "Store":
-        return replace(self, edges={name: stack.portable() for name, stack in self.edges.items()})

@@ -47,23 +47,16 @@ class Chosen:
     def description(self) -> str:
         return ", ".join(f"{key}-{'+'.join(values)}" for key, values in self.entities.items())
 
-
-def as_wanted(entities: Mapping[str, Any] | None) -> Wanted:
-    """Return the user's entities as lists of labels, under their canonical names."""
-    if not isinstance(entities or {}, Mapping):
-        raise BrainmixError(f"entities is a dict, such as {{'task': 'rest'}}, not {entities!r}.")
-    wanted = {}
-    for key, given in (entities or {}).items():
-        if key in ("sub", "subject"):
-            raise BrainmixError("Choose subjects with --where, or in the participants table.")
-        values = given if isinstance(given, list | tuple) else [given]
-        labels = (ABSENT if value is None else str(value) for value in values)
-        wanted[canonical(key)] = [label.removeprefix(f"{key}-") for label in labels]
-    return wanted
+    def files_of(self, scan: Scan | None) -> list[File]:
+        """Return a scan's matrices, or else those of its subject that have no session."""
+        if scan is None:
+            return []
+        subject, _ = scan
+        return self.by_scan.get(scan) or self.by_scan.get((subject, None), [])
 
 
 def choose(inputs: list[Input], wanted: Wanted) -> list[Chosen]:
-    """Refuse whatever is left open, naming the choices and their flags."""
+    """Return each input's matrices, or stop at whatever is left open and name its choices."""
     if "ses" in wanted:
         inputs = _of_sessions(inputs, wanted["ses"])
         wanted = {key: values for key, values in wanted.items() if key != "ses"}
@@ -90,6 +83,47 @@ def choose(inputs: list[Input], wanted: Wanted) -> list[Chosen]:
             f"atlas, add --entity atlas={','.join(atlases.values())}"
         )
     return chosen
+
+
+def as_wanted(entities: Mapping[str, Any] | None) -> Wanted:
+    """Return the user's entities as lists of labels, under their canonical names."""
+    if not isinstance(entities or {}, Mapping):
+        raise BrainmixError(f"entities is a dict, such as {{'task': 'rest'}}, not {entities!r}.")
+    wanted = {}
+    for key, given in (entities or {}).items():
+        if key in ("sub", "subject"):
+            raise BrainmixError("Choose subjects with --where, or in the participants table.")
+        values = given if isinstance(given, list | tuple) else [given]
+        labels = (ABSENT if value is None else str(value) for value in values)
+        wanted[canonical(key)] = [label.removeprefix(f"{key}-") for label in labels]
+    return wanted
+
+
+def _of_sessions(inputs: list[Input], values: list[str]) -> list[Input]:
+    """Return the inputs with only the files of these sessions, and those that have none."""
+    labels = sorted({file.scan[1] for input in inputs for file in input.files if file.scan[1]})
+    for value in values:
+        if not any(_is_among(label, [value]) for label in labels):
+            raise BrainmixError(
+                f"No matrix is of the session {value}. There are: {listing(labels) or ABSENT}."
+            )
+    kept = {label for label in labels if _is_among(label, values)}
+    return [
+        replace(input, files=[file for file in input.files if file.scan[1] in {*kept, None}])
+        for input in inputs
+    ]
+
+
+def _check_known(inputs: list[Input], key: str, values: list[str]) -> None:
+    """Refuse an entity, or a value of it, that no matrix has."""
+    files = [file for input in inputs for file in input.files]
+    labels = labels_of(files, key)
+    if labels == [ABSENT]:
+        keys = keys_of(files)
+        raise BrainmixError(f"No matrix has the entity {key!r}. They have: {listing(keys, 20)}.")
+    for value in values:
+        if not any(_is_among(label, [value]) for label in labels):
+            raise BrainmixError(f"No matrix has {key}={value}. There are: {listing(labels, 30)}.")
 
 
 def applicable(input: Input, inputs: list[Input], wanted: Wanted) -> Wanted:
@@ -127,19 +161,79 @@ def open_choices(files: list[File], wanted: Wanted) -> dict[str, dict[str, set[S
     return choices
 
 
+def _in_words(key: str, scans: dict[str, set[Scan]]) -> str:
+    """Return an entity's values as text, naming the scans that lack the commonest one."""
+    usual = scans[commonest(scans)]
+    parts = []
+    for label, with_label in scans.items():
+        others = "" if with_label & usual else f": {listing(map(scan_text, sorted(with_label)), 3)}"
+        parts.append(f"{label} ({count(len(with_label), 'scan')}{others})")
+    return f"the {key} {listing(parts, 30)}"
+
+
+def _by_scan(input: Input, files: list[File]) -> Chosen:
+    """Return the chosen files by scan, with the entities that they have."""
+    by_scan = defaultdict(list)
+    for file in files:
+        by_scan[file.scan].append(file)
+    scans = sorted(by_scan, key=lambda scan: (scan[0], scan[1] or ""))
+    whole = {scan: _without_parts(by_scan[scan]) for scan in scans}
+    n_parts = len(files) - sum(map(len, whole.values()))
+    entities = {key: labels_of(files, key) for key in keys_of(files) if key not in PARTS}
+    unmade = {
+        file.scan
+        for file in input.files
+        if SERIES in file.entities
+        and file.scan not in whole
+        and all(label in entities[key] for key, label in file.entities if key in entities)
+    }
+    return Chosen(input, whole, entities, n_parts, unmade)
+
+
+def _without_parts(files: list[File]) -> list[File]:
+    """Return a scan's files without the parts of a joined run; stop if two hold the same data."""
+    if len(files) == 1:
+        return files
+    sources = list(map(acquisition, files))
+    if len(set(sources)) < len(sources):
+        twice = [file.path for file in files if sources.count(acquisition(file)) > 1]
+        raise BrainmixError(f"These hold the same data, which would count twice: {listing(twice)}.")
+
+    def is_joined(part: Entities) -> bool:
+        return any(whole < part and {key for key, _ in part - whole} <= PARTS for whole in sources)
+
+    kept = [file for file in files if not is_joined(acquisition(file))]
+    return sorted(kept, key=lambda file: file.name)
+
+
+def keys_of(files: Iterable[File]) -> list[str]:
+    """Return the entities that any of the files has, sorted."""
+    kinds = {file.entities for file in files}
+    return sorted({key for kind in kinds for key, _ in kind})
+
+
+def labels_of(files: Iterable[File], key: str) -> list[str]:
+    """Return the values that the files have for an entity, sorted."""
+    kinds = {file.entities for file in files}
+    return sorted({dict(kind).get(key, ABSENT) for kind in kinds})
+
+
 def scans_by_label(files: list[File], key: str) -> dict[str, set[Scan]]:
+    """Return the scans that have each value of an entity."""
     scans = defaultdict(set)
     for file in files:
         scans[dict(file.entities).get(key, ABSENT)].add(file.scan)
     return dict(sorted(scans.items()))
 
 
-def labels_of(files: Iterable[File], key: str) -> list[str]:
-    return sorted({dict(kind).get(key, ABSENT) for kind in {file.entities for file in files}})
-
-
 def commonest(scans: dict[str, set[Scan]]) -> str:
+    """Return the value that most scans have."""
     return max(scans, key=lambda label: len(scans[label]))
+
+
+def _is_among(label: str, values: list[str]) -> bool:
+    """Return whether a label is wanted, whatever its case and its leading zeros."""
+    return loose(label).lstrip("0") in (loose(value).lstrip("0") for value in values)
 
 
 def shortened_to(entities: Entities) -> int | None:
@@ -154,89 +248,5 @@ def acquisition(file: File) -> Entities:
 
 
 def scan_text(scan: Scan) -> str:
+    """Return a scan's name, as in "sub-01 ses-pre"."""
     return scan[0] if scan[1] is None else f"{scan[0]} ses-{scan[1]}"
-
-
-def _is_among(label: str, values: list[str]) -> bool:
-    """Whether a label is wanted, whatever its case and its leading zeros."""
-    return loose(label).lstrip("0") in (loose(value).lstrip("0") for value in values)
-
-
-def _of_sessions(inputs: list[Input], values: list[str]) -> list[Input]:
-    """Keep the files of these sessions, and those that have none."""
-    labels = sorted({file.scan[1] for input in inputs for file in input.files if file.scan[1]})
-    for value in values:
-        if not any(_is_among(label, [value]) for label in labels):
-            raise BrainmixError(
-                f"No matrix is of the session {value}. There are: {listing(labels) or ABSENT}."
-            )
-    kept = {label for label in labels if _is_among(label, values)}
-    return [
-        replace(input, files=[file for file in input.files if file.scan[1] in {*kept, None}])
-        for input in inputs
-    ]
-
-
-def _check_known(inputs: list[Input], key: str, values: list[str]) -> None:
-    files = [file for input in inputs for file in input.files]
-    labels = labels_of(files, key)
-    if labels == [ABSENT]:
-        keys = sorted({key for kind in {file.entities for file in files} for key, _ in kind})
-        raise BrainmixError(f"No matrix has the entity {key!r}. They have: {listing(keys, 20)}.")
-    for value in values:
-        if not any(_is_among(label, [value]) for label in labels):
-            raise BrainmixError(f"No matrix has {key}={value}. There are: {listing(labels, 30)}.")
-
-
-def _in_words(key: str, scans: dict[str, set[Scan]]) -> str:
-    """List the values, and name the scans that were processed in another way than the rest."""
-    usual, parts = scans[commonest(scans)], []
-    for label, with_label in scans.items():
-        others = "" if with_label & usual else f": {listing(map(scan_text, sorted(with_label)), 3)}"
-        parts.append(f"{label} ({count(len(with_label), 'scan')}{others})")
-    return f"the {key} {listing(parts, 30)}"
-
-
-def _by_scan(input: Input, files: list[File]) -> Chosen:
-    by_scan = defaultdict(list)
-    for file in files:
-        by_scan[file.scan].append(file)
-    whole = {scan: _without_parts(found) for scan, found in sorted(by_scan.items(), key=_order)}
-    keys = sorted({key for kind in {file.entities for file in files} for key, _ in kind} - PARTS)
-    n_parts = len(files) - sum(map(len, whole.values()))
-    entities = {key: labels_of(files, key) for key in keys}
-    unmade = {
-        file.scan
-        for file in input.files
-        if SERIES in file.entities
-        and file.scan not in whole
-        and all(label in entities[key] for key, label in file.entities if key in entities)
-    }
-    return Chosen(input, whole, entities, n_parts, unmade)
-
-
-def _order(item: tuple[Scan, list[File]]) -> tuple[str, str]:
-    (subject, session), _ = item
-    return subject, session or ""
-
-
-def _without_parts(files: list[File]) -> list[File]:
-    """Keep a joined run in place of its parts, and refuse two versions of the same volumes."""
-    if len(files) == 1:
-        return files
-    sources = list(map(acquisition, files))
-    if len(set(sources)) < len(sources):
-        twice = [file.path for file in files if sources.count(acquisition(file)) > 1]
-        raise BrainmixError(f"These hold the same data, which would count twice: {listing(twice)}.")
-    return sorted(
-        (
-            file
-            for file in files
-            if not any(_joins(source, acquisition(file)) for source in sources)
-        ),
-        key=lambda file: file.name,
-    )
-
-
-def _joins(whole: Entities, part: Entities) -> bool:
-    return whole < part and {key for key, _ in part - whole} <= PARTS

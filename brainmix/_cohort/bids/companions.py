@@ -31,7 +31,7 @@ _SCHAEFER = re.compile(r"schaefer(?:2018)?(\d+00)(?:parcels|x)(7|17)(?:networks)
 
 
 class Motion(NamedTuple):
-    """NaN where the folder does not tell."""
+    """The head motion of a run or a scan, with NaN where the folder does not tell."""
 
     mean_fd: float  # over all volumes, censored ones too
     n_volumes: float  # that were retained
@@ -43,14 +43,18 @@ def motion_of(matrix: File) -> Motion:
     tables = _runs(matrix, ("_qc.tsv", "_qc.csv", "_motion.tsv", "_outliers.tsv"))
     runs = list(map(_from_tables, tables))
     if not runs or np.isnan(runs).any():
+        # The time series fill in what the tables lack: run by run, if both have the same runs.
         series = _runs(matrix, ("_timeseries.json", "_timeseries.tsv"))
-        runs = _more_complete(runs, list(map(_from_series, series)))
+        fallbacks = list(map(_from_series, series))
+        if len(runs) != len(fallbacks):
+            runs, fallbacks = [combined(runs)], [combined(fallbacks)]
+        runs = [Motion(*values) for values in np.where(np.isnan(runs), fallbacks, runs)]
     motion = combined(runs)
     return motion._replace(n_volumes=shortened_to(matrix.entities) or motion.n_volumes)
 
 
 def combined(runs: list[Motion]) -> Motion:
-    """Combine runs by their retained volumes, or equally if those are unknown."""
+    """Return the motion of several runs, weighted by their retained volumes if those are known."""
     if not runs:
         return Motion(np.nan, np.nan)
     mean_fd, n_volumes, are_filtered = np.array(runs, dtype=float).T
@@ -58,28 +62,91 @@ def combined(runs: list[Motion]) -> Motion:
     return Motion(float(np.average(mean_fd, weights=weights)), n_volumes.sum(), are_filtered.max())
 
 
-def regional_files(matrices: list[File], measure: str) -> list[File]:
-    """Return a scan's tables of one regional measure, for the atlas of its matrices."""
-    if measure in OF_ANATOMY:
-        return _anatomical(matrices[0], measure)
-    found = []
-    for matrix in matrices:
-        tables = files_in(matrix.directory, ("_bold.tsv", f"_{measure}.tsv"))
-        named = [table for table in tables if _is_of(table, measure) and _belongs(table, matrix)]
-        found += [table for run in _by_run(named) for table in run[:1]]
-    return found
+def _runs(matrix: File, endings: tuple[str, ...]) -> list[list[File]]:
+    """Return the files with these endings that belong to a matrix, by run."""
+    return _by_run([file for file in files_in(matrix.directory, endings) if _belongs(file, matrix)])
+
+
+def _belongs(file: File, matrix: File) -> bool:
+    """Return whether a file is of a matrix's scan and settings, and of some or all of its runs."""
+    theirs, ours = dict(file.entities), dict(matrix.entities)
+    shared = (theirs.keys() & ours.keys()) - {"measure", "desc"}
+    # giga_connectome's desc is the denoising, and XCP-D's only tells its tables apart.
+    is_denoised_alike = "_timeseries." not in file.name or theirs.get("desc") == ours.get("desc")
+    further = {key for key, _ in acquisition(file) - acquisition(matrix)}
+    return (
+        file.scan == matrix.scan
+        and all(theirs[key] == ours[key] for key in shared)
+        and (is_denoised_alike or "desc" not in theirs)
+        and acquisition(matrix) <= acquisition(file)
+        and further <= PARTS
+    )
+
+
+def _by_run(files: list[File]) -> list[list[File]]:
+    """Return the files by run, without the parts of a joined run that has files of its own."""
+    runs = sorted(set(map(acquisition, files)), key=sorted)
+    whole = [run for run in runs if not any(other < run for other in runs)]
+    return [[file for file in files if acquisition(file) == run] for run in whole]
+
+
+def _from_tables(files: list[File]) -> Motion:
+    """Return a run's motion, from its tables of motion, outliers and quality."""
+    # Censoring goes by the filtered motion: a file of its own up to 0.9.1, and a column since.
+    filtered = _column(_table(files, "_desc-filtered_motion.tsv"), "framewisedisplacement")
+    table = pd.DataFrame() if len(filtered) else _table(files, "_motion.tsv")
+    filtered = filtered if len(filtered) else _column(table, "framewisedisplacementfiltered")
+    displacements = filtered if len(filtered) else _column(table, "framewisedisplacement")
+    censored = _column(_table(files, "_outliers.tsv"), "framewisedisplacement")
+    n_volumes = (censored == 0).sum() if len(censored) else np.nan
+    motion = Motion(displacements.mean(), n_volumes, len(filtered) > 0)
+    if not np.isnan(motion).any():
+        return motion
+    # The table of quality comes second: it is optional, so only some subjects may have it.
+    quality = _table(files, "_qc.tsv", "_qc.csv")
+    summary = Motion(*(_column(quality, name).mean() for name in ("meanfd", "numretainedvolumes")))
+    return Motion(*np.where(np.isnan(motion), summary, motion))
+
+
+def _from_series(files: list[File]) -> Motion:
+    """Return a run's motion, from its time series and their sidecar."""
+    mean_fd = n_volumes = np.nan
+    for file in files:
+        if file.name.endswith(".tsv"):
+            n_volumes = np.isfinite(read_array(file.path).values).any(axis=1).sum()
+            continue
+        with reading(Path(file.path)):
+            sidecar = json.loads(Path(file.path).read_bytes())
+            stated = sidecar.get("MeanFramewiseDisplacement", sidecar.get("FDMean"))
+            mean_fd = np.nan if stated is None else float(stated)
+    return Motion(mean_fd, n_volumes)
+
+
+def _table(files: list[File], *endings: str) -> pd.DataFrame:
+    """Return the first of the files with one of these endings, or an empty table."""
+    for file in files:
+        if file.name.endswith(endings):
+            grid = read_grid(file.path)
+            with located(file.path):
+                return grid_table(grid, {"meanfd", "framewisedisplacement"})
+    return pd.DataFrame()
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Return a column as numbers, or an empty one if the table lacks it."""
+    column = first_column(table, [name])
+    return pd.Series(dtype=float) if column is None else typed_column(table, column).astype(float)
 
 
 def other_settings(chosen: Chosen) -> list[Message]:
-    """Suspect scans that were denoised in another way, or written by another version."""
-    messages, firsts = [], {scan_text(scan): files[0] for scan, files in chosen.by_scan.items()}
+    """Return the suspicions of scans that were denoised otherwise, or made by another version."""
+    messages = []
     sidecars = {scan_text(scan): _denoising(files) for scan, files in chosen.by_scan.items()}
     for key in _SETTINGS:
-        used = {
-            s: {str(sidecar[key]) for sidecar in runs if key in sidecar}
-            for s, runs in sidecars.items()
-        }
-        stated = {scan: str(sorted(values)) for scan, values in used.items() if values}
+        stated = {}
+        for scan, runs in sidecars.items():
+            if values := {str(sidecar[key]) for sidecar in runs if key in sidecar}:
+                stated[scan] = str(sorted(values))
         if unusual := _unusual(stated):
             reason = (
                 f"these scans were processed with other {key} than the rest, going by their "
@@ -87,7 +154,11 @@ def other_settings(chosen: Chosen) -> list[Message]:
                 "or move them away."
             )
             messages.append(suspicion(reason))
-    styles = {scan: str(re.findall("_(seg-|conmat)", file.name)) for scan, file in firsts.items()}
+    # XCP-D 0.6 has conmat in its names and 0.10 has seg-, where 26 has neither.
+    styles = {
+        scan_text(scan): str(re.findall("_(seg-|conmat)", files[0].name))
+        for scan, files in chosen.by_scan.items()
+    }
     if unusual := _unusual(styles):
         reason = (
             f"the files of {listing(unusual)} are named as by another version of the pipeline than "
@@ -97,11 +168,59 @@ def other_settings(chosen: Chosen) -> list[Message]:
     return messages
 
 
+def _denoising(matrices: list[File]) -> list[dict[str, Any]]:
+    """Return the sidecars of all the runs that a scan's matrices were made from."""
+    sidecars = files_in(matrices[0].directory, ("_desc-denoised_bold.json",))
+    return [
+        read_json(sidecar.path)
+        for sidecar in sidecars
+        if any(_belongs(sidecar, matrix) for matrix in matrices)
+    ]
+
+
+def _unusual(values: dict[str, str]) -> list[str]:
+    """Return the scans whose value is not the commonest."""
+    usual = Counter(values.values()).most_common(1)
+    return [scan for scan, value in values.items() if value != usual[0][0]]
+
+
+def regional_files(matrices: list[File], measure: str) -> list[File]:
+    """Return a scan's tables of one regional measure, for the atlas of its matrices."""
+    if measure in OF_ANATOMY:
+        return _anatomical(matrices[0], measure)
+    ending = f"_{measure}.tsv"
+    found = []
+    for matrix in matrices:
+        tables = [
+            table
+            for table in files_in(matrix.directory, ("_bold.tsv", ending))
+            if ("measure", measure) in table.entities or table.name.endswith(ending)
+        ]
+        runs = _by_run([table for table in tables if _belongs(table, matrix)])
+        found += [run[0] for run in runs]
+    return found
+
+
+def _anatomical(matrix: File, measure: str) -> list[File]:
+    """Return the tables of the session's anatomy, or else of the subject's only one."""
+    here = Path(matrix.directory.path)
+    subject = here.parent.parent if here.parent.name.startswith("ses-") else here.parent
+    wanted = {("desc", measure), ("atlas", dict(matrix.entities).get("atlas", ""))}
+    by_scan = defaultdict(list)
+    for folder in {here, subject / "anat", *subject.glob("ses-*/anat")}:
+        names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
+        for file in files_in(Directory(str(folder), names), ("_morph.tsv",)):
+            if wanted <= file.entities and file.scan[0] == matrix.scan[0]:
+                by_scan[file.scan].append(file)
+    if len(by_scan) == 1:
+        return by_scan.popitem()[1]
+    return by_scan[matrix.scan] or by_scan[matrix.scan[0], None]
+
+
 def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
     """Return the matrices' atlas: the folder's own, or else a built-in one of its name."""
-    name, space, desc = (
-        dict(chosen.first.entities).get(key, "") for key in ("atlas", "space", "desc")
-    )
+    entities = dict(chosen.first.entities)
+    name, space, desc = (entities.get(key, "") for key in ("atlas", "space", "desc"))
     files = _atlas_files(chosen.first.root, name)
     tables = [path for path in files if path.name.endswith(".tsv")]
     volumes = [path for path in files if path.name.endswith(("_dseg.nii.gz", "_dseg.nii"))]
@@ -121,121 +240,8 @@ def folder_atlas(chosen: Chosen, volume: Any) -> Atlas | None:
     return with_messages(atlas, [caution])
 
 
-def _belongs(file: File, matrix: File) -> bool:
-    """Whether a file is of a matrix's scan and settings, and of some or all of its runs."""
-    theirs, ours = dict(file.entities), dict(matrix.entities)
-    shared = (theirs.keys() & ours.keys()) - {"measure", "desc"}
-    # giga_connectome's desc is the denoising, and XCP-D's only tells its tables apart.
-    is_denoised_alike = "_timeseries." not in file.name or theirs.get("desc") == ours.get("desc")
-    further = {key for key, _ in acquisition(file) - acquisition(matrix)}
-    return (
-        file.scan == matrix.scan
-        and all(theirs[key] == ours[key] for key in shared)
-        and (is_denoised_alike or "desc" not in theirs)
-        and acquisition(matrix) <= acquisition(file)
-        and further <= PARTS
-    )
-
-
-def _runs(matrix: File, endings: tuple[str, ...]) -> list[list[File]]:
-    return _by_run([file for file in files_in(matrix.directory, endings) if _belongs(file, matrix)])
-
-
-def _by_run(files: list[File]) -> list[list[File]]:
-    """Group files by run, without the parts of a joined run that has files of its own."""
-    runs = sorted(set(map(acquisition, files)), key=sorted)
-    whole = [run for run in runs if not any(other < run for other in runs)]
-    return [[file for file in files if acquisition(file) == run] for run in whole]
-
-
-def _from_tables(files: list[File]) -> Motion:
-    """The table of quality comes second: it is optional, so only some subjects may have it."""
-    # Censoring goes by the filtered motion: a file of its own up to 0.9.1, and a column since.
-    filtered = _column(_table(files, "_desc-filtered_motion.tsv"), "framewisedisplacement")
-    table = pd.DataFrame() if len(filtered) else _table(files, "_motion.tsv")
-    filtered = filtered if len(filtered) else _column(table, "framewisedisplacementfiltered")
-    displacements = filtered if len(filtered) else _column(table, "framewisedisplacement")
-    censored = _column(_table(files, "_outliers.tsv"), "framewisedisplacement")
-    n_volumes = (censored == 0).sum() if len(censored) else np.nan
-    motion = Motion(displacements.mean(), n_volumes, len(filtered) > 0)
-    if not np.isnan(motion).any():
-        return motion
-    quality = _table(files, "_qc.tsv", "_qc.csv")
-    summary = Motion(*(_column(quality, name).mean() for name in ("meanfd", "numretainedvolumes")))
-    return Motion(*np.where(np.isnan(motion), summary, motion))
-
-
-def _from_series(files: list[File]) -> Motion:
-    mean_fd = n_volumes = np.nan
-    for file in files:
-        if file.name.endswith(".tsv"):
-            n_volumes = np.isfinite(read_array(file.path).values).any(axis=1).sum()
-            continue
-        with reading(Path(file.path)):
-            sidecar = json.loads(Path(file.path).read_bytes())
-            stated = sidecar.get("MeanFramewiseDisplacement", sidecar.get("FDMean"))
-            mean_fd = np.nan if stated is None else float(stated)
-    return Motion(mean_fd, n_volumes)
-
-
-def _more_complete(runs: list[Motion], of_series: list[Motion]) -> list[Motion]:
-    """Fill in from the time series what the tables of motion lack."""
-    if len(runs) != len(of_series):
-        runs, of_series = [combined(runs)], [combined(of_series)]
-    return [Motion(*values) for values in np.where(np.isnan(runs), of_series, runs)]
-
-
-def _table(files: list[File], *endings: str) -> pd.DataFrame:
-    for file in files:
-        if file.name.endswith(endings):
-            grid = read_grid(file.path)
-            with located(file.path):
-                return grid_table(grid, {"meanfd", "framewisedisplacement"})
-    return pd.DataFrame()
-
-
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    column = first_column(table, [name])
-    return pd.Series(dtype=float) if column is None else typed_column(table, column).astype(float)
-
-
-def _is_of(file: File, measure: str) -> bool:
-    return ("measure", measure) in file.entities or file.name.endswith(f"_{measure}.tsv")
-
-
-def _anatomical(matrix: File, measure: str) -> list[File]:
-    """Return the tables of the session's anatomy, or else of the subject's only one."""
-    here = Path(matrix.directory.path)
-    subject = here.parent.parent if here.parent.name.startswith("ses-") else here.parent
-    wanted = {("desc", measure), ("atlas", dict(matrix.entities).get("atlas", ""))}
-    by_scan = defaultdict(list)
-    for folder in {here, subject / "anat", *subject.glob("ses-*/anat")}:
-        names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
-        for file in files_in(Directory(str(folder), names), ("_morph.tsv",)):
-            if wanted <= file.entities and file.scan[0] == matrix.scan[0]:
-                by_scan[file.scan].append(file)
-    if len(by_scan) == 1:
-        return by_scan.popitem()[1]
-    return by_scan[matrix.scan] or by_scan[matrix.scan[0], None]
-
-
-def _denoising(matrices: list[File]) -> list[dict[str, Any]]:
-    """Return the sidecars of all the runs that a scan's matrices were made from."""
-    sidecars = files_in(matrices[0].directory, ("_desc-denoised_bold.json",))
-    return [
-        read_json(sidecar.path)
-        for sidecar in sidecars
-        if any(_belongs(sidecar, m) for m in matrices)
-    ]
-
-
-def _unusual(values: dict[str, str]) -> list[str]:
-    usual = Counter(values.values()).most_common(1)
-    return [scan for scan, value in values.items() if value != usual[0][0]]
-
-
 def _atlas_files(root: Path, name: str) -> list[Path]:
-    """Look in the data set, and in the one that it is a derivative of, as QSIRecon has it."""
+    """Return an atlas's files in a data set or, as QSIRecon has it, in the one that holds it."""
     roots = [root, *root.parents[1:2]] if root.parent.name == "derivatives" else [root]
     for folder in roots:
         paths = [*folder.glob("*_dseg.*"), *folder.glob("atlases/**/*_dseg.*")]
@@ -246,7 +252,10 @@ def _atlas_files(root: Path, name: str) -> list[Path]:
 
 
 def _built_in_name(name: str, desc: str) -> str | None:
-    """Only a name that gives the order will do: Schaefer's regions come in two."""
+    """Return the built-in atlas that a pipeline's name stands for, or None.
+
+    Only a name that gives the order will do: Schaefer's regions come in two.
+    """
     match = _SCHAEFER.fullmatch(loose(name))
     if not match and loose(name).startswith("schaefer"):  # giga_connectome 0.5 has the size in desc
         match = _SCHAEFER.match(f"schaefer{loose(desc)}")

@@ -34,6 +34,8 @@ _SPELLINGS = {"xcpd": "XCP-D", "qsirecon": "QSIRecon"}
 
 
 class Directory(NamedTuple):
+    """A folder and the names of its files, so that it is listed only once."""
+
     path: str
     names: list[str]
 
@@ -52,11 +54,6 @@ class File(NamedTuple):
     def root(self) -> Path:
         """The folder of the data set that it belongs to."""
         return Path(_root_of(self.directory.path))
-
-
-def canonical(key: str) -> str:
-    """Return the one name of an entity that pipelines spell in several ways."""
-    return _SYNONYMS.get(key, key)
 
 
 def find_matrices(folder: Path) -> dict[str, list[File]]:
@@ -84,6 +81,13 @@ def find_matrices(folder: Path) -> dict[str, list[File]]:
     return {name: _with_pipelines(_with_variables(files)) for name, files in found.items()}
 
 
+def _walk(folder: Path) -> Iterator[Directory]:
+    """Yield the folders that may hold data, in sorted order."""
+    for path, folders, names in os.walk(folder.absolute(), followlinks=True):
+        folders[:] = sorted(name for name in folders if name[0] != "." and name not in _NOT_DATA)
+        yield Directory(path, names)
+
+
 def files_in(directory: Directory, endings: tuple[str, ...]) -> list[File]:
     """Return the subjects' files in a directory whose names end in one of these ways."""
     found = []
@@ -95,79 +99,73 @@ def files_in(directory: Directory, endings: tuple[str, ...]) -> list[File]:
 
 @lru_cache(maxsize=2**12)
 def entities_of(name: str) -> Entities:
-    """Parse a file's name. Without the subject, few names are distinct, so each is parsed once."""
+    """Return the entities in a file's name.
+
+    Without the subject, few names are distinct, so each is parsed once.
+    """
     # nilearn's parser would end a name at the point in giga_connectome's "Scrubbing.5".
     pairs = (part.partition("-") for part in name.split("_")[:-1])
     return frozenset((canonical(key), value) for key, _, value in pairs if value)
 
 
-def pipeline_of(root: Path) -> tuple[str, str] | None:
-    """Return the name and the version of the last pipeline, from dataset_description.json."""
-    description = read_json(root / "dataset_description.json")
-    listed = description.get("GeneratedBy") or description.get("PipelineDescription") or []
-    steps = [step for step in (listed if isinstance(listed, list) else [listed]) if _has_name(step)]
-    if not steps:
-        return None
-    last = min(steps, key=lambda step: loose(step["Name"]) in _PREPROCESSORS)
-    return _SPELLINGS.get(loose(last["Name"]), last["Name"]), str(last.get("Version", ""))
+def canonical(key: str) -> str:
+    """Return the one name of an entity that pipelines spell in several ways."""
+    return _SYNONYMS.get(key, key)
 
 
-def read_json(path: str | Path) -> dict[str, Any]:
-    """Return a sidecar's keys. It only adds to what is known, so an unreadable one has none."""
-    with suppress(OSError, ValueError):
-        content = json.loads(Path(path).read_text(encoding="utf-8-sig"))
-        return content if isinstance(content, dict) else {}
-    return {}
-
-
-def _has_name(step: object) -> bool:
-    return isinstance(step, dict) and isinstance(step.get("Name"), str)
-
-
-def _walk(folder: Path) -> Iterator[Directory]:
-    for path, folders, names in os.walk(folder.absolute(), followlinks=True):
-        folders[:] = sorted(name for name in folders if name[0] != "." and name not in _NOT_DATA)
-        yield Directory(path, names)
-
-
-def _root_of(directory: str) -> str:
-    return _BELOW_ROOT.sub("", directory)
-
-
-def _with_pipelines(files: list[File]) -> list[File]:
-    """Tell apart the data sets in one folder, such as QSIRecon's reconstructions, by an entity."""
-    roots = {path: _root_of(path) for path in {file.directory.path for file in files}}
-    if len(set(roots.values())) == 1:
-        return files
-    common = os.path.commonpath(set(roots.values()))
-    tags = {path: ("pipeline", os.path.relpath(root, common)) for path, root in roots.items()}
-    return [file._replace(entities=file.entities | {tags[file.directory.path]}) for file in files]
+def _why_none(folder: Path, directories: list[Directory]) -> str:
+    """Return what a folder without matrices seems to be, and what to run on it."""
+    names = " ".join(name for directory in directories[:200] for name in directory.names) + " "
+    pipeline = (pipeline_of(folder) or ("",))[0]
+    if "desc-denoised" in names or pipeline == "XCP-D":
+        return "It looks like XCP-D's output without an atlas: run that again with --atlases."
+    if loose(pipeline) in _PREPROCESSORS:
+        return f"It is the output of {pipeline}: run {_PREPROCESSORS[loose(pipeline)]} on it first."
+    if "desc-preproc_bold" in names or "desc-confounds" in names:
+        return "It looks like fMRIPrep's output: run XCP-D or giga_connectome on it first."
+    if "desc-preproc_dwi" in names:
+        return "It looks like QSIPrep's output: run QSIRecon on it first."
+    if "_bold.nii" in names or "_dwi.nii" in names:
+        return "It looks like raw data: run fMRIPrep and XCP-D, or QSIPrep and QSIRecon, first."
+    return (
+        "A pipeline's begin with sub-, and end in _relmat.tsv, _conmat.tsv or _connectivity.mat. "
+        "Give other files as a path with * or {participant_id}."
+    )
 
 
 def _with_variables(files: list[File]) -> list[File]:
-    """Replace each of QSIRecon's MATLAB files by its matrices, going by its data set's first."""
-    by_root: dict[str, list[File]] = {}
-    expanded = [file for file in files if not file.name.endswith(".mat")]
-    for file in files if len(expanded) < len(files) else ():
+    """Return the files with each of QSIRecon's MATLAB files replaced by its matrices.
+
+    Only the first file of each data set is opened, as the others have the same variables.
+    """
+    expanded = []
+    by_root = defaultdict(list)
+    for file in files:
         if file.name.endswith(".mat"):
-            by_root.setdefault(_root_of(file.directory.path), []).append(file)
-    for of_root in by_root.values():
-        fetched = next((file for file in of_root if is_fetched(Path(file.path))), of_root[0])
+            by_root[_root_of(file.directory.path)].append(file)
+        else:
+            expanded.append(file)
+    for matlab_files in by_root.values():
+        fetched = next(
+            (file for file in matlab_files if _is_fetched(Path(file.path))), matlab_files[0]
+        )
         for key, entities in _variables(Path(fetched.path)).items():
             expanded += [
                 file._replace(name=f"{file.name}::{key}", entities=file.entities | entities)
-                for file in of_root
+                for file in matlab_files
             ]
     return expanded
 
 
-def is_fetched(path: Path) -> bool:
+def _is_fetched(path: Path) -> bool:
+    """Return whether a file can be read, which one that DataLad has not fetched cannot."""
     with suppress(BrainmixError), reading(path):
         return True
     return False
 
 
 def _variables(path: Path) -> dict[str, Entities]:
+    """Return the matrices in a MATLAB file of QSIRecon, each with its atlas and measure."""
     with reading(path):
         if (container := open_container(path)) is None:
             raise BrainmixError("it is no MATLAB file.")
@@ -185,20 +183,40 @@ def _variables(path: Path) -> dict[str, Entities]:
     return found
 
 
-def _why_none(folder: Path, directories: list[Directory]) -> str:
-    names = " ".join(name for directory in directories[:200] for name in directory.names) + " "
-    pipeline = (pipeline_of(folder) or ("",))[0]
-    if "desc-denoised" in names or pipeline == "XCP-D":
-        return "It looks like XCP-D's output without an atlas: run that again with --atlases."
-    if loose(pipeline) in _PREPROCESSORS:
-        return f"It is the output of {pipeline}: run {_PREPROCESSORS[loose(pipeline)]} on it first."
-    if "desc-preproc_bold" in names or "desc-confounds" in names:
-        return "It looks like fMRIPrep's output: run XCP-D or giga_connectome on it first."
-    if "desc-preproc_dwi" in names:
-        return "It looks like QSIPrep's output: run QSIRecon on it first."
-    if "_bold.nii" in names or "_dwi.nii" in names:
-        return "It looks like raw data: run fMRIPrep and XCP-D, or QSIPrep and QSIRecon, first."
-    return (
-        "A pipeline's begin with sub-, and end in _relmat.tsv, _conmat.tsv or _connectivity.mat. "
-        "Give other files as a path with * or {participant_id}."
-    )
+def _with_pipelines(files: list[File]) -> list[File]:
+    """Return the files with an entity for their data set, if the folder holds several.
+
+    QSIRecon's reconstructions are such data sets.
+    """
+    roots = {path: _root_of(path) for path in {file.directory.path for file in files}}
+    if len(set(roots.values())) == 1:
+        return files
+    common = os.path.commonpath(set(roots.values()))
+    tags = {path: ("pipeline", os.path.relpath(root, common)) for path, root in roots.items()}
+    return [file._replace(entities=file.entities | {tags[file.directory.path]}) for file in files]
+
+
+def _root_of(directory: str) -> str:
+    """Return the folder of the data set that a subject's folder lies in."""
+    return _BELOW_ROOT.sub("", directory)
+
+
+def pipeline_of(root: Path) -> tuple[str, str] | None:
+    """Return the name and the version of the last pipeline, from dataset_description.json."""
+    description = read_json(root / "dataset_description.json")
+    listed = description.get("GeneratedBy") or description.get("PipelineDescription") or []
+    steps: list[Any] = listed if isinstance(listed, list) else [listed]
+    steps = [step for step in steps if isinstance(step, dict) and isinstance(step.get("Name"), str)]
+    if not steps:
+        return None
+    # A preprocessor that is listed beside another pipeline ran before it.
+    last = min(steps, key=lambda step: loose(step["Name"]) in _PREPROCESSORS)
+    return _SPELLINGS.get(loose(last["Name"]), last["Name"]), str(last.get("Version", ""))
+
+
+def read_json(path: str | Path) -> dict[str, Any]:
+    """Return a sidecar's keys. It only adds to what is known, so an unreadable one has none."""
+    with suppress(OSError, ValueError):
+        content = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        return content if isinstance(content, dict) else {}
+    return {}

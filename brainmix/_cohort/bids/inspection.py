@@ -12,6 +12,7 @@ from brainmix._cohort.bids.choice import (
     Wanted,
     applicable,
     commonest,
+    keys_of,
     narrow,
     open_choices,
     scan_text,
@@ -26,7 +27,9 @@ _HEADINGS = {"task": "tasks", "atlas": "atlases", "measure": "measures", "space"
 
 
 def inspect_folder(folder: str | PathLike[str]) -> dict[str, str]:
-    inputs, lines = find_inputs(folder), {"folder": str(folder)}
+    """Return the lines that describe a folder, by their headings."""
+    inputs = find_inputs(folder)
+    lines = {"folder": str(folder)}
     for input in inputs:
         prefix = f"{input.name}: " if len(inputs) > 1 else ""
         lines |= {prefix + heading: text for heading, text in _describe(input).items()}
@@ -34,6 +37,7 @@ def inspect_folder(folder: str | PathLike[str]) -> dict[str, str]:
 
 
 def _describe(input: Input) -> dict[str, str]:
+    """Return the lines on one input: its subjects and entities, and who lacks what."""
     scans = {file.scan for file in input.files}
     subjects = sorted({subject for subject, _ in scans})
     sessions = sorted({session for _, session in scans if session})
@@ -47,13 +51,15 @@ def _describe(input: Input) -> dict[str, str]:
     for session in sessions:
         lacking[f"ses-{session}"] = [name for name in subjects if (name, session) not in scans]
     matrices = [file for file in input.files if SERIES not in file.entities] or input.files
-    kinds = {file.entities for file in matrices}
-    for key in sorted({key for kind in kinds for key, _ in kind} - PARTS):
+    for key in keys_of(matrices):
+        if key in PARTS:
+            continue
         by_label = scans_by_label(matrices, key)
         lines[_HEADINGS.get(key, key)] = listing(by_label, 30)
         for label, have in by_label.items():
             lacking[f"{key}-{label}"] = sorted(map(scan_text, scans - have))
-    lacking["any matrix"] = sorted(_subject_folders(input) - set(subjects))
+    with_folder = {path.name for path in input.files[0].root.glob("sub-*") if path.is_dir()}
+    lacking["any matrix"] = sorted(with_folder - set(subjects))
     measures = [name for name in (*OF_RUNS, *OF_ANATOMY) if regional_files(input.files[:1], name)]
     gaps = [f"{what}: {listing(who, 5)}" for what, who in lacking.items() if who]
     return lines | {
@@ -62,19 +68,19 @@ def _describe(input: Input) -> dict[str, str]:
     }
 
 
-def _subject_folders(input: Input) -> set[str]:
-    return {path.name for path in input.files[0].root.glob("sub-*") if path.is_dir()}
-
-
 def _runs(input: Input) -> str:
+    """Return how many runs the scans have, as in "1 to 2 a scan"."""
     runs: dict[Scan, set[frozenset[tuple[str, str]]]] = defaultdict(set)
     for file in input.files:
         runs[file.scan] |= {frozenset(pair for pair in file.entities if pair[0] in PARTS)}
     counts = sorted({len(of_scan - {frozenset()}) or 1 for of_scan in runs.values()})
-    return f"{' to '.join(dict.fromkeys(map(str, [counts[0], counts[-1]])))} a scan"
+    if len(counts) == 1:
+        return f"{counts[0]} a scan"
+    return f"{counts[0]} to {counts[-1]} a scan"
 
 
 def _command(folder: str | PathLike[str], inputs: list[Input]) -> str:
+    """Return a command that reads the folder, with the commonest value of each open choice."""
     wanted: Wanted = {}
     words = ["brainmix", "cluster", "--bids", str(folder)]
     everyone = complete = {file.scan for input in inputs for file in input.files}
@@ -88,7 +94,7 @@ def _command(folder: str | PathLike[str], inputs: list[Input]) -> str:
 
 
 def _settle(input: Input, inputs: list[Input], wanted: Wanted) -> list[File]:
-    """Add to `wanted` the commonest value of each open choice, and return the files left."""
+    """Return the files left once `wanted` has gained each open choice's commonest value."""
     while True:
         settled = applicable(input, inputs, wanted)
         files = narrow(input, settled)

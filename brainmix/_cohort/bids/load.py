@@ -30,11 +30,12 @@ from brainmix._cohort.bids.companions import (
     other_settings,
     regional_files,
 )
-from brainmix._cohort.bids.files import File, Scan, find_matrices, pipeline_of
+from brainmix._cohort.bids.files import File, find_matrices, pipeline_of
 from brainmix._cohort.bids.table import scan_table, with_motion, with_session_tables
 from brainmix._cohort.cohort import Cohort, as_written, cohort_of, load_cohort, sample_of
 from brainmix._cohort.declared import loose_names
 from brainmix._cohort.scans import ScanTable, Source
+from brainmix._cohort.subject import Subject
 from brainmix._utils.messages import (
     BrainmixError,
     BrainmixWarning,
@@ -93,54 +94,56 @@ def load_bids(
     -------
     Cohort
     """
-    arguments, inputs = as_written(load_bids, locals()), find_inputs(folder)
+    arguments = as_written(load_bids, locals())
+    inputs = find_inputs(folder)
     wanted = as_wanted(entities) | _atlas_entity(atlas, inputs, entities)
     chosen = choose(inputs, wanted)
     tables, folders = _tables(participants, inputs)
-    messages = [
-        message for choice in chosen for message in about(choice.input.name, _record(choice))
-    ]
+    messages = []
+    for choice in chosen:
+        messages += about(choice.input.name, _record(choice))
     table, scans = scan_table(tables, chosen, wanted.get("ses", []), messages)
     table = with_session_tables(table, scans, folders, messages)
     trusted = loose_names(options.get("trust", ()))
     messages = enforce(messages, trusted)
-    files = {choice.input.name: [_files_of(choice, scan) for scan in scans] for choice in chosen}
+
+    # The table's motion, and the folder's regional measures, go by the first functional input.
+    files = {choice.input.name: [choice.files_of(scan) for scan in scans] for choice in chosen}
     functional = [files[choice.input.name] for choice in chosen if choice.input.modality == "fc"]
-    of_function = functional[0] if functional else [[] for _ in scans]
+    runs_by_row = functional[0] if functional else [[] for _ in scans]
     motions, unread = _motions([file for rows in functional for runs in rows for file in runs])
-    of_scans = [combined([motions[file.path] for file in runs]) for runs in of_function]
+    motion_by_row = [combined([motions[file.path] for file in runs]) for runs in runs_by_row]
     is_motion_used = first_column(table, ["meanfd"]) is None
-    table = with_motion(table, of_scans, messages)
-    by_row = {}
+    table = with_motion(table, motion_by_row, messages)
+
+    scan_tables = {}
     for choice in chosen:
-        rows = [_weighted(row, motions, messages) for row in files[choice.input.name]]
+        rows = [_weighted(runs, motions, messages) for runs in files[choice.input.name]]
         origin = f"{choice.input.folder} ({choice.description})"
         if choice.unmade:
             origin += ", which has time series for --entity suffix=timeseries"
-        by_row[choice.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
-    sources = _attributes(attributes, of_function, messages)
+        scan_tables[choice.input.name] = ScanTable.in_order(origin, rows, has_runs=True)
+    sources = _attributes(attributes, runs_by_row, messages)
     with catch_warnings(action="ignore", category=BrainmixWarning):  # all are given below
         cohort = load_cohort(
             _with_categories(table, tables),
-            inputs=by_row | dict(options.pop("inputs", None) or {}),
+            inputs=scan_tables | dict(options.pop("inputs", None) or {}),
             atlas=_atlas(atlas, volume, chosen),
             attributes=sources,
             **options,
         )
+    sample = sample_of(cohort)
     if is_motion_used:
-        subjects = sample_of(cohort).store.subjects
-        read = {
-            path for subject in subjects for paths in subject.origins.values() for path in paths
-        }
-        messages += _check_motion({path: motions[path] for path in motions if path in read}, unread)
+        messages += _check_motion(sample.store.subjects, motions, unread)
+
     # The record is of this call, and not of the one that it made.
     paths = [fspath(given) for given in tables if isinstance(given, str | PathLike)]
+    pipelines = {choice.input.name: _pipeline(choice) for choice in chosen}
     record = {
         "participants": listing(paths, len(paths)) or None,
         "arguments": arguments,
-        "pipelines": {each.input.name: _pipeline(each) for each in chosen if _pipeline(each)},
+        "pipelines": {name: pipeline for name, pipeline in pipelines.items() if pipeline},
     }
-    sample = sample_of(cohort)
     messages = enforce(messages, trusted) + sample.shared_messages
     cohort = cohort_of(replace(sample, sources=sample.sources | record, shared_messages=messages))
     warn(cohort.warnings)
@@ -179,17 +182,6 @@ def _atlas_entity(atlas: Any, inputs: list[Input], entities: Any) -> Wanted:
     return {}
 
 
-def _atlas(given: Any, volume: Any, chosen: list[Chosen]) -> Atlas | None:
-    names = [loose(name) for choice in chosen for name in choice.entities.get("atlas", ())]
-    if given is None or (isinstance(given, str) and loose(given) in names):
-        found = (folder_atlas(choice, volume) for choice in chosen)
-        if (atlas := next(filter(None, found), None)) is not None:
-            return atlas
-        if given is None or loose(given) not in map(loose, BUILT_IN):
-            return None if volume is None else load_atlas(volume)
-    return load_atlas(given, volume=volume)
-
-
 def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Path]]:
     """Return the participants tables, and the folders that may hold each subject's sessions.tsv."""
     folders = [input.folder.expanduser() for input in inputs]
@@ -204,6 +196,7 @@ def _tables(participants: Any, inputs: list[Input]) -> tuple[list[Any], list[Pat
 
 
 def _record(chosen: Chosen) -> list[Message]:
+    """Return the notes on where an input comes from, and any suspicions of its processing."""
     messages = [note(f"read from {chosen.input.folder} ({chosen.description})")]
     if pipeline := _pipeline(chosen):
         messages.append(note(f"made by {pipeline}"))
@@ -217,15 +210,8 @@ def _record(chosen: Chosen) -> list[Message]:
 
 def _pipeline(chosen: Chosen) -> str:
     """Return the name and version of the pipeline that made an input, or an empty text."""
-    return " ".join(
-        pipeline_of(chosen.first.root) or pipeline_of(chosen.input.folder) or ()
-    ).strip()
-
-
-def _files_of(chosen: Chosen, scan: Scan | None) -> list[File]:
-    if scan is None:
-        return []
-    return chosen.by_scan.get(scan) or chosen.by_scan.get((scan[0], None), [])
+    pipeline = pipeline_of(chosen.first.root) or pipeline_of(chosen.input.folder)
+    return " ".join(pipeline or ()).strip()
 
 
 def _motions(matrices: list[File]) -> tuple[dict[str, Motion], dict[str, str]]:
@@ -237,22 +223,6 @@ def _motions(matrices: list[File]) -> tuple[dict[str, Motion], dict[str, str]]:
         except BrainmixError as error:  # it may be of no wanted subject
             motions[matrix.path], unread[matrix.path] = combined([]), str(error)
     return motions, unread
-
-
-def _check_motion(motions: dict[str, Motion], unread: dict[str, str]) -> list[Message]:
-    """Suspect the motion of the runs that were read, as every test is adjusted for it."""
-    reasons = []
-    if causes := [unread[path] for path in motions if path in unread]:
-        reasons.append(f"The motion of {count(len(causes), 'run')} cannot be read: {causes[0]}")
-    raw = [
-        path for path, motion in motions.items() if motion.mean_fd >= 0 and not motion.is_filtered
-    ]
-    if raw and any(motion.is_filtered for motion in motions.values()):
-        reasons.append(
-            f"Some runs have filtered motion, which is lower, and {len(raw)} have not, such as "
-            f"{Path(raw[0]).name}. Process them alike, or give the participants a column mean_fd."
-        )
-    return [suspicion(reason, "mean_fd") for reason in reasons]
 
 
 def _weighted(
@@ -271,8 +241,9 @@ def _weighted(
 
 
 def _attributes(given: Any, matrices: list[list[File]], messages: list[Message]) -> list[Any]:
-    """Replace the names of the folder's regional measures by their files."""
-    measures, sources = {loose(name): name for name in (*OF_RUNS, *OF_ANATOMY)}, []
+    """Return the attributes, with files in place of the names of the folder's own measures."""
+    measures = {loose(name): name for name in (*OF_RUNS, *OF_ANATOMY)}
+    sources = []
     is_list = isinstance(given, list | tuple)
     is_one = not is_list or any(isinstance(value, int | float) for value in given)
     for item in [given] if is_one else given:
@@ -287,6 +258,7 @@ def _attributes(given: Any, matrices: list[list[File]], messages: list[Message])
 
 
 def _measure(name: str, matrices: list[list[File]], messages: list[Message]) -> ScanTable:
+    """Return each row's tables of one regional measure, weighted as its runs are."""
     tables = [regional_files(runs, name) if runs else [] for runs in matrices]
     if not any(tables):
         first = next(filter(None, matrices), [])
@@ -304,16 +276,48 @@ def _measure(name: str, matrices: list[list[File]], messages: list[Message]) -> 
             f"Some runs lack a table of {name}, so it comes from the others in {listing(short)}."
         )
         messages.append(caution)
-    of_runs, _ = _motions([file for files in tables if files[1:] for file in files])
-    sources = [_weighted(files, of_runs, []) for files in tables]
+    motions, _ = _motions([file for files in tables if len(files) > 1 for file in files])
+    sources = [_weighted(files, motions, []) for files in tables]
     return ScanTable.in_order(f"the folder's {name}", sources, has_runs=True)
 
 
 def _with_categories(table: pd.DataFrame, given: list[Any]) -> pd.DataFrame:
-    """Give back their type and order to the categories of tables in memory."""
-    for frame in (each for each in given if isinstance(each, pd.DataFrame)):
+    """Return the table with the type and order that its categories had in memory."""
+    for frame in (item for item in given if isinstance(item, pd.DataFrame)):
         for name, column in frame.select_dtypes("category").items():
             if name in table:
                 levels = list(map(cell_text, column.cat.categories))
                 table[name] = pd.Categorical(table[name], levels, column.cat.ordered)
     return table
+
+
+def _atlas(given: Any, volume: Any, chosen: list[Chosen]) -> Atlas | None:
+    """Return the user's atlas, or the folder's if the user names that one or none."""
+    names = [loose(name) for choice in chosen for name in choice.entities.get("atlas", ())]
+    if given is None or (isinstance(given, str) and loose(given) in names):
+        found = (folder_atlas(choice, volume) for choice in chosen)
+        if (atlas := next(filter(None, found), None)) is not None:
+            return atlas
+        if given is None or loose(given) not in map(loose, BUILT_IN):
+            return None if volume is None else load_atlas(volume)
+    return load_atlas(given, volume=volume)
+
+
+def _check_motion(
+    subjects: list[Subject], motions: dict[str, Motion], unread: dict[str, str]
+) -> list[Message]:
+    """Return any suspicions of the motion in these subjects' runs, as tests adjust for it."""
+    read = {path for subject in subjects for paths in subject.origins.values() for path in paths}
+    motions = {path: motion for path, motion in motions.items() if path in read}
+    reasons = []
+    if causes := [unread[path] for path in motions if path in unread]:
+        reasons.append(f"The motion of {count(len(causes), 'run')} cannot be read: {causes[0]}")
+    raw = [
+        path for path, motion in motions.items() if motion.mean_fd >= 0 and not motion.is_filtered
+    ]
+    if raw and any(motion.is_filtered for motion in motions.values()):
+        reasons.append(
+            f"Some runs have filtered motion, which is lower, and {len(raw)} have not, such as "
+            f"{Path(raw[0]).name}. Process them alike, or give the participants a column mean_fd."
+        )
+    return [suspicion(reason, "mean_fd") for reason in reasons]

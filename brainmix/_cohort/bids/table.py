@@ -27,10 +27,15 @@ def scan_table(
     """
     scans = _all_scans(chosen)
     found = pd.DataFrame(scans, columns=[ID, "session"], dtype=object)
-    table = read_tables(tables, messages) if tables else _everyone(chosen)
+    if tables:
+        table = read_tables(tables, messages)
+    else:  # everyone, also those who lack the chosen matrices
+        subjects = {file.scan[0] for choice in chosen for file in choice.input.files}
+        table = pd.DataFrame({ID: sorted(subjects)}, dtype=object)
     if ID not in table:
         raise BrainmixError(f"The participants need a column {ID}, with the folder's subjects.")
-    key, has_sessions = {ID: ID}, found["session"].notna().any()
+    key = {ID: ID}
+    has_sessions = found["session"].notna().any()
     if has_sessions and (column := _session_column(table, found, messages)):
         key[column] = "session"
         if sessions:
@@ -49,45 +54,16 @@ def scan_table(
             f"are left out: {listing(ids)}."
         )
         messages.append(caution)
-    or_none: list[Scan | None] = [*scans, None]
-    of_rows = [or_none[number] for matched in rows for number in matched or [-1]]
-    table = table.iloc[np.arange(len(table)).repeat([len(matched) or 1 for matched in rows])]
-    table = table.reset_index(drop=True)
+
+    # A row is repeated for each of its scans, and stays once if it has none.
+    row_scans: list[Scan | None] = []
+    for matched in rows:
+        row_scans += [scans[number] for number in matched] if matched else [None]
+    n_copies = [len(matched) or 1 for matched in rows]
+    table = table.iloc[np.arange(len(table)).repeat(n_copies)].reset_index(drop=True)
     if has_sessions and "session" not in table:
-        table["session"] = pd.Series([scan and scan[1] for scan in of_rows], dtype=object)
-    return table, of_rows
-
-
-def with_session_tables(
-    table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], messages: list[Message]
-) -> pd.DataFrame:
-    """Join each subject's own sessions.tsv, from the first of the folders that has any."""
-    subjects = {scan[0]: id for scan, id in zip(scans, table[ID], strict=True) if scan and scan[1]}
-    for folder in folders:
-        files = {id: folder / name / f"{name}_sessions.tsv" for name, id in subjects.items()}
-        if files := {id: path for id, path in files.items() if os.path.lexists(path)}:
-            found = (_sessions_in(path, id, messages) for id, path in files.items())
-            sessions = pd.concat(found, ignore_index=True).astype(object)
-            sessions = sessions.where(sessions.notna(), None)
-            key = {ID: ID, "session": "session_id"}
-            return joined_tables(table, sessions, "sessions.tsv", "session", messages, key)
-    return table
-
-
-def with_motion(
-    table: pd.DataFrame, motions: list[Motion], messages: list[Message]
-) -> pd.DataFrame:
-    """Add mean_fd and n_volumes, unless the table has columns of those names."""
-    for name in "mean_fd", "n_volumes":
-        values = np.array([getattr(motion, name) for motion in motions], dtype=float)
-        if np.isnan(values).all():
-            continue
-        if column := first_column(table, [loose(name)]):
-            messages.append(note(f"the table's own column {column} is used, and not the folder's"))
-        else:
-            table[name] = pd.Series([cell_text(value) or None for value in values], dtype=object)
-            messages.append(note(f"the column {name} comes from the folder"))
-    return table
+        table["session"] = pd.Series([scan and scan[1] for scan in row_scans], dtype=object)
+    return table, row_scans
 
 
 def _all_scans(chosen: list[Chosen]) -> list[Scan]:
@@ -96,12 +72,12 @@ def _all_scans(chosen: list[Chosen]) -> list[Scan]:
     for choice in chosen:
         for subject, session in *choice.by_scan, *choice.unmade:
             sessions[subject] |= {session} if session else set()
-    of_inputs = {
+    by_input = {
         choice.input.name: {label for _, label in choice.by_scan if label} for choice in chosen
     }
-    if any(of_inputs.values()) and not set.intersection(*filter(None, of_inputs.values())):
+    if any(by_input.values()) and not set.intersection(*filter(None, by_input.values())):
         each = (
-            f"{name} has {listing(sorted(labels))}" for name, labels in of_inputs.items() if labels
+            f"{name} has {listing(sorted(labels))}" for name, labels in by_input.items() if labels
         )
         raise BrainmixError(f"The folders share no session: {'; '.join(each)}.")
     several = {subject for subject, labels in sessions.items() if len(labels) > 1}
@@ -115,12 +91,6 @@ def _all_scans(chosen: list[Chosen]) -> list[Scan]:
     for subject, labels in sorted(sessions.items()):
         scans += [(subject, label) for label in sorted(labels)] or [(subject, None)]
     return scans
-
-
-def _everyone(chosen: list[Chosen]) -> pd.DataFrame:
-    """List the folders' subjects, also those who lack the chosen matrices."""
-    subjects = {file.scan[0] for choice in chosen for file in choice.input.files}
-    return pd.DataFrame({ID: sorted(subjects)}, dtype=object)
 
 
 def _session_column(
@@ -149,9 +119,42 @@ def _session_column(
     return None
 
 
+def with_session_tables(
+    table: pd.DataFrame, scans: list[Scan | None], folders: list[Path], messages: list[Message]
+) -> pd.DataFrame:
+    """Return the table joined with each subject's sessions.tsv, from the first folder with any."""
+    subjects = {scan[0]: id for scan, id in zip(scans, table[ID], strict=True) if scan and scan[1]}
+    for folder in folders:
+        files = {id: folder / name / f"{name}_sessions.tsv" for name, id in subjects.items()}
+        if files := {id: path for id, path in files.items() if os.path.lexists(path)}:
+            found = (_sessions_in(path, id, messages) for id, path in files.items())
+            sessions = pd.concat(found, ignore_index=True).astype(object)
+            sessions = sessions.where(sessions.notna(), None)
+            key = {ID: ID, "session": "session_id"}
+            return joined_tables(table, sessions, "sessions.tsv", "session", messages, key)
+    return table
+
+
 def _sessions_in(path: Path, subject: str, messages: list[Message]) -> pd.DataFrame:
+    """Return one subject's sessions.tsv, with their id in each row."""
     table = read_table(path, messages)
     column = first_column(table, ["sessionid", "session"])
     if column is None or table[column].isna().any():
         raise BrainmixError(f"{path} needs a session_id in every row.")
     return table.rename(columns={column: "session_id"}).assign(**{ID: subject})
+
+
+def with_motion(
+    table: pd.DataFrame, motions: list[Motion], messages: list[Message]
+) -> pd.DataFrame:
+    """Return the table with mean_fd and n_volumes, unless it has columns of those names."""
+    for name in "mean_fd", "n_volumes":
+        values = np.array([getattr(motion, name) for motion in motions], dtype=float)
+        if np.isnan(values).all():
+            continue
+        if column := first_column(table, [loose(name)]):
+            messages.append(note(f"the table's own column {column} is used, and not the folder's"))
+        else:
+            table[name] = pd.Series([cell_text(value) or None for value in values], dtype=object)
+            messages.append(note(f"the column {name} comes from the folder"))
+    return table
