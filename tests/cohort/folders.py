@@ -41,8 +41,11 @@ def write_table(path, columns):
 
 
 def write_matrix(path, values, names=NAMES):
-    table = pd.DataFrame(values, names, names).rename_axis("Node")
-    table.to_csv(at(path), sep="\t", na_rep="n/a")
+    # By hand, as pandas takes twice as long.
+    lines = ["\t".join(["Node", *names])]
+    for name, row in zip(names, values.tolist(), strict=True):
+        lines.append("\t".join([name, *map(str, row)]))
+    at(path).write_text("\n".join(lines) + "\n")
 
 
 def describe(folder, name, version):
@@ -80,7 +83,7 @@ def write_atlas_volume(path):
 
 
 def write_qsirecon(path, values, atlas="4S156Parcels", prefix="atlas_", measures=("sift_count",)):
-    variables = {f"{prefix}{atlas}_{own}_connectivity": values for own in measures}
+    variables = {f"{prefix}{atlas}_{measure}_connectivity": values for measure in measures}
     variables[f"{prefix}{atlas}_radius2_meanlength_connectivity"] = values[::-1, ::-1] + 20
     variables[f"{prefix}{atlas}_region_labels"] = np.array(NAMES, dtype=object)
     variables[f"{prefix}{atlas}_region_ids"] = np.arange(1, 157)

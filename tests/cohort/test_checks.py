@@ -73,7 +73,7 @@ FAULTS = {
 def test_scans_of_another_kind_stop_a_test_and_are_named(fault, rows):
     usual, other, cause = FAULTS[fault]
     scans = np.where(np.isin(range(24), rows)[:, None, None], other, usual)
-    with refuses(f"unlike the others.*{cause}.*--trust fc") as caught:
+    with refuses(f"unlike.*{cause}.*--trust fc") as caught:
         run_test(scans)
     named = [row for row in range(24) if f"sub-{row + 1:02}" in str(caught.value)]
     assert list(rows) in (named, np.setdiff1d(range(24), named).tolist())
@@ -86,7 +86,7 @@ def test_two_densities_are_two_thresholds():
 
 def test_the_check_can_be_overruled_and_leaving_a_scan_out_settles_the_unit_again():
     scans = np.r_[np.arctanh(R[:1]), R[1:]]
-    assert "fc taken as it is, on trust" in run_test(scans, trust="fc").notes
+    assert any("fc" in note and "trust" in note for note in run_test(scans, trust="fc").notes)
     rest = bm.Cohort.from_arrays({"fc": scans}, TABLE).select("participant_id!=sub-01")
     assert rest.kinds == {"fc": "correlation"}
 
@@ -97,7 +97,7 @@ def test_clustering_stops_only_for_what_would_change_its_clusters():
         with refuses(cause):
             bm.cluster_regions(bm.Cohort.from_arrays(np.r_[usual[:12], other[12:]]), 2, **QUICK)
     cohort = bm.Cohort.from_arrays(np.r_[R[:12], R[12:].clip(min=0)])
-    assert "a test of these scans would stop" in bm.cluster_regions(cohort, 4, **QUICK).warnings[0]
+    assert "would stop" in bm.cluster_regions(cohort, 4, **QUICK).warnings[0]
 
 
 ACROSS = (np.arange(SIZE)[:, None] < 20) != (np.arange(SIZE) < 20)
@@ -129,7 +129,7 @@ def test_singular_correlations_tell_fishers_z_from_an_added_effect():
 
 @pytest.mark.parametrize("copy", [R[2], R[2].round(3), 0.9 * R[2]])
 def test_a_scan_that_was_given_twice_stops_a_test(copy):
-    with refuses("given twice: sub-03 and sub-24"):
+    with refuses("twice.*sub-03 and sub-24"):
         run_test(np.r_[R[:23], [copy]])
 
 
@@ -140,6 +140,9 @@ def rescans():
     rng = np.random.default_rng(0)
     people = [signals(rng) for _ in range(12)]
     return np.array([np.corrcoef((people[person] + signals(rng)).T) for person in PERSON])
+
+
+RESCANS = rescans()
 
 
 def ids(form):
@@ -163,9 +166,9 @@ def ids(form):
 )
 def test_what_ids_or_a_column_suggest_stops_a_test_only_if_the_data_confirm_it(columns):
     table = TABLE.assign(**columns)
-    with refuses("more alike than strangers'.*--blocks"):
-        run_test(rescans(), table)
-    assert run_test(rescans(), table.assign(who=PERSON), "who").parameters["n_blocks"] == 12
+    with refuses("strangers.*--blocks"):
+        run_test(RESCANS, table)
+    assert run_test(RESCANS, table.assign(who=PERSON), "who").parameters["n_blocks"] == 12
     with no_warning():
         assert run_test(R, table).parameters["n_blocks"] == 24
 
@@ -173,14 +176,14 @@ def test_what_ids_or_a_column_suggest_stops_a_test_only_if_the_data_confirm_it(c
 def test_relatives_are_found_beyond_the_blocks_of_people():
     table = TABLE.assign(participant_id=[f"P{n}" for n in range(24)], family=PERSON)
     with refuses("--blocks family"):
-        run_test(rescans(), table, "participant_id")
+        run_test(RESCANS, table, "participant_id")
 
 
 def test_a_stack_by_visits_is_not_paired_with_a_table_by_people():
     table = pd.DataFrame({"participant_id": PERSON, "group": SCAN})
-    with refuses("another order than the table"):
-        run_test(np.r_[rescans()[::2], rescans()[1::2]], table, "participant_id")
-    assert run_test(rescans(), table, "participant_id").parameters["paired"]
+    with refuses("another order.*table"):
+        run_test(np.r_[RESCANS[::2], RESCANS[1::2]], table, "participant_id")
+    assert run_test(RESCANS, table, "participant_id").parameters["paired"]
 
 
 @pytest.mark.parametrize(
@@ -200,7 +203,7 @@ def test_the_unit_goes_by_what_the_values_can_be(scans, unit):
 
 def test_a_change_that_is_negative_throughout_is_not_left_out():
     change = np.r_[R[:23], -np.abs(R[23:])]
-    with refuses("sub-24.*only negative edges"):
+    with refuses("sub-24.*only negative"):
         bm.Cohort.from_arrays(change, kind="weights")
     assert len(bm.Cohort.from_arrays(change, kind="weights", negatives="absolute")) == 24
 

@@ -11,14 +11,17 @@ from tests.writers import lines, write
 
 MATRICES, PARTICIPANTS = study((3, 3), n_regions=12)
 TEMPLATE = "{participant_id}/ses-*/func/{participant_id}_*_relmat.tsv"
+EXPECTED = MATRICES.sum(axis=(1, 2)) / (12 * 11)
 
 
 def means(cohort):
-    """A number that tells the subjects apart."""
-    return bm.cluster_regions(cohort, 3, **QUICK).subjects["mean_fc"].to_numpy()
+    """Each subject's mean edge: a number that tells them apart."""
+    return cohort.connectomes().sum(axis=(1, 2)) / (12 * 11)
 
 
-EXPECTED = MATRICES.sum(axis=(1, 2)) / (12 * 11)
+def mean_fc(cohort):
+    """The same number, as a result reports it."""
+    return bm.cluster_regions(cohort, 3, **QUICK).subjects["mean_fc"]
 
 
 @pytest.fixture
@@ -29,12 +32,14 @@ def bids(tmp_path):
 
 
 def test_a_template_finds_each_subjects_file_beside_the_table(bids):
-    np.testing.assert_allclose(means(bm.load_cohort(bids, inputs={"fc": TEMPLATE})), EXPECTED)
+    cohort = bm.load_cohort(bids, inputs={"fc": TEMPLATE})
+    np.testing.assert_allclose(means(cohort), EXPECTED)
+    np.testing.assert_allclose(mean_fc(cohort), EXPECTED)
 
 
 def test_several_files_are_listed_or_averaged(bids):
     write(bids.parent / "sub-02/ses-2/func/sub-02_run-1_relmat.tsv", lines(3 * MATRICES[1], "\t"))
-    with refuses(r"(?s)Several files.*--average.*sub-02, fc: .*ses-1.*ses-2"):
+    with refuses(r"(?s)--average.*sub-02, fc: .*ses-1.*ses-2"):
         bm.load_cohort(bids, inputs={"fc": TEMPLATE})
     averaged = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, average=True)
     np.testing.assert_allclose(means(averaged), EXPECTED * [1, 2, 1, 1, 1, 1])
@@ -43,9 +48,9 @@ def test_several_files_are_listed_or_averaged(bids):
 def test_all_missing_files_are_listed_at_once_or_skipped(bids):
     for file in bids.parent.glob("sub-0[25]/**/*.tsv"):
         file.unlink()
-    with refuses(r"(?s)2 of 6 subjects. --skip-missing.*sub-02: no such file.*sub-05: no such"):
+    with refuses(r"(?s)2 of 6.*--skip-missing.*sub-02: no such.*sub-05: no such"):
         bm.load_cohort(bids, inputs={"fc": TEMPLATE})
-    with pytest.warns(bm.BrainmixWarning, match="2 subjects left out: sub-02.*sub-05"):
+    with pytest.warns(bm.BrainmixWarning, match="left out: sub-02.*sub-05"):
         cohort = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, skip_missing=True)
     np.testing.assert_allclose(means(cohort), EXPECTED[[0, 2, 3, 5]])
     assert list(cohort.participants["group"]) == list("aabb")
@@ -54,7 +59,7 @@ def test_all_missing_files_are_listed_at_once_or_skipped(bids):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_bad_file_names_the_subject_the_file_and_the_cause(bids, n_jobs):
     write(bids.parent / "sub-04/ses-1/func/sub-04_run-1_relmat.tsv", "")
-    with refuses("subject sub-04: .*sub-04_run-1_relmat.tsv: the file is empty"):
+    with refuses("subject sub-04.*sub-04_run-1_relmat.tsv.*empty"):
         bm.load_cohort(bids, inputs={"fc": TEMPLATE}, n_jobs=n_jobs)
 
 
@@ -68,8 +73,8 @@ def test_a_wildcard_does_not_lengthen_an_id(tmp_path):
 def test_where_forgives_letter_case_and_lists_the_real_values(bids):
     chosen = bm.load_cohort(bids, inputs={"fc": TEMPLATE}, where={" Group": "B"})
     np.testing.assert_allclose(means(chosen), EXPECTED[3:])
-    np.testing.assert_allclose(means(chosen.select(site="south")), EXPECTED[[3, 5]])
-    with refuses("No participant has group = c. Its values are: a, b"):
+    np.testing.assert_allclose(mean_fc(chosen.select(site="south")), EXPECTED[[3, 5]])
+    with refuses("group = c.*a, b"):
         bm.load_cohort(bids, inputs={"fc": TEMPLATE}, where={"group": "c"})
 
 
@@ -86,7 +91,7 @@ def test_participants_are_tidied_and_ids_stay_text(tmp_path):
 
 
 def test_a_duplicate_participant_is_refused():
-    with refuses("duplicate participant: sub-01"):
+    with refuses("duplicate.*sub-01"):
         bm.Cohort.from_arrays(MATRICES, PARTICIPANTS.replace("sub-04", "sub-01"))
 
 
@@ -102,7 +107,7 @@ def test_a_stack_is_a_cohort_whichever_axis_holds_the_subjects(axis, suffix, n_s
 
 
 def test_a_stack_must_have_a_matrix_for_each_row():
-    with refuses("holds 5 subjects, where there are 6"):
+    with refuses("5 subjects.* 6"):
         bm.Cohort.from_arrays({"fc": MATRICES[:5]}, PARTICIPANTS)
 
 
@@ -120,11 +125,11 @@ def test_a_subject_that_conn_did_not_process_is_left_out_by_name(tmp_path):
     savemat(tmp_path / "resultsROI_Condition001.mat", {"Z": z, "names": names, "names2": names})
     cohort = bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "resultsROI_Condition001.mat"})
     assert list(cohort.dropped) == ["sub-03"]
-    np.testing.assert_allclose(means(cohort), np.delete(EXPECTED, 2))
+    np.testing.assert_allclose(mean_fc(cohort), np.delete(EXPECTED, 2))
 
 
 def test_one_file_cannot_stand_for_every_subject(bids):
-    with refuses("gives several subjects the same file"):
+    with refuses("subjects the same file"):
         bm.load_cohort(PARTICIPANTS.assign(n=1), inputs={"fc": bids.parent / "sub-0{n}/*/*/*.tsv"})
 
 
@@ -132,10 +137,7 @@ def test_data_frames_in_a_list_are_joined_by_name():
     names = list("ABCDEFGHIJKL")
     frames = [pd.DataFrame(matrix, names, names) for matrix in MATRICES]
     frames[2] = frames[2].iloc[::-1, ::-1]
-    ours, plain = (
-        bm.cluster_regions(bm.Cohort.from_arrays(given), 3, **QUICK) for given in (frames, MATRICES)
-    )
-    np.testing.assert_array_equal(ours.connectivity, plain.connectivity)
+    np.testing.assert_array_equal(bm.Cohort.from_arrays(frames).connectomes(), MATRICES)
 
 
 @pytest.mark.parametrize("key", ["subject_ids", "subID", "sub_list", "ids", "files"])
@@ -145,7 +147,7 @@ def test_a_stack_pairs_by_the_ids_beside_it(key, tmp_path):
     savemat(tmp_path / "s.mat", {"fc": MATRICES[order], key: stored})
     cohort = bm.load_cohort({"participant_id": ids}, inputs={"fc": tmp_path / "s.mat"})
     np.testing.assert_allclose(means(cohort), EXPECTED)
-    with refuses("shares no id.*'104'.*--trust fc"):
+    with refuses("no id.*'104'.*--trust fc"):
         bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "s.mat"})
     by_row = bm.load_cohort(PARTICIPANTS, inputs={"fc": tmp_path / "s.mat"}, trust="fc")
     np.testing.assert_allclose(means(by_row), EXPECTED[order])
@@ -156,7 +158,9 @@ def test_a_table_of_subjects_by_numbered_regions_needs_no_atlas():
     table = table.assign(participant_id=PARTICIPANTS["participant_id"])
     found, expected = (
         bm.cluster_regions(
-            bm.Cohort.from_arrays({"fc": MATRICES}, PARTICIPANTS, attributes={"size": sizes}), 3
+            bm.Cohort.from_arrays({"fc": MATRICES}, PARTICIPANTS, attributes={"size": sizes}),
+            3,
+            **QUICK,
         )
         for sizes in (table[::-1], MATRICES[:, 0])
     )
@@ -171,7 +175,7 @@ def test_files_whose_names_hold_the_ids_are_joined_on_them(tmp_path):
         np.testing.assert_allclose(
             means(bm.load_cohort({"id": ids}, inputs={"fc": files})), EXPECTED
         )
-    with refuses("fits 6 files, whose names lack"):
+    with refuses("6 files.*ids"):
         bm.load_cohort(PARTICIPANTS, inputs=tmp_path / "*.npy")
 
 

@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 from nilearn.signal import clean
 
-from brainmix._cohort.images import without_confounds
 from tests.cohort.test_volumes import AFFINE, LABELS, MOTION, atlas
-from tests.helpers import clustered, refuses
+from tests.helpers import read, refuses
 
 SERIES = np.random.default_rng(1).normal(size=(120, 12))
 OLD = ["X", "Y", "Z", "RotX", "RotY", "RotZ", "WhiteMatter", "CSF", "Cosine00"]
@@ -21,20 +20,35 @@ def table(names):
     return pd.DataFrame(np.random.default_rng(0).normal(size=(120, len(names))), columns=names)
 
 
-def expected(confounds, **options):
-    return clean(SERIES, detrend=False, standardize=None, confounds=confounds.to_numpy(), **options)
+def load(confounds):
+    scan = nib.Nifti1Image(SERIES.T[LABELS - 1], AFFINE)
+    return read(scan, atlas=atlas(), confounds=confounds)[1]
+
+
+def assert_cleaned(cohort, confounds, **options):
+    series = clean(
+        SERIES, detrend=False, standardize=None, confounds=confounds.to_numpy(), **options
+    )
+    np.testing.assert_allclose(
+        cohort.connectomes()[0] + np.eye(12), np.corrcoef(series.T), atol=1e-7
+    )
+
+
+def on_confounds(lines):
+    return [line for line in lines if "confounds" in line]
 
 
 @pytest.mark.parametrize("names", [OLD, NEW])
 def test_of_a_whole_fmriprep_table_the_usual_columns_are_used(names):
-    series, facts = without_confounds(SERIES, table(names))
-    np.testing.assert_allclose(series, expected(table(names).iloc[:, :9]))
-    assert [fact.values for fact in facts[1:]] == [{"n": len(names) - 9}]
+    cohort = load(table(names))
+    assert_cleaned(cohort, table(names).iloc[:, :9])
+    assert f"{len(names) - 9} other column" in " ".join(cohort.notes)
+    assert not on_confounds(cohort.warnings)
 
 
 def test_a_column_added_to_fmripreps_is_named():
-    *_, last = without_confounds(SERIES, table([*NEW, "pulse"]))[1]
-    assert (last.kind, last.values) == ("confounds_left_out", {"names": ("pulse",)})
+    [warning] = on_confounds(load(table([*NEW, "pulse"])).warnings)
+    assert [name for name in [*NEW, "pulse"] if name in warning] == ["pulse"]
 
 
 @pytest.mark.parametrize(
@@ -42,28 +56,24 @@ def test_a_column_added_to_fmripreps_is_named():
 )
 def test_a_hand_picked_table_is_used_whole(more):
     confounds = table(MOTION + more)
-    np.testing.assert_allclose(without_confounds(SERIES, confounds)[0], expected(confounds))
+    assert_cleaned(load(confounds), confounds)
 
 
 @pytest.mark.parametrize("mask", [None, np.arange(20, 110), np.arange(120) % 5 > 0])
 def test_a_sample_mask_is_applied(mask):
     confounds = table(MOTION)
-    scan = nib.Nifti1Image(SERIES.T[LABELS - 1], AFFINE)
-    matrix = np.corrcoef(expected(confounds, sample_mask=mask).T)
     for given in (confounds, mask), ([confounds], [mask]):
-        result = clustered(scan, atlas=atlas(), confounds=given, density=1)
-        np.testing.assert_allclose(
-            result.connectivity, clustered(matrix, density=1).connectivity, atol=1e-6
-        )
+        assert_cleaned(load(given), confounds, sample_mask=mask)
 
 
 def test_a_mask_beyond_the_scan_is_refused():
-    with refuses("from 0 to 119"):
-        without_confounds(SERIES, (table(MOTION), np.arange(121)))
+    with refuses("0 to 119"):
+        load((table(MOTION), np.arange(121)))
 
 
 def test_too_many_confounds():
-    with refuses("116 confounds are too many for 120 volumes"):
-        without_confounds(SERIES, table(range(116)))
-    assert without_confounds(SERIES, table(range(80)))[1][-1].kind == "many_confounds"
-    assert len(without_confounds(SERIES, table(range(36)))[1]) == 1
+    with refuses("116 confounds.*120 volumes"):
+        load(table(range(116)))
+    [warning] = on_confounds(load(table(range(80))).warnings)
+    assert "80 confounds" in warning
+    assert not on_confounds(load(table(range(36))).warnings)

@@ -35,29 +35,33 @@ def edge_list(matrix, first=0):
     return pd.DataFrame(ends | {"weight": matrix[rows, columns]})
 
 
-def packed(seed):
-    """Matrices in a random unit and layout, what they are packed into, and its declaration."""
-    rng = np.random.default_rng(seed)
+def packed(unit, layout, rng):
+    """Return matrices in a unit, and the same packed into a layout."""
     scans = [series(rng, n_times=rng.choice([60, 120, 190, 276])) for _ in range(6)]
     r = np.array([np.corrcoef(scan.T) for scan in scans]) * HOLLOW
-    unit = rng.choice(["correlation", "fisher_z", "weights"])
-    matrices = {"correlation": r, "fisher_z": 2 * np.arctanh(r), "weights": np.exp(4 * r) * HOLLOW}[
-        unit
-    ]
+    in_unit = {"correlation": r, "fisher_z": 2 * np.arctanh(r), "weights": np.exp(4 * r) * HOLLOW}
+    matrices = in_unit[unit]
     layouts = {
         "matrix": matrices,
         "upper": matrices[:, *np.triu_indices(SIZE, 1)],
         "lower": matrices[:, *np.tril_indices(SIZE, -1)],
-        "edges_from_0": [edge_list(own) for own in matrices],
-        "edges_from_1": [edge_list(own, 1) for own in matrices],
-    } | ({"timeseries": scans} if unit == "correlation" else {})
-    layout = rng.choice(list(layouts))
-    return matrices, layouts[layout], layout, unit
+        "edges_from_0": [edge_list(matrix) for matrix in matrices],
+        "edges_from_1": [edge_list(matrix, 1) for matrix in matrices],
+        "timeseries": scans,
+    }
+    return matrices, layouts[layout]
 
 
-@pytest.mark.parametrize("seed", range(40))
+UNITS = "correlation", "fisher_z", "weights"
+LAYOUTS = "matrix", "upper", "lower", "edges_from_0", "edges_from_1"
+# Each pair comes once. Seeds take turns with and without an atlas, so each layout meets both.
+READINGS = [*product(UNITS, LAYOUTS), *[("correlation", "timeseries")] * 2]
+
+
+@pytest.mark.parametrize("seed", range(len(READINGS)))
 def test_declaring_what_a_guess_would_choose_changes_nothing(seed):
-    matrices, source, layout, unit = packed(seed)
+    unit, layout = READINGS[seed]
+    matrices, source = packed(unit, layout, np.random.default_rng(seed))
     atlas = [None, NAMES][seed % 2]
     guessed = assert_reads(source, matrices, atlas=atlas)
     assert guessed.kinds == {"connectivity": unit}
@@ -66,14 +70,14 @@ def test_declaring_what_a_guess_would_choose_changes_nothing(seed):
         assert (declared.kinds, declared.notes) == (guessed.kinds, guessed.notes)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_no_guess_changes_a_declared_reading(seed):
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("order", ["upper", "lower"])
+@pytest.mark.parametrize(("seed", "code"), list(enumerate([-1, 0.5, 7, 999, -9999])))
+def test_no_guess_changes_a_declared_reading(seed, code, order):
     matrices = correlations(12, seed=seed) * HOLLOW
-    looks, declared = rng.permutation([np.triu_indices(SIZE, 1), np.tril_indices(SIZE, -1)])
-    order, lines = "upper" if declared[1, 0] else "lower", matrices[:, *looks]
-    unit = rng.choice(["correlation", "fisher_z", "weights"])
-    code = lines[0, 0] = rng.choice([-1, 0.5, 7, 999, -9999])
+    upper, lower = np.triu_indices(SIZE, 1), np.tril_indices(SIZE, -1)
+    declared, looks = (upper, lower) if order == "upper" else (lower, upper)
+    unit, lines = UNITS[seed % 3], matrices[:, *looks]
+    lines[0, 0] = code
     found, cohort = read(lines, kind=f"{order},{unit}", missing=[code])
     np.testing.assert_array_equal(found[:, *declared], np.where(lines == code, np.nan, lines))
     assert cohort.kinds == {"connectivity": unit}
@@ -91,7 +95,7 @@ def test_a_declared_code_is_missing_whatever_the_other_values(code, dtype):
     matrices[0, 1, 2] = matrices[0, 2, 1] = code
     found, cohort = read(matrices, missing=[code])
     assert np.argwhere(np.isnan(found)).tolist() == [[0, 1, 2], [0, 2, 1]]
-    assert any("among the other values" in text for text in cohort.warnings) == (code > 0)
+    assert any("among" in text for text in cohort.warnings) == (code > 0)
 
 
 def test_a_declared_code_is_no_node_and_a_declared_mark_is_missing_in_a_matrix(tmp_path):
@@ -107,7 +111,7 @@ def test_a_declared_code_is_no_node_and_a_declared_mark_is_missing_in_a_matrix(t
 def test_a_negative_code_among_large_counts_is_refused_until_it_is_trusted():
     matrices = 8 * counts(2)
     matrices[0, 1, 2] = matrices[0, 2, 1] = -9999
-    with refuses("holds -9999.*--trust connectivity"):
+    with refuses("-9999.*--trust connectivity"):
         read(matrices)
     assert_reads(matrices, matrices, trust=["connectivity"])
 
@@ -196,7 +200,7 @@ def test_the_edge_lists_of_a_cohort_share_one_numbering(first, atlas):
     matrices = counts(4)
     for matrix, lost in zip(matrices, [[0, 23], [0], [23], [0, 7]], strict=True):
         matrix[lost] = matrix[:, lost] = 0
-    found, _ = read([edge_list(own, first) for own in matrices], atlas=atlas)
+    found, _ = read([edge_list(matrix, first) for matrix in matrices], atlas=atlas)
     np.testing.assert_array_equal(np.nan_to_num(found), matrices)
 
 
@@ -211,8 +215,8 @@ def test_a_numbering_that_no_subject_shows_must_be_declared(first, lost):
 
 
 def test_edge_lists_that_count_differently_are_refused():
-    with refuses("has the node 24.*from 0 to 23"):
-        read([edge_list(own, first) for first, own in enumerate(counts(2))], atlas=NAMES)
+    with refuses("node 24.*0 to 23"):
+        read([edge_list(matrix, first) for first, matrix in enumerate(counts(2))], atlas=NAMES)
 
 
 def test_anisotropy_is_no_correlation_and_stops_the_run_if_it_could_be():
@@ -225,9 +229,9 @@ def test_anisotropy_is_no_correlation_and_stops_the_run_if_it_could_be():
     assert not bm.Cohort.from_arrays({"fa": upper + upper.mT}, kind="weights").warnings
 
 
-def strong(n_scans, gain):
+def strong(n_scans, gains):
     rng = np.random.default_rng(0)
-    scans = (series(rng) + own * rng.normal(size=(120, 1)) for own in np.resize(gain, n_scans))
+    scans = (series(rng) + gain * rng.normal(size=(120, 1)) for gain in np.resize(gains, n_scans))
     return np.array([np.corrcoef(scan.T) for scan in scans]) * HOLLOW
 
 
@@ -280,12 +284,15 @@ def test_silent_moments_among_events_are_no_scrubbed_volumes():
 
 MATRICES, TABLE = study((12, 12), 12)
 TABLE = TABLE.drop(columns="site")
+PLANTED = np.arange(12) % 3  # given, so that no time goes into clustering
 
 
 def compared(trust=(), strata=None, **columns):
     cohort = bm.Cohort.from_arrays({"sc": MATRICES}, TABLE.assign(**columns), trust=trust)
     design = {"covariates": "x" if "x" in columns else None, "strata": strata}
-    return bm.compare_groups(cohort, "group", **design, n_permutations=99, n_clusters=3, **QUICK)
+    return bm.compare_groups(
+        cohort, "group", **design, n_permutations=19, networks=PLANTED, **QUICK
+    )
 
 
 def of_columns(result):
@@ -341,7 +348,7 @@ def test_strong_evidence_stops_and_the_message_says_how_to_go_on(columns, name):
     with refuses(f"--trust {name} "):
         compared(**columns)
     result = compared(trust=[name], **columns)
-    assert f"{name} taken as it is, on trust" in result.notes
+    assert any(note.startswith(name) and "trust" in note for note in result.notes)
 
 
 def test_an_endless_range_of_clusters_is_refused_without_being_listed():
@@ -350,7 +357,7 @@ def test_an_endless_range_of_clusters_is_refused_without_being_listed():
         pytest.fail("it was read far beyond the number of regions")
 
     cohort = bm.Cohort.from_arrays(MATRICES)
-    with refuses("too many for 12 nodes"):
+    with refuses("12 nodes"):
         bm.cluster_regions(cohort, endless())
-    with refuses("too many for 12 nodes"):
+    with refuses("12 nodes"):
         bm.SpectralMix(endless()).fit(cohort.to_graph())

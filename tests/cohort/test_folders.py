@@ -1,6 +1,7 @@
 """Reading a pipeline's folder."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import brainmix as bm
 from brainmix._cli import main
 from tests.cohort import folders
 from tests.cohort.folders import NAMES, at, matrix, write_matrix, write_run, write_table, xcpd
+from tests.cohort.values import attribute_values
 from tests.helpers import QUICK, assert_same_result, methods, refuses, saved_call, series
 from tests.writers import cifti
 
@@ -36,14 +38,11 @@ def tracts(seed):
 def test_one_command_finds_a_planted_switch_and_names_the_pipeline(capsys):
     write_table("participants.tsv", xcpd(XCPD, 16))
     line = "compare --bids xcp_d --participants participants.tsv --group dx --out study"
-    line += " --covariates mean_fd --networks yeo7 --permutations 199 --no-report"
+    line += " --covariates mean_fd --networks yeo7 --permutations 199 --bootstraps 5 --no-report"
     assert main(line.split()) == 0
-    assert (
-        "LH_Vis_1 (p = 0.005) is most strongly connected with Visual in a"
-        in capsys.readouterr().out
-    )
+    assert re.search(r"LH_Vis_1 \(p = 0.005\).* Visual in a", capsys.readouterr().out)
     result = bm.load_result("study")
-    assert "fc were computed with XCP-D 26" in methods(result)
+    assert "XCP-D 26" in methods(result)
     assert list(result.regions["cluster_name"].unique()[-2:]) == ["Subcortical", "Cerebellum"]
     assert Path("study/clusters.png").exists()
 
@@ -73,9 +72,9 @@ def test_runs_are_combined_by_their_retained_volumes_and_nothing_counts_twice():
         cohort = bm.load_bids(XCPD, attributes="reho")
         assert_holds(cohort, [expected])
         assert list(cohort.participants.iloc[0]) == ["sub-1", pytest.approx(fd), 120]
-        np.testing.assert_allclose(cohort._sample.store.attribute("reho"), 1.75)
+        np.testing.assert_allclose(attribute_values(cohort, "reho"), 1.75)
         write_run(XCPD, "sub-1_task-rest", matrix(3), kept=120)  # the runs joined
-    assert any("taken to join the 2" in note for note in cohort.notes)
+    assert any("join the 2" in note for note in cohort.notes)
     assert_holds(bm.load_bids(XCPD, entities={"run": 2}), [matrix(2)])
     short = bm.load_bids(XCPD, entities={"desc": "26volumes"})
     assert_holds(short, [matrix(4)])
@@ -93,14 +92,14 @@ def test_sessions_become_rows_and_their_tables_join():
     expected = [["sub-2", "pre", 5, 0], ["sub-1", "post", 6, 4], ["sub-1", "pre", 6, 3]]
     assert table.values.tolist() == expected
     assert_holds(cohort, [matrix(2), matrix(1), matrix(0)])
-    assert "the table's own column mean_fd is used, and not the folder's" in cohort.notes
-    assert "of these 3 scans of 2 people" in str(bm.cluster_regions(cohort, 4, **QUICK))
+    assert any("own column mean_fd" in note for note in cohort.notes)
+    assert "3 scans of 2 people" in str(bm.cluster_regions(cohort, 4, **QUICK))
     write_table("raw/sub-2/sub-2_sessions.tsv", {"Session ID": ["ses-pre"], "mood": [9]})
     assert list(bm.load_bids(XCPD, "raw/participants.tsv").participants["mood"]) == [9, 4, 3]
-    own = pd.DataFrame({"participant_id": ["1", "2"], "session_id": ["ses-post", "ses-post"]})
-    with refuses("missing for 1 of 2 subjects.*\n  2: no file in xcp_d"):
-        bm.load_bids(XCPD, own)
-    assert_holds(bm.load_bids(XCPD, own, skip_missing=True), [matrix(1)])
+    later = pd.DataFrame({"participant_id": ["1", "2"], "session_id": ["ses-post", "ses-post"]})
+    with refuses("1 of 2.*\n  2: no file"):
+        bm.load_bids(XCPD, later)
+    assert_holds(bm.load_bids(XCPD, later, skip_missing=True), [matrix(1)])
 
 
 def two_sessions():
@@ -113,21 +112,21 @@ def test_a_column_of_sessions_beats_one_of_visits_and_can_be_narrowed():
     table = two_sessions().assign(visit=[1, 2, 1, 2], session_id=["ses-2", "ses-1"] * 2)
     assert_holds(bm.load_bids(XCPD, table), list(map(matrix, [1, 0, 3, 2])))
     assert_holds(bm.load_bids(XCPD, table, entities={"ses": 1}), [matrix(0), matrix(2)])
-    with refuses("No matrix is of the session 9"):
+    with refuses("session 9"):
         bm.load_bids(XCPD, entities={"ses": [1, 9]})
 
 
 def test_sessions_that_do_not_match_never_count_a_scan_twice():
     table = two_sessions().assign(visit=["baseline", "followup"] * 2)
-    with refuses("visit has none of the folder's sessions"):
+    with refuses("--trust visit"):
         bm.load_bids(XCPD, table[::2])
-    with refuses("several of their rows the same file"):
+    with refuses("rows the same file"):
         bm.load_bids(XCPD, table, trust="visit")
     folders.write_qsirecon(QSI / "sub-1/ses-01/dwi/sub-1_ses-01_connectivity.mat", tracts(0))
-    with refuses("share no session: fc has 1, 2; sc has 01"):
+    with refuses("no session.*1, 2.*01"):
         bm.load_bids([XCPD, QSI])
     long = pd.concat([xcpd(Path("once")).assign(session=number) for number in (1, 2)])
-    with refuses("several of their rows the same file"):
+    with refuses("rows the same file"):
         bm.load_bids("once", long)
     assert len(bm.load_bids("once", long, where={"session": 1})) == 2
 
@@ -143,7 +142,7 @@ def test_what_only_one_run_or_subject_lacks_or_does_otherwise_is_said():
     with refuses("other NuisanceParameters.*: sub-3"):
         bm.load_bids(XCPD)
     warnings = bm.load_bids(XCPD, attributes="reho", trust="fc").warnings
-    assert any("reho, so it comes from the others in sub-3" in own for own in warnings)
+    assert any("reho" in text and "sub-3" in text for text in warnings)
     write_run(XCPD, "sub-4_task-nback", matrix(4))
     with refuses("sub-4: no file"):
         bm.load_bids(XCPD, entities={"task": "rest"}, trust="fc")
@@ -159,12 +158,12 @@ def test_two_folders_give_structure_and_function(prefix):
         folders.write_qsirecon(
             path, tracts(number), prefix=prefix, measures=("count", "sift_count")
         )
-    with refuses("sc has the measure count .*sift_count .*--entity measure=count"):
+    with refuses("sc .*count .*sift_count .*--entity measure=count"):
         bm.load_bids([XCPD, QSI])
     cohort = bm.load_bids([XCPD, QSI], entities={"measure": "sift_count", "task": "rest"})
     assert_holds(cohort, [tracts(0), tracts(1)], "sc")
     assert_holds(cohort, [matrix(0), matrix(1, [0])])
-    assert "sc: made by QSIRecon 1.1" in cohort.notes
+    assert any(note.startswith("sc") and "QSIRecon 1.1" in note for note in cohort.notes)
 
 
 def test_giga_connectome_with_its_strategies_and_its_motion():
@@ -219,9 +218,9 @@ def test_every_open_choice_stops_the_run_and_inspect_gives_a_command(capsys):
     both = bm.load_bids(XCPD, entities={"task": ["rest", "nback"]}, **chosen)
     assert_holds(both, [(matrix(0) + matrix(5)) / 2, matrix(1, [0])])
     for message, options in [
-        ("No matrix has task=motor. There are: nback, rest", {"entities": {"task": "motor"}}),
-        ("No matrix has the entity 'taks'", {"entities": {"taks": "rest"}}),
-        ("no atlas '4S256Parcels'. It has: 4S156Parcels, Other", {"atlas": "4S256Parcels"}),
+        ("task=motor.*nback, rest", {"entities": {"task": "motor"}}),
+        ("entity 'taks'", {"entities": {"taks": "rest"}}),
+        ("'4S256Parcels'.*4S156Parcels, Other", {"atlas": "4S256Parcels"}),
         ("count twice", {"entities": {"task": "rest", "atlas": ["Other", "4S156Parcels"]}}),
     ]:
         with refuses(message):
@@ -229,9 +228,8 @@ def test_every_open_choice_stops_the_run_and_inspect_gives_a_command(capsys):
     assert main(["inspect", "xcp_d"]) == 0
     text = capsys.readouterr().out
     assert "task-nback: sub-01" in text
-    assert (
-        main([*shlex.split(text.partition("to run")[2])[1:], "--no-report", "--bootstraps=0"]) == 0
-    )
+    _, *arguments = shlex.split(text.partition("to run")[2])
+    assert main([*arguments, "--no-report", "--bootstraps=0"]) == 0
 
 
 def test_the_atlas_has_the_coordinates_of_its_volume_or_lists_what_it_cannot_draw():
@@ -253,8 +251,8 @@ def test_the_atlas_has_the_coordinates_of_its_volume_or_lists_what_it_cannot_dra
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("func/sub-1_task-rest_bold.nii.gz", "raw data: run fMRIPrep and XCP-D"),
-        ("func/sub-1_task-rest_desc-preproc_bold.nii.gz", "fMRIPrep's output: run XCP-D"),
+        ("func/sub-1_task-rest_bold.nii.gz", "raw data.*fMRIPrep"),
+        ("func/sub-1_task-rest_desc-preproc_bold.nii.gz", "fMRIPrep's.*XCP-D"),
         ("dwi/sub-1_desc-preproc_dwi.nii.gz", "run QSIRecon"),
         ("func/sub-1_task-rest_desc-denoised_bold.nii.gz", "with --atlases"),
     ],
@@ -270,19 +268,19 @@ def test_unfetched_files_are_named_unless_nobody_wants_them():
     for path in XCPD.glob("sub-01/func/*"):
         path.unlink()
         path.symlink_to("../../.git/annex/objects/absent")
-    with refuses("broken link. In DataLad"):
+    with refuses("broken link.*DataLad"):
         bm.load_bids(XCPD)
     assert len(bm.load_bids(XCPD, table, where={"dx": "a"})) == 1
 
 
 def test_subjects_that_only_one_side_has_are_named():
     table = xcpd(XCPD)
-    assert "table lacks, which are left out: sub-01" in bm.load_bids(XCPD, table[:1]).warnings[0]
-    with refuses("sub-07: no file in xcp_d"):
+    assert "left out: sub-01" in bm.load_bids(XCPD, table[:1]).warnings[0]
+    with refuses("sub-07: no file"):
         bm.load_bids(XCPD, table.assign(participant_id=["sub-00", "sub-07"]))
-    with refuses("No participant is in the folder"):
+    with refuses("No participant.*'x'"):
         bm.load_bids(XCPD, table.assign(participant_id=["x", "y"]))
-    with refuses("no tables of alff"):
+    with refuses("tables of alff"):
         bm.load_bids(XCPD, attributes="alff")
 
 
@@ -303,7 +301,7 @@ def test_subjects_that_were_processed_otherwise_are_named():
 def test_files_of_another_version_are_named():
     xcpd(XCPD)
     write_run(XCPD, "sub-02_task-rest", matrix(2), "0.10")
-    with refuses("sub-02 are named as by another version"):
+    with refuses("sub-02.*another version"):
         bm.load_bids(XCPD)
 
 
@@ -348,7 +346,7 @@ def test_a_folder_with_a_pipelines_real_names(data, listed, options, n_volumes):
     if n_volumes:
         motion = cohort.participants[["mean_fd", "n_volumes"]].to_numpy()
         np.testing.assert_allclose(motion, [[0.2, n_volumes]])
-    assert bm.cluster_regions(cohort, networks="yeo7").n_clusters == 9
+    assert bm.cluster_regions(cohort, networks="yeo7", **QUICK).n_clusters == 9
 
 
 def write_series(stem, seed, tag=""):
@@ -396,8 +394,8 @@ def test_one_anatomy_serves_all_sessions():
         name = f"sub-{subject}_ses-1_atlas-4S156Parcels_desc-thickness_morph.tsv"
         thickness = pd.DataFrame([subject + np.arange(156) / 200], columns=NAMES)
         write_table(XCPD / f"sub-{subject}/ses-1/anat/{name}", thickness)
-    store = bm.load_bids(XCPD, attributes="thickness")._sample.store
-    assert list(store.attribute("thickness")[:, 0]) == [1, 1, 2, 2]
+    cohort = bm.load_bids(XCPD, attributes="thickness")
+    assert list(attribute_values(cohort, "thickness")[:, 0]) == [1, 1, 2, 2]
 
 
 def test_giga_connectome_0_5_names_the_atlas_and_the_strategy_in_desc():

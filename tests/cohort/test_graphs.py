@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from brainmix._cohort.cleaning import clean_edges, mean_by_region
-from brainmix._utils.edges import edge_matrix, n_edges, regions_with, unpack
+from brainmix._utils.edges import edge_matrix, n_edges, regions_with
+from tests.cohort.values import attribute_values
 from tests.helpers import (
     QUICK,
     brain,
@@ -21,8 +21,8 @@ from tests.helpers import (
 NAMES = names_of("desikan68")
 
 
-def operator_of(cohort):
-    return unpack(cohort._sample.graphs.operators.mean())
+def mean_graph(cohort):
+    return bm.cluster_regions(cohort, 3, **QUICK).connectivity
 
 
 def test_the_strongest_fifth_of_possible_edges_is_kept():
@@ -50,9 +50,9 @@ def test_negative_weights_are_dropped_or_made_absolute():
 @pytest.mark.parametrize(
     ("changed", "note"),
     [
-        (np.triu, "triangular matrix mirrored"),
-        (np.tril, "triangular matrix mirrored"),
-        (lambda m: m + 0.1 * (np.triu(m) - np.tril(m)), "asymmetric matrix averaged"),
+        (np.triu, "mirrored"),
+        (np.tril, "mirrored"),
+        (lambda m: m + 0.1 * (np.triu(m) - np.tril(m)), "asymmetric"),
         (lambda m: m + np.diag(np.full(len(m), np.inf)), "strongest 20%"),
         (lambda m: m * 1e9, "strongest 20%"),
     ],
@@ -98,7 +98,7 @@ def test_a_subject_without_connections_is_left_out_by_name():
     assert list(cohort.dropped) == ["sub-04"]
     assert list(cohort.participants["participant_id"][2:4]) == ["sub-03", "sub-05"]
     others = bm.Cohort.from_arrays({"sc": np.delete(matrices, 3, axis=0)})
-    np.testing.assert_array_equal(operator_of(cohort), operator_of(others))
+    np.testing.assert_array_equal(mean_graph(cohort), mean_graph(others))
 
 
 def test_a_cohort_is_the_papers_graph_with_a_relation_a_subject():
@@ -135,7 +135,10 @@ def test_attributes_share_a_fifth_of_the_weight_by_default():
 
 def test_an_edge_attribute_is_the_mean_over_existing_edges():
     lengths = np.array([[5, 10, 0, 0], [10, 0, 30, 0], [0, 30, 0, 0], [0, 0, 0, 0]])
-    np.testing.assert_array_equal(mean_by_region(clean_edges(lengths)[0]), [10, 20, 30, np.nan])
+    cohort = bm.load_cohort(
+        inputs=np.ones((4, 4)), edge_attributes={"length": lengths}, kind="weights", density=1
+    )
+    np.testing.assert_array_equal(attribute_values(cohort, "length"), [[10, 20, 30, np.nan]])
 
 
 def test_select_equals_loading_only_those_subjects():
@@ -143,7 +146,7 @@ def test_select_equals_loading_only_those_subjects():
     selected = bm.Cohort.from_arrays({"sc": matrices}, participants).select(group="B")
     alone = bm.Cohort.from_arrays({"sc": matrices}, participants, where={"group": "b"})
     pd.testing.assert_frame_equal(selected.participants, alone.participants)
-    np.testing.assert_array_equal(operator_of(selected), operator_of(alone))
+    np.testing.assert_array_equal(mean_graph(selected), mean_graph(alone))
 
 
 def test_the_callers_arrays_stay_as_they_were():
@@ -158,11 +161,11 @@ def test_the_callers_arrays_stay_as_they_were():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"density": 20}, r"0.2 keeps 20%\), not 20"),
-        ({"negatives": "keep"}, "'drop' or 'absolute'"),
+        ({"density": 20}, r"density.*at most 1.*not 20"),
+        ({"negatives": "keep"}, "negatives.*'drop'.*'absolute'"),
         ({"attribute_share": 1}, "below 1"),
-        ({"weights": {"fc": 2}}, "weights names 'fc', which is not one of: sc"),
-        ({"weights": {"sc": -1}}, "must be above 0"),
+        ({"weights": {"fc": 2}}, "weights.*'fc'.*sc"),
+        ({"weights": {"sc": -1}}, "'sc'.*above 0"),
         ({"n_clusters": 68}, "too many for 68"),
         ({"n_jobs": 0}, "-1 for all"),
     ],

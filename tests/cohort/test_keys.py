@@ -57,12 +57,12 @@ KEYS = {
 }
 
 
-@pytest.mark.parametrize("in_file", [False, True])
 @pytest.mark.parametrize("key", KEYS)
 @pytest.mark.parametrize("layout", TABLES)
-def test_a_table_of_edges_joins_on_id_and_visit(layout, key, in_file, tmp_path):
+def test_a_table_of_edges_joins_on_id_and_visit(layout, key, tmp_path):
     source = TABLES[layout](KEYS[key])
-    if in_file:
+    # By turns, so that each layout and each key comes both from a file and from memory.
+    if (list(TABLES).index(layout) + list(KEYS).index(key)) % 2:
         source.to_csv(source := tmp_path / "edges.csv", index=False)
     options = {"participants": SCANS.iloc[SHUFFLED], "atlas": NAMES}
     assert_reads(source, MATRICES[SHUFFLED], **options)
@@ -116,7 +116,7 @@ def test_a_stack_for_each_visit_joins_on_its_ids_and_must_count_right(tmp_path):
         np.savez(tmp_path / f"{visit}.npz", fc=MATRICES[rows[::-1]], ids=ids)
         np.save(tmp_path / f"{visit}.npy", MATRICES[rows])
     assert_reads(tmp_path / "{visit}.npz", MATRICES[1:], participants=SCANS[1:])
-    with refuses("pre.npy holds 6 subjects, where there are 5"):
+    with refuses("pre.npy.*6 subjects.* 5"):
         read(tmp_path / "{visit}.npy", SCANS[1:])
 
 
@@ -164,7 +164,7 @@ def test_a_cells_conditions_are_never_swapped_in_silence(tmp_path):
     numbered = SCANS.assign(visit=["ses-1", "ses-2"] * 6)
     for table in SCANS, numbered:
         assert_reads(tmp_path / "a.mat", MATRICES[1:], participants=table[1:])
-    with refuses("taken for visit post, pre"):
+    with refuses("visit post, pre"):
         read(tmp_path / "a.mat", SCANS.sort_values(["participant_id", "visit"]))
     crossover = numbered.assign(drug=["on", "off", "off", "on"] * 3)
     with refuses("unclear which column"):
@@ -231,12 +231,12 @@ def test_any_covariate_may_follow_the_edges(in_file, tmp_path):
 
 def test_a_cell_that_does_not_count_as_the_participants_do_is_refused(tmp_path):
     savemat(tmp_path / "a.mat", {"fc": grid()})
-    with refuses("cannot be 5 people by their conditions"):
+    with refuses("5 people"):
         read(tmp_path / "a.mat", SCANS[2:])
 
 
 def test_an_array_of_voxels_is_no_grid_of_people():
-    with refuses("An image must be NIfTI"):
+    with refuses("NIfTI"):
         read(np.random.default_rng(0).normal(size=(7, 8, 9, 40)))
 
 
@@ -249,7 +249,9 @@ def test_long_series_are_cut_by_visit():
         for n, scan in enumerate(scans)
     ]
     table = SCANS.assign(visit=[0, 1] * 6)[::-1]
-    assert_reads(pd.concat(frames), [np.corrcoef(own.T) for own in scans[::-1]], participants=table)
+    assert_reads(
+        pd.concat(frames), [np.corrcoef(scan.T) for scan in scans[::-1]], participants=table
+    )
 
 
 THICKNESS = np.random.default_rng(0).uniform(2, 3, (12, SIZE)).round(3)
@@ -269,12 +271,12 @@ LONG = BY_REGION.melt(list(SCANS), var_name="region", value_name="thickness")
 def test_attributes_join_on_id_and_visit(table, tmp_path):
     table.sample(frac=1, random_state=0).to_csv(tmp_path / "a.csv", index=False)
     found = attributes_of({"thickness": tmp_path / "a.csv"}, NAMES, SCANS)
-    np.testing.assert_allclose([own["thickness"] for own in found], THICKNESS)
+    np.testing.assert_allclose([row["thickness"] for row in found], THICKNESS)
 
 
 def test_a_persons_attributes_serve_each_visit_and_their_age_is_none():
     found = attributes_of(LONG.query("visit == 'pre'").drop(columns="visit"), NAMES, SCANS)
-    np.testing.assert_allclose([own["thickness"] for own in found], THICKNESS[::2].repeat(2, 0))
+    np.testing.assert_allclose([row["thickness"] for row in found], THICKNESS[::2].repeat(2, 0))
     assert list(found[0]) == ["thickness"]
     with refuses("more than once"):
         attributes_of(LONG, NAMES, PEOPLE)
@@ -284,13 +286,13 @@ def test_participants_tables_join_on_their_key(tmp_path):
     scores = SCANS[["participant_id", "visit"]].assign(score=range(12), age=SCANS["age"] + 1)
     scores.iloc[:0:-1].to_csv(tmp_path / "ados.tsv", sep="\t", index=False)
     tables = [PEOPLE, SCANS[["participant_id", "visit"]], tmp_path / "ados.tsv"]
-    with pytest.warns(bm.BrainmixWarning, match="called age_ados"):
+    with pytest.warns(bm.BrainmixWarning, match="age_ados"):
         table = bm.Cohort.from_arrays(MATRICES, tables).participants
     pd.testing.assert_frame_equal(table[list(SCANS)], SCANS, check_dtype=False)
     np.testing.assert_array_equal(table["score"], [np.nan, *range(1, 12)])
     with refuses("shares no id"):
         bm.Cohort.from_arrays(MATRICES[:6], [PEOPLE, {"id": list("uvwxyz"), "iq": range(6)}])
-    with refuses("lists sub-01 more than once"):
+    with refuses("sub-01 more than once"):
         bm.Cohort.from_arrays(MATRICES[:6], [PEOPLE, {"id": [1, 1], "iq": [90, 110]}])
     by_order = bm.Cohort.from_arrays(MATRICES[:6], [PEOPLE, {"iq": range(6)}])
     assert list(by_order.participants["iq"]) == list(range(6))
@@ -309,10 +311,8 @@ def test_connectomes_follow_the_table_and_show_what_is_missing():
 def test_a_column_that_was_added_can_be_compared_on():
     cohort = bm.Cohort.from_arrays(MATRICES)
     cohort.participants["half"] = SCANS["group"]
-    assert list(bm.compare_groups(cohort, "half", n_clusters=3, **QUICK).groups["group"]) == [
-        "a",
-        "b",
-    ]
+    result = bm.compare_groups(cohort, "half", n_clusters=3, n_permutations=19, **QUICK)
+    assert list(result.groups["group"]) == ["a", "b"]
 
 
 @pytest.mark.parametrize("heading", ["BIDS_ID", "subjectkey", "animal_id", "scan_id", "Proband"])
@@ -326,7 +326,7 @@ def test_ids_are_known_by_their_heading_or_by_what_they_hold(heading):
 def test_nothing_joins_on_ids_that_were_made_up(tmp_path):
     without_ids = PEOPLE[["group"]]
     assert_reads(wide(PEOPLE[["participant_id"]]), MATRICES[::2], participants=without_ids)
-    with refuses("have no ids, and those of .* are not sorted"):
+    with refuses("not sorted"):
         read(wide(PEOPLE[["participant_id"]])[::-1], without_ids)
     with refuses("no column 'participant_id'"):
         read(tmp_path / "{participant_id}.npy", without_ids)

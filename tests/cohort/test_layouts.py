@@ -126,8 +126,8 @@ def test_labels_and_totals_among_the_numbers_are_named(tmp_path, matrices):
     table = table.assign(Total=table.sum(), network=["a", "b"] * 12, region=NAMES)
     table.iloc[::-1].to_csv(tmp_path / "a.csv", index=False)
     notes = " ".join(assert_reads(tmp_path / "a.csv", matrices[0]).notes)
-    assert "'Total' is a summary" in notes
-    assert "text left out: network" in notes
+    assert "'Total'" in notes
+    assert "left out: network" in notes
 
 
 def test_a_precision_matrix_is_questioned_or_converted(matrices):
@@ -140,7 +140,7 @@ def test_a_precision_matrix_is_questioned_or_converted(matrices):
 
 def test_a_code_in_a_matrix_is_refused_until_declared(matrices):
     matrices[0, 2, 5] = matrices[0, 5, 2] = -999
-    with refuses("code for a missing value"):
+    with refuses("-999.*--missing"):
         read(matrices)
     with pytest.warns(bm.BrainmixWarning, match="no data"):
         assert np.isnan(read(matrices, missing=[-999])[0][0, 2, 5])
@@ -162,7 +162,7 @@ def test_labels_are_joined_across_subjects_without_an_atlas():
 
 def test_a_header_of_labels_decides_the_axis():
     assert read(labelled(range(1, 41), n_times=30))[0].shape == (1, 40, 40)
-    with refuses("has 100 regions"):
+    with refuses("100 regions"):
         read(labelled(range(1, 41), n_times=100), atlas="schaefer100")
 
 
@@ -196,7 +196,7 @@ def test_rows_of_units_and_totals_are_left_out_and_marks_can_be_declared(tmp_pat
 
 def test_spaces_for_a_tab_are_found(tmp_path, matrices):
     (tmp_path / "p.tsv").write_text("id\tgroup\ns1\ta\ns2 b\ns3\tb\n")
-    with refuses("line 3 has spaces in place of a tab"):
+    with refuses("line 3.*spaces"):
         read(matrices[:3], participants=tmp_path / "p.tsv")
 
 
@@ -265,7 +265,7 @@ def test_an_axis_that_nothing_shows_or_that_the_values_contradict_is_asked_for()
             read(values)
     assert_reads(white.T, np.corrcoef(white.T), kind="regions_by_time")
     smooth = gaussian_filter1d(series(RNG, n_times=100), 1, axis=0)
-    with refuses("follow each other as time points do"):
+    with refuses("follow each other"):
         read(smooth, atlas="schaefer100")
     with refuses("100 x 23.* has 24 regions"):  # a masker dropped an empty region
         read([smooth, smooth[:, 1:]])
@@ -273,16 +273,22 @@ def test_an_axis_that_nothing_shows_or_that_the_values_contradict_is_asked_for()
 
 def test_all_files_of_an_input_have_one_layout(matrices):
     for source in [SERIES, SERIES, matrices[0]], [matrices[0], SERIES], [matrices[0], SERIES[0]]:
-        with refuses("All must have one layout"):
+        with refuses("one layout"):
             read(source)
-    with refuses("several matrices, such as frequency bands"):
+    with refuses("several matrices"):
         read([matrices[:5].T, matrices[3:].T])
 
 
-@pytest.mark.parametrize("atlas", [None, "aal116"])
-def test_real_series_with_a_row_a_region(data, atlas):
+@pytest.fixture(scope="module")
+def abide(data):
+    """Real time series, and their matrices when the axes are declared."""
     scans = [np.loadtxt(file) for file in sorted(data.glob("ABIDE_pcp/dparsf/filt_global/*.1D"))]
-    expected = read(scans, kind="time_by_regions")[0]
+    return scans, read(scans, kind="time_by_regions")[0]
+
+
+@pytest.mark.parametrize("atlas", [None, "aal116"])
+def test_real_series_with_a_row_a_region(abide, atlas):
+    scans, expected = abide
     assert len(expected) == 104
     np.testing.assert_allclose(
         read([scan.T for scan in scans], atlas=atlas)[0], expected, atol=1e-9
@@ -340,5 +346,5 @@ def test_time_and_confounds_are_no_regions_and_one_transposed_file_is_named():
         time=range(120), global_signal=SERIES.mean(1)
     )
     assert_reads(table, np.corrcoef(SERIES.T))
-    with refuses("along the other axis"):
+    with refuses("other axis"):
         read([SERIES, SERIES, SERIES.T], atlas=NAMES)

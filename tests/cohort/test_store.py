@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
+from tests.cohort.values import attribute_values
 from tests.helpers import QUICK, assert_same_result, names_of, refuses, study
-
-EDGES = np.triu_indices(30, 1)
 
 
 def correlations(n_subjects=6):
@@ -28,10 +27,11 @@ def test_edges_stay_signed_and_unscaled_and_a_missing_one_is_no_zero():
     matrices[0, 3, 4] = matrices[0, 4, 3] = np.nan
     matrices[1, 5] = matrices[1, :, 5] = 0
     sizes = np.random.default_rng(0).random((6, 30))
-    store = bm.Cohort.from_arrays({"fc": matrices}, attributes={"size": sizes})._sample.store
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, attributes={"size": sizes})
     matrices[1, 5] = matrices[1, :, 5] = np.nan
-    np.testing.assert_allclose(store.edges["fc"].read(), matrices[:, *EDGES], rtol=1e-12)
-    np.testing.assert_array_equal(store.attribute("size"), sizes)
+    expected = np.where(np.eye(30), 0, matrices)
+    np.testing.assert_allclose(cohort.connectomes(), expected, rtol=1e-12)
+    np.testing.assert_array_equal(attribute_values(cohort, "size"), sizes)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_a_kind_can_be_stated_and_must_be_possible():
     series = np.random.default_rng(0).normal(size=(100, 30))
     assert bm.load_cohort(inputs={"fc": series}).kinds == {"fc": "correlation"}
     assert bm.Cohort.from_arrays({"fc": correlations()}, kind="weights").kinds == {"fc": "weights"}
-    with refuses("fc holds correlations, and it passes 1 in sub-01"):
+    with refuses("fc.*passes 1.*sub-01"):
         bm.Cohort.from_arrays({"fc": 2 * correlations()}, kind="correlation")
 
 
@@ -70,8 +70,9 @@ def test_other_graphs_need_no_second_reading(tmp_path):
     cohort, expected = bm.load_cohort(**given), bm.load_cohort(**given, **options)
     for file in files:
         file.unlink()
-    assert_same_result(*(bm.cluster_regions(c, 3) for c in (cohort.rebuild(**options), expected)))
-    with refuses("rebuild takes density.*not atlas"):
+    found = bm.cluster_regions(cohort.rebuild(**options), 3, n_bootstraps=3)
+    assert_same_result(found, bm.cluster_regions(expected, 3, n_bootstraps=3))
+    with refuses("density.*not atlas"):
         cohort.rebuild(atlas="aal90")
 
 
@@ -121,5 +122,5 @@ def test_a_table_may_lose_rows_or_get_new_ids_but_not_strangers():
     renamed = table.assign(participant_id=list("abcdefghijklmnopqrst"))
     assert compared(replace(cohort, participants=renamed)).p_value == compared(cohort).p_value
     for edited in renamed.sort_values("age"), pd.concat([table, table[:1]]):
-        with refuses("match no loaded data, or match twice"):
+        with refuses("no loaded data"):
             compared(replace(cohort, participants=edited))

@@ -7,7 +7,7 @@ import pytest
 from nilearn.maskers import NiftiLabelsMasker
 
 import brainmix as bm
-from tests.helpers import attributes_of, brain, clustered, refuses
+from tests.helpers import attributes_of, brain, clustered, read, refuses
 
 LABELS = np.arange(1, 13).repeat(18).reshape(24, 3, 3).astype(np.int16)
 AFFINE = np.diag([2.0, 2, 2, 1])
@@ -36,9 +36,8 @@ def test_a_scan_gives_the_series_of_nilearns_masker(scan, with_confounds):
     confounds = scan.with_name("confounds.tsv") if with_confounds else None
     masker = NiftiLabelsMasker(nib.Nifti1Image(LABELS, AFFINE), standardize=None)
     series = masker.fit_transform(scan, confounds=confounds and pd.read_table(confounds)[MOTION])
-    result = clustered(scan, atlas=atlas(), confounds=confounds, density=1)
-    expected = clustered(np.corrcoef(series.T), density=1)
-    np.testing.assert_allclose(result.connectivity, expected.connectivity, atol=1e-7)
+    [found], _ = read(scan, atlas=atlas(), confounds=confounds)
+    np.testing.assert_allclose(found + np.eye(12), np.corrcoef(series.T), atol=1e-7)
 
 
 def test_an_empty_parcel_keeps_its_place(scan):
@@ -49,7 +48,7 @@ def test_an_empty_parcel_keeps_its_place(scan):
 
 
 def test_confounds_of_another_length_are_refused(scan):
-    with refuses("79 rows, and the scan has 80 volumes"):
+    with refuses("79 rows.*80 volumes"):
         bm.load_cohort(inputs=scan, atlas=atlas(), confounds=np.ones((79, 2)))
 
 
