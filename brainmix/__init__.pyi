@@ -9,13 +9,8 @@ from ._analysis.replicate import replicate
 from ._cohort.bids.load import load_bids
 from ._cohort.cohort import Cohort, load_cohort
 from ._cohort.inspection import inspect_file
-from ._results import (
-    Agreement,
-    Association,
-    Clustering,
-    Comparison,
-    Replication,
-)
+from ._results.agreement import Agreement
+from ._results.classes import Association, Clustering, Comparison, Replication
 from ._utils.messages import BrainmixError, BrainmixWarning
 from .atlases import Atlas, list_atlases, load_atlas
 from .core import MultiGraph, SpectralMix

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._analysis.record import as_result
+from brainmix._analysis.record import as_result, load_clusters
 from brainmix._cohort.attributes import read_partition
 from brainmix._cohort.sample import Sample
 from brainmix._results import Clustering
@@ -66,7 +66,8 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
     """Return a network for every region that is `present`. Those outside are grouped by anatomy."""
     means: dict[str, tuple[np.ndarray, Unit]] = {}
     messages: list[Message] = []
-    if isinstance(earlier := as_result(source), Clustering):
+    if (result := as_result(source)) is not None:
+        earlier = load_clusters(result)
         check_same_regions(earlier, sample.atlas)
         names = names_of(earlier.regions)
         members = earlier.clusters().astype(object).map(names)

@@ -15,12 +15,14 @@ import pandas as pd
 
 from brainmix._cohort.cohort import Cohort, sample_of
 from brainmix._cohort.sample import Sample
+from brainmix._results.classes import Clustering
 from brainmix._results.loading import read_result
 from brainmix._results.result import Result
 from brainmix._results.storage import jsonable
 from brainmix._results.text import ResultText
 from brainmix._utils.arguments import listed
 from brainmix._utils.messages import (
+    BrainmixError,
     Message,
     Severity,
     extent_of_gaps,
@@ -172,6 +174,16 @@ def load_result(folder: str | PathLike[str]) -> Any:
     Clustering, Comparison, Association or Replication
     """
     return read_result(Path(folder).expanduser(), illustrate)
+
+
+def load_clusters(source: Result | str | PathLike[str]) -> Clustering:
+    """Return a result, or the one in a folder; or refuse it if it has no clusters."""
+    result = source if isinstance(source, Result) else load_result(source)
+    if not isinstance(result, Clustering):
+        raise BrainmixError(
+            f"This needs a result with clusters, and not a {type(result).__name__}."
+        )
+    return result
 
 
 def as_result(source: Any) -> Result | None:

@@ -34,7 +34,7 @@ from brainmix.stats._checks import check_independence, check_scan_lengths, check
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._estimates import effect_table, estimate
 from brainmix.stats._features import by_region_and_cluster
-from brainmix.stats._flips import Scores
+from brainmix.stats._flips import Scores, SignFlips
 from brainmix.stats._formula import Formula
 from brainmix.stats._levels import (
     RegionTest,
@@ -90,6 +90,30 @@ def design_test(
     of_lengths = check_scan_lengths(complete.participants, design, unsigned)
     design.nuisance.messages.extend(of_scans + of_people + of_lengths)
     return complete, design
+
+
+def describe_design(design: Design, flips: SignFlips, options: TestOptions, tested: str) -> Part:
+    """Return the record of a test's model, checks and columns. `tested` names the features."""
+    predictor, adjusted = design.predictor_text, design.nuisance.adjusted_for
+    if design.formula.are_groups:
+        predictor += f" ({'; '.join(map(', '.join, design.group_sizes().items()))})"
+    elif len(design.factors) > 1:
+        predictor += ", beyond their main effects,"
+    covariates = f"adjusted for {joined(adjusted)}" if adjusted else "without covariates"
+    n_flips = count(options.n_permutations, "sign flip")
+    if len(flips) <= options.n_permutations:  # of which the observed data are one
+        n_flips = f"all {len(flips):,} possible sign flips"
+    model = (
+        f"We tested the effect of {predictor} on {tested} in a general linear model (GLM), "
+        f"{covariates}. Inference used a two-sided sign-flip score test, which is robust to "
+        f"unequal variances (Hemerik et al., 2020; De Santis et al., 2025), with {n_flips}."
+    )
+    return Part(
+        parameters=design.parameters(),
+        used_columns=design.columns,
+        messages=list(design.nuisance.messages),
+        methods={"test": [model, *design.methods()]},
+    )
 
 
 def run_test(sample: Sample, design: Design, pooled: PooledClusters, options: TestOptions) -> Part:
@@ -153,7 +177,6 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
         "_compared": design.compared,
     }
     columns = _region_columns(regions, design)
-    messages = list(design.nuisance.messages)
     inputs = Part()
     for scores in edges.scores + attributes.scores:
         inputs += _what_was_tested(store, design, scores)
@@ -161,25 +184,15 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
         reason = "as too few subjects, or too few of one group, have an edge there"
         lack = gap(f"Left out of the test, {reason}: {listing(untested)}.", regions=untested)
         inputs += Part(messages=[lack])
-    methods = {
-        "test": [
-            _model_methods(design, len(flips), options.n_permutations),
-            *inputs.methods.get("test", []),
-            *design.methods(),
-            *_level_methods(p_by_level, store),
-            *([] if np.isnan(p_by_level["switches"]) else [switch_methods(design, store.units)]),
-        ],
-        "estimates": _estimate_methods(design),
-    }
-    return Part(
+    methods = _level_methods(p_by_level, store)
+    if not np.isnan(p_by_level["switches"]):
+        methods.append(switch_methods(design, store.units))
+    found = Part(
         fields=fields,
         regions=columns,
-        parameters=design.parameters(),
-        used_columns=design.columns,
-        messages=messages + inputs.messages,
-        finding=inputs.finding,
-        methods=methods,
+        methods={"test": methods, "estimates": _estimate_methods(design)},
     )
+    return describe_design(design, flips, options, "every edge") + inputs + found
 
 
 def _region_columns(regions: RegionTest, design: Design) -> dict[str, Any]:
@@ -331,24 +344,6 @@ def _missing_edges(store: Store, design: Design, name: str, is_left_out: np.ndar
         )
     return Part(
         messages=about(name, messages), finding={"Missing data": caveats}, methods={"test": methods}
-    )
-
-
-def _model_methods(design: Design, n_flips: int, n_asked: int) -> str:
-    """Return the sentences on the model. `n_flips` counts the observed data too."""
-    predictor, adjusted = design.predictor_text, design.nuisance.adjusted_for
-    if design.formula.are_groups:
-        predictor += f" ({'; '.join(map(', '.join, design.group_sizes().items()))})"
-    elif len(design.factors) > 1:
-        predictor += ", beyond their main effects,"
-    covariates = f"adjusted for {joined(adjusted)}" if adjusted else "without covariates"
-    flips = count(n_asked, "sign flip")
-    if n_flips <= n_asked:
-        flips = f"all {n_flips:,} possible sign flips"
-    return (
-        f"We tested the effect of {predictor} on every edge in a general linear model (GLM), "
-        f"{covariates}. Inference used a two-sided sign-flip score test, which is robust to "
-        f"unequal variances (Hemerik et al., 2020; De Santis et al., 2025), with {flips}."
     )
 
 

@@ -16,7 +16,7 @@ from joblib import parallel_config
 
 import brainmix
 from brainmix._analysis.options import TestOptions
-from brainmix._analysis.record import load_result
+from brainmix._analysis.record import load_clusters, load_result
 from brainmix._cli.flags import VERBS, parse_maybe_named
 from brainmix._cli.parser import parse
 from brainmix._cohort.bids.inspection import inspect_folder
@@ -138,7 +138,7 @@ def plot(
     from brainmix.plotting import FIGURES
 
     require_writable(out.parent)
-    result: Any = _styled(load_result(folder), options)
+    result: Any = _styled(load_clusters(folder), options)
     by_group = beside or (group_names(result) and "group" not in options)
     volume = options.get("volume")
     is_for_the_surface = volume is not None and (volume == FETCH or is_surface_labels(Path(volume)))
@@ -173,7 +173,7 @@ def export(
     folder: Path, out: Path, force: bool = False, group: str | None = None, volume: Any = None
 ) -> None:
     require_writable(out.parent)
-    result = load_result(folder)
+    result = load_clusters(folder)
     with _new_file(out, force) as path, _printing_warnings():
         if out.suffix == ".node":
             result.to_node(path, group=group)

@@ -125,7 +125,8 @@ class Attributes:
         values = self._read(file, name, messages)
         if values.scans is None:
             return values.columns
-        row, rows = pd.DataFrame([key]), [0]
+        row = pd.DataFrame([key])
+        rows = [0]
         if len(values.scans) > 1:
             columns = shared_key(row, values.scans)
             rows = matches(row, values.scans, columns)[0] if columns else []
@@ -210,7 +211,8 @@ def _read_values(
         fallback = name or "attribute"
     if is_volume(source):
         with located(place):
-            codes, blanks = loose(fallback) in categorical, missing.numbers(fallback)
+            codes = loose(fallback) in categorical
+            blanks = missing.numbers(fallback)
             means, steps = parcel_values(source, parcels, codes=codes, blanks=blanks)
         messages += about(fallback, steps)
         return Values({fallback: means})
@@ -249,7 +251,8 @@ def _read_table(source: str | os.PathLike[str], name: str | None) -> tuple[pd.Da
     if is_binary(path):
         return _array_table(read_array(source)), []
     if is_workbook(path):
-        path, chosen = Path(source), []
+        path = Path(source)
+        chosen = []
     grid = read_grid(path)
     return grid_table(grid, {*HEADINGS, *ID_COLUMNS}), chosen
 

@@ -177,7 +177,8 @@ def _n_shifted(ours: np.ndarray, theirs: np.ndarray) -> int:
     for one, other in (first, second), (second, first):
         gap_in_place = ((one[:-1] - other[:-1]) ** 2).sum(axis=1)
         gap_shifted = ((one[:-1] - other[1:]) ** 2).sum(axis=1)
-        is_shifted, is_in_place = gap_shifted < gap_in_place / 4, gap_in_place < gap_shifted / 4
+        is_shifted = gap_shifted < gap_in_place / 4
+        is_in_place = gap_in_place < gap_shifted / 4
         # They come in a run, where a region in place is rare.
         n_shifted = np.convolve(is_shifted, window, "valid")
         n_in_place = np.convolve(is_in_place, window, "valid")

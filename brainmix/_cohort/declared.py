@@ -67,7 +67,8 @@ class Reading:
     def declared(self, name: str, atlas: Atlas | None) -> Declared:
         """Return all that is declared of one input."""
         regions = None if atlas is None else RegionIndex.of(atlas)
-        codes, marks = self.missing.numbers(name), self.missing.marks(name)
+        codes = self.missing.numbers(name)
+        marks = self.missing.marks(name)
         return replace(self.kinds[name], name=name, regions=regions, codes=codes, marks=marks)
 
 

@@ -202,7 +202,8 @@ def settle_nodes(labels: Iterable[Names], declared: Declared) -> list[int] | Non
 
     A list lacks the nodes that have no edge, so it takes the cohort to show how they count.
     """
-    regions, first = declared.regions, FIRST_NODES.get(declared.kind)
+    regions = declared.regions
+    first = FIRST_NODES.get(declared.kind)
     seen: set[int] = set()
     for names in labels:
         seen |= set(numbering(names) or ())

@@ -100,7 +100,8 @@ def parcel_values(
     image, values = _load_voxels(source, 3)
     for blank in blanks:  # declared codes for a missing value
         values = np.where(values == blank, np.nan, values)
-    regions, n_regions = parcels.regions_of_voxels(image), len(parcels.labels)
+    regions = parcels.regions_of_voxels(image)
+    n_regions = len(parcels.labels)
     brain = np.isfinite(values) & (values != 0)
     messages = _check_space(brain, image.affine, parcels.volume)
     usable = np.isfinite(values) & (regions >= 0)

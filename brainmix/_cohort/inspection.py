@@ -180,7 +180,8 @@ def _input_lines(name: str, source: Any, options: dict[str, Any]) -> Iterator[tu
         participants = {ID: [os.path.relpath(path, folder) for path in paths]}
     declarations = Reading.of([name], [], options)
     plan = plan_inputs(participants, {name: source}, declarations, **others)
-    input, n_regions = plan.reader.inputs[name], len(plan.atlas)
+    input = plan.reader.inputs[name]
+    n_regions = len(plan.atlas)
     details = of_severity(Severity.DETAIL, plan.messages)
     decisions = {detail.name: detail.text for detail in details}
     if len(plan.rows) > 1:
@@ -214,7 +215,8 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
     if name in store.declared or scans["stated"].notna().all():
         evidence = "as declared" if name in store.declared else "its format or layout says so"
     else:
-        peaks, diagonals = _span(scans["peak"], "{:.3g}"), listing(scans["diagonal"].unique())
+        peaks = _span(scans["peak"], "{:.3g}")
+        diagonals = listing(scans["diagonal"].unique())
         evidence = f"the largest edge is {peaks}, and the diagonal {diagonals}"
     yield "unit", f"{store.units[name]}: {evidence}"
     if plan.atlas.name:
@@ -230,7 +232,8 @@ def _store_lines(name: str, plan: Plan, store: Store) -> Iterator[tuple[str, str
         yield "symmetry", "asymmetric, so it will be averaged with its transpose"
     else:
         yield "symmetry", "symmetric"
-    present, negative = _span(1 - scans["zeros"], "{:.1%}"), _span(scans["negatives"], "{:.1%}")
+    present = _span(1 - scans["zeros"], "{:.1%}")
+    negative = _span(scans["negatives"], "{:.1%}")
     yield "density", f"{present} of the pairs with data are not 0; {negative} are negative"
     yield "missing regions", listing(store.names[~regions_present(mean)]) or "none"
     if len(scans) > 1:

@@ -181,7 +181,8 @@ def _other_scale(scans: pd.DataFrame) -> Unlike | None:
     # Real scans' mean weights span a factor of 2.5, with no gap among them.
     factor = 4 if scans["is_like_correlations"].all() else 3
     for are_large in _above_gap(np.log(scans["size"]), np.log(factor)):
-        small, large = scans["size"][~are_large].median(), scans["size"][are_large].median()
+        small = scans["size"][~are_large].median()
+        large = scans["size"][are_large].median()
         cause = f"They differ in unit or scale: the mean edge is {small:.2g} against {large:.2g}."
         return Unlike(are_large, cause, spoils_mean)
     # Partial correlations have no eigenvalue above 1, once their diagonal is left out.
@@ -259,7 +260,8 @@ def _fisher_z_beside_r(scans: pd.DataFrame, groups: Sequence[np.ndarray]) -> Unl
         if not (by_diagonal or cannot_be_r[are_z].any()):
             continue
         # The transform stretches the largest values most, where an effect raises some edges.
-        low, high = np.median(upper[~are_z], axis=0), np.median(upper[are_z], axis=0)
+        low = np.median(upper[~are_z], axis=0)
+        high = np.median(upper[are_z], axis=0)
         misfit_as_z = np.sum((np.arctanh(low.clip(-0.999, 0.999)) - high) ** 2)
         misfit_as_r = np.sum((low - high) ** 2)
         is_transform = misfit_as_z < misfit_as_r / (2 if by_diagonal else 6)

@@ -282,7 +282,8 @@ def _time_axis(
 ) -> tuple[int, str] | None:
     """Return the axis of time and its evidence: labels, the atlas, the files' shapes, or values."""
     first = sample[0]
-    of_rows, of_columns = _likeness_to_regions(first.rows), _likeness_to_regions(first.columns)
+    of_rows = _likeness_to_regions(first.rows)
+    of_columns = _likeness_to_regions(first.columns)
     if of_rows == 1:  # the rows' numbers also have gaps where volumes were scrubbed
         of_rows = 0
     if of_rows != of_columns or of_rows == 3:

@@ -48,7 +48,9 @@ def read_store(
             subjects += [subject for subject, _ in batch]
 
         messages = check_coordinates(plan.atlas.regions)
-        units, declared, mixed = {}, set(), set()
+        units = {}
+        declared = set()
+        mixed = set()
         for name, stack in stacks.items():
             profiles = [subject.profiles[name] for subject in subjects]
             unit = reader.inputs[name].declared.unit
@@ -73,7 +75,9 @@ def read_store(
 
 def _reserve(plan: Plan, scratch: Path | None, n_jobs: int | None) -> Path | None:
     """Return the cohort's scratch folder if it needs one, and stop if the cohort does not fit."""
-    n_subjects, n_regions, n_inputs = len(plan.rows), len(plan.atlas), len(plan.reader.inputs)
+    n_subjects = len(plan.rows)
+    n_regions = len(plan.atlas)
+    n_inputs = len(plan.reader.inputs)
     job = f"A cohort of {n_subjects:,} with {n_regions:,} regions"
     working_copies = (5 + n_inputs) * min(effective_n_jobs(n_jobs or None), n_subjects)
     require_memory(8 * n_regions**2 * working_copies, job, "Use fewer regions or fewer jobs.")

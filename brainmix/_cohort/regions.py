@@ -32,7 +32,8 @@ def regions_from_input(
     if atlas is not None and not lacks_names(atlas.regions["name"]):
         return atlas
     first = next(scans)
-    size, names = first.values.shape[1], _labels(first)
+    size = first.values.shape[1]
+    names = _labels(first)
     if atlas is not None:
         if names and size == len(atlas) and not numbering(names):
             atlas = replace(atlas, regions=atlas.regions.assign(name=number_repeats(names)))
@@ -99,7 +100,8 @@ def in_atlas_order(
     array: LabelledArray, regions: RegionIndex
 ) -> tuple[np.ndarray, bool, list[Message]]:
     """Return a matrix or series in the atlas's order, whether names said it, and what was done."""
-    values, is_matrix = array.values, array.kind == "matrix"
+    values = array.values
+    is_matrix = array.kind == "matrix"
     rows, columns = _matrix_labels(array) if is_matrix else (None, array.columns)
     if rows and columns and not regions.atlas:
         _check_same_names(rows, columns)

@@ -83,10 +83,12 @@ def list_scans(
         origin = os.fspath(given)
         items = find_files(origin, [{}], folder)[0]
     elif is_list:
-        origin, items = f"the list for {name}", given
+        origin = f"the list for {name}"
+        items = given
     else:
         noun = "image" if is_volume(given) else "array"
-        origin, items = f"the {noun} {name}", [given]
+        origin = f"the {noun} {name}"
+        items = [given]
     if not items:
         raise BrainmixError(f"{origin}: no such file.")
     if is_list or len(items) > 1 or is_volume(items[0]):

@@ -232,7 +232,8 @@ def _read_run(source: Source, input: Input) -> _Scan:
             steps = [_EMPTY_TIME_POINTS]
         messages += [*steps, _CORRELATED]
         values = _pearson(series[has_data])
-        unit, n_volumes = Unit.CORRELATION, int(has_data.sum())
+        unit = Unit.CORRELATION
+        n_volumes = int(has_data.sum())
     edges, steps = clean_edges(values)
     profile = Profile.of(edges, Profile.kind_of_diagonal(values, edges), unit)
     return _Scan(edges, profile, by_name or is_image, n_volumes, messages + steps)

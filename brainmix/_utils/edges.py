@@ -77,7 +77,8 @@ def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def regions_with(flags: np.ndarray) -> np.ndarray:
     """Return which regions have any of the flagged edges."""
-    n_regions, n_flagged = _regions_of(flags), np.count_nonzero(flags)
+    n_regions = _regions_of(flags)
+    n_flagged = np.count_nonzero(flags)
     if not 0 < n_flagged <= n_edges(n_regions - 1):  # none, or too many to leave a whole row out
         return np.full(n_regions, n_flagged > 0)
     numbers = _edge_of_cell(n_regions)

@@ -30,7 +30,8 @@ def located(where: object) -> Iterator[None]:
         if where is None or error._place == place:
             raise
         placed = BrainmixError(f"{where}: {error}")
-        placed._place, placed._cause = place, str(error)
+        placed._place = place
+        placed._cause = str(error)
         raise placed from error.__cause__
 
 
@@ -120,7 +121,8 @@ def about(name: str, messages: Iterable[Message]) -> list[Message]:
 
 def enforce(messages: Iterable[Message], trusted: Collection[str]) -> list[Message]:
     """Return the messages with a note for each overruled suspicion, or stop at any other."""
-    kept, reasons = [], defaultdict(list)
+    kept = []
+    reasons = defaultdict(list)
     for message in dict.fromkeys(messages):
         name = message.name or message.about
         if message.severity != Severity.STOP:

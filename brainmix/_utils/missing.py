@@ -68,7 +68,8 @@ class MissingCodes:
 
         The first column holds the ids, and is left as it is.
         """
-        table, notes = table.copy(), []
+        table = table.copy()
+        notes = []
         for name in table.columns[1:]:
             if not (codes := self._for(name)):
                 continue
@@ -124,7 +125,8 @@ def undeclared(name: str, code: str, otherwise: str = "") -> Message:
 
 def suspected_codes(name: str, numbers: np.ndarray, otherwise: str = "") -> dict[float, Message]:
     """Return the suspicion of each number in a column that is spelled and placed like a code."""
-    known, codes = numbers[np.isfinite(numbers)], []
+    known = numbers[np.isfinite(numbers)]
+    codes = []
     for code, distance, span in _outlying_codes(known):
         others = set(known[known != code])
         is_far = distance > max(1.5 * span, _SMALLEST_GAP)

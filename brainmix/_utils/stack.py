@@ -199,7 +199,8 @@ def _by_column(values: np.ndarray) -> np.ndarray:
 
 def _column_sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's sum and count, without NaN. Only columns with gaps take two passes."""
-    sums, counts = values.sum(axis=0), np.full(values.shape[1], len(values))
+    sums = values.sum(axis=0)
+    counts = np.full(values.shape[1], len(values))
     gaps = np.flatnonzero(np.isnan(sums))
     sums[gaps] = np.nansum(values[:, gaps], axis=0)
     counts[gaps] -= np.isnan(values[:, gaps]).sum(axis=0)

@@ -165,7 +165,8 @@ def check_lengths(matrix: np.ndarray, atlas: Atlas) -> list[Message]:
     elif 0 < is_linked.mean() < 0.8 and np.nanmin(matrix) >= 0 and np.nanmax(matrix) > 1:
         # Without coordinates: the nearer two regions are, the more of their partners they share.
         links = is_linked.astype(np.float32)
-        shared, degrees = (links @ links)[upper], links.sum(axis=0)
+        shared = (links @ links)[upper]
+        degrees = links.sum(axis=0)
         of_either = degrees[upper[0]] + degrees[upper[1]] - shared
         distances = -shared / of_either.clip(min=1)
     else:

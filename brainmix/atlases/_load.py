@@ -70,7 +70,8 @@ def load_atlas(source: Any, *, volume: Any = None) -> Atlas:
     elif is_volume(source):
         if volume is not None:
             raise BrainmixError("two label volumes were given: --atlas takes the table of names.")
-        atlas, volume = _from_volume(source), source
+        atlas = _from_volume(source)
+        volume = source
     elif isinstance(source, str | os.PathLike):
         atlas = _from_name_or_file(source)
     else:

@@ -98,7 +98,8 @@ def vertices_by_volume(regions: pd.DataFrame, volume: Any) -> np.ndarray:
     painted = np.asarray(image.dataobj).astype(int)
     voxels = np.argwhere(painted)
     owners = painted[tuple(voxels.T)] - 1
-    points, sides = apply_affine(image.affine, voxels), x_signs(regions)[owners]
+    points = apply_affine(image.affine, voxels)
+    sides = x_signs(regions)[owners]
     nearest = _nearest_rows(points, owners, sides, _NEAR_VOXEL)
     return np.array([_without_islands(side, _SPECK) for side in nearest])
 
@@ -165,7 +166,8 @@ def _off_medial_wall() -> np.ndarray:
 @cache
 def cortex_points() -> np.ndarray:
     """Return fsaverage5 half way from pial to white, as hemispheres x vertices x 3."""
-    pial, white = cortex_meshes("pial")[0], cortex_meshes("white")[0]
+    pial = cortex_meshes("pial")[0]
+    white = cortex_meshes("white")[0]
     return pial + 0.5 * (white - pial)
 
 

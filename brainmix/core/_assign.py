@@ -86,7 +86,8 @@ def kmeans_space(spectrum: Spectrum, n_clusters: int, scaling: str) -> np.ndarra
 
 def _diffusion_weights(eigenvalues: np.ndarray, n_clusters: int) -> np.ndarray:
     """Return the eigenvalues, with the spare dimensions faded as by a long enough random walk."""
-    needed, last = eigenvalues[: n_clusters - 1][-1], eigenvalues[-1]
+    needed = eigenvalues[: n_clusters - 1][-1]
+    last = eigenvalues[-1]
     # Either the last is faint enough already, or it ties, and no number of steps would fade it.
     if not _LAST_DIMENSION * needed < last < (1 - 1e-6) * needed:
         return eigenvalues

@@ -107,7 +107,8 @@ def relation_profile(graph: Any, labels: ArrayLike) -> pd.DataFrame:
     """
     graph = as_graph(graph)
     codes, clusters = encode_labels(labels, graph.n_nodes)
-    members, sizes = indicators(codes), np.bincount(codes)
+    members = indicators(codes)
+    sizes = np.bincount(codes)
     inside, volumes = np.zeros((2, len(clusters), len(graph.relations)))
     for column, matrix in enumerate(graph.relations.values()):
         links = matrix @ members - matrix.diagonal()[:, None] * members
@@ -198,10 +199,12 @@ def category_positions(graph: MultiGraph, embedding: ArrayLike) -> pd.DataFrame:
     embedding = check_embedding(embedding, graph.n_nodes)
     attributes = graph._attributes
     if attributes is None:
-        index, positions = _NO_CATEGORIES.copy(), embedding[:0]
+        index = _NO_CATEGORIES.copy()
+        positions = embedding[:0]
     else:
         order = attributes.occurring()
-        index, positions = attributes.index()[order], attributes.mean_by_category(embedding)[order]
+        index = attributes.index()[order]
+        positions = attributes.mean_by_category(embedding)[order]
     return pd.DataFrame(positions, index=index, columns=_dimension_names(embedding))
 
 

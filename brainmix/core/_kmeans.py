@@ -76,7 +76,8 @@ def _spread_starts(
 ) -> np.ndarray:
     """Return the centres of k-means++, each drawn in proportion to its squared distance."""
     n_sets, n_points, n_dimensions = points.shape
-    norms, sets = (points**2).sum(axis=2), np.arange(n_sets)[:, None]
+    norms = (points**2).sum(axis=2)
+    sets = np.arange(n_sets)[:, None]
     centres = np.empty((n_sets, n_init, n_clusters, n_dimensions), points.dtype)
     chances = np.ones((n_sets, n_init, n_points), points.dtype)
     for number in range(n_clusters):
@@ -144,7 +145,8 @@ def _hartigan(points: np.ndarray, labels: np.ndarray, n_clusters: int) -> np.nda
         of_set, of_run = np.nonzero(improves)
         clusters, moved = np.divmod(gains[improves].argmax(axis=1), points.shape[1])
         labels[sets[of_set], runs[of_run], moved] = clusters
-        sets, runs = sets[improves.any(axis=1)], runs[improves.any(axis=0)]
+        sets = sets[improves.any(axis=1)]
+        runs = runs[improves.any(axis=0)]
     return labels
 
 

@@ -86,8 +86,10 @@ def _draw_relation(
     n_nodes = len(codes)
     sources, targets = rng.integers(n_nodes, size=(2, n_edges), dtype=np.int32)
     inside = rng.random(n_edges) < strength
-    sizes, homes = np.bincount(codes), codes[sources[inside]]
-    by_cluster, starts = np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes
+    sizes = np.bincount(codes)
+    homes = codes[sources[inside]]
+    by_cluster = np.argsort(codes, kind="stable")
+    starts = np.cumsum(sizes) - sizes
     targets[inside] = by_cluster[starts[homes] + rng.integers(sizes[homes])]
     weights = rng.uniform(0.5, 1.5, n_edges) if weighted else np.ones(n_edges)
     weights[sources == targets] = 0

@@ -23,7 +23,8 @@ _SETTLED = 0.02  # the share of nodes that may still be moving at the end
 
 def refine(graph: MultiGraph, shares: Mapping[str, float], labels: np.ndarray) -> np.ndarray:
     """Return better labels, or the same ones if a cluster would collapse."""
-    n_clusters, most = labels.max() + 1, max(shares.values())
+    n_clusters = labels.max() + 1
+    most = max(shares.values())
     members = np.eye(n_clusters)[labels]
     modalities: list[_Edges | _Categories] = [
         _Edges(matrix, shares[name] / most, members)

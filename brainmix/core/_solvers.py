@@ -122,7 +122,8 @@ def _from_near(
         basis = np.hstack([basis, block])
         block = product(block)
         products.append(block)
-    basis, images = basis[:, 1:], np.hstack(products)
+    basis = basis[:, 1:]
+    images = np.hstack(products)
     if basis.shape[1] < n_components:
         return None
     values, axes = np.linalg.eigh(basis.T @ images)
@@ -167,7 +168,8 @@ def _quick_lanczos(
         if step < 2 * n_components + 10 or step % (2 + step // 16):
             continue
         values, axes = linalg.eigh_tridiagonal(diagonal, off_diagonal[1:-1])
-        values, axes = values[::-1][: n_components + 1], axes[:, ::-1][:, :n_components]
+        values = values[::-1][: n_components + 1]
+        axes = axes[:, ::-1][:, :n_components]
         residual = off_diagonal[-1] * np.abs(axes[-1]).max()
         if residual <= (tol or 0.05) * np.ptp(values):
             if np.diff(values[:-1]).max(initial=-1) > -_REPEATED * values[0]:

@@ -59,7 +59,8 @@ def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any
         With the input and the columns of `fetch_abide_children`, and each scan's ``n_volumes``.
     """
     folder = Path(data_dir or "~/nilearn_data").expanduser() / "abide_half"
-    participants, edges = folder / "participants.tsv", folder / "edges.npy"
+    participants = folder / "participants.tsv"
+    edges = folder / "edges.npy"
     if not (participants.exists() and edges.exists()):
         odd_ids = list(range(50_001, 52_000, 2))
         table, series = _download(folder.parent, SUB_ID=odd_ids)

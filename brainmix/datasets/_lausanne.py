@@ -55,7 +55,8 @@ def load_lausanne_schizophrenia(
     """
     import h5py
 
-    path, measures = Path(path).expanduser(), list(measures)
+    path = Path(path).expanduser()
+    measures = list(measures)
     for name in measures:
         check_choice("measures", name, _ATTRIBUTES)
     attributes = {name: _ATTRIBUTES[name] for name in measures}

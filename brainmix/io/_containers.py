@@ -122,7 +122,8 @@ def describe(variables: Variables) -> str:
 
 def _conn_results(variables: Variables) -> LabelledArray:
     """Return CONN's sources by targets by subjects, without the targets that are no sources."""
-    z, sources = variables["Z"], _names(variables["names"])
+    z = variables["Z"]
+    sources = _names(variables["names"])
     values = real_array(z.read())
     if values.ndim < 2 or len(values) != len(sources) or values.shape[1] < len(sources):
         raise BrainmixError(f"CONN's Z is {z}, which does not fit its {len(sources)} names.")
@@ -245,7 +246,8 @@ def open_npz(path: Path) -> Iterator[Variables]:
         for member in fnmatch.filter(members.namelist(), "*.npy"):
             with members.open(member) as file:
                 shape, dtype = _header(file)
-            name, is_text = member.removesuffix(".npy"), dtype.kind in "SUO"
+            name = member.removesuffix(".npy")
+            is_text = dtype.kind in "SUO"
             load = partial(_unless_pickled, partial(archive.get, name), dtype)
             variables[name] = Variable(shape, load, is_text, itemsize=dtype.itemsize)
         if {"format", "shape", "data"} <= variables.keys():  # scipy.sparse.save_npz

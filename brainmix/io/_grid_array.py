@@ -21,7 +21,7 @@ from brainmix.io._array import READABLE, LabelledArray, Names
 from brainmix.io._files import chosen_part
 from brainmix.io._text import Grid, Text, read_text
 
-TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
+_TIME_COLUMNS = {"time", "times", "time(s)", "t", "tr", "timepoint", "volume", "frame", "index"}
 _WORD = re.compile(r"(?!#).*[^\W\d_]")
 _DATE_OR_CODE = re.compile(r"\d+([-/:]\d+)+( [\d:]+)?|\d+\.\d+\.\d+")  # as 2020-01-31 or APOE's 3/4
 _DIGIT = re.compile(r"\d|(?i:\bn/?an?\b)")
@@ -137,7 +137,8 @@ def grid_array(grid: Grid, marks: Collection[str] = ()) -> LabelledArray:
     width = len(body.rows[0])
     rows = body.rows if header is None else [header, *body.rows]
     used = [j for j in range(width) if any(row[j] for row in rows)]
-    first, last = used[0], used[-1] + 1
+    first = used[0]
+    last = used[-1] + 1
     filled = body.without_blank_rows()
     labels = _label_columns(filled, range(first, last), header)
     if not labels and header is None and len(body.rows) == width:
@@ -372,7 +373,7 @@ def _has_index_column(array: LabelledArray) -> bool:
     n_rows, n_columns = array.values.shape
     if n_columns < 2:
         return False
-    if array.columns is not None and loose(array.columns[0]) in {"", *TIME_COLUMNS}:
+    if array.columns is not None and loose(array.columns[0]) in {"", *_TIME_COLUMNS}:
         return True
     first = array.values[:, 0]
     if not _rises(first) or _rises(array.values[1:, 1]):

@@ -249,7 +249,8 @@ def _read_dlabel(path: Path) -> SurfaceLabels:
     order = "<" if content[0] else ">"  # the header's size comes first, and is a small number
     content[_NIFTI2_PIXDIM] = struct.pack(f"{order}8d", *[1.0] * 8)
     image = Cifti2Image.from_stream(io.BytesIO(content))
-    maps, places = image.header.get_axis(0), image.header.get_axis(1)
+    maps = image.header.get_axis(0)
+    places = image.header.get_axis(1)
     if len(maps) != 1:
         raise BrainmixError(f"it holds {len(maps)} maps, and an atlas is one.")
     values = np.asarray(image.dataobj)[0].astype(int)

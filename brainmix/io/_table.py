@@ -115,7 +115,8 @@ def _header(
         first = others[0]
     below = rows[first + 1 :]
     if width == 1 and len(below) > 1 and is_text(below[0][0]) and is_number(below[1][0]):
-        first, below = first + 1, below[1:]
+        first = first + 1
+        below = below[1:]
     if _is_data(rows[first], below):
         return (commented if _extent(commented) == width > 1 else []), first
     return _with_corner(rows[first], below, known), first + 1

@@ -112,7 +112,8 @@ class Text:
 
     def grid(self) -> Grid:
         cells, lengths = _cells(self.lines, self.separator)
-        numbers, header = self.line_numbers[: len(cells)], self.commented_header
+        numbers = self.line_numbers[: len(cells)]
+        header = self.commented_header
         return Grid(cells, lengths, numbers, self.format, self.separator, header, self.notes)
 
 
@@ -201,7 +202,8 @@ def _has_columns(lines: list[str]) -> bool:
 def _parsed(lines: list[str], delimiter: str | None) -> np.ndarray:
     """Return lines of equally many numbers as an array, or raise a ValueError."""
     if delimiter is None:
-        lines, delimiter = list(map(cell_text, lines)), " "
+        lines = list(map(cell_text, lines))
+        delimiter = " "
     [n_delimiters] = {line.count(delimiter) for line in lines}  # a ValueError if they differ
     # As one long column, since pandas spends as much on a column as on 300 numbers.
     column = pd.read_csv(

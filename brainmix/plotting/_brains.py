@@ -211,7 +211,8 @@ class Network:
         brain.draw(axes, self.scale)
         areas = self._area(np.ones(len(self.points)) if self.stability is None else self.stability)
         for view in brain.views:
-            flat, shown = view.project(self.points), view.visible(self.points)
+            flat = view.project(self.points)
+            shown = view.visible(self.points)
             if self.ringed is not None:  # on top, or a ring would frame its neighbour's colour
                 shown = shown[np.argsort(self.ringed.regions[shown], kind="stable")]
             edges = self.edges[np.isin(self.edges, shown).all(axis=1)]
@@ -307,7 +308,8 @@ class Slices:
             raise BrainmixError("No voxel of the label volume belongs to a clustered region.")
         template = resample_to_img(load_mni152_template(resolution=2), image, "linear")
         self.anatomy = get_data(template)
-        self.origin, self.step = image.affine[:3, 3], np.diag(image.affine)[:3]
+        self.origin = image.affine[:3, 3]
+        self.step = np.diag(image.affine)[:3]
         self.labelled = np.nonzero(self.clusters)
         inside = np.nonzero((self.anatomy > 0.2) | (self.clusters > 0))
         self.crop = [slice(indices.min(), indices.max() + 1) for indices in inside]

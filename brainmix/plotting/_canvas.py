@@ -144,7 +144,8 @@ def heading(title: str | None, *results: Clustering) -> str:
     for result in results:
         if not isinstance(result, Clustering):
             raise BrainmixError(
-                f"Expected a result, not {type(result).__name__}. load_result opens a saved one."
+                f"Expected a result with clusters, not {type(result).__name__}. "
+                "load_result opens a saved one."
             )
     if not any(result.inputs.get("simulated") for result in results):
         return title or ""
@@ -271,7 +272,8 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
     dots = [c.get_offsets() for c in axes.collections if isinstance(c, PathCollection)]
     crowd = axes.transData.transform(np.vstack(dots)) * to_points
     anchors = np.array([m.get_window_extent().get_points().mean(axis=0) for m in names]) * to_points
-    taken, taken_halves = anchors, np.full_like(anchors, 4)
+    taken = anchors
+    taken_halves = np.full_like(anchors, 4)
     for (marker, name), anchor in zip(names.items(), anchors, strict=True):
         label = axes.annotate(
             name,
@@ -300,7 +302,8 @@ def label_markers(axes: Axes, names: Mapping[Line2D, str]) -> None:
         )
         best = cost.argmin()
         label.xyann = tuple(offsets[best])
-        taken, taken_halves = np.vstack([taken, spots[best]]), np.vstack([taken_halves, half])
+        taken = np.vstack([taken, spots[best]])
+        taken_halves = np.vstack([taken_halves, half])
 
 
 def _n_covered(spots: np.ndarray, others: np.ndarray, reach: np.ndarray) -> np.ndarray:

@@ -201,7 +201,8 @@ def plot_groups(
 
 def _rows_of_groups(result: Comparison, edges: int, by_stability: bool) -> dict[str, Network]:
     """Return each group's network by its title, with the regions that differ marked."""
-    by_group, rows = GroupClusters.of(result), {}
+    by_group = GroupClusters.of(result)
+    rows = {}
     n_unproven = np.all([by_group.unproven(group) for group in by_group.clusters], axis=0).sum()
     caveat = f"Hollow: {count(n_unproven, 'region')} that may differ by chance"
     for group, size in result.groups[["group", "n_subjects"]].to_numpy():

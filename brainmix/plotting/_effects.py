@@ -85,7 +85,8 @@ def plot_effects(
     """
     effects = Effects.of(result, "effects")
     points, brain = coordinates(result), GlassBrain(display_mode)
-    named, colours = effects.significant[:_MOST_NAMED], effects.colours()
+    named = effects.significant[:_MOST_NAMED]
+    colours = effects.colours()
     width, height = brain.size(PAGE - 0.9)
     names = _numbered_names(result, named)
     n_significant = len(effects.significant)
@@ -131,7 +132,9 @@ def _draw_numbered(
 
 def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
     """Return each region's rank, name and p, with its input if there are several."""
-    names, regions, items = short_names(result), result.regions, []
+    names = short_names(result)
+    regions = result.regions
+    items = []
     has_inputs = "input" in regions and len(input_names(result)) > 1
     for rank, row in enumerate(rows, 1):
         source = f"{regions['input'][row]}, " if has_inputs else ""
@@ -175,7 +178,8 @@ def plot_edges(
     input = input or (lead.input if found.empty else found.mode().iloc[0])
     edges = result.edges[result.edges["input"] == input].reset_index(drop=True)
     estimates = edges[f"estimate{lead.ending}"]
-    matrix, clusters = edge_matrix(estimates.to_numpy(float)), cluster_numbers(result)
+    matrix = edge_matrix(estimates.to_numpy(float))
+    clusters = cluster_numbers(result)
     is_significant = edges["p_fwe"] <= ALPHA
     is_empty = axes is None and not is_significant.any()
     on_brain = has_coordinates(result.regions) and not is_empty
@@ -195,7 +199,9 @@ def plot_edges(
 
 def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: str) -> None:
     """Draw the significant edges and their regions, the most significant on top."""
-    points, brain, palette = coordinates(result), GlassBrain(display_mode), Palette.of(result)
+    points = coordinates(result)
+    brain = GlassBrain(display_mode)
+    palette = Palette.of(result)
     found = edges[edges["p_fwe"] <= ALPHA]
     drawn = found.loc[found["z_score"].abs().nlargest(_MOST_DRAWN).index[::-1]]
     ends = np.column_stack(edge_ends(len(points)))[drawn.index]
@@ -273,7 +279,8 @@ def plot_cluster_pairs(
 def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     """Draw a triangle of one input's estimates, with a cell for each pair of clusters."""
     assert result.cluster_pairs is not None
-    pairs, palette = result.cluster_pairs.query("input == @lead.input"), Palette.of(result)
+    pairs = result.cluster_pairs.query("input == @lead.input")
+    palette = Palette.of(result)
     estimates = pairs[f"estimate{lead.ending}"].to_numpy(float)
     largest = np.nanmax(np.abs(np.append(estimates, 0)))
     magnitude = int(np.floor(np.log10(largest or 1)))
@@ -286,7 +293,8 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     k = len(palette.names)
     cells = pairs[["cluster_a", "cluster_b", "p_fwe"]].to_numpy(float)
     for (a, b, p_value), estimate in zip(cells, estimates, strict=True):
-        face, is_found = scale.to_rgba(estimate), p_value <= ALPHA
+        face = scale.to_rgba(estimate)
+        is_found = p_value <= ALPHA
         rim: dict[str, Any] = (
             {"ec": "black", "lw": 1.3, "zorder": 2} if is_found else {"ec": "white", "lw": 1}
         )

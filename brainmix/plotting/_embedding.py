@@ -160,7 +160,8 @@ def plot_contributions(
         wrapped(f"{name} (attribute)" if attribute else name, 36)
         for name, attribute in zip(table["modality"], is_attribute, strict=True)
     ]
-    rows, colours = np.arange(len(table)), np.where(is_attribute, PALE, SLATE)
+    rows = np.arange(len(table))
+    colours = np.where(is_attribute, PALE, SLATE)
     size = PAGE, 0.8 + 0.27 * len(table)
     with canvas(
         size, title, figure, axes, output_file, n_panels=3, n_columns=3, widths=(1, 1, 2)

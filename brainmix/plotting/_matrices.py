@@ -78,7 +78,8 @@ def plot_matrix(
     matplotlib.figure.Figure
     """
     title = heading(title, result)
-    clusters, palette = cluster_numbers(result, group), Palette.of(result)
+    clusters = cluster_numbers(result, group)
+    palette = Palette.of(result)
     inputs = inputs_to_draw(result, input, axes, 1) if mean_edges(result) else [""]
     n_columns = min(len(inputs), 2)
     size = _SIZE if n_columns == 1 else (PAGE, 2.3 * ceil(len(inputs) / 2))
@@ -96,7 +97,8 @@ def _mean_with_scale(
     result: Clustering, input: str, group: str | None
 ) -> tuple[np.ndarray, ScalarMappable, str]:
     """Return the matrix to draw for an input, its colour scale, and the scale's label."""
-    pooled, matrix = mean_matrix(result, input), mean_matrix(result, input, group)
+    pooled = mean_matrix(result, input)
+    matrix = mean_matrix(result, input, group)
     if pooled is None or matrix is None:
         scale = _greys(top_of(result.connectivity))
         return connectivity_of(result, group), scale, "Thresholded, normalised weight"
@@ -140,7 +142,8 @@ def plot_coassignment(
         )
     stability = result.regions["stability" if group is None else f"stability_{group}"]
     unstable = stability[stability < _STEADY].sort_values(kind="stable")
-    palette, names = Palette.of(result), short_names(result)
+    palette = Palette.of(result)
+    names = short_names(result)
     items = [f"{names[row]} ({share:.2f})" for row, share in unstable[:_MOST_NAMED].items()]
     caption = f"{count(len(unstable), 'region')} with a stability below {_STEADY}"
     if len(items) < len(unstable):
@@ -169,7 +172,8 @@ def draw_sorted(
     """Draw a matrix sorted by cluster, with a dot below the diagonal on each `marked` edge."""
     order = np.argsort(clusters, kind="stable")
     order = order[clusters[order] != NO_DATA]
-    n, matrix = len(order), matrix[np.ix_(order, order)]
+    n = len(order)
+    matrix = matrix[np.ix_(order, order)]
     low, high = scale.get_clim()
     image = axes.imshow(
         matrix, scale.cmap, vmin=low, vmax=high, extent=(0, n, n, 0), interpolation="none"

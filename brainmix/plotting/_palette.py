@@ -114,7 +114,8 @@ class Palette:
         on_the_left: bool = False,
     ) -> None:
         """List the clusters and their sizes, beside the axes."""
-        sizes, entries = np.bincount(clusters), []
+        sizes = np.bincount(clusters)
+        entries = []
         for cluster in [*range(1, len(sizes)), NO_DATA]:
             if sizes[cluster]:
                 label = self.label(cluster)

@@ -67,7 +67,8 @@ def plot_ncut(
     """
     title = heading(title, result)
     _refuse_given_networks(result)
-    curve, k = result.ncut_curve.sort_index(), result.n_clusters
+    curve = result.ncut_curve.sort_index()
+    k = result.n_clusters
     is_chosen = len(curve) > 1
     if not is_chosen and result.scales is not None:
         curve = result.scales.set_index("k")["ncut"].combine_first(curve).astype(float)

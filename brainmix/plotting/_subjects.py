@@ -66,14 +66,16 @@ def _draw_by_group(
     axes: Axes, values: np.ndarray, groups: Groups, blocks: pd.Series | None = None
 ) -> None:
     """Draw dots by group, with means and quartiles, and a line between the rows of one block."""
-    x, labels = np.full(len(values), np.nan), []
+    x = np.full(len(values), np.nan)
+    labels = []
     for place, (name, members) in enumerate(groups.items()):
         rows = np.flatnonzero(members & ~np.isnan(values))
         x[rows] = place + np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
         _draw_dots(axes, x[rows], values[rows], place, len(values))
         labels.append(f"{wrapped(name, 40 // len(groups) + 2)}\nn = {len(rows)}")
         if len(rows):
-            mean, quartiles = values[rows].mean(), np.quantile(values[rows], [0.25, 0.75])
+            mean = values[rows].mean()
+            quartiles = np.quantile(values[rows], [0.25, 0.75])
             axes.plot([place - 0.3, place + 0.3], [mean, mean], color="black", lw=1.4, zorder=4)
             axes.plot([place, place], quartiles, color="black", lw=0.8, zorder=4)
     if blocks is not None:
@@ -133,7 +135,8 @@ def plot_qc_fc(result: Clustering, input: str) -> Figure:
     r = motion_correlations(result, input)
     has_distances = pd.notna(summary["distance_dependence"])
     n_panels = 2 if has_distances else 1
-    size, title = (COLUMN * n_panels, 2.4), heading(None, result)
+    size = (COLUMN * n_panels, 2.4)
+    title = heading(None, result)
     label = f"QC-FC correlation of {input} (r)"
     with canvas(size, title, n_panels=n_panels, n_columns=n_panels) as panels:
         left, right = panels[0], panels[-1]

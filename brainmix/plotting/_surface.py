@@ -84,7 +84,8 @@ def plot_surface(
     title = heading(title, result)
     check_choice("show", show, ("clusters", "effects"))
     effects = Effects.of(result, "surface of effects") if show == "effects" else None
-    palette, clusters = Palette.of(result), cluster_numbers(result, group)
+    palette = Palette.of(result)
+    clusters = cluster_numbers(result, group)
     colours = effects.colours() if effects else to_rgba_array(list(map(palette.colour, clusters)))
     is_given = volume is not None and not isinstance(volume, bool)
     vertices, caption = _vertices(result, given_parcels(result, volume) if is_given else None)
@@ -120,7 +121,8 @@ def _draw_cortex(axes: Axes, regions: np.ndarray, colours: np.ndarray) -> None:
     """Draw the four views. `regions` has each vertex's row in `colours`, the last for no region."""
     hemispheres = [_Parcels.of(of_side) for of_side in regions]
     for name, (hemisphere, side, *place) in _VIEWS.items():
-        facets, centre = _facets(hemisphere, side), _CELL * (np.array(place) + 0.5)
+        facets = _facets(hemisphere, side)
+        centre = _CELL * (np.array(place) + 0.5)
         corners, triangles, rows = hemispheres[hemisphere].polygons(facets)
         faces = colours[rows, :3] * facets.light[triangles, None]
         # Without antialiasing, no seam shows between the triangles.

@@ -121,7 +121,8 @@ class Gallery:
 
 def _names(result: Clustering) -> list[str]:
     """Return the figures that a result gives."""
-    on_brain, is_tested = has_coordinates(result.regions), isinstance(result, Tested)
+    on_brain = has_coordinates(result.regions)
+    is_tested = isinstance(result, Tested)
     has_estimates = isinstance(result, Tested) and result.edges is not None
     is_searched = result.parameters.get("networks") is None
     has_scales = result.scales is not None and len(result.scales) > 1

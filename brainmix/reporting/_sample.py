@@ -91,6 +91,7 @@ def _of_categories(of_group: pd.Series, everyone: pd.Series) -> dict[str, str]:
     """Return each level's count and share, or only the number of levels if there are many."""
     if everyone.nunique() > _MOST_LEVELS:
         return {", different values": str(of_group.nunique())}
-    counts, total = Counter(of_group), len(of_group) or 1
+    counts = Counter(of_group)
+    total = len(of_group) or 1
     levels = sorted(set(everyone))
     return {f": {level}": f"{counts[level]} ({counts[level] / total:.0%})" for level in levels}

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from brainmix._results import Clustering, Replication, Tested
-from brainmix._results.classes import Comparison
 from brainmix._results.naming import cluster_table
 from brainmix._results.result import Result
 from brainmix._results.views import (
@@ -25,6 +24,11 @@ _MOST_ROWS = 200
 _MOST_DECIMALS = 7
 _DECIMALS = {"x": 1, "y": 1, "z": 1, "margin_change": 3}
 _EFFECT_SIZES = "cohens_d", "partial_r"
+# The tables that the page shows in a place of their own, or as a figure, or leaves to the folder.
+_PLACED = {each.name for each in fields(Clustering)} | {
+    *("omnibus", "tests", "strength", "cluster_pairs", "region_profile", "edges", "switches"),
+    *("groups", "group_agreement", "claims"),
+}
 _LEVELS = {
     "overall": "Whole brain",
     "pairs": "Within and between clusters",
@@ -48,7 +52,9 @@ _HEADINGS = {
     "estimate_before": "First estimate",
     "is_clear": "Clear in both",
     "interval": "95% confidence interval",
+    "cohens_d": "Cohen's d",
     "partial_r": "Partial r",
+    "z_score": "z",
     "level": "Level",
     "p_level": "Smallest p (FWE)",
     "effect": "Effect",
@@ -110,13 +116,19 @@ def tables(result: Result) -> dict[str, Table | None]:
 
 
 def further_tables(result: Result) -> dict[str, Table | None]:
-    """Return the result's other tables as they are, so that a new one needs no code here."""
-    known = {each.name for kind in (Comparison, Replication) for each in fields(kind)}
-    return {
-        name: _table(frame, is_whole=False)
-        for name, frame in vars(result).items()
-        if isinstance(frame, pd.DataFrame) and name not in known
-    }
+    """Return the result's other tables, significant rows first, so that a new one needs no code."""
+    further = {}
+    for name, frame in vars(result).items():
+        if not isinstance(frame, pd.DataFrame) or name in _PLACED:
+            continue
+        if "p_fwe" in frame:
+            frame = frame.sort_values("p_fwe", kind="stable")
+        if {"input", "ci_low"} <= set(frame):
+            columns = ["interval" if column == "ci_low" else column for column in frame]
+            shown = [column for column in columns if column not in ("std_error", "ci_high")]
+            frame = _with_intervals(frame)[shown]
+        further[name] = _table(frame, is_whole=False)
+    return further
 
 
 def _variants(result: Clustering) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def effect_table(model: Model, features: Features, estimates: Estimates) -> pd.D
     return pd.DataFrame(
         {
             "input": texts_at([features.name], np.zeros_like(rows)),
-            **{name: labels[rows] for name, labels in features.labels.items()},
+            **{name: pd.Index(labels)[rows] for name, labels in features.labels.items()},
             "contrast": texts_at(model.contrasts, contrasts),
             **{name: values.T.ravel() for name, values in numbers.items()},
         }

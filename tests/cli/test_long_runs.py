@@ -103,7 +103,8 @@ def test_the_default_cores_respect_slurm_and_the_memory(slurm, memory, expected,
 
 
 def test_variants_are_the_same_on_several_jobs(brainmix, files):
-    line = f"compare {files} {TEST} --strata site --permutations 199 --bootstraps 0 --robustness --scratch ."
+    quick = "--permutations 199 --bootstraps 0"
+    line = f"compare {files} {TEST} --strata site {quick} --robustness --scratch ."
     brainmix(f"{line} --jobs 1 --out one")
     assert len(bm.load_result("one").robustness) > 3
     brainmix(f"{line} --jobs 2 --out two")

@@ -221,7 +221,8 @@ def _motions(matrices: list[File]) -> tuple[dict[str, Motion], dict[str, str]]:
         try:
             motions[matrix.path] = motion_of(matrix)
         except BrainmixError as error:  # it may be of no wanted subject
-            motions[matrix.path], unread[matrix.path] = combined([]), str(error)
+            motions[matrix.path] = combined([])
+            unread[matrix.path] = str(error)
     return motions, unread
 
 
