@@ -179,3 +179,13 @@ methods = bm.reporting.methods_text
 def saved_call(result, folder):
     result.save(folder, figures=False, report=False)
     return json.loads((folder / "summary.json").read_text(encoding="utf-8"))["text"]["call"]
+
+
+def happens_at_most(most, run, n_runs, *given):
+    """Whether no event of `run(*given, seed)` comes more often. It stops once none can."""
+    counts = 0
+    for seed in range(n_runs):
+        counts = counts + np.array(run(*given, seed), dtype=int)
+        if counts.max() + (n_runs - 1 - seed) <= most:
+            return True
+    return False

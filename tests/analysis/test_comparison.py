@@ -53,11 +53,17 @@ def test_a_seed_gives_the_same_result_for_any_number_of_jobs():
     def run(n_jobs, seed=3):
         matrices, participants = study((20, 20), moved=[0], noise=0.5)
         cohort = bm.Cohort.from_arrays({"sc": matrices}, participants, n_jobs=n_jobs)
-        design = {"covariates": ["age"], "strata": "site", "n_permutations": 999}
+        design = {
+            "covariates": ["age"],
+            "strata": "site",
+            "n_permutations": 1999,
+            "n_bootstraps": 30,
+        }
         return bm.compare_groups(cohort, "group", **design, random_state=seed, n_jobs=n_jobs)
 
-    assert_same_result(run(1), run(2))
-    assert not np.array_equal(run(1).null, run(1, seed=4).null)
+    alone = run(1)
+    assert_same_result(alone, run(2))
+    assert not np.array_equal(alone.null, run(1, seed=4).null)
 
 
 def test_subjects_without_a_group_or_covariate_are_counted_and_named():

@@ -12,13 +12,13 @@ from sklearn.metrics import roc_auc_score
 
 import brainmix as bm
 from benchmarks import replication
-from benchmarks.validity import mean_of
 from tests import helpers
 from tests.helpers import (
     QUICK,
     assert_comes_back,
     assert_same_result,
     finding,
+    happens_at_most,
     methods,
     refuses,
     saved_call,
@@ -317,5 +317,5 @@ def test_bad_input_gets_its_cause(first):
 
 
 def test_autism_replicates_at_other_sites_and_not_in_shuffled_groups(data):
-    assert mean_of(partial(replication.found_again, data, 100), 6, n_jobs=1)[0] >= 3 / 6
-    assert mean_of(partial(replication.shuffled, data), 16, n_jobs=1)[0] <= 4 / 16
+    assert happens_at_most(3, lambda seed: [not replication.found_again(data, 100, seed)[0]], 6)
+    assert happens_at_most(4, lambda seed: replication.shuffled(data, seed)[:1], 16)

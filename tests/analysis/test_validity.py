@@ -10,20 +10,11 @@ from benchmarks import switches, traps, validity
 from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.designs import DESIGNS, QUICK, thousands
 from benchmarks.traps import TRAPS
+from tests.helpers import happens_at_most
 
 
 def mean_of(run, n_runs, *given):
     return validity.mean_of(partial(run, *given), n_runs, n_jobs=1)
-
-
-def happens_at_most(most, run, n_runs, *given):
-    """Whether no event of a run comes more often than that. It stops once none can."""
-    counts = 0
-    for seed in range(n_runs):
-        counts = counts + np.array(run(*given, seed), dtype=int)
-        if counts.max() + (n_runs - 1 - seed) <= most:
-            return True
-    return False
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -33,7 +24,7 @@ def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
 
 
 def test_one_raised_edge_is_found_by_the_omnibus_test(data):
-    assert mean_of(validity.edge_found, 8, data)[0] >= 5 / 8
+    assert happens_at_most(3, lambda seed: [not validity.edge_found(data, seed)[0]], 8)
 
 
 def test_mice_without_a_corpus_callosum_have_lost_tracts_between_the_hemispheres(data):
@@ -115,7 +106,7 @@ def test_planted_switches_are_found_and_noise_switches_nothing(data):
 
 def test_autism_shows_in_200_subjects(data):
     plain = {"covariates": None, "strata": None}
-    assert mean_of(validity.autism_claims, 6, data, plain)[0] >= 4 / 6
+    assert happens_at_most(2, lambda seed: [not validity.autism_claims(data, plain, seed)[0]], 6)
 
 
 def test_patients_with_schizophrenia_differ_in_structure_and_in_function(data):

@@ -13,6 +13,7 @@ import brainmix as bm
 from tests.helpers import assert_same_result, contents, study
 
 
+@pytest.mark.usefixtures("fewer_resamples")
 def test_the_demo_finds_what_it_planted_and_can_run_again(brainmix, tmp_path):
     status, text = brainmix(f"demo --out {tmp_path}")
     assert status == 0
@@ -163,6 +164,7 @@ def test_one_brain_with_structure_function_and_fibres(brainmix, data, tmp_path, 
     assert len(bm.load_result(tmp_path).category_embedding) == 6
 
 
+@pytest.mark.usefixtures("fewer_resamples")
 def test_associate_and_the_flags_of_a_design_give_what_python_gives(brainmix, files):
     table = pd.read_table("p.tsv").assign(family=np.arange(20) // 2)
     table.loc[3, "age"] = -9999

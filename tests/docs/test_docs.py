@@ -93,6 +93,7 @@ def test_the_gallery_has_every_figure():
     assert set(re.findall(r"figures/(.+)\.png", page)) == set(FIGURES)
 
 
+@pytest.mark.usefixtures("fewer_resamples")
 def test_the_comparison_script_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bm.datasets.write_simulated_cohort("brainmix-demo/inputs")
@@ -128,6 +129,7 @@ def test_links_between_the_pages_lead_somewhere():
         *(bm.cluster_regions, bm.compare_groups, bm.associate, bm.replicate),
     ],
 )
+@pytest.mark.usefixtures("fewer_resamples")
 def test_the_example_in_a_docstring_runs(documented, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner()

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import brainmix as bm
 from brainmix._cli import main
 from tests.cohort import folders
 
 MANUAL = (Path(__file__).parent / "last_release.txt").read_text(encoding="utf-8")
-QUICKLY = ["--permutations=99", "--no-report"]
 ADDED = {
-    "compare": [*QUICKLY, "--bootstraps=3"],
     "cluster": ["--no-report"],
-    "replicate": QUICKLY,
+    "compare": ["--no-report"],
+    "replicate": ["--no-report"],
     "plot": ["--force"],  # two examples draw to one file
 }
 
@@ -49,6 +49,7 @@ def write_second_study():
     return bm.Cohort.from_arrays({"sc": second.connectomes()}, recoded, atlas="schaefer100")
 
 
+@pytest.mark.usefixtures("fewer_resamples")
 def test_the_examples_of_the_last_releases_manual_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bm.datasets.write_simulated_cohort("brainmix-demo/inputs")
