@@ -25,6 +25,7 @@ from brainmix._utils.text import ALPHA, count, joined
 from brainmix.stats._columns import is_site
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._formula import Formula
+from brainmix.stats._levels import by_feature, omnibus_test
 
 _MOST_PERMUTATIONS = 999  # enough to tell p from 0.05, in each of dozens of variants
 _PAIR = ["input", "cluster_a", "cluster_b"]
@@ -249,13 +250,14 @@ class _Retest:
             design = make_design(sample.participants, variant.formula or self.design.formula)
             if design.levels != self.design.levels:
                 raise BrainmixError("A whole group is gone.")
-            found = test_levels(sample, design, partition, self.options)
+            levels = test_levels(sample, design, partition, self.options).by_name
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))
 
         # A pair holds if it is significant again, in the same direction.
         inputs = list(sample.store.edges)
-        again = self.pairs[_PAIR].merge(found.fields["cluster_pairs"], how="left")
+        found = by_feature(levels["pairs"].table, design.contrasts)
+        again = self.pairs[_PAIR].merge(found, how="left")
         is_same_contrast = again["contrast"] == self.pairs["contrast"]
         is_same_way = ~is_same_contrast | (again["z_score"] * self.pairs["z_score"] > 0)
         holds = (again["p_fwe"] <= ALPHA) & is_same_way
@@ -265,8 +267,9 @@ class _Retest:
         regions = None
         if variant.kind != "graph":
             is_tested = np.isin(self.regions["input"], inputs)
-            regions = np.where(is_tested, found.regions["p_fwe"] <= ALPHA, np.nan)
-        return _Outcome(agreement, found.fields["p_value"], pairs=pairs, regions=regions)
+            by_input = levels["regions"].table["p_fwe"].to_numpy().reshape(len(inputs), -1)
+            regions = np.where(is_tested, (by_input <= ALPHA).any(axis=0), np.nan)
+        return _Outcome(agreement, omnibus_test(levels)[0], pairs=pairs, regions=regions)
 
 
 def _variant_table(variants: list[_Variant], outcomes: list[_Outcome]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The steps that design a test, and run it on a cohort at every level."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ from brainmix.stats._features import by_region_and_cluster
 from brainmix.stats._flips import Scores, SignFlips
 from brainmix.stats._formula import Formula
 from brainmix.stats._levels import (
+    FeatureTest,
     RegionTest,
     by_feature,
     fdr,
@@ -118,7 +119,8 @@ def describe_design(design: Design, flips: SignFlips, options: TestOptions, test
 
 def run_test(sample: Sample, design: Design, pooled: PooledClusters, options: TestOptions) -> Part:
     """Return the test with its finding. It has a headline only if it found strength alone."""
-    levels = test_levels(sample, design, pooled.partition, options)
+    tested = test_levels(sample, design, pooled.partition, options)
+    levels = _describe_levels(tested, sample, design, pooled.partition, options)
     strength = test_strength(sample, design, pooled.partition, levels.fields["p_value"], options)
     finding = strength.finding
     if not strength.headline:
@@ -128,35 +130,46 @@ def run_test(sample: Sample, design: Design, pooled: PooledClusters, options: Te
     return Part(finding=finding) + levels + replace(strength, finding={})
 
 
-def test_levels(sample: Sample, design: Design, partition: Partition, options: TestOptions) -> Part:
-    """Return the test of every level under one set of flips, and their omnibus test.
+@dataclass(frozen=True)
+class Levels:
+    """Every level of a test, under one set of flips."""
 
-    The `partition` must be blind to the predictor.
-    """
+    by_name: dict[str, Any]  # as `omnibus_test` takes them
+    attributes: FeatureTest  # which enter the overall level alone
+
+
+def test_levels(
+    sample: Sample, design: Design, partition: Partition, options: TestOptions
+) -> Levels:
+    """Return the test of every level. The `partition` must be blind to the predictor."""
     store = sample.store
     flips = draw_flips_for(sample, design, options)
     edges = test_features(flips, edge_features(store))
     attributes = test_features(flips, attribute_features(sample))
-    pairs = test_features(flips, pair_features(edges, partition))
     overall = test_sums(edges, attributes)
-    regions = RegionTest(edges)
     if overall.table["statistic"].isna().all():
         raise BrainmixError(
             "There is nothing to test: no edge varies between subjects and has data in enough of "
             "them. Are their files the same?"
         )
-    measures = test_sums(test_features(flips, measure_features(store, partition.labels)))
-    switches = test_switches(edges, design, store.names, partition)
-    p_value, p_by_level = omnibus_test(
-        {
-            "overall": overall,
-            "pairs": pairs,
-            "regions": regions,
-            "edges": edges,
-            "measures": measures,
-            "switches": switches,
-        }
-    )
+    by_name = {
+        "overall": overall,
+        "pairs": test_features(flips, pair_features(edges, partition)),
+        "regions": RegionTest(edges),
+        "edges": edges,
+        "measures": test_sums(test_features(flips, measure_features(store, partition.labels))),
+        "switches": test_switches(edges, design, store.names, partition),
+    }
+    return Levels(by_name, attributes)
+
+
+def _describe_levels(
+    levels: Levels, sample: Sample, design: Design, partition: Partition, options: TestOptions
+) -> Part:
+    """Return the omnibus test, each level's table, and their methods."""
+    store, by_name, attributes = sample.store, levels.by_name, levels.attributes
+    overall, edges, measures = by_name["overall"], by_name["edges"], by_name["measures"]
+    p_value, p_by_level = omnibus_test(by_name)
 
     tests = pd.concat([overall.table, measures.table], ignore_index=True)
     sizes = len(edges.scores), len(attributes.scores), len(measures.table)
@@ -169,14 +182,14 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
         "null": overall.largest[1:],
         "omnibus": table({"level": list(p_by_level), "p_uncorrected": list(p_by_level.values())}),
         "tests": tests,
-        "cluster_pairs": by_feature(pairs.table, design.contrasts).drop(columns="p_fdr"),
-        "region_profile": _region_profile(regions, design, store.names, partition),
+        "cluster_pairs": by_feature(by_name["pairs"].table, design.contrasts).drop(columns="p_fdr"),
+        "region_profile": _region_profile(by_name["regions"], design, store.names, partition),
         "edges": by_feature(edges.table, design.contrasts, by_size=True),
-        "switches": switches.table,
-        "_pair_means": np.array([scores.features.by_subject for scores in pairs.scores]),
+        "switches": by_name["switches"].table,
+        "_pair_means": np.array([scores.features.by_subject for scores in by_name["pairs"].scores]),
         "_compared": design.compared,
     }
-    columns = _region_columns(regions, design)
+    columns = _region_columns(by_name["regions"], design)
     inputs = Part()
     for scores in edges.scores + attributes.scores:
         inputs += _what_was_tested(store, design, scores)
@@ -192,7 +205,7 @@ def test_levels(sample: Sample, design: Design, partition: Partition, options: T
         regions=columns,
         methods={"test": methods, "estimates": _estimate_methods(design)},
     )
-    return describe_design(design, flips, options, "every edge") + inputs + found
+    return describe_design(design, edges.flips, options, "every edge") + inputs + found
 
 
 def _region_columns(regions: RegionTest, design: Design) -> dict[str, Any]:

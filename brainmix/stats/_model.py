@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,9 @@ from scipy.linalg import null_space
 Rows = np.ndarray | slice
 
 NEGLIGIBLE = 1e-9  # as a share of a sum of squares
+# Each pass over the edges meets the same patterns of gaps, so their estimators are kept.
+_BY_GAPS: WeakKeyDictionary["Model", dict[bytes, "Estimator | None"]] = WeakKeyDictionary()
+_MOST_KEPT = 1_000_000  # values of their design matrices, or about 25 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,8 +273,16 @@ class Estimator:
 
 def estimable(model: Model, values: np.ndarray) -> Iterator[tuple[Estimator, Rows, np.ndarray]]:
     """Yield each set of columns that the same subjects have, if those subjects can test it."""
+    kept = _BY_GAPS.setdefault(model, {})
     for rows, columns in by_pattern(values):
-        found = _of_everyone(model) if isinstance(rows, slice) else _if_testable(model.take(rows))
+        if isinstance(rows, slice):
+            found = _of_everyone(model)
+        elif (key := rows.tobytes()) in kept:
+            found = kept[key]
+        else:
+            found = _if_testable(model.take(rows))
+            if len(kept) * model.nuisance.size < _MOST_KEPT:
+                kept[key] = found
         if found is not None:
             yield found, rows, columns
 
