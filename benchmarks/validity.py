@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy.stats import ttest_ind
+from threadpoolctl import threadpool_limits
 
 import brainmix as bm
 from benchmarks import peers
@@ -18,6 +20,7 @@ from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.command import Row, main
 from benchmarks.designs import (
     DESIGNS,
+    QUICK,
     SWAPPED,
     Study,
     children,
@@ -26,6 +29,8 @@ from benchmarks.designs import (
     swapped,
     thousands,
 )
+from benchmarks.questions import QUESTIONS, correlated_scores
+from benchmarks.timing import alternate, run_python
 from benchmarks.traps import TRAPS, headline
 
 LEVELS = "Omnibus", "Overall", "Pairs", "Regions", "Edges", "Measures", "Switches"
@@ -248,6 +253,84 @@ def cohorts(data: Path) -> Iterator[Row]:
         }
 
 
+def answers(data: Path, question: str, size: float, seed: int) -> list[bool]:
+    """Whether each of a question's tests finds anything; for a planted effect, with its sign."""
+    rng = np.random.default_rng([seed, 200 + list(QUESTIONS).index(question)])
+    return list(QUESTIONS[question](data, rng, seed, size).values())
+
+
+def _rates(data: Path, size: float, n_runs: int) -> Iterator[Row]:
+    for question, ask in QUESTIONS.items():
+        names = ask(data, np.random.default_rng(0), 0, size)
+        rates = _percentages(names, mean_of(partial(answers, data, question, size), n_runs))
+        yield {"Design": question, "Found": "; ".join(map(": ".join, rates.items()))}
+
+
+def questions(data: Path) -> Iterator[Row]:
+    return _rates(data, 0, 1000)
+
+
+def planted_effects(data: Path) -> Iterator[Row]:
+    return _rates(data, 1, 50)
+
+
+def against_peers(data: Path) -> Iterator[Row]:
+    """The components of `abide_half` and its efficiencies, beside those of other packages."""
+    import bct
+
+    table, matrices = load_abide_half(data)
+    is_whole = ~np.isnan(matrices).any(axis=(1, 2))
+    table, matrices = table[is_whole], matrices[is_whole] * (1 - np.eye(116))
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, table)
+    compare = partial(
+        bm.compare_groups, cohort, "group", **peers.ADJUSTED, **QUICK | {"n_permutations": 999}
+    )
+    result = compare(measures="efficiency", components=3.1)
+
+    graphs = [bct.threshold_proportional(matrix, 0.2) for matrix in matrices]
+    theirs = [bct.efficiency_wei(graph / graph[graph > 0].mean()) for graph in graphs[:50]]
+    gap = np.abs(result.subjects["efficiency_fc"][:50] - theirs).max()
+    yield {
+        "What": "Efficiency of 50 subjects",
+        "Beside": "bctpy",
+        "Outcome": f"Differs by up to {gap:.1g}",
+    }
+
+    found = result.components.query("p_fwe <= 0.05")
+    ours = result.edges["component"].isin(found["component"]).to_numpy(bool)
+    p_values = peers.network_based_edges("nbs", table, matrices, 999, 0)
+    in_theirs = np.min(p_values, axis=0)[np.triu_indices(116, 1)] <= 0.05
+    shared = f"{ours.sum()} and {in_theirs.sum()} edges, with {np.sum(ours & in_theirs)} in both"
+    yield {"What": "Significant components", "Beside": "tfnbs", "Outcome": shared}
+
+    with threadpool_limits(1):
+        whole, without, peer = alternate(
+            partial(compare, components=3.1),
+            compare,
+            partial(peers.network_based, "nbs", table, matrices, 999, 0),
+            rounds=3,
+        )
+    share = (whole.seconds - without.seconds) / peer.seconds
+    times = f"{share:.3f} of its time; {whole.seconds / peer.seconds:.3f} with every other level"
+    yield {"What": "Components, 999 flips", "Beside": "tfnbs", "Outcome": times}
+
+
+def twenty_scores(data: Path) -> Iterator[Row]:
+    """The time and the peak memory of the command, for one score and for twenty, with gaps."""
+    table, matrices = load_abide_half(data)
+    scores = correlated_scores(len(table), 20, np.random.default_rng(0))
+    with TemporaryDirectory() as folder:
+        np.save(f"{folder}/fc.npy", matrices)
+        table.reset_index(drop=True).join(scores).to_csv(f"{folder}/people.csv", index=False)
+        line = ["-m", "brainmix", "associate", "--participants", f"{folder}/people.csv"]
+        line += ["--input", f"fc={folder}/fc.npy", "--atlas", "aal116", "--covariates", "age,sex"]
+        line += ["--jobs", "1", "--no-report", "--out", f"{folder}/out"]
+        for n_scores in 1, 20:
+            cost, _ = run_python([*line, "--predictor", ",".join(scores.columns[:n_scores])])
+            yield {"Scores": n_scores, "Cost": cost, "For each": f"{cost.seconds / n_scores:.1f} s"}
+
+
 if __name__ == "__main__":
     of_errors = [calibration, headlines, measures, intervals]
-    main(__doc__, [*of_errors, autism, power, one_edge, localisation, cohorts])
+    of_questions = [questions, planted_effects, against_peers, twenty_scores]
+    main(__doc__, [*of_errors, autism, power, one_edge, localisation, cohorts, *of_questions])

@@ -4,13 +4,14 @@ from . import atlases, core, datasets, io, plotting, reporting, stats
 from ._analysis.associate import associate
 from ._analysis.cluster import cluster_regions
 from ._analysis.compare import compare_groups
+from ._analysis.one_sample import one_sample
 from ._analysis.record import load_result
 from ._analysis.replicate import replicate
 from ._cohort.bids.load import load_bids
 from ._cohort.cohort import Cohort, load_cohort
 from ._cohort.inspection import inspect_file
 from ._results.agreement import Agreement
-from ._results.classes import Association, Clustering, Comparison, Replication
+from ._results.classes import Association, Clustering, Comparison, OneSample, Replication
 from ._utils.messages import BrainmixError, BrainmixWarning
 from .atlases import Atlas, list_atlases, load_atlas
 from .core import MultiGraph, SpectralMix
@@ -18,12 +19,16 @@ from .plotting import (
     plot_cluster_pairs,
     plot_clusters,
     plot_coassignment,
+    plot_components,
+    plot_contrasts,
     plot_contributions,
+    plot_coupling,
     plot_edges,
     plot_effects,
     plot_embedding,
     plot_groups,
     plot_matrix,
+    plot_measures,
     plot_moves,
     plot_ncut,
     plot_null,
@@ -46,6 +51,7 @@ __all__ = [
     "Cohort",
     "Comparison",
     "MultiGraph",
+    "OneSample",
     "Replication",
     "SpectralMix",
     "associate",
@@ -61,15 +67,20 @@ __all__ = [
     "load_bids",
     "load_cohort",
     "load_result",
+    "one_sample",
     "plot_cluster_pairs",
     "plot_clusters",
     "plot_coassignment",
+    "plot_components",
+    "plot_contrasts",
     "plot_contributions",
+    "plot_coupling",
     "plot_edges",
     "plot_effects",
     "plot_embedding",
     "plot_groups",
     "plot_matrix",
+    "plot_measures",
     "plot_moves",
     "plot_ncut",
     "plot_null",

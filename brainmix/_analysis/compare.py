@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from brainmix._analysis.description import describe_clusters
-from brainmix._analysis.finding import is_of_edges
+from brainmix._analysis.finding import what_differs
 from brainmix._analysis.options import ClusterCount, ClusterOptions, TestOptions
 from brainmix._analysis.partitions import (
     PooledClusters,
@@ -51,6 +51,9 @@ def compare_groups(
     strata: str | None = None,
     blocks: str | None = None,
     levels: Iterable[Any] | None = None,
+    measures: Any = None,
+    components: float | None = None,
+    edges_of: str | Iterable[str] | None = None,
     n_permutations: int = 9999,
     n_clusters: ClusterCount = "auto",
     networks: Any = None,
@@ -85,6 +88,15 @@ def compare_groups(
     levels : list, optional
         The groups in order. Estimates are each later group minus the first. By default numbers
         rise, an ordered categorical keeps its order, and text is sorted.
+    measures : list of str, or dict of functions, optional
+        Measures of each subject's whole graph to test too: ``"modularity"``, ``"efficiency"``,
+        ``"coupling"`` (of structure and function), a column of the participants table, or
+        ``{"name": function}``, where the function turns an unthresholded matrix into one number.
+    components : float, optional
+        Also test connected components of the edges whose z passes this, such as 3.1: the
+        network-based statistic.
+    edges_of : list of str, optional
+        Test only the edges of these seeds, given as for `Cohort.select_regions`.
     n_permutations : int, default=9999
         The number of sign flips. With few blocks, every flip is made once.
     n_clusters : int, "auto" or range, default="auto"
@@ -117,15 +129,13 @@ def compare_groups(
     options = pick(TestOptions, locals()).checked_for(sample)
     sample, design = design_test(sample, options, group=group)
     pooled = cluster_pooled(sample, options)
-    test = run_test(sample, design, pooled, options)
+    test = run_test(sample, design, pooled.partition, options)
     subjects = describe_subjects(sample, pooled, options, design.model)
     groups = _describe_groups(sample, design, pooled, options)
     p_value = test.fields["p_value"]
     parts = [
         # The groups' clusters lead the table of regions.
-        Part(regions=groups.regions)
-        + test
-        + Part(headline=_headline(design, p_value, test.fields["tests"])),
+        Part(regions=groups.regions) + test + Part(headline=_headline(design, test.fields)),
         describe_clusters(sample, pooled, options, design.model.blocks, is_beside_test=True),
         groups,
         subjects,
@@ -135,12 +145,13 @@ def compare_groups(
     return make_result(Comparison, compare_groups, cohort, sample, options.parameters(), parts)
 
 
-def _headline(design: Design, p_value: float, tests: pd.DataFrame) -> str:
+def _headline(design: Design, fields: dict[str, Any]) -> str:
+    p_value = fields["p_value"]
     groups = joined(design.group_titles().values())
     evidence = ", ".join([f"omnibus {p_text(p_value)}", *design.qualifiers()])
     if p_value > ALPHA:
         return f"There is no evidence of a difference between {groups} ({evidence})."
-    where = " in connectivity" if is_of_edges(tests) else ""
+    where = " in connectivity" if what_differs(fields) == "connectivity" else ""
     return f"The groups {groups} differ{where} ({evidence})."
 
 

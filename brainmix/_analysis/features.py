@@ -25,15 +25,25 @@ from brainmix.stats._flips import Scores, SignFlips
 from brainmix.stats._levels import FeatureTest
 
 
-def edge_features(store: Store) -> list[Features]:
-    """Return each input's edges, whose scores are also summed by region."""
+def edge_features(store: Store, design: Design) -> list[Features]:
+    """Return each input's edges, or the seeds' alone. Their scores are also summed by region."""
     first, second = edge_ends(len(store.names))
     ends = {"region_a": texts_at(store.names, first), "region_b": texts_at(store.names, second)}
     regions = by_region(len(store.names))
-    return [
-        Features(name, edges, store.units[name], ends, parts=regions)
-        for name, edges in store.edges.items()
-    ]
+    seeds = seed_flags(store, design)
+    chosen = None if seeds is None else seeds[first] | seeds[second]
+    features = []
+    for name, edges in store.edges.items():
+        # Ranks say nothing of a mean, so one sample's weights are tested as they are.
+        is_plain = design.model.is_mean and store.units[name] is Unit.WEIGHTS
+        unit = None if is_plain else store.units[name]
+        features.append(Features(name, edges, unit, ends, parts=regions, chosen=chosen))
+    return features
+
+
+def seed_flags(store: Store, design: Design) -> np.ndarray | None:
+    """Return which regions are seeds, or None if all edges are tested."""
+    return np.isin(store.names, design.seeds) if design.seeds else None
 
 
 def pair_features(edges: FeatureTest, partition: Partition) -> list[Features]:
@@ -53,7 +63,7 @@ def means_of(edges: Scores, sets: sparse.csr_array, labels: dict[str, Any]) -> F
     """Return the means of sets of edges, without those that too few subjects have."""
     kept = sparse.csr_array(sets * edges.residuals.is_estimable[:, None])
     kept.eliminate_zeros()
-    return replace(edges.features, labels=labels, sets=kept, parts=None)
+    return replace(edges.features, labels=labels, sets=kept, parts=None, chosen=None)
 
 
 def attribute_features(sample: Sample) -> list[Features]:
@@ -84,7 +94,7 @@ def measure_features(store: Store, labels: np.ndarray) -> list[Features]:
     measure = MeanMeasures(labels)
     for name, edges in store.edges.items():
         unit = store.units[name]
-        is_whole = _has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
+        is_whole = has_every_edge(edges) if store.has_gaps(name) else np.ones(len(edges), bool)
         parts = [measure(unit.additive(chunk)) for _, chunk in edges.chunks()]
         measures = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         if unit is not Unit.WEIGHTS:  # whose measures are ranked, as their edges are
@@ -111,7 +121,7 @@ def _linear_segregation(within: np.ndarray, between: np.ndarray, rows: np.ndarra
     return np.where(mean_within > 0, linear, np.nan)
 
 
-def _has_every_edge(edges: Stack) -> np.ndarray:
+def has_every_edge(edges: Stack) -> np.ndarray:
     """Return whether each subject has every edge that any subject has."""
     n_known = []
     anyone_has = np.zeros(edges.width, dtype=bool)
@@ -122,7 +132,9 @@ def _has_every_edge(edges: Stack) -> np.ndarray:
     return np.concatenate(n_known) == anyone_has.sum()
 
 
-def draw_flips_for(sample: Sample, design: Design, options: TestOptions) -> SignFlips:
+def draw_flips_for(
+    sample: Sample, design: Design, options: TestOptions, signs: np.ndarray | None = None
+) -> SignFlips:
     """Return the sign flips of a test, or stop if the test would not fit in memory."""
     store, n_flips = sample.store, options.n_permutations
     # Each flip keeps its signs and contrasts, and a few sums for each region of each input.
@@ -138,4 +150,4 @@ def draw_flips_for(sample: Sample, design: Design, options: TestOptions) -> Sign
     folder = choose_folder(
         4 * len(sample) * n_features, store.scratch, f"A test of {len(sample):,} subjects"
     )
-    return SignFlips(design.model, n_flips, options.random_state, options.n_jobs, folder)
+    return SignFlips(design.model, n_flips, options.random_state, options.n_jobs, folder, signs)

@@ -11,13 +11,14 @@ from typing import Any
 
 import pandas as pd
 
-from brainmix._analysis.partitions import PooledClusters
+from brainmix._analysis.options import TestOptions
 from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
 from brainmix._results.naming import cluster_phrases
-from brainmix._results.views import effect_size_name, prominence
+from brainmix._results.views import effect_size_name, measure_title, prominence
 from brainmix._utils.contrasts import Contrast, group_title
 from brainmix._utils.edges import Unit
+from brainmix._utils.partitions import Partition
 from brainmix._utils.text import ALPHA, count, joined, listing, p_text, rounded_alike
 from brainmix.stats._design import Design
 
@@ -25,6 +26,7 @@ _UNITS = {Unit.CORRELATION: "in r", Unit.FISHER_Z: "in Fisher z"}
 _MOST_PAIRS = 2
 _MOST_REGIONS = 3
 _MOST_SWITCHES = 4
+_MOST_MEASURES = 4
 
 
 @dataclass(frozen=True)
@@ -35,29 +37,47 @@ class Claims:
     units: dict[str, Unit]  # by input
     clusters: dict[int, str]  # as they stand in a sentence
     is_significant: bool
+    is_whole_brain: bool  # no regions were left out by choice
     tests: pd.DataFrame
     pairs: pd.DataFrame
     regions: pd.DataFrame
     n_regions: int  # that were tested
     edges: pd.DataFrame
-    switches: pd.DataFrame | None  # None if they were not tested
+    switches: pd.DataFrame | None  # None if they were not tested, as are the rest
+    measures: pd.DataFrame | None
+    coupling: pd.DataFrame | None
+    components: pd.DataFrame | None
+    threshold: float | None  # of the components
 
     @classmethod
-    def of(cls, levels: Part, sample: Sample, design: Design, pooled: PooledClusters) -> "Claims":
+    def of(
+        cls,
+        levels: Part,
+        sample: Sample,
+        design: Design,
+        partition: Partition | None,
+        options: TestOptions,
+    ) -> "Claims":
         fields = levels.fields
         regions = pd.DataFrame({"name": sample.store.names} | levels.regions)
         has_switches = "switches" in set(fields["omnibus"].dropna()["level"])
+        names = {} if partition is None else partition.names
         return cls(
             design,
             sample.store.units,
-            cluster_phrases(pooled.names, are_given=pooled.given is not None),
+            cluster_phrases(names, are_given=options.networks is not None),
             is_significant=fields["p_value"] <= ALPHA,
+            is_whole_brain="regions_selected" not in sample.sources,
             tests=fields["tests"],
-            pairs=fields["cluster_pairs"],
+            pairs=fields.get("cluster_pairs", pd.DataFrame(columns=["input"])),
             regions=_significant(regions).sort_values("effect", ascending=False),
             n_regions=regions["p_fwe"].count(),
             edges=_significant(fields["edges"]),
             switches=_significant(fields["switches"]) if has_switches else None,
+            measures=fields.get("measures"),
+            coupling=fields.get("coupling"),
+            components=fields.get("components"),
+            threshold=options.components,
         )
 
     def without(self, inputs: list[str]) -> "Claims":
@@ -76,16 +96,20 @@ class Claims:
             regions=others(self.regions),
             edges=others(self.edges),
             switches=None if self.switches is None else others(self.switches),
+            components=None if self.components is None else others(self.components),
         )
 
     def effect(self) -> list[str]:
         """Return which inputs and attributes carry the effect, over the whole brain."""
-        noun = "difference" if self.design.formula.are_groups else "association"
+        noun = "association" if self.design.factors else "effect"
+        noun = "difference" if self.design.formula.are_groups else noun
+        scope = "the whole brain" if self.is_whole_brain else "all selected regions"
+        scope = "the seeds' edges" if self.design.seeds else scope
         if not self.is_significant:
             hits = {kind: len(self._found(kind)) for kind in ("input", "attribute")}
             return [
                 f"No {noun} was detected, which does not show that there is none.",
-                *_exploratory(**hits),
+                *exploratory(**hits),
             ]
         tested = self.tests[self.tests["kind"] != "measure"].dropna(subset="p_fwe")
         found, others = [], []
@@ -94,27 +118,84 @@ class Claims:
                 others.append(_with_p(row))
                 continue
             values = "edges" if row["kind"] == "input" else "regions"
-            size = f"root-mean-square partial r over all {values} = {row['effect_size']:.2f}"
+            values = "the seeds' edges" if self.design.seeds else f"all {values}"
+            size = f"root-mean-square partial r over {values} = {row['effect_size']:.2f}"
             found.append(f"{row['name']} ({p_text(row['p_fwe'])}, {size})")
         if not found:
             return [
-                f"Summed over the whole brain, the {noun} is not significant in "
-                f"{joined(others, 'or')}."
+                f"Summed over {scope}, the {noun} is not significant in {joined(others, 'or')}."
             ]
         if len(tested) == 1:
-            return [f"The {noun} is significant for the whole brain, in {found[0]}."]
+            return [f"The {noun} is significant for {scope}, in {found[0]}."]
         rest = f", with no evidence of one in {joined(others, 'or')} as a whole" if others else ""
         return [f"The {noun} is in {joined(found)}{rest}."]
 
     def where(self) -> dict[str, list[str]]:
         """Return the lines on networks, regions and switches, unless no input is left."""
-        if self.pairs.empty:
+        if self.pairs.empty and self.clusters:
             return {}
+        untested = ["No pairs of networks were tested, as none were given."]
         return {
-            "Networks": self._networks(),
+            "Networks": self._networks() if self.clusters else untested,
             "Regions": self._regions() + self._edges(),
             "Switches": self._switches(),
+            "Components": self._components(),
         }
+
+    def graph_measures(self, only_strength: list[str]) -> list[str]:
+        """Return each measure's estimate, with a direction if it is significant."""
+        if self.measures is None:
+            return []
+        sentences = []
+        rows = self.measures.sort_values("p_fwe", kind="stable").to_dict("records")
+        for row in rows[:_MOST_MEASURES]:
+            name = measure_title(row["measure"], row["input"])
+            if pd.isna(row["p_fwe"]):
+                sentences.append(f"The {name} was not tested: it is constant, or too few have it.")
+            elif row["p_fwe"] <= ALPHA and self.is_significant:
+                sentences.append(f"{self._estimate(f'the {name}', row)}.")
+            elif row["p_fwe"] <= ALPHA:
+                sentences.append(
+                    f"The effect on the {name} is only exploratory ({self._evidence(row)})."
+                )
+            else:
+                sentences.append(
+                    f"There is no evidence of an effect on the {name} ({self._evidence(row)})."
+                )
+        sentences = [sentence[0].upper() + sentence[1:] for sentence in sentences]
+        if len(rows) > _MOST_MEASURES:
+            sentences.append("The table of measures has the others.")
+        if self.coupling is not None and self.is_significant:
+            found = _significant(self.coupling).sort_values("p_fwe", kind="stable")
+            regions = listing(map(_with_p, found.to_dict("records")), _MOST_REGIONS) or "none"
+            sentences.append(f"Single regions whose coupling is significant: {regions}.")
+        found = _significant(self.measures).dropna(subset="input")
+        if any(name in input for input in found["input"] for name in only_strength):
+            sentences.append("The effect on overall strength may be all that a measure shows.")
+        return sentences
+
+    def _components(self) -> list[str]:
+        """Return the significant components, each with its size and its direction."""
+        if self.components is None:
+            return []
+        found, passing = _significant(self.components), f"edges beyond z = {self.threshold:g}"
+        if found.empty:
+            return [f"No connected component of the {passing} is significant."]
+        if not self.is_significant:
+            return exploratory(component=len(found))
+        sentences = []
+        for row in found[:_MOST_PAIRS].to_dict("records"):
+            claim = f"{row['input']} has an effect"
+            if row["direction"] != "any":
+                is_positive = row["direction"] == "positive"
+                claim = _direction(row["input"], self.design.contrasts[0], is_positive=is_positive)
+            sentences.append(
+                f"In a connected component of {row['n_edges']:,} {passing} among "
+                f"{row['n_regions']} regions, {claim} (family-wise {p_text(row['p_fwe'])})."
+            )
+        if len(found) > len(sentences):
+            sentences.append(f"In all, {len(found)} components are significant.")
+        return [*sentences, "That holds for a component as a whole, and for none of its edges."]
 
     def _found(self, kind: str) -> list[str]:
         """Return the names of the significant inputs, attributes or measures."""
@@ -124,7 +205,7 @@ class Claims:
         pairs = _significant(self.pairs)
         measures = self._found("measure")
         if not self.is_significant:
-            return self._bounds() + _exploratory(
+            return self._bounds() + exploratory(
                 cluster_pair=len(pairs), network_measure=len(measures)
             )
         if pairs.empty:
@@ -157,37 +238,46 @@ class Claims:
             ranges.append(f"{limits_text} ({unit})" if unit else limits_text)
         if not ranges:
             return []
+        mean = "the seeds' mean" if self.design.seeds else "mean"
         return [
-            "For mean connectivity within and between clusters, the 95% confidence intervals "
+            f"For {mean} connectivity within and between clusters, the 95% confidence intervals "
             f"({'; '.join(self.design.model.contrasts)}) all lie within {joined(ranges)}."
         ]
 
     def _pair(self, pair: Mapping[Any, Any]) -> str:
         """Return where a pair of clusters differs, which way, and by how much."""
-        name, contrasts = pair["input"], self.design.contrasts
         first, second = self.clusters[pair["cluster_a"]], self.clusters[pair["cluster_b"]]
         where = f"Within {first}" if first == second else f"Between {first} and {second}"
-        value, low, high = rounded_alike(pair["estimate"], pair["ci_low"], pair["ci_high"])
-        value = f"{value} {_UNITS.get(self.units[name], '')}".strip()
-        evidence = f"{pair['contrast']}: {value}, 95% confidence interval {low} to {high}"
-        column = "cohens_d" if "cohens_d" in pair else "partial_r"
-        if pd.notna(pair[column]):
-            size_name = effect_size_name(self.design.parameters(), column)
-            evidence += f", {size_name} = {pair[column]:.2f}"
-        p_value = f"family-wise {p_text(pair['p_fwe'])}"
+        name = f"the seeds' {pair['input']}" if self.design.seeds else pair["input"]
+        return f"{where}, {self._estimate(name, pair, _UNITS.get(self.units[pair['input']], ''))}."
+
+    def _estimate(self, name: str, row: Mapping[Any, Any], unit: str = "") -> str:
+        """Return which way a significant feature goes, and the evidence."""
+        contrasts = self.design.contrasts
         if len(contrasts) == 1:
-            claim = _direction(name, contrasts[0], is_positive=pair["estimate"] > 0)
-            if pair["estimate"] * pair["z_score"] < 0:
+            claim = _direction(name, contrasts[0], is_positive=row["estimate"] > 0)
+            if row["estimate"] * row["z_score"] < 0:
                 claim = f"the ranks of {name} go one way and its mean the other"
-            return f"{where}, {claim} ({evidence}, {p_value})."
-        # The p-value is of all contrasts together, so a direction needs its own interval's support.
-        claims = [
-            _direction(name, contrast, is_positive=pair[f"estimate_{contrast.key}"] > 0)
-            for contrast in contrasts
-            if pair[f"ci_low_{contrast.key}"] * pair[f"ci_high_{contrast.key}"] > 0
-        ]
-        claim = joined(claims) if claims else f"{name} differs overall"
-        return f"{where}, {claim} ({evidence}; over all contrasts, {p_value})."
+        else:  # p is of all contrasts together, so a direction needs its own interval's support
+            claims = [
+                _direction(name, contrast, is_positive=row[f"estimate_{contrast.key}"] > 0)
+                for contrast in contrasts
+                if row[f"ci_low_{contrast.key}"] * row[f"ci_high_{contrast.key}"] > 0
+            ]
+            claim = joined(claims) if claims else f"{name} differs overall"
+        return f"{claim} ({self._evidence(row, unit)})"
+
+    def _evidence(self, row: Mapping[Any, Any], unit: str = "") -> str:
+        """Return a feature's estimate, its interval, its effect size and its p."""
+        value, low, high = rounded_alike(row["estimate"], row["ci_low"], row["ci_high"])
+        value = f"{value} {unit}".strip()
+        evidence = f"{row['contrast']}: {value}, 95% confidence interval {low} to {high}"
+        column = "cohens_d" if "cohens_d" in row else "partial_r"
+        if pd.notna(row[column]):
+            size_name = effect_size_name(self.design.parameters(), column)
+            evidence += f", {size_name} = {row[column]:.2f}"
+        link = ", " if len(self.design.contrasts) == 1 else "; over all contrasts, "
+        return f"{evidence}{link}family-wise {p_text(row['p_fwe'])}"
 
     def _regions(self) -> list[str]:
         names = list(self.regions["name"])
@@ -196,11 +286,12 @@ class Claims:
         if not names:
             return [f"No single region is significant{basis} after family-wise correction."]
         if not self.is_significant:
-            return _exploratory(region=len(names))
-        claim = (
-            f"Across the brain, {len(names)} of the {self.n_regions} regions {_is(names)} "
-            f"significant{basis} after family-wise correction"
-        )
+            return exploratory(region=len(names))
+        where = "Across the brain" if self.is_whole_brain else "In all"
+        among = f"{where}, {len(names)} of the {self.n_regions} regions"
+        if self.design.seeds:
+            among = f"Of {count(self.n_regions, 'seed')}, {len(names)}"
+        claim = f"{among} {_is(names)} significant{basis} after family-wise correction"
         if len(names) <= _MOST_REGIONS + 1:
             return [f"{claim}: {joined(names)}."]
         return [f"{claim}, with the largest effects in {joined(names[:_MOST_REGIONS])}."]
@@ -209,16 +300,16 @@ class Claims:
         if self.edges.empty:
             return ["No single edge is significant."]
         if not self.is_significant:
-            return _exploratory(edge=len(self.edges))
+            return exploratory(edge=len(self.edges))
         claim = f"{count(len(self.edges), 'edge')} {_is(self.edges)} significant"
         if len(self.design.contrasts) > 1 or len(self.design.factors) > 1:
             return [f"{claim}."]
-        [change] = self.design.contrasts[0].changes
-        ways = ("rising", "falling")
-        whose = f"with {change.column}"
-        if change.level is not None:
-            ways = ("higher", "lower")
-            whose = f"in {group_title(change.column, change.level)}"
+        ways, whose = ("above", "below"), "0"
+        for change in self.design.contrasts[0].changes:  # of which a mean has none
+            ways, whose = ("rising", "falling"), f"with {change.column}"
+            if change.level is not None:
+                ways = "higher", "lower"
+                whose = f"in {group_title(change.column, change.level)}"
         n_positive = (self.edges["z_score"] > 0).sum()
         counts = zip((n_positive, len(self.edges) - n_positive), ways, strict=True)
         return [f"{claim}: {joined(f'{n:,} {way}' for n, way in counts if n)} {whose}."]
@@ -239,7 +330,7 @@ class Claims:
                 )
             return sentences
         if not self.is_significant:
-            return _exploratory(switching_region=n_regions)
+            return exploratory(switching_region=n_regions)
         at = "in" if self.design.factors[0].levels else "at"
         titles = self.design.switch_groups
         moves = defaultdict(list)
@@ -259,14 +350,23 @@ class Claims:
         return sentences
 
 
-def is_of_edges(tests: pd.DataFrame) -> bool:
-    """Return whether connectivity carries an effect: with attributes, they alone may."""
-    return "attribute" not in set(tests["kind"]) or "input" in set(_significant(tests)["kind"])
+def what_differs(fields: Mapping[str, Any]) -> str:
+    """Return what carries a significant effect: "connectivity", unless other data alone may."""
+    tests, measures = fields["tests"], fields.get("measures")
+    if "input" in set(_significant(tests)["kind"]):
+        return "connectivity"
+    if measures is not None and _significant(measures)["input"].isna().any():
+        return "the measures"  # a column of the table need not be one of connectivity
+    return "the regional data" if "attribute" in set(tests["kind"]) else "connectivity"
 
 
 def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
     """Return a contrast's direction, as in "fc is lower in patient than in control"."""
     higher = "higher" if is_positive else "lower"
+    if not contrast.changes:
+        return f"{name} is {'above' if is_positive else 'below'} 0"
+    if (change := contrast.changes[0]).part == "bend":
+        return f"{name} is {'convex' if is_positive else 'concave'} in {change.column}"
     *others, last = sorted(contrast.changes, key=lambda change: change.level is not None)
     subject = name
     for change in others:
@@ -275,13 +375,14 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
         else:
             subject = f"the difference in {subject} ({change.label})"
     if last.level is None or last.first is None:
-        return f"{subject} {'rises' if is_positive else 'falls'} with {last.column}"
+        trend = " on the whole" if last.part else ""
+        return f"{subject} {'rises' if is_positive else 'falls'} with {last.column}{trend}"
     later = group_title(last.column, last.level)
     first = group_title(last.column, last.first)
     return f"{subject} is {higher} in {later} than in {first}"
 
 
-def _exploratory(**counts: int) -> list[str]:
+def exploratory(**counts: int) -> list[str]:
     """Return a sentence on what passes one level's correction, if anything does."""
     hits = [count(n, noun.replace("_", " ")) for noun, n in counts.items() if n]
     if not hits:

@@ -12,8 +12,7 @@ from scipy.stats import binom
 from brainmix._analysis.measures import MeanMeasures
 from brainmix._analysis.record import as_result
 from brainmix._cohort.sample import Sample
-from brainmix._results import Tested
-from brainmix._results.classes import atlas_of
+from brainmix._results.classes import Association, Comparison, atlas_of
 from brainmix._results.views import (
     check_same_regions,
     mean_edges,
@@ -25,6 +24,8 @@ from brainmix._utils.messages import BrainmixError, Message, enforce, note, susp
 from brainmix._utils.tables import ID, cell_text, find_column, same_values
 from brainmix._utils.text import exact_text, listing, loose
 from brainmix.atlases._atlas import lacks_names
+
+FirstStudy = Comparison | Association
 
 _SAME_DATA = 0.002  # standard deviations, in every measure: as close as rounding leaves two copies
 _BY_CHANCE = 1e-4
@@ -55,10 +56,10 @@ class Renaming:
         return cls(names[0], names[1], blocks)
 
 
-def first_study(source: Any) -> Tested:
+def first_study(source: Any) -> FirstStudy:
     """Return the result to replicate, from itself or its folder."""
     first = as_result(source)
-    if not isinstance(first, Tested):
+    if not isinstance(first, Comparison | Association):
         given = repr(str(source)) if first is None and isinstance(source, str) else None
         raise BrainmixError(
             "replicate takes a result of compare_groups or associate, or its folder, and then the "
@@ -66,10 +67,15 @@ def first_study(source: Any) -> Tested:
         )
     if first.edges is None:
         raise BrainmixError("The first study has no estimates to replicate. Run it again.")
+    if "lead" in first.parameters or first.parameters.get("is_curve"):
+        raise BrainmixError(
+            "replicate takes a test of groups, of one score or of an interaction, and not of "
+            "several scores or a curve. Run associate on the one score that is to be replicated."
+        )
     return first
 
 
-def in_terms_of(first: Tested, sample: Sample, names: Renaming, n_jobs: int | None) -> Sample:
+def in_terms_of(first: FirstStudy, sample: Sample, names: Renaming, n_jobs: int | None) -> Sample:
     """Return the sample with the first study's regions, inputs, columns and groups."""
     check_same_regions(first, sample.atlas)
     if lacks_names(sample.atlas.regions["name"]):
@@ -91,7 +97,7 @@ def in_terms_of(first: Tested, sample: Sample, names: Renaming, n_jobs: int | No
     return replace(sample, participants=table, shared_messages=sample.shared_messages + messages)
 
 
-def _check_inputs(first: Tested, sample: Sample) -> None:
+def _check_inputs(first: FirstStudy, sample: Sample) -> None:
     """Refuse a cohort that lacks an input of the first study, or has it in another kind."""
     units = sample.store.units
     for name, kind in first.inputs["kinds"].items():
@@ -107,7 +113,7 @@ def _check_inputs(first: Tested, sample: Sample) -> None:
             )
 
 
-def _model_columns(first: Tested) -> list[str]:
+def _model_columns(first: FirstStudy) -> list[str]:
     """Return the columns that the first study named. The new one may lack those that it did not."""
     parameters = first.parameters
     names = (
@@ -119,7 +125,7 @@ def _model_columns(first: Tested) -> list[str]:
     return list(dict.fromkeys(filter(None, names)))
 
 
-def _with_columns(first: Tested, table: pd.DataFrame, names: Renaming) -> pd.DataFrame:
+def _with_columns(first: FirstStudy, table: pd.DataFrame, names: Renaming) -> pd.DataFrame:
     """Return the table with each column of the first study's model, under that study's name."""
     renamed = {loose(old): new for old, new in names.columns.items()}
     columns = {}
@@ -172,7 +178,7 @@ def _as_factor(column: pd.Series, levels: list[str] | None, renamed: dict[Any, A
     return pd.Categorical(cells.map(meanings), levels, ordered=True)
 
 
-def _other_codings(first: Tested, table: pd.DataFrame) -> list[Message]:
+def _other_codings(first: FirstStudy, table: pd.DataFrame) -> list[Message]:
     """Return a note for each measure that is now text, or whose spread suggests another unit."""
     messages, labelling = [], (first.parameters["strata"], first.parameters["blocks"])
     for name in _model_columns(first):
@@ -193,7 +199,7 @@ def _other_codings(first: Tested, table: pd.DataFrame) -> list[Message]:
     return messages
 
 
-def _check_all_used(first: Tested, names: Renaming) -> None:
+def _check_all_used(first: FirstStudy, names: Renaming) -> None:
     """Refuse a renaming of anything that the first study does not have."""
     levels = [level for named in first.parameters["factors"].values() for level in named or ()]
     columns = _model_columns(first) + first.parameters["adjusted_by_default"]
@@ -208,7 +214,7 @@ def _check_all_used(first: Tested, names: Renaming) -> None:
             )
 
 
-def check_subjects_are_new(first: Tested, sample: Sample) -> tuple[list[Message], int]:
+def check_subjects_are_new(first: FirstStudy, sample: Sample) -> tuple[list[Message], int]:
     """Return the notes on subjects of the first study, and their number; or stop at them.
 
     They are known by their data or by their ids, and only `trust` lets the run go on.
@@ -271,7 +277,7 @@ def _are_copies(tree: KDTree, earlier: np.ndarray, new: np.ndarray) -> np.ndarra
     return is_near | (tree.query(new, p=np.inf)[0] < _SAME_DATA)
 
 
-def _fingerprints(first: Tested, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+def _fingerprints(first: FirstStudy, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Return each study's subjects x network measures, standardised by the first study."""
     assert first.network_measures is not None
     labels = first.clusters().to_numpy(int, na_value=0) - 1

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 from os import PathLike
 from typing import Any
 
@@ -62,8 +63,14 @@ class Networks:
         )
 
 
-def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
-    """Return a network for every region that is `present`. Those outside are grouped by anatomy."""
+def read_networks(
+    source: Any, sample: Sample, present: np.ndarray, *, are_effects: bool = False
+) -> Networks:
+    """Return a network for every region that is `present`. Those outside are grouped by anatomy.
+
+    If the sample's values `are_effects`, they need not resemble the networks, and so cannot show
+    that their order is right.
+    """
     means: dict[str, tuple[np.ndarray, Unit]] = {}
     messages: list[Message] = []
     if (result := as_result(source)) is not None:
@@ -72,7 +79,10 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
         names = names_of(earlier.regions)
         members = earlier.clusters().astype(object).map(names)
         order = list(names.values())
-        means, messages = _earlier_means(earlier, sample)
+        if are_effects:
+            _refuse_same_values(earlier, sample)
+        else:
+            means, messages = _earlier_means(earlier, sample)
         origin = "those of an earlier result"
         if n_shared := max(map(np.sum, shared_people(earlier, sample).values()), default=0):
             origin += f", which had {n_shared:,} of these subjects' ids"
@@ -93,7 +103,7 @@ def read_networks(source: Any, sample: Sample, present: np.ndarray) -> Networks:
         labels, is_by_position = read_partition(source, sample.atlas, sample.trusted)
         members, order = _named(labels, sample.atlas)
         origin = f"given as {source if isinstance(source, str | PathLike) else 'a partition'}"
-        if is_by_position:
+        if is_by_position and not are_effects:
             messages = enforce(_suspect_shuffled(members, sample), sample.trusted)
 
     members = members.astype(object).where(present)
@@ -128,6 +138,16 @@ def _named(labels: pd.Series, atlas: Atlas) -> tuple[pd.Series, list[str]]:
         codes = pd.Index(list(names)).get_indexer(labels)
         names = dict(zip(names, cluster_names(atlas, codes).values(), strict=True))
     return labels.map(names), list(names.values())
+
+
+def _refuse_same_values(earlier: Clustering, sample: Sample) -> None:
+    """Refuse clusters that were found in the very values whose mean is to be tested."""
+    for mean, edges in product(mean_edges(earlier).values(), sample.store.edges.values()):
+        if np.allclose(mean, edges.known_mean(), rtol=1e-4, atol=0, equal_nan=True):
+            raise BrainmixError(
+                "These networks were found in the same values, so they would make their own "
+                "effect. Give an atlas's networks, or those of other data."
+            )
 
 
 def _earlier_means(

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
+from numbers import Real
 from typing import Any, Self
 
 from brainmix._cohort.attributes import read_partition
 from brainmix._cohort.sample import Sample
 from brainmix._utils.arguments import (
+    IN_MEMORY,
     check_amount,
     check_count,
     check_permutations,
@@ -66,19 +68,36 @@ class ClusterOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class TestOptions(ClusterOptions):
-    """The options that `compare_groups` and `associate` share."""
+    """The options that the verbs which test share."""
 
     levels: Iterable[Any] | None = None
     covariates: str | Iterable[str] | None = None
     unadjusted: str | Iterable[str] | None = None
     strata: str | None = None
     blocks: str | None = None
+    measures: Any = None
+    components: float | None = None
+    edges_of: str | Iterable[str] | None = None
     n_permutations: int = 9999
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_permutations(self.n_permutations)
-        for name in "levels", "covariates", "unadjusted":
+        if self.components is not None and not (
+            isinstance(self.components, Real)
+            and self.components is not True
+            and 1 <= float(self.components) <= 10
+        ):
+            raise BrainmixError(
+                "components (--components) is the z that an edge must pass, from 1 to 10, such as "
+                f"3.1 for a one-sided p of 0.001; got {self.components!r}."
+            )
+        for name in "levels", "covariates", "unadjusted", "measures", "edges_of":
             if (given := getattr(self, name)) is not None:
                 # An iterator could be neither read twice nor sent to a worker.
                 object.__setattr__(self, name, listed(given))
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the values that a result saves, which cannot hold a function."""
+        is_named = all(isinstance(measure, str) for measure in self.measures or ())
+        return super().parameters() | {"measures": self.measures if is_named else IN_MEMORY}

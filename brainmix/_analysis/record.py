@@ -36,7 +36,7 @@ from brainmix._utils.messages import (
 )
 from brainmix._utils.people import key_columns
 from brainmix._utils.tables import ID, beside, cell_text, region_table
-from brainmix._utils.text import count, joined, sample_size
+from brainmix._utils.text import count, joined, listing, sample_size
 from brainmix._version import __version__
 from brainmix.reporting._methods import citations_in_credit, python_call, references
 from brainmix.reporting._page import illustrate
@@ -263,6 +263,8 @@ def _methods(
     ]
     for name, pipeline in inputs.get("pipelines", {}).items():
         data.append(f"The matrices of {name} were computed with {pipeline}.")
+    if "regions_selected" in inputs:
+        data.append(f"These regions were selected as {listing(inputs['regions_selected'], 30)}.")
     conditions = list(inputs["conditions"])
     for column, wanted in inputs["where"].items():
         conditions.append(f"{column} {joined(map(str, listed(wanted)), 'or')}")

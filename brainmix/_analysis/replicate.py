@@ -11,6 +11,7 @@ import pandas as pd
 from brainmix._analysis.claims import SharedInput, in_both, retest_claims
 from brainmix._analysis.description import describe_clusters
 from brainmix._analysis.first_study import (
+    FirstStudy,
     Renaming,
     check_subjects_are_new,
     first_study,
@@ -24,7 +25,7 @@ from brainmix._analysis.subjects import describe_subjects
 from brainmix._analysis.testing import design_test
 from brainmix._cohort.cohort import Cohort, sample_of
 from brainmix._cohort.sample import Sample
-from brainmix._results.classes import Association, Comparison, Replication, Tested
+from brainmix._results.classes import Association, Comparison, Replication
 from brainmix._results.views import only_strength
 from brainmix._utils.arguments import listed, source_text
 from brainmix._utils.edges import Unit, regions_with
@@ -124,7 +125,7 @@ def replicate(
 
 
 def _test(
-    first: Tested, sample: Sample, design: Design, options: TestOptions, n_suspects: int
+    first: FirstStudy, sample: Sample, design: Design, options: TestOptions, n_suspects: int
 ) -> Part:
     """Return the primary test of the subjects' scores, and the retest of each claim."""
     model = design.model
@@ -179,7 +180,7 @@ def _test(
     )
 
 
-def _score(first: Tested, inputs: list[SharedInput], contrast: int) -> np.ndarray:
+def _score(first: FirstStudy, inputs: list[SharedInput], contrast: int) -> np.ndarray:
     """Return each subject's standardised score. Inputs count by their first effect sizes."""
     assert first.tests is not None
     sizes = first.tests.query("kind == 'input'").set_index("name")["effect_size"].fillna(0)
@@ -236,7 +237,7 @@ def _retests(claims: pd.DataFrame, p_value: float) -> str:
     return f"{among}, {len(held):,} held after family-wise correction{caveat}: {names}.{untested}"
 
 
-def _of_first_study(first: Tested, n_suspects: int) -> list[str]:
+def _of_first_study(first: FirstStudy, n_suspects: int) -> list[str]:
     """Return what limits a replication of this study."""
     sentences = []
     if n_suspects:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from brainmix._analysis.features import draw_flips_for
+from brainmix._analysis.graph_measures import measure_graphs
+from brainmix._analysis.levels import test_levels
 from brainmix._analysis.networks import cluster_names
 from brainmix._analysis.options import ClusterOptions, TestOptions
 from brainmix._analysis.partitions import PooledClusters, best_partition
 from brainmix._analysis.record import Part
-from brainmix._analysis.testing import test_levels
 from brainmix._cohort.sample import Sample
 from brainmix._results.views import variant_p, variant_title
 from brainmix._utils.compute import batches, run_batches, temporary_folder
@@ -250,7 +252,10 @@ class _Retest:
             design = make_design(sample.participants, variant.formula or self.design.formula)
             if design.levels != self.design.levels:
                 raise BrainmixError("A whole group is gone.")
-            levels = test_levels(sample, design, partition, self.options).by_name
+            design = replace(design, seeds=self.design.seeds)
+            flips = draw_flips_for(sample, design, self.options)
+            measured = measure_graphs(sample, labels, self.options)
+            levels = test_levels(sample, design, partition, self.options, flips, measured).by_name
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))
 

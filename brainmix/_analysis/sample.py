@@ -49,12 +49,6 @@ def describe_sample(
             )
             if not np.isnan(p_value):
                 tests[name] = test, p_value
-    balance = {
-        "column": list(columns),
-        "is_numeric": [column.dtype.kind == "f" for column in columns.values()],
-        "test": [tests[name][0] if name in tests else None for name in columns],
-        "p_value": [tests[name][1] if name in tests else np.nan for name in columns],
-    }
     tested_motions = list(filter(is_motion, tests))
     caveats = [
         f"The groups also differ in {name} ({p_text(tests[name][1])}), so confounding by head "
@@ -70,19 +64,32 @@ def describe_sample(
             by_test[BALANCE_TESTS[test]].append(name)
     ways = [f"in {joined(names)} by {test}" for test, names in by_test.items()]
     part = Part(
-        fields={"balance": table(balance)},
+        fields={"balance": _balance_table(columns, tests)},
         used_columns=tested_motions,
         finding={"Robustness": caveats[:1]},
         methods={"sample": [f"The groups were compared {joined(ways)}."] if ways else []},
     )
-    motions = [
-        name for name, column in columns.items() if is_motion(name) and column.dtype.kind == "f"
-    ]
-    if not motions:
-        return part
     blocks = people_codes(sample.participants) if design is None else design.model.blocks
-    motion = min(motions, key=lambda name: "max" in loose(name))  # a mean, if there is one
-    return part + _qc_fc(sample, columns[motion], blocks)
+    return part + _qc_fc(sample, columns, blocks)
+
+
+def describe_scores(sample: Sample, designs: list[Design], blocks: np.ndarray) -> Part:
+    """Return the same for the subjects of several tests, each of which has only some of them."""
+    columns = dict(column for design in designs for column in _columns(sample, design))
+    return Part(fields={"balance": _balance_table(columns, {})}) + _qc_fc(sample, columns, blocks)
+
+
+def _balance_table(
+    columns: dict[str, pd.Series], tests: dict[str, tuple[str, float]]
+) -> pd.DataFrame:
+    return table(
+        {
+            "column": list(columns),
+            "is_numeric": [column.dtype.kind == "f" for column in columns.values()],
+            "test": [tests[name][0] if name in tests else None for name in columns],
+            "p_value": [tests[name][1] if name in tests else np.nan for name in columns],
+        }
+    )
 
 
 def _columns(sample: Sample, design: Design | None) -> Iterator[tuple[str, pd.Series]]:
@@ -122,8 +129,12 @@ def _has_codes(column: pd.Series) -> bool:
     return bool(column.min() < 0 or suspected_codes(str(column.name), column.to_numpy()))
 
 
-def _qc_fc(sample: Sample, motion: pd.Series, blocks: np.ndarray) -> Part:
+def _qc_fc(sample: Sample, columns: dict[str, pd.Series], blocks: np.ndarray) -> Part:
     """Return each functional edge's correlation with motion, over the first scan of each block."""
+    motions = [name for name in columns if is_motion(name) and columns[name].dtype.kind == "f"]
+    if not motions:
+        return Part()
+    motion = columns[min(motions, key=lambda name: "max" in loose(name))]  # a mean, if there is one
     store = sample.store
     known = motion.dropna()
     known = known[~pd.Series(blocks[known.index]).duplicated().to_numpy()]

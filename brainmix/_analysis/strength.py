@@ -7,11 +7,10 @@ import pandas as pd
 
 from brainmix._analysis.features import (
     attribute_features,
-    draw_flips_for,
     edge_features,
-    pair_features,
+    seed_flags,
 )
-from brainmix._analysis.options import TestOptions
+from brainmix._analysis.levels import edge_levels
 from brainmix._analysis.record import Part
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.subject import Store
@@ -23,43 +22,50 @@ from brainmix._utils.text import ALPHA, joined, p_text, rounded_alike
 from brainmix.stats._design import Design
 from brainmix.stats._features import Features
 from brainmix.stats._flips import SignFlips
-from brainmix.stats._levels import RegionTest, omnibus_test, test_features, test_sums
+from brainmix.stats._levels import maximum_p, omnibus_test, test_features, test_sums
 from brainmix.stats._strength import Correlations
 
 
 def test_strength(
-    sample: Sample, design: Design, partition: Partition, p_value: float, options: TestOptions
+    sample: Sample,
+    design: Design,
+    partition: Partition | None,
+    flips: SignFlips,
+    p_value: float,
+    rivals: np.ndarray | float = -np.inf,
+    n_tests: int = 1,
 ) -> Part:
     """Return the test of each input's strength, and of its pattern if `p_value` found anything.
 
     If strength is all that differs, the part has the headline, and its finding is all there is.
+    Among several scores, `rivals` is their largest `strength_null`, and `n_tests` counts those
+    whose pattern is tested.
     """
     store = sample.store
-    inputs = {
-        name: Correlations(edges, store.units[name])
-        for name, edges in store.edges.items()
-        if store.units[name] is not Unit.WEIGHTS
-    }
-    if not inputs:
+    inputs = _correlations(store)
+    if not inputs or design.model.is_mean:
         return Part(fields={"_only_strength": []})
-    flips = draw_flips_for(sample, design, options)
-    features = [Features.of(name, each.strengths) for name, each in inputs.items()]
-    test = test_features(flips, features)
+    test = test_features(flips, _strengths(inputs))
     # An input's p is of all its contrasts together.
-    p_fwe = test_sums(test).table["p_fwe"].to_numpy().repeat(len(design.contrasts))
+    sums = test_sums(test)
+    statistics = sums.table["statistic"].to_numpy()
+    p_fwe = maximum_p(statistics, np.maximum(sums.largest, rivals))
+    p_fwe = np.where(np.isnan(statistics), np.nan, p_fwe).repeat(len(design.contrasts))
     strength = test.table[["input", "contrast", "estimate", "ci_low", "ci_high"]]
     strength = strength.assign(p_fwe=p_fwe, p_pattern=np.nan)
 
     only_strength, p_others, is_all = [], np.nan, False
     if p_value <= ALPHA:
-        strength["p_pattern"] = strength["input"].map(_pattern_p(inputs, store, flips, partition))
+        of_pattern = _pattern_p(inputs, sample, design, flips, partition)
+        strength["p_pattern"] = (n_tests * strength["input"].map(of_pattern)).clip(upper=1)
         has_pattern = strength["p_pattern"] <= ALPHA
         has_strength = strength["p_fwe"] <= ALPHA
         only_strength = list(strength["input"][has_strength & ~has_pattern].unique())
         if only_strength and not has_pattern.any():
             # The omnibus p may be owed to that strength alone, so the rest is tested without it.
-            rest = [edges for edges in edge_features(store) if edges.name not in only_strength]
-            p_others = _omnibus_p(flips, rest, attribute_features(sample), partition)
+            rest = [each for each in edge_features(store, design) if each.name not in only_strength]
+            attributes = [] if design.seeds else attribute_features(sample)
+            p_others = _omnibus_p(flips, rest, attributes, partition, seed_flags(store, design))
             is_all = not p_others <= ALPHA
 
     claims = {}
@@ -74,7 +80,7 @@ def test_strength(
         of_others = [line for claim in others for line in claim.sentences()]
         finding = {"Pattern": [leader.no_pattern(), *of_others]}
         if not np.isnan(p_others):
-            tested = *store.edges, *store.attribute_names
+            tested = *store.edges, *(() if design.seeds else store.attribute_names)
             names = joined([name for name in tested if name not in only_strength], "or")
             finding["Effect"] = [f"There is no evidence of one in {names} ({p_text(p_others)})."]
     return Part(
@@ -92,35 +98,55 @@ def test_strength(
     )
 
 
+def strength_null(sample: Sample, flips: SignFlips) -> np.ndarray:
+    """Return the largest statistic of the inputs' strength under each flip."""
+    if not (inputs := _correlations(sample.store)):
+        return np.full(len(flips), -np.inf)
+    return test_sums(test_features(flips, _strengths(inputs))).largest
+
+
+def _correlations(store: Store) -> dict[str, Correlations]:
+    units = {name: unit for name, unit in store.units.items() if unit is not Unit.WEIGHTS}
+    return {name: Correlations(store.edges[name], unit) for name, unit in units.items()}
+
+
+def _strengths(inputs: dict[str, Correlations]) -> list[Features]:
+    return [Features.of(name, each.strengths) for name, each in inputs.items()]
+
+
 def _pattern_p(
-    inputs: dict[str, Correlations], store: Store, flips: SignFlips, partition: Partition
+    inputs: dict[str, Correlations],
+    sample: Sample,
+    design: Design,
+    flips: SignFlips,
+    partition: Partition | None,
 ) -> dict[str, float]:
     """Return the omnibus p of each input's pattern, corrected over the inputs."""
+    store = sample.store
     n_bytes = 8 * sum(len(edges) * edges.width for edges in store.edges.values())
     folder = choose_folder(n_bytes, store.scratch, "The test of the pattern")
     p_values = {}
-    for edges in edge_features(store):
+    for edges in edge_features(store, design):
         # Each input has its own test, so that the pattern of one never vouches for another.
         if edges.name in inputs:
             pattern = replace(edges, values=inputs[edges.name].pattern(folder), unit=None)
-            p_value = _omnibus_p(flips, [pattern], [], partition)
+            p_value = _omnibus_p(flips, [pattern], [], partition, seed_flags(store, design))
             p_values[edges.name] = min(len(inputs) * p_value, 1.0)  # Bonferroni's correction
     return p_values
 
 
 def _omnibus_p(
-    flips: SignFlips, inputs: list[Features], attributes: list[Features], partition: Partition
+    flips: SignFlips,
+    inputs: list[Features],
+    attributes: list[Features],
+    partition: Partition | None,
+    seeds: np.ndarray | None,
 ) -> float:
     """Return the omnibus p of the whole brain, pairs, regions and edges; NaN if nothing varies."""
     if not (inputs or attributes):
         return np.nan
-    edges = test_features(flips, inputs)
-    overall = test_sums(edges, test_features(flips, attributes))
-    if not inputs:
-        return omnibus_test({"overall": overall})[0]
-    pairs = test_features(flips, pair_features(edges, partition))
-    regions = RegionTest(edges)
-    return omnibus_test({"overall": overall, "pairs": pairs, "regions": regions, "edges": edges})[0]
+    tests = test_features(flips, inputs), test_features(flips, attributes)
+    return omnibus_test(edge_levels(*tests, partition, seeds))[0]
 
 
 def _or_none(p_value: float) -> float | None:
@@ -200,13 +226,16 @@ def _contrast_claim(
 ) -> str:
     """Return the claim of one contrast, given its estimate and its interval."""
     change, *others = contrast.changes
-    sign = 1 if others or percents[0] > 0 else -1  # a word gives the direction of one change
+    is_signed = bool(others) or change.part == "bend"  # a word gives the direction of the rest
+    sign = 1 if is_signed or percents[0] > 0 else -1
     shown = rounded_alike(
-        sign * percents[0], *sorted(sign * percents[1:]), sign="+" if others else ""
+        sign * percents[0], *sorted(sign * percents[1:]), sign="+" if is_signed else ""
     )
     size = "{}% of the cohort's mean (95% confidence interval {}% to {}%)".format(*shown)
     if others:
         return f"{name} has an interaction in its overall strength: {contrast.label} is {size}"
+    if is_signed:
+        return f"the overall strength of {name} has a {contrast.label} of {size}"
     way = "stronger" if sign > 0 else "weaker"
     if change.level is None or change.first is None:
         return f"{name} is {way} overall at higher {change.column}, for each unit by {size}"
@@ -225,7 +254,7 @@ def _methods(inputs: dict[str, Correlations], *, has_pattern_test: bool) -> list
     if has_pattern_test:
         sentences.append(
             "As the omnibus test was significant, it was repeated on each subject's pattern, their "
-            "correlations divided by that strength, for the whole brain, pairs of clusters, "
+            "correlations divided by that strength, overall and for pairs of clusters, "
             "regions and edges."
         )
     if unsigned := [name for name, each in inputs.items() if each.is_unsigned]:

@@ -17,14 +17,14 @@ from joblib import parallel_config
 import brainmix
 from brainmix._analysis.options import TestOptions
 from brainmix._analysis.record import load_clusters, load_result
-from brainmix._cli.flags import VERBS, parse_maybe_named
+from brainmix._cli.flags import NAMING, VERBS, parse_maybe_named
 from brainmix._cli.parser import parse
 from brainmix._cohort.bids.inspection import inspect_folder
 from brainmix._cohort.bids.load import load_bids
 from brainmix._cohort.cohort import load_cohort
 from brainmix._cohort.inspection import inspect_file
 from brainmix._results import Clustering, Replication
-from brainmix._results.classes import atlas_of, group_names
+from brainmix._results.classes import OneSample, atlas_of, group_names
 from brainmix._results.folder import SUMMARY, check_destination
 from brainmix._results.result import Result, kept_columns, with_command
 from brainmix._utils.arguments import pick
@@ -70,7 +70,9 @@ def _analyse(
     with _on_dask(scheduler):
         loader = load_bids if "folder" in options else load_cohort
         cohort = loader(**_accepted_by(load_cohort, options) | _accepted_by(loader, options))
-        tested = options.get("group") or options.get("predictor")
+        if "regions" in options:
+            cohort = cohort.select_regions(options["regions"], n_jobs=options.get("n_jobs"))
+        tested = options.get("group") or listing(options.get("predictor", ()))
         if tested and "participants" not in options and cohort.participants.shape[1] == 1:
             raise BrainmixError(
                 f"A test needs --participants, a table with each subject's {tested}."
@@ -138,7 +140,9 @@ def plot(
     from brainmix.plotting import FIGURES
 
     require_writable(out.parent)
-    result: Any = _styled(load_clusters(folder), options)
+    result: Any = load_result(folder)
+    if set(NAMING) & set(options):
+        result = _styled(load_clusters(result), options)
     by_group = beside or (group_names(result) and "group" not in options)
     volume = options.get("volume")
     is_for_the_surface = volume is not None and (volume == FETCH or is_surface_labels(Path(volume)))
@@ -146,6 +150,8 @@ def plot(
         figure = "subject"
     elif figure == "subject" and "subject" not in options:
         raise BrainmixError("The figure 'subject' needs --subject, with an id.")
+    elif figure is None and isinstance(result, OneSample):
+        figure = "edges"
     elif figure is None and isinstance(result, Replication) and not (options or beside):
         figure = "replication"
     elif figure is None and not beside and is_for_the_surface:

@@ -18,10 +18,13 @@ class Verb:
     function: str  # its name in `brainmix`
     help: str
     test: tuple[str, ...] = ()  # keys of `FLAGS`, by their heading in the help
-    clusters: tuple[str, ...] = ()
+    clusters: tuple[str, ...] = ()  # without any, it makes no use of graphs and has not their flags
 
 
-_TEST = "levels", "covariates", "unadjusted", "strata", "blocks", "n_permutations"
+_TEST = (
+    *("levels", "covariates", "unadjusted", "strata", "blocks"),
+    *("measures", "components", "edges_of", "n_permutations"),
+)
 NAMING = "names", "colors", "palette"
 _CLUSTERS = (
     *("n_clusters", "networks", "n_bootstraps", "subject_clusters", "cohort_weight"),
@@ -44,6 +47,14 @@ VERBS = {
         "Test whether connectivity is associated with a score, and where.",
         ("predictor", *_TEST),
         _CLUSTERS,
+    ),
+    "one-sample": Verb(
+        "one_sample",
+        "Test whether the mean of matrices of change or of effects differs from 0.",
+        (
+            *("covariates", "strata", "blocks", "networks", "components", "edges_of"),
+            *("n_permutations", "random_state"),
+        ),
     ),
     "replicate": Verb(
         "replicate",
@@ -89,6 +100,11 @@ def parse_renaming(text: str) -> tuple[str, str]:
 
 def parse_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def parse_regions(text: str) -> list[str]:
+    """Return names, or one condition, whose commas separate its values."""
+    return [text] if "=" in text else parse_names(text)
 
 
 def parse_maybe_named(text: str) -> tuple[str | None, str]:
@@ -149,10 +165,9 @@ _of_cluster = partial(_flag, type=parse_of_cluster, action="append")
 # By the argument that each sets in Python. A test holds the defaults in the help to those there.
 FLAGS = {
     "group": _flag("--group", "the column that holds the groups", "COLUMN", required=True),
-    "predictor": _flag(
+    "predictor": _list(
         "--predictor",
-        "a column of numbers, or an interaction as in group:age",
-        "COLUMN",
+        "one or more columns of numbers, interactions as in group:age, or curves as in curve(age)",
         required=True,
     ),
     "levels": _flag("--levels", "the groups' order: B minus A", "A,B", type=parse_names),
@@ -162,6 +177,20 @@ FLAGS = {
     "unadjusted": _list("--unadjusted", "do not adjust for these columns of sites or head motion"),
     "strata": _flag("--strata", "adjust for these categories, such as sites", "COLUMN"),
     "blocks": _flag("--blocks", "the person or family, if rows are not independent", "COLUMN"),
+    "measures": _list(
+        "--measures", "also test modularity, efficiency, coupling, or columns of the participants"
+    ),
+    "components": _flag(
+        "--components",
+        "also test the network-based statistic at this z, such as 3.1",
+        "Z",
+        type=float,
+    ),
+    "edges_of": _list(
+        "--edges-of",
+        "test only these regions' edges: names, or as in lobe=limbic",
+        type=parse_regions,
+    ),
     "n_permutations": _flag("--permutations", "sign flips (default: 9999)", "N", type=int),
     "result": _flag("result", "the first study's result folder", "DIR"),
     "columns": _renaming(

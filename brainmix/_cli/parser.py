@@ -21,6 +21,7 @@ from brainmix._cli.flags import (
     parse_entity,
     parse_maybe_named,
     parse_names,
+    parse_regions,
 )
 from brainmix._version import __version__
 
@@ -70,8 +71,17 @@ def build_parser() -> ArgumentParser:
     for name, verb in VERBS.items():
         analysis = command(name, verb.help)
         _add_flags(analysis, "test", verb.test)
-        _add_inputs(analysis)
-        _add_flags(analysis, "graph", GRAPH)
+        _add_inputs(analysis)(
+            "--regions",
+            type=parse_regions,
+            action="extend",
+            metavar="A,B",
+            help="keep these regions: names, or as in network=Default",
+        )
+        if verb.clusters:
+            _add_flags(analysis, "graph", GRAPH)
+        else:  # so that a matrix of negative values alone is read too
+            analysis.set_defaults(negatives="absolute")
         _add_flags(analysis, "clusters", verb.clusters)
         _add_running(analysis)
 
@@ -99,7 +109,8 @@ def _add_flags(parser: ArgumentParser, heading: str, names: Iterable[str]) -> No
         group.add_argument(spelling, **parsing)
 
 
-def _add_inputs(parser: ArgumentParser) -> None:
+def _add_inputs(parser: ArgumentParser) -> Callable[..., object]:
+    """Add the flags of inputs, and return the function that adds one more beside them."""
     add = parser.add_argument_group("inputs").add_argument
     named = partial(add, type=parse_maybe_named, action="append", metavar="[NAME=]PATH")
     add("files", nargs="*", metavar="[NAME=]FILE", help="one brain's matrices or time series")
@@ -151,6 +162,7 @@ def _add_inputs(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="columns, inputs or attributes that are right as they are, however they look",
     )
+    return add
 
 
 def _add_parcels(add: Callable[..., object]) -> None:
@@ -197,8 +209,8 @@ def _add_plot(parser: ArgumentParser) -> None:
         "--figure",
         metavar="NAME",
         help="clusters (the default), surface, cluster-pairs, edges, effects, groups, subject, "
-        "moves, null, replication, scales, ncut, robustness, matrix, coassignment, embedding or "
-        "contributions",
+        "moves, contrasts, measures, coupling, components, null, replication, scales, ncut, "
+        "robustness, matrix, coassignment, embedding or contributions",
     )
     add("--subject", action="append", metavar="ID", help="whom to draw; give it twice for two")
     add("--input", metavar="NAME", help="which input to draw, of several")

@@ -22,12 +22,14 @@ from brainmix._cohort.participants import Selection
 from brainmix._cohort.plan import plan_inputs
 from brainmix._cohort.reading import read_store, with_scan_lengths
 from brainmix._cohort.sample import Sample
-from brainmix._utils.arguments import IN_MEMORY, pick
+from brainmix._utils.arguments import IN_MEMORY, listed, pick
 from brainmix._utils.compute import require_memory
 from brainmix._utils.edges import edge_matrix, n_edges
 from brainmix._utils.messages import (
     BrainmixError,
     enforce,
+    located,
+    note,
     note_lines,
     warn,
     warning_lines,
@@ -35,10 +37,12 @@ from brainmix._utils.messages import (
 )
 from brainmix._utils.people import key_columns
 from brainmix._utils.tables import ID
-from brainmix._utils.text import listing
+from brainmix._utils.text import count, listing
 from brainmix.atlases._atlas import Atlas
+from brainmix.atlases._choice import find_regions, part_of
 from brainmix.core import MultiGraph
 
+_FEWEST_REGIONS = 4  # for two clusters to have edges within them
 _LONGEST_LIST = 20  # that is spelled out in the record of a call
 
 
@@ -101,6 +105,33 @@ class Cohort:
         }
         messages = sample.shared_messages + steps
         return cohort_of(replace(chosen, sources=sources, shared_messages=messages))
+
+    def select_regions(self, *regions: Any, n_jobs: int | None = None) -> Cohort:
+        """Return the cohort with some regions alone, and the edges among them.
+
+        Give names, or conditions on the atlas's columns, such as ``"network=Default"``, or
+        ``"lobe=frontal,parietal"`` and ``"hemisphere=L"``. Regions are kept if they are named or
+        meet every condition, and stay in the atlas's order.
+        """
+        sample = sample_of(self)
+        given = [item for each in regions for item in listed(each)]
+        with located("select_regions (--regions)"):
+            is_kept = find_regions(sample.atlas, given)
+            if is_kept.sum() < _FEWEST_REGIONS:
+                raise BrainmixError(
+                    f"that keeps {count(is_kept.sum(), 'region')}, and a graph needs "
+                    f"{_FEWEST_REGIONS}. To test a few regions' edges, give edges_of (--edges-of)."
+                )
+        step = note(f"kept {is_kept.sum()} of the {len(is_kept)} regions: {listing(given, 8)}")
+        selections = [*sample.sources.get("selections", []), {"regions": given}]
+        chosen = replace(
+            sample,
+            atlas=part_of(sample.atlas, is_kept),
+            store=sample.store.among(is_kept),
+            sources=sample.sources | {"selections": selections, "regions_selected": given},
+            shared_messages=[*sample.shared_messages, step],
+        )
+        return cohort_of(chosen.rebuilt(sample.graph_options, n_jobs))
 
     def rebuild(self, *, n_jobs: int | None = None, **options: Any) -> Cohort:
         """Return the cohort with other graphs, as in ``rebuild(density=0.1)``. No file is read.

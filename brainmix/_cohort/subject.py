@@ -24,7 +24,7 @@ from brainmix._cohort.kinds import Profile, unlike_scans
 from brainmix._cohort.layout import Layout
 from brainmix._cohort.regions import in_atlas_order
 from brainmix._cohort.scans import Source
-from brainmix._utils.edges import Unit
+from brainmix._utils.edges import Unit, edge_ends
 from brainmix._utils.messages import (
     BrainmixError,
     Message,
@@ -35,7 +35,7 @@ from brainmix._utils.messages import (
     suspicion,
 )
 from brainmix._utils.missing import codes_among_measures
-from brainmix._utils.stack import Stack, weighted_mean
+from brainmix._utils.stack import Stack, choose_folder, weighted_mean
 from brainmix._utils.text import listing
 from brainmix.atlases._matching import RegionIndex
 from brainmix.io._images import is_volume
@@ -85,6 +85,39 @@ class Store:
     def take(self, rows: np.ndarray | range) -> Store:
         edges = {name: stack.take(rows) for name, stack in self.edges.items()}
         return replace(self, subjects=[self.subjects[row] for row in rows], edges=edges)
+
+    def among(self, is_kept: np.ndarray) -> Store:
+        """Return the store with some regions alone, and the edges among them."""
+        first, second = edge_ends(len(is_kept))
+        columns = np.flatnonzero(is_kept[first] & is_kept[second])
+        n_subjects, names = len(self.subjects), self.names[is_kept]
+        size = 8 * n_subjects * len(columns) * len(self.edges)
+        folder = choose_folder(size, self.scratch, f"The chosen regions of {n_subjects:,}")
+        subjects = [
+            replace(
+                subject,
+                means={},
+                with_gaps=set(),
+                attributes={name: values[is_kept] for name, values in subject.attributes.items()},
+                # A gap in other regions is none here.
+                messages=[
+                    each
+                    for each in subject.messages
+                    if not each.regions or {*each.regions} & {*names}
+                ],
+            )
+            for subject in self.subjects
+        ]
+        edges = {}
+        for name, stack in self.edges.items():
+            edges[name] = Stack.empty(n_subjects, len(columns), float, folder)
+            for rows, chunk in stack.chunks():
+                edges[name].write(rows.start, chunk[:, columns])
+                for subject, kept in zip(subjects[rows], chunk[:, columns], strict=True):
+                    subject.means[name] = mean_edge(kept)
+                    if np.isnan(kept).any():
+                        subject.with_gaps.add(name)
+        return replace(self, subjects=subjects, edges=edges, names=names)
 
     def portable(self) -> Store:
         """Return a copy that is cheap to send to a worker."""

@@ -208,8 +208,8 @@ class Clustering(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Tested(Clustering):
-    """What a comparison and an association share. Each is also the `Clustering` of all subjects."""
+class Tested(Result):
+    """What the tests of edges share. `Association` describes these fields for users."""
 
     p_value: float
     effect_size: float
@@ -224,6 +224,9 @@ class Tested(Clustering):
     region_profile: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
     switches: pd.DataFrame | None = None
+    measures: pd.DataFrame | None = None
+    coupling: pd.DataFrame | None = None
+    components: pd.DataFrame | None = None
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
     _compared: np.ndarray | None = None  # each row's block, or -1 if the predictor is fixed in it
     _only_strength: list[str] | None = None  # the inputs that differ in strength and not in pattern
@@ -231,7 +234,7 @@ class Tested(Clustering):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Association(Tested):
+class Association(Tested, Clustering):
     """A test of association with a predictor, from `associate` or `load_result`.
 
     It is also the `Clustering` of all subjects. ``regions`` gains ``input``, ``contrast``,
@@ -283,13 +286,47 @@ class Association(Tested):
         between those two, with its ``z_score`` and ``p_fwe``. A significant row is a switch unless
         it is ``tied``: the margin may be 0 in one of the two groups.
         An interaction has no switches.
+    measures : DataFrame or None
+        The columns of ``cluster_pairs`` for each ``measure`` that was asked for, and its ``input``.
+        ``subjects`` has each one's values, as ``<measure>_<input>``.
+    coupling : DataFrame or None
+        The same for each region's ``name``, with the ``mean`` of its coupling.
+    components : DataFrame or None
+        A row for each connected ``component`` of the edges past the threshold: its ``input``,
+        ``direction``, ``n_edges``, ``n_regions`` and ``p_fwe``. ``edges`` gains its number.
+    predictors : DataFrame
+        A row a ``predictor``: ``n_subjects``, its omnibus ``p_uncorrected``, its ``p_fwe`` over all
+        predictors, and what it was ``adjusted_for``. With several, the tables gain a column
+        ``predictor``, ``regions`` has each region's strongest, and the other fields and the figures
+        are of the one that leads.
+    curves : DataFrame or None
+        For ``curve(age)``: each ``input`` and ``feature``'s ``fitted`` value at each ``value``,
+        with its pointwise confidence band ``ci_low`` to ``ci_high``.
     """
 
     _title = "Association with a predictor"
 
+    predictors: pd.DataFrame | None = None
+    curves: pd.DataFrame | None = None
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison(Tested):
+class OneSample(Tested):
+    """A test of whether the mean differs from 0, from `one_sample` or `load_result`.
+
+    It has the fields of an `Association` from `p_value` to `components`, where each estimate is
+    the mean, and those of a `Clustering` that record the run. It has no clusters, strength,
+    measures or switches, and ``cluster_pairs`` and ``region_profile`` only for given networks.
+    """
+
+    _title = "Test of one sample"
+
+    def __repr__(self) -> str:
+        return f"<OneSample: {len(self.regions)} regions, n = {len(self.subjects)}>"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Tested, Clustering):
     """A test of whether groups differ, from `compare_groups` or `load_result`.
 
     It has all that an `Association` has. ``regions`` also gains ``cluster_<group>`` and
@@ -308,6 +345,11 @@ class Comparison(Tested):
         ``_null`` mean and the ``_null_low`` to ``_null_high`` 95% range of permuted groups.
     group_connectivity, group_coassignment : dict of ndarray
         ``connectivity`` and ``coassignment`` for each group.
+    group_pairs : DataFrame or None
+        With three to eight groups, a row for each ``group_a`` and ``group_b``: their omnibus
+        ``p_uncorrected``, and ``p_fwe`` over all pairs.
+    contrast_pairs : DataFrame or None
+        ``cluster_pairs`` for each such ``contrast``, with ``p_fwe`` over all of them.
     """
 
     _title = "Comparison of groups"
@@ -316,6 +358,8 @@ class Comparison(Tested):
     group_agreement: pd.DataFrame
     group_connectivity: dict[str, np.ndarray]
     group_coassignment: dict[str, np.ndarray]
+    group_pairs: pd.DataFrame | None = None
+    contrast_pairs: pd.DataFrame | None = None
     _group_means: np.ndarray | None = None  # groups x inputs x edges
 
 

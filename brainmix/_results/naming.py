@@ -19,6 +19,7 @@ _NAME_COLUMNS = {  # by table: each column of names, and the column of numbers t
     "network_measures": {"cluster_name": "cluster"},
     "region_profile": {"cluster_name": "cluster"},
     "cluster_pairs": {"name_a": "cluster_a", "name_b": "cluster_b"},
+    "contrast_pairs": {"name_a": "cluster_a", "name_b": "cluster_b"},
 }
 # In the order of YEO7. The second has Okabe and Ito's colours, each for the nearest of the first.
 _PALETTES = {

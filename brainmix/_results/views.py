@@ -1,15 +1,22 @@
 """Values that figures and the report derive from a result, such as its leading pair."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from brainmix._cohort.participants import are_among
 from brainmix._cohort.sample import Sample
-from brainmix._results.classes import Clustering, Comparison, Replication, Tested, group_names
+from brainmix._results.classes import (
+    Association,
+    Clustering,
+    Comparison,
+    Replication,
+    Tested,
+    group_names,
+)
 from brainmix._results.result import Result
 from brainmix._utils.contrasts import contrasts_of, group_title
 from brainmix._utils.edges import edge_matrix
@@ -18,6 +25,8 @@ from brainmix._utils.people import row_labels
 from brainmix._utils.tables import ID, cell_text, first_column, is_person_column
 from brainmix._utils.text import ALPHA, listing, loose, p_text
 from brainmix.atlases._atlas import Atlas, lacks_names
+
+Test = TypeVar("Test", bound=Tested)
 
 CARRIED_OVER = "Only the clusters differ: tests of edges carried over"
 
@@ -33,19 +42,81 @@ class LeadingPair:
     @classmethod
     def of(cls, result: Tested, input: str | None = None) -> "LeadingPair | None":
         """Return the leading pair, or None if the result has no estimates."""
-        if (pairs := result.cluster_pairs) is None:
+        if (pairs := of_lead(result).cluster_pairs) is None:
             return None
         if input is not None:
             pairs = pairs[pairs["input"] == checked_input(result, input)]
         rows = pairs.fillna(0).to_dict("records")
         pair = pairs.iloc[max(range(len(rows)), key=lambda row: prominence(rows[row]))]
-        contrasts = contrasts_of(result.parameters["factors"])
-        keys = {contrast.label: f"_{contrast.key}" for contrast in contrasts}
-        return cls(pair, pair["contrast"], keys[pair["contrast"]] if len(keys) > 1 else "")
+        return cls(pair, pair["contrast"], ending_of(result, pair["contrast"]))
 
     @property
     def input(self) -> str:
         return self.pair["input"]
+
+
+def of_lead(result: Test) -> Test:
+    """Return a test of several scores as that of the one that leads, and any other as it is."""
+    if "lead" not in result.parameters:
+        return result
+    tables: dict[str, Any] = {}
+    for name, rows in vars(result).items():
+        is_long = isinstance(rows, pd.DataFrame) and list(rows)[:1] == ["predictor"]
+        if is_long and name != "predictors":
+            of_one = rows[rows["predictor"] == result.parameters["lead"]]
+            tables[name] = of_one.drop(columns="predictor").reset_index(drop=True)
+    return replace(result, **tables)
+
+
+def ending_of(result: Result, contrast: str) -> str:
+    """Return the ending of a contrast's columns, which they have only if there are several."""
+    parameters = result.parameters
+    contrasts = contrasts_of(parameters["factors"], parameters.get("is_curve", False))
+    endings = {each.label: f"_{each.key}" for each in contrasts}
+    return endings[contrast] if len(endings) > 1 else ""
+
+
+def several_contrasts(result: Result) -> tuple[pd.DataFrame, pd.DataFrame, str] | None:
+    """Return several scores' or pairs of groups' tests, their pairs of clusters, and their key."""
+    if isinstance(result, Association) and "lead" in result.parameters:
+        return result.predictors, result.cluster_pairs, "predictor"
+    if isinstance(result, Comparison) and result.group_pairs is not None:
+        return result.group_pairs, result.contrast_pairs, "contrast"
+    return None
+
+
+def measure_values(result: Result, row: Any) -> np.ndarray:
+    """Return each subject's value of a row of ``measures``."""
+    if pd.isna(row["input"]):
+        column = pd.to_numeric(participants_column(result, row["measure"]), errors="coerce")
+        return column.to_numpy(float, na_value=np.nan)
+    return result.subjects[measure_column(row["measure"], row["input"])].to_numpy(float)
+
+
+def curve_of(result: Result, row: Any) -> pd.DataFrame | None:
+    """Return the fitted curve of a row of ``cluster_pairs`` or ``measures``, if it has one."""
+    if not isinstance(result, Association) or (curves := result.curves) is None:
+        return None
+    is_of_input = (
+        curves["input"].isna() if pd.isna(row["input"]) else curves["input"] == row["input"]
+    )
+    found = curves[is_of_input & (curves["feature"] == feature_name(row))]
+    return found if len(found) else None
+
+
+def measure_title(measure: str, input: Any) -> str:
+    """Return a measure as it stands in a sentence. One from a column has no input."""
+    return f"{measure} of {input}" if isinstance(input, str) and input else measure
+
+
+def measure_column(measure: str, input: str) -> str:
+    """Return the column of `subjects` that has a measure of an input."""
+    return f"{measure}_{input}".replace(" and ", "_")
+
+
+def feature_name(row: Any) -> str:
+    """Return how `curves` calls a row of ``cluster_pairs`` or of ``measures``."""
+    return row["measure"] if "measure" in row else f"{row['cluster_a']} with {row['cluster_b']}"
 
 
 def prominence(pair: Mapping[Any, Any]) -> tuple[float, float]:
@@ -88,7 +159,13 @@ def has_switch(result: Tested) -> bool:
     return result.switches is not None and not shown_switches(result).empty
 
 
-def copied_variants(result: Tested) -> np.ndarray:
+def has_component(result: Tested) -> bool:
+    """Return whether a component is significant, for the score that leads."""
+    components = of_lead(result).components
+    return components is not None and bool((components["p_fwe"] <= ALPHA).any())
+
+
+def copied_variants(result: Any) -> np.ndarray:
     """Return whether each variant changes only the graph, which a test of edges does not see."""
     assert result.robustness is not None
     return (result.robustness["kind"] == "graph").to_numpy() & (result.edges is not None)
@@ -125,16 +202,18 @@ def motion_summary(result: Result, input: str) -> pd.Series:
     return result.qc_fc[result.qc_fc["input"] == input].iloc[0]
 
 
-def motion_correlations(result: Clustering, input: str) -> np.ndarray:
+def motion_correlations(result: Result, input: str) -> np.ndarray:
     assert result._motion_correlations is not None
     return result._motion_correlations[input_names(result).index(input)]
 
 
-def input_names(result: Clustering) -> list[str]:
-    return list(result.contributions.query("kind == 'relation'")["modality"])
+def input_names(result: Result) -> list[str]:
+    if isinstance(result, Clustering):  # version 1 has them only here
+        return list(result.contributions.query("kind == 'relation'")["modality"])
+    return list(result.inputs["kinds"])
 
 
-def checked_input(result: Clustering, input: str) -> str:
+def checked_input(result: Result, input: str) -> str:
     if input not in input_names(result):
         raise BrainmixError(
             f"There is no input {input!r}. There are: {listing(input_names(result))}."
@@ -247,3 +326,10 @@ def clusters_of_subjects(result: Clustering, subjects: Any) -> dict[str, np.ndar
     if not found:
         raise BrainmixError("Name at least one subject.")
     return found
+
+
+def scope_of(result: Result) -> str:
+    """Return what the overall level sums over, as the adjective of its statistic."""
+    if result.parameters.get("edges_of"):
+        return "seeds'"
+    return "selected regions'" if "regions_selected" in result.inputs else "whole-brain"

@@ -11,9 +11,12 @@ class _Change:
     column: str
     level: str | None = None
     first: str | None = None
+    part: str = ""  # of a curve: "slope" or "bend"
 
     @property
     def label(self) -> str:
+        if self.part == "bend":
+            return f"bend over {self.column}"
         if self.level is None or self.first is None:
             return f"per unit of {self.column}"
         return (
@@ -23,12 +26,14 @@ class _Change:
 
 @dataclass(frozen=True)
 class Contrast:
-    """One change, or the several changes of an interaction."""
+    """One change, the several changes of an interaction, or none for the mean of one sample."""
 
     changes: tuple[_Change, ...]
 
     @property
     def label(self) -> str:
+        if not self.changes:
+            return "mean"
         if len(self.changes) == 1:
             return self.changes[0].label
         return " x ".join(f"({change.label})" for change in self.changes)
@@ -36,17 +41,18 @@ class Contrast:
     @property
     def key(self) -> str:
         """The suffix of this contrast's columns, as in estimate_<key>."""
-        return "_".join(change.level for change in self.changes if change.level)
+        return "_".join(filter(None, (change.level or change.part for change in self.changes)))
 
 
-def contrasts_of(factors: dict[str, list[str] | None]) -> list[Contrast]:
+def contrasts_of(factors: dict[str, list[str] | None], is_curve: bool = False) -> list[Contrast]:
     """Return the contrasts in the model's order, given each factor's levels or None."""
     choices = []
     for column, levels in factors.items():
         if levels:
             choices.append([_Change(column, level, levels[0]) for level in levels[1:]])
         else:
-            choices.append([_Change(column)])
+            parts = ["slope", "bend"] if is_curve else [""]
+            choices.append([_Change(column, part=part) for part in parts])
     return [Contrast(changes) for changes in product(*choices)]
 
 

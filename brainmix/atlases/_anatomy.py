@@ -60,7 +60,8 @@ def yeo7(atlas: Atlas) -> pd.Series:
     of_atlas = _in_words(_stated_networks(atlas))
     named = atlas.regions["name"].str.extract(r"^(?:7Networks_)?[LR]H_([A-Za-z]+)_")[0]
     for stated in of_atlas, _in_words(named):
-        if set(stated.dropna()) >= set(YEO7):
+        is_part = atlas.name.startswith("schaefer") and stated.isin(YEO7).all()  # of its regions
+        if is_part or set(stated.dropna()) >= set(YEO7):
             return stated.where(stated.isin(YEO7))
     return _in_words(_by_overlap(atlas))
 

@@ -12,6 +12,7 @@ from brainmix._utils.compute import writing
 
 # Without these three, the groups are those of Lanciano et al. 2020, whose sizes the paper has too.
 _LEFT_OUT = ("Yale_0050627", "UM_1_0050357", "UCLA_1_0051280")
+_SCORES = {"fiq": "FIQ", "ados_total": "ADOS_TOTAL", "srs_total": "SRS_RAW_TOTAL"}
 
 
 def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options: Any) -> Cohort:
@@ -34,7 +35,7 @@ def fetch_abide_children(data_dir: str | PathLike[str] | None = None, **options:
         ``mean_fd`` (head motion in mm) for each participant.
     """
     table, series = _download(data_dir, AGE_AT_SCAN=(0, 9.5))
-    table = table[~table["participant_id"].isin(_LEFT_OUT)]
+    table = table[~table["participant_id"].isin(_LEFT_OUT)].drop(columns=list(_SCORES))
     inputs = {"fc": [series[row] for row in table.index]}
     defaults: dict[str, Any] = {"atlas": "aal116", "kind": "timeseries"}
     return load_cohort(table.reset_index(drop=True), inputs=inputs, **defaults | options)
@@ -56,12 +57,14 @@ def fetch_abide_half(data_dir: str | PathLike[str] | None = None, **options: Any
     Returns
     -------
     Cohort
-        With the input and the columns of `fetch_abide_children`, and each scan's ``n_volumes``.
+        With the input and the columns of `fetch_abide_children`, each scan's ``n_volumes``, and
+        the scores ``fiq``, ``ados_total`` and ``srs_total`` of those who have them.
     """
     folder = Path(data_dir or "~/nilearn_data").expanduser() / "abide_half"
     participants = folder / "participants.tsv"
     edges = folder / "edges.npy"
-    if not (participants.exists() and edges.exists()):
+    is_kept = participants.exists() and edges.exists()
+    if not (is_kept and set(_SCORES) <= set(pd.read_table(participants, nrows=0))):
         odd_ids = list(range(50_001, 52_000, 2))
         table, series = _download(folder.parent, SUB_ID=odd_ids)
         table = table.round({"age": 2, "mean_fd": 4}).assign(n_volumes=list(map(len, series)))
@@ -97,5 +100,6 @@ def _download(data_dir: Any, **selection: Any) -> tuple[pd.DataFrame, list[np.nd
         "age": table["AGE_AT_SCAN"],
         "sex": table["SEX"].map({1: "M", 2: "F"}),
         "mean_fd": table["func_mean_fd"],
+        **{name: table[heading] for name, heading in _SCORES.items()},
     }
     return pd.DataFrame(participants), fetched.rois_aal

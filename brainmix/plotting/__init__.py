@@ -5,23 +5,28 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from brainmix.plotting._clusters import plot_clusters, plot_groups, plot_subject
-from brainmix.plotting._effects import plot_cluster_pairs, plot_edges, plot_effects
+from brainmix.plotting._effects import plot_cluster_pairs, plot_components, plot_edges, plot_effects
 from brainmix.plotting._embedding import plot_contributions, plot_embedding
 from brainmix.plotting._evidence import plot_null, plot_replication, plot_robustness
 from brainmix.plotting._matrices import plot_coassignment, plot_matrix
 from brainmix.plotting._partitions import plot_moves, plot_ncut, plot_scales
+from brainmix.plotting._questions import plot_contrasts, plot_coupling, plot_measures
 from brainmix.plotting._surface import plot_surface
 
 __all__ = [
     "plot_cluster_pairs",
     "plot_clusters",
     "plot_coassignment",
+    "plot_components",
+    "plot_contrasts",
     "plot_contributions",
+    "plot_coupling",
     "plot_edges",
     "plot_effects",
     "plot_embedding",
     "plot_groups",
     "plot_matrix",
+    "plot_measures",
     "plot_moves",
     "plot_ncut",
     "plot_null",
@@ -42,6 +47,10 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "groups": plot_groups,
     "subject": plot_subject,
     "moves": plot_moves,
+    "contrasts": plot_contrasts,
+    "measures": plot_measures,
+    "coupling": plot_coupling,
+    "components": plot_components,
     "null": plot_null,
     "replication": plot_replication,
     "scales": plot_scales,

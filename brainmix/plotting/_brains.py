@@ -26,6 +26,7 @@ from nilearn.datasets import load_mni152_template
 from nilearn.image import get_data, reorder_img, resample_to_img
 
 from brainmix._results import Clustering
+from brainmix._results.result import Result
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.partitions import match_labels
 from brainmix._utils.text import count, listing
@@ -264,7 +265,7 @@ class Network:
         return full * np.maximum(stability, 0.2) ** 2
 
 
-def coordinates(result: Clustering) -> np.ndarray:
+def coordinates(result: Result) -> np.ndarray:
     """Return the regions' MNI coordinates, or refuse a result that has none."""
     if not has_coordinates(result.regions):
         raise BrainmixError(

@@ -20,6 +20,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from brainmix._results import Clustering
+from brainmix._results.result import Result
 from brainmix._utils.messages import BrainmixError
 
 Panels = Axes | Sequence[Axes] | np.ndarray
@@ -137,7 +138,7 @@ def _check_panels(axes: Panels, n_panels: int, projection: str | None) -> list[A
 
 
 def heading(title: str | None, *results: Clustering) -> str:
-    """Return the title, which says that data are simulated whatever the caller asked for.
+    """Return the title of a figure of clusters.
 
     A figure asks for it before it reads its results, so they are checked here.
     """
@@ -147,6 +148,11 @@ def heading(title: str | None, *results: Clustering) -> str:
                 f"Expected a result with clusters, not {type(result).__name__}. "
                 "load_result opens a saved one."
             )
+    return titled(title, *results)
+
+
+def titled(title: str | None, *results: Result) -> str:
+    """Return the title, which says that data are simulated whatever the caller asked for."""
     if not any(result.inputs.get("simulated") for result in results):
         return title or ""
     return f"{title} (simulated data)" if title else "Simulated data"
@@ -224,7 +230,7 @@ def typeface() -> dict[Any, Any]:
     return {key: mpl.rcParams[cast(Any, key)] for key in _TYPEFACE}
 
 
-def short_names(result: Clustering) -> list[str]:
+def short_names(result: Result) -> list[str]:
     """Return the regions' names without Schaefer's prefix."""
     return list(result.regions["name"].str.replace(r"^\d+Networks_", "", regex=True))
 

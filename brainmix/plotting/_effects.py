@@ -12,8 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from brainmix._results import Tested, subject_values
-from brainmix._results.views import LeadingPair, compared_blocks, input_names
+from brainmix._results.views import (
+    LeadingPair,
+    checked_input,
+    ending_of,
+    input_names,
+)
 from brainmix._utils.edges import edge_ends, edge_matrix
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import ALPHA, count, p_text, typeset
 from brainmix.atlases._atlas import has_coordinates
 from brainmix.plotting._brains import GlassBrain, coordinates
@@ -25,11 +31,11 @@ from brainmix.plotting._canvas import (
     Panels,
     canvas,
     figure_of,
-    heading,
     list_below,
     n_fitting,
     short_names,
     spread_apart,
+    titled,
     wrapped,
 )
 from brainmix.plotting._matrices import draw_sorted, top_of
@@ -39,17 +45,20 @@ from brainmix.plotting._palette import (
     Effects,
     Palette,
     add_colour_bar,
+    as_tested,
+    asked_table,
     cluster_numbers,
     diverging,
     inputs_to_draw,
     leading_pair,
     marker,
     marker_area,
+    outcome_text,
     swatch,
     threshold_text,
     with_unit,
 )
-from brainmix.plotting._subjects import draw_by_predictor
+from brainmix.plotting._subjects import draw_feature
 
 _MOST_NAMED = 24  # regions
 _NUMBERED = 10  # a numbered marker's diameter, in points
@@ -97,7 +106,7 @@ def plot_effects(
         caption += f"; the {len(named)} largest effects are named"
     n_lines = ceil(len(named) / n_fitting(names, width + 0.5))
     size = width + 0.9, height + 0.6 + 0.15 * n_lines
-    with canvas(size, heading(title, result), figure, axes, output_file) as (panel,):
+    with canvas(size, titled(title, result), figure, axes, output_file) as (panel,):
         brain.draw(panel)
         for view in brain.views:
             flat, shown = view.project(points), view.visible(points)
@@ -138,6 +147,7 @@ def _numbered_names(result: Tested, rows: np.ndarray) -> list[str]:
     has_inputs = "input" in regions and len(input_names(result)) > 1
     for rank, row in enumerate(rows, 1):
         source = f"{regions['input'][row]}, " if has_inputs else ""
+        source += f"{regions['predictor'][row]}, " if "lead" in result.parameters else ""
         absence = ", not drawn" if np.isnan(coordinates(result)[row]).any() else ""
         items.append(f"{rank}  {names[row]} ({source}{p_text(regions['p_fwe'][row])}){absence}")
     return items
@@ -171,38 +181,98 @@ def plot_edges(
     -------
     matplotlib.figure.Figure
     """
-    title = heading(title, result)
-    lead = leading_pair(result, "edges", input)
+    result = as_tested(result, "edges")
+    if (edges := result.edges) is None:
+        raise BrainmixError(
+            "The edges figure needs estimates, and this result has none. Run it again."
+        )
+    is_found = edges["p_fwe"] <= ALPHA
+    layout = display_mode, title, figure, axes, output_file
+    return _plot_marked(result, is_found, f"with {threshold_text(result)}", input, *layout)
+
+
+def plot_components(
+    result: Tested,
+    *,
+    input: str | None = None,
+    display_mode: str = "xz",
+    title: str | None = None,
+    figure: FigureBase | None = None,
+    axes: Panels | None = None,
+    output_file: OutputFile | None = None,
+) -> Figure:
+    """Draw the significant components of the network-based statistic, as `plot_edges` draws edges.
+
+    A component is significant as a whole, and none of its edges need be.
+
+    Parameters
+    ----------
+    result : Comparison, Association or OneSample
+    input, display_mode, title, figure, axes, output_file
+        As in `plot_edges`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    result = as_tested(result, "components")
+    components = asked_table(result.components, "components")
     assert result.edges is not None
-    found = result.edges["input"][result.edges["p_fwe"] <= ALPHA]
-    input = input or (lead.input if found.empty else found.mode().iloc[0])
-    edges = result.edges[result.edges["input"] == input].reset_index(drop=True)
-    estimates = edges[f"estimate{lead.ending}"]
-    matrix = edge_matrix(estimates.to_numpy(float))
-    clusters = cluster_numbers(result)
-    is_significant = edges["p_fwe"] <= ALPHA
-    is_empty = axes is None and not is_significant.any()
+    is_found = result.edges["component"].isin(components["component"][components["p_fwe"] <= ALPHA])
+    layout = display_mode, title, figure, axes, output_file
+    return _plot_marked(
+        result, is_found, f"in components with {threshold_text(result)}", input, *layout
+    )
+
+
+def _plot_marked(
+    result: Tested,
+    is_marked: pd.Series,
+    reason: str,
+    input: str | None,
+    display_mode: str,
+    title: str | None,
+    figure: FigureBase | None,
+    axes: Panels | None,
+    output_file: OutputFile | None,
+) -> Figure:
+    """Return the figure of some rows of ``edges`` on the brain, beside all edges' estimates."""
+    assert result.edges is not None
+    lead = LeadingPair.of(result, input)
+    contrast = result.edges["contrast"].iloc[0] if lead is None else lead.contrast
+    found = result.edges["input"][is_marked]
+    input = input or (found.mode().iloc[0] if len(found) else lead.input if lead else None)
+    input = checked_input(result, input or input_names(result)[0])
+    edges = result.edges.assign(is_marked=is_marked)
+    edges = edges[edges["input"] == input].reset_index(drop=True)
+    edges["estimate"] = edges[f"estimate{ending_of(result, contrast)}"]
+    matrix = edge_matrix(edges["estimate"].to_numpy(float))
+    is_empty = axes is None and not edges["is_marked"].any()
     on_brain = has_coordinates(result.regions) and not is_empty
     size, widths = ((PAGE, 2.7), (1.9, 1)) if on_brain else ((COLUMN, 2.95), (1,))
-    n_panels = len(widths)
+    title, n_panels = titled(title, result), len(widths)
     with canvas(
         size, title, figure, axes, output_file, n_panels=n_panels, n_columns=n_panels, widths=widths
     ) as panels:
         if on_brain:
-            _draw_brain(panels[0], result, edges.assign(estimate=estimates), display_mode)
-        marked = edge_matrix(is_significant.to_numpy(float)) > 0
-        label = f"{with_unit(result, input)}: {lead.contrast}"
+            _draw_brain(panels[0], result, edges, reason, display_mode)
+        marked = edge_matrix(edges["is_marked"].to_numpy(float)) > 0
+        label = f"{with_unit(result, input)}: {contrast}"
         scale = diverging(top_of(matrix))
-        draw_sorted(panels[-1], matrix, clusters, Palette.of(result), scale, label, marked)
+        draw_sorted(
+            panels[-1], matrix, cluster_numbers(result), Palette.of(result), scale, label, marked
+        )
     return figure_of(panels[0])
 
 
-def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: str) -> None:
-    """Draw the significant edges and their regions, the most significant on top."""
+def _draw_brain(
+    axes: Axes, result: Tested, edges: pd.DataFrame, reason: str, display_mode: str
+) -> None:
+    """Draw the marked edges and their regions, the most significant on top."""
     points = coordinates(result)
     brain = GlassBrain(display_mode)
     palette = Palette.of(result)
-    found = edges[edges["p_fwe"] <= ALPHA]
+    found = edges[edges["is_marked"]]
     drawn = found.loc[found["z_score"].abs().nlargest(_MOST_DRAWN).index[::-1]]
     ends = np.column_stack(edge_ends(len(points)))[drawn.index]
     colours = np.where(drawn["estimate"] > 0, HIGHER, LOWER)
@@ -221,12 +291,10 @@ def _draw_brain(axes: Axes, result: Tested, edges: pd.DataFrame, display_mode: s
         Line2D([], [], color=HIGHER, label=f"Positive estimate ({n_higher:,})"),
         Line2D([], [], color=LOWER, label=f"Negative estimate ({len(found) - n_higher:,})"),
     ]
-    for cluster in palette.names:
+    for cluster in palette.names if "cluster" in result.regions else ():
         label = wrapped(palette.label(cluster), 36, "    ")
         entries.append(swatch(marker(cluster), palette.colour(cluster), label))
-    caption = (
-        f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} with {threshold_text(result)}"
-    )
+    caption = f"{count(len(found), 'edge')} of {edges['input'].iloc[0]} {reason}"
     if len(drawn) < len(found):
         caption += f"; the {len(drawn)} most significant are drawn"
     axes.legend(
@@ -261,11 +329,12 @@ def plot_cluster_pairs(
     -------
     matplotlib.figure.Figure
     """
-    title = heading(title, result)
+    result = as_tested(result, "cluster-pairs")
+    title = titled(title, result)
     lead = leading_pair(result, "cluster-pairs", input)
     n_rows = len(inputs_to_draw(result, input, axes, 2))
     inputs = sorted(input_names(result), key=lambda name: name != lead.input)[:n_rows]
-    size = PAGE, max(3.1, 0.9 + 0.25 * result.n_clusters) * n_rows
+    size = PAGE, max(3.1, 0.9 + 0.25 * cluster_numbers(result).max()) * n_rows
     with canvas(
         size, title, figure, axes, output_file, n_panels=2 * n_rows, n_columns=2, widths=(1.15, 1)
     ) as panels:
@@ -329,14 +398,11 @@ def _draw_cells(axes: Axes, result: Tested, lead: LeadingPair) -> None:
 
 def _draw_subjects(axes: Axes, result: Tested, lead: LeadingPair) -> None:
     """Draw each subject's mean connectivity in the leading pair of clusters."""
-    values = subject_values(result, lead.pair)
-    if (blocks := compared_blocks(result)) is not None:
-        values = np.where(blocks.notna(), values, np.nan)
-    draw_by_predictor(axes, result, values, blocks)
+    draw_feature(axes, result, lead.pair, subject_values(result, lead.pair))
     names = Palette.of(result).names
     first, second = names[lead.pair["cluster_a"]], names[lead.pair["cluster_b"]]
     where = f"Within {first}" if first == second else f"Between {first} and {second}"
-    p_value = lead.pair["p_fwe"]
-    outcome = "not tested" if np.isnan(p_value) else f"family-wise {p_text(p_value)}"
+    outcome = outcome_text(result, lead.pair["p_fwe"])
     axes.set_title(f"{wrapped(where, 34)}\n{outcome}", size=8)
-    axes.set_ylabel(f"Mean {with_unit(result, lead.input)}, unadjusted")
+    whose = " of the seeds" if result.parameters.get("edges_of") else ""
+    axes.set_ylabel(f"Mean {with_unit(result, lead.input)}{whose}, unadjusted")

@@ -13,6 +13,8 @@ from brainmix._results.views import (
     copied_variants,
     edge_estimates,
     input_names,
+    of_lead,
+    scope_of,
     variant_title,
 )
 from brainmix._utils.messages import BrainmixError
@@ -28,6 +30,7 @@ from brainmix.plotting._canvas import (
     canvas,
     figure_of,
     heading,
+    titled,
 )
 from brainmix.plotting._palette import (
     HIGHER,
@@ -70,9 +73,9 @@ def plot_null(
     """
     null = as_tested(result, "null").null
     p_value = result.p_value
-    if result.omnibus is not None:
-        p_value = result.omnibus.set_index("level")["p_uncorrected"]["overall"]
-    with canvas((COLUMN, 2.4), heading(title, result), figure, axes, output_file) as (panel,):
+    if (tests := of_lead(result).tests) is not None and result.omnibus is not None:
+        p_value = tests["p_fwe"][tests["kind"] != "measure"].min()
+    with canvas((COLUMN, 2.4), titled(title, result), figure, axes, output_file) as (panel,):
         span = min(null.min(), result.statistic), max(null.max(), result.statistic)
         panel.hist(
             null,
@@ -86,7 +89,7 @@ def plot_null(
         panel.axvline(result.statistic, ymax=0.88, color=HIGHER, lw=1.5, label=observed)
         panel.margins(y=0.2)
         panel.locator_params(nbins=5)
-        panel.set(xlabel="Whole-brain test statistic", ylabel="Resamples")
+        panel.set(xlabel=f"{scope_of(result).capitalize()} test statistic", ylabel="Resamples")
         panel.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderpad=0)
     return figure_of(panel)
 

@@ -181,8 +181,26 @@ def draw_sorted(
     if marked is not None:
         rows, columns = np.nonzero(np.tril(marked[np.ix_(order, order)]))
         axes.scatter(columns + 0.5, rows + 0.5, 2, "black", lw=0, rasterized=len(rows) > 2000)
+    if len(palette.names) > 1:
+        _mark_clusters(axes, clusters[order], palette)
+    else:
+        axes.set(xticks=[], yticks=[], xlabel=f"{n} regions")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    bar = axes.figure.colorbar(
+        image,
+        cax=axes.inset_axes((1.04, 0.2, 0.035, 0.65)),
+        label=wrapped(label, 34),
+        extend=_ENDS[np.nanmin(matrix) < low, np.nanmax(matrix) > high],
+    )
+    bar.ax.tick_params(labelsize=SMALL)
+
+
+def _mark_clusters(axes: Axes, clusters: np.ndarray, palette: Palette) -> None:
+    """Draw a frame, a band and a number for each cluster of a sorted matrix."""
+    n = len(clusters)
     band = n / 30
-    numbers, starts, sizes = np.unique(clusters[order], return_index=True, return_counts=True)
+    numbers, starts, sizes = np.unique(clusters, return_index=True, return_counts=True)
     for number, start, size in zip(numbers, starts, sizes, strict=True):
         colour = palette.colour(number)
         axes.add_patch(Rectangle((start, start), size, size, fill=False, ec=colour, lw=0.9))
@@ -197,15 +215,6 @@ def draw_sorted(
         axis.set_ticks(middles[named], list(map(str, numbers[named])))
     axes.set(xlim=(-1.3 * band, n + band / 5), ylim=(n + 1.3 * band, -band / 5))
     axes.set_xlabel(f"{n} regions, by cluster")
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    bar = axes.figure.colorbar(
-        image,
-        cax=axes.inset_axes((1.04, 0.2, 0.035, 0.65)),
-        label=wrapped(label, 34),
-        extend=_ENDS[np.nanmin(matrix) < low, np.nanmax(matrix) > high],
-    )
-    bar.ax.tick_params(labelsize=SMALL)
 
 
 def _name_clusters(axes: Axes, clusters: np.ndarray, palette: Palette) -> None:

@@ -18,12 +18,13 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 
 from brainmix._results import Clustering, Comparison, Tested
-from brainmix._results.classes import atlas_of
+from brainmix._results.classes import OneSample, atlas_of
 from brainmix._results.naming import colors_of, names_of, network_colors
-from brainmix._results.views import LeadingPair, checked_input, input_names, shown_switches
+from brainmix._results.result import Result
+from brainmix._results.views import LeadingPair, checked_input, input_names, of_lead, shown_switches
 from brainmix._utils.messages import BrainmixError
-from brainmix._utils.text import ALPHA, count
-from brainmix.plotting._canvas import INK, SMALL, wrapped
+from brainmix._utils.text import ALPHA, count, p_text
+from brainmix.plotting._canvas import GREY, INK, SMALL, wrapped
 
 NO_DATA = 0  # the cluster of a region that has none
 HIGHER, LOWER = "#b2182b", "#2166ac"
@@ -54,7 +55,9 @@ class Palette:
     networks: tuple[int, ...]  # the clusters that are one of Yeo's
 
     @classmethod
-    def of(cls, result: Clustering) -> "Palette":
+    def of(cls, result: Result) -> "Palette":
+        if "cluster" not in result.regions:
+            return cls({1: "Cluster 1"}, {1: GREY}, ())
         networks = network_colors(atlas_of(result), result.regions)
         colours = networks | colors_of(result.regions)
         for cluster, colour in colours.items():
@@ -137,9 +140,12 @@ class Palette:
         )
 
 
-def cluster_numbers(result: Clustering, group: str | None = None) -> np.ndarray:
-    """Return each region's cluster, or NO_DATA."""
-    return result.clusters(group).fillna(NO_DATA).to_numpy(dtype=int)
+def cluster_numbers(result: Result, group: str | None = None) -> np.ndarray:
+    """Return each region's cluster, or NO_DATA. Without clusters, all regions are in the first."""
+    clusters = result.regions.get("cluster", pd.Series(1, result.regions.index))
+    if isinstance(result, Clustering):
+        clusters = result.clusters(group)
+    return clusters.fillna(NO_DATA).to_numpy(dtype=int)
 
 
 def marker(cluster: int) -> str:
@@ -209,7 +215,7 @@ class Effects:
     label: str
 
     @classmethod
-    def of(cls, result: Clustering, figure_name: str) -> "Effects":
+    def of(cls, result: Result, figure_name: str) -> "Effects":
         tested = as_tested(result, figure_name)
         effects, p_fwe = tested.regions[["effect", "p_fwe"]].to_numpy(float, na_value=np.nan).T
         # Chance alone reaches about 0.5, so a scale that ended there would paint noise boldly.
@@ -258,17 +264,34 @@ def _exploratory(result: Tested, separator: str) -> str:
     return f"{separator}exploratory" if result.p_value > ALPHA else ""
 
 
-def as_tested(result: Clustering, figure_name: str) -> Tested:
+def outcome_text(result: Tested, p_fwe: float) -> str:
+    """Return the words for one feature's test, as a panel's title has them."""
+    if np.isnan(p_fwe):
+        return "not tested"
+    return f"family-wise {p_text(p_fwe)}" + (_exploratory(result, ", ") if p_fwe <= ALPHA else "")
+
+
+def as_tested(result: Result, figure_name: str) -> Tested:
+    """Return a test, of its leading score if it has several; or refuse any other result."""
     if not isinstance(result, Tested):
         raise BrainmixError(
             f"The {figure_name} figure needs a comparison or an association, from compare_groups "
             "or associate."
         )
-    return result
+    return of_lead(result)
 
 
-def leading_pair(result: Clustering, figure_name: str, input: str | None) -> LeadingPair:
+def asked_table(table: pd.DataFrame | None, option: str) -> pd.DataFrame:
+    """Return a table that only an option gives, or refuse a result that was run without it."""
+    if table is None:
+        raise BrainmixError(f"This figure needs a test with the option {option}.")
+    return table
+
+
+def leading_pair(result: Result, figure_name: str, input: str | None) -> LeadingPair:
     """Return the pair of clusters that stands out most, in this input or in any."""
+    if isinstance(result, OneSample) and result.cluster_pairs is None:
+        raise BrainmixError(f"The {figure_name} figure needs networks (--networks).")
     if (lead := LeadingPair.of(as_tested(result, figure_name), input)) is None:
         raise BrainmixError(
             f"The {figure_name} figure needs estimates, and this result has none. Run it again."
@@ -276,7 +299,7 @@ def leading_pair(result: Clustering, figure_name: str, input: str | None) -> Lea
     return lead
 
 
-def inputs_to_draw(result: Clustering, input: str | None, axes: Any, n_panels: int) -> list[str]:
+def inputs_to_draw(result: Result, input: str | None, axes: Any, n_panels: int) -> list[str]:
     """Return every input, unless the caller has named one or has given the axes for just one."""
     if input is not None:
         return [checked_input(result, input)]
@@ -284,6 +307,6 @@ def inputs_to_draw(result: Clustering, input: str | None, axes: Any, n_panels: i
     return input_names(result)[:1] if is_for_one else input_names(result)
 
 
-def with_unit(result: Clustering, input: str) -> str:
+def with_unit(result: Result, input: str) -> str:
     """Return an input's name, and its unit if its kind has one."""
     return input + _UNITS.get(result.inputs["kinds"][input], "")

@@ -2,6 +2,7 @@
 
 from itertools import product
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from matplotlib.figure import Figure
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from brainmix._results import Clustering
+from brainmix._results.classes import Tested
+from brainmix._results.result import Result
 from brainmix._results.views import (
+    compared_blocks,
     compared_groups,
+    curve_of,
     motion_correlations,
     motion_summary,
     numeric_columns,
@@ -23,7 +27,16 @@ from brainmix._utils.contrasts import group_title
 from brainmix._utils.tables import cell_text
 from brainmix._utils.text import typeset
 from brainmix.atlases._atlas import coordinates
-from brainmix.plotting._canvas import COLUMN, GREY, INK, PAGE, canvas, figure_of, heading, wrapped
+from brainmix.plotting._canvas import (
+    COLUMN,
+    GREY,
+    INK,
+    PAGE,
+    canvas,
+    figure_of,
+    titled,
+    wrapped,
+)
 from brainmix.plotting._palette import HIGHER, PALE
 
 Groups = dict[str, np.ndarray]  # who is in each
@@ -32,8 +45,26 @@ _COLOURS = "#6b7b88", "#8856a7", "#b8860b", "#2a9d8f"  # none is a cluster's or 
 _MOST_AS_VECTORS = 2000
 
 
+def draw_feature(axes: Axes, result: Tested, row: Any, values: np.ndarray) -> None:
+    """Draw the subjects' values in a row of ``cluster_pairs`` or ``measures``, as it was tested."""
+    if (blocks := compared_blocks(result)) is not None:
+        values = np.where(blocks.notna(), values, np.nan)
+    if (curve := curve_of(result, row)) is None:
+        draw_by_predictor(axes, result, values, blocks)
+    else:
+        [name] = result.parameters["factors"]
+        _draw_dots(axes, participants_column(result, name).to_numpy(float), values, 0, len(values))
+        axes.fill_between(
+            curve["value"], curve["ci_low"], curve["ci_high"], color=INK, alpha=0.2, lw=0
+        )
+        axes.plot(curve["value"], curve["fitted"], c="black", lw=1.4, zorder=4)
+        axes.set_xlabel(name)
+    if not result.parameters["factors"]:
+        axes.axhline(0, color=INK, lw=0.5)
+
+
 def draw_by_predictor(
-    axes: Axes, result: Clustering, values: np.ndarray, blocks: pd.Series | None = None
+    axes: Axes, result: Result, values: np.ndarray, blocks: pd.Series | None = None
 ) -> None:
     """Draw a value for each subject, by the groups or against the score that was tested."""
     factors = result.parameters["factors"]
@@ -50,7 +81,7 @@ def draw_by_predictor(
         _draw_by_group(axes, values, groups, blocks)
 
 
-def _groups(result: Clustering, factors: dict[str, list[str]]) -> Groups:
+def _groups(result: Result, factors: dict[str, list[str]]) -> Groups:
     """Return flags for who is in each combination of the factors' levels; without any, everyone."""
     cells = pd.DataFrame(
         {name: participants_column(result, name).map(cell_text) for name in factors},
@@ -112,7 +143,7 @@ def _fitted_line(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ends, np.polyval(np.polyfit(x, y, 1), ends)
 
 
-def plot_covariates(result: Clustering) -> Figure:
+def plot_covariates(result: Result) -> Figure:
     """Return the report's figure of each numeric column of the model, by group."""
     names = numeric_columns(result)
     groups: Groups = {"All": np.ones(len(result.subjects), dtype=bool)}
@@ -121,7 +152,7 @@ def plot_covariates(result: Clustering) -> Figure:
         groups = {group_title(column, name): cells == name for name in compared_groups(result)}
     n_columns = min(len(names), 3 if len(groups) < 4 else 2)
     size = min(PAGE, 2.6 * n_columns), 2.1 * ceil(len(names) / n_columns)
-    title = heading(None, result)
+    title = titled(None, result)
     with canvas(size, title, n_panels=len(names), n_columns=n_columns) as panels:
         for panel, name in zip(panels, names, strict=True):
             _draw_by_group(panel, participants_column(result, name).to_numpy(float), groups)
@@ -129,14 +160,14 @@ def plot_covariates(result: Clustering) -> Figure:
     return figure_of(panel)
 
 
-def plot_qc_fc(result: Clustering, input: str) -> Figure:
+def plot_qc_fc(result: Result, input: str) -> Figure:
     """Return the report's figure of one input's correlations with head motion."""
     summary = motion_summary(result, input)
     r = motion_correlations(result, input)
     has_distances = pd.notna(summary["distance_dependence"])
     n_panels = 2 if has_distances else 1
     size = (COLUMN * n_panels, 2.4)
-    title = heading(None, result)
+    title = titled(None, result)
     label = f"QC-FC correlation of {input} (r)"
     with canvas(size, title, n_panels=n_panels, n_columns=n_panels) as panels:
         left, right = panels[0], panels[-1]

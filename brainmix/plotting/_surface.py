@@ -12,6 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from brainmix._results import Clustering
 from brainmix._results.classes import atlas_of, given_parcels
 from brainmix._utils.arguments import check_choice
+from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import ALPHA, count, listing
 from brainmix.atlases._atlas import Atlas
 from brainmix.atlases._atlas import coordinates as known_coordinates
@@ -114,6 +115,12 @@ def _vertices(result: Clustering, atlas: Atlas | None) -> tuple[np.ndarray, str]
             return vertices_by_volume(result.regions, candidate.volume), ""
     coordinates(result)  # refuses a result that has none
     caption = "Schematic: each point of the cortex has the colour of the nearest region's centre."
+    if (
+        "regions_selected" in result.inputs
+    ):  # the rest of the cortex would go to the nearest of them
+        raise BrainmixError(
+            "The surface of selected regions needs their parcels: give volume (--atlas-volume)."
+        )
     return vertices_by_centroid(result.regions), caption
 
 

@@ -8,12 +8,14 @@ from collections.abc import Callable
 import pandas as pd
 
 from brainmix._results import Clustering, Comparison, Replication, Tested
+from brainmix._results.result import Result
 from brainmix._results.views import (
     LeadingPair,
     has_switch,
     input_names,
     motion_summary,
     numeric_columns,
+    scope_of,
 )
 from brainmix._utils.text import ALPHA, count, joined, listing
 from brainmix.atlases._atlas import has_coordinates
@@ -34,9 +36,11 @@ def _cluster_pairs(result: Tested, input: str) -> str:
     )
 
 
-def _subject_marks(result: Clustering) -> str:
+def _subject_marks(result: Result) -> str:
     """Return the words for the lines that are drawn among the subjects' dots."""
     factors = result.parameters["factors"].values()
+    if result.parameters.get("is_curve"):
+        return "the adjusted curve and its pointwise 95% confidence band"
     if not all(factors):
         return "the least-squares line" if len(factors) == 1 else "least-squares lines"
     is_within = result.parameters["within_blocks"] and isinstance(result, Tested)
@@ -48,7 +52,9 @@ def _subject_marks(result: Clustering) -> str:
 def _edges(result: Tested, input: str) -> str:
     assert result.edges is not None
     n_found = (result.edges.query("input == @input")["p_fwe"] <= ALPHA).sum()
-    matrix = f"GLM estimates for all edges of {input}, sorted by cluster"
+    which = "the seeds' edges" if result.parameters.get("edges_of") else "all edges"
+    order = ", sorted by cluster" if "cluster" in result.regions else ""
+    matrix = f"GLM estimates for {which} of {input}{order}"
     if not n_found:
         return f"{matrix}. No edge is significant after family-wise correction."
     found = f"{count(n_found, 'edge')} significant after family-wise correction"
@@ -58,9 +64,25 @@ def _edges(result: Tested, input: str) -> str:
 
 
 def _null(result: Tested, _: None) -> str:
-    modalities = [] if result.tests is None else list(result.contributions["modality"])
+    tests = result.tests
+    modalities = [] if tests is None else list(tests["name"][tests["kind"] != "measure"])
     several = f" (the largest of those of {listing(modalities, 4)})" if len(modalities) > 1 else ""
-    return f"The whole-brain test statistic{several}, against its null distribution."
+    over = ", which is of the largest over all scores" if "lead" in result.parameters else ""
+    return f"The {scope_of(result)} test statistic{several}, against its null distribution{over}."
+
+
+def _contrasts(result: Tested, _: None) -> str:
+    row = "score" if "lead" in result.parameters else "pair of groups"
+    return (
+        f"The test statistic of mean connectivity within and between clusters, for each {row}. Red "
+        f"is a positive estimate, and grey has no sign. "
+        f"Framed cells have a family-wise p of at most {ALPHA} over the "
+        f"whole figure, and each {row} has its omnibus p, corrected for the others."
+    )
+
+
+def _measures(result: Tested, _: None) -> str:
+    return f"Each scan's unadjusted value of each measure, with {_subject_marks(result)}."
 
 
 def _groups(result: Comparison, _: None) -> str:
@@ -122,12 +144,12 @@ def _robustness(result: Clustering, _: None) -> str:
     return text
 
 
-def _covariates(result: Clustering, _: None) -> str:
+def _covariates(result: Result, _: None) -> str:
     by_group = " by group" if result.parameters.get("group") else ""
     return f"Each scan's {joined(numeric_columns(result))}{by_group}, with {_GROUP_MARKS}."
 
 
-def _qc_fc(result: Clustering, input: str) -> str:
+def _qc_fc(result: Result, input: str) -> str:
     qc_fc = motion_summary(result, input)
     text = (
         f"QC-FC correlations: each edge's Pearson r between {input} and {qc_fc['column']} over "
@@ -145,6 +167,12 @@ CAPTIONS: dict[str, str | Callable[..., str]] = {
     "effects": "Each region's effect: its test statistic divided by its null expectation, minus 1. "
     "It does not indicate a direction. Regions that are not significant after family-wise "
     "correction are faded.",
+    "contrasts": _contrasts,
+    "measures": _measures,
+    "coupling": "Above: each region's mean coupling, the slope of its functional connectivity on "
+    "the ranks of its structural weights. Below: the GLM estimate of the effect on it.",
+    "components": "The edges of the components that are significant after family-wise correction, "
+    "and the GLM estimates of all edges, with dots on those. That makes no edge significant.",
     "null": _null,
     "groups": _groups,
     "moves": _moves,

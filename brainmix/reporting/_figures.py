@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from matplotlib import style
 from tqdm import tqdm
@@ -11,10 +11,13 @@ from brainmix._results import Clustering, Comparison, Replication, Tested
 from brainmix._results.result import Result
 from brainmix._results.views import (
     LeadingPair,
+    has_component,
     has_switch,
     input_names,
     numeric_columns,
+    of_lead,
     only_strength,
+    several_contrasts,
 )
 from brainmix._utils.text import ALPHA
 from brainmix.atlases._atlas import has_coordinates
@@ -51,11 +54,11 @@ class Gallery:
         self.for_print: bytes | None = None  # the main figure, at a journal's resolution
         self.drawn: dict[Key, bytes] = {}
         self.shown: list[Key] = []
-        if not isinstance(result, Clustering):
+        if not isinstance(result, Clustering | Tested):
             return
         names = _names(result) if for_page else []
         main = None
-        if for_print and has_coordinates(result.regions):
+        if for_print and isinstance(result, Clustering) and has_coordinates(result.regions):
             main = "groups" if isinstance(result, Comparison) else "clusters"
             names = list(dict.fromkeys([main, *names]))
         keys = [(name, input) for name in names for input in _inputs(result, name)]
@@ -84,6 +87,9 @@ class Gallery:
                 "cluster-pairs": result.cluster_pairs,
                 "effects": result.regions,
                 "edges": result.edges,
+                "components": result.components,
+                "measures": result.measures,
+                "coupling": result.coupling,
             }
             hits = [
                 name
@@ -93,6 +99,8 @@ class Gallery:
             options = [*hits, "null"] if result.p_value <= ALPHA else ["cluster-pairs", "null"]
             if only_strength(result)[1]:  # the others would single out some networks
                 options = ["null"]
+            elif "lead" in result.parameters:
+                options = ["contrasts"]
         keys = [key for name in options for key in self.drawn if key[0] == name]
         return list(map(self._picture, keys[:1]))
 
@@ -111,47 +119,54 @@ class Gallery:
         name, input = key
         image = self.drawn[key]
         width = png_width(image) * _PIXELS_PER_INCH // _DPI
-        n_alike = sum(shown == name for shown, _ in self.shown)
+        n_alike = sum(other == name for other, _ in self.shown)
         self.shown.append(key)
         anchor = f"{name}-{n_alike + 1}" if n_alike else name
         wording = CAPTIONS[name]
-        caption = wording if isinstance(wording, str) else wording(self.result, input)
+        is_of_lead = isinstance(self.result, Tested) and name != "contrasts"
+        shown = of_lead(cast(Tested, self.result)) if is_of_lead else self.result
+        caption = wording if isinstance(wording, str) else wording(shown, input)
         return Picture(len(self.shown), anchor, b64encode(image).decode(), width, caption)
 
 
-def _names(result: Clustering) -> list[str]:
+def _names(result: Result) -> list[str]:
     """Return the figures that a result gives."""
     on_brain = has_coordinates(result.regions)
-    is_tested = isinstance(result, Tested)
-    has_estimates = isinstance(result, Tested) and result.edges is not None
-    is_searched = result.parameters.get("networks") is None
-    has_scales = result.scales is not None and len(result.scales) > 1
-    # Under given networks, the groups can differ only in their switches.
-    has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
-    gives = {
-        "surface": on_brain,
-        "scales": has_scales,
-        "groups": has_moves and on_brain,
-        "cluster-pairs": has_estimates,
-        "edges": has_estimates,
-        "replication": isinstance(result, Replication),
-        "robustness": result.robustness is not None and len(result.robustness) > 0,
-        "qc-fc": True,
-        "covariates": bool(numeric_columns(result)),
-        "matrix": True,
-        "coassignment": result.coassignment is not None,
-        "effects": is_tested and on_brain,
-        "clusters": on_brain,
-        "contributions": is_searched and len(result.contributions) > 1,
-        "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
-        "moves": has_moves,
-        "embedding": is_searched and result.embedding.shape[1] > 1,
-        "null": is_tested,
-    }
+    gives = {"qc-fc": True, "covariates": bool(numeric_columns(result))}
+    if isinstance(result, Tested):
+        gives |= {
+            "cluster-pairs": result.cluster_pairs is not None,
+            "edges": result.edges is not None,
+            "effects": on_brain,
+            "contrasts": several_contrasts(result) is not None,
+            "measures": result.measures is not None,
+            "coupling": result.coupling is not None and on_brain,
+            "components": has_component(result),
+            "null": True,
+        }
+    if isinstance(result, Clustering):
+        is_searched = result.parameters.get("networks") is None
+        has_scales = result.scales is not None and len(result.scales) > 1
+        # Under given networks, the groups can differ only in their switches.
+        has_moves = isinstance(result, Comparison) and (is_searched or has_switch(result))
+        gives |= {
+            "surface": on_brain and "regions_selected" not in result.inputs,
+            "scales": has_scales,
+            "groups": has_moves and on_brain,
+            "replication": isinstance(result, Replication),
+            "robustness": result.robustness is not None and len(result.robustness) > 0,
+            "matrix": True,
+            "coassignment": result.coassignment is not None,
+            "clusters": on_brain,
+            "contributions": is_searched and len(result.contributions) > 1,
+            "ncut": is_searched and (len(result.ncut_curve) > 1 or has_scales),
+            "moves": has_moves,
+            "embedding": is_searched and result.embedding.shape[1] > 1,
+        }
     return [name for name, is_given in gives.items() if is_given]
 
 
-def _inputs(result: Clustering, name: str) -> list[str | None]:
+def _inputs(result: Result, name: str) -> list[str | None]:
     """Return the inputs that get a figure each, the leading one first; or None, for one figure."""
     if name not in _FOR_EACH_INPUT:
         return [None]

@@ -47,6 +47,12 @@ _WORKS = {
     "Efron and Morris, 1972": "Efron B, Morris C (1972). Limiting the risk of Bayes and empirical "
     "Bayes estimators, part II: the empirical Bayes case. Journal of the American Statistical "
     "Association 67, 130-139.",
+    "Latora and Marchiori, 2001": "Latora V, Marchiori M (2001). Efficient behavior of small-world "
+    "networks. Physical Review Letters 87, 198701.",
+    "Newman, 2004": "Newman MEJ (2004). Analysis of weighted networks. Physical Review E "
+    "70, 056131.",
+    "Zalesky et al., 2010": "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: "
+    "identifying differences in brain networks. NeuroImage 53, 1197-1207.",
     "Sadikaj et al., 2021": "Sadikaj Y, Velaj Y, Behzadi S, Plant C (2021). Spectral clustering "
     "of attributed multi-relational graphs. KDD. doi:10.1145/3447548.3467381",
     "Shi and Malik, 2000": "Shi J, Malik J (2000). Normalized cuts and image segmentation. IEEE "
@@ -143,7 +149,13 @@ def python_call(
     """
     loader = "load_bids" if "folder" in loading["arguments"] else "load_cohort"
     cohort = _call(loader, loading["arguments"] | _arguments(GraphOptions, parameters))
-    cohort += "".join(f".select({selection})" for selection in loading["selections"] or [])
+    for selection in loading["selections"] or []:
+        is_of_subjects = isinstance(selection, str)
+        cohort += (
+            f".select({selection})"
+            if is_of_subjects
+            else f".select_regions({selection['regions']!r})"
+        )
     result = _call(verb.__name__, {"cohort": "cohort"} | _arguments(verb, parameters))
     return f"import brainmix as bm\n\ncohort = {cohort}\nresult = {result}"
 

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix._results.classes import Clustering, Replication, Tested
 from brainmix._results.result import Result, for_saving, text_of, title_of
-from brainmix._results.views import only_strength
+from brainmix._results.views import only_strength, scope_of
 from brainmix._utils.text import ALPHA, typeset
 from brainmix.reporting._methods import SELECTED
 from brainmix.reporting._tables import further_tables, tables
@@ -72,6 +72,7 @@ def _page(result: Result, gallery: "Gallery") -> str:
         is_replication=isinstance(result, Replication),
         is_null=isinstance(result, Tested) and result.p_value > ALPHA,
         only_strength=only_strength(result)[0] if isinstance(result, Tested) else [],
+        is_whole_brain=scope_of(result) == "whole-brain",
         selected=SELECTED,
         gallery=gallery,
         tables=tables(result),

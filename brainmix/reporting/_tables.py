@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, fields
 from math import floor, inf, log10
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from brainmix._results import Clustering, Replication, Tested
+from brainmix._results.classes import Association, Comparison
 from brainmix._results.naming import cluster_table
 from brainmix._results.result import Result
 from brainmix._results.views import (
@@ -14,6 +15,10 @@ from brainmix._results.views import (
     copied_variants,
     effect_size_name,
     input_names,
+    measure_title,
+    of_lead,
+    scope_of,
+    several_contrasts,
     variant_p,
     variant_title,
 )
@@ -27,12 +32,15 @@ _EFFECT_SIZES = "cohens_d", "partial_r"
 # The tables that the page shows in a place of their own, or as a figure, or leaves to the folder.
 _PLACED = {each.name for each in fields(Clustering)} | {
     *("omnibus", "tests", "strength", "cluster_pairs", "region_profile", "edges", "switches"),
-    *("groups", "group_agreement", "claims"),
+    *("groups", "group_agreement", "claims", "predictors", "group_pairs", "contrast_pairs"),
+    *("measures", "coupling", "components", "curves"),
 }
 _LEVELS = {
     "overall": "Whole brain",
     "pairs": "Within and between clusters",
     "measures": "Network measures",
+    "graph_measures": "Graph measures",
+    "coupling": "Coupling by region",
 }
 _HEADINGS = {
     "name": "Name",
@@ -47,6 +55,11 @@ _HEADINGS = {
     "region_b": "To",
     "to": "To cluster",
     "contrast": "Contrast",
+    "predictor": "Score",
+    "component": "Component",
+    "direction": "Direction",
+    "n_edges": "Edges",
+    "n_regions": "Regions",
     "estimate": "Estimate",
     "margin_change": "Change in margin",
     "estimate_before": "First estimate",
@@ -93,18 +106,17 @@ class Table(NamedTuple):
 
 def tables(result: Result) -> dict[str, Table | None]:
     """Return the tables that have a place of their own in the page, by their ids there."""
-    if not isinstance(result, Clustering):
-        return {"sample": _table(sample_table(result), is_whole=False)}
     regions, subjects = result.regions, result.subjects
     cluster = "cluster_name" if "cluster_name" in regions else "cluster"
-    flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
-    frames = {
-        "sample": sample_table(result),
-        "clusters": cluster_table(regions),
-        "regions": _only(regions, "name", cluster, "stability", *"xyz"),
-        "subjects": _only(flagged, "participant_id", "agreement", "unusual", "warnings"),
-        "variants": _variants(result),
-    }
+    frames = {"sample": sample_table(result)}
+    if isinstance(result, Clustering):
+        flagged = subjects[subjects["unusual"] | subjects["warnings"].notna()]
+        frames |= {
+            "clusters": cluster_table(regions),
+            "regions": _only(regions, "name", cluster, "stability", *"xyz"),
+            "subjects": _only(flagged, "participant_id", "agreement", "unusual", "warnings"),
+            "variants": _variants(result),
+        }
     if isinstance(result, Tested):
         frames |= _of_test(result, cluster)
     if isinstance(result, Replication):
@@ -136,7 +148,7 @@ def _variants(result: Clustering) -> pd.DataFrame:
     if (variants := result.robustness) is None:
         return pd.DataFrame()
     variants = variants.assign(variant=variants["variant"].map(variant_title))
-    if isinstance(result, Tested):
+    if isinstance(result, Association | Comparison):
         n_resamples = result.parameters["n_variant_permutations"]
         cells = [
             None if pd.isna(p) else Cell(typeset(variant_p(p, n_resamples)).lstrip("p ="), p)
@@ -150,7 +162,8 @@ def _variants(result: Clustering) -> pd.DataFrame:
 def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     """Return a test's tables by their ids. `cluster` is the column that names a region's."""
     pairs, edges = result.cluster_pairs, result.edges
-    inputs = ["input"] if len(input_names(result)) > 1 else []
+    scores = ["predictor"] if "lead" in result.parameters else []
+    inputs = [*scores, "input"] if len(input_names(result)) > 1 else scores
     which = list(inputs)
     if pairs is not None and any(name.startswith("estimate_") for name in pairs):
         which.append("contrast")
@@ -158,14 +171,15 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     outcome = "effect", "p_fwe", "p_fdr", "robustness"
     frames = {"regions": _only(regions, "name", cluster, "stability", *inputs, *outcome)}
     if result.tests is not None:
-        tests = _only(result.tests, "name", "effect_size", "p_uncorrected", "p_fwe")
+        tests = _only(result.tests, *scores, "name", "effect_size", "p_uncorrected", "p_fwe")
         is_measure = result.tests["kind"] == "measure"
         frames["tests"], frames["measures"] = tests[~is_measure], tests[is_measure]
     if result.omnibus is not None:
         levels = result.omnibus.dropna()
+        words = _LEVELS if scope_of(result) == "whole-brain" else _LEVELS | {"overall": "Overall"}
         frames["levels"] = pd.DataFrame(
             {
-                "level": [_LEVELS.get(name, name.capitalize()) for name in levels["level"]],
+                "level": [words.get(name, name.capitalize()) for name in levels["level"]],
                 "p_level": levels["p_uncorrected"],
             }
         )
@@ -173,15 +187,32 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         profile = _with_intervals(profile).assign(to=profile["cluster_name"])
         frames["profile"] = _only(profile, "name", *which, "to", "estimate", "interval")
     if result.switches is not None:
-        frames["switches"] = _switches(result.switches, result.parameters["switch_groups"], inputs)
-    if pairs is None or edges is None:
+        titles = result.parameters["switch_groups"]
+        frames["switches"] = _switches(of_lead(result).switches, titles, inputs)
+    if (several := several_contrasts(result)) is not None:
+        tests, _, key = several
+        frames["contrasts"] = _only(tests, key, "n_subjects", "p_uncorrected", "p_fwe")
+    frames["components"] = _only(
+        _by_p(result.components), "component", *inputs, "direction", "n_edges", "n_regions", "p_fwe"
+    )
+    if edges is None:
         return frames
 
     estimates = *which, "estimate", "interval", *_EFFECT_SIZES, "p_fwe"
-    between = "Between " + pairs["name_a"] + " and " + pairs["name_b"]
-    titles = between.mask(pairs["cluster_a"] == pairs["cluster_b"], "Within " + pairs["name_a"])
-    pairs = _with_intervals(pairs).assign(pair=titles).sort_values("p_fwe", kind="stable")
-    frames["pairs"] = _only(pairs, "pair", *estimates, "robustness")
+    if pairs is not None:
+        frames["pairs"] = _only(_titled_pairs(pairs), "pair", *estimates, "robustness")
+    if isinstance(result, Comparison) and result.contrast_pairs is not None:
+        by_contrast = _titled_pairs(result.contrast_pairs)
+        frames["contrast-pairs"] = _only(
+            by_contrast, *dict.fromkeys(["pair", "contrast", *estimates])
+        )
+    if result.measures is not None:
+        titles = list(map(measure_title, result.measures["measure"], result.measures["input"]))
+        measures = _with_intervals(result.measures.assign(input=titles)).assign(name=titles)
+        columns = [name for name in estimates if name != "input"]
+        frames["graph-measures"] = _only(_by_p(measures), "name", *columns)
+    if result.coupling is not None:
+        frames["coupling"] = _only(_by_p(_with_intervals(result.coupling)), "name", *estimates)
     found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
     if "ci_low" in found:  # since format version 4
         found = _with_intervals(found)
@@ -190,7 +221,17 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
     return {name: frame.rename(columns=headings) for name, frame in frames.items()}
 
 
-def _switches(switches: pd.DataFrame, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
+def _titled_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
+    between = "Between " + pairs["name_a"] + " and " + pairs["name_b"]
+    titles = between.mask(pairs["cluster_a"] == pairs["cluster_b"], "Within " + pairs["name_a"])
+    return _by_p(_with_intervals(pairs).assign(pair=titles))
+
+
+def _by_p(frame: pd.DataFrame | None) -> pd.DataFrame:
+    return pd.DataFrame() if frame is None else frame.sort_values("p_fwe", kind="stable")
+
+
+def _switches(switches: Any, titles: dict[str, str], inputs: list[str]) -> pd.DataFrame:
     """Return the table of switches, with each group's strongest cluster under its title."""
     clusters = {f"Strongest cluster, {title}": switches[f"name_{g}"] for g, title in titles.items()}
     named = switches.assign(
@@ -204,7 +245,8 @@ def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
 
     Each input's are rounded to two digits of its typical interval's width.
     """
-    widths = (table["ci_high"] - table["ci_low"]).groupby(table["input"]).transform("median")
+    units = [table[name] for name in ("predictor", "input") if name in table]
+    widths = (table["ci_high"] - table["ci_low"]).groupby(units).transform("median")
 
     def text(number: float, width: float) -> str:
         decimals = max(0, 1 - floor(log10(width))) if 0 < width < inf else _MOST_DECIMALS + 1

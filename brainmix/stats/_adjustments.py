@@ -112,6 +112,8 @@ class Nuisance:
 def adjusted(model: Model, adjustments: Sequence[Adjustment]) -> Model:
     """Return the model with these terms added to its nuisance."""
     columns = [adjustment.columns for adjustment in adjustments]
+    if model.is_mean:  # which is then the mean at the sample's mean of each term
+        columns = [each - model.weights @ each / model.weights.sum() for each in columns]
     return replace(model, nuisance=np.hstack([model.nuisance, *columns]))
 
 
@@ -125,7 +127,8 @@ def requested(participants: pd.DataFrame, nuisance: Nuisance) -> list[Adjustment
     """Return the covariates and strata that were asked for. A product brings its main effects."""
     formula = nuisance.formula
     for covariate in formula.covariates:
-        if len(covariate.columns) > 1 and set(formula.factors) <= set(covariate.columns):
+        is_product = len(covariate.columns) > 1 and bool(formula.factors)
+        if is_product and set(formula.factors) <= set(covariate.columns):
             raise BrainmixError(
                 f"The covariate {covariate.name!r} contains {formula.predictor!r}, which is what "
                 "is tested. To test the interaction, give it to associate as the predictor."

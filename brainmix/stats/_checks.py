@@ -244,7 +244,7 @@ def check_scan_lengths(
     formula, messages = design.formula, []
     for name in filter(is_scan_length, participants):
         is_covariate = name in formula.covariate_columns
-        if name in formula.factors or not (unsigned or is_covariate):
+        if name in formula.factors or design.model.is_mean or not (unsigned or is_covariate):
             continue
         without = design
         if is_covariate:

@@ -80,6 +80,8 @@ def _note_default(column: pd.Series, n_lacking: int, nuisance: Nuisance) -> None
 def _unnamed_confounds(participants: pd.DataFrame, formula: Formula) -> list[str]:
     """Return the columns of sites and motion that the formula neither has nor declines."""
     found: list[str] = []
+    if not formula.factors:  # a mean has no predictor for them to go with
+        return found
     for is_of_kind in is_site, is_motion:
         # Adjusting the effect of mean_fd for max_fd would take away what is asked about.
         if not any(map(is_of_kind, formula.factors)):

@@ -34,7 +34,7 @@ from brainmix.stats._feasibility import (
 )
 from brainmix.stats._formula import Formula
 from brainmix.stats._model import Model
-from brainmix.stats._terms import Grouping, Term, interaction
+from brainmix.stats._terms import CurvedTerm, Grouping, Term, interaction
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,20 @@ class Design:
     strata: np.ndarray  # a code for each row, as are the people
     people: np.ndarray
     nuisance: Nuisance
+    seeds: tuple[str, ...] = ()  # the regions whose edges alone are tested, if any
 
     @property
     def group_names(self) -> list[str]:
         """The groups' names, in their order."""
-        return self.factors[0].levels or []
+        return (self.factors[0].levels or []) if self.factors else []
 
     @property
     def switch_groups(self) -> dict[str, str]:
         """The groups between which a region can switch: their titles, by their columns' suffix."""
-        factor = self.factors[0]
-        # An interaction has none, nor has a predictor whose own square would be held fixed.
-        if len(self.factors) > 1 or factor.name in self.formula.covariate_columns:
+        if len(self.factors) != 1 or self.formula.is_curve or self.seeds:
+            return {}
+        [factor] = self.factors
+        if factor.name in self.formula.covariate_columns:  # its own square would be held fixed
             return {}
         if factor.levels is not None:
             return {level: group_title(factor.name, level) for level in factor.levels}
@@ -86,7 +88,7 @@ class Design:
 
     @property
     def contrasts(self) -> list[Contrast]:
-        return contrasts_of(self.levels)
+        return contrasts_of(self.levels, self.formula.is_curve)
 
     @property
     def grouping(self) -> Grouping:
@@ -116,6 +118,7 @@ class Design:
             "n_blocks": self.n_blocks,
             "within_blocks": self.model.is_within,
             "factors": self.levels,
+            "is_curve": formula.is_curve,
             "switch_groups": self.switch_groups,
             "n_people": self.n_people,
             "n_people_by_group": self._n_people_by_group if formula.are_groups else None,
@@ -156,7 +159,9 @@ class Design:
 
     @property
     def predictor_text(self) -> str:
-        factors = joined(self.formula.factors)
+        factors = joined(self.formula.factors or ["the mean"])
+        if self.formula.is_curve:
+            return f"{factors} on a curve"
         return f"the interaction of {factors}" if len(self.factors) > 1 else factors
 
     @property
@@ -184,7 +189,7 @@ class Design:
 
     def qualifiers(self) -> list[str]:
         """Return what follows a p-value: the blocks, and what was and was not adjusted for."""
-        parts = []
+        parts = [f"on the edges of {listing(self.seeds, 4)}"] if self.seeds else []
         if self.formula.blocks:
             across = f"across {count(self.n_blocks, 'block')} of {self.formula.blocks}"
             parts.append(self._tested_within or across)
@@ -227,7 +232,7 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     nuisance.messages += of_factors
     asked = requested(participants, nuisance)
     blocks = Blocks.of(participants, formula, factors)
-    bare = _bare_model(factors, blocks)
+    bare = _bare_model(factors, blocks, formula)
     parts = main_effects(factors, formula)
     note_idle(bare, asked, nuisance)
     nuisance.messages = enforce(nuisance.messages + blocks.messages, formula.trusted)
@@ -265,33 +270,35 @@ def make_design(participants: pd.DataFrame, formula: Formula) -> Design:
     return replace(design, model=model)
 
 
-def _bare_model(factors: list[Term], blocks: Blocks) -> Model:
+def _bare_model(factors: list[Term], blocks: Blocks, formula: Formula) -> Model:
     """Return the model of the predictor and the blocks, with no nuisance but the intercept."""
-    contrasts = contrasts_of({factor.name: factor.levels for factor in factors})
+    contrasts = contrasts_of({factor.name: factor.levels for factor in factors}, formula.is_curve)
+    intercept = np.ones((len(blocks.codes), 1))
     return Model(
-        predictor=interaction(factors),
-        nuisance=np.ones((len(blocks.codes), 1)),
+        predictor=interaction(factors) if factors else intercept,
+        nuisance=intercept if factors else intercept[:, :0],
         blocks=blocks.codes,
         weights=blocks.weights(factors),
         within=blocks.within,
         is_categorical=all(factor.levels for factor in factors),
         is_paired=blocks.is_paired(factors),
+        is_mean=not factors,
         contrasts=tuple(contrast.label for contrast in contrasts),
     )
 
 
 def _check_feasible(design: Design, terms: dict[str, np.ndarray]) -> None:
     """Refuse a design that its subjects cannot bear. `terms` has the nuisance, by label."""
-    formula, model, group = design.formula, design.model, design.factors[0]
+    formula, model = design.formula, design.model
     varies = rows_in_varying_blocks(design.factors, model.blocks)
     are_whole_blocks = formula.are_groups and not varies.any()
     if are_whole_blocks:
         unstratified = replace(design.grouping, strata=np.zeros_like(design.strata))
-        check_group_sizes(group, unstratified, None)
+        check_group_sizes(design.factors[0], unstratified, None)
     check_room(model, terms)
     check_separable(model, terms, formula.label)
     if are_whole_blocks:
-        check_group_sizes(group, design.grouping, formula.strata)
+        check_group_sizes(design.factors[0], design.grouping, formula.strata)
     check_flips(model, terms, formula.label)
 
 
@@ -303,6 +310,13 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
         factors = [coded(participants, name, formula) for name in formula.factors]
     for factor in factors:
         check_varies(factor, formula.are_groups)
+    if formula.is_curve:
+        [factor] = factors
+        if factor.levels is not None or len(np.unique(factor.values)) < 3:
+            raise BrainmixError(f"{formula.predictor} needs three or more different numbers.")
+        if factor.name in formula.covariate_columns:
+            raise BrainmixError(f"{factor.name} is in {formula.predictor}, so it is no covariate.")
+        factors = [CurvedTerm(factor.name, factor.values)]
     ordered = None
     if formula.levels is not None:
         ordered = _factor_with(formula.levels, factors)

@@ -36,7 +36,10 @@ def estimate(model: Model, features: Features, n_jobs: int | None = 1) -> Estima
     if features.sets is not None:
         return _estimate_means(model, features, n_jobs)
     pieces = features.in_pieces(partial(_fit_columns, model), "Estimating effects", n_jobs)
-    return Estimates(*np.concatenate([fitted for _, fitted in pieces], axis=2))
+    fields = np.concatenate([fitted for _, fitted in pieces], axis=2)
+    if features.chosen is not None:
+        fields[:, :, ~features.chosen] = np.nan
+    return Estimates(*fields)
 
 
 def effect_table(model: Model, features: Features, estimates: Estimates) -> pd.DataFrame:
@@ -142,6 +145,18 @@ def errors_of_means(
     members = (model.predictor == groups[:, None]).all(axis=2)
     df = np.array([max(len(np.unique(model.blocks[group])) - 1, 1) for group in members])
     return lengths(block_sums(model.blocks) @ influences.T), df
+
+
+def fitted_curve(model: Model, points: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Return one column's adjusted curve, and the limits of its pointwise 95% confidence band.
+
+    `points` has the predictor's columns at each place where the curve is wanted.
+    """
+    for estimator, _, _ in estimable(model, column):
+        fitted = adjusted_means(model, points, Stack.of(column))[:, 0]
+        margin = student.ppf(0.975, estimator.df.min()) * errors_of_means(model, points, column)[0]
+        return np.array([fitted, fitted - margin, fitted + margin])
+    return np.full((3, len(points)), np.nan)
 
 
 def _weights_in_mean(model: Model) -> np.ndarray:

@@ -53,6 +53,8 @@ def check_group_sizes(group: Term, grouping: Grouping, strata: str | None) -> No
 
 def check_separable(model: Model, adjustments: dict[str, np.ndarray], predictor: str) -> None:
     """Refuse a predictor that the nuisance explains entirely, and name the term that does."""
+    if model.is_mean:  # which no centred term can explain
+        return
     intercept = np.ones((len(model), 1))
     if not Projector(replace(model, nuisance=intercept, within=None)).is_separable:
         raise BrainmixError(

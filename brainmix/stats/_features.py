@@ -35,6 +35,7 @@ class Features:
     sets: sparse.csr_array | None = None
     # Features x parts, such as edges x regions. The squared scores are also summed by part.
     parts: sparse.csr_array | None = None
+    chosen: np.ndarray | None = None  # flags the columns to test, if a hypothesis names only some
 
     @classmethod
     def of(

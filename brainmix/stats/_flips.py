@@ -20,7 +20,7 @@ from brainmix._utils.edges import Unit
 from brainmix._utils.stack import Stack
 from brainmix._utils.text import ALPHA
 from brainmix.stats._features import Features, summed
-from brainmix.stats._model import NEGLIGIBLE, Model, Projector, cells, estimable, part
+from brainmix.stats._model import NEGLIGIBLE, Model, Projector, cells, estimable, lengths, part
 
 # A flip that repeats the observed data must count, however single precision rounds it.
 TIE = 1e-4
@@ -72,12 +72,15 @@ class SignFlips:
         seed: int,
         n_jobs: int | None = 1,
         scratch: Path | None = None,
+        signs: np.ndarray | None = None,
     ) -> None:
+        """Draw the flips, or take the `signs` that this model shares with others."""
         self.model = model
         self.project = Projector(model)
         self.n_jobs, self.scratch = n_jobs, scratch
         with one_thread():
-            self.contrasts = flipped_contrasts(self.project, draw_flips(model, n_flips, seed))
+            self.signs = draw_flips(model, n_flips, seed) if signs is None else signs
+            self.contrasts = flipped_contrasts(self.project, self.signs)
 
     def __len__(self) -> int:
         return len(self.contrasts)
@@ -185,6 +188,11 @@ def null_residuals(
     variances, df = np.empty((2, len(features)))
     for span, fitted in features.in_pieces(partial(_fit_columns, project.model), label, n_jobs):
         standardised, variances[span], df[span] = fitted
+        if features.chosen is not None:
+            is_other = ~features.chosen[span]
+            standardised[is_other] = 0
+            variances[span.start : span.stop][is_other] = np.nan
+            df[span.start : span.stop][is_other] = 0
         rows.write(span.start, standardised)
     return Residuals(rows, variances, df)
 
@@ -259,6 +267,11 @@ def _skew_corrected(project: Projector, residuals: np.ndarray, bound: float) -> 
     moments = np.einsum("ia,ib,ic->abc", of_units, of_units, of_units)
     of_predictor = np.einsum("abc,fa,fb,fc->f", moments, directions, directions, directions)
     units = project.by_unit(residuals.T)
+    if project.model.is_mean:
+        # A mean and its SD rise together, which turns the skew of their ratio round and doubles it.
+        units = units - of_units @ scores.T
+        units = units / lengths(units).clip(min=NEGLIGIBLE) * np.sqrt(len(units))
+        of_predictor = -2 * of_predictor
     skews = of_predictor * np.einsum("ij,ij,ij->j", units, units, units) / len(units)
     # The root of w + skew w² / 6 = z, in the form that is stable as the skew goes to 0.
     shrunk = 2 * sizes / (1 + np.sqrt(1 + 2 / 3 * skews.clip(min=0) * sizes))

@@ -17,6 +17,7 @@ from brainmix.stats._terms import Term
 _FUNCTIONS = {"log": np.log, "sqrt": np.sqrt, "linear": np.positive}
 _POWER = re.compile(r"(.+?)\s*(?:\^|\*\*)\s*([1-9])")
 _CALL = re.compile(rf"({'|'.join(_FUNCTIONS)})\s*\((.+)\)", re.IGNORECASE)
+_CURVE = re.compile(r"curve\s*\(([^()]+)\)", re.IGNORECASE)
 _TIMES = re.compile(r":|(?<!\*)\*(?!\*)")
 _FORMS = (
     "A covariate is a column, or is written like age^2, log(mean_fd), sqrt(dose), linear(age) or "
@@ -28,7 +29,7 @@ _FORMS = (
 class Formula:
     """The predictor, covariates, strata and blocks of a test, spelled as in the table."""
 
-    factors: list[str]  # of the predictor: one, or those of an interaction
+    factors: list[str]  # of the predictor: one, those of an interaction, or none for a mean
     covariates: list["Covariate"]
     unadjusted: list[str]  # columns and products that are not to be added
     strata: str | None
@@ -36,6 +37,7 @@ class Formula:
     levels: list[str] | None
     are_groups: bool  # the predictor's values are groups, even if they are numbers
     trusted: frozenset[str]  # loose names of those that are above suspicion
+    is_curve: bool = False  # the predictor is tested as a slope and a bend
 
     @classmethod
     def parse(
@@ -56,15 +58,22 @@ class Formula:
 
         parsed = [Covariate.parse(participants, text) for text in listed(covariates)]
         left_out = [":".join(found(_factors(participants, text))) for text in listed(unadjusted)]
+        curve = None
+        if isinstance(predictor, str) and not _is_column(participants, predictor):
+            curve = _CURVE.fullmatch(predictor.strip())
+        factors = listed(group)
+        if predictor is not None:
+            factors = [curve[1].strip()] if curve else _factors(participants, predictor)
         formula = cls(
-            factors=found([group] if predictor is None else _factors(participants, predictor)),
+            factors=found(factors),
             covariates=list(dict.fromkeys(parsed)),
             unadjusted=list(dict.fromkeys(left_out)),
             strata=None if strata is None else find_column(participants, strata),
             blocks=None if blocks is None else find_column(participants, blocks),
             levels=None if levels is None else list(map(cell_text, listed(levels))),
-            are_groups=predictor is None,
+            are_groups=group is not None,
             trusted=trusted,
+            is_curve=curve is not None,
         )
         if both := [name for name in formula.unadjusted if name in formula.names]:
             raise BrainmixError(f"unadjusted names {listing(both)}, which the model also has.")
@@ -72,11 +81,14 @@ class Formula:
 
     @property
     def predictor(self) -> str:
-        return ":".join(self.factors)
+        name = ":".join(self.factors)
+        return f"curve({name})" if self.is_curve else name
 
     @property
     def label(self) -> str:
         """The predictor, as messages name it."""
+        if not self.factors:
+            return "mean"
         return f"{'group' if self.are_groups else 'predictor'} {self.predictor!r}"
 
     @property
@@ -207,6 +219,10 @@ def _factors(participants: pd.DataFrame, predictor: Any) -> list[Any]:
     if not isinstance(predictor, str) or _is_column(participants, predictor):
         return [predictor]
     factors = [factor.strip() for factor in re.split("[:*]", predictor)]
+    if any(map(_CURVE.fullmatch, factors)):
+        raise BrainmixError(
+            f"In {predictor!r}: a curve is tested alone, and not in an interaction."
+        )
     if len(set(map(loose, factors))) < len(factors):
-        raise BrainmixError(f"{predictor!r} names a column twice. For a square, add a column.")
+        raise BrainmixError(f"{predictor!r} names a column twice. For a bend, use curve().")
     return factors

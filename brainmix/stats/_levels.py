@@ -156,6 +156,7 @@ class RegionTest:
     """
 
     edges: FeatureTest
+    seeds: np.ndarray | None = None  # flags the regions to test, if not all
 
     @cached_property
     def largest(self) -> np.ndarray:
@@ -189,7 +190,11 @@ class RegionTest:
         return pd.DataFrame(columns.reshape(4, -1).T, columns=names)
 
     def _inputs(self) -> list["_RegionSums"]:
-        return [_RegionSums(scores, self.edges.flips.contrasts) for scores in self.edges.scores]
+        inputs = [_RegionSums(scores, self.edges.flips.contrasts) for scores in self.edges.scores]
+        if self.seeds is not None:
+            for input in inputs:
+                input.is_open &= self.seeds
+        return inputs
 
 
 class _RegionSums:
@@ -256,6 +261,43 @@ def omnibus_test(
     extremity = standardised(statistics).max(axis=0, initial=-np.inf, where=ranks == best)
     n_ahead = np.sum(best < best[0]) + n_reaching(extremity[0], extremity[best == best[0]])
     return float(n_ahead / len(best)), by_level
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """Several omnibus tests under common flips. Each array has a value a test."""
+
+    p_uncorrected: np.ndarray
+    p_fwe: np.ndarray
+    extremity: np.ndarray  # its largest statistic in SDs of the null, which orders equal p-values
+    largest: dict[str, np.ndarray]  # by level: the largest statistic of any test, under each flip
+    by_level: dict[str, float]
+
+
+def joint_omnibus_test(tests: list[dict[str, np.ndarray]]) -> JointTest:
+    """Return each test's omnibus p, alone and corrected for the others.
+
+    A test is given as each level's `largest`. For the correction, its observed statistics are set
+    against the largest of any test under each flip.
+    """
+
+    def omnibus(statistics: Mapping[str, np.ndarray]) -> tuple[float, dict[str, float]]:
+        return omnibus_test(
+            {name: Level(each, pd.DataFrame()) for name, each in statistics.items()}
+        )
+
+    largest = {name: np.max([test[name] for test in tests], axis=0) for name in tests[0]}
+    tested = {name: null[1:] for name, null in largest.items() if np.isfinite(null[0])}
+    p_uncorrected, p_fwe, extremity = np.empty((3, len(tests)))
+    for number, test in enumerate(tests):
+        # A level that only other tests have counts as having shown nothing in this one.
+        against_all = {
+            name: np.r_[max(test[name][0], null.min()), null] for name, null in tested.items()
+        }
+        p_uncorrected[number] = omnibus(test)[0]
+        p_fwe[number] = np.maximum(omnibus(against_all)[0], p_uncorrected[number])
+        extremity[number] = standardised(np.array(list(against_all.values()), float))[:, 0].max()
+    return JointTest(p_uncorrected, p_fwe, extremity, largest, omnibus(largest)[1])
 
 
 def standardised(statistics: np.ndarray) -> np.ndarray:

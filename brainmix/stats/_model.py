@@ -12,6 +12,7 @@ from scipy.linalg import null_space
 Rows = np.ndarray | slice
 
 NEGLIGIBLE = 1e-9  # as a share of a sum of squares
+_MOST_LOST = 0.2  # the share of the subjects of a mean that the nuisance may fit exactly
 # Each pass over the edges meets the same patterns of gaps, so their estimators are kept.
 _BY_GAPS: WeakKeyDictionary["Model", dict[bytes, "Estimator | None"]] = WeakKeyDictionary()
 _MOST_KEPT = 1_000_000  # values of their design matrices, or about 25 MB
@@ -22,12 +23,13 @@ class Model:
     """The design matrices, blocks and weights of a test. Each array has a row for each subject."""
 
     predictor: np.ndarray  # a column for each contrast
-    nuisance: np.ndarray  # with the intercept
+    nuisance: np.ndarray  # with the intercept, unless that is what is tested
     blocks: np.ndarray  # codes; rows that share one are not independent
     weights: np.ndarray
     within: np.ndarray | None = None  # codes, nested in the blocks; each has its own intercept
     is_categorical: bool = False  # the predictor's contrasts are differences, and not slopes
     is_paired: bool = False  # they are differences within people, or within matched pairs
+    is_mean: bool = False  # the predictor is the intercept, and the nuisance is centred
     contrasts: tuple[str, ...] = ("",)  # the name of each column of the predictor
 
     def __len__(self) -> int:
@@ -201,7 +203,8 @@ class Estimator:
         The residuals times `corrected` are what each subject adds to an estimate's error. Summed
         within blocks, their squares add up to its variance, for one feature or a mean of several.
         """
-        scaled = self.project.scaled(values - values[0])  # so that a constant gives exactly 0
+        # Less its first value, a constant gives exactly 0.
+        scaled = self.project.scaled(values if self.project.model.is_mean else values - values[0])
         estimates = self.loadings @ scaled
         fitted = np.dot(estimates.T, self.project.contrasts.T)  # @ skips BLAS for one contrast
         return estimates, np.subtract(self.project(scaled).T, fitted, out=fitted)
@@ -268,7 +271,11 @@ class Estimator:
             lost += np.sum(along[:, ~is_left] ** 2)
             along /= np.sqrt(np.where(is_left, left, np.inf))
             corrected[:, rows] = np.einsum("bij,cbj->cbi", axes, along)
-        return corrected, bool(lost <= NEGLIGIBLE * np.sum(self.loadings**2))
+        share = lost / np.sum(self.loadings**2)
+        if self.project.model.is_mean and share <= _MOST_LOST:
+            # Everyone adds to a mean, also who is alone at a site. The others' errors stand in.
+            return corrected / np.sqrt(1 - share), True
+        return corrected, bool(share <= NEGLIGIBLE)
 
 
 def estimable(model: Model, values: np.ndarray) -> Iterator[tuple[Estimator, Rows, np.ndarray]]:

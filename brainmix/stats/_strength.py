@@ -18,7 +18,7 @@ from brainmix.stats._model import by_pattern
 
 _REACHES_ZERO = 0.01
 _SAMPLING_ERROR = 0.15  # of one scan's r
-_WEAKEST = 0.25  # dividing a ruined scan by its slope would let it outweigh all others
+WEAKEST = 0.25  # dividing a ruined scan by its slope would let it outweigh all others
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Correlations:
                 fitted = regressors @ (np.linalg.pinv(known) @ values)
                 # Over the slope, the sampling error of the cohort's mean is the same in everyone.
                 slopes = np.linalg.pinv(known[:, :2])[0] @ values
-                left[subjects] = (r[subjects] - fitted.T) / np.fmax(slopes, _WEAKEST)[:, None]
+                left[subjects] = (r[subjects] - fitted.T) / np.fmax(slopes, WEAKEST)[:, None]
             pattern.write(rows.start, left)
         return pattern
 

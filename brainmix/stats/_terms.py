@@ -111,10 +111,7 @@ class Term:
         knots = np.unique(np.quantile(values, shares))
         if len(knots) < 3:  # most subjects have one value
             knots = np.quantile(distinct, shares)
-        cubes = ((values[:, None] - knots) / np.ptp(knots)).clip(min=0) ** 3
-        # These differences cancel the cubes and squares beyond the last knot.
-        pieces = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1]) * np.ptp(knots)
-        return Curve(pieces[:, :-1] - pieces[:, -1:], is_spline=True)
+        return Curve(_spline(values, knots), is_spline=True)
 
     def ends(self) -> tuple[float, float]:
         """Return the limits of a score's lowest and highest fifths, or its range if they meet."""
@@ -127,6 +124,44 @@ class Term:
         low, high = self.ends()
         codes = np.select([self.values <= low, self.values >= high], [0, 1], 2)
         return Term(self.name, codes, ["low", "high", "middle"][: max(codes.max() + 1, 2)])
+
+
+class CurvedTerm(Term):
+    """A number that is tested as a slope and a bend: a restricted cubic spline with three knots."""
+
+    @property
+    def knots(self) -> np.ndarray:
+        """The 10th, 50th and 90th percentiles; of the distinct values, if those coincide."""
+        shares = [0.1, 0.5, 0.9]
+        knots = np.quantile(self.values, shares)
+        return knots if np.diff(knots).all() else np.quantile(np.unique(self.values), shares)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self.columns_at(self.values)
+
+    def columns_at(self, values: np.ndarray) -> np.ndarray:
+        """Return the columns of the slope and the bend at any values.
+
+        The bend's coefficient is how far the curve sags, at the middle knot, below its chord
+        between the outer two. It is positive for a U.
+        """
+        knots = self.knots
+        low, middle, high = _spline(knots, knots)[:, 0]
+        sag = np.interp(knots[1], knots[[0, 2]], [low, high]) - middle
+        # Without its own straight line, the bend leaves the slope that of the sample as a whole.
+        mean = self.values.mean()
+        line = np.polyfit(self.values - mean, _spline(self.values, knots)[:, 0], 1)
+        bend = _spline(values, knots)[:, 0] - np.polyval(line, values - mean)
+        return np.column_stack([values - mean, bend / sag])
+
+
+def _spline(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Return the columns that a restricted cubic spline has beside its straight line."""
+    cubes = ((values[:, None] - knots) / np.ptp(knots)).clip(min=0) ** 3
+    # These differences cancel the cubes and squares beyond the last knot.
+    pieces = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1]) * np.ptp(knots)
+    return pieces[:, :-1] - pieces[:, -1:]
 
 
 def interaction(terms: tuple[Term, ...] | list[Term]) -> np.ndarray:

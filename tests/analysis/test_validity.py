@@ -9,6 +9,7 @@ import brainmix as bm
 from benchmarks import switches, traps, validity
 from benchmarks.brains import load_abide_half, load_lausanne, load_mice
 from benchmarks.designs import DESIGNS, QUICK, thousands
+from benchmarks.questions import QUESTIONS
 from benchmarks.traps import TRAPS
 from tests.helpers import happens_at_most
 
@@ -112,3 +113,9 @@ def test_autism_shows_in_200_subjects(data):
 def test_patients_with_schizophrenia_differ_in_structure_and_in_function(data):
     result = bm.compare_groups(load_lausanne(data, 83), "group", **QUICK | {"n_permutations": 999})
     assert (result.tests["p_fwe"][:2] <= 0.02).all()
+
+
+@pytest.mark.parametrize("question", list(QUESTIONS)[:1] + list(QUESTIONS)[2:])
+def test_a_further_question_finds_a_planted_effect_and_seldom_another(data, question):
+    assert happens_at_most(2, validity.answers, 4, data, question, 0)
+    assert happens_at_most(1, lambda seed: ~np.array(validity.answers(data, question, 1, seed)), 2)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import brainmix as bm
-from tests.helpers import assert_same_result, contents, study
+from tests.helpers import assert_same_result, contents, finding, study
 
 
 @pytest.mark.usefixtures("fewer_resamples")
@@ -258,3 +258,25 @@ def test_an_absurd_number_is_refused_before_any_file_is_read(brainmix, flag, mes
 def test_a_misspelled_column_to_keep_is_refused_before_the_analysis(brainmix, files):
     status, text = brainmix(f"compare {files} --group group --keep-columns sx --out out")
     assert (status, "no column 'sx'" in text, "omnibus" in text) == (1, True, False)
+
+
+@pytest.mark.usefixtures("fewer_resamples")
+def test_further_questions_give_what_python_gives(brainmix, files):
+    cohort = bm.load_cohort("p.tsv", inputs={"sc": "{participant_id}.csv"}, atlas="desikan68")
+    cohort = cohort.select_regions("lobe=frontal,parietal")
+    seeds = list(cohort.atlas.regions["name"][:2])
+    flags = f"{files} --regions lobe=frontal,parietal --components 2.5 --edges-of {','.join(seeds)}"
+    options = {"components": 2.5, "edges_of": seeds, "n_permutations": 99}
+    expected = {
+        "associate --predictor 'curve(age),group' --measures efficiency": bm.associate(
+            cohort, ["curve(age)", "group"], measures="efficiency", **options
+        ),
+        "one-sample --networks lobe": bm.one_sample(cohort, networks="lobe", **options),
+    }
+    for line, result in expected.items():
+        status, text = brainmix(f"{line} {flags} --permutations 99 --no-report --out out")
+        assert (status, finding(result) in text) == (0, True), text
+        assert_same_result(bm.load_result("out").edges, result.edges)
+    assert brainmix("plot out --out edges.png")[0] == 0
+    status, text = brainmix("export out --out clusters.node")
+    assert (status, "with clusters" in text) == (1, True)

@@ -87,7 +87,7 @@ def test_a_download_of_half_of_abide_gives_the_tutorials_data(data, tmp_path, mo
     fresh = bm.datasets.fetch_abide_half(tmp_path)
     kept = bm.datasets.fetch_abide_half(data, where="age<=9.5")
     np.testing.assert_array_equal(fresh.connectomes(), kept.connectomes())
-    pd.testing.assert_frame_equal(fresh.participants, kept.participants[list(fresh.participants)])
+    pd.testing.assert_frame_equal(fresh.participants, kept.participants, check_like=True)
 
 
 def test_the_simulated_files_are_the_simulated_cohort(tmp_path):

@@ -17,12 +17,13 @@ from brainmix.plotting import FIGURES
 from tests.helpers import awkward_comparison, brain, clustered, refuses
 
 DRAW = FIGURES | {"subject": partial(bm.plot_subject, subject="sub-01")}
-del DRAW["replication"]  # which takes another kind of result
+del DRAW["replication"], DRAW["contrasts"], DRAW["coupling"]  # which take other results
 N_PANELS = {
     "groups": 2,
     "subject": 2,
     "cluster-pairs": 2,
     "edges": 2,
+    "components": 2,
     "robustness": 2,
     "contributions": 3,
 }
@@ -30,7 +31,7 @@ N_PANELS = {
 
 @pytest.fixture(scope="module")
 def result():
-    return awkward_comparison(robustness=True)
+    return awkward_comparison(robustness=True, measures="efficiency", components=3.1)
 
 
 def texts(figure):
