@@ -17,6 +17,7 @@ from benchmarks.designs import Generator, Study, Subjects, abide, children
 Answers = dict[str, bool]
 Question = Callable[[Path, Generator, int, float], Answers]
 
+TRUSTED = ("fc",)  # on so few regions, half of a poor scan can be stopped as unlike the rest
 # The first eight regions, among which a planted effect lowers the edges.
 AMONG_EIGHT = np.outer(*[np.arange(36) < 8] * 2) & ~np.eye(36, dtype=bool)
 
@@ -51,11 +52,13 @@ def measures_and_components(n_halved: int, n_whole: int) -> Question:
         regions, order = np.sort(rng.choice(116, 60, replace=False)), rng.permutation(60)
         matrices = some_halved(data, rng, n_halved, n_whole)[:, regions][:, :, regions]
         whole = matrices[n_halved:]
-        whole += 0.4 * size * (whole[:, order][:, :, order] - whole)
+        whole += 0.5 * size * (whole[:, order][:, :, order] - whole)
         structure = tracts(data)[np.ix_(rng.permutation(101)[: len(matrices)], regions, regions)]
         inputs = {"fc": matrices, "sc": structure}
         table = pd.DataFrame({"group": np.repeat([0, 1], [n_halved, n_whole])})
-        cohort = bm.Cohort.from_arrays(inputs, table, kind={"sc": "weights"}, trust="sc")
+        cohort = bm.Cohort.from_arrays(
+            inputs, table, kind={"sc": "weights"}, trust=[*TRUSTED, "sc"]
+        )
         options = {"measures": ["modularity", "efficiency", "coupling"], "components": 3.1}
         result = Study(cohort, cohort.participants, options).run(seed)
         measures = result.measures.query("input != 'sc'").set_index("measure")
@@ -86,7 +89,7 @@ def ten_scores(data: Path, rng: Generator, seed: int, size: float) -> Answers:
     effect = -0.06 * size * scores["score_1"].fillna(0).to_numpy()[:, None, None] * AMONG_EIGHT
     table = subjects.table[:120].drop(columns="site").join(scores)
     options = {"predictor": list(scores), "covariates": ["age", "sex"]}
-    result = Study(np.tanh(subjects.z[:120] + effect), table, options).run(seed)
+    result = Study(np.tanh(subjects.z[:120] + effect), table, options, TRUSTED).run(seed)
     edges = result.edges.query("predictor == 'score_1'") if size else result.edges
     return {"omnibus": result.p_value <= 0.05, "edges": is_found(edges, size)}
 
@@ -100,7 +103,7 @@ def seeds(data: Path, rng: Generator, seed: int, size: float) -> Answers:
     z = _few_regions(some_halved(data, rng, 20, 60), rng)
     z[20:] -= 0.25 * size * AMONG_EIGHT
     table, options = {"group": np.repeat([0, 1], [20, 60])}, {"edges_of": ["region_1", "region_2"]}
-    result = Study(np.tanh(z), table, options).run(seed)
+    result = Study(np.tanh(z), table, options, TRUSTED).run(seed)
     return {"omnibus": result.p_value <= 0.05, "edges": is_found(result.edges, size)}
 
 
@@ -109,7 +112,9 @@ def pairs_of_groups(data: Path, rng: Generator, seed: int, size: float) -> Answe
     z = _few_regions(some_halved(data, rng, 20, 81), rng)
     z[55:] -= 0.3 * AMONG_EIGHT
     z[20:55] -= 0.25 * size * AMONG_EIGHT
-    result = Study(np.tanh(z), {"group": np.repeat(list("abc"), [20, 35, 46])}).run(seed)
+    result = Study(np.tanh(z), {"group": np.repeat(list("abc"), [20, 35, 46])}, trust=TRUSTED).run(
+        seed
+    )
     [pair] = result.group_pairs.query("contrast == 'b minus a'").itertuples()
     of_clusters = result.contrast_pairs.query("contrast == 'b minus a'")
     is_lower = of_clusters["estimate"][of_clusters["z_score"].abs().idxmax()] < 0
@@ -121,7 +126,7 @@ def curve(data: Path, rng: Generator, seed: int, size: float) -> Answers:
     z = _few_regions(some_halved(data, rng, 30, 71), rng)
     score = -np.sort(-rng.lognormal(0, 0.4, 101))
     z -= 0.12 * size * (np.log(score)[:, None, None] / 0.4) ** 2 * AMONG_EIGHT
-    result = Study(np.tanh(z), {"score": score}, {"predictor": "curve(score)"}).run(seed)
+    result = Study(np.tanh(z), {"score": score}, {"predictor": "curve(score)"}, TRUSTED).run(seed)
     return {
         "omnibus": result.p_value <= 0.05,
         "edges": is_found(result.edges, size, "estimate_bend"),

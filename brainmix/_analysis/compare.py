@@ -151,7 +151,8 @@ def _headline(design: Design, fields: dict[str, Any]) -> str:
     evidence = ", ".join([f"omnibus {p_text(p_value)}", *design.qualifiers()])
     if p_value > ALPHA:
         return f"There is no evidence of a difference between {groups} ({evidence})."
-    where = " in connectivity" if what_differs(fields) == "connectivity" else ""
+    subject = what_differs(fields)
+    where = "" if subject == "the regional data" else f" in {subject}"
     return f"The groups {groups} differ{where} ({evidence})."
 
 

@@ -36,7 +36,8 @@ class Claims:
     design: Design
     units: dict[str, Unit]  # by input
     clusters: dict[int, str]  # as they stand in a sentence
-    is_significant: bool
+    is_significant: bool  # the omnibus test of the brain's data
+    is_any_significant: bool  # that which also has any measures from the participants table
     is_whole_brain: bool  # no regions were left out by choice
     tests: pd.DataFrame
     pairs: pd.DataFrame
@@ -66,7 +67,8 @@ class Claims:
             design,
             sample.store.units,
             cluster_phrases(names, are_given=options.networks is not None),
-            is_significant=fields["p_value"] <= ALPHA,
+            is_significant=fields["_p_of_brain"] <= ALPHA,
+            is_any_significant=fields["p_value"] <= ALPHA,
             is_whole_brain="regions_selected" not in sample.sources,
             tests=fields["tests"],
             pairs=fields.get("cluster_pairs", pd.DataFrame(columns=["input"])),
@@ -107,8 +109,10 @@ class Claims:
         scope = "the seeds' edges" if self.design.seeds else scope
         if not self.is_significant:
             hits = {kind: len(self._found(kind)) for kind in ("input", "attribute")}
+            where = " in the brain's data, tested without the table's measures,"
+            where = where if self.is_any_significant else ","
             return [
-                f"No {noun} was detected, which does not show that there is none.",
+                f"No {noun} was detected{where} which does not show that there is none.",
                 *exploratory(**hits),
             ]
         tested = self.tests[self.tests["kind"] != "measure"].dropna(subset="p_fwe")
@@ -149,10 +153,12 @@ class Claims:
         sentences = []
         rows = self.measures.sort_values("p_fwe", kind="stable").to_dict("records")
         for row in rows[:_MOST_MEASURES]:
-            name = measure_title(row["measure"], row["input"])
+            name, is_column = measure_title(row["measure"], row["input"]), pd.isna(row["input"])
             if pd.isna(row["p_fwe"]):
                 sentences.append(f"The {name} was not tested: it is constant, or too few have it.")
-            elif row["p_fwe"] <= ALPHA and self.is_significant:
+            elif row["p_fwe"] <= ALPHA and (
+                self.is_any_significant if is_column else self.is_significant
+            ):
                 sentences.append(f"{self._estimate(f'the {name}', row)}.")
             elif row["p_fwe"] <= ALPHA:
                 sentences.append(
@@ -352,12 +358,13 @@ class Claims:
 
 def what_differs(fields: Mapping[str, Any]) -> str:
     """Return what carries a significant effect: "connectivity", unless other data alone may."""
-    tests, measures = fields["tests"], fields.get("measures")
-    if "input" in set(_significant(tests)["kind"]):
-        return "connectivity"
-    if measures is not None and _significant(measures)["input"].isna().any():
-        return "the measures"  # a column of the table need not be one of connectivity
-    return "the regional data" if "attribute" in set(tests["kind"]) else "connectivity"
+    tests = fields["tests"]
+    if fields["_p_of_brain"] > ALPHA:
+        return "the table's measures"
+    is_of_edges = "input" in set(_significant(tests)["kind"]) or "attribute" not in set(
+        tests["kind"]
+    )
+    return "connectivity" if is_of_edges else "the regional data"
 
 
 def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:

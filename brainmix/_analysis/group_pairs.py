@@ -50,6 +50,8 @@ def compare_each_pair(
             f"Pairs of groups are tested for up to {_MOST_GROUPS} groups: choose some with --where."
         )
         return Part(finding={"Groups": [advice]})
+    # As in `Levels.of_brain`, so that a pair differs only by the brain's data.
+    measured = replace(measured, of_graphs=[each for each in measured.of_graphs if each.name])
     titles = [group_title(design.formula.predictor, group) for group in groups]
     attributes = [] if design.seeds else attribute_features(sample)
     pairs = list(combinations(range(len(groups)), 2))

@@ -26,7 +26,7 @@ from brainmix._utils.edges import Unit, edge_ends, edge_numbers
 from brainmix._utils.messages import BrainmixError, Message, about, gap, note, warning
 from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import numbered, table, texts_at
-from brainmix._utils.text import ALPHA, count, listing
+from brainmix._utils.text import ALPHA, count, joined, listing, number_text
 from brainmix.reporting._methods import SELECTED
 from brainmix.stats._components import test_components
 from brainmix.stats._design import Design
@@ -50,7 +50,7 @@ _FEWEST_MISSING = 3
 # Each level, in the words of the methods.
 _LEVELS = {
     "overall": "each {wholes} as a whole (sum of squared scores)",
-    "pairs": "mean connectivity within and between the clusters, which were blind to the predictor",
+    "pairs": "mean connectivity within and between the {clusters}",
     "regions": "each region (sum of squared scores of its edges, step-down)",
     "edges": "each edge",
     "measures": "within-cluster connectivity, between-cluster connectivity and system segregation "
@@ -71,6 +71,16 @@ class Levels:
     by_name: dict[str, Any]  # as `omnibus_test` takes them
     attributes: FeatureTest  # which enter the overall level alone
     threshold: float | None  # of the components
+
+    def of_brain(self) -> dict[str, Any]:
+        """Return the levels without any measures that come from the participants table.
+
+        Groups may well differ in such a column, and that must vouch for nothing in their brains.
+        """
+        if (measures := self.by_name.get("graph_measures")) is None:
+            return self.by_name
+        of_inputs = [scores for scores in measures.scores if scores.features.name]
+        return self.by_name | {"graph_measures": FeatureTest(measures.flips, of_inputs)}
 
 
 def test_levels(
@@ -145,6 +155,7 @@ def describe_levels(
     leader = overall.table.iloc[overall.table["statistic"].argmax()]
     fields = {
         "p_value": p_value,
+        "_p_of_brain": max(p_value, omnibus_test(levels.of_brain())[0]),
         "effect_size": float(leader["effect_size"]),
         "statistic": float(leader["statistic"]),
         "null": overall.largest[1:],
@@ -384,11 +395,12 @@ def _missing_edges(store: Store, design: Design, scores: Scores) -> Part:
 def _level_methods(p_by_level: dict[str, float], levels: Levels, design: Design) -> list[str]:
     """Return the sentences on the levels that had something to test, and on their correction."""
     wholes = "input and attribute" if levels.attributes.scores else "input"
+    clusters = "clusters, which were blind to the predictor" if design.factors else "networks"
     passing = f"z beyond {levels.threshold} in one direction"
     if len(design.contrasts) > 1:
         passing = f"a p over all contrasts below the two-sided one of z = {levels.threshold}"
     *others, last = (
-        _LEVELS[name].format(wholes=wholes, passing=passing)
+        _LEVELS[name].format(wholes=wholes, passing=passing, clusters=clusters)
         for name, p in p_by_level.items()
         if not np.isnan(p)
     )
@@ -428,10 +440,14 @@ def _estimate_methods(design: Design) -> list[str]:
         sentences.append(
             f"Cohen's d is the estimate divided by the residual standard deviation of {spread}."
         )
-    if design.formula.is_curve:
-        sentences.append(
-            "The curve was a restricted cubic spline with knots at the 10th, 50th and 90th "
-            "percentiles (Harrell, 2015), whose slope and bend were tested together. The bend is "
-            "how far it sags at the middle knot below its chord between the outer two."
-        )
+    if model.is_mean:
+        sentences.append("In sums of squared scores, each edge was scaled by its root mean square.")
+    for term in design.factors:
+        if isinstance(term, CurvedTerm):
+            knots = joined(number_text(knot) for knot in term.knots)
+            sentences.append(
+                f"The curve was a restricted cubic spline with knots at {knots} (Harrell, 2015), "
+                "whose slope and bend were tested together. The bend is how far it sags at the "
+                "middle knot below its chord between the outer two."
+            )
     return [*sentences, SELECTED]

@@ -155,7 +155,7 @@ def make_result(
         _text=text,
         _illustrate=illustrate,
     )
-    known = {(each.text, each.about) for each in sample_of(cohort).messages()}
+    known = {(each.text, each.about) for each in sample_of(cohort).messages_of_data()}
     new = [each for each in messages if (each.text, each.about) not in known]
     warn(warning_lines(new), depth=2)
     return result

@@ -86,7 +86,11 @@ def replicate(
     """
     names = Renaming.of(columns, levels, blocks)
     first = first_study(result)
-    sample = in_terms_of(first, sample_of(cohort), names, n_jobs)
+    sample = sample_of(cohort)
+    regions = list(first.regions["name"])
+    if "regions_selected" in first.inputs and set(regions) < set(sample.store.names):
+        sample = sample_of(cohort.select_regions(regions, n_jobs=n_jobs))
+    sample = in_terms_of(first, sample, names, n_jobs)
     first_names = {loose(new): old for old, new in names.columns.items()}
     options = TestOptions(
         networks=first,
@@ -155,6 +159,7 @@ def _test(
     pattern = f"The first study's pattern of edges ({label})"
     subjects = design.size_text("subject" if n_suspects else "new subject")
     evidence = ", ".join([evidence, *design.qualifiers()])
+    unscored = _unscored(inputs, sample.store.names, bool(first.parameters.get("edges_of")))
     estimates = [[input.before[contrast], input.now[contrast]] for input in inputs]
     return Part(
         fields={
@@ -170,7 +175,7 @@ def _test(
         subjects={"score": score},
         parameters=design.parameters() | {"n_flips": primary.n_flips},
         used_columns=design.columns,
-        messages=design.nuisance.messages + list(_unscored(inputs, sample.store.names)),
+        messages=design.nuisance.messages + list(unscored),
         headline=f"{pattern} {verdict} in {subjects} ({evidence}).",
         finding={
             "Effect": _effect(metric, effect, p_value),
@@ -196,13 +201,15 @@ def _score(first: FirstStudy, inputs: list[SharedInput], contrast: int) -> np.nd
     return total / total.std(ddof=1)
 
 
-def _unscored(inputs: list[SharedInput], regions: np.ndarray) -> Iterator[Message]:
+def _unscored(
+    inputs: list[SharedInput], regions: np.ndarray, is_of_seeds: bool
+) -> Iterator[Message]:
     """Yield a note for each input with edges that only one of the studies has."""
     left_out = "left out of the score, as one of the studies lacks them"
     for input in inputs:
         if (is_lacking := ~regions_with(input.is_shared)).any():
             yield from about(input.name, [note(f"{left_out}: {listing(regions[is_lacking])}")])
-        elif n_edges := np.sum(~input.is_shared):
+        elif (n_edges := np.sum(~input.is_shared)) and not is_of_seeds:
             yield from about(input.name, [note(f"{count(n_edges, 'edge')} {left_out}")])
 
 
@@ -249,6 +256,12 @@ def _of_first_study(first: FirstStudy, n_suspects: int) -> list[str]:
         sentences.append(
             f"Its test was not significant ({p_text(first.p_value)}), so it established no effect."
         )
+    if seeds := first.parameters.get("edges_of"):
+        sentences.append(
+            f"It tested only the edges of {listing(seeds)}, which alone make the score."
+        )
+    if others := [name for name in ("measures", "components") if getattr(first, name) is not None]:
+        sentences.append(f"Its {joined(others)} were not retested.")
     if only_strength(first)[1]:
         sentences.append(
             "It found an effect on overall strength alone, which noisier scans also have."

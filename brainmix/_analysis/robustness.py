@@ -23,7 +23,7 @@ from brainmix._utils.compute import batches, run_batches, temporary_folder
 from brainmix._utils.messages import BrainmixError, note
 from brainmix._utils.partitions import Partition, ari, match_labels
 from brainmix._utils.tables import cell_text, table
-from brainmix._utils.text import ALPHA, count, joined
+from brainmix._utils.text import ALPHA, count, joined, loose
 from brainmix.stats._columns import is_site
 from brainmix.stats._design import Design, make_design
 from brainmix.stats._formula import Formula
@@ -254,7 +254,11 @@ class _Retest:
                 raise BrainmixError("A whole group is gone.")
             design = replace(design, seeds=self.design.seeds)
             flips = draw_flips_for(sample, design, self.options)
-            measured = measure_graphs(sample, labels, self.options)
+            options = self.options
+            if len(sample.store.edges) == 1:  # which leaves nothing to couple
+                others = [each for each in options.measures or () if loose(each) != "coupling"]
+                options = replace(options, measures=others)
+            measured = measure_graphs(sample, labels, options)
             levels = test_levels(sample, design, partition, self.options, flips, measured).by_name
         except BrainmixError as error:
             return _Outcome(agreement, problem=str(error))

@@ -93,7 +93,7 @@ def test_scores(
     """Return the test of all scores, with the finding of the one that leads."""
     measured = measure_graphs(sample, partition.labels, options)
     # A score's residuals are large, so only its tables and its levels' largest statistics are kept.
-    parts, nulls, of_strength = [], [], []
+    parts, nulls, of_brains, of_strength = [], [], [], []
     for score in scores:
         flips = draw_flips_for(score.sample, score.design, options, score.signs)
         with located(score.name):
@@ -102,16 +102,21 @@ def test_scores(
         part = describe_design(score.design, flips, options, edges_text(score.design))
         parts.append(part + describe_levels(levels, score.sample, score.design, partition))
         nulls.append({name: level.largest for name, level in levels.by_name.items()})
+        of_brains.append({name: level.largest for name, level in levels.of_brain().items()})
         of_strength.append(strength_null(score.sample, flips))
 
     joint = joint_omnibus_test(nulls)
+    p_of_brain = joint.p_fwe
+    if options.measures:
+        p_of_brain = np.maximum(p_of_brain, joint_omnibus_test(of_brains).p_fwe)
     rivals = np.max(of_strength, axis=0)
-    n_found = max(int(np.sum(joint.p_fwe <= ALPHA)), 1)
+    n_found = max(int(np.sum(p_of_brain <= ALPHA)), 1)
     for number, (score, p_fwe) in enumerate(zip(scores, joint.p_fwe, strict=True)):
         part = _corrected(parts[number], joint.largest, p_fwe, sample.store.names)
+        part += Part(fields={"_p_of_brain": float(p_of_brain[number])})
         flips = draw_flips_for(score.sample, score.design, options, score.signs)
         given = score.sample, score.design, partition
-        strength = test_strength(*given, flips, p_fwe, rivals, n_found)
+        strength = test_strength(*given, flips, p_of_brain[number], rivals, n_found)
         parts[number] = with_finding(part, strength, *given, options)
 
     predictors = predictor_table(
@@ -226,6 +231,8 @@ def _words(scores: list[Score], parts: list[Part], lead: int, predictors: pd.Dat
         if (p_value := part.fields["p_value"]) <= ALPHA:
             # Noisier scans have the same effect, so it must not pass for a pattern.
             only = ", in overall strength alone" if part.headline else ""
+            if (subject := what_differs(part.fields)) != what_differs(parts[lead].fields):
+                only += f", in {subject}"
             found.append(
                 f"{score.name} ({score.design.n_text}, family-wise {p_text(p_value)}{only})"
             )
@@ -248,10 +255,15 @@ def _words(scores: list[Score], parts: list[Part], lead: int, predictors: pd.Dat
         f"What follows is of {name}, which leads ({qualifiers}); the tables have the others.",
         *([first.headline] if first.headline else []),
     ]
-    sizes = (f"{score.name} ({score.design.n_text})" for score in scores)
+    models = []
+    for score in scores:
+        models.append(
+            f"{score.name} ({', '.join([score.design.n_text, *score.design.qualifiers()])})"
+        )
     method = (
-        f"The scores {joined(sizes)} were each tested in that way, in the subjects who had them. A "
-        "subject had the same sign in all tests, and every family-wise p was corrected by the "
-        "maximum statistic over all scores."
+        f"That was the model of {name}, whose evidence was the strongest. Each score had its own, "
+        f"made by the same rules in the subjects who had it: {'; '.join(models)}. A subject had "
+        "the same sign in all tests, and every family-wise p was corrected by the maximum "
+        "statistic over all scores."
     )
     return Part(headline=headline, finding={"Scores": line}, methods={"test": [method]})

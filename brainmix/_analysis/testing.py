@@ -49,9 +49,6 @@ def design_test(
 ) -> tuple[Sample, Design]:
     """Return the subjects who have every value that the model needs, and their design."""
     formula = parse_formula(sample, options, group=group, predictor=predictor)
-    for measure in options.measures or ():
-        if isinstance(measure, str) and loose(measure) in map(loose, formula.names):
-            raise BrainmixError(f"{measure} is in the model, so it cannot also be a measure.")
     seeds: tuple[str, ...] = ()
     if options.edges_of is not None:
         with located("edges_of (--edges-of)"):
@@ -59,6 +56,9 @@ def design_test(
     complete = sample.without(formula.exclusions(sample.participants, sample.ids))
     of_people = check_stated_repeats(complete.participants, formula)
     design = replace(make_design(complete.participants, formula), seeds=seeds)
+    for measure in options.measures or ():
+        if isinstance(measure, str) and loose(measure) in map(loose, design.columns):
+            raise BrainmixError(f"{measure} is in the model, so it cannot also be a measure.")
     store = complete.store
     ranks = ranked_edges(complete.store)
     of_people += check_independence(complete.participants, design, ranks)
@@ -114,7 +114,7 @@ def run_test(
     part = describe_design(design, flips, options, edges_text(design))
     part += describe_levels(levels, sample, design, partition) + measured.part
     del levels  # its residuals are as large as the data
-    p_value = part.fields["p_value"]
+    p_value = part.fields["_p_of_brain"]
     strength = test_strength(sample, design, partition, flips, p_value)
     part = with_finding(part, strength, sample, design, partition, options)
     if design.formula.are_groups and partition is not None:
@@ -137,5 +137,12 @@ def with_finding(
     finding = strength.finding
     if not strength.headline:
         finding = {"Effect": claims.effect(), **finding, **claims.without(only_strength).where()}
+        if only_strength and (
+            others := [name for name in sample.store.edges if name not in only_strength]
+        ):
+            finding["Pattern"] = [
+                *finding["Pattern"],
+                f"The lines below are of {joined(others)} alone.",
+            ]
     finding = finding | {"Measures": claims.graph_measures(only_strength)}
     return Part(finding=finding) + levels + replace(strength, finding={})

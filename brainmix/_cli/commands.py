@@ -31,7 +31,7 @@ from brainmix._utils.arguments import pick
 from brainmix._utils.compute import available_cores, require_writable, temporary_folder, writing
 from brainmix._utils.messages import BrainmixError, BrainmixWarning
 from brainmix._utils.text import listing
-from brainmix.atlases._builtin import list_atlases
+from brainmix.atlases._builtin import BUILT_IN, list_atlases
 from brainmix.atlases._load import FETCH, load_atlas
 from brainmix.datasets import ATLAS, MOVED, NETWORKS, TEMPLATE, write_simulated_cohort
 from brainmix.io._images import is_surface_labels
@@ -61,7 +61,11 @@ def _analyse(
     check_destination(out, [SUMMARY, "regions.tsv"])  # before the work; saving checks them all
     require_writable(out)
     if "result" in options:  # a replication is read in the first study's regions
-        options.setdefault("atlas", atlas_of(load_result(options["result"])))
+        first = load_result(options["result"])
+        if "regions_selected" not in first.inputs:
+            options.setdefault("atlas", atlas_of(first))
+        elif first.inputs["atlas"] in BUILT_IN:  # the files have all of its regions
+            options.setdefault("atlas", first.inputs["atlas"])
         if Path(options["result"]).resolve() == out.resolve():
             raise BrainmixError(f"--out would replace the first study in {out}. Choose another.")
     options = _gather(options)

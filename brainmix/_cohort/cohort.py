@@ -359,9 +359,8 @@ def load_cohort(
         shared_messages=plan.messages + messages + length_notes,
         trusted=reading.trusted,
     )
-    cohort = cohort_of(sample)
-    warn(cohort.warnings)
-    return cohort
+    warn(warning_lines(sample.messages_of_data()))
+    return cohort_of(sample)
 
 
 def cohort_of(sample: Sample) -> Cohort:

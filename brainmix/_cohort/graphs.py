@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import isfinite
 from numbers import Real
@@ -42,6 +42,7 @@ from brainmix._utils.text import listing, percent
 from brainmix.core import category_operator, discretize, divide_weight
 
 Bins = int | Sequence[float]
+OF_GRAPH = "graph"  # the name of a gap in a graph alone, and not in the values that are tested
 _BATCH_BYTES = 16_000_000
 
 
@@ -215,7 +216,7 @@ def _build_graph(
             )
         if not linked.all() and (unlinked := regions_present(input_edges) & ~linked).any():
             text = f"only negative weights, which were dropped, for {listing(names[unlinked])}"
-            messages.append(gap(text, regions=names[unlinked]))
+            messages.append(replace(gap(text, regions=names[unlinked]), name=OF_GRAPH))
         # Each edge comes twice in the matrix, whose total is 1 whatever the input's unit.
         relations[name] = pack_edges(kept * (0.5 / kept.sum()))
         summary.present |= linked

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brainmix._cohort.graphs import GraphOptions, Graphs, build_graphs
+from brainmix._cohort.graphs import OF_GRAPH, GraphOptions, Graphs, build_graphs
 from brainmix._cohort.kinds import settle_unit
 from brainmix._cohort.subject import Store
 from brainmix._utils.messages import Message, Severity
@@ -123,6 +123,10 @@ class Sample:
             is_routine = message.severity <= Severity.NOTE and len(ids) == len(self)
             merged.append(message if is_routine else replace(message, subjects=tuple(ids)))
         return self.shared_messages + merged
+
+    def messages_of_data(self) -> list[Message]:
+        """Return those that loading warns of. A gap in a graph waits for a verb that uses it."""
+        return [each for each in self.messages() if not (each.regions and each.name == OF_GRAPH)]
 
 
 def _rows_left(store: Store, exclusions: list[Message]) -> np.ndarray:

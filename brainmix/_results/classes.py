@@ -227,6 +227,7 @@ class Tested(Result):
     measures: pd.DataFrame | None = None
     coupling: pd.DataFrame | None = None
     components: pd.DataFrame | None = None
+    _p_of_brain: float | None = None  # `p_value`, unless measures from the table alone carry that
     _pair_means: np.ndarray | None = None  # inputs x subjects x pairs of clusters
     _compared: np.ndarray | None = None  # each row's block, or -1 if the predictor is fixed in it
     _only_strength: list[str] | None = None  # the inputs that differ in strength and not in pattern

@@ -133,6 +133,11 @@ def effect_size_name(parameters: Mapping[str, Any], column: str) -> str:
     return "Cohen's d_z" if parameters["paired"] else "Cohen's d within blocks"
 
 
+def is_exploratory(result: Tested) -> bool:
+    """Return whether what passes one level's correction in the brain's data is no finding."""
+    return (result._p_of_brain or result.p_value) > ALPHA
+
+
 def only_strength(result: Tested) -> tuple[list[str], bool]:
     """Return the inputs that differ only in overall strength, and whether that is all."""
     return result._only_strength or [], bool(result._is_only_strength)

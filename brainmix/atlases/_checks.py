@@ -126,6 +126,9 @@ def _is_graded(matrix: np.ndarray, ranks: np.ndarray) -> bool:
     Only then does a poor fit mean anything: uniform blocks cannot show an order.
     """
     weights = np.nan_to_num(np.where(np.isnan(ranks), np.nan, matrix))
+    lowest, highest = np.quantile(weights, [0.01, 0.99])
+    if highest < -1.2 * lowest:  # a brain's strongest edges are positive, so these are changes
+        return False
     first, sixth, middle = -np.sort(-weights, axis=1)[:, [0, 5, len(weights) // 2]].T
     varies = first > middle
     if not varies.any():

@@ -53,6 +53,10 @@ def _has_value(atlas: Atlas, name: str, wanted: list[str]) -> np.ndarray:
         columns = [atlas.regions[find_column(atlas.regions, name)]]
     cells = np.array([column.astype(object).map(cell_text).map(loose) for column in columns])
     for value in wanted:
+        if "=" in value:
+            raise BrainmixError(
+                f"give {value.strip()} as a condition of its own, with its own flag."
+            )
         if loose(value) not in cells or not loose(value):
             known = listing(columns[-1].dropna().unique(), 20)
             raise BrainmixError(f"no region has {name} = {value.strip()}. There are: {known}.")

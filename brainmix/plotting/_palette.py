@@ -21,7 +21,14 @@ from brainmix._results import Clustering, Comparison, Tested
 from brainmix._results.classes import OneSample, atlas_of
 from brainmix._results.naming import colors_of, names_of, network_colors
 from brainmix._results.result import Result
-from brainmix._results.views import LeadingPair, checked_input, input_names, of_lead, shown_switches
+from brainmix._results.views import (
+    LeadingPair,
+    checked_input,
+    input_names,
+    is_exploratory,
+    of_lead,
+    shown_switches,
+)
 from brainmix._utils.messages import BrainmixError
 from brainmix._utils.text import ALPHA, count, p_text
 from brainmix.plotting._canvas import GREY, INK, SMALL, wrapped
@@ -261,14 +268,15 @@ def _exploratory(result: Tested, separator: str) -> str:
 
     Otherwise, what passes one level's correction is no finding.
     """
-    return f"{separator}exploratory" if result.p_value > ALPHA else ""
+    return f"{separator}exploratory" if is_exploratory(result) else ""
 
 
-def outcome_text(result: Tested, p_fwe: float) -> str:
+def outcome_text(result: Tested, p_fwe: float, *, is_of_brain: bool = True) -> str:
     """Return the words for one feature's test, as a panel's title has them."""
     if np.isnan(p_fwe):
         return "not tested"
-    return f"family-wise {p_text(p_fwe)}" + (_exploratory(result, ", ") if p_fwe <= ALPHA else "")
+    is_doubtful = is_exploratory(result) if is_of_brain else result.p_value > ALPHA
+    return f"family-wise {p_text(p_fwe)}{', exploratory' if is_doubtful and p_fwe <= ALPHA else ''}"
 
 
 def as_tested(result: Result, figure_name: str) -> Tested:

@@ -3,6 +3,7 @@
 from math import ceil
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Rectangle
@@ -147,7 +148,9 @@ def plot_measures(
         for panel, row in zip(panels, rows, strict=True):
             draw_feature(panel, result, row, measure_values(result, row))
             panel.set_ylabel(wrapped(measure_title(row["measure"], row["input"]), 30))
-            panel.set_title(outcome_text(result, row["p_fwe"]), size=8)
+            panel.set_title(
+                outcome_text(result, row["p_fwe"], is_of_brain=pd.notna(row["input"])), size=8
+            )
     return figure_of(panel)
 
 

@@ -14,6 +14,7 @@ from brainmix._results.views import (
     has_component,
     has_switch,
     input_names,
+    is_exploratory,
     numeric_columns,
     of_lead,
     only_strength,
@@ -97,7 +98,9 @@ class Gallery:
                 if rows is not None and rows["p_fwe"].min() <= ALPHA
             ]
             options = [*hits, "null"] if result.p_value <= ALPHA else ["cluster-pairs", "null"]
-            if only_strength(result)[1]:  # the others would single out some networks
+            if is_exploratory(result) and result.p_value <= ALPHA:
+                options = ["measures"]
+            elif only_strength(result)[1]:  # the others would single out some networks
                 options = ["null"]
             elif "lead" in result.parameters:
                 options = ["contrasts"]

@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from brainmix._results.classes import Clustering, Replication, Tested
 from brainmix._results.result import Result, for_saving, text_of, title_of
-from brainmix._results.views import only_strength, scope_of
-from brainmix._utils.text import ALPHA, typeset
+from brainmix._results.views import is_exploratory, only_strength, scope_of
+from brainmix._utils.text import typeset
 from brainmix.reporting._methods import SELECTED
 from brainmix.reporting._tables import further_tables, tables
 
@@ -70,7 +70,7 @@ def _page(result: Result, gallery: "Gallery") -> str:
         is_clustering=isinstance(result, Clustering),
         is_tested=isinstance(result, Tested),
         is_replication=isinstance(result, Replication),
-        is_null=isinstance(result, Tested) and result.p_value > ALPHA,
+        is_null=isinstance(result, Tested) and is_exploratory(result),
         only_strength=only_strength(result)[0] if isinstance(result, Tested) else [],
         is_whole_brain=scope_of(result) == "whole-brain",
         selected=SELECTED,

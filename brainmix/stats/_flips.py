@@ -194,6 +194,9 @@ def null_residuals(
             variances[span.start : span.stop][is_other] = np.nan
             df[span.start : span.stop][is_other] = 0
         rows.write(span.start, standardised)
+    if project.model.is_mean:
+        # These variances hold the effect itself, and with counts a few tracts would outweigh all.
+        variances[~np.isnan(variances)] = 1
     return Residuals(rows, variances, df)
 
 

@@ -94,3 +94,14 @@ def test_regions_keep_the_atlass_order_and_their_vertices(cohort):
 def test_regions_that_cannot_be_chosen_say_why(cohort, regions, message):
     with refuses(message):
         cohort.select_regions(regions)
+
+
+def test_a_replication_keeps_to_the_first_studys_regions_and_seeds(cohort):
+    chosen = cohort.select_regions("lobe=frontal")
+    first = bm.compare_groups(chosen, "group", edges_of="Precentral_L", components=3, **OPTIONS)
+    matrices = study((15, 15), 90, seed=1)[0]
+    table = cohort.participants[["group"]]
+    new = bm.Cohort.from_arrays({"fc": matrices}, table, atlas="aal90", kind="fisher_z")
+    again = bm.replicate(first, new, n_permutations=19)
+    assert len(again.regions) == len(chosen.atlas)
+    assert all(words in finding(again) for words in ("edges of Precentral_L", "not retested"))

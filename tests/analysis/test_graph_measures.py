@@ -86,7 +86,11 @@ def test_a_column_that_alone_differs_is_not_called_connectivity(tmp_path):
     table["volume"] = np.arange(24.0)
     result = compared({"fc": matrices / 2}, table, "volume")
     assert result.p_value <= 0.05
-    assert "in connectivity" not in finding(result).partition("\n")[0]
+    assert "differ in the table's measures" in finding(result)
+    assert "No difference was detected in the brain's data" in finding(result)
+    assert "volume is higher in b" in finding(result)
+    assert "exploratory" in bm.plot_cluster_pairs(result).axes[0].get_xlabel()
+    assert "exploratory" not in bm.plot_measures(result).axes[0].get_title("left")
     assert "volume" in bm.load_result(result.save(tmp_path, report=False)).subjects
 
 
@@ -111,11 +115,20 @@ def test_subjects_without_a_value_are_named(brains):
         ("coupling", "fc holds correlation"),
         ("sex", "holds text"),
         ("group", "in the model"),
+        ("mean_fd", "in the model"),
         ("iq", "-9999"),
         (["efficiency", "Efficiency"], "twice"),
     ],
 )
 def test_a_measure_that_cannot_be_had_says_why(brains, measures, message):
-    table = brains[1].assign(iq=pd.Series([-9999, *range(90, 113)]))
+    table = brains[1].assign(
+        iq=pd.Series([-9999, *range(90, 113)]), mean_fd=np.resize([0.1, 0.2, 0.3], 24)
+    )
     with refuses(message):
         compared({"fc": brains[0]["fc"]}, table, measures)
+
+
+def test_a_variant_with_one_input_goes_without_the_coupling(brains):
+    options = {"robustness": True, "n_clusters": "auto", "networks": np.arange(30) % 3 + 1}
+    variants = compared(*brains, "coupling", n_permutations=19, **options).robustness
+    assert variants.query("kind == 'inputs'")["p_value"].count() == 2

@@ -50,6 +50,7 @@ def test_negative_means_are_found_with_the_interval_of_a_t_test(tmp_path):
 
 def test_with_few_subjects_it_is_the_exact_sign_flip_test():
     values = changes(8)[:, *EDGES]
+    values /= np.linalg.norm(values, axis=0)
     sums = (np.array(list(product([1, -1], repeat=8))) @ values) ** 2
     result = analysed(changes(8))
     assert result.tests["p_fwe"][0] == np.mean(sums.sum(axis=1) >= sums[0].sum() - 1e-9)
@@ -96,3 +97,19 @@ def test_a_persons_scans_count_once():
 def test_too_few_subjects_are_refused():
     with refuses("Too few subjects"):
         analysed(changes(5))
+
+
+def test_one_large_edge_does_not_make_the_whole_brains_effect_size():
+    matrices = changes()
+    matrices[:, 0, 1] = matrices[:, 1, 0] = matrices[:, 0, 1] + 50
+    assert analysed(matrices).effect_size == pytest.approx(np.sqrt(1 / 153), abs=0.05)
+
+
+def test_real_changes_load_without_a_stop_or_a_warning(data):
+    files = sorted((data / "lausanne_schizophrenia/lausanne68").glob("*_fc.csv"))
+    scans = np.array([np.loadtxt(file, delimiter=",") for file in files])
+    for shift in 0, 0.12:
+        matrices = ((scans[27:] - scans[:27]) / 4 - shift) * (1 - np.eye(68))
+        with no_warning():
+            cohort = bm.Cohort.from_arrays({"change": matrices}, atlas="lausanne68")
+            bm.one_sample(cohort, n_permutations=19)

@@ -117,7 +117,7 @@ def test_a_curve_finds_the_hill_that_a_line_misses():
     spline = "cr(age, knots=[40], lower_bound=16, upper_bound=64) - 1"
     data = pd.DataFrame({"age": age, "y": matrices[:, WITHIN].mean(axis=1)})
     fit = sm.OLS.from_formula(f"y ~ {spline}", data).fit(cov_type="HC2")
-    expected = fit.get_prediction({"age": curve["value"]})
+    expected = fit.get_prediction(pd.DataFrame({"age": curve["value"]}))
     np.testing.assert_allclose(curve["fitted"], expected.predicted_mean)
     np.testing.assert_allclose(curve["ci_high"] - curve["fitted"], 2.06 * expected.se_mean, 0.1)
     panel = bm.plot_cluster_pairs(result).axes[1]

@@ -114,6 +114,7 @@ def test_one_inputs_strength_neither_hides_nor_vouches_for_another(kind, change)
     assert "rest is lower" not in text
     assert ("other is higher" in text) == bool(change)
     assert ("no evidence of one in other" in text) == (not change)
+    assert ("of other alone" in text) == bool(change)
 
 
 def test_the_replication_of_a_difference_in_strength_says_that_it_is_one():
