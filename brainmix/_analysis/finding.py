@@ -201,7 +201,7 @@ class Claims:
             )
         if len(found) > len(sentences):
             sentences.append(f"In all, {len(found)} components are significant.")
-        return [*sentences, "That holds for a component as a whole, and for none of its edges."]
+        return [*sentences, "A component is significant as a whole, and not edge by edge."]
 
     def _found(self, kind: str) -> list[str]:
         """Return the names of the significant inputs, attributes or measures."""

@@ -18,6 +18,7 @@ from brainmix._utils.tables import (
     first_column,
     id_column,
     person_column,
+    plain_column,
     text_column,
     typed_column,
 )
@@ -122,7 +123,12 @@ def _by_subject(
         match = match_known_names((*stems.values(), *dict.fromkeys(spare.values())), regions)
         _check_match(match, regions, messages)
         is_categorical = loose(measure) in categorical or loose(name) in categorical
-        values = np.column_stack([_typed(table, column, is_categorical) for column in stems])
+        # A pipeline writes such a table for each subject, so its numbers are typed in one go.
+        cells = pd.Series(table[list(stems)].to_numpy(dtype=object).ravel(), dtype=object)
+        if not is_categorical and (numbers := plain_column(cells)) is not None:
+            values = numbers.to_numpy(copy=True).reshape(len(table), -1)
+        else:
+            values = np.column_stack([_typed(table, column, is_categorical) for column in stems])
         is_morphometry = any(_MORPHOMETRY.fullmatch(text.casefold()) for text in (measure, ids))
         if is_morphometry and values.dtype == float:
             values[values == 0] = np.nan

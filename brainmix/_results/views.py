@@ -111,6 +111,8 @@ def measure_title(measure: str, input: Any) -> str:
 
 def measure_column(measure: str, input: str) -> str:
     """Return the column of `subjects` that has a measure of an input."""
+    if measure in ("mean", "strength"):  # which every input has a column of already
+        measure = f"measure_{measure}"
     return f"{measure}_{input}".replace(" and ", "_")
 
 

@@ -160,8 +160,6 @@ class Design:
     @property
     def predictor_text(self) -> str:
         factors = joined(self.formula.factors or ["the mean"])
-        if self.formula.is_curve:
-            return f"{factors} on a curve"
         return f"the interaction of {factors}" if len(self.factors) > 1 else factors
 
     @property
@@ -190,6 +188,8 @@ class Design:
     def qualifiers(self) -> list[str]:
         """Return what follows a p-value: the blocks, and what was and was not adjusted for."""
         parts = [f"on the edges of {listing(self.seeds, 4)}"] if self.seeds else []
+        if self.formula.is_curve:
+            parts.append("slope and bend together")
         if self.formula.blocks:
             across = f"across {count(self.n_blocks, 'block')} of {self.formula.blocks}"
             parts.append(self._tested_within or across)

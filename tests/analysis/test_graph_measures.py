@@ -32,7 +32,7 @@ def brains():
 @pytest.fixture(scope="module")
 def result(brains):
     with no_warning():
-        return compared(*brains, ["Modularity", "efficiency", "coupling", {"top": np.max}, "age"])
+        return compared(*brains, ["Modularity", "efficiency", "coupling", {"mean": np.max}, "age"])
 
 
 def strongest(matrix):
@@ -75,6 +75,7 @@ def test_measures_are_a_level_with_intervals_a_sentence_and_a_figure(result, tmp
     )
     assert measures["p_fwe"]["modularity", "fc"] <= 0.05 < measures["p_fwe"]["age", ""]
     assert result.omnibus.set_index("level")["p_uncorrected"]["graph_measures"] == 1 / 200
+    assert (result.subjects["measure_mean_fc"] > result.subjects["mean_fc"]).all()
     assert "modularity of fc is lower in b" in finding(result)
     assert methods(result).count("for the authors to judge") == 2
     assert len(bm.plot_measures(result).axes) == len(measures) == 8

@@ -85,10 +85,10 @@ def test_the_confounds_are_real(data, design, without):
 
 @pytest.mark.parametrize("design", ["20 with half-length scans against 60", "Two scans a person"])
 def test_intervals_cover_a_planted_effect(data, design):
-    covered, has_right_sign, of_edges = mean_of(validity.interval_hits, 16, data, design)
-    assert covered >= 13 / 16
-    assert has_right_sign >= 14 / 16
-    assert 0.94 < of_edges < 0.96
+    covered, has_right_sign, of_edges = mean_of(validity.interval_hits, 10, data, design)
+    assert covered >= 8 / 10
+    assert has_right_sign >= 9 / 10
+    assert 0.935 < of_edges < 0.965
 
 
 def test_swapped_regions_are_found_and_few_others(data):

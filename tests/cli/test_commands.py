@@ -187,7 +187,7 @@ def test_associate_and_the_flags_of_a_design_give_what_python_gives(brainmix, fi
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--predictor age --predictor sex", "--predictor: it takes one value, and was given twice"),
+        ("--predictor age --strata site --strata sex", "--strata: it takes one value"),
         ("--predictor age -k 3 -k 4", "-k: it takes one value"),
         ("--predictor age --name 1=A --name 1=B", "--name: it was given twice for cluster 1"),
     ],
