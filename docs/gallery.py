@@ -31,7 +31,17 @@ def figures(data: Path) -> dict:
         atlas="lausanne68",
     )
     both = bm.cluster_regions(lausanne, 4, n_bootstraps=0)
+    scores = ["age", "fiq", "ados_total", "srs_total"]
+    several = bm.associate(abide, scores, covariates=["sex"], networks="yeo7")
+    curved = bm.associate(
+        abide, "curve(age)", covariates=["sex", "group"], measures=["modularity", "efficiency"]
+    )
+    connected = bm.compare_groups(abide, "group", levels=["td", "asd"], components=3.1, **model)
     return {
+        "components": bm.plot_components(connected),
+        "contrasts": bm.plot_contrasts(several),
+        "measures": bm.plot_measures(curved),
+        "coupling": bm.plot_coupling(bm.compare_groups(lausanne, "group", measures="coupling")),
         "readme": bm.plot_surface(bm.compare_groups(bm.datasets.simulate_cohort(), "group")),
         "clusters": bm.plot_clusters(hcp, edges=150),
         "surface": bm.plot_surface(hcp),

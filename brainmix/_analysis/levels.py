@@ -161,7 +161,8 @@ def describe_levels(
         "null": overall.largest[1:],
         "omnibus": table({"level": list(p_by_level), "p_uncorrected": list(p_by_level.values())}),
         "tests": tests,
-        "edges": by_feature(edges.table, design.contrasts, by_size=True),
+        # A slope and a bend have different units, so their sizes say nothing.
+        "edges": by_feature(edges.table, design.contrasts, by_size=not design.formula.is_curve),
         "_compared": design.compared,
     }
     if partition is not None:

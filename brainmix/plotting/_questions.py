@@ -47,6 +47,7 @@ from brainmix.plotting._palette import (
 from brainmix.plotting._subjects import draw_feature
 
 _MOST_NAMED = 24  # regions
+_MOST_LABELLED = 55  # pairs, of ten clusters
 
 
 def plot_contrasts(
@@ -78,7 +79,7 @@ def plot_contrasts(
     tests, cells, key = contrasts
     inputs, palette = input_names(result), Palette.of(result)
     n_pairs = len(cells) // len(tests) // len(inputs)
-    size = min(PAGE, 3.2 + 0.3 * n_pairs), len(inputs) * (1 + 0.24 * len(tests))
+    size = min(PAGE, 3.2 + 0.3 * n_pairs), len(inputs) * (0.8 + 0.24 * len(tests)) + 0.6
     # Chance alone reaches about 3, so a scale that ended sooner would paint noise boldly.
     scale = diverging(max(4, cells["z_score"].abs().max()))
     labels = []
@@ -103,15 +104,24 @@ def plot_contrasts(
                 )
                 panel.text(column, row + 0.12, "*", ha="center", va="center", c="white")
             ends = rows[["cluster_a", "cluster_b"]][:n_pairs].to_numpy()
-            panel.set_xticks(range(n_pairs), [f"{a}\n{b}" for a, b in ends])
+            # Of many pairs, only the first of each cluster has room for a label.
+            places = np.flatnonzero((ends[:, 0] == ends[:, 1]) | (n_pairs <= _MOST_LABELLED))
+            pairs = [f"{a}\N{EN DASH}{b}" for a, b in ends[places]]
+            panel.set_xticks(places, pairs, rotation=90 if n_pairs > 15 else 0)
             panel.set_yticks(range(len(tests)), labels)
             panel.tick_params(length=0)
             panel.spines[:].set_visible(False)
             panel.set_title(with_unit(result, input))
             add_colour_bar(panel, scale, "z", width=0.025)
-        names = [wrapped(palette.label(number), 40) for number in palette.names]
+        names = [wrapped(palette.label(number), 50, "    ") for number in palette.names]
         caption = f"Pairs of clusters (* {threshold_text(result)})"
-        list_below(panel, caption, names, size[0] - 2.2, drop=0.35 / (0.24 * len(tests) + 0.2))
+        list_below(
+            panel,
+            caption,
+            names,
+            size[0] - 2.2,
+            drop=(0.45 if n_pairs > 15 else 0.25) / (0.24 * len(tests)),
+        )
     return figure_of(panel)
 
 

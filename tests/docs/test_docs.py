@@ -18,7 +18,7 @@ from brainmix._cli.parser import parse
 from brainmix.plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
-ON_REAL_DATA = ("2", "3", "5", "7")
+ON_REAL_DATA = ("2", "3", "5", "7", "8")
 FEWER_RESAMPLES = """
 from functools import partial
 import brainmix as bm
@@ -26,7 +26,7 @@ bm.cluster_regions = partial(bm.cluster_regions, n_bootstraps=5)
 bm.compare_groups = partial(bm.compare_groups, n_permutations=199, n_bootstraps=5)
 bm.associate = partial(bm.associate, n_permutations=199, n_bootstraps=5)
 """
-# A test of robustness leaves out each of the 20 sites in turn.
+# For the tutorials that test all 20 sites many times over.
 FEWER_SITES = """
 every_site = bm.datasets.fetch_abide_half
 bm.datasets.fetch_abide_half = lambda data: every_site(data).select(site=["NYU", "UM_1", "USM"])
@@ -68,7 +68,7 @@ def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
         monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     notebook = nbformat.read(path, as_version=4)
-    shortcuts = FEWER_RESAMPLES + (FEWER_SITES if path.name.startswith("5") else "")
+    shortcuts = FEWER_RESAMPLES + (FEWER_SITES if path.name.startswith(("5", "8")) else "")
     notebook.cells.insert(0, nbformat.v4.new_code_cell(shortcuts))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
@@ -126,7 +126,7 @@ def test_links_between_the_pages_lead_somewhere():
     "documented",
     [
         *(bm.load_cohort, bm.Cohort, bm.MultiGraph, bm.SpectralMix, bm.stats.sign_flip_test),
-        *(bm.cluster_regions, bm.compare_groups, bm.associate, bm.replicate),
+        *(bm.cluster_regions, bm.compare_groups, bm.associate, bm.one_sample, bm.replicate),
     ],
 )
 @pytest.mark.usefixtures("fewer_resamples")
