@@ -29,13 +29,6 @@ def network_based(
 
     They test each direction apart, and the smaller p is not corrected for that, in their favour.
     """
-    return float(np.min(network_based_edges(method, table, matrices, n_permutations, seed)))
-
-
-def network_based_edges(
-    method: str, table: pd.DataFrame, matrices: np.ndarray, n_permutations: int, seed: int
-) -> list[np.ndarray]:
-    """Each edge's p, as a matrix for each direction."""
     from tfnbs.pairwise_stats import compute_p_val
 
     edges, confounds = edges_and_confounds(table, matrices)
@@ -49,4 +42,4 @@ def network_based_edges(
     found = compute_p_val(
         residuals[is_asd], residuals[~is_asd], n_permutations, method=method, **options
     )
-    return list(found.values())
+    return float(min(p.min() for p in found.values()))

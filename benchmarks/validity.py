@@ -277,6 +277,7 @@ def planted_effects(data: Path) -> Iterator[Row]:
 def against_peers(data: Path) -> Iterator[Row]:
     """The components of `abide_half` and its efficiencies, beside those of other packages."""
     import bct
+    from tfnbs.pairwise_stats import compute_p_val
 
     table, matrices = load_abide_half(data)
     is_whole = ~np.isnan(matrices).any(axis=(1, 2))
@@ -285,7 +286,7 @@ def against_peers(data: Path) -> Iterator[Row]:
     compare = partial(
         bm.compare_groups, cohort, "group", **peers.ADJUSTED, **QUICK | {"n_permutations": 999}
     )
-    result = compare(measures="efficiency", components=3.1)
+    result = compare(measures="efficiency")
 
     graphs = [bct.threshold_proportional(matrix, 0.2) for matrix in matrices]
     theirs = [bct.efficiency_wei(graph / graph[graph > 0].mean()) for graph in graphs[:50]]
@@ -296,11 +297,17 @@ def against_peers(data: Path) -> Iterator[Row]:
         "Outcome": f"Differs by up to {gap:.1g}",
     }
 
+    # Without covariates, which the peer lacks, and at the z that its t of 3.1 comes to.
+    threshold = 3.1 * np.sqrt((len(table) - 1) / (len(table) - 2 + 3.1**2))
+    plain = {"covariates": None, "strata": None, "unadjusted": ["site", "mean_fd"]}
+    result = compare(components=threshold, **plain)
     found = result.components.query("p_fwe <= 0.05")
     ours = result.edges["component"].isin(found["component"]).to_numpy(bool)
-    p_values = peers.network_based_edges("nbs", table, matrices, 999, 0)
-    in_theirs = np.min(p_values, axis=0)[np.triu_indices(116, 1)] <= 0.05
-    shared = f"{ours.sum()} and {in_theirs.sum()} edges, with {np.sum(ours & in_theirs)} in both"
+    groups = (np.arctanh(matrices[table["group"] == name]) for name in ("td", "asd"))
+    options = {"test_type": "two-sample", "threshold": 3.1, "use_mp": False, "random_state": 0}
+    p_values = compute_p_val(*groups, 199, method="nbs", **options).values()
+    theirs = np.min(list(p_values), axis=0)[np.triu_indices(116, 1)] <= 0.05
+    shared = f"{ours.sum()} and {theirs.sum()} edges, with {np.sum(ours & theirs)} in both"
     yield {"What": "Significant components", "Beside": "tfnbs", "Outcome": shared}
 
     with threadpool_limits(1):
