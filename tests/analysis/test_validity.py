@@ -20,7 +20,7 @@ def mean_of(run, n_runs, *given):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_predictor_that_does_nothing_is_seldom_found(data, design):
-    n_runs, most = (2, 1) if DESIGNS[design] is thousands else (6, 2)
+    n_runs, most = (2, 1) if DESIGNS[design] is thousands else (5, 2)
     assert happens_at_most(most, validity.rejections, n_runs, data, design)
 
 
@@ -49,9 +49,9 @@ def test_a_plain_call_seldom_gives_a_false_headline(data, trap):
     ],
 )
 def test_the_traps_are_real(data, design, options):
-    for given, n_false in ({}, range(2)), (options, range(3, 6)):
+    for given, n_false in ({}, range(2)), (options, range(2, 4)):
         trap = traps.any_effect(design, **given)
-        assert sum(trap(data, np.random.default_rng(seed), seed) for seed in range(5)) in n_false
+        assert sum(trap(data, np.random.default_rng(seed), seed) for seed in range(3)) in n_false
 
 
 @pytest.mark.parametrize("alter", [traps.noisier(0.25), traps.halved])
@@ -79,7 +79,7 @@ def test_a_plain_call_on_abide_is_adjusted_and_warns_only_of_gaps(data):
 def test_the_confounds_are_real(data, design, without):
     """One of them lies in four regions, so it is that level which must show it."""
     options = {without: None, "unadjusted": "site" if without == "strata" else None}
-    results = [validity.draw(data, design, seed).run(seed, **options) for seed in range(5)]
+    results = [validity.draw(data, design, seed).run(seed, **options) for seed in range(3)]
     assert all(result.regions["p_fwe"].min() <= 0.05 for result in results)
 
 

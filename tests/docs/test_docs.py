@@ -1,9 +1,11 @@
 """The README's examples, the tutorials and the script run."""
 
+import ast
 import doctest
 import re
 import runpy
 import shlex
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -18,19 +20,8 @@ from brainmix._cli.parser import parse
 from brainmix.plotting import FIGURES
 
 ROOT = Path(__file__).parents[2]
+TUTORIALS = sorted(ROOT.glob("tutorials/*.ipynb"))
 ON_REAL_DATA = ("2", "3", "5", "7", "8")
-FEWER_RESAMPLES = """
-from functools import partial
-import brainmix as bm
-bm.cluster_regions = partial(bm.cluster_regions, n_bootstraps=5)
-bm.compare_groups = partial(bm.compare_groups, n_permutations=199, n_bootstraps=5)
-bm.associate = partial(bm.associate, n_permutations=199, n_bootstraps=5)
-"""
-# For the tutorials that test all 20 sites many times over.
-FEWER_SITES = """
-every_site = bm.datasets.fetch_abide_half
-bm.datasets.fetch_abide_half = lambda data: every_site(data).select(site=["NYU", "UM_1", "USM"])
-"""
 
 
 def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeypatch, capsys):
@@ -62,21 +53,37 @@ def test_the_readmes_examples_give_its_finding_and_its_picture(tmp_path, monkeyp
     assert np.abs(drawn - shown).mean() < 4
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
-def test_a_tutorial_runs(path, request, tmp_path, monkeypatch):
-    if path.name.startswith(ON_REAL_DATA):
-        monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
+def test_the_first_tutorial_runs_in_jupyter_and_shows_its_figures(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    notebook = nbformat.read(path, as_version=4)
-    shortcuts = FEWER_RESAMPLES + (FEWER_SITES if path.name.startswith(("5", "8")) else "")
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(shortcuts))
+    notebook = nbformat.read(TUTORIALS[0], as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         if cell.cell_type == "code" and "bm.plot_" in cell.source:
             assert "image/png" in cell.outputs[-1].data
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.usefixtures("fewer_resamples")
+@pytest.mark.parametrize("path", TUTORIALS[1:], ids=lambda path: path.stem)
+def test_a_later_tutorial_runs(path, request, tmp_path, monkeypatch):
+    """In this process, as a kernel would take longer to start than most of them run."""
+    monkeypatch.chdir(tmp_path)
+    if path.name.startswith(ON_REAL_DATA):
+        monkeypatch.setenv("BRAINMIX_DATA", str(request.getfixturevalue("data")))
+    if path.name.startswith(("5", "8")):  # which test all 20 sites many times over
+        fewer_sites = partial(bm.datasets.fetch_abide_half, where={"site": ["NYU", "UM_1", "USM"]})
+        monkeypatch.setattr(bm.datasets, "fetch_abide_half", fewer_sites)
+    names = {}
+    for cell in nbformat.read(path, as_version=4).cells:
+        if cell.cell_type == "code":
+            *steps, last = map(ast.unparse, ast.parse(cell.source).body)
+            exec("\n".join(steps), names)
+            if last.startswith("bm.plot_"):
+                assert eval(last, names)._repr_png_()[0].startswith(b"\x89PNG")
+            else:
+                exec(last, names)
+
+
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_a_tutorial_is_saved_with_its_pictures_and_no_path(path):
     assert path.stat().st_size < 500_000
     assert '"image/png"' in path.read_text(encoding="utf-8")
