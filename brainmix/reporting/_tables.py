@@ -120,7 +120,7 @@ def tables(result: Result) -> dict[str, Table | None]:
     if isinstance(result, Tested):
         frames |= _of_test(result, cluster)
     if isinstance(result, Replication):
-        claims = _with_intervals(result.claims).sort_values("p_fwe", kind="stable")
+        claims = _by_p(_with_intervals(result.claims))
         varied = [name for name in ("input", "contrast") if claims[name].nunique() > 1]
         outcome = "estimate_before", "estimate", "interval", "p_fwe"
         frames["claims"] = _only(claims, "level", "name", *varied, *outcome)
@@ -134,7 +134,7 @@ def further_tables(result: Result) -> dict[str, Table | None]:
         if not isinstance(frame, pd.DataFrame) or name in _PLACED:
             continue
         if "p_fwe" in frame:
-            frame = frame.sort_values("p_fwe", kind="stable")
+            frame = _by_p(frame)
         if {"input", "ci_low"} <= set(frame):
             columns = ["interval" if column == "ci_low" else column for column in frame]
             shown = [column for column in columns if column not in ("std_error", "ci_high")]
@@ -213,7 +213,7 @@ def _of_test(result: Tested, cluster: str) -> dict[str, pd.DataFrame]:
         frames["graph-measures"] = _only(_by_p(measures), "name", *columns)
     if result.coupling is not None:
         frames["coupling"] = _only(_by_p(_with_intervals(result.coupling)), "name", *estimates)
-    found = edges[edges["p_fwe"] <= ALPHA].sort_values("p_fwe", kind="stable")
+    found = _by_p(edges[edges["p_fwe"] <= ALPHA])
     if "ci_low" in found:  # since format version 4
         found = _with_intervals(found)
     frames["edges"] = _only(found, "region_a", "region_b", *estimates)
