@@ -5,7 +5,6 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterator
 from compileall import compile_dir
-from contextlib import chdir
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -259,18 +258,18 @@ def biobank(data: Path) -> Iterator[Row]:
         folder = Path(scratch)
         inputs = write_cohort(folder, np.loadtxt(hcp_file(data, 400), delimiter=","), 10_000)
         line = comparing(inputs, "--atlas=schaefer400", "--permutations=999")
-        mine, _ = run_python(line)
-        with chdir(_last_release(folder)):
-            released, _ = run_python(line)
+        of_release = [str(_last_release(folder)), *line[len(_BRAINMIX) :]]
+        mine, released = alternate_commands(line, of_release)
     yield _row("Compare 10,000 subjects x 400 regions, 999 flips", mine, _RELEASE, released)
 
 
 def _last_release(folder: Path) -> Path:
-    """A folder in which ``python -m brainmix`` is that release."""
+    """A folder that Python runs as that release's command."""
     archive = folder / "release.zip"
     repository = Path(__file__).parents[1]
     subprocess.run(["git", "archive", "-o", archive, _RELEASE], cwd=repository, check=True)
     shutil.unpack_archive(archive, folder / "release")
+    shutil.copy(folder / "release/brainmix/__main__.py", folder / "release")
     compile_dir(folder / "release/brainmix", quiet=1)
     return folder / "release"
 

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
-from scipy.stats import rankdata
 
 from brainmix._analysis.features import has_every_edge
 from brainmix._analysis.options import TestOptions
@@ -24,6 +23,7 @@ from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import Unit, edge_ends, edge_matrix, regions_with, triangles
 from brainmix._utils.messages import BrainmixError, Message, enforce, note, warning
 from brainmix._utils.missing import suspected_codes
+from brainmix._utils.ranks import doubled_ranks
 from brainmix._utils.stack import Stack
 from brainmix._utils.tables import first_column, texts_at, typed_column
 from brainmix._utils.text import count, joined, listing, loose, percent
@@ -286,8 +286,7 @@ def _slopes_on_ranks(tracts: np.ndarray, r: np.ndarray) -> np.ndarray:
     """Return each row's slope of `r` on the standardised ranks of the tracts that exist."""
     exists = tracts > 0
     n_tracts = exists.sum(axis=1)
-    # Absent tracts are ranked last, where they leave the ranks of the others as they are.
-    ranks = rankdata(np.where(exists, tracts, np.inf), axis=1)
+    ranks = doubled_ranks(np.where(exists, tracts, np.nan)) / 2
     centred = np.where(exists, ranks - (n_tracts[:, None] + 1) / 2, 0)
     scale = np.sqrt(np.vecdot(centred, centred) * n_tracts)
     return np.vecdot(centred, r) / np.where(

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.stats import rankdata
 
 from brainmix._cohort.kinds import Unlike, unlike_scans
 from brainmix._cohort.sample import Sample
 from brainmix._cohort.subject import Store
 from brainmix._utils.edges import edge_ends, edge_matrix
 from brainmix._utils.messages import Message, about, enforce, suspicion, warning
+from brainmix._utils.ranks import doubled_ranks
 from brainmix._utils.stack import Stack
 from brainmix._utils.text import listing
 
@@ -78,9 +78,7 @@ def ranked_edges(store: Store) -> dict[str, np.ndarray]:
         for rows, chunk in edges.chunks():
             values = chunk[:, columns]
             is_known = ~np.isnan(values)
-            # Gaps are ranked last, where they leave the ranks of the known edges as they are.
-            places = rankdata(np.where(is_known, values, np.inf), axis=1)
-            shares = places / (is_known.sum(axis=1, keepdims=True) + 1)
+            shares = doubled_ranks(values) / 2 / (is_known.sum(axis=1, keepdims=True) + 1)
             ranks[rows] = np.where(is_known, shares - 0.5, np.nan)
         # A gap gets the others' mean, so that scans which lack the same region are no more alike.
         is_gap = np.isnan(ranks)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainmix._cohort.evidence import is_symmetric, nearly_equal, scrubbed
-from brainmix._utils.edges import edge_ends, edge_matrix, regions_with, triangles
+from brainmix._utils.edges import edge_ends, edge_matrix, known_edges, regions_with, triangles
 from brainmix._utils.messages import BrainmixError, Message, gap, note
 from brainmix._utils.text import listing
 
@@ -79,7 +79,7 @@ def find_gaps(edges: np.ndarray, names: np.ndarray) -> list[Message]:
 
 def mean_edge(edges: np.ndarray) -> float:
     """Return the mean of the edges that have data, or 0 if none has."""
-    known = edges[~np.isnan(edges)] if np.isnan(edges.sum()) else edges  # copies only if it must
+    known = known_edges(edges)
     return float(known.sum() / max(len(known), 1))
 
 

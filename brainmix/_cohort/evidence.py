@@ -128,7 +128,7 @@ def nearly_equal(first: np.ndarray, second: np.ndarray) -> bool:
     if not isfinite(largest):
         return False
     differences = np.subtract(first, second, dtype=float)  # unsigned integers would wrap around
-    return abs(differences).max() <= 1e-5 * largest
+    return np.abs(differences, out=differences).max() <= 1e-5 * largest
 
 
 @np.errstate(over="ignore", invalid="ignore")  # huge values are refused later

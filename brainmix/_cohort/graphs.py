@@ -303,7 +303,8 @@ def _strongest_by_region(
     rows *= rows >= weakest_kept  # with all ties, so that the order of the regions does not matter
     # A sum of 1 gives a weakly connected region as much say as any other.
     totals = rows.sum(axis=1, keepdims=True)
-    upper, lower = triangles(rows / np.where(totals > 0, totals, 1))
+    rows /= np.where(totals > 0, totals, 1)
+    upper, lower = triangles(rows)
     step = note(
         f"each region kept its strongest {percent(density)} of edges, scaled to a sum of 1, and "
         "the two ends of each edge were averaged",

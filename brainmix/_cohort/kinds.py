@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from brainmix._utils.edges import Unit, edge_matrix
+from brainmix._utils.edges import Unit, edge_matrix, known_edges
 from brainmix._utils.messages import BrainmixError
 
 _ROUNDING = 1e-3
@@ -65,16 +65,18 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, edges: np.ndarray, diagonal: str, stated: Unit | None) -> "Profile":
         """Return the profile of one scan's edges."""
-        known = edges[~np.isnan(edges)]
-        present = known[known != 0]
+        known = known_edges(edges)
+        present = known if known.all() else known[known != 0]
+        density = len(present) / len(edges)
         if not len(present):
             known = present = np.zeros(1)
         sample = np.sort(present[:: len(present) // _MOST_EDGES + 1])
         sizes = np.sort(np.abs(sample))
-        peak = float(np.abs(present).max())
+        largest = float(known.max())
+        peak = max(largest, -float(known.min()))
         zeros = 1 - len(present) / len(known)
-        negatives = float(np.mean(known < 0))
-        n_near_zero = np.sum(known < 0.1 * sizes[len(sizes) // 2])
+        negatives = np.count_nonzero(known < 0) / len(known)
+        n_near_zero = np.count_nonzero(known < 0.1 * sizes[len(sizes) // 2])
 
         is_dense = zeros < 1 - _DENSE and sizes.mean() > _SMALLEST_MEAN
         is_signed = diagonal == "one" or negatives > 0
@@ -101,12 +103,12 @@ class Profile(NamedTuple):
             peak=peak,
             size=float(sizes.mean()),
             floor=float(sizes[len(sizes) // 100]),
-            upper=np.append(sample[places], known.max()),
-            density=np.count_nonzero(present) / len(edges),
+            upper=np.append(sample[places], largest),
+            density=density,
             zeros=zeros,
             negatives=negatives,
             is_cut_at_zero=bool(negatives == 0 and n_near_zero >= 20),
-            are_whole=bool((sample % 1 == 0).all()),
+            are_whole=np.array_equal(sample, sample.round()),
             lowest=float(lowest),
             highest=float(highest),
             lowest_as_z=float(lowest_as_z),

@@ -75,6 +75,12 @@ def triangles(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return upper, lower
 
 
+def known_edges(edges: np.ndarray) -> np.ndarray:
+    """Return the edges that are not NaN, without a copy if those are all."""
+    is_missing = np.isnan(edges)
+    return edges[~is_missing] if is_missing.any() else edges
+
+
 def regions_with(flags: np.ndarray) -> np.ndarray:
     """Return which regions have any of the flagged edges."""
     n_regions = _regions_of(flags)

@@ -121,7 +121,8 @@ class Stack:
         for wide in self.column_batches() if span is None else [span]:
             block = self.read(slice(wide.start, wide.stop))
             start = wide.start if span is None else 0
-            for part in _slices(len(wide), _CHUNK_BYTES // 3 // self._column_bytes):
+            # Few enough for the cache, as a fit passes over them many times.
+            for part in _slices(len(wide), _CHUNK_BYTES // 8 // self._column_bytes):
                 yield slice(start + part.start, start + part.stop), _by_column(block[:, part])
 
     def known_mean(self, scale: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:

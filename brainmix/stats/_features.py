@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from brainmix._utils.compute import batches, run_batches
 from brainmix._utils.edges import Unit, edge_ends, fisher_z, n_edges
+from brainmix._utils.ranks import doubled_ranks
 from brainmix._utils.stack import KnownSums, Stack
 
 Piece = TypeVar("Piece")
@@ -91,51 +92,20 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Return the normal scores of each edge's ranks, so that no huge weight decides the test."""
     edges = values.T
     n_subjects = len(values)
-    missing = np.isnan(edges)
-    n_known = n_subjects - np.count_nonzero(missing, axis=1)
-    varies = np.fmax.reduce(edges, axis=1) > np.fmin.reduce(edges, axis=1)  # most tracts do not
     # Edges without gaps share their few possible scores, so those are looked up.
-    of_whole = ndtri(np.arange(2 * n_subjects) / (2 * n_subjects))
+    of_whole = ndtri((np.arange(2 * n_subjects + 1) - 1) / (2 * n_subjects))
     scores = np.zeros(edges.shape)
     for rows in batches(len(edges), _RANKED_AT_ONCE // n_subjects):
-        varying = rows.start + np.flatnonzero(varies[rows.start : rows.stop])
-        places = _places(np.fmin(edges[varying], np.inf))  # NaN comes last
-        scores[varying] = of_whole.take(places)
-        if (gaps := n_known[varying] < n_subjects).any():
-            scores[varying[gaps]] = ndtri(places[gaps] / (2 * n_known[varying[gaps], None]))
-    scores[missing] = np.nan
+        block, of_block = edges[rows.start : rows.stop], scores[rows.start : rows.stop]
+        varies = np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)  # most tracts do not
+        ranks = doubled_ranks(block[varies])
+        of_block[varies] = of_whole.take(ranks)
+        if (missing := np.isnan(block)).any():
+            gaps = varies & missing.any(axis=1)
+            n_known = np.sum(~missing[gaps], axis=1, keepdims=True)
+            of_block[gaps] = ndtri((ranks[gaps[varies]] - 1) / (2 * n_known))
+            of_block[missing] = np.nan
     return scores.T
-
-
-def _places(rows: np.ndarray) -> np.ndarray:
-    """Return 2 rank - 1 for each value in its row, with the mean rank for ties."""
-    row_starts = rows.shape[1] * np.arange(len(rows))[:, None]
-    order, ordered = _sorted(rows, row_starts)
-    is_first = np.ones(rows.shape, dtype=bool)
-    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    bounds = np.flatnonzero(np.append(is_first, True))  # of the runs of equal values
-    places = np.empty(rows.size, dtype=np.intp)
-    places[order.ravel()] = np.repeat(bounds[:-1] + bounds[1:], np.diff(bounds))
-    return places.reshape(rows.shape) - 2 * row_starts
-
-
-def _sorted(rows: np.ndarray, row_starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's order as flat indices, and its values in that order.
-
-    Sorting is over twice as fast as `argsort`, so each value's last bits make way for its place.
-    """
-    width = rows.shape[1]
-    bits = rows.astype(float, copy=False).view(np.int64)
-    last_bits = 2 ** width.bit_length() - 1
-    keys = bits ^ (bits >> 63 & 2**63 - 1)  # integers in the order of the floats
-    keys &= ~last_bits
-    keys |= np.arange(width)
-    keys.sort()
-    order = row_starts + (keys & last_bits)
-    ordered = rows.take(order)
-    if (ordered[:, 1:] < ordered[:, :-1]).any():  # some values differ in those bits alone
-        return row_starts + np.argsort(rows), np.sort(rows)
-    return order, ordered
 
 
 def by_pair(labels: np.ndarray) -> sparse.csr_array:

@@ -63,12 +63,13 @@ class Projector:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.scales = np.sqrt(model.weights)
+        self._is_unweighted = bool((self.scales == 1).all())
         self.intercepts = None if model.within is None else self._indicators(model.within)
         nuisance = self.scaled(model.nuisance)
         self.basis = orthonormal(self._within(nuisance), lengths(nuisance))
 
     def scaled(self, values: np.ndarray) -> np.ndarray:
-        return self.scales[:, None] * values
+        return np.asarray(values, float) if self._is_unweighted else self.scales[:, None] * values
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Return the residuals of these columns, which must be `scaled`."""
