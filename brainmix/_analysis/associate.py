@@ -57,7 +57,8 @@ def associate(
         its bend together. Several predictors are each tested in the subjects who have them, and
         every family-wise p is corrected over all.
     levels : list, optional
-        The order of a categorical column in `predictor`.
+        The order of a categorical column in `predictor`, or of several one after another, as in
+        ``["placebo", "drug", "pre", "post"]``.
     covariates, unadjusted, strata, blocks, measures, components, edges_of
         As for `compare_groups`.
     n_permutations, robustness

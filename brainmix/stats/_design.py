@@ -165,6 +165,8 @@ class Design:
     @property
     def noun(self) -> str:
         """What a level of the predictor is called."""
+        if self.formula.is_predicted and rows_in_varying_blocks(self.factors, self.people).any():
+            return "condition"  # though a prediction is not made within people
         return level_noun(self._compared_within)
 
     @property
@@ -323,25 +325,31 @@ def _factors(participants: pd.DataFrame, formula: Formula) -> tuple[list[Term], 
         if factor.name in formula.covariate_columns:
             raise BrainmixError(f"{factor.name} is in {formula.predictor}, so it is no covariate.")
         factors = [CurvedTerm(factor.name, factor.values)]
-    ordered = None
-    if formula.levels is not None:
-        ordered = _factor_with(formula.levels, factors)
-        factors[ordered] = factors[ordered].in_order(formula.levels)
+    orders = {} if formula.levels is None else _orders(formula.levels, factors)
+    for position, levels in orders.items():
+        factors[position] = factors[position].in_order(levels)
     messages = []
     for position, factor in enumerate(factors):
-        messages += check_factor(factor, is_ordered_by_user=position == ordered)
+        messages += check_factor(factor, is_ordered_by_user=position in orders)
     return factors, messages
 
 
-def _factor_with(levels: list[str], factors: list[Term]) -> int:
-    """Return the position of the factor that `levels` orders."""
-    matches = {}
-    for position, factor in enumerate(factors):
-        if factor.levels is not None:
-            matches[position] = sum(bool(same_values(level, factor.levels)) for level in levels)
-    if not matches:
+def _orders(levels: list[str], factors: list[Term]) -> dict[int, list[str]]:
+    """Return the factors that `levels` orders one after another, by position, with their shares."""
+    unordered = {place: factor.levels for place, factor in enumerate(factors) if factor.levels}
+    if not unordered:
         raise BrainmixError(
             "levels orders categories, and the predictor holds numbers. If they are codes, declare "
             "the column with --categorical."
         )
-    return max(matches, key=matches.__getitem__)
+    orders: dict[int, list[str]] = {}
+    while unordered and (levels or not orders):
+        n_named = {
+            place: sum(bool(same_values(level, known)) for level in set(levels[: len(known)]))
+            for place, known in unordered.items()
+        }
+        best = max(n_named, key=n_named.__getitem__)
+        size = len(unordered.pop(best))
+        size = size if unordered else len(levels)  # any surplus is refused there
+        orders[best], levels = levels[:size], levels[size:]
+    return orders

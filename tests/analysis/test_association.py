@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import brainmix as bm
@@ -77,3 +78,19 @@ def test_a_predictor_that_cannot_be_tested_says_why(predictor, options, message)
     table = table.assign(first=1.0 * (rows == 0), pair=rows // 2, later=rows % 2 + rows // 2 / 10)
     with refuses(message):
         associated(matrices, table, predictor, **options)
+
+
+@pytest.mark.parametrize(
+    ("levels", "arms", "visits"),
+    [
+        ("10", "10", "012"),
+        ("102", "01", "102"),
+        ("10102", "10", "102"),
+        ("21010", "10", "210"),
+    ],
+)
+def test_levels_orders_one_factor_or_each_in_turn(levels, arms, visits):
+    table = {"arm": list("01" * 18), "visit": list("012" * 12)}
+    table = pd.DataFrame(table, dtype="category")
+    result = associated(study((18, 18))[0], table, "arm:visit", levels=list(levels))
+    assert result.parameters["factors"] == {"arm": list(arms), "visit": list(visits)}
