@@ -376,10 +376,10 @@ def _methods(design: Design, features: list[Features], n_folds: int, n_flips: in
     sentences = [f"We predicted {formula.predictor} by ridge regression on {what}, in {scheme}."]
     if formula.blocks:
         sentences.append(
-            f"No model was trained on the {formula.blocks} of a scan that it predicted "
-            f"({count(design.n_blocks, 'block')})."
+            f"Scans with the same {formula.blocks} ({count(design.n_blocks, 'block')}) were held "
+            "out together."
         )
-    steps = ["missing values were filled with the mean"]
+    steps = ["any missing values were filled with the mean"]
     if units - {None, Unit.WEIGHTS}:
         steps.append("correlation matrices were whitened by the mean matrix to the power of -1/4")
     if Unit.WEIGHTS in units:

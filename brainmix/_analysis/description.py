@@ -24,6 +24,7 @@ from brainmix._results.agreement import score_partition
 from brainmix._utils.edges import pack, unpack
 from brainmix._utils.messages import Message, Severity, gap, of_severity, warning
 from brainmix._utils.partitions import nmi
+from brainmix._utils.people import people_codes
 from brainmix._utils.tables import blanked, numbered, padded, table
 from brainmix._utils.text import count, joined, listing
 from brainmix.atlases._anatomy import YEO7, yeo7
@@ -223,12 +224,13 @@ def _split_hemispheres(regions: pd.DataFrame, labels: np.ndarray) -> Iterator[Me
 def _graph_methods(sample: Sample, shares: dict[str, float], is_beside_test: bool) -> list[str]:
     """Return the sentences on how the subjects' data became one graph."""
     purpose = "For the clusters alone, each" if is_beside_test else "Each"
+    noun = "subject" if people_codes(sample.participants).max() + 1 == len(sample) else "scan"
     averaged = ", and the graphs were averaged with equal weights" if len(sample) > 1 else ""
-    sentences = [f"{purpose} subject's data became a graph of the regions{averaged}."]
+    sentences = [f"{purpose} {noun}'s data became a graph of the regions{averaged}."]
     done = defaultdict(list)
     for step in of_severity(Severity.NOTE, sample.messages()):
         if step.method:
-            whose = f" (in {count(len(step.subjects), 'subject')})" if step.subjects else ""
+            whose = f" (in {count(len(step.subjects), noun)})" if step.subjects else ""
             done[step.about].append(step.method + whose)
     treated_alike = defaultdict(list)
     for name, steps in done.items():

@@ -123,7 +123,7 @@ class Claims:
                 continue
             values = "edges" if row["kind"] == "input" else "regions"
             values = "the seeds' edges" if self.design.seeds else f"all {values}"
-            size = f"root-mean-square partial r over {values} = {row['effect_size']:.2f}"
+            size = f"pooled partial r over {values} = {row['effect_size']:.2f}"
             found.append(f"{row['name']} ({p_text(row['p_fwe'])}, {size})")
         if not found:
             return [
@@ -194,7 +194,7 @@ class Claims:
             claim = f"{row['input']} has an effect"
             if row["direction"] != "any":
                 is_positive = row["direction"] == "positive"
-                claim = _direction(row["input"], self.design.contrasts[0], is_positive=is_positive)
+                claim = _directions(row["input"], {self.design.contrasts[0]: is_positive})
             sentences.append(
                 f"In a connected component of {row['n_edges']:,} {passing} among "
                 f"{row['n_regions']} regions, {claim} (family-wise {p_text(row['p_fwe'])})."
@@ -261,16 +261,16 @@ class Claims:
         """Return which way a significant feature goes, and the evidence."""
         contrasts = self.design.contrasts
         if len(contrasts) == 1:
-            claim = _direction(name, contrasts[0], is_positive=row["estimate"] > 0)
+            claim = _directions(name, {contrasts[0]: row["estimate"] > 0})
             if row["estimate"] * row["z_score"] < 0:
                 claim = f"the ranks of {name} go one way and its mean the other"
         else:  # p is of all contrasts together, so a direction needs its own interval's support
-            claims = [
-                _direction(name, contrast, is_positive=row[f"estimate_{contrast.key}"] > 0)
+            is_positive = {
+                contrast: row[f"estimate_{contrast.key}"] > 0
                 for contrast in contrasts
                 if row[f"ci_low_{contrast.key}"] * row[f"ci_high_{contrast.key}"] > 0
-            ]
-            claim = joined(claims) if claims else f"{name} differs overall"
+            }
+            claim = _directions(name, is_positive) or f"{name} differs overall"
         return f"{claim} ({self._evidence(row, unit)})"
 
     def _evidence(self, row: Mapping[Any, Any], unit: str = "") -> str:
@@ -367,13 +367,22 @@ def what_differs(fields: Mapping[str, Any]) -> str:
     return "connectivity" if is_of_edges else "the regional data"
 
 
-def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
-    """Return a contrast's direction, as in "fc is lower in patient than in control"."""
+def _directions(name: str, is_positive: dict[Contrast, bool]) -> str:
+    """Return the contrasts' directions, as in "fc is lower in patient than in control"."""
+    by_subject = defaultdict(list)
+    for contrast, sign in is_positive.items():
+        subject, predicate = _direction(name, contrast, is_positive=sign)
+        by_subject[subject].append(predicate)
+    return joined(f"{subject} {joined(claims)}" for subject, claims in by_subject.items())
+
+
+def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> tuple[str, str]:
+    """Return the subject and the predicate of one contrast's claim."""
     higher = "higher" if is_positive else "lower"
     if not contrast.changes:
-        return f"{name} is {'above' if is_positive else 'below'} 0"
+        return name, f"is {'above' if is_positive else 'below'} 0"
     if (change := contrast.changes[0]).part == "bend":
-        return f"{name} is {'convex' if is_positive else 'concave'} in {change.column}"
+        return name, f"is {'convex' if is_positive else 'concave'} in {change.column}"
     *others, last = sorted(contrast.changes, key=lambda change: change.level is not None)
     subject = name
     for change in others:
@@ -383,10 +392,10 @@ def _direction(name: str, contrast: Contrast, *, is_positive: bool) -> str:
             subject = f"the difference in {subject} ({change.label})"
     if last.level is None or last.first is None:
         trend = " on the whole" if last.part else ""
-        return f"{subject} {'rises' if is_positive else 'falls'} with {last.column}{trend}"
+        return subject, f"{'rises' if is_positive else 'falls'} with {last.column}{trend}"
     later = group_title(last.column, last.level)
     first = group_title(last.column, last.first)
-    return f"{subject} is {higher} in {later} than in {first}"
+    return subject, f"is {higher} in {later} than in {first}"
 
 
 def exploratory(**counts: int) -> list[str]:

@@ -66,9 +66,10 @@ _DETAILS = (
     "expansion.",
     "For regions and edges, the false discovery rate was also computed (Benjamini and Hochberg, "
     "1995).",
-    "The overall effect size is the root-mean-square partial correlation of the edges with what "
-    "was tested, corrected for its null expectation. A region's effect is the root sum of squares "
-    "of its edges' scores, divided by its null expectation, minus 1.",
+    "The pooled partial r is the square root of the share of the edges' summed variance that was "
+    "explained beyond the covariates and chance.",
+    "A region's effect is the root sum of squares of its edges' scores, divided by its null "
+    "expectation, minus 1, without its edges to regions that were significant before it.",
     SELECTED,
 )
 _N_POINTS = 40  # of a curve

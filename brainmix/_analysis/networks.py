@@ -102,7 +102,11 @@ def read_networks(
     else:
         labels, is_by_position = read_partition(source, sample.atlas, sample.trusted)
         members, order = _named(labels, sample.atlas)
-        origin = f"given as {source if isinstance(source, str | PathLike) else 'a partition'}"
+        origin = "given as a partition"
+        if isinstance(source, str) and source in sample.atlas.regions:
+            origin = f"those in the atlas's column {source}"
+        elif isinstance(source, str | PathLike):
+            origin = f"given as {source}"
         if is_by_position and not are_effects:
             messages = enforce(_suspect_shuffled(members, sample), sample.trusted)
 

@@ -194,7 +194,7 @@ def _quality(people: pd.DataFrame, sample: Sample) -> list[str]:
     """Return the sentences on scans that are short, or unlike the controls in all regions."""
     sentences = []
     if len(short := people["label"][people["short"] != ""]):
-        sentences.append(f"Far shorter than the controls' scans: {listing(short, 5)}.")
+        sentences.append(f"Far shorter than the controls' median scan: {listing(short, 5)}.")
     if len(unlike := people[people["p_overall"] <= ALPHA]):
         labels = unlike.sort_values("p_overall", kind="stable")["label"]
         sentences.append(

@@ -261,6 +261,8 @@ def _methods(
     names = list(inputs["kinds"])
     which = "" if names == ["connectivity"] else f" ({', '.join(names)})"
     atlas = f" of the {inputs['atlas']} atlas" if inputs["atlas"] else ""
+    if Path(inputs["atlas"] or "").suffix:
+        atlas = f" of the atlas in {inputs['atlas']}"
     if inputs["atlas_credit"]:
         atlas += f" ({'; '.join(citations_in_credit(inputs['atlas_credit']))})"
     subjects = size("simulated subject" if inputs["simulated"] else "subject")
@@ -274,9 +276,9 @@ def _methods(
         data.append(f"These regions were selected as {listing(inputs['regions_selected'], 30)}.")
     conditions = list(inputs["conditions"])
     for column, wanted in inputs["where"].items():
-        conditions.append(f"{column} {joined(map(str, listed(wanted)), 'or')}")
+        conditions.append(f"{column} = {joined(map(str, listed(wanted)), 'or')}")
     if conditions:
-        data.append(f"Subjects were selected for {' and '.join(conditions)}.")
+        data.append(f"We included those with {' and '.join(conditions)}.")
     if reasons := Counter(reason for _, reason in left_out):
         counts = joined(f"{n} {reason}" for reason, n in reasons.items())
         data.append(f"We left out {count(len(left_out), 'further subject')}: {counts}.")

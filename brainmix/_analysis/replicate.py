@@ -180,6 +180,7 @@ def _test(
     evidence = ", ".join([evidence, *design.qualifiers()])
     unscored = _unscored(inputs, sample.store.names, bool(first.parameters.get("edges_of")))
     estimates = [[input.before[contrast], input.now[contrast]] for input in inputs]
+    methods = _methods(design, sample.store.units, label, metric, primary.n_flips)
     return Part(
         fields={
             "p_value": p_value,
@@ -200,7 +201,7 @@ def _test(
             "Effect": _effect(metric, effect, p_value),
             "Retests": [_retests(claims, p_value)],
         },
-        methods={"test": _methods(design, sample.store.units, label, metric, primary.n_flips)},
+        methods={"test": methods + _retest_methods(claims)},
     )
 
 
@@ -294,8 +295,8 @@ def _methods(
     design: Design, units: dict[str, Unit], contrast: str, metric: str, n_flips: int
 ) -> list[str]:
     sentences = [
-        "The model and the order of the groups were those of the first study. Each new subject's "
-        f"score was the sum of their edges, weighted by that study's estimates ({contrast})."
+        "The model and its contrasts were those of the first study. Each new subject's score was "
+        f"the sum of their edges, weighted by that study's estimates ({contrast})."
     ]
     if Unit.CORRELATION in units.values():
         sentences.append("Correlations entered as Fisher z.")
@@ -314,7 +315,14 @@ def _methods(
         *design.methods(),
         f"The confidence interval of the {metric} came from the robust standard error of the "
         "score's estimate (Bell and McCaffrey, 2002), by the delta method.",
-        "The first study's significant pairs of clusters, regions, edges and switches were "
-        "retested one-sided, with the family-wise error among them controlled by the maximum "
-        "statistic.",
+    ]
+
+
+def _retest_methods(claims: pd.DataFrame) -> list[str]:
+    levels = claims.dropna(subset="p_fwe")["level"].replace("pairs", "pairs of clusters").unique()
+    if not len(levels):
+        return []
+    return [
+        f"The first study's significant {joined(levels)} were retested one-sided, with the "
+        "family-wise error among them controlled by the maximum statistic."
     ]

@@ -68,8 +68,8 @@ def apply_model(
     methods = [
         f"We applied the first study's ridge regression of {target.name} unchanged, with its means "
         "in place of missing values.",
-        accuracy_methods(design),
         *design.methods(),
+        accuracy_methods(design),
         "Its confidence interval came from the robust standard error (Bell and McCaffrey, 2002), "
         "and its p-value from a one-sided sign-flip score test (Hemerik et al., 2020; De Santis et "
         f"al., 2025) with {count(test.n_flips, 'sign flip')}.",

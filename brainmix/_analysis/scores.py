@@ -21,6 +21,7 @@ from brainmix._analysis.testing import (
     with_finding,
 )
 from brainmix._cohort.sample import Sample
+from brainmix._results.views import clearest_rows
 from brainmix._utils.messages import BrainmixError, Severity, located, of_severity
 from brainmix._utils.partitions import Partition
 from brainmix._utils.tables import padded, table
@@ -176,6 +177,10 @@ def _corrected(
     profile = fields["region_profile"]
     is_kept = [row in found for row in zip(profile["name"], profile["input"], strict=True)]
     fields["region_profile"] = profile[np.array(is_kept, dtype=bool)]
+    if not (fields["edges"]["p_fwe"] <= ALPHA).any():
+        fields["_leading_edge"] = None
+    if len(profile) and not is_kept[clearest_rows(profile).index[0]]:
+        fields["_leading_region"] = None
     return replace(part, fields=fields, regions=regions)
 
 
@@ -203,7 +208,9 @@ def _joined(sample: Sample, scores: list[Score], parts: list[Part], lead: int) -
     has_lead = np.isin(np.arange(len(sample)), scores[lead].rows)
     of_pairs = fields["_pair_means"].swapaxes(0, 1)
     fields["_pair_means"] = padded(of_pairs, has_lead).swapaxes(0, 1)
-    fields["_leading_edge"] = fields["_leading_region"] = None  # they may not be significant now
+    for name in "_leading_edge", "_leading_region":
+        if fields.get(name) is not None:
+            fields[name] = padded(fields[name], has_lead)
     if fields["_compared"] is not None:
         fields["_compared"] = padded(fields["_compared"], has_lead, -1)
     messages = list(parts[lead].messages)

@@ -258,8 +258,8 @@ class Association(Tested, Clustering):
         A row a ``level`` (overall, pairs, regions, edges, measures, switches), with its own
         ``p_uncorrected``: corrected within the level, and not for the others.
     effect_size : float
-        In the leading input, the root-mean-square partial correlation of the edges with the
-        predictor, corrected for its expectation under the null hypothesis.
+        The leading input's pooled partial r: the square root of the share of its edges' summed
+        variance that the predictor explains, beyond the covariates and chance.
     statistic : float
         The leading input's summed squared scores, in standard deviations of their null.
     null : ndarray of shape (n_permutations,)

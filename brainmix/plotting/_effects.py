@@ -403,7 +403,8 @@ def draw_pairs(
             {"ec": "black", "lw": 1.3, "zorder": 2} if is_found else {"ec": "white", "lw": 1}
         )
         axes.add_patch(Rectangle((a - 0.5, b - 0.5), 1, 1, fc=face, clip_on=False, **rim))
-        number = "n/a" if np.isnan(estimate) else f"{estimate:+z.{decimals}f}"
+        sign = "+" if round(estimate, decimals) else "z"  # what rounds to 0 gets no sign
+        number = "n/a" if np.isnan(estimate) else f"{estimate:{sign}.{decimals}f}"
         has_room = k * len(number) <= 6 * _MOST_WITH_NUMBERS
         number = number.replace("-", "\N{MINUS SIGN}") if has_room else ""
         ink = "white" if np.mean(face[:3]) < 0.5 else "black"

@@ -59,9 +59,7 @@ def plot_leading(
     result = as_tested(result, "leading")
     level, title = leading_level(result), titled(title, result)
     if level is None:
-        raise BrainmixError(
-            "The leading figure needs one predictor, and a significant edge, region or strength."
-        )
+        raise BrainmixError("The leading figure needs a significant edge, region or strength.")
     if level == "strength":
         with canvas((COLUMN, 2.9), title, figure, axes, output_file) as (panel,):
             _draw_strength(panel, result)
@@ -83,9 +81,12 @@ def plot_leading(
         rows = result.region_profile.query("name == @lead['name'] and input == @lead['input']")
         palette = Palette.of(result)
         labels = [wrapped(palette.label(cluster), 26) for cluster in rows["cluster"]]
-        p_fwe = result.regions.set_index("name")["p_fwe"][lead["name"]]
+        region = result.regions.set_index("name").loc[lead["name"]]
         heading = wrapped(f"{names[lead['name']]} to each cluster", 40)
-        heading += f"\n{outcome_text(result, p_fwe)}"
+        # The table has a region's p only for the input and the score in which it stands out most.
+        score = result.parameters.get("lead")
+        if region["input"] == lead["input"] and region.get("predictor") == score:
+            heading += f"\n{outcome_text(result, region['p_fwe'])}"
         what = f"{names[lead['name']]} to {palette.names[lead['cluster']]}"
     size = PAGE, max(2.9, 0.9 + 0.27 * len(rows))
     with canvas(size, title, figure, axes, output_file, n_panels=2, n_columns=2) as (left, right):

@@ -42,7 +42,6 @@ from brainmix.plotting._palette import (
     marker_area,
     outcome_text,
     threshold_text,
-    with_unit,
 )
 from brainmix.plotting._subjects import draw_feature
 
@@ -111,7 +110,7 @@ def plot_contrasts(
             panel.set_yticks(range(len(tests)), labels)
             panel.tick_params(length=0)
             panel.spines[:].set_visible(False)
-            panel.set_title(with_unit(result, input))
+            panel.set_title(input)
             add_colour_bar(panel, scale, "z", width=0.025)
         names = [wrapped(palette.label(number), 50, "    ") for number in palette.names]
         caption = f"Pairs of clusters (* {threshold_text(result)})"

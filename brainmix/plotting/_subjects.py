@@ -25,7 +25,7 @@ from brainmix._results.views import (
 )
 from brainmix._utils.contrasts import group_title
 from brainmix._utils.tables import cell_text
-from brainmix._utils.text import joined, typeset
+from brainmix._utils.text import joined, shorten, typeset
 from brainmix.atlases._atlas import coordinates
 from brainmix.plotting._canvas import (
     COLUMN,
@@ -43,6 +43,7 @@ Groups = dict[str, np.ndarray]  # who is in each
 
 _COLOURS = "#6b7b88", "#8856a7", "#b8860b", "#2a9d8f"  # none is a cluster's or a direction's
 _MOST_AS_VECTORS = 2000
+_MOST_UPRIGHT = 4  # labels of groups that fit side by side
 
 
 def draw_feature(axes: Axes, result: Tested, row: Any, values: np.ndarray) -> None:
@@ -101,12 +102,18 @@ def _draw_by_group(
     """Draw dots by group, with means and quartiles, and a line between the rows of one block."""
     x = np.full(len(values), np.nan)
     labels = []
+    is_crowded = len(groups) > _MOST_UPRIGHT
+    arms = pd.factorize(np.array([name.partition("\n")[0] for name in groups]))[0]  # for colours
     for place, (name, members) in enumerate(groups.items()):
         rows = np.flatnonzero(members & ~np.isnan(values))
         x[rows] = place + np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
-        _draw_dots(axes, x[rows], values[rows], place, len(values))
-        lines = [wrapped(line, 40 // len(groups) + 2) for line in name.split("\n")]
-        labels.append("\n".join([*lines, f"n = {len(rows)}"]))
+        _draw_dots(axes, x[rows], values[rows], arms[place], len(values))
+        levels, size = name.split("\n"), f"n = {len(rows)}"
+        if is_crowded:
+            labels.append(f"{', '.join(shorten(level, 16) for level in levels)} ({size})")
+        else:
+            lines = [wrapped(level, 40 // len(groups) + 2) for level in levels]
+            labels.append("\n".join([*lines, size]))
         if len(rows):
             mean = values[rows].mean()
             quartiles = np.quantile(values[rows], [0.25, 0.75])
@@ -116,7 +123,8 @@ def _draw_by_group(
         points = pd.DataFrame({"x": x, "y": values}).dropna().sort_values("x")
         lines = [block.to_numpy() for _, block in points.groupby(blocks, observed=True)]
         axes.add_collection(LineCollection(lines, colors="#cccccc", lw=0.4, zorder=1))
-    axes.set_xticks(range(len(groups)), labels)
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(groups)), labels, **(slant if is_crowded else {}))
     axes.set_xlim(-0.6, len(groups) - 0.4)
 
 

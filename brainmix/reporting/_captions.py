@@ -205,7 +205,7 @@ def _robustness(result: Clustering, _: None) -> str:
 
 
 def _covariates(result: Result, _: None) -> str:
-    by_group = f" by {noun_of(result)}" if result.parameters.get("group") else ""
+    by_group = f" by {column}" if (column := result.parameters.get("group")) else ""
     return f"Each scan's {joined(numeric_columns(result))}{by_group}, with {_GROUP_MARKS}."
 
 
@@ -225,9 +225,9 @@ CAPTIONS: dict[str, str | Callable[..., str]] = {
     "cluster-pairs": _cluster_pairs,
     "leading": _leading,
     "edges": _edges,
-    "effects": "Each region's effect: its test statistic divided by its null expectation, minus 1. "
-    "It does not indicate a direction. Regions that are not significant after family-wise "
-    "correction are faded.",
+    "effects": "Each region's effect: its test statistic divided by its null expectation, minus 1, "
+    "without its edges to regions that were significant before it. It does not indicate a "
+    "direction. Regions that are not significant after family-wise correction are faded.",
     "contrasts": _contrasts,
     "measures": _measures,
     "coupling": "Above: each region's mean coupling, the slope of its functional connectivity on "

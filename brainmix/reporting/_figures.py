@@ -158,7 +158,7 @@ def _of_test(result: Tested) -> list[str]:
         "effects": has_finding(lead.regions),
     }
     found = [name for name, is_found in levels.items() if is_found]
-    if "lead" in result.parameters and not levels["cluster-pairs"]:
+    if "lead" in result.parameters and not (levels["cluster-pairs"] or levels["leading"]):
         found.insert(0, "contrasts")
     asked = ["contrasts", "measures", "coupling", "robustness"]
     if result.p_value > ALPHA:

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from brainmix._results.classes import Clustering, Norms, Prediction, Replication, Tested
 from brainmix._results.result import Illustrator, Result, for_saving, text_of, title_of
 from brainmix._results.views import is_exploratory, noun_of, only_strength, scope_of
-from brainmix._utils.text import typeset
+from brainmix._utils.text import ALPHA, typeset
 from brainmix.reporting._methods import SELECTED
 from brainmix.reporting._tables import further_tables, main_table, tables
 
@@ -81,6 +81,7 @@ def _page(result: Result, gallery: "Gallery") -> str:
     """Return the report's HTML, with the gallery's pictures inside it."""
     return _template("report.html.jinja").render(
         result=result,
+        alpha=ALPHA,
         title=title_of(result).replace("groups", f"{noun_of(result)}s"),
         noun=noun_of(result),
         text=text_of(result),

@@ -1,7 +1,7 @@
 """The report's table of demographics and exclusions, with a column for each group."""
 
 from collections import Counter
-from math import floor, log10
+from math import floor, inf, log10
 
 import pandas as pd
 
@@ -29,6 +29,8 @@ def sample_table(result: Result) -> pd.DataFrame:
         and motion, and for those who were left out. Groups also get the tests of their balance.
     """
     members = {"All": pd.Series(True, result.subjects.index)}
+    are_repeated = result.parameters.get("n_people", inf) < len(result.subjects)
+    size = "", "n (scans)" if are_repeated else "n"
     if isinstance(result, Norms):
         n_controls, result = len(result.controls), with_controls(result)
         is_control = result.subjects.index.to_series() < n_controls
@@ -38,7 +40,10 @@ def sample_table(result: Result) -> pd.DataFrame:
         members = {name: cells == name for name in compared_groups(result)}
     balance = result.balance
     assert balance is not None
-    columns = {name: _description(result, balance, rows) for name, rows in members.items()}
+    columns = {
+        name: {size: f"{rows.sum():,}"} | _description(result, balance, rows)
+        for name, rows in members.items()
+    }
     exclusions = Counter(
         (group if len(members) > 1 else "All", reason) for group, reason in left_out(result)
     )
@@ -65,7 +70,7 @@ def _description(
     result: Result, balance: pd.DataFrame, members: pd.Series
 ) -> dict[tuple[str, str], str]:
     """Return a group's cells, by the column that each describes and the title of its row."""
-    rows = {("", "n"): f"{members.sum():,}"}
+    rows: dict[tuple[str, str], str] = {}
     for name, is_numeric in balance[["column", "is_numeric"]].to_numpy():
         everyone = participants_column(result, name)
         of_group = everyone[members].dropna()

@@ -73,7 +73,7 @@ _HEADINGS = {
     "level": "Level",
     "p_level": "Smallest p (FWE)",
     "effect": "Effect",
-    "effect_size": "Root-mean-square partial r",
+    "effect_size": "Pooled partial r",
     "p_uncorrected": "p (uncorrected)",
     "p_fwe": "p (FWE)",
     "p_fdr": "p (FDR)",
@@ -150,12 +150,13 @@ def tables(result: Result) -> dict[str, Table | None]:
 def main_table(result: Result) -> Table | None:
     """Return the first rows of the table that says most of a result's finding."""
     found = tables(result)
-    names = "people", "unjudged", "by-site", "by-input", "claims", "contrasts", "pairs", "edges"
-    for name in *names, "covariance", "clusters":
-        if table := found.get(name):
-            rows = table.rows[:_MOST_IN_JUPYTER]
-            return Table(table.headings, rows, table.n_more + len(table.rows) - len(rows))
-    return None
+    names = "people", "unjudged", "by-site", "by-input", "claims", "pairs", "edges"
+    given = [table for name in (*names, "covariance", "clusters") if (table := found.get(name))]
+    if not given:
+        return None
+    table = max(given, key=lambda table: any(row.is_significant for row in table.rows))
+    rows = table.rows[:_MOST_IN_JUPYTER]
+    return Table(table.headings, rows, table.n_more + len(table.rows) - len(rows))
 
 
 def further_tables(result: Result) -> dict[str, Table | None]:

@@ -140,7 +140,7 @@ def test_sums(*tests: FeatureTest) -> Level:
 
 
 def _effect_size(scores: Scores) -> float:
-    """Return the typical feature's partial correlation with the predictor, corrected for bias."""
+    """Return the pooled partial r: the root of the share of all features' variance explained."""
     # The flips give the sum that chance alone would explain.
     chance = scores.totals[1:].mean()
     unexplained = np.nansum(scores.residuals.variances * scores.residuals.df) - chance

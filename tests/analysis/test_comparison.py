@@ -270,3 +270,16 @@ def test_no_extreme_covariate_or_site_of_its_own_excuses_a_scrambled_scan(design
     design = {"predictor": "group"} | design
     result = bm.associate(cohort, **design, n_clusters=3, n_permutations=19, **QUICK)
     assert list(np.flatnonzero(result.subjects["unusual"])) == [0]
+
+
+def test_the_effect_size_is_the_root_of_the_explained_share_of_all_edges_variance():
+    matrices, participants = study((100, 100), moved=[0])
+    cohort = bm.Cohort.from_arrays({"fc": matrices}, participants[["group"]], kind="fisher_z")
+    result = bm.compare_groups(cohort, "group", n_permutations=199, **QUICK)
+    edges = matrices[:, *np.triu_indices(30, 1)]
+    explained = ((edges[100:].mean(axis=0) - edges[:100].mean(axis=0)) / 2) ** 2
+    share, by_chance = explained.sum() / edges.var(axis=0).sum(), 1 / 199
+    pooled = np.sqrt((share - by_chance) / (1 - by_chance))
+    assert result.effect_size == pytest.approx(pooled, rel=0.01)
+    assert pooled > 1.2 * np.sqrt(np.mean(explained / edges.var(axis=0)))
+    assert f"pooled partial r over all edges = {result.effect_size:.2f}" in str(result)

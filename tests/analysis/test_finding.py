@@ -24,7 +24,7 @@ def test_a_headline_is_followed_by_a_line_for_each_question(result):
     assert headline.startswith("The groups a (n = 10) and b (n = 10) differ in connectivity")
     labels = [line.partition(":")[0] for line in lines]
     assert labels == ["Effect", "Pattern", "Networks", "Regions", "Switches", "Robustness"]
-    assert "root-mean-square partial r" in lines[0]
+    assert "pooled partial r" in lines[0]
     assert lines[2].count("95% confidence interval") == 2
     assert str(result).isascii()  # any console can print it
 

@@ -166,7 +166,7 @@ def test_a_short_or_noisy_scan_is_called_that_and_no_region_deviates():
     assert (result.subjects["p_value"][1:] > 0.05).all()
     assert "a short scan, with 21% of" in result.subjects["remark"][1]
     assert result.subjects["remark"][1:].str.contains("everywhere").all()
-    assert "Far shorter than the controls' scans: p1." in finding(result)
+    assert "Far shorter than the controls' median scan: p1." in finding(result)
 
 
 def test_a_region_without_tracts_deviates_and_one_without_data_is_named():

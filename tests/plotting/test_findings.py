@@ -248,3 +248,35 @@ def test_an_interactions_figure_labels_each_arm_and_visit():
     assert [label.get_text() for label in people.get_xticklabels()] == [
         f"{arm}\n{visit}\nn = 6" for arm in ("drug", "sham") for visit in ("pre", "post")
     ]
+
+
+def test_the_labels_of_two_arms_by_three_visits_stay_apart_and_each_arm_has_its_colour():
+    table = {"arm": ["active", "sham"] * 18, "visit": ["baseline", "week4", "week12"] * 12}
+    cohort = bm.Cohort.from_arrays({"sc": study((18, 18))[0]}, table)
+    result = bm.associate(cohort, "arm:visit", n_permutations=99, **QUICK)
+    people = bm.plot_cluster_pairs(result).axes[1]
+    assert people.get_xticklabels()[2].get_text() == "active, week12 (n = 6)"
+    assert {label.get_rotation() for label in people.get_xticklabels()} == {45}
+    colours = [to_hex(each.get_facecolor()[0]) for each in people.collections]
+    assert colours == [colours[0]] * 3 + [colours[3]] * 3 != [colours[0]] * 6
+
+
+def test_several_scores_lead_with_the_significant_edge_of_those_who_have_the_score():
+    matrices, participants = study((20, 20))
+    matrices[:, 3, 9] = matrices[:, 9, 3] = participants["age"] / 40
+    table = {"other": np.random.default_rng(0).normal(size=40), "age": participants["age"][5:]}
+    cohort = bm.Cohort.from_arrays({"sc": matrices}, pd.DataFrame(table, range(40)), kind="weights")
+    result = bm.associate(cohort, ["other", "age"], n_permutations=999, **QUICK)
+    assert first_figure(result) == "leading"
+    x, y = bm.plot_leading(result).axes[1].collections[0].get_offsets().T
+    np.testing.assert_allclose([x, 40 * y], [table["age"]] * 2)
+    assert "<th>Estimate</th>" in result._repr_html_()
+
+
+def test_an_estimate_that_rounds_to_zero_has_no_sign():
+    result = bm.compare_groups(
+        bm.Cohort.from_arrays({"sc": study()[0]}, study()[1]), "group", n_permutations=99, **QUICK
+    )
+    pairs = result.cluster_pairs.assign(estimate=[-1e-6, 1e-6, 0.5, -0.5, 0.5, 0.5])
+    cells = bm.plot_cluster_pairs(replace(result, cluster_pairs=pairs)).axes[0].texts
+    assert [cell.get_text() for cell in cells[:3]] == ["0.00", "0.00", "+0.50"]

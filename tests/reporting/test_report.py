@@ -2,8 +2,10 @@ import os
 import re
 import shlex
 import shutil
+from dataclasses import replace
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -234,3 +236,22 @@ def test_the_saved_figures_follow_the_users_font_and_no_other_setting(tmp_path):
     assert pictures({"figure.autolayout": True, "savefig.transparent": True}) == usual
     assert pictures({"figure.constrained_layout.use": True, "figure.dpi": 50}) == usual
     assert set(pictures({"font.family": "serif"})).isdisjoint(usual)
+
+
+def test_the_methods_of_visits_count_scans_and_name_no_groups():
+    def visits(seed, ending):
+        matrices, _ = study((20, 20), moved=[0], seed=seed)
+        matrices[0, 1, 2] = matrices[0, 2, 1] = -0.1
+        table = {"participant_id": [f"p{i}{ending}" for i in range(20)] * 2}
+        table |= {"visit": ["a"] * 20 + ["b"] * 20, "mean_fd": np.sin(range(40)) + 2}
+        return bm.Cohort.from_arrays({"sc": matrices}, table, kind="weights")
+
+    options = {"blocks": "participant_id", "n_permutations": 199}
+    first = bm.compare_groups(visits(0, ""), "visit", **options, **QUICK)
+    again = bm.replicate(replace(first, switches=None), visits(1, "x"), n_permutations=199)
+    predicted = bm.predict(visits(0, ""), "visit", **options)
+    assert "negative weights to zero (in 1 scan)" in methods(first)
+    assert bm.reporting.sample_table(first).iloc[0].tolist()[:3] == ["n (scans)", "20", "20"]
+    for result in first, again, predicted:
+        assert "group" not in methods(result).partition("\n\nAbraham")[0]
+    assert "significant pairs of clusters, regions and edges were retested" in methods(again)
