@@ -202,8 +202,7 @@ def null_residuals(
 
 def _fit_columns(model: Model, features: Features, span: range) -> tuple[np.ndarray, ...]:
     """Return the standardised residuals, the variances and the df of a span of columns."""
-    # Unlike `zeros`, `full` asks for huge pages, which fill several times as fast.
-    rows = np.full((len(span), len(model)), 0, np.float32)
+    rows = np.zeros((len(span), len(model)), np.float32)
     variances, df = np.full(len(span), np.nan), np.zeros(len(span))
     for place, chunk in features.chunks(span):
         for estimator, subjects, columns in estimable(model, chunk):
