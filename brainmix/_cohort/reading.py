@@ -92,16 +92,17 @@ def _read_all(
     plan: Plan, options: GraphOptions, batch_size: int, n_jobs: int | None
 ) -> Iterator[Batch]:
     """Yield the subjects in order, from workers only if it would take longer here."""
-    rest = plan.rows
+    n_read = 0
     start = perf_counter()
     for n_read, row in enumerate(plan.rows, 1):
         with one_thread():  # as on a worker, so that correlations round alike
             batch = _read_batch(plan.reader, [row], options)
         yield batch
-        rest = plan.rows[n_read:]
         spent = perf_counter() - start
-        if spent > _TRIAL_SECONDS and spent * len(rest) / n_read > _WORTH_WORKERS_SECONDS:
+        still_due = spent * (len(plan.rows) - n_read) / n_read
+        if spent > _TRIAL_SECONDS and still_due > _WORTH_WORKERS_SECONDS:
             break
+    rest = plan.rows[n_read:]
 
     def task(piece: range) -> Callable[[], Batch]:
         return partial(_read_batch, plan.reader, rest[piece.start : piece.stop], options)
